@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
-from premature_hier.measures.causes import Causes
-from premature_hier.measures.cells import PER, Cells, table_cells
-from premature_hier.measures.completeness import labelled, marked
-from premature_hier.measures.counts import By, chosen_keys, load_counts
+from premature_hier.measures.counts.cause_groups import Causes
+from premature_hier.measures.counts.cells import PER, Cells, table_cells
+from premature_hier.measures.counts.cells_from_deaths import count_cells
+from premature_hier.measures.counts.death_counts import By, chosen_keys, load_counts
+from premature_hier.measures.counts.omissions import labelled, marked
+from premature_hier.measures.counts.tables_or_deaths import tables_or_deaths
 from premature_hier.measures.intervals import Estimate, share_estimate, with_limits
-from premature_hier.measures.sources import tables_or_deaths
 from premature_hier.measures.standards import Standard, population_between, shared_edges
 from premature_hier.measures.survival import Survival, check_limits, ratio
-from premature_hier.measures.tabulation import count_cells
 from premature_hier.tables.select import Years, select
 
 _FIVE_YEAR_EDGES = np.r_[0, 1, np.arange(5, 200, 5), np.inf]

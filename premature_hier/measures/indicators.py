@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import warn
-from premature_hier.measures.cells import PER, table_cells
-from premature_hier.measures.completeness import labelled
+from premature_hier.measures.counts.cells import PER, table_cells
+from premature_hier.measures.counts.omissions import labelled
 from premature_hier.measures.kannisto import years_lost
 from premature_hier.measures.lexis import lexis
 from premature_hier.measures.standards import Standard, population_between

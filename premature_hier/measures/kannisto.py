@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError, warn
-from premature_hier.measures.causes import Causes
-from premature_hier.measures.cells import Cells
-from premature_hier.measures.completeness import labelled, marked
-from premature_hier.measures.counts import chosen_keys, load_counts
+from premature_hier.measures.counts.cause_groups import Causes
+from premature_hier.measures.counts.cells import Cells
+from premature_hier.measures.counts.cells_from_deaths import count_cells
+from premature_hier.measures.counts.death_counts import chosen_keys, load_counts
+from premature_hier.measures.counts.omissions import labelled, marked
 from premature_hier.measures.survival import Survival, check_limits, ratio
-from premature_hier.measures.tabulation import count_cells
 from premature_hier.names import listing
 from premature_hier.tables.life_tables import read_life_tables
 from premature_hier.tables.select import Years, describe, select

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError, warn
-from premature_hier.measures.causes import Catalogue, Causes, Groups, Hierarchy
-from premature_hier.measures.completeness import labelled, marked
-from premature_hier.measures.counts import By, Counts, chosen_keys, load_counts
+from premature_hier.measures.counts.cause_groups import Catalogue, Causes, Groups, Hierarchy
+from premature_hier.measures.counts.death_counts import By, Counts, chosen_keys, load_counts
+from premature_hier.measures.counts.omissions import labelled, marked
 from premature_hier.measures.standards import Standard
 from premature_hier.measures.survival import check_limits, ratio
 from premature_hier.measures.yll import yll_of_counts
 from premature_hier.names import listing, match
-from premature_hier.tables.deaths.reading import OTHER_CAUSES
+from premature_hier.tables.deaths.series import OTHER_CAUSES
 from premature_hier.tables.select import parse_years
 
 Period = int | Iterable[int]

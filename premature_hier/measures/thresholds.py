@@ -14,7 +14,7 @@ from premature_hier.measures.absolute import (
     share_of_deaths,
     standardised_rate,
 )
-from premature_hier.measures.completeness import labelled
+from premature_hier.measures.counts.omissions import labelled
 from premature_hier.measures.standards import Standard
 from premature_hier.names import match
 from premature_hier.tables.life_tables import read_life_tables

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import warn
-from premature_hier.measures.causes import Causes, Groups, Hierarchy
-from premature_hier.measures.cells import PER
-from premature_hier.measures.completeness import joined, labelled, marked
-from premature_hier.measures.counts import By, Counts, chosen_keys, load_counts
+from premature_hier.measures.counts.cause_groups import Causes, Groups, Hierarchy
+from premature_hier.measures.counts.cells import PER
+from premature_hier.measures.counts.cells_from_deaths import count_cells
+from premature_hier.measures.counts.death_counts import By, Counts, chosen_keys, load_counts
+from premature_hier.measures.counts.omissions import joined, labelled, marked
 from premature_hier.measures.intervals import share_estimate, with_limits
 from premature_hier.measures.standards import (
     INTO_OPEN_GROUP,
@@ -20,7 +21,6 @@ from premature_hier.measures.standards import (
     population_between,
 )
 from premature_hier.measures.survival import check_limits
-from premature_hier.measures.tabulation import count_cells
 from premature_hier.tables.select import Years
 
 _EARLY_OPEN_AGE = 80  # below it, deaths in the open group come well over five years into it

@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from premature_hier import plots
-from premature_hier.measures.completeness import age_label
+from premature_hier.measures.counts.omissions import age_label
 from premature_hier.plots.text import identify
 from premature_hier.report import measure_text, ranges
 from premature_hier.report.content import (

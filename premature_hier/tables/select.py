@@ -8,14 +8,10 @@ import pandas as pd
 
 from premature_hier.errors import InputError, warn
 from premature_hier.names import fold, listing, match
+from premature_hier.sexes import parse_sex
 
 LIFE_COLUMNS = ["mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex"]
-_NOT_KEYS = {"age", "width", "deaths", "exposure", "lower", "upper", *LIFE_COLUMNS}
-_SEXES = {
-    "male": ("male", "males", "m", "men"),
-    "female": ("female", "females", "f", "women"),
-    "both": ("both", "b", "total", "both sexes"),
-}
+_NOT_KEYS = {"age", "width", "deaths", "exposure", "lower", "upper", "omissions", *LIFE_COLUMNS}
 _FAR_APART = 5  # years
 
 Years = int | str | Iterable[int] | None
@@ -67,14 +63,6 @@ def select(
         position = frame["population"].astype(object).map({n: i for i, n in enumerate(names)})
         frame = frame.iloc[position.to_numpy().argsort(kind="stable")]
     return frame.reset_index(drop=True)
-
-
-def parse_sex(sex: str) -> str:
-    """Return "male", "female" or "both"."""
-    for name, spellings in _SEXES.items():
-        if fold(sex) in spellings:
-            return name
-    raise InputError(f"Unknown sex {sex!r}. The choices are male, female, both.")
 
 
 def parse_years(years: int | str | Iterable[int]) -> list[int]:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from premature_hier.errors import InputError
 from premature_hier.names import fold, listing, match
+from premature_hier.sexes import parse_sex
 from premature_hier.tables import numerals
 from premature_hier.tables.containers import Cell, Sheet, Source, cell_text, open_sheets
 from premature_hier.tables.headings import find_period, middle_year, whole_words, words
-from premature_hier.tables.select import parse_sex
 from premature_hier.tables.vocabulary import KEYS
 
 _ROLES = {

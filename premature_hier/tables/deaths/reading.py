@@ -1,22 +1,4 @@
-"""Counts of deaths, by age and cause, from files and frames.
-
-The tidy frame has population, sex, year, cause, then `icd` and `period` where they apply, further
-stratifiers, and age, width, deaths, lower, upper, exposure.
-
-- A series (the rows that share all labels) is contiguous and in age order, and its age groups never
-  overlap. It may have gaps and may lack an open group: absent ages are unknown, not zero.
-- `deaths` is NaN where suppressed. `exposure` is NaN where unknown, and repeats for each cause.
-  `age` is NaN only under unstated="keep", in the last row of a series.
-- `icd` holds the cause's ICD-10 codes ("I21.9", "I00-I09,I11"). It describes the cause, and is no
-  stratifier. `period` ("2015-2019") is there only if some rows span several years.
-- A total is dropped wherever its parts add up to it, so that the rows can be summed. The sex "both"
-  is dropped wherever there are males and females: add those up instead.
-- A total that its parts do not add up to is kept, with a warning, and must be used instead of them,
-  never added to them. Its cause is `ALL_CAUSES`, its sex "both", or its label the source's "Total".
-- `ALL_CAUSES` is also the cause of a source without causes. `OTHER_CAUSES` is a source's own
-  residual, which belongs in sums but in no ranking. Causes within causes are kept as they come.
-- `attrs["notes"]` lists what was dropped, assumed or left incomplete.
-"""
+"""Counts of deaths, by age and cause, from files and frames. `tidy` describes the result."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -25,34 +7,20 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from premature_hier.errors import InputError, warn
+from premature_hier.errors import InputError
 from premature_hier.names import listing, match
 from premature_hier.tables.block import NoTableError
 from premature_hier.tables.containers import Source, open_sheets
-from premature_hier.tables.deaths.ages import in_order, name_gaps, settle_unstated, without_overlaps
 from premature_hier.tables.deaths.blocks import death_blocks
-from premature_hier.tables.deaths.exposures import with_exposures
 from premature_hier.tables.deaths.rows import read_rows
 from premature_hier.tables.deaths.series import (
-    ALL_AGES,
-    ALL_CAUSES,
-    LABELS,
-    OTHER_CAUSES,
     UNNAMED,
-    VALUES,
     Report,
-    cause_columns,
-    series_name,
 )
-from premature_hier.tables.deaths.totals import without_totals
+from premature_hier.tables.deaths.tidy import Parts, is_tidy, tidy_again, tidy_deaths
 from premature_hier.tables.deaths.words import DeathsGlossary
 from premature_hier.tables.headings import find_period, find_sex, words
 from premature_hier.tables.labels import checked_labels
-from premature_hier.tables.select import LIFE_COLUMNS, key_columns
-
-__all__ = ["ALL_CAUSES", "OTHER_CAUSES", "read_deaths"]
-
-_NUMBERS = ["age", "width", *VALUES]
 
 
 def read_deaths(
@@ -117,45 +85,30 @@ def read_deaths(
     choice = match(unstated, ["report", "spread", "keep"], "choice for unstated")
     given, glossary = checked_labels(labels), DeathsGlossary(columns)
     report = Report("the DataFrame")
-    tidy = (
-        isinstance(source, pd.DataFrame) and not (labels or columns or sheet) and _is_tidy(source)
-    )
-    with np.errstate(all="ignore"):
-        if isinstance(source, pd.DataFrame) and tidy:
-            frame = source.set_axis(np.arange(1, len(source) + 1))
-            frame.attrs = {"named": set(frame["population"].unique()) != {UNNAMED}}
-            parts = [(report.where, frame)]
-            choice = "keep" if choice == "report" else choice
-        else:
-            parts = _read(source, sheet, glossary, given, "deaths", report)
-        people = [(where, part) for where, part in parts if "deaths" not in part]
-        parts = [(where, part) for where, part in parts if "deaths" in part]
-        if not parts:
-            raise InputError(
-                f"{people[0][0]} holds exposures, and there are no deaths with them. If it has "
-                "deaths, name their column with columns={'its heading': 'deaths'} (--column)."
-            )
-        if exposures is not None:
-            people = _read(
-                exposures, None, glossary, given, "exposure", replace(report, unit="people")
-            )
-        if glossary.unused():
-            raise InputError(
-                f"columns (--column) names {listing(map(repr, glossary.unused()))}, but the source "
-                "has no such heading. Check the spelling, or give the column's number, as in '#2'."
-            )
-        report = report.about(_together(parts))
-        frame = settle_unstated(_tidied(parts, report), choice, report)
-        if people:
-            frame = with_exposures(frame, _people(people, report), report)
-    if not tidy:
-        _name_unknowns(frame, report)
-    return _finished(frame, source if tidy else None, report)
+    tidy = isinstance(source, pd.DataFrame) and not (labels or columns or sheet) and is_tidy(source)
+    parts = [] if tidy else _read(source, sheet, glossary, given, "deaths", report)
+    people = [(where, part) for where, part in parts if "deaths" not in part]
+    parts = [(where, part) for where, part in parts if "deaths" in part]
+    if not (parts or tidy):
+        raise InputError(
+            f"{people[0][0]} holds exposures, and there are no deaths with them. If it has "
+            "deaths, name their column with columns={'its heading': 'deaths'} (--column)."
+        )
+    if exposures is not None:
+        people = _read(exposures, None, glossary, given, "exposure", replace(report, unit="people"))
+    if glossary.unused():
+        raise InputError(
+            f"columns (--column) names {listing(map(repr, glossary.unused()))}, but the source "
+            "has no such heading. Check the spelling, or give the column's number, as in '#2'."
+        )
+    people = _named_alike(people)
+    if isinstance(source, pd.DataFrame) and tidy:
+        return tidy_again(source, people, unstated=choice, absent="unknown", ledger=report)
+    parts = _named_alike(parts)
+    return tidy_deaths(parts, people, unstated=choice, absent="unknown", ledger=report)
 
 
-Parts = list[tuple[str, pd.DataFrame]]  # each with the place that it was read from
-
-
+@np.errstate(all="ignore")
 def _read(
     source: Source,
     sheet: str | None,
@@ -186,134 +139,16 @@ def _read(
     return parts
 
 
-def _is_tidy(frame: pd.DataFrame) -> bool:
-    """Tell whether a frame has our columns and labels. If not, the full reader makes it so."""
-    if frame.empty or not frame.columns.is_unique or not {*LABELS, *_NUMBERS} <= set(frame.columns):
-        return False
-    if frame["year"].dtype != "Int64" or any(frame[name].dtype != float for name in _NUMBERS):
-        return False
-    # A column of results that the user has added is no stratifier.
-    further = set(frame.columns) - {*LABELS, *_NUMBERS}
-    if any(frame[name].dtype == float or name in LIFE_COLUMNS for name in further):
-        return False
-    try:
-        names = [*frame["population"].unique(), *frame["cause"].unique()]
-        sexes = set(frame["sex"].dropna().unique()) <= {"male", "female", "both"}
-        for name in further:
-            frame[name].unique()
-    except TypeError:  # cells that hold lists
-        return False
-    aged = (frame["age"].between(0, 150) | (frame["age"].isna() & frame["width"].isna())).all()
-    widths = frame["width"].isna().equals(frame["age"].isna())
-    return sexes and aged and widths and all(isinstance(name, str) for name in names)
-
-
-def _together(parts: Parts) -> str:
-    places = list(dict.fromkeys(where for where, _ in parts))
-    return listing(places, 2)
-
-
-def _tidied(parts: Parts, report: Report, counted: str = "deaths") -> pd.DataFrame:
-    """Join and check the parts, and drop what they hold twice. The result is indexed by series."""
-    for where, part in parts:
-        _check_values(part, where, counted)
-    frame = pd.concat([part for _, part in parts])
-    if frame.empty:
-        raise report.error("there are no rows but totals.")
-    named = any(part.attrs["named"] for _, part in parts)
-    if not named:
-        frame["population"] = _common_name(frame["population"])
-    keys = [*LABELS, *(key for key in ("icd", "period") if key in frame), *key_columns(frame)]
-    frame = frame[[*dict.fromkeys(keys), *_NUMBERS]]
-    frame = without_totals(without_overlaps(in_order(frame, report), report), report)
-    frame.attrs = {"named": named}
-    return frame
-
-
-def _common_name(stems: pd.Series) -> pd.Series | str:
+def _named_alike(parts: Parts) -> Parts:
     """Files such as deaths_2018 and deaths_2019, which name no population, are of the same one."""
-    names = stems.unique()
+    if any(part.attrs["named"] for _, part in parts):
+        return parts
+    names = {name for _, part in parts for name in part["population"].unique()}
     shared = {
         " ".join(word for word in words(name).split() if not (find_period(word) or find_sex(word)))
         for name in names
     }
-    return (shared.pop() or UNNAMED) if len(shared) == 1 < len(names) else stems
-
-
-def _check_values(part: pd.DataFrame, where: str, counted: str) -> None:
-    def refuse(bad: pd.Series, problem: str) -> None:
-        if bad.any():
-            row = int(bad.to_numpy().argmax())
-            values = {name: part[name].iloc[row] for name in _NUMBERS}
-            age = f", age {values['age']:g}" if values["age"] > ALL_AGES else ""
-            place = f"{where}, row {part.index[row]} {series_name(part, row)}{age}"
-            raise InputError(f"{place}: {problem.format(**values)}")
-
-    for name in VALUES:
-        shown = counted if name == "deaths" else name
-        impossible = (part[name] < 0) | (part[name] > 1e12)
-        refuse(impossible, f"{shown} cannot be {{{name}:g}}. Correct it, or leave it blank.")
-    refuse(part["width"] <= 0, "the age group's width is {width:g}. Correct it.")
-    refuse(
-        (part["lower"] > part["deaths"] * (1 + 1e-9))
-        | (part["upper"] < part["deaths"] * (1 - 1e-9)),
-        "{deaths:g} deaths lie outside their bounds, {lower:g} to {upper:g}. If those bound "
-        "something else, leave them out with columns={{'lower': 'ignore', 'upper': 'ignore'}} "
-        "(--column).",
-    )
-
-
-def _people(parts: Parts, report: Report) -> pd.DataFrame:
-    """Return the exposures, tidied as if they were deaths."""
-    as_deaths = []
-    for where, part in parts:
-        if part["exposure"].isna().all():
-            raise InputError(
-                f"{where} holds no exposures or populations. If it does, name their column with "
-                "columns={'its heading': 'exposure'} (--column)."
-            )
-        people = part[part["age"].notna()].drop(columns=cause_columns(part), errors="ignore")
-        people = people.assign(
-            cause=ALL_CAUSES, deaths=people["exposure"], lower=np.nan, upper=np.nan
-        )
-        # In a file of deaths, the population is repeated for each cause.
-        as_deaths.append((where, people.drop_duplicates() if "deaths" in part else people))
-    own = replace(report, where=_together(parts), unit="people")
-    return _tidied(as_deaths, own, "exposure")
-
-
-def _name_unknowns(frame: pd.DataFrame, report: Report) -> None:
-    name_gaps(frame, report)
-    if (hidden := (frame["deaths"].isna() & frame["age"].notna()).to_numpy()).any():
-        report.warn(
-            f"{hidden.sum():,} of {len(frame):,} counts are suppressed or blank, the first in "
-            f"{series_name(frame, int(hidden.argmax()))}. They are unknown, not zero."
-        )
-    young = frame["age"] + frame["width"] <= 80
-    if (beyond := (young & (frame["deaths"] > frame["exposure"])).to_numpy()).any():
-        row = int(beyond.argmax())
-        report.warn(
-            f"{series_name(frame, row)} has more deaths than people at age "
-            f"{frame['age'].iloc[row]:g} ({beyond.sum():,} such rows). Is the "
-            "population in thousands?"
-        )
-
-
-def _finished(frame: pd.DataFrame, tidy: object, report: Report) -> pd.DataFrame:
-    frame = frame.reset_index(drop=True)
-    if isinstance(tidy, pd.DataFrame):
-        earlier = list(tidy.attrs.get("notes", ()))
-        # What the first reading warned of is not said again.
-        said = {note.partition(": ")[2] for note in earlier}
-        report.notes[:] = [note for note in report.notes if note.partition(": ")[2] not in said]
-        report.warnings[:] = [text for text in report.warnings if text in report.notes]
-        report.notes[:0] = earlier
-    else:
-        if "period" in frame and frame["period"].dropna().drop_duplicates().str.isdecimal().all():
-            frame = frame.drop(columns="period")
-        texts = [key for key in ("population", "sex", "cause", "icd", "period") if key in frame]
-        frame = frame.assign(**{key: frame[key].infer_objects() for key in texts})
-    for message in dict.fromkeys(report.warnings):
-        warn(message)
-    frame.attrs = {"notes": tuple(dict.fromkeys(report.notes))}
-    return frame
+    if not len(shared) == 1 < len(names):
+        return parts
+    name = shared.pop() or UNNAMED
+    return [(where, part.assign(population=name)) for where, part in parts]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError, warn
-from premature_hier.measures.cells import distinct_rows
+from premature_hier.measures.counts.cells import distinct_rows
 from premature_hier.names import listing
 
 

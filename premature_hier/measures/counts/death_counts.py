@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from premature_hier.measures.causes import Catalogue, Hierarchy, cause_columns
+from premature_hier.measures.counts.cause_groups import Catalogue, Hierarchy, cause_columns
 from premature_hier.names import match
+from premature_hier.sexes import parse_sex
 from premature_hier.tables.deaths.reading import read_deaths
-from premature_hier.tables.select import Years, key_columns, parse_sex, select
+from premature_hier.tables.select import Years, key_columns, select
 
 By = str | Iterable[str] | None
 

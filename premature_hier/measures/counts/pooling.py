@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import warn
-from premature_hier.measures.causes import Groups
-from premature_hier.measures.counts import Counts, distinct, take
+from premature_hier.measures.counts.cause_groups import Groups
+from premature_hier.measures.counts.death_counts import Counts, distinct, take
 from premature_hier.names import fold, listing
-from premature_hier.tables.deaths.reading import OTHER_CAUSES
+from premature_hier.tables.deaths.series import OTHER_CAUSES
 
 _TOTAL = re.compile(r"both|(grand )?total|overall|all( (?!other)\w+)?")
 

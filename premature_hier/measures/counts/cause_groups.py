@@ -12,7 +12,7 @@ from scipy import sparse
 from premature_hier.errors import InputError, warn
 from premature_hier.measures import icd
 from premature_hier.names import fold, listing, match
-from premature_hier.tables.deaths.reading import ALL_CAUSES
+from premature_hier.tables.deaths.series import ALL_CAUSES
 
 Causes = str | Iterable[str | int] | Mapping[str, Any] | None
 Hierarchy = Mapping[str, Any] | None

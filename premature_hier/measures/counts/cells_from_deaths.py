@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
-from premature_hier.measures.causes import Groups
-from premature_hier.measures.cells import Cells, common_cuts, coverage
-from premature_hier.measures.completeness import age_notes, count_notes, joined
-from premature_hier.measures.counts import Counts, distinct, take
+from premature_hier.measures.counts.cause_groups import Groups
+from premature_hier.measures.counts.cells import Cells, common_cuts, coverage
+from premature_hier.measures.counts.death_counts import Counts, distinct, take
+from premature_hier.measures.counts.omissions import age_notes, count_notes, joined
+from premature_hier.measures.counts.pooling import link_causes, pool_strata, warn_of_absent_causes
 from premature_hier.measures.intervals import poisson_limits
-from premature_hier.measures.pooling import link_causes, pool_strata, warn_of_absent_causes
 from premature_hier.measures.survival import inside_open_group
 from premature_hier.tables.select import describe
 
