@@ -1,0 +1,198 @@
+"""Every kind of problem and caution: its mark, its words, what to do, and how grave it is.
+
+Tables, figures and reports take all of that from here. To add a caution, register its kind below
+and return a `Finding` of that kind from a check.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, Self
+
+
+class Severity(IntEnum):
+    """How far a finding limits the use of the numbers."""
+
+    REMARK = 0  # true of many results, so it marks no row
+    CAUTION = 1  # marks the rows that it concerns
+    ALARM = 2  # the sampler did its work, but the numbers mean nothing
+    PROBLEM = 3  # the fit did not converge, which puts every row in doubt
+    FAILURE = 4  # there is no result
+
+    @property
+    def level(self) -> str:
+        """The word in the `level` column of `findings()`."""
+        return self.name.lower() if self >= Severity.PROBLEM else "caution"
+
+
+@dataclass(frozen=True)
+class Kind:
+    """One sort of finding.
+
+    `mark` stands beside a number, and `label` in a `flags` column; the two always go together.
+    `meaning` is a clause without a capital or a full stop. `next_step` is a whole sentence.
+    """
+
+    name: str
+    severity: Severity
+    mark: str
+    label: str
+    meaning: str
+    next_step: str
+
+
+def _problem(name: str, meaning: str, next_step: str) -> Kind:
+    return Kind(name, Severity.PROBLEM, "!", "not converged", meaning, next_step)
+
+
+_REGISTERED = (
+    Kind("failure", Severity.FAILURE, "X", "failed", "the fit failed, and has no result", ""),
+    # The sampler.
+    _problem("r_hat", "the chains disagree", "Run longer (draws={draws})."),
+    _problem("ess", "there are too few effective draws", "Run longer (draws={draws})."),
+    _problem("divergences", "part of the posterior may be missed", "Try adapt_delta={delta:.4g}."),
+    _problem("tree_depth", "draws were cut short", "Try max_treedepth={depth}."),
+    _problem("bfmi", "a chain explores the posterior's tails badly", "Try warmup={warmup}."),
+    _problem(
+        "reference",
+        "the senescent curve comes from a fit that did not converge",
+        "Fit that first, with more draws.",
+    ),
+    # The hierarchical model.
+    Kind(
+        "collapsed_curve",
+        Severity.ALARM,
+        "C",
+        "collapsed curve",
+        "the senescent curve has collapsed onto the ages imputed in the open group, so α means "
+        "nothing",
+        "Use likelihood='multinomial'.",
+    ),
+    Kind(
+        "rival_mode",
+        Severity.CAUTION,
+        "R",
+        "rival mode",
+        "the deaths also support a second premature curve, with another α",
+        "Report both values: the interval alone may not give the second its due.",
+    ),
+    Kind(
+        "late_deaths",
+        Severity.CAUTION,
+        "L",
+        "late deaths",
+        "the premature curve is fitting late deaths, so α overstates premature mortality",
+        "Refit with priors='anchored', and compare.",
+    ),
+    Kind(
+        "poor_fit",
+        Severity.CAUTION,
+        "P",
+        "poor fit",
+        "the model fits the deaths badly",
+        "Check the table, or try another group (suggest_groups).",
+    ),
+    Kind(
+        "lesser_mode",
+        Severity.REMARK,
+        "",
+        "lesser mode",
+        "the posterior has a worse mode with other values of α",
+        "Software that does not search for the best mode is likely to report those.",
+    ),
+    Kind(
+        "prior_bound",
+        Severity.REMARK,
+        "",
+        "prior bound",
+        "the posterior rests on the priors' bounds, so α depends on the priors more than its "
+        "interval shows",
+        "Run sensitivity to see how much.",
+    ),
+    # A series of fits.
+    Kind(
+        "group_changed",
+        Severity.CAUTION,
+        "+",
+        "group changed",
+        "a population entered or left the group",
+        "Keep to the years that all share, or fix a benchmark year.",
+    ),
+    Kind(
+        "mode_change",
+        Severity.CAUTION,
+        "*",
+        "mode change",
+        "α jumps to another solution, which is no trend in mortality",
+        "Do not read the jump as a change in mortality.",
+    ),
+    Kind(
+        "reference_changed",
+        Severity.REMARK,
+        "",
+        "reference changed",
+        "the reference population changes, and every α with it",
+        "Name one reference population, or fix a benchmark year.",
+    ),
+)
+KINDS = {kind.name: kind for kind in _REGISTERED}
+
+
+class Finding(str):
+    """A problem or a caution. It reads as a sentence and its next step, and keeps its parts.
+
+    Attributes
+    ----------
+    kind : str
+        Its sort, such as "r_hat" or "late_deaths".
+    populations : tuple of str
+        Those concerned; empty if it is the group as a whole.
+    value : float
+        The number that the sentence rests on, for the worst of them.
+    message, next_step : str
+        What was found, and what to do about it.
+    """
+
+    kind: str
+    populations: tuple[str, ...]
+    value: float
+    message: str
+    next_step: str
+
+    def __new__(
+        cls,
+        kind: str,
+        populations: Iterable[str],
+        value: float,
+        message: str,
+        next_step: str | None = None,
+    ) -> Self:
+        if next_step is None:
+            next_step = KINDS[kind].next_step
+        self = super().__new__(cls, f"{message} {next_step}".rstrip())
+        self.kind, self.populations, self.value = kind, tuple(populations), float(value)
+        self.message, self.next_step = message, next_step
+        return self
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.kind, self.populations, self.value, self.message, self.next_step
+
+
+def concerning(findings: Iterable[Finding], population: str) -> tuple[Kind, ...]:
+    """Return the kinds that mark a population's row. One problem puts the whole group in doubt."""
+    return tuple(
+        kind
+        for found in findings
+        if (kind := KINDS[found.kind]).severity >= Severity.PROBLEM
+        or (kind.severity > Severity.REMARK and population in (found.populations or [population]))
+    )
+
+
+def flags(kinds: Iterable[Kind]) -> str:
+    """Return a row's entry in a `flags` column. It is for readers, and is never parsed."""
+    return ", ".join(dict.fromkeys(kind.label for kind in kinds))
+
+
+def marks(kinds: Iterable[Kind]) -> str:
+    """Return the signs that stand beside a row's number."""
+    return "".join(dict.fromkeys(kind.mark for kind in kinds))
