@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import premature_hier as ph
-from premature_hier.tables.arithmetic import complete
+from premature_hier.tables.life.arithmetic import complete
 from premature_hier.tables.select import LIFE_COLUMNS
 
 LABELS = ["population", "sex", "year", "period", "age", "width"]

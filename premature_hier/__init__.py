@@ -35,10 +35,10 @@ if TYPE_CHECKING:  # editors and type checkers do not run __getattr__
     from premature_hier.studies.sensitivity.analysis import sensitivity as sensitivity
     from premature_hier.studies.series.fitting import fit_series as fit_series
     from premature_hier.tables.deaths.reading import read_deaths as read_deaths
-    from premature_hier.tables.life_tables import read_life_tables as read_life_tables
-    from premature_hier.tables.regroup import abridge as abridge
-    from premature_hier.tables.regroup import close_at as close_at
-    from premature_hier.tables.samples import sample_tables as sample_tables
+    from premature_hier.tables.life.reading import read_life_tables as read_life_tables
+    from premature_hier.tables.life.regroup import abridge as abridge
+    from premature_hier.tables.life.regroup import close_at as close_at
+    from premature_hier.tables.life.samples import sample_tables as sample_tables
 
 __version__ = "0.1.0"
 
@@ -48,11 +48,11 @@ _HOMES = {
     "StanError": "errors",
     "ConvergenceWarning": "errors",
     "DataWarning": "errors",
-    "read_life_tables": "tables.life_tables",
+    "read_life_tables": "tables.life.reading",
     "read_deaths": "tables.deaths.reading",
-    "sample_tables": "tables.samples",
-    "abridge": "tables.regroup",
-    "close_at": "tables.regroup",
+    "sample_tables": "tables.life.samples",
+    "abridge": "tables.life.regroup",
+    "close_at": "tables.life.regroup",
     "fit": "hierarchical.fitting",
     "Fit": "hierarchical.result",
     "Priors": "hierarchical.priors",

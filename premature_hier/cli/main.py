@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from premature_hier import __version__
+from premature_hier import __version__, advice
 from premature_hier.errors import InputError, StanError
 
 COMMANDS = (
@@ -63,7 +63,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Always ends in `SystemExit`."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every code page has α
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), advice.as_flags():
         warnings.showwarning = _show_warning
         try:
             app(arguments, prog_name="premature-hier")

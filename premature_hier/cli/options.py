@@ -75,7 +75,7 @@ def life_tables(
     files: list[str], labels: list[str] | None, columns: list[str] | None, sheet: str | None
 ) -> "pd.DataFrame":
     """Read the life tables that a command was given."""
-    from premature_hier.tables.life_tables import read_life_tables
+    from premature_hier.tables.life.reading import read_life_tables
 
     return read_life_tables(
         files, labels=pairs(labels, "--label"), columns=pairs(columns, "--column"), sheet=sheet

@@ -22,7 +22,7 @@ from premature_hier.hierarchical.program import cmdstan_version
 from premature_hier.hierarchical.result import Fit
 from premature_hier.hierarchical.sampling import sample
 from premature_hier.seeds import derive_seed
-from premature_hier.tables.sample_size import SampleSize
+from premature_hier.tables.life.sample_size import SampleSize
 
 
 def fit(

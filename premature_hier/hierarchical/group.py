@@ -10,7 +10,7 @@ import pandas as pd
 from premature_hier.errors import InputError
 from premature_hier.names import listing
 from premature_hier.skew_normal import Array
-from premature_hier.tables.sample_size import SampleSize, resolve_sample_size
+from premature_hier.tables.life.sample_size import SampleSize, resolve_sample_size
 from premature_hier.tables.select import key_columns
 
 

@@ -20,8 +20,8 @@ from premature_hier.hierarchical.priors import Priors, as_priors
 from premature_hier.hierarchical.sampling import Sampler
 from premature_hier.names import match
 from premature_hier.seeds import resolve_seed
-from premature_hier.tables.life_tables import read_life_tables
-from premature_hier.tables.sample_size import SampleSize
+from premature_hier.tables.life.reading import read_life_tables
+from premature_hier.tables.life.sample_size import SampleSize
 from premature_hier.tables.select import select
 
 if TYPE_CHECKING:

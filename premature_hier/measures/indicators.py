@@ -15,7 +15,7 @@ from premature_hier.measures.lexis import lexis
 from premature_hier.measures.standards import Standard, population_between
 from premature_hier.measures.survival import Survival, ratio
 from premature_hier.names import listing
-from premature_hier.tables.life_tables import read_life_tables
+from premature_hier.tables.life.reading import read_life_tables
 from premature_hier.tables.select import Years, describe, select
 
 

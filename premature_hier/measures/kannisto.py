@@ -14,7 +14,7 @@ from premature_hier.measures.counts.death_counts import chosen_keys, load_counts
 from premature_hier.measures.counts.omissions import labelled, marked
 from premature_hier.measures.survival import Survival, check_limits, ratio
 from premature_hier.names import listing
-from premature_hier.tables.life_tables import read_life_tables
+from premature_hier.tables.life.reading import read_life_tables
 from premature_hier.tables.select import Years, describe, select
 
 _LEAST_COVERAGE = 0.8  # of the deaths that the life table expects among the exposed

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.interpolate import BSpline
 
 from premature_hier.skew_normal import Array
-from premature_hier.tables.life_tables import read_life_tables
+from premature_hier.tables.life.reading import read_life_tables
 from premature_hier.tables.select import Years, key_columns, select
 
 # The smoother is fixed, since its width moves the shares: a cubic spline for the log death rate,

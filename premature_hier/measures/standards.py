@@ -12,7 +12,7 @@ import pandas as pd
 
 from premature_hier.errors import InputError
 from premature_hier.names import match
-from premature_hier.tables.ages import parse_age
+from premature_hier.tables.labels.ages import parse_age
 
 Standard: TypeAlias = str | pd.Series | Mapping[float, float]
 

@@ -17,7 +17,7 @@ from premature_hier.measures.absolute import (
 from premature_hier.measures.counts.omissions import labelled
 from premature_hier.measures.standards import Standard
 from premature_hier.names import match
-from premature_hier.tables.life_tables import read_life_tables
+from premature_hier.tables.life.reading import read_life_tables
 from premature_hier.tables.select import Years, describe, key_columns, select
 
 _MEASURES: dict[str, Callable[..., pd.DataFrame]] = {

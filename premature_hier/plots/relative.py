@@ -14,7 +14,7 @@ from premature_hier.measures.mixture import model
 from premature_hier.measures.mixture.result import MixtureFit
 from premature_hier.plots import layers, style, text, trust
 from premature_hier.plots.inputs import Populations, chosen, expect
-from premature_hier.tables.life_tables import read_life_tables
+from premature_hier.tables.life.reading import read_life_tables
 from premature_hier.tables.select import Years, key_columns, select
 
 _CHILDHOOD = 5  # deaths before it tower over the rest, so they do not set the axis

@@ -5,8 +5,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from premature_hier.tables.ages import parse_age
-from premature_hier.tables.containers import Cell, cell_text
 from premature_hier.tables.grid import (
     HEAD,
     Row,
@@ -15,8 +13,10 @@ from premature_hier.tables.grid import (
     count_filled,
     is_age,
 )
-from premature_hier.tables.headings import Glossary
-from premature_hier.tables.numerals import is_number
+from premature_hier.tables.labels.ages import parse_age
+from premature_hier.tables.labels.headings import Glossary
+from premature_hier.tables.labels.numerals import is_number
+from premature_hier.tables.sources.containers import Cell, cell_text
 
 _AGE_STEPS = {0.5, 1, 4, 5, 10}
 

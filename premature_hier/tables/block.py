@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
-from premature_hier.tables.containers import Cell, Sheet, cell
-from premature_hier.tables.numerals import is_missing, is_number
+from premature_hier.tables.labels.numerals import is_missing, is_number
+from premature_hier.tables.sources.containers import Cell, Sheet, cell
 from premature_hier.tables.stack import Floats, Rows
 
 

@@ -10,10 +10,10 @@ import pandas as pd
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.names import fold, listing
-from premature_hier.tables.ages import is_total, parse_age
-from premature_hier.tables.containers import Sheet, cell_text, open_sheets
-from premature_hier.tables.delimited import split
-from premature_hier.tables.numerals import decimal_marks, implied_mark, to_number
+from premature_hier.tables.labels.ages import is_total, parse_age
+from premature_hier.tables.labels.numerals import decimal_marks, implied_mark, to_number
+from premature_hier.tables.sources.containers import Sheet, cell_text, open_sheets
+from premature_hier.tables.sources.delimited import split
 
 _GROUP_HEADS = ("group", "parent")
 _AGE_END_HEADS = ("width", "age_end", "age_end_exclusive")

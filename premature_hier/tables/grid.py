@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from premature_hier.tables.ages import parse_age
-from premature_hier.tables.containers import Cell, cell_text
-from premature_hier.tables.numerals import is_number
+from premature_hier.tables.labels.ages import parse_age
+from premature_hier.tables.labels.numerals import is_number
+from premature_hier.tables.sources.containers import Cell, cell_text
 
 Row = tuple[int, list[Cell]]  # its number in the sheet, and its cells
 

@@ -1,9 +1,9 @@
 """Telling the header, the section labels and the titles above some data apart."""
 
-from premature_hier.tables.containers import Cell, cell_text
 from premature_hier.tables.grid import Row, as_line, at, count_filled
-from premature_hier.tables.headings import Glossary
-from premature_hier.tables.numerals import is_missing, is_number
+from premature_hier.tables.labels.headings import Glossary
+from premature_hier.tables.labels.numerals import is_missing, is_number
+from premature_hier.tables.sources.containers import Cell, cell_text
 
 
 def read_above(

@@ -14,9 +14,7 @@ from premature_hier.tables.age_column import (
     ages_downwards,
     headed_age_columns,
 )
-from premature_hier.tables.ages import date_from_serial, is_total, is_unstated
 from premature_hier.tables.block import Block, Column, NoTableError
-from premature_hier.tables.containers import Cell, Sheet, cell_text
 from premature_hier.tables.grid import (
     HEAD,
     Row,
@@ -29,8 +27,10 @@ from premature_hier.tables.grid import (
     lower_age,
 )
 from premature_hier.tables.header_rows import read_above
-from premature_hier.tables.headings import Glossary, meaning
-from premature_hier.tables.numerals import is_missing, is_number
+from premature_hier.tables.labels.ages import date_from_serial, is_total, is_unstated
+from premature_hier.tables.labels.headings import Glossary, meaning
+from premature_hier.tables.labels.numerals import is_missing, is_number
+from premature_hier.tables.sources.containers import Cell, Sheet, cell_text
 
 
 @dataclass

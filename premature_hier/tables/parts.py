@@ -9,21 +9,21 @@ import pandas as pd
 from premature_hier.errors import InputError, warn
 from premature_hier.names import listing
 from premature_hier.tables import quantities
-from premature_hier.tables.ages import parse_age
 from premature_hier.tables.block import Block, Column, NoTableError
-from premature_hier.tables.containers import cell_text
-from premature_hier.tables.headings import MEASURES, Glossary, Meaning, meaning, multiple
-from premature_hier.tables.labels import (
+from premature_hier.tables.labels.ages import parse_age
+from premature_hier.tables.labels.headings import MEASURES, Glossary, Meaning, meaning, multiple
+from premature_hier.tables.labels.row_labels import (
     Labels,
     combine_codes,
     filled_down,
     row_labels,
     with_context,
 )
+from premature_hier.tables.labels.titles import Found, find_labels, is_place
 from premature_hier.tables.roles import Roles, Values, assign_roles, refuse_twins
 from premature_hier.tables.select import describe
+from premature_hier.tables.sources.containers import cell_text
 from premature_hier.tables.stack import Floats, Rows
-from premature_hier.tables.titles import Found, find_labels, is_place
 
 
 @dataclass

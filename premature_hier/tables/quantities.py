@@ -8,11 +8,11 @@ import numpy as np
 from premature_hier.errors import InputError, warn
 from premature_hier.names import listing
 from premature_hier.tables.block import Block, Column, NoTableError
-from premature_hier.tables.headings import Meaning, meaning
-from premature_hier.tables.numerals import decimal_marks, doubtful_mark, to_number
+from premature_hier.tables.labels.headings import Meaning, meaning
+from premature_hier.tables.labels.numerals import decimal_marks, doubtful_mark, to_number
+from premature_hier.tables.labels.titles import Found
 from premature_hier.tables.roles import Values
 from premature_hier.tables.stack import Floats
-from premature_hier.tables.titles import Found
 
 _COUNTS = {"lx", "dx", "Lx", "Tx", "Sx", "deaths", "exposure"}
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
-from premature_hier.tables import delimited
-from premature_hier.tables.ages import parse_age
 from premature_hier.tables.block import Block, Column, NoTableError
-from premature_hier.tables.containers import Sheet, cell, cell_text
-from premature_hier.tables.headings import Glossary
+from premature_hier.tables.labels.ages import parse_age
+from premature_hier.tables.labels.headings import Glossary
+from premature_hier.tables.labels.numerals import decimal_marks, doubtful_mark
 from premature_hier.tables.layout import find_blocks
-from premature_hier.tables.numerals import decimal_marks, doubtful_mark
+from premature_hier.tables.sources import delimited
+from premature_hier.tables.sources.containers import Sheet, cell, cell_text
 
 _SAMPLE_LINES = 40
 _MISSING = ["", ".", "..", "...", "NA", ":"]

@@ -7,12 +7,19 @@ from statistics import fmean
 
 from premature_hier.errors import InputError, warn
 from premature_hier.names import fold, listing
-from premature_hier.tables import vocabulary
-from premature_hier.tables.ages import parse_age
 from premature_hier.tables.block import Block, Column, NoTableError
-from premature_hier.tables.containers import cell_text
-from premature_hier.tables.headings import MEASURES, Glossary, Meaning, heads_people, meaning, words
-from premature_hier.tables.titles import is_place
+from premature_hier.tables.labels import vocabulary
+from premature_hier.tables.labels.ages import parse_age
+from premature_hier.tables.labels.headings import (
+    MEASURES,
+    Glossary,
+    Meaning,
+    heads_people,
+    meaning,
+    words,
+)
+from premature_hier.tables.labels.titles import is_place
+from premature_hier.tables.sources.containers import cell_text
 
 _SEX_MARK = re.compile(r"(?<![a-z])[hmft](?![a-z]|[ _]?\(?x)")
 

@@ -9,10 +9,10 @@ import pandas as pd
 from premature_hier.errors import InputError
 from premature_hier.names import fold, listing, match
 from premature_hier.sexes import parse_sex
-from premature_hier.tables import numerals
-from premature_hier.tables.containers import Cell, Sheet, Source, cell_text, open_sheets
-from premature_hier.tables.headings import find_period, middle_year, whole_words, words
-from premature_hier.tables.vocabulary import KEYS
+from premature_hier.tables.labels import numerals
+from premature_hier.tables.labels.headings import find_period, middle_year, whole_words, words
+from premature_hier.tables.labels.vocabulary import KEYS
+from premature_hier.tables.sources.containers import Cell, Sheet, Source, cell_text, open_sheets
 
 _ROLES = {
     role: whole_words(KEYS[role]) for role in ("population", "sex", "age", "cause", "stratum")

@@ -3,7 +3,7 @@ from math import inf
 import pytest
 
 from premature_hier import InputError
-from premature_hier.tables.ages import age_groups, is_total, is_unstated, parse_age
+from premature_hier.tables.labels.ages import age_groups, is_total, is_unstated, parse_age
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
 from premature_hier import DataWarning, InputError, sample_tables
-from premature_hier.tables.arithmetic import complete
+from premature_hier.tables.life.arithmetic import complete
 from premature_hier.tables.select import LIFE_COLUMNS
 
 ABRIDGED = np.array([0, 1, *range(5, 105, 5)], dtype=float)

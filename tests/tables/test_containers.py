@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.tables import containers
+from premature_hier.tables.sources import containers
 
 TEXT = "País;Edad;qx\nPerú;0;0,02\nPerú;1–4;0,004\nPerú;5 y más;1\n"
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from premature_hier.tables.numerals import decimal_marks, to_number
+from premature_hier.tables.labels.numerals import decimal_marks, to_number
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import premature_hier as ph
-from premature_hier.tables.ages import parse_age
-from premature_hier.tables.numerals import to_number
+from premature_hier.tables.labels.ages import parse_age
+from premature_hier.tables.labels.numerals import to_number
 from premature_hier.tables.select import LIFE_COLUMNS
 
 pytestmark = pytest.mark.filterwarnings(

@@ -86,7 +86,7 @@ def command(
     from premature_hier.seeds import resolve_seed
     from premature_hier.studies.clustering.suggestion import suggest_groups
     from premature_hier.studies.groupings.comparison import compare_groupings
-    from premature_hier.tables.samples import sample_tables
+    from premature_hier.tables.life.samples import sample_tables
 
     seed = resolve_seed(seed)
     ages: dict[str, Any] = {"min_age": min_age, "open_age": open_age}

@@ -29,7 +29,7 @@ def command(
 ) -> None:
     """Read life tables, and show what was understood and assumed."""
     from premature_hier.tables.csv_out import csv_text
-    from premature_hier.tables.life_tables import read_with_notes
+    from premature_hier.tables.life.reading import read_with_notes
     from premature_hier.tables.select import select
 
     output.claim(out, ["life_tables.csv"], force)

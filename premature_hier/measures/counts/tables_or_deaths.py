@@ -7,7 +7,7 @@ import pandas as pd
 
 from premature_hier.errors import InputError, warn
 from premature_hier.tables.deaths.reading import read_deaths
-from premature_hier.tables.life_tables import read_life_tables
+from premature_hier.tables.life.reading import read_life_tables
 from premature_hier.tables.select import LIFE_COLUMNS
 
 

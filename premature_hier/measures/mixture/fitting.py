@@ -25,8 +25,8 @@ from premature_hier.progress import progress_bar
 from premature_hier.runner import run_jobs
 from premature_hier.seeds import derive_seed, resolve_seed
 from premature_hier.skew_normal import Array
-from premature_hier.tables.life_tables import read_life_tables
-from premature_hier.tables.sample_size import SampleSize
+from premature_hier.tables.life.reading import read_life_tables
+from premature_hier.tables.life.sample_size import SampleSize
 from premature_hier.tables.select import Years, describe, each_table, key_columns, select
 
 _SAMPLES_PER_JOB = 50

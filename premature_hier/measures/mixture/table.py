@@ -8,7 +8,7 @@ import pandas as pd
 
 from premature_hier.measures.mixture.climb import Ends
 from premature_hier.skew_normal import Array
-from premature_hier.tables.sample_size import SampleSize, own_deaths, resolve_sample_size
+from premature_hier.tables.life.sample_size import SampleSize, own_deaths, resolve_sample_size
 
 ASSUMED_DEATHS = 10_000
 _FEWEST_GROUPS = 12

@@ -15,7 +15,7 @@ from premature_hier.seeds import derive_seed, resolve_seed
 from premature_hier.studies.clustering import kmeans as km
 from premature_hier.studies.clustering.curves import Curves, principal_components, smooth
 from premature_hier.studies.clustering.result import SuggestedGroups
-from premature_hier.tables.life_tables import read_life_tables
+from premature_hier.tables.life.reading import read_life_tables
 from premature_hier.tables.select import Years, key_columns, select
 
 METHODS = ("curves", "e0")

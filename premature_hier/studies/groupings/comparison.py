@@ -22,7 +22,7 @@ from premature_hier.studies.groupings.belonging import score_belonging
 from premature_hier.studies.groupings.frames import everyone, resolve_names
 from premature_hier.studies.groupings.result import GroupComparison
 from premature_hier.tables.group_files import Groups, GroupSource, read_groups
-from premature_hier.tables.life_tables import read_life_tables
+from premature_hier.tables.life.reading import read_life_tables
 from premature_hier.tables.select import parse_years, select
 
 

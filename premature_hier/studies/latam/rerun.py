@@ -18,9 +18,9 @@ from premature_hier.studies.groupings.frames import everyone, resolve_names
 from premature_hier.studies.latam.published import SETUPS, paper_groups
 from premature_hier.studies.latam.result import LatinAmerica
 from premature_hier.tables.group_files import Groups, GroupSource, read_groups
-from premature_hier.tables.life_tables import read_life_tables
-from premature_hier.tables.regroup import close_at
-from premature_hier.tables.samples import sample_tables
+from premature_hier.tables.life.reading import read_life_tables
+from premature_hier.tables.life.regroup import close_at
+from premature_hier.tables.life.samples import sample_tables
 from premature_hier.tables.select import parse_years, select
 
 OPEN_AGE = 85  # as in LAMBdA

@@ -30,8 +30,8 @@ from premature_hier.studies.sensitivity.standard import (
     add_standard,
     standard_kinds,
 )
-from premature_hier.tables.life_tables import read_life_tables
-from premature_hier.tables.sample_size import SampleSize
+from premature_hier.tables.life.reading import read_life_tables
+from premature_hier.tables.life.sample_size import SampleSize
 
 
 def sensitivity(

@@ -11,7 +11,7 @@ from premature_hier.errors import InputError, warn
 from premature_hier.hierarchical.plan import Plan, plan_fit
 from premature_hier.names import listing, match
 from premature_hier.seeds import derive_seed
-from premature_hier.tables.life_tables import read_life_tables
+from premature_hier.tables.life.reading import read_life_tables
 from premature_hier.tables.select import key_columns, parse_years, select
 
 

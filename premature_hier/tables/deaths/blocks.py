@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
-from premature_hier.tables.ages import is_total, is_unstated, parse_age
 from premature_hier.tables.block import Block, Column, NoTableError
-from premature_hier.tables.containers import Cell, Sheet, cell, cell_text
 from premature_hier.tables.deaths.words import ages_across
-from premature_hier.tables.headings import Glossary
-from premature_hier.tables.numerals import is_number
+from premature_hier.tables.labels.ages import is_total, is_unstated, parse_age
+from premature_hier.tables.labels.headings import Glossary
+from premature_hier.tables.labels.numerals import is_number
 from premature_hier.tables.quick import blocks_of
+from premature_hier.tables.sources.containers import Cell, Sheet, cell, cell_text
 from premature_hier.tables.stack import Flags
 
 ACROSS = -1  # the age column of a block whose ages run across its header

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, replace
 
 from premature_hier.names import fold, listing
 from premature_hier.tables.block import Block, Column, NoTableError
-from premature_hier.tables.containers import cell_text
 from premature_hier.tables.deaths.blocks import ACROSS
 from premature_hier.tables.deaths.words import (
     BOUNDS,
@@ -20,9 +19,17 @@ from premature_hier.tables.deaths.words import (
     ages_across,
     is_rate,
 )
-from premature_hier.tables.headings import PEOPLE, Glossary, Meaning, heads_people, multiple, words
-from premature_hier.tables.numerals import is_missing, is_number
+from premature_hier.tables.labels.headings import (
+    PEOPLE,
+    Glossary,
+    Meaning,
+    heads_people,
+    multiple,
+    words,
+)
+from premature_hier.tables.labels.numerals import is_missing, is_number
 from premature_hier.tables.roles import assign_roles
+from premature_hier.tables.sources.containers import cell_text
 
 _LABEL_ROLES = ("population", "sex", "year", "width", "cause", "icd")
 _MEASURES = ("deaths", "exposure", "lower", "upper")

@@ -8,22 +8,22 @@ import pandas as pd
 
 from premature_hier.errors import InputError
 from premature_hier.names import fold, listing
-from premature_hier.tables import vocabulary
-from premature_hier.tables.ages import (
+from premature_hier.tables.block import Block
+from premature_hier.tables.deaths.series import ALL_AGES, ALL_CAUSES, OTHER_CAUSES, Report
+from premature_hier.tables.deaths.words import EVERY_CAUSE, NEONATAL
+from premature_hier.tables.labels import vocabulary
+from premature_hier.tables.labels.ages import (
     age_groups,
     date_from_serial,
     is_total,
     is_unstated,
     parse_age,
 )
-from premature_hier.tables.block import Block
-from premature_hier.tables.containers import Cell, cell_text
-from premature_hier.tables.deaths.series import ALL_AGES, ALL_CAUSES, OTHER_CAUSES, Report
-from premature_hier.tables.deaths.words import EVERY_CAUSE, NEONATAL
-from premature_hier.tables.headings import find_period, meaning, middle_year, words
-from premature_hier.tables.labels import filled_down
-from premature_hier.tables.numerals import is_missing
+from premature_hier.tables.labels.headings import find_period, meaning, middle_year, words
+from premature_hier.tables.labels.numerals import is_missing
+from premature_hier.tables.labels.row_labels import filled_down
 from premature_hier.tables.roles import doubtful_sex, sex_of_letter
+from premature_hier.tables.sources.containers import Cell, cell_text
 from premature_hier.tables.stack import Flags, Floats, Rows
 
 TOTAL = "Total"

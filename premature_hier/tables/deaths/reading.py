@@ -10,7 +10,6 @@ import pandas as pd
 from premature_hier.errors import InputError
 from premature_hier.names import listing, match
 from premature_hier.tables.block import NoTableError
-from premature_hier.tables.containers import Source, open_sheets
 from premature_hier.tables.deaths.blocks import death_blocks
 from premature_hier.tables.deaths.rows import read_rows
 from premature_hier.tables.deaths.series import (
@@ -19,8 +18,9 @@ from premature_hier.tables.deaths.series import (
 )
 from premature_hier.tables.deaths.tidy import Parts, is_tidy, tidy_again, tidy_deaths
 from premature_hier.tables.deaths.words import DeathsGlossary
-from premature_hier.tables.headings import find_period, find_sex, words
-from premature_hier.tables.labels import checked_labels
+from premature_hier.tables.labels.headings import find_period, find_sex, words
+from premature_hier.tables.labels.row_labels import checked_labels
+from premature_hier.tables.sources.containers import Source, open_sheets
 
 
 def read_deaths(

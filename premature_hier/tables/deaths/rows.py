@@ -10,7 +10,6 @@ import pandas as pd
 
 from premature_hier.names import listing
 from premature_hier.tables.block import Block, Column, NoTableError
-from premature_hier.tables.containers import cell_text
 from premature_hier.tables.deaths.blocks import ACROSS, is_subtotal
 from premature_hier.tables.deaths.columns import (
     Plan,
@@ -29,13 +28,21 @@ from premature_hier.tables.deaths.series import (
 )
 from premature_hier.tables.deaths.wonder import as_queried, query_labels, wonder_query
 from premature_hier.tables.deaths.words import COUNT, NOT_OBSERVED, SUPPRESSED, is_rate
-from premature_hier.tables.headings import Glossary, Meaning, meaning, middle_year, multiple, words
-from premature_hier.tables.numerals import decimal_marks
+from premature_hier.tables.labels.headings import (
+    Glossary,
+    Meaning,
+    meaning,
+    middle_year,
+    multiple,
+    words,
+)
+from premature_hier.tables.labels.numerals import decimal_marks
+from premature_hier.tables.labels.titles import Found, find_labels, is_place
 from premature_hier.tables.quantities import read_numbers
 from premature_hier.tables.roles import Values
 from premature_hier.tables.select import LIFE_COLUMNS
+from premature_hier.tables.sources.containers import cell_text
 from premature_hier.tables.stack import Flags, Floats
-from premature_hier.tables.titles import Found, find_labels, is_place
 
 _RESERVED = {*LABELS, *VALUES, *LIFE_COLUMNS, "icd", "period", "age", "width", "kind", "name"}
 _IHME_PER = 100_000

@@ -9,7 +9,7 @@ from premature_hier.names import listing
 from premature_hier.tables.block import Block
 from premature_hier.tables.deaths.series import OF_CAUSE, Report, number_by
 from premature_hier.tables.deaths.words import CAUSE
-from premature_hier.tables.headings import find_period, find_sex, words
+from premature_hier.tables.labels.headings import find_period, find_sex, words
 from premature_hier.tables.select import key_columns
 
 Query = dict[str, str]

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from premature_hier.errors import InputError
 from premature_hier.names import fold, listing
-from premature_hier.tables.ages import is_total, parse_age
-from premature_hier.tables.headings import Glossary, Meaning, whole_words, words
+from premature_hier.tables.labels.ages import is_total, parse_age
+from premature_hier.tables.labels.headings import Glossary, Meaning, whole_words, words
 
 # As in `vocabulary`, these are matched against text without case, accents or punctuation.
 RATE = whole_words(

@@ -7,22 +7,22 @@ import pandas as pd
 
 from premature_hier.errors import InputError, warn
 from premature_hier.names import listing
-from premature_hier.tables.arithmetic import RADIX, complete
 from premature_hier.tables.block import NoTableError
-from premature_hier.tables.consistency import find_conflict, per_one
-from premature_hier.tables.containers import Sheet, Source, open_sheets
-from premature_hier.tables.doubts import (
+from premature_hier.tables.labels.headings import MEASURES, Glossary
+from premature_hier.tables.labels.row_labels import KEYS, checked_labels
+from premature_hier.tables.life.arithmetic import RADIX, complete
+from premature_hier.tables.life.consistency import find_conflict, per_one
+from premature_hier.tables.life.doubts import (
     warn_of_cut_end,
     warn_of_observed_deaths,
     warn_of_scaled_rates,
 )
-from premature_hier.tables.headings import MEASURES, Glossary
-from premature_hier.tables.labels import KEYS, checked_labels
-from premature_hier.tables.merging import Piece, merge
+from premature_hier.tables.life.merging import Piece, merge
+from premature_hier.tables.life.sequence import in_order, warn_of_late_start
 from premature_hier.tables.parts import Part, read_block
 from premature_hier.tables.quick import blocks_of
 from premature_hier.tables.select import LIFE_COLUMNS, describe, key_columns
-from premature_hier.tables.sequence import in_order, warn_of_late_start
+from premature_hier.tables.sources.containers import Sheet, Source, open_sheets
 from premature_hier.tables.stack import Floats, Stack
 
 

@@ -11,14 +11,14 @@ import pandas as pd
 from premature_hier.errors import InputError, warn
 from premature_hier.names import fold, listing
 from premature_hier.sexes import parse_sex
-from premature_hier.tables import vocabulary
 from premature_hier.tables.block import Block, Column
-from premature_hier.tables.containers import Cell, cell, cell_text
-from premature_hier.tables.headings import MEASURES, find_period, meaning, middle_year, words
-from premature_hier.tables.numerals import is_missing
+from premature_hier.tables.labels import vocabulary
+from premature_hier.tables.labels.headings import MEASURES, find_period, meaning, middle_year, words
+from premature_hier.tables.labels.numerals import is_missing
+from premature_hier.tables.labels.titles import Found, sex_in_file_name
 from premature_hier.tables.roles import Roles, sex_of_letter
+from premature_hier.tables.sources.containers import Cell, cell, cell_text
 from premature_hier.tables.stack import Rows
-from premature_hier.tables.titles import Found, sex_in_file_name
 
 Labels = dict[str, Any]
 KEYS = ["population", "sex", "year", "period"]

@@ -20,7 +20,7 @@ import pandas as pd
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.names import match
-from premature_hier.tables import delimited
+from premature_hier.tables.sources import delimited
 
 Cell = str | float
 Source: TypeAlias = PathLike | pd.DataFrame | Iterable[PathLike | pd.DataFrame]

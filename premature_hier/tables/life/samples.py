@@ -7,7 +7,7 @@ import pandas as pd
 
 from premature_hier.names import match
 from premature_hier.resources import shipped
-from premature_hier.tables.arithmetic import complete
+from premature_hier.tables.life.arithmetic import complete
 
 _FILES = {"un": "un_mx.csv.gz", "us": "us_life_tables.csv.gz"}
 _LABELS = ["population", "sex", "year"]

@@ -8,11 +8,11 @@ import pandas as pd
 
 from premature_hier.errors import InputError
 from premature_hier.names import listing
-from premature_hier.tables.arithmetic import COUNTS, FEW_SURVIVORS
-from premature_hier.tables.arithmetic_rules import rate
-from premature_hier.tables.containers import Source
-from premature_hier.tables.life_tables import read_life_tables
+from premature_hier.tables.life.arithmetic import COUNTS, FEW_SURVIVORS
+from premature_hier.tables.life.arithmetic_rules import rate
+from premature_hier.tables.life.reading import read_life_tables
 from premature_hier.tables.select import LIFE_COLUMNS
+from premature_hier.tables.sources.containers import Source
 from premature_hier.tables.stack import Flags, Stack
 
 

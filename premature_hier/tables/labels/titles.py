@@ -6,9 +6,9 @@ from functools import cache
 from importlib.resources import files
 
 from premature_hier.names import fold
-from premature_hier.tables import vocabulary
 from premature_hier.tables.block import Block
-from premature_hier.tables.headings import find_period, find_sex, meaning, whole_words, words
+from premature_hier.tables.labels import vocabulary
+from premature_hier.tables.labels.headings import find_period, find_sex, meaning, whole_words, words
 
 Found = tuple[str, str]  # a label, and where it was found
 

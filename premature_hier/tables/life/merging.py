@@ -8,8 +8,8 @@ import pandas as pd
 
 from premature_hier.errors import InputError, warn
 from premature_hier.names import listing
-from premature_hier.tables.headings import MEASURES
-from premature_hier.tables.labels import KEYS, Labels
+from premature_hier.tables.labels.headings import MEASURES
+from premature_hier.tables.labels.row_labels import KEYS, Labels
 from premature_hier.tables.parts import Part
 from premature_hier.tables.select import LIFE_COLUMNS, describe
 from premature_hier.tables.stack import Floats, Stack

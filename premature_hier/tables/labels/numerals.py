@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from premature_hier.tables.vocabulary import MISSING
+from premature_hier.tables.labels.vocabulary import MISSING
 
 _SPACES = "[ \xa0\u202f\u2009'’]"
 _DIGITS = r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d{1,3})?"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError, warn
-from premature_hier.tables.arithmetic_rules import (
+from premature_hier.tables.life.arithmetic_rules import (
     OldAge,
     ax_from_probabilities,
     ax_from_rates,

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from premature_hier.errors import InputError
 from premature_hier.names import fold, listing
-from premature_hier.tables import vocabulary
+from premature_hier.tables.labels import vocabulary
 from premature_hier.tables.select import LIFE_COLUMNS
 
 MEASURES = [*LIFE_COLUMNS, "deaths", "exposure"]

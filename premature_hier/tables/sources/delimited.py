@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from premature_hier.errors import InputError
-from premature_hier.tables.ages import parse_age
-from premature_hier.tables.numerals import is_number
+from premature_hier.tables.labels.ages import parse_age
+from premature_hier.tables.labels.numerals import is_number
 
 _SAMPLE = 100_000  # characters
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?\+?|\d+[-–]\d+|\.+")

@@ -1,0 +1,1 @@
+"""What headings, ages, numbers, periods and titles mean."""

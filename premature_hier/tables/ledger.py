@@ -1,0 +1,74 @@
+"""The account of one reading: what was used, what was left out, and what was guessed."""
+
+from dataclasses import dataclass, field, replace
+
+from premature_hier.errors import InputError, warn
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Something in a source that is not in the result."""
+
+    where: str
+    what: str
+    why: str
+    deaths: float = 0.0  # that it holds
+
+
+@dataclass
+class Ledger:
+    """What a reading assumed (`notes`), and which of that the user must hear of (`warnings`)."""
+
+    where: str = "the DataFrame"
+    unit: str = "deaths"  # what is being counted: deaths or people
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    left_out: list[LeftOut] = field(default_factory=list)
+
+    def about(self, where: str, *, unit: str | None = None) -> "Ledger":
+        """Return the ledger of another place, which writes to the same lists."""
+        return replace(self, where=where, unit=unit or self.unit)
+
+    def note(self, text: str) -> None:
+        self.notes.append(f"{self.where}: {text}")
+
+    def warn(self, text: str) -> None:
+        self.note(text)
+        self.warnings.append(self.notes[-1])
+
+    def leave_out(
+        self,
+        what: str,
+        why: str,
+        *,
+        deaths: float = 0.0,
+        warn: bool = False,
+        text: str | None = None,
+    ) -> None:
+        """Record what is left out, and note "left out WHAT: WHY." or else the given `text`."""
+        counted = float(deaths) if self.unit == "deaths" else 0.0
+        self.left_out.append(LeftOut(self.where, what, why, counted))
+        (self.warn if warn else self.note)(text or f"left out {what}: {why}.")
+
+    def error(self, text: str) -> InputError:
+        return InputError(f"{self.where}: {text}")
+
+    def summary(self) -> list[str]:
+        """Return the notes, with what holds for many files or sheets said once."""
+        return _said_once(self.notes)
+
+    def announce(self) -> None:
+        """Give the warnings. They wait for the end, so that a refusal comes alone."""
+        for message in _said_once(self.warnings):
+            warn(message)
+
+
+def _said_once(notes: list[str]) -> list[str]:
+    places: dict[str, list[str]] = {}
+    for note in dict.fromkeys(notes):
+        where, _, said = note.partition(": ")
+        places.setdefault(said, []).append(where)
+    return [
+        f"{first} and {len(others)} more: {said}" if others else f"{first}: {said}"
+        for said, (first, *others) in places.items()
+    ]

@@ -1,0 +1,1 @@
+"""Labelled rows to tidy life tables, and life-table arithmetic."""
