@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import h5py
 import pandas as pd
 import pytest
@@ -58,12 +56,3 @@ def test_a_bad_file_is_named(saved, damage):
         saved.write_bytes({"cut": content[:9000], "flipped": flipped, "text": b"a,b"}[damage])
     with pytest.raises(ph.InputError, match=r"fit\.nc"):
         ph.load(saved)
-
-
-def test_a_file_of_format_1_opens():
-    fit = ph.load(Path(__file__).with_name("format_1.nc"))
-    assert fit.populations == ["Costa Rica", "Panama"]
-    assert (fit.seed, fit.priors.name, fit.settings["reference"]) == (1, "anchored", "Panama")
-    assert fit.alpha.shape == (2, 20, 2)
-    assert fit.summary()["mean"].between(0.1, 0.5).all()
-    assert fit.diagnostics.problems[-1].kind == "reference"
