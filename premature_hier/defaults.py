@@ -1,0 +1,13 @@
+"""The defaults that functions and commands share. It imports nothing, so `--help` stays fast."""
+
+# A hierarchical fit
+PRIORS = "paper"
+LIKELIHOOD = "multinomial"
+REFERENCE = "pooled"
+SAMPLE_SIZE = 10_000  # deaths per table, as the paper's authors chose
+MIN_AGE = 5
+CHAINS = 4
+DRAWS = 1000
+
+# The paper's Table 1
+LATAM_SEX = "male"
