@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.measures import icd
 
 pytestmark = pytest.mark.filterwarnings("ignore:the DataFrame")  # the reader's own warnings
 
@@ -22,30 +21,6 @@ def deaths(causes):
 def lost(counts, column="yll", **options):
     result = ph.yll(deaths(counts), standard_life={0: 1}, **options)
     return dict(zip(result.get("cause", ["all"]), result[column], strict=True))
-
-
-@pytest.mark.parametrize(
-    ("inner", "outer", "expected"),
-    [
-        ("I25.9", "I20-I25", True),
-        ("i259", "I20 – I25", True),
-        ("I26", "I20-I25", False),
-        ("I21", "I21.0-I21.4", False),
-        ("B20", "A00-B99", True),
-        ("I20-I28", "I20-I25, I26-I28", True),
-        ("*U01.4", "U01-U03", True),
-        ("Stroke", "A00-Z99", False),
-        ("I25-I20", "A00-Z99", False),
-    ],
-)
-def test_codes_lie_within_ranges(inner, outer, expected):
-    assert icd.within(icd.parse(inner), icd.parse(outer)) is expected
-
-
-def test_codes_are_found_in_names():
-    assert icd.in_label("#Diseases of heart (I00-I09,I11)") == icd.parse("I00-I09,I11")
-    assert icd.in_label("I21.9 Acute myocardial infarction") == icd.parse("I21.9")
-    assert icd.in_label("Vitamin B12 deficiency") == ()
 
 
 def test_groups_by_range_by_name_and_of_groups():

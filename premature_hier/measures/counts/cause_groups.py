@@ -10,9 +10,9 @@ import pandas as pd
 from scipy import sparse
 
 from premature_hier.errors import InputError, warn
-from premature_hier.measures import icd
 from premature_hier.names import fold, listing, match
 from premature_hier.tables.deaths.series import ALL_CAUSES
+from premature_hier.tables.labels import icd
 
 Causes = str | Iterable[str | int] | Mapping[str, Any] | None
 Hierarchy = Mapping[str, Any] | None

@@ -10,20 +10,20 @@ from premature_hier.tables.deaths.series import (
     ALL_AGES,
     BEYOND,
     COUNTS,
-    Report,
     differ,
     ends,
     number_by,
     series_name,
     span_name,
 )
+from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.select import key_columns
 from premature_hier.tables.stack import Flags, Floats, Rows
 
 _STRIDE = 2 * BEYOND  # series × stride + age puts every row on one rising scale
 
 
-def in_order(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
+def in_order(frame: pd.DataFrame, report: Ledger) -> pd.DataFrame:
     """Sort each series by age, and index its rows by its number instead of by their own."""
     series = number_by(frame, key_columns(frame))
     age, end = frame["age"].fillna(BEYOND).to_numpy(), np.nan_to_num(ends(frame))
@@ -43,7 +43,7 @@ def in_order(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
     return frame
 
 
-def without_overlaps(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
+def without_overlaps(frame: pd.DataFrame, report: Ledger) -> pd.DataFrame:
     """Keep, of each series, the finest age groups that hold all its known deaths just once."""
     age, end, series = frame["age"].to_numpy(), ends(frame), frame.index.to_numpy()
     known = frame["deaths"].notna().to_numpy()
@@ -80,7 +80,7 @@ def _finest(age: Floats, end: Floats, known: Flags) -> Flags:
     return np.isin(np.arange(len(age)), best[-1][1])
 
 
-def _check_dropped(frame: pd.DataFrame, keep: Flags, report: Report) -> None:
+def _check_dropped(frame: pd.DataFrame, keep: Flags, report: Ledger) -> None:
     """Make sure that the deaths of every dropped row are still there, in the rows kept."""
     age, end, deaths = frame["age"].to_numpy(), ends(frame), frame["deaths"].to_numpy()
     series = frame.index.to_numpy()
@@ -123,7 +123,7 @@ def _check_dropped(frame: pd.DataFrame, keep: Flags, report: Report) -> None:
     report.note(f"rows for ages {names} were dropped where other rows hold the same {report.unit}.")
 
 
-def settle_unstated(frame: pd.DataFrame, unstated: str, report: Report) -> pd.DataFrame:
+def settle_unstated(frame: pd.DataFrame, unstated: str, report: Ledger) -> pd.DataFrame:
     """Leave out, keep or spread the deaths of unstated age."""
     aside = frame["age"].isna().to_numpy()
     if not aside.any():
@@ -152,7 +152,7 @@ def settle_unstated(frame: pd.DataFrame, unstated: str, report: Report) -> pd.Da
     return frame[~aside]
 
 
-def name_gaps(frame: pd.DataFrame, report: Report) -> None:
+def name_gaps(frame: pd.DataFrame, report: Ledger) -> None:
     """Warn of the ages that a series has no rows for."""
     frame = frame[frame["age"].notna()]
     age, end = frame["age"].to_numpy(), ends(frame)

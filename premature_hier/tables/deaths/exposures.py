@@ -7,7 +7,6 @@ from premature_hier.names import fold, listing
 from premature_hier.tables.deaths.series import (
     BEYOND,
     COUNTS,
-    Report,
     cause_columns,
     ends,
     number_by,
@@ -15,6 +14,7 @@ from premature_hier.tables.deaths.series import (
     span_name,
     years_of,
 )
+from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.select import key_columns
 from premature_hier.tables.stack import Floats, Rows
 
@@ -22,7 +22,7 @@ Labels = dict[str, object]
 _SEXES = ["male", "female"]
 
 
-def with_exposures(deaths: pd.DataFrame, people: pd.DataFrame, report: Report) -> pd.DataFrame:
+def with_exposures(deaths: pd.DataFrame, people: pd.DataFrame, report: Ledger) -> pd.DataFrame:
     """Give each row of deaths its person-years. Both frames are in order, without overlaps.
 
     Exposures are summed over ages, sexes, years and strata where the deaths are. Where it is the
@@ -62,7 +62,7 @@ def with_exposures(deaths: pd.DataFrame, people: pd.DataFrame, report: Report) -
 class _Finder:
     """Finds the series of exposures that add up to one population of the deaths."""
 
-    def __init__(self, people: pd.DataFrame, deaths: pd.DataFrame, report: Report) -> None:
+    def __init__(self, people: pd.DataFrame, deaths: pd.DataFrame, report: Ledger) -> None:
         self._columns = people["age"].to_numpy(), ends(people), people["exposure"].to_numpy()
         first = np.flatnonzero(np.diff(people.index.to_numpy(), prepend=-1))
         self._bounds = np.append(first, len(people))
@@ -148,7 +148,7 @@ def _between(starts: Floats, stops: Floats, exposure: Floats, age: Floats, end: 
     return np.where(whole, np.where(high == low + 1, single, people[high] - people[low]), np.nan)
 
 
-def _merged(deaths: pd.DataFrame, age: Floats, end: Floats, report: Report) -> pd.DataFrame:
+def _merged(deaths: pd.DataFrame, age: Floats, end: Floats, report: Ledger) -> pd.DataFrame:
     old_age, old_end = deaths["age"].to_numpy(), ends(deaths)
     moved = (age < old_age) | (end > old_end)
     if not moved.any():

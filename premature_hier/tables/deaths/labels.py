@@ -9,7 +9,7 @@ import pandas as pd
 from premature_hier.errors import InputError
 from premature_hier.names import fold, listing
 from premature_hier.tables.block import Block
-from premature_hier.tables.deaths.series import ALL_AGES, ALL_CAUSES, OTHER_CAUSES, Report
+from premature_hier.tables.deaths.series import ALL_AGES, ALL_CAUSES, OTHER_CAUSES
 from premature_hier.tables.deaths.words import EVERY_CAUSE, NEONATAL
 from premature_hier.tables.labels import vocabulary
 from premature_hier.tables.labels.ages import (
@@ -22,6 +22,7 @@ from premature_hier.tables.labels.ages import (
 from premature_hier.tables.labels.headings import find_period, meaning, middle_year, words
 from premature_hier.tables.labels.numerals import is_missing
 from premature_hier.tables.labels.row_labels import filled_down
+from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.roles import doubtful_sex, sex_of_letter
 from premature_hier.tables.sources.containers import Cell, cell_text
 from premature_hier.tables.stack import Flags, Floats, Rows
@@ -35,7 +36,7 @@ Group = tuple[float, float]  # lower bound and width
 
 
 def read_labels(
-    block: Block, position: int, role: str, rows: Flags, report: Report, *, coded: bool = False
+    block: Block, position: int, role: str, rows: Flags, report: Ledger, *, coded: bool = False
 ) -> np.ndarray:
     """Return the chosen rows' labels. `coded` files number their sexes and causes as HCD does."""
     column = block.columns[position]
@@ -68,7 +69,7 @@ def _plain(value: Cell, role: str) -> str:
     return re.sub(r"^(\d+)\.0$", r"\1", text) if role in ("sex", "year", "age") else text
 
 
-def _one_spelling(texts: list[str], codes: Rows, report: Report) -> list[str]:
+def _one_spelling(texts: list[str], codes: Rows, report: Ledger) -> list[str]:
     """Give labels that differ only in case, spacing or typography their commonest spelling."""
     keys = [
         " ".join(unicodedata.normalize("NFKC", text).casefold().translate(_TYPOGRAPHY).split())
@@ -128,7 +129,7 @@ def _sex(text: str, letters: set[str]) -> str | None:
     return sex
 
 
-def read_ages(labels: pd.Series, pool: Rows, report: Report) -> tuple[Floats, Floats]:
+def read_ages(labels: pd.Series, pool: Rows, report: Ledger) -> tuple[Floats, Floats]:
     """Return each row's age and width. `pool` numbers the populations, whose groups may differ."""
     codes, distinct = pd.factorize(labels)
     texts = [str(text) for text in distinct]
@@ -158,7 +159,7 @@ def read_ages(labels: pd.Series, pool: Rows, report: Report) -> tuple[Floats, Fl
     return result[:, 0], result[:, 1]
 
 
-def _groups(scheme: list[str], report: Report) -> dict[str | float, Group]:
+def _groups(scheme: list[str], report: Ledger) -> dict[str | float, Group]:
     groups = age_groups(scheme, report.where)
     bare = [text for text in scheme if (age := parse_age(text)) and np.isnan(age.upper)]
     bare.sort(key=lambda text: -groups[text][0])

@@ -14,12 +14,12 @@ from premature_hier.tables.deaths.blocks import death_blocks
 from premature_hier.tables.deaths.rows import read_rows
 from premature_hier.tables.deaths.series import (
     UNNAMED,
-    Report,
 )
 from premature_hier.tables.deaths.tidy import Parts, is_tidy, tidy_again, tidy_deaths
 from premature_hier.tables.deaths.words import DeathsGlossary
 from premature_hier.tables.labels.headings import find_period, find_sex, words
 from premature_hier.tables.labels.row_labels import checked_labels
+from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.containers import Source, open_sheets
 
 
@@ -84,7 +84,7 @@ def read_deaths(
     """
     choice = match(unstated, ["report", "spread", "keep"], "choice for unstated")
     given, glossary = checked_labels(labels), DeathsGlossary(columns)
-    report = Report("the DataFrame")
+    report = Ledger("the DataFrame")
     tidy = isinstance(source, pd.DataFrame) and not (labels or columns or sheet) and is_tidy(source)
     parts = [] if tidy else _read(source, sheet, glossary, given, "deaths", report)
     people = [(where, part) for where, part in parts if "deaths" not in part]
@@ -115,7 +115,7 @@ def _read(
     glossary: DeathsGlossary,
     given: dict[str, str],
     wanted: str,
-    report: Report,
+    report: Ledger,
 ) -> Parts:
     if wanted == "exposure":
         given = {key: text for key, text in given.items() if key not in ("cause", "icd", "measure")}

@@ -23,7 +23,6 @@ from premature_hier.tables.deaths.series import (
     OF_CAUSE,
     UNNAMED,
     VALUES,
-    Report,
     number_by,
 )
 from premature_hier.tables.deaths.wonder import as_queried, query_labels, wonder_query
@@ -38,6 +37,7 @@ from premature_hier.tables.labels.headings import (
 )
 from premature_hier.tables.labels.numerals import decimal_marks
 from premature_hier.tables.labels.titles import Found, find_labels, is_place
+from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.quantities import read_numbers
 from premature_hier.tables.roles import Values
 from premature_hier.tables.select import LIFE_COLUMNS
@@ -49,7 +49,7 @@ _IHME_PER = 100_000
 
 
 def read_rows(
-    block: Block, glossary: Glossary, given: Mapping[str, str], wanted: str, report: Report
+    block: Block, glossary: Glossary, given: Mapping[str, str], wanted: str, report: Ledger
 ) -> pd.DataFrame:
     """Return a block's rows, indexed by their numbers in the sheet.
 
@@ -103,7 +103,7 @@ def _numbers(block: Block, plan: Plan) -> dict[int, Floats]:
     return read_numbers(replace(block, columns=columns), values)
 
 
-def _as_persons(block: Block, plan: Plan, numbers: dict[int, Floats], report: Report) -> None:
+def _as_persons(block: Block, plan: Plan, numbers: dict[int, Floats], report: Ledger) -> None:
     """Multiply out the exposures that a heading, or their own title, says are in thousands."""
     alone = all(each.measure == "exposure" for each in plan.numbers)
     for each in plan.numbers:
@@ -130,7 +130,7 @@ def _prepared(column: Column) -> Column:
     return Column(pd.Series(np.array(texts, dtype=object)[column.codes]))
 
 
-def _check_rate(block: Block, plan: Plan, numbers: dict[int, Floats], report: Report) -> None:
+def _check_rate(block: Block, plan: Plan, numbers: dict[int, Floats], report: Ledger) -> None:
     """Compare the file's own crude rate with its deaths and population."""
     rates = [c for c in plan.rates if words(heading_of(block, c)) in ("crude rate", "rate", "mx")]
     counts = [[n.column for n in plan.numbers if n.measure == m] for m in ("deaths", "exposure")]
@@ -152,7 +152,7 @@ def _check_rate(block: Block, plan: Plan, numbers: dict[int, Floats], report: Re
             )
 
 
-def _kinds(block: Block, plan: Plan, glossary: Glossary, report: Report) -> np.ndarray:
+def _kinds(block: Block, plan: Plan, glossary: Glossary, report: Ledger) -> np.ndarray:
     """Say what each row holds: deaths, exposure, a death rate, a bare count, or other."""
     names = ["count", "deaths", "exposure", "rate", "other"]  # a later one overrules an earlier
     rank = np.zeros(len(block.rows), dtype=int)
@@ -190,7 +190,7 @@ def _unnamed(
     context: dict[str, Found],
     given: Mapping[str, str],
     wanted: str,
-    report: Report,
+    report: Ledger,
 ) -> str:
     """Say what the numbers are, where their headings do not."""
     text, source = (
@@ -220,7 +220,7 @@ def _unnamed(
     return "deaths"
 
 
-def _labels(block: Block, plan: Plan, kept: Flags, report: Report) -> pd.DataFrame:
+def _labels(block: Block, plan: Plan, kept: Flags, report: Ledger) -> pd.DataFrame:
     """Return the labels in the rows. Further columns are kept if they label whole series."""
     coded = block.age_column == ACROSS and "agf" in map(words, block.header[0])
 
@@ -272,7 +272,7 @@ def _stacked(
     labels: pd.DataFrame,
     numbers: dict[int, Floats],
     kept: Flags,
-    report: Report,
+    report: Ledger,
 ) -> pd.DataFrame:
     """Put the columns of each sex, year, age or cause beneath one another."""
     names = {each.labels["name"] for each in plan.numbers if "name" in each.labels}
@@ -308,7 +308,7 @@ def _stacked(
     )
 
 
-def _by_kind(frame: pd.DataFrame, kind: np.ndarray, report: Report) -> pd.DataFrame:
+def _by_kind(frame: pd.DataFrame, kind: np.ndarray, report: Ledger) -> pd.DataFrame:
     """Move the exposures, given or implied, from their own rows to those of the deaths."""
     aside = np.isin(kind, ["exposure", "rate"])
     if "deaths" not in frame:
@@ -333,7 +333,7 @@ def _by_kind(frame: pd.DataFrame, kind: np.ndarray, report: Report) -> pd.DataFr
 
 
 def _with_context(
-    frame: pd.DataFrame, found: dict[str, str], given: Mapping[str, str], report: Report
+    frame: pd.DataFrame, found: dict[str, str], given: Mapping[str, str], report: Ledger
 ) -> pd.DataFrame:
     """Add the labels that the rows lack: the user's, or else those of the title."""
     if "year" in frame:
@@ -370,7 +370,7 @@ def _middle(period: str) -> int | None:
     return sum(years) // len(years) if "," in period and years else middle_year(period)
 
 
-def _with_ages(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
+def _with_ages(frame: pd.DataFrame, report: Ledger) -> pd.DataFrame:
     keys = [key for key in frame if key not in (*VALUES, *OF_CAUSE, "age", "width")]
     age, width = read_ages(frame["age"], number_by(frame, keys), report)
     if "width" in frame:

@@ -2,12 +2,10 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from premature_hier.errors import InputError
 from premature_hier.tables.select import describe, key_columns
 from premature_hier.tables.stack import Rows
 
@@ -21,30 +19,6 @@ COUNTS = ["deaths", "lower", "upper"]
 VALUES = [*COUNTS, "exposure"]
 ALL_AGES = -1.0  # the age of a row that totals its series, until it is dropped
 BEYOND = 1000.0  # stands for the end of an open group
-
-
-@dataclass
-class Report:
-    """What a reading assumed (`notes`), and which of it the user must hear of (`warnings`)."""
-
-    where: str
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    unit: str = "deaths"
-
-    def about(self, where: str) -> "Report":
-        """Return a report on another place that writes to the same lists."""
-        return Report(where, self.notes, self.warnings, self.unit)
-
-    def note(self, text: str) -> None:
-        self.notes.append(f"{self.where}: {text}")
-
-    def warn(self, text: str) -> None:
-        self.note(text)
-        self.warnings.append(self.notes[-1])
-
-    def error(self, text: str) -> InputError:
-        return InputError(f"{self.where}: {text}")
 
 
 def number_by(frame: pd.DataFrame, keys: Iterable[str]) -> Rows:

@@ -33,11 +33,11 @@ from premature_hier.tables.deaths.series import (
     LABELS,
     UNNAMED,
     VALUES,
-    Report,
     cause_columns,
     series_name,
 )
 from premature_hier.tables.deaths.totals import without_totals
+from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.select import LIFE_COLUMNS, key_columns
 
 Parts = list[tuple[str, pd.DataFrame]]  # labelled rows, with the place that they were read from
@@ -46,7 +46,7 @@ _NUMBERS = ["age", "width", *VALUES]
 
 
 def tidy_deaths(
-    parts: Parts, people: Parts, *, unstated: str, absent: str, ledger: Report
+    parts: Parts, people: Parts, *, unstated: str, absent: str, ledger: Ledger
 ) -> pd.DataFrame:
     """Join the parts, drop what they hold twice, add the `people`, and issue the warnings."""
     ledger = ledger.about(_together(parts))
@@ -56,7 +56,7 @@ def tidy_deaths(
 
 
 def tidy_again(
-    tidy: pd.DataFrame, people: Parts, *, unstated: str, absent: str, ledger: Report
+    tidy: pd.DataFrame, people: Parts, *, unstated: str, absent: str, ledger: Ledger
 ) -> pd.DataFrame:
     """Check a frame that `is_tidy`, without repeating what its first reading said."""
     frame = tidy.set_axis(np.arange(1, len(tidy) + 1))
@@ -66,7 +66,7 @@ def tidy_again(
 
 
 @np.errstate(all="ignore")
-def _with_people(parts: Parts, people: Parts, unstated: str, report: Report) -> pd.DataFrame:
+def _with_people(parts: Parts, people: Parts, unstated: str, report: Ledger) -> pd.DataFrame:
     frame = settle_unstated(_tidied(parts, report), unstated, report)
     return with_exposures(frame, _people(people, report), report) if people else frame
 
@@ -98,7 +98,7 @@ def _together(parts: Parts) -> str:
     return listing(places, 2)
 
 
-def _tidied(parts: Parts, report: Report, counted: str = "deaths") -> pd.DataFrame:
+def _tidied(parts: Parts, report: Ledger, counted: str = "deaths") -> pd.DataFrame:
     """Join and check the parts, and drop what they hold twice. The result is indexed by series."""
     for where, part in parts:
         _check_values(part, where, counted)
@@ -136,7 +136,7 @@ def _check_values(part: pd.DataFrame, where: str, counted: str) -> None:
     )
 
 
-def _people(parts: Parts, report: Report) -> pd.DataFrame:
+def _people(parts: Parts, report: Ledger) -> pd.DataFrame:
     """Return the exposures, tidied as if they were deaths."""
     as_deaths = []
     for where, part in parts:
@@ -155,7 +155,7 @@ def _people(parts: Parts, report: Report) -> pd.DataFrame:
     return _tidied(as_deaths, own, "exposure")
 
 
-def _name_unknowns(frame: pd.DataFrame, report: Report) -> None:
+def _name_unknowns(frame: pd.DataFrame, report: Ledger) -> None:
     name_gaps(frame, report)
     if (hidden := (frame["deaths"].isna() & frame["age"].notna()).to_numpy()).any():
         report.warn(
@@ -172,7 +172,7 @@ def _name_unknowns(frame: pd.DataFrame, report: Report) -> None:
         )
 
 
-def _finished(frame: pd.DataFrame, tidy: object, report: Report) -> pd.DataFrame:
+def _finished(frame: pd.DataFrame, tidy: object, report: Ledger) -> pd.DataFrame:
     frame = frame.reset_index(drop=True)
     if isinstance(tidy, pd.DataFrame):
         earlier = list(tidy.attrs.get("notes", ()))

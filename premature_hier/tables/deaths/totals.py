@@ -8,13 +8,13 @@ import pandas as pd
 from premature_hier.names import fold
 from premature_hier.tables.deaths.series import (
     ALL_CAUSES,
-    Report,
     cause_columns,
     differ,
     number_by,
     series_name,
     years_of,
 )
+from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.select import key_columns
 from premature_hier.tables.stack import Flags
 
@@ -23,7 +23,7 @@ _TOTAL = re.compile(
 )
 
 
-def without_totals(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
+def without_totals(frame: pd.DataFrame, report: Ledger) -> pd.DataFrame:
     """Drop each total that its parts make up. The frame is indexed by series."""
     keys = key_columns(frame)
     number = frame.index.to_numpy()
@@ -45,7 +45,7 @@ def without_totals(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
     return frame if len(series) == len(first) else frame[np.isin(number, series.index)]
 
 
-def _spans_single_years(series: pd.DataFrame, report: Report) -> Flags:
+def _spans_single_years(series: pd.DataFrame, report: Ledger) -> Flags:
     """Flag the periods whose every year is there on its own."""
     periods = [years_of(period) for period in series["period"]]
     if all(len(years) < 2 for years in periods):
@@ -66,7 +66,7 @@ def _is_total(labels: pd.Series, key: str) -> Flags:
     return labels.isin(names).to_numpy()
 
 
-def _warn_of_hidden_total(series: pd.DataFrame, key: str, own: list[str], report: Report) -> None:
+def _warn_of_hidden_total(series: pd.DataFrame, key: str, own: list[str], report: Ledger) -> None:
     """Name a label that has exactly the deaths of all the others, wherever it occurs."""
     if series[key].nunique() < 3:
         return
@@ -84,7 +84,7 @@ def _warn_of_hidden_total(series: pd.DataFrame, key: str, own: list[str], report
 
 
 def _redundant(
-    series: pd.DataFrame, key: str, total: Flags, of_cause: list[str], report: Report
+    series: pd.DataFrame, key: str, total: Flags, of_cause: list[str], report: Ledger
 ) -> Flags:
     # All causes of a population go or stay together, lest one be left with only some of them.
     peers = number_by(series, [k for k in key_columns(series) if k not in (key, *of_cause)])

@@ -7,9 +7,10 @@ import pandas as pd
 
 from premature_hier.names import listing
 from premature_hier.tables.block import Block
-from premature_hier.tables.deaths.series import OF_CAUSE, Report, number_by
+from premature_hier.tables.deaths.series import OF_CAUSE, number_by
 from premature_hier.tables.deaths.words import CAUSE
 from premature_hier.tables.labels.headings import find_period, find_sex, words
+from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.select import key_columns
 
 Query = dict[str, str]
@@ -57,7 +58,7 @@ def query_labels(query: Query) -> dict[str, str]:
     return labels
 
 
-def as_queried(frame: pd.DataFrame, query: Query, report: Report) -> pd.DataFrame:
+def as_queried(frame: pd.DataFrame, query: Query, report: Ledger) -> pd.DataFrame:
     """Say what the query left out, and restore the rows that it hid for being zero."""
     if not query:
         report.warn("the footer is missing, so any limits that the query set are unknown.")
@@ -77,7 +78,7 @@ def as_queried(frame: pd.DataFrame, query: Query, report: Report) -> pd.DataFram
     return frame
 
 
-def _with_zeros(frame: pd.DataFrame, report: Report) -> pd.DataFrame:
+def _with_zeros(frame: pd.DataFrame, report: Ledger) -> pd.DataFrame:
     keys = key_columns(frame)
     ages = frame[["age", "width"]].dropna().drop_duplicates()
     whole = frame[keys].drop_duplicates().merge(ages, how="cross")
