@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize, special
 
 import premature_hier as ph
-from premature_hier.measures.mixture import model
+from premature_hier.measures.mixture import components
 
 ROOT = Path(__file__).resolve().parent.parent
 HMD = Path(os.environ.get("PREMATURE_HIER_TEST_DATA", ROOT.parent / "shared")) / "data" / "hmd"
@@ -23,12 +23,12 @@ def with_scipy(table, starts=12):
     ages, shares = table["age"].to_numpy(), (table["dx"] / table["dx"].sum()).to_numpy()
 
     def loss(point):
-        mass = model.masses(model.to_parameters(point), ages)
+        mass = components.masses(components.to_parameters(point), ages)
         return -special.xlogy(shares, np.maximum(mass, 1e-300)).sum()
 
     low, high = [0.02, 0.002, 20, 5, -0.9, 65, 8, -0.9], [0.4, 0.1, 58, 25, 0.9, 85, 15, -0.3]
-    points = model.to_point(np.random.default_rng(1).uniform(low, high, (starts, 8)))
-    bounds = optimize.Bounds(model.LOWEST, model.HIGHEST)
+    points = components.to_point(np.random.default_rng(1).uniform(low, high, (starts, 8)))
+    bounds = optimize.Bounds(components.LOWEST, components.HIGHEST)
     settings = {"method": "L-BFGS-B", "bounds": bounds}
     return min(optimize.minimize(loss, point, **settings).fun for point in points)
 

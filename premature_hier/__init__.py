@@ -18,16 +18,22 @@ if TYPE_CHECKING:  # editors and type checkers do not run __getattr__
     from premature_hier.measures.absolute import share_of_deaths as share_of_deaths
     from premature_hier.measures.absolute import standardised_rate as standardised_rate
     from premature_hier.measures.indicators import indicators as indicators
+    from premature_hier.measures.joinpoint.fitted_trend import Joinpoint as Joinpoint
     from premature_hier.measures.joinpoint.regression import joinpoint as joinpoint
     from premature_hier.measures.kannisto import kannisto as kannisto
     from premature_hier.measures.leading_causes import leading_causes as leading_causes
     from premature_hier.measures.lexis import lexis as lexis
-    from premature_hier.measures.mixture.fitting import fit_mixture as fit_mixture
+    from premature_hier.measures.mixture.estimation import fit_mixture as fit_mixture
+    from premature_hier.measures.mixture.mixture_fit import MixtureFit as MixtureFit
+    from premature_hier.measures.target import TargetProgress as TargetProgress
     from premature_hier.measures.target import target_progress as target_progress
     from premature_hier.measures.thresholds import rank_changes as rank_changes
     from premature_hier.measures.thresholds import threshold_ranks as threshold_ranks
     from premature_hier.measures.yll import yll as yll
     from premature_hier.report.page import write_report as write_report
+    from premature_hier.studies.clustering.suggested_groups import (
+        SuggestedGroups as SuggestedGroups,
+    )
     from premature_hier.studies.clustering.suggestion import suggest_groups as suggest_groups
     from premature_hier.studies.groupings.comparison import compare_groupings as compare_groupings
     from premature_hier.studies.latam.rerun import latam as latam
@@ -66,15 +72,19 @@ _HOMES = {
     "rank_changes": "measures.thresholds",
     "kannisto": "measures.kannisto",
     "lexis": "measures.lexis",
-    "fit_mixture": "measures.mixture.fitting",
+    "fit_mixture": "measures.mixture.estimation",
+    "MixtureFit": "measures.mixture.mixture_fit",
     "indicators": "measures.indicators",
     "yll": "measures.yll",
     "leading_causes": "measures.leading_causes",
     "joinpoint": "measures.joinpoint.regression",
+    "Joinpoint": "measures.joinpoint.fitted_trend",
     "target_progress": "measures.target",
+    "TargetProgress": "measures.target",
     "latam": "studies.latam.rerun",
     "compare_groupings": "studies.groupings.comparison",
     "suggest_groups": "studies.clustering.suggestion",
+    "SuggestedGroups": "studies.clustering.suggested_groups",
     "sensitivity": "studies.sensitivity.analysis",
     "fit_series": "studies.series.fitting",
     "write_report": "report.page",

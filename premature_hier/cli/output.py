@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from premature_hier.errors import DataWarning, InputError
 from premature_hier.files import atomic_path, write_text
 from premature_hier.names import listing
-from premature_hier.report.files import FIGURES, PAGE, is_our_figure
+from premature_hier.report.file_names import FIGURES, PAGE, is_our_figure
 
 if TYPE_CHECKING:
     import pandas as pd

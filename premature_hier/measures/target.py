@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
-from premature_hier.measures.joinpoint.result import Joinpoint, as_year, change_text
+from premature_hier.measures.joinpoint.fitted_trend import Joinpoint, as_year, change_text
 
 _FURTHEST = 200  # years from the base to the target
 

@@ -8,7 +8,7 @@ from premature_hier.errors import InputError
 from premature_hier.names import listing
 from premature_hier.plots import layers, style, text, trust
 from premature_hier.plots.inputs import Populations, chosen, expect
-from premature_hier.studies.clustering.result import SuggestedGroups
+from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
 from premature_hier.studies.groupings.result import GroupComparison
 from premature_hier.studies.latam.result import LatinAmerica
 from premature_hier.studies.sensitivity.alternatives import BASELINE

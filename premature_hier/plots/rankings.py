@@ -8,7 +8,7 @@ import plotnine as p9
 
 from premature_hier.errors import InputError
 from premature_hier.hierarchical.result import Fit
-from premature_hier.measures.mixture.result import MixtureFit
+from premature_hier.measures.mixture.mixture_fit import MixtureFit
 from premature_hier.plots import layers, style, text, trust
 from premature_hier.plots.inputs import expect, expect_frame
 from premature_hier.studies.latam.result import LatinAmerica

@@ -10,8 +10,8 @@ import plotnine as p9
 from premature_hier.errors import InputError
 from premature_hier.measures.lexis import lexis as split_deaths
 from premature_hier.measures.lexis import lexis_curves
-from premature_hier.measures.mixture import model
-from premature_hier.measures.mixture.result import MixtureFit
+from premature_hier.measures.mixture import components
+from premature_hier.measures.mixture.mixture_fit import MixtureFit
 from premature_hier.plots import layers, style, text, trust
 from premature_hier.plots.inputs import Populations, chosen, expect
 from premature_hier.tables.life.reading import read_life_tables
@@ -133,9 +133,9 @@ def mixture(
     ages = np.arange(0, layers.last_age(groups["age"]) + 0.25, 0.5)
     parts = []
     for label, parameters in zip(
-        rows["label"], rows[model.PARAMETERS].to_numpy(float), strict=True
+        rows["label"], rows[components.PARAMETERS].to_numpy(float), strict=True
     ):
-        own = layers.RADIX * model.densities(parameters, ages)
+        own = layers.RADIX * components.densities(parameters, ages)
         for name, deaths in zip(style.COMPONENTS, [*own, own.sum(0)], strict=True):
             parts.append(pd.DataFrame({"label": label, "part": name, "age": ages, "dx": deaths}))
     curves = pd.concat(parts, ignore_index=True).astype({"label": rows["label"].dtype})
@@ -241,7 +241,7 @@ def e0_parts(result: MixtureFit, *, populations: Populations = None) -> p9.ggplo
         )
         sums = p9.geom_text(p9.aes(label="words"), ha="right", size=7.5, color=style.INK)
         size, frame = style.rows(len(rows) + 1, 6.2), [sums, p9.coord_flip(), p9.labs(x="")]
-    columns = {f"e0_{name}": name.capitalize() for name in model.COMPONENTS}
+    columns = {f"e0_{name}": name.capitalize() for name in components.COMPONENTS}
     parts = rows.rename(columns=columns).melt(
         ["x", "label"], list(columns.values()), "part", "years"
     )

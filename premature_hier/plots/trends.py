@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
-from premature_hier.measures.joinpoint.result import METHODS, Joinpoint
+from premature_hier.measures.joinpoint.fitted_trend import METHODS, Joinpoint
 from premature_hier.measures.target import TargetProgress
 from premature_hier.plots import layers, style, text
 from premature_hier.plots.inputs import expect

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from premature_hier.errors import InputError, warn
 from premature_hier.report.content import Figure
-from premature_hier.report.files import SIGNATURE
+from premature_hier.report.file_names import SIGNATURE
 
 _DPI = 150
 _CSS_DPI = 120  # a little above the screen's 96, since the figures' type is set for print

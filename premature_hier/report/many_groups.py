@@ -24,7 +24,7 @@ from premature_hier.report.content import (
 )
 from premature_hier.report.model_text import ALPHA, KEY, RELATIVE, WHAT
 from premature_hier.report.references import MAZZUCO, UN, ZANOTTO
-from premature_hier.studies.clustering.result import SuggestedGroups
+from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
 from premature_hier.studies.groupings.belonging import MARGINAL, POOR
 from premature_hier.studies.groupings.result import GroupComparison
 from premature_hier.studies.latam.result import LatinAmerica

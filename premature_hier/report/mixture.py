@@ -3,7 +3,7 @@
 from functools import partial
 
 from premature_hier import plots
-from premature_hier.measures.mixture.result import MixtureFit
+from premature_hier.measures.mixture.mixture_fit import MixtureFit
 from premature_hier.plots import trust
 from premature_hier.plots.text import leading, span
 from premature_hier.report import ranges

@@ -8,13 +8,13 @@ import pandas as pd
 
 from premature_hier.errors import InputError
 from premature_hier.hierarchical.result import Fit
-from premature_hier.measures.joinpoint.result import Joinpoint
-from premature_hier.measures.mixture.result import MixtureFit
+from premature_hier.measures.joinpoint.fitted_trend import Joinpoint
+from premature_hier.measures.mixture.mixture_fit import MixtureFit
 from premature_hier.measures.target import TargetProgress
 from premature_hier.names import listing
 from premature_hier.report import life_lost, many_groups, mixture, one_group, table_measures, trends
 from premature_hier.report.content import Section
-from premature_hier.studies.clustering.result import SuggestedGroups
+from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
 from premature_hier.studies.groupings.result import GroupComparison
 from premature_hier.studies.latam.result import LatinAmerica
 from premature_hier.studies.sensitivity.result import Sensitivity

@@ -5,8 +5,8 @@ from functools import partial
 import pandas as pd
 
 from premature_hier import plots
-from premature_hier.measures.joinpoint.many import Trend
-from premature_hier.measures.joinpoint.result import METHODS, Joinpoint
+from premature_hier.measures.joinpoint.fitted_trend import METHODS, Joinpoint
+from premature_hier.measures.joinpoint.many_series import Trend
 from premature_hier.measures.target import TargetProgress
 from premature_hier.plots.text import sex_word, span
 from premature_hier.report.content import (
@@ -22,7 +22,7 @@ from premature_hier.report.content import (
     phrase,
     words,
 )
-from premature_hier.report.files import TREND_FIGURES
+from premature_hier.report.file_names import TREND_FIGURES
 from premature_hier.report.references import MARTINEZ
 from premature_hier.tables.series_file import Series
 

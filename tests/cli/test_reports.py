@@ -7,7 +7,7 @@ import pytest
 import premature_hier as ph
 from premature_hier.cli import output
 from premature_hier.report import page
-from premature_hier.report.files import FIGURES
+from premature_hier.report.file_names import FIGURES
 
 pytestmark = pytest.mark.filterwarnings("always")
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.measures.joinpoint.search import JoinSearch
+from premature_hier.measures.joinpoint.join_search import JoinSearch
 
 YEARS = np.arange(1990, 2020)
 
@@ -44,7 +44,7 @@ def test_the_search_equals_trying_every_model(seed):
 def test_the_search_is_the_same_in_small_blocks(monkeypatch):
     x, y = YEARS * 1.0, np.random.default_rng(0).normal(size=(5, 30))
     whole = JoinSearch(x, y, np.ones(30)).best(4)
-    monkeypatch.setattr("premature_hier.measures.joinpoint.search._MOST_CELLS", 200)
+    monkeypatch.setattr("premature_hier.measures.joinpoint.join_search._MOST_CELLS", 200)
     assert JoinSearch(x, y, np.ones(30)).best(4)[1].tolist() == whole[1].tolist()
 
 

@@ -5,11 +5,11 @@ from scipy import optimize, special, stats
 
 import premature_hier as ph
 from premature_hier import skew_normal
-from premature_hier.measures.mixture import model
-from premature_hier.measures.mixture import search as mixture_search
+from premature_hier.measures.mixture import components
+from premature_hier.measures.mixture import optima as mixture_search
 
 SINGLE, ABRIDGED = np.arange(111.0), np.array([0, 1, *range(5, 101, 5)], dtype=float)
-TRUTH = dict(zip(model.PARAMETERS, [0.15, 0.03, 40, 12, 0.5, 78, 10, -0.6], strict=True))
+TRUTH = dict(zip(components.PARAMETERS, [0.15, 0.03, 40, 12, 0.5, 78, 10, -0.6], strict=True))
 PAPER_START = {
     "alpha": special.expit(-3.0282),
     "eta": special.expit(-5.8012),
@@ -47,11 +47,11 @@ def hmd(shared):
 
 def test_masses_and_slopes_match_scipy():
     rng = np.random.default_rng(1)
-    points = rng.uniform(model.LOWEST, model.HIGHEST, (4, 8))
-    mass, slopes = model.masses_and_slopes(points, ABRIDGED)
+    points = rng.uniform(components.LOWEST, components.HIGHEST, (4, 8))
+    mass, slopes = components.masses_and_slopes(points, ABRIDGED)
 
     def known(point):
-        return scipy_masses(model.to_parameters(point), ABRIDGED)
+        return scipy_masses(components.to_parameters(point), ABRIDGED)
 
     for i, point in enumerate(points):
         numeric = [(known(point + step) - known(point - step)) / 2e-5 for step in 1e-5 * np.eye(8)]
@@ -61,7 +61,7 @@ def test_masses_and_slopes_match_scipy():
 
 @pytest.mark.parametrize("skew", [-0.995, -0.6, 0, 0.9, 0.995])
 def test_modes_match_scipy(skew):
-    found = model.quantities(np.array(list((TRUTH | {"premature_skew": skew}).values())))
+    found = components.quantities(np.array(list((TRUTH | {"premature_skew": skew}).values())))
     known = curve(40, 12, skew)
     peak = optimize.minimize_scalar(lambda x: -known.logpdf(x), bounds=(15, 65)).x
     assert found["premature_mode"] == pytest.approx(peak, abs=1e-3)
@@ -93,7 +93,7 @@ def test_every_reference_optimum_is_matched_or_beaten(shared, hmd):
         fit = ph.fit_mixture(tables, populations=known.population, sex="male", year=known.year)
         row = fit.summary().iloc[0]
         shares = fit.fitted["dx"] / fit.fitted["dx"].sum()
-        mass = scipy_masses(row[model.PARAMETERS].tolist(), fit.fitted["age"].to_numpy())
+        mass = scipy_masses(row[components.PARAMETERS].tolist(), fit.fitted["age"].to_numpy())
         loss = -special.xlogy(shares, mass).sum()
         assert row.negative_log_likelihood_per_death == pytest.approx(loss, abs=1e-9)
         assert loss < known.negative_log_likelihood_per_death + 6e-8, known  # seven decimals
@@ -238,6 +238,6 @@ def test_many_random_starts_find_nothing_better(hmd):
     deaths = hmd["dx"].to_numpy().reshape(-1, len(SINGLE))
     for row in rng.choice(deaths, 40):
         shares = row / row.sum()
-        starts = rng.uniform(model.LOWEST, model.HIGHEST, (200, 8))
+        starts = rng.uniform(components.LOWEST, components.HIGHEST, (200, 8))
         wide = mixture_search.climb_table(starts, SINGLE, shares)
         assert mixture_search.search(SINGLE, shares).loss[0] < wide.loss.min() + 1e-7

@@ -7,7 +7,7 @@ from scipy import stats
 
 import premature_hier as ph
 from premature_hier.studies.clustering import kmeans as km
-from premature_hier.studies.clustering.curves import smooth
+from premature_hier.studies.clustering.smoothing import smooth
 
 ABRIDGED = np.array([0, 1, *range(5, 101, 5)])
 SINGLE = np.arange(111)

@@ -12,7 +12,7 @@ from premature_hier.names import listing
 from premature_hier.progress import notice
 
 if TYPE_CHECKING:
-    from premature_hier.studies.clustering.result import SuggestedGroups
+    from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
     from premature_hier.studies.groupings.result import GroupComparison
 
 _SUGGESTED = ("groups.csv", "memberships.csv", "evidence.csv", "moves.csv")

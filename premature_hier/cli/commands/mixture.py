@@ -56,7 +56,7 @@ def command(
     It splits the deaths into infant, premature and senescent ones by maximum likelihood.
     """
     from premature_hier.cli.cluster import executor_for
-    from premature_hier.measures.mixture.fitting import fit_mixture
+    from premature_hier.measures.mixture.estimation import fit_mixture
     from premature_hier.tables.csv_out import csv_text
 
     year = "latest" if str(years).strip().lower() == "latest" else options.year_list(years)

@@ -11,7 +11,7 @@ from premature_hier.cli.printing import Csv
 from premature_hier.errors import InputError, warn
 
 if TYPE_CHECKING:
-    from premature_hier.measures.joinpoint.many import Trend
+    from premature_hier.measures.joinpoint.many_series import Trend
 
 FILES = {
     "summary": "trend.csv",
@@ -79,7 +79,7 @@ def command(
 
     It reads the CSV files of yll, indicators, mixture and series, or your own.
     """
-    from premature_hier.measures.joinpoint.many import fit_trends, trend_tables
+    from premature_hier.measures.joinpoint.many_series import fit_trends, trend_tables
     from premature_hier.measures.target import check_target
     from premature_hier.tables.csv_out import csv_text
     from premature_hier.tables.series_file import read_series
@@ -155,7 +155,7 @@ def _filters(where: list[str] | None, **named: list[str] | None) -> dict[str, li
 
 
 def _print(trends: "list[Trend]") -> None:
-    from premature_hier.measures.joinpoint.result import change_text
+    from premature_hier.measures.joinpoint.fitted_trend import change_text
 
     # A caution that many series share is spelt out once.
     numbered: dict[str, int] = {}

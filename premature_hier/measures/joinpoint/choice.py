@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from premature_hier.measures.joinpoint.join_search import JoinSearch
 from premature_hier.measures.joinpoint.lines import Line
-from premature_hier.measures.joinpoint.search import JoinSearch
 from premature_hier.progress import progress_bar
 from premature_hier.seeds import derive_seed
 from premature_hier.skew_normal import Array

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from premature_hier.measures.mixture.model import HIGHEST, LOWEST, masses_and_slopes
+from premature_hier.measures.mixture.components import HIGHEST, LOWEST, masses_and_slopes
 from premature_hier.skew_normal import Array
 
 _MEETING = 0.08  # the distance, on the optimiser's scale, within which two climbs become one

@@ -13,8 +13,8 @@ from premature_hier.errors import InputError
 from premature_hier.names import listing, match
 from premature_hier.seeds import derive_seed, resolve_seed
 from premature_hier.studies.clustering import kmeans as km
-from premature_hier.studies.clustering.curves import Curves, principal_components, smooth
-from premature_hier.studies.clustering.result import SuggestedGroups
+from premature_hier.studies.clustering.smoothing import Curves, principal_components, smooth
+from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
 from premature_hier.tables.life.reading import read_life_tables
 from premature_hier.tables.select import Years, key_columns, select
 

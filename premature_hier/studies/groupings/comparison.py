@@ -17,7 +17,7 @@ from premature_hier.hierarchical.result import Fit
 from premature_hier.hierarchical.storage import fit_from_tree
 from premature_hier.seeds import derive_seed, resolve_seed
 from premature_hier.studies.batch import failure_text, fit_many, report_trouble
-from premature_hier.studies.clustering.result import SuggestedGroups
+from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
 from premature_hier.studies.groupings.belonging import score_belonging
 from premature_hier.studies.groupings.frames import everyone, resolve_names
 from premature_hier.studies.groupings.result import GroupComparison

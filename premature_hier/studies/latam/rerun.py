@@ -10,7 +10,7 @@ from premature_hier.errors import InputError, warn
 from premature_hier.hierarchical.group import check_one_table_each
 from premature_hier.hierarchical.plan import plan_fit
 from premature_hier.measures.absolute import death_rate
-from premature_hier.measures.mixture.fitting import fit_mixture
+from premature_hier.measures.mixture.estimation import fit_mixture
 from premature_hier.names import listing, match
 from premature_hier.seeds import derive_seed, resolve_seed
 from premature_hier.studies.batch import failure_text, fit_many, report_trouble

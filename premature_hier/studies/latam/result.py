@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from premature_hier.hierarchical.result import Fit
-from premature_hier.measures.mixture.result import MixtureFit
+from premature_hier.measures.mixture.mixture_fit import MixtureFit
 from premature_hier.names import fold
 from premature_hier.studies.groupings import frames
 from premature_hier.studies.latam import published as latam_published

@@ -123,7 +123,7 @@ def _other_measures(
     rows: pd.DataFrame, wanted: list[str], executor: Any, progress: bool
 ) -> pd.DataFrame:
     from premature_hier.measures.absolute import death_rate
-    from premature_hier.measures.mixture.fitting import fit_mixture
+    from premature_hier.measures.mixture.estimation import fit_mixture
 
     keys = ["year", "population"]
     others = rows[keys].drop_duplicates()

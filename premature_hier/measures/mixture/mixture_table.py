@@ -16,7 +16,7 @@ _LOWEST_OPEN_AGE = 70
 
 
 @dataclass
-class Table:
+class MixtureTable:
     labels: dict[str, Any]
     rows: pd.DataFrame
     deaths: float
@@ -40,7 +40,7 @@ class Table:
         return self.optima.points[self.chosen]
 
 
-def why_unfit(table: Table) -> str | None:
+def why_unfit(table: MixtureTable) -> str | None:
     """Say why eight parameters cannot be estimated from this table."""
     ages, with_deaths = table.ages, np.count_nonzero(table.rows["dx"] > 0)
     if ages[0] > 0:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from premature_hier.measures.mixture import model
-from premature_hier.measures.mixture.search import differ
-from premature_hier.measures.mixture.table import ASSUMED_DEATHS, Table
+from premature_hier.measures.mixture import components
+from premature_hier.measures.mixture.mixture_table import ASSUMED_DEATHS, MixtureTable
+from premature_hier.measures.mixture.optima import differ
 from premature_hier.tables.select import describe
 
 CLOSE_RIVAL = 5.0  # log-likelihood units
@@ -116,16 +116,23 @@ class MixtureFit:
 
 
 def assemble(
-    tables: list[Table], failures: list[tuple[Table, str]], labels: pd.Series, settings: dict
+    tables: list[MixtureTable],
+    failures: list[tuple[MixtureTable, str]],
+    labels: pd.Series,
+    settings: dict,
 ) -> MixtureFit:
     """Build the result. `labels` holds the types of the tables' label columns."""
 
-    def labelled(parts: list[tuple[Table, dict[str, Any]]], columns: list[str]) -> pd.DataFrame:
+    def labelled(
+        parts: list[tuple[MixtureTable, dict[str, Any]]], columns: list[str]
+    ) -> pd.DataFrame:
         frames = [pd.DataFrame({**table.labels, **part}) for table, part in parts]
         empty = pd.DataFrame(columns=[*labels.index, *columns])
         return (pd.concat(frames, ignore_index=True) if frames else empty).astype(labels.to_dict())
 
-    estimates = model.quantities(model.to_parameters(np.array([table.point for table in tables])))
+    estimates = components.quantities(
+        components.to_parameters(np.array([table.point for table in tables]))
+    )
     summary = pd.concat(
         [
             pd.DataFrame([table.labels for table in tables]).astype(labels.to_dict()),
@@ -157,11 +164,11 @@ def assemble(
     )
 
 
-def _quality(table: Table) -> dict[str, Any]:
+def _quality(table: MixtureTable) -> dict[str, Any]:
     points, loss, converged = table.optima
     own = loss[table.chosen]
-    mass = model.masses(model.to_parameters(table.point), table.ages)
-    at_limit = (table.point < model.LOWEST + 1e-6) | (table.point > model.HIGHEST - 1e-6)
+    mass = components.masses(components.to_parameters(table.point), table.ages)
+    at_limit = (table.point < components.LOWEST + 1e-6) | (table.point > components.HIGHEST - 1e-6)
     rivals = np.flatnonzero(differ(points, table.point))
     return {
         "e0": float(table.rows["ex"].iloc[0]),
@@ -171,41 +178,43 @@ def _quality(table: Table) -> dict[str, Any]:
         "sample_size": table.deaths,
         "sample_size_from": table.deaths_from,
         "optima": len(loss),
-        "rival_alpha": model.to_parameters(points[rivals[0]])[0] if len(rivals) else np.nan,
+        "rival_alpha": components.to_parameters(points[rivals[0]])[0] if len(rivals) else np.nan,
         "rival_gap": (loss[rivals[0]] - own) * table.deaths if len(rivals) else np.nan,
-        "on_bound": ", ".join(np.array(model.PARAMETERS)[at_limit]),
+        "on_bound": ", ".join(np.array(components.PARAMETERS)[at_limit]),
         "jump": table.jump,
         "converged": bool(converged[table.chosen]),
     }
 
 
-def _optima(table: Table) -> dict[str, Any]:
+def _optima(table: MixtureTable) -> dict[str, Any]:
     points, loss, _ = table.optima
     order = np.arange(len(loss))
     return {
         "optimum": order + 1,
-        **dict(zip(model.PARAMETERS, model.to_parameters(points).T, strict=True)),
+        **dict(zip(components.PARAMETERS, components.to_parameters(points).T, strict=True)),
         "log_likelihood": -loss * table.deaths,
         "gap": (loss - loss[0]) * table.deaths,
         "reported": order == table.chosen,
     }
 
 
-def _fitted(table: Table) -> dict[str, Any]:
-    parameters, deaths = model.to_parameters(table.point), table.rows["dx"].to_numpy(float)
-    parts = model.areas(parameters)[:, None] * model.component_masses(parameters, table.ages)
+def _fitted(table: MixtureTable) -> dict[str, Any]:
+    parameters, deaths = components.to_parameters(table.point), table.rows["dx"].to_numpy(float)
+    parts = components.areas(parameters)[:, None] * components.component_masses(
+        parameters, table.ages
+    )
     parts *= deaths.sum()
     return {
         "age": table.ages,
         "width": table.rows["width"].to_numpy(float),
         "dx": deaths,
         "fitted_dx": parts.sum(axis=0),
-        **dict(zip(model.COMPONENTS, parts, strict=True)),
+        **dict(zip(components.COMPONENTS, parts, strict=True)),
     }
 
 
 def _spread(samples: np.ndarray, estimates: list[float]) -> dict[str, Any]:
-    drawn = model.quantities(samples)
+    drawn = components.quantities(samples)
     values = np.array(list(drawn.values()))
     lower, upper = np.quantile(values, [0.025, 0.975], axis=1)
     return {

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import ConvergenceWarning, InputError, warn
-from premature_hier.measures.mixture import search as searching
-from premature_hier.measures.mixture.model import BOUNDS, PARAMETERS, to_point
-from premature_hier.measures.mixture.result import MixtureFit, assemble
-from premature_hier.measures.mixture.table import (
+from premature_hier.measures.mixture import optima as searching
+from premature_hier.measures.mixture.components import BOUNDS, PARAMETERS, to_point
+from premature_hier.measures.mixture.mixture_fit import MixtureFit, assemble
+from premature_hier.measures.mixture.mixture_table import (
     ASSUMED_DEATHS,
-    Table,
+    MixtureTable,
     count_deaths,
     why_unfit,
 )
@@ -32,7 +32,7 @@ from premature_hier.tables.select import Years, describe, each_table, key_column
 _SAMPLES_PER_JOB = 50
 _FEWEST_SAMPLES = 20
 
-Failures = list[tuple[Table, str]]
+Failures = list[tuple[MixtureTable, str]]
 
 
 def fit_mixture(
@@ -97,7 +97,7 @@ def fit_mixture(
     first = None if start is None else _start_point(start)
     frame = select(read_life_tables(tables), populations=populations, sex=sex, year=year)
     wanted = [
-        Table(labels, rows, *count_deaths(sample_size, labels["population"], rows))
+        MixtureTable(labels, rows, *count_deaths(sample_size, labels["population"], rows))
         for labels, rows in each_table(frame)
     ]
     run = partial(run_jobs, executor=executor, progress=progress)
@@ -148,7 +148,7 @@ def _start_point(start: Any) -> Array:
     return to_point(np.array([start[name] for name in PARAMETERS]))
 
 
-def _search(tables: list[Table], run: Any) -> tuple[list[Table], Failures]:
+def _search(tables: list[MixtureTable], run: Any) -> tuple[list[MixtureTable], Failures]:
     """Find each table's optima. Return the tables that have them, and what stopped the others."""
     problems = {i: problem for i, table in enumerate(tables) if (problem := why_unfit(table))}
     jobs = {
@@ -169,12 +169,12 @@ def _search(tables: list[Table], run: Any) -> tuple[list[Table], Failures]:
     return [tables[i] for i in outcomes.results], failures
 
 
-def _choose_local(table: Table, start: Array) -> None:
+def _choose_local(table: MixtureTable, start: Array) -> None:
     local = searching.climb_table(start[None], table.ages, table.shares)
     table.optima, table.chosen = searching.place(local, table.optima)
 
 
-def _link_years(tables: list[Table], progress: bool) -> None:
+def _link_years(tables: list[MixtureTable], progress: bool) -> None:
     """Climb from each year's best on the next and the last year's table, to find the jumps.
 
     Two years are on the same optimum only if each one's best leads to the other's.
@@ -200,14 +200,16 @@ def _link_years(tables: list[Table], progress: bool) -> None:
                 advance(1)
 
 
-def _leads_elsewhere(source: Table, target: Table) -> bool:
+def _leads_elsewhere(source: MixtureTable, target: MixtureTable) -> bool:
     end = searching.climb_table(source.point[None], target.ages, target.shares)
     if end.loss[0] < target.optima.loss[0] - 1e-8 or searching.differ(end.points[0], target.point):
         target.optima = searching.distinct(target.optima, end)
     return bool(searching.differ(end.points[0], target.point))
 
 
-def _bootstrap(tables: list[Table], samples: int, seed: int, local: bool, run: Any) -> Failures:
+def _bootstrap(
+    tables: list[MixtureTable], samples: int, seed: int, local: bool, run: Any
+) -> Failures:
     jobs = {}
     for i, table in enumerate(tables):
         ages, shares, deaths = table.ages, table.shares, round(table.deaths)
@@ -231,7 +233,7 @@ def _bootstrap(tables: list[Table], samples: int, seed: int, local: bool, run: A
     return [(tables[i], f"the bootstrap failed: {error!r}") for i, error in errors.items()]
 
 
-def _warn(tables: list[Table], failures: Failures) -> None:
+def _warn(tables: list[MixtureTable], failures: Failures) -> None:
     if failures:
         table, problem = failures[0]
         more = f" The result lists {len(failures) - 1} more failures." if len(failures) > 1 else ""

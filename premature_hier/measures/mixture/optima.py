@@ -7,7 +7,7 @@ from scipy.stats import qmc
 
 from premature_hier import skew_normal
 from premature_hier.measures.mixture.climb import Ends, climb
-from premature_hier.measures.mixture.model import BOUNDS, to_parameters, to_point
+from premature_hier.measures.mixture.components import BOUNDS, to_parameters, to_point
 from premature_hier.skew_normal import MAX_SKEW, Array
 
 SPREAD_STARTS = 64

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from premature_hier.errors import InputError
+from premature_hier.measures.joinpoint.fitted_trend import Joinpoint, as_year
 from premature_hier.measures.joinpoint.regression import joinpoint
-from premature_hier.measures.joinpoint.result import Joinpoint, as_year
 from premature_hier.measures.target import TargetProgress, target_progress
 from premature_hier.names import listing
 from premature_hier.runner import run_jobs
