@@ -4,17 +4,22 @@ import numbers
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from premature_hier import advice
 from premature_hier.errors import InputError, warn
 from premature_hier.names import fold, listing, match
 from premature_hier.sexes import parse_sex
 
 LIFE_COLUMNS = ["mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex"]
-_NOT_KEYS = {"age", "width", "deaths", "exposure", "lower", "upper", "omissions", *LIFE_COLUMNS}
+_NOT_KEYS = {"age", "width", "deaths", "exposure", "lower", "upper", *LIFE_COLUMNS}
+_NOT_KEYS |= {"omissions", "fault"}
 _FAR_APART = 5  # years
 
+Populations = str | Iterable[str] | None
 Years = int | str | Iterable[int] | None
+LeftOut = tuple[tuple[dict[str, Any], str], ...]  # each table's labels, and why it is not there
 
 
 def key_columns(frame: pd.DataFrame) -> list[str]:
@@ -40,29 +45,41 @@ def describe(labels: dict[str, Any]) -> str:
 def select(
     frame: pd.DataFrame,
     *,
-    populations: str | Iterable[str] | None = None,
+    populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
 ) -> pd.DataFrame:
     """Keep the chosen rows. `year` is one year, several, or "latest" for each population's last.
 
-    A population that was asked for by name and lacks the sex or every year is an error.
+    A population that was asked for by name and lacks the sex or every year is an error. So is a
+    table that the reader left out, if no other has the population, sex and year that were asked.
     """
-    names = None
+    lost: LeftOut = frame.attrs.get("left_out", ())
+    latest = isinstance(year, str) and fold(year) == "latest"
+    asked: dict[str, list[Any]] = {}
     if populations is not None:
-        names = _population_names(frame, populations)
-        frame = frame[frame["population"].isin(names)]
+        asked["population"] = _population_names(frame, populations, lost)
     if sex is not None:
-        frame = _keep(frame, frame["sex"].isin([parse_sex(sex)]), names, "sex", sex)
-    if isinstance(year, str) and fold(year) == "latest":
-        frame = _latest(frame)
-    elif year is not None:
-        years = parse_years(year)
-        frame = _keep(frame, frame["year"].isin(years), names, "year", listing(years))
+        asked["sex"] = [parse_sex(sex)]
+    if year is not None and not latest:
+        asked["year"] = parse_years(year)
+    lost = tuple(each for each in lost if all(each[0].get(k) in v for k, v in asked.items()))
+    for labels, message in lost if asked else ():
+        if not _rows_of(frame, labels, asked).any():
+            raise InputError(message)
+
+    names = asked.get("population")
+    for column, wanted in asked.items():
+        frame = _keep(frame, column, wanted, None if column == "population" else names)
+    if latest:
+        frame = _latest(frame, lost, named=names is not None)
     if names is not None:
         position = frame["population"].astype(object).map({n: i for i, n in enumerate(names)})
         frame = frame.iloc[position.to_numpy().argsort(kind="stable")]
-    return frame.reset_index(drop=True)
+    frame = frame.reset_index(drop=True)
+    if "left_out" in frame.attrs:
+        frame.attrs["left_out"] = lost
+    return frame
 
 
 def parse_years(years: int | str | Iterable[int]) -> list[int]:
@@ -80,11 +97,17 @@ def parse_years(years: int | str | Iterable[int]) -> list[int]:
     return parsed
 
 
-def _population_names(frame: pd.DataFrame, populations: str | Iterable[str]) -> list[str]:
+def _rows_of(frame: pd.DataFrame, labels: dict[str, Any], keys: Iterable[str]) -> np.ndarray:
+    return np.all([frame[key].isin([labels.get(key)]) for key in keys], axis=0)
+
+
+def _population_names(
+    frame: pd.DataFrame, populations: str | Iterable[str], lost: LeftOut
+) -> list[str]:
     wanted = [populations] if isinstance(populations, str) else list(populations)
     if not wanted:
         raise InputError("populations is empty. Name at least one, or leave it out to take all.")
-    known = list(frame["population"].dropna().unique())
+    known = [*frame["population"].dropna().unique(), *(labels["population"] for labels, _ in lost)]
     names = [match(name, known, "population") for name in wanted]
     twice = sorted({name for name in names if names.count(name) > 1})
     if twice:
@@ -93,9 +116,9 @@ def _population_names(frame: pd.DataFrame, populations: str | Iterable[str]) -> 
 
 
 def _keep(
-    frame: pd.DataFrame, rows: pd.Series, names: list[str] | None, column: str, wanted: str
+    frame: pd.DataFrame, column: str, wanted: list[Any], names: list[str] | None
 ) -> pd.DataFrame:
-    kept = frame[rows]
+    kept = frame[frame[column].isin(wanted)]
     found = set(kept["population"].unique())
     lacking = [name for name in names or [] if name not in found]
     if lacking or kept.empty:
@@ -106,16 +129,24 @@ def _keep(
         elif choices:
             offer = f"The choices are {listing(choices)}."
         else:
-            offer = f"The source does not give its {column}: supply it with labels= (--label)."
+            supplied = advice.option(labels={column: wanted[0]})
+            offer = (
+                f"The source does not give its {column}. If it is that, read it with {supplied}."
+            )
         whose = f" for {listing(lacking)}" if lacking else ""
-        raise InputError(f"There is no table{whose} with {column} {wanted}. {offer}")
+        raise InputError(f"There is no table{whose} with {column} {listing(wanted)}. {offer}")
     return kept
 
 
-def _latest(frame: pd.DataFrame) -> pd.DataFrame:
+def _latest(frame: pd.DataFrame, lost: LeftOut, *, named: bool) -> pd.DataFrame:
     last = frame.groupby("population", dropna=False, observed=True)["year"].transform("max")
     kept = frame[(frame["year"] == last).fillna(False).astype(bool) | last.isna()]
     years = kept.groupby("population", observed=True)["year"].max().dropna()
+    for labels, message in lost:
+        if (labels.get("year") or -np.inf) > (read := years.get(labels["population"], np.inf)):
+            if named or len(years) == 1:
+                raise InputError(message)
+            warn(f"The latest year of {labels['population']} that could be read is {read}.")
     if len(years) and years.max() - years.min() > _FAR_APART:
         warn(
             f"year='latest' mixes years from {years.min()} ({years.idxmin()}) to {years.max()} "
