@@ -1,10 +1,14 @@
 """Matching the names that users type to the names in their data."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Iterable
 
 from premature_hier.errors import InputError
+
+# Control characters but the line feed and tab, and those that reverse the direction of a line.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def fold(text: object) -> str:
@@ -19,6 +23,11 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     if len(words) > most:
         return f"{', '.join(words[:most])} and {len(words) - most} more"
     return ", ".join(words)
+
+
+def printable(text: object) -> str:
+    """Spell out the characters that a terminal would obey, since names come from any file."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 def match(wanted: object, choices: Iterable[str], what: str) -> str:

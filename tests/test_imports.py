@@ -14,6 +14,7 @@ LAYERS = [
     {"plots"},
     {"studies"},
     {"hierarchical", "measures"},
+    {"display"},
     {"tables", "backend"},
 ]
 

@@ -5,6 +5,7 @@ from functools import partial
 import pandas as pd
 
 from premature_hier import plots
+from premature_hier.display.references import MARTINEZ
 from premature_hier.measures.counts.omissions import age_label
 from premature_hier.plots.text import identify
 from premature_hier.report import measure_text, ranges
@@ -20,7 +21,6 @@ from premature_hier.report.content import (
     phrase,
 )
 from premature_hier.report.measure_plot import measure_plot
-from premature_hier.report.references import MARTINEZ
 
 _NO_RATES = (
     "Without the population at risk there are no rates. Numbers of years depend on a population's "

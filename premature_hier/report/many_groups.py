@@ -5,6 +5,7 @@ from functools import partial
 import pandas as pd
 
 from premature_hier import plots
+from premature_hier.display.references import MAZZUCO, UN, ZANOTTO
 from premature_hier.plots import trust
 from premature_hier.plots.text import sex_word, span
 from premature_hier.report import model_text, ranges
@@ -23,7 +24,6 @@ from premature_hier.report.content import (
     words,
 )
 from premature_hier.report.model_text import ALPHA, KEY, RELATIVE, WHAT
-from premature_hier.report.references import MAZZUCO, UN, ZANOTTO
 from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
 from premature_hier.studies.groupings.belonging import MARGINAL, POOR
 from premature_hier.studies.groupings.result import GroupComparison

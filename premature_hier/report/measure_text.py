@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from premature_hier.display.references import AHMAD
 from premature_hier.names import listing
 from premature_hier.plots.text import leading
 from premature_hier.report.content import Column, flags
-from premature_hier.report.references import AHMAD
 
 _SETTINGS = ("from_age", "to_age", "standard_life", "standard_population")
 _STANDARDS = {

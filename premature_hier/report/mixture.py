@@ -3,6 +3,7 @@
 from functools import partial
 
 from premature_hier import plots
+from premature_hier.display.references import ZANOTTO
 from premature_hier.measures.mixture.mixture_fit import MixtureFit
 from premature_hier.plots import trust
 from premature_hier.plots.text import leading, span
@@ -19,7 +20,6 @@ from premature_hier.report.content import (
     spaced,
     words,
 )
-from premature_hier.report.references import ZANOTTO
 from premature_hier.tables.select import describe
 
 _MOST_CURVES = 16  # beyond which several years are drawn only in the last

@@ -5,6 +5,7 @@ from collections.abc import Container, Iterable, Mapping
 
 import pandas as pd
 
+from premature_hier.display.references import MAZZUCO
 from premature_hier.hierarchical.convergence import MAX_R_HAT, MIN_ESS
 from premature_hier.hierarchical.priors import distributions
 from premature_hier.hierarchical.result import Fit
@@ -13,7 +14,6 @@ from premature_hier.plots.text import open_ages, span
 from premature_hier.plots.trust import context
 from premature_hier.report import content
 from premature_hier.report.content import Column, Table, count, numbers, spaced, words
-from premature_hier.report.references import MAZZUCO
 
 WHAT = "The premature share of deaths, α,"
 ALPHA = ("mean", "lower", "upper")

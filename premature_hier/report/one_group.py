@@ -3,6 +3,7 @@
 from functools import partial
 
 from premature_hier import plots
+from premature_hier.display.references import ZANOTTO
 from premature_hier.hierarchical.result import Fit
 from premature_hier.names import listing
 from premature_hier.plots.text import span
@@ -21,7 +22,6 @@ from premature_hier.report.content import (
     words,
 )
 from premature_hier.report.model_text import ALPHA, KEY, RELATIVE, WHAT
-from premature_hier.report.references import ZANOTTO
 from premature_hier.studies.sensitivity.alternatives import BASELINE
 from premature_hier.studies.sensitivity.result import Sensitivity
 from premature_hier.studies.series.result import FitSeries

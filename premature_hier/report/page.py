@@ -8,12 +8,12 @@ from typing import Any
 import jinja2
 
 from premature_hier import __version__
+from premature_hier.display.references import cited
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike, atomic_path
 from premature_hier.progress import progress_bar
 from premature_hier.report.content import Section
 from premature_hier.report.drawing import Drawn, draw
-from premature_hier.report.references import cited
 from premature_hier.report.sections import section
 
 _SOFTWARE = {"cmdstan": "CmdStan", "cmdstanpy": "CmdStanPy", "numpy": "NumPy", "scipy": "SciPy"}

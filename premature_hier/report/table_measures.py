@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from premature_hier import plots
+from premature_hier.display.references import KANNISTO, MAZZUCO
 from premature_hier.names import listing
 from premature_hier.plots.text import identify, span
 from premature_hier.report import measure_text, ranges
@@ -21,7 +22,6 @@ from premature_hier.report.content import (
     words,
 )
 from premature_hier.report.measure_plot import measure_plot
-from premature_hier.report.references import KANNISTO, MAZZUCO
 
 
 class Measure(NamedTuple):

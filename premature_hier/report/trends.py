@@ -5,6 +5,7 @@ from functools import partial
 import pandas as pd
 
 from premature_hier import plots
+from premature_hier.display.references import MARTINEZ
 from premature_hier.measures.joinpoint.fitted_trend import METHODS, Joinpoint
 from premature_hier.measures.joinpoint.many_series import Trend
 from premature_hier.measures.target import TargetProgress
@@ -23,7 +24,6 @@ from premature_hier.report.content import (
     words,
 )
 from premature_hier.report.file_names import TREND_FIGURES
-from premature_hier.report.references import MARTINEZ
 from premature_hier.tables.series_file import Series
 
 _CHANGE = "+z.2f"

@@ -1,0 +1,73 @@
+"""The account of a result: all that is said of it, as plain text and data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from premature_hier.display.columns import Table
+from premature_hier.display.doubts import Caution, as_caution, legend
+from premature_hier.display.phrases import capital
+
+
+class Figure(NamedTuple):
+    """A figure that a report will draw, as `plots.<plot>(of, **options)`.
+
+    `name` is the stem of its file. `plot` is by default that name, and `of` the result itself.
+    """
+
+    name: str
+    description: str
+    plot: str = ""
+    of: Any = None
+    options: Mapping[str, Any] = {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Account:
+    """What is said of one result, in a terminal, a notebook and a report.
+
+    Attributes
+    ----------
+    title, subject
+        What was computed, and for whom.
+    facts
+        The settings that a reader must know, each under its name.
+    alarm
+        Which numbers must not be reported. It stands above all of them.
+    headline
+        The result in a sentence or two.
+    tables, checks, cautions
+        The numbers, the evidence that they converged, and what to mind in this result.
+    limits, methods, details
+        What holds for every result of its kind, paragraphs for a paper, and further tables. A
+        notebook folds these away, and a terminal leaves them out.
+    figures, versions
+        For a report: what to draw, and the software that the result recorded.
+    """
+
+    title: str
+    subject: str = ""
+    facts: Mapping[str, str] = field(default_factory=dict)
+    alarm: str = ""
+    headline: str = ""
+    tables: Sequence[Table] = ()
+    checks: str = ""
+    cautions: Sequence[str | Caution] = ()
+    limits: Sequence[str] = ()
+    methods: Sequence[str] = ()
+    details: Sequence[Table] = ()
+    figures: Sequence[Figure] = ()
+    versions: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def setup(self) -> str:
+        """The facts, in a line."""
+        return " ".join(f"{capital(name)}: {fact}." for name, fact in self.facts.items() if fact)
+
+    @property
+    def every_caution(self) -> list[Caution]:
+        """The cautions, and the meaning of any mark in a table that none of them explains."""
+        said = [as_caution(caution) for caution in self.cautions if caution]
+        shown = (row for table in self.tables for column in table.columns for row in column.kinds)
+        explained = {caution.mark for caution in said}
+        return said + [caution for caution in legend(shown) if caution.mark not in explained]

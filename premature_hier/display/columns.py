@@ -1,0 +1,102 @@
+"""A table for readers, column by column. Its cells are plain text, whatever shows them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import pandas as pd
+
+from premature_hier import findings
+from premature_hier.display.doubts import Kinds
+from premature_hier.display.phrases import NONE, between, capital, number, spaced, span
+from premature_hier.display.row_names import is_latest, known_keys, spelt
+
+Role = Literal["label", "name", "number", "remark", "flag"]
+
+
+class Column(NamedTuple):
+    """A column's cells. `role` sets their look, and `kinds` are the findings that they show."""
+
+    head: str
+    cells: list[str]
+    role: Role
+    kinds: Sequence[Kinds] = ()
+
+
+class Latest(NamedTuple):
+    """The rows to keep when a table is too long for a page, and their years."""
+
+    rows: list[int]
+    years: str
+
+
+@dataclass
+class Table:
+    """Columns of one length. Those with nothing in them are dropped.
+
+    A table among an account's `details` reaches the terminal only if it is `printed`.
+    """
+
+    caption: str
+    columns: list[Column]
+    note: str = ""
+    latest: Latest | None = None
+    printed: bool = False
+
+    def __post_init__(self) -> None:
+        self.columns = [column for column in self.columns if set(column.cells) - {"", NONE}]
+
+    def __len__(self) -> int:
+        return len(self.columns[0].cells) if self.columns else 0
+
+
+def words(head: str, values: Iterable[Any], role: Role = "name") -> Column:
+    """Return a column of text. A "label" says whose row it is, and a "remark" may be long."""
+    return Column(head, ["" if pd.isna(value) else str(value) for value in values], role)
+
+
+def numbers(head: str, values: Iterable[Any], form: str = ".3f") -> Column:
+    """Return a column of numbers."""
+    return Column(head, [number(value, form) for value in values], "number")
+
+
+def intervals(
+    lower: Iterable[Any], upper: Iterable[Any], form: str = ".3f", head: str = "95% interval"
+) -> Column:
+    """Return a column of intervals."""
+    return Column(head, [between(*ends, form) for ends in zip(lower, upper, strict=True)], "number")
+
+
+def flags(kinds: Iterable[Kinds]) -> Column:
+    """Return the column that says which rows to doubt."""
+    kinds = list(kinds)
+    return Column("Caution", [findings.flags(own) for own in kinds], "flag", kinds)
+
+
+def marked(column: Column, kinds: Iterable[Kinds]) -> Column:
+    """Put each cell's marks before it, where a row has several values to doubt."""
+    kinds = list(kinds)
+    cells = zip(map(findings.marks, kinds), column.cells, strict=True)
+    return column._replace(cells=[" ".join(cell).strip() for cell in cells], kinds=kinds)
+
+
+def labels(rows: pd.DataFrame, keys: Iterable[str]) -> list[Column]:
+    """Return the columns that tell the rows apart; for a single row, its first label."""
+    known = known_keys(rows, keys)
+    shown = [key for key in known if rows[key].nunique(dropna=False) > 1] or known[:1]
+    return [Column(_head(key, rows[key]), spelt(rows[key]), "label") for key in shown]
+
+
+def labelled_table(
+    caption: str, rows: pd.DataFrame, keys: Sequence[str], columns: list[Column], note: str = ""
+) -> Table:
+    """Return a table of a frame's rows: their labels, then `columns`."""
+    last = is_latest(rows, keys).to_numpy()
+    latest = None if last.all() else Latest(last.nonzero()[0].tolist(), span(rows["year"][last]))
+    return Table(caption, [*labels(rows, keys), *columns], note, latest)
+
+
+def _head(key: Any, values: pd.Series) -> str:
+    if key == "period" and values.astype(str).str.isdecimal().all():
+        return "Year"
+    return "ICD code" if key == "icd" else capital(spaced(key))

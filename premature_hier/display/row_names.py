@@ -1,0 +1,68 @@
+"""Telling a frame's rows apart by their labels: population, sex, year and any others."""
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from premature_hier import sexes
+from premature_hier.display.phrases import count, phrase, span
+
+_DATES = ("year", "period")
+
+
+def leading(frame: pd.DataFrame, first_result: str) -> list[str]:
+    """Return the columns that label a result's rows: those before its first number."""
+    return list(frame.columns[: frame.columns.get_loc(first_result)])
+
+
+def undated(keys: Iterable[str]) -> list[str]:
+    """Return the labels that tell one series from another."""
+    return [key for key in keys if key not in _DATES]
+
+
+def known_keys(frame: pd.DataFrame, keys: Iterable[str]) -> list[str]:
+    """Return the labels that say something. A period makes its middle year needless."""
+    known = [key for key in keys if key in frame and frame[key].notna().any()]
+    return [key for key in known if key != "year" or "period" not in known]
+
+
+def spelt(column: pd.Series) -> list[str]:
+    """Write a column of labels for readers."""
+    words = ["" if pd.isna(value) else str(value) for value in column.tolist()]
+    return [sexes.plural(word) or word for word in words] if column.name == "sex" else words
+
+
+def identify(frame: pd.DataFrame, keys: Iterable[str]) -> tuple[pd.Series, str]:
+    """Return each row's name, made of the keys that vary, and the words that all rows share."""
+    keys = known_keys(frame, keys)
+    words = pd.DataFrame({key: _in_a_name(frame[key]) for key in keys}, index=frame.index)
+    varying = [key for key in keys if words[key].nunique() > 1]
+    names = [phrase(*row) for row in words[varying].to_numpy()]
+    shared = phrase(*(words[key].iloc[0] for key in keys if key not in varying))
+    return pd.Series(names, frame.index, dtype=object), shared
+
+
+def _in_a_name(column: pd.Series) -> list[str]:
+    # A bare code, such as a cause's number, would say nothing by itself.
+    lead = "" if column.name in _DATES else f"{str(column.name).strip()} "
+    return [lead + word if word.isdigit() else word for word in spelt(column)]
+
+
+def is_latest(rows: pd.DataFrame, keys: Sequence[str]) -> pd.Series:
+    """Say which rows are of their series' last year."""
+    if "year" not in keys:
+        return pd.Series(True, rows.index)
+    names, years = identify(rows, undated(keys))[0], rows["year"].astype(float)
+    return ~(years < years.groupby(names).transform("max"))
+
+
+def compares_causes(rows: pd.DataFrame, keys: Sequence[str]) -> bool:
+    """Say whether causes are compared, of which only the highest are of interest."""
+    return "cause" in keys and rows["cause"].nunique() > 1
+
+
+def subject(rows: pd.DataFrame, keys: Sequence[str]) -> str:
+    """Say whose rows these are, as in "9 populations, males, 1990–2010"."""
+    several = {key: total for key in keys if (total := rows[key].nunique()) > 1}
+    counts = [count(several[key], key) for key in ("population", "cause") if key in several]
+    return phrase(*counts, identify(rows, keys)[1], span(rows["year"]) if "year" in several else "")

@@ -1,0 +1,126 @@
+"""An account as plain text."""
+
+import io
+import re
+import textwrap
+from collections.abc import Iterator, Sequence
+
+import rich.console
+import rich.table
+from rich.cells import cell_len
+from rich.text import Text
+
+from premature_hier import findings
+from premature_hier.display.account import Account
+from premature_hier.display.columns import Column, Table
+from premature_hier.display.doubts import Caution
+from premature_hier.display.phrases import NONE, heading, prose
+from premature_hier.names import printable
+
+WIDTH = 100
+_GAP = 2
+_WIDEST, _NARROWEST = 40, 16  # columns of words are wrapped to between these
+_MOST_CASES = 10
+
+
+def as_text(account: Account, most_rows: int | None = None) -> str:
+    """Return an account for a terminal. A table of over `most_rows` shows only its ends."""
+    tables = [*account.tables, *(table for table in account.details if table.printed)]
+    parts = [
+        [_wrapped(heading(account.title, account.subject)), _wrapped(account.setup)],
+        [_wrapped(account.alarm), _wrapped(account.headline)],
+        *([table_text(table, most_rows)] for table in tables if len(table)),
+        [_wrapped(account.checks), *map(_caution_text, account.every_caution)],
+    ]
+    return "\n\n".join(filter(None, ("\n".join(filter(None, lines)) for lines in parts)))
+
+
+def table_text(table: Table, most_rows: int | None = None) -> str:
+    """Return a table with its caption and note. One too wide goes on below, under its labels."""
+    columns, left_out = [_for_terminal(column) for column in table.columns], ""
+    if most_rows is not None and len(table) > most_rows:
+        end = most_rows // 2
+        columns = [c._replace(cells=[*c.cells[:end], "...", *c.cells[-end:]]) for c in columns]
+        left_out = f"{len(table) - 2 * end:,} of {len(table):,} rows are not shown."
+    blocks = "\n\n".join(map(_grid, _blocks(columns)))
+    lines = _wrapped(table.caption), blocks, _wrapped(prose(left_out, table.note))
+    return "\n".join(filter(None, lines))
+
+
+def _caution_text(caution: Caution) -> str:
+    lines = [_wrapped(prose(caution.lead, caution.text), f"{caution.mark or '-'} ")]
+    if caution.grave:
+        lines += [_wrapped(case, "  - ") for case in caution.cases[:_MOST_CASES]]
+        if more := len(caution.cases[_MOST_CASES:]):
+            lines.append(f"  - and {more} more, which the findings table lists.")
+    return "\n".join(lines)
+
+
+def _plain(text: str) -> str:
+    # A hyphen for the minus sign, so that numbers can be pasted, and survive any code page.
+    return printable(re.sub(r"\s", " ", text)).replace("−", "-")
+
+
+def _wrapped(text: str, lead: str = "") -> str:
+    return textwrap.fill(
+        _plain(text),
+        WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
+
+
+def _for_terminal(column: Column) -> Column:
+    cells = map(findings.marks, column.kinds) if column.role == "flag" else column.cells
+    plain = ["-" if cell == NONE else _plain(cell) for cell in cells]
+    return Column(_plain(column.head), plain, column.role)
+
+
+def _widths(columns: Sequence[Column]) -> list[int]:
+    """Return the most generous widths that fit the page, or else the tightest."""
+
+    def width(column: Column, whole_head: bool, widest: int) -> int:
+        heads = [column.head] if whole_head else column.head.split()
+        needed = max(map(cell_len, [*heads, *column.cells]))
+        return min(needed, _WIDEST if column.role == "number" else widest)
+
+    choices = [(True, WIDTH), *((False, widest) for widest in range(_WIDEST, _NARROWEST - 1, -4))]
+    for whole_head, widest in choices:
+        widths = [width(column, whole_head, widest) for column in columns]
+        if _fits(widths):
+            break
+    return widths
+
+
+def _fits(widths: Sequence[int]) -> bool:
+    return sum(widths) + _GAP * (len(widths) - 1) <= WIDTH
+
+
+def _blocks(columns: list[Column]) -> Iterator[list[Column]]:
+    """Part the columns into blocks that fit the page, each led by the rows' labels."""
+    labels = [column for column in columns if column.role == "label"]
+    block = labels
+    for column in (column for column in columns if column.role != "label"):
+        if block is not labels and not _fits(_widths([*block, column])):
+            yield block
+            block = labels
+        block = [*block, column]
+    yield block
+
+
+def _grid(columns: list[Column]) -> str:
+    widths = _widths(columns)
+    grid = rich.table.Table(box=None, padding=(0, _GAP, 0, 0), pad_edge=False)
+    for column, width in zip(columns, widths, strict=True):
+        justify: rich.console.JustifyMethod = "right" if column.role == "number" else "left"
+        grid.add_column(Text(column.head), justify=justify, width=width, overflow="fold")
+    for row in zip(*(column.cells for column in columns), strict=True):
+        grid.add_row(*map(Text, row))  # as Text, so that "[bold]" in a name is no markup
+    page = io.StringIO()
+    room = sum(widths) + _GAP * len(widths)
+    rich.console.Console(
+        file=page, width=room, color_system=None, force_jupyter=False, legacy_windows=False
+    ).print(grid)
+    return "\n".join(line.rstrip() for line in page.getvalue().splitlines())
