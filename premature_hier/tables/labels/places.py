@@ -1,0 +1,42 @@
+"""Countries, by their names in several languages and by their codes."""
+
+import re
+from functools import cache
+from importlib.resources import files
+
+from premature_hier.names import fold
+
+
+def is_place(text: str) -> bool:
+    """Tell whether the text is a country's name. A code is not: too many are words."""
+    return _letters(text) in _by_name()
+
+
+def country(name: str) -> str | None:
+    """Return the one name of the country that a name, or a code in capitals, stands for."""
+    code = name.strip()
+    return None if code.isdigit() else _by_code().get(code) or _by_name().get(_letters(name))
+
+
+def who_countries() -> dict[str, str]:
+    """Return the names of the WHO Mortality Database's countries by their codes."""
+    return {code: name for code, name in _by_code().items() if code.isdigit()}
+
+
+def _letters(text: str) -> str:
+    return re.sub(r"[\W_]", "", fold(text.replace("&", "and")))
+
+
+def _lines() -> list[list[str]]:
+    lines = files(__package__).joinpath("places.txt").read_text(encoding="utf-8").splitlines()
+    return [line.split("|") for line in lines if not line.startswith("#")]
+
+
+@cache
+def _by_code() -> dict[str, str]:
+    return {code: name for codes, name, *_ in _lines() for code in codes.split()}
+
+
+@cache
+def _by_name() -> dict[str, str]:
+    return {_letters(name): names[0] for _, *names in _lines() for name in names}

@@ -1,0 +1,1 @@
+"""A module a publisher, which recognises its files and mends their quirks."""
