@@ -16,9 +16,11 @@ from real_groups import un_group
 from scipy import stats
 
 import premature_hier as ph
+from premature_hier.hierarchical.fitted_curves import each_population, expected_deaths
 from premature_hier.hierarchical.group import Group
-from premature_hier.hierarchical.plan import plan_fit
-from premature_hier.hierarchical.simulate import draw_deaths, draw_prior, expected_deaths
+from premature_hier.hierarchical.options import FitOptions
+from premature_hier.hierarchical.planning import plan_fit
+from premature_hier.hierarchical.prior_draws import draw_prior
 from premature_hier.studies.batch import fit_many
 
 
@@ -26,7 +28,10 @@ def simulate(template, seed):
     """Return a plan with simulated deaths in the template's age groups, and the true α."""
     rng, model = np.random.default_rng(seed), template.model()
     truth = {name: values[0] for name, values in draw_prior(model, 1, rng).items()}
-    deaths = draw_deaths(expected_deaths(model, truth), rng)
+    deaths = [
+        model.likelihood.draw(x, expected_deaths(table, x), rng)
+        for table, x in each_population(model.group, truth)
+    ]
     tables = (
         replace(table, deaths=own.astype(float))
         for table, own in zip(template.group.tables, deaths, strict=True)
@@ -52,7 +57,7 @@ def report(label, quantiles):
 
 def main(n_groups=100, checkpoint=None):
     tables = ph.abridge(un_group(["Chile", "Cuba", "Peru"], "male", 2010))
-    template = plan_fit(tables, seed=0)
+    template = plan_fit(tables, FitOptions(), seed=0)
     drawn = (simulate(template, seed) for seed in itertools.count())
     simulated = list(
         itertools.islice((pair for pair in drawn if is_smooth(pair[0])), int(n_groups))

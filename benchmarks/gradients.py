@@ -8,26 +8,27 @@ from unittest.mock import patch
 import numpy as np
 
 from premature_hier.backend.quiet import quiet
-from premature_hier.hierarchical import program
-from premature_hier.hierarchical.modes import search_modes
-from premature_hier.hierarchical.quadrature import OPEN_GROUP_RATE
+from premature_hier.hierarchical import stan_input
+from premature_hier.hierarchical.likelihoods import Imputed
+from premature_hier.hierarchical.search.modes import search_modes
+from premature_hier.inference.program import PLAIN_VARIABLE
 
 
 def plain_stan():
     """A context in which fits use the likelihood written in Stan."""
-    return patch.dict(os.environ, {program.PLAIN_VARIABLE: "1"})
+    return patch.dict(os.environ, {PLAIN_VARIABLE: "1"})
 
 
 def microseconds(model, changes=None, draws=300):
     """Return the time per leapfrog step, from a chain that takes 63 tiny steps a draw."""
-    best, compiled = search_modes(model).best, program.stan_program()
+    best, compiled = search_modes(model).best, stan_input.stan_program().compiled
 
     def seconds(n):
         with quiet(), tempfile.TemporaryDirectory() as folder:
             start = time.perf_counter()
             compiled.sample(
-                program.stan_data(model) | (changes or {}),
-                inits=program.stan_point(model, best.own, best.shared),
+                stan_input.stan_data(model) | (changes or {}),
+                inits=stan_input.stan_point(model, best.own, best.shared),
                 chains=1,
                 iter_warmup=0,
                 iter_sampling=n,
@@ -48,11 +49,11 @@ def one_term_per_death(model, seed=1):
     for table in model.group.tables:
         counts = np.round(table.deaths).astype(int)
         closed = np.repeat(np.diff(table.ages), counts[:-1]) * rng.random(counts[:-1].sum())
-        beyond = rng.exponential(1 / OPEN_GROUP_RATE, counts[-1])
+        beyond = rng.exponential(1 / Imputed.RATE, counts[-1])
         nodes.append(np.repeat(table.ages, counts) + np.append(closed, beyond))
     most = max(map(len, nodes))
     return {
-        "imputed": 1,
+        "likelihood": Imputed.code,
         "A": 1,
         "deaths": np.ones((1, n)),
         "L": n,

@@ -8,7 +8,7 @@ import numpyro.distributions as dist
 from jax.scipy.special import erfc, log_ndtr
 from numpyro.infer import MCMC, NUTS, init_to_value
 
-from premature_hier.hierarchical.quadrature import rule_for
+from premature_hier.hierarchical.likelihoods import Multinomial, rule_for
 
 numpyro.enable_x64()
 numpyro.set_host_device_count(4)
@@ -46,7 +46,7 @@ def model(deaths, node, weights):
 
 def sample_alpha(layout, start, seed):
     """Return α as (chain, draw, population) from 4 chains of 1,000 + 1,000 begun at `start`."""
-    closed = rule_for(layout.ages, False, 0)
+    closed = rule_for(Multinomial(), layout.ages, 0)
     # The same rule as the package's, and three nodes in each of five pieces of the open group.
     edges = layout.ages[-1] + np.array([0, 5, 10, 20, 35, 70])
     x, w = np.polynomial.legendre.leggauss(3)

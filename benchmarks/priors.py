@@ -10,7 +10,8 @@ import pandas as pd
 from real_groups import high_income, lambda_group, un_group
 
 import premature_hier as ph
-from premature_hier.hierarchical.plan import plan_fit
+from premature_hier.hierarchical.options import FitOptions
+from premature_hier.hierarchical.planning import plan_fit
 from premature_hier.studies.batch import fit_many
 from premature_hier.studies.latam.published import paper_groups
 
@@ -52,7 +53,7 @@ def describe(fit, tables):
 def main(checkpoint=None):
     groups = dict(all_groups())
     plans = {
-        (name, priors): plan_fit(tables, priors=priors, seed=1)
+        (name, priors): plan_fit(tables, FitOptions(priors=priors), seed=1)
         for name, tables in groups.items()
         for priors in ("paper", "anchored")
     }

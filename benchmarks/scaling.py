@@ -13,20 +13,22 @@ import pandas as pd
 from gradients import microseconds
 from real_groups import us_states
 
-from premature_hier.hierarchical import sampling
-from premature_hier.hierarchical.fitting import run_plan
-from premature_hier.hierarchical.plan import plan_fit
+from premature_hier.hierarchical.fit_result import record_of
+from premature_hier.hierarchical.options import FitOptions
+from premature_hier.hierarchical.planning import plan_fit
+from premature_hier.hierarchical.running import run_plan
+from premature_hier.inference import warm_up
 
 
 def measure(plan, dense):
-    sampling.DENSE_LIMIT = 10**6 if dense else 0
+    warm_up.DENSE_LIMIT = 10**6 if dense else 0
     start = time.perf_counter()
     fit = run_plan(plan, cores=2)
     seconds = time.perf_counter() - start
     return {
         "seconds": seconds,
         "median ESS/s": fit.summary()["ess_bulk"].median() / seconds,
-        "steps": fit._draws.statistics["n_steps"].mean(),
+        "steps": record_of(fit).draws.statistics["n_steps"].mean(),
         "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
     }
 
@@ -36,8 +38,8 @@ def main():
     tables["population"] = tables["population"] + " " + tables["year"].astype(str)
     names, rows = tables["population"].unique(), {}
     for size in (15, 50, 100, 150):
-        options = {"priors": "anchored", "chains": 2, "draws": 500, "seed": 1}
-        plan = plan_fit(tables, populations=names[:size], **options)
+        options = FitOptions(priors="anchored", chains=2, draws=500)
+        plan = plan_fit(tables, options, populations=names[:size], seed=1)
         gradient = {"µs per gradient": microseconds(plan.model(), draws=50)}
         for metric in ("dense", "diagonal"):
             with multiprocessing.get_context("spawn").Pool(1) as pool:

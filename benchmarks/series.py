@@ -16,9 +16,9 @@ import pandas as pd
 
 import premature_hier as ph
 from premature_hier.cli.options import year_list
-from premature_hier.hierarchical.program import stan_program
-from premature_hier.runner import usable_cores
-from premature_hier.studies.series.plans import spans
+from premature_hier.cores import usable_cores
+from premature_hier.hierarchical.stan_input import stan_program
+from premature_hier.studies.series.series_plan import spans
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("PREMATURE_HIER_TEST_DATA", ROOT.parent / "shared"))

@@ -17,9 +17,10 @@ from numpyro_model import sample_alpha
 from real_groups import high_income, lambda_group
 
 import premature_hier as ph
-from premature_hier.hierarchical.modes import search_modes
-from premature_hier.hierarchical.plan import plan_fit
-from premature_hier.hierarchical.program import stan_program
+from premature_hier.hierarchical.options import FitOptions
+from premature_hier.hierarchical.planning import plan_fit
+from premature_hier.hierarchical.search.modes import search_modes
+from premature_hier.hierarchical.stan_input import stan_program
 
 
 def with_stan(tables, seed):
@@ -35,9 +36,9 @@ def with_plain_stan(tables, seed):
 
 
 def with_numpyro(tables, seed):
-    model = plan_fit(tables).model()
+    model = plan_fit(tables, FitOptions()).model()
     best = search_modes(model).best
-    mode = model.constrain(best.own, best.shared)[0]
+    mode = model.values_at(best.own, best.shared)
     jax.clear_caches()
     start = time.perf_counter()
     alpha = sample_alpha(model.group.layouts[0], mode, seed)
@@ -72,11 +73,11 @@ def main(n_seeds=3):
         table["times NumPyro"] = table["ESS/s"] / table["ESS/s"]["NumPyro"]
         table["α off by"] = [np.abs(a - results["ph.fit"][1]).max() for _, a in results.values()]
         print(f"{name}, medians of {n_seeds} seeds (one without C++)\n{table.round(3).to_string()}")
-        model = plan_fit(tables).model()
+        model = plan_fit(tables, FitOptions()).model()
         print(f"µs per gradient: {microseconds(model):.0f} with C++", end=", ")
         with plain_stan():
             print(f"{microseconds(model):.0f} without", flush=True)
-    model = plan_fit(groups["9 abridged tables"]).model()
+    model = plan_fit(groups["9 abridged tables"], FitOptions()).model()
     with plain_stan():
         each_death = microseconds(model, one_term_per_death(model), draws=5)
     print(f"µs per gradient with a term for each death, 9 tables: {each_death:.0f}")

@@ -9,9 +9,9 @@ if TYPE_CHECKING:  # editors and type checkers do not run __getattr__
     from premature_hier.errors import DataWarning as DataWarning
     from premature_hier.errors import InputError as InputError
     from premature_hier.errors import StanError as StanError
+    from premature_hier.hierarchical.fit_result import Fit as Fit
     from premature_hier.hierarchical.fitting import fit as fit
     from premature_hier.hierarchical.priors import Priors as Priors
-    from premature_hier.hierarchical.result import Fit as Fit
     from premature_hier.measures.absolute import death_rate as death_rate
     from premature_hier.measures.absolute import probability_of_dying as probability_of_dying
     from premature_hier.measures.absolute import pyll as pyll
@@ -36,10 +36,16 @@ if TYPE_CHECKING:  # editors and type checkers do not run __getattr__
     )
     from premature_hier.studies.clustering.suggestion import suggest_groups as suggest_groups
     from premature_hier.studies.groupings.comparison import compare_groupings as compare_groupings
+    from premature_hier.studies.groupings.comparison_result import (
+        GroupComparison as GroupComparison,
+    )
+    from premature_hier.studies.latam.latam_result import LatinAmerica as LatinAmerica
     from premature_hier.studies.latam.rerun import latam as latam
     from premature_hier.studies.loading import load as load
     from premature_hier.studies.sensitivity.analysis import sensitivity as sensitivity
-    from premature_hier.studies.series.fitting import fit_series as fit_series
+    from premature_hier.studies.sensitivity.sensitivity_result import Sensitivity as Sensitivity
+    from premature_hier.studies.series.series_result import FitSeries as FitSeries
+    from premature_hier.studies.series.year_by_year import fit_series as fit_series
     from premature_hier.tables.deaths.reading import read_deaths as read_deaths
     from premature_hier.tables.life.reading import read_life_tables as read_life_tables
     from premature_hier.tables.life.regroup import abridge as abridge
@@ -60,7 +66,7 @@ _HOMES = {
     "abridge": "tables.life.regroup",
     "close_at": "tables.life.regroup",
     "fit": "hierarchical.fitting",
-    "Fit": "hierarchical.result",
+    "Fit": "hierarchical.fit_result",
     "Priors": "hierarchical.priors",
     "load": "studies.loading",
     "death_rate": "measures.absolute",
@@ -82,11 +88,15 @@ _HOMES = {
     "target_progress": "measures.target",
     "TargetProgress": "measures.target",
     "latam": "studies.latam.rerun",
+    "LatinAmerica": "studies.latam.latam_result",
     "compare_groupings": "studies.groupings.comparison",
+    "GroupComparison": "studies.groupings.comparison_result",
     "suggest_groups": "studies.clustering.suggestion",
     "SuggestedGroups": "studies.clustering.suggested_groups",
     "sensitivity": "studies.sensitivity.analysis",
-    "fit_series": "studies.series.fitting",
+    "Sensitivity": "studies.sensitivity.sensitivity_result",
+    "fit_series": "studies.series.year_by_year",
+    "FitSeries": "studies.series.series_result",
     "write_report": "report.page",
 }
 

@@ -47,12 +47,12 @@ def _problem(name: str, meaning: str, next_step: str) -> Kind:
 
 _REGISTERED = (
     Kind("failure", Severity.FAILURE, "X", "failed", "the fit failed, and has no result", ""),
-    # The sampler.
-    _problem("r_hat", "the chains disagree", "Run longer (draws={draws})."),
-    _problem("ess", "there are too few effective draws", "Run longer (draws={draws})."),
-    _problem("divergences", "part of the posterior may be missed", "Try adapt_delta={delta:.4g}."),
-    _problem("tree_depth", "draws were cut short", "Try max_treedepth={depth}."),
-    _problem("bfmi", "a chain explores the posterior's tails badly", "Try warmup={warmup}."),
+    # The sampler. Its checks add the setting to try.
+    _problem("r_hat", "the chains disagree", "Run longer."),
+    _problem("ess", "there are too few effective draws", "Run longer."),
+    _problem("divergences", "part of the posterior may be missed", "Take smaller steps."),
+    _problem("tree_depth", "draws were cut short", "Allow deeper trees."),
+    _problem("bfmi", "a chain explores the posterior's tails badly", "Warm up for longer."),
     _problem(
         "reference",
         "the senescent curve comes from a fit that did not converge",

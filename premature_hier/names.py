@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
 
 from premature_hier.errors import InputError
 
@@ -41,8 +42,18 @@ def match(wanted: object, choices: Iterable[str], what: str) -> str:
         return same[0]
     if same:
         raise InputError(f"The {what} {wanted!r} could be {listing(same)}. Spell it exactly.")
-    folded = {fold(option): option for option in options}
+    unknown = f"Unknown {what} {wanted!r}. {nearest(wanted, options)}".strip()
+    raise InputError(f"{unknown} The choices are {listing(options, 20)}.")
+
+
+def nearest(wanted: object, choices: Iterable[str]) -> str:
+    """Return a question that offers the choices most like a name; nothing if none is."""
+    key, folded = fold(wanted), {fold(option): option for option in choices}
     near = [name for name in folded if key and key in name]
     near += difflib.get_close_matches(key, folded, n=3)
-    hint = f" Did you mean {listing(dict.fromkeys(folded[n] for n in near), 4)}?" if near else ""
-    raise InputError(f"Unknown {what} {wanted!r}.{hint} The choices are {listing(options, 20)}.")
+    return f"Did you mean {listing(dict.fromkeys(folded[n] for n in near), 4)}?" if near else ""
+
+
+def one_or_several(names: Any) -> list[Any]:
+    """Return an argument that may be one name or several as a list."""
+    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]

@@ -14,16 +14,14 @@ from typing import Any, Generic, TypeVar
 from threadpoolctl import threadpool_limits
 
 from premature_hier.cores import usable_cores
-from premature_hier.errors import InputError
+from premature_hier.errors import InputError, StanError
 from premature_hier.progress import progress_bar
-from premature_hier.stopping import kill_stan, run_stoppable
-
-__all__ = ["Outcomes", "check_executor", "run_jobs", "usable_cores"]
+from premature_hier.stopping import POLL, run_stoppable
 
 Key = TypeVar("Key", bound=Hashable)
 Result = TypeVar("Result")
 
-_POLL = 0.1  # seconds; on Windows a wait with no limit is deaf to Ctrl-C
+_OURS = (InputError, StanError)
 _GRACE = 5.0  # seconds for running jobs to clear up, once they are told to stop
 
 
@@ -33,6 +31,14 @@ class Outcomes(Generic[Key, Result]):
 
     results: dict[Key, Result]
     failures: dict[Key, Exception]
+
+    @property
+    def causes(self) -> dict[Key, str]:
+        """Why each job failed. An error that is not one of ours needs its type to make sense."""
+        return {
+            key: str(error) if isinstance(error, _OURS) else f"{type(error).__name__}: {error}"
+            for key, error in self.failures.items()
+        }
 
 
 def run_jobs(
@@ -46,8 +52,8 @@ def run_jobs(
 ) -> Outcomes[Key, Result]:
     """Run jobs side by side. One that fails does not cost the others.
 
-    Ctrl-C drops the jobs that have not begun, and kills the local Stan processes of the rest.
-    A job that computes for long in Python should call `stopping.check_stop` now and then.
+    Ctrl-C drops the jobs that have not begun, and tells the local ones to stop. A job that
+    computes for long in Python should call `stopping.check_stop` now and then.
 
     Parameters
     ----------
@@ -86,7 +92,7 @@ def run_jobs(
                 future.add_done_callback(finished.put)
             while pending:
                 try:
-                    future = finished.get(timeout=_POLL)
+                    future = finished.get(timeout=POLL)
                 except queue.Empty:
                     continue
                 key = pending.pop(future)
@@ -159,8 +165,5 @@ def _abandon(pool: Any, futures: list[Future[Any]], wait: bool) -> None:
         return
     running = [future for future in futures if not future.cancel()]
     deadline = time.monotonic() + (_GRACE if wait else 0)
-    while not all(future.done() for future in running):
-        kill_stan()  # again each time, since a fit starts its chains one after another
-        if time.monotonic() > deadline:
-            break
-        time.sleep(_POLL / 5)
+    while not all(future.done() for future in running) and time.monotonic() < deadline:
+        time.sleep(POLL / 5)

@@ -1,13 +1,16 @@
-"""Stopping jobs that run in other threads, which Ctrl-C does not reach by itself."""
+"""Stopping jobs that run in other threads, which Ctrl-C does not reach by itself.
+
+There is one way: a job is told to stop, notices at its next `check_stop`, and kills the processes
+that it started itself. No job is killed from outside, so stopping one never touches another.
+"""
 
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
-from pathlib import Path
 from typing import TypeVar
 
-from premature_hier.resources import cache_dir
+POLL = 0.1  # seconds between checks; on Windows a wait with no limit is deaf to Ctrl-C
 
 Result = TypeVar("Result")
 
@@ -35,24 +38,13 @@ def check_stop() -> None:
         raise Stopped
 
 
-def kill_stan() -> None:
-    """Kill the compiled programs that this process runs. CmdStanPy keeps no handle on them."""
-    import psutil
-
-    programs = (cache_dir() / "programs").resolve()
-    for child in psutil.Process().children(recursive=True):
-        with suppress(psutil.Error):
-            if any(Path(word).is_relative_to(programs) for word in child.cmdline()[:2]):
-                kill_family(child.pid)  # it may be the `make` that is building one
-
-
-def kill_family(pid: int) -> None:
-    """Kill a process and all that it has started."""
-    import psutil
-
-    with suppress(psutil.Error):
-        parent = psutil.Process(pid)
-        parent.suspend()  # or it could start another child after they are listed
-        for member in (*parent.children(recursive=True), parent):
-            with suppress(psutil.Error):
-                member.kill()
+@contextmanager
+def holding(lock: "threading.Lock | threading.Semaphore") -> Iterator[None]:
+    """Hold a lock. The wait for it ends too if the job is stopped."""
+    while not lock.acquire(timeout=POLL):
+        check_stop()
+    try:
+        check_stop()
+        yield
+    finally:
+        lock.release()

@@ -7,6 +7,8 @@ import pytest
 
 import premature_hier as ph
 from premature_hier.cli.main import main
+from premature_hier.studies import batch
+from tests.fakes import FakeStan
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -36,6 +38,14 @@ def cli(capsys):
         return SimpleNamespace(code=ended.value.code or 0, out=printed.out, err=printed.err)
 
     return run
+
+
+@pytest.fixture
+def stan(monkeypatch):
+    """Make the studies run on a `FakeStan`."""
+    monkeypatch.setattr(batch, "stan_program", lambda: None)
+    monkeypatch.setattr(batch, "run_plan", fake := FakeStan())
+    return fake
 
 
 @pytest.fixture(scope="session")

@@ -14,6 +14,7 @@ LAYERS = [
     {"plots"},
     {"studies"},
     {"hierarchical", "measures"},
+    {"inference"},
     {"display"},
     {"tables", "backend"},
 ]

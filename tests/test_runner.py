@@ -12,10 +12,10 @@ from multiprocessing import get_context
 import psutil
 import pytest
 
-from premature_hier.backend.quiet import quiet
-from premature_hier.cores import cgroup_quota
+from premature_hier.backend import process
+from premature_hier.cores import cgroup_quota, usable_cores
 from premature_hier.errors import InputError
-from premature_hier.runner import run_jobs, usable_cores
+from premature_hier.runner import run_jobs
 
 run = partial(run_jobs, description="Testing")
 one_process = partial(ProcessPoolExecutor, 1, get_context("spawn"))
@@ -64,36 +64,30 @@ def test_the_cores_are_filled_and_no_more(monkeypatch):
     assert len(set(ran.results.values())) == 3
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="the stand-in for Stan is a shell script")
-def test_ctrl_c_kills_stan_and_nothing_else(tmp_path, monkeypatch):
-    monkeypatch.setenv("PREMATURE_HIER_CACHE", str(tmp_path))
+@pytest.mark.skipif(sys.platform == "win32", reason="the job runs a shell")
+def test_ctrl_c_ends_a_jobs_processes_and_no_others(tmp_path, monkeypatch):
     monkeypatch.setenv("PREMATURE_HIER_CORES", "1")
-    stan = tmp_path / "programs" / "key" / "model"
-    stan.parent.mkdir(parents=True)
-    stan.write_text("#!/bin/sh\ncat\nexit\n")
-    stan.chmod(0o755)
-    chains, helpers, cleared = [], [], []
+    helpers, cleared = [], []
 
-    def fit_with_retry():
+    def started(pid):
+        helpers.append(psutil.Process(int(pid)))
+        _thread.interrupt_main()
+
+    def job_with_retry():
         try:
             for _ in range(2):
-                with quiet(), subprocess.Popen([stan], stdin=subprocess.PIPE) as chain:
-                    chains.append(chain)
-                    while not helpers:
-                        helpers.extend(psutil.Process(chain.pid).children())
-                    _thread.interrupt_main()
-                    chain.wait(30)
-                    alive = psutil.wait_procs(helpers, timeout=1)[1]
-                    helpers[:] = [p for p in alive if p.status() != psutil.STATUS_ZOMBIE]
+                command = ["sh", "-c", "sleep 600 & echo $!; wait"]
+                process.run(command, cwd=tmp_path, env=os.environ, on_line=started)
         finally:
             cleared.append(True)
 
     with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as unrelated:
         with pytest.raises(KeyboardInterrupt):
-            run(dict.fromkeys(range(5), fit_with_retry))
+            run(dict.fromkeys(range(5), job_with_retry))
         assert unrelated.poll() is None
-    assert [chain.returncode for chain in chains] == [-9]
-    assert (helpers, cleared) == ([], [True])
+    alive = psutil.wait_procs(helpers, timeout=1)[1]
+    assert [p for p in alive if p.status() != psutil.STATUS_ZOMBIE] == []
+    assert (len(helpers), cleared) == (1, [True])
 
 
 def test_a_result_that_cannot_be_kept_stops_the_run():

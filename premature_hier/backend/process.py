@@ -3,15 +3,15 @@
 import subprocess
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+import psutil
 
 from premature_hier.errors import StanError
 from premature_hier.progress import notice
 from premature_hier.resources import CACHE_VARIABLE
-from premature_hier.stopping import check_stop, kill_family
-
-_POLL = 0.1  # seconds
+from premature_hier.stopping import POLL, check_stop, holding
 
 _thread_locks: dict[Path, threading.Lock] = {}
 
@@ -46,12 +46,29 @@ def run(
         reader.start()
         try:
             while reader.is_alive():
-                reader.join(_POLL)
+                reader.join(POLL)
                 check_stop()
         except BaseException:
-            kill_family(child.pid)
+            _kill_family(child.pid)
             raise
     return child.returncode, "".join(lines)
+
+
+def kill_children_naming(word: str) -> None:
+    """Kill the children of this process that have a word in their command line."""
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if any(word in argument for argument in child.cmdline()):
+                _kill_family(child.pid)
+
+
+def _kill_family(pid: int) -> None:
+    with suppress(psutil.Error):
+        parent = psutil.Process(pid)
+        parent.suspend()  # or it could start another child after they are listed
+        for member in (*parent.children(recursive=True), parent):
+            with suppress(psutil.Error):
+                member.kill()
 
 
 def tail(output: str, lines: int = 12) -> str:
@@ -67,26 +84,23 @@ def locked(folder: Path, doing: str) -> Iterator[None]:
 
     lock = filelock.FileLock(folder.with_name(f"{folder.name}.lock"))
     # Threads queue here first, so that only a wait for another process is announced.
-    turn = _thread_locks.setdefault(folder, threading.Lock())
-    while not turn.acquire(timeout=_POLL):
-        check_stop()
-    try:
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        announced = False
-        while not lock.is_locked:
-            try:
-                lock.acquire(timeout=_POLL)
-            except filelock.Timeout:
-                check_stop()
-                if not announced:
-                    notice(f"Waiting for another process that is {doing}.")
-                    announced = True
-        yield
-    except OSError as error:
-        raise StanError(
-            f"The cache {folder.parent.parent} could not be written while {doing}: {error}. "
-            f"Free some space there, or set {CACHE_VARIABLE} to a folder that you may write."
-        ) from error
-    finally:
-        lock.release()
-        turn.release()
+    with holding(_thread_locks.setdefault(folder, threading.Lock())):
+        try:
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            announced = False
+            while not lock.is_locked:
+                try:
+                    lock.acquire(timeout=POLL)
+                except filelock.Timeout:
+                    check_stop()
+                    if not announced:
+                        notice(f"Waiting for another process that is {doing}.")
+                        announced = True
+            yield
+        except OSError as error:
+            raise StanError(
+                f"The cache {folder.parent.parent} could not be written while {doing}: {error}. "
+                f"Free some space there, or set {CACHE_VARIABLE} to a folder that you may write."
+            ) from error
+        finally:
+            lock.release()

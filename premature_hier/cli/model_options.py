@@ -46,13 +46,16 @@ def model_arguments(
     **others: Any,
 ) -> dict[str, Any]:
     """Turn these options into arguments of `fit`. The others pass through."""
+    from premature_hier.hierarchical.fit_result import Fit
     from premature_hier.hierarchical.priors import Priors
-    from premature_hier.hierarchical.storage import load_fit
+    from premature_hier.inference.stan_result import load_result
 
     changes = {k: _number(v, "--prior") for k, v in (pairs(prior, "--prior") or {}).items()}
     return {
         "priors": Priors.preset(priors).replace(**changes),
-        "reference": load_fit(reference) if Path(reference).suffix == ".nc" else reference,
+        "reference": load_result(reference, [Fit])
+        if Path(reference).suffix == ".nc"
+        else reference,
         "sample_size": _sample_size(sample_size or ["10000"]),
         **others,
     }

@@ -1,68 +1,62 @@
-"""Ways in which a converged fit can still mislead."""
+"""Ways in which a converged fit can still mislead.
 
-from collections.abc import Sequence
+To add one, register its kind in findings.py, write its check here, and list it in `CHECKS`.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
 from premature_hier import skew_normal
-from premature_hier.hierarchical import mixture
-from premature_hier.hierarchical.chains import Draws
-from premature_hier.hierarchical.diagnostics import Finding
-from premature_hier.hierarchical.mixture import OWN, Parameters
-from premature_hier.hierarchical.model import Model, of_members
-from premature_hier.hierarchical.modes import ALPHA_APART, Mode, Search, alpha_at, moved
+from premature_hier.findings import Finding
+from premature_hier.hierarchical import two_curves
+from premature_hier.hierarchical.model import Model
+from premature_hier.hierarchical.parameters import ALPHA_APART, PARAMETERS, Values, of_members
+from premature_hier.hierarchical.search.modes import Search, alpha_at, collapsed, moved
+from premature_hier.inference.draws import INTERVAL, Draws
 from premature_hier.names import listing
 from premature_hier.skew_normal import Array
 
 LATE_LIMIT = 1 / 6  # share of the premature curve that lies past the senescent peak
 MISPLACED_LIMIT = 0.05  # share of deaths, beyond what chance gives in a small sample
 RIVAL_WEIGHT = 0.02  # enough to move an end of the 95% interval
-_SPIKE_SD = 3.0  # years; imputed ages have 2.2, and a real senescent curve twice that or more
-_LEANING = 0.3  # share of the draws near a bound; a flat posterior has 0.05 there
-
-# A field of `Priors`, and the parameter and the end of its range that it sets.
-_BOUNDS = (
-    ("alpha_max", "alpha", 1),
-    ("premature_mean_max", "premature_mean", 1),
-    ("premature_sd_max", "premature_sd", 1),
-    ("premature_skew_min", "premature_skew", 0),
-    ("premature_skew_max", "premature_skew", 1),
-    ("senescent_sd_max", "senescent_sd", 1),
-    ("senescent_skew_limit", "senescent_skew", 0),
-    ("senescent_skew_limit", "senescent_skew", 1),
-    ("premature_mean_spread_max", "premature_mean_spread", 1),
-    ("premature_skew_spread_max", "premature_skew_spread", 1),
-)
+_RESTING = 0.3  # share of the draws near a bound; a flat posterior has 0.05 there
 
 
-def check_model(
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What the checks look at."""
+
+    model: Model
+    search: Search
+    draws: Draws
+    table: pd.DataFrame  # the summary's misplaced, late, rival_alpha and rival_weight
+    misplaced_by_chance: Array
+    bounds: dict[str, list[str]]  # as in `Diagnostics`
+    most_near_a_bound: float  # share of the draws
+
+    def cautions(self) -> list[Finding]:
+        return [found for check in CHECKS if (found := check(self))]
+
+
+def gather_evidence(
     model: Model, search: Search, draws: Draws, inherited: Sequence[str] = ()
-) -> tuple[pd.DataFrame, list[Finding], dict[str, list[str]]]:
-    """Return the figures by population, the cautions, and the bounds that are leaned on.
-
-    `inherited` are bounds that a reference population leaned on in its own fit.
-    """
+) -> Evidence:
+    """Measure a fit. `inherited` are bounds that a fixed senescent curve rested on when fitted."""
     x = draws.spaced(50)
     table = pd.DataFrame(index=pd.Index(model.group.populations, name="population"))
     table["misplaced"], by_chance = misplaced_share(model, x)
     table["late"] = late_share(x)
     table["rival_alpha"], table["rival_weight"] = _rivals(model, search)
-    bounds, share = _leaning(model, draws.parameters)
+    bounds, share = _bounds_rested_on(model, draws.parameters)
     bounds |= {name: [] for name in inherited}
-    cautions = [
-        _collapse_caution(model, search.best),
-        _rival_caution(table, draws),
-        _lesser_mode_caution(model, search, table),
-        _late_caution(model, table["late"]),
-        _poor_fit_caution(table["misplaced"], by_chance),
-        _bound_caution(bounds, share),
-    ]
-    return table, [caution for caution in cautions if caution], bounds
+    return Evidence(model, search, draws, table, by_chance, bounds, share)
 
 
-def misplaced_share(model: Model, x: Parameters) -> tuple[Array, Array]:
+def misplaced_share(model: Model, x: Values) -> tuple[Array, Array]:
     """Return the share of deaths put in the wrong five-year group, and what chance would give.
 
     `x` holds draws, as (draw, population).
@@ -71,7 +65,7 @@ def misplaced_share(model: Model, x: Parameters) -> tuple[Array, Array]:
     for layout in model.group.layouts:
         first = np.flatnonzero(np.diff(np.floor_divide(layout.ages, 5), prepend=-1))
         ages = tuple(layout.ages[a] for a in first)
-        fitted = mixture.exact_shares(of_members(x, layout.members), ages).mean(0)
+        fitted = two_curves.exact_shares(of_members(x, layout.members), ages).mean(0)
         total = layout.deaths.sum(-1, keepdims=True)
         observed = np.add.reduceat(layout.deaths, first, axis=-1) / total
         misplaced[layout.members] = np.abs(observed - fitted).sum(-1) / 2
@@ -79,30 +73,10 @@ def misplaced_share(model: Model, x: Parameters) -> tuple[Array, Array]:
     return misplaced, by_chance
 
 
-def late_share(x: Parameters) -> Array:
+def late_share(x: Values) -> Array:
     """Return the share of the premature curve's deaths that come after the senescent peak."""
-    peak = mixture.senescent_mode(x)
-    return 1 - skew_normal.cdf(peak, *mixture.curve(x, "premature"))[..., 0].mean(0)
-
-
-def collapsed(model: Model, mode: Mode) -> bool:
-    """Whether the senescent curve is just the spike that imputing a large open group makes."""
-    sd = model.constrain(mode.own, mode.shared)[0]["senescent_sd"].item()
-    return model.imputed and sd < _SPIKE_SD
-
-
-def _collapse_caution(model: Model, mode: Mode) -> Finding | None:
-    if not collapsed(model, mode):
-        return None
-    sd = model.constrain(mode.own, mode.shared)[0]["senescent_sd"].item()
-    return Finding(
-        "collapsed_curve",
-        model.group.populations,
-        sd,
-        f"The senescent curve has collapsed onto the ages imputed in the open group (sd {sd:.1f} "
-        "years), so α means nothing here.",
-        "Use likelihood='multinomial'.",
-    )
+    peak = two_curves.senescent_mode(x)
+    return 1 - skew_normal.cdf(peak, *two_curves.curve(x, "premature"))[..., 0].mean(0)
 
 
 def _rivals(model: Model, search: Search) -> tuple[Array, Array]:
@@ -120,9 +94,40 @@ def _rivals(model: Model, search: Search) -> tuple[Array, Array]:
     return alpha, weight
 
 
-def _rival_caution(table: pd.DataFrame, draws: Draws) -> Finding | None:
-    lower, upper = np.quantile(draws.parameters["alpha"], [0.025, 0.975], axis=(0, 1))
-    table = table.assign(inside=table["rival_alpha"].between(lower, upper)).dropna()
+def _bounds_rested_on(model: Model, x: Values) -> tuple[dict[str, list[str]], float]:
+    bounds, most = {}, 0.0
+    for name in (name for name in model.free_names if name in model.bounds):
+        parameter, (low, high) = PARAMETERS[name], model.bounds[name]
+        values, near, settings = x[name], 0.05 * (high - low), parameter.set_by
+        if name == "premature_mean":
+            values, near = values - model.anchor(x), 1.0
+            settings = settings if model.priors.gap is None else (None, "gap")
+        for setting, end in zip(settings, (low, high), strict=True):
+            share = (np.abs(values - end) < near).mean((0, 1))
+            if setting and share.max() > _RESTING:
+                most = max(most, share.max())
+                places = [] if parameter.shared else np.flatnonzero(share > _RESTING).tolist()
+                bounds[setting] = [model.group.populations[j] for j in places]
+    return bounds, most
+
+
+def _collapsed_curve(seen: Evidence) -> Finding | None:
+    model, best = seen.model, seen.search.best
+    if not collapsed(model, best):
+        return None
+    sd = model.values_at(best.own, best.shared)["senescent_sd"].item()
+    return Finding(
+        "collapsed_curve",
+        model.group.populations,
+        sd,
+        f"The senescent curve has collapsed onto the ages imputed in the open group (sd {sd:.1f} "
+        "years), so α means nothing here.",
+    )
+
+
+def _rival_mode(seen: Evidence) -> Finding | None:
+    lower, upper = np.quantile(seen.draws.parameters["alpha"], INTERVAL, axis=(0, 1))
+    table = seen.table.assign(inside=seen.table["rival_alpha"].between(lower, upper)).dropna()
     if table.empty:
         return None
     each = (
@@ -135,94 +140,80 @@ def _rival_caution(table: pd.DataFrame, draws: Draws) -> Finding | None:
         table.index,
         table["rival_weight"].max(),
         f"The deaths also support a second premature curve for {listing(each, 6)}.",
-        "Report both values: the interval alone may not give the second its due.",
     )
 
 
-def _lesser_mode_caution(model: Model, search: Search, table: pd.DataFrame) -> Finding | None:
-    lesser, names = search.from_prior, model.group.populations
-    alpha = alpha_at(model, lesser)
-    best = alpha_at(model, search.best)
+def _lesser_mode(seen: Evidence) -> Finding | None:
+    model, best, lesser = seen.model, seen.search.best, seen.search.from_prior
+    names, alpha, reported = model.group.populations, alpha_at(model, lesser), alpha_at(model, best)
     places = [
         j
-        for j in moved(model, search.best, lesser)
-        if abs(alpha[j] - best[j]) > ALPHA_APART
-        and not abs(alpha[j] - table["rival_alpha"].iloc[j]) < ALPHA_APART
+        for j in moved(model, best, lesser)
+        if abs(alpha[j] - reported[j]) > ALPHA_APART
+        and not abs(alpha[j] - seen.table["rival_alpha"].iloc[j]) < ALPHA_APART
     ]
     if not places:
         return None
-    behind = search.best.log_weight - lesser.log_weight
+    behind = best.log_weight - lesser.log_weight
     return Finding(
         "lesser_mode",
         (names[j] for j in places),
         behind,
         f"Chains started at the priors' centre would settle in a worse mode ({behind:.0f} log "
         f"units behind), with α {listing((f'{alpha[j]:.2f} for {names[j]}' for j in places), 6)}.",
-        "Expect such values from software that does not search for the best mode.",
     )
 
 
-def _late_caution(model: Model, late: pd.Series) -> Finding | None:
-    late = late[late > LATE_LIMIT].sort_values(ascending=False)
-    if late.empty:
+def _late_deaths(seen: Evidence) -> Finding | None:
+    late = seen.table["late"].sort_values(ascending=False)
+    if (late := late[late > LATE_LIMIT]).empty:
         return None
-    step = "Refit with priors='anchored', and compare."
-    if model.priors.gap is not None:
-        step = "Widen the priors' gap, or fit it with longer-lived populations."
+    anchored = seen.model.priors.gap is not None
     return Finding(
         "late_deaths",
         late.index,
         late.max(),
         f"The premature curve is fitting late deaths in {_shares(late, 0)}: that share of its "
         "deaths comes after the senescent peak, so α overstates premature mortality.",
-        step,
+        "Widen the priors' gap, or fit it with longer-lived populations." if anchored else None,
     )
 
 
-def _poor_fit_caution(misplaced: pd.Series, by_chance: Array) -> Finding | None:
-    poor = misplaced[misplaced > np.hypot(MISPLACED_LIMIT, 2 * by_chance)]
-    if poor.empty:
+def _poor_fit(seen: Evidence) -> Finding | None:
+    misplaced = seen.table["misplaced"]
+    poor = misplaced[misplaced > np.hypot(MISPLACED_LIMIT, 2 * seen.misplaced_by_chance)]
+    if (poor := poor.sort_values(ascending=False)).empty:
         return None
     return Finding(
         "poor_fit",
-        poor.sort_values(ascending=False).index,
+        poor.index,
         poor.max(),
-        f"The model fits {_shares(poor.sort_values(ascending=False), 1)} badly: it puts that "
-        "share of the deaths in the wrong five-year age group.",
-        "Check the table, or try another group (suggest_groups).",
+        f"The model fits {_shares(poor, 1)} badly: it puts that share of the deaths in the wrong "
+        "five-year age group.",
     )
 
 
-def _leaning(model: Model, x: Parameters) -> tuple[dict[str, list[str]], float]:
-    bounds, most = {}, 0.0
-    for field, name, end in _BOUNDS:
-        if name not in model.own_names + model.shared_names:
-            continue
-        low, high = model.bounds[name]
-        values, near = x[name], 0.05 * (high - low)
-        if name == "premature_mean":
-            values, near = values - model.anchor(x), 1.0
-            field = field if model.priors.gap is None else "gap"
-        share = (np.abs(values - (low, high)[end]) < near).mean((0, 1))
-        if share.max() > _LEANING:
-            most = max(most, share.max())
-            places = np.flatnonzero(share > _LEANING).tolist() if name in OWN else []
-            bounds[field] = [model.group.populations[j] for j in places]
-    return bounds, most
-
-
-def _bound_caution(bounds: dict[str, list[str]], share: float) -> Finding | None:
-    if not bounds:
+def _prior_bound(seen: Evidence) -> Finding | None:
+    if not (bounds := seen.bounds):
         return None
     return Finding(
         "prior_bound",
         dict.fromkeys(name for names in bounds.values() for name in names),
-        share,
-        f"The posterior leans on {len(bounds)} of the priors' bounds ({listing(bounds)}), so α "
+        seen.most_near_a_bound,
+        f"The posterior rests on {len(bounds)} of the priors' bounds ({listing(bounds)}), so α "
         "depends on them more than its interval shows.",
-        "Run sensitivity to see how much.",
     )
 
 
 def _shares(values: pd.Series, digits: int) -> str:
     return listing((f"{name} ({value:.{digits}%})" for name, value in values.items()), 8)
+
+
+CHECKS: list[Callable[[Evidence], Finding | None]] = [
+    _collapsed_curve,
+    _rival_mode,
+    _lesser_mode,
+    _late_deaths,
+    _poor_fit,
+    _prior_bound,
+]

@@ -4,28 +4,12 @@ from html import escape
 
 import pandas as pd
 
-from premature_hier.hierarchical.diagnostics import Diagnostics
-from premature_hier.hierarchical.plan import Plan
+from premature_hier.hierarchical.plan import FitPlan
 from premature_hier.hierarchical.priors import distributions
-
-_FLAGS = {
-    "collapsed_curve": "collapsed curve",
-    "late_deaths": "late deaths",
-    "poor_fit": "poor fit",
-    "rival_mode": "rival mode",
-}
+from premature_hier.inference.diagnostics import Diagnostics
 
 
-def flags(diagnostics: Diagnostics, population: str) -> str:
-    """Return a few words for a population's row. One failure puts the whole group in doubt."""
-    found = [] if diagnostics.converged else ["not converged"]
-    for caution in diagnostics.cautions:
-        if caution.kind in _FLAGS and population in caution.populations:
-            found.append(_FLAGS[caution.kind])
-    return ", ".join(found)
-
-
-def describe(plan: Plan) -> list[str]:
+def describe(plan: FitPlan) -> list[str]:
     """Say what was fitted, and what the intervals rest on."""
     tables = plan.group.tables
     sex = next((table.sex for table in tables if table.sex), None)
@@ -38,7 +22,7 @@ def describe(plan: Plan) -> list[str]:
     sizes = _span([table.sample_size for table in tables], ",.0f")
     lines = [
         f"Hierarchical fit of {', '.join(part for part in who if part)}",
-        f"Likelihood {plan.likelihood}; seed {plan.seed}. "
+        f"Likelihood {plan.likelihood.name}; seed {plan.seed}. "
         f"The 95% intervals assume {sizes} deaths per table.",
     ]
     if plan.reference:
@@ -47,13 +31,13 @@ def describe(plan: Plan) -> list[str]:
     return lines
 
 
-def as_text(plan: Plan, summary: pd.DataFrame, diagnostics: Diagnostics) -> str:
+def as_text(plan: FitPlan, summary: pd.DataFrame, diagnostics: Diagnostics) -> str:
     """Return the group, the priors, the α table and the verdict."""
     table = "\n".join(line.rstrip() for line in _table(summary).to_string().splitlines())
     return "\n\n".join(["\n".join(describe(plan)), repr(plan.priors), table, repr(diagnostics)])
 
 
-def as_html(plan: Plan, summary: pd.DataFrame, diagnostics: Diagnostics) -> str:
+def as_html(plan: FitPlan, summary: pd.DataFrame, diagnostics: Diagnostics) -> str:
     """Return the same for a notebook, with the priors folded away."""
     title, *lines = map(escape, describe(plan))
     priors = pd.Series(distributions(plan.priors), name="prior").to_frame()

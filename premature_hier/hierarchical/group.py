@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.names import listing
 from premature_hier.skew_normal import Array
@@ -15,7 +16,7 @@ from premature_hier.tables.select import key_columns
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class DeathsByAge:
     """One population's deaths in the age groups that start at `ages`, the last being open."""
 
     population: str
@@ -27,7 +28,7 @@ class Table:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class AgeLayout:
     """The tables that have the same age groups: their places in the group, and their deaths."""
 
     ages: tuple[float, ...]
@@ -39,7 +40,7 @@ class Layout:
 class Group:
     """The tables that are fitted together."""
 
-    tables: tuple[Table, ...]
+    tables: tuple[DeathsByAge, ...]
 
     def __len__(self) -> int:
         return len(self.tables)
@@ -49,14 +50,27 @@ class Group:
         return [table.population for table in self.tables]
 
     @cached_property
-    def layouts(self) -> list[Layout]:
+    def layouts(self) -> list[AgeLayout]:
         members: dict[tuple[float, ...], list[int]] = {}
         for place, table in enumerate(self.tables):
             members.setdefault(table.ages, []).append(place)
         return [
-            Layout(ages, np.array(places), np.array([self.tables[j].deaths for j in places]))
+            AgeLayout(ages, np.array(places), np.array([self.tables[j].deaths for j in places]))
             for ages, places in members.items()
         ]
+
+    @property
+    def sex(self) -> str | None:
+        return next((table.sex for table in self.tables if table.sex), None)
+
+    @property
+    def min_age(self) -> float:
+        return self.tables[0].ages[0]
+
+    @property
+    def open_age(self) -> float:
+        """The start of the latest open group."""
+        return max(table.ages[-1] for table in self.tables)
 
     def take(self, places: Sequence[int]) -> "Group":
         return Group(tuple(self.tables[place] for place in places))
@@ -92,19 +106,32 @@ def build_group(
         sex, year = rows["sex"].iloc[0], rows["year"].iloc[0]
         sex, year = None if pd.isna(sex) else str(sex), None if pd.isna(year) else int(year)
         built.append(
-            Table(str(name), sex, year, size, tuple(ages[start : last + 1].tolist()), deaths)
+            DeathsByAge(str(name), sex, year, size, tuple(ages[start : last + 1].tolist()), deaths)
         )
     return Group(tuple(built))
+
+
+def check_named(rows: pd.DataFrame) -> None:
+    """Refuse a table without a population."""
+    if rows["population"].isna().any():
+        name = advice.option(labels={"population": "NAME"})
+        raise InputError(f"A table has no population. Name it with {name}.")
+
+
+def check_one_sex(rows: pd.DataFrame) -> None:
+    """Refuse tables of several sexes."""
+    if len(sexes := sorted(rows["sex"].dropna().unique())) > 1:
+        raise InputError(
+            f"The tables hold several sexes: {listing(sexes)}. "
+            f"Choose one with {advice.named('sex')}."
+        )
 
 
 def check_one_table_each(tables: pd.DataFrame) -> None:
     """Refuse several sexes, or several tables of one population."""
     labels = tables[key_columns(tables)].drop_duplicates()
-    if labels["population"].isna().any():
-        raise InputError("A table has no population. Name it with labels={'population': ...}.")
-    sexes = sorted(labels["sex"].dropna().unique())
-    if len(sexes) > 1:
-        raise InputError(f"The tables hold several sexes: {listing(sexes)}. Choose one with sex=.")
+    check_named(labels)
+    check_one_sex(labels)
     repeated = labels[labels["population"].duplicated(keep=False)]
     if repeated.empty:
         return
@@ -115,8 +142,9 @@ def check_one_table_each(tables: pd.DataFrame) -> None:
     if column == "year":
         years = listing(values) if len(values) <= 12 else f"{values[0]} to {values[-1]}"
         raise InputError(
-            f"{name} has tables for several years: {years}. Choose one with year=, "
-            "or year='latest'. fit_series fits each year."
+            f"{name} has tables for several years: {years}. Choose one with "
+            f"{advice.named('year')}, or {advice.option(year='latest')}. "
+            f"{advice.either('fit_series', 'The series command')} fits each year."
         )
     raise InputError(
         f"{name} has several tables, which differ in {column}: {listing(values)}. Keep the rows "

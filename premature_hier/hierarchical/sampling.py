@@ -1,113 +1,122 @@
-"""Sampling from the best mode, with a metric that starts from the curvature there."""
+"""Sampling from the best mode, in coordinates and with a quadrature that suit the posterior."""
 
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from premature_hier.hierarchical.chains import Draws, chain_runner
-from premature_hier.hierarchical.fences import find_fences
+from premature_hier.errors import StanError
 from premature_hier.hierarchical.model import Model, flatten, unflatten
-from premature_hier.hierarchical.modes import Mode, Search
-from premature_hier.hierarchical.newton import climb
-from premature_hier.progress import progress_bar
-from premature_hier.seeds import derive_seed
+from premature_hier.hierarchical.parameters import Values, of_members
+from premature_hier.hierarchical.quadrature import FINEST
+from premature_hier.hierarchical.search.confinement import find_confinement
+from premature_hier.hierarchical.search.modes import Mode, Search, collapsed, search_modes
+from premature_hier.hierarchical.search.newton import climb
+from premature_hier.hierarchical.stan_input import stan_point, stan_target
+from premature_hier.inference.chains import StartError
+from premature_hier.inference.draws import Draws
+from premature_hier.inference.program import Program
+from premature_hier.inference.sampler import Sampler
+from premature_hier.inference.warm_up import Approximation, repeatable, sample_from_mode
 from premature_hier.skew_normal import Array
 
-DENSE_LIMIT = 800  # parameters; a dense metric's cost grows as their cube
-_KNEE = 0.6  # posterior standard deviations
-_TRUST_IN_CURVATURE = 20  # draws
+MAX_QUADRATURE_SHIFT = 0.002  # in α
+_BEND = 0.6  # posterior standard deviations
 
 
-@dataclass(frozen=True)
-class Sampler:
-    """NUTS settings. `warmup` and `draws` are per chain; `draws` is counted after thinning."""
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Draws and what made them. `model` has the quadrature that was used."""
 
-    chains: int = 4
-    draws: int = 1000
-    warmup: int = 250
-    thin: int = 1
-    adapt_delta: float = 0.9
-    max_treedepth: int = 10
+    model: Model
+    search: Search
+    confinement: Values
+    program: Program
+    draws: Draws
+
+    def computation(self) -> dict[str, Any]:
+        """Return what `Fit.computation` shows."""
+        confined: dict[str, dict[str, list[float]]] = {}
+        for name, limits in self.confinement.items():
+            for population, ends in zip(self.model.group.populations, limits.T, strict=True):
+                if tuple(ends) != self.model.bounds[name]:
+                    confined.setdefault(population, {})[name] = ends.tolist()
+        return {"confined": confined, "quadrature": self.model.level, "cpp": self.program.cpp}
 
 
 def sample(
     model: Model, search: Search, sampler: Sampler, seed: int, *, cores: int, progress: bool
-) -> Draws:
-    """Run the warm-up in two parts, then draw.
+) -> Run:
+    """Sample, with ever finer quadrature until its error would not move α."""
+    while True:
+        tuned, mode = _straightened(model, search)
+        target = stan_target(tuned)
+        try:
+            draws = sample_from_mode(
+                target, _approximation(tuned, mode), sampler, seed, cores=cores, progress=progress
+            )
+        except StartError as error:
+            raise StanError(
+                f"{error} Check that the priors' ages suit the tables, or try priors='anchored'."
+            ) from error
+        if collapsed(model, search.best) or rule_is_fine_enough(model, draws):
+            return Run(model, search, tuned.confinement, target.program, draws)
+        model = replace(model, level=model.level + 1)
+        search = search_modes(model)
 
-    The first part runs under the curvature at the mode. Its draws, pooled over the chains, correct
-    that metric for skewness near the bounds. The second part tunes the step size.
+
+def rule_is_fine_enough(model: Model, draws: Draws) -> bool:
+    """Whether the exact likelihood would leave α where the quadrature put it.
+
+    To first order, adding an error Δ to the log density moves a mean by cov(α, Δ).
     """
-    model, mode = _straightened(model, search)
-    covariance = np.linalg.inv(mode.curvature).astype(float)
-    noise = np.random.default_rng(seed).standard_normal((sampler.chains, model.dimension))
-    starts = flatten(mode.own, mode.shared) + noise @ np.linalg.cholesky(covariance).T
-    tuning = sampler.warmup * 2 // 5
-    settling = max(20, sampler.warmup // 8)
-    scouting = sampler.warmup - tuning - settling
-    total = sampler.chains * (scouting + sampler.draws)
-    with (
-        progress_bar("Sampling", total, show=progress) as advance,
-        chain_runner(model, cores, advance) as run,
-    ):
-        scouts = run(
-            starts.round(5),
-            _metric(covariance),
-            seed=derive_seed(seed, "warm-up"),
-            iter_warmup=settling,
-            iter_sampling=scouting,
-            max_treedepth=min(7, sampler.max_treedepth),
-            step_size=0.3,
-        )
-        points = flatten(*model.unconstrain(scouts.parameters))
-        return run(
-            points[:, -1].round(5),
-            _metric(_corrected(model, covariance, points.reshape(-1, model.dimension))),
-            seed=seed,
-            iter_warmup=tuning,
-            iter_sampling=sampler.draws * sampler.thin,
-            thin=sampler.thin,
-            adapt_delta=sampler.adapt_delta,
-            max_treedepth=sampler.max_treedepth,
-            step_size=0.2,
-        )
+    if model.level == FINEST:
+        return True
+    x = draws.spaced(100)
+    exact = sum(
+        model.likelihood.exact_log_density(of_members(x, one.members), one, model.level).sum(-1)
+        for one in model.group.layouts
+    )
+    error = exact - model.log_likelihood(x).sum(-1)
+    error, sd = error - error.mean(), x["alpha"].std(0)
+    shift = np.abs(error @ x["alpha"]) / len(error)
+    noise = 2 * sd * error.std() / np.sqrt(len(error))
+    allowed = np.minimum(MAX_QUADRATURE_SHIFT, 0.2 * sd) + noise
+    return bool(error.std() < 1 and (shift <= allowed).all())
 
 
 def _straightened(model: Model, search: Search) -> tuple[Model, Mode]:
-    """Set the fences, and put each knee at a fraction of its parameter's standard deviation."""
+    """Confine the model, and put each bend at a fraction of its parameter's standard deviation."""
     mode = search.best
-    centre = flatten(mode.own, mode.shared)
     axes = np.linalg.cholesky(np.linalg.inv(mode.curvature)).T
-    at_mode = model.constrain(mode.own, mode.shared)[0]
-    nudged = model.constrain(*unflatten(model, centre + 1e-3 * axes))[0]
-    knees = {
-        name: _rounded(_KNEE * 1e3 * np.linalg.norm(nudged[name] - at_mode[name], axis=0))
-        for name in model.own_names + model.shared_names
+    at_mode = model.values_at(mode.own, mode.shared)
+    nudged = model.values_at(*unflatten(model, flatten(mode.own, mode.shared) + 1e-3 * axes))
+    bends = {
+        name: repeatable(_BEND * 1e3 * np.linalg.norm(nudged[name] - at_mode[name], axis=0))
+        for name in model.free_names
     }
-    model = replace(model, knees=knees, fences=find_fences(model, search))
+    model = replace(model, bends=bends, confinement=find_confinement(model, search))
     return model, Mode(*climb(model, *model.unconstrain(at_mode)))
 
 
-def _corrected(model: Model, covariance: Array, points: Array) -> Array:
-    """Estimate the covariance from few draws, using the model's conditional independence.
+def _approximation(model: Model, mode: Mode) -> Approximation:
+    return Approximation(
+        centre=flatten(mode.own, mode.shared),
+        curvature=mode.curvature,
+        to_start=lambda point: stan_point(model, *unflatten(model, point)),
+        to_points=lambda x: flatten(*model.unconstrain(x)),
+        structured=partial(_independent_given_shared, model),
+    )
 
-    Each population's parameters are regressed on the shared ones, which leaves only small blocks
-    to estimate however large the group is.
+
+def _independent_given_shared(model: Model, covariance: Array) -> Array:
+    """Keep of the covariance between populations only what the shared parameters explain.
+
+    That leaves only small blocks to estimate from few draws, however large the group is.
     """
-    share = _TRUST_IN_CURVATURE / (_TRUST_IN_CURVATURE + len(points))
-    blend = share * covariance + (1 - share) * np.cov(points.T)
-    n = model.dimension - len(model.shared_names)
-    explained = blend[:n, n:] @ np.linalg.solve(blend[n:, n:], blend[n:, :n])
+    n, c = model.dimension - len(model.shared_names), covariance.copy()
+    explained = c[:n, n:] @ np.linalg.solve(c[n:, n:], c[n:, :n])
     population = np.arange(n) % len(model.group)
-    blend[:n, :n] = np.where(population[:, None] == population, blend[:n, :n], explained)
-    return blend
-
-
-def _metric(covariance: Array) -> Array:
-    dense = len(covariance) <= DENSE_LIMIT
-    return _rounded((covariance + covariance.T) / 2 if dense else np.diag(covariance))
-
-
-def _rounded(values: Array) -> Array:
-    """Drop the last bits, which differ with the number of threads that BLAS uses."""
-    return values.astype(np.float32).astype(float)
+    c[:n, :n] = np.where(population[:, None] == population, c[:n, :n], explained)
+    return c

@@ -9,10 +9,10 @@ from premature_hier.names import listing
 from premature_hier.plots import layers, style, text, trust
 from premature_hier.plots.inputs import Populations, chosen, expect
 from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
-from premature_hier.studies.groupings.result import GroupComparison
-from premature_hier.studies.latam.result import LatinAmerica
+from premature_hier.studies.groupings.comparison_result import GroupComparison
+from premature_hier.studies.latam.latam_result import LatinAmerica
 from premature_hier.studies.sensitivity.alternatives import BASELINE
-from premature_hier.studies.sensitivity.result import Sensitivity
+from premature_hier.studies.sensitivity.sensitivity_result import Sensitivity
 
 
 def groupings(

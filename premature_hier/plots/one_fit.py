@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
-from premature_hier.hierarchical.result import Fit
+from premature_hier.hierarchical.fit_result import Fit
 from premature_hier.plots import layers, style, text, trust
 from premature_hier.plots.inputs import Populations, chosen, expect
 

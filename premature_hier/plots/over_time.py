@@ -5,7 +5,7 @@ import plotnine as p9
 
 from premature_hier.plots import layers, style, text, trust
 from premature_hier.plots.inputs import Populations, chosen, expect
-from premature_hier.studies.series.result import FitSeries
+from premature_hier.studies.series.series_result import FitSeries
 
 _HIERARCHICAL, _RELATIVE = "Hierarchical α", "Relative α (mixture)"
 _ABSOLUTE = "Deaths at 30–64 per {:,} person-years"

@@ -7,11 +7,11 @@ import pandas as pd
 import plotnine as p9
 
 from premature_hier.errors import InputError
-from premature_hier.hierarchical.result import Fit
+from premature_hier.hierarchical.fit_result import Fit
 from premature_hier.measures.mixture.mixture_fit import MixtureFit
 from premature_hier.plots import layers, style, text, trust
 from premature_hier.plots.inputs import expect, expect_frame
-from premature_hier.studies.latam.result import LatinAmerica
+from premature_hier.studies.latam.latam_result import LatinAmerica
 
 _RELATIVE, _ABSOLUTE = "Relative\n(mixture's α)", "Absolute\n(death rate, 30–64)"
 _MEASURES = {

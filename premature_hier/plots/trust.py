@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from premature_hier.hierarchical.result import Fit
+from premature_hier.hierarchical.fit_result import Fit
 from premature_hier.measures.mixture.mixture_fit import CLOSE_RIVAL, POOR_FIT
 from premature_hier.names import listing
 from premature_hier.plots.text import fitting, sex_word, span

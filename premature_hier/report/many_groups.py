@@ -26,8 +26,8 @@ from premature_hier.report.content import (
 from premature_hier.report.model_text import ALPHA, KEY, RELATIVE, WHAT
 from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
 from premature_hier.studies.groupings.belonging import MARGINAL, POOR
-from premature_hier.studies.groupings.result import GroupComparison
-from premature_hier.studies.latam.result import LatinAmerica
+from premature_hier.studies.groupings.comparison_result import GroupComparison
+from premature_hier.studies.latam.latam_result import LatinAmerica
 
 _ROW = ["group", "population"]
 _GROUPINGS = "Each population's α in each of its groups"

@@ -6,9 +6,9 @@ from collections.abc import Container, Iterable, Mapping
 import pandas as pd
 
 from premature_hier.display.references import MAZZUCO
-from premature_hier.hierarchical.convergence import MAX_R_HAT, MIN_ESS
+from premature_hier.hierarchical.fit_result import Fit
 from premature_hier.hierarchical.priors import distributions
-from premature_hier.hierarchical.result import Fit
+from premature_hier.inference.convergence import MAX_R_HAT, MIN_ESS
 from premature_hier.names import listing
 from premature_hier.plots.text import open_ages, span
 from premature_hier.plots.trust import context

@@ -4,7 +4,7 @@ from functools import partial
 
 from premature_hier import plots
 from premature_hier.display.references import ZANOTTO
-from premature_hier.hierarchical.result import Fit
+from premature_hier.hierarchical.fit_result import Fit
 from premature_hier.names import listing
 from premature_hier.plots.text import span
 from premature_hier.plots.trust import context
@@ -23,8 +23,8 @@ from premature_hier.report.content import (
 )
 from premature_hier.report.model_text import ALPHA, KEY, RELATIVE, WHAT
 from premature_hier.studies.sensitivity.alternatives import BASELINE
-from premature_hier.studies.sensitivity.result import Sensitivity
-from premature_hier.studies.series.result import FitSeries
+from premature_hier.studies.sensitivity.sensitivity_result import Sensitivity
+from premature_hier.studies.series.series_result import FitSeries
 
 _KEYS = ["population", "year"]
 _NOT_CONVERGED = "The fit did not converge. Do not report these numbers."

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from premature_hier.errors import InputError
-from premature_hier.hierarchical.result import Fit
+from premature_hier.hierarchical.fit_result import Fit
 from premature_hier.measures.joinpoint.fitted_trend import Joinpoint
 from premature_hier.measures.mixture.mixture_fit import MixtureFit
 from premature_hier.measures.target import TargetProgress
@@ -15,10 +15,10 @@ from premature_hier.names import listing
 from premature_hier.report import life_lost, many_groups, mixture, one_group, table_measures, trends
 from premature_hier.report.content import Section
 from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
-from premature_hier.studies.groupings.result import GroupComparison
-from premature_hier.studies.latam.result import LatinAmerica
-from premature_hier.studies.sensitivity.result import Sensitivity
-from premature_hier.studies.series.result import FitSeries
+from premature_hier.studies.groupings.comparison_result import GroupComparison
+from premature_hier.studies.latam.latam_result import LatinAmerica
+from premature_hier.studies.sensitivity.sensitivity_result import Sensitivity
+from premature_hier.studies.series.series_result import FitSeries
 
 _Writer = Callable[[Any], Section]
 

@@ -1,32 +1,32 @@
 """Many hierarchical fits at once: what every study runs on."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any
 
-from premature_hier.errors import ConvergenceWarning, StanError, warn
+from premature_hier.cores import usable_cores
+from premature_hier.errors import StanError
 from premature_hier.files import PathLike
+from premature_hier.hierarchical.fit_result import Fit
+from premature_hier.hierarchical.plan import FitPlan
+from premature_hier.hierarchical.running import run_plan
+from premature_hier.hierarchical.stan_input import stan_program
+from premature_hier.inference.convergence import warn_or_raise
 from premature_hier.names import listing
 from premature_hier.progress import notice
-from premature_hier.runner import Outcomes, check_executor, run_jobs, usable_cores
+from premature_hier.runner import Key, Outcomes, check_executor, run_jobs
 from premature_hier.studies import checkpoints
-
-if TYPE_CHECKING:
-    from premature_hier.hierarchical.plan import Plan
-    from premature_hier.hierarchical.result import Fit
-
-Key = TypeVar("Key", bound=Hashable)
 
 
 def fit_many(
-    plans: Mapping[Key, "Plan"],
+    plans: Mapping[Key, FitPlan],
     *,
     description: str,
     executor: Any = None,
     checkpoint: PathLike | None = None,
     progress: bool = True,
-) -> Outcomes[Key, "Fit"]:
+) -> Outcomes[Key, Fit]:
     """Run plans side by side, and return the fits (`.results`) and the `.failures` by key.
 
     Nothing is warned of here: see `report_trouble`. Equal plans are fitted once.
@@ -46,9 +46,6 @@ def fit_many(
     StanError
         If the fits are to run here and Stan cannot be set up, which would fail them all.
     """
-    from premature_hier.hierarchical.fitting import run_plan
-    from premature_hier.hierarchical.program import stan_program
-
     check_executor(executor)
     fingerprints = {key: plan.fingerprint() for key, plan in plans.items()}
     distinct = {fingerprints[key]: plan for key, plan in plans.items()}
@@ -78,14 +75,8 @@ def fit_many(
     )
 
 
-def failure_text(error: Exception) -> str:
-    """Say why a fit failed. An error that is not one of ours needs its type to make sense."""
-    ours = type(error).__module__.startswith("premature_hier")
-    return str(error) if ours else f"{type(error).__name__}: {error}"
-
-
 def report_trouble(
-    outcomes: Outcomes[Key, "Fit"], *, strict: bool = False, name: Callable[[Key], str] = str
+    outcomes: Outcomes[Key, Fit], *, strict: bool = False, name: Callable[[Key], str] = str
 ) -> None:
     """Warn once of the fits that failed or did not converge. With none left, raise the cause.
 
@@ -95,22 +86,20 @@ def report_trouble(
     messages = []
     if outcomes.failures:
         key, error = next(iter(outcomes.failures.items()))
-        cause = f"{name(key)}: {failure_text(error)}"
+        cause = f"{name(key)}: {outcomes.causes[key]}"
         if not outcomes.results:
             raise StanError(f"Every fit failed. {cause}") from error
         messages.append(
             f"{len(outcomes.failures)} of {total} fits failed and have no results "
             f"({listing(map(name, outcomes.failures))}). {cause}"
         )
-    doubtful = {key: fit for key, fit in outcomes.results.items() if not fit.diagnostics.converged}
+    doubtful = {key: fit for key, fit in outcomes.results.items() if not fit.converged}
     if doubtful:
         key, fit = next(iter(doubtful.items()))
         messages.append(
             f"{len(doubtful)} of {total} fits did not converge ({listing(map(name, doubtful))}), "
             f"so their numbers should not be reported. {name(key)}: "
-            + " ".join(map(str, fit.diagnostics.problems))
+            + " ".join(fit.diagnostics.problems)
         )
-    if messages and strict:
-        raise ConvergenceWarning("\n".join(messages))
     if messages:
-        warn("\n".join(messages), ConvergenceWarning)
+        warn_or_raise("\n".join(messages), strict)

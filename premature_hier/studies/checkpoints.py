@@ -11,15 +11,13 @@ import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike, write_text
+from premature_hier.hierarchical.fit_result import Fit
+from premature_hier.inference.stan_result import load_result
 from premature_hier.progress import notice
 from premature_hier.seeds import resolve_seed
-
-if TYPE_CHECKING:
-    from premature_hier.hierarchical.result import Fit
 
 _SEED = "premature-hier-seed.txt"
 _UNFINISHED = ".unfinished-fit-"
@@ -64,21 +62,19 @@ def open_folder(folder: PathLike) -> Path:
     return path
 
 
-def restore(folder: Path, fingerprint: str) -> "Fit | None":
+def restore(folder: Path, fingerprint: str) -> Fit | None:
     """Return the fit kept for a plan, if there is one and it is whole."""
-    from premature_hier.hierarchical.storage import load_fit
-
     for path in sorted(folder.glob(f"{_stem(fingerprint)}-*.nc")):
         with suppress(OSError, InputError):
             if path.stem.endswith(checksum(path)):
-                return load_fit(path)
+                return load_result(path, [Fit])
         notice(f"The checkpoint {path} is damaged, so its fit is done again.")
         with suppress(OSError):
             path.unlink()
     return None
 
 
-def keep(folder: Path, fingerprint: str, fit: "Fit") -> None:
+def keep(folder: Path, fingerprint: str, fit: Fit) -> None:
     """Store a fit. Its file appears whole or not at all."""
     try:
         with tempfile.TemporaryDirectory(prefix=_UNFINISHED, dir=folder) as unfinished:

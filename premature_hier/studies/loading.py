@@ -1,29 +1,38 @@
 """Opening any saved result."""
 
-from importlib import import_module
 from typing import Any
 
-from premature_hier.errors import InputError
 from premature_hier.files import PathLike
-from premature_hier.hierarchical.storage import damage_named, read_tree
+from premature_hier.hierarchical.fit_result import Fit
+from premature_hier.inference.stan_result import StanResult, load_result
+from premature_hier.studies.groupings.comparison_result import GroupComparison
+from premature_hier.studies.latam.latam_result import LatinAmerica
+from premature_hier.studies.sensitivity.sensitivity_result import Sensitivity
+from premature_hier.studies.series.series_result import FitSeries
 
-_READERS = {
-    "fit": ("hierarchical.storage", "fit_from_tree"),
-    "groupings": ("studies.groupings.comparison", "groupings_from_tree"),
-    "series": ("studies.series.fitting", "series_from_tree"),
-    "sensitivity": ("studies.sensitivity.analysis", "sensitivity_from_tree"),
-}
+_SAVED: list[type[StanResult]] = [Fit, FitSeries, GroupComparison, Sensitivity, LatinAmerica]
 
 
 def load(path: PathLike) -> Any:
-    """Open a file written by the `save` of a fit, a series, a comparison or a sensitivity analysis.
+    """Open a file written by the `save` of any result.
 
     It needs no CmdStan, and runs no code from the file.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    Fit, FitSeries, GroupComparison, Sensitivity or LatinAmerica
+        Whichever was saved.
+
+    Examples
+    --------
+    >>> fit = ph.fit(ph.sample_tables(), populations=["Cuba", "Panama"], sex="male", year=2010)
+    >>> fit.save("group.nc")
+    >>> ph.load("group.nc").populations
+    ['Cuba', 'Panama']
     """
-    kind, tree = read_tree(path)
-    if kind not in _READERS:
-        raise InputError(f"{path} holds a saved {kind!r}, which needs a later premature-hier.")
-    module, reader = _READERS[kind]
-    from_tree = getattr(import_module(f"premature_hier.{module}"), reader)
-    with damage_named(path):
-        return from_tree(tree)
+    return load_result(path, _SAVED)

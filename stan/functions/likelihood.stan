@@ -13,14 +13,33 @@ vector integrate_groups(vector values, data vector weight, data array[] int firs
 }
 
 /**
+ * The multinomial likelihood of one table: the sum of n log p, where p is an age group's share of
+ * the mass in all the groups.
+ *
+ * @param deaths Deaths by age group
+ * @param mass The mixture's mass in each age group
+ * @return The log likelihood, up to a constant
+ */
+real multinomial_score(data vector deaths, vector mass) {
+  return dot_product(deaths, log(mass)) - sum(deaths) * log(sum(mass));
+}
+
+/**
+ * The imputed likelihood of one table: the sum of n E[log d(X)], X being an age within the group.
+ *
+ * @param deaths Deaths by age group
+ * @param density The mixture's density d at each node
+ * @param weight The distribution of X over the nodes, which adds up to 1 in each group
+ * @param first_node Where each age group's nodes start, then one past the last node
+ * @return The log likelihood
+ */
+real imputed_score(data vector deaths, vector density, data vector weight,
+                   data array[] int first_node) {
+  return dot_product(deaths, integrate_groups(log(density), weight, first_node));
+}
+
+/**
  * Log likelihood of the deaths in tables that have the same age groups.
- *
- * Multinomial: the sum of n log p, where p is an age group's share of the mixture's mass in all
- * the groups. The weights integrate over a closed group. The open group has no nodes, since a very
- * skew curve ends in a cliff there: its mass is exact.
- *
- * Imputed: the sum of n E[log d(X)], where X is an age within the group. The weights are the
- * distribution of X, and add up to 1 in each group.
  *
  * @param deaths Deaths by age group (rows) and population (columns)
  * @param alpha Each population's premature share
@@ -30,27 +49,28 @@ vector integrate_groups(vector values, data vector weight, data array[] int firs
  * @param weight Quadrature weights
  * @param first_node Where each age group's nodes start, then one past the last node
  * @param open_age Where the last age group starts
- * @param imputed 1 for the imputed likelihood, 0 for the multinomial
+ * @param likelihood 1 for the multinomial, 2 for the imputed
  * @return The log likelihood, up to a constant
  */
 real deaths_log_likelihood(data matrix deaths, vector alpha, matrix premature,
                            row_vector senescent, data vector node, data vector weight,
-                           data array[] int first_node, data real open_age, data int imputed) {
+                           data array[] int first_node, data real open_age, data int likelihood) {
   vector[rows(node)] shared_density = skew_normal_density(node, senescent);
   real shared_tail = skew_normal_tail(open_age, senescent);
-  int A = rows(deaths);
   real total = 0;
   for (j in 1:cols(deaths)) {
-    // The floors keep 0 log 0, and rounding errors, away from ages that neither curve reaches.
+    // Equation 5. The floors keep 0 log 0, and rounding errors, from ages that no curve reaches.
     vector[rows(node)] density = alpha[j] * skew_normal_density(node, premature[j])
                                  + (1 - alpha[j]) * shared_density + 1e-250;
-    if (imputed) {
-      total += dot_product(deaths[ : , j], integrate_groups(log(density), weight, first_node));
+    if (likelihood == 1) {
+      // The open group has no nodes, since a very skew curve ends in a cliff there.
+      real tail = alpha[j] * skew_normal_tail(open_age, premature[j])
+                  + (1 - alpha[j]) * shared_tail + 1e-14;
+      vector[rows(deaths) - 1] closed = integrate_groups(density, weight,
+                                                         first_node[1:rows(deaths)]);
+      total += multinomial_score(deaths[ : , j], append_row(closed, tail));
     } else {
-      vector[A] mass = append_row(integrate_groups(density, weight, first_node[1:A]),
-                                  alpha[j] * skew_normal_tail(open_age, premature[j])
-                                  + (1 - alpha[j]) * shared_tail + 1e-14);
-      total += dot_product(deaths[ : , j], log(mass)) - sum(deaths[ : , j]) * log(sum(mass));
+      total += imputed_score(deaths[ : , j], density, weight, first_node);
     }
   }
   return total;

@@ -19,6 +19,13 @@ matrix direct_parameters(vector mu, vector sigma, vector skew) {
 }
 
 /**
+ * The same, for one curve.
+ */
+row_vector direct_parameters(real mu, real sigma, real skew) {
+  return direct_parameters([mu]', [sigma]', [skew]')[1];
+}
+
+/**
  * The skew-normal density (2 / omega) phi(z) Phi(lambda z), where z = (x - xi) / omega.
  *
  * @param x Ages

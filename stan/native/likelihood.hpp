@@ -45,7 +45,7 @@ inline Normal normal(double t) {
 // holds the same for the open group's mass.
 using Curve = Eigen::Matrix<double, 4, Eigen::Dynamic>;
 
-inline void evaluate(const Eigen::VectorXd& node, double open_age, bool imputed,
+inline void evaluate(const Eigen::VectorXd& node, double open_age, bool with_tail,
                      const Eigen::RowVector3d& direct, Curve& curve) {
   const double xi = direct[0], inv_omega = 1 / direct[1], lambda = direct[2];
   for (Eigen::Index k = 0; k < node.size(); ++k) {
@@ -56,7 +56,7 @@ inline void evaluate(const Eigen::VectorXd& node, double open_age, bool imputed,
     const double by_z = lambda * by_t - z * density;
     curve.col(k) << density, -by_z * inv_omega, -(density + z * by_z) * inv_omega, z * by_t;
   }
-  if (imputed) {
+  if (!with_tail) {
     curve.col(node.size()).setZero();
     return;
   }
@@ -68,25 +68,16 @@ inline void evaluate(const Eigen::VectorXd& node, double open_age, bool imputed,
       std::exp(-0.5 * z * z * steepness) / (stan::math::pi() * steepness);
 }
 
-// One population's log likelihood, from the mixture's value in each column of a Curve. Its slope
-// in each of those values goes to `slope`.
-inline double score(const Eigen::Ref<const Eigen::VectorXd>& deaths, const Eigen::VectorXd& mixed,
-                    const Eigen::VectorXd& weight, const std::vector<int>& first_node, bool imputed,
-                    Eigen::VectorXd& slope) {
+// A score is one population's log likelihood, from the mixture's value in each column of a Curve.
+// Its slope in each of those values goes to `slope`.
+using Deaths = Eigen::Ref<const Eigen::VectorXd>;
+
+inline double multinomial_score(const Deaths& deaths, const Eigen::VectorXd& mixed,
+                                const Eigen::VectorXd& weight, const std::vector<int>& first_node,
+                                Eigen::VectorXd& slope) {
   const Eigen::Index last = deaths.size() - 1, open = weight.size();
-  double total = 0;
-  if (imputed) {
-    for (Eigen::Index a = 0; a <= last; ++a) {
-      for (int k = first_node[a] - 1; k < first_node[a + 1] - 1; ++k) {
-        total += deaths[a] * weight[k] * std::log(mixed[k]);
-        slope[k] = deaths[a] * weight[k] / mixed[k];
-      }
-    }
-    slope[open] = 0;
-    return total;
-  }
   double all_mass = mixed[open] + 1e-14;
-  total = deaths[last] * std::log(all_mass);
+  double total = deaths[last] * std::log(all_mass);
   slope[open] = deaths[last] / all_mass;
   for (Eigen::Index a = 0; a < last; ++a) {
     const int begin = first_node[a] - 1, end = first_node[a + 1] - 1;
@@ -102,13 +93,35 @@ inline double score(const Eigen::Ref<const Eigen::VectorXd>& deaths, const Eigen
   return total - all_deaths * std::log(all_mass);
 }
 
+inline double imputed_score(const Deaths& deaths, const Eigen::VectorXd& mixed,
+                            const Eigen::VectorXd& weight, const std::vector<int>& first_node,
+                            Eigen::VectorXd& slope) {
+  double total = 0;
+  for (Eigen::Index a = 0; a < deaths.size(); ++a) {
+    for (int k = first_node[a] - 1; k < first_node[a + 1] - 1; ++k) {
+      total += deaths[a] * weight[k] * std::log(mixed[k]);
+      slope[k] = deaths[a] * weight[k] / mixed[k];
+    }
+  }
+  slope[weight.size()] = 0;
+  return total;
+}
+
+struct Likelihood {
+  decltype(&multinomial_score) score;
+  bool needs_tail;  // the open group's mass
+};
+
+// In the order of their codes.
+constexpr Likelihood LIKELIHOODS[] = {{multinomial_score, true}, {imputed_score, false}};
+
 }  // namespace premature_hier
 
 template <typename Alpha, typename Premature, typename Senescent>
 stan::return_type_t<Alpha, Premature, Senescent> deaths_log_likelihood(
     const Eigen::MatrixXd& deaths, const Alpha& alpha_in, const Premature& premature_in,
     const Senescent& senescent_in, const Eigen::VectorXd& node, const Eigen::VectorXd& weight,
-    const std::vector<int>& first_node, double open_age, int imputed, std::ostream*) {
+    const std::vector<int>& first_node, double open_age, int likelihood, std::ostream*) {
   using Scalar = stan::return_type_t<Alpha, Premature, Senescent>;
   using stan::math::partials;
   using stan::math::value_of;
@@ -117,15 +130,16 @@ stan::return_type_t<Alpha, Premature, Senescent> deaths_log_likelihood(
   const Eigen::Matrix<Scalar, 1, -1> senescent = senescent_in;
   auto result = stan::math::make_partials_propagator(alpha, premature, senescent);
 
+  const auto [score, needs_tail] = premature_hier::LIKELIHOODS[likelihood - 1];
   premature_hier::Curve shared(4, node.size() + 1), own(4, node.size() + 1);
-  premature_hier::evaluate(node, open_age, imputed, value_of(senescent), shared);
+  premature_hier::evaluate(node, open_age, needs_tail, value_of(senescent), shared);
   Eigen::VectorXd mixed(node.size() + 1), slope(node.size() + 1);
   double total = 0;
   for (Eigen::Index j = 0; j < deaths.cols(); ++j) {
     const double a = value_of(alpha[j]);
-    premature_hier::evaluate(node, open_age, imputed, value_of(premature.row(j)), own);
+    premature_hier::evaluate(node, open_age, needs_tail, value_of(premature.row(j)), own);
     mixed = (a * own.row(0) + (1 - a) * shared.row(0)).transpose().array() + 1e-250;
-    total += premature_hier::score(deaths.col(j), mixed, weight, first_node, imputed, slope);
+    total += score(deaths.col(j), mixed, weight, first_node, slope);
     if constexpr (stan::is_var<Scalar>::value) {
       const Eigen::Vector4d by_own = own.lazyProduct(slope), by_shared = shared.lazyProduct(slope);
       partials<0>(result)[j] = by_own[0] - by_shared[0];

@@ -5,12 +5,12 @@ import pytest
 from premature_hier.backend.compile import compiled_model
 from premature_hier.backend.toolchain import managed_prefix
 from premature_hier.errors import StanError
-from premature_hier.hierarchical import program
+from premature_hier.hierarchical import stan_input
 
 
 @pytest.fixture(autouse=True)
 def tiny_program(fake, monkeypatch):
-    monkeypatch.setattr(program, "stan_program", lambda: compiled_model(fake.program))
+    monkeypatch.setattr(stan_input, "stan_program", lambda: compiled_model(fake.program))
 
 
 def test_on_a_fresh_machine_it_changes_nothing(fake, cli):

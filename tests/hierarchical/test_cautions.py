@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,11 +5,12 @@ from scipy import stats
 import premature_hier as ph
 from premature_hier import skew_normal
 from premature_hier.hierarchical import cautions
+from premature_hier.hierarchical.likelihoods import Multinomial, rule_for
 from premature_hier.hierarchical.model import flatten, unflatten
-from premature_hier.hierarchical.modes import search_modes
-from premature_hier.hierarchical.newton import climb
-from premature_hier.hierarchical.plan import plan_fit
+from premature_hier.hierarchical.search.modes import search_modes
+from premature_hier.hierarchical.search.newton import climb
 from premature_hier.studies.latam.published import paper_groups
+from tests.fakes import plan_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.ConvergenceWarning")
 MALES = {"sex": "male", "year": 2010}
@@ -47,6 +46,9 @@ def test_chains_weigh_a_shallow_valley_and_stay_on_one_side_of_a_deep_one(medium
     assert 0.2 < (peru < 0.45).mean() < 0.8
     assert brazil.max() < medium.summary()["rival_alpha"]["Brazil"] - 0.05
     assert "outside the interval" in by_kind(medium)["rival_mode"]
+    confined = medium.computation["confined"]
+    assert "Peru" not in confined
+    assert brazil.max() < confined["Brazil"]["alpha"][1] < medium.summary()["rival_alpha"]["Brazil"]
 
 
 def test_the_bounds_take_one_line(medium):
@@ -81,7 +83,7 @@ def test_the_late_share_of_a_symmetric_mixture():
 
 @pytest.mark.parametrize("group", ["low", "medium", "high"])
 def test_no_random_start_beats_the_search(group):
-    plan = plan_fit(ph.sample_tables(), populations=paper_groups()[group], open_age=85, **MALES)
+    plan = plan_of(ph.sample_tables(), populations=paper_groups()[group], open_age=85, **MALES)
     model, rng = plan.model(), np.random.default_rng(1)
     best = search_modes(model).best
     starts = flatten(best.own, best.shared) + rng.normal(0, 1, (8, model.dimension))
@@ -90,10 +92,10 @@ def test_no_random_start_beats_the_search(group):
     assert max(heights) < best.log_density + 1.5
 
 
-def test_the_coarse_rule_integrates_an_ordinary_curve(small_tables):
-    model, ages = plan_fit(small_tables).model(), tuple(np.arange(5.0, 86, 5))
+def test_the_coarse_rule_integrates_an_ordinary_curve():
+    ages = tuple(np.arange(5.0, 86, 5))
     exact = skew_normal.interval_mass(ages, 75, 9, -0.8)
     for level, tolerance in (0, 1e-5), (1, 1e-6):
-        rule = replace(model, level=level).rule(ages)
+        rule = rule_for(Multinomial(), ages, level)
         mass = rule.integrate(skew_normal.pdf(rule.node, 75, 9, -0.8))
         np.testing.assert_allclose(mass, exact, atol=tolerance, rtol=0)

@@ -14,10 +14,12 @@ from scipy import stats
 
 import premature_hier as ph
 from premature_hier import skew_normal
+from premature_hier.backend import compile
 from premature_hier.backend.build import CompilerError
-from premature_hier.hierarchical import chains, convergence, fitting, program, sampling
-from premature_hier.hierarchical.mixture import SENESCENT
-from premature_hier.hierarchical.plan import plan_fit
+from premature_hier.hierarchical import running, stan_input
+from premature_hier.hierarchical.parameters import SENESCENT
+from premature_hier.inference import warm_up
+from tests.fakes import plan_of
 
 QUICK = {"chains": 2, "draws": 100, "warmup": 100}
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.ConvergenceWarning")
@@ -54,24 +56,17 @@ def test_known_parameters_are_recovered_from_mixed_tables():
     assert fit.summary()["sd"].max() < 0.03
 
 
-def test_a_coarse_rule_is_refined_where_it_would_move_alpha(monkeypatch):
+def test_a_coarse_rule_is_refined_where_it_would_move_alpha():
     rng = np.random.default_rng(1)
     tables = [simulated(rng, "sharp", 0.3, (60, 10, 0), (84.2, 1.5, -0.9), 5, n=100_000)]
-    levels, sample = [], fitting.sample
-
-    def recording(model, *arguments, **options):
-        levels.append(model.level)
-        return sample(model, *arguments, **options)
-
-    monkeypatch.setattr(fitting, "sample", recording)
     fit = ph.fit(tables, sample_size=100_000, seed=1, **QUICK)
-    assert levels[-1] > 0
+    assert fit.computation["quadrature"] > 0
     assert fit.alpha.mean() == pytest.approx(0.3, abs=0.006)
 
 
 def test_a_drawn_seed_is_recorded_and_repeats_on_any_number_of_cores(small_tables):
     first = ph.fit(small_tables, **QUICK)
-    again = fitting.run_plan(plan_fit(small_tables, seed=first.seed, **QUICK), cores=1)
+    again = running.run_plan(plan_of(small_tables, seed=first.seed, **QUICK), cores=1)
     xr.testing.assert_identical(first.posterior, again.posterior)
     other = ph.fit(small_tables, seed=first.seed + 1, **QUICK)
     assert not np.allclose(first.alpha, other.alpha)
@@ -119,14 +114,14 @@ def test_a_failure_warns_with_the_population_and_a_remedy_or_raises(small_tables
 
 
 def test_a_failure_at_the_default_settings_is_retried_once(small_tables, monkeypatch):
-    samplers, sample = [], fitting.sample
+    samplers, sample = [], running.sample
 
     def short_at_first(model, search, sampler, *arguments, **options):
         samplers.append(sampler)
         used = replace(sampler, thin=1) if samplers[1:] else replace(sampler, draws=50)
         return sample(model, search, used, *arguments, **options)
 
-    monkeypatch.setattr(fitting, "sample", short_at_first)
+    monkeypatch.setattr(running, "sample", short_at_first)
     fit = ph.fit(small_tables, seed=1)
     assert len(samplers) == 2
     assert samplers[1].thin > 1
@@ -136,11 +131,15 @@ def test_a_failure_at_the_default_settings_is_retried_once(small_tables, monkeyp
     assert "first run failed" in fit.diagnostics.notes[0]
 
 
-def test_stans_errors_are_explained(small_tables, monkeypatch):
-    monkeypatch.setattr(chains, "stan_data", lambda model: program.stan_data(model) | {"P": 0})
-    with pytest.raises(ph.StanError, match=r"Stan stopped .*P is 0.*doctor") as caught:
-        ph.fit(small_tables)
-    assert "\n" not in str(caught.value)
+def test_a_start_without_probability_points_to_the_priors(small_tables, monkeypatch):
+    data = stan_input.stan_data
+
+    def beyond_reach(model):
+        return data(model) | {"deaths": np.full_like(data(model)["deaths"], 1e308)}
+
+    monkeypatch.setattr(stan_input, "stan_data", beyond_reach)
+    with pytest.raises(ph.StanError, match=r"could not start.*priors='anchored'"):
+        ph.fit(small_tables, **QUICK)
 
 
 def test_the_stan_likelihood_is_the_fallback(monkeypatch):
@@ -149,8 +148,9 @@ def test_the_stan_likelihood_is_the_fallback(monkeypatch):
             raise CompilerError("no")
         return [path.name for path in include_paths]
 
-    monkeypatch.setattr(program, "compiled_model", compile_without_headers)
-    assert program.stan_program() == ["functions"]
+    monkeypatch.setattr(compile, "compiled_model", compile_without_headers)
+    program = stan_input.stan_program()
+    assert (len(program.compiled), program.cpp) == (1, False)
 
 
 def test_a_reference_curve_does_not_move_when_a_population_is_added(small_tables):
@@ -171,12 +171,14 @@ def test_an_earlier_fit_scores_new_populations(small_fit):
     for name in SENESCENT:
         assert fit.posterior[name].mean() == pytest.approx(small_fit.posterior[name].mean().item())
     assert "senescent_mean" not in fit.idata.posterior
+    assert "senescent_sd_max" in small_fit.diagnostics.bounds
+    assert "senescent_sd_max" in fit.findings().set_index("kind").at["prior_bound", "message"]
 
 
 def test_the_diagonal_metric_of_large_groups_gives_the_same_alpha(
     small_tables, small_fit, monkeypatch
 ):
-    monkeypatch.setattr(sampling, "DENSE_LIMIT", 0)
+    monkeypatch.setattr(warm_up, "DENSE_LIMIT", 0)
     fit = ph.fit(small_tables, draws=300, seed=1)
     np.testing.assert_allclose(fit.summary()["mean"], small_fit.summary()["mean"], atol=0.01)
 
@@ -186,30 +188,3 @@ def test_a_small_sample_gives_a_wide_interval(small_tables, small_fit):
     fit = ph.fit(small_tables, sample_size=sizes, seed=1, **QUICK)
     assert fit.summary()["sd"]["Ecuador"] > 2.5 * small_fit.summary()["sd"]["Ecuador"]
     assert "100 to 10,000 deaths" in repr(fit)
-
-
-@pytest.mark.parametrize(
-    ("statistic", "count", "value", "kinds"),
-    [
-        ("diverging", 4, True, []),
-        ("diverging", 5, True, ["divergences"]),
-        ("tree_depth", 41, 10, ["tree_depth"]),
-        ("energy", 500, 0.0, ["bfmi"]),
-    ],
-)
-def test_the_samplers_statistics_are_checked(small_fit, statistic, count, value, kinds):
-    draws, plan = small_fit._draws, small_fit._plan
-    changed = draws.statistics[statistic].copy() * (statistic != "diverging")
-    changed[0, :count] = value
-    draws = replace(draws, statistics=draws.statistics | {statistic: changed})
-    problems = convergence.check_sampler(plan.model(), draws, plan.sampler).problems
-    assert [problem.kind for problem in problems] == kinds
-
-
-def test_a_stray_chain_is_traced_to_its_population(small_fit):
-    draws, plan = small_fit._draws, small_fit._plan
-    sd = draws.parameters["premature_sd"].copy()
-    sd[0, :, 1] -= 5
-    draws = replace(draws, parameters=draws.parameters | {"premature_sd": sd})
-    problem = convergence.check_sampler(plan.model(), draws, plan.sampler).problems[0]
-    assert (problem.kind, problem.populations) == ("r_hat", ("Ecuador",))

@@ -1,9 +1,12 @@
+import inspect
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.hierarchical.plan import plan_fit
+from premature_hier.hierarchical.options import FitOptions
+from tests.fakes import plan_of
 
 MALES = {"sex": "male", "year": 2010}
 
@@ -72,7 +75,7 @@ def test_tables_that_differ_in_a_stratifier_are_not_merged(small_tables):
 
 def test_counts_are_the_sample_size_times_dx_over_l0(small_tables):
     sizes = {"costa rica": 500, "Ecuador": 2000, "Panamá": 1e5, "elsewhere": 7}
-    table = plan_fit(small_tables, sample_size=sizes, min_age=10, open_age=80).group.tables[1]
+    table = plan_of(small_tables, sample_size=sizes, min_age=10, open_age=80).group.tables[1]
     rows = small_tables.query("population == 'Ecuador'").set_index("age")
     assert (table.ages[0], table.ages[-1]) == (10, 80)
     assert table.deaths[0] == pytest.approx(2000 * rows["dx"][10] / 1e5)
@@ -82,30 +85,66 @@ def test_counts_are_the_sample_size_times_dx_over_l0(small_tables):
 def test_sample_sizes_come_from_deaths(small_tables):
     counts = small_tables[["population", "age", "width"]].assign(exposure=1000.0)
     counts["deaths"] = 1000 * small_tables["mx"]
-    plan = plan_fit(counts, sample_size="deaths")
+    plan = plan_of(counts, sample_size="deaths")
     expected = counts.groupby("population")["deaths"].sum()
     assert [table.sample_size for table in plan.group.tables] == pytest.approx(list(expected))
 
 
 def test_the_imputed_likelihood_closes_tables_at_85():
-    plan = plan_fit(ph.sample_tables(), populations="Chile", likelihood="imputed", **MALES)
+    plan = plan_of(ph.sample_tables(), populations="Chile", likelihood="imputed", **MALES)
     assert plan.group.tables[0].ages[-1] == 85
 
 
 @pytest.mark.parametrize("reference", ["highest_e0", "highest_mode", "japan"])
 def test_the_reference_is_chosen_from_the_tables(reference):
     group = ["Hungary", "Japan", "Poland"]
-    plan = plan_fit(ph.sample_tables(), populations=group, reference=reference, **MALES)
+    plan = plan_of(ph.sample_tables(), populations=group, reference=reference, **MALES)
     assert plan.reference.label == "Japan"
 
 
 def test_a_reference_need_not_be_in_the_group():
-    plan = plan_fit(ph.sample_tables(), populations="Poland", reference="Japan", **MALES)
+    plan = plan_of(ph.sample_tables(), populations="Poland", reference="Japan", **MALES)
     assert (plan.group.populations, plan.reference.table.population) == (["Poland"], "Japan")
 
 
 def test_the_fingerprint_follows_the_data_and_every_setting(small_tables):
     changes = [{}, {"seed": 2}, {"sample_size": 9999}, {"priors": "anchored"}, {"draws": 999}]
-    prints = [plan_fit(small_tables, **{"seed": 1} | each).fingerprint() for each in changes]
+    prints = [plan_of(small_tables, **{"seed": 1} | each).fingerprint() for each in changes]
     assert len(set(prints)) == len(changes)
-    assert plan_fit(small_tables.copy(), seed=1).fingerprint() == prints[0]
+    assert plan_of(small_tables.copy(), seed=1).fingerprint() == prints[0]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "start"),
+    [
+        ({}, "ce1acd15b18145f9"),
+        ({"reference": "Chile", "likelihood": "imputed"}, "4748628482948ca8"),
+    ],
+)
+def test_a_plan_keeps_the_fingerprint_that_finds_its_checkpoint(arguments, start, monkeypatch):
+    monkeypatch.setattr("premature_hier.hierarchical.plan.__version__", "0.1.0")
+    group = {"populations": ["Chile", "Peru", "Brazil", "Uruguay"], **MALES}
+    plan = plan_of(ph.sample_tables(), seed=1, chains=2, draws=150, **group, **arguments)
+    assert plan.fingerprint().startswith(start)
+
+
+def test_the_studies_take_the_options_of_fit_with_its_defaults():
+    def defaults(function):
+        return {name: p.default for name, p in inspect.signature(function).parameters.items()}
+
+    assert defaults(FitOptions).keys() == defaults(ph.fit).keys() - {
+        *("tables", "populations", "sex", "year", "seed", "strict", "progress")
+    }
+    for function in ph.fit, ph.fit_series, ph.compare_groupings, ph.sensitivity:
+        assert defaults(FitOptions).items() <= defaults(function).items()
+
+
+@pytest.mark.parametrize("name", ["fit_series", "compare_groupings", "sensitivity"])
+def test_a_misspelt_option_is_refused_in_the_name_of_the_function_called(small_tables, name):
+    with pytest.raises(ph.InputError, match=f"{name} has no argument 'prior'. Did you mean priors"):
+        getattr(ph, name)(small_tables, prior="paper")
+
+
+def test_a_sex_may_be_spelt_as_files_spell_it():
+    plan = plan_of(ph.sample_tables(), populations="Chile", sex="Hombres", year=2010)
+    assert plan.group.sex == "male"

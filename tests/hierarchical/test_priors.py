@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.hierarchical.plan import plan_fit
-from premature_hier.hierarchical.simulate import draw_prior
+from premature_hier.hierarchical.prior_draws import draw_prior
+from tests.fakes import plan_of
 
 
 def test_priors_are_immutable_and_copy_with_a_change():
@@ -46,7 +46,7 @@ def test_impossible_priors_are_refused(preset, changes, message):
 
 
 def test_prior_draws_follow_the_priors(small_tables):
-    model = plan_fit(small_tables, priors="anchored").model()
+    model = plan_of(small_tables, priors="anchored").model()
     x = draw_prior(model, 4000, np.random.default_rng(1))
     skew, spread = stats.skewnorm(1, -1, 0.5), x["premature_mean_spread"]
     low, high = skew.cdf([-0.8, 0.8])

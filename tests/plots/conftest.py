@@ -1,13 +1,13 @@
 import io
 import warnings
-from dataclasses import replace
 
 import matplotlib
 import pytest
 from matplotlib.text import Text
 
 import premature_hier as ph
-from premature_hier.hierarchical.diagnostics import Finding
+from premature_hier.findings import Finding
+from tests.fakes import STUCK, fake_fit
 
 matplotlib.use("Agg")
 
@@ -38,15 +38,17 @@ def draw():
 
 
 @pytest.fixture(scope="session")
-def doubtful_fit(small_fit):
-    """The shared fit, as if it had not converged and had a caution about Panama."""
-    diagnostics = replace(
-        small_fit.diagnostics,
-        problems=[Finding("r_hat", (), 1.2, "The chains disagree.", "Run longer.")],
-        cautions=[Finding("poor_fit", ["Panama"], 0.1, "It fits badly.", "Check it.")],
+def doubtful_fit(small_tables, small_fit):
+    """A fit that did not converge, and has a caution about Panama."""
+    poor = Finding("poor_fit", ["Panama"], 0.1, "It fits badly.", "Check it.")
+    rivals = [float("nan"), float("nan"), 0.7]
+    return fake_fit(
+        small_tables,
+        alpha=small_fit.summary()["mean"].to_dict(),
+        problems=[STUCK],
+        cautions=[poor],
+        rival_alpha=rivals,
     )
-    checks = small_fit._checks.assign(rival_alpha=[float("nan"), float("nan"), 0.7])
-    return ph.Fit(small_fit._plan, small_fit._draws, checks, diagnostics, small_fit.versions)
 
 
 @pytest.fixture(scope="session")

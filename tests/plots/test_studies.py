@@ -7,11 +7,11 @@ from matplotlib.lines import Line2D
 
 import premature_hier as ph
 from premature_hier.plots import style
-from premature_hier.studies.groupings.result import GroupComparison
-from premature_hier.studies.latam.result import LatinAmerica
+from premature_hier.studies.groupings.comparison_result import GroupComparison
+from premature_hier.studies.latam.latam_result import LatinAmerica
 from premature_hier.studies.sensitivity.alternatives import Alternative
-from premature_hier.studies.sensitivity.result import Sensitivity
-from premature_hier.studies.series.result import FitSeries
+from premature_hier.studies.sensitivity.sensitivity_result import Sensitivity
+from premature_hier.studies.series.series_result import FitSeries
 
 
 @pytest.fixture

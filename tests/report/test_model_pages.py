@@ -1,21 +1,21 @@
-import copy
 import dataclasses
 
 import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.hierarchical.diagnostics import Finding
-from premature_hier.studies.groupings.result import GroupComparison
-from premature_hier.studies.series.result import FitSeries
+from premature_hier.findings import Finding
+from premature_hier.hierarchical.fit_result import record_of
+from premature_hier.studies.groupings.comparison_result import GroupComparison
+from premature_hier.studies.series.series_result import FitSeries
 
 TROUBLE = Finding("r_hat", [], 1.2, "The chains disagree.", "Run longer.")
 
 
 def changed(fit, **diagnostics):
-    fit = copy.copy(fit)
-    fit.diagnostics = dataclasses.replace(fit.diagnostics, **diagnostics)
-    return fit
+    record = record_of(fit)
+    found = dataclasses.replace(record.diagnostics, **diagnostics)
+    return ph.Fit(dataclasses.replace(record, diagnostics=found))
 
 
 def test_a_fit_has_its_numbers_cautions_and_all_that_repeats_it(report, small_fit):

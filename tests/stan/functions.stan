@@ -1,8 +1,8 @@
 // Calls each function of stan/functions on data, for the tests beside this file.
 functions {
-  #include skew_normal.stan
-  #include transforms.stan
-  #include likelihood.stan
+  #include functions/skew_normal.stan
+  #include functions/likelihood.stan
+  #include tuning/functions.stan
 }
 data {
   int N, K, A, R;
@@ -10,10 +10,10 @@ data {
   vector[K] node, weight;
   array[A] int first_node;
   real open_age;
-  vector[R] raw, knee;
+  vector[R] raw, bend;
 }
 transformed parameters {
-  vector[R] bounded = bounded_jacobian(raw, -1, 3, knee);
+  vector[R] bounded = bounded_jacobian(raw, -1, 3, bend);
   vector[R] pooled = pooled_jacobian(raw, rep_vector(2, R), 3, rep_vector(4, R));
 }
 generated quantities {
@@ -27,6 +27,6 @@ generated quantities {
   }
   vector[R] restored;
   for (r in 1:R) {
-    restored[r] = unbounded(bounded[r], -1, 3, knee[r]);
+    restored[r] = unbounded(bounded[r], -1, 3, bend[r]);
   }
 }

@@ -10,12 +10,14 @@ from scipy import integrate, stats
 import premature_hier as ph
 from premature_hier import skew_normal
 from premature_hier.backend.quiet import quiet
-from premature_hier.hierarchical import program
-from premature_hier.hierarchical.mixture import OWN, SENESCENT
+from premature_hier.hierarchical import stan_input
+from premature_hier.hierarchical.likelihoods import LIKELIHOODS
 from premature_hier.hierarchical.model import flatten, unflatten
-from premature_hier.hierarchical.modes import search_modes
-from premature_hier.hierarchical.plan import plan_fit
+from premature_hier.hierarchical.parameters import SENESCENT
 from premature_hier.hierarchical.quadrature import FINEST
+from premature_hier.hierarchical.search.modes import search_modes
+from premature_hier.inference.program import PLAIN_VARIABLE
+from tests.fakes import plan_of
 
 CASES = {
     "paper": ("paper", "multinomial", None),
@@ -28,10 +30,10 @@ CASES = {
 
 @pytest.fixture(scope="module")
 def programs():
-    native = program.stan_program()
+    native = stan_input.stan_program()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv(program.PLAIN_VARIABLE, "1")
-        return {"native": native, "plain": program.stan_program()}
+        patch.setenv(PLAIN_VARIABLE, "1")
+        return {"native": native, "plain": stan_input.stan_program()}
 
 
 @pytest.fixture(scope="module", params=CASES)
@@ -40,18 +42,20 @@ def case(request, small_tables):
     priors, likelihood, curve = CASES[request.param]
     single = ph.sample_tables("us").query("sex == 'male'")
     tables = pd.concat([small_tables, single[single["year"] == single["year"].max()]])
-    model = plan_fit(tables, priors=priors, likelihood=likelihood).model()
+    model = plan_of(tables, priors=priors, likelihood=likelihood).model()
     model = replace(model, reference=curve)
     best = search_modes(model).best
     steps = np.random.default_rng(1).normal(0, 0.1, (3, model.dimension))
     return model, flatten(best.own, best.shared) + steps
 
 
-def in_stan(compiled, model, points):
-    data = program.stan_data(model)
+def in_stan(program, model, points):
+    data = stan_input.stan_data(model)
     with quiet():
         rows = [
-            compiled.log_prob(program.stan_point(model, *unflatten(model, p)), data, sig_figs=17)
+            program.compiled.log_prob(
+                stan_input.stan_point(model, *unflatten(model, p)), data, sig_figs=17
+            )
             for p in points
         ]
     return pd.concat(rows).to_numpy()
@@ -64,7 +68,7 @@ def in_numpy(model, points):
 
 def in_scipy(model, point):
     """The log posterior of the constrained parameters, from the definitions."""
-    x, p = model.constrain(*unflatten(model, point))[0], model.priors
+    x, p = model.values_at(*unflatten(model, point)), model.priors
     senescent_mean, spread = x["senescent_mean"][0], x["premature_mean_spread"][0]
     top = p.premature_mean_max if p.gap is None else senescent_mean - p.gap
     centre = p.premature_mean_centre if p.gap is None else top - 5
@@ -75,12 +79,13 @@ def in_scipy(model, point):
     if (spread := x["premature_skew_spread"][0]) > 0:
         prior = stats.truncnorm(-0.8 / spread, 0.995 / spread, 0, spread)
         total += prior.logpdf(x["premature_skew"]).sum()
+    own_names = "alpha", "premature_mean", "premature_sd", "premature_skew"
     senescent = frozen(*(x[name][0] for name in SENESCENT))
     for table, (alpha, *own) in zip(
-        model.group.tables, np.broadcast(*(x[name] for name in OWN)), strict=True
+        model.group.tables, np.broadcast(*(x[name] for name in own_names)), strict=True
     ):
         parts = (alpha, frozen(*own)), (1 - alpha, senescent)
-        total += table.deaths @ (imputed_logs if model.imputed else log_shares)(parts, table.ages)
+        total += table.deaths @ TERMS[model.likelihood.name](parts, table.ages)
     return total
 
 
@@ -104,19 +109,26 @@ def imputed_logs(parts, ages):
     return np.append(integrate.simpson(closed, x=within), integrate.simpson(tail, x=past))
 
 
+TERMS = {"multinomial": log_shares, "imputed": imputed_logs}
+
+
+def test_every_likelihood_is_among_the_cases():
+    assert {likelihood for _, likelihood, _ in CASES.values()} == set(LIKELIHOODS)
+
+
 def test_the_cpp_likelihood_has_the_stan_ones_value_and_gradient(programs, case):
-    assert programs["native"].exe_file != programs["plain"].exe_file
+    assert programs["native"].cpp and not programs["plain"].cpp
     native, plain = (in_stan(programs[name], *case) for name in ("native", "plain"))
     np.testing.assert_allclose(native, plain, rtol=1e-7, atol=1e-6)
 
 
 def test_numpy_has_stans_density_up_to_a_constant(programs, case):
     model, points = case
-    sharp = replace(model, knees={name: model.knee(name) / 30 for name in model.bounds})
-    x = model.constrain(*unflatten(model, points))[0]
-    fenced = [name for name in ("alpha", "premature_skew") if name in model.own_names]
-    fences = {name: np.array([model.limits(name)[0], x[name].max(0) + 0.01]) for name in fenced}
-    sharp = replace(sharp, fences=fences)
+    sharp = replace(model, bends={name: model.bend(name) / 30 for name in model.bounds})
+    x = model.values_at(*unflatten(model, points))
+    confined = [name for name in ("alpha", "premature_skew") if name in model.own_names]
+    limits = {name: np.array([model.limits(name)[0], x[name].max(0) + 0.01]) for name in confined}
+    sharp = replace(sharp, confinement=limits)
     moved = flatten(*sharp.unconstrain(x))
     for each in (model, points), (sharp, moved):
         difference = in_stan(programs["native"], *each)[:, 0] - in_numpy(*each)
@@ -128,8 +140,8 @@ def test_the_density_is_equations_5_and_6_with_the_right_jacobian(case):
 
     def log_jacobian(point):
         step = 1e-5 * np.eye(model.dimension)
-        up, down = (model.constrain(*unflatten(model, point + s))[0] for s in (step, -step))
-        slopes = [(up[n] - down[n]) / 2e-5 for n in model.own_names + model.shared_names]
+        up, down = (model.values_at(*unflatten(model, point + s)) for s in (step, -step))
+        slopes = [(up[n] - down[n]) / 2e-5 for n in model.free_names]
         return np.linalg.slogdet(np.concatenate(slopes, -1))[1]
 
     expected = [in_scipy(model, point) + log_jacobian(point) for point in points]

@@ -7,27 +7,28 @@ from scipy import special, stats
 
 from premature_hier.backend.compile import compiled_model
 from premature_hier.backend.quiet import quiet
-from premature_hier.hierarchical.quadrature import FINEST, rule_for
+from premature_hier.hierarchical.likelihoods import Multinomial, rule_for
+from premature_hier.hierarchical.quadrature import FINEST
 from premature_hier.resources import shipped
 
 SKEWS = (-0.995, -0.98, -0.8, -0.3, 0, 1e-6, 0.5, 0.9, 0.995)
 CURVES = np.array(list(product((41.3, 77.7, 88.1), (2, 5, 9, 20), SKEWS)))
 RAW = np.array([-3, 0.4, 2, -5, 0, 38, 43])
-KNEE = np.array([1e4, 1e4, 1e4, 0.05, 0.05, 0.05, 0.05])
+BEND = np.array([1e4, 1e4, 1e4, 0.05, 0.05, 0.05, 0.05])
 LAYOUTS = {"abridged": np.arange(5.0, 86, 5), "single years": np.arange(5.0, 111)}
 
 
 @pytest.fixture(scope="module", params=LAYOUTS)
 def called(request, tmp_path_factory):
     ages = LAYOUTS[request.param]
-    rule = rule_for(tuple(ages), False, FINEST)
+    rule = rule_for(Multinomial(), tuple(ages), FINEST)
     program = compiled_model(
-        Path(__file__).with_name("functions.stan"), include_paths=[shipped("stan") / "functions"]
+        Path(__file__).with_name("functions.stan"), include_paths=[shipped("stan")]
     )
     data = dict(zip(("mu", "sigma", "skew"), CURVES.T, strict=True))
     data |= {"N": len(CURVES), "K": len(rule.node), "A": len(ages), "R": len(RAW)}
     data |= {"node": rule.node, "weight": rule.weight, "open_age": ages[-1]}
-    data |= {"first_node": np.append(rule.first, len(rule.node)) + 1, "raw": RAW, "knee": KNEE}
+    data |= {"first_node": np.append(rule.first, len(rule.node)) + 1, "raw": RAW, "bend": BEND}
     with quiet():
         run = program.sample(
             data,

@@ -4,12 +4,12 @@ import pytest
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.hierarchical.group import Group, Table
+from premature_hier.hierarchical.group import DeathsByAge, Group
 from premature_hier.hierarchical.model import Model
-from premature_hier.hierarchical.plan import plan_fit
 from premature_hier.studies.groupings import belonging
 from premature_hier.studies.groupings.belonging import score_belonging, verdicts
 from premature_hier.studies.latam.published import paper_groups
+from tests.fakes import plan_of
 
 AGES = np.arange(5.0, 101, 5)
 ANCHORED = ph.Priors.preset("anchored")
@@ -18,7 +18,7 @@ ANCHORED = ph.Priors.preset("anchored")
 def table(name, peak, alpha):
     senescent = stats.skewnorm(-2, peak + 6, 11)
     cdf = alpha * stats.norm.cdf(AGES, peak - 27, 15) + (1 - alpha) * senescent.cdf(AGES)
-    return Table(name, None, None, 10_000, tuple(AGES), 10_000 * np.diff([*cdf, 1]))
+    return DeathsByAge(name, None, None, 10_000, tuple(AGES), 10_000 * np.diff([*cdf, 1]))
 
 
 def scored(**groups):
@@ -47,7 +47,7 @@ def test_a_member_has_no_part_in_the_curve_that_it_is_scored_on():
 def all_of_latin_america(shared):
     countries = sorted(set().union(*paper_groups().values()))
     path = shared / "data/lambda/LAMbDA_LF.csv"
-    plan = plan_fit(path, populations=countries, sex="male", year="latest")
+    plan = plan_of(path, populations=countries, sex="male", year="latest")
     return score_belonging({"all": plan.model()}, progress=False)
 
 

@@ -1,4 +1,4 @@
-"""Checkpoints, through `fit_many` and the `series` command, with Stan's answers remembered."""
+"""Checkpoints, through `fit_many` and the `series` command."""
 
 import errno
 import os
@@ -14,13 +14,12 @@ import pytest
 import xarray as xr
 
 import premature_hier as ph
-from premature_hier.hierarchical import fitting, program
-from premature_hier.hierarchical.plan import plan_fit
-from premature_hier.studies import checkpoints
+from premature_hier.hierarchical.stan_input import stan_program
+from premature_hier.studies import batch, checkpoints
 from premature_hier.studies.batch import fit_many
+from tests.fakes import STUCK, fake_fit, plan_of
 
 TINY = {"chains": 1, "draws": 20, "warmup": 50}
-ANSWERS = {}
 
 
 @pytest.fixture(scope="module")
@@ -32,21 +31,19 @@ def tables():
 
 @pytest.fixture(scope="module")
 def plans(tables):
-    return {year: plan_fit(tables, year=year, seed=1, **TINY) for year in (2000, 2010)}
+    return {year: plan_of(tables, year=year, seed=1, **TINY) for year in (2000, 2010)}
 
 
 @pytest.fixture
-def fitted(monkeypatch):
-    """The years that were sent to Stan."""
-    years, real = [], fitting.run_plan
+def fitted(stan):
+    """The years that were sent to Stan, where no fit converges."""
+    years = []
 
-    def run_plan(plan, cores):
+    def answer(plan):
         years.append(plan.group.tables[0].year)
-        if plan.fingerprint() not in ANSWERS:
-            ANSWERS[plan.fingerprint()] = real(plan)
-        return ANSWERS[plan.fingerprint()]
+        return fake_fit(plan, problems=[STUCK])
 
-    monkeypatch.setattr(fitting, "run_plan", run_plan)
+    stan.answer = answer
     return years
 
 
@@ -64,7 +61,7 @@ def run(plans, folder):
 def test_a_rerun_does_only_what_is_missing(plans, fitted, tmp_path, monkeypatch):
     run({2000: plans[2000]}, tmp_path)
     first = run(plans, tmp_path)
-    monkeypatch.setattr(program, "stan_program", None)  # nothing is left that needs CmdStan
+    monkeypatch.setattr(batch, "stan_program", None)  # nothing is left that needs CmdStan
     again = run(plans, tmp_path)
     assert fitted == [2000, 2010]
     for year in plans:
@@ -81,7 +78,7 @@ def test_other_data_or_settings_find_no_checkpoint(tables, plans, fitted, tmp_pa
     run(plans, tmp_path)
     revised = tables[["population", "sex", "year", "age"]].assign(mx=tables["mx"] * 1.001)
     for source, change in [(revised, {}), (tables, {"seed": 2}), (tables, {"priors": "anchored"})]:
-        plan = plan_fit(source, year=2000, **TINY | {"seed": 1} | change)
+        plan = plan_of(source, year=2000, **TINY | {"seed": 1} | change)
         assert checkpoints.restore(tmp_path, plan.fingerprint()) is None
 
 
@@ -162,7 +159,7 @@ def test_the_command_resumes_after_a_disk_full_of_results(cli, command, fitted, 
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr("premature_hier.studies.series.result.write_tree", full)
+        patch.setattr(ph.FitSeries, "save", full)
         assert cli(*command, "--seed", 1).code == 1
     assert cli(*command, "--seed", 1).code == 3
     assert len(fitted) == 2
@@ -170,7 +167,7 @@ def test_the_command_resumes_after_a_disk_full_of_results(cli, command, fitted, 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends SIGINT")
 def test_ctrl_c_in_a_real_fit_leaves_no_process_or_file(command, tmp_path):
-    executable = program.stan_program().exe_file
+    executable = stan_program().compiled.exe_file
     (tmp_path / "tmp").mkdir()
     start = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"

@@ -1,13 +1,9 @@
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import premature_hier as ph
-from premature_hier.hierarchical import fitting
-from premature_hier.hierarchical.diagnostics import Finding
 from premature_hier.studies.groupings import comparison as groupings
 from premature_hier.studies.latam.published import paper_groups
 
@@ -61,14 +57,6 @@ def test_a_poor_fit_is_printed_with_those_responsible(comparison):
     assert "<late>" not in comparison._repr_html_()
 
 
-def test_a_caution_without_a_mark_of_its_own_is_printed_in_full(comparison, monkeypatch):
-    fit = comparison.fits["<late>"]
-    caution = Finding("other", (), 1, "Something is odd.", "Look at it.")
-    monkeypatch.setattr(fit, "diagnostics", replace(fit.diagnostics, cautions=[caution]))
-    assert "C In <late>: Something is odd. Look at it." in repr(comparison)
-    assert repr(comparison).count(")C") == 2
-
-
 def test_it_saves_and_loads_as_one_file(comparison, tmp_path):
     comparison.save(tmp_path / "groups.nc")
     loaded = ph.load(tmp_path / "groups.nc")
@@ -79,13 +67,13 @@ def test_it_saves_and_loads_as_one_file(comparison, tmp_path):
         comparison.save(tmp_path / "groups.nc")
 
 
-def test_a_failed_fit_does_not_lose_the_others(comparison, monkeypatch, tmp_path):
-    def run(plan, **options):
+def test_a_failed_fit_does_not_lose_the_others(comparison, stan, tmp_path):
+    def answer(plan):
         if "Argentina" in plan.group.populations:
             raise ph.StanError("out of disk")
         return comparison.fits["<late>"]
 
-    monkeypatch.setattr(fitting, "run_plan", run)
+    stan.answer = answer
     with pytest.warns(ph.ConvergenceWarning, match="out of disk"):
         partial = ph.compare_groupings(ph.sample_tables(), GROUPS, belonging=False, **MALES)
     partial.save(tmp_path / "partial.nc")

@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.hierarchical import fitting
 from premature_hier.studies.latam import rerun as study
 from premature_hier.studies.latam.published import paper_groups, table_1
 
@@ -77,15 +76,28 @@ def test_the_distance_from_table_1_is_stated(rerun):
     assert max(map(len, text.splitlines())) <= 100
 
 
-def test_a_failed_fit_does_not_lose_the_others(rerun, shared, monkeypatch):
-    def run(plan, **options):
+def test_saving_loses_nothing(rerun, tmp_path):
+    rerun.save(tmp_path / "latam.nc")
+    loaded = ph.load(tmp_path / "latam.nc")
+    for table in "summary", "table1", "distance", "findings":
+        pd.testing.assert_frame_equal(getattr(loaded, table)(), getattr(rerun, table)())
+    pd.testing.assert_frame_equal(loaded.tables, rerun.tables)
+    pd.testing.assert_frame_equal(loaded.mixture.summary(), rerun.mixture.summary())
+    assert (repr(loaded), repr(loaded.mixture)) == (repr(rerun), repr(rerun.mixture))
+    assert (loaded.settings, loaded.mixture.settings) == (rerun.settings, rerun.mixture.settings)
+
+
+def test_a_failed_fit_does_not_lose_the_others(rerun, shared, stan, tmp_path):
+    def answer(plan):
         if plan.priors.name == "paper":
             raise ph.StanError("out of disk")
         return rerun.fits["low", plan.priors.name]
 
-    monkeypatch.setattr(fitting, "run_plan", run)
+    stan.answer = answer
     with pytest.warns(ph.ConvergenceWarning, match="out of disk"):
         partial = ph.latam(shared / LAMBDA, groups=LOW)
+    partial.save(tmp_path / "partial.nc")
+    partial = ph.load(tmp_path / "partial.nc")
     assert not partial.converged
     assert partial.table1()["hierarchical_paper"].isna().all()
     assert partial.table1()["hierarchical_anchored"].notna().all()
@@ -144,7 +156,7 @@ def test_bad_input(arguments, message):
 
 
 def test_tables_without_the_papers_countries(small_tables):
-    with pytest.raises(ph.InputError, match=r"lack a country of the paper.*--groups"):
+    with pytest.raises(ph.InputError, match=r"lack a country of the paper.*groups="):
         ph.latam(small_tables)
 
 

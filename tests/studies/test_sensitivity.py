@@ -1,8 +1,6 @@
 """Most tests put draws with known means in Stan's place, so that every range has a right answer."""
 
-import dataclasses
 import itertools
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,39 +9,21 @@ import xarray as xr
 from scipy.stats import norm
 
 import premature_hier as ph
-from premature_hier.hierarchical import fitting
-from premature_hier.hierarchical.diagnostics import Finding
-from premature_hier.hierarchical.mixture import OWN
-from premature_hier.hierarchical.plan import plan_fit
-from premature_hier.studies.sensitivity.alternatives import Refits
-from premature_hier.studies.sensitivity.standard import add_standard
+from premature_hier.hierarchical.parameters import PARAMETERS
+from tests.fakes import SD, STUCK, fake_fit
 
 CR, EC, PA = "Costa Rica", "Ecuador", "Panama"
 BASE = {CR: 0.2, PA: 0.3, EC: 0.4}
-SD = 0.01
 
 
 @pytest.fixture
-def stan(monkeypatch, small_fit):
-    """Set `.means(plan)`, `.stuck(plan)` and `.bounds`; `.plans` lists what was run."""
-    fake = SimpleNamespace(means=lambda plan: {}, stuck=lambda plan: False, bounds={})
-    fake.plans = []
-
-    def run_plan(plan, cores):
-        fake.plans.append(plan)
-        names = plan.group.populations
-        places = [small_fit.populations.index(name) for name in names]
-        x = {k: v[..., places] if k in OWN else v for k, v in small_fit._draws.parameters.items()}
-        noise = np.random.default_rng(plan.seed).normal(0, SD, x["alpha"].shape)
-        means = BASE | fake.means(plan)
-        x["alpha"] = noise - noise.mean((0, 1)) + [means[name] for name in names]
-        problems = [Finding("r_hat", (), 1.5, "Stuck.", "Run longer.")] * fake.stuck(plan)
-        found = dataclasses.replace(small_fit.diagnostics, problems=problems, bounds=fake.bounds)
-        draws = dataclasses.replace(small_fit._draws, parameters=x)
-        return ph.Fit(plan, draws, small_fit._checks.loc[names], found, small_fit.versions)
-
-    monkeypatch.setattr(fitting, "run_plan", run_plan)
-    return fake
+def stan(stan):
+    """Set `.means(plan)`, `.stuck(plan)` and `.bounds`."""
+    stan.means, stan.stuck, stan.bounds = lambda plan: {}, lambda plan: False, {}
+    stan.answer = lambda plan: fake_fit(
+        plan, alpha=BASE | stan.means(plan), problems=[STUCK] * stan.stuck(plan), bounds=stan.bounds
+    )
+    return stan
 
 
 def by_gap(stan, *means):
@@ -83,11 +63,9 @@ def test_the_standard_set(stan, long_tables):
 
 
 @pytest.mark.parametrize("preset", ["paper", "authors_code", "anchored"])
-def test_every_bound_that_can_be_leaned_on_moves_outward(stan, small_tables, preset):
-    from premature_hier.hierarchical.cautions import _BOUNDS
-
+def test_every_bound_that_can_be_rested_on_moves_outward(stan, small_tables, preset):
     priors = ph.Priors.preset(preset)
-    fields = ["gap", *(field for field, _, _ in _BOUNDS)]
+    fields = ["gap", *(end for one in PARAMETERS.values() for end in one.set_by if end)]
     stan.bounds = {field: [] for field in fields if getattr(priors, field)}
     result = ph.sensitivity(small_tables, priors=priors, standard="bounds")
     assert len(result.fits) - 1 + len(result.skipped) == len(stan.bounds)
@@ -114,13 +92,18 @@ def test_open_ages(stan, monkeypatch, long_tables, closed_at, arguments, expecte
     assert (names, list(skipped)) == (expected, skips)
 
 
-def test_an_imputed_fit_that_would_collapse_gets_the_authors_priors():
-    group = [*BASE, "Cuba", "Chile", "Mexico"]
-    tables, arguments = ph.sample_tables(), {"sex": "male", "year": 2010, "priors": "paper"}
-    refits = Refits(tables, arguments, plan_fit(tables, populations=group, **arguments))
-    add_standard(refits, ["likelihood"])
-    assert list(refits.plans) == ["priors=authors_code, likelihood=imputed, open_age=85"]
-    assert "collapses" in refits.skipped["likelihood=imputed"]
+def test_an_imputed_fit_that_would_collapse_gets_the_authors_priors(stan):
+    group = {"populations": [*BASE, "Cuba", "Chile", "Mexico"], "sex": "male", "year": 2010}
+    names, skipped = tried(ph.sample_tables(), standard="likelihood", **group)
+    assert names == ["priors=authors_code, likelihood=imputed, open_age=85"]
+    assert "collapsed" in skipped["likelihood=imputed"]
+
+
+def test_a_bound_that_shaped_an_earlier_fits_curve_is_not_moved(stan, small_tables):
+    stan.bounds = {"senescent_sd_max": [], "alpha_max": [CR]}
+    names, skipped = tried(small_tables, reference=fake_fit(small_tables), standard="bounds")
+    assert names == ["alpha_max=1"]
+    assert "earlier fit" in skipped["senescent_sd_max"]
 
 
 def test_real_sample_sizes_are_compared_with_the_usual_one(stan, small_tables):

@@ -1,5 +1,4 @@
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -7,9 +6,9 @@ import pytest
 import xarray as xr
 
 import premature_hier as ph
-from premature_hier.hierarchical import fitting, program
-from premature_hier.hierarchical.mixture import SENESCENT
+from premature_hier.hierarchical.parameters import SENESCENT
 from premature_hier.seeds import derive_seed
+from tests.fakes import fake_fit
 
 GROUP = ["Sweden", "Denmark", "Norway"]
 TINY = {"chains": 2, "draws": 40, "warmup": 50, "seed": 5}
@@ -32,17 +31,17 @@ def series(tables):
 
 
 @pytest.fixture
-def replayed(series, monkeypatch):
+def replayed(series, stan):
     """Answer each year's plan with the shared fit, except for the years put in the list."""
     failing = []
 
-    def run_plan(plan, cores):
+    def answer(plan):
         year = plan.group.tables[0].year
         if year in failing:
             raise ph.StanError("the chain crashed")
         return series.fits[year]
 
-    monkeypatch.setattr(fitting, "run_plan", run_plan)
+    stan.answer = answer
     return failing
 
 
@@ -119,17 +118,27 @@ def test_a_benchmark_year_fixes_the_curve_and_passes_on_its_doubt(tables):
     assert "moves the senescent curve" not in fixed.cautions[0]
 
 
-def test_a_changing_reference_is_cautioned(series, tables, monkeypatch):
-    def run_plan(plan, cores):
-        fit = series.fits[plan.group.tables[0].year]
-        reference = replace(plan.reference, table=None, curve=(80.0, 8.0, -0.5))
-        return ph.Fit(
-            replace(plan, reference=reference), fit._draws, fit._checks, fit.diagnostics, {}
-        )
-
-    monkeypatch.setattr(fitting, "run_plan", run_plan)
+def test_a_changing_reference_is_cautioned(tables, stan):
     moving = ph.fit_series(tables, populations=GROUP, reference="highest_e0", **TINY)
     assert "Sweden (1990, 2000), Norway (2010)" in moving.cautions[1]
+    (found,) = moving.findings().query("kind == 'reference_changed'").itertuples()
+    assert found.year == 2010 and "from Sweden to Norway" in found.message
+
+
+def test_the_findings_are_the_years_and_the_series_own(series):
+    found = series.findings()
+    assert found["year"].is_monotonic_increasing
+    changes = found.query("kind == 'group_changed'")
+    assert changes["year"].tolist() == [2000, 2010]
+    assert "Denmark entered" in changes["message"].iloc[0]
+    for year, fit in series.fits.items():
+        assert set(fit.findings()["message"]) <= set(found.loc[found["year"] == year, "message"])
+
+
+def test_the_bounds_of_a_benchmark_year_reach_every_year(tables, stan):
+    stan.answer = lambda plan: fake_fit(plan, bounds={"senescent_sd_max": [], "alpha_max": ["x"]})
+    ph.fit_series(tables, years=[1990, 2010], benchmark_year=2000)
+    assert [plan.reference.bounds for plan in stan.plans[1:]] == [("senescent_sd_max",)] * 2
 
 
 def test_a_failed_year_costs_no_other(series, tables, replayed, tmp_path):
@@ -175,10 +184,10 @@ def test_years_without_tables_are_named(tables, replayed):
         ({"checkpoint": __file__}, "needs a folder"),
     ],
 )
-def test_bad_arguments_are_refused_before_stan(tables, monkeypatch, arguments, message):
-    monkeypatch.setattr(program, "stan_program", None)
+def test_bad_arguments_are_refused_before_stan(tables, stan, arguments, message):
     with pytest.raises(ph.InputError, match=message):
         ph.fit_series(tables, **arguments)
+    assert not stan.plans
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,9 @@
-from types import SimpleNamespace
-
 import pytest
 
 import premature_hier as ph
-from premature_hier.hierarchical.modes import search_modes
-from premature_hier.hierarchical.plan import plan_fit
+from premature_hier.hierarchical.search.modes import search_modes
 from premature_hier.studies.series.jumps import mode_changes
+from tests.fakes import fake_fit, plan_of
 
 
 @pytest.fixture(scope="module")
@@ -14,14 +12,11 @@ def tables(shared):
 
 
 def at_point(plan, own, shared):
-    """A fit whose one draw is the given point."""
-    point = plan.model().constrain(own, shared)[0]
-    draws = SimpleNamespace(parameters={name: v[None, None] for name, v in point.items()})
-    return SimpleNamespace(_plan=plan, _draws=draws, populations=plan.group.populations)
+    return fake_fit(plan, at=plan.model().values_at(own, shared))
 
 
 def test_two_modes_of_the_same_data_are_a_change_of_mode(tables):
-    plan = plan_fit(tables, year=2011)
+    plan = plan_of(tables, year=2011)
     search = search_modes(plan.model())
     place = plan.group.populations.index("JPN")
     rival = search.best.own.copy()
@@ -36,9 +31,9 @@ def test_a_real_rise_in_early_deaths_is_not(tables):
     shock = rows.assign(mx=rows["mx"].mask(young_swiss, rows["mx"] * 1.5))
     fits = {}
     for year, frame in enumerate([rows, shock]):
-        plan = plan_fit(frame, populations=["CHE", "SWE", "ITA", "ESP"])
+        plan = plan_of(frame, populations=["CHE", "SWE", "ITA", "ESP"])
         best = search_modes(plan.model()).best
         fits[year] = at_point(plan, best.own, best.shared)
-    before, after = (fit._draws.parameters["alpha"][0, 0, 0] for fit in fits.values())
+    before, after = (fit.alpha[0, 0, 0] for fit in fits.values())
     assert after > before + 0.02
     assert (1, "CHE") not in mode_changes(fits)

@@ -28,7 +28,7 @@ def command(repair: Repair = False) -> None:
 
     failures = []
     if repair:
-        from premature_hier.hierarchical.program import stan_program
+        from premature_hier.hierarchical.stan_input import stan_program
 
         try:
             clear_faults()

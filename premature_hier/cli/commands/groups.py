@@ -13,7 +13,7 @@ from premature_hier.progress import notice
 
 if TYPE_CHECKING:
     from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
-    from premature_hier.studies.groupings.result import GroupComparison
+    from premature_hier.studies.groupings.comparison_result import GroupComparison
 
 _SUGGESTED = ("groups.csv", "memberships.csv", "evidence.csv", "moves.csv")
 _COMPARED = ("alpha.csv", "group_summary.csv", "shifts.csv", "findings.csv", "belonging.csv")

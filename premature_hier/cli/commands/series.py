@@ -68,7 +68,7 @@ def command(
     from premature_hier.progress import notice
     from premature_hier.resources import cache_dir
     from premature_hier.studies.checkpoints import recorded_seed
-    from premature_hier.studies.series.fitting import fit_series
+    from premature_hier.studies.series.year_by_year import fit_series
 
     checkpoint = checkpoint or (out or cache_dir()) / "checkpoints"
     arguments = model.model_arguments(

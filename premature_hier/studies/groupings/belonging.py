@@ -13,14 +13,13 @@ import pandas as pd
 
 from premature_hier.errors import warn
 from premature_hier.hierarchical.cautions import misplaced_share
-from premature_hier.hierarchical.group import Group, Table
-from premature_hier.hierarchical.mixture import SENESCENT
-from premature_hier.hierarchical.model import Curve, Model
-from premature_hier.hierarchical.modes import Mode, search_modes
-from premature_hier.hierarchical.newton import climb
+from premature_hier.hierarchical.group import DeathsByAge, Group
+from premature_hier.hierarchical.model import Model
+from premature_hier.hierarchical.parameters import Curve, senescent_curve
+from premature_hier.hierarchical.search.modes import Mode, search_modes
+from premature_hier.hierarchical.search.newton import climb
 from premature_hier.names import listing
 from premature_hier.runner import run_jobs
-from premature_hier.studies.batch import failure_text
 
 # Conventions, in shares of deaths. Chance alone misplaces about 0.013 of 10,000 deaths.
 MARGINAL = 0.01
@@ -45,7 +44,7 @@ def score_belonging(
             jobs, description=description, executor=executor, progress=progress, workers=1
         )
         if ran.failures:
-            cause = failure_text(next(iter(ran.failures.values())))
+            cause = next(iter(ran.causes.values()))
             warn(f"Belonging could not be scored for {listing(ran.failures)}: {cause}")
         return ran.results
 
@@ -106,15 +105,13 @@ def _held_out_curves(model: Model, populations: list[str]) -> dict[str, Curve]:
 
 
 def _senescent(model: Model, mode: Mode) -> Curve:
-    parameters = model.constrain(mode.own, mode.shared)[0]
-    mean, sd, skew = (float(parameters[name][0]) for name in SENESCENT)
-    return mean, sd, skew
+    return senescent_curve(model.values_at(mode.own, mode.shared))
 
 
-def _score(like: Model, table: Table, curve: Curve | None) -> tuple[float, float]:
+def _score(like: Model, table: DeathsByAge, curve: Curve | None) -> tuple[float, float]:
     """Return α and the share of deaths misplaced, for one table under this senescent curve."""
     model = replace(like, group=Group((table,)), reference=curve)
     mode = search_modes(model).best
-    parameters = model.constrain(mode.own, mode.shared)[0]
+    parameters = model.values_at(mode.own, mode.shared)
     misplaced, _ = misplaced_share(model, {name: v[None] for name, v in parameters.items()})
     return float(parameters["alpha"][0]), float(misplaced[0])

@@ -9,8 +9,8 @@ import pandas as pd
 from premature_hier.names import listing
 
 if TYPE_CHECKING:
-    from premature_hier.hierarchical.diagnostics import Finding
-    from premature_hier.hierarchical.result import Fit
+    from premature_hier.findings import Finding
+    from premature_hier.hierarchical.fit_result import Fit
 
 WIDTH = 100
 

@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from premature_hier import advice, defaults
 from premature_hier.errors import InputError, warn
 from premature_hier.hierarchical.group import check_one_table_each
-from premature_hier.hierarchical.plan import plan_fit
+from premature_hier.hierarchical.options import FitOptions
+from premature_hier.hierarchical.planning import plan_fit
 from premature_hier.measures.absolute import death_rate
 from premature_hier.measures.mixture.estimation import fit_mixture
-from premature_hier.names import listing, match
+from premature_hier.names import listing, match, one_or_several
 from premature_hier.seeds import derive_seed, resolve_seed
-from premature_hier.studies.batch import failure_text, fit_many, report_trouble
-from premature_hier.studies.groupings.frames import everyone, resolve_names
+from premature_hier.studies.batch import fit_many, report_trouble
+from premature_hier.studies.groupings.members import everyone, resolve_names
+from premature_hier.studies.latam.latam_result import LatinAmerica
 from premature_hier.studies.latam.published import SETUPS, paper_groups
-from premature_hier.studies.latam.result import LatinAmerica
 from premature_hier.tables.group_files import Groups, GroupSource, read_groups
 from premature_hier.tables.life.reading import read_life_tables
 from premature_hier.tables.life.regroup import close_at
@@ -33,11 +35,11 @@ def latam(
     data: Any = None,
     *,
     groups: GroupSource | None = None,
-    sex: str = "male",
+    sex: str = defaults.LATAM_SEX,
     year: int | str | None = None,
     priors: str | Iterable[str] = tuple(SETUPS),
-    chains: int = 4,
-    draws: int = 1000,
+    chains: int = defaults.CHAINS,
+    draws: int = defaults.DRAWS,
     seed: int | None = None,
     strict: bool = False,
     executor: Any = None,
@@ -74,19 +76,20 @@ def latam(
     Returns
     -------
     LatinAmerica
-
-    Examples
-    --------
-    >>> rerun = latam(seed=1)  # doctest: +SKIP
-    >>> rerun.summary().query("population == 'Chile'")  # doctest: +SKIP
+        The fits, the three approaches side by side, and their distance from the published ones.
 
     References
     ----------
     Mazzuco, Suhrcke & Zanotto (2021), Population Health Metrics 19:41.
+
+    Examples
+    --------
+    >>> low = {"low": ["Guatemala", "Nicaragua", "El Salvador"]}
+    >>> ph.latam(groups=low, priors="paper", seed=1).summary()["published"].tolist()
+    [0.241, 0.263, 0.335]
     """
     seed = resolve_seed(seed)
-    wanted = [priors] if isinstance(priors, str) else priors
-    setups = list(dict.fromkeys(match(name, SETUPS, "priors") for name in wanted))
+    setups = list(dict.fromkeys(match(name, SETUPS, "priors") for name in one_or_several(priors)))
     if not setups:
         raise InputError(f"priors is empty. Choose from {listing(SETUPS)}.")
     own_groups = None if groups is None else read_groups(groups)
@@ -101,11 +104,8 @@ def latam(
     plans = {
         (group, setup): plan_fit(
             tables,
+            FitOptions(priors=setup, likelihood=SETUPS[setup], chains=chains, draws=draws),
             populations=names,
-            priors=setup,
-            likelihood=SETUPS[setup],
-            chains=chains,
-            draws=draws,
             seed=derive_seed(seed, group, setup),
         )
         for group, names in members.items()
@@ -118,7 +118,7 @@ def latam(
     return LatinAmerica(
         groups=members,
         fits=outcomes.results,
-        failures={key: failure_text(error) for key, error in outcomes.failures.items()},
+        failures=outcomes.causes,
         mixture=mixture,
         tables=tables,
         settings={"priors": setups, "shipped_tables": data is None, "seed": seed},
@@ -144,7 +144,7 @@ def _members(groups: Groups | None, tables: pd.DataFrame) -> Groups:
     except InputError as error:
         raise InputError(
             f"The tables lack a country of the paper. {error} To fit other populations, or to "
-            "spell them as the tables do, give your own groups (--groups FILE)."
+            f"spell them as the tables do, give your own groups ({advice.named('groups')})."
         ) from None
 
 

@@ -20,7 +20,7 @@ from premature_hier.studies.groupings.text import (
 from premature_hier.studies.latam.published import paper_groups
 
 if TYPE_CHECKING:
-    from premature_hier.studies.latam.result import LatinAmerica
+    from premature_hier.studies.latam.latam_result import LatinAmerica
 
 _MEANINGS = {
     "paper": "the paper's equation 6",

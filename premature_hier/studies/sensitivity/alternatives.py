@@ -9,9 +9,12 @@ from typing import Any
 import pandas as pd
 
 from premature_hier.errors import DataWarning, InputError
-from premature_hier.hierarchical.plan import Plan, plan_fit
+from premature_hier.hierarchical.group import Group
+from premature_hier.hierarchical.options import FitOptions
+from premature_hier.hierarchical.plan import FitPlan
+from premature_hier.hierarchical.planning import plan_fit
 from premature_hier.hierarchical.priors import Priors, as_priors
-from premature_hier.names import match
+from premature_hier.names import match, one_or_several
 from premature_hier.seeds import derive_seed
 
 BASELINE = "baseline"
@@ -35,9 +38,11 @@ class Refits:
     """The refits to be made of one baseline, and those that are skipped, with the reason."""
 
     tables: pd.DataFrame
-    arguments: dict[str, Any]
-    baseline: Plan
-    plans: dict[str, Plan] = field(default_factory=dict)
+    sex: str | None
+    year: int | str | None
+    options: FitOptions
+    baseline: FitPlan
+    plans: dict[str, FitPlan] = field(default_factory=dict)
     alternatives: dict[str, Alternative] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)
 
@@ -60,18 +65,17 @@ class Refits:
                 name = f"{text} ({count})"
         self.plans[name], self.alternatives[name] = plan, Alternative(kind, text)
 
-    def plan(self, changes: Changes) -> Plan:
+    def plan(self, changes: Changes) -> FitPlan:
         """Return the plan that `fit` would make of the changed arguments."""
-        arguments = self.arguments | {k: v for k, v in changes.items() if k in _ARGUMENTS}
+        options = replace(self.options, **{k: v for k, v in changes.items() if k in _ARGUMENTS})
         settings = {key: value for key, value in changes.items() if key in _PRIOR_SETTINGS}
-        arguments |= {
-            "priors": as_priors(arguments["priors"]).replace(**settings),
-            "populations": _remaining(self.baseline, changes.get("leave_out", [])),
-            "seed": self.baseline.seed,
-        }
+        options = replace(options, priors=as_priors(options.priors).replace(**settings))
+        kept, seed = _remaining(self.baseline, changes.get("leave_out", [])), self.baseline.seed
         with warnings.catch_warnings():  # whatever the tables lack was said for the baseline
             warnings.simplefilter("ignore", DataWarning)
-            return plan_fit(self.tables, **arguments)
+            return plan_fit(
+                self.tables, options, populations=kept, sex=self.sex, year=self.year, seed=seed
+            )
 
 
 def add_own(refits: Refits, alternatives: Mapping[str, Changes] | Iterable[Changes]) -> None:
@@ -98,12 +102,6 @@ def add_own(refits: Refits, alternatives: Mapping[str, Changes] | Iterable[Chang
             raise InputError(f"Alternative {name!r}: {error}") from None
 
 
-def open_age(plan: Plan, populations: Iterable[str] | None = None) -> float:
-    """Return the start of the latest open group, among these populations if any are named."""
-    wanted = set(plan.group.populations if populations is None else populations)
-    return max(table.ages[-1] for table in plan.group.tables if table.population in wanted)
-
-
 def _spelled(changes: Changes) -> dict[str, Any]:
     known = (*_ARGUMENTS, "leave_out", *_PRIOR_SETTINGS)
     return {match(key, known, "setting"): value for key, value in changes.items()}
@@ -118,19 +116,18 @@ def _as_given(changes: Changes) -> str:
     return ", ".join(f"{key}={short(value)}" for key, value in changes.items())
 
 
-def _remaining(baseline: Plan, leave_out: Any) -> list[str]:
+def _remaining(baseline: FitPlan, leave_out: Any) -> list[str]:
     everyone = baseline.group.populations
-    several = isinstance(leave_out, Iterable) and not isinstance(leave_out, str)
-    gone = {match(name, everyone, "population") for name in (leave_out if several else [leave_out])}
+    gone = {match(name, everyone, "population") for name in one_or_several(leave_out)}
     if len(gone) == len(everyone):
         raise InputError("leave_out names the whole group, so nothing is left to fit.")
     return [name for name in everyone if name not in gone]
 
 
-def _differences(baseline: Plan, plan: Plan, changes: Changes) -> str:
+def _differences(baseline: FitPlan, plan: FitPlan, changes: Changes) -> str:
     """Compare the plans, not the arguments: one change can bring another with it."""
     parts, kept = [], plan.group.populations
-    before = [table for table in baseline.group.tables if table.population in kept]
+    before = Group(tuple(table for table in baseline.group.tables if table.population in kept))
     if gone := [name for name in baseline.group.populations if name not in kept]:
         parts.append(f"without {' and '.join(gone)}")
     if plan.priors != baseline.priors and "priors" in changes:
@@ -142,19 +139,19 @@ def _differences(baseline: Plan, plan: Plan, changes: Changes) -> str:
             if value not in (None, getattr(baseline.priors, name))
         ]
     if plan.likelihood != baseline.likelihood:
-        parts.append(f"likelihood={plan.likelihood}")
+        parts.append(f"likelihood={plan.likelihood.name}")
     if _benchmark(plan) != _benchmark(baseline):
         parts.append(f"reference={_benchmark(plan)[0]}")
     sizes = [table.sample_size for table in plan.group.tables]
-    if sizes != [table.sample_size for table in before]:
+    if sizes != [table.sample_size for table in before.tables]:
         other = "deaths" if isinstance(changes.get("sample_size"), str) else "by population"
         parts.append(f"sample_size={f'{sizes[0]:.10g}' if len(set(sizes)) == 1 else other}")
-    if (first := plan.group.tables[0].ages[0]) != before[0].ages[0]:
-        parts.append(f"min_age={first:g}")
-    if open_age(plan) != open_age(baseline, kept):
-        parts.append(f"open_age={open_age(plan):g}")
+    if plan.group.min_age != before.min_age:
+        parts.append(f"min_age={plan.group.min_age:g}")
+    if plan.group.open_age != before.open_age:
+        parts.append(f"open_age={plan.group.open_age:g}")
     return ", ".join(parts)
 
 
-def _benchmark(plan: Plan) -> tuple[str, object]:
+def _benchmark(plan: FitPlan) -> tuple[str, object]:
     return (plan.reference.label, plan.reference.curve) if plan.reference else ("pooled", None)

@@ -1,21 +1,16 @@
 """Refitting one group under other choices, to see how far α and its order depend on them."""
 
-import json
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
-import xarray as xr
-
 from premature_hier.errors import InputError, StanError
 from premature_hier.files import PathLike
-from premature_hier.hierarchical.plan import plan_fit
-from premature_hier.hierarchical.priors import Priors
-from premature_hier.hierarchical.result import Fit
-from premature_hier.hierarchical.storage import fit_from_tree
+from premature_hier.hierarchical.options import FitOptions, takes_fit_options
+from premature_hier.hierarchical.planning import plan_fit
 from premature_hier.runner import Outcomes, check_executor
 from premature_hier.studies import checkpoints
-from premature_hier.studies.batch import failure_text, fit_many, report_trouble
+from premature_hier.studies.batch import fit_many, report_trouble
 from premature_hier.studies.sensitivity.alternatives import (
     BASELINE,
     Alternative,
@@ -23,7 +18,7 @@ from premature_hier.studies.sensitivity.alternatives import (
     Refits,
     add_own,
 )
-from premature_hier.studies.sensitivity.result import Sensitivity
+from premature_hier.studies.sensitivity.sensitivity_result import Sensitivity
 from premature_hier.studies.sensitivity.standard import (
     KINDS,
     add_bounds,
@@ -31,9 +26,9 @@ from premature_hier.studies.sensitivity.standard import (
     standard_kinds,
 )
 from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.life.sample_size import SampleSize
 
 
+@takes_fit_options()
 def sensitivity(
     tables: Any,
     *,
@@ -42,23 +37,12 @@ def sensitivity(
     populations: str | Iterable[str] | None = None,
     sex: str | None = None,
     year: int | str | None = None,
-    priors: str | Priors = "paper",
-    likelihood: str = "multinomial",
-    reference: str | Fit = "pooled",
-    sample_size: SampleSize = 10_000,
-    min_age: float = 5,
-    open_age: float | None = None,
-    chains: int = 4,
-    draws: int = 1000,
     seed: int | None = None,
-    warmup: int | None = None,
-    thin: int | None = None,
-    adapt_delta: float | None = None,
-    max_treedepth: int | None = None,
     executor: Any = None,
     checkpoint: PathLike | None = None,
     strict: bool = False,
     progress: bool = True,
+    **options: Any,
 ) -> Sensitivity:
     """Refit a group under other choices, and find how far each α and each rank moves.
 
@@ -79,10 +63,8 @@ def sensitivity(
         Which standard alternatives to fit: True, False, or some of "priors", "bounds",
         "likelihood", "open_age", "sample_size" and "leave_out". By default all of them, or none if
         you give your own.
-    populations, sex, year, priors, likelihood, reference, sample_size, min_age, open_age
-        The baseline, as for `fit`.
-    chains, draws, warmup, thin, adapt_delta, max_treedepth
-        As for `fit`; they apply to every refit.
+    populations, sex, year
+        The tables to fit, as for `fit`.
     seed
         The baseline is the `fit` with this seed. A refit's seed follows from it and its changes.
     executor
@@ -91,41 +73,34 @@ def sensitivity(
         A folder that keeps each fit as it ends, so that a rerun makes only those that it lacks.
     strict
         Raise `ConvergenceWarning` instead of warning with it.
+    progress
+        Whether to show a progress bar.
+    **options
+        The baseline's model and sampler, as for `fit`: `priors`, `reference`, `draws`, ...
 
-    Examples
-    --------
-    >>> group = ["Guatemala", "Nicaragua", "El Salvador"]
-    >>> own = {"wider gap": {"priors": "anchored", "gap": 25}}
-    >>> sensitivity(
-    ...     sample_tables(), populations=group, sex="male", year=2010, alternatives=own
-    ... ).summary()  # doctest: +SKIP
+    Returns
+    -------
+    Sensitivity
+        Every fit, each population's range, and the orders that hold.
 
     References
     ----------
     Mazzuco, Suhrcke and Zanotto (2021), Population Health Metrics 19:41.
+
+    Examples
+    --------
+    >>> group = {"populations": ["Guatemala", "El Salvador"], "sex": "male", "year": 2010}
+    >>> own = {"wider gap": {"gap": 25}}
+    >>> found = ph.sensitivity(ph.sample_tables(), priors="anchored", alternatives=own, **group)
+    >>> found.summary()["moved_most_by"].tolist()
+    ['wider gap', 'wider gap']
     """
     kinds = standard_kinds(alternatives is None if standard is None else standard)
     check_executor(executor)
-    tables = read_life_tables(tables)
-    arguments: dict[str, Any] = {
-        "sex": sex,
-        "year": year,
-        "priors": priors,
-        "likelihood": likelihood,
-        "reference": reference,
-        "sample_size": sample_size,
-        "min_age": min_age,
-        "open_age": open_age,
-        "chains": chains,
-        "draws": draws,
-        "warmup": warmup,
-        "thin": thin,
-        "adapt_delta": adapt_delta,
-        "max_treedepth": max_treedepth,
-    }
+    tables, model = read_life_tables(tables), FitOptions(**options)
     seed = checkpoints.recorded_seed(checkpoint, seed)
-    plan = plan_fit(tables, populations=populations, seed=seed, **arguments)
-    refits = Refits(tables, arguments, plan)
+    plan = plan_fit(tables, model, populations=populations, sex=sex, year=year, seed=seed)
+    refits = Refits(tables, sex, year, model, plan)
     if alternatives is not None:
         add_own(refits, alternatives)
     add_standard(refits, kinds)
@@ -140,7 +115,7 @@ def sensitivity(
     first = run({BASELINE: plan}, description="Fitting the baseline")
     if error := first.failures.get(BASELINE):
         raise StanError(
-            f"The baseline failed, so there is nothing to compare with. {failure_text(error)}"
+            f"The baseline failed, so there is nothing to compare with. {first.causes[BASELINE]}"
         ) from error
     if strict:
         report_trouble(first, strict=True)
@@ -153,17 +128,6 @@ def sensitivity(
     return Sensitivity(
         {BASELINE: Alternative(BASELINE, "")} | {name: refits.alternatives[name] for name in names},
         outcomes.results,
-        {name: failure_text(error) for name, error in outcomes.failures.items()},
+        outcomes.causes,
         refits.skipped,
-    )
-
-
-def sensitivity_from_tree(tree: xr.DataTree) -> Sensitivity:
-    """Rebuild what `Sensitivity.save` wrote."""
-    saved = json.loads(tree.attrs["sensitivity"])
-    return Sensitivity(
-        {name: Alternative(**parts) for name, parts in saved["alternatives"].items()},
-        {name: fit_from_tree(tree.children[f"fit_{i}"]) for i, name in enumerate(saved["fits"])},
-        saved["failures"],
-        saved["skipped"],
     )

@@ -2,21 +2,20 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import replace
 
+from premature_hier import defaults, findings
 from premature_hier.errors import InputError
-from premature_hier.hierarchical.cautions import collapsed
-from premature_hier.hierarchical.group import Group
-from premature_hier.hierarchical.modes import search_modes
-from premature_hier.hierarchical.plan import Plan
+from premature_hier.hierarchical.fit_result import Fit
+from premature_hier.hierarchical.likelihoods import LIKELIHOODS
+from premature_hier.hierarchical.parameters import SENESCENT_BOUNDS
+from premature_hier.hierarchical.plan import FitPlan
 from premature_hier.hierarchical.priors import PRESETS
-from premature_hier.hierarchical.result import Fit
-from premature_hier.names import match
+from premature_hier.hierarchical.search.modes import collapsed, search_modes
+from premature_hier.names import match, one_or_several
 from premature_hier.skew_normal import MAX_SKEW
-from premature_hier.studies.sensitivity.alternatives import Changes, Refits, open_age
+from premature_hier.studies.sensitivity.alternatives import Changes, Refits
 
 KINDS = ("priors", "bounds", "likelihood", "open_age", "sample_size", "leave_out")
-_USUAL_SAMPLE_SIZE = 10_000
 _USUAL_OPEN_AGE = 85.0
 _LOWEST_OPEN_AGE = 80.0
 
@@ -39,11 +38,8 @@ def standard_kinds(standard: bool | str | Iterable[str]) -> list[str]:
     """Return the kinds that the `standard` argument asks for."""
     if isinstance(standard, bool):
         return list(KINDS) if standard else []
-    several = isinstance(standard, Iterable) and not isinstance(standard, str)
-    asked = {
-        match(kind, ("all", *KINDS), "kind of standard alternative")
-        for kind in (standard if several else [standard])
-    }
+    known, what = ("all", *KINDS), "kind of standard alternative"
+    asked = {match(kind, known, what) for kind in one_or_several(standard)}
     return [kind for kind in KINDS if asked & {kind, "all"}]
 
 
@@ -62,17 +58,23 @@ def add_standard(refits: Refits, kinds: list[str]) -> None:
 
 
 def add_bounds(refits: Refits, baseline: Fit) -> None:
-    """Plan a refit for each bound that the baseline leans on."""
-    leaned_on = baseline.diagnostics.bounds
-    if not leaned_on:
-        refits.skipped["bounds"] = "The baseline leans on none of the priors' bounds."
-    for name in leaned_on:
+    """Plan a refit for each bound that the baseline rests on."""
+    reference = refits.baseline.reference
+    if not baseline.diagnostics.bounds:
+        refits.skipped["bounds"] = "The baseline rests on none of the priors' bounds."
+    for name in baseline.diagnostics.bounds:
         bound = getattr(baseline.priors, name)
-        if (moved := _MOVES[name](bound)) != bound:
+        if name in SENESCENT_BOUNDS and reference and reference.curve:
+            refits.skipped[name] = (
+                "It shaped the senescent curve in the earlier fit: move it there."
+            )
+        elif (moved := _MOVES[name](bound)) != bound:
             _offer(refits, "bounds", name, {name: moved})
         else:
             whose = "a skew-normal" if "skew" in name and "spread" not in name else "the model"
-            refits.skipped[name] = f"It is leaned on, but {bound:g} is as far as {whose} can go."
+            refits.skipped[name] = (
+                f"The fit rests on it, but {bound:g} is as far as {whose} can go."
+            )
 
 
 def _offer(refits: Refits, kind: str, name: str, changes: Changes) -> None:
@@ -90,43 +92,42 @@ def _presets(refits: Refits) -> None:
 
 
 def _likelihood(refits: Refits) -> None:
-    closed_at = open_age(refits.baseline)
-    if refits.baseline.likelihood == "imputed":
-        refits.add("likelihood", {"likelihood": "multinomial", "open_age": closed_at})
-        return
-    imputed = {"likelihood": "imputed", "open_age": min(closed_at, _USUAL_OPEN_AGE)}
-    try:
-        # The authors' own priors keep α too low for the collapse.
-        for changes in imputed, imputed | {"priors": "authors_code"}:
-            if not _collapses(refits.plan(changes)):
-                refits.add("likelihood", changes)
-                return
-            refits.skipped["likelihood=imputed"] = (
-                "With these priors the senescent curve collapses onto the ages imputed in the "
-                "open group, and α loses its meaning."
-            )
-    except InputError as error:
-        refits.skipped["likelihood=imputed"] = str(error)
+    closed_at = refits.baseline.group.open_age
+    for name, likelihood in LIKELIHOODS.items():
+        if likelihood == refits.baseline.likelihood:
+            continue
+        other = {"likelihood": name, "open_age": min(closed_at, likelihood.open_age or closed_at)}
+        try:
+            # The authors' own priors keep α too low for the collapse.
+            for changes in other, other | {"priors": "authors_code"}:
+                if not _collapses(refits.plan(changes)):
+                    refits.add("likelihood", changes)
+                    break
+                refits.skipped[f"likelihood={name}"] = (
+                    f"With these priors {findings.KINDS['collapsed_curve'].meaning}."
+                )
+        except InputError as error:
+            refits.skipped[f"likelihood={name}"] = str(error)
 
 
-def _collapses(plan: Plan) -> bool:
-    if plan.reference is not None:
-        if plan.reference.table is None:
-            return False
-        plan = replace(plan, group=Group((plan.reference.table,)), reference=None)
-    model = plan.model()
-    return collapsed(model, search_modes(model).best)
+def _collapses(plan: FitPlan) -> bool:
+    model = (plan.of_reference() or plan).model()
+    may = model.likelihood.collapsed_sd and not model.reference
+    return bool(may) and collapsed(model, search_modes(model).best)
 
 
 def _open_age(refits: Refits) -> None:
-    if refits.baseline.likelihood == "imputed":
-        refits.skipped["open_age"] = "The imputed likelihood is made for tables closed at 85."
+    likelihood, closed_at = refits.baseline.likelihood, refits.baseline.group.open_age
+    if likelihood.open_age:
+        refits.skipped["open_age"] = (
+            f"The {likelihood.name} likelihood is made for tables closed at "
+            f"{likelihood.open_age:g}."
+        )
         return
-    closed_at = open_age(refits.baseline)
     if closed_at > _LOWEST_OPEN_AGE:
         earlier = _USUAL_OPEN_AGE if closed_at > _USUAL_OPEN_AGE else _LOWEST_OPEN_AGE
         _offer(refits, "open_age", "open_age", {"open_age": earlier})
-    if open_age(refits.plan({"open_age": None})) > closed_at:
+    if refits.plan({"open_age": None}).group.open_age > closed_at:
         refits.add("open_age", {"open_age": None})
     elif closed_at <= _LOWEST_OPEN_AGE:
         refits.skipped["open_age"] = (
@@ -137,9 +138,9 @@ def _open_age(refits: Refits) -> None:
 
 def _sample_size(refits: Refits) -> None:
     sizes = {table.sample_size for table in refits.baseline.group.tables}
-    real = isinstance(refits.arguments["sample_size"], str)
+    real = isinstance(refits.options.sample_size, str)
     if real or len(sizes) > 1:  # counted, not chosen: the choice was to use them at all
-        _offer(refits, "sample_size", "sample_size", {"sample_size": _USUAL_SAMPLE_SIZE})
+        _offer(refits, "sample_size", "sample_size", {"sample_size": defaults.SAMPLE_SIZE})
         return
     (size,) = sizes
     for other in size / 10, size * 10:

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 
 from premature_hier.hierarchical.display import describe
+from premature_hier.hierarchical.fit_result import record_of
 from premature_hier.names import listing
 from premature_hier.studies.groupings.text import number, paragraph, table
 from premature_hier.studies.sensitivity.alternatives import BASELINE
 
 if TYPE_CHECKING:
-    from premature_hier.studies.sensitivity.result import Sensitivity
+    from premature_hier.studies.sensitivity.sensitivity_result import Sensitivity
 
 _SURE = 0.95
 
@@ -61,7 +62,7 @@ def _sections(result: "Sensitivity") -> list[_Section]:
 
 
 def _heading(result: "Sensitivity", count: int) -> _Section:
-    what, *how = describe(result.baseline._plan)
+    what, *how = describe(record_of(result.baseline).plan)
     return [
         f"Sensitivity of α to {count} alternative{'s' * (count != 1)}",
         f"Baseline: {what[0].lower()}{what[1:]}; priors {result.baseline.priors.name}.",

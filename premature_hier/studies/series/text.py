@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from premature_hier.names import listing
-from premature_hier.studies.series.plans import spans
+from premature_hier.studies.series.series_plan import spans
 
 if TYPE_CHECKING:
-    from premature_hier.studies.series.result import FitSeries
+    from premature_hier.studies.series.series_result import FitSeries
 
 _WIDTH = 120
 # The marks in the table, by the flags of the summary.

@@ -1,0 +1,232 @@
+"""`Fit`: the result of fitting one group."""
+
+import copy
+import dataclasses
+import numbers
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from premature_hier.errors import InputError
+from premature_hier.findings import Kind, concerning, flags
+from premature_hier.hierarchical import display, fitted_curves
+from premature_hier.hierarchical.priors import Priors
+from premature_hier.hierarchical.record import FitRecord
+from premature_hier.inference.diagnostics import Diagnostics
+from premature_hier.inference.draws import INTERVAL
+from premature_hier.inference.inference_data import to_arviz
+from premature_hier.inference.stan_result import Found, StanResult
+from premature_hier.names import match
+
+
+class Fit(StanResult):
+    """A fitted group. It comes from `fit` or `load`; its constructor is not for users."""
+
+    _KIND = "fit"
+
+    def __init__(self, record: FitRecord) -> None:
+        self._record = record
+
+    @property
+    def populations(self) -> list[str]:
+        """The populations' names, in the order of the posterior."""
+        return self._record.plan.group.populations
+
+    @property
+    def priors(self) -> Priors:
+        """The priors that were used."""
+        return self._record.plan.priors
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this fit."""
+        return self._record.plan.seed
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The likelihood, reference, ages and sample sizes, and the sampler's final settings."""
+        plan = self._record.plan
+        return {
+            "sex": plan.group.sex,
+            "likelihood": plan.likelihood.name,
+            "reference": plan.reference.label if plan.reference else "pooled",
+            "sample_size": {table.population: table.sample_size for table in plan.group.tables},
+            "min_age": plan.group.min_age,
+            "open_age": plan.group.open_age,
+            **dataclasses.asdict(plan.sampler),
+            "seed": plan.seed,
+        }
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        """`.converged`, the sampler's `.problems`, and `.cautions` about the model."""
+        return self._record.diagnostics
+
+    @property
+    def computation(self) -> dict[str, Any] | None:
+        """How the posterior was computed; None for a fit from a file of format 1.
+
+        `confined` gives, for each population whose chains were kept to one mode, the range that a
+        parameter was held to. `quadrature` is the fineness with which age groups were integrated,
+        from 0 to 3. `cpp` says whether the likelihood ran in C++ and not in Stan.
+        """
+        return copy.deepcopy(self._record.computation)
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """The software that made it."""
+        return self._record.versions
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """The nine parameters by chain, draw and population. Those held fixed are constant."""
+        return self._record.posterior()
+
+    @property
+    def alpha(self) -> xr.DataArray:
+        """The share of deaths that is premature, by chain, draw and population."""
+        return self.posterior["alpha"]
+
+    @cached_property
+    def idata(self) -> Any:
+        """The fit for ArviZ: `InferenceData` under 0.x, a `DataTree` under 1.x."""
+        return self.to_idata()
+
+    def to_idata(self, *, prior_draws: int = 0) -> Any:
+        """Build `idata` afresh.
+
+        Parameters
+        ----------
+        prior_draws : int
+            If not 0, add the groups `prior` and `prior_predictive` with this many draws.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            The first under ArviZ 0.x, the second under 1.x.
+        """
+        from premature_hier.hierarchical.predictive import arviz_groups  # scipy.stats is slow
+
+        if not isinstance(prior_draws, numbers.Integral) or prior_draws < 0:
+            raise InputError(f"prior_draws must be a whole number, 0 or more, not {prior_draws!r}.")
+        return to_arviz(arviz_groups(self._record, int(prior_draws)))
+
+    def summary(self) -> pd.DataFrame:
+        """Tabulate α, with what is needed to judge it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a population. `lower` and `upper` bound the central 95%. Rank 1 is the lowest α.
+            `misplaced` is the share of deaths that the fitted curve puts in the wrong five-year
+            group, and `late` the share of the premature curve that lies past the senescent peak.
+            `rival_alpha` and `rival_weight` describe a second mode. `flags` names the problems and
+            cautions that concern the row.
+        """
+        checks, tables = self._record.checks, self._record.plan.group.tables
+        table = pd.DataFrame(_estimate(self._alpha_draws()), index=checks.index)
+        table["rank"] = table["mean"].rank(method="min").astype(int)
+        table = table.join(checks)
+        table["year"] = pd.array([t.year for t in tables], dtype="Int64")
+        table["sample_size"] = [t.sample_size for t in tables]
+        table["flags"] = [flags(kinds) for kinds in self._row_kinds()]
+        return table
+
+    def rank_probabilities(self) -> pd.DataFrame:
+        """Find how probable each place in the ranking is.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each population's (row) probability of each rank (column). Rank 1 is the lowest α.
+        """
+        ranks = self._alpha_draws().argsort(1).argsort(1)
+        counts = [np.bincount(own, minlength=ranks.shape[1]) for own in ranks.T]
+        columns = pd.RangeIndex(1, ranks.shape[1] + 1, name="rank")
+        return pd.DataFrame(counts, index=self._record.checks.index, columns=columns) / len(ranks)
+
+    def difference(self, first: str, second: str) -> pd.Series:
+        """Compare the α of two populations.
+
+        Parameters
+        ----------
+        first, second : str
+            The populations' names.
+
+        Returns
+        -------
+        pandas.Series
+            The `mean`, `sd`, `lower` and `upper` of the first's α minus the second's, and the
+            `probability` that it is positive.
+        """
+        first, second = (match(name, self.populations, "population") for name in (first, second))
+        if first == second:
+            raise InputError(f"difference needs two populations, and both are {first}.")
+        gap = (self.alpha.sel(population=first) - self.alpha.sel(population=second)).to_numpy()
+        figures = _estimate(gap.ravel()) | {"probability": (gap > 0).mean()}
+        return pd.Series(figures, name=f"{first} - {second}")
+
+    def curves(self, ages: ArrayLike | None = None) -> pd.DataFrame:
+        """Evaluate the premature, senescent and total curves.
+
+        Parameters
+        ----------
+        ages : array-like, optional
+            Exact ages; by default each year from the first age used to 110.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `mean` and a 95% band by `population`, `component` and `age`, in the unit of dx:
+            deaths per year of age, of 100,000 births.
+        """
+        return fitted_curves.curves(self._record.plan.group, self._record.draws, ages)
+
+    def fitted(self) -> pd.DataFrame:
+        """Set the model's deaths beside the tables'.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `observed` and `fitted` dx by age group, with a 95% band and the Pearson `residual`.
+        """
+        return fitted_curves.fitted(self._record.plan.group, self._record.draws)
+
+    def _alpha_draws(self) -> np.ndarray:
+        return self._record.draws.parameters["alpha"].reshape(-1, len(self.populations))
+
+    def _found(self) -> list[Found]:
+        return [((), found) for found in self.diagnostics.findings]
+
+    def _row_kinds(self) -> list[tuple[Kind, ...]]:
+        return [concerning(self.diagnostics.findings, name) for name in self.populations]
+
+    def _to_tree(self) -> xr.DataTree:
+        return self._record.to_tree()
+
+    @classmethod
+    def _from_tree(cls, tree: xr.DataTree) -> Self:
+        return cls(FitRecord.from_tree(tree))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_record": self._record}  # not `idata`, which is large and can be rebuilt
+
+    def __repr__(self) -> str:
+        return display.as_text(self._record.plan, self.summary(), self.diagnostics)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._record.plan, self.summary(), self.diagnostics)
+
+
+def record_of(fit: Fit) -> FitRecord:
+    """Return what a fit holds. The studies build on this; it is not public."""
+    return fit._record
+
+
+def _estimate(draws: np.ndarray) -> dict[str, Any]:
+    lower, upper = np.quantile(draws, INTERVAL, axis=0)
+    return {"mean": draws.mean(0), "sd": draws.std(0, ddof=1), "lower": lower, "upper": upper}

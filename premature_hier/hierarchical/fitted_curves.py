@@ -1,0 +1,60 @@
+"""Fitted curves and age-group deaths, computed from the draws on demand."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from premature_hier.errors import InputError
+from premature_hier.hierarchical import two_curves
+from premature_hier.hierarchical.group import DeathsByAge, Group
+from premature_hier.hierarchical.parameters import Values, of_members
+from premature_hier.inference.draws import INTERVAL, Draws
+from premature_hier.skew_normal import Array
+
+RADIX = 100_000
+_BAND_DRAWS = 1000
+
+
+def each_population(group: Group, x: Values) -> list[tuple[DeathsByAge, Values]]:
+    """Return each table with its own parameters, the population axis removed."""
+    return [(table, of_members(x, place)) for place, table in enumerate(group.tables)]
+
+
+def expected_deaths(table: DeathsByAge, x: Values) -> Array:
+    """Return one table's mean deaths, by draw and age group."""
+    return table.deaths.sum() * two_curves.exact_shares(x, table.ages)
+
+
+def curves(group: Group, draws: Draws, ages: ArrayLike | None) -> pd.DataFrame:
+    """Return a row for each population, component and age."""
+    first = group.min_age
+    try:
+        grid = np.arange(first, 111.0) if ages is None else np.array(ages, dtype=float).ravel()
+    except (TypeError, ValueError):
+        raise InputError(f"ages must be numbers, not {ages!r}.") from None
+    parts = []
+    for table, x in each_population(group, draws.spaced(_BAND_DRAWS)):
+        premature, senescent = two_curves.components(x, grid)
+        mass = two_curves.exact_mass(x, np.array([first, np.inf]))
+        scale = RADIX * table.deaths.sum() / table.sample_size / mass
+        named = {"premature": premature, "senescent": senescent, "total": premature + senescent}
+        for component, density in named.items():
+            labels = {"population": table.population, "component": component, "age": grid}
+            parts.append(pd.DataFrame(labels | _band(scale * density, "mean")))
+    return pd.concat(parts, ignore_index=True)
+
+
+def fitted(group: Group, draws: Draws) -> pd.DataFrame:
+    """Return a row for each age group of each population."""
+    parts = []
+    for table, x in each_population(group, draws.spaced(_BAND_DRAWS)):
+        expected = expected_deaths(table, x)
+        to_dx, mean = RADIX / table.sample_size, expected.mean(0)
+        columns = {"observed": to_dx * table.deaths} | _band(to_dx * expected, "fitted")
+        parts.append(pd.DataFrame(columns | {"residual": (table.deaths - mean) / np.sqrt(mean)}))
+    return group.observations().drop(columns="deaths").join(pd.concat(parts, ignore_index=True))
+
+
+def _band(values: Array, centre: str) -> dict[str, Array]:
+    lower, upper = np.quantile(values, INTERVAL, axis=0)
+    return {centre: values.mean(0), "lower": lower, "upper": upper}

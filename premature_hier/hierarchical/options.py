@@ -1,0 +1,65 @@
+"""The options of a fit, which the studies take too and pass on to each of their fits."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ParamSpec, TypeVar
+
+from premature_hier import defaults
+from premature_hier.errors import InputError
+from premature_hier.hierarchical.fit_result import Fit
+from premature_hier.hierarchical.priors import Priors
+from premature_hier.names import nearest
+from premature_hier.tables.life.sample_size import SampleSize
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitOptions:
+    """The model and the sampler, as the user gave them. `fit` documents each."""
+
+    priors: str | Priors = defaults.PRIORS
+    likelihood: str = defaults.LIKELIHOOD
+    reference: str | Fit = defaults.REFERENCE
+    sample_size: SampleSize = defaults.SAMPLE_SIZE
+    min_age: float = defaults.MIN_AGE
+    open_age: float | None = None
+    chains: int = defaults.CHAINS
+    draws: int = defaults.DRAWS
+    warmup: int | None = None
+    thin: int | None = None
+    adapt_delta: float | None = None
+    max_treedepth: int | None = None
+
+
+def takes_fit_options(
+    **refused: str,
+) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
+    """Make a function's `**options` the fields of `FitOptions`, in its signature and in its calls.
+
+    `refused` gives the reason for an argument of `fit` that the function does not take.
+    """
+
+    def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+        signature = inspect.signature(function)
+        *own, _ = signature.parameters.values()
+        options = inspect.signature(FitOptions).parameters.values()
+        signature = signature.replace(parameters=[*own, *options])
+
+        @functools.wraps(function)
+        def checked(*args: Any, **kwargs: Any) -> Result:
+            for name in kwargs:
+                if name not in signature.parameters:
+                    hint = refused.get(name) or nearest(name, signature.parameters)
+                    raise InputError(
+                        f"{function.__name__} has no argument {name!r}. {hint}".strip()
+                    )
+            return function(*args, **kwargs)
+
+        checked.__signature__ = signature  # type: ignore[attr-defined]
+        return checked
+
+    return decorate

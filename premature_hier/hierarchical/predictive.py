@@ -1,0 +1,52 @@
+"""A fit's groups for ArviZ: the draws, the deaths, their log likelihood and their predictions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from premature_hier.hierarchical.fitted_curves import each_population, expected_deaths
+from premature_hier.hierarchical.parameters import DIMS, Values
+from premature_hier.hierarchical.prior_draws import draw_prior
+from premature_hier.hierarchical.record import FitRecord
+from premature_hier.inference.draws import as_dataset
+from premature_hier.seeds import derive_seed
+
+
+def arviz_groups(record: FitRecord, prior_draws: int) -> dict[str, xr.Dataset]:
+    """Return the groups by ArviZ's names; with `prior_draws`, the prior's two as well."""
+    model, group = record.plan.model(), record.plan.group
+    likelihood, rows = model.likelihood, group.observations()
+    rng = np.random.default_rng(derive_seed(record.plan.seed, "predictive"))
+    labels = {
+        "observation": [f"{row.population} {row.age:g}" for row in rows.itertuples()],
+        **{name: ("observation", rows[name].tolist()) for name in ("population", "age", "width")},
+    }
+
+    def sampled(x: Values) -> xr.Dataset:
+        # ArviZ's R-hat and densities fail on constants, so fixed parameters are left out.
+        free = {name: x[name] for name in model.free_names}
+        return as_dataset(free, DIMS, {"population": group.populations})
+
+    def by_observation(tables: Sequence[np.ndarray]) -> xr.Dataset:
+        return as_dataset(
+            {"deaths": np.concatenate(tables, -1)}, {"deaths": ["observation"]}, labels
+        )
+
+    x = record.draws.parameters
+    each = [(t.deaths, own, expected_deaths(t, own)) for t, own in each_population(group, x)]
+    groups = {
+        "posterior": sampled(x),
+        "sample_stats": as_dataset(record.draws.statistics),
+        "observed_data": xr.Dataset({"deaths": ("observation", rows["deaths"].to_numpy())}, labels),
+        "log_likelihood": by_observation([likelihood.pointwise(own, n, m) for n, own, m in each]),
+        "posterior_predictive": by_observation(
+            [likelihood.draw(own, m, rng) for _, own, m in each]
+        ),
+    }
+    if prior_draws:
+        x = {name: values[None] for name, values in draw_prior(model, prior_draws, rng).items()}
+        tables = each_population(group, x)
+        deaths = [likelihood.draw(own, expected_deaths(t, own), rng) for t, own in tables]
+        groups |= {"prior": sampled(x), "prior_predictive": by_observation(deaths)}
+    return groups

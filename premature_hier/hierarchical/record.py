@@ -1,0 +1,115 @@
+"""`FitRecord`: all that a fit holds. The studies and the saved files work from it."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from premature_hier.hierarchical.group import DeathsByAge, Group
+from premature_hier.hierarchical.likelihoods import LIKELIHOODS
+from premature_hier.hierarchical.parameters import (
+    DIMS,
+    PARAMETERS,
+    SENESCENT_BOUNDS,
+    Curve,
+    senescent_curve,
+)
+from premature_hier.hierarchical.plan import FitPlan, Reference
+from premature_hier.hierarchical.priors import Priors
+from premature_hier.inference import storage
+from premature_hier.inference.diagnostics import Diagnostics
+from premature_hier.inference.draws import Draws, as_dataset
+from premature_hier.inference.sampler import Sampler
+
+_LABELS = ("population", "sex", "year", "sample_size")
+
+
+@dataclass(frozen=True, eq=False)
+class FitRecord:
+    """A plan that has been carried out. `checks` has the figures by population of the summary."""
+
+    plan: FitPlan
+    draws: Draws
+    checks: pd.DataFrame
+    diagnostics: Diagnostics
+    computation: dict[str, Any] | None
+    versions: dict[str, str]
+
+    @property
+    def senescent_curve(self) -> Curve:
+        """The posterior means of the senescent mean, sd and skewness."""
+        return senescent_curve(self.draws.parameters)
+
+    def as_reference(self, label: str) -> Reference:
+        """Return the senescent curve for other fits to hold fixed, with the doubts about it."""
+        bounds = tuple(name for name in self.diagnostics.bounds if name in SENESCENT_BOUNDS)
+        return Reference(label, None, self.senescent_curve, self.diagnostics.converged, bounds)
+
+    def posterior(self) -> xr.Dataset:
+        """Return the draws of all parameters, with their axes named."""
+        return as_dataset(self.draws.parameters, DIMS, {"population": self.plan.group.populations})
+
+    def to_tree(self) -> xr.DataTree:
+        """Return the record for storage. The groups have ArviZ's names; the rest is JSON."""
+        plan = self.plan
+        description = {
+            "tables": [{name: getattr(t, name) for name in _LABELS} for t in plan.group.tables],
+            "priors": dataclasses.asdict(plan.priors),
+            "likelihood": plan.likelihood.name,
+            "reference": plan.reference and dataclasses.asdict(plan.reference),
+            "sampler": dataclasses.asdict(plan.sampler),
+            "retry": plan.retry,
+            "seed": plan.seed,
+            "diagnostics": storage.diagnostics_to_json(self.diagnostics),
+            "computation": self.computation,
+            "versions": self.versions,
+        }
+        groups = {
+            "posterior": self.posterior(),
+            "sample_stats": as_dataset(self.draws.statistics),
+            "observed_data": storage.frame_to_dataset(plan.group.observations(), "observation"),
+            "checks": storage.frame_to_dataset(self.checks, "population"),
+        }
+        return storage.described("fit", description, groups)
+
+    @classmethod
+    def from_tree(cls, tree: xr.DataTree) -> Self:
+        """Invert `to_tree`."""
+        saved = storage.description(tree, "fit")
+        groups = {name: node.to_dataset(inherit=False) for name, node in tree.children.items()}
+        if reference := saved["reference"]:
+            reference = Reference(
+                **reference | {k: tuple(reference[k]) for k in ("curve", "bounds")}
+            )
+        plan = FitPlan(
+            _group(saved["tables"], groups["observed_data"]),
+            Priors(**saved["priors"]),
+            LIKELIHOODS[saved["likelihood"]],
+            reference,
+            Sampler(**saved["sampler"]),
+            saved["retry"],
+            saved["seed"],
+        )
+        index = pd.Index(plan.group.populations, name="population")
+        return cls(
+            plan,
+            Draws.from_datasets(groups["posterior"][list(PARAMETERS)], groups["sample_stats"]),
+            storage.frame_from_dataset(groups["checks"]).set_axis(index),
+            storage.diagnostics_from_json(saved["diagnostics"]),
+            saved.get("computation"),
+            saved["versions"],
+        )
+
+
+def _group(labels: list[dict[str, Any]], observed: xr.Dataset) -> Group:
+    ends = np.flatnonzero(np.isinf(observed["width"].to_numpy()))[:-1] + 1
+    ages, deaths = (np.split(observed[name].to_numpy(), ends) for name in ("age", "deaths"))
+    return Group(
+        tuple(
+            DeathsByAge(**own, ages=tuple(starts.tolist()), deaths=counts)
+            for own, starts, counts in zip(labels, ages, deaths, strict=True)
+        )
+    )

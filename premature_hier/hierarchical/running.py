@@ -1,0 +1,54 @@
+"""Carrying out a plan: search, sample, check, and retry if need be."""
+
+from dataclasses import replace
+
+from premature_hier.findings import Finding
+from premature_hier.hierarchical.cautions import gather_evidence
+from premature_hier.hierarchical.fit_result import Fit, record_of
+from premature_hier.hierarchical.parameters import DIMS
+from premature_hier.hierarchical.plan import FitPlan
+from premature_hier.hierarchical.record import FitRecord
+from premature_hier.hierarchical.sampling import Run, sample
+from premature_hier.hierarchical.search.modes import search_modes
+from premature_hier.inference.convergence import Convergence, check_sampler, with_retry
+from premature_hier.inference.draws import as_dataset
+from premature_hier.inference.sampler import Sampler
+
+
+def run_plan(plan: FitPlan, *, cores: int = 1, progress: bool = False) -> Fit:
+    """Carry out a plan. It never warns, and its draws do not depend on `cores`."""
+    if plan.reference and (alone := plan.of_reference()):
+        first = record_of(run_plan(alone, cores=cores, progress=progress))
+        plan = replace(plan, reference=first.as_reference(plan.reference.label))
+    simpler = "priors='anchored' or " * (plan.priors.gap is None) + "a more uniform group"
+
+    def attempt(sampler: Sampler, seed: int, failed: Run | None) -> tuple[Run, Convergence]:
+        model = failed.model if failed else plan.model()
+        # A chain that strayed may have found a better mode than the search did.
+        search = search_modes(model, failed.draws.last() if failed else ())
+        run = sample(model, search, sampler, seed, cores=cores, progress=progress)
+        free = {name: run.draws.parameters[name] for name in model.free_names}
+        posterior = as_dataset(free, DIMS, {"population": plan.group.populations})
+        return run, check_sampler(posterior, run.draws.statistics, sampler, simpler)
+
+    run, checked = with_retry(attempt, plan.sampler, plan.seed, plan.retry)
+    return Fit(_recorded(replace(plan, sampler=checked.sampler), run, checked))
+
+
+def _recorded(plan: FitPlan, run: Run, checked: Convergence) -> FitRecord:
+    reference, problems = plan.reference, checked.diagnostics.problems
+    if reference and not reference.converged:
+        text = f"The senescent curve comes from {reference.label}, which did not converge."
+        problems = [*problems, Finding("reference", (), 0, text)]
+    seen = gather_evidence(run.model, run.search, run.draws, reference.bounds if reference else ())
+    alpha = checked.table[checked.table["parameter"] == "alpha"].set_index("population")
+    return FitRecord(
+        plan,
+        run.draws,
+        alpha.drop(columns="parameter").join(seen.table),
+        replace(
+            checked.diagnostics, problems=problems, cautions=seen.cautions(), bounds=seen.bounds
+        ),
+        run.computation(),
+        run.program.versions(),
+    )

@@ -1,0 +1,76 @@
+"""What stan/hierarchical.stan is given: its data block, and a chain's start."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from premature_hier.hierarchical.likelihoods import rule_for
+from premature_hier.hierarchical.model import Model
+from premature_hier.hierarchical.parameters import PARAMETERS
+from premature_hier.hierarchical.priors import premature_ages
+from premature_hier.hierarchical.quadrature import Rule
+from premature_hier.inference.program import Program, Target, load_program
+from premature_hier.skew_normal import Array
+
+_SYMBOLS = {name: parameter.symbol for name, parameter in PARAMETERS.items()}
+
+
+def stan_program() -> Program:
+    """Return the program, which is compiled on first use."""
+    return load_program("hierarchical")
+
+
+def stan_target(model: Model) -> Target:
+    """Return the program with a model's data."""
+    return Target(stan_program(), stan_data(model), _SYMBOLS)
+
+
+def stan_data(model: Model) -> dict[str, Any]:
+    """Return the data block of stan/hierarchical.stan."""
+    group, priors = model.group, model.priors
+    rules = [rule_for(model.likelihood, layout.ages, model.level) for layout in group.layouts]
+    deaths = _padded([table.deaths for table in group.tables])
+    node = _padded([rule.node for rule in rules])
+    centre, highest = premature_ages(priors)
+    return {
+        **{name: value for name, value in dataclasses.asdict(priors).items() if name != "gap"},
+        "anchored": int(priors.gap is not None),
+        "premature_mean_centre": centre,
+        "premature_mean_max": highest,
+        "P": len(group),
+        "A": deaths.shape[1],
+        "deaths": deaths.T,
+        "likelihood": model.likelihood.code,
+        "L": len(rules),
+        "K": node.shape[1],
+        "n_members": [len(layout.members) for layout in group.layouts],
+        "member": _padded([layout.members + 1 for layout in group.layouts], len(group)),
+        "n_groups": [len(layout.ages) for layout in group.layouts],
+        "first_node": 1 + np.array([_ends(rule, deaths.shape[1] + 1) for rule in rules]),
+        "open_age": [rule.open_age for rule in rules],
+        "node": node,
+        "weight": _padded([rule.weight for rule in rules]),
+        "alpha_limits": model.limits("alpha"),
+        "gamma_m_limits": model.limits("premature_skew"),
+        "pooled": int(model.reference is None),
+        "reference": list(model.reference or ()),
+        **{f"{_SYMBOLS[name]}_bend": model.bend(name) for name in model.bounds if name != "alpha"},
+        **{f"{_SYMBOLS[name]}_resolution": value for name, value in model.resolution.items()},
+    }
+
+
+def stan_point(model: Model, own: Array, shared: Array) -> dict[str, Any]:
+    """Return a point on the sampler's scale as values for the parameters block."""
+    raw = zip(model.free_names, [*own.T, *shared[:, None]], strict=True)
+    point = {f"{_SYMBOLS[name]}_raw": value for name, value in raw if name != "alpha"}
+    return point | {"alpha": model.values_at(own, shared)["alpha"]}
+
+
+def _ends(rule: Rule, length: int) -> np.ndarray:
+    return np.pad(rule.first, (0, length - len(rule.first)), constant_values=len(rule.node))
+
+
+def _padded(rows: list[np.ndarray], length: int | None = None) -> np.ndarray:
+    length = length or max(map(len, rows))
+    return np.array([np.pad(row, (0, length - len(row))) for row in rows])

@@ -1,0 +1,60 @@
+"""Equation 5 in NumPy: for the mode search, and for what is computed from the draws.
+
+The parameters' values `x` are arrays that broadcast. Ages get a new last axis.
+"""
+
+import numpy as np
+
+from premature_hier import skew_normal
+from premature_hier.hierarchical.parameters import Values, senescent_curve
+from premature_hier.skew_normal import Array
+
+# As in Stan: they keep 0 log 0, and rounding errors, away from ages that neither curve reaches.
+_FLOOR, _TAIL_FLOOR = 1e-250, 1e-14
+
+
+def curve(x: Values, component: str) -> tuple[Array, Array, Array]:
+    """Return the "premature" or "senescent" mean, sd and skewness, with an axis for ages."""
+    mean, sd, skew = (x[f"{component}_{part}"] for part in ("mean", "sd", "skew"))
+    return np.expand_dims(mean, -1), np.expand_dims(sd, -1), np.expand_dims(skew, -1)
+
+
+def components(x: Values, ages: Array) -> tuple[Array, Array]:
+    """Return α f_m and (1 − α) f_M at exact ages."""
+    alpha = np.expand_dims(x["alpha"], -1)
+    premature = skew_normal.pdf(ages, *curve(x, "premature"))
+    senescent = skew_normal.pdf(ages, *curve(x, "senescent"))
+    return alpha * premature, (1 - alpha) * senescent
+
+
+def density(x: Values, ages: Array) -> Array:
+    """Return the sum of the two components, which is never quite 0."""
+    premature, senescent = components(x, ages)
+    return premature + senescent + _FLOOR
+
+
+def exact_mass(x: Values, edges: Array) -> Array:
+    """Return the mass between successive edges, from the CDFs."""
+    alpha = np.expand_dims(x["alpha"], -1)
+    premature = skew_normal.interval_mass(edges, *curve(x, "premature"))
+    senescent = skew_normal.interval_mass(edges, *curve(x, "senescent"))
+    return alpha * premature + (1 - alpha) * senescent
+
+
+def tail(x: Values, age: float) -> Array:
+    """Return the mass above an age, which is never quite 0."""
+    return exact_mass(x, np.array([age, np.inf])) + _TAIL_FLOOR
+
+
+def exact_shares(x: Values, ages: tuple[float, ...]) -> Array:
+    """Return each age group's share of the mass above the first."""
+    mass = exact_mass(x, np.array([*ages, np.inf])) + _FLOOR
+    mass[..., -1] += _TAIL_FLOOR
+    return mass / mass.sum(axis=-1, keepdims=True)
+
+
+def senescent_mode(x: Values) -> float:
+    """Return the age at which the mean senescent curve peaks, to a hundredth of a year."""
+    mean, sd, skew = senescent_curve(x)
+    ages = np.arange(mean - 2 * sd, mean + 2 * sd, 0.01)
+    return float(ages[skew_normal.log_pdf(ages, mean, sd, skew).argmax()])

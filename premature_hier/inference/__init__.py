@@ -1,0 +1,1 @@
+"""What any Stan model needs: running chains, checking them, storage, and ArviZ."""

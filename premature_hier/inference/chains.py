@@ -1,0 +1,167 @@
+"""Running NUTS chains through CmdStanPy, and leaving no process or file behind."""
+
+import re
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from functools import cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from premature_hier.backend.process import kill_children_naming
+from premature_hier.backend.quiet import quiet
+from premature_hier.cores import usable_cores
+from premature_hier.errors import StanError
+from premature_hier.inference.draws import Draws
+from premature_hier.inference.program import Target
+from premature_hier.progress import Advance
+from premature_hier.skew_normal import Array
+from premature_hier.stopping import POLL, check_stop, holding, run_stoppable
+
+if TYPE_CHECKING:
+    from cmdstanpy import CmdStanMCMC
+
+Start = Mapping[str, Any]  # values for the program's parameters block
+RunChains = Callable[..., Draws]
+
+# CmdStan's names for the sampler's statistics, and ArviZ's.
+_STATISTICS = {
+    "lp__": ("lp", float),
+    "accept_stat__": ("acceptance_rate", float),
+    "stepsize__": ("step_size", float),
+    "treedepth__": ("tree_depth", np.int16),
+    "n_leapfrog__": ("n_steps", np.int32),
+    "divergent__": ("diverging", bool),
+    "energy__": ("energy", float),
+}
+
+
+class StartError(StanError):
+    """Stan found no probability at a chain's start. Only the model can say why."""
+
+
+@contextmanager
+def chain_runner(target: Target, cores: int, advance: Advance) -> Iterator[RunChains]:
+    """Yield `run(starts, inverse_metric=None, **options of CmdStanPy's sample)`: a chain a start.
+
+    A metric that is given stays as it is, and only the step size adapts.
+    """
+    from cmdstanpy import write_stan_json
+
+    with tempfile.TemporaryDirectory(prefix="premature-hier-") as scratch, quiet():
+        data = Path(scratch, "data.json")
+        write_stan_json(str(data), target.data)
+
+        def run(
+            starts: Sequence[Start], inverse_metric: Array | None = None, **options: Any
+        ) -> Draws:
+            folder = Path(tempfile.mkdtemp(dir=scratch))
+            if inverse_metric is not None:
+                write_stan_json(str(folder / "metric.json"), {"inv_metric": inverse_metric})
+                options |= {
+                    "metric": "dense_e" if inverse_metric.ndim == 2 else "diag_e",
+                    "inv_metric": str(folder / "metric.json"),
+                    "adapt_init_phase": 0,
+                    "adapt_metric_window": 0,
+                    "adapt_step_size": options["iter_warmup"],
+                }
+
+            def one_chain(chain: int) -> "CmdStanMCMC":
+                start = folder / f"start-{chain}.json"
+                write_stan_json(str(start), starts[chain])
+                with holding(_slots(usable_cores())):
+                    return target.program.compiled.sample(
+                        data=str(data),
+                        inits=str(start),
+                        chains=1,
+                        chain_ids=[chain + 1],
+                        output_dir=folder / str(chain),
+                        sig_figs=10,
+                        refresh=1000,
+                        show_progress=False,
+                        **options,
+                    )
+
+            try:
+                return _read(_run_all(one_chain, len(starts), cores, folder, advance), target.names)
+            except (RuntimeError, ValueError) as error:
+                raise _explained(folder, error) from error
+
+        yield run
+
+
+def _run_all(
+    one_chain: Callable[[int], "CmdStanMCMC"], n: int, cores: int, folder: Path, advance: Advance
+) -> list["CmdStanMCMC"]:
+    # CmdStanPy's own pool would start the waiting chains after a Ctrl-C, and draws its own bars.
+    pool, stop, read = ThreadPoolExecutor(cores), threading.Event(), dict[Path, int]()
+    futures = [pool.submit(run_stoppable, partial(one_chain, chain), stop) for chain in range(n)]
+    try:
+        while True:
+            done, waiting = wait(futures, timeout=POLL, return_when=FIRST_EXCEPTION)
+            check_stop()
+            advance(_new_draws(folder, read))
+            for future in done:
+                future.result()
+            if not waiting:
+                return [future.result() for future in futures]
+    except BaseException:
+        stop.set()
+        # CmdStanPy keeps no handle on a chain, but only this run's chains name its folder. One may
+        # be just starting, so look again until all have ended.
+        while not all(future.done() for future in futures):
+            kill_children_naming(folder.parent.name)
+            time.sleep(POLL / 5)
+        raise
+    finally:
+        pool.shutdown()
+
+
+@cache
+def _slots(cores: int) -> threading.Semaphore:
+    """One for the whole process, so that fits side by side never run more chains than cores."""
+    return threading.Semaphore(cores)
+
+
+def _new_draws(folder: Path, read: dict[Path, int]) -> int:
+    """Count the rows that the chains have written since the last call."""
+    rows = 0
+    for path in folder.glob("*/*.csv"):
+        with path.open("rb") as file:
+            file.seek(read.get(path, 0))
+            text = file.read()
+        read[path] = read.get(path, 0) + len(text)
+        rows += text.count(b"\n") - text.count(b"#")
+    return max(rows, 0)
+
+
+def _read(chains: list["CmdStanMCMC"], names: Mapping[str, str]) -> Draws:
+    values, columns = np.stack([chain.draws()[:, 0] for chain in chains]), chains[0].metadata
+    # Copies, or each would keep the whole table alive.
+    parameters = {
+        name: np.atleast_3d(columns.stan_vars[in_stan].extract_reshape(values)).copy()
+        for name, in_stan in names.items()
+    }
+    statistics = {
+        name: columns.method_vars[column].extract_reshape(values).astype(kind)
+        for column, (name, kind) in _STATISTICS.items()
+    }
+    return Draws(parameters, statistics)
+
+
+def _explained(folder: Path, error: Exception) -> StanError:
+    """Find the cause in Stan's console output, which is about to be deleted."""
+    console = "\n".join(path.read_text(errors="replace") for path in folder.glob("*/*.txt"))
+    if "Initialization" in console or "Rejecting initial value" in console:
+        return StartError("Stan could not start: the model gives the data no probability.")
+    causes = re.findall(r"(?im)^.*(?:exception|error).*$", console) or [str(error)]
+    cause = re.sub(r"\(in '.*", "", causes[-1].strip().partition("\n")[0])[:200]
+    return StanError(
+        f"Stan stopped before it finished ({cause}). It may have been interrupted, or the "
+        "temporary folder may be full. `premature-hier doctor` checks the installation."
+    )

@@ -1,0 +1,158 @@
+"""Checks of the sampler, after Vehtari et al. (2021), and a second attempt where they fail."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from premature_hier.errors import ConvergenceWarning, warn
+from premature_hier.findings import KINDS, Finding
+from premature_hier.inference.diagnostics import Diagnostics
+from premature_hier.inference.draws import SAMPLE_DIMS
+from premature_hier.inference.sampler import Sampler
+from premature_hier.names import listing
+from premature_hier.seeds import derive_seed
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+MAX_DIVERGENT = 0.001  # share of the draws
+MAX_SATURATED = 0.01  # share of the draws at the greatest tree depth
+MIN_BFMI = 0.3
+
+Run = TypeVar("Run")
+
+
+@dataclass(frozen=True, eq=False)
+class Convergence:
+    """The checks of one run. `table` has a row for each element of each free parameter."""
+
+    sampler: Sampler
+    table: pd.DataFrame
+    diagnostics: Diagnostics
+
+
+def check_sampler(
+    free: xr.Dataset, statistics: Mapping[str, np.ndarray], sampler: Sampler, simpler: str
+) -> Convergence:
+    """Check R-hat, effective sample sizes, divergences, tree depth and E-BFMI.
+
+    `free` holds the parameters that were sampled; trouble is traced along their `population`
+    dimension. `simpler` says how to make the model easier, as in "try a more uniform group".
+    """
+    table, energy, problems = _mixing(free), statistics["energy"], []
+    n = energy.size
+    with np.errstate(all="ignore"):
+        bfmi = float(np.min(np.mean(np.diff(energy) ** 2, axis=1) / energy.var(axis=1)))
+    divergences = int(statistics["diverging"].sum())
+    saturated = int((statistics["tree_depth"] >= sampler.max_treedepth).sum())
+    r_hat, ess = table["r_hat"], table[["ess_bulk", "ess_tail"]].min(axis=1)
+
+    def problem(
+        kind: str, value: float, text: str, setting: str, who: Iterable[str] = (), last: str = ""
+    ) -> None:
+        step = f"{KINDS[kind].next_step.removesuffix('.')} ({setting}).{last}"
+        problems.append(Finding(kind, who, value, text, step))
+
+    longer = f"draws={max(1000, 4 * sampler.draws * sampler.thin)}"
+    otherwise = f" If that fails, try {simpler}."
+    if (bad := table[r_hat > MAX_R_HAT]).size:
+        evidence = f"R-hat {r_hat.max():.3f}, limit {MAX_R_HAT}"
+        text = f"The chains disagree about {_whose(bad)} ({evidence})."
+        problem("r_hat", r_hat.max(), text, longer, _names(bad), otherwise)
+    if (bad := table[ess < MIN_ESS]).size:
+        text = f"Too few effective draws for {_whose(bad)} ({ess.min():.0f}, least {MIN_ESS})."
+        problem("ess", ess.min(), text, longer, _names(bad))
+    if divergences > MAX_DIVERGENT * n:
+        text = f"{divergences} of {n} draws diverged, so part of the posterior may be missed."
+        smaller = f"adapt_delta={1 - (1 - sampler.adapt_delta) / 5:.4g}"
+        problem("divergences", divergences, text, smaller, last=otherwise)
+    if saturated > MAX_SATURATED * n:
+        text = f"{saturated} of {n} draws were cut short at the greatest tree depth."
+        problem("tree_depth", saturated, text, f"max_treedepth={sampler.max_treedepth + 2}")
+    if not bfmi >= MIN_BFMI:
+        evidence = f"E-BFMI {bfmi:.2f}, least {MIN_BFMI}"
+        text = f"A chain explores the posterior's tails badly ({evidence})."
+        problem("bfmi", bfmi, text, f"warmup={4 * sampler.warmup}")
+    stray = f"{divergences} stray divergence{'s' * (divergences > 1)}: too few to matter."
+    diagnostics = Diagnostics(
+        problems,
+        cautions=[],
+        notes=[stray] if 0 < divergences <= MAX_DIVERGENT * n else [],
+        bounds={},
+        max_r_hat=float(r_hat.max()),
+        min_ess_bulk=float(table["ess_bulk"].min()),
+        min_ess_tail=float(table["ess_tail"].min()),
+        divergences=divergences,
+        tree_depth_hits=saturated,
+        min_bfmi=bfmi,
+    )
+    return Convergence(sampler, table, diagnostics)
+
+
+def with_retry(
+    attempt: Callable[[Sampler, int, Run | None], tuple[Run, Convergence]],
+    sampler: Sampler,
+    seed: int,
+    retry: bool,
+) -> tuple[Run, Convergence]:
+    """Call `attempt(sampler, seed, the run that failed)`, and once more if its checks fail."""
+    run, checked = attempt(sampler, seed, None)
+    if checked.diagnostics.converged or not retry:
+        return run, checked
+    failed = ", ".join(problem.kind for problem in checked.diagnostics.problems)
+    note = f"The first run failed its checks ({failed}); this is a slower, safer one."
+    run, checked = attempt(_safer(sampler, checked.diagnostics), derive_seed(seed, "retry"), run)
+    found = checked.diagnostics
+    return run, replace(checked, diagnostics=replace(found, notes=[note, *found.notes]))
+
+
+def warn_or_raise(message: str, strict: bool) -> None:
+    """Say that numbers should not be reported: in a warning, or if `strict` an error."""
+    if strict:
+        raise ConvergenceWarning(message)
+    warn(message, ConvergenceWarning)
+
+
+def _safer(sampler: Sampler, found: Diagnostics) -> Sampler:
+    """Return the settings for a second attempt, aimed at what went wrong in the first."""
+    kinds = {problem.kind for problem in found.problems}
+    thin = 1
+    if kinds & {"r_hat", "ess", "bfmi"}:
+        # R-hat reliably stays under its limit only from about 1,500 effective draws.
+        ess = max(1, min(found.min_ess_bulk, found.min_ess_tail))
+        thin = int(np.clip(np.ceil(1500 / ess), 3, 10))
+    delta = 0.98 if "divergences" in kinds else 0.95
+    return replace(sampler, warmup=1000, thin=thin, adapt_delta=delta, max_treedepth=11)
+
+
+def _mixing(free: xr.Dataset) -> pd.DataFrame:
+    from arviz_stats.base import array_stats
+
+    labels, blocks = [], []
+    for name, draws in free.items():
+        draws = draws.transpose(..., *SAMPLE_DIMS)
+        elements = draws.isel(chain=0, draw=0)
+        who = elements["population"] if "population" in draws.dims else xr.DataArray("")
+        labels += [(name, str(one)) for one in who.broadcast_like(elements).to_numpy().flat]
+        blocks.append(draws.to_numpy().reshape(-1, *draws.shape[-2:]))
+    table, values = pd.DataFrame(labels, columns=["parameter", "population"]), np.vstack(blocks)
+    # R-hat needs two chains, so a single one is compared with itself by halves.
+    half = values.shape[2] // 2
+    chains = values if values.shape[1] > 1 else values[..., : 2 * half].reshape(-1, 2, half)
+    with np.errstate(all="ignore"):
+        table["r_hat"] = np.nan_to_num(array_stats.rhat(chains), nan=np.inf, posinf=np.inf)
+        table["ess_bulk"] = np.nan_to_num(array_stats.ess(values, method="bulk"))
+        table["ess_tail"] = np.nan_to_num(array_stats.ess(values, method="tail", prob=(0.05, 0.95)))
+    return table
+
+
+def _names(rows: pd.DataFrame) -> list[str]:
+    return [name for name in rows["population"].unique() if name]
+
+
+def _whose(rows: pd.DataFrame) -> str:
+    shared = ["the shared parameters"] if (rows["population"] == "").any() else []
+    return listing(shared + _names(rows), 6)

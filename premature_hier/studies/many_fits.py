@@ -1,0 +1,53 @@
+"""What the results of all studies share: fits by a key, and the causes of those that failed."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Generic
+
+import numpy as np
+import xarray as xr
+
+from premature_hier.findings import KINDS, Finding, Kind, concerning
+from premature_hier.hierarchical.fit_result import Fit, record_of
+from premature_hier.hierarchical.record import FitRecord
+from premature_hier.inference.stan_result import Found, StanResult
+from premature_hier.runner import Key
+
+
+class ManyFits(StanResult, Generic[Key]):
+    """A result made of several fits."""
+
+    fits: dict[Key, Fit]
+    failures: dict[Key, str]
+
+    def _labels(self, key: Key) -> tuple[Any, ...]:
+        """Return a fit's values of `_KEYS`."""
+        return (key,)
+
+    def _found(self) -> list[Found]:
+        failed = [(key, Finding("failure", (), np.nan, why)) for key, why in self.failures.items()]
+        found = [(key, one) for key, fit in self.fits.items() for one in fit.diagnostics.findings]
+        return [(self._labels(key), one) for key, one in failed + found]
+
+    def _kinds_at(self, key: Key, population: str) -> tuple[Kind, ...]:
+        if key not in self.fits:
+            return (KINDS["failure"],)
+        return concerning(self.fits[key].diagnostics.findings, population)
+
+
+def fits_to_nodes(
+    fits: Mapping[Key, Fit], keys: Iterable[Key], stem: str
+) -> dict[str, xr.DataTree]:
+    """Return the fits for storage, numbered by their place in `keys`.
+
+    A user's name for a fit may be no valid name for a NetCDF group.
+    """
+    places = enumerate(keys)
+    return {f"{stem}_{i}": record_of(fits[key]).to_tree() for i, key in places if key in fits}
+
+
+def fits_from_nodes(
+    tree: xr.DataTree, keys: Iterable[Key], stem: str, failures: Iterable[Key] = ()
+) -> dict[Key, Fit]:
+    """Invert `fits_to_nodes`."""
+    nodes = {key: f"{stem}_{i}" for i, key in enumerate(keys) if key not in failures}
+    return {key: Fit(FitRecord.from_tree(tree.children[node])) for key, node in nodes.items()}

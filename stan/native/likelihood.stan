@@ -1,8 +1,0 @@
-/**
- * The function of functions/likelihood.stan, defined with its gradient in likelihood.hpp.
- *
- * This file stands in for that one when this folder comes first on the include path.
- */
-real deaths_log_likelihood(data matrix deaths, vector alpha, matrix premature,
-                           row_vector senescent, data vector node, data vector weight,
-                           data array[] int first_node, data real open_age, data int imputed);

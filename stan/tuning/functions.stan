@@ -1,0 +1,53 @@
+/**
+ * Map the real line onto (low, high): linearly inside, and bending only near the ends.
+ *
+ * This posterior rests on its bounds. Under the logit of a declared bound, the straight ridges
+ * between such a parameter and the others become curved, and NUTS needs small steps.
+ *
+ * @param raw The parameters on the sampler's scale
+ * @param low Lower bound
+ * @param high Upper bound
+ * @param bend Distance from a bound at which the map bends; a large one gives the logit
+ * @return The bounded parameters. The log Jacobian is added up to a constant.
+ */
+vector bounded_jacobian(vector raw, data vector low, data vector high, data vector bend) {
+  vector[rows(raw)] past_low = log1p_exp(-0.5 * (high - low) ./ bend - raw);
+  vector[rows(raw)] past_high = log1p_exp(raw - 0.5 * (high - low) ./ bend);
+  jacobian += -sum(past_low) - sum(past_high);
+  return 0.5 * (low + high) + bend .* (raw + past_low - past_high);
+}
+
+/**
+ * The same, with bounds that all the parameters share.
+ */
+vector bounded_jacobian(vector raw, data real low, data real high, data vector bend) {
+  return bounded_jacobian(raw, rep_vector(low, rows(bend)), rep_vector(high, rows(bend)), bend);
+}
+
+/**
+ * The inverse of bounded_jacobian(), for a value that is first moved 0.001 inside the bounds.
+ */
+real unbounded(real value, real low, real high, real bend) {
+  real x = fmin(fmax(value, low + 1e-3), high - 1e-3);
+  return (x - 0.5 * (low + high)) / bend + log1m_exp((low - x) / bend)
+         - log1m_exp((x - high) / bend);
+}
+
+/**
+ * Partly non-centre parameters that are pooled towards a centre.
+ *
+ * Centred, they form a funnel where the spread is small; non-centred, they form one where it is
+ * large. Scaling them by spread / hypot(spread, resolution) follows their conditional standard
+ * deviation through both.
+ *
+ * @param raw The parameters on the sampler's scale
+ * @param centre The value at a raw value of 0
+ * @param spread Standard deviation between populations
+ * @param resolution Rough standard error of each parameter from its own data; 0 is centred
+ * @return The parameters. The log Jacobian is added.
+ */
+vector pooled_jacobian(vector raw, data vector centre, real spread, data vector resolution) {
+  vector[rows(raw)] shrink = spread * inv_sqrt(square(spread) + square(resolution));
+  jacobian += sum(log(shrink));
+  return centre + shrink .* raw;
+}

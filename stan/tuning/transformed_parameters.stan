@@ -1,0 +1,29 @@
+// From the sampler's coordinates to the paper's parameters, adding the log Jacobian.
+if (pooled) {
+  mu_M = mu_M_raw[1];
+  sigma_M = bounded_jacobian(sigma_M_raw, 0, senescent_sd_max, sigma_M_bend)[1];
+  gamma_M = bounded_jacobian(gamma_M_raw, -senescent_skew_limit, senescent_skew_limit,
+                             gamma_M_bend)[1];
+} else {
+  mu_M = reference[1];
+  sigma_M = reference[2];
+  gamma_M = reference[3];
+}
+anchor = anchored ? mu_M : 0;
+
+sigma_mu = bounded_jacobian(sigma_mu_raw, 0, premature_mean_spread_max, sigma_mu_bend)[1];
+mu_m = anchor + bounded_jacobian(pooled_jacobian(mu_m_raw, mu_m_raw_centre, sigma_mu,
+                                                 mu_m_resolution),
+                                 mu_m_min, premature_mean_max, mu_m_bend);
+sigma_m = bounded_jacobian(sigma_m_raw, 0, premature_sd_max, sigma_m_bend);
+
+if (skewed) {
+  sigma_gamma = bounded_jacobian(sigma_gamma_raw, 0, premature_skew_spread_max,
+                                 sigma_gamma_bend)[1];
+  gamma_m = bounded_jacobian(pooled_jacobian(gamma_m_raw, gamma_m_raw_centre, sigma_gamma,
+                                             gamma_m_resolution),
+                             gamma_m_limits[1], gamma_m_limits[2], gamma_m_bend);
+} else {
+  sigma_gamma = 0;
+  gamma_m = zeros_vector(P);
+}

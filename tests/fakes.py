@@ -1,0 +1,77 @@
+"""The one factory of fits that never saw Stan, for tests of what is built on fits."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+
+import premature_hier as ph
+from premature_hier.findings import Finding
+from premature_hier.hierarchical.options import FitOptions
+from premature_hier.hierarchical.parameters import PARAMETERS
+from premature_hier.hierarchical.plan import FitPlan
+from premature_hier.hierarchical.planning import plan_fit
+from premature_hier.hierarchical.record import FitRecord
+from premature_hier.inference.diagnostics import Diagnostics
+from premature_hier.inference.draws import Draws
+
+SD = 0.01  # of every fake α
+STUCK = Finding("r_hat", (), 1.2, "The chains disagree.", "Run longer.")
+_TYPICAL = {
+    "premature_mean": 58.0,
+    "premature_sd": 16.0,
+    "premature_skew": -0.1,
+    "senescent_mean": 82.0,
+    "senescent_sd": 8.5,
+    "senescent_skew": -0.6,
+    "premature_mean_spread": 2.0,
+    "premature_skew_spread": 0.1,
+}
+_CHECKS = {"r_hat": 1.001, "ess_bulk": 2000.0, "ess_tail": 2000.0, "misplaced": 0.02, "late": 0.05}
+
+
+def plan_of(tables, **arguments):
+    """Return the plan that `ph.fit` makes of these arguments."""
+    options = {f.name for f in dataclasses.fields(FitOptions)} & arguments.keys()
+    chosen = {name: arguments.pop(name) for name in options}
+    return plan_fit(tables, FitOptions(**chosen), **arguments)
+
+
+def fake_fit(source, *, alpha=None, at=None, problems=(), cautions=(), bounds=None, **checks):
+    """Return a `Fit` of a plan, or of tables, whose draws have known means.
+
+    `alpha` maps populations to their means, which are otherwise 0.2, 0.25, ... in order. `at` puts
+    every draw at one point. `checks` replace columns of the summary, such as `rival_alpha`.
+    """
+    plan = source if isinstance(source, FitPlan) else plan_of(source, seed=1)
+    names, rng = plan.group.populations, np.random.default_rng(plan.seed)
+    if plan.of_reference():
+        curve = tuple(_TYPICAL[f"senescent_{part}"] for part in ("mean", "sd", "skew"))
+        reference = dataclasses.replace(plan.reference, table=None, curve=curve)
+        plan = dataclasses.replace(plan, reference=reference)
+    means = [(alpha or {}).get(name, 0.2 + 0.05 * (j % 10)) for j, name in enumerate(names)]
+    centres, fixed = at or _TYPICAL | {"alpha": means}, plan.model().fixed
+    shape, x = (plan.sampler.chains, plan.sampler.draws), {}
+    for name, parameter in PARAMETERS.items():
+        noise = rng.normal(0, SD, (*shape, 1 if parameter.shared else len(names)))
+        noise = (noise - noise.mean((0, 1))) * (at is None and name not in fixed)
+        x[name] = noise + fixed.get(name, centres[name])
+    statistics = {"diverging": np.zeros(shape, bool), "energy": rng.normal(size=shape)}
+    columns = _CHECKS | {"rival_alpha": np.nan, "rival_weight": np.nan} | checks
+    table = pd.DataFrame(columns, index=pd.Index(names, name="population"))
+    figures = 1.001, 2000.0, 2000.0, 0, 0, 0.9
+    found = Diagnostics(list(problems), list(cautions), [], bounds or {}, *figures)
+    computation = {"confined": {}, "quadrature": 0, "cpp": True}
+    versions = dict.fromkeys(["premature-hier", "cmdstan", "cmdstanpy", "numpy", "scipy"], "0")
+    return ph.Fit(FitRecord(plan, Draws(x, statistics), table, found, computation, versions))
+
+
+class FakeStan:
+    """Stands in for Stan in the studies. Set `answer(plan)`; `plans` lists what was asked."""
+
+    def __init__(self):
+        self.answer, self.plans = fake_fit, []
+
+    def __call__(self, plan, cores):
+        self.plans.append(plan)
+        return self.answer(plan)

@@ -1,0 +1,153 @@
+"""inference/ on a model of its own: normal means with one sd, whose posterior is Student's t."""
+
+import threading
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from scipy import stats
+
+import premature_hier as ph
+from premature_hier.backend.compile import compiled_model
+from premature_hier.inference import warm_up
+from premature_hier.inference.chains import StartError
+from premature_hier.inference.convergence import check_sampler, with_retry
+from premature_hier.inference.draws import as_dataset
+from premature_hier.inference.inference_data import to_arviz
+from premature_hier.inference.program import Program, Target
+from premature_hier.inference.sampler import Sampler
+from premature_hier.stopping import Stopped, run_stoppable
+
+Y = np.random.default_rng(1).normal([[0], [3], [9]], 2, (3, 12))
+NAMES = ["a", "b", "c"]
+QUIET = {"cores": 2, "progress": False}
+FREEDOM = Y.size - len(Y)
+SD = np.sqrt(Y.var(1).sum() * Y.shape[1] / FREEDOM)
+
+
+@pytest.fixture(scope="module")
+def target():
+    program = Program(compiled_model(Path(__file__).with_name("means.stan")))
+    return Target(program, {"P": 3, "N": 12, "y": Y}, {"mean": "m", "sd": "s"})
+
+
+def from_starts(target, sampler, seed=1):
+    starts = [{"m": Y.mean(1), "s": 1.0}] * sampler.chains
+    return warm_up.sample_from_starts(target, starts, sampler, seed, **QUIET)
+
+
+def from_mode(target, sampler, seed=1):
+    mode = warm_up.Approximation(
+        centre=np.append(Y.mean(1), np.log(SD)),
+        curvature=np.diag([12 / SD**2] * 3 + [2 * FREEDOM]),
+        to_start=lambda point: {"m": point[:3], "s": np.exp(point[3])},
+        to_points=lambda x: np.concatenate([x["mean"], np.log(x["sd"])], -1),
+    )
+    return warm_up.sample_from_mode(target, mode, sampler, seed, **QUIET)
+
+
+def posterior(draws):
+    return as_dataset(draws.parameters, {"mean": ["population"]}, {"population": NAMES})
+
+
+def checked(draws, sampler=None):
+    return check_sampler(posterior(draws), draws.statistics, sampler or Sampler(), "less")
+
+
+@pytest.fixture(scope="module")
+def draws(target):
+    return from_starts(target, Sampler())
+
+
+@pytest.mark.parametrize("sample", [from_starts, from_mode])
+def test_both_warm_ups_reach_the_exact_posterior(target, sample):
+    draws = sample(target, Sampler())
+    assert checked(draws).diagnostics.converged
+    exact = stats.t(FREEDOM, Y.mean(1), SD / np.sqrt(12)).ppf([[0.1], [0.5], [0.9]])
+    found = posterior(draws)["mean"].quantile([0.1, 0.5, 0.9], ["chain", "draw"])
+    np.testing.assert_allclose(found, exact, atol=0.06)
+
+
+def test_arviz_gets_the_models_own_names(draws):
+    idata = to_arviz({"posterior": posterior(draws), "sample_stats": as_dataset(draws.statistics)})
+    assert idata["posterior"]["mean"].dims == ("chain", "draw", "population")
+    assert idata["posterior"]["sd"].dims == idata["sample_stats"]["diverging"].dims
+
+
+@pytest.mark.parametrize(
+    ("statistic", "count", "value", "kinds"),
+    [
+        ("diverging", 4, True, []),
+        ("diverging", 5, True, ["divergences"]),
+        ("tree_depth", 41, 10, ["tree_depth"]),
+        ("energy", 500, 0.0, ["bfmi"]),
+    ],
+)
+def test_the_samplers_statistics_are_checked(draws, statistic, count, value, kinds):
+    changed = draws.statistics[statistic].copy() * (statistic != "diverging")
+    changed[0, :count] = value
+    found = checked(replace(draws, statistics=draws.statistics | {statistic: changed}))
+    assert [problem.kind for problem in found.diagnostics.problems] == kinds
+
+
+def test_a_stray_chain_is_traced_to_its_population(draws):
+    mean = draws.parameters["mean"].copy()
+    mean[0, :, 1] -= 5
+    found = checked(replace(draws, parameters=draws.parameters | {"mean": mean}))
+    problem = found.diagnostics.problems[0]
+    assert (problem.kind, problem.populations) == ("r_hat", ("b",))
+
+
+@pytest.mark.parametrize("retry", [True, False])
+def test_a_run_that_fails_its_checks_is_retried_if_allowed(target, retry):
+    earlier = []
+
+    def attempt(sampler, seed, failed):
+        earlier.append(failed)
+        draws = from_starts(target, sampler if failed else replace(sampler, draws=20), seed)
+        return draws, checked(draws, sampler)
+
+    _, found = with_retry(attempt, Sampler(), 1, retry)
+    assert (len(earlier), found.diagnostics.converged) == (1 + retry, retry)
+    assert (found.sampler.thin > 1) == retry
+
+
+def test_stans_errors_are_explained_in_a_line(target):
+    with pytest.raises(ph.StanError, match=r"Stan stopped .*variable name=y.*doctor") as caught:
+        from_starts(replace(target, data=target.data | {"N": 5}), Sampler(chains=1))
+    assert "\n" not in str(caught.value)
+    with pytest.raises(StartError):
+        from_starts(replace(target, data=target.data | {"y": Y * 1e200}), Sampler(chains=1))
+
+
+def test_stopping_a_job_kills_its_chains_and_no_others(target, monkeypatch):
+    monkeypatch.setenv("PREMATURE_HIER_CORES", "2")
+    stops, ended = [threading.Event(), threading.Event()], {}
+
+    def job(place):
+        endless = Sampler(chains=1, draws=10**6, thin=1000)
+        with pytest.raises(Stopped) as stopped:
+            run_stoppable(lambda: from_starts(target, endless, seed=700 + place), stops[place])
+        ended[place] = stopped.type
+
+    def running():
+        words = (word for child in psutil.Process().children() for word in child.cmdline())
+        return sorted(word for word in words if word.startswith("seed=70"))
+
+    threads = [threading.Thread(target=job, args=[place]) for place in (0, 1)]
+    try:
+        for thread in threads:
+            thread.start()
+        while len(running()) < 2 and all(thread.is_alive() for thread in threads):
+            time.sleep(0.05)
+        stops[0].set()
+        threads[0].join(30)
+        assert (running(), list(ended)) == (["seed=701"], [0])
+    finally:
+        for stop, thread in zip(stops, threads, strict=True):
+            stop.set()
+            thread.join(30)
+    assert (running(), list(ended)) == ([], [0, 1])
