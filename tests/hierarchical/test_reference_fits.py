@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from arviz_stats.base import array_stats
 
 import premature_hier as ph
 from premature_hier.studies.latam.published import paper_groups
@@ -21,7 +22,10 @@ def assert_matches(fit, rows):
     alpha = rows[rows["parameter"] == "alpha"].set_index("population")
     found = fit.summary().loc[alpha.index]
     np.testing.assert_allclose(found["mean"], alpha["mean"], atol=0.01)
-    np.testing.assert_allclose(found["sd"], alpha["sd"], rtol=0.15)
+    # One rare excursion into a long tail (Costa Rica, in the high group) moves an sd by a fifth.
+    draws = fit.alpha.sel(population=list(alpha.index)).transpose("population", ...).to_numpy()
+    allowed = np.maximum(0.15 * alpha["sd"], 3 * array_stats.mcse(draws, method="sd"))
+    np.testing.assert_array_less((found["sd"] - alpha["sd"]).abs(), allowed)
     for row in rows[rows["parameter"] != "alpha"].itertuples():
         assert fit.posterior[row.parameter].mean() == pytest.approx(row.mean, abs=row.sd / 2)
 
