@@ -4,12 +4,12 @@ import io
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
 
 from premature_hier import __version__, advice
+from premature_hier.cli.option_groups import with_groups_expanded
 from premature_hier.errors import InputError, StanError
 
 COMMANDS = (
@@ -33,8 +33,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _name in COMMANDS:
-    if find_spec(f"premature_hier.cli.commands.{_name}"):
-        app.command(_name)(import_module(f"premature_hier.cli.commands.{_name}").command)
+    _command = import_module(f"premature_hier.cli.commands.{_name}").command
+    app.command(_name)(with_groups_expanded(_command))
 
 
 def _print_version(asked: bool) -> None:

@@ -1,8 +1,9 @@
 """Options that several commands share, and their parsing."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -41,9 +42,85 @@ Out = Annotated[
     Path | None, option("--out", "DIR", "Write the tables, figures and a report to this folder.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace results that are already in DIR.")]
+Checkpoint = Annotated[
+    Path | None, option("--checkpoint", "DIR", "Keep each fit here, and reuse those already there.")
+]
 Scheduler = Annotated[
     str | None, option("--scheduler", "ADDRESS", "Run the fits on this Dask cluster.")
 ]
+
+
+@dataclass
+class Reading:
+    """What the user says about the files."""
+
+    label: Labels = None
+    column: Columns = None
+    sheet: Sheet = None
+
+    def arguments(self) -> dict[str, Any]:
+        """Return these options as arguments of either reader."""
+        return {
+            "labels": pairs(self.label, "--label"),
+            "columns": pairs(self.column, "--column"),
+            "sheet": self.sheet,
+        }
+
+    def life_tables(self, files: list[str]) -> "pd.DataFrame":
+        from premature_hier.tables.life.reading import read_life_tables
+
+        return read_life_tables(files, **self.arguments())
+
+
+@dataclass
+class DeathsReading(Reading):
+    """The same, with what only files of deaths need."""
+
+    exposures: Annotated[
+        list[str] | None, option("--exposures", "FILE", "Person-years, if the deaths lack them.")
+    ] = None
+    spread_unstated: Annotated[
+        bool, typer.Option("--spread-unstated", help="Share deaths of unstated age among the ages.")
+    ] = False
+
+    def deaths(self, files: list[str]) -> "pd.DataFrame":
+        from premature_hier.tables.deaths.reading import read_deaths
+
+        unstated: Any = "spread" if self.spread_unstated else "keep"
+        return read_deaths(files, exposures=self.exposures, unstated=unstated, **self.arguments())
+
+
+@dataclass
+class OneYear:
+    """The choice of one table for each population."""
+
+    population: Populations = None
+    sex: Sex = None
+    year: Year = None
+
+    def arguments(self) -> dict[str, Any]:
+        return {"populations": self.population or None, "sex": self.sex, "year": self.year}
+
+
+@dataclass
+class AnyYears:
+    """The choice of any number of tables."""
+
+    population: Populations = None
+    sex: Sex = None
+    years: Annotated[
+        str | None,
+        typer.Option("--years", "--year", metavar="YEARS", help="2011, 1960-2019 or 'latest'."),
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        year = "latest" if str(self.years).strip().lower() == "latest" else year_list(self.years)
+        return {"populations": self.population or None, "sex": self.sex, "year": year}
+
+
+def comma_list(items: list[str] | None) -> list[str] | None:
+    """Parse an option whose values may be repeated, or joined with commas."""
+    return [part.strip() for item in items or [] for part in item.split(",")] or None
 
 
 def pairs(items: list[str] | None, flag: str) -> dict[str, str] | None:
@@ -58,6 +135,25 @@ def pairs(items: list[str] | None, flag: str) -> dict[str, str] | None:
     return parsed or None
 
 
+def numbers(items: list[str] | None, flag: str) -> dict[str, float] | None:
+    """Parse a repeated KEY=NUMBER option."""
+    return {key: _number(text, flag) for key, text in (pairs(items, flag) or {}).items()} or None
+
+
+def sample_size(items: list[str] | None) -> float | str | dict[str, float] | None:
+    """Parse --sample-size: a number, "deaths", or NAME=NUMBER for each population."""
+    if items and len(items) == 1 and "=" not in items[0]:
+        return "deaths" if items[0] == "deaths" else _number(items[0], "--sample-size")
+    return numbers(items, "--sample-size")
+
+
+def _number(text: str, flag: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{flag} needs a plain number, not {text!r}.") from None
+
+
 def year_list(text: str | None) -> list[int] | None:
     """Parse years such as "1960-2019" or "1990,2000,2010"."""
     if text is None:
@@ -69,14 +165,3 @@ def year_list(text: str | None) -> list[int] | None:
             raise InputError(f"Years are written 2011, 1960-2019 or 1990,2000, not {text!r}.")
         years += range(int(span[1]), int(span[2] or span[1]) + 1)
     return list(dict.fromkeys(years))
-
-
-def life_tables(
-    files: list[str], labels: list[str] | None, columns: list[str] | None, sheet: str | None
-) -> "pd.DataFrame":
-    """Read the life tables that a command was given."""
-    from premature_hier.tables.life.reading import read_life_tables
-
-    return read_life_tables(
-        files, labels=pairs(labels, "--label"), columns=pairs(columns, "--column"), sheet=sheet
-    )

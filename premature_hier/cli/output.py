@@ -5,9 +5,14 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
+from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import typer
+
+from premature_hier.cli.options import Force, Out
 from premature_hier.errors import DataWarning, InputError
 from premature_hier.files import atomic_path, write_text
 from premature_hier.names import listing
@@ -20,6 +25,46 @@ NOT_CONVERGED = 3  # the exit code
 
 _MOST_WARNINGS = 30
 _warned: ContextVar[Sequence[str]] = ContextVar("warned", default=())
+
+
+@dataclass
+class Folder:
+    """Where a command's results go. Without --out, it writes nothing."""
+
+    out: Out = None
+    force: Force = False
+
+    def claim(self, command: str, names: Iterable[str]) -> None:
+        """Refuse, before any work, to replace these files or the command's report."""
+        self._command = command
+        claim(self.out, [*names, *report_files(command)], self.force)
+
+    def write(self, names: Iterable[str], results: Iterable[Any]) -> None:
+        """Write tables and fitted results under claimed names.
+
+        A name without a result is cleared, since an earlier run's file would pass for this one's.
+        """
+        if self.out is None:
+            return
+        self.out.mkdir(parents=True, exist_ok=True)
+        for name, result in zip_longest(names, results):
+            if result is None:
+                (self.out / name).unlink(missing_ok=True)
+            elif name.endswith(".csv"):
+                write_tables(self.out, {name: result})
+            else:
+                result.save(self.out / name, overwrite=True)
+
+    def report(self, results: Iterable[Any], sources: Iterable[str] | None) -> None:
+        """Write the report of these results, which came from these files."""
+        if self.out is not None:
+            write_report(self.out, self._command, results, sources)
+
+
+def exit_unless(converged: bool) -> None:
+    """End with the code that says that the results, though written, should not be reported."""
+    if not converged:
+        raise typer.Exit(NOT_CONVERGED)
 
 
 def keeping_warnings(command: Callable[..., None]) -> Callable[..., None]:

@@ -39,7 +39,7 @@ def test_a_fit_that_did_not_converge_is_written_and_marked(cli, file, tmp_path, 
     ("arguments", "message"),
     [
         (["--population", "Panamma"], "Did you mean Panama"),
-        (["--prior", "gap=wide"], "--prior needs a number"),
+        (["--prior", "gap=wide"], "--prior needs a plain number"),
         (["--sample-size", "Panama=10"], "no number for Costa Rica"),
         (["--label", "male"], "KEY=VALUE"),
     ],

@@ -13,16 +13,22 @@ from premature_hier.progress import notice
 
 if TYPE_CHECKING:
     from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
-    from premature_hier.studies.groupings.comparison_result import GroupComparison
 
 _SUGGESTED = ("groups.csv", "memberships.csv", "evidence.csv", "moves.csv")
-_COMPARED = ("alpha.csv", "group_summary.csv", "shifts.csv", "findings.csv", "belonging.csv")
-_SAVED = "groupings.nc"
+_COMPARED = (
+    "alpha.csv",
+    "group_summary.csv",
+    "shifts.csv",
+    "findings.csv",
+    "belonging.csv",
+    "groupings.nc",
+)
 _SHIPPED = "United Nations, World Population Prospects 2024"
 
 
 @output.keeping_warnings
 def command(
+    *,
     files: Annotated[
         list[str] | None,
         typer.Argument(metavar="[FILE...]", help="Life tables. By default the shipped UN tables."),
@@ -47,23 +53,11 @@ def command(
     belonging: Annotated[
         bool, typer.Option(help="Score each population against each group.")
     ] = True,
-    priors: model_options.Preset = "paper",
-    prior: model_options.PriorChanges = None,
-    likelihood: model_options.Likelihood = "multinomial",
-    reference: model_options.Reference = "pooled",
-    sample_size: model_options.SampleSize = None,
-    min_age: model_options.MinAge = 5,
-    open_age: model_options.OpenAge = None,
-    chains: model_options.Chains = 4,
-    draws: model_options.Draws = 1000,
-    adapt_delta: model_options.AdaptDelta = None,
+    model: model_options.Model,
     seed: options.Seed = None,
-    label: options.Labels = None,
-    column: options.Columns = None,
-    sheet: options.Sheet = None,
+    reading: options.Reading,
     scheduler: options.Scheduler = None,
-    out: options.Out = None,
-    force: options.Force = False,
+    folder: output.Folder,
 ) -> None:
     """Suggest groups, or fit and compare your own.
 
@@ -78,9 +72,7 @@ def command(
         raise InputError(f"{flags}: only for suggesting groups, and --groups gives them already.")
     if years and bool(year) != fit:
         raise InputError("With --years, --fit and --year go together: --year is the one to fit.")
-    compared = (*_COMPARED, _SAVED) if groups or fit else ()
-    written = compared if groups else (*_SUGGESTED, *compared)
-    output.claim(out, [*written, *output.report_files("groups")], force)
+    folder.claim("groups", (() if groups else _SUGGESTED) + (_COMPARED if groups or fit else ()))
 
     from premature_hier.cli.cluster import executor_for
     from premature_hier.seeds import resolve_seed
@@ -88,15 +80,11 @@ def command(
     from premature_hier.studies.groupings.comparison import compare_groupings
     from premature_hier.tables.life.samples import sample_tables
 
-    seed = resolve_seed(seed)
-    ages: dict[str, Any] = {"min_age": min_age, "open_age": open_age}
-    model = model_options.model_arguments(
-        priors, prior, reference, sample_size, likelihood=likelihood, **ages
-    )
-    model |= {"chains": chains, "draws": draws, "adapt_delta": adapt_delta}
+    seed, arguments = resolve_seed(seed), model.arguments()
+    ages: dict[str, Any] = {"min_age": model.min_age, "open_age": model.open_age}
     if not files:
         notice("No FILE was given, so these are the shipped UN tables.")
-    tables = options.life_tables(files, label, column, sheet) if files else sample_tables()
+    tables = reading.life_tables(files) if files else sample_tables()
     sources = files or [_SHIPPED]
     chosen: Path | SuggestedGroups
     if groups is None:
@@ -105,13 +93,12 @@ def command(
             tables, populations=population, sex=sex, year=span, seed=seed, **ages, **tuning
         )
         print(chosen, end="\n\n" if fit else "\n", flush=True)
-        if out is not None:
-            _write_suggestion(out, chosen)
-            output.remove_report(out, "groups")  # now, since the fits may not finish
+        _write_suggestion(folder, chosen)
         if not fit:
-            if out is not None:
-                output.write_report(out, "groups", [chosen], sources)
+            folder.report([chosen], sources)
             return
+        if folder.out:
+            output.remove_report(folder.out, "groups")  # now, since the fits may not finish
     else:
         chosen = groups
     with executor_for(scheduler) as executor:
@@ -123,32 +110,21 @@ def command(
             belonging=belonging,
             seed=seed,
             executor=executor,
-            **model,
+            **arguments,
         )
     print(comparison)
-    if out is not None:
-        _write_comparison(out, comparison, belonging)
-        output.write_report(
-            out, "groups", [comparison] if groups else [comparison, chosen], sources
-        )
-    if not comparison.converged:
-        raise typer.Exit(output.NOT_CONVERGED)
+    frames = [comparison.summary(), comparison.group_summary(), comparison.shifts()]
+    scores = comparison.belonging() if belonging else None
+    folder.write(_COMPARED, [*frames, comparison.findings(), scores, comparison])
+    folder.report([comparison] if groups else [comparison, chosen], sources)
+    output.exit_unless(comparison.converged)
 
 
-def _write_suggestion(out: Path, suggestion: "SuggestedGroups") -> None:
+def _write_suggestion(folder: output.Folder, suggestion: "SuggestedGroups") -> None:
     import pandas as pd
 
     pairs = [(group, name) for group, names in suggestion.groups.items() for name in names]
     members = pd.DataFrame(pairs, columns=["group", "population"])
-    frames = members, suggestion.summary(), suggestion.evidence, suggestion.moves()
-    output.write_tables(out, dict(zip(_SUGGESTED, frames, strict=True)))
-
-
-def _write_comparison(out: Path, result: "GroupComparison", belonging: bool) -> None:
-    frames = [result.summary(), result.group_summary(), result.shifts(), result.findings()]
-    if belonging:
-        frames.append(result.belonging())
-    else:  # one left by an earlier run would pass for this run's
-        (out / "belonging.csv").unlink(missing_ok=True)
-    output.write_tables(out, dict(zip(_COMPARED, frames, strict=False)))
-    result.save(out / _SAVED, overwrite=True)
+    folder.write(
+        _SUGGESTED, [members, suggestion.summary(), suggestion.evidence, suggestion.moves()]
+    )

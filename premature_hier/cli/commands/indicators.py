@@ -27,27 +27,20 @@ w15_75: Kannisto's years lost from 15 to 75. lexis_share: Lexis's share of prema
 
 @output.keeping_warnings
 def command(
+    *,
     files: options.Files,
-    population: options.Populations = None,
-    sex: options.Sex = None,
-    years: Annotated[
-        str | None,
-        typer.Option("--years", "--year", metavar="YEARS", help="2011, 1960-2019 or 'latest'."),
-    ] = None,
+    chosen: options.AnyYears,
     standard_population: StandardPopulation = "who",
     ranks: Annotated[
         bool, typer.Option("--ranks", help="Rank the populations at each threshold, 50 to 85.")
     ] = False,
     csv: Csv = False,
-    label: options.Labels = None,
-    column: options.Columns = None,
-    sheet: options.Sheet = None,
-    out: options.Out = None,
-    force: options.Force = False,
+    reading: options.Reading,
+    folder: output.Folder,
 ) -> None:
     """Compute the usual measures of premature mortality for each life table."""
-    output.claim(out, [*_TABLES, *output.report_files("indicators")], force)
-    year = "latest" if str(years).strip().lower() == "latest" else options.year_list(years)
+    folder.claim("indicators", _TABLES)
+    wanted = chosen.arguments()
 
     from premature_hier.measures.indicators import indicators
     from premature_hier.measures.thresholds import rank_changes, threshold_ranks
@@ -55,20 +48,17 @@ def command(
     from premature_hier.tables.select import select
 
     weights = standard(standard_population)
-    tables = options.life_tables(files, label, column, sheet)
-    tables = select(tables, populations=population, sex=sex, year=year)
+    tables = select(reading.life_tables(files), **wanted)
     results = [indicators(tables, standard_population=weights)]
     if ranks:
         results.append(threshold_ranks(tables))
         results.append(rank_changes(results[1]))
-    if out is not None:
-        output.write_tables(out, dict(zip(_TABLES, results, strict=False)))
-        for name in _TABLES[len(results) :]:  # an earlier run's would pass for this one's
-            (out / name).unlink(missing_ok=True)
+    folder.write(_TABLES, results)
+    if folder.out:
         from premature_hier.report.table_measures import indicators as with_figures
 
         parts = [with_figures(results[0], tables), *results[1:2]]
-        output.write_report(out, "indicators", parts, files)
+        folder.report(parts, files)
     if csv:
         print(csv_text(results[1 if ranks else 0]), end="")
         return

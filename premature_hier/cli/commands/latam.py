@@ -3,17 +3,18 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
+from premature_hier import defaults
 from premature_hier.cli import model_options, options, output
 from premature_hier.cli.options import option
 from premature_hier.errors import InputError
+from premature_hier.names import listing
 
-_FILES = ("alpha.csv", "table1.csv", "distance.csv", "findings.csv")
+FILES = ("alpha.csv", "table1.csv", "distance.csv", "findings.csv", "latam.nc")
 
 
 @output.keeping_warnings
 def command(
+    *,
     data: Annotated[
         list[str] | None,
         option(
@@ -32,21 +33,18 @@ def command(
         list[str] | None,
         option("--priors", "NAME", "paper, authors_code or anchored. Repeatable; by default all."),
     ] = None,
-    chains: model_options.Chains = 4,
-    draws: model_options.Draws = 1000,
+    chains: model_options.Chains = defaults.CHAINS,
+    draws: model_options.Draws = defaults.DRAWS,
     seed: options.Seed = None,
-    label: options.Labels = None,
-    column: options.Columns = None,
-    sheet: options.Sheet = None,
+    reading: options.Reading,
     scheduler: options.Scheduler = None,
-    out: options.Out = None,
-    force: options.Force = False,
+    folder: output.Folder,
 ) -> None:
     """Rerun the paper's Latin American experiment, beside its Table 1.
 
     By default: males, in 2010 for the shipped tables and in the latest year for any others.
     """
-    output.claim(out, [*_FILES, *output.report_files("latam")], force)
+    folder.claim("latam", FILES)
 
     from premature_hier.cli.cluster import executor_for
     from premature_hier.studies.latam.published import SETUPS
@@ -54,14 +52,14 @@ def command(
 
     source: object = data[0] if data else None
     if data and [name.casefold() for name in data] != ["lambda"]:
-        source = options.life_tables(data, label, column, sheet)
-    elif label or column or sheet:
-        raise InputError("--label, --column and --sheet describe a file: give it with --data FILE.")
+        source = reading.life_tables(data)
+    elif flags := [f"--{name}" for name, value in vars(reading).items() if value]:
+        raise InputError(f"{listing(flags)} can only describe a file: give it with --data FILE.")
     with executor_for(scheduler) as executor:
         rerun = latam(
             source,
             groups=groups,
-            sex=sex or "male",
+            sex=sex or defaults.LATAM_SEX,
             year=year,
             priors=priors or SETUPS,
             chains=chains,
@@ -70,9 +68,8 @@ def command(
             executor=executor,
         )
     print(rerun)
-    if out is not None:
-        frames = rerun.summary(), rerun.table1(), rerun.distance(), rerun.findings()
-        output.write_tables(out, dict(zip(_FILES, frames, strict=True)))
-        output.write_report(out, "latam", [rerun], data)
-    if not rerun.converged:
-        raise typer.Exit(output.NOT_CONVERGED)
+    folder.write(
+        FILES, [rerun.summary(), rerun.table1(), rerun.distance(), rerun.findings(), rerun]
+    )
+    folder.report([rerun], data)
+    output.exit_unless(rerun.converged)

@@ -2,13 +2,9 @@
 
 import re
 from contextlib import suppress
-from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
-from premature_hier.cli import model_options as model
-from premature_hier.cli import options, output
+from premature_hier.cli import model_options, options, output
 from premature_hier.cli.cluster import executor_for
 from premature_hier.errors import InputError
 
@@ -30,80 +26,46 @@ Standard = Annotated[
         "Repeatable; by default all, or none with --alternative.",
     ),
 ]
-Checkpoint = Annotated[
-    Path | None,
-    options.option("--checkpoint", "DIR", "Keep each fit here, and reuse those already there."),
-]
-_TABLES = ("sensitivity.csv", "estimates.csv", "alternatives.csv", "pairs.csv", "findings.csv")
+_TABLES = ("sensitivity", "estimates", "alternatives", "pairs", "findings")
+FILES = (*(f"{name}.csv" for name in _TABLES), "sensitivity.nc")
 
 
 @output.keeping_warnings
 def command(
+    *,
     files: options.Files,
-    population: options.Populations = None,
-    sex: options.Sex = None,
-    year: options.Year = None,
+    chosen: options.OneYear,
     alternative: Alternatives = None,
     standard: Standard = None,
-    priors: model.Preset = "paper",
-    prior: model.PriorChanges = None,
-    likelihood: model.Likelihood = "multinomial",
-    reference: model.Reference = "pooled",
-    sample_size: model.SampleSize = None,
-    min_age: model.MinAge = 5,
-    open_age: model.OpenAge = None,
-    chains: model.Chains = 4,
-    draws: model.Draws = 1000,
-    adapt_delta: model.AdaptDelta = None,
+    model: model_options.Model,
     seed: options.Seed = None,
-    label: options.Labels = None,
-    column: options.Columns = None,
-    sheet: options.Sheet = None,
+    reading: options.Reading,
     scheduler: options.Scheduler = None,
-    checkpoint: Checkpoint = None,
-    out: options.Out = None,
-    force: options.Force = False,
+    checkpoint: options.Checkpoint = None,
+    folder: output.Folder,
 ) -> None:
     """Refit a group under other choices, and print how far α and the ranks move."""
-    output.claim(out, [*_TABLES, "sensitivity.nc", *output.report_files("sensitivity")], force)
+    folder.claim("sensitivity", FILES)
     own = [_changes(text) for text in alternative or []]
     from premature_hier.studies.sensitivity.analysis import sensitivity
 
-    tables = options.life_tables(files, label, column, sheet)
-    arguments = model.model_arguments(priors, prior, reference, sample_size)
+    tables, arguments = reading.life_tables(files), chosen.arguments() | model.arguments()
     with executor_for(scheduler) as executor:
         result = sensitivity(
             tables,
             alternatives=own or None,
-            standard=[k.replace("-", "_") for ks in standard or [] for k in ks.split(",")] or None,
-            populations=population or None,
-            sex=sex,
-            year=year,
-            likelihood=likelihood,
-            min_age=min_age,
-            open_age=open_age,
-            chains=chains,
-            draws=draws,
-            adapt_delta=adapt_delta,
+            standard=[kind.replace("-", "_") for kind in options.comma_list(standard) or []]
+            or None,
             seed=seed,
             executor=executor,
             checkpoint=checkpoint,
             **arguments,
         )
     print(result)
-    if out:
-        frames = (
-            result.summary,
-            result.estimates,
-            result.alternatives,
-            result.pairs,
-            result.findings,
-        )
-        output.write_tables(out, {name: f() for name, f in zip(_TABLES, frames, strict=True)})
-        result.save(out / "sensitivity.nc", overwrite=True)
-        output.write_report(out, "sensitivity", [result], files)
-    if not result.converged:
-        raise typer.Exit(output.NOT_CONVERGED)
+    frames = result.summary(), result.estimates(), result.alternatives(), result.pairs()
+    folder.write(FILES, [*frames, result.findings(), result])
+    folder.report([result], files)
+    output.exit_unless(result.converged)
 
 
 def _changes(text: str) -> dict[str, Any]:
@@ -125,7 +87,7 @@ def _changes(text: str) -> dict[str, Any]:
 
 def _value(key: str, text: str) -> Any:
     if key == "reference":
-        return model.model_arguments(reference=text)["reference"]
+        return model_options.reference(text)
     with suppress(ValueError):
         return float(text)
     return text

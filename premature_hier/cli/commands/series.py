@@ -1,16 +1,14 @@
 """`premature-hier series`."""
 
 from pathlib import Path
-from typing import Annotated
-
-import typer
+from typing import Annotated, Any
 
 from premature_hier import __version__
-from premature_hier.cli import model_options as model
-from premature_hier.cli import options, output
+from premature_hier.cli import model_options, options, output
 from premature_hier.cli.options import option
 
-RESULTS = ("series.csv", "diagnostics.csv", "series.nc", *output.report_files("series"))
+FILES = ("series.csv", "diagnostics.csv", "series.nc")
+RESULTS = (*FILES, *output.report_files("series"))
 
 BenchmarkYear = Annotated[
     int | None, option("--benchmark-year", "YEAR", "Hold this year's senescent curve fixed.")
@@ -31,36 +29,26 @@ Checkpoint = Annotated[
 
 @output.keeping_warnings
 def command(
+    *,
     files: options.Files,
     population: options.Populations = None,
     sex: options.Sex = None,
     years: options.Years = None,
     benchmark_year: BenchmarkYear = None,
     beside: Beside = None,
-    priors: model.Preset = "paper",
-    prior: model.PriorChanges = None,
-    likelihood: model.Likelihood = "multinomial",
-    reference: model.Reference = "pooled",
-    sample_size: model.SampleSize = None,
-    min_age: model.MinAge = 5,
-    open_age: model.OpenAge = None,
-    chains: model.Chains = 4,
-    draws: model.Draws = 1000,
-    adapt_delta: model.AdaptDelta = None,
+    model: model_options.Model,
     seed: options.Seed = None,
-    label: options.Labels = None,
-    column: options.Columns = None,
-    sheet: options.Sheet = None,
+    reading: options.Reading,
     scheduler: options.Scheduler = None,
     checkpoint: Checkpoint = None,
-    out: options.Out = None,
-    force: options.Force = False,
+    folder: output.Folder,
 ) -> None:
     """Fit a group in each year, and print α over time.
 
     If it is interrupted, run the same command again: only the missing years are fitted.
     """
-    output.claim(out, [], force)
+    out = folder.out
+    output.claim(out, [], folder.force)
     from pandas.util import hash_pandas_object
 
     from premature_hier.cli import resume
@@ -71,27 +59,18 @@ def command(
     from premature_hier.studies.series.year_by_year import fit_series
 
     checkpoint = checkpoint or (out or cache_dir()) / "checkpoints"
-    arguments = model.model_arguments(
-        priors,
-        prior,
-        reference,
-        sample_size,
-        populations=population or None,
-        sex=sex,
-        years=options.year_list(years),
-        benchmark_year=benchmark_year,
-        beside=beside or (),
-        likelihood=likelihood,
-        min_age=min_age,
-        open_age=open_age,
-        chains=chains,
-        draws=draws,
-        adapt_delta=adapt_delta,
-        seed=recorded_seed(checkpoint, seed),
-    )
-    tables = options.life_tables(files, label, column, sheet)
-    request = repr([__version__, arguments, prior, int(hash_pandas_object(tables).sum())])
-    output.claim(out, RESULTS, force or resume.is_resumed(out, RESULTS, request))
+    arguments: dict[str, Any] = model.arguments() | {
+        "populations": population or None,
+        "sex": sex,
+        "years": options.year_list(years),
+        "benchmark_year": benchmark_year,
+        "beside": beside or (),
+        "seed": recorded_seed(checkpoint, seed),
+    }
+    tables = reading.life_tables(files)
+    request = repr([__version__, arguments, model.prior, int(hash_pandas_object(tables).sum())])
+    folder.force |= resume.is_resumed(out, RESULTS, request)
+    folder.claim("series", FILES)
     try:
         with executor_for(scheduler) as executor:
             series = fit_series(tables, executor=executor, checkpoint=checkpoint, **arguments)
@@ -101,11 +80,8 @@ def command(
     print(series)
     if out:
         with resume.recorded(out, RESULTS, request):
-            frames = {"series.csv": series.summary(), "diagnostics.csv": series.diagnostics}
-            output.write_tables(out, frames)
-            series.save(out / "series.nc", overwrite=True)
-            output.write_report(out, "series", [series], files)
+            folder.write(FILES, [series.summary(), series.diagnostics, series])
+            folder.report([series], files)
     else:
         notice(f"The fits are kept in {checkpoint}, which you may delete.")
-    if not series.converged:
-        raise typer.Exit(output.NOT_CONVERGED)
+    output.exit_unless(series.converged)

@@ -26,6 +26,7 @@ def _option(metavar: str, help: str) -> Any:
 
 @output.keeping_warnings
 def command(
+    *,
     files: options.Files,
     value: Annotated[
         str | None, _option("COLUMN", "The column to follow. By default asyr, alpha or value.")
@@ -72,8 +73,7 @@ def command(
     ] = None,
     csv: Csv = False,
     sheet: options.Sheet = None,
-    out: options.Out = None,
-    force: options.Force = False,
+    folder: output.Folder,
 ) -> None:
     """Fit a joinpoint trend to each series in a table of values by year.
 
@@ -95,12 +95,12 @@ def command(
     aim = {name: setting for name, setting in given.items() if setting is not None}
     check_target(**aim)
     spans, known_joins = [_span(text) for text in span or []], options.year_list(joins)
-    output.claim(out, [*FILES.values(), *output.report_files("trend")], force)
+    folder.claim("trend", FILES.values())
     every = read_series(
         files,
         value=value,
         year_column=year_column,
-        by=[key.strip() for item in by for key in item.split(",")] if by else None,
+        by=options.comma_list(by),
         se=se or weighted,
         where=_filters(where, population=population, sex=[sex] if sex else None, cause=cause),
         years=options.year_list(years),
@@ -118,13 +118,11 @@ def command(
         permutations=permutations,
     )
     tables = trend_tables(trends)
-    if out is not None:
-        output.write_tables(out, {FILES[part]: frame for part, frame in tables.items()})
-        for part in FILES.keys() - tables.keys():  # an earlier run's would pass for this one's
-            (out / FILES[part]).unlink(missing_ok=True)
+    folder.write(FILES.values(), [tables.get(part) for part in FILES])
+    if folder.out:
         from premature_hier.report.trends import trends as account
 
-        output.write_report(out, "trend", [account(trends)], files)
+        folder.report([account(trends)], files)
     if csv:
         print(csv_text(tables["summary"]), end="")
     else:

@@ -15,6 +15,7 @@ from premature_hier.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+FILES = ("yll.csv", "leading_causes.csv")
 _INTERVALS = {
     "Dobson": "Poisson counts, by Dobson's method",
     "bounds on deaths": "the bounds on the deaths, carried through",
@@ -23,11 +24,8 @@ _INTERVALS = {
 
 @output.keeping_warnings
 def command(
+    *,
     files: options.Files,
-    exposures: Annotated[
-        list[str] | None,
-        typer.Option("--exposures", metavar="FILE", help="Person-years, if the deaths lack them."),
-    ] = None,
     by: Annotated[
         list[str] | None,
         typer.Option(
@@ -71,57 +69,36 @@ def command(
     top: Annotated[
         int, typer.Option(metavar="N", min=1, help="How many leading causes to print.")
     ] = 10,
-    spread_unstated: Annotated[
-        bool, typer.Option("--spread-unstated", help="Share deaths of unstated age among the ages.")
-    ] = False,
-    population: options.Populations = None,
-    sex: options.Sex = None,
-    years: Annotated[
-        str | None,
-        typer.Option("--years", "--year", metavar="YEARS", help="2011, 1960-2019 or 'latest'."),
-    ] = None,
+    chosen: options.AnyYears,
     csv: Csv = False,
-    label: options.Labels = None,
-    column: options.Columns = None,
-    sheet: options.Sheet = None,
-    out: options.Out = None,
-    force: options.Force = False,
+    reading: options.DeathsReading,
+    folder: output.Folder,
 ) -> None:
     """Compute the years of life lost (YLL), their rates, and their leading causes."""
-    output.claim(out, ["yll.csv", "leading_causes.csv", *output.report_files("yll")], force)
-    year = "latest" if str(years).strip().lower() == "latest" else options.year_list(years)
+    folder.claim("yll", FILES)
+    wanted = chosen.arguments()
     compared: Any = None if periods is None else [options.year_list(p) for p in periods.split(",")]
-    keys = [key.strip() for item in by for key in item.split(",")] if by else None
     if cause and causes:
         raise InputError("Give --cause or --causes, not both.")
 
     from premature_hier.measures.leading_causes import leading_causes
     from premature_hier.measures.yll import yll
     from premature_hier.tables.csv_out import csv_text
-    from premature_hier.tables.deaths.reading import read_deaths
     from premature_hier.tables.definition_files import read_cause_groups
     from premature_hier.tables.select import select
 
     settings: dict[str, Any] = {
         "standard_life": standard(standard_life),
         "standard_population": standard(standard_population),
-        "by": keys,
+        "by": options.comma_list(by),
         "causes": read_cause_groups(causes) if causes else _causes(cause),
         "hierarchy": read_cause_groups(hierarchy) if hierarchy else None,
         "level": level,
         "from_age": from_age,
         "to_age": math.inf if to_age is None else to_age,
-        "sex": sex,
+        "sex": wanted.pop("sex"),
     }
-    deaths = read_deaths(
-        files,
-        exposures=exposures,
-        labels=options.pairs(label, "--label"),
-        columns=options.pairs(column, "--column"),
-        sheet=sheet,
-        unstated="spread" if spread_unstated else "keep",
-    )
-    deaths = select(deaths, populations=population, year=year)
+    deaths = select(reading.deaths(files), **wanted)
     result = yll(deaths, **settings)
     ranking = None
     if periods or ("cause" in result and result["cause"].nunique() > 1 and "age" not in result):
@@ -131,12 +108,9 @@ def command(
             warnings.filterwarnings("ignore", ".* results are incomplete")  # said just before
             ranking = leading_causes(deaths, years=compared or every, **settings)
 
-    if out is not None:
-        tables = {"yll.csv": result} | ({} if ranking is None else {"leading_causes.csv": ranking})
-        output.write_tables(out, tables)
-        if ranking is None:  # an earlier run's would pass for this one's
-            (out / "leading_causes.csv").unlink(missing_ok=True)
-        output.write_report(out, "yll", tables.values(), [*files, *(exposures or [])])
+    folder.write(FILES, [result, ranking])
+    found = [result] if ranking is None else [result, ranking]
+    folder.report(found, [*files, *(reading.exposures or [])])
     if csv:
         print(csv_text(result), end="")
     else:

@@ -1,0 +1,34 @@
+"""Letting commands share options: a dataclass of them stands in a signature for all its fields."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+
+def with_groups_expanded(command: Callable[..., None]) -> Callable[..., None]:
+    """Return a command for Typer, which sees each field of a group as an option."""
+    groups: dict[str, Any] = {}
+    options: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(command).parameters.items():
+        if dataclasses.is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            options += inspect.signature(groups[name]).parameters.values()
+        else:
+            options.append(parameter)
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        filled = {
+            name: group(
+                **{field: given.pop(field) for field in inspect.signature(group).parameters}
+            )
+            for name, group in groups.items()
+        }
+        command(**given, **filled)
+
+    by_name = [option.replace(kind=option.KEYWORD_ONLY) for option in options]
+    run.__signature__ = inspect.Signature(by_name)  # type: ignore[attr-defined]
+    run.__annotations__ = {option.name: option.annotation for option in options}
+    return run
