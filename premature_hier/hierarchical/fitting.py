@@ -84,8 +84,8 @@ def fit(
     --------
     >>> group = ["Guatemala", "Nicaragua", "El Salvador"]
     >>> fit = ph.fit(ph.sample_tables(), populations=group, sex="male", year=2010, seed=1)
-    >>> fit.summary()["mean"].idxmax()
-    'El Salvador'
+    >>> fit.converged, fit.alpha.dims
+    (True, ('chain', 'draw', 'population'))
     """
     options = FitOptions(
         priors=priors,

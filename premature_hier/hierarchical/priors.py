@@ -41,7 +41,7 @@ class Priors:
 
     Examples
     --------
-    >>> Priors.preset("anchored").replace(gap=25).gap
+    >>> ph.Priors.preset("anchored").replace(gap=25).gap
     25.0
     """
 
@@ -82,11 +82,31 @@ class Priors:
 
     @staticmethod
     def preset(name: str) -> "Priors":
-        """Return the priors called "paper", "authors_code" or "anchored"."""
+        """Look up a named set of priors.
+
+        Parameters
+        ----------
+        name : str
+            "paper", "authors_code" or "anchored".
+
+        Returns
+        -------
+        Priors
+        """
         return PRESETS[match(name, PRESETS, "priors")]
 
     def replace(self, **changes: Any) -> "Priors":
-        """Return a copy with some values changed."""
+        """Copy the priors with some values changed.
+
+        Parameters
+        ----------
+        **changes
+            New values, by the names of the class's parameters.
+
+        Returns
+        -------
+        Priors
+        """
         fields = [field.name for field in dataclasses.fields(self)]
         changes = {match(name, fields, "prior setting"): value for name, value in changes.items()}
         if changes.get("gap") is not None:

@@ -82,7 +82,7 @@ def fit_series(
     Examples
     --------
     >>> group = {"populations": ["Denmark", "Norway", "Sweden"], "sex": "male"}
-    >>> series = ph.fit_series(ph.sample_tables(), years=[2005, 2010], priors="anchored", **group)
+    >>> series = ph.fit_series(ph.sample_tables(), years=[2000, 2010], priors="anchored", **group)
     >>> series.summary()["mean"].unstack().shape
     (2, 3)
     """
