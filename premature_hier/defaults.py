@@ -11,3 +11,7 @@ DRAWS = 1000
 
 # The paper's Table 1
 LATAM_SEX = "male"
+
+# Absolute measures and years of life lost
+STANDARD_POPULATION = "who"
+STANDARD_LIFE = "who_ghe"

@@ -5,7 +5,8 @@ import re
 from premature_hier.errors import InputError
 from premature_hier.names import fold
 
-SEXES = ("male", "female", "both")
+APART = ("male", "female")
+SEXES = (*APART, "both")
 
 # Regular expressions for whole words, matched against text without case or accents.
 WORDS = {

@@ -1,24 +1,26 @@
 """Absolute measures: every death between two fixed ages counts as premature."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from premature_hier import advice
+from premature_hier.defaults import STANDARD_POPULATION
 from premature_hier.errors import InputError
 from premature_hier.measures.counts.cause_groups import Causes
-from premature_hier.measures.counts.cells import PER, Cells, table_cells
 from premature_hier.measures.counts.cells_from_deaths import count_cells
-from premature_hier.measures.counts.death_counts import By, chosen_keys, load_counts
-from premature_hier.measures.counts.omissions import labelled, marked
-from premature_hier.measures.counts.tables_or_deaths import tables_or_deaths
+from premature_hier.measures.counts.chosen_deaths import By, chosen_deaths
 from premature_hier.measures.intervals import Estimate, share_estimate, with_limits
+from premature_hier.measures.result_cells import PER, Cells, table_cells
+from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.standards import Standard, population_between, shared_edges
 from premature_hier.measures.survival import Survival, check_limits, ratio
-from premature_hier.tables.select import Years, select
+from premature_hier.measures.tables_or_deaths import tables_or_deaths
+from premature_hier.tables.omissions import PART_YEAR, mentions
+from premature_hier.tables.select import Populations, Years, select
 
 _FIVE_YEAR_EDGES = np.r_[0, 1, np.arange(5, 200, 5), np.inf]
 
@@ -31,7 +33,7 @@ def death_rate(
     causes: Causes = None,
     exposures: Any = None,
     by: By = None,
-    populations: str | Iterable[str] | None = None,
+    populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
 ) -> pd.DataFrame:
@@ -65,7 +67,9 @@ def death_rate(
 
     Examples
     --------
-    >>> death_rate(sample_tables(), from_age=45, to_age=55, year=2010)  # doctest: +SKIP
+    >>> counts = {"age": ["0-29", "30-64", "65+"], "deaths": [9, 80, 400], "exposure": 10_000}
+    >>> ph.death_rate(pd.DataFrame(counts))["death_rate"].tolist()
+    [0.008]
     """
     check_limits(from_age, to_age, open_ended=True)
     cells = _cells(source, from_age, to_age, causes, exposures, by, populations, sex, year)
@@ -82,7 +86,7 @@ def probability_of_dying(
     causes: Causes = None,
     exposures: Any = None,
     by: By = None,
-    populations: str | Iterable[str] | None = None,
+    populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
 ) -> pd.DataFrame:
@@ -92,17 +96,24 @@ def probability_of_dying(
     q = 5m/(1 + 2.5m), which for chosen causes leaves the other causes out of account.
     ``causes="sdg_3_4_1"`` gives the indicator of that name, as WHO defines it.
 
-    The arguments and the result are as for `death_rate`.
+    Parameters
+    ----------
+    source, from_age, to_age, causes, exposures, by, populations, sex, year
+        As for `death_rate`.
+
+    Returns
+    -------
+    DataFrame
+        As for `death_rate`, with the column `probability_of_dying`.
 
     Examples
     --------
-    >>> probability_of_dying("deaths_by_icd_code.csv", causes="sdg_3_4_1")  # doctest: +SKIP
+    >>> q30_70 = ph.probability_of_dying(ph.sample_tables(), sex="female", year=2010)
     """
     check_limits(from_age, to_age)
     cells = _cells(source, from_age, to_age, causes, exposures, by, populations, sex, year)
     hazard = cells.total(_hazard_of_counts(cells) if _counted(cells) else _hazard_of_tables(cells))
-    value, lower, upper = (-np.expm1(-part) for part in hazard.estimate())
-    estimate = value, lower, upper
+    estimate = [-np.expm1(-part) for part in hazard.estimate()]
     return _result(cells, from_age, to_age, "probability_of_dying", estimate, hazard.method())
 
 
@@ -113,7 +124,7 @@ def share_of_deaths(
     to_age: float = 65,
     causes: Causes = None,
     by: By = None,
-    populations: str | Iterable[str] | None = None,
+    populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
 ) -> pd.DataFrame:
@@ -122,11 +133,19 @@ def share_of_deaths(
     From a life table it is (l_a − l_b)/l_0. From counts it is the observed share, within each
     cause, which needs no exposures but depends on how old the population is.
 
-    The arguments and the result are as for `death_rate`.
+    Parameters
+    ----------
+    source, from_age, to_age, causes, by, populations, sex, year
+        As for `death_rate`.
+
+    Returns
+    -------
+    DataFrame
+        As for `death_rate`, with the column `share_of_deaths`, from 0 to 1.
 
     Examples
     --------
-    >>> share_of_deaths(sample_tables(), to_age=70, year=2010)  # doctest: +SKIP
+    >>> under_70 = ph.share_of_deaths(ph.sample_tables(), to_age=70, year=2010)
     """
     check_limits(from_age, to_age, open_ended=True)
     source = tables_or_deaths(source, counts_only=causes is not None or by is not None)
@@ -145,27 +164,34 @@ def standardised_rate(
     *,
     from_age: float = 0,
     to_age: float = 75,
-    standard_population: Standard = "who",
+    standard_population: Standard = STANDARD_POPULATION,
     causes: Causes = None,
     exposures: Any = None,
     by: By = None,
-    populations: str | Iterable[str] | None = None,
+    populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
 ) -> pd.DataFrame:
     """Compute the directly age-standardised death rate between two ages, per 100,000.
 
     It is Σ w_a·m_a, with the weights normalised between the limits. Its interval is that of Dobson,
-    Kuulasmaa, Eberle and Scherer (1991). The other arguments are as for `death_rate`.
+    Kuulasmaa, Eberle and Scherer (1991).
 
     Parameters
     ----------
     standard_population : str or Series
         "who", "european_2013", "us_2000", "segi", or weights indexed by lower age bound.
+    source, from_age, to_age, causes, exposures, by, populations, sex, year
+        As for `death_rate`.
+
+    Returns
+    -------
+    DataFrame
+        As for `death_rate`, with the columns `standardised_rate` and `standard_population`.
 
     Examples
     --------
-    >>> standardised_rate(sample_tables(), standard_population="european_2013")  # doctest: +SKIP
+    >>> asr = ph.standardised_rate(ph.sample_tables("us"), standard_population="us_2000")
     """
     check_limits(from_age, to_age, open_ended=True)
     standard = population_between(standard_population, from_age, to_age)
@@ -183,17 +209,22 @@ def pyll(
     *,
     from_age: float = 0,
     to_age: float = 75,
-    standard_population: Standard = "who",
+    standard_population: Standard = STANDARD_POPULATION,
     causes: Causes = None,
     exposures: Any = None,
     by: By = None,
-    populations: str | Iterable[str] | None = None,
+    populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
 ) -> pd.DataFrame:
     """Compute the potential years of life lost before `to_age` (Romeder and McWhinnie 1977).
 
-    They are Σ deaths × (to_age − mean age at death). The arguments are as for `standardised_rate`.
+    They are Σ deaths × (to_age − mean age at death).
+
+    Parameters
+    ----------
+    source, from_age, to_age, standard_population, causes, exposures, by, populations, sex, year
+        As for `standardised_rate`.
 
     Returns
     -------
@@ -203,7 +234,7 @@ def pyll(
 
     Examples
     --------
-    >>> pyll(sample_tables(), to_age=70, year=2010)  # doctest: +SKIP
+    >>> before_70 = ph.pyll(ph.sample_tables(), to_age=70, year=2010)
     """
     check_limits(from_age, to_age)
     standard = population_between(standard_population, from_age, to_age)
@@ -229,7 +260,7 @@ def _cells(
     causes: Causes,
     exposures: Any,
     by: By,
-    populations: str | Iterable[str] | None,
+    populations: Populations,
     sex: str | None,
     year: Years,
     *,
@@ -244,10 +275,12 @@ def _cells(
         survival = Survival(tables)
         survival.require(from_age, to_age)
         return table_cells(tables, survival, from_age, to_age, real=real)
-    counts = load_counts(frame, populations=populations, sex=sex, year=year)
-    if rates and not counts.has_exposure:
-        raise InputError("A rate needs the population at risk. Give it with exposures=.")
-    keys = chosen_keys(counts, by, each_cause=causes is not None)
+    counts = chosen_deaths(frame, None, populations, sex, year)
+    if rates and not (counts.has_exposure or mentions(counts.rows["omissions"], PART_YEAR).all()):
+        raise InputError(
+            f"A rate needs the population at risk. Give it with {advice.named('exposures')}."
+        )
+    keys = counts.keys(by, each_cause=causes is not None)
     if "age" in keys:
         raise InputError("by cannot hold 'age' here. Choose ages with from_age and to_age.")
     groups = counts.catalogue.groups(causes)
@@ -293,4 +326,6 @@ def _result(
 ) -> pd.DataFrame:
     values = dict(zip((name, "lower", "upper"), estimate, strict=True))
     columns = {"from_age": from_age, "to_age": to_age, **values, **(more or {}), "interval": method}
-    return marked(labelled(cells.labels, columns))
+    return marked(
+        labelled(cells.labels.assign(omissions=cells.labels.get("omissions", "")), columns)
+    )

@@ -1,29 +1,29 @@
 """The usual measures of premature mortality, side by side."""
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from premature_hier.defaults import STANDARD_POPULATION
 from premature_hier.errors import warn
-from premature_hier.measures.counts.cells import PER, table_cells
-from premature_hier.measures.counts.omissions import labelled
 from premature_hier.measures.kannisto import years_lost
-from premature_hier.measures.lexis import lexis
+from premature_hier.measures.lexis import lexis_split
+from premature_hier.measures.result_cells import PER, table_cells
+from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.standards import Standard, population_between
 from premature_hier.measures.survival import Survival, ratio
+from premature_hier.measures.tables_or_deaths import chosen_tables
 from premature_hier.names import listing
-from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.select import Years, describe, select
+from premature_hier.tables.select import Populations, Years, describe
 
 
 def indicators(
     tables: Any,
     *,
-    standard_population: Standard = "who",
-    populations: str | Iterable[str] | None = None,
+    standard_population: Standard = STANDARD_POPULATION,
+    populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
 ) -> pd.DataFrame:
@@ -44,7 +44,7 @@ def indicators(
     -------
     DataFrame
         A row per table, with its labels and these columns. A measure whose ages the table does not
-        cover is NaN.
+        cover is NaN. If a table has `omissions`, they and `complete` come last.
 
         - `e0`: life expectancy at birth.
         - `m30_64`: the death rate from 30 to 65, (l_30 − l_65)/(T_30 − T_65).
@@ -62,10 +62,10 @@ def indicators(
 
     Examples
     --------
-    >>> indicators(sample_tables(), sex="male", year=2010)  # doctest: +SKIP
+    >>> measures = ph.indicators(ph.sample_tables(), sex="male", year=2010)
     """
     standard = population_between(standard_population, 0, 75)
-    tables = select(read_life_tables(tables), populations=populations, sex=sex, year=year)
+    tables = chosen_tables(tables, populations, sex, year)
     survival = Survival(tables)
     (l0, t0), (l30, t30), (l65, t65), (l70, _) = (survival.at(age) for age in (0, 30, 65, 70))
     columns: dict[str, Any] = {
@@ -91,7 +91,7 @@ def indicators(
             "Some measures are missing for tables whose closed age groups do not run from 0 to 75: "
             f"{listing((f'({name})' for name in short), 3)}."
         )
-    split = lexis(tables)
-    columns["modal_age"] = split["modal_age"].to_numpy()
-    columns["lexis_share"] = split["premature_share"].to_numpy()
-    return labelled(survival.labels, {**columns, "standard_population": standard.name})
+    split = lexis_split(survival)
+    columns["modal_age"] = split["modal_age"]
+    columns["lexis_share"] = split["premature_share"]
+    return marked(labelled(survival.labels, {**columns, "standard_population": standard.name}))

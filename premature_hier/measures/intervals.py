@@ -1,5 +1,6 @@
 """95% limits of counts of deaths, of their weighted sums, and of shares."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -10,7 +11,7 @@ from premature_hier.measures.survival import ratio
 _TAIL = 0.025
 _EXACT_BELOW = 10  # deaths
 
-Estimate = tuple[np.ndarray, np.ndarray, np.ndarray]  # value, lower, upper
+Estimate = Sequence[np.ndarray]  # value, lower, upper
 
 
 def poisson_limits(count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -71,19 +72,24 @@ def with_limits(name: str, estimate: Estimate) -> dict[str, np.ndarray]:
     return dict(zip((name, f"{name}_lower", f"{name}_upper"), estimate, strict=True))
 
 
-def share_estimate(part: WeightedSum, rest: WeightedSum) -> Estimate:
-    """Return part/(part + rest), with limits from both sums' limits on the log odds.
+def ratio_estimate(top: Estimate, bottom: Estimate) -> Estimate:
+    """Return the ratio of two independent estimates.
 
-    The distances to the limits add in squares (MOVER: Zou and Donner 2008).
+    The distances to their limits add in squares on the log scale (MOVER: Zou and Donner 2008).
     """
-    (a, a_low, a_high), (b, b_low, b_high) = part.estimate(), rest.estimate()
+    (a, a_low, a_high), (b, b_low, b_high) = top, bottom
+    value = ratio(a, b)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        down = np.exp(np.hypot(np.log(a / a_low), np.log(b_high / b)))
-        up = np.exp(np.hypot(np.log(a_high / a), np.log(b / b_low)))
-        lower, upper = a / (a + b * down), a / (a + b / up)
-    empty = (a == 0) | (b == 0)
-    lower = np.where(empty, ratio(a_low, a_low + b_high), lower)
-    upper = np.where(empty, ratio(a_high, a_high + b_low), upper)
-    share = ratio(a, a + b)
-    unknown = np.isnan(share)
-    return share, np.where(unknown, np.nan, lower), np.where(unknown, np.nan, upper)
+        lower = value / np.exp(np.hypot(np.log(a / a_low), np.log(b_high / b)))
+        upper = value * np.exp(np.hypot(np.log(a_high / a), np.log(b / b_low)))
+    return value, np.where(value == 0, 0, lower), np.where(value == 0, ratio(a_high, b_low), upper)
+
+
+def share_estimate(part: WeightedSum, rest: WeightedSum) -> Estimate:
+    """Return part/(part + rest), with the limits of the odds part/rest."""
+    (a, a_low, a_high), (b, b_low, b_high) = sums = part.estimate(), rest.estimate()
+    _, odds_low, odds_high = ratio_estimate(*sums)
+    share, empty = ratio(a, a + b), (a == 0) | (b == 0)
+    lower = np.where(empty, ratio(a_low, a_low + b_high), odds_low / (1 + odds_low))
+    upper = np.where(empty, ratio(a_high, a_high + b_low), 1 / (1 + ratio(1, odds_high)))
+    return share, *(np.where(np.isnan(share), np.nan, limit) for limit in (lower, upper))

@@ -1,6 +1,5 @@
 """Kannisto's years of adult life lost."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,14 +7,16 @@ import pandas as pd
 
 from premature_hier.errors import InputError, warn
 from premature_hier.measures.counts.cause_groups import Causes
-from premature_hier.measures.counts.cells import Cells
 from premature_hier.measures.counts.cells_from_deaths import count_cells
-from premature_hier.measures.counts.death_counts import chosen_keys, load_counts
-from premature_hier.measures.counts.omissions import labelled, marked
+from premature_hier.measures.counts.chosen_deaths import chosen_deaths
+from premature_hier.measures.result_cells import Cells
+from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.survival import Survival, check_limits, ratio
+from premature_hier.measures.tables_or_deaths import chosen_tables
 from premature_hier.names import listing
-from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.select import Years, describe, select
+from premature_hier.tables.labels.places import country
+from premature_hier.tables.omissions import joined
+from premature_hier.tables.select import Populations, Years, describe
 
 _LEAST_COVERAGE = 0.8  # of the deaths that the life table expects among the exposed
 
@@ -27,7 +28,7 @@ def kannisto(
     to_age: float = 75,
     deaths: Any = None,
     causes: Causes = None,
-    populations: str | Iterable[str] | None = None,
+    populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
 ) -> pd.DataFrame:
@@ -63,10 +64,10 @@ def kannisto(
 
     Examples
     --------
-    >>> kannisto(sample_tables(), to_age=80, year=2010)  # doctest: +SKIP
+    >>> before_80 = ph.kannisto(ph.sample_tables(), to_age=80, year=2010)
     """
     check_limits(from_age, to_age)
-    tables = select(read_life_tables(tables), populations=populations, sex=sex, year=year)
+    tables = chosen_tables(tables, populations, sex, year)
     survival = Survival(tables)
     survival.require(from_age, to_age)
     lost = years_lost(survival, from_age, to_age)
@@ -77,18 +78,20 @@ def kannisto(
         adults = survival.at(from_age)[0]
         in_childhood = (to_age - from_age) * (survival.at(0)[0] - adults)
         share = ratio(in_childhood, in_childhood + adults * lost)
-        return labelled(survival.labels, {**limits, "years_lost": lost, "childhood_share": share})
+        return marked(
+            labelled(survival.labels, {**limits, "years_lost": lost, "childhood_share": share})
+        )
 
-    counts = load_counts(deaths)
-    keys = chosen_keys(counts, None, each_cause=True)
+    counts = chosen_deaths(deaths)
+    keys = counts.keys(None)
     groups = counts.catalogue.groups(causes)
     cells = count_cells(counts, keys, groups, from_age, to_age, rates=False, wholes=True)
     table = _matching_tables(cells.labels, list(counts.strata), survival.labels)
     share = _shares(cells, table, survival, to_age)
     # A count that is missing from any cause moves the share of every other.
-    labels = cells.labels.assign(
-        omissions=cells.labels["omissions"].to_numpy()[cells.labels["whole"]]
-    )
+    of_tables = survival.labels.reindex(columns=["omissions"])["omissions"].to_numpy()[table]
+    of_deaths = cells.labels["omissions"].to_numpy()[cells.labels["whole"]]
+    labels = cells.labels.assign(omissions=joined(of_deaths, of_tables))
     result = labelled(labels, {**limits, "years_lost": share * lost[table], "share": share})
     result = result[(table >= 0) & ~labels["is_whole"]].drop(columns=["whole", "is_whole"])
     return marked(result.reset_index(drop=True))
@@ -108,6 +111,10 @@ def _matching_tables(cells: pd.DataFrame, strata: list[str], tables: pd.DataFram
     # The two sources of a single population need not agree on its name.
     if cells["population"].nunique() == tables["population"].nunique() == 1 and len(keys) > 1:
         named = {cells["population"].iloc[0], tables["population"].iloc[0]}
+        if len({country(name) for name in named} - {None}) > 1:
+            raise InputError(
+                f"The deaths and the tables are of two countries: {listing(sorted(named))}."
+            )
         if len(named) > 1:
             warn(f"Taking {' and '.join(sorted(named))} for the same population.")
             keys.remove("population")
@@ -135,8 +142,8 @@ def _shares(cells: Cells, table: np.ndarray, survival: Survival, to_age: float) 
     """Return each cell's share of its table's loss."""
     rows, bands = cells.rows, cells.bands(lambda edges: edges)
     cell = rows["cell"].to_numpy()
-    survivors, years = np.stack([survival.at(age) for age in cells.edges], axis=-1)
-    start, end = ((table[cell], np.searchsorted(cells.edges, bands[x])) for x in ("age", "end"))
+    survivors, years = np.stack([survival.at(age) for age in cells.grid.edges], axis=-1)
+    start, end = ((table[cell], cells.grid.place(bands[x])) for x in ("age", "end"))
     dying = survivors[start] - survivors[end]
     whole = cells.labels["is_whole"].to_numpy()[cell]
     all_causes = np.bincount(bands["band"], rows["deaths"].fillna(0) * whole)[bands["band"]]

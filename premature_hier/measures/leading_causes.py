@@ -3,23 +3,26 @@
 import math
 import numbers
 from collections.abc import Iterable
-from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from premature_hier import advice
+from premature_hier.defaults import STANDARD_LIFE, STANDARD_POPULATION
 from premature_hier.errors import InputError, warn
 from premature_hier.measures.counts.cause_groups import Catalogue, Causes, Groups, Hierarchy
-from premature_hier.measures.counts.death_counts import By, Counts, chosen_keys, load_counts
-from premature_hier.measures.counts.omissions import labelled, marked
+from premature_hier.measures.counts.chosen_deaths import By, Counts, chosen_deaths
+from premature_hier.measures.intervals import ratio_estimate, with_limits
+from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.standards import Standard
-from premature_hier.measures.survival import check_limits, ratio
+from premature_hier.measures.survival import check_limits
 from premature_hier.measures.yll import yll_of_counts
 from premature_hier.names import listing, match
 from premature_hier.tables.deaths.series import OTHER_CAUSES
-from premature_hier.tables.select import parse_years
+from premature_hier.tables.omissions import NO_ROWS, PART_YEAR, in_one, joined, mentions, phrases
+from premature_hier.tables.select import Populations, parse_years
 
 Period = int | Iterable[int]
 
@@ -33,8 +36,8 @@ def leading_causes(
     years: Period | Iterable[Period] | None = None,
     top: int | None = None,
     measure: str | None = None,
-    standard_life: Standard = "who_ghe",
-    standard_population: Standard = "who",
+    standard_life: Standard = STANDARD_LIFE,
+    standard_population: Standard = STANDARD_POPULATION,
     by: By = None,
     exposures: Any = None,
     causes: Causes = None,
@@ -42,19 +45,22 @@ def leading_causes(
     level: int | None = None,
     from_age: float = 0,
     to_age: float = math.inf,
-    populations: str | Iterable[str] | None = None,
+    populations: Populations = None,
     sex: str | None = None,
 ) -> pd.DataFrame:
     """Rank the causes of years of life lost in two periods, with the percent change between them.
 
-    Totals, and causes or groups that contain others, are not ranked among their parts. The
-    arguments that are not described here are as for `yll`.
+    Totals, and causes or groups that contain others, are not ranked among their parts.
 
     Parameters
     ----------
+    deaths, standard_life, standard_population, exposures, causes, hierarchy, level
+        As for `yll`.
+    from_age, to_age, populations, sex
+        As for `yll`.
     years : one or two periods, optional
         Each a year or a range of years to pool, such as ``(2000, range(2012, 2015))``. By default
-        the data's first and last years. One period gives only the columns that end in "_after".
+        the first and last whole years. One period gives only the columns that end in "_after".
     top : int, optional
         Keep the causes that rank this high in either period.
     measure : {"asyr", "yll"}, optional
@@ -76,34 +82,30 @@ def leading_causes(
 
     Examples
     --------
-    >>> leading_causes("causes.csv", years=(2000, 2015), sex="both", top=25)  # doctest: +SKIP
+    >>> counts = {"cause": ["Falls", "Falls", "Stroke", "Stroke"], "age": ["0-84", "85+"] * 2}
+    >>> ph.leading_causes(pd.DataFrame(counts).assign(deaths=[5, 9, 30, 60]))["cause"].tolist()
+    ['Stroke', 'Falls']
     """
     check_limits(from_age, to_age, open_ended=True)
     if top is not None and (not isinstance(top, numbers.Integral) or top < 1):
         raise InputError(f"top must be a whole number, 1 or more, not {top!r}.")
-    counts = load_counts(
-        deaths, exposures=exposures, hierarchy=hierarchy, populations=populations, sex=sex
-    )
-    keys = chosen_keys(counts, by, each_cause=True)
+    counts = chosen_deaths(deaths, exposures, populations, sex, hierarchy=hierarchy)
+    keys = counts.keys(by)
     keys = list(dict.fromkeys(key for key in (*keys, "cause") if key not in ("year", "period")))
     groups = _without_parents(counts.catalogue.groups(causes, level), counts.catalogue)
     if groups is None and len(counts.causes) == len(counts.catalogue.totals):
         raise InputError("The deaths are of all causes together, so there is nothing to rank.")
     periods = _periods(years, counts)
-    measure = _measure(measure, [_during(counts, period) for period in periods])
+    during = [counts.during(period) for period in periods]
+    measure = _measure(measure, during)
 
+    totals = [counts.catalogue.names[i] for i in counts.catalogue.totals] if groups is None else []
+    standards = standard_life, standard_population
     sides = {}
-    for side, period in zip(("after", "before"), reversed(periods), strict=False):
-        during = _during(counts, period)
-        standards = standard_life, standard_population
-        result = yll_of_counts(during, keys, groups, *standards, from_age, to_age, shares=False)
-        if groups is None:
-            unranked = [OTHER_CAUSES, *(counts.catalogue.names[i] for i in counts.catalogue.totals)]
-        else:
-            unranked = [OTHER_CAUSES]
-        sides[side] = result[~result["cause"].isin(unranked)].drop(
-            columns=["year", "period"], errors="ignore"
-        )
+    for side, chosen in zip(("after", "before"), reversed(during), strict=False):
+        result = yll_of_counts(chosen, keys, groups, *standards, from_age, to_age, shares=False)
+        ranked = result[~result["cause"].isin([OTHER_CAUSES, *totals])]
+        sides[side] = ranked.drop(columns=["year", "period"], errors="ignore")
     labels = [*sides["after"].columns[: sides["after"].columns.get_loc("deaths")]]
     labels.remove("omissions")
     contest = [
@@ -117,20 +119,22 @@ def leading_causes(
     notes, methods = [], []
     for side, period in zip(reversed(sides), periods, strict=True):
         found = rows[labels].merge(sides[side], on=labels, how="left")
+        if counts.absent_is_zero:
+            found.loc[found["omissions"].isna(), [measure, f"{measure}_lower"]] = 0
         per_year = max(len(period), 1) if measure == "yll" else 1
         rank = found[measure].groupby(within).rank(method="min", ascending=False)
         columns[f"period_{side}"] = _period_name(period)
         columns[f"rank_{side}"] = rank.astype("Int64")
         columns |= {f"value_{side}{end}": found[measure + end] / per_year for end in _ENDS}
-        lacking = found["omissions"].fillna("no rows")
+        lacking = found["omissions"].fillna("" if counts.absent_is_zero else NO_ROWS)
         prefix = f"{_period_name(period)}: " if len(periods) > 1 else ""
-        notes.append((prefix + lacking).where(lacking != "", ""))
+        notes.append([in_one(prefix + phrase for phrase in phrases(own)) for own in lacking])
         methods.append(found["interval"].where(found["interval"] != "none"))
     if len(periods) > 1:
         columns |= _change(columns)
     columns |= {name: rows[name] for name in _SETTINGS}
     columns["interval"] = methods[-1].fillna(methods[0]).fillna("none")
-    columns["omissions"] = ["; ".join(filter(None, own)) for own in zip(*notes, strict=True)]
+    columns["omissions"] = joined(*notes)
     result = labelled(rows[labels], columns)
     result = result.iloc[np.lexsort((result["rank_after"].fillna(len(result) + 1), within))]
     if top is not None:
@@ -159,7 +163,9 @@ def _periods(years: Any, counts: Counts) -> list[list[int]]:
     """Return one or two lists of years; an empty one stands for data without years."""
     known = sorted(int(year) for year in counts.strata["year"].dropna().unique())
     if years is None:
-        return [[year] for year in sorted({known[0], known[-1]})] if known else [[]]
+        partial = counts.rows.loc[mentions(counts.rows["omissions"], PART_YEAR), "stratum"].unique()
+        whole = sorted(set(known) - set(counts.strata["year"][partial].dropna())) or known
+        return [[year] for year in sorted({whole[0], whole[-1]})] if known else [[]]
     several = isinstance(years, Iterable) and not isinstance(years, str | range)
     periods = [sorted(set(parse_years(period))) for period in (years if several else [years])]
     if not 1 <= len(periods) <= 2 or not all(periods):
@@ -182,15 +188,6 @@ def _period_name(years: list[int]) -> str:
     return f"{years[0]}-{years[-1]}" if unbroken else listing(years, len(years))
 
 
-def _during(counts: Counts, years: list[int]) -> Counts:
-    if not years:
-        return counts
-    kept = counts.strata["year"].isin(years).to_numpy(bool)
-    rows = counts.rows[kept[counts.rows["stratum"]]]
-    rows = rows.assign(stratum=(kept.cumsum() - 1)[rows["stratum"]])
-    return replace(counts, strata=counts.strata[kept].reset_index(drop=True), rows=rows)
-
-
 def _measure(measure: str | None, periods: list[Counts]) -> str:
     exposed = [period.has_exposure for period in periods]
     if measure is None:
@@ -199,21 +196,16 @@ def _measure(measure: str | None, periods: list[Counts]) -> str:
         return "asyr" if all(exposed) else "yll"
     measure = match(measure, ("asyr", "yll"), "measure")
     if measure == "asyr" and not all(exposed):
-        raise InputError("Ranking by ASYR needs exposures in each period. Give exposures=.")
+        raise InputError(
+            f"Ranking by ASYR needs exposures in each period. Give {advice.named('exposures')}."
+        )
     return measure
 
 
 def _change(columns: dict[str, Any]) -> dict[str, np.ndarray]:
-    """Return the percent change, its limits adding in squares on the log scale (MOVER)."""
-    (old, old_low, old_high), (new, new_low, new_high) = (
+    """Return the percent change with its limits."""
+    new, old = (
         [columns[f"value_{side}{end}"].to_numpy(float) for end in _ENDS]
-        for side in ("before", "after")
+        for side in ("after", "before")
     )
-    factor = ratio(new, old)
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        lower = factor / np.exp(np.hypot(np.log(new / new_low), np.log(old_high / old)))
-        upper = factor * np.exp(np.hypot(np.log(new_high / new), np.log(old / old_low)))
-    lower = np.where(factor == 0, 0, lower)
-    upper = np.where(factor == 0, ratio(new_high, old_low), upper)
-    factors = factor, lower, upper
-    return {f"percent_change{end}": 100 * (x - 1) for end, x in zip(_ENDS, factors, strict=True)}
+    return with_limits("percent_change", [100 * (x - 1) for x in ratio_estimate(new, old)])

@@ -1,16 +1,18 @@
 """Lexis's split of deaths into infant, premature and normal ones, around the late modal age."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
 
+from premature_hier.measures.result_columns import labelled, marked
+from premature_hier.measures.survival import Survival
+from premature_hier.measures.tables_or_deaths import chosen_tables
 from premature_hier.skew_normal import Array
-from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.select import Years, key_columns, select
+from premature_hier.tables.select import Populations, Years, key_columns
 
 # The smoother is fixed, since its width moves the shares: a cubic spline for the log death rate,
 # with a penalty that pulls toward a straight line (Gompertz's law) where deaths are few.
@@ -37,7 +39,7 @@ _NUMBERS = [
 def lexis(
     tables: Any,
     *,
-    populations: str | Iterable[str] | None = None,
+    populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
 ) -> pd.DataFrame:
@@ -73,21 +75,27 @@ def lexis(
 
     Examples
     --------
-    >>> import premature_hier as ph
     >>> shares = ph.lexis(ph.sample_tables("us"))[["modal_age", "premature_share"]]
     """
-    tables = select(read_life_tables(tables), populations=populations, sex=sex, year=year)
-    result = _labels(tables)
-    numbers = np.full((len(result), len(_NUMBERS)), np.nan)
-    reasons = np.full(len(result), "", dtype=object)
-    in_open_group = np.zeros(len(result))
-    for rows, ages, survivors in _batches(tables):
+    survival = Survival(chosen_tables(tables, populations, sex, year))
+    return marked(labelled(survival.labels, lexis_split(survival)))
+
+
+def lexis_split(survival: Survival) -> dict[str, np.ndarray]:
+    """Return the columns of `lexis`."""
+    size = len(survival.labels)
+    numbers, reasons = np.full((size, len(_NUMBERS)), np.nan), np.full(size, "", dtype=object)
+    for rows, ages, survivors in _batches(survival):
         numbers[rows], reasons[rows] = _split(ages, survivors)
-        in_open_group[rows] = survivors[:, -1]
-    result[_NUMBERS] = numbers
-    extrapolated = in_open_group > result["normal_share"] / 2 * _MOST_IN_OPEN_GROUP
+    columns = dict(zip(_NUMBERS, numbers.T, strict=True))
+    in_open_group = survival.lx[survival.last] / survival.lx[survival.first]
+    extrapolated = in_open_group > columns["normal_share"] / 2 * _MOST_IN_OPEN_GROUP
     caution = "many deaths after the modal age lie in the open group, so the split is approximate"
-    return result.assign(reason=reasons.astype(str), caution=np.where(extrapolated, caution, ""))
+    return {
+        **columns,
+        "reason": reasons.astype(str),
+        "caution": np.where(extrapolated, caution, ""),
+    }
 
 
 def lexis_curves(tables: pd.DataFrame) -> pd.DataFrame:
@@ -96,9 +104,9 @@ def lexis_curves(tables: pd.DataFrame) -> pd.DataFrame:
     `observed` is the table's own deaths per year of age, as a share of all; `smoothed` is the curve
     whose peak is the modal age (from age 30); `normal` is its right side and the mirror image.
     """
-    labels, parts = _labels(tables), {}
+    life, parts = Survival(tables), {}
     shown = np.arange(0, _LAST, _STEP)
-    for rows, ages, survivors in _batches(tables):
+    for rows, ages, survivors in _batches(life):
         modes = _split(ages, survivors)[0][:, 0]
         for row, alive, mode in zip(rows, survivors, modes, strict=True):
             per_year = np.append(-np.diff(alive) / np.diff(ages), np.nan)
@@ -112,24 +120,17 @@ def lexis_curves(tables: pd.DataFrame) -> pd.DataFrame:
     curve_frame = pd.concat(parts.values()).reindex(
         columns=["age", "observed", "smoothed", "normal"]
     )
-    return labels.join(curve_frame).reset_index(drop=True)
+    return life.labels[key_columns(life.labels)].join(curve_frame).reset_index(drop=True)
 
 
-def _labels(tables: pd.DataFrame) -> pd.DataFrame:
-    return tables.loc[np.isinf(tables["width"]), key_columns(tables)].reset_index(drop=True)
-
-
-def _batches(tables: pd.DataFrame) -> Iterator[tuple[list[int], Array, Array]]:
+def _batches(survival: Survival) -> Iterator[tuple[list[int], Array, Array]]:
     """Yield the tables that share their age groups: their places, the ages, and l(x)/l(first)."""
-    ages, survivors = tables["age"].to_numpy(float), tables["lx"].to_numpy(float)
-    ends = np.flatnonzero(np.isinf(tables["width"].to_numpy(float))) + 1
-    starts = np.append(0, ends[:-1])
     alike = defaultdict(list)
-    for row, (start, end) in enumerate(zip(starts, ends, strict=True)):
-        alike[ages[start:end].tobytes()].append(row)
+    for row, (first, last) in enumerate(zip(survival.first, survival.last, strict=True)):
+        alike[survival.age[first : last + 1].tobytes()].append(row)
     for layout, rows in alike.items():
         shared = np.frombuffer(layout)
-        alive = survivors[starts[rows, None] + np.arange(len(shared))]
+        alive = survival.lx[survival.first[rows, None] + np.arange(len(shared))]
         yield rows, shared, alive / alive[:, :1]
 
 

@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.names import match
 from premature_hier.tables.labels.ages import parse_age
@@ -86,7 +87,7 @@ def population_between(standard: Standard, from_age: float, to_age: float) -> St
     if from_age < ages[0]:
         raise InputError(
             f"The standard population starts at age {ages[0]:g}. Give it weights from age "
-            f"{from_age:g}, or set from_age={ages[0]:g}."
+            f"{from_age:g}, or set {advice.option(from_age=float(ages[0]))}."
         )
     for limit in (from_age, to_age):
         if np.isinf(end) and ages[-1] < limit < end:
@@ -123,7 +124,7 @@ def life_expectancy(standard: Standard, age: np.ndarray, end: np.ndarray) -> tup
     if len(age) and age.min() < ages[0]:
         raise InputError(
             f"standard_life starts at age {ages[0]:g} and the deaths at {age.min():g}. Give it a "
-            f"value for every age group, or set from_age={ages[0]:g}."
+            f"value for every age group, or set {advice.option(from_age=float(ages[0]))}."
         )
     ends = np.r_[ages[1:], np.inf]
     group = np.searchsorted(ages, age, side="right") - 1

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
+from premature_hier.tables.omissions import gathered
 from premature_hier.tables.select import describe, key_columns
 
 # Deaths within a group have a density proportional to exp(tilt * u), u running from 0 to 1.
@@ -37,7 +38,10 @@ def inside_open_group(age: float, open_age: float, labels: dict[Any, Any]) -> In
 
 
 class Survival:
-    """The columns of tidy life tables as arrays, with a row of `labels` for each table."""
+    """The columns of tidy life tables as arrays, with a row of `labels` for each table.
+
+    The labels end in `omissions` if any table has some.
+    """
 
     def __init__(self, tables: pd.DataFrame) -> None:
         self.age, self.width, self.ax, self.lx, self.Tx = (
@@ -47,6 +51,11 @@ class Survival:
         self.first = np.r_[0, self.last[:-1] + 1]
         self.table = np.repeat(np.arange(len(self.last)), self.last - self.first + 1)
         self.labels = tables[key_columns(tables)].iloc[self.first].reset_index(drop=True)
+        if (
+            "omissions" in tables
+            and (said := gathered(tables["omissions"], self.table, len(self.last))).any()
+        ):
+            self.labels["omissions"] = said
 
     def covers(self, age: float) -> np.ndarray:
         """Say which tables know their survivors at this age."""

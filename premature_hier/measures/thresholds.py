@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from premature_hier.defaults import STANDARD_POPULATION
 from premature_hier.errors import InputError
 from premature_hier.measures.absolute import (
     death_rate,
@@ -14,19 +15,15 @@ from premature_hier.measures.absolute import (
     share_of_deaths,
     standardised_rate,
 )
-from premature_hier.measures.counts.omissions import labelled
+from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.standards import Standard
+from premature_hier.measures.survival import Survival
+from premature_hier.measures.tables_or_deaths import chosen_tables
 from premature_hier.names import match
-from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.select import Years, describe, key_columns, select
+from premature_hier.tables.select import Populations, Years, describe, key_columns
 
-_MEASURES: dict[str, Callable[..., pd.DataFrame]] = {
-    "death_rate": death_rate,
-    "probability_of_dying": probability_of_dying,
-    "share_of_deaths": share_of_deaths,
-    "standardised_rate": standardised_rate,
-    "pyll": pyll,
-}
+_FUNCTIONS = death_rate, probability_of_dying, share_of_deaths, standardised_rate, pyll
+_MEASURES: dict[str, Callable[..., pd.DataFrame]] = {each.__name__: each for each in _FUNCTIONS}
 _STANDARDISED = ("standardised_rate", "pyll")
 
 
@@ -36,8 +33,8 @@ def threshold_ranks(
     thresholds: Iterable[float] = range(50, 86, 5),
     measure: str = "death_rate",
     from_age: float = 0,
-    standard_population: Standard = "who",
-    populations: str | Iterable[str] | None = None,
+    standard_population: Standard = STANDARD_POPULATION,
+    populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
 ) -> pd.DataFrame:
@@ -71,15 +68,15 @@ def threshold_ranks(
 
     Examples
     --------
-    >>> threshold_ranks(sample_tables(), populations=["Ireland", "Portugal"])  # doctest: +SKIP
+    >>> ranks = ph.threshold_ranks(ph.sample_tables(), populations=["Ireland", "Portugal"])
     """
     measure = match(measure, _MEASURES, "measure")
     several = isinstance(thresholds, Iterable) and not isinstance(thresholds, str)
     ages: list[Any] = list(thresholds) if several else [thresholds]
     if not ages:
         raise InputError("thresholds is empty. Give ages such as [65, 75].")
-    tables = select(read_life_tables(tables), populations=populations, sex=sex, year=year)
-    keys = key_columns(tables)
+    tables = chosen_tables(tables, populations, sex, year)
+    labels, tables = Survival(tables).labels, tables.drop(columns="omissions", errors="ignore")
     options = {"standard_population": standard_population} if measure in _STANDARDISED else {}
     parts = []
     for age in dict.fromkeys(ages):
@@ -87,7 +84,7 @@ def threshold_ranks(
         value = result["standardised_rate" if options else measure]
         named = {name: result[name] for name in options}
         columns = {"measure": measure, **named, "from_age": from_age, "threshold": age}
-        parts.append(labelled(result[keys], {**columns, "value": value}))
+        parts.append(labelled(labels, {**columns, "value": value}))
     ranks = pd.concat(parts).sort_values("threshold", kind="stable").sort_index(kind="stable")
     ranks = ranks.reset_index(drop=True)
     rivals = ranks.groupby([*_contest(ranks), "threshold"], dropna=False)["value"]
@@ -96,17 +93,26 @@ def threshold_ranks(
     ranks["rank"] = rivals.rank(method="min").astype("Int64")
     changes = _changes(ranks)
     passed = changes.groupby("row")["overtakes"].agg("; ".join)
-    return ranks.assign(overtakes=passed.reindex(ranks.index, fill_value=""))
+    return marked(ranks.assign(overtakes=passed.reindex(ranks.index, fill_value="")))
 
 
 def rank_changes(ranks: pd.DataFrame) -> pd.DataFrame:
-    """List the pairs that change places in what `threshold_ranks` returned.
+    """List the pairs of populations that change places from one threshold to the next.
+
+    Parameters
+    ----------
+    ranks : DataFrame
+        What `threshold_ranks` returned.
 
     Returns
     -------
     DataFrame
         A row per change: the `population` that has the lower mortality at `threshold`, and the one
         it `overtakes`, which had the lower mortality at `previous_threshold`.
+
+    Examples
+    --------
+    >>> changes = ph.rank_changes(ph.threshold_ranks(ph.sample_tables(), sex="male", year=1990))
     """
     if not isinstance(ranks, pd.DataFrame) or not {"measure", "threshold", "value"} <= set(ranks):
         raise InputError("rank_changes takes the frame that threshold_ranks returns.")
@@ -118,7 +124,7 @@ def rank_changes(ranks: pd.DataFrame) -> pd.DataFrame:
 
 
 def _keys(ranks: pd.DataFrame) -> list[str]:
-    return list(ranks.columns[: ranks.columns.get_loc("measure")])
+    return key_columns(ranks.iloc[:, : ranks.columns.get_loc("measure")])
 
 
 def _entrant(ranks: pd.DataFrame) -> list[str]:

@@ -1,19 +1,20 @@
 """Years of life lost against a standard life expectancy."""
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from premature_hier import advice
+from premature_hier.defaults import STANDARD_LIFE, STANDARD_POPULATION
 from premature_hier.errors import warn
 from premature_hier.measures.counts.cause_groups import Causes, Groups, Hierarchy
-from premature_hier.measures.counts.cells import PER
 from premature_hier.measures.counts.cells_from_deaths import count_cells
-from premature_hier.measures.counts.death_counts import By, Counts, chosen_keys, load_counts
-from premature_hier.measures.counts.omissions import joined, labelled, marked
+from premature_hier.measures.counts.chosen_deaths import By, Counts, chosen_deaths
 from premature_hier.measures.intervals import share_estimate, with_limits
+from premature_hier.measures.result_cells import PER
+from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.standards import (
     INTO_OPEN_GROUP,
     Standard,
@@ -21,7 +22,8 @@ from premature_hier.measures.standards import (
     population_between,
 )
 from premature_hier.measures.survival import check_limits
-from premature_hier.tables.select import Years
+from premature_hier.tables.omissions import joined
+from premature_hier.tables.select import Populations, Years
 
 _EARLY_OPEN_AGE = 80  # below it, deaths in the open group come well over five years into it
 
@@ -29,8 +31,8 @@ _EARLY_OPEN_AGE = 80  # below it, deaths in the open group come well over five y
 def yll(
     deaths: Any,
     *,
-    standard_life: Standard = "who_ghe",
-    standard_population: Standard = "who",
+    standard_life: Standard = STANDARD_LIFE,
+    standard_population: Standard = STANDARD_POPULATION,
     by: By = None,
     exposures: Any = None,
     causes: Causes = None,
@@ -38,7 +40,7 @@ def yll(
     level: int | None = None,
     from_age: float = 0,
     to_age: float = math.inf,
-    populations: str | Iterable[str] | None = None,
+    populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
 ) -> pd.DataFrame:
@@ -87,18 +89,13 @@ def yll(
 
     Examples
     --------
-    >>> yll("causes.csv", exposures="CZE.Exposures_1x1.txt", by=["year", "sex"])  # doctest: +SKIP
+    >>> counts = pd.DataFrame({"age": ["0-39", "40-79", "80+"], "deaths": [10, 50, 40]})
+    >>> ph.yll(counts, standard_life={0: 70, 40: 30, 80: 5})["yll"].tolist()
+    [2400.0]
     """
     check_limits(from_age, to_age, open_ended=True)
-    counts = load_counts(
-        deaths,
-        exposures=exposures,
-        hierarchy=hierarchy,
-        populations=populations,
-        sex=sex,
-        year=year,
-    )
-    keys = chosen_keys(counts, by, each_cause=True)
+    counts = chosen_deaths(deaths, exposures, populations, sex, year, hierarchy)
+    keys = counts.keys(by)
     groups = counts.catalogue.groups(causes, level)
     standards = standard_life, standard_population
     return marked(yll_of_counts(counts, keys, groups, *standards, from_age, to_age))
@@ -120,12 +117,12 @@ def yll_of_counts(
     cells = count_cells(counts, by, groups, from_age, to_age, wholes=True)
     age, end = cells.rows["age"].to_numpy(), cells.rows["end"].to_numpy()
     life, lost = life_expectancy(standard_life, age, end)
-    open_age = age[np.isinf(end)].min(initial=math.inf)
+    open_age = age[np.isinf(end) & (cells.rows["deaths"] > 0)].min(initial=math.inf)
     if isinstance(standard_life, str) and open_age < _EARLY_OPEN_AGE:
         warn(
             f"Deaths at {open_age:g}+ are valued as deaths at {open_age + INTO_OPEN_GROUP:g}, "
             "which overstates their loss if most are older. Use finer ages, or your own "
-            "standard_life."
+            f"{advice.named('standard_life')}."
         )
     number = cells.total(lost)
     whole, is_whole = cells.labels["whole"].to_numpy(), cells.labels["is_whole"].to_numpy()

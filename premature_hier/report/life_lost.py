@@ -6,7 +6,6 @@ import pandas as pd
 
 from premature_hier import plots
 from premature_hier.display.references import MARTINEZ
-from premature_hier.measures.counts.omissions import age_label
 from premature_hier.plots.text import identify
 from premature_hier.report import measure_text, ranges
 from premature_hier.report.content import (
@@ -21,6 +20,7 @@ from premature_hier.report.content import (
     phrase,
 )
 from premature_hier.report.measure_plot import measure_plot
+from premature_hier.tables.deaths.series import span_name
 
 _NO_RATES = (
     "Without the population at risk there are no rates. Numbers of years depend on a population's "
@@ -49,7 +49,7 @@ def yll(rows: pd.DataFrame) -> Section:
     if by_age:
         figure = Figure("yll_by_age", "Years of life lost by age", partial(plots.yll_by_age, rows))
         groups = zip(rows["age"], rows["age"] + rows["width"], strict=True)
-        rows = rows.assign(age=[f"age {age_label(*group)}" for group in groups])
+        rows = rows.assign(age=[f"age {span_name(*group)}" for group in groups])
         keys = [key for key in keys if key != "width"]
     shown, note = ranges.for_table(rows, keys)
     if ranges.by_cause(rows, keys) and not by_age and len(ranges.latest(shown, keys)) == len(shown):

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 # The phrases that are acted on. Any other is only passed along.
 PART_YEAR = "part of a year"  # such deaths are given no exposure, and so no rate
 ABSENT = "no row in the source"  # the row is there for its person-years
+NO_ROWS = "no rows"  # begins what a result says of rows that may be absent for having no deaths
 
 _BETWEEN = "; "
 
@@ -31,6 +32,13 @@ def joined(*columns: ArrayLike) -> np.ndarray:
         number, pairs = pd.factorize(number * len(cells) + codes)
         texts = [in_one([texts[pair // len(cells)], cells[pair % len(cells)]]) for pair in pairs]
     return np.array(texts, dtype=object)[number]
+
+
+def without_phrase(omissions: ArrayLike, phrase: str) -> np.ndarray:
+    """Take one phrase out of a column."""
+    codes, cells = pd.factorize(pd.Series(omissions), use_na_sentinel=False)
+    texts = [in_one(own for own in phrases(cell) if own != phrase) for cell in cells]
+    return np.array(texts, dtype=object)[codes]
 
 
 def gathered(omissions: ArrayLike, group: np.ndarray, groups: int) -> np.ndarray:

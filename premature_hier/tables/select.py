@@ -37,6 +37,7 @@ def each_table(frame: pd.DataFrame) -> Iterator[tuple[dict[str, Any], pd.DataFra
 def describe(labels: dict[str, Any]) -> str:
     """Name a table in a message: 'SWE, male, 2010'."""
     shown = {key: value for key, value in labels.items() if not pd.isna(value)}
+    shown.pop("omissions", None)
     if "period" in shown:
         shown.pop("year", None)
     return ", ".join(str(value) for value in shown.values()) or "the table"

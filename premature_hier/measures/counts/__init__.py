@@ -1,1 +1,1 @@
-"""From deaths and person-years to the cells of a result, and what each cell lacks."""
+"""Counts of deaths: choosing them, pooling their people and causes, and tabulating them."""

@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from premature_hier import advice
 from premature_hier.errors import InputError, warn
 from premature_hier.names import fold, listing, match
-from premature_hier.tables.deaths.series import ALL_CAUSES
+from premature_hier.tables.deaths.series import ALL_CAUSES, BY_CHANCE
+from premature_hier.tables.deaths.stratifiers import names_total
+from premature_hier.tables.deaths.totals import sum_of_others
 from premature_hier.tables.labels import icd
 
 Causes = str | Iterable[str | int] | Mapping[str, Any] | None
@@ -30,22 +33,8 @@ BUILT_IN = {
     "major_ncds": _MAJOR_NCDS,
     "sdg_3_4_1": {"Four major NCDs": [codes for part in _MAJOR_NCDS.values() for codes in part]},
 }
-_TOTAL = re.compile(r"all|total|all[ -]causes?( of death)?|total deaths|all deaths")
+_OF_WHICH = re.compile(r"\W*(of which|dont|davon|darunter|di cui|de l[oa]s cuales|waarvan)\b")
 _SLACK = 0.02  # by which rounded or modelled parts may exceed their parent
-
-
-def cause_columns(frame: pd.DataFrame, keys: list[str]) -> list[str]:
-    """Return "cause" and the keys that describe it. They divide the deaths but not the people."""
-
-    def describes(key: str) -> bool:
-        if key == "cause" or re.search(r"^cause|icd", fold(key)):
-            return True
-        if key in ("population", "sex", "year", "period"):
-            return False
-        pairs = frame[["cause", key]].drop_duplicates()
-        return pairs[key].nunique(dropna=False) > 1 and not pairs["cause"].duplicated().any()
-
-    return [key for key in keys if describes(key)]
 
 
 class Catalogue:
@@ -67,9 +56,17 @@ class Catalogue:
                 codes or icd.of_letters(name)
                 for name, codes in zip(self.names, self.codes, strict=True)
             ]
-        self.totals = {i for i, name in enumerate(self._folded) if _TOTAL.fullmatch(name)}
+        self.totals = {i for i, name in enumerate(self.names) if names_total(name)}
         self.tree = _flatten(hierarchy, "hierarchy") if hierarchy is not None else {}
         self.parts = self._parts_by_code()
+        for i, name in enumerate(self._folded):
+            if _OF_WHICH.match(name):
+                parent = max(
+                    (j for j in range(i) if not _OF_WHICH.match(self._folded[j])), default=i
+                )
+                self.parts[parent] = self.parts.get(parent, set()) | {i} - {parent}
+        if not (self.totals or self.tree):
+            self.totals = self._unnamed_total()
         others = set(range(len(self.names))) - self.totals
         for node in self.tree:
             inside = self._members([node])
@@ -146,7 +143,7 @@ class Catalogue:
             elif item in self.tree and (groups or item not in path):
                 parents = (item,) if groups else (*path, item)
                 found |= self._named(item) | self._members(self.tree[item], None, parents)
-            elif _TOTAL.fullmatch(fold(item)):
+            elif names_total(item):
                 found |= set(range(len(self.names)))
             elif named := self._named(item):
                 found |= named
@@ -194,25 +191,61 @@ class Catalogue:
                 for i in np.flatnonzero(near).tolist()
                 if self.codes[i] != outer and icd.within(self.codes[i], outer)
             }
-        # Beside I21.0 and I21.9, a small I21 holds the deaths coded no further, not their sum.
-        return {
-            parent: inner
-            for parent, inner in parts.items()
-            if inner and self._excess(parent, [i for i in inner if not parts[i]]) <= _SLACK
-        }
+        parts = {parent: inner for parent, inner in parts.items() if inner}
+        categories = [parent for parent in parts if icd.is_single(self.codes[parent])]
+        if categories and not self._are_sums(categories, parts):
+            parts = {parent: parts[parent] for parent in parts if parent not in categories}
+        for parent in [p for p in parts if self._excess(p, parts) > _SLACK]:
+            warn(
+                f"The causes within the codes of {self.names[parent]!r} have more deaths than it "
+                "has, so it was taken to hold only the rest of those codes."
+            )
+            del parts[parent]
+        return parts
 
-    def _excess(self, parent: int, parts: list[int]) -> float:
+    def _are_sums(self, categories: list[int], parts: dict[int, set[int]]) -> bool:
+        """Say whether I21 beside I21.0 is the sum of its subcodes, or the deaths coded no further.
+
+        A list does one or the other throughout, so all its categories are judged together.
+        """
+        excess = [self._excess(parent, parts) for parent in categories]
+        if max(excess) > _SLACK:
+            return False
+        if len(categories) < len(parts):  # it has wider sums too
+            return True
+        subcodes = {i for i, codes in enumerate(self.codes) if icd.is_subcode(codes)}
+        placed = 2 * len(subcodes & set().union(*parts.values())) > len(subcodes)
+        equal = min(excess) > -_SLACK
+        if placed and not equal:
+            warn(
+                f"{listing((self.names[i] for i in categories), 4)}: each was taken to include its "
+                "subcodes, though they do not add up to it. If it holds only the deaths that were "
+                "coded no further, write it as an unspecified subcode, such as I21.9."
+            )
+        return placed or (equal and self._deaths[:, categories].sum() >= BY_CHANCE)
+
+    def _excess(self, parent: int, parts: dict[int, set[int]]) -> float:
         """Return by what share the parts' deaths exceed the parent's, where it has rows."""
-        own = self._deaths[:, [parent]]
-        return self._deaths[:, parts].sum(axis=1)[own.indices].sum() / max(own.sum(), 1e-9) - 1
+        own, finest = self._deaths[:, [parent]], [i for i in parts[parent] if i not in parts]
+        return self._deaths[:, finest].sum(axis=1)[own.indices].sum() / max(own.sum(), 1e-9) - 1
+
+    def _unnamed_total(self) -> set[int]:
+        """Find a cause without codes that has the deaths of all the others, whatever its name."""
+        cells = self._deaths.tocoo()
+        labels = pd.DataFrame({"stratum": cells.row, "cause": cells.col})
+        found = set(cells.col[sum_of_others(labels, cells.data, ["cause"])].tolist())
+        found = {i for i in found if not self.codes[i] and len(self.names) > 3}
+        for i in found:
+            warn(f"{self.names[i]!r} has the deaths of all the other causes, and was not added.")
+        return found
 
     def _check_totals(self) -> None:
         for total in self.totals & set(self.parts):
-            excess = self._excess(total, [i for i in self.parts[total] if i not in self.parts])
+            excess = self._excess(total, self.parts)
             if excess > _SLACK:
                 warn(
                     f"The causes add up to {excess:.0%} more than {self.names[total]!r}. If some "
-                    "contain others, say which with hierarchy= (--hierarchy)."
+                    f"contain others, say which with {advice.named('hierarchy')}."
                 )
 
     def _level(self, level: int) -> Groups:
@@ -220,9 +253,7 @@ class Catalogue:
             raise InputError(f"level must be a whole number from 1, the broadest, not {level!r}.")
         children = {child for node in self.tree for child in self.tree[node] if child != node}
         nodes = [node for node in self.tree if node not in children]
-        nodes = [
-            n for top in nodes for n in (self.tree[top] if _TOTAL.fullmatch(fold(top)) else [top])
-        ]
+        nodes = [n for top in nodes for n in (self.tree[top] if names_total(top) else [top])]
         for _ in range(min(level - 1, len(self.tree))):
             nodes = [child for node in nodes for child in self.tree.get(node, [node])]
         groups = {node: self._members([node]) for node in nodes}

@@ -1,21 +1,41 @@
 """Counts of deaths and their person-years, gathered into the cells of a result."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from premature_hier.errors import InputError
+from premature_hier import advice
+from premature_hier.errors import InputError, warn
 from premature_hier.measures.counts.cause_groups import Groups
-from premature_hier.measures.counts.cells import Cells, common_cuts, coverage
-from premature_hier.measures.counts.death_counts import Counts, distinct, take
-from premature_hier.measures.counts.omissions import age_notes, count_notes, joined
-from premature_hier.measures.counts.pooling import link_causes, pool_strata, warn_of_absent_causes
+from premature_hier.measures.counts.chosen_deaths import Counts
+from premature_hier.measures.counts.pooled_causes import WHOLE, link_causes
+from premature_hier.measures.counts.pooled_people import Pools, pool_strata
 from premature_hier.measures.intervals import poisson_limits
+from premature_hier.measures.result_cells import Cells, distinct_rows
 from premature_hier.measures.survival import inside_open_group
-from premature_hier.tables.select import describe
-
-_SAME_EXPOSURE = 0.01  # exposures worked out from rounded rates differ a little between causes
+from premature_hier.names import listing
+from premature_hier.tables.deaths.age_grid import AgeGrid
+from premature_hier.tables.deaths.series import (
+    COUNTS,
+    OTHER_CAUSES,
+    SAME_EXPOSURE,
+    VALUES,
+    distinct,
+    name_of,
+    number_by,
+    span_name,
+    take,
+)
+from premature_hier.tables.omissions import (
+    ABSENT,
+    NO_ROWS,
+    gathered,
+    joined,
+    mentions,
+    without_phrase,
+)
 
 
 def count_cells(
@@ -33,40 +53,35 @@ def count_cells(
     Missing exposures are an omission only for `rates`. With `wholes`, cells of all causes are
     added at the end (`is_whole`), and each cell's label `whole` is the position of its own.
     """
-    pool, pools, one_sex = pool_strata(counts, by)
-    rows = counts.rows.assign(pool=pool[counts.rows["stratum"]]).query("pool >= 0")
-    numbers, series = distinct(rows, ["stratum", "cause"])
-    rows = rows.assign(series=numbers)
-
+    pools = pool_strata(counts, by)
+    rows = counts.rows.assign(pool=pools.pool[counts.rows["stratum"]]).query("pool >= 0")
+    series = rows[["series", "stratum", "cause", "pool"]].drop_duplicates("series")
     links, group_labels = link_causes(counts, series, by, groups, wholes)
-    links = links.assign(pool=pool[links["stratum"]], is_whole=links["group"] < 0)
-    order = ["is_whole", "pool", "group"]
-    links["cell"], index = distinct(links.sort_values(order), order, links)
-    parts = take(pools, index["pool"]), take(group_labels, index["group"].clip(lower=0))
+    if groups is not None and counts.absent_is_zero:
+        rows, links = _with_zeros(rows, series, links)
+    links = links.assign(is_whole=links["group"] == WHOLE).sort_values(
+        ["is_whole", "pool", "group"]
+    )
+    links["cell"], index = distinct(links, ["is_whole", "pool", "group"])
+    parts = take(pools.labels, index["pool"]), take(group_labels, index["group"].clip(lower=0))
     labels = pd.concat([*parts, index[["pool", "is_whole"]]], axis=1)
-    warn_of_absent_causes(links, labels, pool)
-    labels["omissions"] = _ageless_notes(rows, links, one_sex, len(labels))
+    labels["omissions"] = joined(
+        _unstated_ages(rows, links, len(labels)),
+        pools.omissions[labels["pool"]],
+        _absent_causes(counts, pools, links, labels),
+    )
 
     rows = _between(counts, rows, from_age, to_age)
-    edges = np.unique(np.r_[from_age, rows["age"].unique(), rows["end"].unique(), to_age])
-    people = _people(counts, rows)
-    people["pool"] = pool[people["stratum"]]
-    peopled = coverage(people["stratum"].to_numpy(), len(pool), people, edges)
-    rows["at_risk"] = peopled[rows["stratum"], np.searchsorted(edges, rows["age"])]
-    gaps, unpeopled = (
-        coverage(part["series"].to_numpy(), len(series), part, edges)
-        for part in (rows, rows[~rows["at_risk"] & (rates and counts.has_exposure)])
-    )
-    gaps, unpeopled = (_in_cells(flags, links, len(labels)) for flags in (~gaps, unpeopled))
-
-    cuts = common_cuts(rows, len(pools), edges)
+    grid = AgeGrid([from_age, to_age], rows["age"], rows["end"])
+    people, rows["at_risk"] = _people(counts, pools, rows, grid)
+    gaps, unpeopled = _lacking_ages(pools, rows, links, grid, rates and counts.has_exposure)
     rows = _with_bounds(rows.merge(links[["series", "cell"]], on="series"), len(labels))
-    rows["mean_age"] = (rows["age"] + rows["end"]) / 2
-    cells = Cells(labels, rows, people, edges, cuts)
+    people = people[people["pool"].isin(rows["pool"].unique())]
+    cells = Cells(labels, rows.assign(mean_age=(rows["age"] + rows["end"]) / 2), people, grid)
     if "age" in by:
         cells, parent = _by_age(cells)
         age, width = (cells.labels[name].to_numpy()[:, None] for name in ("age", "width"))
-        own = (edges[:-1] >= age) & (edges[:-1] < age + width)
+        own = (grid.edges >= age) & (grid.edges < age + width)
         gaps, unpeopled = gaps[parent] & own, unpeopled[parent] & own
     labels = cells.labels.assign(omissions=_omissions(cells, gaps, unpeopled))
     if wholes:
@@ -74,51 +89,17 @@ def count_cells(
     return replace(cells, labels=labels.drop(columns=["pool", "is_whole"]))
 
 
-def _wholes(labels: pd.DataFrame) -> np.ndarray:
-    """Return the position of the cell of all causes that each cell is part of, or -1."""
-    place = distinct(labels, [key for key in ("pool", "age") if key in labels])[0]
-    position = np.full(place.max() + 1, -1)
-    position[place[labels["is_whole"]]] = np.flatnonzero(labels["is_whole"])
-    return position[place]
-
-
-def _in_cells(flags: np.ndarray, links: pd.DataFrame, cells: int) -> np.ndarray:
-    """Flag in each cell the ages that are flagged in any of its series."""
-    gathered = np.zeros((cells, flags.shape[1]), dtype=bool)
-    flagged = links[links["series"].isin(np.flatnonzero(flags.any(axis=1)))]
-    np.logical_or.at(gathered, flagged["cell"].to_numpy(), flags[flagged["series"]])
-    return gathered
-
-
-def _ageless_notes(
-    rows: pd.DataFrame, links: pd.DataFrame, one_sex: np.ndarray, cells: int
-) -> list[str]:
-    """Say what each cell lacks that belongs to no age in particular."""
-    unstated = rows[rows["age"].isna()].merge(links[["series", "cell"]], on="series")
-    cell, deaths = unstated["cell"], unstated["deaths"]
-    return joined(
-        count_notes(
-            np.bincount(cell, deaths.fillna(0), cells), lambda n: f"{n:,.6g} deaths of unstated age"
-        ),
-        np.where(np.bincount(cell, deaths.isna(), cells), "suppressed deaths of unstated age", ""),
-        np.where(
-            np.bincount(links["cell"], one_sex[links["stratum"]], cells),
-            "no rows for one of the sexes",
-            "",
-        ),
+def _with_zeros(
+    rows: pd.DataFrame, series: pd.DataFrame, links: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Give every group a series without deaths in each stratum, so that it has a cell there."""
+    models, after = series.drop_duplicates("stratum"), series["series"].max() + 1
+    zeros = rows[rows["series"].isin(models["series"]) & rows["age"].notna()]
+    zeros = zeros.assign(series=zeros["series"] + after, **zeros[COUNTS] * 0).fillna({"deaths": 0})
+    more = models.assign(series=models["series"] + after).merge(
+        links["group"].drop_duplicates(), how="cross"
     )
-
-
-def _omissions(cells: Cells, gaps: np.ndarray, unpeopled: np.ndarray) -> list[str]:
-    return joined(
-        count_notes(
-            np.bincount(cells.rows["cell"], cells.rows["deaths"].isna(), len(cells.labels)),
-            lambda n: f"{n:,.0f} suppressed or unknown count{'s' * int(n > 1)}",
-        ),
-        age_notes(gaps, cells.edges, "no rows at ages {}"),
-        age_notes(unpeopled, cells.edges, "no population at ages {}, which the rates leave out"),
-        cells.labels["omissions"].to_numpy(),
-    )
+    return pd.concat([rows, zeros], ignore_index=True), pd.concat([links, more], ignore_index=True)
 
 
 def _between(counts: Counts, rows: pd.DataFrame, from_age: float, to_age: float) -> pd.DataFrame:
@@ -133,30 +114,44 @@ def _between(counts: Counts, rows: pd.DataFrame, from_age: float, to_age: float)
         raise InputError(f"The data has no deaths by age from {from_age:g} to {to_age:g}.")
     age, end = rows["age"].clip(lower=from_age), rows["end"].clip(upper=to_age)
     part = ((end - age) / (rows["end"] - rows["age"])).fillna(1)
-    cut = {name: rows[name] * part for name in ("deaths", "lower", "upper", "exposure")}
+    cut = {name: rows[name] * part for name in VALUES}
     return rows.assign(age=age, end=end, count=cut["deaths"], **cut)
 
 
-def _people(counts: Counts, rows: pd.DataFrame) -> pd.DataFrame:
-    """Return each stratum's person-years by age, once, however many causes repeat them."""
+def _people(
+    counts: Counts, pools: Pools, rows: pd.DataFrame, grid: AgeGrid
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return the person-years, each once however many rows repeat it, and which rows have some."""
+    stratum = rows["stratum"].to_numpy()
+    known = rows.assign(people=pools.people[stratum])[
+        rows["exposure"].notna() & ~pools.part_year[stratum]
+    ]
+    people = known.groupby(["people", "age", "end"], as_index=False).agg(
+        stratum=("stratum", "first"),
+        pool=("pool", "first"),
+        exposure=("exposure", "max"),
+        least=("exposure", "min"),
+        deaths=("deaths", "sum"),
+    )
     # Deaths among nobody have no rate, which is as good as an unknown exposure.
-    known = rows[rows["exposure"].notna()].groupby(["stratum", "age", "end"])
-    people = known.agg(
-        exposure=("exposure", "max"), least=("exposure", "min"), deaths=("deaths", "sum")
-    ).reset_index()
     people = people[(people["exposure"] > 0) | (people["deaths"] == 0)]
-    differ = people[people["least"] < people["exposure"] * (1 - _SAME_EXPOSURE)]
-    if len(differ):
-        row = differ.iloc[0]
+    for row in people[people["least"] < people["exposure"] * (1 - SAME_EXPOSURE)][:1].to_dict(
+        "records"
+    ):
         raise InputError(
-            f"{describe(counts.strata.iloc[int(row['stratum'])].to_dict())}, age {row['age']:g}: "
-            f"the exposure is {row['least']:,.0f} for one cause and {row['exposure']:,.0f} for "
-            "another. Every cause must have the whole population's."
+            f"In {name_of(counts.strata, row['stratum'])}, at age {row['age']:g}, the exposure is "
+            f"{row['least']:,.0f} for one cause and {row['exposure']:,.0f} for another. Every "
+            "cause must have the whole population's."
         )
     # Where causes differ in their age groups, the widest group stands for those inside it.
-    people = people.sort_values(["stratum", "age", "end"], ascending=[True, True, False])
-    reached = people.groupby("stratum")["end"].cummax().groupby(people["stratum"]).shift()
-    return people.loc[~(people["age"] < reached), ["stratum", "age", "end", "exposure"]]
+    people = people.sort_values(["people", "age", "end"], ascending=[True, True, False])
+    reached = people.groupby("people")["end"].cummax().groupby(people["people"]).shift()
+    people = people[~(people["age"] < reached)]
+
+    age = grid.place(rows["age"])
+    own = grid.covered(people, people["people"], len(pools.people))[pools.people[stratum], age]
+    of_pool = grid.covered(people, people["pool"], len(pools.labels))[rows["pool"], age]
+    return people[["pool", "age", "end", "exposure"]], own | (of_pool & pools.unstated[stratum])
 
 
 def _with_bounds(rows: pd.DataFrame, cells: int) -> pd.DataFrame:
@@ -173,9 +168,108 @@ def _by_age(cells: Cells) -> tuple[Cells, np.ndarray]:
     """Divide each cell into the age groups that its pool has in common; also return the parents."""
     bands = cells.bands(lambda edges: edges)
     keys = pd.DataFrame({"cell": cells.rows["cell"], "age": bands["age"], "end": bands["end"]})
-    cell, index = distinct(keys.sort_values(["cell", "age"]), list(keys), keys)
-    labels = take(cells.labels, index["cell"])
-    labels = labels.assign(age=index["age"], width=index["end"] - index["age"])
-    return replace(cells, labels=labels, rows=cells.rows.assign(cell=cell)), index[
-        "cell"
-    ].to_numpy()
+    keys = keys.sort_values(["cell", "age"])
+    cell, index = distinct(keys, keys.columns)
+    labels = take(cells.labels, index["cell"]).assign(
+        age=index["age"], width=index["end"] - index["age"]
+    )
+    rows = cells.rows.assign(cell=pd.Series(cell, keys.index))
+    return replace(cells, labels=labels, rows=rows), index["cell"].to_numpy()
+
+
+def _wholes(labels: pd.DataFrame) -> np.ndarray:
+    """Return the position of the cell of all causes that each cell is part of, or -1."""
+    place = number_by(labels, labels.columns.intersection(["pool", "age"]))
+    position = np.full(place.max() + 1, -1)
+    position[place[labels["is_whole"]]] = np.flatnonzero(labels["is_whole"])
+    return position[place]
+
+
+def _unstated_ages(rows: pd.DataFrame, links: pd.DataFrame, cells: int) -> np.ndarray:
+    unstated = rows[rows["age"].isna()].merge(links[["series", "cell"]], on="series")
+    cell, deaths = unstated["cell"], unstated["deaths"]
+    return joined(
+        _counted(
+            np.bincount(cell, deaths.fillna(0), cells), "{:,.6g} deaths of unstated age".format
+        ),
+        np.where(np.bincount(cell, deaths.isna(), cells), "suppressed deaths of unstated age", ""),
+    )
+
+
+def _absent_causes(
+    counts: Counts, pools: Pools, links: pd.DataFrame, labels: pd.DataFrame
+) -> np.ndarray:
+    """Note the cells whose causes have no rows in some strata of their pool."""
+    stated = ~pools.unstated & (pools.pool >= 0)
+    pairs = links[["cell", "stratum"]].drop_duplicates()
+    present = np.bincount(pairs["cell"], stated[pairs["stratum"]])
+    absent = (present < np.bincount(pools.pool[stated])[labels["pool"]]) & (
+        not counts.absent_is_zero
+    )
+    causes = labels.get("cause", pd.Series("", labels.index))
+    absent &= (causes != OTHER_CAUSES).to_numpy()
+    if absent.any():
+        warn(
+            f"Some causes ({listing(causes[absent].unique(), 4)}) have no rows for part of the "
+            "sexes, years or populations that were pooled, whose person-years still count."
+        )
+    return np.where(absent, f"{NO_ROWS} for some of the pooled groups", "")
+
+
+def _lacking_ages(
+    pools: Pools, rows: pd.DataFrame, links: pd.DataFrame, grid: AgeGrid, rates: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Flag the ages at which some series of a cell has no row, and those without people."""
+    size = int(max(rows["series"].max(), links["series"].max())) + 1
+
+    def covered(chosen: pd.DataFrame) -> np.ndarray:
+        return grid.covered(chosen, chosen["series"], size)
+
+    def in_cells(flags: np.ndarray, links_: pd.DataFrame) -> np.ndarray:
+        result = np.zeros((links["cell"].max() + 1, len(grid.edges)), dtype=bool)
+        flagged = links_[links_["series"].isin(np.flatnonzero(flags.any(axis=1)))]
+        np.logical_or.at(result, flagged["cell"].to_numpy(), flags[flagged["series"]])
+        return result
+
+    gaps = ~covered(rows[~mentions(rows["omissions"], ABSENT)]) & (grid.edges < grid.edges[-1])
+    stated = links[~pools.unstated[links["stratum"]]]
+    if rates and gaps[stated["series"]].any():
+        peopled = grid.covered(rows, rows["stratum"], len(pools.pool))[stated["stratum"], :-1]
+        if not peopled.all():
+            warn(
+                "At some ages there are neither rows nor person-years, so the crude rates leave "
+                f"those ages out, and may be too high. Give the people with "
+                f"{advice.named('exposures')}."
+            )
+    return in_cells(gaps, stated), in_cells(covered(rows[~rows["at_risk"] & rates]), links)
+
+
+def _omissions(cells: Cells, gaps: np.ndarray, unpeopled: np.ndarray) -> np.ndarray:
+    rows, size = cells.rows, len(cells.labels)
+    unknown = np.bincount(
+        rows["cell"], rows["deaths"].isna() & ~mentions(rows["omissions"], ABSENT), size
+    )
+    return joined(
+        _counted(unknown, lambda n: f"{n:,.0f} suppressed or unknown count{'s' * int(n > 1)}"),
+        _at_ages(gaps, cells.grid, f"{NO_ROWS} at ages {{}}"),
+        _at_ages(unpeopled, cells.grid, "no population at ages {}, which the rates leave out"),
+        cells.labels["omissions"],
+        without_phrase(gathered(rows["omissions"], rows["cell"].to_numpy(), size), ABSENT),
+    )
+
+
+def _at_ages(flags: np.ndarray, grid: AgeGrid, template: str) -> np.ndarray:
+    """Name the ages that each row of flags marks."""
+    patterns, pattern = distinct_rows(flags)
+    notes = []
+    for flagged in patterns:
+        changes = grid.edges[np.flatnonzero(np.diff(flagged, prepend=False))]
+        runs = [span_name(age, end) for age, end in changes.reshape(-1, 2)]
+        notes.append(template.format(listing(runs, 6)) if runs else "")
+    return np.array(notes, dtype=object)[pattern]
+
+
+def _counted(counts: np.ndarray, describe: Callable[[float], str]) -> np.ndarray:
+    """Describe each count that is not 0."""
+    values, which = np.unique(counts, return_inverse=True)
+    return np.array([describe(value) if value else "" for value in values], dtype=object)[which]

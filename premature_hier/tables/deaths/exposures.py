@@ -1,179 +1,199 @@
-"""Matching person-years from one source to the deaths of another."""
+"""Giving the deaths of one source the person-years of another."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from premature_hier.names import fold, listing
+from premature_hier.names import listing
+from premature_hier.sexes import APART
+from premature_hier.tables.deaths.absent import own_ages, with_absent_rows
+from premature_hier.tables.deaths.age_grid import AgeGrid
+from premature_hier.tables.deaths.faults import summed
+from premature_hier.tables.deaths.matching import Matcher
 from premature_hier.tables.deaths.series import (
-    BEYOND,
-    COUNTS,
-    cause_columns,
-    ends,
-    number_by,
-    series_name,
-    span_name,
+    ALL_CAUSES,
+    Tally,
+    distinct,
+    name_of,
+    span_names,
+    starts,
+    take,
     years_of,
 )
+from premature_hier.tables.deaths.stratifiers import is_total, without_people
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.select import key_columns
+from premature_hier.tables.omissions import ABSENT, gathered, joined
+from premature_hier.tables.select import LeftOut
 from premature_hier.tables.stack import Floats, Rows
 
-Labels = dict[str, object]
-_SEXES = ["male", "female"]
+_HARDLY_NONE = 20  # where more deaths than this are expected, a table is not absent for having none
 
 
-def with_exposures(deaths: pd.DataFrame, people: pd.DataFrame, report: Ledger) -> pd.DataFrame:
-    """Give each row of deaths its person-years. Both frames are in order, without overlaps.
+def with_exposures(
+    tally: Tally, people: Tally, named: bool, lost: LeftOut, ledger: Ledger
+) -> Tally:
+    """Give each row its person-years, and add absent rows to hold theirs.
 
     Exposures are summed over ages, sexes, years and strata where the deaths are. Where it is the
     exposures' age groups that are wider, the deaths are merged to them.
     """
-    of_cause = cause_columns(deaths)
-    keys = [key for key in key_columns(deaths) if key not in of_cause]
-    pool = number_by(deaths, keys)
-    first = np.unique(pool, return_index=True)[1]
-    finder = _Finder(people, deaths.iloc[first][keys], report)
-    age, end = deaths["age"].to_numpy().copy(), ends(deaths)
-    exposure = np.full(len(deaths), np.nan)
-    order = np.argsort(pool, kind="stable")
-    pools = np.split(order, np.flatnonzero(np.diff(pool[order])) + 1)
-    unmatched = []
-    for labels, rows in zip(deaths.iloc[first][keys].to_dict("records"), pools, strict=True):
-        parts = finder.find(labels)
-        if not parts:
-            unmatched.append(rows[0])
-            continue
-        rows = rows[~np.isnan(age[rows])]
-        age[rows], end[rows] = _widened(age[rows], end[rows], [finder.spans(p) for p in parts])
-        exposure[rows] = sum(_between(*finder.spans(p), age[rows], end[rows]) for p in parts)
-    if len(unmatched) == len(first):
-        raise report.error(
-            f"the exposures match none of the deaths. The deaths are for {_summary(deaths)}; the "
+    table, tables = tally.tables(people.labels.columns.drop("cause"))
+    matcher = Matcher(tables, people.labels, named, ledger)
+    links = matcher.links(tables)
+    _report_unmatched(tables, people.labels, links[0], ledger)
+    empty = _without_deaths(tally, table, tables, people, matcher, links, lost, ledger)
+    if len(empty):
+        causes = tally.labels[tally.labels.columns.difference(tables.columns)].drop_duplicates()
+        cause = causes.iloc[0].to_dict() if len(causes) == 1 else {"cause": ALL_CAUSES}
+        labels = pd.concat([tally.labels, empty.assign(**cause)], ignore_index=True)
+        tally, table = replace(tally, labels=labels), np.r_[table, len(tables) + empty.index]
+        tables = pd.concat([tables, empty], ignore_index=True)
+        links = matcher.links(tables)
+
+    own = own_ages(tally)
+    grid, groups = AgeGrid(own, people["age"], people["end"]), tally.rows[tally["age"] >= 0]
+    theirs = people.rows, people["series"], len(people.labels)
+
+    def per_table(matrix: np.ndarray, combine: np.ufunc, unmatched: float) -> np.ndarray:
+        result, first = np.full((len(tables), len(grid.edges)), unmatched), starts(links[0])
+        result[links[0][first]] = combine.reduceat(matrix[links[1]], first)
+        return result
+
+    free = ~per_table(grid.inside(*theirs), np.logical_or, False)
+    free &= ~grid.inside(groups, table[groups["series"]], len(tables))
+    tally = _merged(tally, grid, free, table, ledger)
+    # Absent rows get the groups of the deaths, and those of the people at ages that no death has.
+    unused = ~grid.covered(groups, np.zeros(len(groups), dtype=int), 1)
+    usual = np.isin(grid.edges, own) | (
+        unused & per_table(grid.bounding(*theirs), np.logical_or, False)
+    )
+    tally = with_absent_rows(tally, grid, free & usual, table, ledger)
+
+    amounts = np.where(grid.covered(*theirs), 0.0, np.nan)
+    amounts[people["series"], grid.place(people["age"])] = people["deaths"]
+    exposure = _within(tally, grid, per_table(amounts, np.add, np.nan), table)
+    if "omissions" in people.rows:
+        said = gathered(people.rows["omissions"], *theirs[1:])[links[1]]
+        said = gathered(said, links[0], len(tables))[table[tally["series"]]]
+        tally = tally.with_columns(omissions=joined(tally["omissions"], said))
+    return tally.with_columns(exposure=exposure)
+
+
+def _report_unmatched(
+    tables: pd.DataFrame, people: pd.DataFrame, matched: Rows, ledger: Ledger
+) -> None:
+    if not len(matched):
+        raise ledger.error(
+            f"the exposures match none of the deaths. The deaths are for {_summary(tables)}; the "
             f"exposures are for {_summary(people)}. Their populations must have the same names, "
             "and their sexes and years must meet."
         )
-    if unmatched:
-        names = listing(series_name(deaths, row, without=of_cause) for row in unmatched[:3])
+    unmatched = np.setdiff1d(np.flatnonzero(~without_people(tables)), matched)
+    if len(unmatched):
+        names = listing(name_of(tables, table) for table in unmatched[:3])
         more = f" and {len(unmatched) - 3:,} more" if len(unmatched) > 3 else ""
-        report.warn(f"there are no exposures for {names}{more}, so these have no rates.")
-    return _merged(deaths.assign(exposure=exposure), age, end, report)
+        ledger.warn(f"there are no exposures for {names}{more}, so these have no rates.")
 
 
-class _Finder:
-    """Finds the series of exposures that add up to one population of the deaths."""
+def _without_deaths(
+    tally: Tally,
+    table: Rows,
+    tables: pd.DataFrame,
+    people: Tally,
+    matcher: Matcher,
+    links: np.ndarray,
+    lost: LeftOut,
+    ledger: Ledger,
+) -> pd.DataFrame:
+    """Return the tables that have people and no rows, and may well have had no deaths."""
+    possible = _possible_tables(tables, matcher)
+    left_out = pd.DataFrame([labels for labels, _ in lost], columns=tables.columns)
+    known = pd.concat([tables, left_out.astype(tables.dtypes)], ignore_index=True)
+    compared = pd.concat([known, possible], ignore_index=True)
+    possible = take(possible, np.flatnonzero(~compared.duplicated().to_numpy()[len(known) :]))
 
-    def __init__(self, people: pd.DataFrame, deaths: pd.DataFrame, report: Ledger) -> None:
-        self._columns = people["age"].to_numpy(), ends(people), people["exposure"].to_numpy()
-        first = np.flatnonzero(np.diff(people.index.to_numpy(), prepend=-1))
-        self._bounds = np.append(first, len(people))
-        series = people.iloc[first]
-        ours = [key for key in deaths if key not in ("population", "sex", "year", "period")]
-        series = series.rename(columns={t: o for o in ours for t in series if fold(t) == fold(o)})
-        self._strata = [key for key in ours if key in series]
-        lacking = [key for key in ours if key not in series]
-        if deaths.drop(columns=lacking).duplicated().any():
-            raise report.error(
-                f"the deaths are divided by {listing(lacking)}, but the exposures are not. Give "
-                "exposures with that column too, or add the deaths up over it."
-            )
-        ours, theirs = (list(frame["population"].unique()) for frame in (deaths, series))
-        if len(ours) == len(theirs) == 1 and fold(ours[0]) != fold(theirs[0]):
-            # A file's name is no evidence that its population is another one.
-            named = all(frame.attrs.get("named", True) for frame in (deaths, people))
-            say = report.warn if named else report.note
-            say(f"the exposures of {theirs[0]!r} were used for the deaths of {ours[0]!r}.")
-            series = series.assign(population=ours[0])
-        self._undated = series["year"].isna().all()
-        if self._undated and deaths["year"].nunique() > 1:
-            report.warn("the exposures have no year, and were used for every year.")
-        self._only_year = None
-        if deaths["year"].isna().all() and series["year"].nunique() == 1:
-            self._only_year = _years(series.iloc[0].to_dict())
-        self._series: dict[tuple, list[int]] = {}
-        for number, labels in enumerate(series[key_columns(series)].to_dict("records")):
-            self._series.setdefault(self._key(labels, labels["sex"], _years(labels)), []).append(
-                number
-            )
-
-    def find(self, labels: Labels) -> list[int]:
-        years = () if self._undated else self._only_year or _years(labels)
-        sex = labels["sex"]
-        for sexes in [[sex]] if str(sex) in _SEXES else [["both"], _SEXES]:
-            for periods in ([years], [(year,) for year in years]):
-                found = [self._series.get(self._key(labels, s, p)) for s in sexes for p in periods]
-                if found and all(found):
-                    return [number for numbers in found for number in numbers or []]
-        return []
-
-    def spans(self, series: int) -> tuple[Floats, Floats, Floats]:
-        rows = slice(self._bounds[series], self._bounds[series + 1])
-        age, end, exposure = (values[rows] for values in self._columns)
-        return age, end, exposure
-
-    def _key(self, labels: Labels, sex: object, years: tuple[int, ...]) -> tuple:
-        names = (fold(labels[key]) for key in ("population", *self._strata))
-        return (*names, sex if str(sex) in _SEXES else "both", years)
+    years = people.per_series(people["deaths"])
+    deaths = np.bincount(table, tally.per_series(tally["deaths"]))[np.unique(links[0])].sum()
+    which, part = matcher.links(possible)
+    exposure = np.bincount(which, years[part], len(possible))
+    few = exposure * max(deaths, 1) < _HARDLY_NONE * years[links[1]].sum()
+    empty = take(possible, np.flatnonzero(few & (exposure > 0)))
+    if len(empty):
+        ledger.warn(
+            f"{len(empty):,} small tables, such as {name_of(empty, 0)}, have people and no deaths. "
+            "Their person-years count. If the deaths do not cover them, take them out of the "
+            "exposures."
+        )
+    return empty
 
 
-def _years(labels: Labels) -> tuple[int, ...]:
-    return years_of(labels.get("period")) or years_of(labels["year"])
+def _possible_tables(tables: pd.DataFrame, matcher: Matcher) -> pd.DataFrame:
+    """Combine the deaths' sexes and years with their populations and strata."""
+    places, stated = ["population", *matcher.strata], tables[~without_people(tables)]
+    known = matcher.people[places].drop_duplicates()
+    for key in places:
+        ours = known[key].isin(stated[key])
+        # Deaths that name most of the districts are taken to cover the others too.
+        known = known[(ours | (key == "population" and ours.mean() > 0.5)) & ~is_total(known[key])]
+    when = distinct(stated, stated.columns.intersection(["year", "period"]))[1]
+    sexes = distinct(stated, ["sex"])[1]
+    others = distinct(stated, stated.columns.difference([*places, *when, "sex"]))[1]
+    single = all(len(years) == 1 for years in years_of(when))
+    apart = len(sexes) == 1 or sexes["sex"].isin(APART).all()
+    if not (apart and len(others) == 1 and (single or len(when) == 1)):
+        return tables[:0]
+    if single:
+        years = pd.Series(range(when["year"].min(), when["year"].max() + 1), dtype="Int64")
+        when = pd.DataFrame({"year": years, "period": years.astype(str)})[when.columns]
+    for levels in (sexes, when, others):
+        known = known.merge(levels, how="cross")
+    return known[tables.columns]
 
 
-def _widened(
-    age: Floats, end: Floats, parts: list[tuple[Floats, Floats, Floats]]
-) -> tuple[Floats, Floats]:
-    """Move each group's limits outward, to ages that divide no group of deaths or of people."""
-    starts = np.concatenate([np.unique(age), *(part[0] for part in parts)])
-    edges = np.unique(np.concatenate([starts, end, *(part[1] for part in parts)]))
-    if all(np.isin(age, part[0]).all() and np.isin(end, part[1]).all() for part in parts):
-        return age, end
-    inside = np.zeros(len(edges) + 1, dtype=int)
-    for low, high in [(age, end), *(part[:2] for part in parts)]:
-        np.add.at(inside, np.searchsorted(edges, low) + 1, 1)
-        np.add.at(inside, np.searchsorted(edges, high), -1)
-    cuts = edges[inside.cumsum()[:-1] == 0]
-    return cuts[np.searchsorted(cuts, age, side="right") - 1], cuts[np.searchsorted(cuts, end)]
-
-
-def _between(starts: Floats, stops: Floats, exposure: Floats, age: Floats, end: Floats) -> Floats:
-    """Add up the exposures from each age to its end. Any unknown part makes the sum unknown."""
-    low, high = np.searchsorted(starts, age), np.searchsorted(stops, end, side="right")
-    known = ~np.isnan(exposure)
-    years, people = (
-        np.append(0, np.cumsum(np.where(known, v, 0))) for v in (stops - starts, exposure)
+def _merged(tally: Tally, grid: AgeGrid, cuts: np.ndarray, table: Rows, ledger: Ledger) -> Tally:
+    """Move each group's limits outward to its table's cuts, and add up the groups that meet."""
+    series, age, end = tally["series"], tally["age"], tally["end"]
+    wide_age, wide_end = (
+        np.where(
+            age >= 0,
+            grid.edges[nearest[table[series], grid.place(np.nan_to_num(old, posinf=np.inf))]],
+            old,
+        )
+        for nearest, old in zip(grid.nearest(cuts), (age, end), strict=True)
     )
-    whole = years[high] - years[low] > end - age - 1e-6
-    # A difference of running sums would blur the digits of a single group.
-    single = exposure[np.minimum(low, len(exposure) - 1)]
-    return np.where(whole, np.where(high == low + 1, single, people[high] - people[low]), np.nan)
-
-
-def _merged(deaths: pd.DataFrame, age: Floats, end: Floats, report: Ledger) -> pd.DataFrame:
-    old_age, old_end = deaths["age"].to_numpy(), ends(deaths)
-    moved = (age < old_age) | (end > old_end)
+    moved = (wide_age < age) | (wide_end > end)
     if not moved.any():
-        return deaths
-    first: Rows = np.flatnonzero(
-        (np.diff(deaths.index.to_numpy(), prepend=-1) != 0) | (np.diff(age, prepend=-1) != 0)
+        return tally
+    names = listing(span_names(wide_age[moved], wide_end[moved]))
+    ledger.warn(
+        f"the exposures have wider age groups ({names}), so the deaths were merged to match."
     )
-    whole = ~(np.add.reduceat(old_end - old_age, first) < (end - age)[first] - 1e-6)
-    sums = {name: np.add.reduceat(deaths[name].to_numpy(), first) for name in COUNTS}
-    spans = sorted(set(zip(age[moved].tolist(), end[moved].tolist(), strict=True)))
-    # Deaths that fill only part of a wider group stay as they are, without an exposure.
-    partial = np.repeat(~whole, np.diff(first, append=len(deaths)))
-    report.warn(
-        f"the exposures have wider age groups ({listing(span_name(*span) for span in spans)}), so "
-        "the deaths were merged to match" + (", or left without one." if partial.any() else ".")
+    first = starts(series, wide_age)
+    unbroken = age == np.roll(end, 1)
+    unbroken[first] = age[first] == wide_age[first]
+    whole = np.logical_and.reduceat(unbroken, first) & (
+        np.maximum.reduceat(end, first) == wide_end[first]
     )
-    merged = deaths.iloc[first].assign(
-        age=age[first], width=np.where(end >= BEYOND, np.inf, end - age)[first], **sums
-    )
-    result = pd.concat([merged[whole], deaths[partial].assign(exposure=np.nan)])
-    return result.iloc[np.lexsort((result["age"], result.index))]
+    rows = summed(tally, first).assign(age=wide_age[first], end=wide_end[first])
+    partial = ~whole & (rows["age"] >= 0) & rows["deaths"].notna()
+    return replace(tally, rows=rows).marked(partial.to_numpy(), ABSENT)
 
 
-def _summary(frame: pd.DataFrame) -> str:
-    years = frame["year"].dropna()
+def _within(tally: Tally, grid: AgeGrid, amounts: Floats, table: Rows) -> Floats:
+    """Add up the amounts within each row's ages. Any unknown part makes the sum unknown."""
+    aged, size = tally["age"] >= 0, len(grid.edges)
+    first = table[tally["series"][aged]] * size + grid.place(tally["age"][aged])
+    span, spans = pd.factorize(first * size + grid.place(tally["end"][aged]), sort=True)
+    first, last = np.divmod(spans, size)
+    limits = np.column_stack([first, first - first % size + last]).ravel()
+    exposure = np.full(len(aged), np.nan)
+    exposure[aged] = np.add.reduceat(amounts.ravel(), limits)[::2][span]
+    return exposure
+
+
+def _summary(labels: pd.DataFrame) -> str:
+    years = labels["year"].dropna()
     when = f"{years.min()} to {years.max()}" if len(years) else "no stated year"
-    sexes = listing(frame["sex"].dropna().unique()) or "no stated sex"
-    return f"{listing(frame['population'].unique(), 4)}, {sexes}, {when}"
+    sexes = listing(labels["sex"].dropna().unique()) or "no stated sex"
+    return f"{listing(labels['population'].unique(), 4)}, {sexes}, {when}"

@@ -1,12 +1,13 @@
 """From labelled rows of deaths to the tidy frame.
 
 The tidy frame has population, sex, year, cause, then `icd` and `period` where they apply, further
-stratifiers, and age, width, deaths, lower, upper, exposure.
+stratifiers, then age, width, deaths, lower, upper, exposure, and `omissions` if there are any.
 
 - A series (the rows that share all labels) is contiguous and in age order, and its age groups never
-  overlap. It may have gaps and may lack an open group: absent ages are unknown, not zero.
-- `deaths` is NaN where suppressed. `exposure` is NaN where unknown, and repeats for each cause.
-  `age` is NaN only under unstated="keep", in the last row of a series.
+  overlap. It may have gaps, which are unknown and not zero.
+- `deaths` is NaN where suppressed, and in a row that is only there for its person-years, whose
+  omission is `ABSENT`. `exposure` is NaN where unknown, and repeats for each cause. `age` is NaN
+  only under unstated="keep". A missing `sex` beside males and females is the unknown sex.
 - `icd` holds the cause's ICD-10 codes ("I21.9", "I00-I09,I11"). It describes the cause, and is no
   stratifier. `period` ("2015-2019") is there only if some rows span several years.
 - A total is dropped wherever its parts add up to it, so that the rows can be summed. The sex "both"
@@ -15,7 +16,8 @@ stratifiers, and age, width, deaths, lower, upper, exposure.
   never added to them. Its cause is `ALL_CAUSES`, its sex "both", or its label the source's "Total".
 - `ALL_CAUSES` is also the cause of a source without causes. `OTHER_CAUSES` is a source's own
   residual, which belongs in sums but in no ranking. Causes within causes are kept as they come.
-- `attrs["notes"]` lists what was dropped, assumed or left incomplete.
+- `attrs` has the `notes` of the reading, the tables `left_out` if any, and `absent`, "zero", if a
+  cause without rows had no deaths.
 """
 
 from dataclasses import replace
@@ -23,22 +25,31 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from premature_hier.errors import InputError, warn
-from premature_hier.names import listing
-from premature_hier.tables.deaths.ages import in_order, name_gaps, settle_unstated, without_overlaps
+from premature_hier import advice
+from premature_hier.names import fold, listing
+from premature_hier.sexes import SEXES
+from premature_hier.tables.deaths.absent import settle_absent, warn_of_gaps
+from premature_hier.tables.deaths.ages import settle_unstated, without_overlaps
 from premature_hier.tables.deaths.exposures import with_exposures
+from premature_hier.tables.deaths.faults import (
+    with_values_checked,
+    without_faulty_tables,
+    without_repeats,
+)
 from premature_hier.tables.deaths.series import (
-    ALL_AGES,
     ALL_CAUSES,
     LABELS,
     UNNAMED,
     VALUES,
-    cause_columns,
-    series_name,
+    Tally,
+    distinct,
+    take,
 )
+from premature_hier.tables.deaths.stratifiers import is_total
 from premature_hier.tables.deaths.totals import without_totals
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.select import LIFE_COLUMNS, key_columns
+from premature_hier.tables.omissions import ABSENT, PART_YEAR, joined
+from premature_hier.tables.select import LIFE_COLUMNS, LeftOut
 
 Parts = list[tuple[str, pd.DataFrame]]  # labelled rows, with the place that they were read from
 
@@ -48,27 +59,33 @@ _NUMBERS = ["age", "width", *VALUES]
 def tidy_deaths(
     parts: Parts, people: Parts, *, unstated: str, absent: str, ledger: Ledger
 ) -> pd.DataFrame:
-    """Join the parts, drop what they hold twice, add the `people`, and issue the warnings."""
+    """Join the parts, drop what they hold twice, add the `people`, and give the warnings."""
     ledger = ledger.about(_together(parts))
-    frame = _with_people(parts, people, unstated, ledger)
-    _name_unknowns(frame, ledger)
-    return _finished(frame, None, ledger)
+    if all(part.attrs.get("records") for _, part in parts):
+        absent = "zero"
+    tally, attrs = _tidied(parts, people, unstated, absent, (), ledger)
+    _warn_of_unknowns(tally, ledger)
+    labels = tally.labels
+    if "period" in labels and all(map(str.isdecimal, labels["period"].dropna().unique())):
+        tally = replace(tally, labels=labels.drop(columns="period"))
+    return _finished(tally, attrs, ledger)
 
 
 def tidy_again(
     tidy: pd.DataFrame, people: Parts, *, unstated: str, absent: str, ledger: Ledger
 ) -> pd.DataFrame:
     """Check a frame that `is_tidy`, without repeating what its first reading said."""
-    frame = tidy.set_axis(np.arange(1, len(tidy) + 1))
+    frame, earlier = tidy.set_axis(pd.RangeIndex(1, len(tidy) + 1)), tidy.attrs
     frame.attrs = {"named": set(frame["population"].unique()) != {UNNAMED}}
     unstated = "keep" if unstated == "report" else unstated
-    return _finished(_with_people([(ledger.where, frame)], people, unstated, ledger), tidy, ledger)
-
-
-@np.errstate(all="ignore")
-def _with_people(parts: Parts, people: Parts, unstated: str, report: Ledger) -> pd.DataFrame:
-    frame = settle_unstated(_tidied(parts, report), unstated, report)
-    return with_exposures(frame, _people(people, report), report) if people else frame
+    lost = tuple(earlier.get("left_out", ()))
+    tally, attrs = _tidied([(ledger.where, frame)], people, unstated, absent, lost, ledger)
+    said = {note.partition(": ")[2] for note in earlier.get("notes", ())}
+    for texts in (ledger.notes, ledger.warnings):
+        texts[:] = [text for text in texts if text.partition(": ")[2] not in said]
+    ledger.notes[:0] = earlier.get("notes", ())
+    kept = {"absent": "zero"} if earlier.get("absent") == "zero" else {}
+    return _finished(tally, attrs | kept, ledger)
 
 
 def is_tidy(frame: pd.DataFrame) -> bool:
@@ -79,11 +96,11 @@ def is_tidy(frame: pd.DataFrame) -> bool:
         return False
     # A column of results that the user has added is no stratifier.
     further = set(frame.columns) - {*LABELS, *_NUMBERS}
-    if any(frame[name].dtype == float or name in LIFE_COLUMNS for name in further):
+    if any(frame[name].dtype == float or name in (*LIFE_COLUMNS, "fault") for name in further):
         return False
     try:
         names = [*frame["population"].unique(), *frame["cause"].unique()]
-        sexes = set(frame["sex"].dropna().unique()) <= {"male", "female", "both"}
+        sexes = set(frame["sex"].dropna().unique()) <= set(SEXES)
         for name in further:
             frame[name].unique()
     except TypeError:  # cells that hold lists
@@ -93,100 +110,117 @@ def is_tidy(frame: pd.DataFrame) -> bool:
     return sexes and aged and widths and all(isinstance(name, str) for name in names)
 
 
-def _together(parts: Parts) -> str:
-    places = list(dict.fromkeys(where for where, _ in parts))
-    return listing(places, 2)
+@np.errstate(all="ignore")
+def _tidied(
+    parts: Parts, people: Parts, unstated: str, absent: str, lost: LeftOut, ledger: Ledger
+) -> tuple[Tally, dict[str, object]]:
+    """Return the deaths with their people, and the frame's `attrs` but for the notes."""
+    tally, left_out = _checked(parts, absent, ledger)
+    tally, lost = settle_unstated(without_totals(tally, ledger), unstated, ledger), lost + left_out
+    if people:
+        named = all(any(part.attrs.get("named") for _, part in side) for side in (parts, people))
+        tally = tally.where(~(tally.has(ABSENT) & np.isnan(tally["deaths"])))
+        tally = with_exposures(tally, _people(people, tally.labels, ledger), named, lost, ledger)
+    tally = _without_yearly_people(settle_absent(tally, absent, ledger), ledger)
+    zero = absent == "zero" or all(_omits_zeros(part) for _, part in parts)
+    return tally, ({"left_out": lost} if lost else {}) | ({"absent": "zero"} if zero else {})
 
 
-def _tidied(parts: Parts, report: Ledger, counted: str = "deaths") -> pd.DataFrame:
-    """Join and check the parts, and drop what they hold twice. The result is indexed by series."""
+def _checked(parts: Parts, absent: str, ledger: Ledger) -> tuple[Tally, LeftOut]:
+    """Join the parts, with each age of a series once, and without the tables that have faults."""
+    tallies = []
     for where, part in parts:
-        _check_values(part, where, counted)
-    frame = pd.concat([part for _, part in parts])
-    if frame.empty:
-        raise report.error("there are no rows but totals.")
-    named = any(part.attrs["named"] for _, part in parts)
-    keys = [*LABELS, *(key for key in ("icd", "period") if key in frame), *key_columns(frame)]
-    frame = frame[[*dict.fromkeys(keys), *_NUMBERS]]
-    frame = without_totals(without_overlaps(in_order(frame, report), report), report)
-    frame.attrs = {"named": named}
-    return frame
+        tally = with_values_checked(Tally.of(part), ledger.about(where))
+        add_up = bool(part.attrs.get("records") or part.attrs.get("add_up"))
+        zeros = absent == "zero" or _omits_zeros(part)
+        tallies.append(tally.with_columns(add_up=add_up, omits_zeros=zeros))
+    tally = _joined(tallies)
+    if tally.rows.empty:
+        raise ledger.error("there are no rows but totals.")
+    records = all(part.attrs.get("records") for _, part in parts)
+    tally = without_repeats(tally.in_order(), records, ledger)
+    tally = replace(tally, rows=tally.rows.drop(columns="add_up"))
+    return without_faulty_tables(without_overlaps(tally, ledger), ledger)
 
 
-def _check_values(part: pd.DataFrame, where: str, counted: str) -> None:
-    def refuse(bad: pd.Series, problem: str) -> None:
-        if bad.any():
-            row = int(bad.to_numpy().argmax())
-            values = {name: part[name].iloc[row] for name in _NUMBERS}
-            age = f", age {values['age']:g}" if values["age"] > ALL_AGES else ""
-            place = f"{where}, row {part.index[row]} {series_name(part, row)}{age}"
-            raise InputError(f"{place}: {problem.format(**values)}")
-
-    for name in VALUES:
-        shown = counted if name == "deaths" else name
-        impossible = (part[name] < 0) | (part[name] > 1e12)
-        refuse(impossible, f"{shown} cannot be {{{name}:g}}. Correct it, or leave it blank.")
-    refuse(part["width"] <= 0, "the age group's width is {width:g}. Correct it.")
-    refuse(
-        (part["lower"] > part["deaths"] * (1 + 1e-9))
-        | (part["upper"] < part["deaths"] * (1 - 1e-9)),
-        "{deaths:g} deaths lie outside their bounds, {lower:g} to {upper:g}. If those bound "
-        "something else, leave them out with columns={{'lower': 'ignore', 'upper': 'ignore'}} "
-        "(--column).",
-    )
+def _joined(tallies: list[Tally]) -> Tally:
+    labels = pd.concat([tally.labels for tally in tallies], ignore_index=True)
+    labels = labels.assign(sex=labels["sex"].where(labels["sex"].isin(SEXES))).infer_objects()
+    keys = [*LABELS, *(key for key in ("icd", "period") if key in labels), *labels]
+    series, labels = distinct(labels, dict.fromkeys(keys))
+    own = np.split(series, np.cumsum([len(tally.labels) for tally in tallies]))
+    rows = [
+        t.rows.assign(series=numbers[t["series"]]) for t, numbers in zip(tallies, own, strict=False)
+    ]
+    return Tally(labels, pd.concat(rows) if len(rows) > 1 else rows[0])
 
 
-def _people(parts: Parts, report: Ledger) -> pd.DataFrame:
+def _omits_zeros(part: pd.DataFrame) -> bool:
+    return bool(part.attrs.get("records") or part.attrs.get("absent") == "zero")
+
+
+def _together(parts: Parts) -> str:
+    return listing(dict.fromkeys(where for where, _ in parts), 2)
+
+
+def _people(parts: Parts, deaths: pd.DataFrame, ledger: Ledger) -> Tally:
     """Return the exposures, tidied as if they were deaths."""
     as_deaths = []
     for where, part in parts:
-        if part["exposure"].isna().all():
-            raise InputError(
-                f"{where} holds no exposures or populations. If it does, name their column with "
-                "columns={'its heading': 'exposure'} (--column)."
+        if part["exposure"].isna().all() and "fault" not in part:
+            raise ledger.about(where).error(
+                "it holds no exposures or populations. If it does, name their column with "
+                f"{advice.option(columns={'HEADING': 'exposure'})}."
             )
-        people = part[part["age"].notna()].drop(columns=cause_columns(part), errors="ignore")
-        people = people.assign(
-            cause=ALL_CAUSES, deaths=people["exposure"], lower=np.nan, upper=np.nan
-        )
-        # In a file of deaths, the population is repeated for each cause.
-        as_deaths.append((where, people.drop_duplicates() if "deaths" in part else people))
-    own = replace(report, where=_together(parts), unit="people")
-    return _tidied(as_deaths, own, "exposure")
+        of_cause = Tally.of(part).cause_keys() if "deaths" in part else ["icd"]
+        people = part.drop(columns=[*of_cause, *VALUES], errors="ignore")
+        people = people.assign(cause=ALL_CAUSES, deaths=part["exposure"].to_numpy())
+        if "deaths" in part:  # which repeats the people for each cause
+            people = people.drop(columns="omissions", errors="ignore").drop_duplicates()
+        people.attrs = {"add_up": part.attrs.get("add_up")}
+        as_deaths.append((where, people))
+    ledger = ledger.about(_together(parts), unit="people")
+    tally = _checked(as_deaths, "unknown", ledger)[0]
+    if unstated := np.nansum(tally["deaths"][np.isnan(tally["age"])]):
+        ledger.leave_out(f"{unstated:,.7g} people", "their age is unstated")
+    # A total is needed where the deaths have it too.
+    totalled = {fold(key) for key in deaths if key != "sex" and is_total(deaths[key]).any()}
+    spared = [key for key in tally.labels if fold(key) in totalled]
+    return without_totals(tally.where(tally["age"] >= 0), ledger, spared=spared)
 
 
-def _name_unknowns(frame: pd.DataFrame, report: Ledger) -> None:
-    name_gaps(frame, report)
-    if (hidden := (frame["deaths"].isna() & frame["age"].notna()).to_numpy()).any():
-        report.warn(
-            f"{hidden.sum():,} of {len(frame):,} counts are suppressed or blank, the first in "
-            f"{series_name(frame, int(hidden.argmax()))}. They are unknown, not zero."
+def _without_yearly_people(tally: Tally, ledger: Ledger) -> Tally:
+    part_year = tally.has(PART_YEAR) & ~np.isnan(tally["exposure"])
+    if not part_year.any():
+        return tally
+    ledger.warn(
+        f"the deaths of {tally.name(int(part_year.argmax()))} are those of {PART_YEAR}. All such "
+        "deaths were left without exposures, so that they give no yearly rate."
+    )
+    return tally.with_columns(exposure=np.where(part_year, np.nan, tally["exposure"]))
+
+
+def _warn_of_unknowns(tally: Tally, ledger: Ledger) -> None:
+    warn_of_gaps(tally, ledger)
+    if (hidden := np.isnan(tally["deaths"]) & (tally["age"] >= 0) & ~tally.has(ABSENT)).any():
+        ledger.warn(
+            f"{hidden.sum():,} of {len(hidden):,} counts are suppressed or blank, the first in "
+            f"{tally.name(int(hidden.argmax()))}. They are unknown, not zero."
         )
-    young = frame["age"] + frame["width"] <= 80
-    if (beyond := (young & (frame["deaths"] > frame["exposure"])).to_numpy()).any():
+    if (beyond := (tally["end"] <= 80) & (tally["deaths"] > tally["exposure"])).any():
         row = int(beyond.argmax())
-        report.warn(
-            f"{series_name(frame, row)} has more deaths than people at age "
-            f"{frame['age'].iloc[row]:g} ({beyond.sum():,} such rows). Is the "
-            "population in thousands?"
+        ledger.warn(
+            f"{tally.name(row)} has more deaths than people at age {tally['age'][row]:g} "
+            f"({beyond.sum():,} such rows). Is the population in thousands?"
         )
 
 
-def _finished(frame: pd.DataFrame, tidy: object, report: Ledger) -> pd.DataFrame:
-    frame = frame.reset_index(drop=True)
-    if isinstance(tidy, pd.DataFrame):
-        earlier = list(tidy.attrs.get("notes", ()))
-        # What the first reading warned of is not said again.
-        said = {note.partition(": ")[2] for note in earlier}
-        report.notes[:] = [note for note in report.notes if note.partition(": ")[2] not in said]
-        report.warnings[:] = [text for text in report.warnings if text in report.notes]
-        report.notes[:0] = earlier
-    else:
-        if "period" in frame and frame["period"].dropna().drop_duplicates().str.isdecimal().all():
-            frame = frame.drop(columns="period")
-        texts = [key for key in ("population", "sex", "cause", "icd", "period") if key in frame]
-        frame = frame.assign(**{key: frame[key].infer_objects() for key in texts})
-    for message in dict.fromkeys(report.warnings):
-        warn(message)
-    frame.attrs = {"notes": tuple(dict.fromkeys(report.notes))}
+def _finished(tally: Tally, attrs: dict[str, object], ledger: Ledger) -> pd.DataFrame:
+    numbers = {"age": tally["age"], "width": tally["end"] - tally["age"]}
+    numbers |= {name: tally[name] for name in VALUES}
+    frame = take(tally.labels, tally["series"]).assign(**numbers)
+    if "omissions" in tally.rows and (omissions := joined(tally.rows["omissions"])).any():
+        frame["omissions"] = omissions
+    ledger.announce()
+    frame.attrs = {"notes": tuple(ledger.summary()), **attrs}
     return frame

@@ -1,118 +1,138 @@
-"""Dropping the totals over sex, cause and other labels, so that no death counts twice."""
+"""Checking and dropping the totals over sex, cause and other labels, so no death counts twice."""
 
-import re
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
-from premature_hier.names import fold
+from premature_hier.names import listing
+from premature_hier.sexes import APART
 from premature_hier.tables.deaths.series import (
-    ALL_CAUSES,
-    cause_columns,
+    BY_CHANCE,
+    Tally,
     differ,
+    name_of,
     number_by,
-    series_name,
     years_of,
 )
+from premature_hier.tables.deaths.stratifiers import is_total, may_be_subtotal
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.select import key_columns
 from premature_hier.tables.stack import Flags
 
-_TOTAL = re.compile(
-    r"(grand )?totale?|overall|all( (?!other)\w+)?|insgesamt|ensemble|tod[ao]s|tutti"
-)
 
-
-def without_totals(frame: pd.DataFrame, report: Ledger) -> pd.DataFrame:
-    """Drop each total that its parts make up. The frame is indexed by series."""
-    keys = key_columns(frame)
-    number = frame.index.to_numpy()
-    first = np.flatnonzero(np.diff(number, prepend=-1))
-    deaths = frame["deaths"].to_numpy()
-    series = frame.iloc[first][keys].assign(
-        deaths=np.add.reduceat(np.nan_to_num(deaths), first),
-        upper=np.add.reduceat(deaths, first),  # missing if any count is
-    )
-    of_cause = cause_columns(series)
-    if "period" in series:
-        series = series[~_spans_single_years(series, report)]
-    for key in [*(key for key in keys if key not in ("year", "period", *of_cause)), "cause"]:
-        total = _is_total(series[key], key)
+def without_totals(tally: Tally, ledger: Ledger, *, spared: Collection[str] = ()) -> Tally:
+    """Drop each total that its parts make up, save those of the `spared` columns."""
+    of_cause = tally.cause_keys()
+    if "period" in tally.labels:
+        tally = _without(
+            tally, _span_single_years(tally.labels), "the periods of several years", ledger
+        )
+    keys = tally.labels.columns.drop(["year", "period", *of_cause, *spared], errors="ignore")
+    for key in [*keys, "cause"]:
+        own = of_cause if key == "cause" else [key]
+        if tally.labels[key].nunique(dropna=False) > 2:
+            tally = _without_subtotals(tally, key, ledger)
+        total = is_total(tally.labels[key])
         if total.any() and not total.all():
-            series = series[~_redundant(series, key, total, of_cause, report)]
-        elif key not in ("population", "sex") and not total.any():
-            _warn_of_hidden_total(series, key, of_cause if key == "cause" else [key], report)
-    return frame if len(series) == len(first) else frame[np.isin(number, series.index)]
+            tally = _without_total(tally, key, total, of_cause, ledger)
+        elif key != "population" and tally.labels[key].nunique(dropna=False) > 2:
+            _warn_of_hidden_total(tally, key, own, ledger)
+    return tally
 
 
-def _spans_single_years(series: pd.DataFrame, report: Ledger) -> Flags:
+def _without(tally: Tally, series: Flags, what: str, ledger: Ledger) -> Tally:
+    if not series.any():
+        return tally
+    rows = series[tally["series"]]
+    ledger.leave_out(what, "the parts are there", deaths=np.nansum(tally["deaths"][rows]))
+    return tally.where(~rows)
+
+
+def _span_single_years(labels: pd.DataFrame) -> Flags:
     """Flag the periods whose every year is there on its own."""
-    periods = [years_of(period) for period in series["period"]]
-    if all(len(years) < 2 for years in periods):
-        return np.zeros(len(series), dtype=bool)
-    peers = number_by(series, [key for key in key_columns(series) if key not in ("year", "period")])
+    periods = years_of(labels)
+    if max(map(len, periods)) < 2:
+        return np.zeros(len(labels), dtype=bool)
+    peers = number_by(labels, labels.columns.drop(["year", "period"]))
     rows = list(zip(peers.tolist(), periods, strict=True))
     single = {(peer, years[0]) for peer, years in rows if len(years) == 1}
-    spans = np.array([len(ys) > 1 and all((peer, y) in single for y in ys) for peer, ys in rows])
-    if spans.any():
-        report.note("periods were dropped where each of their years is there.")
-    return spans
+    return np.array([len(ys) > 1 and all((peer, y) in single for y in ys) for peer, ys in rows])
 
 
-def _is_total(labels: pd.Series, key: str) -> Flags:
-    names = {"sex": ["both"], "cause": [ALL_CAUSES]}.get(key)
-    if names is None:
-        names = [name for name in labels.dropna().unique() if _TOTAL.fullmatch(fold(name))]
-    return labels.isin(names).to_numpy()
-
-
-def _warn_of_hidden_total(series: pd.DataFrame, key: str, own: list[str], report: Ledger) -> None:
-    """Name a label that has exactly the deaths of all the others, wherever it occurs."""
-    if series[key].nunique() < 3:
-        return
-    peers = number_by(series, [k for k in key_columns(series) if k not in own])
-    deaths = series["deaths"].to_numpy()
-    rest = np.bincount(peers, deaths)[peers] - deaths
-    rows = pd.DataFrame({"equal": np.isclose(deaths, rest, rtol=1e-6), "deaths": deaths})
-    labels = rows.groupby(series[key].to_numpy()).agg({"equal": "all", "deaths": "sum"})
-    # Small counts are often equal by chance.
-    for label in labels.index[labels["equal"] & (labels["deaths"] >= 100)]:
-        report.warn(
-            f"the {key} {label!r} has as many {report.unit} as the others together. If it is their "
-            "total, rename it Total, or sums will count it twice."
-        )
-
-
-def _redundant(
-    series: pd.DataFrame, key: str, total: Flags, of_cause: list[str], report: Ledger
-) -> Flags:
+def _without_total(
+    tally: Tally, key: str, total: Flags, of_cause: list[str], ledger: Ledger
+) -> Tally:
+    labels, deaths = tally.labels, tally.per_series(tally["deaths"])
     # All causes of a population go or stay together, lest one be left with only some of them.
-    peers = number_by(series, [k for k in key_columns(series) if k not in (key, *of_cause)])
+    peers = number_by(labels, labels.columns.difference([key, *of_cause]))
 
     def among_peers(values: np.ndarray) -> np.ndarray:
         return np.bincount(peers, values)[peers]
 
-    deaths = series["deaths"].to_numpy()
     whole, parts = among_peers(deaths * total), among_peers(deaths * ~total)
-    beside = total & (among_peers(~total) > 0)
+    beside = (among_peers(total) > 0) & (among_peers(~total) > 0)
     unequal = beside & differ(whole, parts)
     dropped = beside & ~unequal
     if key == "sex":
-        male, female = (among_peers(series[key].isin([s]).to_numpy()) for s in ("male", "female"))
+        male, female = (among_peers(labels[key].isin([s]).to_numpy()) for s in APART)
+        unequal &= differ(whole, among_peers(deaths * ~total * labels[key].notna().to_numpy()))
         dropped |= beside & (male > 0) & (female > 0)
-    if dropped.any():
-        report.note(f"the total over {key} was dropped, since its parts are there.")
 
-    suppressed = among_peers(series["upper"].isna().to_numpy()) > 0
+    known = among_peers(tally.per_series(np.isnan(tally["deaths"]))) == 0
     for flagged, outcome in (
-        (unequal & dropped & ~suppressed, "Only males and females were kept."),
-        (unequal & ~dropped, "It was kept: use it instead of its parts, and never add it to them."),
+        (total & unequal & dropped & known, "Only the others were kept."),
+        (
+            total & unequal & ~dropped,
+            "It was kept: use it instead of them, and never add it to them.",
+        ),
     ):
         if flagged.any():
-            row = int(flagged.argmax())
-            report.warn(
-                f"the {key} {series[key].iloc[row]!r} is a total that the others do not add up to. "
-                f"In {series_name(series, row, without=(key, *of_cause))} it has {whole[row]:,.7g} "
-                f"{report.unit} and they have {parts[row]:,.7g}. {outcome}"
+            one = int(flagged.argmax())
+            ledger.warn(
+                f"the {key} {labels[key].iloc[one]!r} is a total that the others do not add up to. "
+                f"In {name_of(labels, one, without=(key, *of_cause))} it has {whole[one]:,.7g} "
+                f"{ledger.unit} and they have {parts[one]:,.7g}. {outcome}"
             )
-    return dropped
+    short = unequal & dropped & known & (whole > parts)
+    tally = tally.marked(short[tally["series"]], "the source's total has deaths of neither sex")
+    return _without(tally, total & dropped, f"the total over {key}", ledger)
+
+
+def _without_subtotals(tally: Tally, key: str, ledger: Ledger) -> Tally:
+    """Drop the labels that are worded as sums, and have the deaths of those just above or below."""
+    level, names = tally.labels[key].factorize(use_na_sentinel=False)
+    levels = pd.Series(names, name=key)
+    worded = may_be_subtotal(levels) & ~is_total(levels)
+    if not worded.any():
+        return tally
+    deaths = np.bincount(level, tally.per_series(tally["deaths"]))
+    plain, adds_up = np.flatnonzero(~worded & ~is_total(levels)), np.zeros_like(worded)
+    for one in np.flatnonzero(worded):
+        sides = plain[plain < one][::-1], plain[plain > one]
+        adds_up[one] = any(not differ(deaths[one], deaths[x].cumsum()[1:]).all() for x in sides)
+    if (worded & ~adds_up).any():
+        ledger.warn(
+            f"the {key} {listing(map(repr, levels[worded & ~adds_up]), 3)} is worded as a total, "
+            "but the rows beside it do not add up to it. It was kept as one of them, so sums count "
+            "twice whatever it contains."
+        )
+    what = f"the subtotals {listing(map(repr, levels[adds_up]), 4)}"
+    return _without(tally, adds_up[level], what, ledger)
+
+
+def sum_of_others(labels: pd.DataFrame, deaths: np.ndarray, own: list[str]) -> Flags:
+    """Flag the label, in the columns `own`, that everywhere has the deaths of all the others."""
+    peers, level = number_by(labels, labels.columns.drop(own)), number_by(labels, own)
+    unequal = ~np.isclose(deaths, np.bincount(peers, deaths)[peers] - deaths, rtol=1e-6)
+    equal = (np.bincount(level, unequal) == 0) & (np.bincount(level, deaths) >= BY_CHANCE)
+    return equal[level] & (equal.sum() == 1)
+
+
+def _warn_of_hidden_total(tally: Tally, key: str, own: list[str], ledger: Ledger) -> None:
+    hidden = sum_of_others(tally.labels, tally.per_series(tally["deaths"]), own)
+    for name in tally.labels[key][hidden][:1]:
+        ledger.warn(
+            f"the {key} {'that is blank' if pd.isna(name) else repr(name)} has as many "
+            f"{ledger.unit} as the others together. If it is their total, rename it Total, or your "
+            "own sums will count it twice."
+        )

@@ -85,6 +85,11 @@ def is_single(codes: Codes) -> bool:
     return len(codes) == 1 and codes[0][1] - codes[0][0] <= _DETAILS
 
 
+def is_subcode(codes: Codes) -> bool:
+    """Say whether the codes are less than a category, as I21.4 is."""
+    return is_single(codes) and codes[0][1] - codes[0][0] < _DETAILS
+
+
 def _in_full(text: str) -> str:
     """Write I20-25 as I20-I25, C33,34 as C33,C34, and I21.0-4 as I21.0-I21.4."""
     text = re.sub(rf"\b([A-Z]\d\d\.)(\d)({_TO})\.?(\d)\b(?!\.)", r"\1\2\3\1\4", text.upper())

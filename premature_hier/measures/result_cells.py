@@ -13,6 +13,7 @@ import pandas as pd
 from premature_hier.measures.intervals import WeightedSum
 from premature_hier.measures.standards import StandardPopulation, shared_edges
 from premature_hier.measures.survival import Survival, ratio
+from premature_hier.tables.deaths.age_grid import AgeGrid
 
 PER = 100_000
 
@@ -24,14 +25,13 @@ class Cells:
     `labels` has a row per cell. `rows` holds cell, pool, age, end, mean_age, deaths, count (the
     real deaths behind `deaths`), lower, upper and at_risk (whether its person-years are known).
     A pool is the people whom several cells, one for each cause, share. `people` holds pool, age,
-    end and exposure. `cuts` says, for each pool, which of `edges` divide none of its rows.
+    end and exposure.
     """
 
     labels: pd.DataFrame
     rows: pd.DataFrame
     people: pd.DataFrame
-    edges: np.ndarray
-    cuts: np.ndarray
+    grid: AgeGrid
 
     def total(self, weights: np.ndarray | float) -> WeightedSum:
         """Add up deaths × weights in each cell. Unknown deaths and NaN weights are left out."""
@@ -75,25 +75,24 @@ class Cells:
         Returns, for each row, its band's number, age, end and person-years (NaN if the row's own
         are unknown).
         """
-        patterns, pattern = distinct_rows(self.cuts)
-        starts, ends = np.zeros((2, len(patterns), len(self.edges)), dtype=int)
-        for number, cuts in enumerate(patterns):
-            kept = np.searchsorted(self.edges, choose(self.edges[cuts]))
-            band = np.searchsorted(kept, np.arange(len(self.edges)), side="right") - 1
-            starts[number], ends[number] = kept[band], kept[np.minimum(band + 1, len(kept) - 1)]
+        grid, edges = self.grid, self.grid.edges
+        pools = self.rows, self.rows["pool"], self.rows["pool"].max() + 1
+        patterns, pattern = distinct_rows(grid.bounding(*pools) & ~grid.inside(*pools))
+        below, above = grid.nearest(np.array([np.isin(edges, choose(edges[x])) for x in patterns]))
 
-        def place(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            pool = frame["pool"].to_numpy()
-            where = pattern[pool], np.searchsorted(self.edges, frame["age"].to_numpy())
-            return pool * len(self.edges) + starts[where], starts[where], ends[where]
+        def band(groups: pd.DataFrame) -> np.ndarray:
+            pool = groups["pool"].to_numpy()
+            return pool * len(edges) + below[pattern[pool], grid.place(groups["age"])]
 
-        exposure = np.bincount(place(self.people)[0], self.people["exposure"], self.cuts.size)
-        band, start, end = place(self.rows)
+        exposure = np.bincount(
+            band(self.people), self.people["exposure"], len(pattern) * len(edges)
+        )
+        pool, start = np.divmod(own := band(self.rows), len(edges))
         return {
-            "band": band,
-            "age": self.edges[start],
-            "end": self.edges[end],
-            "exposure": np.where(self.rows["at_risk"], exposure[band], np.nan),
+            "band": own,
+            "age": edges[start],
+            "end": edges[above[pattern[pool], start + 1]],
+            "exposure": np.where(self.rows["at_risk"], exposure[own], np.nan),
         }
 
 
@@ -103,29 +102,6 @@ def distinct_rows(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     keys = packed.view(f"V{packed.shape[1]}").ravel()
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
     return flags[first], inverse
-
-
-def coverage(owner: np.ndarray, owners: int, spans: pd.DataFrame, edges: np.ndarray) -> np.ndarray:
-    """Say, for each owner, which stretches between successive edges its spans cover."""
-    start, end = (np.searchsorted(edges, spans[name].to_numpy()) for name in ("age", "end"))
-    return _marked(owner, owners, start, end, len(edges))[:, :-1]
-
-
-def common_cuts(rows: pd.DataFrame, pools: int, edges: np.ndarray) -> np.ndarray:
-    """Say, for each pool, which edges bound some row of it and divide none."""
-    pool = rows["pool"].to_numpy()
-    start, end = (np.searchsorted(edges, rows[name].to_numpy()) for name in ("age", "end"))
-    cuts = np.zeros((pools, len(edges)), dtype=bool)
-    cuts[pool, start] = cuts[pool, end] = cuts[:, 0] = cuts[:, -1] = True
-    return cuts & ~_marked(pool, pools, start + 1, end, len(edges))
-
-
-def _marked(
-    owner: np.ndarray, owners: int, start: np.ndarray, end: np.ndarray, places: int
-) -> np.ndarray:
-    steps = np.bincount(owner * places + start, minlength=owners * places)
-    steps -= np.bincount(owner * places + end, minlength=owners * places)
-    return steps.reshape(owners, places).cumsum(axis=1) > 0
 
 
 def table_cells(
@@ -159,7 +135,7 @@ def table_cells(
     rows = spans.assign(
         cell=table, mean_age=mean_age, deaths=deaths, count=count, lower=np.nan, upper=np.nan
     ).assign(at_risk=True, survivors=l_start)
-    edges = np.unique(np.r_[from_age, pd.unique(age), pd.unique(end), to_age])
     labels = survival.labels.assign(basis=np.where(counted, "counts", "life table"))
-    people = spans.assign(exposure=exposure)
-    return Cells(labels, rows, people, edges, common_cuts(spans, len(labels), edges))
+    return Cells(
+        labels, rows, spans.assign(exposure=exposure), AgeGrid([from_age, to_age], age, end)
+    )

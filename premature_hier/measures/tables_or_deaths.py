@@ -1,4 +1,4 @@
-"""Telling life tables from counts of deaths, for the measures that take either."""
+"""What a measure is given: life tables, or counts of deaths for those that take either."""
 
 import warnings
 from typing import Any
@@ -8,7 +8,14 @@ import pandas as pd
 from premature_hier.errors import InputError, warn
 from premature_hier.tables.deaths.reading import read_deaths
 from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.select import LIFE_COLUMNS
+from premature_hier.tables.select import LIFE_COLUMNS, Populations, Years, select
+
+
+def chosen_tables(
+    source: Any, populations: Populations, sex: str | None, year: Years
+) -> pd.DataFrame:
+    """Read and select life tables."""
+    return select(read_life_tables(source), populations=populations, sex=sex, year=year)
 
 
 def tables_or_deaths(source: Any, exposures: Any = None, *, counts_only: bool) -> pd.DataFrame:

@@ -1,0 +1,76 @@
+"""The deaths that a measure is asked for, told apart by the people they befell and by cause."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from premature_hier.measures.counts.cause_groups import Catalogue, Hierarchy
+from premature_hier.names import match
+from premature_hier.sexes import APART, parse_sex
+from premature_hier.tables.deaths.reading import read_deaths
+from premature_hier.tables.deaths.series import VALUES, Tally, distinct
+from premature_hier.tables.select import LeftOut, Populations, Years, select
+
+By = str | Iterable[str] | None
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Tidy deaths, as `rows` that point to their `stratum` of people and their `cause`."""
+
+    strata: pd.DataFrame
+    causes: pd.DataFrame
+    rows: pd.DataFrame
+    catalogue: Catalogue
+    add_sexes: bool  # both sexes were asked for, and the data has them only apart
+    absent_is_zero: bool
+    left_out: LeftOut
+
+    @property
+    def has_exposure(self) -> bool:
+        return bool(self.rows["exposure"].notna().any())
+
+    def keys(self, by: By, *, each_cause: bool = True) -> list[str]:
+        """Check `by`. By default only the ages are pooled, and the causes if not `each_cause`."""
+        if by is None:
+            return [*self.strata, *(["cause"] if each_cause else [])]
+        known = [*self.strata, *self.causes, "age"]
+        names = [by] if isinstance(by, str) else by
+        return list(dict.fromkeys(match(name, known, "column for by") for name in names))
+
+    def during(self, years: list[int]) -> "Counts":
+        """Keep these years; all if there are none."""
+        kept = self.strata["year"].isin(years).to_numpy(bool) | (not years)
+        rows = self.rows[kept[self.rows["stratum"]]]
+        rows = rows.assign(stratum=(kept.cumsum() - 1)[rows["stratum"]])
+        lost = tuple(table for table in self.left_out if table[0].get("year") in years)
+        return replace(
+            self, strata=self.strata[kept].reset_index(drop=True), rows=rows, left_out=lost
+        )
+
+
+def chosen_deaths(
+    source: Any,
+    exposures: Any = None,
+    populations: Populations = None,
+    sex: str | None = None,
+    year: Years = None,
+    hierarchy: Hierarchy = None,
+) -> Counts:
+    """Read and select deaths."""
+    frame = read_deaths(source, exposures=exposures, unstated="keep")
+    both = sex is not None and parse_sex(sex) == "both"
+    chosen = select(frame, populations=populations, year=year)
+    add_sexes = both and set(APART) <= set(chosen["sex"].dropna().unique())
+    if sex is not None and not add_sexes:
+        chosen = select(frame, populations=populations, sex=sex, year=year)
+    tally = Tally.of(chosen)
+    stratum, strata = tally.tables()
+    cause, causes = distinct(tally.labels, tally.labels.columns.drop(strata.columns))
+    rows = tally.rows.assign(**{name: tally[name] for name in (*VALUES, "omissions")})
+    rows = rows.assign(stratum=stratum[rows["series"]], cause=cause[rows["series"]])
+    catalogue = Catalogue(causes, rows, hierarchy)
+    known = chosen.attrs.get("absent") == "zero", chosen.attrs.get("left_out", ())
+    return Counts(strata, causes.assign(cause=catalogue.names), rows, catalogue, add_sexes, *known)

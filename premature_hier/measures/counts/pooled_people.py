@@ -1,0 +1,157 @@
+"""Which strata of people are added up, so that no death and no person-year is counted twice."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from premature_hier import advice
+from premature_hier.errors import InputError, warn
+from premature_hier.measures.counts.chosen_deaths import Counts
+from premature_hier.names import listing
+from premature_hier.sexes import APART
+from premature_hier.tables.deaths import stratifiers
+from premature_hier.tables.deaths.series import OF_PEOPLE, distinct, number_by, years_of
+from premature_hier.tables.deaths.totals import sum_of_others
+from premature_hier.tables.omissions import PART_YEAR, gathered, joined
+
+
+@dataclass(frozen=True)
+class Pools:
+    """The `labels` and `omissions` of each pool of strata, and the place of each stratum."""
+
+    labels: pd.DataFrame
+    omissions: np.ndarray
+    pool: np.ndarray  # -1 if a total stands for the stratum
+    people: np.ndarray  # numbers the strata, alike where they are of the same people
+    unstated: np.ndarray  # of unknown sex or the like, so that its people are the rest of its pool
+    part_year: np.ndarray  # its exposures are those of a longer time than its deaths
+
+
+def pool_strata(counts: Counts, by: list[str]) -> Pools:
+    """Pool the strata over all that is not in `by`."""
+    strata = counts.strata
+    pooled = [key for key in strata if key not in by or (key == "sex" and counts.add_sexes)]
+    kept = np.ones(len(strata), dtype=bool)
+    deaths = np.bincount(counts.rows["stratum"], counts.rows["deaths"].fillna(0))
+    for key in pooled:
+        kept[kept] = ~stratifiers.held_by_total(strata[kept], key)
+        # Of two levels that make up a third, that may be chance; of three or more, hardly.
+        if key not in ("year", "period") and strata[key][kept].nunique(dropna=False) > 3:
+            kept[kept] = ~_hidden_total(strata[kept], deaths[kept], key)
+    same_people = [key for key in strata if key not in OF_PEOPLE and _repeats_people(counts, key)]
+    for key in pooled:
+        if (
+            key not in ("sex", "year", "period")
+            and strata[kept].drop(columns=key).duplicated().any()
+        ):
+            _check_adding(strata.loc[kept, key], key in same_people, by)
+
+    if "sex" in pooled and (counts.add_sexes or strata["sex"].nunique() > 1):
+        strata = strata.assign(sex="both")
+    # A label that the whole result shares is worth keeping, though it divides nothing.
+    shared = [key for key in strata if strata[key].notna().all() and strata[key].nunique() == 1]
+    shown = [key for key in strata if key in (*by, *shared) or (key == "period" and "year" in by)]
+    in_order = strata[kept].sort_values(shown, key=_sorting_key) if shown else strata[kept]
+    pool = np.full(len(strata), -1)
+    pool[in_order.index], labels = distinct(in_order, shown)
+
+    part_year = {key: _part_year(strata, key, key in by) for key in strata}
+    said = joined(
+        np.where(_one_sex(counts) & ("sex" in pooled), "no rows for one of the sexes", ""),
+        np.where(
+            _overlap(counts.strata, pool), "overlapping periods, whose deaths count twice", ""
+        ),
+        np.where(np.any([*part_year.values()], axis=0), PART_YEAR, ""),
+    )
+    compared = [key for key in shown if key not in pooled or (key in shared and key != "sex")]
+    omissions = joined(
+        gathered(said[kept], pool[kept], len(labels)), _lost(counts, labels[compared])
+    )
+    unstated = stratifiers.without_people(counts.strata)
+    unstated &= np.bincount(pool + 1, ~unstated)[pool + 1] > 0
+    people = number_by(counts.strata.assign(**dict.fromkeys(same_people, pool)), counts.strata)
+    unrated = np.any([np.zeros_like(kept), *(part_year[key] for key in same_people)], axis=0)
+    return Pools(labels, omissions, pool, people, unstated, unrated)
+
+
+def _hidden_total(strata: pd.DataFrame, deaths: np.ndarray, key: str) -> np.ndarray:
+    total = sum_of_others(strata, deaths, [key])
+    for name in strata[key][total][:1]:
+        warn(f"The {key} {name!r} has the deaths of all the others, and was not added to them.")
+    return total
+
+
+def _repeats_people(counts: Counts, key: str) -> bool:
+    """Say whether all levels of a column are of the same people, as months or intents are."""
+    rows = counts.rows[counts.rows["exposure"] > 0]
+    peers = number_by(counts.strata, counts.strata.columns.drop(key))[rows["stratum"]]
+    cells = rows.groupby([peers, "age", "end"])[["stratum", "exposure"]].agg(["min", "max"])
+    several = cells["stratum", "min"] < cells["stratum", "max"]
+    same = (cells["exposure", "min"] == cells["exposure", "max"])[several].all()
+    if stratifiers.divides_deaths_only(key):
+        return bool(same)
+    return (
+        same
+        and several.any()
+        and rows["exposure"].nunique() > 2
+        and not stratifiers.divides_people(key)
+    )
+
+
+def _check_adding(labels: pd.Series, same_people: bool, by: list[str]) -> None:
+    """Refuse to add up a column that is no partition, and say so of one that may not be."""
+    key, levels = str(labels.name), listing(labels.unique(), 4)
+    apart = advice.option(by=list(dict.fromkeys([*by, key])))
+    if stratifiers.are_alternatives(labels):
+        raise InputError(
+            f"The levels of {key} ({levels}) count the same deaths in different ways, and cannot "
+            f"be added up. Keep them apart with {apart}."
+        )
+    if same_people:
+        warn(f"Every {key} has the same exposures, so they were counted once.")
+    else:
+        warn(
+            f"The deaths and exposures were added up over {key} ({levels}). That is right only if "
+            f"nobody is in two of them: if anybody is, keep them apart with {apart}."
+        )
+
+
+def _sorting_key(labels: pd.Series) -> pd.Series:
+    """Sort years by time, and other labels as the data has them."""
+    return labels if labels.name == "year" else pd.Series(labels.factorize()[0], index=labels.index)
+
+
+def _one_sex(counts: Counts) -> np.ndarray:
+    strata = counts.strata
+    peers, sexed = (
+        number_by(strata, strata.columns.drop("sex")),
+        strata["sex"].isin(APART).to_numpy(),
+    )
+    alone = sexed & (np.bincount(peers, sexed)[peers] == 1) & (strata["sex"].nunique() > 1)
+    known = counts.absent_is_zero and not counts.has_exposure
+    return alone & ~stratifiers.without_people(strata) & (not known)
+
+
+def _overlap(strata: pd.DataFrame, pool: np.ndarray) -> np.ndarray:
+    """Flag the strata that share a year with an earlier one of their people and their pool."""
+    peers = number_by(strata, strata.columns.difference(["year", "period"]))
+    years = pd.DataFrame({"pool": pool, "peers": peers, "year": years_of(strata)}).explode("year")
+    return years.duplicated().groupby(level=0).any().to_numpy()
+
+
+def _part_year(strata: pd.DataFrame, key: str, apart: bool) -> np.ndarray:
+    """Flag the strata whose months, weeks or the like are not pooled to a whole year."""
+    needed = stratifiers.levels_in_a_year(key)
+    levels = strata[key].groupby(number_by(strata, ["year"])).transform("nunique").to_numpy()
+    return (needed > 0) & strata[key].notna().to_numpy() & (apart | (levels < needed))
+
+
+def _lost(counts: Counts, pools: pd.DataFrame) -> np.ndarray:
+    """Note the pools that lack a table which the reader left out."""
+    apart = set(APART) <= set(counts.strata["sex"])
+    tables = [labels for labels, _ in counts.left_out if not (apart and labels["sex"] == "both")]
+    lost = pd.DataFrame(tables, columns=pools.columns)
+    number = number_by(pd.concat([pools, lost.astype(pools.dtypes)]), pools)
+    lacking = np.isin(number[: len(pools)], number[len(pools) :])
+    return np.where(lacking, "a table with a bad cell is left out", "")

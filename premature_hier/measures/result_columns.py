@@ -1,0 +1,34 @@
+"""A measure's result: its labels, then its values, then what it leaves out."""
+
+from typing import Any
+
+import pandas as pd
+
+from premature_hier.errors import InputError, warn
+from premature_hier.names import listing
+from premature_hier.tables.deaths.absent import if_zeros
+from premature_hier.tables.omissions import NO_ROWS, mentions
+
+
+def labelled(labels: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
+    """Put a result's columns after its labels, none of which they may replace."""
+    taken = [name for name in columns if name in labels]
+    if taken:
+        raise InputError(f"The data's column {listing(taken)} is named like a result. Rename it.")
+    return labels.assign(**columns)
+
+
+def marked(result: pd.DataFrame) -> pd.DataFrame:
+    """If it has `omissions`, end the result with `complete` and them, and warn of any."""
+    if "omissions" not in result:
+        return result
+    omissions = result.pop("omissions")
+    lacking = omissions[omissions != ""]
+    if len(lacking):
+        fullest = lacking.iloc[lacking.str.count(";").argmax()]
+        remedy = f" {if_zeros()}" if mentions(lacking, NO_ROWS).any() else ""
+        warn(
+            f"{len(lacking):,} of {len(result):,} results are incomplete or limited in meaning. "
+            f"For example: {fullest}. The column 'omissions' says how for each.{remedy}"
+        )
+    return result.assign(complete=omissions == "", omissions=omissions)

@@ -1,0 +1,131 @@
+"""Which tables of exposures add up to the people of each table of deaths."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from premature_hier import advice
+from premature_hier.names import fold, listing
+from premature_hier.sexes import APART
+from premature_hier.tables.deaths.series import OF_PEOPLE, years_of
+from premature_hier.tables.deaths.stratifiers import (
+    are_alternatives,
+    divides_deaths_only,
+    held_by_total,
+    unknown_sex,
+)
+from premature_hier.tables.labels.places import country
+from premature_hier.tables.ledger import Ledger
+
+
+class Matcher:
+    """Pairs the labels of tables of `deaths` with those of tables of `people`."""
+
+    def __init__(
+        self, deaths: pd.DataFrame, people: pd.DataFrame, named: bool, ledger: Ledger
+    ) -> None:
+        self._fold = cache(fold)
+        further = deaths.columns.difference(OF_PEOPLE)
+        people = people.rename(
+            columns={p: d for d in further for p in people if fold(p) == fold(d)}
+        )
+        self.strata = [key for key in further if key in people]
+        _check_divided_alike(deaths, [key for key in further if key not in people], ledger)
+        people = _added_up(
+            people, people.columns.difference([*OF_PEOPLE, "cause", *self.strata]), ledger
+        )
+        self.people = people.assign(population=_named_as_deaths(deaths, people, named, ledger))
+
+        self._for_any_year: tuple[int, ...] | None = None
+        if people["year"].isna().all():
+            self._for_any_year = ()
+            if deaths["year"].nunique() > 1:
+                ledger.warn("the exposures have no year, and were used for every year.")
+        elif deaths["year"].isna().all() and people["year"].nunique() == 1:
+            self._for_any_year = years_of(people)[0]
+        self._tables: dict[tuple, list[int]] = {}
+        for table, key in zip(people.index, self._keys(self.people), strict=True):
+            self._tables.setdefault(key, []).append(table)
+
+    def links(self, deaths: pd.DataFrame) -> np.ndarray:
+        """Return two rows: positions in `deaths`, in order, and a table of people for each."""
+        keys = zip(self._keys(deaths), unknown_sex(deaths), strict=True)
+        found = [() if unknown else self._find(*key) for key, unknown in keys]
+        pairs = [(table, part) for table, parts in enumerate(found) for part in parts]
+        return np.array(pairs, dtype=int).reshape(-1, 2).T
+
+    def _keys(self, labels: pd.DataFrame) -> list[tuple]:
+        names = zip(
+            *(map(self._fold, labels[k].tolist()) for k in ("population", *self.strata)),
+            strict=True,
+        )
+        sexes = labels["sex"].astype(object).where(labels["sex"].isin(APART), "both")
+        return list(zip(names, sexes, years_of(labels), strict=True))
+
+    def _find(self, names: tuple[str, ...], sex: str, years: tuple[int, ...]) -> list[int]:
+        years = years if self._for_any_year is None else self._for_any_year
+        for sexes in [[sex]] if sex in APART else [["both"], APART]:
+            for periods in ([years], [(year,) for year in years]):
+                found = [self._tables.get((names, s, p), []) for s in sexes for p in periods]
+                if found and all(found):
+                    return [table for tables in found for table in tables]
+        return []
+
+
+def _check_divided_alike(deaths: pd.DataFrame, lacking: list[str], ledger: Ledger) -> None:
+    lacking = [k for k in lacking if not (divides_deaths_only(k) or are_alternatives(deaths[k]))]
+    if deaths.drop(columns=lacking).duplicated().any():
+        dividing = [key for key in lacking if deaths[key].nunique(dropna=False) > 1]
+        raise ledger.error(
+            f"the deaths are divided by {listing(dividing)}, but the exposures are not. Give "
+            "exposures that are, or add the deaths up with "
+            f"{advice.option(columns=dict.fromkeys(dividing, 'ignore'))}."
+        )
+
+
+def _added_up(people: pd.DataFrame, keys: pd.Index, ledger: Ledger) -> pd.DataFrame:
+    """Keep the tables to add up over the columns that only the exposures have."""
+    for key in keys:
+        people = people[~held_by_total(people, key)]
+        if people.drop(columns=key).duplicated().any():
+            levels = listing(people[key].unique(), 4)
+            if are_alternatives(people[key]) or divides_deaths_only(key):
+                raise ledger.error(
+                    f"the exposures give the same people for each {key} ({levels}), and cannot be "
+                    "added up. Keep the rows of one."
+                )
+            ledger.warn(
+                f"the exposures were added up over {key} ({levels}), which is right only if nobody "
+                "is in two of them."
+            )
+    return people
+
+
+def _named_as_deaths(
+    deaths: pd.DataFrame, people: pd.DataFrame, named: bool, ledger: Ledger
+) -> pd.Series:
+    """Return the people's populations, spelt as the deaths spell them."""
+    ours, theirs = deaths["population"].unique(), people["population"].unique()
+    spelt = {fold(name): name for name in ours}
+    names = {name: spelt[fold(name)] for name in theirs if fold(name) in spelt}
+    left = [name for name in ours if name not in names.values()]
+    mine, yours = _by_country(left), _by_country([name for name in theirs if name not in names])
+    names |= {yours[each]: mine[each] for each in yours if each in mine}
+    if len(ours) == len(theirs) == 1 and not names:
+        if mine and yours:
+            raise ledger.error(
+                f"the deaths are of {ours[0]!r} and the exposures of {theirs[0]!r}, another "
+                f"country. Give the exposures of {ours[0]!r}."
+            )
+        names = {theirs[0]: ours[0]}
+        # A file's name is no evidence that its population is another one.
+        say = ledger.warn if named else ledger.note
+        say(f"the exposures of {theirs[0]!r} were used for the deaths of {ours[0]!r}.")
+    return people["population"].map(lambda name: names.get(name, name))
+
+
+def _by_country(names: list[str]) -> dict[str, str]:
+    """Return the name that each country goes by, unless it has several here."""
+    countries = pd.Series(names, [country(name) for name in names], dtype=object)
+    return countries[countries.index.notna() & ~countries.index.duplicated(keep=False)].to_dict()

@@ -1,0 +1,104 @@
+"""What a stratifier divides, and whether its levels may be added up."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from premature_hier.names import fold
+from premature_hier.sexes import APART
+from premature_hier.tables.deaths.series import OF_PEOPLE, number_by
+from premature_hier.tables.labels.ages import is_unstated
+from premature_hier.tables.stack import Flags
+
+# All are matched against text without case or accents, in which "_" is a space.
+_TOTAL = (
+    r"(grand )?tota[al]?l[et]?|overall|both|all|all[ -]causes?( of death)?|"
+    r"(all|total) deaths|insgesamt|ensemble|tod[ao]s|tutti"
+)
+_SUM = r"(sub-?)?tota[al]?l[et]?|insgesamt|zusammen"
+_SUBTOTAL = rf"({_SUM})\b(?! anomalous).*|.*\b({_SUM})\)?"  # that one is a heart defect
+# Headings whose levels are the same deaths, counted in several ways.
+_ALTERNATIVES = r"variant|scenario|projection|(data )?source|version|revision|basis"
+_OCCURRENCE = r"tot in|.*\b(occurr?ence|occurred|ocorrencia|ocurrencia)\b.*"
+# Headings that divide the deaths of the same people; those of time, with their levels in a year.
+_IN_A_YEAR = {
+    r"month|mes|mois|monat|mese": 12,
+    r"week|semana|semaine|woche|settimana": 52,
+    r"quarter|season|trimestre|quartal": 4,
+    r"weekday|day of( the)? week": 7,
+}
+_CIRCUMSTANCES = r".*\b(intent|mechanism|manner|method|place of death|autopsy|lococor)\b.*"
+_KINDS_OF_PEOPLE = r".*(race|ethnic|origin|educat|income|depriv|region|district|area|urban).*"
+
+
+def names_total(label: object) -> bool:
+    """Say whether a label stands for all the others of its column."""
+    return _is(_TOTAL, fold(label))
+
+
+def is_total(labels: pd.Series) -> Flags:
+    """Flag the totals. "All races" is one, but "All cancers" is one cause among others."""
+    plural = labels.name != "cause"
+    return _each(
+        labels, lambda text: names_total(text) or (plural and _is(r"all (?!other)\w+", text))
+    )
+
+
+def may_be_subtotal(labels: pd.Series) -> Flags:
+    """Say which labels are worded as a sum, as "Total, northern districts" is."""
+    return _each(labels, lambda text: _is(_SUBTOTAL, text))
+
+
+def held_by_total(labels: pd.DataFrame, key: str) -> Flags:
+    """Flag the rows that a total over `key` stands for."""
+    peers, total = number_by(labels, labels.columns.drop(key)), is_total(labels[key])
+    return ~total & (np.bincount(peers, total)[peers] > 0)
+
+
+def unknown_sex(tables: pd.DataFrame) -> Flags:
+    """Flag the tables that have no sex, beside others that have."""
+    peers = number_by(tables, tables.columns.intersection(["population", "year", "period"]))
+    sexed = tables["sex"].isin(APART).to_numpy()
+    return tables["sex"].isna().to_numpy() & (np.bincount(peers, sexed)[peers] > 0)
+
+
+def without_people(tables: pd.DataFrame) -> Flags:
+    """Flag the deaths of unstated sex, district or the like: the other tables have their people."""
+    flags = unknown_sex(tables)
+    for key in ["population", *tables.columns.difference(OF_PEOPLE)]:
+        unstated = _each(tables[key], is_unstated)
+        flags |= unstated & ~unstated.all()
+    return flags
+
+
+def are_alternatives(levels: pd.Series) -> bool:
+    """Say whether a column is known to count the same deaths or people in several ways."""
+    occurrence = _each(levels, lambda text: _is(_OCCURRENCE, text))
+    return _is(_ALTERNATIVES, fold(levels.name)) or len(set(occurrence)) > 1
+
+
+def levels_in_a_year(key: str) -> int:
+    """Return 12 for a column of months, and so on; 0 if it does not divide the year."""
+    name = re.sub(r"^mmwr |[ _](of death|code|name)$", "", fold(key))
+    return next((levels for words, levels in _IN_A_YEAR.items() if _is(words, name)), 0)
+
+
+def divides_deaths_only(key: str) -> bool:
+    """Say whether a column's heading tells that all its levels are of the same people."""
+    return levels_in_a_year(key) > 0 or _is(_CIRCUMSTANCES, fold(key))
+
+
+def divides_people(key: str) -> bool:
+    """Say whether a column's heading tells that its levels are of different people."""
+    return _is(_KINDS_OF_PEOPLE, fold(key))
+
+
+def _is(pattern: str, text: str) -> bool:
+    return bool(re.fullmatch(pattern, text.replace("_", " ")))
+
+
+def _each(labels: pd.Series, test: Callable[[str], bool]) -> Flags:
+    codes, levels = labels.factorize()
+    return np.array([*(test(fold(level)) for level in levels), False])[codes]

@@ -1,0 +1,225 @@
+"""Bad cells, absent rows, totals and omissions on their way to the tidy frame."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import premature_hier as ph
+from premature_hier.tables.deaths.tidy import tidy_again, tidy_deaths
+from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.omissions import ABSENT, PART_YEAR
+
+pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
+
+INF, NAN = np.inf, np.nan
+EDGES = [0, 25, 50, 75, INF]
+
+
+def rows(deaths, edges=EDGES, **columns):
+    """Labelled rows of one series. None stands for an absent row."""
+    labels = {"population": "A", "sex": "male", "year": 2000, "cause": "x"}
+    numbers = {"age": np.array(edges[:-1], float), "width": np.diff(edges).astype(float)}
+    blank = dict.fromkeys(["lower", "upper", "exposure"], NAN)
+    frame = pd.DataFrame(labels | numbers | {"deaths": np.array(deaths, float)} | blank | columns)
+    return frame[[count is not None for count in deaths]].astype({"year": "Int64"})
+
+
+def people(size=1000.0, edges=EDGES, **labels):
+    return rows([0] * (len(edges) - 1), edges, exposure=size, **labels).drop(columns="deaths")
+
+
+def tidy(deaths, exposures=(), absent="unknown", ledger=None, **attrs):
+    def parts(frames):
+        frame = pd.concat(frames, ignore_index=True)
+        frame.attrs = {"named": True, **attrs}
+        return [("file", frame)]
+
+    ledger, known = ledger or Ledger(), parts(exposures) if exposures else []
+    return tidy_deaths(parts(deaths), known, unstated="keep", absent=absent, ledger=ledger)
+
+
+def rate(frame, **options):
+    return ph.death_rate(frame, from_age=0, to_age=75, **options).iloc[0]
+
+
+@pytest.mark.parametrize(
+    ("bad", "message"),
+    [
+        (rows([1, -2, 3, 4]), "deaths cannot be -2"),
+        (rows([1, 2, 3, 4], lower=2.0), "outside their bounds"),
+        (rows([1, NAN, 3, 4], fault=[None, "file: 'many' is no number.", None, None]), "'many'"),
+        (pd.concat([rows([1, 2, 3, 4]), rows([None, 2, None, None])]), "age 25-49 twice"),
+        (pd.concat([rows([1, 2], [0, 30, 60]), rows([3], [50, INF])]), "partly overlaps"),
+    ],
+)
+def test_a_bad_cell_costs_its_table_with_all_its_causes(bad, message):
+    good = [rows([1, 2, 3, 4], cause="y"), rows([5, 5, 5, 5], year=2001)]
+    ledger = Ledger()
+    frame = tidy([bad, *good], ledger=ledger)
+    assert frame["year"].unique().tolist() == [2001]
+    assert sum(each.deaths for each in ledger.left_out) == bad["deaths"].sum() + 10
+    assert "left out the table (A, male, 2000)" in " ".join(ledger.warnings)
+    assert ph.yll(frame, year=2001)["complete"].item()
+    with pytest.raises(ph.InputError, match=message):
+        ph.yll(frame, year=2000)
+    with pytest.raises(ph.InputError, match=message):
+        tidy([bad])
+
+
+def test_a_pool_that_lacks_a_table_is_marked(tmp_path):
+    tables = [rows([1, 2, 3, 4], population=p, year=y) for p in "AB" for y in (2000, 2001)]
+    frame = tidy([rows([1, -2, 3, 4]), *tables[1:]])
+    assert ph.yll(frame, by="year")["complete"].tolist() == [False, True]
+    assert ph.yll(frame)["complete"].all()
+    pytest.importorskip("pyarrow")
+    frame.to_parquet(tmp_path / "deaths.parquet")
+    with pytest.raises(ph.InputError, match="cannot be -2"):
+        ph.yll(pd.read_parquet(tmp_path / "deaths.parquet"), populations="A", year=2000)
+
+
+def test_the_person_years_of_absent_rows_count_and_the_advice_completes_the_result():
+    deaths, exposures = [rows([None, None, 3, 9])], [people()]
+    frame = tidy(deaths, exposures)
+    assert frame["omissions"].tolist() == [ABSENT, ABSENT, "", ""]
+    with pytest.warns(ph.DataWarning, match="absent='zero'"):
+        marked = rate(frame)
+    assert (marked["death_rate"], marked["omissions"]) == (0.001, "no rows at ages 0-49")
+    again = tidy_again(frame, [], unstated="keep", absent="zero", ledger=Ledger())
+    pd.testing.assert_frame_equal(again, tidy(deaths, exposures, "zero"))
+    assert again["deaths"].tolist() == [0, 0, 3, 9]
+    assert (rate(again)["death_rate"], rate(again)["complete"]) == (0.001, True)
+
+
+def test_a_suppressed_cell_stays_unknown_among_zeros():
+    for exposures in ([], [people()], [people(edges=[0, 50, 75, INF])]):
+        frame = tidy([rows([None, NAN, 3, None])], exposures, "zero")
+        assert_allclose(frame["deaths"][-3:], [NAN, 3, 0])
+        assert ph.yll(frame)["omissions"].item() == "1 suppressed or unknown count"
+
+
+@pytest.mark.parametrize("absent", ["unknown", "zero"])
+def test_a_year_without_any_row_counts_where_deaths_are_few(absent):
+    exposures = [people(year=year) for year in range(1999, 2004)]
+    few, many = ([rows([n, n, n, n], year=y) for y in (2000, 2002)] for n in (1, 50))
+    pooled = rate(tidy(few, exposures, absent), by=[])
+    assert pooled["death_rate"] == pytest.approx(6 / 9000)
+    assert pooled["complete"] == (absent == "zero")
+    assert tidy(many, exposures, absent)["year"].unique().tolist() == [2000, 2002]
+
+
+def test_a_district_without_deaths_counts_if_the_deaths_name_most_districts():
+    def districts(named):
+        deaths = [rows([1, 0, 0, 0], population=name) for name in named]
+        return tidy(deaths, [people(population=name) for name in "ABC"], "zero")["population"]
+
+    assert (set(districts("AB")), set(districts("A"))) == (set("ABC"), {"A"})
+
+
+def test_a_cause_without_rows_is_a_zero_only_if_that_is_said():
+    deaths = [rows([1, 1, 1, 1], year=y) for y in (2000, 2001)] + [rows([2, 2, 2, 2], cause="y")]
+    exposures = [people(year=year) for year in (2000, 2001)]
+    unknown, zero = (tidy(deaths, exposures, absent) for absent in ("unknown", "zero"))
+    for frame in (unknown, zero):
+        pooled = rate(frame, causes="y", by="cause")
+        assert (pooled["death_rate"], pooled["complete"]) == (0.001, frame is zero)
+    assert ph.yll(unknown, causes="y")["deaths"].tolist() == [8]
+    assert ph.yll(zero, causes="y")["deaths"].tolist() == [8, 0]
+    leading = ph.leading_causes(zero).set_index("cause")
+    assert leading.loc["y", ["percent_change", "complete"]].tolist() == [-100, True]
+
+
+def test_a_publishers_zeros_hold_only_at_the_ages_that_it_gives():
+    deaths = [rows([None, 1, 2, None], exposure=9.0), rows([None, 1, None, None], cause="y")]
+    frame = tidy_deaths(
+        [("file", with_attrs(pd.concat(deaths), absent="zero"))],
+        [],
+        unstated="keep",
+        absent="unknown",
+        ledger=Ledger(),
+    )
+    assert frame[["age", "deaths"]].to_numpy().tolist() == [[25, 1], [50, 2], [25, 1], [50, 0]]
+    assert frame["exposure"].iloc[-1] == 9
+
+
+def with_attrs(frame, **attrs):
+    frame.attrs = attrs
+    return frame
+
+
+def test_records_are_counted_and_their_absent_ages_are_zeros():
+    ages = np.random.default_rng(0).integers(20, 100, 300)
+    records = [rows([1], [age, age + 1]) for age in ages]
+    frame = tidy(records, records=True)
+    assert frame["deaths"].tolist() == np.bincount(ages, minlength=111).tolist()
+    grouped = tidy(records, [people()], records=True)
+    assert grouped["deaths"].tolist() == np.histogram(ages, EDGES)[0].tolist()
+    assert ph.yll(grouped)["complete"].item()
+
+
+def test_rows_that_differ_in_an_ignored_column_are_added_unless_one_is_their_total():
+    levels = [rows([10, 20, 30, 40], exposure=5e3), rows([1, 2, 3, 4], exposure=1e3)]
+    frame = tidy(levels, add_up=True)
+    assert frame[["deaths", "exposure"]].sum().tolist() == [110, 24e3]
+    with pytest.raises(ph.InputError, match="always the total of the others"):
+        tidy([*levels, rows([11, 22, 33, 44])], add_up=True)
+
+
+def test_deaths_of_unknown_sex_count_in_the_rate_of_both_and_add_no_people():
+    deaths = [rows([10] * 4), rows([10] * 4, sex="female"), rows([None, 3, None, 1], sex="unknown")]
+    frame = tidy([*deaths, rows([20, 23, 20, 21], sex="both")], [people(), people(sex="female")])
+    assert frame["deaths"].sum() == 84
+    both = rate(frame, sex="both")
+    assert (both["death_rate"], both["complete"]) == (pytest.approx(63 / 6000), True)
+
+
+@pytest.mark.parametrize(
+    "total", [rows([30, 30, 30, 30], sex="both"), rows([55], [-1, INF])], ids=["sexes", "ages"]
+)
+def test_deaths_that_only_a_total_has_are_missed_in_the_result(total):
+    frame = tidy([rows([10] * 4), rows([10] * 4, sex="female"), total])
+    assert "the source's total" in ph.yll(frame, sex="both")["omissions"].item()
+
+
+@pytest.mark.parametrize("key", ["cause", "population", "district"])
+def test_subtotals_are_checked_against_their_neighbours(key):
+    levels = {"a": 1, "b": 2, "Total north": 3, "Subtotal south": 12, "c": 4, "d": 8, "Total": 15}
+    assert tidy([rows([n] * 4, **{key: k}) for k, n in levels.items()])["deaths"].sum() == 60
+    with pytest.warns(ph.DataWarning, match="'Total north' is worded as a total"):
+        tidy([rows([n] * 4, **{key: k}) for k, n in (levels | {"Total north": 9}).items()])
+
+
+def test_part_of_a_year_gets_no_exposures():
+    deaths = [rows([8] * 4), rows([4] * 4, year=2001, omissions=f"{PART_YEAR} (to June)")]
+    own = [each.assign(exposure=1000.0) for each in deaths]
+    for frame in (tidy(own), tidy(deaths, [people(), people(year=2001)])):
+        rates = ph.death_rate(frame, from_age=0, to_age=75)
+        assert_allclose(rates["death_rate"], [0.008, NAN])
+        assert PART_YEAR in rates["omissions"][1]
+        assert np.isnan(rate(frame, year=2001)["death_rate"])
+        assert rate(frame, by=[])["death_rate"] == 0.008
+
+
+def test_exposures_are_matched_by_country_and_another_countrys_are_refused():
+    deaths = [rows([1] * 4, population=name) for name in ("Sweden", "Norway")]
+    exposures = [people(size, population=code) for code, size in (("NOR", 5.0), ("SWE", 9.0))]
+    assert tidy(deaths, exposures)["exposure"].unique().tolist() == [9, 5]
+    with pytest.raises(ph.InputError, match="another country"):
+        tidy(deaths[:1], exposures[:1])
+
+
+def test_exposures_are_added_only_over_what_divides_people():
+    def exposure(key, levels):
+        exposures = [people(size, **{key: level}) for level, size in levels.items()]
+        return tidy([rows([1] * 4)], exposures)["exposure"][0]
+
+    with pytest.warns(ph.DataWarning, match="added up over ethnicity"):
+        assert exposure("ethnicity", {"a": 60.0, "b": 50.0}) == 110
+    assert exposure("ethnicity", {"a": 60.0, "b": 50.0, "Total": 100.0}) == 100
+    with pytest.raises(ph.InputError, match="same people for each variant"):
+        exposure("variant", {"low": 60.0, "high": 70.0})
+
+
+def test_a_total_of_the_exposures_serves_the_same_total_of_the_deaths():
+    exposures = [people(n, race=race) for race, n in {"a": 60.0, "b": 40.0, "Total": 100.0}.items()]
+    assert tidy([rows([1] * 4, race="Total")], exposures)["exposure"][0] == 100
