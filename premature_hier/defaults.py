@@ -15,3 +15,6 @@ LATAM_SEX = "male"
 # Absolute measures and years of life lost
 STANDARD_POPULATION = "who"
 STANDARD_LIFE = "who_ghe"
+
+# A report draws this many trends, and a command claims their files' names before any work.
+TREND_FIGURES = ("trend", *(f"trend_{place}" for place in range(2, 13)))

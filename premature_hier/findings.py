@@ -116,7 +116,8 @@ _REGISTERED = (
         "+",
         "group changed",
         "a population entered or left the group",
-        "Keep to the years that all share, or fix a benchmark year.",
+        "That moves the senescent curve, and every α with it: keep to the years that all share, or "
+        "fix a benchmark year.",
     ),
     Kind(
         "mode_change",
@@ -156,8 +157,8 @@ _REGISTERED = (
         Severity.CAUTION,
         "S",
         "short range",
-        "a refit failed or did not converge, so α may move more than is shown",
-        "Only fits that converged count in a range or for a pair.",
+        "a refit failed or did not converge, so the range may be too short",
+        "Only fits that converged count in a range or a pair, so α may move more than is shown.",
     ),
     # The three-component mixture.
     _problem("optimiser", "the optimiser did not settle", "Do not report those numbers."),
@@ -199,15 +200,7 @@ _REGISTERED = (
         Severity.CAUTION,
         "I",
         "incomplete",
-        "some deaths or ages are missing, so the value and its limits may be too low",
-        "",
-    ),
-    Kind(
-        "limited_data",
-        Severity.CAUTION,
-        "D",
-        "limited data",
-        "the data's source limits what the value means",
+        "the data have gaps or limits, and any missing deaths make the value too low",
         "",
     ),
     Kind(

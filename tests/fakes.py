@@ -66,6 +66,17 @@ def fake_fit(source, *, alpha=None, at=None, problems=(), cautions=(), bounds=No
     return ph.Fit(FitRecord(plan, Draws(x, statistics), table, found, computation, versions))
 
 
+def fake_fits(key, *, stuck=(), failing=()):
+    """Return an answer for `FakeStan`, under which some plans, known by `key`, go wrong."""
+
+    def answer(plan):
+        if key(plan) in failing:
+            raise ph.StanError("Stan stopped.")
+        return fake_fit(plan, problems=[STUCK] if key(plan) in stuck else [])
+
+    return answer
+
+
 class FakeStan:
     """Stands in for Stan in the studies. Set `answer(plan)`; `plans` lists what was asked."""
 

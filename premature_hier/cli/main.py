@@ -11,6 +11,7 @@ import typer
 from premature_hier import __version__, advice
 from premature_hier.cli.option_groups import with_groups_expanded
 from premature_hier.errors import InputError, StanError
+from premature_hier.names import printable
 
 COMMANDS = (
     "latam",
@@ -56,7 +57,7 @@ def _root(
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    print(printable(f"Warning: {message}"), file=sys.stderr)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -68,5 +69,5 @@ def main(arguments: list[str] | None = None) -> None:
         try:
             app(arguments, prog_name="premature-hier")
         except (InputError, StanError, OSError) as error:
-            print(f"Error: {error}", file=sys.stderr)
+            print(printable(f"Error: {error}"), file=sys.stderr)
             sys.exit(2 if isinstance(error, InputError) else 1)

@@ -141,7 +141,7 @@ def write_report(
     """Write the figures and the page, under names that were claimed, once the tables are safe."""
     remove_report(out, command)
     from premature_hier.report.page import draw_all, render
-    from premature_hier.report.sections import section
+    from premature_hier.report.recognition import account_of
 
     # Only the files' names: the page is handed on, and folders say too much about their owner.
     paths = [Path(name) for name in sources or ()]
@@ -149,10 +149,10 @@ def write_report(
     notes = list(dict.fromkeys(_without_folders(text, paths) for text in _warned.get()))
     if len(notes) > _MOST_WARNINGS:
         notes[_MOST_WARNINGS:] = [f"There were {len(notes) - _MOST_WARNINGS} more warnings."]
-    sections = [section(result) for result in results]
-    figures = draw_all(sections)
+    accounts = [account_of(result) for result in results]
+    figures = draw_all(accounts)
     files = {f"{one.name}.png": one.png for own in figures for one in own if one.png}
-    files[PAGE] = render(sections, figures, source=source, notes=notes)
+    files[PAGE] = render(accounts, figures, source=source, notes=notes)
     for name, content in files.items():
         with atomic_path(out / name, overwrite=True) as partial:
             partial.write_bytes(content)

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from premature_hier.display.columns import Table
 from premature_hier.display.doubts import Caution, as_caution, legend
-from premature_hier.display.phrases import capital
 
 
 class Figure(NamedTuple):
@@ -31,7 +30,7 @@ class Account:
     title, subject
         What was computed, and for whom.
     facts
-        The settings that a reader must know, each under its name.
+        The settings that a reader must know, a short sentence each.
     alarm
         Which numbers must not be reported. It stands above all of them.
     headline
@@ -47,7 +46,7 @@ class Account:
 
     title: str
     subject: str = ""
-    facts: Mapping[str, str] = field(default_factory=dict)
+    facts: Sequence[str] = ()
     alarm: str = ""
     headline: str = ""
     tables: Sequence[Table] = ()
@@ -60,14 +59,18 @@ class Account:
     versions: Mapping[str, str] = field(default_factory=dict)
 
     @property
-    def setup(self) -> str:
-        """The facts, in a line."""
-        return " ".join(f"{capital(name)}: {fact}." for name, fact in self.facts.items() if fact)
+    def printed(self) -> list[Table]:
+        """The tables that reach a terminal."""
+        return [*self.tables, *(table for table in self.details if table.printed)]
 
     @property
     def every_caution(self) -> list[Caution]:
-        """The cautions, and the meaning of any mark in a table that none of them explains."""
+        """The cautions, and the meaning of any mark in a table that none of them explains.
+
+        Those with a mark come first.
+        """
         said = [as_caution(caution) for caution in self.cautions if caution]
-        shown = (row for table in self.tables for column in table.columns for row in column.kinds)
+        shown = (row for table in self.printed for column in table.columns for row in column.kinds)
         explained = {caution.mark for caution in said}
-        return said + [caution for caution in legend(shown) if caution.mark not in explained]
+        said += [caution for caution in legend(shown) if caution.mark not in explained]
+        return sorted(said, key=lambda caution: not caution.mark)

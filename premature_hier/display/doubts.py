@@ -3,8 +3,10 @@
 Every word about a kind of finding comes from `findings.KINDS`, so nothing here names one.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
+
+import pandas as pd
 
 from premature_hier.display.phrases import capital, count, prose, runs
 from premature_hier.findings import KINDS, Finding, Kind, Severity
@@ -12,17 +14,21 @@ from premature_hier.names import listing
 
 Kinds = tuple[Kind, ...]  # those that mark one row
 ByFit = Mapping[Any, Sequence[Finding]]  # the findings of each fit, under its name or year
-Evidence = Callable[[Any, Finding, str], str]  # a fit's name, its finding, a population
+Evidence = Callable[[Any, Finding, str], str]  # of a fit, a finding and a population, to follow it
 
 _MOST_NAMED = 8
 
 
 class Caution(NamedTuple):
-    """What to mind in a result. `cases` give it in full for each of several fits."""
+    """What to mind in a result. `cases` tell it for each of several fits.
+
+    The terminal shows them only if they are `needed`, and a page folds the others away.
+    """
 
     text: str
     kind: Kind | None = None
     cases: Sequence[str] = ()
+    needed: bool = False
 
     @property
     def mark(self) -> str:
@@ -35,7 +41,12 @@ class Caution(NamedTuple):
 
     @property
     def grave(self) -> bool:
+        """Whether it is of a fit that failed or did not converge."""
         return self.kind is not None and self.kind.severity >= Severity.PROBLEM
+
+    @property
+    def in_words(self) -> str:
+        return prose(self.text, *(self.cases if self.needed else ()))
 
 
 def as_caution(said: str | Caution) -> Caution:
@@ -60,7 +71,7 @@ def raised(
 def legend(rows: Iterable[Kinds]) -> list[Caution]:
     """Explain each mark that these rows bear, the gravest first."""
     return [
-        Caution(f"{capital('; '.join(kind.meaning for kind in alike))}.", alike[0])
+        Caution(f"{capital('; or '.join(kind.meaning for kind in alike))}.", alike[0])
         for alike in _by_mark(kind for kinds in rows for kind in kinds)
     ]
 
@@ -83,8 +94,11 @@ def alarm(by_fit: Mapping[Any, Iterable[Kind]], noun: str = "fit") -> str:
     return prose(*said)
 
 
-def gathered(by_fit: ByFit, evidence: Evidence | None = None) -> list[Caution]:
-    """Return one caution for each mark or remark that any of several fits has."""
+def gathered(by_fit: ByFit, evidence: Evidence, in_full: Collection[str] = ()) -> list[Caution]:
+    """Return one caution for each mark or remark that any of several fits has.
+
+    Problems, failures and the kinds `in_full` are told fit by fit, and the others in a sentence.
+    """
     cautions = []
     for alike in _by_mark(KINDS[found.kind] for own in by_fit.values() for found in own):
         each = {
@@ -93,39 +107,57 @@ def gathered(by_fit: ByFit, evidence: Evidence | None = None) -> list[Caution]:
             if (found := [one for one in own if KINDS[one.kind] in alike])
         }
         kind, cases = alike[0], _cases(each)
-        meaning = "; ".join(one.meaning for one in alike)
-        steps = [found[0].next_step for found in each.values()]
+        meaning = "; or ".join(one.meaning for one in alike)
+        steps = prose(*(found[0].next_step for found in each.values()))
+        needed = kind.severity >= Severity.PROBLEM or kind.name in in_full
         if len(cases) == 1:
-            cautions.append(Caution(cases[0], kind))
-        elif kind.severity >= Severity.PROBLEM:
-            cautions.append(Caution(f"In {count(len(each), 'fit')}:", kind, cases))
-        elif kind.mark:
-            text = f"{capital(meaning)}: {concerned(each, evidence)}."
-            cautions.append(Caution(prose(text, *steps), kind, cases))
-        else:
+            text, cases = cases[0], []
+        elif needed or not kind.mark:
             text = f"In {len(each)} of {count(len(by_fit), 'fit')} {meaning}."
-            cautions.append(Caution(prose(text, *steps), kind, cases))
+        else:
+            text = f"{capital(meaning)}: {_concerned(each, evidence)}."
+        cautions.append(Caution(prose(text, steps), kind, cases, needed))
     return cautions
 
 
-def concerned(by_fit: ByFit, evidence: Evidence | None = None) -> str:
-    """Say whom some findings concern, and where: "Chile (2000–2003), Cuba (1990)"."""
-    places: dict[str, list[Any]] = {}
+def findings_frame(
+    found: Iterable[tuple[tuple[Any, ...], Finding]], keys: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Return a row for each finding, after the values of `keys` that say which fit has it."""
+    rows = [
+        (
+            *key,
+            *(KINDS[one.kind].severity.level, one.kind, "; ".join(one.populations)),
+            *(one.value, one.message, one.next_step),
+        )
+        for key, one in found
+    ]
+    parts = ["level", "kind", "populations", "value", "message", "next_step"]
+    return pd.DataFrame(rows, columns=[*keys, *parts])
+
+
+def _concerned(by_fit: ByFit, evidence: Evidence) -> str:
+    """Say whom some findings concern: "Chile, Cuba in high", or "Chile (2000–2003)"."""
+    years: dict[str, list[int]] = {}
+    said = []
     for name, own in by_fit.items():
-        for found in own:
-            for population in found.populations or ["all"]:
-                shown = evidence(name, found, population) if evidence else ""
-                places.setdefault(population, []).append(f"{name}: {shown}" if shown else name)
-    return listing((f"{who} ({_places(where)})" for who, where in places.items()), _MOST_NAMED)
+        pairs = [(found, who) for found in own for who in found.populations or ["all"]]
+        if isinstance(name, str):
+            named = (who + evidence(name, found, who) for found, who in pairs)
+            said.append(f"{listing(named, _MOST_NAMED)} in {name}")
+        else:
+            for _, who in pairs:
+                years.setdefault(who, []).append(name)
+    dated = (f"{who} ({_places(own)})" for who, own in years.items())
+    return "; ".join(said) or listing(dated, _MOST_NAMED)
 
 
 def _cases(by_fit: ByFit) -> list[str]:
     """Word each fit's findings in full. Fits that say the same share a case."""
     names: dict[str, list[Any]] = {}
     for name, found in by_fit.items():
-        said = prose(*(one.message for one in found), found[0].next_step)
-        names.setdefault(said, []).append(name)
-    return [f"{_places(alike)}: {said}" for said, alike in names.items()]
+        names.setdefault(prose(*(one.message for one in found)), []).append(name)
+    return [f"In {_places(alike)}: {said}" for said, alike in names.items()]
 
 
 def _places(names: Sequence[Any]) -> str:

@@ -1,6 +1,7 @@
 """Telling a frame's rows apart by their labels: population, sex, year and any others."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -26,10 +27,16 @@ def known_keys(frame: pd.DataFrame, keys: Iterable[str]) -> list[str]:
     return [key for key in known if key != "year" or "period" not in known]
 
 
+def spelling(key: Any, label: Any) -> str:
+    """Write one label for readers."""
+    word = "" if pd.isna(label) else str(label)
+    return (sexes.plural(word) or word) if key == "sex" else word
+
+
 def spelt(column: pd.Series) -> list[str]:
     """Write a column of labels for readers."""
-    words = ["" if pd.isna(value) else str(value) for value in column.tolist()]
-    return [sexes.plural(word) or word for word in words] if column.name == "sex" else words
+    key = column.name
+    return [spelling(key, label) for label in column.tolist()]
 
 
 def identify(frame: pd.DataFrame, keys: Iterable[str]) -> tuple[pd.Series, str]:
@@ -50,7 +57,7 @@ def _in_a_name(column: pd.Series) -> list[str]:
 
 def is_latest(rows: pd.DataFrame, keys: Sequence[str]) -> pd.Series:
     """Say which rows are of their series' last year."""
-    if "year" not in keys:
+    if "year" not in keys or rows["year"].isna().all():
         return pd.Series(True, rows.index)
     names, years = identify(rows, undated(keys))[0], rows["year"].astype(float)
     return ~(years < years.groupby(names).transform("max"))

@@ -25,11 +25,10 @@ _MOST_CASES = 10
 
 def as_text(account: Account, most_rows: int | None = None) -> str:
     """Return an account for a terminal. A table of over `most_rows` shows only its ends."""
-    tables = [*account.tables, *(table for table in account.details if table.printed)]
     parts = [
-        [_wrapped(heading(account.title, account.subject)), _wrapped(account.setup)],
+        [_wrapped(heading(account.title, account.subject)), _wrapped(prose(*account.facts))],
         [_wrapped(account.alarm), _wrapped(account.headline)],
-        *([table_text(table, most_rows)] for table in tables if len(table)),
+        *([table_text(table, most_rows)] for table in account.printed if table),
         [_wrapped(account.checks), *map(_caution_text, account.every_caution)],
     ]
     return "\n\n".join(filter(None, ("\n".join(filter(None, lines)) for lines in parts)))
@@ -39,7 +38,7 @@ def table_text(table: Table, most_rows: int | None = None) -> str:
     """Return a table with its caption and note. One too wide goes on below, under its labels."""
     columns, left_out = [_for_terminal(column) for column in table.columns], ""
     if most_rows is not None and len(table) > most_rows:
-        end = most_rows // 2
+        end = min(most_rows // 2, 15)
         columns = [c._replace(cells=[*c.cells[:end], "...", *c.cells[-end:]]) for c in columns]
         left_out = f"{len(table) - 2 * end:,} of {len(table):,} rows are not shown."
     blocks = "\n\n".join(map(_grid, _blocks(columns)))
@@ -49,7 +48,7 @@ def table_text(table: Table, most_rows: int | None = None) -> str:
 
 def _caution_text(caution: Caution) -> str:
     lines = [_wrapped(prose(caution.lead, caution.text), f"{caution.mark or '-'} ")]
-    if caution.grave:
+    if caution.needed:
         lines += [_wrapped(case, "  - ") for case in caution.cases[:_MOST_CASES]]
         if more := len(caution.cases[_MOST_CASES:]):
             lines.append(f"  - and {more} more, which the findings table lists.")
@@ -81,14 +80,16 @@ def _for_terminal(column: Column) -> Column:
 def _widths(columns: Sequence[Column]) -> list[int]:
     """Return the most generous widths that fit the page, or else the tightest."""
 
-    def width(column: Column, whole_head: bool, widest: int) -> int:
-        heads = [column.head] if whole_head else column.head.split()
-        needed = max(map(cell_len, [*heads, *column.cells]))
-        return min(needed, _WIDEST if column.role == "number" else widest)
+    def width(column: Column, head_lines: int, widest: int) -> int:
+        head = max(map(cell_len, column.head.split()), default=0)
+        while len(textwrap.wrap(column.head, head or 1)) > head_lines:
+            head += 1
+        needed = max(head, *map(cell_len, column.cells))
+        return needed if column.role == "number" and needed <= _WIDEST else min(needed, widest)
 
-    choices = [(True, WIDTH), *((False, widest) for widest in range(_WIDEST, _NARROWEST - 1, -4))]
-    for whole_head, widest in choices:
-        widths = [width(column, whole_head, widest) for column in columns]
+    narrower = range(_WIDEST, _NARROWEST - 1, -4)
+    for head_lines, widest in [(1, WIDTH), (2, WIDTH), *((3, widest) for widest in narrower)]:
+        widths = [width(column, head_lines, widest) for column in columns]
         if _fits(widths):
             break
     return widths

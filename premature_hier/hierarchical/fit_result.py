@@ -11,9 +11,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from premature_hier.display.account import Account
 from premature_hier.errors import InputError
 from premature_hier.findings import Kind, concerning, flags
-from premature_hier.hierarchical import display, fitted_curves
+from premature_hier.hierarchical import fitted_curves
+from premature_hier.hierarchical.fit_account import fit_account
+from premature_hier.hierarchical.fits_wording import FitsWording
 from premature_hier.hierarchical.priors import Priors
 from premature_hier.hierarchical.record import FitRecord
 from premature_hier.inference.diagnostics import Diagnostics
@@ -215,11 +218,12 @@ class Fit(StanResult):
     def __getstate__(self) -> dict[str, Any]:
         return {"_record": self._record}  # not `idata`, which is large and can be rebuilt
 
-    def __repr__(self) -> str:
-        return display.as_text(self._record.plan, self.summary(), self.diagnostics)
+    def _wording(self) -> FitsWording:
+        return FitsWording({"": self}, {"": self.diagnostics.findings})
 
-    def _repr_html_(self) -> str:
-        return display.as_html(self._record.plan, self.summary(), self.diagnostics)
+    def _account(self) -> Account:
+        rows = self._marked().reset_index()
+        return fit_account(self._wording(), rows, self.diagnostics._account(), self.seed)
 
 
 def record_of(fit: Fit) -> FitRecord:

@@ -28,6 +28,7 @@ class Likelihood(ABC):
 
     name: ClassVar[str]
     code: ClassVar[int]
+    described: ClassVar[str]  # for a report, after "a likelihood that is"
     open_age: ClassVar[float | None] = None  # the open group that it is made for, if only one
     collapsed_sd: ClassVar[float] = 0  # a senescent sd under this is an artefact of it
 
@@ -64,6 +65,7 @@ class Multinomial(Likelihood):
     """The deaths in each age group, against the curve's mass there."""
 
     name, code = "multinomial", 1
+    described = "multinomial over the age groups"
 
     def nodes(self, ages: tuple[float, ...], level: int) -> list[Nodes]:
         # None in the open group, whose mass is exact.
@@ -85,6 +87,7 @@ class Imputed(Likelihood):
     """
 
     name, code = "imputed", 2
+    described = "the expected log density of ages at death spread within each age group"
     open_age = 85.0
     collapsed_sd = 3.0  # years; the imputed ages have 2.2, and a real curve twice that or more
 

@@ -1,13 +1,16 @@
 """What the checks of one fit found: problems of the sampler, and cautions about the model."""
 
-import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from premature_hier.display.account import Account
+from premature_hier.display.displayed import Displayed
+from premature_hier.display.phrases import count, prose
 from premature_hier.findings import Finding
 
 
 @dataclass(frozen=True, repr=False)
-class Diagnostics:
+class Diagnostics(Displayed):
     """The checks of one fit.
 
     Attributes
@@ -49,17 +52,22 @@ class Diagnostics:
     @property
     def verdict(self) -> str:
         """One line on convergence, with its evidence."""
-        return (
-            f"{'Converged' if self.converged else 'NOT CONVERGED'}: R-hat at most "
-            f"{self.max_r_hat:.3f}, ESS at least {min(self.min_ess_bulk, self.min_ess_tail):.0f}, "
-            f"{self.divergences} divergence{'' if self.divergences == 1 else 's'}."
-        )
+        return f"{'Converged' if self.converged else 'NOT CONVERGED'}: {_evidence([self])}."
 
-    def __repr__(self) -> str:
-        found = ("Problem", self.problems), ("Caution", self.cautions), ("Note", self.notes)
-        lines = (
-            textwrap.fill(f"{label}: {text}", 100, subsequent_indent="  ")
-            for label, texts in found
-            for text in texts
-        )
-        return "\n".join([self.verdict, *lines])
+    def _account(self) -> Account:
+        return Account(title="", checks=prose(self.verdict, *self.notes), cautions=self.findings)
+
+
+def verdict_on(each: Sequence[Diagnostics], tried: int) -> str:
+    """Say how many of the fits that were tried converged, with the evidence."""
+    good = [one for one in each if one.converged]
+    evidence = f": {_evidence(good)}" if good else ""
+    return f"{len(good)} of {count(tried, 'fit')} converged{evidence}."
+
+
+def _evidence(each: Sequence[Diagnostics]) -> str:
+    least = min(min(one.min_ess_bulk, one.min_ess_tail) for one in each)
+    return (
+        f"R-hat at most {max(one.max_r_hat for one in each):.3f}, effective sample size at least "
+        f"{least:.0f}, {count(sum(one.divergences for one in each), 'divergence')}"
+    )

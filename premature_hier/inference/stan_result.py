@@ -1,12 +1,14 @@
 """What every result of a Stan model can do."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, Self, TypeVar
 
 import pandas as pd
 import xarray as xr
 
+from premature_hier.display.displayed import Displayed
+from premature_hier.display.doubts import findings_frame
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.findings import KINDS, Finding, Kind, Severity
@@ -16,7 +18,7 @@ Found = tuple[tuple[Any, ...], Finding]  # the labels of the fit that it concern
 Result = TypeVar("Result", bound="StanResult")
 
 
-class StanResult(ABC):
+class StanResult(Displayed):
     """A subclass names its `_KIND` in saved files, and any `_KEYS` that tell its fits apart."""
 
     _KIND: ClassVar[str]
@@ -41,16 +43,7 @@ class StanResult(ABC):
             is "failure", "problem" or "caution"; and its `kind`, `populations`, `value`, `message`
             and `next_step`.
         """
-        rows = [
-            (
-                *key,
-                *(KINDS[found.kind].severity.level, found.kind, "; ".join(found.populations)),
-                *(found.value, found.message, found.next_step),
-            )
-            for key, found in self._found()
-        ]
-        parts = ["level", "kind", "populations", "value", "message", "next_step"]
-        return pd.DataFrame(rows, columns=[*self._KEYS, *parts])
+        return findings_frame(self._found(), self._KEYS)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write one self-contained NetCDF file, which `load` opens without CmdStan.
@@ -63,6 +56,10 @@ class StanResult(ABC):
             Whether to replace a file that exists.
         """
         write_tree(self._to_tree(), path, kind=self._KIND, overwrite=overwrite)
+
+    def _marked(self) -> pd.DataFrame:
+        """Return the summary with `kinds`, from which tables and figures take their marks."""
+        return self.summary().assign(kinds=self._row_kinds())
 
     @abstractmethod
     def _found(self) -> Iterable[Found]:
@@ -80,11 +77,6 @@ class StanResult(ABC):
     @abstractmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         """Invert `_to_tree`."""
-
-
-def row_kinds(result: StanResult) -> list[tuple[Kind, ...]]:
-    """Return the kinds behind the flags of each row of `result.summary()`, in its order."""
-    return result._row_kinds()
 
 
 def load_result(path: PathLike, classes: Sequence[type[Result]]) -> Result:

@@ -7,14 +7,22 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
+from premature_hier.display.account import Account
+from premature_hier.display.displayed import Displayed
+from premature_hier.display.terminal import table_text
 from premature_hier.errors import InputError
-from premature_hier.measures.joinpoint.fitted_trend import Joinpoint, as_year, change_text
+from premature_hier.measures.joinpoint.fitted_trend import Joinpoint, as_year
+from premature_hier.measures.joinpoint.trend_account import (
+    SeriesTrend,
+    target_tables,
+    trend_account,
+)
 
 _FURTHEST = 200  # years from the base to the target
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TargetProgress:
+class TargetProgress(Displayed):
     """A trend set against a target. Changes are in percent a year; intervals are 95%.
 
     Attributes
@@ -62,26 +70,15 @@ class TargetProgress:
         return pd.DataFrame([{name: getattr(self, name) for name in names}])
 
     def describe(self) -> str:
-        """Return the verdict and its numbers in a few lines of text, without the cautions."""
-        needed = f"{self.needed:+.2f}% a year from {self.base_year}"
-        if self.base_year < self.recent_end < self.target_year:
-            needed += f", or {self.needed_from_now:+.2f}% from {self.recent_end}"
-        recent = change_text(self.recent, self.recent_lower, self.recent_upper)
-        return (
-            f"Target: {self.verdict} for {_text(self.target_value)} in {self.target_year}, "
-            f"from {_text(self.base_value)} in {self.base_year}\n"
-            f"  Needed: {needed}\n"
-            f"  Recent, {self.recent_start}–{self.recent_end}: {recent}\n"
-            f"  Projected for {self.target_year}: {_text(self.projected)} "
-            f"(95% interval {_text(self.projected_lower)} to {_text(self.projected_upper)})"
-        )
+        """Return the verdict and its numbers as text, without the cautions."""
+        return "\n\n".join(map(table_text, target_tables(self.summary())))
 
-    def __repr__(self) -> str:
-        return "\n".join([self.describe(), *(f"Caution: {words}" for words in self.cautions)])
+    def _added_to(self, told: SeriesTrend) -> SeriesTrend:
+        cautions = [*told.cautions, *self.cautions]
+        return told._replace(cautions=cautions, target=self.summary(), result=self)
 
-
-def _text(value: float) -> str:
-    return f"{value:,.0f}" if 1000 <= value < 1e12 else f"{value:.4g}"
+    def _account(self) -> Account:
+        return trend_account([self._added_to(self.trend._as_series())])
 
 
 def target_progress(

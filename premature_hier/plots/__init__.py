@@ -1,13 +1,13 @@
 """Figures of every result, as plotnine `ggplot` objects that can be added to and saved."""
 
 from premature_hier.plots.choices import clusters, groupings, sensitivity
+from premature_hier.plots.joinpoint_trend import trend
 from premature_hier.plots.life_lost import asyr, leading_causes, yll_by_age
 from premature_hier.plots.one_fit import alpha, curves, residuals
 from premature_hier.plots.over_time import alpha_over_time
 from premature_hier.plots.rankings import approaches, threshold_ranks
 from premature_hier.plots.relative import e0_parts, lexis, mixture, mixture_parameters
 from premature_hier.plots.style import theme
-from premature_hier.plots.trends import trend
 
 __all__ = [
     "alpha",

@@ -4,15 +4,22 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
+from premature_hier import sexes
+from premature_hier.display.phrases import count, heading, number, span
+from premature_hier.display.references import MAZZUCO
 from premature_hier.errors import InputError
 from premature_hier.names import listing
-from premature_hier.plots import layers, style, text, trust
-from premature_hier.plots.inputs import Populations, chosen, expect
+from premature_hier.plots import captions, layers, lettering, style
+from premature_hier.plots.refusals import chosen, expect
 from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
+from premature_hier.studies.clustering.suggestion_account import ONLY_A_FIT
+from premature_hier.studies.groupings.comparison_account import belonging_kinds
 from premature_hier.studies.groupings.comparison_result import GroupComparison
 from premature_hier.studies.latam.latam_result import LatinAmerica
 from premature_hier.studies.sensitivity.alternatives import BASELINE
+from premature_hier.studies.sensitivity.sensitivity_account import baseline_of, range_kinds
 from premature_hier.studies.sensitivity.sensitivity_result import Sensitivity
+from premature_hier.tables.select import Populations
 
 
 def groupings(
@@ -28,22 +35,26 @@ def groupings(
     populations
         The rows, in this order. By default all, from the lowest α.
 
+    Returns
+    -------
+    plotnine.ggplot
+
     Examples
     --------
-    >>> ph.plots.groupings(comparison, populations="Chile")  # doctest: +SKIP
+    >>> groups = {"north": ["Chile", "Cuba"], "south": ["Chile", "Peru"]}
+    >>> quick = {"sex": "male", "year": 2010, "belonging": False, "chains": 2, "draws": 200}
+    >>> plot = ph.plots.groupings(ph.compare_groupings(ph.sample_tables(), groups, **quick))
     """
     expect(result, (GroupComparison, LatinAmerica), "groupings", "compare_groupings or latam")
-    rows = result.summary().dropna(subset="mean")
+    rows = result._marked().dropna(subset="mean")
     if rows.empty:
         raise InputError("plots.groupings has nothing to draw: every fit failed.")
-    if isinstance(result, GroupComparison) and "excess" in result.dataset:
-        verdict = rows.merge(result.belonging(), on=["group", "population"], how="left")["verdict"]
-        rows["flags"] = trust.flagged({"misfit": verdict == "poor"}, rows["flags"])
-    rows["key"] = text.labels(rows["group"], width=28)
+    if isinstance(result, GroupComparison):
+        rows["kinds"] = belonging_kinds(rows, result._verdicts())
+    rows["key"] = lettering.labels(rows["group"], width=28)
     order = rows.groupby("population")["mean"].mean().sort_values().index
-    rows["after"] = rows.filter(["upper", "published"]).max(axis=1) + 0.008
     rows = rows.set_index("population").loc[chosen(populations, order)].reset_index()
-    rows["label"] = text.labels(rows["population"])
+    rows["label"] = lettering.labels(rows["population"])
     within = ["priors"] if isinstance(result, LatinAmerica) else []
     if isinstance(result, LatinAmerica):
         rows["priors"] = pd.Categorical(rows["priors"], list(result.settings["priors"]))
@@ -59,27 +70,24 @@ def groupings(
         p9.ggplot(rows, p9.aes("mean", "y"))
         + p9.geom_segment(p9.aes("lower", xend="upper", yend="y", color="key"), size=0.6)
         + p9.geom_point(p9.aes(color="key", fill="key", shape="key"), size=2, stroke=0.2)
-        + layers.doubts(rows.assign(mean=rows["after"]), **layers.AFTER)
+        + layers.doubts(
+            rows.assign(mean=rows.filter(["upper", "published"]).max(axis=1)), (0.008, 0)
+        )
         + scales
         + axis
         + layers.share_axis()
     )
-    fits = list(result.fits.values())
-    notes = [f"Posterior means with {trust.basis(fits)}"]
+    fits = result._wording()
+    notes = [f"Posterior means with {fits.basis}"]
     if within:
         plot += p9.facet_wrap("priors", nrow=1)
         height += 0.2
     if "published" in rows and len(published := rows.dropna(subset="published")):
         marker = p9.aes("published", color="key", shape="key")
         plot += p9.geom_point(marker, published, fill="white", size=1.8, show_legend=False)
-        notes.append(
-            "Hollow points are the values in Table 1 of Mazzuco, Suhrcke and Zanotto (2021)."
-        )
-    failed = [job if isinstance(job, str) else ", ".join(job) for job in result.failures]
-    notes += trust.mark_notes(rows["flags"]) + trust.missing("since the fit failed", failed)
-    title = text.heading("α in each group", trust.context(fits))
-    alarm = trust.alarm(fit.diagnostics.converged for fit in fits)
-    return style.finish(plot, (width, height + legend), title, notes, alarm)
+        notes.append(f"Hollow points are the values in Table 1 of {MAZZUCO}.")
+    size = width, height + legend
+    return captions.finish_fits(plot, size, "α in each group", fits, rows, notes)
 
 
 def sensitivity(result: Sensitivity, *, populations: Populations = None) -> p9.ggplot:
@@ -92,15 +100,21 @@ def sensitivity(result: Sensitivity, *, populations: Populations = None) -> p9.g
     populations
         The rows, in this order. By default all, from the lowest α.
 
+    Returns
+    -------
+    plotnine.ggplot
+
     Examples
     --------
-    >>> ph.plots.sensitivity(ph.sensitivity(tables, year=2010))  # doctest: +SKIP
+    >>> two = {"populations": ["Chile", "Cuba"], "sex": "male"}
+    >>> quick = {"year": 2010, "alternatives": [{"priors": "anchored"}], "chains": 2, "draws": 200}
+    >>> plot = ph.plots.sensitivity(ph.sensitivity(ph.sample_tables(), **two, **quick))
     """
     expect(result, Sensitivity, "sensitivity", "sensitivity")
-    rows = result.summary().join(result.baseline.summary()["flags"]).sort_values("mean")
+    rows = result._marked().sort_values("mean")
     rows = rows.loc[chosen(populations, rows.index)].reset_index()
-    rows["flags"] = trust.flagged({"short range": ~rows["complete"]}, rows["flags"])
-    rows["label"] = text.downward(text.labels(rows["population"], trust.marks(rows["flags"])))
+    rows["kinds"] = range_kinds(rows)
+    rows["label"] = lettering.downward(lettering.labels(rows["population"], rows["kinds"]))
     refits = result.estimates().merge(rows[["population", "label"]])
     refits = refits[refits["alternative"] != BASELINE]
     shapes = {"Baseline": "o", "Refit": "|", "Refit, not converged": "x"}
@@ -110,10 +124,10 @@ def sensitivity(result: Sensitivity, *, populations: Populations = None) -> p9.g
     ranged = rows.dropna(subset="mean_min")
     edge = 1.04 * max(points["mean"].max(), rows["upper"].max())
     movers = [
-        text.literal(f"{shift:+.2f}  ".replace("-", "−") + text.fitting(name, 30))
+        lettering.literal(f"{number(shift, '+.2f')}  {lettering.fitting(name, 30)}")
         for shift, name in zip(ranged["shift"], ranged["moved_most_by"], strict=True)
     ]
-    room = text.inches(movers)
+    room = lettering.inches(movers)
     plot = p9.ggplot(rows, p9.aes("mean", "label"))
     if len(ranged):
         bar = p9.aes("mean_min", xend="mean_max", yend="label")
@@ -141,16 +155,13 @@ def sensitivity(result: Sensitivity, *, populations: Populations = None) -> p9.g
             expand=(0, 0, room / 3.8, 0),
         ),
     ]
-    notes = [
+    fits = baseline_of(result._wording())
+    note = (
         "The pale bar spans the fits that converged; the words give the largest shift and its "
-        f"cause. Black lines are the baseline's {trust.basis([result.baseline])}",
-        *trust.mark_notes(rows["flags"]),
-        *trust.missing("since the refit failed", result.failures),
-    ]
-    width = 4.2 + room + text.inches(rows["label"])
-    title = text.heading("How far α moves with the model", trust.context([result.baseline]))
-    alarm = trust.alarm(fit.diagnostics.converged for fit in result.fits.values())
-    return style.finish(plot, style.rows(len(rows) + 1, max(width, 6.2)), title, notes, alarm)
+        f"cause. Black lines are the baseline's {fits.basis}"
+    )
+    size = style.rows(len(rows) + 1, max(4.2 + room + lettering.inches(rows["label"]), 6.2))
+    return captions.finish_fits(plot, size, "How far α moves with the model", fits, rows, [note])
 
 
 def clusters(result: SuggestedGroups) -> p9.ggplot:
@@ -161,24 +172,29 @@ def clusters(result: SuggestedGroups) -> p9.ggplot:
     result
         The result of `suggest_groups`.
 
+    Returns
+    -------
+    plotnine.ggplot
+
     Examples
     --------
-    >>> ph.plots.clusters(ph.suggest_groups(tables, sex="male", year=2010))  # doctest: +SKIP
+    >>> suggestion = ph.suggest_groups(ph.sample_tables(), sex="male", year=2010, seed=1)
+    >>> plot = ph.plots.clusters(suggestion)
     """
     expect(result, SuggestedGroups, "clusters", "suggest_groups")
     data, rows = result.dataset, result.summary()
     groups = {name: rows[rows["group"] == name] for name in data["group"].to_numpy()}
     strips = {
-        name: f"{name.capitalize()}: {len(own)} table{'s' * (len(own) > 1)}"
-        + (f"\ne0 {e0}" if (e0 := text.span(own["e0"], ".1f")) else "")
+        name: f"{name.capitalize()}: {count(len(own), 'table')}"
+        + (f"\ne0 {e0}" if (e0 := span(own["e0"], ".1f")) else "")
         for name, own in groups.items()
     }
     kind = pd.CategoricalDtype(list(strips.values()))
     ages = data["age"].to_numpy()
 
-    def long(density: np.ndarray, **each: object) -> pd.DataFrame:
-        lines = pd.DataFrame({"line": range(len(density)), **each}).astype({"label": kind})
-        lines = lines.merge(pd.DataFrame({"age": ages}), how="cross")
+    def long(density: np.ndarray, label: object, key: object) -> pd.DataFrame:
+        lines = pd.DataFrame({"line": range(len(density)), "label": label, "key": key})
+        lines = lines.astype({"label": kind}).merge(pd.DataFrame({"age": ages}), how="cross")
         return lines.assign(deaths=100 * density.ravel())
 
     colours = {
@@ -204,7 +220,7 @@ def clusters(result: SuggestedGroups) -> p9.ggplot:
             dict.fromkeys(colours, "solid") | {other: "dashed"}, breaks=shown
         )
         + p9.guides(color=p9.guide_legend(override_aes={"size": 0.8, "alpha": 1}))
-        + p9.scale_x_continuous(name="Age (years)", breaks=range(0, 120, 20))
+        + layers.age_axis()
         + p9.scale_y_continuous(
             name="Deaths per year of age (%)", limits=style.FROM_ZERO, expand=(0, 0, 0.04, 0)
         )
@@ -213,12 +229,11 @@ def clusters(result: SuggestedGroups) -> p9.ggplot:
     basis = "these curves" if data.attrs["method"] == "curves" else "life expectancy at birth (e0)"
     notes = [
         f"Smoothed deaths, as a share of those from age {data.attrs['min_age']}; the open group, "
-        f"{data.attrs['open_age']}+, is not drawn. Grouped by {basis}. Only a fit shows whether a "
-        "group can share a senescent curve.",
+        f"{data.attrs['open_age']}+, is not drawn. Grouped by {basis}. {ONLY_A_FIT}",
         *(
-            f"{name.capitalize()}: {listing((text.fitting(one, 40) for one in own), 20)}."
+            f"{name.capitalize()}: {listing((lettering.fitting(one, 40) for one in own), 20)}."
             for name, own in result.groups.items()
         ),
     ]
-    who = text.sex_word(rows["sex"].iloc[0]), text.span(rows["year"])
-    return style.finish(plot, (width, height + 0.6), text.heading("Suggested groups", *who), notes)
+    who = sexes.plural(rows["sex"].iloc[0]), span(rows["year"])
+    return style.finish(plot, (width, height + 0.6), heading("Suggested groups", *who), notes)

@@ -8,13 +8,13 @@ import pandas as pd
 import plotnine as p9
 from matplotlib.ticker import MaxNLocator
 
-from premature_hier.plots import style, trust
-from premature_hier.plots.text import open_ages
+from premature_hier import findings
+from premature_hier.display.phrases import open_ages
+from premature_hier.plots import style
 
 RADIX = 100_000
 PER_YEAR = f"Deaths per year of age\n(of {RADIX:,} births)"
 ALPHA = "Premature share of deaths, α"
-AFTER = {"va": "center", "ha": "left", "size": 7}  # places a sign after an interval
 _DASHES = {"Infant": "dotted", "Premature": "solid", "Senescent": "dashed", "Total": "solid"}
 
 
@@ -23,11 +23,12 @@ def last_age(ages: pd.Series) -> float:
     return max(110.0, float(ages.max()) + 5)
 
 
-def age_axis(end: float) -> p9.scale_x_continuous:
-    """Return the axis of ages from 0 to `end`."""
-    return p9.scale_x_continuous(
-        name="Age (years)", breaks=range(0, int(end), 20), limits=(0, end), expand=(0.01, 0)
-    )
+def age_axis(end: float | None = None) -> p9.scale_x_continuous:
+    """Return the axis of ages; from 0 to `end`, if that is given."""
+    name, breaks = "Age (years)", range(0, int(end or 130), 20)
+    if end is None:
+        return p9.scale_x_continuous(name=name, breaks=breaks)
+    return p9.scale_x_continuous(name=name, breaks=breaks, limits=(0, end), expand=(0.01, 0))
 
 
 def observed(groups: pd.DataFrame, deaths: str) -> tuple[list[Any], str]:
@@ -50,11 +51,11 @@ def observed(groups: pd.DataFrame, deaths: str) -> tuple[list[Any], str]:
     return layers, f"The open group starts at the dotted line; its deaths are spread up to {end:g}."
 
 
-def dots(x: str, lower: str, upper: str, **more: str) -> list[Any]:
+def dots(x: str, lower: str, upper: str) -> list[Any]:
     """Return a dot and its interval on each row of a figure whose `y` is the column `label`."""
     return [
-        p9.geom_segment(p9.aes(x=lower, xend=upper, yend="label", **more), size=0.7, na_rm=True),
-        p9.geom_point(p9.aes(x=x, **more), size=2, stroke=0.2, na_rm=True),
+        p9.geom_segment(p9.aes(x=lower, xend=upper, yend="label"), size=0.7, na_rm=True),
+        p9.geom_point(p9.aes(x=x), size=2, stroke=0.2, na_rm=True),
     ]
 
 
@@ -73,18 +74,30 @@ def year_axis(most: int = 4) -> p9.scale_x_continuous:
     return p9.scale_x_continuous(name="Year", breaks=breaks, expand=(0.09 if most < 5 else 0.04, 0))
 
 
-def lines(rows: pd.DataFrame, by: list[str], **more: Any) -> list[Any]:
+def lines(
+    rows: pd.DataFrame, by: list[str], size: float = 0.6, mapping: p9.aes | None = None
+) -> list[Any]:
     """Return a line for each group of `by` that has two points to join."""
     joined = rows[rows.duplicated(by, keep=False)]
-    more.setdefault("size", 0.6)
-    return [p9.geom_line(data=joined, **more)] if len(joined) else []
+    return [p9.geom_line(mapping, joined, size=size)] if len(joined) else []
 
 
-def doubts(rows: pd.DataFrame, **place: Any) -> list[Any]:
-    """Return the signs of the rows' `flags`, by default above their points."""
-    marked = rows.assign(mark=trust.marks(rows["flags"])).query("mark != ''")
-    look = {"size": 8, "va": "bottom", "color": style.INK, "show_legend": False} | place
-    return [p9.geom_text(p9.aes(label="mark"), marked, **look)] if len(marked) else []
+def doubts(rows: pd.DataFrame, after: tuple[float, float] | None = None) -> list[Any]:
+    """Return the marks of the rows' `kinds`: above their points, or so far `after` them."""
+    marked = rows.assign(mark=rows["kinds"].map(findings.marks)).query("mark != ''")
+    x, y = after or (0, 0)
+    signs = p9.geom_text(
+        p9.aes(label="mark"),
+        marked,
+        ha="left" if after else "center",
+        va="center" if after else "bottom",
+        nudge_x=x,
+        nudge_y=y,
+        size=6.5,
+        color=style.INK,
+        show_legend=False,
+    )
+    return [signs] if len(marked) else []
 
 
 def dodged(rows: pd.DataFrame, within: Iterable[str] = ()) -> tuple[pd.Series, list[Any]]:

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
+from premature_hier.display.phrases import span
 from premature_hier.hierarchical.fit_result import Fit
-from premature_hier.plots import layers, style, text, trust
-from premature_hier.plots.inputs import Populations, chosen, expect
+from premature_hier.plots import captions, layers, lettering, style
+from premature_hier.plots.refusals import chosen, expect
+from premature_hier.tables.select import Populations
 
 
 def curves(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
@@ -24,21 +26,27 @@ def curves(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     populations
         The panels, in this order. By default all, from the lowest α.
 
+    Returns
+    -------
+    plotnine.ggplot
+
     References
     ----------
     Mazzuco, Suhrcke and Zanotto (2021), Figures 6 to 9.
 
     Examples
     --------
-    >>> ph.plots.curves(fit).save("curves.pdf")  # doctest: +SKIP
+    >>> two = {"populations": ["Chile", "Cuba"], "sex": "male"}
+    >>> fit = ph.fit(ph.sample_tables(), **two, year=2010, chains=2, draws=200, seed=1)
+    >>> plot = ph.plots.curves(fit)
     """
     rows = _summary(fit, populations, "curves")
     grid, size = style.panels(len(rows))
-    rows["label"] = text.strips(rows["name"], trust.marks(rows["flags"]))
+    rows["label"] = lettering.strips(rows["name"], rows["kinds"])
     groups = _labelled(fit.fitted(), rows)
     ages = np.arange(groups["age"].min(), layers.last_age(groups["age"]) + 0.5)
     lines = _labelled(fit.curves(ages), rows)
-    lines["component"] = text.in_order(lines["component"].str.capitalize())
+    lines["component"] = lettering.in_order(lines["component"].str.capitalize())
     bars, open_note = layers.observed(groups, "observed")
     bands: list[Any] = [
         p9.geom_ribbon(
@@ -56,8 +64,10 @@ def curves(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
         + layers.corner(rows, "value", top)
         + grid
     )
-    notes = [f"Bands are {trust.basis([fit])} {open_note}"]
-    return _finish(plot, size, "Premature and senescent deaths", fit, rows, notes)
+    notes = [f"Bands are {fit._wording().basis} {open_note}"]
+    return captions.finish_fits(
+        plot, size, "Premature and senescent deaths", fit._wording(), rows, notes
+    )
 
 
 def alpha(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
@@ -70,12 +80,18 @@ def alpha(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     populations
         The rows, in this order. By default all, from the lowest α.
 
+    Returns
+    -------
+    plotnine.ggplot
+
     Examples
     --------
-    >>> ph.plots.alpha(fit).save("alpha.pdf")  # doctest: +SKIP
+    >>> two = {"populations": ["Chile", "Cuba"], "sex": "male"}
+    >>> fit = ph.fit(ph.sample_tables(), **two, year=2010, chains=2, draws=200, seed=1)
+    >>> plot = ph.plots.alpha(fit)
     """
     rows = _summary(fit, populations, "alpha")
-    rows["label"] = text.downward(text.labels(rows["name"], trust.marks(rows["flags"])))
+    rows["label"] = lettering.downward(lettering.labels(rows["name"], rows["kinds"]))
     rivals = rows.dropna(subset="rival_alpha")
     plot = (
         p9.ggplot(rows, p9.aes("mean", "label"))
@@ -83,11 +99,13 @@ def alpha(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
         + layers.share_axis()
         + p9.labs(y="")
     )
-    notes = [f"Posterior means with {trust.basis([fit])}"]
+    notes = [f"Posterior means with {fit._wording().basis}"]
     if len(rivals):
         plot += p9.geom_point(p9.aes("rival_alpha"), rivals, shape="x", color=style.RED, size=2)
         notes.append("× The α of a second mode of the posterior.")
-    return _finish(plot, style.rows(len(rows), 5.6), "Premature mortality", fit, rows, notes)
+    return captions.finish_fits(
+        plot, style.rows(len(rows), 5.6), "Premature mortality", fit._wording(), rows, notes
+    )
 
 
 def residuals(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
@@ -100,13 +118,19 @@ def residuals(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     populations
         The panels, in this order. By default all, from the lowest α.
 
+    Returns
+    -------
+    plotnine.ggplot
+
     Examples
     --------
-    >>> ph.plots.residuals(fit).save("residuals.pdf")  # doctest: +SKIP
+    >>> two = {"populations": ["Chile", "Cuba"], "sex": "male"}
+    >>> fit = ph.fit(ph.sample_tables(), **two, year=2010, chains=2, draws=200, seed=1)
+    >>> plot = ph.plots.residuals(fit, populations="Chile")
     """
     rows = _summary(fit, populations, "residuals")
     grid, size = style.panels(len(rows))
-    rows["label"] = text.strips(rows["name"], trust.marks(rows["flags"]))
+    rows["label"] = lettering.strips(rows["name"], rows["kinds"])
     groups = _labelled(fit.fitted(), rows)
     is_open = np.isinf(groups["width"])
     groups["end"] = groups["age"] + groups["width"].mask(is_open, 5)
@@ -125,15 +149,15 @@ def residuals(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
         + grid
     )
     note = (
-        f"With {text.span(rows['sample_size'], ',.0f')} deaths per table, chance alone would keep "
+        f"With {span(rows['sample_size'], ',.0f')} deaths per table, chance alone would keep "
         "about 95% of the bars between the dashed lines. The outlined bar is the open age group."
     )
-    return _finish(plot, size, "Residuals by age", fit, rows, [note])
+    return captions.finish_fits(plot, size, "Residuals by age", fit._wording(), rows, [note])
 
 
 def _summary(fit: Fit, populations: Populations, plot: str) -> pd.DataFrame:
     expect(fit, Fit, plot, "fit")
-    rows = fit.summary().sort_values("mean")
+    rows = fit._marked().sort_values("mean")
     rows = rows.loc[chosen(populations, rows.index)].reset_index()
     names = rows["population"]
     if rows["year"].nunique() > 1:
@@ -143,11 +167,3 @@ def _summary(fit: Fit, populations: Populations, plot: str) -> pd.DataFrame:
 
 def _labelled(frame: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     return frame.merge(rows[["population", "label"]], on="population")
-
-
-def _finish(
-    plot: p9.ggplot, size: style.Size, subject: str, fit: Fit, rows: pd.DataFrame, notes: list[str]
-) -> p9.ggplot:
-    title = text.heading(subject, text.sex_word(fit.settings["sex"]), text.span(rows["year"]))
-    notes = notes + trust.mark_notes(rows["flags"])
-    return style.finish(plot, size, title, notes, trust.alarm([fit.diagnostics.converged]))

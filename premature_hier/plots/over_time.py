@@ -3,9 +3,11 @@
 import pandas as pd
 import plotnine as p9
 
-from premature_hier.plots import layers, style, text, trust
-from premature_hier.plots.inputs import Populations, chosen, expect
+from premature_hier.plots import captions, layers, lettering, style
+from premature_hier.plots.refusals import chosen, expect
+from premature_hier.studies.series.series_account import relative_kinds
 from premature_hier.studies.series.series_result import FitSeries
+from premature_hier.tables.select import Populations
 
 _HIERARCHICAL, _RELATIVE = "Hierarchical α", "Relative α (mixture)"
 _ABSOLUTE = "Deaths at 30–64 per {:,} person-years"
@@ -23,16 +25,22 @@ def alpha_over_time(series: FitSeries, *, populations: Populations = None) -> p9
     populations
         Those to draw, in this order; by default all.
 
+    Returns
+    -------
+    plotnine.ggplot
+
     References
     ----------
     Mazzuco, Suhrcke and Zanotto (2021), Figures 4 and 5.
 
     Examples
     --------
-    >>> ph.plots.alpha_over_time(series, populations=["USA", "FRATNP"])  # doctest: +SKIP
+    >>> two = {"populations": ["Chile", "Cuba"], "sex": "male"}
+    >>> series = ph.fit_series(ph.sample_tables(), **two, years=[2000, 2010], chains=2, draws=200)
+    >>> plot = ph.plots.alpha_over_time(series)
     """
     expect(series, FitSeries, "alpha_over_time", "fit_series")
-    summary = series.summary().reset_index()
+    summary = series._marked().reset_index()
     names = chosen(populations, summary["population"])
     summary = summary.set_index("population").loc[names].reset_index()
     together = len(names) <= len(style.PALETTE)
@@ -40,14 +48,14 @@ def alpha_over_time(series: FitSeries, *, populations: Populations = None) -> p9
     rows = _measures(summary, per=100_000 if together else 100)
     measures = list(rows["measure"].cat.categories)
     if together:
-        rows["key"] = text.labels(rows["population"], width=24)
+        rows["key"] = lettering.labels(rows["population"], width=24)
         rows["label"] = rows["measure"].cat.rename_categories(
             lambda name: name.replace(" per ", "\nper ")
         )
         grid, (width, _) = style.panels(len(measures), scales="free_y")
         height, axis = 3.6, "Share of deaths" + ", or death rate" * ("m30_64" in summary)
     else:
-        rows["key"], rows["label"] = rows["measure"], text.strips(rows["population"])
+        rows["key"], rows["label"] = rows["measure"], lettering.strips(rows["population"])
         grid, (width, height) = style.panels(len(names))
         axis = "Share of deaths" + ", or deaths per 100 person-years" * ("m30_64" in summary)
     scales, legend = style.key(list(rows["key"].cat.categories), width + 2 * (not together))
@@ -65,28 +73,25 @@ def alpha_over_time(series: FitSeries, *, populations: Populations = None) -> p9
         )
         + grid
     )
-    fits = list(series.fits.values())
-    notes = [
-        f"Bands are {trust.basis(fits)}",
-        *trust.mark_notes(rows["flags"]),
-        *trust.missing("since the fit failed", series.failures),
-    ]
-    who = text.fitting(names[0], 40) if len(names) == 1 else ""
-    title = text.heading("Premature mortality over time", who, trust.context(fits))
-    alarm = trust.alarm(fit.diagnostics.converged for fit in fits)
-    return style.finish(plot, (width, height + legend), title, notes, alarm)
+    fits, title = series._wording(), "Premature mortality over time"
+    if len(names) == 1:
+        title += f" in {lettering.fitting(names[0], 40)}"
+    size = width, height + legend
+    return captions.finish_fits(plot, size, title, fits, rows, [f"Bands are {fits.basis}"])
 
 
 def _measures(summary: pd.DataFrame, per: int) -> pd.DataFrame:
     where = summary[["population", "year"]]
-    own = summary[["lower", "upper", "flags"]]
+    own = summary[["lower", "upper", "kinds"]]
     parts = [where.join(own).assign(measure=_HIERARCHICAL, value=summary["mean"])]
     if "relative_alpha" in summary:
-        flags = trust.flagged({"mode change": summary["relative_jump"].eq(True)})
-        parts.append(where.assign(measure=_RELATIVE, value=summary["relative_alpha"], flags=flags))
+        value, kinds = summary["relative_alpha"], relative_kinds(summary)
+        parts.append(where.assign(measure=_RELATIVE, value=value, kinds=kinds))
     if "m30_64" in summary:
         rate = per * summary["m30_64"]
-        parts.append(where.assign(measure=_ABSOLUTE.format(per), value=rate, flags=""))
+        parts.append(
+            where.assign(measure=_ABSOLUTE.format(per), value=rate, kinds=[()] * len(rate))
+        )
     rows = pd.concat(parts, ignore_index=True).astype({"year": float, "value": float})
     rows = rows.dropna(subset="value")
-    return rows.assign(measure=text.in_order(rows["measure"]))
+    return rows.assign(measure=lettering.in_order(rows["measure"]))

@@ -6,23 +6,20 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
+from premature_hier.display.data_gaps import gap_kinds
+from premature_hier.display.phrases import heading, span
+from premature_hier.display.row_names import identify, leading
 from premature_hier.errors import InputError
 from premature_hier.hierarchical.fit_result import Fit
+from premature_hier.measures.accounts.indicator_accounts import ABSOLUTE, RANK_1
+from premature_hier.measures.mixture.mixture_checks import mixture_kinds
 from premature_hier.measures.mixture.mixture_fit import MixtureFit
-from premature_hier.plots import layers, style, text, trust
-from premature_hier.plots.inputs import expect, expect_frame
+from premature_hier.plots import captions, layers, lettering, style
+from premature_hier.plots.refusals import expect, expect_frame
 from premature_hier.studies.latam.latam_result import LatinAmerica
 
 _RELATIVE, _ABSOLUTE = "Relative\n(mixture's α)", "Absolute\n(death rate, 30–64)"
-_MEASURES = {
-    "death_rate": ("death rate", "per person-year"),
-    "probability_of_dying": ("probability of dying", "0 to 1"),
-    "share_of_deaths": ("share of deaths", "0 to 1"),
-    "standardised_rate": ("age-standardised death rate", "per 100,000"),
-    "pyll": ("potential years of life lost", "age-standardised, per 100,000"),
-}
 _QUIET = "#B0B0B0"
-_RANK_NOTE = "Rank 1 is the lowest mortality."
 
 
 def approaches(
@@ -40,33 +37,32 @@ def approaches(
     relative, absolute
         Beside a `Fit`: the results of `fit_mixture` and `indicators` for the same tables.
 
+    Returns
+    -------
+    plotnine.ggplot
+
     References
     ----------
     Mazzuco, Suhrcke and Zanotto (2021), Table 1.
 
     Examples
     --------
-    >>> ph.plots.approaches(ph.latam())  # doctest: +SKIP
+    >>> rerun = ph.latam(groups={"two": ["Chile", "Cuba"]}, priors="anchored", chains=2, draws=200)
+    >>> plot = ph.plots.approaches(rerun)
     """
     expect(result, (LatinAmerica, Fit), "approaches", "latam or fit")
     if isinstance(result, Fit):
-        fits, rows, failed = [result], _beside_fit(result, relative, absolute), []
+        rows = _beside_fit(result, relative, absolute)
     elif relative is not None or absolute is not None:
         raise InputError("The result of latam has all three approaches: give it alone.")
     else:
-        fits, rows = list(result.fits.values()), _of_latam(result)
-        failed = [", ".join(job) for job in result.failures]
-    rows["step"] = text.in_order(rows["step"])
+        rows = _of_latam(result)
+    rows["step"] = lettering.in_order(rows["step"])
     rows["rank"] = rows.groupby(["panel", "step"], observed=True)["value"].rank(method="min")
     plot, size, note = _bumps(rows, step_width=1.35)
-    notes = [
-        f"{_RANK_NOTE} Ranks are of point estimates, and neighbours may not differ. {note}",
-        *trust.mark_notes(rows["flags"]),
-        *trust.missing("since the fit failed", failed),
-    ]
-    title = text.heading("Ranks under three approaches", trust.context(fits))
-    alarm = trust.alarm(fit.diagnostics.converged for fit in fits)
-    return style.finish(plot + p9.labs(x=""), size, title, notes, alarm)
+    notes = [f"{RANK_1} Ranks are of point estimates, and neighbours may not differ. {note}"]
+    title = "Ranks under three approaches"
+    return captions.finish_fits(plot + p9.labs(x=""), size, title, result._wording(), rows, notes)
 
 
 def threshold_ranks(ranks: pd.DataFrame) -> p9.ggplot:
@@ -80,53 +76,59 @@ def threshold_ranks(ranks: pd.DataFrame) -> p9.ggplot:
     ranks
         The result of `threshold_ranks`.
 
+    Returns
+    -------
+    plotnine.ggplot
+
     References
     ----------
     Mazzuco, Suhrcke and Zanotto (2021), Figure 1.
 
     Examples
     --------
-    >>> ph.plots.threshold_ranks(ph.threshold_ranks(tables, year=2010))  # doctest: +SKIP
+    >>> two = {"populations": ["Chile", "Cuba"], "sex": "male"}
+    >>> plot = ph.plots.threshold_ranks(ph.threshold_ranks(ph.sample_tables(), **two, year=2010))
     """
     needed = ["measure", "threshold", "value", "rank", "from_age", "population", "sex", "year"]
     rows = expect_frame(ranks, needed, "threshold_ranks", "threshold_ranks")
-    rows = text.apart(rows, text.leading(rows, "measure"))
-    keys = text.leading(rows, "measure")
+    rows = lettering.apart(rows, leading(rows, "measure"))
+    keys = leading(rows, "measure")
     entrant = [key for key in keys if key not in ("sex", "year", "period")]
-    rows["name"], _ = text.identify(rows, entrant)
-    rows["panel"], sex = text.identify(rows, ["sex"])
-    subject, unit = _MEASURES[rows["measure"].iloc[0]]
+    rows["name"], _ = identify(rows, entrant)
+    rows["panel"], sex = identify(rows, ["sex"])
+    rows["kinds"], measure = gap_kinds(rows), rows["measure"].iloc[0]
+    subject, unit = ABSOLUTE[measure].name.lower(), ABSOLUTE[measure].unit or "0 to 1"
+    if measure == "pyll":
+        unit = "age-standardised, per 100,000"
     ages = f"from age {rows['from_age'].iloc[0]:g} to the threshold"
-    absent = trust.missing("for lack of a value", rows.loc[rows["value"].isna(), "name"])
+    absent = captions.missing("for lack of a value", rows.loc[rows["value"].isna(), "name"])
     rows = rows.dropna(subset="value").sort_values("threshold", kind="stable")
     if rows.empty:
         raise InputError("plots.threshold_ranks has nothing to draw: no row has a value.")
     if not rows.duplicated(["name", "panel", "threshold"]).any():
-        rows = rows.assign(step=text.in_order(rows["threshold"].map("{:g}".format)), flags="")
+        rows = rows.assign(step=lettering.in_order(rows["threshold"].map("{:g}".format)))
         plot, size, note = _bumps(rows, step_width=0.45)
         plot += p9.labs(x="Threshold (age in years)")
-        note = f"Ranked by the {subject} {ages}. {_RANK_NOTE} {note}"
+        note = f"Ranked by the {subject} {ages}. {RANK_1} {note}"
     elif rows["name"].nunique() <= len(style.PALETTE):
         plot, size = _values_over_time(rows, f"{subject.capitalize()}\n({unit})")
         note = f"The {subject} {ages}. Where lines cross, the ranking changes."
     else:
         plot, size = _ranks_over_time(rows)
-        note = f"Ranked within each year by the {subject} {ages}. {_RANK_NOTE}"
-    title = text.heading("Ranking by age threshold", sex, text.span(rows["year"]))
-    return style.finish(plot, size, title, [note, *absent])
+        note = f"Ranked within each year by the {subject} {ages}. {RANK_1}"
+    title = heading("Ranking by age threshold", sex, span(rows["year"]))
+    return style.finish(plot, size, title, [note, *captions.mark_notes(rows["kinds"]), *absent])
 
 
 def _of_latam(result: LatinAmerica) -> pd.DataFrame:
-    rows = result.summary().rename(columns={"group": "panel", "population": "name"})
-    table = result.table1().rename(columns={"group": "panel", "population": "name"})
-    mixture = result.mixture.summary()
-    flags = dict(zip(mixture["population"], trust.mixture_flags(mixture), strict=True))
+    rows = result._marked().rename(columns={"group": "panel", "population": "name"})
+    table = result._marked_table1().rename(columns={"group": "panel", "population": "name"})
     steps = [
-        table.assign(step=_RELATIVE, value=table["relative"], flags=table["name"].map(flags)),
+        table.assign(step=_RELATIVE, value=table["relative"]),
         rows.assign(step="Hierarchical\n(" + rows["priors"] + ")", value=rows["mean"]),
-        table.assign(step=_ABSOLUTE, value=table["m30_64"], flags=""),
+        table.assign(step=_ABSOLUTE, value=table["m30_64"], kinds=[()] * len(table)),
     ]
-    columns = ["panel", "name", "step", "value", "flags"]
+    columns = ["panel", "name", "step", "value", "kinds"]
     return pd.concat([step[columns] for step in steps], ignore_index=True).dropna(subset="value")
 
 
@@ -141,15 +143,15 @@ def _beside_fit(
     rates = expect_frame(
         absolute, ["population", "sex", "year", "m30_64"], "approaches", "indicators"
     )
-    mixture, own = relative.summary(), fit.summary().reset_index()
-    mixture = mixture.assign(value=mixture["alpha"], flags=trust.mixture_flags(mixture))
-    rates = rates.assign(value=rates["m30_64"], flags="")
+    mixture, own = relative.summary(), fit._marked().reset_index()
+    mixture = mixture.assign(value=mixture["alpha"], kinds=mixture_kinds(mixture))
+    rates = rates.assign(value=rates["m30_64"], kinds=gap_kinds(rates))
     steps = [
         _same_tables(fit, mixture, "relative").assign(step=_RELATIVE),
         own.assign(step="Hierarchical\n(α)", value=own["mean"]),
         _same_tables(fit, rates, "absolute").assign(step=_ABSOLUTE),
     ]
-    rows = pd.concat([step[["population", "step", "value", "flags"]] for step in steps])
+    rows = pd.concat([step[["population", "step", "value", "kinds"]] for step in steps])
     return rows.rename(columns={"population": "name"}).assign(panel="").reset_index(drop=True)
 
 
@@ -169,8 +171,8 @@ def _same_tables(fit: Fit, frame: pd.DataFrame, argument: str) -> pd.DataFrame:
 def _bumps(rows: pd.DataFrame, step_width: float) -> tuple[p9.ggplot, style.Size, str]:
     """Join each `name`'s `rank` from one `step` to the next, and name the lines at both ends."""
     rows = rows.astype({"rank": int}).assign(
-        panel=text.labels(rows["panel"], width=14, lines=2),
-        label=text.labels(rows["name"], width=26).astype(str),
+        panel=lettering.labels(rows["panel"], width=14, lines=2),
+        label=lettering.labels(rows["name"], width=26).astype(str),
         x=rows["step"].cat.codes,
     )
     # Tied populations show the same number, each on a line of its own.
@@ -179,10 +181,10 @@ def _bumps(rows: pd.DataFrame, step_width: float) -> tuple[p9.ggplot, style.Size
     rows["line"] = line.ngroup()
     rows["colour"], note = _colours(rows)
     steps = list(rows["step"].cat.categories)
-    last, margin = len(steps) - 1, 0.35 + text.inches(rows["label"].unique())
+    last, margin = len(steps) - 1, 0.35 + lettering.inches(rows["label"].unique())
     width = min(max(5.6, step_width * last + 2 * margin + 0.7), 20)
     unit = (width - 2 * margin - 0.5) / max(last, 1)  # inches from one step to the next
-    width += text.inches(rows["panel"].cat.categories)
+    width += lettering.inches(rows["panel"].cat.categories)
     counts = [int(-own["y"].min()) for _, own in rows.groupby("panel", observed=True)]
     ends = {"right": line["x"].transform("min"), "left": line["x"].transform("max")}
     names: list[Any] = [
@@ -198,11 +200,11 @@ def _bumps(rows: pd.DataFrame, step_width: float) -> tuple[p9.ggplot, style.Size
     ]
     plot = (
         p9.ggplot(rows, p9.aes("x", "y", color="colour", group="line"))
-        + layers.lines(rows[rows["colour"] == _QUIET], ["line"], size=0.5)
-        + layers.lines(rows[rows["colour"] != _QUIET], ["line"], size=0.9)
+        + layers.lines(rows[rows["colour"] == _QUIET], ["line"], 0.5)
+        + layers.lines(rows[rows["colour"] != _QUIET], ["line"], 0.9)
         + p9.geom_point(size=5.3, fill="white", stroke=0.6)
         + p9.geom_text(p9.aes(label="rank"), size=6.2, color=style.INK, nudge_y=-0.03)
-        + layers.doubts(rows, nudge_x=0.1 / unit, nudge_y=0.12, ha="left", va="baseline", size=7)
+        + layers.doubts(rows, (0.1 / unit, 0.28))
         + names
         + p9.scale_color_identity()
         + p9.scale_x_continuous(
@@ -229,8 +231,8 @@ def _colours(rows: pd.DataFrame) -> tuple[pd.Series, str]:
 def _values_over_time(rows: pd.DataFrame, axis: str) -> tuple[p9.ggplot, style.Size]:
     under = rows["threshold"].map("Under {:g}".format) + ", " + rows["panel"]
     rows = rows.assign(
-        label=text.strips(under.str.rstrip(", ")),
-        key=text.labels(rows["name"], width=24),
+        label=lettering.strips(under.str.rstrip(", ")),
+        key=lettering.labels(rows["name"], width=24),
         year=rows["year"].astype(float),
     )
     grid, (width, height) = style.panels(under.nunique(), scales="free_y")
@@ -239,6 +241,7 @@ def _values_over_time(rows: pd.DataFrame, axis: str) -> tuple[p9.ggplot, style.S
         p9.ggplot(rows, p9.aes("year", "value", color="key", fill="key", shape="key"))
         + layers.lines(rows, ["label", "key"])
         + p9.geom_point(size=1.2, stroke=0.1)
+        + layers.doubts(rows)
         + scales
         + layers.year_axis()
         + p9.scale_y_continuous(name=axis, labels=style.ticks)
@@ -251,7 +254,8 @@ def _ranks_over_time(rows: pd.DataFrame) -> tuple[p9.ggplot, style.Size]:
     names = (rows["name"] + ", " + rows["panel"]).str.removesuffix(", ")
     grid, (width, height) = style.panels(names.nunique())
     rows = rows.astype({"year": float, "rank": int}).assign(
-        label=text.strips(names), key=text.in_order(rows["threshold"].map("Under {:g}".format))
+        label=lettering.strips(names, rows["kinds"]),
+        key=lettering.in_order(rows["threshold"].map("Under {:g}".format)),
     )
     shades = p9.scale_color_gradientn(["#00204D", style.BLUE, style.GREEN, style.ORANGE])
     keys = list(rows["key"].cat.categories)

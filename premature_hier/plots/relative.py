@@ -7,15 +7,20 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
+from premature_hier.display.phrases import heading, phrase, span
+from premature_hier.display.row_names import identify, leading, undated
 from premature_hier.errors import InputError
+from premature_hier.measures.accounts.indicator_accounts import lexis_kinds
 from premature_hier.measures.lexis import lexis as split_deaths
 from premature_hier.measures.lexis import lexis_curves
 from premature_hier.measures.mixture import components
+from premature_hier.measures.mixture.mixture_account import mixture_alarm
+from premature_hier.measures.mixture.mixture_checks import mixture_kinds
 from premature_hier.measures.mixture.mixture_fit import MixtureFit
-from premature_hier.plots import layers, style, text, trust
-from premature_hier.plots.inputs import Populations, chosen, expect
+from premature_hier.plots import captions, layers, lettering, style
+from premature_hier.plots.refusals import chosen, expect
 from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.select import Years, key_columns, select
+from premature_hier.tables.select import Populations, Years, key_columns, select
 
 _CHILDHOOD = 5  # deaths before it tower over the rest, so they do not set the axis
 _CUT = " Infant deaths run off the top."
@@ -41,24 +46,28 @@ def lexis(
     tables, populations, sex, year
         As for `lexis`. The figure needs the life tables, which that function's result lacks.
 
+    Returns
+    -------
+    plotnine.ggplot
+
     References
     ----------
     Mazzuco, Suhrcke and Zanotto (2021), Figure 2.
 
     Examples
     --------
-    >>> ph.plots.lexis(ph.sample_tables("us"), sex="male", year=2010)  # doctest: +SKIP
+    >>> plot = ph.plots.lexis(ph.sample_tables("us"), sex="male", year=2010)
     """
     if isinstance(tables, pd.DataFrame) and "modal_age" in tables:
         raise InputError("plots.lexis takes the life tables themselves, not a result from them.")
     tables = select(read_life_tables(tables), populations=populations, sex=sex, year=year)
-    tables = text.apart(tables, key_columns(tables))
+    tables = lettering.apart(tables, key_columns(tables))
     keys = key_columns(tables)
     grid, size = style.panels(int(np.isinf(tables["width"]).sum()))
     rows = split_deaths(tables)
-    flags = trust.flagged({"extrapolated": rows["caution"] != ""})
-    names, shared = text.identify(rows, keys)
-    rows["label"] = text.strips(names, trust.marks(flags))
+    kinds = lexis_kinds(rows)
+    names, shared = identify(rows, keys)
+    rows["label"] = lettering.strips(names, kinds)
     rows["open_age"] = tables.loc[np.isinf(tables["width"]), "age"].to_numpy()
     curves = lexis_curves(tables).merge(rows, on=keys)
     curves[["observed", "smoothed", "normal"]] *= layers.RADIX
@@ -84,7 +93,7 @@ def lexis(
         p9.geom_step(p9.aes(y="observed"), curves.dropna(subset="observed"), size=0.35),
         layers.open_group(rows, "open_age"),
         layers.corner(rows, "words", 0.97 * top),
-        p9.scale_x_continuous(name="Age (years)", breaks=range(0, int(end), 20)),
+        layers.age_axis(),
         p9.scale_y_continuous(name=layers.PER_YEAR, labels=style.ticks),
         p9.coord_cartesian(xlim=(-1, end), ylim=(0, top), expand=False),
         grid,
@@ -94,10 +103,10 @@ def lexis(
         "after the modal age (solid line) and their mirror image before it."
         + _CUT
         * bool(curves["observed"].max() > top),
-        *trust.mark_notes(flags),
+        *captions.mark_notes(kinds),
         *(f"No split where {reason}." for reason in rows["reason"].unique() if reason),
     ]
-    return style.finish(plot, size, text.heading("Lexis's split of deaths", shared), notes)
+    return style.finish(plot, size, heading("Lexis's split of deaths", shared), notes)
 
 
 def mixture(
@@ -112,20 +121,25 @@ def mixture(
     populations, year
         The tables to draw, a panel each; by default all.
 
+    Returns
+    -------
+    plotnine.ggplot
+
     References
     ----------
     Mazzuco, Suhrcke and Zanotto (2021), Figure 3.
 
     Examples
     --------
-    >>> ph.plots.mixture(ph.fit_mixture(tables), year=2010)  # doctest: +SKIP
+    >>> mixture = ph.fit_mixture(ph.sample_tables(), populations="Chile", sex="male", year=2010)
+    >>> plot = ph.plots.mixture(mixture)
     """
     rows, keys = _summary(result, populations, "mixture")
     if year is not None:
         rows = select(rows, year=year).reset_index(drop=True)
     grid, size = style.panels(len(rows))
-    names, shared = text.identify(rows, keys)
-    rows["label"] = text.strips(names, trust.marks(rows["flags"]))
+    names, shared = identify(rows, keys)
+    rows["label"] = lettering.strips(names, rows["kinds"])
     rows["words"] = rows["alpha"].map("α = {:.3f}".format)
     groups = _apart(result, result.fitted).merge(rows[[*keys, "label"]], on=keys)
     groups["dx"] *= layers.RADIX / groups.groupby("label", observed=True)["dx"].transform("sum")
@@ -139,7 +153,7 @@ def mixture(
         for name, deaths in zip(style.COMPONENTS, [*own, own.sum(0)], strict=True):
             parts.append(pd.DataFrame({"label": label, "part": name, "age": ages, "dx": deaths}))
     curves = pd.concat(parts, ignore_index=True).astype({"label": rows["label"].dtype})
-    curves["part"] = text.in_order(curves["part"])
+    curves["part"] = lettering.in_order(curves["part"])
     heights = pd.concat([curves, groups.assign(dx=groups["dx"] / groups["width"])])
     top = 1.05 * heights.loc[heights["age"] >= _CHILDHOOD, "dx"].max()
     premature = curves[curves["part"] == "Premature"]
@@ -167,21 +181,26 @@ def mixture_parameters(result: MixtureFit, *, populations: Populations = None) -
         Those to draw; by default all. Past seven lines, only the three lowest and the three highest
         in α are in colour.
 
+    Returns
+    -------
+    plotnine.ggplot
+
     References
     ----------
     Mazzuco, Suhrcke and Zanotto (2021), Figure 4.
 
     Examples
     --------
-    >>> ph.plots.mixture_parameters(ph.fit_mixture(tables, sex="male"))  # doctest: +SKIP
+    >>> mixture = ph.fit_mixture(ph.sample_tables(), populations="Chile", sex="male", year=2010)
+    >>> plot = ph.plots.mixture_parameters(mixture)
     """
     rows, keys = _summary(result, populations, "mixture_parameters")
     rows["name"], shared, over_time = _series(rows, keys)
-    long = rows.melt([*keys, "name", "flags"], list(_PARAMETERS), "quantity", "value")
+    long = rows.melt([*keys, "name", "kinds"], list(_PARAMETERS), "quantity", "value")
     bounds = _apart(result, result.intervals)[[*keys, "quantity", "lower", "upper"]]
     long = long.merge(bounds.astype({"quantity": str}), on=[*keys, "quantity"], how="left")
     long = long.astype({"lower": float, "upper": float, "year": float})
-    long["quantity"] = text.in_order(long["quantity"].map(_PARAMETERS))
+    long["quantity"] = lettering.in_order(long["quantity"].map(_PARAMETERS))
     notes = [
         "Maximum-likelihood estimates" + ", with 95% bootstrap intervals" * len(bounds[:1]) + "."
     ]
@@ -190,10 +209,10 @@ def mixture_parameters(result: MixtureFit, *, populations: Populations = None) -
         plot, size = _parameters_over_time(long, list(order))
         if len(order) > len(style.PALETTE):
             notes[0] += " The three lowest and highest in α are named; the others are grey."
-        notes[0] += " Signs in the first panel hold for all." * any(rows["flags"])
+        notes[0] += " Marks in the first panel hold for all." * any(rows["kinds"])
     else:
         long = long.set_index("name").loc[rows.sort_values("alpha")["name"]].reset_index()
-        long["label"] = text.downward(text.labels(long["name"], trust.marks(long["flags"])))
+        long["label"] = lettering.downward(lettering.labels(long["name"], long["kinds"]))
         across = 4 if len(rows) <= 20 else 8
         width, height = style.rows(len(rows), 8.0 if across == 4 else 12.0)
         size = width, (height + 0.1) * 8 / across
@@ -217,15 +236,20 @@ def e0_parts(result: MixtureFit, *, populations: Populations = None) -> p9.ggplo
     populations
         Those to draw; by default all.
 
+    Returns
+    -------
+    plotnine.ggplot
+
     Examples
     --------
-    >>> ph.plots.e0_parts(ph.fit_mixture(tables, sex="male"))  # doctest: +SKIP
+    >>> mixture = ph.fit_mixture(ph.sample_tables(), populations="Chile", sex="male", year=2010)
+    >>> plot = ph.plots.e0_parts(mixture)
     """
     rows, keys = _summary(result, populations, "e0_parts")
     names, shared, over_time = _series(rows, keys)
     if over_time:
         grid, size = style.panels(names.nunique())
-        rows = rows.assign(label=text.strips(names), x=rows["year"].astype(float))
+        rows = rows.assign(label=lettering.strips(names), x=rows["year"].astype(float))
         frame: list[Any] = [
             layers.year_axis(3 if names.nunique() > 1 else 6),
             grid,
@@ -233,8 +257,8 @@ def e0_parts(result: MixtureFit, *, populations: Populations = None) -> p9.ggplo
         ]
     else:
         rows = rows.assign(name=names).sort_values("e0_fitted", ascending=False)
-        rows["x"] = rows["label"] = text.downward(
-            text.labels(rows["name"], trust.marks(rows["flags"]))
+        rows["x"] = rows["label"] = lettering.downward(
+            lettering.labels(rows["name"], rows["kinds"])
         )
         rows["words"] = rows["e0_premature"].combine(
             rows["e0_senescent"], "{:.1f} + {:.1f} ".format
@@ -245,7 +269,7 @@ def e0_parts(result: MixtureFit, *, populations: Populations = None) -> p9.ggplo
     parts = rows.rename(columns=columns).melt(
         ["x", "label"], list(columns.values()), "part", "years"
     )
-    parts["part"] = text.in_order(parts["part"])
+    parts["part"] = lettering.in_order(parts["part"])
     stack = p9.position_stack(reverse=True)
     plot = p9.ggplot(rows, p9.aes("x", "e0_fitted"))
     plot += [
@@ -280,13 +304,13 @@ def _lexis_areas(curves: pd.DataFrame) -> pd.DataFrame:
 
 def _parameters_over_time(long: pd.DataFrame, order: list[str]) -> tuple[p9.ggplot, style.Size]:
     named = order if len(order) <= len(style.PALETTE) else order[:3] + order[-3:]
-    keys = dict(zip(named, text.labels(named, width=24), strict=True))
-    rest = long[~long["name"].isin(named)]
+    keys = dict(zip(named, lettering.labels(named, width=24), strict=True))
+    rest = long[~long["name"].isin(named) & long.duplicated(["name", "quantity"], keep=False)]
     long = long[long["name"].isin(named)]
     long = long.assign(key=long["name"].map(keys))
     scales, legend = style.key(list(keys.values()), 8.0)
     plot = p9.ggplot(long, p9.aes("year", "value", group="name"))
-    plot += layers.lines(rest, ["name", "quantity"], color="#C8C8C8", size=0.3)
+    plot += [p9.geom_line(data=rest, color="#C8C8C8", size=0.3)] if len(rest) else []
     plot += layers.coloured_series(long, "quantity")
     plot += layers.doubts(long[long["quantity"] == _PARAMETERS["alpha"]])
     plot += [
@@ -300,23 +324,25 @@ def _parameters_over_time(long: pd.DataFrame, order: list[str]) -> tuple[p9.ggpl
 
 def _summary(result: MixtureFit, populations: Populations, plot: str) -> tuple[pd.DataFrame, list]:
     expect(result, MixtureFit, plot, "fit_mixture")
-    rows = result.summary()
-    rows = _apart(result, rows)
-    keys = text.leading(rows, "alpha")
-    rows = rows.assign(flags=trust.mixture_flags(rows)).set_index("population")
+    rows, keys = _apart(result, result.summary()), _keys(result)
+    rows = rows.assign(kinds=mixture_kinds(rows)).set_index("population")
     return rows.loc[chosen(populations, rows.index)].reset_index(), keys
 
 
+def _keys(result: MixtureFit) -> list[str]:
+    return leading(_apart(result, result.failures), "problem")
+
+
 def _apart(result: MixtureFit, frame: pd.DataFrame) -> pd.DataFrame:
-    return text.apart(frame, text.leading(result.failures, "problem"))
+    return lettering.apart(frame, leading(result.failures, "problem"))
 
 
 def _series(rows: pd.DataFrame, keys: list[str]) -> tuple[pd.Series, str, bool]:
     """Return each row's name without its year, what all share, and whether any has two years."""
-    names, shared = text.identify(rows, [key for key in keys if key not in ("year", "period")])
+    names, shared = identify(rows, undated(keys))
     if not names.duplicated().any() or rows["year"].isna().any():
-        return *text.identify(rows, keys), False
-    return names, ", ".join(filter(None, [shared, text.span(rows["year"])])), True
+        return *identify(rows, keys), False
+    return names, phrase(shared, span(rows["year"])), True
 
 
 def _finish(
@@ -330,6 +356,7 @@ def _finish(
 ) -> p9.ggplot:
     if count := len(result.failures):
         notes = [*notes, f"{count} of the tables had no fit or no intervals."]
-    notes = notes + trust.mark_notes(rows["flags"])
-    alarm = trust.alarm(rows["converged"])
-    return style.finish(plot, size, text.heading(subject, shared), notes, alarm)
+    notes = notes + captions.mark_notes(rows["kinds"])
+    return style.finish(
+        plot, size, heading(subject, shared), notes, mixture_alarm(rows, _keys(result))
+    )

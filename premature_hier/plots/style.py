@@ -9,8 +9,9 @@ from typing import Any
 import plotnine as p9
 from matplotlib import font_manager
 
+from premature_hier.display.phrases import number
 from premature_hier.errors import InputError
-from premature_hier.plots.text import inches, literal, panels_across
+from premature_hier.plots.lettering import inches, literal, panels_across
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness. Their
 # yellow is left out, since it vanishes on white.
@@ -54,9 +55,15 @@ Size = tuple[float, float]
 def theme() -> p9.theme:
     """Return the theme of every figure here, for plots of your own that should match them.
 
+    Returns
+    -------
+    plotnine.theme
+
     Examples
     --------
-    >>> ggplot(table, aes("year", "e0")) + geom_line() + ph.plots.theme()  # doctest: +SKIP
+    >>> from plotnine import aes, geom_line, ggplot
+    >>> rows = ph.indicators(ph.sample_tables(), populations="Chile", sex="male")
+    >>> plot = ggplot(rows, aes("year", "e0")) + geom_line() + ph.plots.theme()
     """
     return p9.theme_minimal(base_size=9) + p9.theme(
         text=p9.element_text(family=_fonts(), color=INK),
@@ -173,7 +180,7 @@ def ticks(values: Iterable[Any]) -> list[str]:
     """Write an axis' numbers with thousands marked, all to the same decimal place."""
     values = list(values)
     places = max((len(f"{v:.10f}".rstrip("0").partition(".")[2]) for v in values), default=0)
-    return [f"{value:z,.{places}f}".replace("-", "−") for value in values]
+    return [number(value, f"z,.{places}f") for value in values]
 
 
 @cache

@@ -5,8 +5,12 @@ import io
 import warnings
 from typing import NamedTuple
 
+import plotnine as p9
+
+from premature_hier import plots
+from premature_hier.display.account import Figure
 from premature_hier.errors import InputError, warn
-from premature_hier.report.content import Figure
+from premature_hier.plots.any_measure import any_measure
 from premature_hier.report.file_names import SIGNATURE
 
 _DPI = 150
@@ -31,6 +35,13 @@ class Drawn(NamedTuple):
         return [int.from_bytes(self.png[at : at + 4]) * _CSS_DPI // _DPI for at in (16, 20)]
 
 
+def build(figure: Figure) -> p9.ggplot:
+    """Return the plot that an account names."""
+    name = figure.plot or figure.name
+    plot = any_measure if name == "any_measure" else getattr(plots, name)
+    return plot(figure.of, **figure.options)
+
+
 def draw(figure: Figure) -> Drawn:
     """Draw a figure, or warn and say why it was left out."""
     image = io.BytesIO()
@@ -38,7 +49,7 @@ def draw(figure: Figure) -> Drawn:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             metadata = {"Software": SIGNATURE}
-            figure.plot().save(image, format="png", dpi=_DPI, verbose=False, metadata=metadata)
+            build(figure).save(image, format="png", dpi=_DPI, verbose=False, metadata=metadata)
     except Exception as error:
         why = str(error) if isinstance(error, InputError) else f"Drawing it failed: {error!r}."
         remark = f"The figure “{figure.description}” was left out. {why}"

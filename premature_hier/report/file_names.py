@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from premature_hier.defaults import TREND_FIGURES
+
 PAGE = "report.html"
 SIGNATURE = "premature-hier report"  # in each figure's PNG metadata
-
-TREND_FIGURES = ("trend", *(f"trend_{place}" for place in range(2, 13)))
 
 # By command: every figure that it may draw.
 FIGURES = {

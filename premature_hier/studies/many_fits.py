@@ -8,6 +8,7 @@ import xarray as xr
 
 from premature_hier.findings import KINDS, Finding, Kind, concerning
 from premature_hier.hierarchical.fit_result import Fit, record_of
+from premature_hier.hierarchical.fits_wording import FitsWording
 from premature_hier.hierarchical.record import FitRecord
 from premature_hier.inference.stan_result import Found, StanResult
 from premature_hier.runner import Key
@@ -22,6 +23,17 @@ class ManyFits(StanResult, Generic[Key]):
     def _labels(self, key: Key) -> tuple[Any, ...]:
         """Return a fit's values of `_KEYS`."""
         return (key,)
+
+    def _name(self, key: Key) -> Any:
+        """Return the name or year by which readers know a fit."""
+        return key
+
+    def _wording(self) -> FitsWording:
+        names = {self._labels(key): self._name(key) for key in [*self.fits, *self.failures]}
+        findings: dict[Any, list[Finding]] = {name: [] for name in names.values()}
+        for labels, found in self._found():
+            findings[names[labels]].append(found)
+        return FitsWording({self._name(key): fit for key, fit in self.fits.items()}, findings)
 
     def _found(self) -> list[Found]:
         failed = [(key, Finding("failure", (), np.nan, why)) for key, why in self.failures.items()]

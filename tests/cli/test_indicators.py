@@ -36,7 +36,7 @@ def test_ranks_by_threshold(cli, file, tmp_path):
     run = cli("indicators", file, "--years", "1980,1990", "--ranks", "--out", tmp_path)
     changes = pd.read_csv(tmp_path / "rank_changes.csv")
     assert len(pd.read_csv(tmp_path / "threshold_ranks.csv")) == 8 * 8
-    assert f"Changes of place: {len(changes)}" in run.out
+    assert f"brings {len(changes)} changes of place" in run.out
 
 
 @pytest.mark.parametrize(

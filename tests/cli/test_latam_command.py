@@ -12,7 +12,7 @@ def test_it_prints_and_writes_alpha_beside_the_published(cli, tmp_path):
     assert {"group", "population", "priors", "mean", "lower", "upper", "r_hat"} <= set(rows)
     assert list(rows["published"]) == [0.335, 0.241, 0.263]
     for row in rows.itertuples():
-        assert f"{row.lower:.3f}-{row.upper:.3f}" in ran.out
+        assert f"{row.lower:.3f} to {row.upper:.3f}" in ran.out
     again = cli("latam", *arguments)
     assert again.code == 2 and "--force" in again.err
 

@@ -54,10 +54,10 @@ def arguments(command, data):
     ("command", "figures", "words"),
     [
         ("latam", "groupings approaches", "World Population Prospects"),
-        ("fit", "alpha curves residuals", "Do not report"),
+        ("fit", "alpha curves residuals", "NOT CONVERGED: do not report"),
         ("sensitivity", "sensitivity", "it is not known how far α moves"),
-        ("groups", "groupings", "Not converged: pair."),
-        ("series", "alpha_over_time", "Not converged: 2010, 2020."),
+        ("groups", "groupings", "NOT CONVERGED: do not report"),
+        ("series", "alpha_over_time", "NOT CONVERGED in 2 of 2 fits (2010, 2020)"),
         ("indicators", "indicators lexis threshold_ranks", "Source of the data: tables.csv."),
         ("mixture", "mixture mixture_parameters e0_parts", "No intervals were computed."),
         ("yll", "yll leading_causes", "Deaths at 50+ are valued as deaths at 55"),

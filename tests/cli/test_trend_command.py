@@ -1,4 +1,5 @@
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -46,8 +47,8 @@ def test_each_series_gets_a_trend_and_a_verdict(cli, results, tmp_path):
     out = tmp_path / "out"
     ran = cli("trend", results, "--weighted", "--target", "--span", "2005-2015", "--out", out)
     assert (ran.code, ran.err) == (0, "")
-    assert "asyr, A, male, =Injuries\nJoins: 2010" in ran.out
-    assert "incomplete, and so perhaps too low, in 2003" in ran.out
+    assert "A, males, =Injuries  2000–2010  APC" in ran.out
+    assert "incomplete, and so perhaps too low, in 2003" in " ".join(ran.out.split())
     verdicts = pd.read_csv(out / "trend_target.csv")
     assert verdicts["verdict"].tolist() == ["off track", "on track", "on track"]
     assert verdicts["cause"][1] == "'=Injuries"
@@ -167,7 +168,7 @@ def test_from_life_tables_to_a_verdict(cli, shared, tmp_path):
     ran = cli("trend", tmp_path / "indicators.csv", *arguments)
     assert ran.code == 0
     assert "off track" in ran.out
-    assert "Needed: -1.90% a year from 2015" in ran.out
+    assert re.search(r"Needed from 2015 .*\n +-1.90 ", ran.out)
 
 
 def test_from_czech_deaths_to_a_trend(cli, shared, tmp_path):

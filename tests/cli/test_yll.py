@@ -27,8 +27,8 @@ def table(run):
 def test_it_prints_and_writes_the_losses_and_the_ranking(cli, file, tmp_path):
     run = cli("yll", file, "--out", tmp_path / "out")
     assert run.code == 0
-    assert "Leading causes by ASYR" in run.out
-    assert "Standard life expectancy: who_ghe" in run.out
+    assert "largest loss, by ASYR" in run.out
+    assert "life expectancy is that of the WHO Global Health Estimates" in run.out
     ranking = pd.read_csv(tmp_path / "out/leading_causes.csv")
     assert ranking["cause"].tolist() == ["C50", "I21", "I64"]
     assert ranking["percent_change"].tolist() == pytest.approx([0, -75, 0])
@@ -109,6 +109,6 @@ def test_czech_causes_give_a_ranking_and_a_trend(cli, shared, tmp_path):
 def test_wonder_files_run_as_they_are_and_say_what_they_lack(cli, shared, tmp_path, name, omission):
     run = cli("yll", shared / "data/deaths" / name, "--out", tmp_path)
     assert run.code == 0
-    assert "no population at ages 85+" in run.out
-    assert omission in run.out + run.err
+    assert "no population at ages 85+" in " ".join(run.out.split())
+    assert omission in " ".join(run.out.split())
     assert not pd.read_csv(tmp_path / "yll.csv")["complete"].any()

@@ -34,7 +34,11 @@ class Rates(Displayed):
         )
         said = self.names[0]
         return Account(
-            title=said, facts={"seed": said}, tables=[table], cautions=[said], methods=["Divided."]
+            title=said,
+            facts=[f"Seed: {said}."],
+            tables=[table],
+            cautions=[said],
+            methods=["Divided."],
         )
 
 
@@ -48,23 +52,23 @@ def test_a_result_prints_its_table_and_explains_the_marks():
         "a      0.000",
         "b     -0.125  I",
         "",
-        "- a",
-        "I Incomplete. Some deaths or ages are missing, so the value and its limits may be too "
+        "I Incomplete. The data have gaps or limits, and any missing deaths make the value too "
         "low.",
+        "- a",
     ]
 
 
 def test_a_notebook_has_the_same_and_the_methods():
     text = Rates(["a", "b"])._repr_html_()
-    for said in ("Seed: a.", "−0.125", ">incomplete<", "may be too low", "Divided."):
+    for said in ("Seed: a.", "−0.125", ">incomplete<", "value too low", "Divided."):
         assert said in text
 
 
 def test_print_shows_every_row_and_the_echo_its_ends():
     result = Rates([f"name{place}" for place in range(100)])
     assert len(set(re.findall(r"name\d+", str(result)))) == 100
-    assert "name19 " in repr(result) and "name20" not in repr(result) and "name99" in repr(result)
-    assert "60 of 100 rows are not shown." in repr(result)
+    assert "name14 " in repr(result) and "name15" not in repr(result) and "name99" in repr(result)
+    assert "70 of 100 rows are not shown." in repr(result)
 
 
 @pytest.mark.parametrize("name", ["[bold]x[/red] :smile:", "<b>$x$</b> &amp; {{ 7 }}", "東京"])

@@ -73,7 +73,7 @@ def test_prior_draws_come_on_request(small_fit):
 
 
 def test_the_printed_fit_has_the_group_priors_table_and_verdict(small_fit):
-    for text in "3 populations, male, 2010", "U(0, 0.9)", "Panama", "Converged", "10,000 deaths":
+    for text in "3 populations, males, 2010", "U(0, 0.9)", "Panama", "Converged", "10,000 deaths":
         assert text in repr(small_fit)
         assert text in small_fit._repr_html_()
 

@@ -187,4 +187,4 @@ def test_a_small_sample_gives_a_wide_interval(small_tables, small_fit):
     sizes = {"Costa Rica": 10_000, "Ecuador": 100, "Panama": 10_000}
     fit = ph.fit(small_tables, sample_size=sizes, seed=1, **QUICK)
     assert fit.summary()["sd"]["Ecuador"] > 2.5 * small_fit.summary()["sd"]["Ecuador"]
-    assert "100 to 10,000 deaths" in repr(fit)
+    assert "100–10,000 deaths" in " ".join(repr(fit).split())

@@ -112,7 +112,7 @@ def test_the_rival_optimum_of_the_usa_is_listed_and_widens_the_interval(hmd):
     assert (row.rival_alpha, row.rival_gap) == pytest.approx((0.121, 2.7), rel=0.02)
     assert fit.optima["gap"].tolist()[:2] == [0, row.rival_gap]
     assert row.alpha_lower < row.alpha < row.rival_alpha < row.alpha_upper
-    assert "Another optimum" in repr(fit)
+    assert "another optimum is within 5" in fit.cautions[0]
 
 
 def test_the_paper_s_swedish_start_leads_to_a_lesser_optimum(hmd):

@@ -26,16 +26,16 @@ def test_the_total_curve_holds_the_deaths_that_the_bars_do(small_fit, small_tabl
 def test_alpha_runs_from_the_lowest_and_marks_every_doubt(doubtful_fit, draw):
     drawn = draw(ph.plots.alpha(doubtful_fit))
     order = doubtful_fit.summary().sort_values("rank").index
-    assert drawn.rows() == [f"{name} {'†' * (name == 'Panama')}‡" for name in order]
+    assert drawn.rows() == [f"{name} [!{'P' * (name == 'Panama')}]" for name in order]
     assert "NOT CONVERGED" in drawn.prose
-    assert "† Caution: the model fits poorly." in drawn.prose
+    assert "[P] Poor fit. The model fits the deaths badly." in drawn.prose
     assert drawn.panels[0].collections[-1].get_offsets()[0, 0] == 0.7
 
 
 def test_residuals_have_a_panel_for_each_population_asked_for(doubtful_fit, draw):
     plot = ph.plots.residuals(doubtful_fit, populations=["Panama", "Ecuador"])
     drawn = draw(plot + p9.labs(title="My own title"))
-    assert list(plot.data["label"].cat.categories) == ["Panama †‡", "Ecuador ‡"]
+    assert list(plot.data["label"].cat.categories) == ["Panama [!P]", "Ecuador [!]"]
     assert len(drawn.panels) == 2
     assert "My own title" in drawn.words
     assert "NOT CONVERGED" in drawn.prose

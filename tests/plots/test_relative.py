@@ -64,7 +64,7 @@ def test_parameters_over_time_have_their_intervals(by_year, draw):
 def test_parameters_of_one_year_go_by_population(small_mixture, draw):
     drawn = draw(ph.plots.mixture_parameters(small_mixture))
     order = small_mixture.summary().sort_values("alpha")["population"]
-    assert [row.rstrip(" †") for row in drawn.rows()] == list(order)
+    assert [row.partition(" [")[0] for row in drawn.rows()] == list(order)
 
 
 def test_the_parts_of_e0_stack_to_the_whole(by_year, small_mixture, draw):

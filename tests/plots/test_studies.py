@@ -1,46 +1,34 @@
-"""The studies' figures, from results put together out of the one shared fit."""
+"""The studies' figures, from fits that never saw Stan."""
 
-import pandas as pd
 import pytest
 from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 
 import premature_hier as ph
 from premature_hier.plots import style
-from premature_hier.studies.groupings.comparison_result import GroupComparison
-from premature_hier.studies.latam.latam_result import LatinAmerica
-from premature_hier.studies.sensitivity.alternatives import Alternative
-from premature_hier.studies.sensitivity.sensitivity_result import Sensitivity
-from premature_hier.studies.series.series_result import FitSeries
+from tests.fakes import fake_fits
+
+pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.ConvergenceWarning")
+
+NAMES = ["Costa Rica", "Ecuador", "Panama"]
 
 
 @pytest.fixture
-def series(small_fit, doubtful_fit):
-    names = small_fit.populations
-    others = pd.DataFrame({"year": [2000, 2010]}).merge(
-        pd.DataFrame({"population": names}), how="cross"
-    )
-    return FitSeries(
-        {2000: small_fit, 2010: doubtful_fit},
-        failures={2005: "No luck."},
-        populations=names,
-        seed=1,
-        benchmark_year=None,
-        mode_changes=[(2010, "Ecuador")],
-        others=others.assign(m30_64=0.004, relative_alpha=0.1, relative_jump=False),
-    )
+def series(stan):
+    stan.answer = fake_fits(lambda plan: plan.group.tables[0].year, stuck=[2010], failing=[1990])
+    chosen = {"populations": NAMES, "sex": "male", "years": [1990, 2000, 2010]}
+    return ph.fit_series(ph.sample_tables(), **chosen, beside=["relative", "absolute"], seed=1)
 
 
 def test_alpha_over_time_stands_beside_the_other_measures(series, draw):
     plot = ph.plots.alpha_over_time(series)
     drawn = draw(plot)
     assert len(drawn.panels) == 3
-    assert set(
-        plot.data.loc[plot.data["measure"].astype(str).str.contains("100,000"), "value"]
-    ) == {400}
-    assert sum("‡" in mark.get_text() for mark in drawn.panels[0].texts) == 3
-    for words in ("NOT CONVERGED: 1 of 2", "jumps to another solution", "fit failed: 2005"):
-        assert words in drawn.prose
+    rates = plot.data.loc[plot.data["measure"].astype(str).str.contains("100,000"), "value"]
+    assert sorted(rates) == pytest.approx(sorted(1e5 * series.summary()["m30_64"]))
+    assert sum("!" in mark.get_text() for mark in drawn.panels[0].texts) == 3
+    assert "FAILED in 1 of 3 fits (1990)" in drawn.prose
+    assert "NOT CONVERGED in 1 of 3 fits (2010)" in drawn.prose
     legend = drawn.figure.artists
     keys = {to_hex(key.get_color()).upper() for box in legend for key in box.findobj(Line2D)}
     assert keys >= set(style.PALETTE[:3])
@@ -52,46 +40,36 @@ def test_many_populations_get_a_panel_each(series, draw, monkeypatch):
     assert {*series.populations, "Deaths at 30–64 per 100 person-years"} <= set(drawn.words)
 
 
-def test_groupings_part_a_populations_groups(small_fit, doubtful_fit, draw):
-    names = small_fit.populations
-    groups = {"$a$": names, "b": names, "c": names}
-    comparison = GroupComparison(
-        groups, {"$a$": small_fit, "b": doubtful_fit}, {"c": "No."}, 1, None
-    )
+def test_groupings_part_a_populations_groups(stan, small_tables, draw):
+    stan.answer = fake_fits(lambda plan: len(plan.group), stuck=[2], failing=[1])
+    groups = {"$a$": NAMES, "b": NAMES[:2], "c": NAMES[:1]}
+    comparison = ph.compare_groupings(small_tables, groups, belonging=False)
     plot = ph.plots.groupings(comparison)
     drawn = draw(plot)
     assert plot.data["y"].is_unique
-    assert drawn.rows() == list(small_fit.summary().sort_values("rank").index)
+    assert drawn.rows() == NAMES
     assert [drawn.rows()[-round(y)] for y in plot.data["y"]] == list(plot.data["population"])
     assert "$a$" in drawn.words
-    assert "since the fit failed: c." in drawn.prose
+    assert "FAILED in 1 of 3 fits (c)" in drawn.prose
 
 
-def test_the_latin_american_study(small_fit, small_mixture, small_tables, draw):
-    rates = ph.indicators(small_tables).set_index("population")["m30_64"]
-    study = LatinAmerica(
-        {"high": small_fit.populations},
-        {("high", "paper"): small_fit},
-        {("high", "anchored"): "No."},
-        small_mixture,
-        small_tables,
-        {"priors": ["paper", "anchored"]},
-        rates,
-    )
+def test_the_latin_american_study(stan, draw):
+    stan.answer = fake_fits(lambda plan: plan.priors.name, failing=["anchored"])
+    study = ph.latam(groups={"high": NAMES}, priors=["paper", "anchored"])
     plot = ph.plots.approaches(study)
     ranks = plot.data.pivot(index="name", columns="x", values="rank").to_numpy()
     columns = ["relative_rank", "hierarchical_paper_rank", "m30_64_rank"]
     assert ranks.tolist() == study.table1()[columns].to_numpy().tolist()
-    assert "since the fit failed: high, anchored." in draw(plot).prose
+    assert "FAILED in 1 of 2 fits (high/anchored)" in draw(plot).prose
     assert "Priors: paper" in draw(ph.plots.groupings(study)).words
 
 
 @pytest.mark.parametrize("converged", [True, False])
-def test_a_range_counts_only_converged_refits(small_fit, doubtful_fit, converged, draw):
-    fits = {"baseline": small_fit, "at $5 or $6": small_fit if converged else doubtful_fit}
-    result = Sensitivity({name: Alternative("own", name) for name in fits}, fits, {}, {})
+def test_a_range_counts_only_converged_refits(stan, small_tables, converged, draw):
+    stan.answer = fake_fits(lambda plan: plan.priors.name, stuck=[] if converged else ["anchored"])
+    result = ph.sensitivity(small_tables, alternatives={"at $5 or $6": {"priors": "anchored"}})
     drawn = draw(ph.plots.sensitivity(result))
-    assert ("+0.00  at $5 or $6" in drawn.words) == converged
+    assert ("0.00 at $5 or $6" in drawn.prose) == converged
     assert ("Refit, not converged" in drawn.words) != converged
     assert ("the range may be too short" in drawn.prose) != converged
 

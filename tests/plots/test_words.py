@@ -6,7 +6,8 @@ import pytest
 from matplotlib.cbook import is_math_text
 
 import premature_hier as ph
-from premature_hier.plots import style, text, trust
+from premature_hier.findings import KINDS
+from premature_hier.plots import captions, lettering, style
 
 FIGURES = sorted(set(ph.plots.__all__) - {"theme"})
 AWKWARD = [
@@ -33,7 +34,7 @@ def test_a_refusal_names_the_analysis_to_run(small_fit):
 
 @pytest.mark.parametrize("lines", [1, 2])
 def test_labels_fit_and_stay_distinct(lines):
-    labels = text.labels(AWKWARD * 2, width=30, lines=lines)
+    labels = lettering.labels(AWKWARD * 2, width=30, lines=lines)
     assert len(labels.categories) == len(AWKWARD)
     assert list(labels[: len(AWKWARD)]) == list(labels[len(AWKWARD) :])
     for label in labels:
@@ -43,9 +44,12 @@ def test_labels_fit_and_stay_distinct(lines):
 
 
 def test_names_that_differ_only_in_the_middle_show_it():
-    north, south = text.labels(AWKWARD[-2:], ["†", ""])
+    north, south = lettering.labels(AWKWARD[-2:], [(KINDS["poor_fit"],), ()])
     assert "north" in north and "south" in south
-    assert list(text.labels(["a  b", "a b"], ["†", ""])) == ["a b †", "a b #2"]
+    assert list(lettering.labels(["a  b", "a b"], [(KINDS["poor_fit"],), ()])) == [
+        "a b [P]",
+        "a b #2",
+    ]
 
 
 def test_awkward_names_are_drawn_as_typed_and_inside_the_figure(draw):
@@ -71,7 +75,7 @@ def test_titles_and_notes_are_text_too(draw):
 @pytest.mark.parametrize("count", [1, 2, 9, 15, 51, 100])
 def test_panels_stay_legible_and_the_figure_can_be_saved(count):
     _, (width, height) = style.panels(count)
-    across = text.panels_across(count)
+    across = lettering.panels_across(count)
     assert width / across > 1.5
     assert height / -(-count // across) > 1.2
     assert max(width, height) < 25
@@ -87,7 +91,9 @@ def test_ticks_share_their_decimals():
     assert style.ticks([0, 25000.0]) == ["0", "25,000"]
 
 
-def test_a_flag_without_a_meaning_of_its_own_is_still_marked():
-    flags = ["", "something new", "not converged", None]
-    assert trust.marks(flags) == ["", "†", "‡", ""]
-    assert trust.mark_notes(flags) == ["† Caution: something new.", "‡ The fit did not converge."]
+@pytest.mark.parametrize(
+    "kind", [kind for kind in KINDS.values() if kind.mark], ids=lambda k: k.name
+)
+def test_a_caption_explains_any_kind(kind):
+    (note,) = captions.mark_notes([(), (kind,), (kind,)])
+    assert note.startswith(f"[{kind.mark}] ") and kind.meaning[1:] in note

@@ -5,7 +5,7 @@ import pytest
 
 import premature_hier as ph
 from premature_hier.report import page
-from premature_hier.report.drawing import Drawn
+from premature_hier.report.drawing import Drawn, build
 
 
 class Page(HTMLParser):
@@ -37,8 +37,8 @@ class Page(HTMLParser):
             self._into[-1] += data
 
     @property
-    def finding(self):
-        return self.said["finding"][0]
+    def headline(self):
+        return self.said["headline"][0]
 
     @property
     def images(self):
@@ -54,7 +54,7 @@ def report(tmp_path, monkeypatch):
     """Write a report and read it back. Unless `drawn`, its figures are built but not painted."""
 
     def built(figure):
-        figure.plot()
+        build(figure)
         return Drawn(figure.name, figure.description, b"", "")
 
     def write(result, drawn=False, **options):

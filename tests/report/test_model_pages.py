@@ -1,28 +1,19 @@
-import dataclasses
-
-import pandas as pd
 import pytest
 
 import premature_hier as ph
 from premature_hier.findings import Finding
-from premature_hier.hierarchical.fit_result import record_of
-from premature_hier.studies.groupings.comparison_result import GroupComparison
-from premature_hier.studies.series.series_result import FitSeries
+from tests.fakes import STUCK, fake_fit, fake_fits
 
-TROUBLE = Finding("r_hat", [], 1.2, "The chains disagree.", "Run longer.")
+pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.ConvergenceWarning")
 
-
-def changed(fit, **diagnostics):
-    record = record_of(fit)
-    found = dataclasses.replace(record.diagnostics, **diagnostics)
-    return ph.Fit(dataclasses.replace(record, diagnostics=found))
+NAMES = ["Costa Rica", "Ecuador", "Panama"]
 
 
 def test_a_fit_has_its_numbers_cautions_and_all_that_repeats_it(report, small_fit):
     page, rows = report(small_fit, source="The UN."), small_fit.summary().sort_values("mean")
     assert page.table()["Population"].tolist() == list(rows.index)
     assert page.table()["α"].astype(float).tolist() == pytest.approx(list(rows["mean"]), abs=5e-4)
-    assert page.finding.endswith(f"{rows['upper'].iloc[-1]:.3f}) for {rows.index[-1]}.")
+    assert page.headline.endswith(f"{rows['upper'].iloc[-1]:.3f}) for {rows.index[-1]}.")
     assert "alarm" not in page.said
     for words in [
         *small_fit.diagnostics.cautions,
@@ -39,43 +30,42 @@ def test_a_fit_has_its_numbers_cautions_and_all_that_repeats_it(report, small_fi
     assert ["senescent mean", "N(87, 2)"] in page.tables[1]
 
 
-def test_the_alarm_comes_before_the_finding(report, small_fit):
-    page = report(changed(small_fit, problems=[TROUBLE]))
-    assert page.text.index("Do not report") < page.text.index(page.finding)
+def test_the_alarm_comes_before_the_headline(report, small_tables):
+    page = report(fake_fit(small_tables, problems=[STUCK]))
+    assert page.text.index("NOT CONVERGED: do not report") < page.text.index(page.headline)
     assert page.table()["Caution"].str.contains("not converged").all()
-    assert TROUBLE in page.text
+    assert STUCK in page.text
 
 
-def test_a_collapsed_curve_is_an_alarm_too(report, small_fit):
-    collapse = Finding("collapsed_curve", [], 2, "α means nothing here.", "Refit.")
-    assert report(changed(small_fit, cautions=[collapse])).said["alarm"] == [collapse]
+def test_a_collapsed_curve_is_an_alarm_too_on_the_page_and_in_the_figure(report, small_tables):
+    fit = fake_fit(small_tables, cautions=[Finding("collapsed_curve", [], 2, "It is a spike.")])
+    (alarm,) = report(fit).said["alarm"]
+    assert alarm.startswith("COLLAPSED CURVE") and "α means nothing" in alarm
+    labels = ph.plots.curves(fit).labels
+    assert labels.subtitle.split() == alarm.split()
+    assert "[C] Collapsed curve." in labels.caption
 
 
-def test_groups_name_those_that_failed_or_did_not_converge(report, small_fit):
-    fits = {"sound": small_fit, "shaky": changed(small_fit, problems=[TROUBLE])}
-    groups = dict.fromkeys([*fits, "lost"], small_fit.populations)
-    page = report(GroupComparison(groups, fits, {"lost": "Stan stopped."}, 1, None))
-    assert "Not converged: shaky." in page.said["alarm"][0]
-    assert "no result: lost." in page.said["alarm"][0]
+def test_groups_name_those_that_failed_or_did_not_converge(report, stan, small_tables):
+    stan.answer = fake_fits(lambda plan: len(plan.group), stuck=[2], failing=[1])
+    groups = {"sound": NAMES, "shaky": NAMES[:2], "lost": NAMES[:1]}
+    page = report(ph.compare_groupings(small_tables, groups, belonging=False))
+    assert "NOT CONVERGED in 1 of 3 fits (shaky)" in page.said["alarm"][0]
+    assert "FAILED in 1 of 3 fits (lost)" in page.said["alarm"][0]
     assert "1 of 3 fits converged" in page.text
-    assert "lost: the fit failed. Stan stopped." in page.text
-    assert page.table().query("Group == 'lost'")["α"].tolist() == ["–"] * 3
+    assert "In lost: Stan stopped." in page.text
+    assert page.table().query("Group == 'lost'")[["α", "Caution"]].values.tolist() == [
+        ["–", "failed"]
+    ]
 
 
-def test_a_series_names_its_failed_years(report, small_fit):
-    series = FitSeries(
-        {2000: small_fit, 2010: small_fit},
-        failures={2005: "Stan stopped."},
-        populations=small_fit.populations,
-        seed=9,
-        benchmark_year=None,
-        mode_changes=[(2010, "Panama")],
-        others=pd.DataFrame({"year": [], "population": []}),
-    )
-    page = report(series)
-    assert "in 2010 ranges from" in page.finding
-    assert page.said["alarm"] == ["Failed, with no result: 2005."]
-    assert "another mode of the posterior: Panama (2010)" in page.text
+def test_a_series_names_its_failed_years(report, stan):
+    stan.answer = fake_fits(lambda plan: plan.group.tables[0].year, failing=[2000])
+    chosen = {"populations": NAMES, "sex": "male", "years": [1990, 2000, 2010]}
+    page = report(ph.fit_series(ph.sample_tables(), **chosen, seed=9))
+    assert "in 2010 ranges from" in page.headline
+    assert page.said["alarm"][0].startswith("FAILED in 1 of 3 fits (2000)")
+    assert page.table()["Year"].tolist() == ["1990", "2010"]
     assert "the seed 9." in page.text
 
 
@@ -84,13 +74,13 @@ def test_suggested_groups(report):
     names = tables["population"].unique()[:8]
     suggestion = ph.suggest_groups(tables, populations=names, sex="male", year=2010, seed=3)
     page = report(suggestion)
-    shown = page.table().groupby("Group")["Population"].agg(set).to_dict()
+    shown = page.table(-1).groupby("Group")["Population"].agg(set).to_dict()
     assert shown == {group: set(members) for group, members in suggestion.groups.items()}
-    reading = page.finding.split(". ", 1)[1]
-    assert reading.startswith("These groups are") and reading in repr(suggestion)
+    reading = page.headline.split(". ", 1)[1]
+    assert reading.startswith("These groups are") and reading in " ".join(repr(suggestion).split())
 
 
-def test_alpha_is_compared_only_within_a_group(report, small_fit):
-    groups = {"only": small_fit.populations}
-    page = report(GroupComparison(groups, {"only": small_fit}, {}, 1, None))
-    assert page.finding == f"{report(small_fit).finding} That is within “only”."
+def test_alpha_is_compared_only_within_a_group(report, stan, small_tables):
+    comparison = ph.compare_groupings(small_tables, {"only": NAMES}, belonging=False)
+    alone = report(comparison.fits["only"]).headline
+    assert report(comparison).headline == f"{alone} That is within “only”."

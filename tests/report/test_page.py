@@ -69,7 +69,7 @@ def test_the_same_result_gives_the_same_bytes(rates, tmp_path):
 
 def test_several_results_share_a_page_and_its_references(report, small_fit, small_tables):
     page = report([small_fit, ph.lexis(small_tables)])
-    assert len(page.said["finding"]) == 2
+    assert len(page.said["headline"]) == 2
     assert page.text.count("Population Health Metrics 19: 41") == 1
     assert "Martinez" not in page.text
 

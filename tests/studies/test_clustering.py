@@ -142,7 +142,7 @@ def test_tables_with_no_sex_or_year_and_names_that_look_like_markup():
     tables = tables.drop(columns=["sex", "year"]).replace({"0-0": "<b>x</b>"})
     suggestion = ph.suggest_groups(tables, seed=1)
     assert "<b>x</b>" in suggestion.groups["group 1"]
-    assert "<b>" not in suggestion._repr_html_()
+    assert "<b>x" not in suggestion._repr_html_()
     assert suggestion.moves().empty
 
 

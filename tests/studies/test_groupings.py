@@ -52,7 +52,8 @@ def test_alpha_rises_in_longer_lived_company(comparison):
 
 def test_a_poor_fit_is_printed_with_those_responsible(comparison):
     assert "Argentina" in comparison.group_summary()["poor_members"][0]
-    assert "POOR FIT in early/1" in repr(comparison)
+    assert "G Group misfit." in repr(comparison)
+    assert "Argentina (early/1: " in " ".join(repr(comparison).split())
     assert max(map(len, repr(comparison).splitlines())) <= 100
     assert "<late>" not in comparison._repr_html_()
 
@@ -81,7 +82,7 @@ def test_a_failed_fit_does_not_lose_the_others(comparison, stan, tmp_path):
     assert not partial.converged
     assert list(partial.summary()["mean"].isna()) == [True, True, False, False]
     assert partial.shifts().empty
-    assert "early/1 FAILED: out of disk" in repr(partial)
+    assert "X Failed. In early/1: out of disk" in repr(partial)
     assert partial.dataset["senescent_mean"].isnull().sum() == 1
     with pytest.raises(ph.InputError, match="belonging=True"):
         partial.belonging()

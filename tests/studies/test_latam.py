@@ -71,7 +71,7 @@ def test_the_distance_from_table_1_is_stated(rerun):
     order = stats.spearmanr(rows["mean"], rows["published"]).statistic
     assert found["rank_correlation"] == pytest.approx(order)
     text = repr(rerun)
-    assert f"{found['largest']:+.3f}" in text and "is not reproduced" in text
+    assert f"{found['largest']:+.4f}" in text and "is not reproduced" in text
     assert "These are the paper's tables" in " ".join(text.split())
     assert max(map(len, text.splitlines())) <= 100
 
@@ -101,7 +101,7 @@ def test_a_failed_fit_does_not_lose_the_others(rerun, shared, stan, tmp_path):
     assert not partial.converged
     assert partial.table1()["hierarchical_paper"].isna().all()
     assert partial.table1()["hierarchical_anchored"].notna().all()
-    assert "low/paper FAILED" in repr(partial)
+    assert "X Failed. In low/paper:" in repr(partial)
     assert partial.findings()["level"].iloc[0] == "failure"
 
 
@@ -111,7 +111,7 @@ def test_the_shipped_tables_show_chiles_late_deaths():
         result = ph.latam(groups=medium, priors="paper", draws=50, seed=1)
     text = repr(result)
     assert "NOT the paper's tables" in " ".join(text.split())
-    assert "L" in next(line for line in text.splitlines() if line.startswith("  Chile"))
+    assert "L" in next(line for line in text.splitlines() if "  Chile  " in line)
     assert "fitting late deaths" in text
 
 

@@ -1,6 +1,7 @@
 """Most tests put draws with known means in Stan's place, so that every range has a right answer."""
 
 import itertools
+import re
 
 import numpy as np
 import pandas as pd
@@ -144,7 +145,7 @@ def test_ranges_and_pairs(stan, small_tables):
     chance = norm.cdf(0.01 / (SD * np.sqrt(2)))
     assert pairs.loc[(PA, EC), "probability"] == pytest.approx(chance, abs=0.03)
     assert list(result.alternatives()["reversals"][1:]) == [1, 0]
-    assert f"- {CR} is below {EC}\n- {PA} is below {EC}*\n" in repr(result)
+    assert re.search(rf"Is below\n{CR} +{EC}\n{PA} +{EC} \(\d+%\)\n", repr(result))
 
 
 def test_an_order_holds_just_where_every_fit_agrees(stan, small_tables):
@@ -190,8 +191,13 @@ def test_failed_and_unconverged_refits_are_reported_and_not_counted(stan, small_
     assert list(result.alternatives()["status"][1:]) == ["failed", "not converged", "converged"]
     assert list(result.dataset["converged"]) == [True, False, False, True]
     assert result.dataset["alpha"].sel(alternative="stuck", population=CR) == pytest.approx(0.9)
-    for words in "INCOMPLETE", "FAILED: Out of memory.", "stuck did NOT CONVERGE", "that converged":
-        assert words in repr(result)
+    for words in (
+        "FAILED in 1 of 4",
+        "Out of memory.",
+        "fits (stuck)",
+        "may move more than is shown",
+    ):
+        assert words in " ".join(repr(result).split())
     assert "<i>" not in result._repr_html_()
 
     result.save(tmp_path / "s.nc")

@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import numpy as np
@@ -75,7 +76,8 @@ def test_entering_and_leaving_are_marked(series):
     assert by_year["left"].tolist() == ["", "", "Sweden"]
     assert by_year["populations"].tolist() == [2, 3, 2]
     assert series.summary()["group_changed"].groupby("year").all().tolist() == [False, True, True]
-    assert "2000 (Denmark entered), 2010 (Sweden left)" in series.cautions[0]
+    assert "In 2000: The group changes: Denmark entered." in series.cautions[0]
+    assert "In 2010: The group changes: Sweden left." in series.cautions[0]
 
 
 def test_the_other_measures_are_those_of_the_same_tables(series, tables):
@@ -90,9 +92,9 @@ def test_the_other_measures_are_those_of_the_same_tables(series, tables):
 def test_it_prints_how_far_to_trust_it(series):
     assert not series.converged
     for text in (str(series), series._repr_html_()):
-        assert "NOT CONVERGED in 3 of 3 years" in text
+        assert "NOT CONVERGED in 3 of 3 fits" in text
         assert "assume 10,000 deaths" in text
-        assert f"{series.summary().loc[(2000, 'Norway'), 'mean']:.3f}!" in text
+        assert re.search(rf"!\S* {series.summary().loc[(2000, 'Norway'), 'mean']:.3f}", text)
 
 
 def test_saving_loses_nothing(series, tmp_path):
@@ -120,7 +122,7 @@ def test_a_benchmark_year_fixes_the_curve_and_passes_on_its_doubt(tables):
 
 def test_a_changing_reference_is_cautioned(tables, stan):
     moving = ph.fit_series(tables, populations=GROUP, reference="highest_e0", **TINY)
-    assert "Sweden (1990, 2000), Norway (2010)" in moving.cautions[1]
+    assert "In 2010: The reference population changes from Sweden to Norway" in moving.cautions[1]
     (found,) = moving.findings().query("kind == 'reference_changed'").itertuples()
     assert found.year == 2010 and "from Sweden to Norway" in found.message
 
@@ -148,7 +150,7 @@ def test_a_failed_year_costs_no_other(series, tables, replayed, tmp_path):
     xr.testing.assert_equal(partial.posterior, series.posterior.sel(year=[1990, 2010]))
     assert "chain crashed" in partial.diagnostics.loc[2000, "problems"]
     partial.save(tmp_path / "partial.nc")
-    assert "FAILED in 2000" in str(ph.load(tmp_path / "partial.nc"))
+    assert "FAILED in 1 of 3 fits (2000)" in str(ph.load(tmp_path / "partial.nc"))
     with pytest.raises(ph.ConvergenceWarning):
         ph.fit_series(tables, populations=GROUP, strict=True, **TINY)
     replayed.extend([1990, 2010])

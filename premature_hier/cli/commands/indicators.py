@@ -5,24 +5,9 @@ from typing import Annotated
 import typer
 
 from premature_hier.cli import options, output
-from premature_hier.cli.printing import Csv, StandardPopulation, print_table, standard
+from premature_hier.cli.printing import Csv, StandardPopulation, print_accounts, standard
 
 _TABLES = ("indicators.csv", "threshold_ranks.csv", "rank_changes.csv")
-_DIGITS = {
-    "e0": 2,
-    "m30_64": 5,
-    "q30_70": 4,
-    "share_under_65": 4,
-    "asr_under_75": 1,
-    "pyll_under_75": 0,
-    "w15_75": 2,
-    "modal_age": 1,
-    "lexis_share": 3,
-}
-_LEGEND = """\
-m30_64: death rate from 30 to 65. q30_70: probability of dying from 30 to 70.
-asr, pyll: deaths and potential years of life lost per 100,000, standardised ({standard}).
-w15_75: Kannisto's years lost from 15 to 75. lexis_share: Lexis's share of premature deaths."""
 
 
 @output.keeping_warnings
@@ -42,6 +27,7 @@ def command(
     folder.claim("indicators", _TABLES)
     wanted = chosen.arguments()
 
+    from premature_hier.measures.accounts import indicator_accounts as of
     from premature_hier.measures.indicators import indicators
     from premature_hier.measures.thresholds import rank_changes, threshold_ranks
     from premature_hier.tables.csv_out import csv_text
@@ -50,25 +36,13 @@ def command(
     weights = standard(standard_population)
     tables = select(reading.life_tables(files), **wanted)
     results = [indicators(tables, standard_population=weights)]
+    accounts = [of.indicators_account(results[0], tables)]
     if ranks:
-        results.append(threshold_ranks(tables))
-        results.append(rank_changes(results[1]))
+        results += [ranked := threshold_ranks(tables), changes := rank_changes(ranked)]
+        accounts += [of.threshold_ranks_account(ranked), of.rank_changes_account(changes)]
     folder.write(_TABLES, results)
-    if folder.out:
-        from premature_hier.report.table_measures import indicators as with_figures
-
-        parts = [with_figures(results[0], tables), *results[1:2]]
-        folder.report(parts, files)
+    folder.report(accounts, files)
     if csv:
         print(csv_text(results[1 if ranks else 0]), end="")
         return
-    print_table(results[0].drop(columns="standard_population"), _DIGITS)
-    print(f"\n{_LEGEND.format(standard=results[0]['standard_population'].iloc[0])}")
-    if ranks:
-        keys = list(results[1].columns[: results[1].columns.get_loc("measure")])
-        wide = results[1].pivot(index=keys, columns="threshold", values="rank")
-        print("\nRank by the death rate below each age (1 is the lowest)\n")
-        print_table(wide.rename_axis(columns=None).reset_index(), {})
-        print(f"\nChanges of place: {len(results[2])}")
-        if len(results[2]):
-            print_table(results[2].drop(columns="measure"), {})
+    print_accounts(accounts)

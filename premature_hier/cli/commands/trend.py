@@ -2,16 +2,13 @@
 
 import re
 from fractions import Fraction
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from premature_hier.cli import options, output
 from premature_hier.cli.printing import Csv
 from premature_hier.errors import InputError, warn
-
-if TYPE_CHECKING:
-    from premature_hier.measures.joinpoint.many_series import Trend
 
 FILES = {
     "summary": "trend.csv",
@@ -79,7 +76,12 @@ def command(
 
     It reads the CSV files of yll, indicators, mixture and series, or your own.
     """
-    from premature_hier.measures.joinpoint.many_series import fit_trends, trend_tables
+    from premature_hier.display.terminal import as_text
+    from premature_hier.measures.joinpoint.many_series import (
+        fit_trends,
+        trend_tables,
+        trends_account,
+    )
     from premature_hier.measures.target import check_target
     from premature_hier.tables.csv_out import csv_text
     from premature_hier.tables.series_file import read_series
@@ -111,22 +113,22 @@ def command(
         spans=spans,
         target=aim if target or aim else None,
         seed=seed,
-        method=method,
-        min_joins=min_joins,
-        max_joins=max_joins,
-        joins=known_joins,
-        permutations=permutations,
+        settings={
+            "method": method,
+            "min_joins": min_joins,
+            "max_joins": max_joins,
+            "joins": known_joins,
+            "permutations": permutations,
+        },
     )
     tables = trend_tables(trends)
+    account = trends_account(trends)
     folder.write(FILES.values(), [tables.get(part) for part in FILES])
-    if folder.out:
-        from premature_hier.report.trends import trends as account
-
-        folder.report([account(trends)], files)
+    folder.report([account], files)
     if csv:
         print(csv_text(tables["summary"]), end="")
     else:
-        _print(trends)
+        print(as_text(account))
     if troubled := [trend for trend in trends if trend.problems]:
         warn(f"{len(troubled)} of {len(trends)} series lack a full result, and say why.")
 
@@ -150,29 +152,3 @@ def _filters(where: list[str] | None, **named: list[str] | None) -> dict[str, li
         for column, entry in (options.pairs([item], "--where") or {}).items():
             filters.setdefault(column, []).append(entry)
     return filters
-
-
-def _print(trends: "list[Trend]") -> None:
-    from premature_hier.measures.joinpoint.fitted_trend import change_text
-
-    # A caution that many series share is spelt out once.
-    numbered: dict[str, int] = {}
-    for trend in trends:
-        print(trend.name)
-        if trend.fit is not None:
-            print(trend.fit.describe())
-        for start, end, *change in trend.spans.itertuples(index=False):
-            print(f"  AAPC {start}–{end}: {change_text(*change)}")
-        if trend.target is not None:
-            print(trend.target.describe())
-        for problem in trend.problems:
-            print(f"Not done: {problem}")
-        numbers = [numbered.setdefault(words, len(numbered) + 1) for words in trend.cautions]
-        if numbers and len(trends) > 1:
-            print(f"See caution {', '.join(map(str, numbers))}.")
-        print()
-    for words, number in numbered.items():
-        print(f"Caution{f' {number}' if len(trends) > 1 else ''}: {words}")
-    settings = next(trend.fit.settings for trend in trends if trend.fit is not None)
-    if settings["seed"] is not None:
-        print(f"Up to {settings['permutations']} permutations a test; seed {settings['seed']}.")

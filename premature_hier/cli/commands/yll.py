@@ -4,22 +4,15 @@ import math
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from premature_hier.cli import options, output
-from premature_hier.cli.printing import Csv, StandardPopulation, print_table, standard
+from premature_hier.cli.printing import Csv, StandardPopulation, print_accounts, standard
 from premature_hier.errors import InputError
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 FILES = ("yll.csv", "leading_causes.csv")
-_INTERVALS = {
-    "Dobson": "Poisson counts, by Dobson's method",
-    "bounds on deaths": "the bounds on the deaths, carried through",
-}
 
 
 @output.keeping_warnings
@@ -81,6 +74,7 @@ def command(
     if cause and causes:
         raise InputError("Give --cause or --causes, not both.")
 
+    from premature_hier.measures.accounts.yll_account import leading_causes_account, yll_account
     from premature_hier.measures.leading_causes import leading_causes
     from premature_hier.measures.yll import yll
     from premature_hier.tables.csv_out import csv_text
@@ -114,10 +108,8 @@ def command(
     if csv:
         print(csv_text(result), end="")
     else:
-        _print_yll(result)
-        if ranking is not None:
-            _print_ranking(ranking, top)
-        _print_notes(result)
+        ranked = [] if ranking is None else [leading_causes_account(ranking, top)]
+        print_accounts([yll_account(result), *ranked])
 
 
 def _causes(items: list[str] | None) -> "list[str] | Mapping[str, list[str]] | None":
@@ -131,54 +123,3 @@ def _causes(items: list[str] | None) -> "list[str] | Mapping[str, list[str]] | N
             raise InputError(f"--cause takes CAUSE or GROUP=CAUSE, not {item!r}.")
         groups.setdefault(name, []).append(member or name)
     return groups
-
-
-def _print_yll(result: "pd.DataFrame") -> None:
-    shown = result.loc[:, :"asyr_upper"].assign(complete=result["complete"])
-    rated = result["asyr"].notna().any()
-    limited = ("yll", "share", "rate") if rated else ("share", "rate", "asyr")
-    hidden = [f"{name}_{end}" for name in limited for end in ("lower", "upper")]
-    shown = shown.drop(columns=hidden if rated else [*hidden, "rate", "asyr"])
-    digits = dict.fromkeys(["deaths", "yll", "yll_lower", "yll_upper"], 0) | {"share": 3}
-    print_table(shown, digits | dict.fromkeys(["rate", "asyr", "asyr_lower", "asyr_upper"], 1))
-
-
-def _print_ranking(ranking: "pd.DataFrame", top: int) -> None:
-    first = ranking.iloc[0]
-    name = first["measure"]
-    print(f"\nLeading causes by {'ASYR' if name == 'asyr' else 'YLL per year'}\n")
-    shown = ranking[(ranking["rank_after"] <= top).fillna(False)]
-    table = shown.iloc[:, : shown.columns.get_loc("measure")]
-    digits = {}
-    for side in ("before", "after"):
-        if f"rank_{side}" in shown:
-            period = first[f"period_{side}"]
-            rank, value = f"rank {period}".strip(), f"{name} {period}".strip()
-            table = table.assign(**{rank: shown[f"rank_{side}"], value: shown[f"value_{side}"]})
-            digits[value] = 1 if name == "asyr" else 0
-    if "percent_change" in shown:
-        changes = {"change %": "", "lower": "_lower", "upper": "_upper"}
-        table = table.assign(**{k: shown[f"percent_change{end}"] for k, end in changes.items()})
-        digits |= dict.fromkeys(changes, 1)
-    print_table(table.assign(complete=shown["complete"]), digits, most=None)
-
-
-def _print_notes(result: "pd.DataFrame") -> None:
-    first = result.iloc[0]
-    print(f"\nStandard life expectancy: {first['standard_life']}.")
-    if result["asyr"].notna().any():
-        print(f"Standard population: {first['standard_population']}. Rates are per 100,000.")
-    else:
-        print("There are no rates without the population at risk: give it with --exposures.")
-    methods = [text for method, text in _INTERVALS.items() if (result["interval"] == method).any()]
-    if methods:
-        print(f"95% limits: {'; '.join(methods)}.")
-    lacking = result.loc[~result["complete"], "omissions"]
-    if len(lacking):
-        print(f"Incomplete, and so perhaps too low: {len(lacking):,} of {len(result):,} rows.")
-        parts = lacking.str.split("; ").explode()
-        kinds = parts.str.replace(r"^[\d,.]+ ", "", regex=True).str.replace(
-            r"count$", "counts", regex=True
-        )
-        for kind, rows in kinds.value_counts().head(8).items():
-            print(f"  {rows:,} with {kind}")

@@ -1,21 +1,20 @@
 """The result of a joinpoint regression."""
 
 import numbers
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from premature_hier.display.account import Account
+from premature_hier.display.displayed import Displayed
+from premature_hier.display.terminal import as_text
 from premature_hier.errors import InputError
 from premature_hier.measures.joinpoint.lines import Line
-
-METHODS = {
-    "bic": "BIC",
-    "bic3": "BIC3",
-    "permutation": "permutation tests",
-}
+from premature_hier.measures.joinpoint.trend_account import SeriesTrend, trend_account
 
 
 def as_year(value: float) -> float:
@@ -28,12 +27,8 @@ def percent_change(slope: float, margin: float) -> list[float]:
     return [float(100 * np.expm1(value)) for value in (slope, slope - margin, slope + margin)]
 
 
-def change_text(estimate: float, lower: float, upper: float) -> str:
-    return f"{estimate:+.2f}% a year (95% interval {lower:+.2f} to {upper:+.2f})"
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Joinpoint:
+class Joinpoint(Displayed):
     """A trend whose annual percent change (APC) is constant between its joins.
 
     Attributes
@@ -114,19 +109,18 @@ class Joinpoint:
         return pd.DataFrame([row])
 
     def describe(self) -> str:
-        """Return the segments and the AAPC in a few lines of text, without the cautions."""
-        first, last = self._line.x[[0, -1]]
-        method = self.settings["method"]
-        how = f"chosen by {METHODS[method]}" if method in METHODS else "as given"
-        weighted = ", weighted" if self.settings["weighted"] else ""
-        lines = [f"Joins: {', '.join(map(str, self.joins)) or 'none'} ({how}{weighted})"]
-        lines += [
-            f"  APC  {start:g}–{end:g}: {change_text(*change)}"
-            for start, end, *change in self.segments.itertuples(index=False)
-        ]
-        return "\n".join(
-            [*lines, f"  AAPC {first:g}–{last:g}: {change_text(*self.aapc_between())}"]
+        """Return the segments and the AAPC as text, without the cautions."""
+        return as_text(replace(self._account(), cautions=()))
+
+    def _as_series(self, name: str = "", spans: Iterable[tuple[float, ...]] = ()) -> SeriesTrend:
+        """Return what its account needs. `spans` are further rows of AAPC, with their years."""
+        whole = (*self._line.x[[0, -1]], *self.aapc_between())
+        rows = [("APC", *row) for row in self.segments.itertuples(index=False)]
+        rows += [("AAPC", *row) for row in (whole, *spans)]
+        changes = pd.DataFrame(rows, columns=["kind", "start", "end", "change", "lower", "upper"])
+        return SeriesTrend(
+            name, self.cautions, changes, len(self.fitted), self.settings, result=self
         )
 
-    def __repr__(self) -> str:
-        return "\n".join([self.describe(), *(f"Caution: {words}" for words in self.cautions)])
+    def _account(self) -> Account:
+        return trend_account([self._as_series()])

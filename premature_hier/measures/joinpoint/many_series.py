@@ -6,9 +6,13 @@ from typing import Any
 
 import pandas as pd
 
+from premature_hier.display.account import Account
+from premature_hier.display.phrases import phrase
+from premature_hier.display.row_names import spelling
 from premature_hier.errors import InputError
 from premature_hier.measures.joinpoint.fitted_trend import Joinpoint, as_year
 from premature_hier.measures.joinpoint.regression import joinpoint
+from premature_hier.measures.joinpoint.trend_account import SeriesTrend, trend_account
 from premature_hier.measures.target import TargetProgress, target_progress
 from premature_hier.names import listing
 from premature_hier.runner import run_jobs
@@ -45,7 +49,7 @@ def fit_trends(
     spans: list[Span],
     target: dict[str, Any] | None,
     seed: int | None,
-    **settings: Any,
+    settings: dict[str, Any],
 ) -> list[Trend]:
     """Fit each series, with `settings` for `joinpoint` and `target` for `target_progress`."""
     seed, alone = resolve_seed(seed), len(every) == 1
@@ -114,6 +118,21 @@ def _fit(
     except InputError as error:
         problems.append(str(error))
     return Trend(series, fit, pd.DataFrame(changes), progress, problems)
+
+
+def trends_account(trends: list[Trend]) -> Account:
+    """Tell of every series, and of what could not be done."""
+    every = []
+    for trend in trends:
+        name = phrase(*(spelling(key, label) for key, label in trend.series.labels.items()))
+        told = SeriesTrend(name, [])
+        if trend.fit is not None:
+            told = trend.fit._as_series(name, trend.spans.itertuples(index=False))
+        if trend.target is not None:
+            told = trend.target._added_to(told)
+        undone = [f"Not done: {problem}" for problem in trend.problems]
+        every.append(told._replace(cautions=[*undone, *told.cautions]))
+    return trend_account(every, trends[0].series.measure)
 
 
 def trend_tables(trends: list[Trend]) -> dict[str, pd.DataFrame]:

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from premature_hier.errors import InputError, warn
 from premature_hier.measures.joinpoint import choice
-from premature_hier.measures.joinpoint.fitted_trend import METHODS, Joinpoint, as_year
+from premature_hier.measures.joinpoint.fitted_trend import Joinpoint, as_year
 from premature_hier.measures.joinpoint.join_search import POINTS_BETWEEN
 from premature_hier.measures.joinpoint.lines import Line
+from premature_hier.measures.joinpoint.trend_account import METHODS
 from premature_hier.names import listing, match
 from premature_hier.seeds import resolve_seed
 from premature_hier.skew_normal import Array

@@ -6,18 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from premature_hier.display.account import Account
+from premature_hier.display.displayed import Displayed
+from premature_hier.display.doubts import findings_frame
+from premature_hier.findings import Finding
 from premature_hier.measures.mixture import components
-from premature_hier.measures.mixture.mixture_table import ASSUMED_DEATHS, MixtureTable
+from premature_hier.measures.mixture.mixture_account import mixture_account
+from premature_hier.measures.mixture.mixture_checks import mixture_findings
+from premature_hier.measures.mixture.mixture_table import MixtureTable
 from premature_hier.measures.mixture.optima import differ
+from premature_hier.names import printable
+from premature_hier.tables.omissions import in_one
 from premature_hier.tables.select import describe
-
-CLOSE_RIVAL = 5.0  # log-likelihood units
-POOR_FIT = 0.15  # three times the paper's usual absolute error
-_SHOWN = ["alpha", "alpha_lower", "alpha_upper", "eta", "premature_mean", "senescent_mean"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MixtureFit:
+class MixtureFit(Displayed):
     """Mixtures fitted to one table or many. Every frame begins with the tables' labels.
 
     Attributes
@@ -33,8 +37,6 @@ class MixtureFit:
         and 97.5th percentiles of the bootstrap. Empty without one.
     failures
         The tables that have no result or no intervals, each with its `problem`.
-    cautions
-        What limits trust in the numbers, in words.
     settings
         How the fit was made: `starts`, `start`, `bootstrap`, `seed` and `bounds`.
     """
@@ -43,7 +45,6 @@ class MixtureFit:
     fitted: pd.DataFrame
     intervals: pd.DataFrame
     failures: pd.DataFrame
-    cautions: list[str]
     settings: dict[str, Any]
     _summary: pd.DataFrame = field(kw_only=True)
 
@@ -55,6 +56,27 @@ class MixtureFit:
         far its log-likelihood lies below. `jump` marks a year on another optimum than the last.
         """
         return self._summary.copy()
+
+    @property
+    def cautions(self) -> list[Finding]:
+        """What limits trust in the numbers. Each reads as a sentence, and has a `kind`."""
+        return mixture_findings(self._summary)
+
+    @property
+    def converged(self) -> bool:
+        """Whether every table has its result, and the optimiser settled on each."""
+        return self.failures.empty and bool(self._summary["converged"].all())
+
+    def findings(self) -> pd.DataFrame:
+        """List every failure, problem and caution.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a finding, with the columns of `Fit.findings`. `value` is the highest among the
+            tables concerned.
+        """
+        return findings_frame(((), found) for found in self._findings())
 
     def details(self) -> str:
         """Return each table's estimates, with their intervals, and its optima, as text."""
@@ -70,49 +92,18 @@ class MixtureFit:
                 blocks.append(
                     f"{title}: {describe(dict(zip(labels, values, strict=True)))}\n{table}"
                 )
-        return "\n\n".join(blocks)
+        return printable("\n\n".join(blocks))
 
-    def _brief(self) -> pd.DataFrame:
-        summary = self._summary
-        labels = [name for name in self.failures if name != "problem"]
-        if summary["period"].astype(str).equals(summary["year"].astype(str)):
-            labels.remove("period")
-        shown = [*labels, *_SHOWN, "e0_fitted", "absolute_error"]
-        brief = summary[[name for name in shown if name in summary]].dropna(axis=1, how="all")
-        flags = {
-            "bound": summary["on_bound"] != "",
-            "rival": summary["rival_gap"] < CLOSE_RIVAL,
-            "jump": summary["jump"],
-            "NOT CONVERGED": ~summary["converged"],
-        }
-        raised = pd.DataFrame(flags)
-        years = dict.fromkeys(["premature_mean", "senescent_mean", "e0_fitted"], 2)
-        return (
-            brief.round(4)
-            .round(years)
-            .assign(flags=[" ".join(raised.columns[row]) for row in raised.to_numpy()])
-        )
+    def _findings(self) -> list[Finding]:
+        failed = []
+        for labels in self.failures.to_dict("records"):
+            problem = labels.pop("problem")
+            message = f"No full result for {describe(labels)}: {problem}."
+            failed.append(Finding("failure", [labels["population"]], np.nan, message))
+        return failed + self.cautions
 
-    def __str__(self) -> str:
-        return self._text(None)
-
-    def __repr__(self) -> str:
-        return self._text(40)
-
-    def _text(self, most_rows: int | None) -> str:
-        table = self._brief().to_string(index=False, max_rows=most_rows, na_rep="")
-        notes = [f"Caution: {caution}" for caution in self.cautions]
-        notes += [
-            f"No full result for {describe(row)}: {problem}."
-            for row in self.failures.head(most_rows or len(self.failures)).to_dict("records")
-            if (problem := row.pop("problem"))
-        ]
-        title = "Three-component mixture, by maximum likelihood"
-        if samples := self.settings["bootstrap"]:
-            title += (
-                f"; 95% intervals from {samples} bootstrap samples, seed {self.settings['seed']}"
-            )
-        return "\n".join([title, table, *notes])
+    def _account(self) -> Account:
+        return mixture_account(self._summary, self.settings, self._findings())
 
 
 def assemble(
@@ -146,6 +137,8 @@ def assemble(
         for i, table in enumerate(tables)
         if table.samples is not None
     }
+    if any(omissions := [in_one(table.rows.get("omissions", ())) for table in tables]):
+        summary = summary.assign(complete=[not text for text in omissions], omissions=omissions)
     if settings["bootstrap"]:
         for place, part in enumerate(("se", "lower", "upper"), len(labels) + 1):
             of_alpha = pd.Series({i: spread[part][0] for i, spread in spreads.items()}, dtype=float)
@@ -158,7 +151,6 @@ def assemble(
             ["quantity", "estimate", "se", "lower", "upper"],
         ),
         failures=labelled([(table, {"problem": [why]}) for table, why in failures], ["problem"]),
-        cautions=_cautions(summary, [describe(table.labels) for table in tables], settings),
         settings=settings,
         _summary=summary,
     )
@@ -224,44 +216,3 @@ def _spread(samples: np.ndarray, estimates: list[float]) -> dict[str, Any]:
         "lower": lower,
         "upper": upper,
     }
-
-
-def _cautions(summary: pd.DataFrame, names: list[str], settings: dict) -> list[str]:
-    assumed = summary["sample_size_from"] == "assumed"
-    gap = summary["rival_gap"]
-    findings = [
-        (~summary["converged"], "The optimiser did not settle, so do not report the numbers"),
-        (gap < 0, "The fit from your start is a local one, and a better optimum exists"),
-        (
-            gap.between(0, CLOSE_RIVAL),
-            f"Another optimum is within {CLOSE_RIVAL:g} log-likelihood units, so the data hardly "
-            "choose between alpha and rival_alpha",
-        ),
-        (
-            summary["on_bound"] != "",
-            "A parameter is on its bound (see on_bound), so α depends on where that was set",
-        ),
-        (
-            summary["jump"],
-            "The fit jumps to another optimum than the last year's, so the change in α is not "
-            "a trend in mortality",
-        ),
-        (
-            summary["premature_mode"] > summary["senescent_mode"],
-            "The premature curve peaks after the senescent one, so α does not measure early deaths",
-        ),
-        (
-            summary["absolute_error"] > POOR_FIT,
-            f"The curves fit poorly, with an absolute error over {POOR_FIT}",
-        ),
-        (
-            assumed & bool(settings["bootstrap"]),
-            f"The intervals assume {ASSUMED_DEATHS:,} deaths, since the real number was not given",
-        ),
-    ]
-    cautions = []
-    for rows, words in findings:
-        if found := [names[i] for i in np.flatnonzero(rows)]:
-            more = f" and {len(found) - 4} more" if len(found) > 4 else ""
-            cautions.append(f"{words}: {'; '.join(found[:4])}{more}.")
-    return cautions

@@ -77,8 +77,10 @@ def suggest_groups(
 
     Examples
     --------
-    >>> suggestion = suggest_groups(sample_tables(), sex="male", year=2010, seed=1)
-    >>> suggestion.summary().query("borderline")  # doctest: +SKIP
+    >>> countries = ["Italy", "Sweden", "Spain", "Bolivia", "Guatemala", "Haiti"]
+    >>> tables = ph.sample_tables()
+    >>> ph.suggest_groups(tables, populations=countries, sex="male", year=2010, seed=1).groups
+    {'group 1': ['Italy', 'Spain', 'Sweden'], 'group 2': ['Bolivia', 'Guatemala', 'Haiti']}
 
     References
     ----------

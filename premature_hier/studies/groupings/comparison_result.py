@@ -1,25 +1,22 @@
 """What `compare_groupings` returns."""
 
-import html
 from dataclasses import dataclass
 from typing import Self
 
 import pandas as pd
 import xarray as xr
 
+from premature_hier.display.account import Account
 from premature_hier.errors import InputError
 from premature_hier.findings import Kind
 from premature_hier.hierarchical.fit_result import Fit, record_of
 from premature_hier.hierarchical.parameters import SENESCENT
 from premature_hier.inference import storage
-from premature_hier.names import listing
 from premature_hier.studies.alpha_frames import alpha_arrays, alpha_frame, to_arrays
-from premature_hier.studies.groupings import text
-from premature_hier.studies.groupings.belonging import MARGINAL, POOR, verdicts
+from premature_hier.studies.groupings.belonging import verdicts
+from premature_hier.studies.groupings.comparison_account import comparison_account
 from premature_hier.studies.many_fits import ManyFits, fits_from_nodes, fits_to_nodes
 from premature_hier.tables.group_files import Groups
-
-_MOST_SHIFTS = 20  # printed
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -154,73 +151,9 @@ class GroupComparison(ManyFits[str]):
         scores = None if saved["belonging"] is None else pd.DataFrame(saved["belonging"])
         return cls(saved["groups"], fits, saved["failures"], saved["seed"], scores)
 
-    def __repr__(self) -> str:
-        rows, first = self.summary(), next(iter(self.fits.values()))
-        who = filter(None, [text.sex_word(first.settings["sex"]), text.span(rows["year"])])
-        title = (
-            f"{', '.join([f'{len(self.groups)} group(s)', *who])}. Priors: {first.priors.name}; "
-            f"likelihood: {first.settings['likelihood']}; seed {self.seed}. Rank 1, in brackets, "
-            "is the lowest α in the group."
-        )
-        scores = None if self._scores is None else self.belonging()
-        parts = [
-            text.paragraph(title),
-            *(self._group_text(group, rows, scores) for group in self.fits),
-            self._shifts_text(),
-            "" if scores is None else _belonging_text(scores),
-            text.trust(self.fits, self.failures),
-        ]
-        return "\n\n".join(filter(None, parts))
+    def _verdicts(self) -> pd.DataFrame | None:
+        return None if self._scores is None else self.belonging()
 
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>"
-
-    def _group_text(self, group: str, rows: pd.DataFrame, scores: pd.DataFrame | None) -> str:
-        fit = self.fits[group]
-        mean, sd, skew = record_of(fit).senescent_curve
-        title = f"{group}: senescent mean {mean:.1f}, sd {sd:.1f}, skewness {skew:.2f}"
-        if (reference := fit.settings["reference"]) != "pooled":
-            title += f", from {reference}"
-        lines = [["", "α", "95%", "R-hat", "misplaced"]]
-        if scores is not None:
-            lines[0] += ["excess", "belongs", "fits best in"]
-        for row in rows[rows["group"] == group].sort_values("rank").to_dict("records"):
-            name = row["population"]
-            line = [f"  {text.name_cell(name, 20)}", *text.alpha_cells(fit, row)]
-            line.append(f"{row['misplaced']:.1%}")
-            if scores is not None:
-                own = scores[scores["population"] == name].set_index("group")
-                excess, verdict = own.loc[group, ["excess", "verdict"]]
-                best = own["excess"].idxmin() if verdict in ("marginal", "poor") else group
-                other = "" if best == group else text.name_cell(best, 14)
-                line += [text.number(excess, "z.1%"), verdict, other]
-            lines.append(line)
-        return f"{text.paragraph(title)}\n{text.table(lines, '<<<<>' + '>' * (scores is not None))}"
-
-    def _shifts_text(self) -> str:
-        shifts = self.shifts()
-        lines = [["The group changes α", "by", "from", "to"]]
-        for row in shifts.head(_MOST_SHIFTS).to_dict("records"):
-            ends = [
-                f"{row[f'{end}_alpha']:.3f} ({row[f'{end}_rank']} of {row[f'{end}_size']}) "
-                f"in {text.name_cell(row[f'{end}_group'], 12)}"
-                for end in ("low", "high")
-            ]
-            shift = f"{row['alpha_shift']:.3f}{'' if row['converged'] else '!'}"
-            lines.append([f"  {text.name_cell(row['population'], 20)}", shift, *ends])
-        more = len(shifts) - _MOST_SHIFTS
-        return text.table(lines) + f"\n  and {more} more" * (more > 0) if len(shifts) else ""
-
-
-def _belonging_text(scores: pd.DataFrame) -> str:
-    parts = [
-        "'misplaced' is the share of deaths that the fit puts in the wrong five-year age group. "
-        "'excess' is how much more is misplaced under the other members' senescent curve than "
-        f"under a curve of the population's own: good up to {MARGINAL:.0%}, poor over {POOR:.0%}."
-    ]
-    poor = scores[scores["member"] & (scores["verdict"] == "poor")]
-    for group, rows in poor.groupby("group", sort=False):
-        worst = rows.sort_values("excess", ascending=False).itertuples()
-        names = listing(f"{row.population} ({row.excess:.1%})" for row in worst)
-        parts.append(f"POOR FIT in {group}: the group's senescent curve does not suit {names}.")
-    return "\n".join(map(text.paragraph, parts))
+    def _account(self) -> Account:
+        frames = self._marked(), self.shifts(), self.group_summary(), self._verdicts()
+        return comparison_account(self._wording(), *frames, self.seed)

@@ -1,6 +1,5 @@
 """What `latam` returns."""
 
-import html
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,15 +7,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from premature_hier.display.account import Account
 from premature_hier.findings import Kind
 from premature_hier.hierarchical.fit_result import Fit
 from premature_hier.inference import storage
 from premature_hier.inference.stan_result import Found
+from premature_hier.measures.mixture.mixture_checks import mixture_kinds
 from premature_hier.measures.mixture.mixture_fit import MixtureFit
 from premature_hier.names import fold
 from premature_hier.studies.alpha_frames import alpha_arrays, alpha_frame, to_arrays
 from premature_hier.studies.latam import published as latam_published
-from premature_hier.studies.latam import text as latam_text
+from premature_hier.studies.latam.latam_account import fit_name, latam_account
 from premature_hier.studies.latam.published import SETUPS
 from premature_hier.studies.many_fits import ManyFits, fits_from_nodes, fits_to_nodes
 from premature_hier.tables.group_files import Groups
@@ -164,11 +165,18 @@ class LatinAmerica(ManyFits[tuple[str, str]]):
             pd.Series(saved["rates"]),
         )
 
-    def __repr__(self) -> str:
-        return latam_text.describe(self)
+    def _name(self, key: tuple[str, str]) -> str:
+        return fit_name(*key)
 
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>"
+    def _marked_table1(self) -> pd.DataFrame:
+        """Return `table1` with the `kinds` that mark each relative α."""
+        table, relative = self.table1(), self.mixture.summary()
+        kinds = dict(zip(relative["population"], mixture_kinds(relative), strict=True))
+        return table.assign(kinds=[kinds.get(name, ()) for name in table["population"]])
+
+    def _account(self) -> Account:
+        frames = self._marked(), self._marked_table1(), self.distance()
+        return latam_account(self._wording(), *frames, self.mixture._account(), self.settings)
 
     def _rows(self) -> pd.DataFrame:
         pairs = [(group, name) for group, members in self.groups.items() for name in members]

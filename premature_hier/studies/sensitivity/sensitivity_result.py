@@ -7,13 +7,15 @@ from typing import Self
 import pandas as pd
 import xarray as xr
 
+from premature_hier.display.account import Account
 from premature_hier.findings import Kind
 from premature_hier.hierarchical.fit_result import Fit
 from premature_hier.inference import storage
 from premature_hier.studies.alpha_frames import to_arrays
 from premature_hier.studies.many_fits import ManyFits, fits_from_nodes, fits_to_nodes
-from premature_hier.studies.sensitivity import ranges, text
+from premature_hier.studies.sensitivity import ranges
 from premature_hier.studies.sensitivity.alternatives import BASELINE, Alternative
+from premature_hier.studies.sensitivity.sensitivity_account import sensitivity_account
 
 
 class Sensitivity(ManyFits[str]):
@@ -148,8 +150,8 @@ class Sensitivity(ManyFits[str]):
     def _estimates(self) -> pd.DataFrame:
         return ranges.estimates_frame(self._alternatives, self.fits)
 
-    def __repr__(self) -> str:
-        return text.as_text(self)
-
-    def _repr_html_(self) -> str:
-        return text.as_html(self)
+    def _account(self) -> Account:
+        rows, tried = self._marked().reset_index(), self.alternatives()
+        return sensitivity_account(
+            self._wording(), rows, tried, self.pairs(), self.skipped, self.seed
+        )

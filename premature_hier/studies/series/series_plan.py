@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from premature_hier import advice
+from premature_hier.display.phrases import runs
 from premature_hier.errors import InputError, warn
 from premature_hier.hierarchical.group import check_named, check_one_sex
 from premature_hier.hierarchical.options import FitOptions
@@ -75,13 +76,7 @@ def plan_series(
 
 def spans(years: Iterable[int]) -> str:
     """Write years as '1960-1964, 1970'."""
-    runs: list[list[int]] = []
-    for year in sorted(years):
-        if runs and year == runs[-1][-1] + 1:
-            runs[-1].append(year)
-        else:
-            runs.append([year])
-    return listing(f"{run[0]}-{run[-1]}" if len(run) > 1 else run[0] for run in runs)
+    return listing(runs(years)).replace("–", "-")
 
 
 def _names(rows: pd.DataFrame) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from premature_hier.display.account import Account
 from premature_hier.findings import Finding, Kind, concerning, flags
 from premature_hier.hierarchical.fit_result import Fit, record_of
 from premature_hier.hierarchical.priors import Priors
@@ -15,10 +16,11 @@ from premature_hier.inference import storage
 from premature_hier.inference.stan_result import Found
 from premature_hier.names import listing
 from premature_hier.studies.many_fits import ManyFits
-from premature_hier.studies.series import text as series_text
+from premature_hier.studies.series.series_account import series_account, series_cautions
 from premature_hier.studies.series.stacked_draws import stacked_posterior
 
 _FIGURES = ("max_r_hat", "min_ess_bulk", "min_ess_tail", "divergences")
+_RANKS = "That moves the ranks, and α a little, through the spread of the premature curves."
 _ROW = ["year", "population"]
 
 
@@ -110,7 +112,7 @@ class FitSeries(ManyFits[int]):
     @property
     def cautions(self) -> list[str]:
         """What limits the reading of the series as a trend, in words."""
-        return series_text.cautions(self)
+        return [one.in_words for one in series_cautions(self._wording()) if not one.grave]
 
     def summary(self) -> pd.DataFrame:
         """Tabulate α by year and population.
@@ -149,7 +151,11 @@ class FitSeries(ManyFits[int]):
         for year, move in self._moves().items():
             who = "; ".join(f"{listing(names)} {way}" for way, names in move.items() if names)
             count = sum(map(len, move.values()))
-            found[year].append(Finding("group_changed", (), count, f"The group changes: {who}."))
+            text = f"The group changes: {who}."
+            pooled = self.fits[year].settings["reference"] == "pooled"
+            found[year].append(
+                Finding("group_changed", (), count, text, None if pooled else _RANKS)
+            )
         for year, name in self._mode_changes:
             text = f"The α of {name} jumps to another mode of the posterior."
             found[year].append(Finding("mode_change", [name], np.nan, text))
@@ -197,11 +203,5 @@ class FitSeries(ManyFits[int]):
             others=pd.DataFrame(saved["others"]),
         )
 
-    def __str__(self) -> str:
-        return series_text.as_text(self, most_rows=None)
-
-    def __repr__(self) -> str:
-        return series_text.as_text(self, most_rows=30)
-
-    def _repr_html_(self) -> str:
-        return series_text.as_html(self)
+    def _account(self) -> Account:
+        return series_account(self._wording(), self._marked().reset_index(), self.seed)

@@ -7,8 +7,7 @@ import pandas as pd
 
 from premature_hier.errors import InputError
 from premature_hier.names import listing, match
-
-Populations = str | Iterable[str] | None
+from premature_hier.tables.select import Populations
 
 
 def expect(given: Any, kind: type | tuple[type, ...], plot: str, source: str) -> None:

@@ -10,7 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-_SEXES = {"male": "males", "female": "females", "both": "both sexes"}
+from premature_hier import findings
+from premature_hier.display.doubts import Kinds
+
 _OUR_KEYS = {"population", "sex", "year", "period", "cause", "age", "width"}
 
 
@@ -33,31 +35,33 @@ def fitting(name: object, width: int, lines: int = 1) -> str:
     return "\n".join([*wrapped[: lines - 1], f"{last[: width - tail - 1]}…{last[-tail:]}"])
 
 
+def with_marks(name: str, kinds: Kinds) -> str:
+    """Put a row's marks after its name, in brackets, since some are letters."""
+    return f"{name} [{findings.marks(kinds)}]".strip() if kinds else name
+
+
 def labels(
-    names: Iterable[Any], marks: Iterable[str] | None = None, *, width: int = 32, lines: int = 1
+    names: Iterable[Any], kinds: Iterable[Kinds] = (), *, width: int = 32, lines: int = 1
 ) -> pd.Categorical:
     """Return a label for each name, ordered as the names first appear.
 
     A name bears every mark that any of its rows has. Names that differ never share a label.
     """
     names = list(names)
-    signs: dict[Any, set[str]] = {name: set() for name in names}
-    for name, mark in zip(names, () if marks is None else marks, strict=False):
-        signs[name].update(mark)
-    short = _distinct(list(signs), width, lines)
-    shown = {
-        name: literal(f"{short[name]} {''.join(sorted(own))}".rstrip())
-        for name, own in signs.items()
-    }
+    borne: dict[Any, Kinds] = dict.fromkeys(names, ())
+    for name, own in zip(names, kinds, strict=False):
+        borne[name] += own
+    short = _distinct(list(borne), width, lines)
+    shown = {name: literal(with_marks(short[name], own)) for name, own in borne.items()}
     return pd.Categorical([shown[name] for name in names], list(shown.values()))
 
 
-def strips(names: Iterable[Any], marks: Iterable[str] | None = None) -> pd.Categorical:
+def strips(names: Iterable[Any], kinds: Iterable[Kinds] = ()) -> pd.Categorical:
     """Return labels that fit above a panel for each distinct name."""
     names = list(names)
     count = len(set(names))
     width = max(19, 84 // panels_across(count) - 4) if count > 1 else 60
-    return labels(names, marks, width=width, lines=2)
+    return labels(names, kinds, width=width, lines=2)
 
 
 def panels_across(count: int) -> int:
@@ -83,44 +87,6 @@ def in_order(values: Iterable[str]) -> pd.Categorical:
     """Keep the package's own words in the order in which they first appear."""
     values = list(values)
     return pd.Categorical(values, list(dict.fromkeys(values)))
-
-
-def sex_word(sex: Any) -> str:
-    """Return "males", "females" or "both sexes"; nothing if the sex is unknown."""
-    return "" if pd.isna(sex) else _SEXES.get(sex, str(sex))
-
-
-def span(values: Iterable[Any], form: str = ".0f") -> str:
-    """Return "2010" or "2000–2010"; nothing if no value is known."""
-    known = sorted(value for value in values if pd.notna(value))
-    return "–".join(dict.fromkeys(f"{value:{form}}" for value in known[:1] + known[-1:]))
-
-
-def open_ages(ages: Iterable[float]) -> str:
-    """Return "85+", or "85+ to 110+" if the tables' open groups differ."""
-    return span(ages, "g").replace("–", "+ to ") + "+"
-
-
-def heading(subject: str, *context: str) -> str:
-    """Return a title such as "Deaths by age: males, 2010"."""
-    return ": ".join(filter(None, [subject, ", ".join(filter(None, context))]))
-
-
-def identify(frame: pd.DataFrame, keys: Iterable[str]) -> tuple[pd.Series, str]:
-    """Return each row's name, made of the keys that vary, and the words that all rows share."""
-    keys = [key for key in keys if key in frame and frame[key].notna().any()]
-    if "period" in keys and "year" in keys:
-        keys.remove("year")
-    words = pd.DataFrame({key: _words(frame[key]) for key in keys}, index=frame.index)
-    varying = [key for key in keys if words[key].nunique() > 1]
-    shared = [words[key].iloc[0] for key in keys if key not in varying]
-    names = [", ".join(filter(None, row)) for row in words[varying].to_numpy()]
-    return pd.Series(names, frame.index, dtype=object), ", ".join(filter(None, shared))
-
-
-def leading(frame: pd.DataFrame, first_result: str) -> list[str]:
-    """Return the columns that label a result's rows: those before its first number."""
-    return list(frame.columns[: frame.columns.get_loc(first_result)])
 
 
 def apart(frame: pd.DataFrame, keys: Iterable[str]) -> pd.DataFrame:
@@ -152,15 +118,3 @@ def _distinct(names: list[Any], width: int, lines: int) -> dict[Any, str]:
 
 def _is_wide(letter: str) -> bool:
     return unicodedata.east_asian_width(letter) in ("W", "F")
-
-
-def _words(column: pd.Series) -> list[str]:
-    if column.name == "sex":
-        return [sex_word(value) for value in column]
-    # A bare code, such as a cause's number, would say nothing by itself.
-    dated = column.name in ("year", "period")
-    words = ("" if pd.isna(value) else str(value) for value in column)
-    return [
-        f"{str(column.name).strip()} {word}" if word.isdigit() and not dated else word
-        for word in words
-    ]

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
-from premature_hier.measures.joinpoint.fitted_trend import METHODS, Joinpoint
+from premature_hier.display.phrases import heading, number
+from premature_hier.measures.joinpoint.fitted_trend import Joinpoint
+from premature_hier.measures.joinpoint.trend_account import how_joined
 from premature_hier.measures.target import TargetProgress
-from premature_hier.plots import layers, style, text
-from premature_hier.plots.inputs import expect
+from premature_hier.plots import layers, lettering, style
+from premature_hier.plots.refusals import expect
 
 _LINES = {
     "Trend": (style.BLUE, "solid"),
@@ -28,13 +30,18 @@ def trend(result: Joinpoint | TargetProgress, *, label: str = "Rate", name: str 
     name
         Whose series it is, for the title.
 
+    Returns
+    -------
+    plotnine.ggplot
+
     References
     ----------
     Martinez et al. (2019), Figure 4.
 
     Examples
     --------
-    >>> ph.plots.trend(ph.target_progress(trend), label="ASYR per 100,000")  # doctest: +SKIP
+    >>> trend = ph.joinpoint(range(2013, 2020), [101, 99.2, 98.1, 97.3, 95.8, 95.1, 93.9])
+    >>> plot = ph.plots.trend(ph.target_progress(trend), label="ASYR per 100,000")
     """
     expect(result, (Joinpoint, TargetProgress), "trend", "joinpoint or target_progress")
     target = result if isinstance(result, TargetProgress) else None
@@ -59,7 +66,7 @@ def trend(result: Joinpoint | TargetProgress, *, label: str = "Rate", name: str 
         subject = f"Trend, {verdict} for the {target.target_year} target"
     lines = pd.concat(paths, ignore_index=True).dropna()
     lines = lines[lines.duplicated("key", keep=False)]
-    lines["key"] = text.in_order(lines["key"])
+    lines["key"] = lettering.in_order(lines["key"])
     if fit.joins:
         plot += p9.geom_vline(xintercept=fit.joins, linetype="dotted", color=style.GREY, size=0.5)
     plot += [
@@ -71,11 +78,13 @@ def trend(result: Joinpoint | TargetProgress, *, label: str = "Rate", name: str 
         p9.scale_color_manual({key: look[0] for key, look in _LINES.items()}),
         p9.scale_linetype_manual({key: look[1] for key, look in _LINES.items()}),
         layers.year_axis(8),
-        p9.scale_y_continuous(name=text.literal(text.fitting(label, 42, 2)), labels=style.ticks),
+        p9.scale_y_continuous(
+            name=lettering.literal(lettering.fitting(label, 42, 2)), labels=style.ticks
+        ),
     ]
     cautions = fit.cautions + (target.cautions if target else [])
     notes = [*_notes(fit, target), *(f"Caution: {words}" for words in cautions)]
-    title = text.heading(subject, text.fitting(name, 80))
+    title = heading(subject, lettering.fitting(name, 80))
     return style.finish(plot, (style.PAGE, 3.9), title, notes)
 
 
@@ -100,8 +109,7 @@ def _notes(fit: Joinpoint, target: TargetProgress | None) -> list[str]:
     def change(start: float, end: float, value: float, lower: float, upper: float) -> str:
         return f"{start:g}–{end:g}, {_signed(value)}% ({_signed(lower)} to {_signed(upper)})"
 
-    method, years = fit.settings["method"], fit.fitted["year"]
-    how = f"chosen by {METHODS[method]}" if method in METHODS else "as given"
+    how, years = how_joined(fit.settings), fit.fitted["year"]
     each = "; ".join(change(*row) for row in fit.segments.itertuples(index=False))
     note = f"Points are observed. Annual change, with its 95% interval: {each}."
     if fit.joins:
@@ -117,4 +125,4 @@ def _notes(fit: Joinpoint, target: TargetProgress | None) -> list[str]:
 
 
 def _signed(value: float) -> str:
-    return f"{value:+z.1f}".replace("-", "−")
+    return number(value, "+z.1f")

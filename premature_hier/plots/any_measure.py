@@ -5,16 +5,18 @@ from collections.abc import Sequence
 import pandas as pd
 import plotnine as p9
 
+from premature_hier.display.data_gaps import gap_kinds
+from premature_hier.display.phrases import heading
+from premature_hier.display.row_names import compares_causes, identify, is_latest, undated
 from premature_hier.errors import InputError
-from premature_hier.plots import layers, style, text, trust
-from premature_hier.report import ranges
+from premature_hier.measures.accounts.yll_account import LEADING
+from premature_hier.plots import captions, layers, lettering, style
 
 _MOST_ROWS = 60
-_MOST_CAUSES = 25
 _MOST_PANELS = 20
 
 
-def measure_plot(
+def any_measure(
     frame: pd.DataFrame, keys: Sequence[str], columns: Sequence[str], title: str, axis: str
 ) -> p9.ggplot:
     """Draw a few series over time, or else each one's latest value.
@@ -24,36 +26,37 @@ def measure_plot(
     frame = frame[frame[columns[0]].notna()]
     if frame.empty:
         raise InputError("No row has a value.")
-    names, shared = text.identify(frame, ranges.undated(keys))
-    last = ranges.latest(frame, keys)
+    names, shared = identify(frame, undated(keys))
+    last = frame[is_latest(frame, keys)]
     rows = frame.reindex(columns=[*columns, None, None][:3]).astype(float)
     rows.columns = ["value", "lower", "upper"]
-    incomplete = ~frame["complete"] if "complete" in frame else [False] * len(frame)
-    rows["flags"] = trust.flagged({"incomplete": incomplete})
+    rows["kinds"] = gap_kinds(frame)
     notes = []
     if len(last) < len(frame) and names.nunique() <= _MOST_PANELS:
         rows = rows.assign(year=frame["year"].astype(float), name=names.replace("", "All"))
         plot, size = _over_time(rows, axis, "free_y" if "cause" in keys else "fixed")
     else:
-        names, shared = text.identify(last, keys)
+        names, shared = identify(last, keys)
         rows = rows.loc[last.index].assign(name=names.replace("", "All")).sort_values("value")
-        if ranges.by_cause(last, keys):
-            notes += [f"The {_MOST_CAUSES} highest of {len(rows):,}."] * (len(rows) > _MOST_CAUSES)
-            rows = rows.iloc[::-1].head(_MOST_CAUSES).copy()
+        if compares_causes(last, keys):
+            notes += [f"The {LEADING} highest of {len(rows):,}."] * (len(rows) > LEADING)
+            rows = rows.iloc[::-1].head(LEADING).copy()
         elif len(rows) > _MOST_ROWS:
             notes.append(f"The {_MOST_ROWS // 2} lowest and highest of {len(rows):,}.")
             rows = pd.concat([rows.head(_MOST_ROWS // 2), rows.tail(_MOST_ROWS // 2)])
         plot, size = _by_row(rows, axis)
     if rows["lower"].notna().any():
         notes.append("With 95% intervals.")
-    notes += trust.mark_notes(rows["flags"])
-    return style.finish(plot, size, text.heading(title, shared), notes)
+    notes += captions.mark_notes(rows["kinds"])
+    return style.finish(plot, size, heading(title, shared), notes)
 
 
 def _over_time(rows: pd.DataFrame, axis: str, panel_scales: str) -> tuple[p9.ggplot, style.Size]:
     together = rows["name"].nunique() <= len(style.PALETTE)
-    rows["panel"] = "" if together else text.strips(rows["name"])
-    rows["key"] = text.labels(rows["name"]) if together else pd.Categorical(["All"] * len(rows))
+    rows["panel"] = "" if together else lettering.strips(rows["name"])
+    rows["key"] = (
+        lettering.labels(rows["name"]) if together else pd.Categorical(["All"] * len(rows))
+    )
     scales, legend = style.key(list(rows["key"].cat.categories))
     plot = p9.ggplot(rows, p9.aes("year", "value"))
     plot += [
@@ -70,7 +73,7 @@ def _over_time(rows: pd.DataFrame, axis: str, panel_scales: str) -> tuple[p9.ggp
 
 
 def _by_row(rows: pd.DataFrame, axis: str) -> tuple[p9.ggplot, style.Size]:
-    rows["label"] = text.downward(text.labels(rows["name"], trust.marks(rows["flags"]), width=40))
+    rows["label"] = lettering.downward(lettering.labels(rows["name"], rows["kinds"], width=40))
     dots = layers.dots("value", "lower", "upper")
     plot = p9.ggplot(rows, p9.aes("value", "label"))
     plot += [

@@ -1,0 +1,43 @@
+"""What a frame's `omissions` say of its rows."""
+
+import re
+from collections import Counter
+
+import pandas as pd
+
+from premature_hier.display.doubts import Caution, Kinds, raised
+from premature_hier.display.phrases import count, heading
+from premature_hier.findings import KINDS
+from premature_hier.tables.omissions import phrases
+
+_MOST_GAPS = 8
+
+
+def gap_kinds(rows: pd.DataFrame) -> list[Kinds]:
+    """Return the kinds that mark each row for what its data lack."""
+    return raised({"incomplete": _lacking(rows)})
+
+
+def gap_cautions(rows: pd.DataFrame) -> list[Caution]:
+    """Say what the rows lack, and how many lack it."""
+    if not (lacking := _lacking(rows)).any():
+        return []
+    gaps = [gap for text in _omissions(rows)[lacking] for gap in phrases(text)]
+    # Gaps that differ only in their number, such as "3 suppressed counts", are told together.
+    sorts = {gap: re.sub(r"count$", "counts", re.sub(r"^[\d,.]+ ", "", gap)) for gap in set(gaps)}
+    wordings = Counter(sorts.values())
+    tally = Counter(sorts[gap] if wordings[sorts[gap]] > 1 else gap for gap in gaps)
+    said = [f"{gap} ({count(total, 'row')})" for gap, total in tally.most_common(_MOST_GAPS)]
+    if len(tally) > _MOST_GAPS:
+        said.append(f"and {len(tally) - _MOST_GAPS} more, in the column of omissions")
+    kind = KINDS["incomplete"]
+    extent = f"In {lacking.sum():,} of {count(len(rows), 'row')} {kind.meaning}"
+    return [Caution(f"{heading(extent, '; '.join(said))}.", kind)]
+
+
+def _omissions(rows: pd.DataFrame) -> pd.Series:
+    return rows.reindex(columns=["omissions"])["omissions"].astype(object).fillna("")
+
+
+def _lacking(rows: pd.DataFrame) -> pd.Series:
+    return ~rows["complete"] if "complete" in rows else _omissions(rows) != ""

@@ -1,0 +1,29 @@
+"""The account of one fit."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from premature_hier.display.account import Account, Figure
+from premature_hier.display.columns import Table, flags, labels
+from premature_hier.display.headlines import extremes
+from premature_hier.hierarchical.fits_wording import ALPHA, KEY, WHAT, FitsWording, alpha_columns
+
+
+def fit_account(wording: FitsWording, rows: pd.DataFrame, checks: Account, seed: int) -> Account:
+    """Tell of α by population. `checks` is the account of the fit's diagnostics."""
+    shared, rows = wording.account("Premature mortality", seed), rows.sort_values("rank")
+    columns = [*labels(rows, ["population", "year"]), *alpha_columns(rows), flags(rows["kinds"])]
+    return replace(
+        shared,
+        headline=extremes(rows, ["population"], WHAT, ALPHA),
+        tables=[Table("α by population", columns, KEY)],
+        checks=checks.checks,
+        cautions=checks.cautions,
+        details=[replace(priors, printed=True) for priors in shared.details],
+        figures=[
+            Figure("alpha", "α with its interval, by population"),
+            Figure("curves", "Deaths by age and the fitted curves"),
+            Figure("residuals", "Residuals by age"),
+        ],
+    )

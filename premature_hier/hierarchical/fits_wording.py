@@ -1,0 +1,216 @@
+"""What is said of hierarchical fits, whether a result holds one or many."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import pandas as pd
+
+from premature_hier import sexes
+from premature_hier.display.account import Account
+from premature_hier.display.columns import Column, Table, intervals, numbers, words
+from premature_hier.display.doubts import ByFit, Caution, Kinds, alarm, gathered
+from premature_hier.display.phrases import count, open_ages, phrase, prose, spaced, span
+from premature_hier.display.references import MAZZUCO, ZANOTTO
+from premature_hier.findings import KINDS, Finding, Severity
+from premature_hier.hierarchical.likelihoods import LIKELIHOODS
+from premature_hier.hierarchical.priors import Priors, distributions
+from premature_hier.inference.convergence import MAX_R_HAT, MIN_ESS
+from premature_hier.inference.diagnostics import Diagnostics, verdict_on
+from premature_hier.names import listing
+
+WHAT = "The premature share of deaths, α,"
+ALPHA = ("mean", "lower", "upper")
+KEY = (
+    "α is the posterior mean. Rank 1 is the lowest α. Misplaced is the share of deaths that the "
+    "fitted curve puts in the wrong five-year age group."
+)
+RELATIVE = (
+    "α is measured against the group's senescent curve, so it compares populations within one "
+    "fit. In another group, the same population has another α."
+)
+# The other two approaches, by their columns.
+BESIDE = {
+    "relative_alpha": "The relative α is that of each table's own three-component mixture, after "
+    f"{ZANOTTO}.",
+    "m30_64": "m30–64 is the life table's death rate between the exact ages 30 and 65.",
+}
+# A figure from the summary, to stand beside each name when several fits have this finding.
+_EVIDENCE = {"rival_mode": " (α {rival_alpha:.2f})", "poor_fit": " ({misplaced:.1%})"}
+
+
+class Fitted(Protocol):
+    """What the wording needs of a `Fit`, which imports it."""
+
+    @property
+    def priors(self) -> Priors: ...
+    @property
+    def settings(self) -> dict[str, Any]: ...
+    @property
+    def diagnostics(self) -> Diagnostics: ...
+    @property
+    def versions(self) -> dict[str, str]: ...
+    def summary(self) -> pd.DataFrame: ...
+
+
+@dataclass(frozen=True)
+class FitsWording:
+    """A result's fits and their findings, each under the name or year by which readers know it.
+
+    A fit that failed has findings, and is not among `fits`.
+    """
+
+    fits: Mapping[Any, Fitted]
+    findings: ByFit
+
+    @property
+    def context(self) -> str:
+        """The sex and the years, for a title."""
+        named = dict.fromkeys(sexes.plural(sex) for sex in self._each("sex"))
+        return phrase(*named, span(self._rows["year"]))
+
+    @property
+    def populations(self) -> list[str]:
+        return list(self._rows.index.unique("population"))
+
+    @property
+    def alarm(self) -> str:
+        return alarm({name: self.grave_kinds(name) for name in self.findings})
+
+    @property
+    def basis(self) -> str:
+        """What the intervals rest on, for a figure's caption."""
+        priors = phrase(*dict.fromkeys(f"“{fit.priors.name}”" for fit in self.fits.values()))
+        text = (
+            f"95% credible intervals, given {self._sizes} deaths per table and the priors {priors}"
+        )
+        if self._references:
+            text += ", with the senescent curve held fixed"
+        if any(fit.diagnostics.bounds for fit in self.fits.values()):
+            text += f". Note that {KINDS['prior_bound'].meaning}"
+        return f"{text}."
+
+    def grave_kinds(self, name: Any) -> Kinds:
+        """Return the kinds of finding that put all of one fit's numbers in doubt."""
+        kinds = (KINDS[found.kind] for found in self.findings.get(name, ()))
+        return tuple(kind for kind in kinds if kind.severity >= Severity.ALARM)
+
+    def cautions(self, in_full: Collection[str] = ()) -> list[Caution]:
+        """Gather the findings by kind. Those of the kinds `in_full` are told fit by fit."""
+        return gathered(self.findings, self._evidence, in_full)
+
+    def account(self, title: str, seed: int) -> Account:
+        """Return the parts of an account that all these results share."""
+        names, first = self.populations, next(iter(self.fits.values()))
+        ages = f"ages {min(self._each('min_age')):g} to {max(self._each('open_age')):g}+"
+        who = names[0] if len(names) == 1 else count(len(names), "population")
+        priors = listing(dict.fromkeys(fit.priors.name for fit in self.fits.values()))
+        likelihoods = listing(dict.fromkeys(self._each("likelihood")))
+        return Account(
+            title=title,
+            subject=phrase(who, self.context, ages),
+            facts=[
+                f"Priors: {priors}; likelihood: {likelihoods}; seed {seed}.",
+                f"The 95% intervals assume {self._sizes} deaths per table.",
+                self._fixed_curve,
+            ],
+            alarm=self.alarm,
+            checks=verdict_on([fit.diagnostics for fit in self.fits.values()], len(self.findings)),
+            cautions=self.cautions(),
+            limits=[
+                RELATIVE,
+                f"The intervals count each table as {self._sizes} deaths: more would narrow them "
+                "and fewer would widen them. They do not allow for errors in the tables, or for "
+                "the choice of model.",
+            ],
+            methods=[self._model, self._sampler(seed)],
+            details=[self._priors],
+            versions=first.versions,
+        )
+
+    @cached_property
+    def _rows(self) -> pd.DataFrame:
+        return pd.concat({name: fit.summary() for name, fit in self.fits.items()})
+
+    @property
+    def _sizes(self) -> str:
+        return span(self._rows["sample_size"], ",.0f")
+
+    @property
+    def _references(self) -> list[str]:
+        return [name for name in dict.fromkeys(self._each("reference")) if name != "pooled"]
+
+    @property
+    def _fixed_curve(self) -> str:
+        if not self._references:
+            return ""
+        return (
+            f"The senescent curve was held fixed from {listing(self._references, 6)}, and the "
+            "intervals are conditional on it."
+        )
+
+    @property
+    def _model(self) -> str:
+        setups = (
+            f"The “{fit.priors.name}” priors were used with a likelihood that is "
+            f"{LIKELIHOODS[fit.settings['likelihood']].described}."
+            for fit in self.fits.values()
+        )
+        who = listing(self.populations, 60) + (f" ({self.context})" if self.context else "")
+        return prose(
+            f"The data are the life tables of {who}, from age {span(self._each('min_age'), 'g')} "
+            f"to the open group, {open_ages(self._each('open_age'))}. Following {MAZZUCO}, each "
+            "population's ages at death were modelled as a mixture of two skew-normal curves: a "
+            "premature one of its own, with weight α, and a senescent one that the group shares.",
+            self._fixed_curve or "The senescent curve was estimated from the whole group.",
+            f"Each table was counted as {self._sizes} deaths.",
+            *setups,
+        )
+
+    def _sampler(self, seed: int) -> str:
+        chains, draws, thin, warmup, delta = (
+            span(self._each(name), ",g")
+            for name in ("chains", "draws", "thin", "warmup", "adapt_delta")
+        )
+        thinned = "" if thin == "1" else f", thinned by {thin}"
+        return (
+            f"The posterior was sampled with Stan's No-U-Turn sampler: {chains} "
+            f"{'chain' if chains == '1' else 'chains'} of {draws} draws{thinned}, after {warmup} "
+            f"of warm-up, with a target acceptance rate of {delta} and the seed {seed}. "
+            f"Convergence required an R-hat of at most {MAX_R_HAT} and effective sample sizes of "
+            f"at least {MIN_ESS} for every parameter, and passing checks of divergences, tree "
+            "depth and energy. Estimates are posterior means with central 95% credible intervals."
+        )
+
+    @property
+    def _priors(self) -> Table:
+        each = {fit.priors.name: distributions(fit.priors) for fit in self.fits.values()}
+        columns = [
+            words("Parameter", map(spaced, next(iter(each.values()))), "label"),
+            *(words(name, map(spaced, own.values()), "remark") for name, own in each.items()),
+        ]
+        note = (
+            "U is uniform, N(mean, standard deviation) normal and SN(location, scale, shape) "
+            "skew-normal. Means and standard deviations are in years of age."
+        )
+        return Table("Priors", columns, note)
+
+    def _each(self, setting: str) -> list[Any]:
+        return [fit.settings[setting] for fit in self.fits.values()]
+
+    def _evidence(self, name: Any, found: Finding, population: str) -> str:
+        if found.kind not in _EVIDENCE or (name, population) not in self._rows.index:
+            return ""
+        return _EVIDENCE[found.kind].format_map(self._rows.loc[name, population])
+
+
+def alpha_columns(rows: pd.DataFrame) -> list[Column]:
+    """Return the columns that every table of α has, from rows of `Fit.summary`."""
+    return [
+        numbers("α", rows["mean"]),
+        intervals(rows["lower"], rows["upper"]),
+        numbers("Rank", rows["rank"], ".0f"),
+        numbers("R-hat", rows["r_hat"]),
+        numbers("Misplaced", rows["misplaced"], ".1%"),
+    ]

@@ -1,0 +1,1 @@
+"""The accounts of the measures that return plain frames."""

@@ -1,0 +1,38 @@
+"""The notes that tell a figure's reader how far to trust it."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+import plotnine as p9
+
+from premature_hier.display.doubts import Kinds, legend
+from premature_hier.display.phrases import heading
+from premature_hier.hierarchical.fits_wording import FitsWording
+from premature_hier.names import listing
+from premature_hier.plots import style
+from premature_hier.plots.lettering import fitting
+
+
+def mark_notes(rows: Iterable[Kinds]) -> list[str]:
+    """Explain the marks that these rows bear."""
+    return [f"[{caution.mark}] {caution.lead} {caution.text}" for caution in legend(rows)]
+
+
+def finish_fits(
+    plot: p9.ggplot,
+    size: style.Size,
+    title: str,
+    fits: FitsWording,
+    rows: pd.DataFrame,
+    notes: Iterable[str],
+) -> p9.ggplot:
+    """Give a figure of hierarchical fits its words, with the alarm and the rows' marks."""
+    notes = [*notes, *mark_notes(rows["kinds"])]
+    return style.finish(plot, size, heading(title, fits.context), notes, fits.alarm)
+
+
+def missing(why: str, names: Iterable[Any]) -> list[str]:
+    """Return a note that names what a figure leaves out, if it leaves out anything."""
+    names = [fitting(name, 40) for name in dict.fromkeys(names)]
+    return [f"Not drawn, {why}: {listing(names, 8)}."] if names else []
