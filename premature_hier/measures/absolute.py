@@ -17,7 +17,7 @@ from premature_hier.measures.intervals import Estimate, share_estimate, with_lim
 from premature_hier.measures.result_cells import PER, Cells, table_cells
 from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.standards import Standard, population_between, shared_edges
-from premature_hier.measures.survival import Survival, check_limits, ratio
+from premature_hier.measures.survival import check_limits, ratio
 from premature_hier.measures.tables_or_deaths import tables_or_deaths
 from premature_hier.tables.omissions import PART_YEAR, mentions
 from premature_hier.tables.select import Populations, Years, select
@@ -67,14 +67,16 @@ def death_rate(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> counts = {"age": ["0-29", "30-64", "65+"], "deaths": [9, 80, 400], "exposure": 10_000}
     >>> ph.death_rate(pd.DataFrame(counts))["death_rate"].tolist()
     [0.008]
     """
     check_limits(from_age, to_age, open_ended=True)
-    cells = _cells(source, from_age, to_age, causes, exposures, by, populations, sex, year)
+    given = _Source(source, causes, exposures, by, (populations, sex, year))
+    cells = given.at_risk().between(from_age, to_age)
     rate = cells.total(cells.per_person())
-    method = rate.method("Byar" if _counted(cells) else "Dobson")
+    method = rate.method("Byar" if given.counted else "Dobson")
     return _result(cells, from_age, to_age, "death_rate", rate.estimate(), method)
 
 
@@ -111,8 +113,9 @@ def probability_of_dying(
     >>> q30_70 = ph.probability_of_dying(ph.sample_tables(), sex="female", year=2010)
     """
     check_limits(from_age, to_age)
-    cells = _cells(source, from_age, to_age, causes, exposures, by, populations, sex, year)
-    hazard = cells.total(_hazard_of_counts(cells) if _counted(cells) else _hazard_of_tables(cells))
+    given = _Source(source, causes, exposures, by, (populations, sex, year))
+    cells = given.at_risk().between(from_age, to_age)
+    hazard = cells.total(_hazard_of_counts(cells) if given.counted else _hazard_of_tables(cells))
     estimate = [-np.expm1(-part) for part in hazard.estimate()]
     return _result(cells, from_age, to_age, "probability_of_dying", estimate, hazard.method())
 
@@ -148,11 +151,9 @@ def share_of_deaths(
     >>> under_70 = ph.share_of_deaths(ph.sample_tables(), to_age=70, year=2010)
     """
     check_limits(from_age, to_age, open_ended=True)
-    source = tables_or_deaths(source, counts_only=causes is not None or by is not None)
-    inside, whole = (
-        _cells(source, start, end, causes, None, by, populations, sex, year, rates=False)
-        for start, end in ((from_age, to_age), (0, math.inf))
-    )
+    given = _Source(source, causes, None, by, (populations, sex, year))
+    inside = given.between(from_age, to_age, rates=False)
+    whole = given.between(0, math.inf, rates=False)
     part = inside.total(1)
     estimate = share_estimate(part, whole.total(1).less(part))
     cells = replace(inside, labels=whole.labels)
@@ -195,8 +196,8 @@ def standardised_rate(
     """
     check_limits(from_age, to_age, open_ended=True)
     standard = population_between(standard_population, from_age, to_age)
-    chosen = populations, sex, year
-    cells = _cells(source, from_age, to_age, causes, exposures, by, *chosen, real=True)
+    given = _Source(source, causes, exposures, by, (populations, sex, year))
+    cells = given.at_risk().between(from_age, to_age, real=True)
     rate = cells.total(PER * cells.per_standard_person(standard))
     more = {"standard_population": standard.name}
     return _result(
@@ -238,8 +239,8 @@ def pyll(
     """
     check_limits(from_age, to_age)
     standard = population_between(standard_population, from_age, to_age)
-    chosen = populations, sex, year
-    cells = _cells(source, from_age, to_age, causes, exposures, by, *chosen, real=True, rates=None)
+    given = _Source(source, causes, exposures, by, (populations, sex, year))
+    cells = given.between(from_age, to_age, real=True)
     lost = to_age - cells.rows["mean_age"].to_numpy()
     number = cells.total(lost)
     more = {
@@ -253,43 +254,45 @@ def pyll(
     return _result(cells, from_age, to_age, "pyll", number.estimate(), number.method(), more)
 
 
-def _cells(
-    source: Any,
-    from_age: float,
-    to_age: float,
-    causes: Causes,
-    exposures: Any,
-    by: By,
-    populations: Populations,
-    sex: str | None,
-    year: Years,
-    *,
-    real: bool = False,
-    rates: bool | None = True,
-) -> Cells:
-    """Gather the rows between the limits. `rates` is None for a measure that can do without."""
-    counts_only = any(option is not None for option in (causes, exposures, by))
-    frame = tables_or_deaths(source, exposures, counts_only=counts_only)
-    if "lx" in frame:
-        tables = select(frame, populations=populations, sex=sex, year=year)
-        survival = Survival(tables)
-        survival.require(from_age, to_age)
-        return table_cells(tables, survival, from_age, to_age, real=real)
-    counts = chosen_deaths(frame, None, populations, sex, year)
-    if rates and not (counts.has_exposure or mentions(counts.rows["omissions"], PART_YEAR).all()):
-        raise InputError(
-            f"A rate needs the population at risk. Give it with {advice.named('exposures')}."
-        )
-    keys = counts.keys(by, each_cause=causes is not None)
-    if "age" in keys:
-        raise InputError("by cannot hold 'age' here. Choose ages with from_age and to_age.")
-    groups = counts.catalogue.groups(causes)
-    cells = count_cells(counts, keys, groups, from_age, to_age, rates=rates is not False)
-    return replace(cells, labels=cells.labels.assign(basis="counts"))
+class _Source:
+    """The life tables, or the counts of deaths, that a measure was asked for."""
 
+    def __init__(
+        self,
+        source: Any,
+        causes: Causes,
+        exposures: Any,
+        by: By,
+        chosen: tuple[Populations, str | None, Years],
+    ) -> None:
+        counts_only = any(option is not None for option in (causes, exposures, by))
+        frame = tables_or_deaths(source, exposures, counts_only=counts_only)
+        self.counted = "lx" not in frame
+        if not self.counted:
+            self._tables = select(frame, populations=chosen[0], sex=chosen[1], year=chosen[2])
+            return
+        self._counts = chosen_deaths(frame, *chosen)
+        self._keys = self._counts.keys(by, each_cause=causes is not None)
+        if "age" in self._keys:
+            raise InputError("by cannot hold 'age' here. Choose ages with from_age and to_age.")
+        self._groups = self._counts.catalogue.groups(causes)
 
-def _counted(cells: Cells) -> bool:
-    return "survivors" not in cells.rows
+    def at_risk(self) -> "_Source":
+        """Refuse counts that could have exposures, and have none."""
+        known = not self.counted or self._counts.has_exposure
+        if not (known or mentions(self._counts.rows["omissions"], PART_YEAR).all()):
+            option = advice.named("exposures")
+            raise InputError(f"A rate needs the population at risk. Give it with {option}.")
+        return self
+
+    def between(
+        self, from_age: float, to_age: float, *, real: bool = False, rates: bool = True
+    ) -> Cells:
+        """Gather the rows between the limits; see `table_cells` and `count_cells`."""
+        if not self.counted:
+            return table_cells(self._tables, from_age, to_age, real=real)
+        cells = count_cells(self._counts, self._keys, self._groups, from_age, to_age, rates=rates)
+        return replace(cells, labels=cells.labels.assign(basis="counts"))
 
 
 def _hazard_of_tables(cells: Cells) -> np.ndarray:
@@ -326,6 +329,5 @@ def _result(
 ) -> pd.DataFrame:
     values = dict(zip((name, "lower", "upper"), estimate, strict=True))
     columns = {"from_age": from_age, "to_age": to_age, **values, **(more or {}), "interval": method}
-    return marked(
-        labelled(cells.labels.assign(omissions=cells.labels.get("omissions", "")), columns)
-    )
+    labels = cells.labels.assign(omissions=cells.labels.get("omissions", ""))
+    return marked(labelled(labels, columns))

@@ -79,8 +79,7 @@ def indicators(
     }
     covered = survival.covers(0) & survival.covers(75)
     if covered.any():
-        enough = tables[covered[survival.table]]
-        cells = table_cells(enough, Survival(enough), 0, 75, real=True)
+        cells = table_cells(tables[covered[survival.table]], 0, 75, real=True)
         weights = PER * cells.per_standard_person(standard)
         lost = 75 - cells.rows["mean_age"].to_numpy()
         columns["asr_under_75"][covered] = cells.total(weights).value

@@ -12,7 +12,7 @@ from premature_hier.measures.counts.chosen_deaths import chosen_deaths
 from premature_hier.measures.result_cells import Cells
 from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.survival import Survival, check_limits, ratio
-from premature_hier.measures.tables_or_deaths import chosen_tables
+from premature_hier.measures.tables_or_deaths import all_deaths, chosen_tables
 from premature_hier.names import listing
 from premature_hier.tables.labels.places import country
 from premature_hier.tables.omissions import joined
@@ -82,7 +82,7 @@ def kannisto(
             labelled(survival.labels, {**limits, "years_lost": lost, "childhood_share": share})
         )
 
-    counts = chosen_deaths(deaths)
+    counts = chosen_deaths(all_deaths(deaths))
     keys = counts.keys(None)
     groups = counts.catalogue.groups(causes)
     cells = count_cells(counts, keys, groups, from_age, to_age, rates=False, wholes=True)

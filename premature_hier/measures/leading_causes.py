@@ -18,9 +18,10 @@ from premature_hier.measures.intervals import ratio_estimate, with_limits
 from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.standards import Standard
 from premature_hier.measures.survival import check_limits
+from premature_hier.measures.tables_or_deaths import all_deaths
 from premature_hier.measures.yll import yll_of_counts
 from premature_hier.names import listing, match
-from premature_hier.tables.deaths.series import OTHER_CAUSES
+from premature_hier.tables.deaths.series import OTHER_CAUSES, number_by
 from premature_hier.tables.omissions import NO_ROWS, PART_YEAR, in_one, joined, mentions, phrases
 from premature_hier.tables.select import Populations, parse_years
 
@@ -82,6 +83,7 @@ def leading_causes(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> counts = {"cause": ["Falls", "Falls", "Stroke", "Stroke"], "age": ["0-84", "85+"] * 2}
     >>> ph.leading_causes(pd.DataFrame(counts).assign(deaths=[5, 9, 30, 60]))["cause"].tolist()
     ['Stroke', 'Falls']
@@ -89,7 +91,7 @@ def leading_causes(
     check_limits(from_age, to_age, open_ended=True)
     if top is not None and (not isinstance(top, numbers.Integral) or top < 1):
         raise InputError(f"top must be a whole number, 1 or more, not {top!r}.")
-    counts = chosen_deaths(deaths, exposures, populations, sex, hierarchy=hierarchy)
+    counts = chosen_deaths(all_deaths(deaths, exposures), populations, sex, hierarchy=hierarchy)
     keys = counts.keys(by)
     keys = list(dict.fromkeys(key for key in (*keys, "cause") if key not in ("year", "period")))
     groups = _without_parents(counts.catalogue.groups(causes, level), counts.catalogue)
@@ -113,20 +115,21 @@ def leading_causes(
     ]
     rows = pd.concat(sides.values()).drop_duplicates(labels)[[*labels, *_SETTINGS]]
     rows = rows.reset_index(drop=True)
-    within = rows.groupby(contest, dropna=False, sort=False).ngroup() if contest else rows.index * 0
+    within = number_by(rows, contest)
 
     columns: dict[str, Any] = {"measure": measure}
     notes, methods = [], []
-    for side, period in zip(reversed(sides), periods, strict=True):
+    for side, period, chosen in zip(reversed(sides), periods, during, strict=True):
         found = rows[labels].merge(sides[side], on=labels, how="left")
-        if counts.absent_is_zero:
-            found.loc[found["omissions"].isna(), [measure, f"{measure}_lower"]] = 0
+        absent = found["omissions"].isna()
+        zero = absent & ~absent.groupby(within).transform("all") & chosen.all_causes_given.all()
+        found.loc[zero, [measure, f"{measure}_lower", "omissions"]] = 0, 0, ""
         per_year = max(len(period), 1) if measure == "yll" else 1
         rank = found[measure].groupby(within).rank(method="min", ascending=False)
         columns[f"period_{side}"] = _period_name(period)
         columns[f"rank_{side}"] = rank.astype("Int64")
         columns |= {f"value_{side}{end}": found[measure + end] / per_year for end in _ENDS}
-        lacking = found["omissions"].fillna("" if counts.absent_is_zero else NO_ROWS)
+        lacking = found["omissions"].fillna(NO_ROWS)
         prefix = f"{_period_name(period)}: " if len(periods) > 1 else ""
         notes.append([in_one(prefix + phrase for phrase in phrases(own)) for own in lacking])
         methods.append(found["interval"].where(found["interval"] != "none"))

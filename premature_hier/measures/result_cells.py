@@ -105,12 +105,14 @@ def distinct_rows(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def table_cells(
-    tables: pd.DataFrame, survival: Survival, from_age: float, to_age: float, *, real: bool = False
+    tables: pd.DataFrame, from_age: float, to_age: float, *, real: bool = False
 ) -> Cells:
     """Make a cell of each life table, from its own deaths and person-years between the limits.
 
     With `real`, a table that has its real deaths and exposures gives those instead.
     """
+    survival = Survival(tables)
+    survival.require(from_age, to_age)
     groups = survival.between(from_age, to_age)
     table, row, age, end, l_start, l_end = (
         groups[name].to_numpy() for name in ("table", "row", "age", "end", "l_start", "l_end")

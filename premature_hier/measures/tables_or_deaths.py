@@ -18,6 +18,11 @@ def chosen_tables(
     return select(read_life_tables(source), populations=populations, sex=sex, year=year)
 
 
+def all_deaths(source: Any, exposures: Any = None) -> pd.DataFrame:
+    """Read deaths, with those of unstated age, so that a result can say that it lacks them."""
+    return read_deaths(source, exposures=exposures, unstated="keep")
+
+
 def tables_or_deaths(source: Any, exposures: Any = None, *, counts_only: bool) -> pd.DataFrame:
     """Read the source as whichever it is. Deaths with exposures stay counts."""
     columns = set(source) if isinstance(source, pd.DataFrame) else set()
@@ -29,13 +34,13 @@ def tables_or_deaths(source: Any, exposures: Any = None, *, counts_only: bool) -
             )
         return read_life_tables(source)
     if counts_only or "cause" in columns:
-        return read_deaths(source, exposures=exposures, unstated="keep")
+        return all_deaths(source, exposures)
 
     deaths, refusal = None, ""
     with warnings.catch_warnings(record=True) as held:  # until this reading proves the right one
         warnings.simplefilter("always")
         try:
-            deaths = read_deaths(source, unstated="keep")
+            deaths = all_deaths(source)
         except InputError as error:
             refusal = str(error)
     if deaths is None or deaths["exposure"].isna().all():

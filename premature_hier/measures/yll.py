@@ -22,6 +22,7 @@ from premature_hier.measures.standards import (
     population_between,
 )
 from premature_hier.measures.survival import check_limits
+from premature_hier.measures.tables_or_deaths import all_deaths
 from premature_hier.tables.omissions import joined
 from premature_hier.tables.select import Populations, Years
 
@@ -89,12 +90,13 @@ def yll(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> counts = pd.DataFrame({"age": ["0-39", "40-79", "80+"], "deaths": [10, 50, 40]})
     >>> ph.yll(counts, standard_life={0: 70, 40: 30, 80: 5})["yll"].tolist()
     [2400.0]
     """
     check_limits(from_age, to_age, open_ended=True)
-    counts = chosen_deaths(deaths, exposures, populations, sex, year, hierarchy)
+    counts = chosen_deaths(all_deaths(deaths, exposures), populations, sex, year, hierarchy)
     keys = counts.keys(by)
     groups = counts.catalogue.groups(causes, level)
     standards = standard_life, standard_population

@@ -129,6 +129,30 @@ def test_a_cause_without_rows_is_a_zero_only_if_that_is_said():
     assert leading.loc["y", ["percent_change", "complete"]].tolist() == [-100, True]
 
 
+def test_a_cause_without_rows_is_no_zero_where_the_causes_are_not_all_given():
+    deaths = [rows([1] * 4, cause=cause) for cause in "xy"] + [rows([1] * 4, population="B")]
+    frame = tidy([*deaths, rows([5] * 4, year=2001, cause="All causes")], absent="zero")
+    assert ph.yll(frame, causes="y")["year"].tolist() == [2000, 2000]
+    frame = tidy([*deaths, rows([1] * 4, year=2001)], absent="zero")
+    leading = ph.leading_causes(frame).set_index(["population", "cause"])
+    assert leading["complete"].to_dict() == {("A", "x"): True, ("A", "y"): True, ("B", "x"): False}
+
+
+def test_zeros_hold_for_the_exposures_that_come_later():
+    frame = tidy([rows([1, None, 1, 1], year=year) for year in (2000, 2002)], absent="zero")
+    later = pd.concat(people(year=year) for year in (2000, 2001, 2002))
+    pooled = rate(frame, by=[], exposures=later[["population", "sex", "year", "age", "exposure"]])
+    assert (pooled["death_rate"], pooled["complete"]) == (pytest.approx(4 / 9000), True)
+
+
+@pytest.mark.parametrize("label", ["Not stated", None])
+def test_deaths_of_an_unknown_group_are_at_risk_only_where_there_are_people(label):
+    groups = [(2000, "a"), (2000, label), (2001, "a"), (2001, label)]
+    frame = tidy([rows([1] * 4, year=y, race=r) for y, r in groups], [people(race="a")])
+    assert rate(frame, by=[])["death_rate"] == pytest.approx(6 / 3000)
+    assert rate(frame, by="year")["complete"]
+
+
 def test_a_publishers_zeros_hold_only_at_the_ages_that_it_gives():
     deaths = [rows([None, 1, 2, None], exposure=9.0), rows([None, 1, None, None], cause="y")]
     frame = tidy_deaths(

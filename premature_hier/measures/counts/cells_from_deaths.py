@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from premature_hier import advice
 from premature_hier.errors import InputError, warn
@@ -57,8 +58,8 @@ def count_cells(
     rows = counts.rows.assign(pool=pools.pool[counts.rows["stratum"]]).query("pool >= 0")
     series = rows[["series", "stratum", "cause", "pool"]].drop_duplicates("series")
     links, group_labels = link_causes(counts, series, by, groups, wholes)
-    if groups is not None and counts.absent_is_zero:
-        rows, links = _with_zeros(rows, series, links)
+    if groups is not None and counts.all_causes_given.any():
+        rows, links = _with_zeros(rows, series[counts.all_causes_given[series["stratum"]]], links)
     links = links.assign(is_whole=links["group"] == WHOLE).sort_values(
         ["is_whole", "pool", "group"]
     )
@@ -73,8 +74,10 @@ def count_cells(
 
     rows = _between(counts, rows, from_age, to_age)
     grid = AgeGrid([from_age, to_age], rows["age"], rows["end"])
-    people, rows["at_risk"] = _people(counts, pools, rows, grid)
-    gaps, unpeopled = _lacking_ages(pools, rows, links, grid, rates and counts.has_exposure)
+    people, peopled = _people(counts, pools, rows, grid)
+    rows["at_risk"] = peopled[rows["stratum"], grid.place(rows["age"])]
+    rates = rates and counts.has_exposure
+    gaps, unpeopled = _lacking_ages(rows, links, ~pools.unstated, peopled | (not rates), grid)
     rows = _with_bounds(rows.merge(links[["series", "cell"]], on="series"), len(labels))
     people = people[people["pool"].isin(rows["pool"].unique())]
     cells = Cells(labels, rows.assign(mean_age=(rows["age"] + rows["end"]) / 2), people, grid)
@@ -93,7 +96,7 @@ def _with_zeros(
     rows: pd.DataFrame, series: pd.DataFrame, links: pd.DataFrame
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give every group a series without deaths in each stratum, so that it has a cell there."""
-    models, after = series.drop_duplicates("stratum"), series["series"].max() + 1
+    models, after = series.drop_duplicates("stratum"), rows["series"].max() + 1
     zeros = rows[rows["series"].isin(models["series"]) & rows["age"].notna()]
     zeros = zeros.assign(series=zeros["series"] + after, **zeros[COUNTS] * 0).fillna({"deaths": 0})
     more = models.assign(series=models["series"] + after).merge(
@@ -121,7 +124,7 @@ def _between(counts: Counts, rows: pd.DataFrame, from_age: float, to_age: float)
 def _people(
     counts: Counts, pools: Pools, rows: pd.DataFrame, grid: AgeGrid
 ) -> tuple[pd.DataFrame, np.ndarray]:
-    """Return the person-years, each once however many rows repeat it, and which rows have some."""
+    """Return the person-years, each once however many rows repeat it, and each stratum's ages."""
     stratum = rows["stratum"].to_numpy()
     known = rows.assign(people=pools.people[stratum])[
         rows["exposure"].notna() & ~pools.part_year[stratum]
@@ -148,10 +151,11 @@ def _people(
     reached = people.groupby("people")["end"].cummax().groupby(people["people"]).shift()
     people = people[~(people["age"] < reached)]
 
-    age = grid.place(rows["age"])
-    own = grid.covered(people, people["people"], len(pools.people))[pools.people[stratum], age]
-    of_pool = grid.covered(people, people["pool"], len(pools.labels))[rows["pool"], age]
-    return people[["pool", "age", "end", "exposure"]], own | (of_pool & pools.unstated[stratum])
+    # Deaths of unknown sex, say, are at risk wherever their pool has people in their year.
+    same_year = number_by(counts.strata.assign(pool=pools.pool), ["pool", "year"])
+    own = grid.covered(people, people["people"], len(same_year))[pools.people]
+    of_others = grid.covered(people, same_year[people["stratum"]], len(same_year))[same_year]
+    return people[["pool", "age", "end", "exposure"]], own | (of_others & pools.unstated[:, None])
 
 
 def _with_bounds(rows: pd.DataFrame, cells: int) -> pd.DataFrame:
@@ -200,12 +204,10 @@ def _absent_causes(
     counts: Counts, pools: Pools, links: pd.DataFrame, labels: pd.DataFrame
 ) -> np.ndarray:
     """Note the cells whose causes have no rows in some strata of their pool."""
-    stated = ~pools.unstated & (pools.pool >= 0)
+    stated = ~pools.unstated & ~counts.all_causes_given & (pools.pool >= 0)
     pairs = links[["cell", "stratum"]].drop_duplicates()
     present = np.bincount(pairs["cell"], stated[pairs["stratum"]])
-    absent = (present < np.bincount(pools.pool[stated])[labels["pool"]]) & (
-        not counts.absent_is_zero
-    )
+    absent = present < np.bincount(pools.pool + 1, stated)[labels["pool"] + 1]
     causes = labels.get("cause", pd.Series("", labels.index))
     absent &= (causes != OTHER_CAUSES).to_numpy()
     if absent.any():
@@ -217,31 +219,25 @@ def _absent_causes(
 
 
 def _lacking_ages(
-    pools: Pools, rows: pd.DataFrame, links: pd.DataFrame, grid: AgeGrid, rates: bool
-) -> tuple[np.ndarray, np.ndarray]:
+    rows: pd.DataFrame, links: pd.DataFrame, stated: np.ndarray, peopled: np.ndarray, grid: AgeGrid
+) -> list[np.ndarray]:
     """Flag the ages at which some series of a cell has no row, and those without people."""
-    size = int(max(rows["series"].max(), links["series"].max())) + 1
-
-    def covered(chosen: pd.DataFrame) -> np.ndarray:
-        return grid.covered(chosen, chosen["series"], size)
-
-    def in_cells(flags: np.ndarray, links_: pd.DataFrame) -> np.ndarray:
-        result = np.zeros((links["cell"].max() + 1, len(grid.edges)), dtype=bool)
-        flagged = links_[links_["series"].isin(np.flatnonzero(flags.any(axis=1)))]
-        np.logical_or.at(result, flagged["cell"].to_numpy(), flags[flagged["series"]])
-        return result
-
-    gaps = ~covered(rows[~mentions(rows["omissions"], ABSENT)]) & (grid.edges < grid.edges[-1])
-    stated = links[~pools.unstated[links["stratum"]]]
-    if rates and gaps[stated["series"]].any():
-        peopled = grid.covered(rows, rows["stratum"], len(pools.pool))[stated["stratum"], :-1]
-        if not peopled.all():
-            warn(
-                "At some ages there are neither rows nor person-years, so the crude rates leave "
-                f"those ages out, and may be too high. Give the people with "
-                f"{advice.named('exposures')}."
-            )
-    return in_cells(gaps, stated), in_cells(covered(rows[~rows["at_risk"] & rates]), links)
+    stratum = np.zeros(max(rows["series"].max(), links["series"].max()) + 1, dtype=int)
+    stratum[links["series"]] = links["stratum"]
+    linked = np.isin(np.arange(len(stratum)), links["series"])
+    any_row, given = (
+        grid.covered(some, some["series"], len(stratum))
+        for some in (rows, rows[~mentions(rows["omissions"], ABSENT)])
+    )
+    gaps = ~given & (grid.edges < grid.edges[-1]) & (linked & stated[stratum])[:, None]
+    if (gaps & ~peopled[stratum]).any():
+        warn(
+            "At some ages there are neither rows nor person-years, so the crude rates leave those "
+            f"ages out, and may be too high. Give the people with {advice.named('exposures')}."
+        )
+    pairs = np.ones(len(links), dtype=bool), (links["cell"], links["series"])
+    in_cells = sparse.csr_array(pairs, shape=(links["cell"].max() + 1, len(stratum)))
+    return [in_cells @ flags for flags in (gaps, any_row & ~peopled[stratum])]
 
 
 def _omissions(cells: Cells, gaps: np.ndarray, unpeopled: np.ndarray) -> np.ndarray:

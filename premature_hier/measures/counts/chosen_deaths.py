@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from premature_hier.measures.counts.cause_groups import Catalogue, Hierarchy
 from premature_hier.names import match
 from premature_hier.sexes import APART, parse_sex
-from premature_hier.tables.deaths.reading import read_deaths
 from premature_hier.tables.deaths.series import VALUES, Tally, distinct
 from premature_hier.tables.select import LeftOut, Populations, Years, select
 
@@ -25,7 +24,7 @@ class Counts:
     rows: pd.DataFrame
     catalogue: Catalogue
     add_sexes: bool  # both sexes were asked for, and the data has them only apart
-    absent_is_zero: bool
+    all_causes_given: np.ndarray  # the strata in which a cause without rows had no deaths
     left_out: LeftOut
 
     @property
@@ -46,21 +45,18 @@ class Counts:
         rows = self.rows[kept[self.rows["stratum"]]]
         rows = rows.assign(stratum=(kept.cumsum() - 1)[rows["stratum"]])
         lost = tuple(table for table in self.left_out if table[0].get("year") in years)
-        return replace(
-            self, strata=self.strata[kept].reset_index(drop=True), rows=rows, left_out=lost
-        )
+        strata, given = self.strata[kept].reset_index(drop=True), self.all_causes_given[kept]
+        return replace(self, strata=strata, rows=rows, all_causes_given=given, left_out=lost)
 
 
 def chosen_deaths(
-    source: Any,
-    exposures: Any = None,
+    frame: pd.DataFrame,
     populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
     hierarchy: Hierarchy = None,
 ) -> Counts:
-    """Read and select deaths."""
-    frame = read_deaths(source, exposures=exposures, unstated="keep")
+    """Select from a tidy frame that has kept its unstated ages."""
     both = sex is not None and parse_sex(sex) == "both"
     chosen = select(frame, populations=populations, year=year)
     add_sexes = both and set(APART) <= set(chosen["sex"].dropna().unique())
@@ -72,5 +68,8 @@ def chosen_deaths(
     rows = tally.rows.assign(**{name: tally[name] for name in (*VALUES, "omissions")})
     rows = rows.assign(stratum=stratum[rows["series"]], cause=cause[rows["series"]])
     catalogue = Catalogue(causes, rows, hierarchy)
-    known = chosen.attrs.get("absent") == "zero", chosen.attrs.get("left_out", ())
-    return Counts(strata, causes.assign(cause=catalogue.names), rows, catalogue, add_sexes, *known)
+    # A total that was kept has deaths that the causes lack.
+    in_total = rows["deaths"].fillna(0) * rows["cause"].isin(catalogue.totals)
+    given = (np.bincount(rows["stratum"], in_total) == 0) & (chosen.attrs.get("absent") == "zero")
+    causes, left_out = causes.assign(cause=catalogue.names), chosen.attrs.get("left_out", ())
+    return Counts(strata, causes, rows, catalogue, add_sexes, given, left_out)

@@ -13,7 +13,7 @@ from premature_hier.sexes import APART
 from premature_hier.tables.deaths import stratifiers
 from premature_hier.tables.deaths.series import OF_PEOPLE, distinct, number_by, years_of
 from premature_hier.tables.deaths.totals import sum_of_others
-from premature_hier.tables.omissions import PART_YEAR, gathered, joined
+from premature_hier.tables.omissions import PART_YEAR, joined
 
 
 @dataclass(frozen=True)
@@ -32,19 +32,10 @@ def pool_strata(counts: Counts, by: list[str]) -> Pools:
     """Pool the strata over all that is not in `by`."""
     strata = counts.strata
     pooled = [key for key in strata if key not in by or (key == "sex" and counts.add_sexes)]
-    kept = np.ones(len(strata), dtype=bool)
-    deaths = np.bincount(counts.rows["stratum"], counts.rows["deaths"].fillna(0))
-    for key in pooled:
-        kept[kept] = ~stratifiers.held_by_total(strata[kept], key)
-        # Of two levels that make up a third, that may be chance; of three or more, hardly.
-        if key not in ("year", "period") and strata[key][kept].nunique(dropna=False) > 3:
-            kept[kept] = ~_hidden_total(strata[kept], deaths[kept], key)
     same_people = [key for key in strata if key not in OF_PEOPLE and _repeats_people(counts, key)]
-    for key in pooled:
-        if (
-            key not in ("sex", "year", "period")
-            and strata[kept].drop(columns=key).duplicated().any()
-        ):
+    kept = _each_death_once(counts, pooled)
+    for key in strata.columns.intersection(pooled).difference(["sex", "year", "period"]):
+        if strata[kept].drop(columns=key).duplicated().any():
             _check_adding(strata.loc[kept, key], key in same_people, by)
 
     if "sex" in pooled and (counts.add_sexes or strata["sex"].nunique() > 1):
@@ -56,30 +47,41 @@ def pool_strata(counts: Counts, by: list[str]) -> Pools:
     pool = np.full(len(strata), -1)
     pool[in_order.index], labels = distinct(in_order, shown)
 
-    part_year = {key: _part_year(strata, key, key in by) for key in strata}
-    said = joined(
-        np.where(_one_sex(counts) & ("sex" in pooled), "no rows for one of the sexes", ""),
-        np.where(
-            _overlap(counts.strata, pool), "overlapping periods, whose deaths count twice", ""
-        ),
-        np.where(np.any([*part_year.values()], axis=0), PART_YEAR, ""),
-    )
+    part_year, unrated = np.zeros((2, len(strata)), dtype=bool)
+    for key in filter(stratifiers.levels_in_a_year, strata):
+        levels = strata[key].groupby(number_by(strata, ["year"])).transform("nunique")
+        short = strata[key].notna() & (key in by or levels < stratifiers.levels_in_a_year(key))
+        part_year |= short.to_numpy()
+        unrated |= short.to_numpy() & (key in same_people)
+    lacking = {
+        "no rows for one of the sexes": _one_sex(counts) & ("sex" in pooled),
+        "overlapping periods, whose deaths count twice": _overlap(counts.strata, pool),
+        PART_YEAR: part_year,
+    }
+    said = (np.where(np.bincount(pool[kept], x[kept]), text, "") for text, x in lacking.items())
     compared = [key for key in shown if key not in pooled or (key in shared and key != "sex")]
-    omissions = joined(
-        gathered(said[kept], pool[kept], len(labels)), _lost(counts, labels[compared])
-    )
     unstated = stratifiers.without_people(counts.strata)
     unstated &= np.bincount(pool + 1, ~unstated)[pool + 1] > 0
     people = number_by(counts.strata.assign(**dict.fromkeys(same_people, pool)), counts.strata)
-    unrated = np.any([np.zeros_like(kept), *(part_year[key] for key in same_people)], axis=0)
+    omissions = joined(*said, _lost(counts, labels[compared]))
     return Pools(labels, omissions, pool, people, unstated, unrated)
 
 
-def _hidden_total(strata: pd.DataFrame, deaths: np.ndarray, key: str) -> np.ndarray:
-    total = sum_of_others(strata, deaths, [key])
-    for name in strata[key][total][:1]:
-        warn(f"The {key} {name!r} has the deaths of all the others, and was not added to them.")
-    return total
+def _each_death_once(counts: Counts, pooled: list[str]) -> np.ndarray:
+    """Keep a total in place of its parts, and the parts in place of one that is not named so."""
+    strata, deaths = (
+        counts.strata,
+        np.bincount(counts.rows["stratum"], counts.rows["deaths"].fillna(0)),
+    )
+    for key in pooled:
+        strata = strata[~stratifiers.held_by_total(strata, key)]
+        # That two levels make up a third may be chance; that three or more do is not.
+        if key not in ("year", "period") and strata[key].nunique(dropna=False) > 3:
+            total = sum_of_others(strata, deaths[strata.index], [key])
+            for name in strata[key][total][:1]:
+                warn(f"The {key} {name!r} has the deaths of all the others, and was not added.")
+            strata = strata[~total]
+    return counts.strata.index.isin(strata.index)
 
 
 def _repeats_people(counts: Counts, key: str) -> bool:
@@ -91,12 +93,8 @@ def _repeats_people(counts: Counts, key: str) -> bool:
     same = (cells["exposure", "min"] == cells["exposure", "max"])[several].all()
     if stratifiers.divides_deaths_only(key):
         return bool(same)
-    return (
-        same
-        and several.any()
-        and rows["exposure"].nunique() > 2
-        and not stratifiers.divides_people(key)
-    )
+    varied = several.any() and rows["exposure"].nunique() > 2
+    return same and varied and not stratifiers.divides_people(key)
 
 
 def _check_adding(labels: pd.Series, same_people: bool, by: list[str]) -> None:
@@ -123,14 +121,11 @@ def _sorting_key(labels: pd.Series) -> pd.Series:
 
 
 def _one_sex(counts: Counts) -> np.ndarray:
-    strata = counts.strata
-    peers, sexed = (
-        number_by(strata, strata.columns.drop("sex")),
-        strata["sex"].isin(APART).to_numpy(),
-    )
+    strata, sexed = counts.strata, counts.strata["sex"].isin(APART).to_numpy()
+    peers = number_by(strata, strata.columns.drop("sex"))
     alone = sexed & (np.bincount(peers, sexed)[peers] == 1) & (strata["sex"].nunique() > 1)
-    known = counts.absent_is_zero and not counts.has_exposure
-    return alone & ~stratifiers.without_people(strata) & (not known)
+    had_none = counts.all_causes_given & (not counts.has_exposure)
+    return alone & ~stratifiers.without_people(strata) & ~had_none
 
 
 def _overlap(strata: pd.DataFrame, pool: np.ndarray) -> np.ndarray:
@@ -140,13 +135,6 @@ def _overlap(strata: pd.DataFrame, pool: np.ndarray) -> np.ndarray:
     return years.duplicated().groupby(level=0).any().to_numpy()
 
 
-def _part_year(strata: pd.DataFrame, key: str, apart: bool) -> np.ndarray:
-    """Flag the strata whose months, weeks or the like are not pooled to a whole year."""
-    needed = stratifiers.levels_in_a_year(key)
-    levels = strata[key].groupby(number_by(strata, ["year"])).transform("nunique").to_numpy()
-    return (needed > 0) & strata[key].notna().to_numpy() & (apart | (levels < needed))
-
-
 def _lost(counts: Counts, pools: pd.DataFrame) -> np.ndarray:
     """Note the pools that lack a table which the reader left out."""
     apart = set(APART) <= set(counts.strata["sex"])
@@ -154,4 +142,4 @@ def _lost(counts: Counts, pools: pd.DataFrame) -> np.ndarray:
     lost = pd.DataFrame(tables, columns=pools.columns)
     number = number_by(pd.concat([pools, lost.astype(pools.dtypes)]), pools)
     lacking = np.isin(number[: len(pools)], number[len(pools) :])
-    return np.where(lacking, "a table with a bad cell is left out", "")
+    return np.where(lacking, "a table is left out", "")

@@ -75,27 +75,34 @@ def own_ages(tally: Tally) -> Floats:
     return AgeGrid([0, np.inf], tally["age"], tally["end"], _SINGLE_YEARS if single else []).edges
 
 
-def settle_absent(tally: Tally, absent: str, ledger: Ledger) -> Tally:
-    """Add zeros where absent rows are known to be that. Of the others, keep those with people."""
-    told = tally["omits_zeros"] == 1
+def settle_absent(tally: Tally, at_any_age: bool, whole_tables: bool, ledger: Ledger) -> Tally:
+    """Add zeros where absent rows are known to be that. Of the others, keep those with people.
+
+    Rows say whether their source `omits_zeros`; the flags say how far that goes.
+    """
+    told, untold = (tally.per_series(tally["omits_zeros"] == flag) > 0 for flag in (1, 0))
+    zero = ~told & ~untold & whole_tables
     if told.any():
-        grid, given = AgeGrid(own_ages(tally)), tally.rows[told & (tally["age"] >= 0)]
-        omitting = tally.per_series(tally["omits_zeros"] == 0) == 0
-        everywhere = np.ones((1, len(grid.edges)), dtype=bool)
-        tally = with_absent_rows(tally, grid, everywhere, np.zeros(len(omitting), int), ledger)
-        zero = tally.has(ABSENT)
-        if absent != "zero":
-            # A publisher's word holds only for the ages that were asked of it.
-            asked = grid.covered(given, np.zeros(len(given), int), 1)[0]
-            zero &= omitting[tally["series"]] & asked[grid.place(np.nan_to_num(tally["age"]))]
-        tally = _as_zeros(tally, zero, ledger)
-    return tally.where(
-        ~(tally.has(ABSENT) & np.isnan(tally["deaths"]) & np.isnan(tally["exposure"]))
-    )
+        grid, groups = (
+            AgeGrid(own_ages(tally)),
+            tally.rows[(tally["omits_zeros"] == 1) & (tally["age"] >= 0)],
+        )
+        # A publisher's word holds only for the ages that were asked of it.
+        asked = grid.covered(groups, 0, 1)[0] | at_any_age
+        tally = with_absent_rows(tally, grid, np.ones((1, len(asked)), bool), 0 * told, ledger)
+        rows = (told & ~untold)[tally["series"]] & asked[grid.place(np.nan_to_num(tally["age"]))]
+        tally = _as_zeros(tally, rows, ledger)
+    tally = _as_zeros(tally, zero[tally["series"]], ledger)
+    return tally.where(~(is_empty(tally) & np.isnan(tally["exposure"])))
+
+
+def is_empty(tally: Tally) -> Flags:
+    """Flag the rows that stand for absent ones."""
+    return tally.has(ABSENT) & np.isnan(tally["deaths"])
 
 
 def _as_zeros(tally: Tally, rows: Flags, ledger: Ledger) -> Tally:
-    if not rows.any():
+    if not rows.any() or not (rows := rows & tally.has(ABSENT)).any():
         return tally
     empty = rows & np.isnan(tally["deaths"])
     ledger.note(f"{empty.sum():,} rows that the source leaves out were added, without deaths.")

@@ -64,10 +64,9 @@ def with_exposures(
     free &= ~grid.inside(groups, table[groups["series"]], len(tables))
     tally = _merged(tally, grid, free, table, ledger)
     # Absent rows get the groups of the deaths, and those of the people at ages that no death has.
-    unused = ~grid.covered(groups, np.zeros(len(groups), dtype=int), 1)
-    usual = np.isin(grid.edges, own) | (
-        unused & per_table(grid.bounding(*theirs), np.logical_or, False)
-    )
+    unused = ~grid.covered(groups, 0, 1)
+    unused = unused & per_table(grid.bounding(*theirs), np.logical_or, False)
+    usual = np.isin(grid.edges, own) | unused
     tally = with_absent_rows(tally, grid, free & usual, table, ledger)
 
     amounts = np.where(grid.covered(*theirs), 0.0, np.nan)
@@ -154,14 +153,10 @@ def _possible_tables(tables: pd.DataFrame, matcher: Matcher) -> pd.DataFrame:
 def _merged(tally: Tally, grid: AgeGrid, cuts: np.ndarray, table: Rows, ledger: Ledger) -> Tally:
     """Move each group's limits outward to its table's cuts, and add up the groups that meet."""
     series, age, end = tally["series"], tally["age"], tally["end"]
-    wide_age, wide_end = (
-        np.where(
-            age >= 0,
-            grid.edges[nearest[table[series], grid.place(np.nan_to_num(old, posinf=np.inf))]],
-            old,
-        )
-        for nearest, old in zip(grid.nearest(cuts), (age, end), strict=True)
-    )
+    aged, (below, above) = age >= 0, grid.nearest(cuts)
+    wide_age, wide_end, owner = age.copy(), end.copy(), table[series[aged]]
+    wide_age[aged] = grid.edges[below[owner, grid.place(age[aged])]]
+    wide_end[aged] = grid.edges[above[owner, grid.place(end[aged])]]
     moved = (wide_age < age) | (wide_end > end)
     if not moved.any():
         return tally
@@ -172,9 +167,8 @@ def _merged(tally: Tally, grid: AgeGrid, cuts: np.ndarray, table: Rows, ledger: 
     first = starts(series, wide_age)
     unbroken = age == np.roll(end, 1)
     unbroken[first] = age[first] == wide_age[first]
-    whole = np.logical_and.reduceat(unbroken, first) & (
-        np.maximum.reduceat(end, first) == wide_end[first]
-    )
+    whole = np.logical_and.reduceat(unbroken, first)
+    whole &= np.maximum.reduceat(end, first) == wide_end[first]
     rows = summed(tally, first).assign(age=wide_age[first], end=wide_end[first])
     partial = ~whole & (rows["age"] >= 0) & rows["deaths"].notna()
     return replace(tally, rows=rows).marked(partial.to_numpy(), ABSENT)

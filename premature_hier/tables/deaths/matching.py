@@ -13,7 +13,7 @@ from premature_hier.tables.deaths.stratifiers import (
     are_alternatives,
     divides_deaths_only,
     held_by_total,
-    unknown_sex,
+    is_unknown,
 )
 from premature_hier.tables.labels.places import country
 from premature_hier.tables.ledger import Ledger
@@ -50,7 +50,7 @@ class Matcher:
 
     def links(self, deaths: pd.DataFrame) -> np.ndarray:
         """Return two rows: positions in `deaths`, in order, and a table of people for each."""
-        keys = zip(self._keys(deaths), unknown_sex(deaths), strict=True)
+        keys = zip(self._keys(deaths), is_unknown(deaths, "sex"), strict=True)
         found = [() if unknown else self._find(*key) for key, unknown in keys]
         pairs = [(table, part) for table, parts in enumerate(found) for part in parts]
         return np.array(pairs, dtype=int).reshape(-1, 2).T

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.names import fold
-from premature_hier.sexes import APART
 from premature_hier.tables.deaths.series import OF_PEOPLE, number_by
 from premature_hier.tables.labels.ages import is_unstated
 from premature_hier.tables.stack import Flags
@@ -57,20 +56,16 @@ def held_by_total(labels: pd.DataFrame, key: str) -> Flags:
     return ~total & (np.bincount(peers, total)[peers] > 0)
 
 
-def unknown_sex(tables: pd.DataFrame) -> Flags:
-    """Flag the tables that have no sex, beside others that have."""
-    peers = number_by(tables, tables.columns.intersection(["population", "year", "period"]))
-    sexed = tables["sex"].isin(APART).to_numpy()
-    return tables["sex"].isna().to_numpy() & (np.bincount(peers, sexed)[peers] > 0)
+def is_unknown(tables: pd.DataFrame, key: str) -> Flags:
+    """Flag the tables whose label is blank or "Unknown", beside others that state theirs."""
+    unknown = tables[key].isna().to_numpy() | _each(tables[key], is_unstated)
+    peers = number_by(tables, tables.columns.intersection(OF_PEOPLE).difference([key, "sex"]))
+    return unknown & (np.bincount(peers, ~unknown & ~is_total(tables[key]))[peers] > 0)
 
 
 def without_people(tables: pd.DataFrame) -> Flags:
-    """Flag the deaths of unstated sex, district or the like: the other tables have their people."""
-    flags = unknown_sex(tables)
-    for key in ["population", *tables.columns.difference(OF_PEOPLE)]:
-        unstated = _each(tables[key], is_unstated)
-        flags |= unstated & ~unstated.all()
-    return flags
+    """Flag the deaths of unknown sex, district or the like: the other tables have their people."""
+    return np.any([is_unknown(tables, key) for key in tables if key not in ("year", "period")], 0)
 
 
 def are_alternatives(levels: pd.Series) -> bool:

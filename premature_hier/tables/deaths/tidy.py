@@ -28,8 +28,8 @@ import pandas as pd
 from premature_hier import advice
 from premature_hier.names import fold, listing
 from premature_hier.sexes import SEXES
-from premature_hier.tables.deaths.absent import settle_absent, warn_of_gaps
-from premature_hier.tables.deaths.ages import settle_unstated, without_overlaps
+from premature_hier.tables.deaths.absent import is_empty, settle_absent, warn_of_gaps
+from premature_hier.tables.deaths.age_groups import settle_unstated, without_overlaps
 from premature_hier.tables.deaths.exposures import with_exposures
 from premature_hier.tables.deaths.faults import (
     with_values_checked,
@@ -63,7 +63,7 @@ def tidy_deaths(
     ledger = ledger.about(_together(parts))
     if all(part.attrs.get("records") for _, part in parts):
         absent = "zero"
-    tally, attrs = _tidied(parts, people, unstated, absent, (), ledger)
+    tally, attrs = _tidied(parts, people, unstated, absent, {}, ledger)
     _warn_of_unknowns(tally, ledger)
     labels = tally.labels
     if "period" in labels and all(map(str.isdecimal, labels["period"].dropna().unique())):
@@ -78,14 +78,12 @@ def tidy_again(
     frame, earlier = tidy.set_axis(pd.RangeIndex(1, len(tidy) + 1)), tidy.attrs
     frame.attrs = {"named": set(frame["population"].unique()) != {UNNAMED}}
     unstated = "keep" if unstated == "report" else unstated
-    lost = tuple(earlier.get("left_out", ()))
-    tally, attrs = _tidied([(ledger.where, frame)], people, unstated, absent, lost, ledger)
+    tally, attrs = _tidied([(ledger.where, frame)], people, unstated, absent, earlier, ledger)
     said = {note.partition(": ")[2] for note in earlier.get("notes", ())}
     for texts in (ledger.notes, ledger.warnings):
         texts[:] = [text for text in texts if text.partition(": ")[2] not in said]
     ledger.notes[:0] = earlier.get("notes", ())
-    kept = {"absent": "zero"} if earlier.get("absent") == "zero" else {}
-    return _finished(tally, attrs | kept, ledger)
+    return _finished(tally, attrs, ledger)
 
 
 def is_tidy(frame: pd.DataFrame) -> bool:
@@ -112,17 +110,19 @@ def is_tidy(frame: pd.DataFrame) -> bool:
 
 @np.errstate(all="ignore")
 def _tidied(
-    parts: Parts, people: Parts, unstated: str, absent: str, lost: LeftOut, ledger: Ledger
+    parts: Parts, people: Parts, unstated: str, absent: str, earlier: dict, ledger: Ledger
 ) -> tuple[Tally, dict[str, object]]:
     """Return the deaths with their people, and the frame's `attrs` but for the notes."""
     tally, left_out = _checked(parts, absent, ledger)
-    tally, lost = settle_unstated(without_totals(tally, ledger), unstated, ledger), lost + left_out
+    tally = settle_unstated(without_totals(tally, ledger), unstated, ledger)
+    lost = (*earlier.get("left_out", ()), *left_out)
     if people:
         named = all(any(part.attrs.get("named") for _, part in side) for side in (parts, people))
-        tally = tally.where(~(tally.has(ABSENT) & np.isnan(tally["deaths"])))
+        tally = tally.where(~is_empty(tally))
         tally = with_exposures(tally, _people(people, tally.labels, ledger), named, lost, ledger)
-    tally = _without_yearly_people(settle_absent(tally, absent, ledger), ledger)
-    zero = absent == "zero" or all(_omits_zeros(part) for _, part in parts)
+    zero = "zero" in (absent, earlier.get("absent")) or all(_omits_zeros(part) for _, part in parts)
+    tally = settle_absent(tally, absent == "zero", zero, ledger)
+    tally = _without_yearly_people(tally, ledger)
     return tally, ({"left_out": lost} if lost else {}) | ({"absent": "zero"} if zero else {})
 
 
