@@ -84,7 +84,7 @@ def without_repeats(tally: Tally, records: bool, ledger: Ledger) -> Tally:
 
     added = again & tally["add_up"] & np.roll(tally["add_up"], 1)
     tally = with_faults(tally, again & ~added, twice)
-    sums = summed(tally, first)
+    sums = summed(tally, first, ledger)
     if added.any() and not records:
         several = np.diff(first, append=len(series)) > 2
         largest = np.maximum.reduceat(tally["deaths"], first)[several]
@@ -111,9 +111,13 @@ def without_repeats(tally: Tally, records: bool, ledger: Ledger) -> Tally:
     return replace(tally, rows=sums)
 
 
-def summed(tally: Tally, first: np.ndarray) -> pd.DataFrame:
+def summed(tally: Tally, first: np.ndarray, ledger: Ledger) -> pd.DataFrame:
     """Add up the counts of the runs of rows that begin at `first`. An unknown count stays so."""
     sums = {name: np.add.reduceat(tally[name], first) for name in COUNTS if name in tally.rows}
+    known = np.add.reduceat(np.nan_to_num(tally["deaths"]), first)[np.isnan(sums["deaths"])].sum()
+    if known:
+        why = "they were added to suppressed counts, so that the sums are unknown"
+        ledger.leave_out(f"{known:,.7g} {ledger.unit}", why, deaths=known, warn=True)
     if "omissions" in tally.rows:
         run = np.repeat(np.arange(len(first)), np.diff(first, append=len(tally.rows)))
         sums["omissions"] = gathered(tally.rows["omissions"], run, len(first))

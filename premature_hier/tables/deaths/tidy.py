@@ -94,7 +94,7 @@ def is_tidy(frame: pd.DataFrame) -> bool:
         return False
     # A column of results that the user has added is no stratifier.
     further = set(frame.columns) - {*LABELS, *_NUMBERS}
-    if any(frame[name].dtype == float or name in (*LIFE_COLUMNS, "fault") for name in further):
+    if any(frame[name].dtype == np.float64 or name in (*LIFE_COLUMNS, "fault") for name in further):
         return False
     try:
         names = [*frame["population"].unique(), *frame["cause"].unique()]
@@ -146,6 +146,9 @@ def _checked(parts: Parts, absent: str, ledger: Ledger) -> tuple[Tally, LeftOut]
 def _joined(tallies: list[Tally]) -> Tally:
     labels = pd.concat([tally.labels for tally in tallies], ignore_index=True)
     labels = labels.assign(sex=labels["sex"].where(labels["sex"].isin(SEXES))).infer_objects()
+    # Numbered labels with blanks must not turn into floats, which would pass for values.
+    numbered = labels.select_dtypes(float)
+    labels[numbered.columns] = numbered.convert_dtypes()
     keys = [*LABELS, *(key for key in ("icd", "period") if key in labels), *labels]
     series, labels = distinct(labels, dict.fromkeys(keys))
     own = np.split(series, np.cumsum([len(tally.labels) for tally in tallies]))
