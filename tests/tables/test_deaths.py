@@ -234,6 +234,7 @@ def test_total_of_more_than_its_parts_is_kept_and_said_once():
     with pytest.warns(DataWarning, match="it has 70 deaths and they have 3. It was kept"):
         result = read_deaths(given)
     assert result["cause"].unique().tolist() == ["Stroke", "All causes"]
+    assert len(read_deaths(result[result["age"] > 0])) == 2
     pd.testing.assert_frame_equal(read_deaths(result), result)
 
 

@@ -181,10 +181,20 @@ def test_records_are_counted_and_their_absent_ages_are_zeros():
     assert ph.yll(grouped)["complete"].item()
 
 
+def test_a_bad_cell_of_one_death_costs_no_other():
+    records = [rows([1], [age, age + 1]) for age in (50, 60)]
+    bad = rows([1], [NAN, NAN], fault="file: 'old' is no age.")
+    with pytest.warns(ph.DataWarning, match="1 of 3 deaths.*'old'"):
+        frame = tidy([*records, bad], records=True)
+    assert ph.yll(frame)["omissions"].item() == "1 deaths of unstated age"
+
+
 def test_rows_that_differ_in_an_ignored_column_are_added_unless_one_is_their_total():
     levels = [rows([10, 20, 30, 40], exposure=5e3), rows([1, 2, 3, 4], exposure=1e3)]
     frame = tidy(levels, add_up=True)
     assert frame[["deaths", "exposure"]].sum().tolist() == [110, 24e3]
+    sparse = tidy([levels[0], levels[1][1:]], add_up=True)
+    assert_allclose(sparse["exposure"], [NAN, 6e3, 6e3, 6e3])
     with pytest.raises(ph.InputError, match="always the total of the others"):
         tidy([*levels, rows([11, 22, 33, 44])], add_up=True)
 

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from premature_hier import defaults
 from premature_hier.cli import options, output
 from premature_hier.cli.printing import Csv, StandardPopulation, print_accounts, standard
 
@@ -15,7 +16,7 @@ def command(
     *,
     files: options.Files,
     chosen: options.AnyYears,
-    standard_population: StandardPopulation = "who",
+    standard_population: StandardPopulation = defaults.STANDARD_POPULATION,
     ranks: Annotated[
         bool, typer.Option("--ranks", help="Rank the populations at each threshold, 50 to 85.")
     ] = False,

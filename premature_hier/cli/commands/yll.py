@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from premature_hier import defaults
 from premature_hier.cli import options, output
 from premature_hier.cli.printing import Csv, StandardPopulation, print_accounts, standard
 from premature_hier.errors import InputError
@@ -45,8 +46,8 @@ def command(
     standard_life: Annotated[
         str,
         typer.Option(metavar="NAME", help="who_ghe, gbd_2019, gbd_2010, or a file: age, value."),
-    ] = "who_ghe",
-    standard_population: StandardPopulation = "who",
+    ] = defaults.STANDARD_LIFE,
+    standard_population: StandardPopulation = defaults.STANDARD_POPULATION,
     from_age: Annotated[float, typer.Option(metavar="AGE", help="The lower exact age.")] = 0,
     to_age: Annotated[
         float | None, typer.Option(metavar="AGE", help="The upper exact age; by default none.")

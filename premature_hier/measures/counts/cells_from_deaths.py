@@ -60,10 +60,9 @@ def count_cells(
     links, group_labels = link_causes(counts, series, by, groups, wholes)
     if groups is not None and counts.all_causes_given.any():
         rows, links = _with_zeros(rows, series[counts.all_causes_given[series["stratum"]]], links)
-    links = links.assign(is_whole=links["group"] == WHOLE).sort_values(
-        ["is_whole", "pool", "group"]
-    )
-    links["cell"], index = distinct(links, ["is_whole", "pool", "group"])
+    order = ["is_whole", "pool", "group"]
+    links = links.assign(is_whole=links["group"] == WHOLE).sort_values(order)
+    links["cell"], index = distinct(links, order)
     parts = take(pools.labels, index["pool"]), take(group_labels, index["group"].clip(lower=0))
     labels = pd.concat([*parts, index[["pool", "is_whole"]]], axis=1)
     labels["omissions"] = joined(
@@ -95,14 +94,14 @@ def count_cells(
 def _with_zeros(
     rows: pd.DataFrame, series: pd.DataFrame, links: pd.DataFrame
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Give every group a series without deaths in each stratum, so that it has a cell there."""
+    """Link each group to a series without deaths in the strata where it has none."""
     models, after = series.drop_duplicates("stratum"), rows["series"].max() + 1
-    zeros = rows[rows["series"].isin(models["series"]) & rows["age"].notna()]
+    more = models.merge(links["group"].drop_duplicates(), how="cross")
+    both = pd.concat([links, more.assign(series=more["series"] + after)], ignore_index=True)
+    links = both[(both["series"] < after) | ~both.duplicated(["stratum", "group"])]
+    zeros = rows[(rows["series"] + after).isin(links["series"]) & rows["age"].notna()]
     zeros = zeros.assign(series=zeros["series"] + after, **zeros[COUNTS] * 0).fillna({"deaths": 0})
-    more = models.assign(series=models["series"] + after).merge(
-        links["group"].drop_duplicates(), how="cross"
-    )
-    return pd.concat([rows, zeros], ignore_index=True), pd.concat([links, more], ignore_index=True)
+    return pd.concat([rows, zeros], ignore_index=True), links
 
 
 def _between(counts: Counts, rows: pd.DataFrame, from_age: float, to_age: float) -> pd.DataFrame:
@@ -126,9 +125,8 @@ def _people(
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Return the person-years, each once however many rows repeat it, and each stratum's ages."""
     stratum = rows["stratum"].to_numpy()
-    known = rows.assign(people=pools.people[stratum])[
-        rows["exposure"].notna() & ~pools.part_year[stratum]
-    ]
+    known = rows[rows["exposure"].notna() & ~pools.part_year[stratum]]
+    known = known.assign(people=pools.people[known["stratum"]])
     people = known.groupby(["people", "age", "end"], as_index=False).agg(
         stratum=("stratum", "first"),
         pool=("pool", "first"),

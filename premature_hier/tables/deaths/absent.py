@@ -62,9 +62,8 @@ def with_absent_rows(
     # What limits the meaning of a series holds for its absent rows too.
     said = gathered(without_phrase(tally["omissions"], ABSENT), tally["series"], len(tally.labels))
     added["omissions"] = joined(said, [ABSENT] * len(said))[added["series"]]
-    rows = tally.rows.assign(
-        omissions=joined(tally["omissions"]), omits_zeros=tally["omits_zeros"] * 1.0
-    )
+    tally = tally.with_columns(omissions=joined(tally["omissions"]))
+    rows = tally.rows.astype({"omits_zeros": float})  # which the added rows leave missing
     return replace(tally, rows=pd.concat([rows, added], ignore_index=True)).in_order()
 
 
@@ -83,10 +82,8 @@ def settle_absent(tally: Tally, at_any_age: bool, whole_tables: bool, ledger: Le
     told, untold = (tally.per_series(tally["omits_zeros"] == flag) > 0 for flag in (1, 0))
     zero = ~told & ~untold & whole_tables
     if told.any():
-        grid, groups = (
-            AgeGrid(own_ages(tally)),
-            tally.rows[(tally["omits_zeros"] == 1) & (tally["age"] >= 0)],
-        )
+        grid = AgeGrid(own_ages(tally))
+        groups = tally.rows[(tally["omits_zeros"] == 1) & (tally["age"] >= 0)]
         # A publisher's word holds only for the ages that were asked of it.
         asked = grid.covered(groups, 0, 1)[0] | at_any_age
         tally = with_absent_rows(tally, grid, np.ones((1, len(asked)), bool), 0 * told, ledger)
@@ -107,9 +104,8 @@ def _as_zeros(tally: Tally, rows: Flags, ledger: Ledger) -> Tally:
     empty = rows & np.isnan(tally["deaths"])
     ledger.note(f"{empty.sum():,} rows that the source leaves out were added, without deaths.")
     columns = {name: np.where(empty, 0, tally[name]) for name in COUNTS if name in tally.rows}
-    columns["omissions"] = np.where(
-        rows, without_phrase(tally["omissions"], ABSENT), tally["omissions"]
-    )
+    said = tally["omissions"]
+    columns["omissions"] = np.where(rows, without_phrase(said, ABSENT), said)
     if "exposure" in tally.rows and np.isnan(tally["exposure"][empty]).any():
         cells = [tally.tables()[0][tally["series"]], tally["age"], tally["end"]]
         of_others = tally.rows["exposure"].groupby(cells).transform("first")

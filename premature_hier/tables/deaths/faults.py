@@ -53,15 +53,26 @@ def with_values_checked(tally: Tally, ledger: Ledger) -> Tally:
     for name in tally.rows.columns.intersection(VALUES):
         shown = name if ledger.unit == "deaths" else "exposure"
         impossible = (tally[name] < 0) | (tally[name] > _MOST)
-        tally = check(
-            impossible, f"{shown} cannot be %g. Correct it, or leave it blank", tally[name]
-        )
+        problem = f"{shown} cannot be %g. Correct it, or leave it blank"
+        tally = check(impossible, problem, tally[name])
     width = tally["end"] - age
     tally = check(width <= 0, "the age group's width is %g. Correct it", width)
     outside = (lower > deaths * (1 + 1e-9)) | (upper < deaths * (1 - 1e-9))
     ignored = advice.option(columns={"HEADING": "ignore"})
     problem = "%g deaths lie outside their bounds, %g to %g. If those bound something else, "
     return check(outside, f"{problem}leave each column out with {ignored}", deaths, lower, upper)
+
+
+def with_records_kept(tally: Tally, ledger: Ledger) -> Tally:
+    """Where a row is one death, a cell that cannot be read is only unknown."""
+    faults = tally["fault"][pd.notna(tally["fault"])]
+    if not 0 < 2 * len(faults) <= len(tally.rows):
+        return tally
+    ledger.warn(
+        f"{len(faults):,} of {len(tally.rows):,} deaths have a cell that cannot be read, which was "
+        f"taken as unstated. The first: {faults[0]}"
+    )
+    return replace(tally, rows=tally.rows.drop(columns="fault"))
 
 
 def without_repeats(tally: Tally, records: bool, ledger: Ledger) -> Tally:
@@ -86,29 +97,36 @@ def without_repeats(tally: Tally, records: bool, ledger: Ledger) -> Tally:
     tally = with_faults(tally, again & ~added, twice)
     sums = summed(tally, first, ledger)
     if added.any() and not records:
-        several = np.diff(first, append=len(series)) > 2
-        largest = np.maximum.reduceat(tally["deaths"], first)[several]
-        if (
-            np.nansum(largest) >= BY_CHANCE
-            and not differ(2 * largest, sums["deaths"].to_numpy()[several]).any()
-        ):
-            raise ledger.error(
-                "among the rows that differ only in an ignored column, one is always the total of "
-                "the others. Do not ignore that column, or delete its totals."
-            )
-        ledger.warn(
-            "the rows that differ only in an ignored column were added up, which is right only if "
-            "nobody is in two of them."
-        )
+        _check_added(tally, first, ledger)
     if "exposure" in sums:
-        # Rows that all have one exposure, as months do, are of the same people.
-        least, most = (f.reduceat(tally["exposure"], first) for f in (np.minimum, np.maximum))
-        if not np.array_equal(least, most, equal_nan=True):
-            sums["exposure"] = np.add.reduceat(tally["exposure"], first)
+        sums["exposure"] = _exposures_added(tally, first)
     if "fault" in sums:
         run = np.cumsum(~again)
         sums["fault"] = pd.Series(tally["fault"]).groupby(run).first().to_numpy()
     return replace(tally, rows=sums)
+
+
+def _check_added(tally: Tally, first: np.ndarray, ledger: Ledger) -> None:
+    several = np.diff(first, append=len(tally.rows)) > 2
+    largest, whole = (f.reduceat(tally["deaths"], first)[several] for f in (np.maximum, np.add))
+    if np.nansum(largest) >= BY_CHANCE and not differ(2 * largest, whole).any():
+        raise ledger.error(
+            "among the rows that differ only in an ignored column, one is always the total of the "
+            "others. Do not ignore that column, or delete its totals."
+        )
+    ledger.warn(
+        "the rows that differ only in an ignored column were added up, which is right only if "
+        "nobody is in two of them."
+    )
+
+
+def _exposures_added(tally: Tally, first: np.ndarray) -> np.ndarray:
+    least, most, whole = (f.reduceat(tally["exposure"], first) for f in (np.fmin, np.fmax, np.add))
+    if np.array_equal(least, most, equal_nan=True):  # the same people, as in each month
+        return most
+    levels = pd.Series(np.diff(first, append=len(tally.rows)))
+    table = tally.tables()[0][tally["series"][first]]
+    return np.where(levels == levels.groupby(table).transform("max"), whole, np.nan)
 
 
 def summed(tally: Tally, first: np.ndarray, ledger: Ledger) -> pd.DataFrame:

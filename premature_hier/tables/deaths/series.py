@@ -43,7 +43,7 @@ class Tally:
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Tally":
         """Take labelled rows, or a tidy frame, apart. The rows keep their index."""
-        series, labels = distinct(frame, key_columns(frame))
+        series, labels = distinct(frame, in_usual_order(frame))
         for key in labels.select_dtypes("category"):
             labels[key] = labels[key].astype(object).infer_objects()
         age, width = frame["age"].to_numpy(), frame["width"].to_numpy()
@@ -124,6 +124,12 @@ class Tally:
         level = number_by(self.labels, [key])[self["series"]]
         most = pd.Series(self["exposure"]).groupby([*by, level]).max().groupby(level=[0, 1, 2])
         return bool((most.min() < most.max() * (1 - SAME_EXPOSURE)).any())
+
+
+def in_usual_order(frame: pd.DataFrame) -> list[str]:
+    """Return the columns of labels as the tidy frame has them."""
+    usual = [key for key in (*LABELS, "icd", "period") if key in frame]
+    return list(dict.fromkeys([*usual, *key_columns(frame)]))
 
 
 def number_by(frame: pd.DataFrame, keys: Iterable[str]) -> Rows:

@@ -32,6 +32,7 @@ from premature_hier.tables.deaths.absent import is_empty, settle_absent, warn_of
 from premature_hier.tables.deaths.age_groups import settle_unstated, without_overlaps
 from premature_hier.tables.deaths.exposures import with_exposures
 from premature_hier.tables.deaths.faults import (
+    with_records_kept,
     with_values_checked,
     without_faulty_tables,
     without_repeats,
@@ -43,6 +44,7 @@ from premature_hier.tables.deaths.series import (
     VALUES,
     Tally,
     distinct,
+    in_usual_order,
     take,
 )
 from premature_hier.tables.deaths.stratifiers import is_total
@@ -79,9 +81,10 @@ def tidy_again(
     frame.attrs = {"named": set(frame["population"].unique()) != {UNNAMED}}
     unstated = "keep" if unstated == "report" else unstated
     tally, attrs = _tidied([(ledger.where, frame)], people, unstated, absent, earlier, ledger)
-    said = {note.partition(": ")[2] for note in earlier.get("notes", ())}
+    # Of a part of the frame, a warning would be the same but for its example.
+    said = set(map(_first_sentence, earlier.get("notes", ())))
     for texts in (ledger.notes, ledger.warnings):
-        texts[:] = [text for text in texts if text.partition(": ")[2] not in said]
+        texts[:] = [text for text in texts if _first_sentence(text) not in said]
     ledger.notes[:0] = earlier.get("notes", ())
     return _finished(tally, attrs, ledger)
 
@@ -130,7 +133,10 @@ def _checked(parts: Parts, absent: str, ledger: Ledger) -> tuple[Tally, LeftOut]
     """Join the parts, with each age of a series once, and without the tables that have faults."""
     tallies = []
     for where, part in parts:
-        tally = with_values_checked(Tally.of(part), ledger.about(where))
+        tally, here = Tally.of(part), ledger.about(where)
+        if part.attrs.get("records"):
+            tally = with_records_kept(tally, here)
+        tally = with_values_checked(tally, here)
         add_up = bool(part.attrs.get("records") or part.attrs.get("add_up"))
         zeros = absent == "zero" or _omits_zeros(part)
         tallies.append(tally.with_columns(add_up=add_up, omits_zeros=zeros))
@@ -149,17 +155,20 @@ def _joined(tallies: list[Tally]) -> Tally:
     # Numbered labels with blanks must not turn into floats, which would pass for values.
     numbered = labels.select_dtypes(float)
     labels[numbered.columns] = numbered.convert_dtypes()
-    keys = [*LABELS, *(key for key in ("icd", "period") if key in labels), *labels]
-    series, labels = distinct(labels, dict.fromkeys(keys))
-    own = np.split(series, np.cumsum([len(tally.labels) for tally in tallies]))
-    rows = [
-        t.rows.assign(series=numbers[t["series"]]) for t, numbers in zip(tallies, own, strict=False)
-    ]
+    series, labels = distinct(labels, in_usual_order(labels))
+    rows, done = [], 0
+    for tally in tallies:
+        rows.append(tally.rows.assign(series=series[done + tally["series"]]))
+        done += len(tally.labels)
     return Tally(labels, pd.concat(rows) if len(rows) > 1 else rows[0])
 
 
 def _omits_zeros(part: pd.DataFrame) -> bool:
     return bool(part.attrs.get("records") or part.attrs.get("absent") == "zero")
+
+
+def _first_sentence(note: str) -> str:
+    return note.partition(": ")[2].partition(". ")[0]
 
 
 def _together(parts: Parts) -> str:
