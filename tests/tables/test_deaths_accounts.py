@@ -223,6 +223,15 @@ def test_subtotals_are_checked_against_their_neighbours(key):
         tidy([rows([n] * 4, **{key: k}) for k, n in (levels | {"Total north": 9}).items()])
 
 
+def test_a_total_over_years_is_checked_and_dropped():
+    years = [rows([1] * 4, year=year, period=str(year)) for year in (2000, 2001)]
+    total = rows([3] * 4, year=None, period="Total")
+    with pytest.warns(ph.DataWarning, match="it has 12 deaths and they have 8"):
+        assert tidy([*years, total])["deaths"].sum() == 8
+    alone = tidy([total])
+    assert (alone["deaths"].sum(), "period" in alone) == (12, False)
+
+
 def test_part_of_a_year_gets_no_exposures():
     deaths = [rows([8] * 4), rows([4] * 4, year=2001, omissions=f"{PART_YEAR} (to June)")]
     own = [each.assign(exposure=1000.0) for each in deaths]

@@ -1,6 +1,7 @@
 """Checking and dropping the totals over sex, cause and other labels, so no death counts twice."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -24,9 +25,12 @@ def without_totals(tally: Tally, ledger: Ledger, *, spared: Collection[str] = ()
     """Drop each total that its parts make up, save those of the `spared` columns."""
     of_cause = tally.cause_keys()
     if "period" in tally.labels:
-        tally = _without(
-            tally, _span_single_years(tally.labels), "the periods of several years", ledger
-        )
+        if (total := is_total(tally.labels["period"])).any():
+            tally = _without_total(tally, "period", total, [*of_cause, "year"], ledger)
+            alone = tally.labels["period"].mask(is_total(tally.labels["period"]))
+            tally = replace(tally, labels=tally.labels.assign(period=alone))
+        spans = _span_single_years(tally.labels)
+        tally = _without(tally, spans, "the periods of several years", ledger)
     keys = tally.labels.columns.drop(["year", "period", *of_cause, *spared], errors="ignore")
     for key in [*keys, "cause"]:
         own = of_cause if key == "cause" else [key]
@@ -60,11 +64,11 @@ def _span_single_years(labels: pd.DataFrame) -> Flags:
 
 
 def _without_total(
-    tally: Tally, key: str, total: Flags, of_cause: list[str], ledger: Ledger
+    tally: Tally, key: str, total: Flags, within: list[str], ledger: Ledger
 ) -> Tally:
     labels, deaths = tally.labels, tally.per_series(tally["deaths"])
     # All causes of a population go or stay together, lest one be left with only some of them.
-    peers = number_by(labels, labels.columns.difference([key, *of_cause]))
+    peers = number_by(labels, labels.columns.difference([key, *within]))
 
     def among_peers(values: np.ndarray) -> np.ndarray:
         return np.bincount(peers, values)[peers]
@@ -72,7 +76,7 @@ def _without_total(
     whole, parts = among_peers(deaths * total), among_peers(deaths * ~total)
     beside = (among_peers(total) > 0) & (among_peers(~total) > 0)
     unequal = beside & differ(whole, parts)
-    dropped = beside & ~unequal
+    dropped = beside & (~unequal | (key == "period"))
     if key == "sex":
         male, female = (among_peers(labels[key].isin([s]).to_numpy()) for s in APART)
         unequal &= differ(whole, among_peers(deaths * ~total * labels[key].notna().to_numpy()))
@@ -90,10 +94,10 @@ def _without_total(
             one = int(flagged.argmax())
             ledger.warn(
                 f"the {key} {labels[key].iloc[one]!r} is a total that the others do not add up to. "
-                f"In {name_of(labels, one, without=(key, *of_cause))} it has {whole[one]:,.7g} "
+                f"In {name_of(labels, one, without=(key, *within))} it has {whole[one]:,.7g} "
                 f"{ledger.unit} and they have {parts[one]:,.7g}. {outcome}"
             )
-    short = unequal & dropped & known & (whole > parts)
+    short = unequal & dropped & known & (whole > parts) & (key == "sex")
     tally = tally.marked(short[tally["series"]], "the source's total has deaths of neither sex")
     return _without(tally, total & dropped, f"the total over {key}", ledger)
 
