@@ -57,6 +57,9 @@ class Reading:
     label: Labels = None
     column: Columns = None
     sheet: Sheet = None
+    layout: Annotated[
+        Path | None, option("--layout", "FILE", "How the files are laid out: see tables --draft.")
+    ] = None
 
     def arguments(self) -> dict[str, Any]:
         """Return these options as arguments of either reader."""
@@ -64,6 +67,7 @@ class Reading:
             "labels": pairs(self.label, "--label"),
             "columns": pairs(self.column, "--column"),
             "sheet": self.sheet,
+            "layout": self.layout,
         }
 
     def life_tables(self, files: list[str]) -> "pd.DataFrame":
@@ -82,12 +86,17 @@ class DeathsReading(Reading):
     spread_unstated: Annotated[
         bool, typer.Option("--spread-unstated", help="Share deaths of unstated age among the ages.")
     ] = False
+    records: Annotated[bool, typer.Option("--records", help="Each row is one death.")] = False
+    absent: Annotated[
+        str, option("--absent", "MEANING", "'zero' if the rows that are left out had no deaths.")
+    ] = "unknown"
 
     def deaths(self, files: list[str]) -> "pd.DataFrame":
         from premature_hier.tables.deaths.reading import read_deaths
 
-        unstated: Any = "spread" if self.spread_unstated else "keep"
-        return read_deaths(files, exposures=self.exposures, unstated=unstated, **self.arguments())
+        own: dict[str, Any] = {"records": self.records, "absent": self.absent}
+        own["unstated"] = "spread" if self.spread_unstated else "keep"
+        return read_deaths(files, exposures=self.exposures, **own, **self.arguments())
 
 
 @dataclass

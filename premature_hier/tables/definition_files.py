@@ -11,8 +11,9 @@ from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.names import fold, listing
 from premature_hier.tables.labels.ages import is_total, parse_age
-from premature_hier.tables.labels.numerals import decimal_marks, implied_mark, to_number
-from premature_hier.tables.sources.containers import Sheet, cell_text, open_sheets
+from premature_hier.tables.labels.numerals import decimal_mark, to_number
+from premature_hier.tables.sources.cells import cell_text
+from premature_hier.tables.sources.containers import Sheet, open_sheets
 from premature_hier.tables.sources.delimited import split
 
 _GROUP_HEADS = ("group", "parent")
@@ -102,7 +103,5 @@ def _filled_rows(sheet: Sheet) -> list[tuple[int, list[str]]]:
 
 
 def _decimal_mark(cells: list[str | float], sheet: Sheet) -> str:
-    if sheet.text is None:
-        return "."
     commas = _delimiter(sheet) == ";" and any("," in str(cell) for cell in cells)
-    return next(iter(decimal_marks(cells)), None) or implied_mark(cells) or ("," if commas else ".")
+    return decimal_mark(cells, set(), counts=False) or ("," if commas else ".")

@@ -13,6 +13,7 @@ class LeftOut:
     what: str
     why: str
     deaths: float = 0.0  # that it holds
+    note: str = ""  # that tells of it
 
 
 @dataclass
@@ -47,8 +48,8 @@ class Ledger:
     ) -> None:
         """Record what is left out, and note "left out WHAT: WHY." or else the given `text`."""
         counted = float(deaths) if self.unit == "deaths" else 0.0
-        self.left_out.append(LeftOut(self.where, what, why, counted))
         (self.warn if warn else self.note)(text or f"left out {what}: {why}.")
+        self.left_out.append(LeftOut(self.where, what, why, counted, self.notes[-1]))
 
     def error(self, text: str) -> InputError:
         return InputError(f"{self.where}: {text}")
@@ -56,6 +57,11 @@ class Ledger:
     def summary(self) -> list[str]:
         """Return the notes, with what holds for many files or sheets said once."""
         return _said_once(self.notes)
+
+    def sorted_notes(self) -> tuple[list[str], list[str]]:
+        """Return the summary in two parts: what was assumed, and what was left out."""
+        losses = dict.fromkeys(each.note for each in self.left_out)
+        return _said_once([n for n in self.notes if n not in losses]), _said_once(list(losses))
 
     def announce(self) -> None:
         """Give the warnings. They wait for the end, so that a refusal comes alone."""
@@ -67,8 +73,10 @@ def _said_once(notes: list[str]) -> list[str]:
     places: dict[str, list[str]] = {}
     for note in dict.fromkeys(notes):
         where, _, said = note.partition(": ")
-        places.setdefault(said, []).append(where)
+        places.setdefault(said or where, []).append(where if said else "")
     return [
-        f"{first} and {len(others)} more: {said}" if others else f"{first}: {said}"
+        f"{first} and {len(others)} more: {said}"
+        if others
+        else f"{first}: {said}".removeprefix(": ")
         for said, (first, *others) in places.items()
     ]

@@ -4,20 +4,23 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
 from premature_hier.names import fold, listing, match
 from premature_hier.sexes import parse_sex
 from premature_hier.tables.labels import numerals
-from premature_hier.tables.labels.headings import find_period, middle_year, whole_words, words
-from premature_hier.tables.labels.vocabulary import KEYS
-from premature_hier.tables.sources.containers import Cell, Sheet, Source, cell_text, open_sheets
+from premature_hier.tables.labels.glossary import Glossary
+from premature_hier.tables.labels.headings import find_period, meaning, middle_year
+from premature_hier.tables.labels.row_labels import plain_label
+from premature_hier.tables.layout.anchors import Axis
+from premature_hier.tables.layout.blocks import Block, NoTableError
+from premature_hier.tables.layout.finder import find_blocks
+from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.sources.cells import Cell, as_line, cell_text
+from premature_hier.tables.sources.containers import Sheet, Source, open_sheets
 
-_ROLES = {
-    role: whole_words(KEYS[role]) for role in ("population", "sex", "age", "cause", "stratum")
-}
-_YEAR = whole_words(KEYS["year"])
 _USUAL_VALUES = ["asyr", "alpha", "value", "val", "rate", "mean"]
 # Rows that differ in one of these measure different things.
 _SETTINGS = {"standard_life", "standard_population", "from_age", "to_age", "priors", "measure"}
@@ -61,18 +64,18 @@ def read_series(
     have one of the given entries in each given column.
     """
     parts = [
-        _cells(found, year_column)
+        _cells(block)
         for found in open_sheets(source, sheet=sheet)
-        if not found.swept or _heading_row(found, year_column) is not None
+        for block in _blocks(found, year_column)
     ]
     if not parts:
         raise InputError("No file has a year column. Name the file, and --year-column.")
-    cells = pd.concat([part for part, _ in parts])
+    cells = pd.concat([part for part, _, _ in parts])
     name = listing(cells.index.unique("place"), 2)
     if cells.isna().any(axis=None):
         odd = listing(cells.columns[cells.isna().any()])
         raise InputError(f"The columns of {name} differ ({odd}). Give files of one kind.")
-    marks, time = {part.index[0][0]: mark for part, mark in parts}, _year_column(cells, year_column)
+    marks, time = {part.index[0][0]: mark for part, mark, _ in parts}, parts[0][2]
 
     value = _value_column(cells.drop(columns=time), value, name)
     # Footnotes have neither a year nor a value.
@@ -80,7 +83,7 @@ def read_series(
     rows = pd.DataFrame({"year": _years(cells[time]), "value": _numbers(cells[value], marks)})
     if se:
         rows["se"] = _errors(cells, value, se, marks, name)
-    others = cells.drop(columns=[time, value]).map(_label)
+    others = cells.drop(columns=[time, value]).map(plain_label)
     keys = _keys(others, rows["year"]) if by is None else [match(k, others, "column") for k in by]
 
     kept = pd.Series(True, cells.index) if years is None else rows["year"].isin(list(years))
@@ -102,54 +105,45 @@ def read_series(
     return found
 
 
-def _year_column(headings: Iterable[str], named: str | None) -> str | None:
-    headings = list(headings)
-    exact = [name for name in headings if fold(name) == fold(named or "year")]
-    like = [name for name in headings if named is None and _YEAR.fullmatch(words(name))]
-    return next(iter(exact + like), None)
+def _blocks(sheet: Sheet, year_column: str | None) -> list[Block]:
+    """Return a sheet's blocks, or none if it was only found in a folder and has no years."""
+    glossary, ledger = (
+        Glossary((year_column and {year_column: "year"}) or None),
+        Ledger(sheet.where),
+    )
+    years = Axis("year", lambda cell: np.nan if (year := _year(cell)) is None else year, False)
+    try:
+        blocks = find_blocks(sheet, glossary, ledger, years)
+    except NoTableError:
+        blocks = []
+    ledger.announce()
+    blocks = [
+        b
+        for b in blocks
+        if b.header and (year_column is None or glossary(b.header[-1][b.key or 0]).named)
+    ]
+    if blocks or sheet.swept:
+        return blocks
+    first = as_line(sheet.grid.row(0)) or "nothing"
+    raise InputError(
+        f"{sheet.where} has no column {year_column or 'year'!r}, or no rows under it; it "
+        f"begins with {first[:200]}. A trend needs a row per year: name their "
+        "column with --year-column."
+    )
 
 
-def _heading_row(sheet: Sheet, year_column: str | None) -> int | None:
-    for number, row in enumerate(sheet.rows[:50]):
-        if sum(cell != "" for cell in row) > 1 and _year_column(map(_label, row), year_column):
-            return number
-    return None
-
-
-def _cells(sheet: Sheet, year_column: str | None) -> tuple[pd.DataFrame, str]:
-    """Return the cells under their headings, by place and row, and the decimal mark."""
-    top = _heading_row(sheet, year_column)
-    if top is None:
-        first = listing(map(_label, sheet.rows[0])) if sheet.rows else "nothing"
-        raise InputError(
-            f"{sheet.where} has no column {year_column or 'year'!r}; it begins with {first[:200]}. "
-            "A trend needs a row per year: name their column with --year-column."
-        )
-    headings = [_label(cell) for cell in sheet.rows[top]]
-    if twice := [name for name in set(headings) if name and headings.count(name) > 1]:
+def _cells(block: Block) -> tuple[pd.DataFrame, str, str]:
+    """Return the cells by place and row, the decimal mark, and the heading of the years."""
+    sheet = block.sheet
+    headings = [plain_label(block.full_heading(column)) for column in range(len(block.columns))]
+    if twice := [name for name in headings if name and headings.count(name) > 1]:
         raise InputError(f"{sheet.where} has two columns named {twice[0]!r}. Rename one.")
-    body = {}
-    for number, row in enumerate(sheet.rows[top + 1 :], top + 2):
-        if any(cell != "" for cell in row[len(headings) :]):
-            raise InputError(
-                f"{sheet.where}, row {number} has more cells than there are headings. "
-                "Put quotation marks around a cell that holds a comma."
-            )
-        if any(cell != "" for cell in row):
-            body[sheet.where, number] = [*row, *[""] * len(headings)][: len(headings)]
-    if not body:
-        raise InputError(f"{sheet.where} has headings but no rows.")
-    index = pd.MultiIndex.from_tuples(body, names=["place", "row"])
-    cells = pd.DataFrame(list(body.values()), index, headings, dtype=object)
-    cells = cells.loc[:, cells.columns != ""]
-    proven = numerals.decimal_marks(cells.to_numpy().ravel())
+    index = pd.MultiIndex.from_product([[sheet.where], block.rows], names=["place", "row"])
+    columns = {h: c.cells(slice(None)) for h, c in zip(headings, block.columns, strict=True) if h}
+    proven = numerals.decimal_marks(text for column in block.columns for text in column.texts)
     usual = "." if sheet.delimiter in (",", None) else ""
-    return cells, next(iter(proven)) if len(proven) == 1 else usual
-
-
-def _label(cell: Cell) -> str:
-    # Our own CSV files guard text that looks like a formula with an apostrophe.
-    return re.sub(r"^'(?=[-=+@])", "", cell_text(cell))
+    mark = next(iter(proven)) if len(proven) == 1 else usual
+    return pd.DataFrame(columns, index, dtype=object), mark, headings[block.key or 0]
 
 
 def _is_numeric(column: pd.Series) -> bool:
@@ -158,7 +152,8 @@ def _is_numeric(column: pd.Series) -> bool:
 
 
 def _role(heading: str) -> str | None:
-    return next((role for role, known in _ROLES.items() if known.fullmatch(words(heading))), None)
+    role = meaning(heading).role
+    return role if role in ("population", "sex", "age", "cause", "stratum") else None
 
 
 def _value_column(cells: pd.DataFrame, named: str | None, file: str) -> str:
@@ -203,7 +198,7 @@ def _numbers(column: pd.Series, marks: dict[str, str]) -> pd.Series:
     """Parse with each file's decimal mark. Where that is unknown, "1,234" is refused."""
     numbers = []
     marks = {
-        str(place): numerals.implied_mark(own.tolist()) or marks[str(place)]
+        str(place): numerals.decimal_mark(own.tolist(), {marks[str(place)]}, counts=False) or ""
         for place, own in column.groupby("place")
     }
     for (place, _), cell in column.items():

@@ -1,6 +1,7 @@
 """Many tables stacked in one frame, worked on all at once."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,17 @@ from premature_hier.tables.select import describe, key_columns
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
-Rows = NDArray[np.intp]
+Rows = NDArray[np.signedinteger[Any]]
+
+
+class TableError(InputError):
+    """Some tables are unsound. `faults` has each one's name, and the age and cause of its fault."""
+
+    def __init__(self, faults: dict[str, str]) -> None:
+        super().__init__(
+            faults if isinstance(faults, str) else ", ".join(next(iter(faults.items())))
+        )
+        self.faults = faults
 
 
 class Stack:
@@ -83,11 +94,21 @@ class Stack:
         return shown if len(rows) <= most else f"{shown} and {len(rows) - most} more"
 
     def refuse(self, bad: Flags, problem: str, values: Floats | None = None) -> None:
-        """Raise for the first flagged row. `{}` in the problem stands for that row's value."""
+        """Raise for each table's first flagged row. `{}` in the problem stands for its value."""
         if bad.any():
-            row = int(bad.argmax())
-            text = problem if values is None else problem.format(f"{values[row]:g}")
-            raise InputError(f"{self.name(row)}, age {self.age[row]:g}: {text}")
+            faults = {}
+            for row in self.first_of_each(bad):
+                text = problem if values is None else problem.format(f"{values[row]:g}")
+                faults[self.name(row)] = f"age {self.age[row]:g}: {text}"
+            raise TableError(faults)
+
+    def table_of(self, rows: Rows) -> Rows:
+        return np.searchsorted(self.first, rows, side="right") - 1
+
+    def first_of_each(self, flags: Flags) -> list[int]:
+        """Return the first flagged row of each table that has one."""
+        rows = np.flatnonzero(flags)
+        return rows[np.unique(self.table_of(rows), return_index=True)[1]].tolist()
 
     def _find_first_rows(self) -> Rows:
         # Labels are slow to compare, so look at them only where the ages break off.
@@ -99,6 +120,7 @@ class Stack:
             first = np.union1d(first, rows[self._labels_differ(rows - 1, rows)])
         broken = np.zeros(len(self.age), dtype=bool)
         broken[first[1:]] = ~self._labels_differ(first[1:] - 1, first[1:])
+        self.first = first
         self.refuse(broken, "this age group does not begin where the one before it ends.")
         return first
 

@@ -128,7 +128,7 @@ def test_series_are_told_apart_by_columns_of_any_name(cli, tmp_path):
         ("year,rate,rate\n2000,1,2\n", "two columns named"),
         ("year,rate\n2000,1\n2001,2\n2002,lots\n", "row 4: 'lots'"),
         ("year,rate\n2000,1\n2001,2\nTotal,3\n", "row 4: 'Total'"),
-        ("year,rate\n2000,1,5\n2001,2,5\n", "more cells"),
+        ("year,rate\n2000,1,5\n2001,2,5\n", "row 2 has 3 cells"),
         ("year\trate\n2000\t1,234\n2001\t1,200\n", "not clearly a number"),
         ("year,rate\n2000,1\n2000,2\n", "duplicate years: 2000"),
         ("year,rate\n2000,1\n2001,2\n", "Too few points"),

@@ -118,8 +118,8 @@ def test_columns_and_labels_supply_what_is_not_recognised():
     assert result.iloc[1, -4:].tolist() == [7, 5, 9, 50]
     with pytest.raises(InputError, match="'Vk', but the source has no such heading"):
         read_deaths(by_age(["0-64", "65+"], [1, 2]), columns={"Vk": "age"})
-    with pytest.raises(InputError, match="The choices are cause, icd"):
-        read_deaths(given, columns={"Vek": "qx"})
+    with pytest.raises(InputError, match=r"The choices are .*cause, icd"):
+        read_deaths(given, columns={"Vek": "height"})
 
 
 def test_stratifiers_are_kept_and_other_columns_are_not():
@@ -283,9 +283,9 @@ def test_one_measure_a_row():
         ("sex,age,deaths|0,0-64,1|1,0-64,2", "could mean either"),
         ("year,age,deaths|2019,0-64,1|soon,65+,2", "'soon' is not a year"),
         ("Deaths|age,Male,2019|0-64,1,2|65+,3,4", "only some of the columns"),
-        ("age,measure,metric,val|0+,Population,Number,9|0+,Deaths,Rate,2", "no rows with numbers"),
+        ("age,measure,metric,val|0+,Population,Number,9|0+,Deaths,Rate,2", "no deaths with them"),
         ("age,deaths|0-64,1,200|65+,2", "row 2 has 3 cells"),
-        ("age,deaths,Number of deaths|0-64,1,1|65+,2,2", "repeats what another"),
+        ("age,deaths,Number of deaths|0-64,1,1|65+,2,2", "nothing tells the columns"),
     ],
 )
 def test_bad_tables_are_refused(read_text, text, problem):

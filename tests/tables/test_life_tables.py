@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.tables.select import LIFE_COLUMNS
+from premature_hier.tables.select import LIFE_COLUMNS, select
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -32,6 +32,15 @@ def only(frame, *names):
 
 def at(frame, age=40):
     return (frame["population"] == "B") & (frame["age"] == age)
+
+
+def assert_left_out(source, message, **asked):
+    """The bad table is left out with a warning, and refused when it is asked for."""
+    with pytest.warns(ph.DataWarning, match=f"Left out the table.*{message}"):
+        tables = ph.read_life_tables(source)
+    with pytest.raises(ph.InputError, match=message):
+        select(tables, **asked or {"populations": "B"})
+    return tables
 
 
 @pytest.mark.parametrize("name", ["mx", "qx", "lx", "dx", "ex"])
@@ -73,8 +82,11 @@ def test_a_tidy_frame_cut_short_is_closed_again(tidy):
 def test_an_edited_table_is_refused_with_population_and_age(tidy, write, form, edit, message):
     source = edit(tidy if form == "tidy" else only(tidy, "dx"))
     source = write(source.to_csv(index=False)) if form == "file" else source
-    with pytest.raises(ph.InputError, match=f"B, male, 2010.*{message}"):
-        ph.read_life_tables(source)
+    if form == "tidy":
+        with pytest.raises(ph.InputError, match=f"B, male, 2010.*{message}"):
+            ph.read_life_tables(source)
+    else:
+        assert set(assert_left_out(source, f"B, male, 2010.*{message}")["population"]) == {"A"}
 
 
 def test_an_edit_to_one_column_of_a_tidy_frame_is_pointed_out(tidy):
@@ -87,8 +99,7 @@ def test_an_edit_to_one_column_of_a_tidy_frame_is_pointed_out(tidy):
 def test_columns_that_disagree_name_the_row_and_the_way_out(given, write, name):
     given.loc[at(given), name] *= 1.5
     path = write(given.to_csv(index=False))
-    with pytest.raises(ph.InputError, match=rf"table.csv, row 3[23] .*'{name}': 'ignore'"):
-        ph.read_life_tables(path)
+    assert_left_out(path, rf"table.csv, row 3[23] .*'{name}': 'ignore'")
     tables = ph.read_life_tables(path, columns={name: "ignore"})
     np.testing.assert_allclose(tables["lx"], given["lx"])
 
@@ -110,8 +121,21 @@ def test_units(given, name, unit):
 
 def test_one_probability_above_one_is_an_error_not_a_unit(given):
     given.loc[at(given), "qx"] = 1.5
-    with pytest.raises(ph.InputError, match=r"age 40: qx is 1.5"):
-        ph.read_life_tables(only(given, "qx"))
+    assert_left_out(only(given, "qx"), "age 40: qx is 1.5")
+
+
+@pytest.mark.parametrize("name", ["qx", "dx", "ex"])
+def test_one_value_slightly_off_is_no_reason_to_refuse(given, name):
+    given.loc[at(given), name] *= 1.1
+    with pytest.warns(ph.DataWarning, match=f"age 40: {name} is .*only slip"):
+        np.testing.assert_allclose(ph.read_life_tables(given)["lx"], given["lx"])
+
+
+def test_a_guessed_unit_never_gives_an_impossible_life(given):
+    rates = only(given, "mx").assign(mx=given["mx"] * 1000 / 3)
+    rates.loc[rates["age"] >= 90, "mx"] /= 100
+    with pytest.raises(ph.InputError, match="per 1,000, which gives a life expectancy of 263"):
+        ph.read_life_tables(rates)
 
 
 @pytest.mark.parametrize("radix", [1, 1000, 43_900])
@@ -225,12 +249,10 @@ def test_long_files_are_held_to_the_same_rules(textbook, write):
     lines = pd.concat(table.assign(year=year) for year in range(2000, 2005)).to_csv(index=False)
     lines = lines.splitlines()
     assert len(ph.read_life_tables(write([*lines, "Source: made up"]))) == 505
-    for row, message in {
-        "96,oops,5,2003": "'oops' is not a number",
-        "96,0,5,2003,7": "5 cells",
-    }.items():
-        with pytest.raises(ph.InputError, match=f"row 401.*{message}"):
-            ph.read_life_tables(write([*lines[:400], row, *lines[401:]]))
+    bad = write([*lines[:400], "96,oops,5,2003", *lines[401:]])
+    assert len(assert_left_out(bad, "row 401.*'oops' is not a number", year=2003)) == 404
+    with pytest.raises(ph.InputError, match=r"row 401.*5 cells"):
+        ph.read_life_tables(write([*lines[:400], "96,0,5,2003,7", *lines[401:]]))
     with pytest.raises(ph.InputError, match="cut short"):
         ph.read_life_tables(write("\n".join(lines[:480])[:-30]))
 

@@ -9,8 +9,11 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from premature_hier.errors import InputError
 from premature_hier.names import fold
+from premature_hier.tables.stack import Floats
 
 OLDEST = 150
 
@@ -44,12 +47,21 @@ _FORMS = {
 }
 _TOTAL = re.compile(
     r"(all|todas las|todas as|tous|tous les|tutte le|alle) ?(ages?|edades|idades|eta|alter\w*)?"
-    r"|total[e]?( all ages)?|tot|_t|insgesamt|zusammen|ensemble|age[- ]standardi[sz]ed"
+    r"|total[e]?( \(?all ages\)?)?|tot|_t|insgesamt|zusammen|ensemble|age[- ]standardi[sz]ed"
 )
 _UNSTATED = re.compile(
     r"(age )?(not stated|unknown|unspecified|not specified|unk|ns)|no consta|no especificad[ao]"
-    r"|desconocid[ao]|(idade )?ignorad[ao]|inconnu|non indicat[ao]|unbekannt"
+    r"|desconocid[ao]|(idade )?ignorad[ao]|ign|inconnue?|non indicat[ao]|unbekannt|ohne angabe"
+    r"|sin especificar|indeterminad[ao]|undetermined|999"
 )
+_NEONATAL = {
+    "early neonatal": "0-6 days",
+    "late neonatal": "7-27 days",
+    "neonatal": "0-27 days",
+    "post neonatal": "28-364 days",
+    "on 1st year": "<1",
+}
+_ORDINAL = re.compile(r"^\d{1,2}([_:)] ?|\. )(?=.)")  # that keeps labels in order: "14_65 a 69"
 _MONTHS = [
     *("jan|ene|gen", "feb|fev", "mar|mrz", "apr|abr|avr", "may|mai|mag", "jun|juin|giu"),
     *("jul|juil|lug", "aug|ago|aou", "sep|set", "oct|okt|out|ott", "nov", "dec|dez|dic"),
@@ -72,14 +84,15 @@ class Age(NamedTuple):
     from_date: bool = False
 
 
+@lru_cache(maxsize=8192)
 def is_total(label: object) -> bool:
     """Tell whether a label stands for all ages together."""
-    return bool(_TOTAL.fullmatch(fold(label)))
+    return bool(_TOTAL.fullmatch(fold(label).strip("[]")))
 
 
 def is_unstated(label: object) -> bool:
     """Tell whether a label stands for people of unknown age."""
-    return bool(_UNSTATED.fullmatch(fold(label)))
+    return bool(_UNSTATED.fullmatch(_ORDINAL.sub("", fold(label))))
 
 
 @lru_cache(maxsize=8192)
@@ -92,8 +105,25 @@ def parse_age(label: str | float) -> Age | None:
     text = re.sub(r"[‐-―−]", "-", fold(re.sub("[¹²³⁰-⁹]", "", html.unescape(label)))).lstrip("'")
     if re.fullmatch(r"\d([.,]\d+)?e[-+]?\d{1,2}", text):
         return parse_age(float(text.replace(",", ".")))
-    age = _from_words(text) or _from_date(text)
+    text = _NEONATAL.get(text) or re.sub(r"^\[([^,]*)\]$|^t(?=\d+-\d+$)", r"\1", text)
+    numbered = _from_words(_ORDINAL.sub("", text)) if _ORDINAL.match(text) else None
+    ranged = numbered and numbered.upper > numbered.lower
+    age = numbered if ranged else _from_words(text) or _from_date(text)
     return age if age and age.lower <= OLDEST and not age.upper < age.lower else None
+
+
+def read_age(label: str | float) -> Age | None:
+    """Parse a cell of a column of ages, in which a spreadsheet may have stored a date's number."""
+    serial = re.fullmatch(r"(\d{5})(\.0)?", str(label))
+    return parse_age((serial and _date_from_serial(int(serial[1]))) or label)
+
+
+def parse_ages(labels: Iterable[str | float]) -> list[Age | None]:
+    """Parse the labels of one column. Beside "1-4", "0-1" is the first year of life alone."""
+    ages = [read_age(label) for label in labels]
+    if any(age and age.lower == 1 and age.upper == 4 for age in ages):
+        return [Age(0.0, 1.0) if age == Age(0.0, 1.0, 1.0) else age for age in ages]
+    return ages
 
 
 def age_groups(labels: Iterable[str | float], where: str) -> dict[str | float, tuple[float, float]]:
@@ -102,9 +132,8 @@ def age_groups(labels: Iterable[str | float], where: str) -> dict[str | float, t
     Whether "5-9" ends at 9 or at 10 is decided from the sequence. A bare age reaches to the next
     one, and the last has the width of the one before. Gaps and overlaps are left as they are.
     """
-    ages = {}
-    for label in dict.fromkeys(labels):
-        age = parse_age(label)
+    ages, distinct = {}, list(dict.fromkeys(labels))
+    for label, age in zip(distinct, parse_ages(distinct), strict=True):
         if age is None:
             raise InputError(f"{where}: {label!r} is not an age. Write it as 5, 5-9 or 85+.")
         ages[label] = age
@@ -126,12 +155,19 @@ def age_groups(labels: Iterable[str | float], where: str) -> dict[str | float, t
     return groups
 
 
+def snapped(ages: Floats) -> Floats:
+    """Make 28 days a month and 24 months two years, so that groups in different units meet."""
+    with np.errstate(invalid="ignore"):
+        nearest = np.where(ages < 0.5, 1 / 12, np.round(ages))
+        return np.where(np.abs(ages - nearest) < 0.007, nearest, ages)
+
+
 def _from_words(text: str) -> Age | None:
     text = re.sub(r"(?<=.)( ?(\*+|†|\(\w\)|\[[\w ]+\])| \d\)|[ .]{2,}|\.)$", "", text)
     text = re.sub(r"^(y_?|age_?|years)(?=\d|lt|ge|le)", "", text)
     text = re.sub(r"\b(und|oder|u\.) alter\b", "+", text)
     text = re.sub(r"(?<=\d)_(?=plus$)", "", text)
-    text = re.sub(r"\by mas\b", "+", text)
+    text = re.sub(fold(r"\by mas\b|이상|以上"), "+", re.sub(fold("[세歳岁]"), "", text))
     unit = 1.0
     for words, length in _SHORT_UNITS.items():
         text, found = re.subn(rf"(?<![a-z])({words})\b", " ", text)
@@ -177,8 +213,8 @@ def _from_date(text: str) -> Age | None:
     return Age(float(lower), float(upper), 1.0, from_date=True)
 
 
-def date_from_serial(number: float) -> str | None:
+def _date_from_serial(number: int) -> str | None:
     """Return the date that a spreadsheet stores as this number, if it is a recent one."""
-    if 36_526 <= number <= 73_050 and number == int(number):  # 2000 to 2099
+    if 36_526 <= number <= 73_050:  # 2000 to 2099
         return (dt.date(1899, 12, 30) + dt.timedelta(days=number)).isoformat()
     return None

@@ -2,33 +2,39 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import lru_cache
 
-from premature_hier.errors import InputError
-from premature_hier.names import fold, listing
+from premature_hier import sexes
+from premature_hier.names import fold
 from premature_hier.tables.labels import vocabulary
+from premature_hier.tables.labels.ages import is_total, is_unstated, parse_age
 from premature_hier.tables.select import LIFE_COLUMNS
 
-MEASURES = [*LIFE_COLUMNS, "deaths", "exposure"]
-_ROLES = ["age", "width", "population", "sex", "year", "period", "measure", "value", "stratum"]
+COUNTS = ["deaths", "exposure"]
+MEASURES = [*LIFE_COLUMNS, *COUNTS]
+BOUNDS = ["lower", "upper"]
 
 
 def whole_words(patterns: str | Iterable[str]) -> re.Pattern[str]:
     """Compile entries of the vocabulary."""
     joined = patterns if isinstance(patterns, str) else "|".join(patterns)
-    return re.compile(rf"\b(?:{joined})\b")
+    return re.compile(rf"\b(?:{unicodedata.normalize('NFKD', joined)})\b")
 
 
 _MEASURES = {name: whole_words(words) for name, words in vocabulary.MEASURES.items()}
 _KEYS = {name: whole_words(words) for name, words in vocabulary.KEYS.items()}
-_SEXES = {name: whole_words(words) for name, words in vocabulary.SEXES.items()}
+_SEXES = {name: whole_words(words) for name, words in sexes.WORDS.items()}
 _UNITS = {size: whole_words(words) for size, words in vocabulary.UNITS.items()}
 _MULTIPLES = {size: whole_words(words) for size, words in vocabulary.MULTIPLES.items()}
 _PER = whole_words(r"per|por|pour|pro|je|rates?|tasas?|taxas?|taux|tass[oi]|\d{2,3} 000")
-PEOPLE = whole_words(vocabulary.PEOPLE)
+_PEOPLE = whole_words(vocabulary.PEOPLE)
+_RATES = whole_words(vocabulary.RATES)
+_NOT_OBSERVED = whole_words(vocabulary.NOT_OBSERVED)
 _TOTALS = whole_words(vocabulary.TOTALS)
+_CODES = whole_words(vocabulary.CODES)
+PREFIXED_AGE = re.compile(r"([dmpe])(\d{1,3}p?)", re.IGNORECASE)
 _SYMBOL = re.compile(
     r"(?<![a-z])n?_?([mqaldtesp])(?:_?x(?![a-z])|\s*[(\[]\s*x[^)\]]{0,12}[)\]])", re.IGNORECASE
 )
@@ -43,12 +49,15 @@ class Meaning:
     """What a piece of text says. `role` is set for the heading of a column of labels."""
 
     role: str | None = None
-    measure: str | None = None
+    measure: str | None = None  # also a bound, "rate", "other" (no deaths) or "ignore"
     symbol: bool = False  # the measure was given as qx, not in words
-    unit: int | None = None
+    unit: int | None = None  # a rate is per so many
+    times: int = 1  # a count is in thousands or millions
     sex: str | None = None
     total: bool = False  # "Total": both sexes, if there are sexes beside it
     period: str | None = None
+    age: str | None = None  # the label of the age that it names
+    coding: str | None = None  # of the ages in death records
     named: bool = False  # by the user
 
     @property
@@ -56,8 +65,10 @@ class Meaning:
         return bool(self.measure or self.sex or self.total or self.period)
 
 
+@lru_cache(maxsize=16384)
 def words(text: str) -> str:
     """Return text as the vocabulary spells it: "AgeGrp_Start" becomes "age grp start"."""
+    text = re.sub(r"(?<=[^\W\d])-\s*\n\s*(?=[a-zäöü])", "", text)  # a word broken over two lines
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Za-z]{3})(?=\d{4})", " ", text)
     return " ".join(re.findall(r"[^\W_]+", fold(text.replace("‰", " per 1000 "))))
 
@@ -77,21 +88,70 @@ def meaning(text: str) -> Meaning:
                 measure = name
             rest = pattern.sub("", rest)
             break
+    if measure in (None, *COUNTS, "ignore") and not symbol:
+        measure = _counted(text, plain, measure)
     period = find_period(text)
     rest = re.sub(r"\d+", "", rest).strip()
     sex = find_sex(plain)
     if measure and rest in ("m", "f"):
-        sex = vocabulary.SEX_LETTERS[rest]
+        sex = sexes.LETTERS[rest]
     unit = next((size for size, pattern in _UNITS.items() if pattern.search(plain)), None)
+    role = _role(text, plain)
     return Meaning(
-        role=_role(text, plain),
+        role=role,
         measure=measure,
         symbol=symbol,
         unit=unit or (100 if "%" in text else None),
-        sex=sex,
+        times=multiple(text),
+        sex=None if role == "sex" else sex,
         total=bool(_TOTALS.fullmatch(rest)),
         period=period,
+        age=_age_in(text),
     )
+
+
+def _counted(text: str, plain: str, measure: str | None) -> str | None:
+    """Tell deaths and people from their bounds, their rates, and deaths that did not happen."""
+    if bound := re.fullmatch(vocabulary.BOUND, plain):
+        return "lower" if bound["lower"] else "upper"
+    if measure == "ignore":
+        return measure
+    if is_rate(text):
+        return "rate"
+    if _NOT_OBSERVED.search(plain):
+        return "other"
+    return measure or ("exposure" if _PEOPLE.search(plain) and not is_code(text) else None)
+
+
+def _age_in(text: str) -> str | None:
+    """Return the age in a heading such as "5-9", "d85p" or "Male deaths 0-4"."""
+    if prefixed := PREFIXED_AGE.fullmatch(text):
+        return prefixed[2]
+    if is_total(text) or is_unstated(text) or parse_age(text):
+        return text
+    rest = re.sub(r"(?<=[^\W\d])_|_(?=[^\W\d])", " ", fold(text))
+    for pattern in (_MEASURES["deaths"], _MEASURES["exposure"], _PEOPLE, *_SEXES.values()):
+        rest = pattern.sub("", rest)
+    age = parse_age(rest := rest.strip(" ,:()"))
+    return rest if age and age.upper > age.lower and not age.from_date else None
+
+
+def is_rate(text: str) -> bool:
+    """Tell whether the text speaks of a rate or a percentage."""
+    scaled = re.search(r"(/|\bx) ?10*[ ,.]?000", text)
+    if scaled and scaled[1] == "x" and re.fullmatch(r"\W*", text[scaled.end() :]):
+        return False  # "Population (x 1,000)"
+    return bool(scaled or re.search("[%‰]", text) or _RATES.search(words(text)))
+
+
+def is_code(heading: str) -> bool:
+    """Tell whether a heading is that of codes, and not of names."""
+    return bool(_CODES.search(words(heading)))
+
+
+def is_count(text: str) -> bool:
+    """Tell whether the text only says that something is counted: "Number"."""
+    return bool(re.fullmatch(vocabulary.COUNTS, words(text)))
 
 
 def multiple(text: str) -> int:
@@ -101,18 +161,9 @@ def multiple(text: str) -> int:
     return 1 if _PER.search(plain) or re.search(r"/ ?1", text) else next(found, 1)
 
 
-def heads_people(text: str) -> bool:
-    """Tell whether numbers under this heading may count people."""
-    plain = words(text)
-    if plain in ("population", "pop"):
-        return True
-    people = PEOPLE.search(plain) or "pop" in plain.split()
-    return bool(people) and multiple(text) > 1 and not _MEASURES["deaths"].search(plain)
-
-
 def find_sex(plain: str) -> str | None:
     """Return the one sex that these words name."""
-    if _SEXES["both"].search(plain) and len(plain.split()) <= 4:
+    if _SEXES["both"].search(plain) and len(plain.split()) <= 5:
         return "both"
     found = [name for name, pattern in _SEXES.items() if pattern.search(plain)]
     return found[0] if len(found) == 1 else None
@@ -137,7 +188,8 @@ def middle_year(period: str) -> int | None:
     """Return a period's middle year, rounded down."""
     if re.fullmatch(r"\d{1,4}(\.\d+)?", period):
         return int(float(period))
-    years = [int(year) for year in (find_period(period) or "").split("-") if year]
+    listed = period if re.fullmatch(r"\d{4}(, \d{4})+", period) else find_period(period)
+    years = [int(year) for year in re.findall(r"\d+", listed or "")]
     return sum(years) // len(years) if years else None
 
 
@@ -154,68 +206,10 @@ def _symbol(text: str) -> str | None:
 
 
 def _role(text: str, plain: str) -> str | None:
-    # "SEX: Sex" is a code and its name; "Age (years)" has a remark.
-    forms = [plain, words(re.split(r"[:(\[\n]", text)[0]), words(text.lower())]
-    for form in forms:
-        for role in (
-            "value",
-            "width",
-            "age",
-            "sex",
-            "year",
-            "until",
-            "measure",
-            "population",
-            *_KEYS,
-        ):
-            if _KEYS[role].fullmatch(form):
-                return "year" if role == "from" else role
-    return None
-
-
-class Glossary:
-    """The vocabulary, overruled by the user's `columns`."""
-
-    def __init__(self, columns: Mapping[str, str] | None = None) -> None:
-        if not isinstance(columns, Mapping | None):
-            raise InputError("columns must be a dictionary, such as {'Alter': 'age'}.")
-        self._given = {str(name).strip(): _told(name, m) for name, m in (columns or {}).items()}
-        self._unused = set(self._given)
-
-    def __call__(self, text: str) -> Meaning:
-        return self.told(text) or meaning(text)
-
-    def told(self, text: str) -> Meaning | None:
-        """Return what the user said of this heading, or of a column's number such as "#2"."""
-        if not self._given:
-            return None
-        name = text if text in self._given else None
-        if name is None and text not in LIFE_COLUMNS:
-            name = next((name for name in self._given if fold(name) == fold(text)), None)
-        if name is None:
-            return None
-        self._unused.discard(name)
-        given, own = self._given[name], meaning(text)
-        if given.measure is None:
-            return given
-        return replace(given, sex=given.sex or own.sex, total=own.total, period=own.period)
-
-    def unused(self) -> list[str]:
-        """Return the user's names that no file had."""
-        return sorted(self._unused)
-
-
-def _told(name: object, said: object) -> Meaning:
-    text = str(said).strip()
-    if fold(text) == "ignore":
-        return Meaning(role="ignore", measure="ignore", named=True)
-    if fold(text) in _ROLES:
-        return Meaning(role=fold(text).replace("period", "year"), named=True)
-    found = meaning(text)
-    if found.measure in MEASURES:
-        unit = 1 if re.search(r"\bper 1$", text) else found.unit
-        return replace(found, role=None, symbol=True, unit=unit, named=True)
-    raise InputError(
-        f"columns (--column) calls {name!r} {said!r}. The choices are "
-        f"{listing([*MEASURES, *_ROLES, 'ignore'], 30)}; a rate may add its unit: 'qx per 1000'."
-    )
+    # "SEX: Sex" is a code and its name; "Age (years)" has a remark, and "Sex 1=M 2=F" a key.
+    forms = [plain, words(re.split(r"[:(\[\n]| \d ?[-=]", text)[0]), words(text.lower())]
+    if " / " in text:  # in two languages
+        forms += map(words, text.split(" / "))
+    found = (role for form in forms for role, known in _KEYS.items() if known.fullmatch(form))
+    role = next(found, None)
+    return "year" if role == "from" else role

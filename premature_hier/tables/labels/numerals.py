@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from premature_hier.tables.labels.vocabulary import MISSING
+from premature_hier.tables.labels.vocabulary import MISSING, WITHHELD
 
 _SPACES = "[ \xa0\u202f\u2009'’]"
 _DIGITS = r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d{1,3})?"
@@ -15,6 +15,7 @@ _NUMBER = re.compile(rf"({_DIGITS}) ?([%‰])?{_FLAG}?", re.ASCII)
 _GROUPED = re.compile(rf"(?<=\d){_SPACES}(?=\d{{3}}(?!\d))")
 _LONG_FRACTION = re.compile(rf"[-+]?\d+[.,](?:\d{{3}}{_SPACES})+\d{{1,3}}")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_WITHHELD = re.compile(WITHHELD, re.IGNORECASE)
 _VALID = {
     mark: re.compile(
         rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+|[1-9]\d?(?:[{other}]\d\d)+[{other}]\d{{3}})"
@@ -27,6 +28,11 @@ _VALID = {
 def is_missing(cell: str | float) -> bool:
     """Tell whether a cell is blank or a mark for "not available"."""
     return isinstance(cell, str) and (cell.lower() in MISSING or cell.startswith(": "))
+
+
+def is_withheld(cell: str | float) -> bool:
+    """Tell whether a cell stands for a count that is kept secret, such as "<5"."""
+    return isinstance(cell, str) and bool(_WITHHELD.fullmatch(cell))
 
 
 def is_number(cell: str | float) -> bool:
@@ -59,13 +65,26 @@ def doubtful_mark(cells: Iterable[str | float]) -> str | None:
     return None
 
 
-def implied_mark(cells: list[str | float]) -> str | None:
-    """Return the decimal mark that a column implies: a comma, where "1.020" stands beside "998"."""
+def decimal_mark(cells: list[str | float], others: set[str], *, counts: bool) -> str | None:
+    """Return a column's decimal mark, or None if only convention can settle its "1,234".
+
+    `others` are the marks that the table's other columns have settled.
+    """
+    if proofs := decimal_marks(cells):
+        return max(proofs, key=lambda mark: sum(mark in str(cell) for cell in cells))
     mark = doubtful_mark(cells)
-    if mark is None or decimal_marks(cells):
-        return None
-    hundreds = any(isinstance(cell, str) and re.fullmatch(r"[1-9]\d\d", cell) for cell in cells)
-    return {".": ",", ",": "."}[mark] if hundreds else None
+    if mark is None:
+        return "."
+    whole = [
+        int(cell) for cell in cells if isinstance(cell, str) and re.fullmatch(r"\d{1,15}", cell)
+    ]
+    whole = [number for number in whole if number]
+    if any(number >= 10_000 for number in whole):  # some leave four digits ungrouped
+        return mark
+    # Numbers with three decimals would have them in every row.
+    if len(whole) > 2 or any(counts or number >= 100 for number in whole):
+        return "," if mark == "." else "."
+    return next(iter(others)) if len(others) == 1 else None
 
 
 def to_number(cell: str | float, mark: str) -> float | None:

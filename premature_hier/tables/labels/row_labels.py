@@ -1,229 +1,245 @@
-"""The labels of each table: from columns, from the text around a block, and from the user."""
+"""The labels in a column of a block: populations, sexes, periods, causes and stratifiers."""
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from premature_hier.errors import InputError, warn
-from premature_hier.names import fold, listing
-from premature_hier.sexes import parse_sex
-from premature_hier.tables.block import Block, Column
+from premature_hier import sexes
+from premature_hier.errors import InputError
+from premature_hier.names import fold
+from premature_hier.tables import omissions
+from premature_hier.tables.deaths.series import ALL_CAUSES, OTHER_CAUSES
 from premature_hier.tables.labels import vocabulary
-from premature_hier.tables.labels.headings import MEASURES, find_period, meaning, middle_year, words
+from premature_hier.tables.labels.ages import is_total, is_unstated
+from premature_hier.tables.labels.headings import (
+    find_period,
+    meaning,
+    middle_year,
+    whole_words,
+    words,
+)
 from premature_hier.tables.labels.numerals import is_missing
-from premature_hier.tables.labels.titles import Found, sex_in_file_name
-from premature_hier.tables.roles import Roles, sex_of_letter
-from premature_hier.tables.sources.containers import Cell, cell, cell_text
-from premature_hier.tables.stack import Rows
+from premature_hier.tables.layout.blocks import Layout, layout_advice
+from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.sources.cells import Cell, Column, cell_text
+from premature_hier.tables.stack import Flags, Rows
 
-Labels = dict[str, Any]
-KEYS = ["population", "sex", "year", "period"]
-_RESERVED = {*KEYS, *MEASURES, "age", "width", "lower", "upper"}
+ALL_YEARS = "Total"
+PROVISIONAL = "provisional data"
 
-
-def checked_labels(labels: Mapping[str, object] | None) -> dict[str, str]:
-    """Return the user's labels as text, with `year` as `period`."""
-    if not isinstance(labels, Mapping | None):
-        raise InputError("labels must be a dictionary, such as {'sex': 'male'}.")
-    checked = {}
-    for name, value in (labels or {}).items():
-        text = cell_text(cell(value))
-        role = meaning(str(name)).role
-        key = role if role in ("sex", "year", "measure") else str(name)
-        key = "population" if fold(name) in ("population", "country") else key
-        if not text or isinstance(value, list | tuple | set | dict):
-            raise InputError(f"The label {name!r} needs one value, not {value!r}.")
-        if key == "sex":
-            text = meaning(text).sex or parse_sex(text)
-        elif key == "year":
-            if middle_year(text) is None:
-                raise InputError(f"The label {name!r} is written 2019 or 2017-2019, not {text!r}.")
-            key, text = "period", find_period(text) or text
-        elif key == "measure" and meaning(text).measure not in MEASURES:
-            raise InputError(f"The label 'measure' is one of {listing(MEASURES)}, not {text!r}.")
-        elif key in _RESERVED - set(KEYS):
-            raise InputError(
-                f"{name!r} is a column, not a label. Name it with columns= (--column)."
-            )
-        checked[key] = text
-    return checked
+_TYPOGRAPHY = str.maketrans("’‘–—", "''--")
+_PROVISIONAL = whole_words(vocabulary.PROVISIONAL)
+_PART_YEAR = whole_words(vocabulary.PART_YEAR)
+_WITHIN_YEAR = re.compile(
+    r"(?i)\b\d{4}[- ]?([QWMS]\d\d?)\b|\b(Q[1-4]|[A-Z][a-z]{2,8}\.?),? \d{4}\b"
+)
+_MONTH = re.compile(r"(?i)[qwms]\d|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec")
 
 
-def combine_codes(codes: list[Rows]) -> Rows:
+@dataclass(frozen=True)
+class Coded:
+    """A label for each row: its place in `names`, where None is no label."""
+
+    codes: Rows
+    names: list[Any]
+
+    @classmethod
+    def constant(cls, name: Any, rows: int) -> "Coded":
+        return cls(np.zeros(rows, dtype=np.int32), [name])
+
+    @classmethod
+    def stacked(cls, parts: list["Coded"]) -> "Coded":
+        if len(parts) == 1:
+            return parts[0]
+        seen: dict[Any, int] = {}
+        places = [[seen.setdefault(name, len(seen)) for name in part.names] for part in parts]
+        codes = [np.array(own, np.int32)[p.codes] for own, p in zip(places, parts, strict=True)]
+        return cls(np.concatenate(codes), list(seen))
+
+    def at(self, row: int) -> Any:
+        return self.names[self.codes[row]]
+
+    def take(self, rows: Rows | Flags | slice) -> "Coded":
+        return Coded(self.codes[rows], self.names)
+
+    def map(self, change: Callable[[Any], Any]) -> "Coded":
+        """Change each name. Those that become the same get one code."""
+        seen: dict[Any, int] = {}
+        places = [seen.setdefault(change(name), len(seen)) for name in self.names]
+        same = len(seen) == len(places)
+        return Coded(self.codes if same else np.array(places, np.int32)[self.codes], list(seen))
+
+    def where(self, test: Callable[[Any], object]) -> Flags:
+        return np.array([bool(test(name)) for name in self.names], dtype=bool)[self.codes]
+
+    def present(self) -> list[Any]:
+        counts = np.bincount(self.codes, minlength=len(self.names))
+        return [name for name, count in zip(self.names, counts.tolist(), strict=True) if count]
+
+    def categorical(self) -> pd.Categorical:
+        places = np.cumsum([name is not None for name in self.names], dtype=np.int32) - 1
+        places[[name is None for name in self.names]] = -1
+        names = [name for name in self.names if name is not None]
+        categories = pd.Index(names, dtype=None if names else object)
+        return pd.Categorical.from_codes(places[self.codes], categories, validate=False)
+
+    def pair(self, other: "Coded", join: Callable[[Any, Any], Any]) -> "Coded":
+        """Join two labels, row by row."""
+        codes = combine([self.codes, other.codes])
+        pairs = [(self.at(row), other.at(row)) for row in first_rows(codes).tolist()]
+        return Coded(codes, pairs).map(lambda both: join(*both))
+
+
+def combine(codes: Iterable[Rows]) -> Rows:
     """Number the distinct combinations, in the order in which they first appear."""
-    combined = codes[0]
-    for more in codes[1:]:
-        if more.any():
-            combined = pd.factorize(combined * (int(more.max()) + 1) + more)[0]
-    return combined
+    combined, size = np.zeros(1, dtype=np.int64), 1
+    for more in codes:
+        kinds = int(more.max(initial=0)) + 1
+        if size * kinds > 2**62:
+            combined, size = pd.factorize(combined)[0], len(combined)
+        combined, size = combined * kinds + more, size * kinds
+    return pd.factorize(combined)[0]
+
+
+def first_rows(codes: Rows) -> Rows:
+    """Return where each code first appears, if they are numbered in that order."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 
 
 def filled_down(column: Column) -> Rows:
     """Return the column's codes. A label written once, for the rows below it, is repeated."""
-    codes = column.codes
-    blank = np.isin(codes, [code for code, value in enumerate(column.distinct) if value == ""])
+    if "" not in column.distinct:
+        return column.codes
+    blank = column.codes == column.distinct.index("")
     if blank[0] or blank.mean() < 0.5 or (~blank[1:] & ~blank[:-1]).any():
-        return codes
-    return codes[np.maximum.accumulate(np.where(blank, 0, np.arange(len(codes))))]
+        return column.codes
+    return column.codes[np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))]
 
 
-def row_labels(block: Block, roles: Roles, slot: Rows, kind: Rows) -> tuple[Rows, list[Labels]]:
-    """Return each row's table, and each table's labels. `slot` codes age, `kind` the measure."""
-    found = {key: _read(block, roles.labels[key], key) for key in KEYS if key in roles.labels}
-    if "until" in roles.labels:
-        found["until"] = _read(block, roles.labels["until"], "year")
-    table = combine_codes([np.zeros(len(slot), dtype=np.intp), *(c for c, _ in found.values())])
-
-    def keep(position: int) -> None:
-        nonlocal table
-        name = block.heading(position)
-        while name in _RESERVED or name in found:
-            name += "_"
-        found[name] = _read(block, position, name)
-        table = combine_codes([table, found[name][0]])
-
-    def count(*codes: Rows) -> int:
-        return int(combine_codes(list(codes)).max()) + 1
-
-    for position in roles.strata:
-        keep(position)
-    texts_first = sorted(roles.further, key=lambda position: block.columns[position].numeric)
-    doubtful = [*texts_first, *roles.spare]
-    cells = count(table, slot, kind) if doubtful else 0
-    kept = set()
-    for position in doubtful:
-        if cells == len(slot):
-            break
-        codes = filled_down(block.columns[position])
-        # A stratifier parts rows that would be duplicates, and leaves whole tables on each side.
-        finer = count(table, codes, slot, kind)
-        ages_each = count(table, codes, slot) / count(table, codes)
-        if finer > cells and ages_each >= max(2, count(table, slot) / count(table) / 4):
-            keep(position)
-            kept.add(position)
-            cells = finer
-    for position in (position for position in roles.further if position not in kept):
-        column = block.columns[position]
-        constant = count(table, filled_down(column)) == count(table) < len(slot)
-        # One word all the way down a publisher's file is a remark; in a tidy frame it is meant.
-        meant = len(column.distinct) > 1 or block.sheet.frame is not None or "period" in found
-        if constant and meant and not block.heading(position).startswith("#"):
-            keep(position)
-        elif column.numeric or not block.heading(position).startswith("#"):
-            roles.unread.append(position)
-    first = np.flatnonzero(np.diff(np.maximum.accumulate(table), prepend=-1))
-    columns = {key: [texts[code] for code in codes[first]] for key, (codes, texts) in found.items()}
-    labels = [{key: columns[key][index] for key in columns} for index in range(len(first))]
-    for own in labels if "until" in found else []:
-        own["year"] = find_period(f"{own.get('year')}-{own.pop('until')}")
-    if "year" in found and "period" not in found:
-        labels = [{"period" if k == "year" else k: v for k, v in own.items()} for own in labels]
-    return table, labels
-
-
-def _read(block: Block, position: int, key: str) -> tuple[Rows, list[Any]]:
-    """Return a column of labels as codes, and the label that each code stands for."""
-    column = block.columns[position]
-    texts: list[Any] = [_text(value, key) for value in column.distinct]
-    if key == "sex":
-        texts = _sexes(block, position, texts)
-    elif key == "year":
-        texts = [text and re.sub(r"^([12])[.,\s](\d{3})$", r"\1\2", text) for text in texts]
-        texts = [text and (find_period(text) or text) for text in texts]
-    elif key not in KEYS and column.floats is not None and block.sheet.frame is not None:
-        texts = [v if v == "" or v % 1 else int(v) for v in column.distinct]  # type: ignore[operator]
-        texts = [None if text == "" else text for text in texts]
-    if key not in ("sex", "year", "period") and block.sheet.frame is None:
-        texts = _one_spelling(texts, np.bincount(column.codes))
-    distinct = {text: code for code, text in enumerate(dict.fromkeys(texts))}
-    codes = column.codes if block.sheet.frame is not None else filled_down(column)
-    return np.array([distinct[text] for text in texts])[codes], list(distinct)
-
-
-def _one_spelling(texts: list[Any], counts: Rows) -> list[Any]:
-    """Respell slips too few for a table, such as one SWEDEN among a hundred Sweden."""
-    usual: dict[str, int] = {}
-    respelled = list(texts)
-    for code in np.argsort(-counts, kind="stable"):
-        if texts[code] is not None:
-            commonest = usual.setdefault(fold(texts[code]).rstrip("."), code)
-            respelled[code] = texts[commonest if counts[code] < 5 else code]
-    return respelled
-
-
-def _text(value: Cell, key: str) -> str | None:
-    if value == "" or (key in ("sex", "year", "period") and is_missing(value)):
-        return None
+def plain_label(value: Cell) -> str:
     # Our own CSV files guard text that looks like a formula with an apostrophe.
-    return re.sub(r"^'(?=[-=+@])", "", unicodedata.normalize("NFC", cell_text(value)))
+    return unicodedata.normalize("NFC", re.sub(r"^'(?=[-=+@])", "", cell_text(value)))
 
 
-def _sexes(block: Block, position: int, texts: list[str | None]) -> list[str | None]:
-    plain = {text: words(re.split(r":", text)[0]).removeprefix("sex ") for text in texts if text}
-    letters = set(plain.values())
-    if letters <= set(vocabulary.SEX_NUMBERS) and letters != {"0", "1"} and letters != {"0"}:
-        warn(f"{block.sheet.where}: sex is a number. Read 1 as male, 2 as female, others as both.")
-        return [text and vocabulary.SEX_NUMBERS[plain[text]] for text in texts]
-    sexes: list[str | None] = []
-    for text, value in zip(texts, block.columns[position].distinct, strict=True):
-        said = meaning(text or "")
-        sex = said.sex or ("both" if said.total else text and sex_of_letter(plain[text], letters))
-        if text and not sex:
-            raise InputError(
-                f"{block.place(block.columns[position].first_row(value), position)}: cannot tell "
-                f"which sex {text!r} is. Write male, female or both."
+def cell_labels(layout: Layout, position: int) -> Coded:
+    """Return a column's texts, or what the layout says that they stand for."""
+    column, use = layout.block.columns[position], layout.uses[position]
+    sparse = layout.block.sheet.in_memory or layout.records or use.holds in ("icd", "omissions")
+    sparse |= (
+        "" in use.values
+        or "*" in use.values
+        or (use.holds == "cause" and len(layout.holding("cause")) > 1)
+    )
+    texts = Coded(column.codes if sparse else filled_down(column), column.distinct).map(plain_label)
+    if use.holds in ("sex", "year", "age", "cause"):
+        texts = texts.map(
+            lambda text: (
+                re.sub(r"^(\d+)\.0$", r"\1", text) if use.holds != "cause" or use.values else text
             )
-        sexes.append(sex or None)
-    return sexes
+        )
+    return (
+        texts.map(lambda text: use.values.get(text, use.values.get("*", text)))
+        if use.values
+        else texts
+    )
 
 
-def with_context(
-    block: Block,
-    tables: list[Labels],
-    context: dict[str, Found],
-    given: Mapping[str, str],
-    notes: list[str],
-) -> list[Labels]:
-    """Complete each table's own labels with the user's, and then with the title's."""
-    where = block.sheet.where
-    supplied: Labels = dict.fromkeys(KEYS)
-    for key in dict.fromkeys([*context, *given]):
-        if key == "measure":
-            continue
-        own = {labels.get(key) for labels in tables}
-        text, source = context.get(key, (None, ""))
-        if key in given:
-            others = own - {None, given[key]}
-            if others:
-                theirs = listing(sorted(map(str, others)), 3)
-                warn(f"{where} gives its own {key} ({theirs}), which was kept.")
-            elif key != "population" and None in own and text not in (None, given[key]):
-                warn(f"{where}: {source} gives the {key} {text}; the label {given[key]} was used.")
-            supplied[key] = given[key]
-        elif not any(key in labels for labels in tables):
-            supplied[key] = text
-            if block.sheet.frame is None:
-                label = "the period" if key == "period" else f"{key} {text!r}"
-                notes.append(f"{where}: took {label} from {source}.")
-            named = sex_in_file_name(block) if key == "sex" else None
-            if named not in (None, text) and block.sheet.name is None and not block.sections:
-                raise InputError(
-                    f"{where}: the title says {text}, and the file's name says {named}. "
-                    "Settle it with labels={'sex': ...} (--label)."
-                )
-    completed = []
-    for own_labels in tables:
-        labels = supplied | {key: value for key, value in own_labels.items() if value is not None}
-        labels |= {key: None for key in own_labels if key not in labels}
-        labels["period"] = labels["period"] or labels["year"]
-        year = labels["year"] or labels["period"]
-        labels["year"] = middle_year(year) if year else None
-        completed.append(labels)
-    nameless = next((n for n, labels in enumerate(completed) if not labels["population"]), None)
-    if nameless is not None:
-        raise InputError(f"{where}: the population is blank in some rows. Fill it in.")
-    return completed
+def read_labels(layout: Layout, position: int, rows: Rows | slice, ledger: Ledger) -> Coded:
+    """Return the labels of these rows, each in its one spelling."""
+    block, role = layout.block, layout.uses[position].holds
+    texts = cell_labels(layout, position).take(rows)
+    present = set(texts.present())
+    texts = texts.map(lambda text: text if text in present else "")
+    if role in ("population", "cause", "stratum") and not block.sheet.in_memory:
+        texts = _one_spelling(texts, ledger)
+    letters = {_sex_word(text) for text in present} if role == "sex" else set()
+    whole = role == "stratum" and block.sheet.in_memory and not any(block.columns[position].texts)
+
+    def label(text: str) -> object:
+        if not text or (role in ("sex", "year", "period", "until", "icd") and is_missing(text)):
+            return sexes.UNKNOWN if role == "sex" and layout.records else None
+        if role in ("sex", "year", "until"):
+            if found := _sex(text, letters) if role == "sex" else _period(text):
+                return found
+            problem = f"cannot tell which sex {text!r} is. Write male, female or both."
+            if role != "sex":
+                problem = f"{text!r} is not a year. Write it as 2019 or 2017-2019."
+            row = np.arange(len(block.rows))[rows][texts.where(text.__eq__).argmax()]
+            raise InputError(f"{block.place(row, position)}: {problem} {layout_advice()}")
+        if whole:  # the user's own numbers stay numbers
+            return int(float(text)) if float(text).is_integer() else float(text)
+        return cause_name(text) if role == "cause" else text
+
+    return texts.map(label)
+
+
+def _one_spelling(texts: Coded, ledger: Ledger) -> Coded:
+    """Give labels that differ only in case, spacing or typography their commonest spelling."""
+    counts = np.bincount(texts.codes, minlength=len(texts.names))
+    usual: dict[str, str] = {}
+    loosely: dict[str, str] = {}
+    spelt = {}
+    for code in np.argsort(-counts, kind="stable").tolist():
+        text = texts.names[code]
+        key = " ".join(
+            unicodedata.normalize("NFKC", text).casefold().translate(_TYPOGRAPHY).split()
+        )
+        slip = loosely.setdefault(fold(key).rstrip("."), text)  # a lost accent, in a row or two
+        spelt[text] = usual.setdefault(
+            key,
+            slip
+            if counts[code] < 3 < counts[texts.names.index(slip) if slip != text else code]
+            else text,
+        )
+        if spelt[text] != text:
+            ledger.note(f"read {text!r} as {spelt[text]!r}.")
+    return texts.map(spelt.__getitem__)
+
+
+def _sex_word(text: str) -> str:
+    return words(text.partition(":")[0]).removeprefix("sex ")
+
+
+def _sex(text: str, letters: set[str]) -> str | None:
+    plain, said = _sex_word(text), meaning(text)
+    if is_unstated(text) or plain in ("u", "i"):
+        return sexes.UNKNOWN
+    return said.sex or (
+        "both"
+        if said.total or is_total(text)
+        else sexes.of_letter(plain, letters) or sexes.NUMBERS.get(plain)
+    )
+
+
+def _period(text: str) -> str | None:
+    if (meaning(text).total and not find_period(text)) or fold(text) == "all years":
+        return ALL_YEARS
+    text = re.sub(r"^([12])[.,\s](\d{3})$", r"\1\2", text)
+    if re.fullmatch(r"\d{7,8}", text):  # a date, with the year first or last
+        first = re.fullmatch(r"((?:19|20)\d\d)(0[1-9]|1[0-2])[0-3]\d", text)
+        return first[1] if first else find_period(text[-4:])
+    if re.fullmatch(r"\d{4}(, \d{4})+", text):
+        return text
+    return find_period(re.sub(r"^\d\d?[./-]\d\d?[./-](?=\d{4})", "", text)) or (
+        text if middle_year(text) is not None else None
+    )
+
+
+def cause_name(text: str) -> str:
+    """Give the total of all causes, and the residual, their one spelling."""
+    if re.fullmatch(vocabulary.ALL_CAUSES, words(text)):
+        return ALL_CAUSES
+    return OTHER_CAUSES if fold(text) == fold(OTHER_CAUSES) else text
+
+
+def remarks(text: str) -> str:
+    """Return the omissions that a period's label states: "2022 (provisional and partial)"."""
+    within = _WITHIN_YEAR.fullmatch(text)
+    part = _PART_YEAR.search(words(text)) or (within and _MONTH.match(within[1] or within[2]))
+    provisional = _PROVISIONAL.search(words(text)) or re.fullmatch(r"\d{4} ?\(?p\)?", text)
+    return omissions.in_one([omissions.PART_YEAR * bool(part), PROVISIONAL * bool(provisional)])

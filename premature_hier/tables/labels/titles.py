@@ -1,67 +1,130 @@
-"""Population, sex and year from a title, a sheet's name or a file's name."""
+"""Population, sex and period from the text around a block, a sheet's name or a file's name."""
 
 import re
-from collections.abc import Iterator
-from functools import cache
-from importlib.resources import files
+from collections.abc import Iterator, Mapping
 
+from premature_hier import advice
 from premature_hier.names import fold
-from premature_hier.tables.block import Block
+from premature_hier.tables import omissions
+from premature_hier.tables.deaths.series import UNNAMED
 from premature_hier.tables.labels import vocabulary
-from premature_hier.tables.labels.headings import find_period, find_sex, meaning, whole_words, words
+from premature_hier.tables.labels.headings import (
+    MEASURES,
+    find_period,
+    find_sex,
+    meaning,
+    whole_words,
+    words,
+)
+from premature_hier.tables.labels.places import is_place
+from premature_hier.tables.labels.row_labels import remarks
+from premature_hier.tables.layout.blocks import Block, Layout
+from premature_hier.tables.ledger import Ledger
 
 Found = tuple[str, str]  # a label, and where it was found
 
+_FILE = "the file's name"
 _TABLE = whole_words(vocabulary.TABLE_WORDS)
 _NOTE = whole_words(vocabulary.NOTE_WORDS)
-_FILLER = whole_words(vocabulary.FILLER)
+_FILLER = whole_words([vocabulary.FILLER, vocabulary.PROVISIONAL, vocabulary.SUBGROUPS])
+_SUBGROUP = whole_words(vocabulary.SUBGROUPS)
 _PLACE_LABEL = whole_words(vocabulary.PLACE_LABELS)
-_BREAK = re.compile(r"[,;:\t\n|]|\s[-–—]\s|\s{2,}|\.\s|\((?=\D)|(?<=\D)\)")
+_BREAK = re.compile(r"[,;:\t\n|—]|\s[-–]\s|\s{2,}|\.\s|\((?=\D)|(?<=\D)\)")
 _DATE = re.compile(r"\d{1,2}[./]\d{1,2}[./]\d{4}|\d{4}-\d\d-\d\d|\b\d{1,2} [A-Z][a-z]{2,8},? \d{4}")
-# The Human Mortality Database and its relatives: SWE.mltper_1x1, CA_fltper_5x1, Deaths_1x1.
-_HMD_NAME = re.compile(
-    r"(?:^|[._ -])(?:(?P<sex>[mfb])lt(?:per|coh)|c?Mx|c?Deaths|c?Exposures)[._ -]\d+x\d+", re.I
-)
-_HMD_CODE = re.compile(r"([A-Z]{2}[A-Z_\d]{0,6}?)[._]$")
-
-
-@cache
-def _places() -> frozenset[str]:
-    lines = files(__package__).joinpath("places.txt").read_text(encoding="utf-8").splitlines()
-    return frozenset(words(name) for line in lines if line[0] != "#" for name in line.split("|"))
-
-
-def is_place(text: str) -> bool:
-    """Tell whether the text is a country's name."""
-    return words(text) in _places()
+# The small words inside a name: "Bosnia and Herzegovina", "Rio de Janeiro".
+_JOINTS = {"and", "of", "the", "de", "del", "do", "da", "la", "y", "e", "et", "und", "&"}
 
 
 def find_labels(block: Block) -> dict[str, Found]:
-    """Return what the text around a block says of population, sex, period and measure."""
+    """Return what the text around a block says of its labels, and of its measure."""
+    sheet = block.sheet
     lines = [(_statement(line), "the title") for line in block.sections + block.titles]
     sections, titles = lines[: len(block.sections)], lines[len(block.sections) :]
-    name = [(block.sheet.name, "the sheet's name")] if block.sheet.name else []
-    stem = [(_spelled_out(block.sheet.stem), "the file's name")]
+    name = [(sheet.name, "the sheet's name")] if sheet.name else []
+    stem = [(_spelled_out(sheet.stem), _FILE)]
+    every = sections + name + titles + stem
+    measures = [(text, at) for text, at in every if meaning(text).measure in MEASURES]
+    groups = {
+        found[0]
+        for text, _ in lines
+        if _is_title(text)
+        for found in _SUBGROUP.finditer(words(text))
+    }
     candidates = {
         "population": _populations(block, sections, titles),
-        "sex": ((sex, at) for text, at in sections + name + titles + stem if (sex := _sex(text))),
+        "sex": ((sex, at) for text, at in every if (sex := _sex(text))),
         "period": _periods(sections, name, titles, stem),
-        "measure": (
-            (text, at)
-            for text, at in sections + name + titles + stem
-            if meaning(text).measure not in (None, "ignore")
+        # "Mortality of the population" heads no people.
+        "measure": iter(
+            sorted(
+                (
+                    m
+                    for m in measures
+                    if meaning(m[0]).measure != "exposure" or not _TABLE.search(words(m[0]))
+                ),
+                key=lambda found: meaning(found[0]).measure == "exposure",
+            )
+        ),
+        "subgroup": ((group, "the title") for group in groups if len(groups) == 1),
+        "omissions": (
+            (remarks(text), at) for text, at in lines if _is_title(text) and remarks(text)
+        ),
+        "basis": (
+            ("cohort", at)
+            for text, at in titles[:1]
+            if re.search(r"\(cohort \d|\bcohort life", fold(text))
         ),
     }
-    labels = {key: found for key, each in candidates.items() if (found := next(each, None))}
-    cohort = any(re.search(r"\(cohort \d|\bcohort life", fold(text)) for text, _ in titles[:1])
-    if cohort or re.search(r"ltcoh|\bc(Mx|Deaths|Exposures)_", block.sheet.stem):
-        labels["basis"] = ("cohort", "the title" if cohort else "the file's name")
-    return labels
+    return {key: found for key, each in candidates.items() if (found := next(each, None))}
 
 
-def sex_in_file_name(block: Block) -> str | None:
-    """Return the sex that the file's name gives."""
-    return _sex(_spelled_out(block.sheet.stem))
+def complete_labels(
+    layout: Layout, found: dict[str, Found], given: Mapping[str, str], ledger: Ledger
+) -> None:
+    """Supply what neither the columns nor the publisher say. The user's labels come first."""
+    block = layout.block
+    own = {key for use in layout.uses.values() for key in (use.holds, *use.labels)}
+    own |= {"period"} if "year" in own else set()
+    own |= {"cause", "icd"} if own & {"cause", "icd"} else set()
+    own |= {"subgroup"} if "stratum" in own else set()
+    found = found | {
+        key: (text, "the publisher's own marks") for key, text in layout.labels.items()
+    }
+    layout.labels = {}
+    for key, (text, source) in found.items():
+        if key == "measure" or (key in own and key != "omissions"):
+            continue
+        if key in given:
+            if key not in ("population", "cause", "omissions") and text not in ("", given[key]):
+                ledger.warn(f"{source} gives the {key} {text}; the label {given[key]} was used.")
+            continue
+        if key == "sex" and not (block.sheet.name or block.sections):
+            titles = (_sex(_statement(line)) for line in block.titles)
+            said = {
+                "the title": next(filter(None, titles), text),
+                _FILE: _sex(_spelled_out(block.sheet.stem)) or text,
+            }
+            if len(set(said.values())) > 1:
+                raise ledger.error(
+                    f"the title says {said['the title']}, and the file's name says {said[_FILE]}. "
+                    f"If the title is right, give "
+                    f"{advice.option(labels={'sex': said['the title']})}."
+                )
+        if text:
+            layout.labels[key] = text
+            if not block.sheet.in_memory:
+                ledger.note(
+                    f"took {'the period' if key == 'period' else f'{key} {text!r}'} from {source}."
+                )
+    layout.named = layout.labels.get("population") not in (block.sheet.stem, UNNAMED) or is_place(
+        block.sheet.stem
+    )
+    if stated := omissions.in_one([layout.labels.get("omissions"), given.get("omissions")]):
+        layout.labels["omissions"] = stated
+
+
+def _is_title(text: str) -> bool:
+    return bool(_TABLE.search(words(text))) or meaning(text).measure in MEASURES
 
 
 def _statement(line: str) -> str:
@@ -74,18 +137,14 @@ def _statement(line: str) -> str:
 
 
 def _spelled_out(stem: str) -> str:
-    """Spell out the codes in a file's name."""
-    letters = vocabulary.SEX_LETTERS
-    if (hmd := _HMD_NAME.search(stem)) and hmd["sex"]:
-        return letters[hmd["sex"].lower()]
-    if wpp := re.search(r"(?<![A-Za-z])mx([MFB])\d?(?![A-Za-z])", stem):
-        return f"mx, {letters[wpp[1].lower()]}"
     # A year stuck to a name, as in wpp2024, is an edition's.
     stem = re.sub(r"(?<=[A-Za-z])\d{4}", "", _DATE.sub("", stem))
     return re.sub(r"[_.]", ", ", re.sub(r"(\d{4})_(\d{4})", r"\1-\2", stem))
 
 
 def _sex(text: str) -> str | None:
+    if re.search(r"\b[12] ?[-=] ?[^\W\d]", text):  # a key to codes, of which we may know only one
+        return None
     if sex := find_sex(words(text)):
         return sex
     pieces = [meaning(piece.strip()) for piece in _BREAK.split(text)]
@@ -103,8 +162,11 @@ def _periods(
     def found(lines: list[Found]) -> list[Found]:
         return [(period, at) for text, at in lines if (period := find_period(text))]
 
-    in_titles = found(sorted(titles, key=lambda line: not _TABLE.search(words(line[0]))))
-    in_name = found(name)
+    def rank(line: Found) -> tuple[bool, bool]:
+        labelled = ":" in line[0] and meaning(line[0]).role == "year"  # "Year: 2021"
+        return not labelled, not _TABLE.search(words(line[0]))
+
+    in_titles, in_name = found(sorted(titles, key=rank)), found(name)
     if in_titles and in_name:
         years = [int(year) for year in in_titles[0][0].split("-")]
         # A three-year table may be filed under one of its years.
@@ -114,35 +176,33 @@ def _periods(
 
 
 def _populations(block: Block, sections: list[Found], titles: list[Found]) -> Iterator[Found]:
-    """Yield the names that could be the population's, the likeliest first."""
+    """Yield the names that can only be the population's, the surest first; then the file's."""
     sheet = block.sheet
-    hmd = _HMD_NAME.search(sheet.stem)
-    if hmd and (code := _HMD_CODE.fullmatch(sheet.stem[: hmd.start() + 1])):
-        yield code[1], "the file's name"
     for text, at in sections:
         yield from ((name, at) for name in _labelled_names(text) + _names(text))
     if sheet.name and is_place(sheet.name):
         yield sheet.name.strip(), "the sheet's name"
     for text, at in titles:
         yield from ((name, at) for name in _labelled_names(text))
-        if _TABLE.search(words(text)) or meaning(text).measure:
-            yield from ((name, at) for name in _names(text))
-        elif is_place(text):
-            yield text.strip(), at
     for text, at in titles:
-        yield from ((name, at) for name in _countries(text))
+        if is_place(text):
+            yield text.strip(), at
+        elif _is_title(text) and (names := _names(text)):
+            yield ", ".join(dict.fromkeys(names)), at
+    for text, at in titles:
+        yield from ((name, at) for name in _country(text))
     for text in block.footnotes[:20]:
         yield from ((name, "a note") for name in _labelled_names(text))
     if sheet.name and not re.search(r"\d", sheet.name) and fold(sheet.name) not in fold(sheet.stem):
         yield from ((name, "the sheet's name") for name in _names(sheet.name))
-    yield from ((name, "the file's name") for name in _countries(sheet.stem.replace("_", " ")))
-    yield (sheet.stem, "the file's name") if sheet.stem else ("unnamed", "no name given")
+    yield from ((name, _FILE) for name in _country(sheet.stem.replace("_", " ")))
+    yield (sheet.stem, _FILE) if sheet.stem else (UNNAMED, "no name given")
 
 
 def _labelled_names(line: str) -> list[str]:
-    """Return the name in "Country: Italy"."""
+    """Return the name in "Country: Italy" or "Município: 410690 CURITIBA"."""
     line = re.sub(r"^(\w+), (?=[^,]+$)", r"\1: ", line)  # a label and a name in two cells
-    pairs = re.findall(r"([^\W\d]+)\s*:[\s,]*([^:]+?)(?=,|;|\s[-–]\s|$)", line)
+    pairs = re.findall(r"([^\W\d]+)\s*:[\s,]*(?:\d+ )?([^:]+?)(?=,|;|\s[-–]\s|$)", line)
     return [
         re.split(r" (?:hors|y compris|inclus|excluding|including) ", name)[0].strip()
         for label, name in pairs
@@ -152,26 +212,42 @@ def _labelled_names(line: str) -> list[str]:
 
 
 def _names(line: str) -> list[str]:
-    """Return the pieces of a title that are capitalised, and say nothing else."""
+    """Return the whole pieces of a title that are written as names, and say nothing else."""
     names = []
     for piece in _BREAK.split(re.sub(r"^\(.*\)$", "", line.strip())):
         piece = re.sub(r"\d{4}([-–/]\d+)?", "", piece).strip(" .-–\"'")
-        if _TABLE.search(words(piece)):
-            piece = re.split(r" (?:for|of|in|für) (?:the )?(?=[A-Z])", piece)[-1]
+        if not is_place(piece) and (_TABLE.search(words(piece)) or not piece[:1].isupper()):
+            piece = re.split(r" (?:for|of|in|für|sex by) (?:the )?(?=[A-Z])", piece, maxsplit=1)[-1]
         said, plain = meaning(piece), words(piece)
         ordinary = said.known or said.role or _FILLER.search(plain) or _TABLE.search(plain)
-        shaped = piece[:1].isupper() and len(piece) > 1 and len(piece.split()) <= 5
+        parts = piece.split()
+        capitals = (
+            all(word[0].isupper() or word in _JOINTS for word in parts) and piece[:1].isupper()
+        )
+        # In a line of capitals, nothing marks a name.
+        shaped = (
+            capitals
+            and len(piece) > 1
+            and len(parts) <= 5
+            and not (line.isupper() and piece != line.strip())
+        )
         if is_place(piece) or (shaped and not ordinary and not re.search(r"[\d=]", piece)):
             names.append(piece)
     return names
 
 
-def _countries(line: str) -> list[str]:
-    """Return the countries named in running text, as it spells them, the longest name first."""
-    spans = [word.span() for word in re.finditer(r"[^\W\d_]+", line)]
-    return [
-        line[start:end]
-        for length in (4, 3, 2, 1)
-        for (start, _), (_, end) in zip(spans, spans[length - 1 :], strict=False)
-        if is_place(line[start:end])
-    ]
+def _country(line: str) -> list[str]:
+    """Return the one country in running text, unless it may be part of a longer name."""
+    found = list(re.finditer(r"[^\W\d_]+", line))
+    names: list[tuple[int, int]] = []
+    for length in (5, 4, 3, 2, 1):
+        for first in range(len(found) - length + 1):
+            start, end = found[first].start(), found[first + length - 1].end()
+            if is_place(line[start:end]) and not any(a <= start < b for a, b in names):
+                names.append((start, end))
+    if len({fold(line[start:end]) for start, end in names}) != 1:
+        return []
+    start, end = names[0]
+    before = re.search(r"([^\W\d_]+)[ -]$", line[:start])
+    qualified = before and re.fullmatch(vocabulary.PARTS_OF_PLACES, fold(before[1]))
+    return [] if qualified else [line[start:end]]

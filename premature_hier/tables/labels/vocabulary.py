@@ -1,8 +1,9 @@
 """The words that publishers use, as data.
 
 Every entry is a regular expression for whole words, matched against text without case, accents or
-punctuation. English, Spanish, Portuguese, French, Italian and German are covered, with some Dutch
-and Swedish, and the codes of Eurostat, the UN and WHO. To teach the reader a word, add it here.
+punctuation. English, Spanish, Portuguese, French, Italian and German are covered, with some Dutch,
+Swedish and Korean, and the codes of Eurostat, the UN and WHO.
+To teach the reader a word, add it here. The words for the sexes are in `sexes`.
 """
 
 # The first entry that matches wins, so "total years lived" stands before "years lived".
@@ -22,18 +23,19 @@ MEASURES = {
         r"life ?expectanc(y|ies)|expectation of life|lifexp|life exp|life 0+35",
         r"(remaining|expected) (years of life|lifetime)|average remaining",
         r"esperanzas? de vida|(esperanca|expectativa) de vida|esperance de vie|speranza di vita",
-        r"lebenserwartung|levensverwachting|(aterstaende )?medellivslangd",
+        r"lebenserwartung|levensverwachting|(aterstaende )?medellivslangd|기대여명",
     ],
     "Tx": [
         r"(total|cumulative) (number of )?(person |life )?years( lived)?|years lived (above|after)",
         r"totpylived|life 0+34|tiempo por vivir|total de anos vividos|anos por vivir",
         r"anos vividos a partir|annees (vecues )?(cumulees|a vivre)|cumul\w* des? annees",
-        r"retrocumulat\w+|zu durchlebende\w*",
+        r"retrocumulat\w+|zu durchlebende\w*|총생존년수",
     ],
     "Lx": [
         r"(person |life )?years lived|stationary population|pylived|life 0+33",
         r"anos (persona )?vividos|(poblacion|populacao) estacionaria|pessoas anos",
         r"annees (de vie )?vecues|population stationnaire|anni vissuti|durchlebte\w*",
+        r"average number alive|stationare bevolkerung|정지인구",
     ],
     "qx": [
         r"(probabilit(y|ies)|risks?|chance) of (dying|death)",
@@ -41,7 +43,7 @@ MEASURES = {
         r"probdeath|life 0+30|probabilidad\w* de (muerte|morir|morte|morrer|fallec\w+|obito)",
         r"riesgo de muerte|quocientes? de mortalidade|quotients?( de mortalite)?",
         r"probabilites? de (deces|mourir)|probabilita di morte|sterbe ?wahrscheinlichkeit\w*",
-        r"sterftekans\w*|dodsrisk\w*",
+        r"sterftekans\w*|dodsrisk\w*|사망확률",
     ],
     "mx": [
         r"(death|mortality) ?rates?|rate of mortality|asdr|life 0+29",
@@ -56,48 +58,68 @@ MEASURES = {
     "lx": [
         r"survivors?|surviving|survivorship|(left|number) alive|number (of lives|living)|life 0+31",
         r"s(uper|obre)vivi?entes|survivante?s?|sopravviventi|uberlebende|levenden|kvarlevande",
+        r"생존자",
     ],
     "exposure": [
         r"exposures?|exposed to risk|at risk|person years|(mid year|mean|average) population",
-        r"exposicion|exposicao|exposition|esposti|esposizione|risktid|pop",
+        r"exposicion|exposicao|exposition|esposti|esposizione|risktid|pops?|popn",
     ],
     # Either the table's dx or observed deaths: the other columns decide.
     "deaths": [
         r"deaths?|defunciones|muertes|obitos|mortes|deces|decessi|morti|gestorbene|sterbefalle",
-        r"overledenen|antal doda",
+        r"overledenen|antal doda|n?dths|ndeaths|fallecidos|fallecimientos|사망자수?",
     ],
 }
+PEOPLE = r"population|poblacion|populacao|popolazione|bevolkerung|einwohner|residents|inhabitants"
+# Beside one of these words, deaths and people are no counts.
+RATES = (
+    r"rates?|rt|crude|adjusted|standardi[sz]ed|percent\w*|pct|pc|shares?|proportions?|fractions?|"
+    r"ratios?|cumulative|(per|por|pour|pro|je) ?(1\d*|cent|mil\w*|hundred|thousand|capita)\w*|"
+    r"tasas?|taxas?|taux|tass[oi]|\w*ziffern?|\w*raten|sterberate|porcent\w+|pourcent\w*|prozent|"
+    r"anteil"
+)
+NOT_OBSERVED = r"expected|excess|standard|ylls?|ylds?|dalys?|lost|weights?|incidence|prevalence"
+NOT_OBSERVED += r"|(average|mean|median) age"
+BOUND = (
+    r"((deaths?|val|number|count|ui|ci|95) ?)*"
+    r"((?P<lower>lower|low|lo|lcl|lci)|upper|high|hi|ucl|uci)"
+    r"( ?(bound|limit|ui|ci|95|confidence|uncertainty|interval|deaths?))*"
+)
+COUNTS = r"(number|count|n|nr|no|persons?|numero|nombre|anzahl|cuenta|cantidad)s?"
+# The letter before an age in a heading: d85 and d85p are deaths.
+AGE_PREFIXES = {"d": "deaths", "m": "mx", "p": "exposure", "e": "exposure"}
 
 # The letter of q(x), nqx or qx. A capital L is told apart before case is dropped.
 SYMBOLS = {"m": "mx", "q": "qx", "a": "ax", "l": "lx", "d": "dx", "t": "Tx", "e": "ex"}
 SYMBOLS |= {"s": "Sx", "p": "ignore"}
 
-# Headings of the columns that label rows. These match a whole heading.
+# Headings of the columns that label rows. These match a whole heading, and the first one wins.
 KEYS = {
-    "ignore": [
-        r"(.* )?(flags?|status|notes?|footnotes?|comments?|remarks?|symbol|type|source|modified)",
-        r"(obs|conf|unit|uom|scalar|parent|is ?latest|date|last|sort|data source|structure)( .*)?",
-        r"fact (value (?!numeric$).*|comments)|(.* )?(id|q)(?<!^q)|index|row( number)?|unnamed.*",
-        r"parent\w+|\w+(type|code)|factvalue(?!numeric$)\w+|datemodified",
-        r"dataflow|freq\w*|decimals|dguid|vector|coordinate|terminated|language|action|units",
-        r"open interval|mid period|publish ?state.*|statistik \w+|(.* )?code",
-        r"loc type name|display value",
-    ],
+    "value": [r"fact ?value ?numeric|numeric|obs value|values?|val|valor|valeur|valore|wert"],
     "width": [r"width|n|age (grp |group )?(span|width|interval length)|age int|interval width"],
+    "age_unit": [
+        r"(detail )?age (units?|type)|edad tipo|tipo edad|uni ?edad|cod edad|unidade idade"
+    ],
     "age": [
-        r"x|((exact|completed|attained|single( year)?|five year|ten year|vollendetes) )?"
+        r"x|((exact|completed|attained|single( year)?|five year|ten year|vollendetes|genaues) )?"
         r"(ages?|edad(es)?|idades?|eta|alter(sjahre?|sgruppen?|sklassen?)?|leeftijd|alder)"
         r"( (x|n|to|1|in|en|em|de|years?|anos|ans|anni|annees|jahren?|groups?|grp|class|band|"
         r"interval|range|start|from|name|label|code|last|birthday|exacte?|exactas?|exatas?|simples?|"
-        r"revolues?|atteint|op 31 december))*",
+        r"revolues?|atteint|op 31 december|recode|at death))*",
         r"(grupos?|groupes?|class[ei]|tranches?|faixas?|fascia) (d\w? )?(edad|idade|age|eta)\w*",
         r"agegroup|agegrp(start)?|(start|lower) age|eta e classi di eta|single year of age",
+        r"detail age|edad cant|startage|grup ?edad|faixa etaria( \w+)?|연령별?|각세별",
     ],
-    "sex": [r"(sex|gender|sexo|sexe|sesso|genero|geschlecht|geslacht|kon)( name| label| code)?"],
+    "sex": [
+        r"(sex|gender|sexo|sexe|sesso|genero|geschlecht|geslacht|kon|p[lł]ec)( name| label| code)?"
+    ],
     "year": [
-        r"(calendar |reference |ref )?(years?|yr|time|periods?|date)( period| label| code| name)?",
+        r"(calendar |reference |ref )?(years?|yr|time|periods?|date)"
+        r"( period| label| code| name| id)?",
         r"anos?|annees?|anno|jahre?|jaar|ar|period[oe]s?|perioden|zeit(raum)?|periode de reference",
-        r"(birth )?cohort|year of birth|seleziona periodo",
+        r"(birth )?cohort|year of birth|seleziona periodo|시점",
+        r"(year|date) of (death|registration|occurrence)|(death|registration) (year|date)|dtobito",
+        r"(ano|anio|annee|fecha|data|date) (d[eou] )?(obito|def\w*|deces|fallecimiento)|anio",
     ],
     "from": [r"year ?1|(start|first|from) year|year (start|from)"],
     "until": [r"year ?2|(end|last|to) year|year (end|to)"],
@@ -108,33 +130,43 @@ KEYS = {
         r"name|iso ?3?( code)?|cntry|geopolitical entity.*|region subregion country or area",
         r"pais(es)?|provincias?|comunidad\w*.*|entidad\w*|estado|regiao|uf|pays|departement",
         r"geographie|paese|territorio|regione|ripartizione|land|bundesland|gebiet|regio s",
+        r"municipios?|municipality|unidade da federacao",
     ],
     "measure": [
         r"(indicator|measure|variable|element|function|gho) ?(name|code)?|indic de|funciones"
     ],
-    # In order of preference, where a file has several.
-    "value": [r"fact ?value ?numeric|numeric|obs value|values?|val|valor|valeur|valore|wert"],
+    "unit": [r"(metric|units?|uom)( name| label| of measure)?"],
+    "omissions": ["omissions"],
     "stratum": [
         r"race|ethnicity|education|(hispanic )?origin|income|(.* )?(quint|dec)ile|variant|scenario"
     ],
-    "cause": [r"(.* )?(cause|icd)( .*)?|lexis|ldb"],
+    "cause": [
+        r"(.* )?(causes?|icd ?\d*|cie ?(10)?|cid ?(10)?|causas?|(todes)?ursachen?|diseases?)( .*)?",
+        r"(.* )?cod|causa ?bas\w*|ucod|diagnos\w+|injury (intent|mechanism.*)",
+    ],
+    "ignore": [
+        r"(.* )?(flags?|status|notes?|footnotes?|comments?|remarks?|symbol|type|source|modified)",
+        r"(obs|conf|unit|uom|scalar|parent|is ?latest|date|last|sort|data source|structure)( .*)?",
+        r"fact (value (?!numeric$).*|comments)|(.* )?(id|q)(?<!^q)|index|row( number)?|unnamed.*",
+        r"parent\w+|\w+(type|code)|factvalue(?!numeric$)\w+|datemodified",
+        r"dataflow|freq\w*|decimals|dguid|vector|coordinate|terminated|language|action",
+        r"open interval|mid period|publish ?state.*|statistik \w+|(.* )?code",
+        r"loc type name|display value|rank(ing)?|rang|certificate( number| no)?|serial( number)?",
+    ],
 }
 
-SEXES = {
-    "male": r"males?|men|man|boys|mle|hombres?|varon(es)?|masculin[oa]?s?|homens|homem|hommes?|"
-    r"maschi[o]?|maschile|uomini|mannlich\w*|manner|maenner|mannen",
-    "female": r"females?|women|woman|girls|fmle|mujer(es)?|fem[ei]nin[oa]?s?|mulher(es)?|femmes?|"
-    r"femmin[ae]|femminile|donne|weiblich\w*|frauen|vrouwen|kvinnor",
-    "both": r"both( sexes)?|btsx|sexes combined|all sexes|unisex|amb[oa]s( os)?( sexos)?|"
-    r"(les )?deux sexes|sexes reunis|entrambi( i sessi)?|beide geschlechter|"
-    r"(total\w* )?(males? (and )?females?|men and women|maschi e femmine|mannen en vrouwen)",
-}
+CODES = r"codes?|ids?|iso ?\d?"
+# Over numbers, "Cause" heads their codes, and "Heart disease" heads that cause's deaths.
+NUMBERED_CAUSES = r"(underlying |ucd )?(cause|causa|icd|cod|disease)( .*|\d+)?|.*ursache"
+ALL_CAUSES = (
+    r"all|overall|(grand )?total[e]?( general| geral)?|(total|all) deaths|insgesamt|a r v y|"
+    r"((\d+|[ivx]+|a00 [yz]\d\d) )*"  # a list's numbers, chapters or codes may come first
+    r"((total )?(all|any) causes?( of death| combined| mortality)?|todas las causas|"
+    r"todas as causas|toutes( les)? causes( confondues)?|tutte le cause|alle (todes)?ursachen)|"
+    r"((all causes|total)( of death)? )?a00 [yz]\d\d( excl.*)?"
+)
 # These mean both sexes only where they stand alone.
 TOTALS = r"total[e]?|totaal|totalt|all|(all )?persons|total population|ensemble|insgesamt|zusammen"
-# M is for "mujeres" where it stands beside H or V.
-SEX_LETTERS = {"m": "male", "h": "male", "v": "male", "f": "female", "w": "female"}
-SEX_LETTERS |= {"b": "both", "t": "both", "mf": "both", "bs": "both"}
-SEX_NUMBERS = {"1": "male", "2": "female", "0": "both", "3": "both", "9": "both"}
 
 _PER = r"(per|por|pour|je|pro|x|promedio por)"
 UNITS = {
@@ -149,7 +181,6 @@ MULTIPLES = {
     r"milliers|migliaia|tausend)",
     1_000_000: r"(?<!\d )(millions?|millones|milhoes|milioni|millionen)",
 }
-PEOPLE = r"population|poblacion|populacao|popolazione|bevolkerung|einwohner|residents"
 
 # What marks a title's line as the name of the table, and as a note beneath one.
 TABLE_WORDS = (
@@ -162,16 +193,31 @@ NOTE_WORDS = (
     r"(exported|generated|downloaded|extracted|printed|created|prepared|retrieved|accessed)|"
     r"data extracted|methods protocol|donnees provisoires"
 )
+# What limits the meaning of a table's numbers, in a title or beside a year.
+PROVISIONAL = r"provisional\w*|prelimina\w+|provisoires?|provisori[oa]s?|provvisori\w*|vorlaufig\w*"
+PART_YEAR = r"partial|parcial\w*|partiel\w*|year to date|ytd|(first|second|1st|2nd) (half|quarter)"
+SUBGROUPS = (
+    r"(non )?hispanic( white| black| asian)?|(white|black|asian)(?= (males|females|population))|"
+    r"(non )?(maori|indigenous)|aboriginal|american indian|urban[ao]?|rural"
+)
 # What may stand before a colon and the population's name.
 PLACE_LABELS = r"champ|ambito|cobertura"
+# Before a country's name, these make it another place's.
+PARTS_OF_PLACES = (
+    r"new|nuevo|nov[ao]|(north|south|east|west)(ern)?|central|upper|lower|greater|outside|"
+    r"excluding|except|without|non|northeast|northwest|southeast|southwest|rest"
+)
 # Words of a title or a sheet's name that are no part of a population's name.
 FILLER = (
     r"tables?|tableau|tabla|tabela|tabelle|cuadro|sheet|hoja|feuil\w*|foglio|planilha|blad|"
     r"data|datos|dados|donnees|daten|national|period|cohort|complete|abridged|annual|contents?|"
     r"continu\w+|conclus\w+|number|years?|anno|ano|ages?|total|all|rates?|estimates?|results?|"
-    r"report|export|provisional|final|draft|values?|statisti\w+|office|mortalit\w+|population"
+    r"report|export|provisional|final|draft|values?|statisti\w+|office|mortalit\w+|population|"
+    r"sexo?s?|sexe|causes?|abreviad\w+|source|smooth\w*|\w*graduated|projected|observed|ambos"
 )
 
 MISSING = {"", ".", "..", "...", "…", "-", "--", "–", "—", ":", "x", "/", "*", "**", "?", "#n/a"}
 MISSING |= {"na", "n/a", "n.a.", "nan", "null", "none", "nd", "n.d.", "np", "n.p.", "<na>", "·"}
 MISSING |= {"suppressed", "not applicable", "not available", "missing", "unreliable"}
+WITHHELD = r"(<=?|≤) ?\d+|[0-5][-–](\d|10)|\[?[cs]\]?|\[x\]|\(\w\)|confidential"  # small counts
+NIL = {"", "-", "–", "—"}  # zeros, where the user says that zeros are left out

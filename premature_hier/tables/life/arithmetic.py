@@ -38,7 +38,7 @@ def complete(frame: pd.DataFrame, notes: list[str] | None = None) -> pd.DataFram
     if frame.empty:
         raise InputError("There are no rows to make a life table from.")
     notes = [] if notes is None else notes
-    counts = [name for name in COUNTS if name in frame]
+    counts = [name for name in [*COUNTS, "omissions"] if name in frame]
     order = [*key_columns(frame), "age", "width", *LIFE_COLUMNS, *counts]
     stack = Stack(frame.reindex(columns=order).reset_index(drop=True))
     with np.errstate(all="ignore"):
@@ -110,7 +110,7 @@ def _without_empty_tables(stack: Stack, given: Columns) -> Stack:
     if not usable.any():
         raise InputError(
             f"{stack.name(0)}: a life table needs one of mx, qx, lx, dx and ex, or deaths with "
-            "exposures, and there are no values of these. Name a column with columns= (--column)."
+            "exposures, and there are no values of these."
         )
     if not usable.all():
         warn(f"Dropped for want of any values: {stack.names(~usable, 6)}.")

@@ -1,93 +1,14 @@
-"""The units of a file's rates, and whether its columns agree with each other."""
+"""Whether a table's columns agree with each other."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from premature_hier.errors import InputError, warn
-from premature_hier.tables.parts import Part
 from premature_hier.tables.stack import Floats, Rows, Stack
 
-_UNITS = np.array([1, 100, 1_000, 10_000, 100_000, 1_000_000])
+_SLIGHT = 0.2  # of its value, by which one value of a table may stray
 _CHECKED_BELOW = 90  # above this age, offices smooth some columns and not others
-
-
-def per_one(part: Part, notes: list[str]) -> None:
-    """Bring qx and mx to a unit of 1, from the heading, the other columns or their size."""
-    for name in ("qx", "mx"):
-        values = part.values.get(name)
-        if values is None or not (values > 0).any():
-            continue
-        heading = part.headings[name]
-        unit, source = part.units.get(name), "as its heading says"
-        counted = _unit_from_columns(part, name)
-        if unit is None or (counted == 1 and np.nanmax(values) <= 1):
-            unit, source = counted, "which the other columns confirm"
-        if unit is None:
-            unit = _unit_from_size(part, name)
-            if unit > 1:
-                warn(
-                    f"{part.where}: {name} has no stated unit, and by its size was read as per "
-                    f"{unit:,}. To say so, or otherwise, give {_unit_option(heading, name, unit)}."
-                )
-        elif unit > 1:
-            notes.append(f"{part.where}: read {name} as per {unit:,}, {source}.")
-        if unit > 1:
-            part.values[name] = values / unit
-
-
-def _unit_option(heading: str, name: str, unit: int) -> str:
-    return f"columns={{{heading!r}: '{name} per {unit}'}} (--column)"
-
-
-def _unit_from_columns(part: Part, name: str) -> int | None:
-    rows = slice(0, 5000)
-    given = {measure: values[rows] for measure, values in part.values.items()}
-    table, age = part.table[rows], part.age[rows]
-    order = np.lexsort((age, table))
-    given = {measure: values[order] for measure, values in given.items()}
-    step = np.where(np.diff(table[order], append=-1) == 0, np.diff(age[order], append=0), np.nan)
-    if "lx" in given:
-        expected = 1 - np.roll(given["lx"], -1) / given["lx"]
-    elif name == "mx" and "qx" in given:
-        expected = given["qx"]
-    elif "deaths" in given and "exposure" in given:
-        expected = step * given["deaths"] / given["exposure"]
-    else:
-        return None
-    ratio = given[name] * (step if name == "mx" else 1) / expected
-    ratio = ratio[(step > 0) & (expected < 0.3) & (ratio > 0) & np.isfinite(ratio)]
-    fits = _UNITS[np.abs(np.log(np.median(ratio) / _UNITS)) < 0.5] if len(ratio) > 2 else []
-    return int(fits[0]) if len(fits) else None
-
-
-def _unit_from_size(part: Part, name: str) -> int:
-    """Compare old-age mortality with a usual level; populations differ far less than units do."""
-    values, age = part.values[name], part.age
-    # Rates may pass 1 at the top ages; a stray value above 1 is an error, and is reported as one.
-    younger = values[age < 95]
-    if (younger > 1).sum() <= max(1, 0.05 * len(younger)):
-        return 1
-    starts = np.unique(age)
-    width = np.diff(starts, append=np.inf)[np.searchsorted(starts, age)]
-    old = (age >= 60) & (age < 90) & (width <= 10) & (values > 0)
-    if old.any():
-        usual = 0.032 * np.exp(0.09 * (age[old] + width[old] / 2 - 70))
-        usual = usual if name == "mx" else -np.expm1(-usual * width[old])
-        ratio = np.median(values[old] / usual)
-        if ratio < 20:
-            return 1
-        fits = _UNITS[np.abs(np.log(ratio / _UNITS)) < np.log(4.5)]
-        fits = fits[fits >= np.nanmax(values)] if name == "qx" else fits
-        if len(fits):
-            return int(fits[np.abs(np.log(ratio / fits)).argmin()])
-    elif name == "mx" and np.nanmedian(values) < 3:
-        return 1
-    raise InputError(
-        f"{part.where}: {name} reaches {np.nanmax(values):g}, and its unit cannot be told. Give "
-        f"it as in {_unit_option(part.headings[name], name, 1000)}."
-    )
 
 
 @dataclass(frozen=True)
@@ -100,6 +21,7 @@ class Conflict:
     value: float
     low: float
     high: float
+    slight: bool  # the only one in its table, and not far off
 
     def __str__(self) -> str:
         low, high = f"{self.low:.4g}", f"{self.high:.4g}"
@@ -109,8 +31,9 @@ class Conflict:
         return f"{self.measure} is {self.value:.8g}, but by {self.others} it should be {expected}"
 
 
-def find_conflict(stack: Stack, given: dict[str, Floats]) -> Conflict | None:
-    """Return the first value that differs from what the others imply by more than rounding."""
+def find_conflicts(stack: Stack, given: dict[str, Floats]) -> list[Conflict]:
+    """Return each table's first value that differs from the others' by more than rounding."""
+    found: dict[int, Conflict] = {}
     with np.errstate(all="ignore"):
         for name, others, low, high, share in _implied(stack, given):
             values = given[name]
@@ -122,10 +45,25 @@ def find_conflict(stack: Stack, given: dict[str, Floats]) -> Conflict | None:
                 low[rows] * (1 - share) - values[rows], values[rows] - high[rows] * (1 + share)
             )
             rows = rows[excess > _rounding(stack, given, name, others, rows)]
-            if len(rows):
-                row = int(rows[0])
-                return Conflict(row, name, " and ".join(others), values[row], low[row], high[row])
-    return None
+            tables, first, counts = np.unique(stack.table_of(rows), True, return_counts=True)
+            for table, row, count in zip(
+                tables.tolist(), rows[first].tolist(), counts, strict=True
+            ):
+                near = low[row] * (1 - _SLIGHT) <= values[row] <= high[row] * (1 + _SLIGHT)
+                earlier = found.get(table)
+                # A wrong ex also spoils the check of the age before it.
+                alone = count <= 1 + (name == "ex") and not (earlier and abs(earlier.row - row) > 1)
+                if earlier is None or (earlier.slight and not (near and alone)):
+                    found[table] = Conflict(
+                        row,
+                        name,
+                        " and ".join(others),
+                        values[row],
+                        low[row],
+                        high[row],
+                        bool(near and alone),
+                    )
+    return list(found.values())
 
 
 def _implied(
@@ -169,7 +107,7 @@ def _rounding(
     stack: Stack, given: dict[str, Floats], name: str, others: list[str], rows: Rows
 ) -> Floats:
     """Return how far the rounding of all the columns concerned can move a value."""
-    table = np.searchsorted(stack.first, rows, side="right") - 1
+    table = stack.table_of(rows)
     slack = 1.1 * _last_digit(stack, given[name], table) + 1e-9
     if name in ("qx", "mx"):
         slack = np.maximum(slack, _half_own_digit(given[name][rows]))
@@ -203,9 +141,11 @@ def _last_digit(stack: Stack, values: Floats, tables: Rows) -> Floats:
     values = np.nan_to_num(values[stack.spread(wanted)])
     starts = np.cumsum(stack.lengths[chosen]) - stack.lengths[chosen]
     digit = np.zeros(len(chosen))
-    for decimals in range(8):
-        scaled = values * 10**decimals
-        exact = np.logical_and.reduceat(np.abs(scaled - np.rint(scaled)) < 1e-4, starts)
+    for decimals in range(-2, 8):  # counts may be rounded to tens or hundreds
+        scaled = values * 10.0**decimals
+        exact = np.logical_and.reduceat(
+            np.abs(scaled - np.rint(scaled)) < 1e-4 * min(1, 10.0**decimals), starts
+        )
         digit[exact & (digit == 0)] = 10.0**-decimals
         if digit.all():
             break

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from premature_hier.errors import InputError, warn
+from premature_hier import advice
+from premature_hier.errors import InputError
 from premature_hier.names import listing
+from premature_hier.tables import omissions
 from premature_hier.tables.labels.headings import MEASURES
-from premature_hier.tables.labels.row_labels import KEYS, Labels
-from premature_hier.tables.parts import Part
+from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.life.parts import KEYS, Labels, Part
 from premature_hier.tables.select import LIFE_COLUMNS, describe
 from premature_hier.tables.stack import Floats, Stack
 
@@ -31,13 +33,17 @@ class Piece:
     def length(self) -> int:
         return self.rows.stop - self.rows.start
 
+    @property
+    def omissions(self) -> str:
+        return self.part.omissions[self.part.table[self.rows.start]]
+
     def values(self, name: str) -> Floats:
         return self.part.values[name][self.rows]
 
 
-def merge(parts: list[Part], notes: list[str]) -> tuple[Stack, list[Piece]]:
-    """Return the tables stacked, and where each came from."""
-    _name_by_sheet(parts, notes)
+def merge(parts: list[Part], ledger: Ledger) -> list[Piece]:
+    """Return each table once."""
+    _name_by_sheet(parts, ledger)
     versions: dict[frozenset[tuple[str, object]], list[Piece]] = defaultdict(list)
     for part in parts:
         for piece in _pieces(part):
@@ -45,12 +51,10 @@ def merge(parts: list[Part], notes: list[str]) -> tuple[Stack, list[Piece]]:
     passed_over: dict[str, None] = {}
     pieces = [each[0] if len(each) == 1 else _best(each, passed_over) for each in versions.values()]
     if passed_over:
-        warn(
-            "Some tables are in several files, and the fullest version was used. Passed over: "
-            f"those of {listing(passed_over, 4)}."
+        ledger.about(listing(passed_over, 4)).leave_out(
+            "some tables", "they are in several files, and the fullest version was used", warn=True
         )
-    pieces = _usable(pieces)
-    return _stacked(pieces), pieces
+    return _usable(pieces, ledger)
 
 
 def _key(labels: Labels) -> frozenset[tuple[str, object]]:
@@ -74,17 +78,21 @@ def _pieces(part: Part) -> list[Piece]:
     ]
 
 
-def _name_by_sheet(parts: list[Part], notes: list[str]) -> None:
+def _name_by_sheet(parts: list[Part], ledger: Ledger) -> None:
     """Where only their names tell a workbook's sheets apart, those are the populations."""
     books: dict[str, list[Part]] = defaultdict(list)
     for part in parts:
-        if part.sheet is not None and not part.named:
-            books[part.where.removesuffix(f", sheet {part.sheet!r}")].append(part)
+        if part.sheet is not None and not any(
+            use.holds == "population" or "population" in use.labels for use in part.uses
+        ):
+            books[part.file].append(part)
     for file, sheets in books.items():
         seen: dict[object, str | None] = {}
         keys = [((_key(p.labels[0]), len(p.age), *p.values), p.sheet) for p in sheets]
         if any(seen.setdefault(key, sheet) != sheet for key, sheet in keys):
-            warn(f"{file}: only their names tell the sheets apart, so these name the populations.")
+            ledger.about(file).warn(
+                "only their names tell the sheets apart, so these name the populations."
+            )
             for part in sheets:
                 part.labels = [labels | {"population": part.sheet} for labels in part.labels]
 
@@ -115,13 +123,13 @@ def _best(versions: list[Piece], passed_over: dict[str, None]) -> Piece:
             )
             raise InputError(
                 f"{first} and {second} give different tables for {describe(best.labels)}. Read one "
-                "of them, or read each with labels= (--label) that tell them apart."
+                f"of them, or read each alone with {advice.named('labels')} that tell them apart."
             )
         passed_over[other.part.where] = None
     return best
 
 
-def _usable(pieces: list[Piece]) -> list[Piece]:
+def _usable(pieces: list[Piece], ledger: Ledger) -> list[Piece]:
     """Drop the tables with no values, and those whose values make no life table."""
     usable: list[Piece] = []
     empty: list[Piece] = []
@@ -136,26 +144,31 @@ def _usable(pieces: list[Piece]) -> list[Piece]:
         piece = lacking[0]
         has = sorted(piece.measures | set(piece.added))
         message = (
-            f"{piece.part.where} gives only {listing(has)} for {describe(piece.labels)}. A life "
+            f"it gives only {listing(has)} for {describe(piece.labels)}. A life "
             "table needs mx, qx, lx, dx or ex, or deaths with exposures for the same ages."
         )
         if has == ["deaths"]:
             message += (
                 " Add the file of exposures or, if these are a life table's deaths, say "
-                f"columns={{{piece.part.headings['deaths']!r}: 'dx'}} (--column)."
+                f"{advice.option(columns={piece.part.headings['deaths']: 'dx'})}."
             )
         if not usable:
-            raise InputError(message)
-        warn(f"{message} Tables dropped for that: {len(lacking)}.")
+            raise InputError(f"{piece.part.where}: {message}")
+        ledger.about(piece.part.where).leave_out(
+            f"{len(lacking):,} of the tables", message.rstrip("."), warn=True
+        )
     if not usable:
         raise InputError(f"{pieces[0].part.where} has ages and headings, but no values.")
     if empty:
         names = listing((f"({describe(piece.labels)})" for piece in empty), 6)
-        warn(f"{empty[0].part.where}: dropped the tables whose values are all missing: {names}.")
+        ledger.about(empty[0].part.where).leave_out(
+            "the tables whose values are all missing", names, warn=True
+        )
     return usable
 
 
-def _stacked(pieces: list[Piece]) -> Stack:
+def stacked(pieces: list[Piece]) -> Stack:
+    """Put the tables beneath one another."""
     lengths = np.array([piece.length for piece in pieces])
     first = np.cumsum(lengths) - lengths
     present = {name for piece in pieces for name in (*piece.measures, *piece.added)}
@@ -183,6 +196,12 @@ def _stacked(pieces: list[Piece]) -> Stack:
     labels = {
         key: _label_column(key, [p.labels.get(key) for p in pieces]).take(table) for key in keys
     }
+    if any(any(piece.part.omissions) for piece in {id(p.part): p for p in pieces}.values()):
+        limits = [
+            omissions.in_one(p.omissions for p in (piece, *piece.added.values()))
+            for piece in pieces
+        ]
+        columns["omissions"] = _label_column("omissions", list(limits)).take(table)
     return Stack(pd.DataFrame(labels | columns, copy=False), first)
 
 

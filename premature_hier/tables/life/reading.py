@@ -6,24 +6,18 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError, warn
-from premature_hier.names import listing
-from premature_hier.tables.block import NoTableError
-from premature_hier.tables.labels.headings import MEASURES, Glossary
-from premature_hier.tables.labels.row_labels import KEYS, checked_labels
-from premature_hier.tables.life.arithmetic import RADIX, complete
-from premature_hier.tables.life.consistency import find_conflict, per_one
-from premature_hier.tables.life.doubts import (
-    warn_of_cut_end,
-    warn_of_observed_deaths,
-    warn_of_scaled_rates,
-)
-from premature_hier.tables.life.merging import Piece, merge
-from premature_hier.tables.life.sequence import in_order, warn_of_late_start
-from premature_hier.tables.parts import Part, read_block
-from premature_hier.tables.quick import blocks_of
-from premature_hier.tables.select import LIFE_COLUMNS, describe, key_columns
-from premature_hier.tables.sources.containers import Sheet, Source, open_sheets
-from premature_hier.tables.stack import Floats, Stack
+from premature_hier.files import PathLike
+from premature_hier.tables.labels.headings import MEASURES
+from premature_hier.tables.labels.quantities import LIFE
+from premature_hier.tables.life.arithmetic import RADIX
+from premature_hier.tables.life.consistency import find_conflicts
+from premature_hier.tables.life.doubts import warn_of_scaled_rates
+from premature_hier.tables.life.from_parts import tables_of
+from premature_hier.tables.life.parts import KEYS
+from premature_hier.tables.pipeline import Reading
+from premature_hier.tables.select import LIFE_COLUMNS, key_columns
+from premature_hier.tables.sources.containers import Source
+from premature_hier.tables.stack import Stack
 
 
 def read_life_tables(
@@ -32,6 +26,7 @@ def read_life_tables(
     labels: Mapping[str, object] | None = None,
     columns: Mapping[str, str] | None = None,
     sheet: str | None = None,
+    layout: PathLike | None = None,
 ) -> pd.DataFrame:
     """Read life tables, as their publishers ship them, into one tidy frame.
 
@@ -41,7 +36,7 @@ def read_life_tables(
     Parameters
     ----------
     source : path, folder, glob, DataFrame, or a list of them
-        CSV or other text, xlsx, xls or ods, plain or in gzip or zip.
+        CSV or other text, xlsx, xls, ods, Parquet, or Stata's or R's files; plain or packed.
     labels : dict, optional
         What the source does not say, such as ``{"sex": "male", "year": 2019}``. ``"measure"`` says
         what unnamed numbers are; any other key becomes a further stratifier.
@@ -50,6 +45,9 @@ def read_life_tables(
         "Lx": "ignore"}``.
     sheet : str, optional
         The one sheet of a workbook to read. By default, every sheet that holds a table.
+    layout : path, optional
+        A layout file, which says where the tables are and what each column holds, so that nothing
+        is guessed. ``premature-hier tables --draft`` writes one to correct.
 
     Returns
     -------
@@ -57,6 +55,7 @@ def read_life_tables(
         A row for each age group of each table: ``population, sex, year, period``, any further
         stratifiers, ``age`` (the lower bound), ``width`` (inf in the open group), ``mx, qx, ax, lx,
         dx, Lx, Tx, ex`` with l0 = 100,000, and ``deaths, exposure`` where the source has them.
+        ``omissions`` says what limits a table's meaning, if anything does.
 
     Raises
     ------
@@ -66,7 +65,8 @@ def read_life_tables(
     Warns
     -----
     DataWarning
-        If something was dropped or guessed.
+        If something was guessed or left out. A table with a bad cell is left out, and is refused
+        only when it is asked for or there is no other.
 
     Examples
     --------
@@ -79,133 +79,40 @@ def read_life_tables(
     ----------
     Preston, Heuveline & Guillot (2001), Demography.
     """
-    if isinstance(source, pd.DataFrame) and not (labels or columns or sheet) and _is_tidy(source):
+    return life_tables_from(source, Reading(labels, columns, sheet, layout))
+
+
+def life_tables_from(source: Source, reading: Reading) -> pd.DataFrame:
+    """Read life tables, and leave the account of it in `reading`."""
+    was_tidy = isinstance(source, pd.DataFrame) and reading.plain and _has_tidy_columns(source)
+    if isinstance(source, pd.DataFrame) and was_tidy and _is_sound(source):
         return source.reset_index(drop=True)
-    return read_with_notes(source, labels, columns, sheet)[0]
+    with reading.watched(source):
+        found = reading.rows(source, LIFE)
+        reading.refuse_unused()
+        tables = tables_of(found, reading.ledger)
+    if was_tidy and "left_out" in tables.attrs:  # the user's own edit, which is theirs to mend
+        raise InputError(tables.attrs["left_out"][0][1])
+    reading.ledger.announce()
+    return tables
 
 
-def read_with_notes(
-    source: Source,
-    labels: Mapping[str, object] | None,
-    columns: Mapping[str, str] | None,
-    sheet: str | None,
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return the tables, and an account of what was understood and assumed."""
-    given, glossary = checked_labels(labels), Glossary(columns)
-    notes: list[str] = []
-    parts: list[Part] = []
-    skipped: list[tuple[str, bool, NoTableError]] = []  # file, whether it may be skipped, why
-    read = set()
-    with np.errstate(all="ignore"):
-        for found in open_sheets(source, sheet=sheet):
-            try:
-                parts += _parts(found, glossary, given, notes)
-                read.add(found.file)
-            except NoTableError as error:
-                skipped.append((found.file, found.swept, error))
-        if glossary.unused():
-            raise InputError(
-                f"columns (--column) names {listing(map(repr, glossary.unused()))}, but the source "
-                "has no such heading. Check the spelling, or give the column's number, as in '#2'."
-            )
-        _account_for(skipped, read, notes)
-        stack, pieces = merge(parts, notes)
-        del parts
-        _check(stack, pieces)
-    try:
-        return complete(stack.frame, notes), list(dict.fromkeys(notes))
-    except InputError as error:
-        at_fault = (p for p in pieces if str(error).startswith(f"{describe(p.labels)}, age "))
-        raise InputError(f"{next(at_fault, pieces[0]).part.where}: {error}") from None
-
-
-def _parts(sheet: Sheet, glossary: Glossary, given: dict[str, str], notes: list[str]) -> list[Part]:
-    parts = []
-    failures = []
-    for block in blocks_of(sheet, glossary):
-        try:
-            part = read_block(block, glossary, given, notes)
-        except NoTableError as error:
-            failures.append(error)
-            continue
-        per_one(part, notes)
-        bare = np.isnan(part.upper).all()
-        parts.append(in_order(part, notes))
-        warn_of_late_start(parts[-1])
-        warn_of_observed_deaths(parts[-1])
-        if bare:
-            warn_of_cut_end(parts[-1])
-    if not parts:
-        raise failures[0]
-    for failure in failures:
-        warn(f"Part of a sheet was skipped. {failure}")
-    return parts
-
-
-def _account_for(
-    skipped: list[tuple[str, bool, NoTableError]], read: set[str], notes: list[str]
-) -> None:
-    """Refuse a file that was asked for and holds no table. Report the others."""
-    # A sheet with ages in it says more about what went wrong than a cover sheet does.
-    skipped = sorted(skipped, key=lambda each: not each[2].has_ages)
-    for file, swept, error in skipped:
-        if not read or not (swept or file in read):
-            raise InputError(str(error))
-    notes += [f"Skipped: {error}" for _, _, error in skipped]
-    lost = [error for file, _, error in skipped if error.has_ages or file not in read]
-    if lost:
-        more = f" {len(lost) - 1} more were skipped too." if len(lost) > 1 else ""
-        warn(f"Skipped: {lost[0]}{more}")
-
-
-def _given(frame: pd.DataFrame) -> dict[str, Floats]:
-    return {name: frame[name].to_numpy(dtype=float) for name in MEASURES if name in frame}
-
-
-def _check(stack: Stack, pieces: list[Piece]) -> None:
-    """Refuse impossible and missing values, and columns that contradict each other."""
-    given = _given(stack.frame)
-
-    def refuse(row: int, name: str, problem: str, cure: str) -> None:
-        table = int(np.searchsorted(stack.first, row, side="right")) - 1
-        piece = pieces[table].added.get(name, pieces[table])
-        place = piece.part.place(piece.rows.start + row - stack.first[table])
-        if len(piece.measures) > 1:
-            heading = piece.part.headings[name]
-            cure += f", or leave the column out with columns={{{heading!r}: 'ignore'}} (--column)"
-        raise InputError(f"{place}, age {stack.age[row]:g}: {problem}. {cure}.")
-
-    for name, values in given.items():
-        most = 1 + 1e-9 if name == "qx" else 130 if name == "ex" else np.finfo(float).max
-        if (bad := (values < 0) | (values > most)).any():
-            row = int(bad.argmax())
-            why = "negative" if values[row] < 0 else "above 1" if name == "qx" else "so large"
-            refuse(row, name, f"{name} is {values[row]:g}, and cannot be {why}", "Correct it")
-    if "dx" in given and (blank := np.isnan(given["dx"])).any():
-        # Publishers leave out the last ages, and the open group's deaths where lx gives them.
-        blank &= (stack.sum_above(1.0 - blank) > 0) & ~(given.get("lx", stack.width) == 0)
-        if blank.any():
-            refuse(int(blank.argmax()), "dx", "dx is missing", "Fill it in")
-    if conflict := find_conflict(stack, given):
-        refuse(conflict.row, conflict.measure, str(conflict), "Correct whichever is wrong")
-
-
-def _is_tidy(frame: pd.DataFrame) -> bool:
-    """Tell whether a frame is tidy and sound. If not, the full reader says what is wrong."""
+def _has_tidy_columns(frame: pd.DataFrame) -> bool:
     numbers = ["age", "width", *LIFE_COLUMNS]
     if frame.empty or not frame.columns.is_unique or frame.columns.nlevels > 1:
         return False
     if not {*KEYS, *numbers} <= set(frame) or frame["year"].dtype != "Int64":
         return False
-    if any(frame[name].dtype != float for name in frame if name in (*numbers, *MEASURES)):
-        return False
-    given = _given(frame)
+    return all(frame[name].dtype == float for name in frame if name in (*numbers, *MEASURES))
+
+
+def _is_sound(frame: pd.DataFrame) -> bool:
+    """Tell whether a tidy frame needs no reading. If it does, that says what is wrong."""
+    given = {name: frame[name].to_numpy() for name in MEASURES if name in frame}
     first = np.flatnonzero(np.roll(np.isinf(frame["width"].to_numpy()), 1))
     if not len(first) or first[0] != 0:
         return False
     stack = Stack(frame, first)
-    if np.isnan(given["dx"]).any() and not np.isnan(given["dx"]).all():
-        stack.refuse(np.isnan(given["dx"]), "dx is missing. Fill it in, or drop the column.")
     if not all(0 <= given[name].min() <= given[name].max() < np.inf for name in LIFE_COLUMNS):
         return False
     end = stack.age + stack.width
@@ -218,7 +125,7 @@ def _is_tidy(frame: pd.DataFrame) -> bool:
         return False
     if not _labels_are_tidy(frame[key_columns(frame)], stack):
         return False
-    if conflict := find_conflict(stack, given):
+    if conflict := next((each for each in find_conflicts(stack, given) if not each.slight), None):
         warn(
             f"{stack.name(conflict.row)}, age {stack.age[conflict.row]:g}: {conflict}. Results "
             "will depend on which column they use. After editing one column, drop the others, and "

@@ -1,28 +1,33 @@
 """From paths, folders, globs, archives and workbooks to sheets of cells."""
 
-import codecs
-import datetime as dt
+import bz2
 import glob
 import gzip
 import io
+import lzma
 import os
 import re
-import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path, PurePosixPath
-from typing import TypeAlias
+from typing import IO, TypeAlias
+from zipfile import BadZipFile, ZipFile
 
 import pandas as pd
 
+from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.names import match
-from premature_hier.tables.sources import delimited
+from premature_hier.progress import Advance
+from premature_hier.tables.labels.headings import meaning
+from premature_hier.tables.sources import delimited, statistical_files
+from premature_hier.tables.sources.cells import Cell, Grid, cell
+from premature_hier.tables.sources.encodings import Decoded, decode
+from premature_hier.tables.sources.long_text import text_grid
 
-Cell = str | float
 Source: TypeAlias = PathLike | pd.DataFrame | Iterable[PathLike | pd.DataFrame]
 
 MAX_FILE_BYTES = 2**30  # one file, once unpacked
@@ -32,44 +37,50 @@ MAX_ROWS = 20_000_000  # of one text file
 MAX_SHEETS = 2_000
 MAX_CELLS = 30_000_000  # of one sheet
 _MAX_NESTING = 3
+_LONG = 2**24  # bytes of text
 
-_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".gz", ".zip"}
-_SUFFIXES |= {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
+_TEXTS = {".csv", ".tsv", ".tab", ".txt", ".dat", ".prn"}
+_SUFFIXES = {*_TEXTS, ".gz", ".bz2", ".xz", ".zip", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
+_SUFFIXES |= statistical_files.SUFFIXES
+_COMPRESSED = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
 _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
 _OTHER_FORMATS = {
     b"%PDF": "a PDF",
     b"\x89HDF": "an HDF5 or NetCDF file",
     b"\x89PNG": "an image",
     b"\xff\xd8\xff": "an image",
-    b"PAR1": "a Parquet file",
     b"7z\xbc\xaf": "a 7z archive",
     b"Rar!": "a RAR archive",
-    b"\xfd7zXZ": "an xz archive",
-    b"RDX": "an R data file",
-    b"<stata_dta>": "a Stata file",
 }
-_BROKEN = (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile)
+_BROKEN = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, BadZipFile)
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """A text file (`text`), one sheet of a workbook (`cells`) or a user's `frame`."""
+    """A text file (`text`), one sheet of a workbook (`cells`) or a `frame`."""
 
     file: str  # as shown in messages
     name: str | None = None  # of a workbook's sheet
     text: str | None = None  # lines end in \n
     cells: list[list[Cell]] | None = None
     frame: pd.DataFrame | None = None
+    in_memory: bool = False  # the user's own DataFrame, whose labels are meant as they stand
     swept: bool = False  # found in a folder or archive, not named by the user
+    decoding: Decoded | None = None  # without its text
+    told_delimiter: str | None = None
 
     @property
     def where(self) -> str:
         return self.file if self.name is None else f"{self.file}, sheet {self.name!r}"
 
     @property
+    def file_name(self) -> str:
+        return re.split(r"[/\\]", self.file)[-1]
+
+    @property
     def stem(self) -> str:
-        """The file's name without folders or suffixes; empty for a frame."""
-        name = "" if self.frame is not None else re.split(r"[/\\]", self.file)[-1]
+        """The file's name without folders or suffixes; empty for the user's frame."""
+        name = "" if self.in_memory else self.file_name
         while (suffix := PurePosixPath(name).suffix).lower() in _SUFFIXES:
             name = name.removesuffix(suffix)
         return name
@@ -77,65 +88,97 @@ class Sheet:
     @cached_property
     def delimiter(self) -> str | None:
         """What separates the cells of a text file; " " stands for any run of spaces."""
-        return None if self.text is None else delimited.find_delimiter(self.text)
+        if self.text is None:
+            return None
+        return self.told_delimiter or delimited.find_delimiter(self.text)
 
     @cached_property
-    def rows(self) -> list[list[Cell]]:
-        """Every row, of any length, as stripped text and numbers. An empty cell is ""."""
+    def grid(self) -> Grid:
         if self.text is not None:
-            return delimited.split(self.text, self.delimiter or ",", self.where)
-        if self.frame is not None:
-            body = self.frame.astype(object).to_numpy().tolist()
-            return [[cell(value) for value in row] for row in [list(self.frame.columns), *body]]
-        return self.cells or []
+            return text_grid(self.text, self.delimiter or ",", self.where)
+        return Grid.of_rows(self.cells or []) if self.frame is None else _frame_grid(self.frame)
 
 
-def open_sheets(source: Source, *, sheet: str | None = None) -> Iterator[Sheet]:
-    """Yield the sheets of a source one at a time. `sheet` picks one from each workbook."""
+@dataclass(frozen=True)
+class _Asked:
+    sheet: str | None
+    encoding: str | None
+
+
+def open_sheets(
+    source: Source,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    advance: Advance = lambda share: None,
+) -> Iterator[Sheet]:
+    """Yield the sheets of a source one at a time. `sheet` picks one from each workbook.
+
+    `advance` is told each share of the work as it is done.
+    """
+    items = _items(source)
+    workbooks = False
+    for number, (item, swept) in enumerate(items, 1):
+        if isinstance(item, pd.DataFrame):
+            name = "the DataFrame" if len(items) == 1 else f"DataFrame {number}"
+            yield Sheet(name, frame=item, in_memory=True)
+            continue
+        sheets = _unpack(_read(item), str(item), _Asked(sheet and str(sheet), encoding), 0)
+        advance(0.2 / len(items))
+        for found in sheets:
+            workbooks |= found.name is not None
+            yield replace(found, swept=True) if swept else found
+        advance(0.8 / len(items))
+    if sheet is not None and not workbooks:
+        raise InputError(f"{advice.option(sheet=sheet)} was given, but no source is a workbook.")
+
+
+def is_long(source: Source) -> bool:
+    """Tell whether a source is large enough for its reading to need a progress bar."""
+    files = [item for item, _ in _items(source) if isinstance(item, Path) and item.is_file()]
+    weights = (1 if path.suffix.lower() in _TEXTS else 10 for path in files)  # others are packed
+    return sum(w * path.stat().st_size for w, path in zip(weights, files, strict=True)) > _LONG
+
+
+def _items(source: Source) -> list[tuple[Path | pd.DataFrame, bool]]:
+    """Return each file once, with whether it was only found in a folder, and each frame."""
     if isinstance(source, pd.Series) and pd.api.types.is_numeric_dtype(source):
         source = _by_age(source)
     if isinstance(source, str | os.PathLike | pd.DataFrame):
         source = [source]
     if isinstance(source, bytes | dict | io.IOBase) or not isinstance(source, Iterable):
         raise _not_a_source(source)
-    items = list(source)
+    items: dict[object, tuple[Path | pd.DataFrame, bool]] = {}
+    for number, item in enumerate(source):
+        if isinstance(item, pd.DataFrame):
+            items[number] = item, False
+        elif isinstance(item, str | os.PathLike):
+            for path, swept in _paths(os.fspath(item)):
+                items.setdefault(path.resolve(), (path, swept))
+        else:
+            raise _not_a_source(item)
     if not items:
         raise InputError("The list of sources is empty. Give at least one file or DataFrame.")
-    seen: set[Path] = set()
-    workbooks = False
-    for number, item in enumerate(items, 1):
-        if isinstance(item, pd.DataFrame):
-            yield Sheet("the DataFrame" if len(items) == 1 else f"DataFrame {number}", frame=item)
-            continue
-        if not isinstance(item, str | os.PathLike):
-            raise _not_a_source(item)
-        for path, swept in _paths(os.fspath(item)):
-            if path.resolve() in seen:
-                continue
-            seen.add(path.resolve())
-            for found in _unpack(_read(path), str(path), sheet, 0):
-                workbooks |= found.name is not None
-                yield replace(found, swept=True) if swept else found
-    if sheet is not None and not workbooks:
-        raise InputError(f"sheet (--sheet) is {sheet!r}, but no source is a workbook.")
+    return list(items.values())
 
 
-def cell(value: object) -> Cell:
-    """Return a spreadsheet's or a frame's value as a number or stripped text."""
-    if isinstance(value, str):
-        return value.strip()
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value) if value == value else ""
-    if value is None or value is pd.NA or value is pd.NaT:
-        return ""
-    if isinstance(value, dt.date):
-        return value.isoformat()[:10]
-    return str(value)
-
-
-def cell_text(value: Cell) -> str:
-    """Return a cell as a person would type it: 2010, not 2010.0."""
-    return value if isinstance(value, str) else f"{value:.15g}"
+def _frame_grid(frame: pd.DataFrame) -> Grid:
+    """Make columns of an index that has names, or that must hold the ages."""
+    names = frame.columns.get_level_values(-1)
+    if named := [name for name in frame.index.names if name is not None and name not in names]:
+        frame = frame.reset_index(named, allow_duplicates=True)
+    elif frame.index.nlevels == 1 and not frame.index.equals(pd.RangeIndex(len(frame))):
+        headings = [meaning(str(name)) for name in names]
+        if not any(
+            said.role == "age" or (said.age and not str(n).isdecimal())
+            for said, n in zip(headings, names, strict=True)
+        ):
+            frame = frame.rename_axis("").reset_index(allow_duplicates=True)
+    header = [
+        ["" if re.match(r"Unnamed: \d", str(name)) else cell(name) for name in level]
+        for level in map(frame.columns.get_level_values, range(frame.columns.nlevels))
+    ]
+    return Grid.of_frame(frame, header)
 
 
 def _by_age(values: pd.Series) -> pd.DataFrame:
@@ -200,7 +243,7 @@ def _read(path: Path) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
 
 
-def _read_within_limit(stream: io.BufferedIOBase, file: str) -> bytes:
+def _read_within_limit(stream: IO[bytes] | io.BufferedIOBase, file: str) -> bytes:
     chunks, size = [], 0
     while chunk := stream.read(2**22):
         size += len(chunk)
@@ -217,23 +260,25 @@ def _check_size(size: int, limit: int, file: str) -> None:
         )
 
 
-def _unpack(data: bytes, file: str, sheet: str | None, depth: int) -> Iterator[Sheet]:
+def _unpack(data: bytes, file: str, asked: _Asked, depth: int) -> Iterator[Sheet]:
     if depth > _MAX_NESTING:
         raise InputError(f"{file} is packed more than {_MAX_NESTING} times over. Unpack it first.")
     try:
-        if data.startswith(b"\x1f\x8b"):
-            # The last four bytes give the size, so most oversized files are refused unread.
-            stated = int.from_bytes(data[-4:], "little")
-            if stated < 1100 * len(data):  # beyond deflate's best ratio, the file is cut short
-                _check_size(stated, MAX_FILE_BYTES, file)
-            inner = _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(data)), file)
-            yield from _unpack(inner, file, sheet, depth + 1)
+        if unpacked := next((f for start, f in _COMPRESSED.items() if re.match(start, data)), None):
+            inner = _read_within_limit(unpacked(io.BytesIO(data)), file)  # type: ignore[operator]
+            yield from _unpack(inner, file, asked, depth + 1)
         elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            yield from _zipped(data, file, sheet, depth)
+            yield from _zipped(data, file, asked, depth)
         elif data.startswith(b"\xd0\xcf\x11\xe0"):
-            yield from _workbook(data, file, sheet)
+            yield from _workbook(data, file, asked.sheet)
+        elif statistical_files.kind_of(data):
+            frames = statistical_files.read_frames(data, file)
+            for name in _chosen(list(frames), asked.sheet, file):
+                yield Sheet(file, name, frame=frames[name])
         else:
-            yield Sheet(file, text=_decode(data, file))
+            sheet = _text_sheet(data, file, asked.encoding)
+            del data
+            yield sheet
     except InputError:
         raise
     except _BROKEN as error:
@@ -242,18 +287,21 @@ def _unpack(data: bytes, file: str, sheet: str | None, depth: int) -> Iterator[S
         ) from None
 
 
-def _zipped(data: bytes, file: str, sheet: str | None, depth: int) -> Iterator[Sheet]:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+def _zipped(data: bytes, file: str, asked: _Asked, depth: int) -> Iterator[Sheet]:
+    with ZipFile(io.BytesIO(data)) as archive:
         size = sum(member.file_size for member in archive.infolist())
         if _WORKBOOK_PARTS & set(archive.namelist()):
             _check_size(size, MAX_FILE_BYTES, file)
             for name in archive.namelist():
                 if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
                     _check_extent(archive.read(name), file)
-            yield from _workbook(data, file, sheet)
+            yield from _workbook(data, file, asked.sheet)
             return
         _check_size(size, MAX_ARCHIVE_BYTES, file)
-        members = [member for member in archive.infolist() if _is_data(member.filename)]
+        files = [member for member in archive.infolist() if not member.is_dir()]
+        members = [member for member in files if _is_data(member.filename)]
+        # WHO's files have no suffix.
+        members = members or [member for member in files if "." not in member.filename]
         if not members:
             raise InputError(f"The archive {file} holds no text file or workbook.")
         if len(members) > MAX_FILES:
@@ -262,7 +310,7 @@ def _zipped(data: bytes, file: str, sheet: str | None, depth: int) -> Iterator[S
             _check_size(member.file_size, MAX_FILE_BYTES, f"{file}/{member.filename}")
         for member in sorted(members, key=lambda member: member.filename):
             inner = f"{file}/{member.filename}"
-            for found in _unpack(archive.read(member), inner, sheet, depth + 1):
+            for found in _unpack(archive.read(member), inner, asked, depth + 1):
                 yield replace(found, swept=True) if len(members) > 1 else found
 
 
@@ -284,16 +332,19 @@ def _number(letters: bytes) -> int:
     return sum((letter - ord("@")) * 26**place for place, letter in enumerate(letters[::-1]))
 
 
+def _chosen(names: list, sheet: str | None, file: str) -> list:
+    return names if sheet is None or None in names else [match(sheet, names, f"sheet of {file}")]
+
+
 def _workbook(data: bytes, file: str, sheet: str | None) -> Iterator[Sheet]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = book.sheet_names
-        if sheet is not None:
-            names = [match(str(sheet), names, f"sheet of {file}")]
+        names = _chosen(book.sheet_names, sheet, file)
         if len(names) > MAX_SHEETS:
-            raise InputError(f"{file} has over {MAX_SHEETS:,} sheets. Pick one with --sheet.")
+            one = advice.option(sheet=names[0])
+            raise InputError(f"{file} has over {MAX_SHEETS:,} sheets. Pick one, as in {one}.")
         for name in names:
             page = book.get_sheet_by_name(name)
             last_row, last_column = page.end or (0, 0)
@@ -315,11 +366,12 @@ def _workbook(data: bytes, file: str, sheet: str | None) -> Iterator[Sheet]:
         raise
 
 
-def _decode(data: bytes, file: str) -> str:
+def _text_sheet(data: bytes, file: str, encoding: str | None) -> Sheet:
     for magic, what in _OTHER_FORMATS.items():
         if data.startswith(magic):
             raise InputError(f"{file} is {what}. Give the table as CSV, text or a workbook.")
-    text = _characters(data).lstrip("\ufeff").rstrip("\x00\x1a")
+    decoded = decode(data, file, encoding)
+    text = decoded.text.rstrip("\x00\x1a")
     if "\x00" in text:
         if len(re.findall("[\x00-\x08]", text[:100_000])) > min(len(text), 100_000) / 100:
             raise InputError(f"{file} is not text or a workbook. Give the table as CSV or .xlsx.")
@@ -333,36 +385,6 @@ def _decode(data: bytes, file: str) -> str:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if len(text) > MAX_ROWS and text.count("\n") > MAX_ROWS:
         raise InputError(f"{file} has more than the limit of {MAX_ROWS:,} rows. Split it.")
-    return delimited.without_dialect_marks(text)
-
-
-def _characters(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32", "replace")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace")
-    start = data[:2000]
-    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high_bytes.count(0) > 0.8 * len(high_bytes):
-            return data.decode(encoding, "replace")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode(_legacy_encoding(data), "replace")
-
-
-def _legacy_encoding(data: bytes) -> str:
-    """Choose among the Western code pages, which detectors confuse on a table's few words."""
-    words = b" ".join(re.findall(rb"[A-Za-z]{0,20}[\x80-\xff]+[A-Za-z]{0,20}", data[:200_000]))
-    if len(re.findall(rb"[\x80-\xff]{4}", words)) > 1:  # not the Latin alphabet
-        from charset_normalizer import from_bytes
-
-        if best := from_bytes(words).best():
-            return best.encoding
-
-    def plausible(encoding: str) -> int:
-        text = words.decode(encoding, "replace")
-        letters = len(re.findall("[áàâãäåæçéèêëíìîïñóòôõöøßúùûüÉÂÁÓÖÜÅ–’\xa0]", text))
-        return letters - len(re.findall("[a-z][ÉÂÁÓÖÜÅ]|[a-z]–[a-z]", text))
-
-    return max(("cp1252", "mac_roman", "cp850"), key=plausible)
+    return Sheet(
+        file, text=delimited.without_dialect_marks(text), decoding=decoded._replace(text="")
+    )

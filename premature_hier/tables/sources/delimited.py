@@ -13,6 +13,7 @@ from premature_hier.tables.labels.ages import parse_age
 from premature_hier.tables.labels.numerals import is_number
 
 _SAMPLE = 100_000  # characters
+_MOST_PADDING = 10**7  # blank cells that fill out the short rows
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?\+?|\d+[-–]\d+|\.+")
 # A quoted cell, an age label with spaces in it, or a word.
 _WORD = re.compile(
@@ -69,7 +70,27 @@ def _count_numbers(lines: list[str], mark: str) -> int:
 def split(text: str, delimiter: str, where: str) -> list[list[Any]]:
     """Return the rows of stripped cells."""
     if delimiter == " ":
-        return _split_at_spaces(text.expandtabs().split("\n"))
+        rows = _split_at_spaces(text.expandtabs().split("\n"))
+    else:
+        rows = _split_at_mark(text, delimiter, where)
+    widest = max(map(len, rows), default=0)
+    if widest * len(rows) > _MOST_PADDING + 4 * sum(map(len, rows)):
+        raise InputError(f"{where} has a row of {widest:,} cells among short ones. Delete it.")
+    return _with_row_names(rows)
+
+
+def _with_row_names(rows: list[list[str]]) -> list[list[str]]:
+    """R leaves the column of row names out of the header."""
+    body = [row for row in rows[1:40] if row]
+    names = {row[0] for row in body if len(row) == len(rows[0]) + 1 and row[-1]}
+    numbered = len(names) == len(body) > 2 and all(map(str.isdecimal, names)) and "0" not in names
+    # Otherwise decimal commas may have cut the numbers in two.
+    if numbered and len(rows[0]) > 1 and (body[0][0] == "1" or "." in "".join(body[0])):
+        return [["", *rows[0]], *rows[1:]]
+    return rows
+
+
+def _split_at_mark(text: str, delimiter: str, where: str) -> list[list[str]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         return [[cell.strip() for cell in row] for row in reader]

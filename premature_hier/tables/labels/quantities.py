@@ -1,0 +1,334 @@
+"""Which measure each column of numbers holds, where its heading leaves doubt."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from premature_hier import advice
+from premature_hier.names import listing
+from premature_hier.tables.labels.column_numbers import read_numbers
+from premature_hier.tables.labels.glossary import Glossary, as_told
+from premature_hier.tables.labels.headings import (
+    BOUNDS,
+    COUNTS,
+    MEASURES,
+    Meaning,
+    is_count,
+    is_rate,
+    meaning,
+    multiple,
+    words,
+)
+from premature_hier.tables.labels.roles import FURTHER, SPARE
+from premature_hier.tables.labels.row_labels import filled_down
+from premature_hier.tables.labels.titles import Found
+from premature_hier.tables.layout.anchors import AGES
+from premature_hier.tables.layout.blocks import Layout, NoTableError, Use, layout_advice
+from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.select import LIFE_COLUMNS
+from premature_hier.tables.sources.cells import cell_text
+from premature_hier.tables.stack import Floats
+
+LIFE = "life"  # what a reader wants: this, "deaths" or "exposure"
+_TELLING = 5000  # rows are enough to show what a column holds
+
+
+def read_indicators(layout: Layout, glossary: Glossary, wanted: str) -> None:
+    """Read the columns that say, row by row, what the number is."""
+    block, uses = layout.block, layout.uses
+    for position in [*layout.holding("measure"), *layout.holding("unit")]:
+        use, column, values = uses[position], block.columns[position], layout.holding("value")
+        if use.values:
+            continue
+        texts = [cell_text(value) for value in column.distinct]
+        kinds = [_kind(text, glossary(text)) for text in texts]
+        named = {kind.holds for kind in kinds}
+        if use.holds == "unit" and (
+            column.numeric
+            or layout.measures() & set(LIFE_COLUMNS)
+            or (wanted == LIFE and "value" not in named)
+        ):
+            uses[position] = Use("ignore", why=SPARE)
+        elif use.holds == "measure" and not (values or "deaths" in named):
+            uses[position] = Use("ignore", why=SPARE if len(texts) == 1 else FURTHER)
+        elif use.holds == "measure" and len(texts) == 1 and named == {"ignore"} and wanted == LIFE:
+            uses[position] = Use("ignore", why=SPARE)
+        else:
+            if values:
+                numbers, codes = read_numbers(layout, values[0])[0], filled_down(column)
+                read = [code for code, kind in enumerate(kinds) if kind.holds != "ignore"][:100]
+                _tell_apart(
+                    [kinds[code] for code in read],
+                    [numbers[codes == code][:200] for code in read],
+                    wanted,
+                )
+            spelt = {text: spelling(kind) for text, kind in zip(texts, kinds, strict=True) if text}
+            uses[position] = Use("measure", values=spelt, told=use.told)
+
+
+def _kind(text: str, said: Meaning) -> Use:
+    if said.measure in (*MEASURES, "Sx"):
+        return Use(
+            said.measure, per=said.unit, times=said.times, symbol=said.symbol, told=said.named
+        )
+    scaled = re.fullmatch(r"(in )?(ths|thousands?|millions?)", words(text))
+    return (
+        Use("value", times=multiple(text.replace("THS", "thousands")))
+        if is_count(text) or scaled
+        else Use("ignore")
+    )
+
+
+def spelling(use: Use) -> str:
+    """Write a measure with its unit, as `columns` takes it: "qx per 1000"."""
+    times = {1_000: " in thousands", 1_000_000: " in millions"}.get(use.times, "")
+    return use.holds + (
+        f" per {use.per}" if use.per and use.holds in ("qx", "mx", "rate") else times
+    )
+
+
+def settle_measures(
+    layout: Layout, found: dict[str, Found], given: Mapping[str, str], wanted: str, ledger: Ledger
+) -> None:
+    """Give every column of numbers its measure, and leave out those that are not wanted."""
+    block, uses = layout.block, layout.uses
+    order: slice | np.ndarray = slice(_TELLING)
+    if block.key is not None:
+        order = np.argsort([AGES.rank(v) for v in block.columns[block.key].distinct]).argsort()
+        order = np.argsort(order[block.columns[block.key].codes[:_TELLING]], kind="stable")
+    numbers = {
+        c: read_numbers(layout, c)[0][order]
+        for c in layout.holding(*MEASURES, "Sx", "value", "rate", *BOUNDS)
+    }
+    by_row = {
+        said.partition(" ")[0]
+        for c in layout.holding("measure")
+        for said in uses[c].values.values()
+    }
+    if layout.holding("value") and not by_row & set(MEASURES) and by_row != {"ignore"}:
+        said = _unnamed(layout, numbers, found, given, wanted, ledger)
+        for column in layout.holding("value"):
+            use = uses[column]
+            use.holds, use.per, use.told = str(said.measure), use.per or said.unit, said.named
+            use.times = max(use.times, said.times if "measure" in given else 1)
+    _tell_apart([uses[column] for column in numbers], list(numbers.values()), wanted)
+    _settle_bounds(layout, numbers)
+    _scale_by_title(layout, ledger)
+    if wanted != LIFE:
+        _leave_life_columns(layout)
+    for column in layout.holding("rate"):
+        # Only a plain rate can be checked against the deaths and people.
+        plain = re.fullmatch(
+            r"(crude |death )*rate( per \d[\d ]*)?|mx", words(block.heading(column))
+        )
+        if not (uses[column].told or (plain and {*COUNTS} <= layout.measures())):
+            uses[column] = Use("ignore", why="it is a rate or a percentage")
+
+
+def _unnamed(
+    layout: Layout,
+    numbers: dict[int, Floats],
+    found: dict[str, Found],
+    given: Mapping[str, str],
+    wanted: str,
+    ledger: Ledger,
+) -> Meaning:
+    """Say what the numbers are, where their headings do not."""
+    block, columns = layout.block, layout.holding("value")
+    if "measure" in given:
+        return replace(as_told(given["measure"], "measure is"), symbol=False)
+    counted = bool(layout.holding("measure")) or any(
+        is_count(block.full_heading(c)) for c in columns
+    )
+    text, source = found.get("measure", ("", ""))
+    said, as_deaths = meaning(text), advice.option(labels={"measure": "deaths"})
+    rated = next(filter(is_rate, [*block.sections, *block.titles, block.sheet.stem]), None)
+    if wanted != LIFE and not counted and (rated or said.measure in LIFE_COLUMNS):
+        raise NoTableError(
+            f"{block.sheet.where} holds {'rates or percentages' if rated else said.measure}, not "
+            f"counts: it says {(rated or text)[:80]!r}. If they are counts after all, give "
+            f"{advice.option(labels={'measure': wanted})}."
+        )
+    if counted and layout.holding("exposure"):
+        return Meaning(measure="deaths")
+    if said.measure in (MEASURES if wanted == LIFE else COUNTS):
+        ledger.note(f"took the numbers as {said.measure} from {source}.")
+        return said
+    if wanted == LIFE:
+        return Meaning(
+            measure=_by_shape(layout, {c: numbers[c] for c in columns}, ledger), named=True
+        )
+    if wanted == "exposure" and not block.sheet.swept:
+        return Meaning(measure=wanted)
+    headings = listing((repr(block.heading(column)) for column in columns), 4)
+    whole = not any(np.nansum(numbers[column] % 1) for column in columns)
+    if block.sheet.swept or not (whole or counted):
+        raise NoTableError(
+            f"{block.sheet.where} does not say what the numbers under {headings} are, and they may "
+            f"be rates. If they are deaths, give {as_deaths}."
+        )
+    if (
+        not counted
+        and len(columns) == 1
+        and _like_serial_numbers(numbers[columns[0]])
+        and _bare_ages(layout)
+    ):
+        raise NoTableError(
+            f"{block.sheet.where}: the numbers under {headings} look like those of certificates. "
+            f"If each row is one death, give {advice.option(records=True)}; if they count deaths, "
+            f"give {as_deaths}."
+        )
+    ledger.warn(
+        f"the numbers under {headings} are unnamed, and were taken for deaths. To say so, give "
+        f"{as_deaths}."
+    )
+    return Meaning(measure="deaths")
+
+
+def _like_serial_numbers(values: Floats) -> bool:
+    """Tell numbers that never repeat and differ little in size, as deaths by age always do."""
+    return len(set(values.tolist())) == len(values) > 4 and (
+        values.max() < 3 * len(values) or values.max() < 2 * values.min() or len(values) > 500
+    )
+
+
+def _bare_ages(layout: Layout) -> bool:
+    return layout.block.key is not None and layout.block.columns[layout.block.key].numeric
+
+
+def _is_radix(number: float, within: float = 1e-9) -> bool:
+    """Tell whether a number is 1, 10, 100 or another power of ten."""
+    return bool(0.5 < number < np.inf and abs(number / 10 ** round(np.log10(number)) - 1) <= within)
+
+
+def _shape(values: Floats) -> str | None:
+    """Return the one life-table column that values in order of age look like."""
+    if len(values) < 5 or np.isnan(values).any():
+        return None
+    if _is_radix(values[0]) and (np.diff(values) <= 0).all() and values[-1] < values[0]:
+        return "lx"
+    if values.sum() > 99 and _is_radix(values.sum(), 0.002):
+        return "dx"
+    if values.max() == values[-1] == 1 and values[0] < 0.5:
+        return "qx"
+    falls = (np.diff(values[2:]) < 0).mean() > 0.9
+    return "ex" if falls and 20 < values[0] < 95 and values[-1] < 15 else None
+
+
+def _by_shape(layout: Layout, numbers: dict[int, Floats], ledger: Ledger) -> str:
+    """Recognise unnamed columns that can only be dx or lx. Otherwise advise what fits."""
+    block = layout.block
+    shapes = {column: _shape(values) for column, values in numbers.items()}
+    if (kinds := set(shapes.values())) in ({"dx"}, {"lx"}):
+        name = str(kinds.pop())
+        ledger.warn(
+            f"nothing says what the numbers are. They "
+            f"{'add up to' if name == 'dx' else 'fall from'} "
+            f"a round number of births, so they were read as {name}. To say so, give "
+            f"{advice.option(labels={'measure': name})}."
+        )
+        return name
+    names = [block.heading(column) for column in numbers]
+    once = [s for s in ("lx", "qx", "dx", "ex") if list(shapes.values()).count(s) == 1]
+    likely = {name: s for name, s in zip(names, shapes.values(), strict=True) if s in once}
+    cure = layout_advice()
+    if likely:
+        cure = f"By their look, {advice.option(columns=likely)} would name them."
+    elif len(kinds) == 1 and max(np.nanmax(values, initial=0) for values in numbers.values()) < 3:
+        cure = (
+            f"If they are probabilities of dying, give {advice.option(labels={'measure': 'qx'})}; "
+            f"if death rates, {advice.option(labels={'measure': 'mx'})}."
+        )
+    raise NoTableError(
+        f"{block.sheet.where}: cannot tell what the numbers under {listing(map(repr, names), 4)} "
+        f"are. {cure}"
+    )
+
+
+def _tell_apart(uses: list[Use], numbers: list[Floats], wanted: str) -> None:
+    """Settle the measures that share a name, by their company and their values.
+
+    These are lx and Lx without their case; S(x), survivors or a survival ratio; deaths, observed
+    or the table's; and Dx with Ex, which modellers write for deaths and exposures.
+    """
+    largest = [np.nanmax(values, initial=0) for values in numbers]
+
+    def has(*names: str) -> bool:
+        return any(use.holds in names for use in uses)
+
+    def rename(old: str, new: str) -> None:
+        for use in uses:
+            if use.holds == old and not use.told:
+                use.holds, use.why = new, "it is a ratio of survivors"
+
+    rename("Sx", "ignore" if has("lx") else "lx")
+    if has("lx") != has("Lx"):
+        either = [
+            i for i, u in enumerate(uses) if u.holds in ("lx", "Lx") and u.symbol and not u.told
+        ]
+        starts = {i: next(iter(numbers[i][~np.isnan(numbers[i])]), 0) for i in either}
+        round_start = {i: _is_radix(start) or _is_radix(largest[i]) for i, start in starts.items()}
+        paired = 2 * sum(round_start.values()) == len(round_start)
+        for i, is_round in round_start.items():
+            if is_round or paired:
+                uses[i].holds = "lx" if is_round else "Lx"
+    expectancies = [big for use, big in zip(uses, largest, strict=True) if use.holds == "ex"]
+    if has("dx") and expectancies and min(expectancies) > 130 and not has("lx"):
+        rename("dx", "deaths")
+        rename("ex", "exposure")
+    if not has("exposure", "dx") and has("lx", *["qx", "Lx", "ex"] * (wanted == LIFE)):
+        rename("deaths", "dx")
+
+
+def _settle_bounds(layout: Layout, numbers: dict[int, Floats]) -> None:
+    """Leave out the bounds of anything but deaths."""
+    lower, upper = layout.holding("lower"), layout.holding("upper")
+
+    def inside(*measures: str) -> float:
+        held = [numbers[column] for column in layout.holding(*measures)]
+        low, high = numbers[lower[0]], numbers[upper[0]]
+        return max((((low <= v) & (v <= high)).mean() for v in held), default=-1.0)
+
+    rivals = len(lower) == len(upper) == 1 and inside("rate", "mx") >= max(
+        inside("deaths", "value"), 0.5
+    )
+    twice = len(
+        {(u.holds, *u.labels.values()) for u in map(layout.uses.__getitem__, lower + upper)}
+    ) < len(lower + upper)
+    for column in lower + upper if rivals or twice or "deaths" not in layout.measures() else ():
+        if not layout.uses[column].told:
+            layout.uses[column] = Use("ignore", why="it is not clearly a bound of the deaths")
+
+
+def _scale_by_title(layout: Layout, ledger: Ledger) -> None:
+    """Multiply out the counts of a table whose own title says that they are in thousands."""
+    block, counts = layout.block, [layout.uses[column] for column in layout.holding(*COUNTS)]
+    title = next((text for text in block.sections + block.titles if multiple(text) > 1), None)
+    if title and len(layout.measures() & set(MEASURES)) == 1 and {u.times for u in counts} == {1}:
+        for use in counts:
+            use.times = multiple(title)
+        ledger.warn(f"multiplied the counts by {multiple(title):,}, since it says {title[:80]!r}.")
+
+
+def _leave_life_columns(layout: Layout) -> None:
+    """Keep the deaths and people that stand beside a life table, and refuse one without them."""
+    where, measures = layout.block.sheet.where, layout.measures()
+    if measures & {"lx", "qx", "dx"} and not measures & {*COUNTS}:
+        reader = advice.either("read_life_tables", "a command for life tables, such as indicators")
+        raise NoTableError(
+            f"{where} is a life table, whose dx are no real deaths. Read it with {reader}."
+        )
+    for column in layout.holding(*LIFE_COLUMNS):
+        use = layout.uses[column]
+        use.holds, use.why = "rate" if use.holds == "mx" else "ignore", "it is part of a life table"
+    if not measures & {*COUNTS, "ignore" if layout.holding("measure") else ""} and layout.holding(
+        "rate"
+    ):
+        rates = listing(
+            (repr(layout.block.heading(column)) for column in layout.holding("rate")), 4
+        )
+        raise NoTableError(
+            f"{where} holds only rates or percentages ({rates}), not counts of deaths."
+        )

@@ -1,0 +1,166 @@
+"""What tells a block's tables apart: the labels in its headings, its coded sexes, its strata."""
+
+from collections import Counter
+
+import numpy as np
+
+from premature_hier import advice, sexes
+from premature_hier.errors import InputError
+from premature_hier.names import fold, listing
+from premature_hier.tables.labels.ages import is_total
+from premature_hier.tables.labels.column_numbers import read_numbers
+from premature_hier.tables.labels.glossary import NUMBERS
+from premature_hier.tables.labels.headings import COUNTS, meaning
+from premature_hier.tables.labels.places import is_place
+from premature_hier.tables.labels.quantities import LIFE
+from premature_hier.tables.labels.roles import FURTHER, SPARE
+from premature_hier.tables.labels.row_labels import cause_name, cell_labels, combine, filled_down
+from premature_hier.tables.layout.blocks import Layout, Use, layout_advice
+from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.stack import Rows
+
+
+def settle_heading_labels(layout: Layout, wanted: str, sexed: bool, ledger: Ledger) -> None:
+    """Tell apart the columns that hold one measure. `sexed` says that the title gives a sex."""
+    block = layout.block
+    uses = {column: layout.uses[column] for column in layout.holding(*NUMBERS, "value")}
+
+    def twins(*without: str) -> list[int]:
+        keys = {
+            c: (u.holds, *(v for k, v in u.labels.items() if k not in without))
+            for c, u in uses.items()
+        }
+        counts = Counter(keys.values())
+        return [column for column, key in keys.items() if counts[key] > 1]
+
+    for key, role in (("sex", "sex"), ("period", "year")):
+        named = {use.labels[key] for use in uses.values() if key in use.labels}
+        # "Out of 100,000 males" over some columns speaks for all, unless a column says otherwise.
+        if len(named) == 1 and not twins(key) and len({u.holds for u in uses.values()}) > 1:
+            for use in uses.values():
+                use.labels = {k: v for k, v in use.labels.items() if k != key}
+                use.labels |= {} if layout.holding(role) else {key: min(named)}
+    totals = len(uses) > 1 and all(meaning(use.name or "").total for use in uses.values())
+    if totals and not (sexed or layout.holding("sex") or twins()):
+        for use in uses.values():
+            use.labels["sex"] = "both"
+    names = {column: use.name for column, use in uses.items() if use.name}
+    places = bool(names) and all(is_place(n) or meaning(n).total for n in names.values())
+    placed = bool(layout.holding("population"))
+    if names and (
+        twins() or (len(names) == len(uses) and all(map(is_place, names.values())) and not placed)
+    ):
+        key = "population" if places or wanted == LIFE else "cause"
+        key = "group" if layout.holding(key, *["icd"] * (key == "cause")) else key
+        for column, name in names.items():
+            uses[column].labels[key] = cause_name(name) if key == "cause" else name
+        if key == "cause":
+            ledger.warn(
+                f"each of the columns {listing(sorted(set(names.values())), 4)} was taken for "
+                "a cause."
+            )
+    if same := twins():
+        headings = [
+            block.heading(column) for column in same if uses[column].holds == uses[same[0]].holds
+        ]
+        one = advice.option(columns=dict.fromkeys(headings[1:], "ignore"))
+        raise InputError(
+            f"{block.sheet.where}: nothing tells the columns {listing(map(repr, headings), 4)} "
+            f"apart. {f'To read only the first, give {one}. ' * (len(headings) == len(same) < 5)}"
+            f"{layout_advice()}"
+        )
+    split = {key for u in uses.values() if u.holds == "deaths" for key in u.labels} & {
+        "sex",
+        "period",
+    }
+    others = {c: {k: v for k, v in use.labels.items() if k != "age"} for c, use in uses.items()}
+    by_age = [others[c] for c, use in uses.items() if not is_total(use.labels.get("age", ""))]
+    for column, use in uses.items():
+        if others[column] not in by_age:
+            layout.uses[column] = Use("ignore", why="it has all ages together only", told=True)
+        elif split and use.holds in COUNTS and not split & set(use.labels):
+            layout.uses[column] = Use(
+                "ignore", why="it names no sex or year, and others do", loud=True
+            )
+
+
+def settle_sex_codes(layout: Layout, ledger: Ledger) -> None:
+    """Say what the numbers in a column of sexes stand for, and warn of a doubtful M."""
+    for position in layout.holding("sex"):
+        use, labels = layout.uses[position], cell_labels(layout, position)
+        codes = set(labels.present()) - {""}
+        if use.values or not codes:
+            continue
+        if {"m"} <= set(map(fold, codes)) <= {"m", "t"} and "sexo" in fold(
+            layout.block.heading(position)
+        ):
+            ledger.warn(
+                "read the sex M as male. If it is for mujeres or mulheres, write that instead."
+            )
+        if not codes <= {"0", "1", "2", "3", "9", "99"}:
+            continue
+        if "0" in codes and codes <= {"0", "1"}:
+            raise ledger.error(
+                f"sex is 0 or 1, which could mean either. Write male or female. {layout_advice()}"
+            )
+        use.values = {code: sexes.NUMBERS.get(code, "both") for code in sorted(codes)}
+        counted = layout.holding("deaths") or layout.holding("exposure") or layout.holding("value")
+        size = np.ones(len(labels.codes))
+        if counted and layout.measures() & {*COUNTS}:
+            size = np.nansum([read_numbers(layout, column)[0] for column in counted], axis=0)
+        sums = dict(zip(labels.names, np.bincount(labels.codes, size), strict=False))
+        # A total is as large as either sex; a code for unknown sex is rare.
+        for code in codes - set(sexes.NUMBERS):
+            if layout.records or sums[code] < 0.5 * max(sums.get("1", 0), sums.get("2", 0)):
+                use.values[code] = sexes.UNKNOWN
+        ledger.warn(
+            f"sex is a number. Read {listing(f'{k} as {v}' for k, v in use.values.items())}."
+        )
+
+
+def choose_strata(layout: Layout, wanted: str) -> None:
+    """Keep the further columns that label whole tables."""
+    block, uses = layout.block, layout.uses
+
+    def codes(*roles: str) -> list[Rows]:
+        return [filled_down(block.columns[c]) for c in layout.holding(*roles)] or [
+            np.zeros(len(block.rows), np.int8)
+        ]
+
+    def count(*columns: Rows) -> int:
+        return int(combine(columns).max()) + 1
+
+    free = [c for c in layout.holding("ignore") if not (uses[c].told or block.columns[c].empty)]
+    further = sorted(
+        (c for c in free if uses[c].why == FURTHER), key=lambda c: block.columns[c].numeric
+    )
+    doubtful = [*further, *(column for column in free if uses[column].why == SPARE)]
+    if layout.records or not doubtful:
+        return
+    table = combine(
+        codes("population", "sex", "year", "until", "period", "cause", "icd", "stratum")
+    )
+    age, slot = combine(codes("age")), combine(codes("age", "width", "measure"))
+    cells = count(table, slot)
+    # A stratifier parts rows that would be duplicates, and leaves whole tables on each side.
+    # Where zeros are left out, a table may have few ages, but a label still has many rows.
+    for sparse in (False, True)[: 1 + (wanted != LIFE)]:
+        for column in doubtful:
+            if cells == len(slot) or uses[column].holds != "ignore":
+                continue
+            own = filled_down(block.columns[column])
+            if (finer := count(table, own, slot)) == cells:
+                continue
+            ages = count(table, own, age) / count(table, own)
+            least = max(2, count(table, age) / count(table) / 4) if wanted == LIFE else 2
+            if ages >= least or block.key is None or (sparse and 10 * count(own) <= len(own)):
+                uses[column], table, cells = Use("stratum"), combine([table, own]), finer
+    tidy = block.sheet.in_memory or bool(layout.holding("period")) or wanted != LIFE
+    for column in further:
+        cells_of = block.columns[column]
+        whole = count(table) < len(slot) or (block.key is None and not cells_of.numeric)
+        # One word all the way down a publisher's life table is a remark; elsewhere it is meant.
+        meant = tidy or (len(cells_of.distinct) > 1 and not uses[column].second)
+        free_to_keep = uses[column].holds == "ignore" and whole and meant and block.headings(column)
+        if free_to_keep and count(table, filled_down(cells_of)) == count(table):
+            uses[column] = Use("stratum")

@@ -1,0 +1,137 @@
+"""One rectangle of data in a sheet, and the layout that says how to read it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from premature_hier import advice
+from premature_hier.errors import InputError
+from premature_hier.tables.sources.cells import Column, cell_text
+from premature_hier.tables.sources.containers import Sheet
+from premature_hier.tables.stack import Floats, Rows
+
+
+class NoTableError(InputError):
+    """A sheet holds no table of the kind wanted. Among other sheets, that is no reason to stop."""
+
+    def __init__(self, message: str, *, has_ages: bool = True) -> None:
+        super().__init__(message)
+        self.has_ages = has_ages
+
+
+def layout_advice() -> str:
+    """Return the way out that always works."""
+    return (
+        "To say how the file is laid out, write a draft with `premature-hier tables FILE --draft "
+        f"layout.toml`, correct it, and give it as {advice.named('layout')}."
+    )
+
+
+@dataclass
+class Block:
+    """Rows of data under one header, with the text around them."""
+
+    sheet: Sheet
+    header_rows: list[int]  # as numbered in the sheet
+    header: list[list[str]]  # top first, each row as long as `columns`
+    rows: Rows  # as numbered in the sheet
+    columns: list[Column]
+    first_column: int = 0  # its position in the sheet
+    key: int | None = None  # the column of ages, or of a series' years; None if they run across
+    sections: list[str] = field(default_factory=list)  # short lines that label this block alone
+    titles: list[str] = field(default_factory=list)  # the most telling first
+    footnotes: list[str] = field(default_factory=list)
+    parsed: dict[tuple[int, str], tuple[Floats, Rows]] = field(default_factory=dict)
+
+    @classmethod
+    def cut(
+        cls, sheet: Sheet, header: list[int], data: Rows, span: range, *, trim: bool = True
+    ) -> "Block":
+        """Cut out the rows at these positions, without the empty columns at their right."""
+        grid = sheet.grid
+        unbroken = data[-1] - data[0] == len(data) - 1
+        columns = [
+            grid.columns[c].take(slice(data[0], data[-1] + 1) if unbroken else data) for c in span
+        ]
+        texts = [[cell_text(grid.row(position)[c]) for c in span] for position in header]
+        width = len(columns)
+        while (
+            trim and width > 1 and columns[width - 1].empty and not any(r[width - 1] for r in texts)
+        ):
+            width -= 1
+        numbers = [position + grid.first_number for position in header]
+        rows = (data + grid.first_number).astype(np.int32)
+        return cls(
+            sheet, numbers, [row[:width] for row in texts], rows, columns[:width], span.start
+        )
+
+    def headings(self, column: int) -> list[str]:
+        return [row[column] for row in self.header if row[column]]
+
+    def full_heading(self, column: int) -> str:
+        return " ".join(" ".join(self.headings(column)).split())
+
+    def heading(self, column: int) -> str:
+        """Name a column in a message, as `columns=` accepts it."""
+        texts = self.headings(column)
+        shared = texts and any(texts[-1] in row[:column] + row[column + 1 :] for row in self.header)
+        plain = texts and not shared and "=" not in texts[-1]
+        return " ".join(texts[-1].split()) if plain else f"#{column + 1}"
+
+    def place(self, position: int, column: int | None = None) -> str:
+        """Name a row, or a cell, in a message."""
+        row = f"{self.sheet.where}, row {self.rows[position]}"
+        return row if column is None else f"{row}, column {self.heading(column)!r}"
+
+
+@dataclass
+class Use:
+    """What one column holds: a label of the rows, a measure, or "ignore"."""
+
+    holds: str
+    labels: dict[str, str] = field(default_factory=dict)  # that its heading gives its numbers
+    per: int | None = None  # of a rate; None if nothing has said
+    times: int = 1  # of a count
+    decimal: str | None = None
+    name: str | None = None  # of a stratifier; or what else the heading of numbers says
+    values: dict[str, str] = field(default_factory=dict)  # what cells stand for; "*" is any other
+    coding: str | None = None  # of the ages in death records
+    why: str = ""  # it is left out
+    loud: bool = False  # leaving it out needs a warning
+    told: bool = False  # by the user or the publisher, and so not to be guessed again
+    symbol: bool = False  # its measure was given as qx, not in words
+    second: bool = False  # another column gives the same label
+
+
+@dataclass
+class Layout:
+    """All that reading a block needs to know. It is guessed, or a layout file gives it."""
+
+    block: Block
+    uses: dict[int, Use] = field(default_factory=dict)  # by position in the block
+    labels: dict[str, str] = field(default_factory=dict)  # of the rows that have none of their own
+    named: bool = True  # False if the population only has the file's name
+    records: bool = False  # each row is one death
+    zeros_absent: bool = False  # the publisher leaves out the rows without deaths
+    exposure_from_rate: bool = False  # the rates are exact enough to give the exposures
+    add_up: bool = False  # rows that differ only in an ignored column are to be summed
+
+    def holding(self, *what: str) -> list[int]:
+        """Return the columns that hold one of these."""
+        return sorted(column for column, use in self.uses.items() if use.holds in what)
+
+    def column(self, heading: str) -> int | None:
+        """Return the column with exactly this heading."""
+        header = self.block.header[-1] if self.block.header else []
+        return header.index(heading) if heading in header else None
+
+    def settle(self, heading: str, use: Use) -> None:
+        """Say what a column holds, if it is there and the user has not said so."""
+        if (position := self.column(heading)) is not None and not self.uses[position].told:
+            self.uses[position] = replace(use, told=True)
+
+    def measures(self) -> set[str]:
+        """Return what the columns hold, and what the rows of an indicator do."""
+        by_row = (self.uses[column].values.values() for column in self.holding("measure"))
+        named = {said.partition(" ")[0] for values in by_row for said in values}
+        return named | {use.holds for use in self.uses.values()}

@@ -1,0 +1,310 @@
+"""Finding the blocks of data in a sheet, with their headers, titles and notes.
+
+Rows that are plainly data are known all at once. Only the others are looked at one by one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from premature_hier.errors import InputError
+from premature_hier.tables.labels.ages import is_total, is_unstated
+from premature_hier.tables.labels.glossary import Glossary
+from premature_hier.tables.labels.headings import meaning
+from premature_hier.tables.labels.numerals import is_missing, is_number, is_withheld
+from premature_hier.tables.labels.places import is_place
+from premature_hier.tables.layout.anchors import AGES, HEAD, Anchor, Axis, find_anchor
+from premature_hier.tables.layout.blocks import Block, NoTableError, layout_advice
+from premature_hier.tables.layout.header_rows import Above, read_above
+from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.sources.cells import Cell, Grid, as_line, cell_text
+from premature_hier.tables.sources.containers import Sheet
+from premature_hier.tables.stack import Flags, Rows
+
+
+@dataclass
+class _Run:
+    """Rows of data, and what stands above them."""
+
+    above: Above
+    data: list[Rows] = field(default_factory=list)
+
+
+def find_blocks(sheet: Sheet, glossary: Glossary, ledger: Ledger, axis: Axis = AGES) -> list[Block]:
+    """Return the blocks of a sheet, top to bottom and then left to right."""
+    grid = sheet.grid
+    if not len(grid.filled) or (sheet.frame is not None and sheet.frame.empty):
+        problem = "is empty" if sheet.frame is None else "has no rows or no columns"
+        raise NoTableError(f"{sheet.where} {problem}.", has_ages=False)
+    anchor = find_anchor(grid, glossary, axis)
+    blocks: list[Block] = []
+    commas = sheet.delimiter in (",", " ")
+    for part, span in _side_by_side(grid, anchor, axis) if anchor else ():
+        assert anchor is not None
+        data, text = _sorted_rows(part, anchor, axis)
+        if len(data) and sheet.text is not None and part is grid:
+            _check_lengths(sheet, data, text)
+        runs, below = _runs(part, data, text, anchor, axis, glossary, commas)
+        _list_stray_numbers(
+            part, [*(p for run in runs[1:] for p in run.above.rest), *below], ledger
+        )
+        for run in runs:
+            block = Block.cut(sheet, run.above.header, np.concatenate(run.data), span)
+            block.key = anchor.keys[0] if anchor.keys else None
+            block.sections, block.titles = run.above.sections, run.above.titles
+            if span.start and blocks:  # the titles stand over the first half of a page
+                block.sections += blocks[-1].sections
+                block.titles += blocks[-1].titles
+            block.footnotes = [as_line(part.row(position)) for position in below[:HEAD]]
+            blocks.append(block)
+    if blocks:
+        return blocks
+    if not _has_numbers(grid, range(len(grid.columns))).any() and not anchor:
+        raise NoTableError(f"{sheet.where} has no rows of numbers.", has_ages=False)
+    raise NoTableError(
+        f"{sheet.where}: found no column of {axis.role}s with numbers beside it. {layout_advice()}",
+        has_ages=False,
+    )
+
+
+def likeliest_block(sheet: Sheet) -> Block | None:
+    """Return the longest stretch of full rows, with the first as its header, to start a draft."""
+    grid = sheet.grid
+    count = np.zeros(len(grid), dtype=int)
+    for column in grid.columns:
+        count += column.where_text(bool, numbers=True)
+    full = np.flatnonzero(
+        (count > 1) & (2 * count > np.median(count[grid.filled[-HEAD:]] if len(grid.filled) else 0))
+    )
+    rows = max(np.split(full, np.flatnonzero(np.diff(full) > 2) + 1), key=len)
+    if len(rows) < 2:
+        return None
+    return Block.cut(sheet, [int(rows[0])], rows[1:], range(len(grid.columns)))
+
+
+def _side_by_side(grid: Grid, anchor: Anchor, axis: Axis) -> Iterator[tuple[Grid, range]]:
+    """Cut apart tables that stand beside each other, unless they share their ages row by row."""
+    starts = [0]
+    if len(anchor.keys) > 1:
+        first, *others = (grid.columns[key] for key in anchor.keys)
+        rows = np.flatnonzero(first.where(axis.holds))
+        if any(other.cells(rows) != first.cells(rows) for other in others):
+            starts = [key - anchor.keys[0] for key in anchor.keys]
+    for start, end in pairwise([*starts, len(grid.columns)]):
+        part = Grid(grid.columns[start:end], grid.lengths, grid.first_number)
+        if len(starts) == 1 or end - start > anchor.keys[0]:
+            yield grid if len(starts) == 1 else part, range(start, end)
+
+
+def _has_numbers(grid: Grid, columns: range | list[int], enough: Flags | None = None) -> Flags:
+    """Flag the rows with a number in these columns. Stop once the rows of `enough` all have one."""
+    flags = np.zeros(len(grid), dtype=bool)
+    for column in sorted((grid.columns[c] for c in columns), key=lambda each: len(each.texts)):
+        flags |= column.where_text(is_number, numbers=True)
+        if enough is not None and flags[enough].all():
+            break
+    return flags
+
+
+def _sorted_rows(grid: Grid, anchor: Anchor, axis: Axis) -> tuple[Rows, list[int]]:
+    """Return the positions of the rows of data, and of the rows of text."""
+    is_data = _under_ages(grid, anchor) if anchor.across else _plainly_data(grid, anchor, axis)
+    text = [p for p in grid.filled[~is_data[grid.filled]].tolist() if not _is_rule(grid.row(p))]
+    if anchor.keys and is_data.any():
+        key, filled = anchor.keys[0], grid.filled
+        for position in text:
+            index = int(np.searchsorted(filled, position))
+            before, after = filled[max(index - 1, 0)], filled[min(index + 1, len(filled) - 1)]
+            row = grid.row(position)
+            if position > anchor.row and is_data[before]:
+                is_data[position] = _follows(row, grid.row(before), key, axis, position - before)
+            elif position > anchor.row and is_data[after]:
+                # With no heading to go by, the row above birth is the header, numbers or not.
+                header = anchor.row < 0 and axis.rank(grid.row(after)[key]) == 0
+                is_data[position] = axis.rank(row[key]) == 0 or (
+                    not header and _is_like(row, grid.row(after), key)
+                )
+        text = [position for position in text if not is_data[position]]
+    return np.flatnonzero(is_data), text
+
+
+def _plainly_data(grid: Grid, anchor: Anchor, axis: Axis) -> Flags:
+    key = anchor.keys[0]
+    labels, others = grid.columns[key], [c for c in range(len(grid.columns)) if c != key]
+    below = np.arange(len(grid)) > anchor.row
+    held = labels.where(axis.holds) & below
+    aside = labels.where(lambda label: is_total(label) or is_unstated(cell_text(label))) & below
+    blank = labels.where(is_missing) & below
+    if not axis.needs_numbers:
+        beside = sum(column.where_text(bool, numbers=True).astype(int) for column in grid.columns)
+        return held | aside | (blank & (beside > 1))
+    valued = _has_numbers(grid, others, enough=held | aside | blank)
+    is_data = valued & (held | aside)
+    for column in others if ((held | aside) & ~valued).any() else ():
+        is_data |= (held | aside) & grid.columns[column].where_text(_is_unknown)
+    if (unlabelled := blank & valued).any():
+        if unlabelled.sum() > 0.4 * len(grid.filled):  # an age is written once for the rows below
+            is_data |= unlabelled & (np.cumsum(is_data) > 0)
+        for stub in grid.columns[:key]:
+            is_data |= unlabelled & stub.where_text(is_total)
+    for position in np.flatnonzero(is_data & ~np.roll(is_data, 1))[:HEAD].tolist():
+        # A row may only number the columns, 1, 2, 3, before the ages begin.
+        after = grid.filled[np.searchsorted(grid.filled, position) :][1:2].tolist()
+        if after and axis.rank(grid.row(after[0])[key]) == 0 and _counts_up(grid.row(position)):
+            is_data[position] = False
+    return is_data
+
+
+def _under_ages(grid: Grid, anchor: Anchor) -> Flags:
+    below = np.arange(len(grid)) > anchor.row
+    is_data = _has_numbers(grid, anchor.across, enough=below)
+    heading, again = grid.row(anchor.row), below.copy()
+    for column in anchor.across:
+        is_data |= grid.columns[column].where_text(is_missing)
+    for column in anchor.across[:8]:
+        own, wanted = grid.columns[column], heading[column]
+        again &= own.where_text(wanted.__eq__) if isinstance(wanted, str) else own.numbers == wanted
+    is_data &= below & ~again
+    for position in np.flatnonzero(is_data)[:3].tolist():  # years may stand under the ages
+        cells = [cell_text(grid.row(position)[column]) for column in anchor.across]
+        if len(set(cells)) > len(cells) / 2 or not all(meaning(text).period for text in cells):
+            break
+        is_data[position] = False
+    return is_data
+
+
+def _is_unknown(value: Cell) -> bool:
+    return is_missing(value) or is_withheld(value)
+
+
+def _is_rule(row: list[Cell]) -> bool:
+    return all(isinstance(value, str) and not value.strip("-=_+:| ") for value in row)
+
+
+def _counts_up(row: list[Cell]) -> bool:
+    texts = [cell_text(value).strip("()") for value in row if value != ""]
+    counted = [[str(n) for n in range(start, start + len(texts))] for start in (0, 1)]
+    return len(texts) > 3 and (texts in counted or texts[1:] == counted[1][:-1])
+
+
+def _follows(row: list[Cell], before: list[Cell], key: int, axis: Axis, distance: int) -> bool:
+    """Tell a row of data whose age or values are missing or garbled from a note."""
+    if not axis.holds(row[key]):
+        return _is_like(row, before, key)
+    words, words_before = (
+        [
+            c
+            for c, value in enumerate(cells)
+            if c != key and not (is_missing(value) or is_number(value))
+        ]
+        for cells in (row, before)
+    )
+    if distance > 1 and len(words) == 1 and axis.rank(row[key]) == 1:
+        return False  # the first footnote
+    return axis.rank(row[key]) > axis.rank(before[key]) or words in ([], words_before)
+
+
+def _is_like(row: list[Cell], neighbour: list[Cell], key: int) -> bool:
+    """Tell whether a row has numbers, and not just years, where its neighbour has them."""
+    numeric = [
+        c for c, value in enumerate(neighbour) if c != key and value != "" and is_number(value)
+    ]
+    shared = [cell_text(row[c]) for c in numeric if row[c] != "" and is_number(row[c])]
+    if 2 * len(shared) <= len(numeric) or meaning(cell_text(row[key])).role or _counts_up(row):
+        return False
+    return not all(meaning(text).period for text in shared)
+
+
+def _check_lengths(sheet: Sheet, data: Rows, text: list[int]) -> None:
+    """Refuse rows whose cells have slipped sideways, and a last row that was cut off."""
+    grid = sheet.grid
+    lengths = grid.lengths[data]
+    usual = int(np.bincount(lengths).argmax())
+    headed = max((grid.lengths[position] for position in text if position < data[0]), default=0)
+    commas = sheet.delimiter == ","
+    most = headed if commas and headed > 1 else max(usual, headed)
+    long = _has_numbers(grid, range(most, len(grid.columns)))[data]
+    short = lengths < usual
+    if sheet.delimiter != " ":
+        short &= (data == grid.filled[-1]) & (not str(sheet.text).endswith("\n"))
+    if (long | short).any():
+        row = int((long | short).argmax())
+        cure = "Correct the row, or download the file again if it was cut short."
+        if long[row] and commas:
+            cure = "Numbers with a comma in them need quotes, or semicolons between the cells."
+        raise InputError(
+            f"{sheet.where}, row {data[row] + 1} has {lengths[row]} cells, not "
+            f"{most if long[row] else usual}. {cure}"
+        )
+
+
+def _runs(
+    grid: Grid,
+    data: Rows,
+    text: list[int],
+    anchor: Anchor,
+    axis: Axis,
+    glossary: Glossary,
+    commas: bool,
+) -> tuple[list[_Run], list[int]]:
+    """Divide the data where a new header or label stands above it. Also return the text below."""
+    key = anchor.keys[0] if anchor.keys else None
+    lines_before = np.searchsorted(text, data)
+    runs: list[_Run] = []
+    taken = 0
+    for rows in np.split(data, np.flatnonzero(np.diff(lines_before)) + 1) if len(data) else ():
+        reached = int(np.searchsorted(text, rows[0]))
+        above = read_above(
+            grid, text[taken:reached], rows, anchor, axis, glossary, first=not runs, commas=commas
+        )
+        taken = reached
+        if runs:
+            old = runs[-1].above
+            lines, old_lines = ([grid.row(p) for p in each.header] for each in (above, old))
+            news = [
+                line
+                for line in above.sections + above.titles
+                if line not in old.sections + old.titles
+            ]
+            if key is None and not lines and not any(map(_labels_a_table, news)):
+                # A heading among the rows, such as a chapter of causes, or that of their labels.
+                old.header += [
+                    p for p in above.rest if any(glossary(cell_text(v)).role for v in grid.row(p))
+                ]
+                runs[-1].data.append(rows)
+                continue
+            goes_on = key is not None and axis.rank(grid.row(rows[0])[key]) > axis.rank(
+                grid.row(runs[-1].data[-1][-1])[key]
+            )
+            repeated = not news and above.sections == old.sections[: len(above.sections)]
+            if lines in ([], old_lines) and (goes_on or repeated):
+                runs[-1].data.append(rows)
+                continue
+            above.header = above.header or old.header
+            # Notes on the table above come first here, so the nearest line tells most.
+            above.titles = above.titles[::-1] + old.titles
+            above.sections += old.sections
+        runs.append(_Run(above, [rows]))
+    return runs, text[taken:]
+
+
+def _labels_a_table(line: str) -> bool:
+    return bool(meaning(line).sex or meaning(line).period or is_place(line))
+
+
+def _list_stray_numbers(grid: Grid, text: list[int], ledger: Ledger) -> None:
+    """Warn of rows of numbers among the notes, which may be a table that was not recognised."""
+    stray = [
+        position + grid.first_number
+        for position in text
+        if sum(
+            v != "" and is_number(v) and not meaning(cell_text(v)).period
+            for v in grid.row(position)
+        )
+        > 1
+    ]
+    if stray:
+        rows = f"row {stray[0]}" + f" and {len(stray) - 1:,} more" * (len(stray) > 1)
+        ledger.leave_out(rows, "numbers that stand outside the table", warn=True)

@@ -1,0 +1,303 @@
+"""The layout file: a small TOML file that says how to read a source, in place of any guess."""
+
+import json
+import os
+import re
+import tomllib
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from premature_hier.errors import InputError
+from premature_hier.files import PathLike
+from premature_hier.names import fold, match
+from premature_hier.tables.deaths.series import UNNAMED
+from premature_hier.tables.labels.glossary import NUMBERS, ROLES, as_told, checked_labels
+from premature_hier.tables.layout.blocks import Block, Layout, NoTableError, Use
+from premature_hier.tables.sources.containers import Sheet
+from premature_hier.tables.sources.encodings import decode
+
+FORMAT = 1
+
+_SWITCHES = ["records", "zeros_absent", "exposure_from_rate", "add_up"]
+_FILE_KEYS = {"format": int, "encoding": str, "table": list}
+_TABLE_KEYS: dict[str, Any] = {
+    "file": str,
+    "sheet": str,
+    "delimiter": str,
+    "header_rows": str | int,
+}
+_TABLE_KEYS |= {"data_rows": str | int, "decimal": str}
+_TABLE_KEYS |= {"labels": dict, "columns": dict} | dict.fromkeys(_SWITCHES, bool)
+_COLUMN_KEYS = {"holds": str, "per": int, "times": int, "decimal": str, "name": str, "values": dict}
+_PREAMBLE = f"""\
+# How to read a source. Correct this draft, and give it as --layout or layout=.
+# Rows and columns are numbered and lettered as in a spreadsheet. A column holds one of
+#   {", ".join(ROLES)}, ignore,
+#   {", ".join(NUMBERS)}.
+# Numbers may add their unit and labels: {{ holds = "qx", per = 1000, sex = "male", year = "2019" }}
+format = {FORMAT}
+"""
+
+
+class LayoutFile:
+    """A layout file, checked."""
+
+    def __init__(self, path: PathLike) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"layout is the path of a layout file, not a {type(path).__name__}.")
+        self._path = path
+        try:
+            text = decode(Path(path).expanduser().read_bytes(), str(path)).text
+            content = tomllib.loads(text.replace("\r\n", "\n"))
+        except OSError as error:
+            raise InputError(f"Cannot read the layout file {path}: {error.strerror}.") from None
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"The layout file {path} is not valid TOML: {error}.") from None
+        if content.get("format") != FORMAT:
+            raise InputError(
+                f"{path} needs the line format = {FORMAT}, the only format of layout files that "
+                "this version of premature-hier reads."
+            )
+        _check_keys(content, _FILE_KEYS, str(path))
+        self.encoding: str | None = content.get("encoding")
+        self._tables: list[dict[str, Any]] = content.get("table", [])
+        if not (self._tables or self.encoding):
+            raise InputError(f"{path} has no [[table]].")
+        for number, table in enumerate(self._tables, 1):
+            _check_keys(
+                table, _TABLE_KEYS, f"{path}, table {number}", needed=("data_rows", "columns")
+            )
+        self._unused = set(range(len(self._tables)))
+
+    def layouts(self, sheet: Sheet, *, of_exposures: bool) -> list[Layout] | None:
+        """Return a sheet's layouts. None leaves them to be guessed."""
+        of_file = {
+            number: table
+            for number, table in enumerate(self._tables)
+            if (_fits(sheet.file_name, table["file"]) if "file" in table else not of_exposures)
+        }
+        if not self._tables or (of_exposures and not of_file):
+            return None
+        own = {
+            n: t
+            for n, t in of_file.items()
+            if sheet.name is None or _fits(sheet.name, t.get("sheet", "*"))
+        }
+        if not own:
+            raise NoTableError(
+                f"{sheet.where} has no table in the layout file {self._path}.", has_ages=False
+            )
+        self._unused -= set(own)
+        return [_layout(table, sheet, f"{self._path}, table {n + 1}") for n, table in own.items()]
+
+    def refuse_unused(self) -> None:
+        """Refuse a table for a sheet that its file does not have."""
+        for number in sorted(self._unused):
+            if "file" not in (table := self._tables[number]):
+                raise InputError(
+                    f"{self._path}, table {number + 1}: there is no sheet {table.get('sheet')!r}."
+                )
+
+
+def _fits(name: str, pattern: str) -> bool:
+    return name == pattern or fnmatchcase(fold(name), fold(pattern))
+
+
+def _check_keys(
+    entry: object, kinds: dict[str, Any], where: str, needed: tuple[str, ...] = ()
+) -> None:
+    if not isinstance(entry, dict):
+        raise InputError(f"{where} must be written under [[table]].")
+    for key, value in entry.items():
+        if match(key, kinds, f"key in {where}:") != key or not isinstance(value, kinds[key]):
+            raise InputError(
+                f"{where}: {key} = {value!r} is not written as it should be. See a draft."
+            )
+    if lacking := [key for key in needed if key not in entry]:
+        raise InputError(f"{where} needs {lacking[0]}.")
+
+
+def _layout(table: dict[str, Any], sheet: Sheet, where: str) -> Layout:
+    if "delimiter" in table and sheet.text is not None:
+        if len(table["delimiter"]) != 1 or table["delimiter"] in '"\r\n':
+            raise InputError(f'{where}: the delimiter is one character, such as ";", "\\t" or " ".')
+        sheet = Sheet(
+            sheet.file, sheet.name, sheet.text, swept=sheet.swept, told_delimiter=table["delimiter"]
+        )
+    grid = sheet.grid
+    header, data = (
+        _positions(table.get(key, ""), grid.filled, grid.first_number, f"{where}, {key}")
+        for key in ("header_rows", "data_rows")
+    )
+    data = np.setdiff1d(data, header)
+    if not len(data):
+        raise InputError(f"{where}: {sheet.where} has nothing in rows {table['data_rows']}.")
+    block = Block.cut(sheet, header.tolist(), data, range(len(grid.columns)), trim=False)
+    uses = {}
+    for name, entry in table["columns"].items():
+        position = _position(name, where)
+        if position >= len(block.columns) or position in uses:
+            raise InputError(
+                f"{where}: column {name} is given twice, or is beyond the last of {sheet.where}."
+            )
+        uses[position] = _use(entry, table.get("decimal"), f"{where}, column {name}")
+    layout = Layout(
+        block,
+        uses,
+        checked_labels(table.get("labels")),
+        **{k: table.get(k, False) for k in _SWITCHES},
+    )
+    block.key = next(iter(layout.holding("age")), None)
+    own = {key for use in uses.values() for key in (use.holds, *use.labels)} | set(layout.labels)
+    if "population" not in own:
+        layout.labels["population"] = sheet.stem or UNNAMED
+    layout.named = layout.labels.get("population") not in (sheet.stem, UNNAMED)
+    return layout
+
+
+def _positions(text: str | int, filled: np.ndarray, first: int, where: str) -> np.ndarray:
+    """Return those of the rows "8-108, 112-" that are not blank."""
+    chosen = np.zeros(len(filled), dtype=bool)
+    for part in filter(str.strip, str(text).split(",")):
+        span = re.fullmatch(r"\s*(-?\d{1,9})\s*(?:([-–])\s*(\d{1,9})?)?\s*", part)
+        if not span:
+            raise InputError(
+                f'{where}: rows are written "8", "8-108", "8-" or "8-50, 53-108", not {text!r}.'
+            )
+        last = int(span[3]) if span[3] else np.inf if span[2] else int(span[1])
+        chosen |= (filled + first >= int(span[1])) & (filled + first <= last)
+    return filled[chosen]
+
+
+def _position(name: str, where: str) -> int:
+    if re.fullmatch(r"[1-9]\d{0,5}", name):
+        return int(name) - 1
+    if not re.fullmatch("[A-Za-z]{1,3}", name):
+        raise InputError(
+            f"{where}: a column goes by its letter or number, such as C or 3, not {name!r}."
+        )
+    return (
+        sum((ord(letter) - ord("@")) * 26**place for place, letter in enumerate(name.upper()[::-1]))
+        - 1
+    )
+
+
+def _letters(position: int) -> str:
+    return (_letters(position // 26 - 1) if position > 25 else "") + chr(ord("A") + position % 26)
+
+
+def _use(entry: object, decimal: str | None, where: str) -> Use:
+    entry = dict(entry) if isinstance(entry, dict) else {"holds": entry}
+    own: dict[str, Any] = {key: entry.pop(key) for key in _COLUMN_KEYS if key in entry}
+    _check_keys(own, _COLUMN_KEYS, where, needed=("holds",))
+    said = as_told(own["holds"], f"{where} holds")
+    age = {"age": str(entry.pop("age"))} if "age" in entry else {}
+    labels = {key: text for key, text in (("sex", said.sex), ("period", said.period)) if text}
+    use = Use(
+        said.role or str(said.measure),
+        labels | checked_labels(entry) | age,
+        per=own.get("per", said.unit or 1),
+        times=own.get("times", said.times),
+        decimal=own.get("decimal", decimal),
+        name=own.get("name"),
+        coding=said.coding,
+        values={text: str(value) for text, value in own.get("values", {}).items()},
+        why="the layout says so",
+        told=True,
+    )
+    if use.decimal not in (None, ".", ",") or min(use.per or 0, use.times) < 1:
+        raise InputError(f'{where}: decimal is "." or ",", and per and times are 1 or more.')
+    if use.labels and use.holds not in (*NUMBERS, "value"):
+        raise InputError(
+            f"{where}: only a column of numbers takes labels, such as {next(iter(use.labels))}."
+        )
+    return use
+
+
+def draft_text(layouts: list[tuple[Layout, str | None]]) -> str:
+    """Write the layouts that were guessed. Those that failed are shown only if none worked."""
+    chosen = [each for each in layouts if not each[1]] or layouts
+    by_file = len({layout.block.sheet.file for layout, _ in chosen}) > 1
+    decodings = (layout.block.sheet.decoding for layout, _ in chosen)
+    guessed = {each.encoding for each in decodings if each and each.guess}
+    text = _PREAMBLE + "".join(f"{'# ' * by_file}encoding = {_toml(name)}\n" for name in guessed)
+    if not chosen:
+        text += '\n[[table]]\nheader_rows = "1"\ndata_rows = "2-"\n\n[table.columns]\nA = "age"\n'
+    return text + "".join(_table(layout, failure, by_file) for layout, failure in chosen)
+
+
+def _table(layout: Layout, failure: str | None, by_file: bool) -> str:
+    block, sheet = layout.block, layout.block.sheet
+    rows = _spans(block.rows, sheet.grid.filled + sheet.grid.first_number)
+    labels = {
+        key.replace("period", "year"): text
+        for key, text in layout.labels.items()
+        if key != "measure"
+    }
+    entries: dict[str, Any] = {
+        "file": by_file and sheet.file_name,
+        "sheet": sheet.name,
+        "delimiter": sheet.delimiter,
+    }
+    entries |= {
+        "header_rows": _spans(np.array(block.header_rows), block.rows[:0]),
+        "data_rows": rows,
+    }
+    entries |= {key: getattr(layout, key) for key in _SWITCHES} | {"labels": labels}
+    lines = [
+        "",
+        *[f"# Not read as it stands. {_comment(failure, 400)}"] * bool(failure),
+        "[[table]]",
+    ]
+    lines += [f"{key} = {_toml(value)}" for key, value in entries.items() if value]
+    lines += ["", "[table.columns]"]
+    for position, column in enumerate(block.columns):
+        use = layout.uses.get(position, Use("ignore"))
+        if use.holds != "ignore" or not column.empty:
+            remark = _comment(
+                block.full_heading(position) or ", ".join(map(str, column.sample[:3])), 60
+            )
+            entry = _toml(_entry(use, block, position))
+            lines.append(
+                f"{_letters(block.first_column + position)} = {entry}  # {remark}".rstrip(" #")
+            )
+    return "\n".join(lines) + "\n"
+
+
+def _entry(use: Use, block: Block, position: int) -> object:
+    holds = use.holds if use.holds in (*ROLES, *NUMBERS) else "ignore"
+    holds += f" {use.coding}" if use.coding else ""
+    entry: dict[str, object] = {"holds": holds, "values": use.values}
+    if holds == "stratum":
+        entry["name"] = use.name or block.full_heading(position)
+    elif holds in (*NUMBERS, "value"):
+        entry |= {key.replace("period", "year"): text for key, text in use.labels.items()}
+        entry |= {"per": holds in ("qx", "mx", "rate", "value") and use.per != 1 and use.per}
+        entry |= {"times": use.times > 1 and use.times}
+        doubtful = use.decimal == "," or any("," in text for text in block.columns[position].texts)
+        entry |= {"decimal": doubtful and use.decimal}
+    entry = {key: value for key, value in entry.items() if value}
+    return entry if len(entry) > 1 and holds != "ignore" else holds
+
+
+def _spans(rows: np.ndarray, filled: np.ndarray) -> str:
+    """Write rows as "8-50, 53-". Blank rows break no span, and the sheet's last is left open."""
+    rank = np.searchsorted(filled, rows) if len(filled) else rows
+    runs = np.split(rows, np.flatnonzero(np.diff(rank) != 1) + 1) if len(rows) else []
+    ends = ["-" if run[-1] in filled[-1:] else f"-{run[-1]}" * (len(run) > 1) for run in runs]
+    return ", ".join(f"{run[0]}{end}" for run, end in zip(runs, ends, strict=True))
+
+
+def _comment(text: object, length: int) -> str:
+    return " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())[:length]
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        keys = (key if re.fullmatch(r"[A-Za-z_]+", key) else _toml(key) for key in value)
+        pairs = (f"{key} = {_toml(own)}" for key, own in zip(keys, value.values(), strict=True))
+        return f"{{ {', '.join(pairs)} }}"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,185 @@
+"""From labelled rows to complete life tables. An unsound table costs only itself."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from premature_hier import advice
+from premature_hier.errors import InputError
+from premature_hier.tables.deaths.from_rows import as_parts
+from premature_hier.tables.deaths.tidy import tidy_deaths
+from premature_hier.tables.labelled_rows import LabelledRows
+from premature_hier.tables.labels.headings import COUNTS, MEASURES
+from premature_hier.tables.layout.blocks import NoTableError
+from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.life.arithmetic import complete
+from premature_hier.tables.life.consistency import find_conflicts
+from premature_hier.tables.life.doubts import warn_of_cut_end, warn_of_observed_deaths
+from premature_hier.tables.life.merging import Piece, merge, stacked
+from premature_hier.tables.life.parts import Lost, Part, part_of
+from premature_hier.tables.life.sequence import in_order, warn_of_late_start
+from premature_hier.tables.life.units import per_one
+from premature_hier.tables.pipeline import Reading
+from premature_hier.tables.select import describe
+from premature_hier.tables.stack import Stack, TableError
+
+_LONGEST_LIFE = 100  # the e0 that a guessed unit may lead to
+
+
+def tables_of(found: list[LabelledRows], ledger: Ledger) -> pd.DataFrame:
+    """Return the tidy frame. `found` is emptied on the way, to free its memory."""
+    counts = list(found) if {name for rows in found for name in rows.values} >= {*COUNTS} else []
+    counts = (
+        counts if all(rows.values.keys() & set(MEASURES) <= {*COUNTS} for rows in counts) else []
+    )
+    heard = len(ledger.warnings)
+    try:
+        return _tables(found, ledger)
+    except InputError as error:
+        if not counts or isinstance(error, NoTableError):
+            raise
+        ledger.warnings[heard:] = []
+        with suppress(InputError):
+            return _tables(_matched(counts, ledger), ledger)
+        raise
+
+
+def _matched(counts: list[LabelledRows], ledger: Ledger) -> list[LabelledRows]:
+    """Match deaths and people that differ in name or age groups, as `read_deaths` does."""
+    deaths, people = (
+        as_parts([r for r in counts if ("deaths" in r.values) == side], ledger)
+        for side in (True, False)
+    )
+    frame = tidy_deaths(deaths, people, unstated="report", absent="unknown", ledger=ledger)
+    ledger.warnings.clear()  # they have been given
+    (rows,) = Reading().rows(frame, "life")
+    return [replace(rows, where=deaths[0][0])]
+
+
+def _tables(found: list[LabelledRows], ledger: Ledger) -> pd.DataFrame:
+    lost: Lost = []
+    parts: list[Part] = []
+    refused: list[NoTableError] = []
+    while found:
+        rows = found.pop(0)
+        try:
+            parts += _sound_part(rows, lost, ledger.about(rows.where))
+        except NoTableError as error:
+            if not (rows.swept or rows.sheet):
+                raise
+            refused.append(error)
+    if not parts:
+        raise InputError(lost[0][1]) if lost else refused[0]
+    for failure in refused:
+        ledger.about("Skipped").leave_out("a table", str(failure), warn=True, text=str(failure))
+    pieces = merge(parts, ledger)
+    del parts
+    tables = _completed(pieces, lost, ledger)
+    for labels, message in lost:
+        ledger.about("Left out").leave_out(describe(labels), message, text=message)
+    if lost:
+        others = f" {len(lost) - 1:,} more {'were' if len(lost) > 2 else 'was'} left out too." * (
+            len(lost) > 1
+        )
+        ledger.warnings.append(f"Left out the table ({describe(lost[0][0])}): {lost[0][1]}{others}")
+        tables.attrs["left_out"] = tuple(lost)
+    return tables
+
+
+def _sound_part(rows: LabelledRows, lost: Lost, ledger: Ledger) -> list[Part]:
+    part = part_of(rows, lost, ledger)
+    bare = np.isnan(part.upper).all()
+    if len(part.age):
+        per_one(part, ledger)
+        part = in_order(part, lost, ledger)
+    if not len(part.age):
+        return []
+    warn_of_late_start(part, ledger)
+    warn_of_observed_deaths(part, ledger)
+    if bare:
+        warn_of_cut_end(part, ledger)
+    return [part]
+
+
+def _completed(pieces: list[Piece], lost: Lost, ledger: Ledger) -> pd.DataFrame:
+    """Complete the tables, and start again without those that prove unsound."""
+    while pieces:
+        stack, notes = stacked(pieces), list[str]()
+        faults, slips = _faults(stack, pieces)
+        if not faults:
+            try:
+                tables = complete(stack.frame, notes)
+                faults = _too_long_lived(tables, pieces)
+            except TableError as error:
+                names = (describe(piece.labels) for piece in pieces)
+                faults = {
+                    n: f"{pieces[n].part.where}: {name}, {error.faults[name]}"
+                    for n, name in enumerate(names)
+                    if name in error.faults
+                }
+                if not faults:
+                    raise InputError(f"{pieces[0].part.where}: {error}") from None
+        if not faults:
+            ledger.notes += notes
+            if slips:
+                more = f" {len(slips) - 1:,} more tables have such a value." * (len(slips) > 1)
+                ledger.about(slips[0][0]).warn(
+                    f"{slips[0][1]}. It is the table's only slip, and was kept.{more}"
+                )
+            return tables
+        lost += [(pieces[number].labels, message) for number, message in sorted(faults.items())]
+        pieces = [piece for number, piece in enumerate(pieces) if number not in faults]
+    raise InputError(lost[0][1])
+
+
+def _faults(stack: Stack, pieces: list[Piece]) -> tuple[dict[int, str], list[tuple[str, str]]]:
+    """Return, by table, impossible, missing and contradictory values; and the slight slips."""
+    given = {name: stack.frame[name].to_numpy() for name in MEASURES if name in stack.frame}
+    faults: dict[int, str] = {}
+
+    def locate(row: int, name: str) -> tuple[int, Piece, str]:
+        table = int(stack.table_of(np.array(row)))
+        piece = pieces[table].added.get(name, pieces[table])
+        place = piece.part.place(piece.rows.start + row - stack.first[table])
+        return table, piece, f"{place}, age {stack.age[row]:g}"
+
+    def refuse(row: int, name: str, problem: str, cure: str) -> None:
+        table, piece, place = locate(row, name)
+        if (piece.measures - {name}) & {"mx", "qx", "lx", "dx"}:
+            without = advice.option(columns={piece.part.headings[name]: "ignore"})
+            cure += f", or leave the column out with {without}"
+        faults.setdefault(table, f"{place}: {problem}. {cure}.")
+
+    for name, values in given.items():
+        most = 1 + 1e-9 if name == "qx" else 130 if name == "ex" else np.finfo(float).max
+        for row in stack.first_of_each((values < 0) | (values > most)):
+            why = "negative" if values[row] < 0 else "above 1" if name == "qx" else "so large"
+            refuse(row, name, f"{name} is {values[row]:g}, and cannot be {why}", "Correct it")
+    if "dx" in given and (blank := np.isnan(given["dx"])).any():
+        # Publishers leave out the last ages, and the open group's deaths where lx gives them.
+        blank &= (stack.sum_above(1.0 - blank) > 0) & ~(given.get("lx", stack.width) == 0)
+        for row in stack.first_of_each(blank):
+            refuse(row, "dx", "dx is missing", "Fill it in")
+    slips = []
+    for conflict in find_conflicts(stack, given):
+        if conflict.slight:
+            slips.append((locate(conflict.row, conflict.measure)[2], str(conflict)))
+        else:
+            refuse(conflict.row, conflict.measure, str(conflict), "Correct whichever is wrong")
+    return faults, slips
+
+
+def _too_long_lived(tables: pd.DataFrame, pieces: list[Piece]) -> dict[int, str]:
+    """Return the tables that a guessed unit has given an impossible life expectancy."""
+    if not any(piece.part.guessed_unit for piece in pieces):
+        return {}
+    first = tables.iloc[Stack(tables).first]
+    ages = (first["age"] + first["ex"]).where(first["age"] < 60).tolist()
+    return {
+        number: f"{piece.part.place(piece.rows.start)}: {piece.part.guessed_unit}, which gives a "
+        f"life expectancy of {age:.0f}. State its unit with {advice.named('columns')}."
+        for number, (piece, age) in enumerate(zip(pieces, ages, strict=False))
+        if piece.part.guessed_unit and age > _LONGEST_LIFE
+    }

@@ -1,0 +1,156 @@
+"""Labelled rows as life tables, as yet unchecked, and the tables that had to be left out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from premature_hier import advice, sexes
+from premature_hier.tables import omissions
+from premature_hier.tables.deaths.series import ALL_CAUSES
+from premature_hier.tables.labelled_rows import LabelledRows
+from premature_hier.tables.labels.ages import is_total, is_unstated, parse_ages, snapped
+from premature_hier.tables.labels.headings import MEASURES
+from premature_hier.tables.labels.row_labels import combine, first_rows
+from premature_hier.tables.layout.blocks import NoTableError, Use
+from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.select import describe
+from premature_hier.tables.stack import Flags, Floats, Rows
+
+Labels = dict[str, Any]
+Lost = list[tuple[Labels, str]]  # each table that was left out, and why
+KEYS = ["population", "sex", "year", "period"]
+
+
+@dataclass
+class Part:
+    """The tables of one block. Every array has an entry for each age of each table."""
+
+    where: str
+    file: str
+    sheet: str | None
+    swept: bool
+    labels: list[Labels]  # of each table
+    omissions: list[str]  # of each table
+    table: Rows
+    row: Rows  # in the sheet
+    age: Floats
+    upper: Floats  # as in `ages.Age`
+    slack: Floats
+    values: dict[str, Floats]
+    headings: dict[str, str]  # of each measure
+    units: dict[str, int]  # that are stated
+    uses: list[Use]
+    guessed_unit: str | None = None  # the advice for stating it
+
+    def take(self, rows: Rows) -> "Part":
+        """Return the part with these rows, in this order."""
+        arrays = {n: getattr(self, n)[rows] for n in ("table", "row", "age", "upper", "slack")}
+        return replace(self, values={n: v[rows] for n, v in self.values.items()}, **arrays)
+
+    def place(self, position: int) -> str:
+        """Name a row and its table in a message."""
+        name = describe(self.labels[self.table[position]])
+        return f"{self.where}, row {self.row[position]} ({name})"
+
+    def sound(self, bad: Flags, message: Callable[[int], str], lost: Lost) -> Rows:
+        """Record the tables with a flagged row as lost, and return the rows of the others."""
+        tables, first = np.unique(self.table[bad], return_index=True)
+        rows = np.flatnonzero(bad)[first].tolist()
+        lost += [(self.labels[self.table[row]], message(row)) for row in rows]
+        return np.flatnonzero(~np.isin(self.table, tables))
+
+
+def part_of(rows: LabelledRows, lost: Lost, ledger: Ledger) -> Part:
+    """Number the tables, and leave out the rows that belong to none."""
+    rows = _of_all_causes(rows, ledger)
+    rows = rows.leave_out(
+        rows.labels["sex"].where(lambda sex: sex == sexes.UNKNOWN),
+        "the rows of unknown sex",
+        "they make no life table",
+        ledger,
+        warn=True,
+    )
+    faulty = np.zeros(len(rows.row), dtype=bool)
+    faulty[list(rows.faults)] = True
+    totals, unstated = (
+        rows.labels["age"].where(test) & ~faulty for test in (is_total, is_unstated)
+    )
+    counted = (
+        any(np.nansum(values[unstated]) for values in rows.values.values())
+        if unstated.any()
+        else False
+    )
+    rows = rows.leave_out(totals, "the rows of all ages", "they repeat other rows", ledger)
+    rows = rows.leave_out(
+        unstated[~totals],
+        "the rows of unknown age",
+        "they belong to no age group",
+        ledger,
+        warn=counted,
+    )
+    values = {name: numbers for name, numbers in rows.values.items() if name in MEASURES}
+    if not (values and len(rows.row)):
+        raise NoTableError(f"{rows.where} has no values by age.")
+
+    keys = {
+        "population": rows.labels["population"],
+        "sex": rows.labels["sex"],
+        "year": rows.years(),
+    }
+    keys |= {k: v for k, v in rows.labels.items() if k not in (*keys, "age", "width", "omissions")}
+    keys = {key: keys[key] for key in [*KEYS, *keys]}
+    table = combine(own.codes for own in keys.values() if len(own.names) > 1 or own is keys["sex"])
+    first = first_rows(table)
+    names = [[own.names[code] for code in own.codes[first].tolist()] for own in keys.values()]
+    limits = [""] * len(first)
+    if said := rows.labels.get("omissions"):
+        limits = omissions.gathered(said.categorical(), table, len(first)).tolist()
+    ages = rows.labels["age"]
+    parsed = np.array([age[:3] if age else [np.nan] * 3 for age in parse_ages(ages.names)])
+    parsed[:, 0] = snapped(parsed[:, 0])
+    lower, upper, slack = (column[ages.codes] for column in parsed.T)
+    if widths := rows.labels.get("width"):
+        upper = np.where(
+            np.isnan(upper), lower + np.array(widths.names, float)[widths.codes], upper
+        )
+    part = Part(
+        rows.where, rows.file, rows.sheet, rows.swept,
+        [dict(zip(keys, own, strict=True)) for own in zip(*names, strict=True)], limits,
+        table, rows.row, lower, upper, slack, values, rows.headings, rows.units, rows.uses,
+    )  # fmt: skip
+    partial = np.array([omissions.PART_YEAR in text for text in limits]) & ("deaths" in values)
+    if not (rows.faults or partial.any()):
+        return part
+    bad = partial[table]
+    bad[list(rows.faults)] = True
+
+    def message(row: int) -> str:
+        part_year = f"the deaths are those of {omissions.PART_YEAR}, and so make no life table."
+        return rows.faults.get(row) or f"{part.place(row)}: {part_year}"
+
+    return part.take(part.sound(bad, message, lost))
+
+
+def _of_all_causes(rows: LabelledRows, ledger: Ledger) -> LabelledRows:
+    """Deaths make a life table only for all causes together. Rates may be those of one."""
+    causes = rows.labels.get("cause")
+    if causes is None:
+        return rows
+    if ALL_CAUSES in causes.present():
+        rows = rows.leave_out(
+            causes.where(ALL_CAUSES.__ne__),
+            "the single causes",
+            "a life table needs all causes together",
+            ledger,
+        )
+        return replace(
+            rows, labels={k: v for k, v in rows.labels.items() if k not in ("cause", "icd")}
+        )
+    if "deaths" in rows.values and not {"mx", "qx", "lx"} & set(rows.values):
+        reader = advice.either("read_deaths", "yll, or tables --deaths")
+        raise NoTableError(
+            f"{rows.where} holds deaths by cause, and none of all causes. Read it with {reader}."
+        )
+    return rows

@@ -1,0 +1,193 @@
+"""Cells, held column by column.
+
+Each distinct text is kept once, so whatever is asked of it is worked out once. That, and no loop
+over the rows, is what makes a long file quick to read.
+"""
+
+import datetime as dt
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import zip_longest
+
+import numpy as np
+import pandas as pd
+
+from premature_hier.tables.labels.numerals import is_missing, is_number
+from premature_hier.tables.stack import Flags, Floats, Rows
+
+Cell = str | float  # a blank is ""
+
+
+def cell(value: object) -> Cell:
+    """Return a spreadsheet's or a frame's value as a number or stripped text."""
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value) if value == value else ""
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, dt.date):
+        return value.isoformat()[:10]
+    return str(value)
+
+
+def cell_text(value: Cell) -> str:
+    """Return a cell as a person would type it: 2010, not 2010.0."""
+    return value if isinstance(value, str) else f"{value:.15g}"
+
+
+def as_line(row: Sequence[Cell]) -> str:
+    """Return a row of cells as running text."""
+    return ", ".join(cell_text(value) for value in row if value != "").lstrip("# ")
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Each row's place in `texts`. Where a cell is one of the `numbers`, its text is blank."""
+
+    texts: list[str]
+    text_codes: Rows
+    numbers: Floats | None = None
+
+    @classmethod
+    def of_cells(cls, cells: Sequence[Cell]) -> "Column":
+        seen: dict[str, int] = {}
+        codes = [seen.setdefault(v if isinstance(v, str) else "", len(seen)) for v in cells]
+        numbers = None
+        if "" in seen:
+            numbers = np.array([np.nan if isinstance(v, str) else v for v in cells])
+        return cls(list(seen), np.array(codes, dtype=np.int32), numbers)
+
+    @classmethod
+    def of_series(cls, values: pd.Series) -> "Column":
+        if values.dtype.kind in "iuf":
+            numbers = values.to_numpy(dtype=float, na_value=np.nan)
+            return cls([""], np.zeros(len(values), dtype=np.int32), numbers)
+        try:
+            codes, distinct = pd.factorize(values, use_na_sentinel=False)
+        except TypeError:  # cells that hold lists
+            codes, distinct = pd.factorize(values.map(str))
+        return cls.of_cells([cell(value) for value in distinct.tolist()]).take(codes)
+
+    @classmethod
+    def stacked(cls, *columns: "Column") -> "Column":
+        seen: dict[str, int] = {}
+        codes = [
+            np.array([seen.setdefault(t, len(seen)) for t in c.texts], np.int32)[c.text_codes]
+            for c in columns
+        ]
+        numbers = None
+        if any(c.numbers is not None for c in columns):
+            numbers = np.concatenate(
+                [np.full(len(c), np.nan) if c.numbers is None else c.numbers for c in columns]
+            )
+        return cls(list(seen), np.concatenate(codes), numbers)
+
+    def __len__(self) -> int:
+        return len(self.text_codes)
+
+    def take(self, rows: Rows | slice) -> "Column":
+        """Return these rows, with only the texts that they hold."""
+        codes, used = self.text_codes[rows], np.zeros(len(self.texts), dtype=bool)
+        used[codes] = True
+        if not used.all():
+            codes = (np.cumsum(used, dtype=np.int32) - 1)[codes]
+        texts = [text for text, flag in zip(self.texts, used.tolist(), strict=True) if flag]
+        return Column(texts, codes, None if self.numbers is None else self.numbers[rows])
+
+    def cells(self, rows: Rows | slice) -> list[Cell]:
+        texts: list[Cell] = [self.texts[code] for code in self.text_codes[rows].tolist()]
+        if self.numbers is None:
+            return texts
+        return [t if n != n else n for t, n in zip(texts, self.numbers[rows].tolist(), strict=True)]
+
+    def where(self, test: Callable[[Cell], object]) -> Flags:
+        """Flag the rows whose cell passes the test."""
+        return np.array([bool(test(value)) for value in self.distinct], dtype=bool)[self.codes]
+
+    def where_text(self, test: Callable[[str], object], *, numbers: bool = False) -> Flags:
+        """Flag the rows whose text is not blank and passes the test; with `numbers`, those too."""
+        passed = np.array([bool(text and test(text)) for text in self.texts], dtype=bool)
+        flags = passed[self.text_codes]
+        return flags | ~np.isnan(self.numbers) if numbers and self.numbers is not None else flags
+
+    @cached_property
+    def _factors(self) -> tuple[Rows, list[Cell]]:
+        if self.numbers is None:
+            return self.text_codes, list(self.texts)
+        found, numbers = pd.factorize(self.numbers)
+        every = [*self.texts, *numbers.tolist()]
+        codes, used = pd.factorize(np.where(found < 0, self.text_codes, found + len(self.texts)))
+        return codes.astype(np.int32), [every[code] for code in used.tolist()]
+
+    @property
+    def codes(self) -> Rows:
+        """Each row's place in `distinct`."""
+        return self._factors[0]
+
+    @property
+    def distinct(self) -> list[Cell]:
+        return self._factors[1]
+
+    @cached_property
+    def sample(self) -> list[Cell]:
+        """Up to 200 distinct cells from all over the column, without blanks and missing marks."""
+        cells: Sequence[Cell] = self.texts
+        if self.numbers is not None:
+            known = self.numbers[~np.isnan(self.numbers)]
+            cells = [*cells, *dict.fromkeys(known[:: 1 + len(known) // 200].tolist())]
+        some = cells[:: 1 + len(cells) // 200]
+        return [value for value in some if not is_missing(value)]
+
+    @property
+    def empty(self) -> bool:
+        return not self.sample
+
+    @cached_property
+    def numeric(self) -> bool:
+        """Whether most of the cells are numbers."""
+        some = self.sample[:: 1 + len(self.sample) // 40]
+        return 2 * sum(map(is_number, some)) > len(some)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The cells of a sheet. Rows are known by position, from 0; messages add `first_number`."""
+
+    columns: list[Column]
+    lengths: Rows  # how many cells each row was written with
+    first_number: int = 1
+    _rows: dict[int, list[Cell]] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[Sequence[Cell]]) -> "Grid":
+        columns = [Column.of_cells(cells) for cells in zip_longest(*rows, fillvalue="")]
+        return cls(columns, np.array([len(row) for row in rows], dtype=np.int32))
+
+    @classmethod
+    def of_frame(cls, frame: pd.DataFrame, header: list[list[Cell]]) -> "Grid":
+        """Put a header above a frame's cells, and number the frame's own rows from 1."""
+        columns = [
+            Column.stacked(Column.of_cells(names), Column.of_series(frame.iloc[:, position]))
+            for position, names in enumerate(zip(*header, strict=True))
+        ]
+        return cls(columns, np.full(len(frame) + len(header), len(columns)), 1 - len(header))
+
+    def __len__(self) -> int:
+        return len(self.lengths)
+
+    def row(self, position: int) -> list[Cell]:
+        if position not in self._rows:
+            start = position - position % 32  # rows are asked for with their neighbours
+            cells = (column.cells(slice(start, start + 32)) for column in self.columns)
+            self._rows.update(enumerate(map(list, zip(*cells, strict=True)), start))
+        return self._rows.get(position, [])
+
+    @cached_property
+    def filled(self) -> Rows:
+        """The positions of the rows that are not blank."""
+        flags = np.zeros(len(self), dtype=bool)
+        for column in self.columns:
+            flags |= column.where_text(bool, numbers=True)
+        return np.flatnonzero(flags)
