@@ -21,7 +21,7 @@ from premature_hier.measures.survival import check_limits
 from premature_hier.measures.tables_or_deaths import all_deaths
 from premature_hier.measures.yll import yll_of_counts
 from premature_hier.names import listing, match
-from premature_hier.tables.deaths.series import OTHER_CAUSES, number_by
+from premature_hier.tables.deaths.tally import OTHER_CAUSES, number_by
 from premature_hier.tables.omissions import NO_ROWS, PART_YEAR, in_one, joined, mentions, phrases
 from premature_hier.tables.select import Populations, parse_years
 

@@ -11,7 +11,7 @@ from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.names import listing
 from premature_hier.tables import omissions
-from premature_hier.tables.deaths.series import UNNAMED
+from premature_hier.tables.deaths.tally import UNNAMED
 from premature_hier.tables.labels import vocabulary
 from premature_hier.tables.labels.ages import is_total
 from premature_hier.tables.labels.column_numbers import read_numbers

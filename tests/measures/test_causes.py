@@ -51,6 +51,7 @@ def test_a_parent_known_by_its_codes_is_counted_once():
 
 def test_a_small_three_character_code_is_no_parent():
     assert lost({"I21": 1, "I21.0": 5, "I21.9": 9}, by=[]) == {"all": 15}
+    assert lost({"I21": 1, "I21.0": 5, "I21.9": 9}, causes="I21") == {"I21": 15}
 
 
 def test_a_hierarchy_keeps_parents_apart_from_their_parts():

@@ -59,7 +59,7 @@ DEATHS = {
     "confidence_limits_beside_count.txt": 20_000,
 }
 YLL = {
-    "icd_three_and_four_characters.csv": [({}, 96)],
+    "icd_three_and_four_characters.csv": [({}, 96), ({"causes": ["I46"]}, 45)],
     "sex_9_is_unknown.csv": [({"sex": "both"}, 204)],
     "total_row_in_portuguese.csv": [({"from_age": 30}, 200)],
     "deaths_in_000s.csv": [({}, 100_000)],

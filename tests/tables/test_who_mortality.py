@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from premature_hier.tables.deaths.series import ALL_AGES, ALL_CAUSES
+from premature_hier.tables.deaths.tally import ALL_AGES, ALL_CAUSES
 from premature_hier.tables.labels import icd
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.publishers.who_mortality import long_rows

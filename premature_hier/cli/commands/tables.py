@@ -138,7 +138,7 @@ def _life_overview(tables: "pd.DataFrame") -> str:
 
 def _deaths_overview(deaths: "pd.DataFrame") -> str:
     """Return a line for each population and sex: its periods, causes, ages and deaths."""
-    from premature_hier.tables.deaths.series import ALL_CAUSES, OF_CAUSE, span_name
+    from premature_hier.tables.deaths.tally import ALL_CAUSES, OF_CAUSE, span_name
     from premature_hier.tables.select import key_columns
 
     keys = [k for k in key_columns(deaths) if k not in ("year", "period", *OF_CAUSE)]

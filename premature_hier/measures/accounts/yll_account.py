@@ -16,7 +16,7 @@ from premature_hier.measures.accounts.settings_wording import (
     keys_of,
     standards_and_intervals,
 )
-from premature_hier.tables.deaths.series import span_name
+from premature_hier.tables.deaths.tally import span_name
 from premature_hier.tables.omissions import PART_YEAR
 
 LEADING = 25  # causes, in a table or a figure

@@ -12,8 +12,8 @@ from scipy import sparse
 from premature_hier import advice
 from premature_hier.errors import InputError, warn
 from premature_hier.names import fold, listing, match
-from premature_hier.tables.deaths.series import ALL_CAUSES, BY_CHANCE
 from premature_hier.tables.deaths.stratifiers import names_total
+from premature_hier.tables.deaths.tally import ALL_CAUSES, BY_CHANCE
 from premature_hier.tables.deaths.totals import sum_of_others
 from premature_hier.tables.labels import icd
 
@@ -146,7 +146,9 @@ class Catalogue:
             elif names_total(item):
                 found |= set(range(len(self.names)))
             elif named := self._named(item):
-                found |= named
+                # Beside its subcodes, I46 may hold only the deaths that were coded no further.
+                wanted = icd.parse(item)
+                found |= named | {i for i, own in enumerate(self.codes) if icd.within(own, wanted)}
             elif item in BUILT_IN:
                 ranges += [icd.parse(text) for part in BUILT_IN[item].values() for text in part]
             elif codes := icd.parse(item):

@@ -18,7 +18,7 @@ from premature_hier.measures.result_cells import Cells, distinct_rows
 from premature_hier.measures.survival import inside_open_group
 from premature_hier.names import listing
 from premature_hier.tables.deaths.age_grid import AgeGrid
-from premature_hier.tables.deaths.series import (
+from premature_hier.tables.deaths.tally import (
     COUNTS,
     OTHER_CAUSES,
     SAME_EXPOSURE,

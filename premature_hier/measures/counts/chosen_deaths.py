@@ -9,7 +9,7 @@ import pandas as pd
 from premature_hier.measures.counts.cause_groups import Catalogue, Hierarchy
 from premature_hier.names import match
 from premature_hier.sexes import APART, parse_sex
-from premature_hier.tables.deaths.series import VALUES, Tally, distinct
+from premature_hier.tables.deaths.tally import VALUES, Tally, distinct
 from premature_hier.tables.select import LeftOut, Populations, Years, select
 
 By = str | Iterable[str] | None

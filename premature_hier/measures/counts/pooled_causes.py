@@ -7,7 +7,7 @@ from premature_hier.errors import warn
 from premature_hier.measures.counts.cause_groups import Groups
 from premature_hier.measures.counts.chosen_deaths import Counts
 from premature_hier.names import listing
-from premature_hier.tables.deaths.series import distinct, take
+from premature_hier.tables.deaths.tally import distinct, take
 
 WHOLE = -1  # the group of all causes, of which each other group has a share
 

@@ -11,7 +11,7 @@ from premature_hier.measures.counts.chosen_deaths import Counts
 from premature_hier.names import listing
 from premature_hier.sexes import APART
 from premature_hier.tables.deaths import stratifiers
-from premature_hier.tables.deaths.series import OF_PEOPLE, distinct, number_by, years_of
+from premature_hier.tables.deaths.tally import OF_PEOPLE, distinct, number_by, years_of
 from premature_hier.tables.deaths.totals import sum_of_others
 from premature_hier.tables.omissions import PART_YEAR, joined
 

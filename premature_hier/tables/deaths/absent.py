@@ -8,7 +8,7 @@ import pandas as pd
 from premature_hier import advice
 from premature_hier.names import listing
 from premature_hier.tables.deaths.age_grid import AgeGrid
-from premature_hier.tables.deaths.series import COUNTS, Tally, span_names, starts
+from premature_hier.tables.deaths.tally import COUNTS, Tally, span_names, starts
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import ABSENT, gathered, joined, without_phrase
 from premature_hier.tables.stack import Flags, Floats, Rows
@@ -51,8 +51,7 @@ def with_absent_rows(
     if pieces.sum() > _MOST_ROWS:
         raise ledger.error(
             f"its {len(tally.labels):,} series would need {pieces.sum():,} rows for the ages "
-            "without deaths. Leave out the columns that you do not need, each with "
-            f"{advice.option(columns={'HEADING': 'ignore'})}."
+            f"without deaths. Ignore some of its labels with {advice.named('columns')}."
         )
     gap = np.repeat(np.arange(len(gaps)), pieces)
     cut = np.arange(len(gap)) + (low - (pieces.cumsum() - pieces))[gap]

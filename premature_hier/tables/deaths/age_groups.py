@@ -8,7 +8,7 @@ import pandas as pd
 from premature_hier import advice
 from premature_hier.names import listing
 from premature_hier.tables.deaths.faults import with_faults
-from premature_hier.tables.deaths.series import (
+from premature_hier.tables.deaths.tally import (
     ALL_AGES,
     COUNTS,
     Tally,

@@ -11,7 +11,8 @@ from premature_hier.tables.deaths.absent import own_ages, with_absent_rows
 from premature_hier.tables.deaths.age_grid import AgeGrid
 from premature_hier.tables.deaths.faults import summed
 from premature_hier.tables.deaths.matching import Matcher
-from premature_hier.tables.deaths.series import (
+from premature_hier.tables.deaths.stratifiers import is_total, without_people
+from premature_hier.tables.deaths.tally import (
     ALL_CAUSES,
     Tally,
     distinct,
@@ -21,7 +22,6 @@ from premature_hier.tables.deaths.series import (
     take,
     years_of,
 )
-from premature_hier.tables.deaths.stratifiers import is_total, without_people
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import ABSENT, gathered, joined
 from premature_hier.tables.select import LeftOut

@@ -8,7 +8,7 @@ import pandas as pd
 
 from premature_hier import advice
 from premature_hier.errors import InputError
-from premature_hier.tables.deaths.series import (
+from premature_hier.tables.deaths.tally import (
     BY_CHANCE,
     COUNTS,
     OF_PEOPLE,
@@ -20,6 +20,7 @@ from premature_hier.tables.deaths.series import (
     span_name,
     starts,
 )
+from premature_hier.tables.layout.blocks import layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import gathered
 from premature_hier.tables.select import LeftOut
@@ -58,9 +59,8 @@ def with_values_checked(tally: Tally, ledger: Ledger) -> Tally:
     width = tally["end"] - age
     tally = check(width <= 0, "the age group's width is %g. Correct it", width)
     outside = (lower > deaths * (1 + 1e-9)) | (upper < deaths * (1 - 1e-9))
-    ignored = advice.option(columns={"HEADING": "ignore"})
-    problem = "%g deaths lie outside their bounds, %g to %g. If those bound something else, "
-    return check(outside, f"{problem}leave each column out with {ignored}", deaths, lower, upper)
+    problem = "%g deaths lie outside their bounds, %g to %g. If those bound something else, leave "
+    return check(outside, f"{problem}them out. {layout_advice().rstrip('.')}", deaths, lower, upper)
 
 
 def with_records_kept(tally: Tally, ledger: Ledger) -> Tally:
@@ -88,9 +88,7 @@ def without_repeats(tally: Tally, records: bool, ledger: Ledger) -> Tally:
         return (
             f"{ledger.where}: {tally.name(row)} has age {span_name(age[row], end[row])} twice, in "
             f"rows {tally.rows.index[row - 1]} and {tally.rows.index[row]}. Remove the duplicate. "
-            "If the rows are of different people or causes, a column must say so: name it with "
-            f"{advice.option(columns={'HEADING': 'stratum'})}. If they are from two files, give "
-            "each a column that says whose deaths it holds."
+            f"If they are of different people or causes, a column must say so. {layout_advice()}"
         )
 
     added = again & tally["add_up"] & np.roll(tally["add_up"], 1)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from premature_hier.tables.deaths.series import ALL_AGES, ALL_CAUSES, OF_CAUSE, UNNAMED, VALUES
+from premature_hier.tables.deaths.tally import ALL_AGES, ALL_CAUSES, OF_CAUSE, UNNAMED, VALUES
 from premature_hier.tables.deaths.tidy import Parts
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import age_groups, is_total, read_age, snapped

@@ -8,13 +8,13 @@ import pandas as pd
 from premature_hier import advice
 from premature_hier.names import fold, listing
 from premature_hier.sexes import APART
-from premature_hier.tables.deaths.series import OF_PEOPLE, years_of
 from premature_hier.tables.deaths.stratifiers import (
     are_alternatives,
     divides_deaths_only,
     held_by_total,
     is_unknown,
 )
+from premature_hier.tables.deaths.tally import OF_PEOPLE, years_of
 from premature_hier.tables.labels.places import country
 from premature_hier.tables.ledger import Ledger
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.names import fold
-from premature_hier.tables.deaths.series import OF_PEOPLE, number_by
+from premature_hier.tables.deaths.tally import OF_PEOPLE, number_by
 from premature_hier.tables.labels.ages import is_unstated
 from premature_hier.tables.stack import Flags
 

@@ -25,7 +25,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from premature_hier import advice
 from premature_hier.names import fold, listing
 from premature_hier.sexes import SEXES
 from premature_hier.tables.deaths.absent import is_empty, settle_absent, warn_of_gaps
@@ -37,7 +36,8 @@ from premature_hier.tables.deaths.faults import (
     without_faulty_tables,
     without_repeats,
 )
-from premature_hier.tables.deaths.series import (
+from premature_hier.tables.deaths.stratifiers import is_total
+from premature_hier.tables.deaths.tally import (
     ALL_CAUSES,
     LABELS,
     UNNAMED,
@@ -47,8 +47,8 @@ from premature_hier.tables.deaths.series import (
     in_usual_order,
     take,
 )
-from premature_hier.tables.deaths.stratifiers import is_total
 from premature_hier.tables.deaths.totals import without_totals
+from premature_hier.tables.layout.blocks import layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import ABSENT, PART_YEAR, joined
 from premature_hier.tables.select import LIFE_COLUMNS, LeftOut
@@ -180,10 +180,7 @@ def _people(parts: Parts, deaths: pd.DataFrame, ledger: Ledger) -> Tally:
     as_deaths = []
     for where, part in parts:
         if part["exposure"].isna().all() and "fault" not in part:
-            raise ledger.about(where).error(
-                "it holds no exposures or populations. If it does, name their column with "
-                f"{advice.option(columns={'HEADING': 'exposure'})}."
-            )
+            raise ledger.about(where).error(f"it holds no exposures. {layout_advice()}")
         of_cause = Tally.of(part).cause_keys() if "deaths" in part else ["icd"]
         people = part.drop(columns=[*of_cause, *VALUES], errors="ignore")
         people = people.assign(cause=ALL_CAUSES, deaths=part["exposure"].to_numpy())

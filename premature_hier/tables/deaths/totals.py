@@ -8,7 +8,8 @@ import pandas as pd
 
 from premature_hier.names import listing
 from premature_hier.sexes import APART
-from premature_hier.tables.deaths.series import (
+from premature_hier.tables.deaths.stratifiers import is_total, may_be_subtotal
+from premature_hier.tables.deaths.tally import (
     BY_CHANCE,
     Tally,
     differ,
@@ -16,7 +17,6 @@ from premature_hier.tables.deaths.series import (
     number_by,
     years_of,
 )
-from premature_hier.tables.deaths.stratifiers import is_total, may_be_subtotal
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.stack import Flags
 

@@ -13,7 +13,7 @@ from premature_hier import sexes
 from premature_hier.errors import InputError
 from premature_hier.names import fold
 from premature_hier.tables import omissions
-from premature_hier.tables.deaths.series import ALL_CAUSES, OTHER_CAUSES
+from premature_hier.tables.deaths.tally import ALL_CAUSES, OTHER_CAUSES
 from premature_hier.tables.labels import vocabulary
 from premature_hier.tables.labels.ages import is_total, is_unstated
 from premature_hier.tables.labels.headings import (

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from premature_hier import advice
 from premature_hier.names import fold
 from premature_hier.tables import omissions
-from premature_hier.tables.deaths.series import UNNAMED
+from premature_hier.tables.deaths.tally import UNNAMED
 from premature_hier.tables.labels import vocabulary
 from premature_hier.tables.labels.headings import (
     MEASURES,

@@ -13,7 +13,7 @@ import numpy as np
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.names import fold, match
-from premature_hier.tables.deaths.series import UNNAMED
+from premature_hier.tables.deaths.tally import UNNAMED
 from premature_hier.tables.labels.glossary import NUMBERS, ROLES, as_told, checked_labels
 from premature_hier.tables.layout.blocks import Block, Layout, NoTableError, Use
 from premature_hier.tables.sources.containers import Sheet

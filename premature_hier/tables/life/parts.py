@@ -8,7 +8,7 @@ import numpy as np
 
 from premature_hier import advice, sexes
 from premature_hier.tables import omissions
-from premature_hier.tables.deaths.series import ALL_CAUSES
+from premature_hier.tables.deaths.tally import ALL_CAUSES
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import is_total, is_unstated, parse_ages, snapped
 from premature_hier.tables.labels.headings import MEASURES

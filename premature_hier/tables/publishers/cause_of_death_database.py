@@ -3,7 +3,7 @@
 import re
 
 from premature_hier import sexes
-from premature_hier.tables.deaths.series import ALL_CAUSES
+from premature_hier.tables.deaths.tally import ALL_CAUSES
 from premature_hier.tables.layout.blocks import Layout, Use
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import cell_text

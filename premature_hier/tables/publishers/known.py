@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from premature_hier.tables.deaths.series import ALL_AGES, span_name
+from premature_hier.tables.deaths.tally import ALL_AGES, span_name
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.row_labels import Coded
 from premature_hier.tables.layout.blocks import Layout

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.names import listing
-from premature_hier.tables.deaths.series import ALL_AGES, ALL_CAUSES
+from premature_hier.tables.deaths.tally import ALL_AGES, ALL_CAUSES
 from premature_hier.tables.labels.places import who_countries
 from premature_hier.tables.ledger import Ledger
 
