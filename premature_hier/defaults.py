@@ -16,5 +16,14 @@ LATAM_SEX = "male"
 STANDARD_POPULATION = "who"
 STANDARD_LIFE = "who_ghe"
 
+# Trends and targets
+JOIN_METHOD = "bic"
+PERMUTATIONS = 4499
+BASE_YEAR, TARGET_YEAR = 2015, 2030  # those of SDG 3.4
+RECENT_YEARS = 5
+
+# Suggested groups
+MIN_GROUP_SIZE = 3
+
 # A report draws this many trends, and a command claims their files' names before any work.
 TREND_FIGURES = ("trend", *(f"trend_{place}" for place in range(2, 13)))

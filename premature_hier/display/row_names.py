@@ -35,17 +35,17 @@ def spelling(key: Any, label: Any) -> str:
 
 def spelt(column: pd.Series) -> list[str]:
     """Write a column of labels for readers."""
-    key = column.name
-    return [spelling(key, label) for label in column.tolist()]
+    places, labels = pd.factorize(column, use_na_sentinel=False)
+    words = [spelling(column.name, label) for label in labels]
+    return [words[place] for place in places]
 
 
 def identify(frame: pd.DataFrame, keys: Iterable[str]) -> tuple[pd.Series, str]:
     """Return each row's name, made of the keys that vary, and the words that all rows share."""
-    keys = known_keys(frame, keys)
-    words = pd.DataFrame({key: _in_a_name(frame[key]) for key in keys}, index=frame.index)
-    varying = [key for key in keys if words[key].nunique() > 1]
-    names = [phrase(*row) for row in words[varying].to_numpy()]
-    shared = phrase(*(words[key].iloc[0] for key in keys if key not in varying))
+    words = [_in_a_name(frame[key]) for key in known_keys(frame, keys)]
+    varying = [own for own in words if len(set(own)) > 1]
+    names = [phrase(*row) for row in zip(*varying, strict=True)] if varying else ""
+    shared = phrase(*(own[0] for own in words if len(set(own)) == 1))
     return pd.Series(names, frame.index, dtype=object), shared
 
 

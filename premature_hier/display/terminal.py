@@ -19,8 +19,8 @@ from premature_hier.names import printable
 
 WIDTH = 100
 _GAP = 2
-_WIDEST, _NARROWEST = 40, 16  # columns of words are wrapped to between these
-_MOST_CASES = 10
+_WIDEST, _NARROWEST = 40, 16  # a column of words may be wrapped to between these
+_MOST_CASES, _MOST_AT_AN_END = 10, 15
 
 
 def as_text(account: Account, most_rows: int | None = None) -> str:
@@ -36,12 +36,18 @@ def as_text(account: Account, most_rows: int | None = None) -> str:
 
 def table_text(table: Table, most_rows: int | None = None) -> str:
     """Return a table with its caption and note. One too wide goes on below, under its labels."""
-    columns, left_out = [_for_terminal(column) for column in table.columns], ""
+    columns, left_out = table.columns, ""
     if most_rows is not None and len(table) > most_rows:
-        end = min(most_rows // 2, 15)
-        columns = [c._replace(cells=[*c.cells[:end], "...", *c.cells[-end:]]) for c in columns]
+        end = min(most_rows // 2, _MOST_AT_AN_END)
+        columns = [
+            one._replace(
+                cells=[*one.cells[:end], "...", *one.cells[-end:]],
+                kinds=[*one.kinds[:end], (), *one.kinds[-end:]],
+            )
+            for one in columns
+        ]
         left_out = f"{len(table) - 2 * end:,} of {len(table):,} rows are not shown."
-    blocks = "\n\n".join(map(_grid, _blocks(columns)))
+    blocks = "\n\n".join(map(_grid, _blocks([_for_terminal(one) for one in columns])))
     lines = _wrapped(table.caption), blocks, _wrapped(prose(left_out, table.note))
     return "\n".join(filter(None, lines))
 
@@ -51,7 +57,7 @@ def _caution_text(caution: Caution) -> str:
     if caution.needed:
         lines += [_wrapped(case, "  - ") for case in caution.cases[:_MOST_CASES]]
         if more := len(caution.cases[_MOST_CASES:]):
-            lines.append(f"  - and {more} more, which the findings table lists.")
+            lines.append(f"  - and {more} more, which the report lists.")
     return "\n".join(lines)
 
 
@@ -81,11 +87,12 @@ def _widths(columns: Sequence[Column]) -> list[int]:
     """Return the most generous widths that fit the page, or else the tightest."""
 
     def width(column: Column, head_lines: int, widest: int) -> int:
-        head = max(map(cell_len, column.head.split()), default=0)
+        head = _longest_word([column.head])
         while len(textwrap.wrap(column.head, head or 1)) > head_lines:
             head += 1
         needed = max(head, *map(cell_len, column.cells))
-        return needed if column.role == "number" and needed <= _WIDEST else min(needed, widest)
+        unbroken = needed if column.role == "number" else _longest_word(column.cells)
+        return min(needed, max(widest, min(unbroken, _WIDEST)))
 
     narrower = range(_WIDEST, _NARROWEST - 1, -4)
     for head_lines, widest in [(1, WIDTH), (2, WIDTH), *((3, widest) for widest in narrower)]:
@@ -95,20 +102,24 @@ def _widths(columns: Sequence[Column]) -> list[int]:
     return widths
 
 
+def _longest_word(texts: Sequence[str]) -> int:
+    return max((cell_len(word) for text in texts for word in text.split()), default=0)
+
+
 def _fits(widths: Sequence[int]) -> bool:
     return sum(widths) + _GAP * (len(widths) - 1) <= WIDTH
 
 
 def _blocks(columns: list[Column]) -> Iterator[list[Column]]:
-    """Part the columns into blocks that fit the page, each led by the rows' labels."""
-    labels = [column for column in columns if column.role == "label"]
-    block = labels
-    for column in (column for column in columns if column.role != "label"):
-        if block is not labels and not _fits(_widths([*block, column])):
-            yield block
-            block = labels
-        block = [*block, column]
-    yield block
+    """Part the columns into blocks that fit the page, each with the rows' labels and marks."""
+    labels, flags = ([one for one in columns if one.role == role] for role in ("label", "flag"))
+    block: list[Column] = []
+    for column in (one for one in columns if one.role not in ("label", "flag")):
+        if block and not _fits(_widths([*labels, *block, column, *flags])):
+            yield [*labels, *block, *flags]
+            block = []
+        block.append(column)
+    yield [*labels, *block, *flags]
 
 
 def _grid(columns: list[Column]) -> str:

@@ -205,6 +205,14 @@ def _prior_bound(seen: Evidence) -> Finding | None:
     )
 
 
+def _incomplete(seen: Evidence) -> Finding | None:
+    limits = {t.population: t.omissions for t in seen.model.group.tables if t.omissions}
+    if not limits:
+        return None
+    each = listing((f"{name} ({text})" for name, text in limits.items()), 8)
+    return Finding("incomplete", limits, len(limits), f"The data have gaps or limits: {each}.")
+
+
 def _shares(values: pd.Series, digits: int) -> str:
     return listing((f"{name} ({value:.{digits}%})" for name, value in values.items()), 8)
 
@@ -215,5 +223,6 @@ CHECKS: list[Callable[[Evidence], Finding | None]] = [
     _lesser_mode,
     _late_deaths,
     _poor_fit,
+    _incomplete,
     _prior_bound,
 ]

@@ -11,7 +11,7 @@ from premature_hier import sexes
 from premature_hier.display.account import Account
 from premature_hier.display.columns import Column, Table, intervals, numbers, words
 from premature_hier.display.doubts import ByFit, Caution, Kinds, alarm, gathered
-from premature_hier.display.phrases import count, open_ages, phrase, prose, spaced, span
+from premature_hier.display.phrases import capital, count, open_ages, phrase, prose, spaced, span
 from premature_hier.display.references import MAZZUCO, ZANOTTO
 from premature_hier.findings import KINDS, Finding, Severity
 from premature_hier.hierarchical.likelihoods import LIKELIHOODS
@@ -88,7 +88,7 @@ class FitsWording:
         if self._references:
             text += ", with the senescent curve held fixed"
         if any(fit.diagnostics.bounds for fit in self.fits.values()):
-            text += f". Note that {KINDS['prior_bound'].meaning}"
+            text += f". {capital(KINDS['prior_bound'].meaning)}"
         return f"{text}."
 
     def grave_kinds(self, name: Any) -> Kinds:

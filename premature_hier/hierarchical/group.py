@@ -12,6 +12,7 @@ from premature_hier.errors import InputError
 from premature_hier.names import listing
 from premature_hier.skew_normal import Array
 from premature_hier.tables.life.sample_size import SampleSize, resolve_sample_size
+from premature_hier.tables.omissions import in_one
 from premature_hier.tables.select import key_columns
 
 
@@ -25,6 +26,7 @@ class DeathsByAge:
     sample_size: float
     ages: tuple[float, ...]
     deaths: Array
+    omissions: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,9 +107,8 @@ def build_group(
         _check_deaths(deaths, ages[start : last + 1], name)
         sex, year = rows["sex"].iloc[0], rows["year"].iloc[0]
         sex, year = None if pd.isna(sex) else str(sex), None if pd.isna(year) else int(year)
-        built.append(
-            DeathsByAge(str(name), sex, year, size, tuple(ages[start : last + 1].tolist()), deaths)
-        )
+        used, limits = tuple(ages[start : last + 1].tolist()), in_one(rows.get("omissions", ()))
+        built.append(DeathsByAge(str(name), sex, year, size, used, deaths, limits))
     return Group(tuple(built))
 
 

@@ -24,7 +24,7 @@ from premature_hier.inference.diagnostics import Diagnostics
 from premature_hier.inference.draws import Draws, as_dataset
 from premature_hier.inference.sampler import Sampler
 
-_LABELS = ("population", "sex", "year", "sample_size")
+_LABELS = ("population", "sex", "year", "sample_size", "omissions")
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
+from premature_hier import defaults
 from premature_hier.display.account import Account
 from premature_hier.display.displayed import Displayed
 from premature_hier.display.terminal import table_text
@@ -65,12 +66,23 @@ class TargetProgress(Displayed):
     cautions: list[str]
 
     def summary(self) -> pd.DataFrame:
-        """Return the verdict and its numbers as one row."""
+        """Tabulate the verdict and its numbers.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row, with a column for each attribute that is a word or a number.
+        """
         names = [f.name for f in fields(self) if f.name not in ("path", "trend", "cautions")]
         return pd.DataFrame([{name: getattr(self, name) for name in names}])
 
     def describe(self) -> str:
-        """Return the verdict and its numbers as text, without the cautions."""
+        """Write out the verdict and its numbers, without the cautions.
+
+        Returns
+        -------
+        str
+        """
         return "\n\n".join(map(table_text, target_tables(self.summary())))
 
     def _added_to(self, told: SeriesTrend) -> SeriesTrend:
@@ -84,12 +96,12 @@ class TargetProgress(Displayed):
 def target_progress(
     trend: Joinpoint,
     *,
-    base_year: int = 2015,
-    target_year: int = 2030,
+    base_year: int = defaults.BASE_YEAR,
+    target_year: int = defaults.TARGET_YEAR,
     reduction: float | None = None,
     target_value: float | None = None,
     base_value: float | None = None,
-    recent_years: int = 5,
+    recent_years: int = defaults.RECENT_YEARS,
 ) -> TargetProgress:
     """Say whether a trend is on track to fall to a target: by default a third off, 2015 to 2030.
 
@@ -194,12 +206,12 @@ def target_progress(
 
 
 def check_target(
-    base_year: int = 2015,
-    target_year: int = 2030,
+    base_year: int = defaults.BASE_YEAR,
+    target_year: int = defaults.TARGET_YEAR,
     reduction: float | None = None,
     target_value: float | None = None,
     base_value: float | None = None,
-    recent_years: int = 5,
+    recent_years: int = defaults.RECENT_YEARS,
 ) -> None:
     """Refuse a target that makes no sense, whatever the trend."""
     whole = {"base_year": base_year, "target_year": target_year, "recent_years": recent_years}

@@ -33,52 +33,22 @@ def any_measure(
     rows["kinds"] = gap_kinds(frame)
     notes = []
     if len(last) < len(frame) and names.nunique() <= _MOST_PANELS:
-        rows = rows.assign(year=frame["year"].astype(float), name=names.replace("", "All"))
-        plot, size = _over_time(rows, axis, "free_y" if "cause" in keys else "fixed")
+        rows = rows.assign(year=frame["year"], key=lettering.labels(names), label="")
+        if names.nunique() > len(style.PALETTE):
+            rows = rows.assign(key=pd.Categorical(rows["label"]), label=lettering.strips(names))
+        plot, size = layers.over_time(rows, axis, "free_y" if "cause" in keys else "fixed")
     else:
         names, shared = identify(last, keys)
         rows = rows.loc[last.index].assign(name=names.replace("", "All")).sort_values("value")
         if compares_causes(last, keys):
             notes += [f"The {LEADING} highest of {len(rows):,}."] * (len(rows) > LEADING)
-            rows = rows.iloc[::-1].head(LEADING).copy()
+            rows = rows.iloc[::-1].head(LEADING)
         elif len(rows) > _MOST_ROWS:
             notes.append(f"The {_MOST_ROWS // 2} lowest and highest of {len(rows):,}.")
             rows = pd.concat([rows.head(_MOST_ROWS // 2), rows.tail(_MOST_ROWS // 2)])
-        plot, size = _by_row(rows, axis)
+        plot, size = layers.by_row(rows, "value", name_width=40), style.rows(len(rows))
+        plot += p9.scale_x_continuous(name=axis, limits=style.FROM_ZERO, labels=style.ticks)
     if rows["lower"].notna().any():
         notes.append("With 95% intervals.")
     notes += captions.mark_notes(rows["kinds"])
     return style.finish(plot, size, heading(title, shared), notes)
-
-
-def _over_time(rows: pd.DataFrame, axis: str, panel_scales: str) -> tuple[p9.ggplot, style.Size]:
-    together = rows["name"].nunique() <= len(style.PALETTE)
-    rows["panel"] = "" if together else lettering.strips(rows["name"])
-    rows["key"] = (
-        lettering.labels(rows["name"]) if together else pd.Categorical(["All"] * len(rows))
-    )
-    scales, legend = style.key(list(rows["key"].cat.categories))
-    plot = p9.ggplot(rows, p9.aes("year", "value"))
-    plot += [
-        *layers.coloured_series(rows, "panel"),
-        *layers.doubts(rows),
-        *scales,
-        layers.year_axis(8 if together else 3),
-        p9.scale_y_continuous(name=axis, limits=style.FROM_ZERO, labels=style.ticks),
-    ]
-    if together:
-        return plot, (style.PAGE, 3.4 + legend)
-    grid, size = style.panels(rows["name"].nunique(), by="panel", scales=panel_scales)
-    return plot + grid, size
-
-
-def _by_row(rows: pd.DataFrame, axis: str) -> tuple[p9.ggplot, style.Size]:
-    rows["label"] = lettering.downward(lettering.labels(rows["name"], rows["kinds"], width=40))
-    dots = layers.dots("value", "lower", "upper")
-    plot = p9.ggplot(rows, p9.aes("value", "label"))
-    plot += [
-        *(dots if rows["lower"].notna().any() else dots[1:]),
-        p9.scale_x_continuous(name=axis, limits=style.FROM_ZERO, labels=style.ticks),
-        p9.labs(y=""),
-    ]
-    return plot, style.rows(len(rows))

@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
-from premature_hier.display.phrases import heading, number
+from premature_hier.display.phrases import between, heading, number
 from premature_hier.measures.joinpoint.fitted_trend import Joinpoint
 from premature_hier.measures.joinpoint.trend_account import how_joined
 from premature_hier.measures.target import TargetProgress
 from premature_hier.plots import layers, lettering, style
 from premature_hier.plots.refusals import expect
 
+_CHANGE = "+z.1f"
 _LINES = {
     "Trend": (style.BLUE, "solid"),
     "If the recent change goes on": (style.BLUE, "dashed"),
@@ -106,15 +107,13 @@ def _changes(fit: Joinpoint, drawn: pd.DataFrame) -> p9.geom_text:
 
 
 def _notes(fit: Joinpoint, target: TargetProgress | None) -> list[str]:
-    def change(start: float, end: float, value: float, lower: float, upper: float) -> str:
-        return f"{start:g}–{end:g}, {_signed(value)}% ({_signed(lower)} to {_signed(upper)})"
-
-    how, years = how_joined(fit.settings), fit.fitted["year"]
-    each = "; ".join(change(*row) for row in fit.segments.itertuples(index=False))
-    note = f"Points are observed. Annual change, with its 95% interval: {each}."
+    *segments, whole = (
+        f"{start:g}–{end:g}, {_signed(change)}% ({between(lower, upper, _CHANGE)})"
+        for _, start, end, change, lower, upper in fit._as_series().changes.to_numpy()
+    )
+    note = f"Points are observed. Annual change, with its 95% interval: {'; '.join(segments)}."
     if fit.joins:
-        whole = change(years.min(), years.max(), *fit.aapc_between())
-        note += f" On average: {whole}. Dotted lines are the joins, {how}."
+        note += f" On average: {whole}. Dotted lines are the joins, {how_joined(fit.settings)}."
     if not target:
         return [note]
     aim = f"The target needs {_signed(target.needed)}% a year from {target.base_year}."
@@ -125,4 +124,4 @@ def _notes(fit: Joinpoint, target: TargetProgress | None) -> list[str]:
 
 
 def _signed(value: float) -> str:
-    return number(value, "+z.1f")
+    return number(value, _CHANGE)

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from premature_hier import findings
 from premature_hier.display.phrases import open_ages
-from premature_hier.plots import style
+from premature_hier.plots import lettering, style
 
 RADIX = 100_000
 PER_YEAR = f"Deaths per year of age\n(of {RADIX:,} births)"
@@ -88,12 +88,13 @@ def doubts(rows: pd.DataFrame, after: tuple[float, float] | None = None) -> list
     x, y = after or (0, 0)
     signs = p9.geom_text(
         p9.aes(label="mark"),
-        marked,
+        marked if after else marked.assign(mark=marked["mark"] + "\n"),  # clear of the point
+        lineheight=0.8,
         ha="left" if after else "center",
         va="center" if after else "bottom",
         nudge_x=x,
         nudge_y=y,
-        size=6.5,
+        size=7,
         color=style.INK,
         show_legend=False,
     )
@@ -141,7 +142,7 @@ def corner(rows: pd.DataFrame, column: str, top: float) -> p9.geom_text:
 
 def coloured_series(rows: pd.DataFrame, panel: str) -> list[Any]:
     """Return a line with points for each `key`, and its band where it has `lower` and `upper`."""
-    band = rows.dropna(subset=["lower", "upper"])
+    band = rows.dropna(subset=["lower", "upper"]) if "lower" in rows else rows[:0]
     joined = band.duplicated([panel, "key"], keep=False)
     limits = {"ymin": "lower", "ymax": "upper"}
     found: list[Any] = [
@@ -153,6 +154,34 @@ def coloured_series(rows: pd.DataFrame, panel: str) -> list[Any]:
         *lines(rows, [panel, "key"], mapping=p9.aes(color="key")),
         p9.geom_point(p9.aes(color="key", fill="key", shape="key"), rows, size=1.6, stroke=0.1),
     ]
+
+
+def over_time(
+    rows: pd.DataFrame, axis: str, panel_scales: str, from_zero: bool = True
+) -> tuple[p9.ggplot, style.Size]:
+    """Draw each `key`'s `value` by `year`, with its band and marks, in a panel for each `label`."""
+    rows, count = rows.astype({"year": float}), rows["label"].nunique()
+    grid, (width, height) = style.panels(count, scales=panel_scales)
+    scales, legend = style.key(list(rows["key"].cat.categories), width)
+    limits = style.FROM_ZERO if from_zero else None
+    plot = p9.ggplot(rows, p9.aes("year", "value"))
+    plot += [
+        *coloured_series(rows, "label"),
+        *doubts(rows),
+        *scales,
+        year_axis(3 if count > 1 else 7),
+        p9.scale_y_continuous(name=axis, limits=limits, labels=style.ticks, expand=(0.07, 0)),
+        grid,
+    ]
+    return plot, (width, max(height, 3.5) + legend)
+
+
+def by_row(rows: pd.DataFrame, x: str, name_width: int = 32) -> p9.ggplot:
+    """Draw `x` and any interval on a row for each `name`, from the top, with its marks."""
+    labels = lettering.labels(rows["name"], rows["kinds"], width=name_width)
+    plot = p9.ggplot(rows.assign(label=lettering.downward(labels)), p9.aes(x, "label"))
+    interval, dot = dots(x, "lower", "upper")
+    return plot + ([interval, dot] if rows["lower"].notna().any() else [dot]) + p9.labs(y="")
 
 
 def few(most: int) -> Callable[[tuple[float, float]], list[float]]:

@@ -91,17 +91,10 @@ def alpha(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     >>> plot = ph.plots.alpha(fit)
     """
     rows = _summary(fit, populations, "alpha")
-    rows["label"] = lettering.downward(lettering.labels(rows["name"], rows["kinds"]))
-    rivals = rows.dropna(subset="rival_alpha")
-    plot = (
-        p9.ggplot(rows, p9.aes("mean", "label"))
-        + layers.dots("mean", "lower", "upper")
-        + layers.share_axis()
-        + p9.labs(y="")
-    )
+    plot = layers.by_row(rows, "mean") + layers.share_axis()
     notes = [f"Posterior means with {fit._wording().basis}"]
-    if len(rivals):
-        plot += p9.geom_point(p9.aes("rival_alpha"), rivals, shape="x", color=style.RED, size=2)
+    if rows["rival_alpha"].notna().any():
+        plot += p9.geom_point(p9.aes("rival_alpha"), shape="x", color=style.RED, size=2, na_rm=True)
         notes.append("× The α of a second mode of the posterior.")
     return captions.finish_fits(
         plot, style.rows(len(rows), 5.6), "Premature mortality", fit._wording(), rows, notes

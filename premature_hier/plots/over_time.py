@@ -46,37 +46,18 @@ def alpha_over_time(series: FitSeries, *, populations: Populations = None) -> p9
     together = len(names) <= len(style.PALETTE)
     # Per 100, the rate is of α's size, and can share an axis with it.
     rows = _measures(summary, per=100_000 if together else 100)
-    measures = list(rows["measure"].cat.categories)
+    axis = "Share of deaths" if rows["measure"].nunique() > 1 else layers.ALPHA
+    if "m30_64" in summary:
+        axis += ", or death rate" if together else ", or deaths per 100 person-years"
     if together:
-        rows["key"] = lettering.labels(rows["population"], width=24)
-        rows["label"] = rows["measure"].cat.rename_categories(
-            lambda name: name.replace(" per ", "\nper ")
-        )
-        grid, (width, _) = style.panels(len(measures), scales="free_y")
-        height, axis = 3.6, "Share of deaths" + ", or death rate" * ("m30_64" in summary)
+        panels = rows["measure"].cat.rename_categories(lambda name: name.replace(" per ", "\nper "))
+        rows = rows.assign(key=lettering.labels(rows["population"], width=24), label=panels)
     else:
-        rows["key"], rows["label"] = rows["measure"], lettering.strips(rows["population"])
-        grid, (width, height) = style.panels(len(names))
-        axis = "Share of deaths" + ", or deaths per 100 person-years" * ("m30_64" in summary)
-    scales, legend = style.key(list(rows["key"].cat.categories), width + 2 * (not together))
-    plot = (
-        p9.ggplot(rows, p9.aes("year", "value"))
-        + layers.coloured_series(rows, "label")
-        + layers.doubts(rows)
-        + scales
-        + layers.year_axis(3 if rows["label"].nunique() > 1 else 6)
-        + p9.scale_y_continuous(
-            name=axis if len(measures) > 1 else layers.ALPHA,
-            limits=style.FROM_ZERO,
-            labels=style.ticks,
-            expand=(0, 0, 0.1, 0),
-        )
-        + grid
-    )
+        rows = rows.assign(key=rows["measure"], label=lettering.strips(rows["population"]))
+    plot, size = layers.over_time(rows, axis, "free_y" if together else "fixed")
     fits, title = series._wording(), "Premature mortality over time"
     if len(names) == 1:
         title += f" in {lettering.fitting(names[0], 40)}"
-    size = width, height + legend
     return captions.finish_fits(plot, size, title, fits, rows, [f"Bands are {fits.basis}"])
 
 
@@ -88,10 +69,8 @@ def _measures(summary: pd.DataFrame, per: int) -> pd.DataFrame:
         value, kinds = summary["relative_alpha"], relative_kinds(summary)
         parts.append(where.assign(measure=_RELATIVE, value=value, kinds=kinds))
     if "m30_64" in summary:
-        rate = per * summary["m30_64"]
-        parts.append(
-            where.assign(measure=_ABSOLUTE.format(per), value=rate, kinds=[()] * len(rate))
-        )
-    rows = pd.concat(parts, ignore_index=True).astype({"year": float, "value": float})
+        value, kinds = per * summary["m30_64"], [()] * len(summary)
+        parts.append(where.assign(measure=_ABSOLUTE.format(per), value=value, kinds=kinds))
+    rows = pd.concat(parts, ignore_index=True).astype({"value": float})
     rows = rows.dropna(subset="value")
     return rows.assign(measure=lettering.in_order(rows["measure"]))

@@ -111,7 +111,11 @@ def threshold_ranks(ranks: pd.DataFrame) -> p9.ggplot:
         plot += p9.labs(x="Threshold (age in years)")
         note = f"Ranked by the {subject} {ages}. {RANK_1} {note}"
     elif rows["name"].nunique() <= len(style.PALETTE):
-        plot, size = _values_over_time(rows, f"{subject.capitalize()}\n({unit})")
+        under = rows["threshold"].map("Under {:g}, ".format) + rows["panel"]
+        rows["label"] = lettering.strips(under.str.rstrip(", "))
+        rows["key"] = lettering.labels(rows["name"], width=24)
+        axis = f"{subject.capitalize()}\n({unit})"
+        plot, size = layers.over_time(rows, axis, "free_y", from_zero=False)
         note = f"The {subject} {ages}. Where lines cross, the ranking changes."
     else:
         plot, size = _ranks_over_time(rows)
@@ -226,28 +230,6 @@ def _colours(rows: pd.DataFrame) -> tuple[pd.Series, str]:
     colours = order[moves > 0].droplevel("panel").map(dict(enumerate(style.PALETTE[:-1])))
     note = "The lines that move most are in colour." if moves.any() else "No rank changes."
     return rows["line"].map(colours).astype(object).fillna(_QUIET), note
-
-
-def _values_over_time(rows: pd.DataFrame, axis: str) -> tuple[p9.ggplot, style.Size]:
-    under = rows["threshold"].map("Under {:g}".format) + ", " + rows["panel"]
-    rows = rows.assign(
-        label=lettering.strips(under.str.rstrip(", ")),
-        key=lettering.labels(rows["name"], width=24),
-        year=rows["year"].astype(float),
-    )
-    grid, (width, height) = style.panels(under.nunique(), scales="free_y")
-    scales, legend = style.key(list(rows["key"].cat.categories), width)
-    plot = (
-        p9.ggplot(rows, p9.aes("year", "value", color="key", fill="key", shape="key"))
-        + layers.lines(rows, ["label", "key"])
-        + p9.geom_point(size=1.2, stroke=0.1)
-        + layers.doubts(rows)
-        + scales
-        + layers.year_axis()
-        + p9.scale_y_continuous(name=axis, labels=style.ticks)
-        + grid
-    )
-    return plot, (width, height + legend)
 
 
 def _ranks_over_time(rows: pd.DataFrame) -> tuple[p9.ggplot, style.Size]:

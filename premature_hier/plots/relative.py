@@ -212,16 +212,14 @@ def mixture_parameters(result: MixtureFit, *, populations: Populations = None) -
         notes[0] += " Marks in the first panel hold for all." * any(rows["kinds"])
     else:
         long = long.set_index("name").loc[rows.sort_values("alpha")["name"]].reset_index()
-        long["label"] = lettering.downward(lettering.labels(long["name"], long["kinds"]))
         across = 4 if len(rows) <= 20 else 8
         width, height = style.rows(len(rows), 8.0 if across == 4 else 12.0)
         size = width, (height + 0.1) * 8 / across
         plot = (
-            p9.ggplot(long, p9.aes("value", "label"))
-            + layers.dots("value", "lower", "upper")
+            layers.by_row(long, "value")
             + p9.scale_x_continuous(breaks=layers.few(3), labels=style.ticks, expand=(0.1, 0))
             + p9.facet_wrap("quantity", ncol=across, scales="free_x")
-            + p9.labs(x="Estimate", y="")
+            + p9.labs(x="Estimate")
         )
     return _finish(plot, size, "The mixture's parameters", shared, result, rows, notes)
 

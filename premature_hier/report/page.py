@@ -48,11 +48,6 @@ def write_report(
     progress
         Whether to show a progress bar.
 
-    Returns
-    -------
-    None
-        The page is at `path`.
-
     Examples
     --------
     >>> rates = ph.death_rate(ph.sample_tables(), populations=["Chile", "Cuba"], year=2010)

@@ -3,6 +3,7 @@
 import random
 import re
 from html import unescape
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -98,6 +99,21 @@ def test_any_table_fits_the_page_and_keeps_every_number(seed):
     assert sorted(re.findall(r"[\d.]+", text)) == sorted(f"{x:.3f}" for v in values for x in v)
 
 
+def test_each_part_of_a_wide_table_bears_the_rows_marks():
+    values = [numbers(f"Column{place}", [place]) for place in range(25)]
+    marks = columns.flags(raised({"incomplete": [True]}))
+    text = terminal.table_text(Table("", [words("Name", ["a"], "label"), *values, marks]))
+    rows = [line for line in text.splitlines() if ".000" in line]
+    assert len(rows) > 1 and all(row.startswith("a ") and row.endswith(" I") for row in rows)
+
+
+def test_a_word_is_not_broken_to_make_a_table_fit():
+    setting = words("Setting", ["priors=anchored, sample_size=100000"], "remark")
+    for count in range(12):
+        table = Table("", [*(numbers("Number", [1]) for _ in range(count)), setting])
+        assert "sample_size=100000" in terminal.table_text(table)
+
+
 def test_a_long_table_keeps_each_series_last_year_on_a_page():
     rows = pd.MultiIndex.from_product([["A", "B"], range(1800, 2001)]).to_frame(index=False)
     rows.columns = keys = ["population", "year"]
@@ -114,3 +130,9 @@ def test_years_are_written_in_runs():
 def test_a_mark_and_a_label_each_mean_one_thing():
     pairs = {(kind.mark, kind.label) for kind in KINDS.values() if kind.mark}
     assert len(pairs) == len(dict(pairs)) == len({label for _, label in pairs})
+
+
+def test_the_manual_lists_every_mark():
+    page = (Path(__file__).parents[2] / "docs" / "reports.md").read_text(encoding="utf-8")
+    listed = set(re.findall(r"^\| `(.)` \| ([^|]+) \|", page, flags=re.M))
+    assert listed == {(kind.mark, kind.label) for kind in KINDS.values() if kind.mark}

@@ -10,6 +10,7 @@ import premature_hier as ph
 from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import Table, numbers
 from premature_hier.display.displayed import Displayed
+from premature_hier.display.terminal import as_text
 from premature_hier.findings import KINDS, Finding, Kind, Severity
 from premature_hier.report.drawing import build
 from premature_hier.report.recognition import account_of
@@ -88,3 +89,31 @@ def test_a_table_without_a_mixture_is_a_failure(small_tables):
     assert not fit.converged
     assert (first["level"], first["populations"]) == ("failure", "Ecuador")
     assert "X Failed. No full result for Ecuador" in repr(fit)
+
+
+def test_many_failures_are_one_caution(report):
+    tables = ph.sample_tables().query("population == 'Chile' and (year == 2020 or age >= 5)")
+    with pytest.warns(ph.DataWarning):
+        fit = ph.fit_mixture(tables, progress=False)
+    assert "X Failed. 14 tables lack a result." in repr(fit) and "and 4 more" in repr(fit)
+    assert report(fit).text.count("No full result") == 14
+
+
+@pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
+@pytest.mark.filterwarnings("ignore::premature_hier.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        *(ph.indicators, ph.lexis, ph.kannisto, ph.death_rate, ph.threshold_ranks, ph.fit_mixture),
+        lambda tables: ph.suggest_groups(tables, n_groups=2, min_size=1, seed=1),
+        lambda tables: ph.fit(tables, chains=1, draws=20, seed=1),
+    ],
+)
+def test_a_life_tables_omissions_reach_the_terminal_and_the_report(analysis, small_tables, report):
+    limits = small_tables["population"].map({"Panama": "provisional"}).fillna("")
+    result = analysis(small_tables.assign(omissions=limits))
+    page = report(result)
+    for text in map(flat, [as_text(account_of(result)), page.text]):
+        assert "Incomplete." in text and "provisional" in text
+    rows = [row for table in page.tables for row in table if "incomplete" in row[-1]]
+    assert [row[0] for row in rows] == ["Panama"]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from premature_hier import defaults
 from premature_hier.cli import model_options, options, output
 from premature_hier.cli.options import option
 from premature_hier.errors import InputError
@@ -48,7 +49,12 @@ def command(
         int | None, option("--n-groups", "N", "Suggest this many groups, not the number proposed.")
     ] = None,
     min_size: Annotated[
-        int | None, option("--min-size", "N", "The least size of a suggested group; by default 3.")
+        int | None,
+        option(
+            "--min-size",
+            "N",
+            f"A suggested group's least size; by default {defaults.MIN_GROUP_SIZE}.",
+        ),
     ] = None,
     belonging: Annotated[
         bool, typer.Option(help="Score each population against each group.")

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from premature_hier import defaults
 from premature_hier.cli import options, output
 from premature_hier.cli.printing import Csv
 from premature_hier.errors import InputError, warn
@@ -45,11 +46,15 @@ def command(
     se: Annotated[
         str | None, typer.Option("--se", metavar="COLUMN", help="Weight by these standard errors.")
     ] = None,
-    method: Annotated[str, _option("NAME", "Choose joins by bic, bic3 or permutation.")] = "bic",
+    method: Annotated[
+        str, _option("NAME", "Choose joins by bic, bic3 or permutation.")
+    ] = defaults.JOIN_METHOD,
     min_joins: Annotated[int, _option("N", "The fewest joins.")] = 0,
     max_joins: Annotated[int | None, _option("N", "The most joins; by default up to 5.")] = None,
     joins: Annotated[str | None, _option("YEARS", "Joins known beforehand: 1990,2008.")] = None,
-    permutations: Annotated[int, _option("N", "The shuffles in each permutation test.")] = 4499,
+    permutations: Annotated[
+        int, _option("N", "The shuffles in each permutation test.")
+    ] = defaults.PERMUTATIONS,
     seed: options.Seed = None,
     span: Annotated[
         list[str] | None, _option("FROM-TO", "Also give the AAPC over these years. Repeatable.")
@@ -58,15 +63,20 @@ def command(
         bool,
         typer.Option("--target", help="Judge progress toward a target: by default SDG 3.4's."),
     ] = False,
-    base_year: Annotated[int | None, _option("YEAR", "The target's base; by default 2015.")] = None,
-    target_year: Annotated[int | None, _option("YEAR", "Its deadline; by default 2030.")] = None,
+    base_year: Annotated[
+        int | None, _option("YEAR", f"The target's base; by default {defaults.BASE_YEAR}.")
+    ] = None,
+    target_year: Annotated[
+        int | None, _option("YEAR", f"Its deadline; by default {defaults.TARGET_YEAR}.")
+    ] = None,
     reduction: Annotated[
         str | None, _option("SHARE", "The fall asked for, as 0.25 or 25%; by default 1/3.")
     ] = None,
     target_value: Annotated[float | None, _option("X", "The level to reach instead.")] = None,
     base_value: Annotated[float | None, _option("X", "The base, if not the series' own.")] = None,
     recent_years: Annotated[
-        int | None, _option("N", "Project the change of the last N years; by default 5.")
+        int | None,
+        _option("N", f"Project the last N years' change; by default {defaults.RECENT_YEARS}."),
     ] = None,
     csv: Csv = False,
     sheet: options.Sheet = None,

@@ -83,7 +83,18 @@ class Joinpoint(Displayed):
         return float(self.aapc_between()["upper"])
 
     def aapc_between(self, start: float | None = None, end: float | None = None) -> pd.Series:
-        """Return the `aapc` over a span, by default the whole series, with `lower` and `upper`."""
+        """Average the annual percent change over a span.
+
+        Parameters
+        ----------
+        start, end : float, optional
+            Its first and last year; by default those of the series.
+
+        Returns
+        -------
+        pandas.Series
+            The `aapc`, with `lower` and `upper`.
+        """
         first, last = self._line.x[[0, -1]]
         start, end = first if start is None else start, last if end is None else end
         numeric = isinstance(start, numbers.Real) and isinstance(end, numbers.Real)
@@ -95,7 +106,13 @@ class Joinpoint(Displayed):
         return pd.Series(percent_change(*self._line.slope(start, end)), ["aapc", "lower", "upper"])
 
     def summary(self) -> pd.DataFrame:
-        """Return one row: the years covered, the joins, the AAPC and how they were found."""
+        """Tabulate the trend.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row: the years covered, the joins, the AAPC and how they were found.
+        """
         row = {
             "start": as_year(self._line.x[0]),
             "end": as_year(self._line.x[-1]),
@@ -109,7 +126,12 @@ class Joinpoint(Displayed):
         return pd.DataFrame([row])
 
     def describe(self) -> str:
-        """Return the segments and the AAPC as text, without the cautions."""
+        """Write out the segments and the AAPC, without the cautions.
+
+        Returns
+        -------
+        str
+        """
         return as_text(replace(self._account(), cautions=()))
 
     def _as_series(self, name: str = "", spans: Iterable[tuple[float, ...]] = ()) -> SeriesTrend:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from premature_hier import defaults
 from premature_hier.errors import InputError, warn
 from premature_hier.measures.joinpoint import choice
 from premature_hier.measures.joinpoint.fitted_trend import Joinpoint, as_year
@@ -29,11 +30,11 @@ def joinpoint(
     *,
     se: ArrayLike | None = None,
     weights: ArrayLike | None = None,
-    method: str = "bic",
+    method: str = defaults.JOIN_METHOD,
     min_joins: int = 0,
     max_joins: int | None = None,
     joins: Iterable[float] | None = None,
-    permutations: int = 4499,
+    permutations: int = defaults.PERMUTATIONS,
     seed: int | None = None,
     progress: bool = True,
 ) -> Joinpoint:
@@ -241,7 +242,7 @@ def _check_permutations(permutations: int, tests: int) -> None:
     if not _is_count(permutations) or permutations < fewest:
         raise InputError(
             f"permutations must be a whole number, at least {fewest} if any test is to reject, "
-            f"not {permutations!r}. The usual number is 4499."
+            f"not {permutations!r}. The usual number is {defaults.PERMUTATIONS}."
         )
 
 

@@ -8,12 +8,12 @@ import pandas as pd
 from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import Table, flags, intervals, labelled_table, numbers, words
 from premature_hier.display.data_gaps import gap_cautions
-from premature_hier.display.doubts import alarm
+from premature_hier.display.doubts import Caution, alarm
 from premature_hier.display.headlines import extremes
 from premature_hier.display.phrases import count, prose, spaced, span
 from premature_hier.display.references import ZANOTTO
 from premature_hier.display.row_names import identify, is_latest, leading, subject
-from premature_hier.findings import Finding
+from premature_hier.findings import KINDS, Finding
 from premature_hier.measures.mixture.mixture_checks import mixture_kinds
 
 _ALPHA = ["alpha", "alpha_lower", "alpha_upper"]
@@ -66,7 +66,7 @@ def mixture_account(
         alarm=mixture_alarm(rows, keys),
         headline=extremes(rows, keys, "The premature share of deaths past infancy, α,", _ALPHA),
         tables=[labelled_table("The mixture of each life table", rows, keys, columns, note)],
-        cautions=[*findings, *gap_cautions(rows)],
+        cautions=[*_with_failures_together(findings), *gap_cautions(rows)],
         limits=[
             "Each table has a senescent curve of its own, so “premature” means other ages in each. "
             "A higher α need not mean higher mortality."
@@ -87,9 +87,17 @@ def mixture_alarm(rows: pd.DataFrame, keys: list[str]) -> str:
     return alarm(dict(zip(names, mixture_kinds(rows), strict=True)), "table")
 
 
+def _with_failures_together(findings: Sequence[Finding]) -> Sequence[str | Caution]:
+    failed = [found for found in findings if found.kind == "failure"]
+    if len(failed) < 2:
+        return findings
+    together = Caution(f"{len(failed):,} tables lack a result.", KINDS["failure"], failed, True)
+    return [together, *(found for found in findings if found.kind != "failure")]
+
+
 def _bounds(bounds: dict[str, tuple[float, float]]) -> Table:
     lowest, highest = zip(*bounds.values(), strict=True)
-    columns = [words("Parameter", map(spaced, bounds)), intervals(lowest, highest, "g", "Range")]
+    columns = [words("Parameter", map(spaced, bounds)), intervals(lowest, highest, ".3g", "Range")]
     return Table("Bounds on the parameters", columns)
 
 

@@ -49,11 +49,15 @@ class MixtureFit(Displayed):
     _summary: pd.DataFrame = field(kw_only=True)
 
     def summary(self) -> pd.DataFrame:
-        """Return a row per table: parameters, areas, modes, parts of e0, and how good the fit is.
+        """Tabulate the parameters, areas, modes and parts of e0, and how good each fit is.
 
-        `absolute_error` is Σ|dx − fitted dx|/l0. `on_bound` names the parameters at a limit.
-        `rival_alpha` is the α of the best optimum that tells another story, and `rival_gap` is how
-        far its log-likelihood lies below. `jump` marks a year on another optimum than the last.
+        Returns
+        -------
+        pandas.DataFrame
+            A row a table. `absolute_error` is Σ|dx − fitted dx|/l0. `on_bound` names the parameters
+            at a limit. `rival_alpha` is the α of the best optimum that tells another story, and
+            `rival_gap` is how far its log-likelihood lies below. `jump` marks a year on another
+            optimum than the last.
         """
         return self._summary.copy()
 
@@ -79,7 +83,12 @@ class MixtureFit(Displayed):
         return findings_frame(((), found) for found in self._findings())
 
     def details(self) -> str:
-        """Return each table's estimates, with their intervals, and its optima, as text."""
+        """Write out each table's estimates, with their intervals, and its optima.
+
+        Returns
+        -------
+        str
+        """
         labels = [name for name in self.failures if name != "problem"]
         estimates = self.intervals
         if estimates.empty:

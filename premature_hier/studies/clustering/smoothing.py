@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 
 from premature_hier.errors import InputError
+from premature_hier.tables.omissions import in_one
 from premature_hier.tables.select import describe, each_table
 
 Array = NDArray[np.float64]
@@ -68,7 +69,8 @@ def smooth(tables: pd.DataFrame, min_age: int, open_age: int) -> Curves:
         if edges.tobytes() not in smoothers:
             smoothers[edges.tobytes()] = by_year @ _least_squares(integral, edges)
         shares = deaths[(ages >= min_age) & (ages < open_age)] / adult
-        labels.append(label)
+        limits = in_one(rows.get("omissions", ()))
+        labels.append(label | {"omissions": limits} if "omissions" in rows else label)
         e0.append(rows["ex"].iloc[0] if ages[0] == 0 else np.nan)
         density.append(smoothers[edges.tobytes()] @ shares)
         open_share.append(1 - shares.sum())

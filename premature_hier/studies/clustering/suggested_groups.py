@@ -38,7 +38,18 @@ class SuggestedGroups(Displayed):
         return self._members(rows.drop_duplicates("population", keep="last").sort_index())
 
     def groups_in(self, year: int) -> dict[str, list[str]]:
-        """Return each group's populations in one year, leaving out the groups that have none."""
+        """List the groups of one year.
+
+        Parameters
+        ----------
+        year : int
+            One of the years that were grouped.
+
+        Returns
+        -------
+        dict
+            Each group's populations, without the groups that have none.
+        """
         rows = self.summary()
         if not rows["year"].isin([year]).any():
             years = listing(sorted(rows["year"].dropna().unique())) or "none"
@@ -46,21 +57,27 @@ class SuggestedGroups(Displayed):
         return self._members(rows[rows["year"].isin([year])])
 
     def summary(self) -> pd.DataFrame:
-        """Return a row for each table: its `group`, and how firmly it is in it.
+        """Tabulate each table's `group`, and how firmly it is in it.
 
-        `margin` is how much nearer the table lies to its group's mean than to that of
-        `next_group`: 0 is half-way. `support` is how often it keeps its group when the groups are
-        formed again from a resample of the tables. It is `borderline` when the margin is under
-        0.2 or the support under 0.8.
+        Returns
+        -------
+        pandas.DataFrame
+            A row a table. `margin` is how much nearer the table lies to its group's mean than to
+            that of `next_group`: 0 is half-way. `support` is how often it keeps its group when the
+            groups are formed again from a resample of the tables. It is `borderline` when the
+            margin is under 0.2 or the support under 0.8.
         """
         columns = ["membership", "next_group", "margin", "support", "borderline", "e0"]
         values = {name: self.dataset[name].to_numpy() for name in columns}
         return self._labels.assign(**values).rename(columns={"membership": "group"})
 
     def moves(self) -> pd.DataFrame:
-        """Return a row for each change of group from one of a population's years to its next.
+        """List the changes of group from one of a population's years to its next.
 
-        A move is `borderline` when the membership at either end is.
+        Returns
+        -------
+        pandas.DataFrame
+            A row a move. It is `borderline` when the membership at either end is.
         """
         rows = self.summary().sort_values(["population", "year"])
         before = rows.groupby("population")[["year", "group", "borderline"]].shift()

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial.distance import cdist
 
+from premature_hier import defaults
 from premature_hier.errors import InputError
 from premature_hier.names import listing, match
 from premature_hier.seeds import derive_seed, resolve_seed
@@ -35,8 +36,8 @@ def suggest_groups(
     year: Years = None,
     method: str = "curves",
     n_groups: int | None = None,
-    min_size: int = 3,
-    min_age: int = 5,
+    min_size: int = defaults.MIN_GROUP_SIZE,
+    min_age: int = defaults.MIN_AGE,
     open_age: int | None = None,
     seed: int | None = None,
 ) -> SuggestedGroups:
@@ -77,7 +78,7 @@ def suggest_groups(
 
     Examples
     --------
-    >>> countries = ["Italy", "Sweden", "Spain", "Bolivia", "Guatemala", "Haiti"]
+    >>> countries = ["Italy", "Spain", "Sweden", "Bolivia", "Guatemala", "Haiti"]
     >>> tables = ph.sample_tables()
     >>> ph.suggest_groups(tables, populations=countries, sex="male", year=2010, seed=1).groups
     {'group 1': ['Italy', 'Spain', 'Sweden'], 'group 2': ['Bolivia', 'Guatemala', 'Haiti']}

@@ -4,6 +4,7 @@ import pandas as pd
 
 from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import Table, flags, labelled_table, numbers, words
+from premature_hier.display.data_gaps import gap_cautions, gap_kinds
 from premature_hier.display.doubts import Caution, raised
 from premature_hier.display.phrases import count, prose, span
 from premature_hier.display.references import MAZZUCO
@@ -42,7 +43,7 @@ def suggestion_account(
             "principal components that hold 99% of their variance."
         )
     facts = [how, f"The seed was {settings['seed']}."]
-    cautions: list[str | Caution] = [ONLY_A_FIT]
+    cautions: list[str | Caution] = [*gap_cautions(rows), ONLY_A_FIT]
     if near := int(rows["borderline"].sum()):
         kind = KINDS["borderline"]
         cautions.insert(0, Caution(f"In {near} of {len(rows)} cases {kind.meaning}.", kind))
@@ -100,7 +101,7 @@ def _members(rows: pd.DataFrame) -> Table:
         words("Next nearest", rows["next_group"]),
         numbers("Margin", rows["margin"], "z.2f"),
         numbers("Support", rows["support"], ".0%"),
-        flags(raised({"borderline": rows["borderline"]})),
+        flags(raised({"borderline": rows["borderline"]}, gap_kinds(rows))),
     ]
     note = (
         "A margin of 0 is half-way to the next nearest group. Support is how often a table keeps "

@@ -28,10 +28,11 @@ def sensitivity_account(
     """Tell how far α and the ranks move with the choices behind them."""
     rows, pairs = rows.sort_values("rank"), pairs.dropna(subset="holds")
     tried = tried.drop(BASELINE).sort_values("shift", key=abs, ascending=False)
+    moved = rows.dropna(subset="shift")
     title = f"Sensitivity of α to {count(len(tried), 'alternative')}"
     baseline, every = baseline_of(wording).account(title, seed), wording.account(title, seed)
     # A range that ends in a doubtful fit is read differently from one that ends in a sound one.
-    telling = {BASELINE, *rows["moved_most_by"].dropna()}
+    telling = {BASELINE, *moved["moved_most_by"]}
     findings = {
         name: [f for f in own if name in telling or KINDS[f.kind].severity != Severity.CAUTION]
         for name, own in wording.findings.items()
@@ -49,8 +50,8 @@ def sensitivity_account(
         baseline,
         facts=[f"The baseline's {first[0].lower()}{first[1:]}", *others],
         alarm=prose(every.alarm, consequence),
-        headline=_headline(rows.dropna(subset="shift"), pairs),
-        tables=[_ranges(rows), _refits(tried, wording), _orders_that_hold(pairs)],
+        headline=_headline(moved, pairs),
+        tables=[_ranges(rows), _movers(moved), _refits(tried, wording), _orders_that_hold(pairs)],
         checks=every.checks,
         cautions=[
             *replace(wording, findings=findings).cautions(),
@@ -97,8 +98,6 @@ def _ranges(rows: pd.DataFrame) -> Table:
         intervals(rows["mean_min"], rows["mean_max"], head="Range"),
         numbers("Rank", rows["rank"], ".0f"),
         words("Ranks", map(span, zip(rows["rank_min"], rows["rank_max"], strict=True)), "number"),
-        numbers("Shift", rows["shift"], "+z.3f"),
-        words("Moved most by", rows["moved_most_by"], "remark"),
         flags(range_kinds(rows)),
     ]
     note = (
@@ -106,6 +105,15 @@ def _ranges(rows: pd.DataFrame) -> Table:
         "Rank 1 is the lowest α."
     )
     return Table("α in the baseline, and its range over the refits", columns, note)
+
+
+def _movers(moved: pd.DataFrame) -> Table:
+    columns = [
+        words("Population", moved["population"], "label"),
+        numbers("Shift", moved["shift"], "+z.3f"),
+        words("Under", moved["moved_most_by"], "remark"),
+    ]
+    return Table("What moves each α most", columns)
 
 
 def _refits(tried: pd.DataFrame, wording: FitsWording) -> Table:

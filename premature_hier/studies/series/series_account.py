@@ -36,8 +36,8 @@ def series_account(wording: FitsWording, rows: pd.DataFrame, seed: int) -> Accou
         caption = "The relative approach: α of each table's own three-component mixture"
         tables.append(_by_year(caption, rows, rows["relative_alpha"], relative_kinds(rows)))
     if "m30_64" in rows:
-        caption = "The absolute approach: deaths per 1,000 person-years at ages 30–64"
-        tables.append(_by_year(caption, rows, 1000 * rows["m30_64"], [()] * len(rows)))
+        caption = "The absolute approach: deaths per 100,000 person-years at ages 30–64"
+        tables.append(_by_year(caption, rows, 1e5 * rows["m30_64"], [()] * len(rows), ",.1f"))
     each = rows.sort_values(_KEYS)
     columns = [*alpha_columns(each), flags(each["kinds"])]
     pooled = any(fit.settings["reference"] == "pooled" for fit in wording.fits.values())
@@ -71,7 +71,9 @@ def relative_kinds(rows: pd.DataFrame) -> list[Kinds]:
     return raised({"mode_change": rows["relative_jump"].eq(True)})
 
 
-def _by_year(caption: str, rows: pd.DataFrame, values: pd.Series, kinds: list[Kinds]) -> Table:
+def _by_year(
+    caption: str, rows: pd.DataFrame, values: pd.Series, kinds: list[Kinds], form: str = ".3f"
+) -> Table:
     """Return a table of years by populations, in which each value bears its marks."""
     cells = rows[_KEYS].assign(value=values, kinds=pd.Series(kinds, rows.index, object))
     years = sorted(rows["year"].unique())
@@ -79,5 +81,5 @@ def _by_year(caption: str, rows: pd.DataFrame, values: pd.Series, kinds: list[Ki
     for name, own in cells.groupby("population", sort=False):
         own = own.set_index("year").reindex(years)
         found = [kinds if isinstance(kinds, tuple) else () for kinds in own["kinds"]]
-        columns.append(marked(numbers(name, own["value"]), found))
+        columns.append(marked(numbers(name, own["value"], form), found))
     return Table(caption, columns)
