@@ -55,5 +55,9 @@ class FitPlan:
 
     def fingerprint(self) -> str:
         """Return a hash of the data, priors, settings, seed and package version."""
-        parts = [__version__, dataclasses.asdict(self) | {"likelihood": self.likelihood.name}]
+        # Empty omissions stay out, so that checkpoints written without them are still found.
+        fields = dataclasses.asdict(
+            self, dict_factory=lambda pairs: {k: v for k, v in pairs if k != "omissions" or v}
+        )
+        parts = [__version__, fields | {"likelihood": self.likelihood.name}]
         return hashlib.sha256(json.dumps(parts, default=np.ndarray.tolist).encode()).hexdigest()
