@@ -17,6 +17,7 @@ ByFit = Mapping[Any, Sequence[Finding]]  # the findings of each fit, under its n
 Evidence = Callable[[Any, Finding, str], str]  # of a fit, a finding and a population, to follow it
 
 _MOST_NAMED = 8
+_DO_NOT_REPORT = "do not report those numbers"
 
 
 class Caution(NamedTuple):
@@ -76,21 +77,15 @@ def legend(rows: Iterable[Kinds]) -> list[Caution]:
     ]
 
 
-def alarm(by_fit: Mapping[Any, Iterable[Kind]], noun: str = "fit") -> str:
+def alarm(by_fit: Mapping[Any, Kinds], noun: str = "fit") -> str:
     """Say which fits must not be reported, given the kinds that each has."""
-    kinds = {name: set(own) for name, own in by_fit.items()}
     said = []
-    for alike in _by_mark(kind for own in kinds.values() for kind in own):
-        first = alike[0]
+    for first, *others in _by_mark(kind for own in by_fit.values() for kind in own):
         if first.severity >= Severity.ALARM:
-            names = [name for name, own in kinds.items() if own.intersection(alike)]
-            where = f" in {len(names)} of {count(len(kinds), noun)} ({_places(names)})"
-            why = (
-                first.meaning
-                if first.severity != Severity.PROBLEM
-                else "do not report those numbers"
-            )
-            said.append(f"{first.label.upper()}{where if len(kinds) > 1 else ''}: {why}.")
+            names = [name for name, own in by_fit.items() if {first, *others} & set(own)]
+            where = f" in {len(names)} of {count(len(by_fit), noun)} ({_places(names)})"
+            why = _DO_NOT_REPORT if first.severity == Severity.PROBLEM else first.meaning
+            said.append(f"{first.label.upper()}{where if len(by_fit) > 1 else ''}: {why}.")
     return prose(*said)
 
 

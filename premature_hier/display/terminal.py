@@ -132,7 +132,8 @@ def _grid(columns: list[Column]) -> str:
         grid.add_row(*map(Text, row))  # as Text, so that "[bold]" in a name is no markup
     page = io.StringIO()
     room = sum(widths) + _GAP * len(widths)
+    # Plain text of this width, whatever the surroundings say of the terminal.
     rich.console.Console(
-        file=page, width=room, color_system=None, force_jupyter=False, legacy_windows=False
+        file=page, width=room, force_terminal=False, force_jupyter=False, legacy_windows=False
     ).print(grid)
     return "\n".join(line.rstrip() for line in page.getvalue().splitlines())

@@ -91,7 +91,7 @@ def render(
         parts=list(zip(accounts, figures, strict=True)),
         alarms=dict.fromkeys(part.alarm for part in accounts if part.alarm),
         checks=dict.fromkeys(part.checks for part in accounts if part.checks),
-        cautions={caution.text: caution for caution in [*cautions, *limits]}.values(),
+        cautions={(one.text, *one.cases): one for one in [*cautions, *limits]}.values(),
         notes=dict.fromkeys(notes),
         methods=methods,
         source=source and str(source).rstrip(". "),

@@ -59,6 +59,14 @@ def test_a_result_prints_its_table_and_explains_the_marks():
     ]
 
 
+def test_the_text_does_not_depend_on_the_terminal(monkeypatch):
+    result = Rates(["North " * 14, "b"])
+    plain = repr(result)
+    for name, value in {"FORCE_COLOR": "1", "TERM": "dumb", "COLUMNS": "20"}.items():
+        monkeypatch.setenv(name, value)
+        assert repr(result) == plain
+
+
 def test_a_notebook_has_the_same_and_the_methods():
     text = Rates(["a", "b"])._repr_html_()
     for said in ("Seed: a.", "−0.125", ">incomplete<", "value too low", "Divided."):
