@@ -33,8 +33,9 @@ def test_the_same_people_count_once(key, apart):
     assert ph.death_rate(deaths, by=["year", "cause"])["complete"].all()
 
 
-def test_months_give_a_rate_only_as_a_whole_year():
-    year, half = (levels("month", dict.fromkeys(range(1, n + 1), 1)) for n in (12, 6))
+@pytest.mark.parametrize("key", ["month", "mes_def", "Month of death"])
+def test_months_give_a_rate_only_as_a_whole_year(key):
+    year, half = (levels(key, dict.fromkeys(range(1, n + 1), 1)) for n in (12, 6))
     assert ph.death_rate(year, by="year")["death_rate"].item() == pytest.approx(12 * RATE)
     for result in (ph.death_rate(year), ph.death_rate(half, by="year")):
         assert result["death_rate"].isna().all()

@@ -23,11 +23,12 @@ _ALTERNATIVES = r"variant|scenario|projection|(data )?source|version|revision|ba
 _OCCURRENCE = r"tot in|.*\b(occurr?ence|occurred|ocorrencia|ocurrencia)\b.*"
 # Headings that divide the deaths of the same people; those of time, with their levels in a year.
 _IN_A_YEAR = {
+    r"weekday|day of( the)? week|dia (de la )?semana": 7,
     r"month|mes|mois|monat|mese": 12,
     r"week|semana|semaine|woche|settimana": 52,
     r"quarter|season|trimestre|quartal": 4,
-    r"weekday|day of( the)? week": 7,
 }
+_OTHER_TIMES = r".*\b(birth|na[cs]\w*|gest\w*|age|edad)\b.*"
 _CIRCUMSTANCES = r".*\b(intent|mechanism|manner|method|place of death|autopsy|lococor)\b.*"
 _KINDS_OF_PEOPLE = r".*(race|ethnic|origin|educat|income|depriv|region|district|area|urban).*"
 
@@ -76,8 +77,9 @@ def are_alternatives(levels: pd.Series) -> bool:
 
 def levels_in_a_year(key: str) -> int:
     """Return 12 for a column of months, and so on; 0 if it does not divide the year."""
-    name = re.sub(r"^mmwr |[ _](of death|code|name)$", "", fold(key))
-    return next((levels for words, levels in _IN_A_YEAR.items() if _is(words, name)), 0)
+    if _is(_OTHER_TIMES, name := fold(key)):
+        return 0
+    return next((n for words, n in _IN_A_YEAR.items() if _is(rf".*\b({words})\b.*", name)), 0)
 
 
 def divides_deaths_only(key: str) -> bool:
