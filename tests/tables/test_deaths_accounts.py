@@ -223,6 +223,11 @@ def test_subtotals_are_checked_against_their_neighbours(key):
         tidy([rows([n] * 4, **{key: k}) for k, n in (levels | {"Total north": 9}).items()])
 
 
+def test_blank_labels_do_not_turn_into_numbers():
+    frame = tidy([rows([1] * 4, sex=None, tier=tier) for tier in (1, NAN)])
+    assert (frame["sex"].dtype, frame["tier"].dtype) == (object, "Int64")
+
+
 def test_a_total_over_years_is_checked_and_dropped():
     years = [rows([1] * 4, year=year, period=str(year)) for year in (2000, 2001)]
     total = rows([3] * 4, year=None, period="Total")

@@ -152,9 +152,8 @@ def _checked(parts: Parts, absent: str, ledger: Ledger) -> tuple[Tally, LeftOut]
 def _joined(tallies: list[Tally]) -> Tally:
     labels = pd.concat([tally.labels for tally in tallies], ignore_index=True)
     labels = labels.assign(sex=labels["sex"].where(labels["sex"].isin(SEXES))).infer_objects()
-    # Numbered labels with blanks must not turn into floats, which would pass for values.
-    numbered = labels.select_dtypes(float)
-    labels[numbered.columns] = numbered.convert_dtypes()
+    for key in labels.select_dtypes(float):  # blank, or numbers with blanks; not to pass for values
+        labels[key] = labels[key].convert_dtypes() if labels[key].notna().any() else None
     series, labels = distinct(labels, in_usual_order(labels))
     rows, done = [], 0
     for tally in tallies:
