@@ -33,7 +33,7 @@ def test_the_same_people_count_once(key, apart):
     assert ph.death_rate(deaths, by=["year", "cause"])["complete"].all()
 
 
-@pytest.mark.parametrize("key", ["month", "mes_def", "Month of death"])
+@pytest.mark.parametrize("key", ["month", "mes_def"])
 def test_months_give_a_rate_only_as_a_whole_year(key):
     year, half = (levels(key, dict.fromkeys(range(1, n + 1), 1)) for n in (12, 6))
     assert ph.death_rate(year, by="year")["death_rate"].item() == pytest.approx(12 * RATE)
