@@ -200,7 +200,7 @@ _REGISTERED = (
         Severity.CAUTION,
         "I",
         "incomplete",
-        "the data have gaps or limits, and any missing deaths make the value too low",
+        "the data have gaps or limits (missing deaths understate mortality)",
         "",
     ),
     Kind(
