@@ -12,12 +12,13 @@ SEXES = (*APART, "both")
 WORDS = {
     "male": r"males?|men|man|boys|mle|hombres?|varon(es)?|masculin[oa]?s?|homens|homem|hommes?|"
     r"maschi[o]?|maschile|uomini|mannlich\w*|manner|maenner|mannen|"
-    r"muzi|mezczyzni|erkek|남자|男性?",
+    r"masc|mænd|menn|miehet|muzi?|mezczyzni|ferfi|erkek|мужчины|남자|남성|男性?",
     "female": r"females?|women|woman|girls|fmle|mujer(es)?|fem[ei]nin[oa]?s?|mulher(es)?|femmes?|"
     r"femmin[ae]|femminile|donne|weiblich\w*|frauen|vrouwen|kvinnor|"
-    r"zeny|kobiety|kad[iı]n|여자|女性?",
+    r"fem|vrouw|kvin[dn]er|naiset|zen[ay]|kobiety|kad[iı]n|женщины|여자|여성|女性?",
     "both": r"both( sexes)?|btsx|sexes combined|all sexes|unisex|amb[oa]s( os)?( sexos)?|"
     r"(les )?deux sexes|sexes reunis|entrambi( i sessi)?|beide geschlechter|"
+    r"bada konen|begge kjønn|оба пола|"
     r"(total\w* )?(males? (and )?females?|men and women|maschi e femmine|mannen en vrouwen|"
     r"manner und frauen|hombres y mujeres|homens e mulheres|hommes et femmes)|전체",
 }

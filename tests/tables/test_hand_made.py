@@ -93,8 +93,8 @@ def test_totals_count_once(total):
 
 
 def test_a_total_of_unknown_name_is_doubted():
-    with pytest.warns(ph.DataWarning, match="'Celkem' has as many"):
-        ph.read_deaths(by_cause({"Cancer": 1, "Stroke": 2, "Celkem": 3}))
+    with pytest.warns(ph.DataWarning, match="'Kokku' has as many"):
+        ph.read_deaths(by_cause({"Cancer": 1, "Stroke": 2, "Kokku": 3}))
 
 
 @pytest.mark.parametrize("heading", ["Deaths/1,000 population", "Deaths x 1000 population"])

@@ -13,13 +13,15 @@ import numpy as np
 
 from premature_hier.errors import InputError
 from premature_hier.names import fold
+from premature_hier.tables.labels import vocabulary
 from premature_hier.tables.stack import Floats
 
 OLDEST = 150
 
 _YEARS = (
     r"years?|yrs?|y|old|of age|aged?|ages|anos?|ans?|anni|anno|jahren?|jahr|jaar|ar|"
-    r"de edad|de idade|edad|idade|eta|alter|revolus?|exact|from|de|da|von|between"
+    r"de edad|de idade|edad|idade|eta|alter|revolus?|exact|from|de|da|von|between|"
+    r"lata?|rok[uy]?|let|vuotta|ev(es)?|yas|лет|года?"
 )
 _SHORT_UNITS = {
     r"months?|meses|mes|mois|mesi|monate?": 1 / 12,
@@ -28,15 +30,16 @@ _SHORT_UNITS = {
 }
 _UNDER = (
     r"<|lt|under|below|less than|menos|menor(?:es)?|moins(?: d)?|meno di|unter|"
-    r"weniger als|jonger dan"
+    r"weniger als|jonger dan|ponizej|alle|до"
 )
 _ABOVE = (
     r"\+|plus|p|w|-|(?:(?:and|or|&|y|o|ou|et|e|ed|und|oder|u|of|en) ?)?"
     r"(?:\+|over|older|above|more|up|upwards|mas|mais|plus|piu|oltre|alter|mehr|ouder|meer)"
+    r"|(?:och|eller|og|i|a|и|ve) (?:aldre|over|derover|mer|wiecej|vice|старше|более|uzeri)"
 )
 _N = r"(\d{1,3}(?:[.,]\d{1,2}0*)?)"
 _END = r"(\d+)(?:\.0)?"  # of an interval, as R and pandas print it
-_TO = r"(?:-{1,2}|_|to|a|al|bis|t|tot|and|~)"
+_TO = r"(?:-{1,2}|_|to|a|al|az|bis|t|tot|till?|and|~|〜)"
 _FORMS = {
     "exact": re.compile(_N),
     "range": re.compile(rf"{_N} ?{_TO} ?{_N}"),
@@ -45,15 +48,16 @@ _FORMS = {
     "up to": re.compile(rf"(?:<=|≤|le|up to|fino a|hasta|ate|bis) ?{_N}"),
     "open": re.compile(rf"{_N} ?(?:{_ABOVE})|(?:>=?|≥|ge|ab|over|\+) ?{_N}|\[{_END}, ?inf[)\]]"),
 }
+_AGES = r"(?:ages?|edad(?:es)?|idades?|eta|alter\w*|leeftijden|alder|aldre)"
 _TOTAL = re.compile(
-    r"(all|todas las|todas as|tous|tous les|tutte le|alle) ?(ages?|edades|idades|eta|alter\w*)?"
-    r"|total[e]?( \(?all ages\)?)?|tot|_t|insgesamt|zusammen|ensemble|age[- ]standardi[sz]ed"
+    fold(
+        rf"(all|todas las|todas as|tous|tous les|tutte le|alle) ?{_AGES}?|tot|_t"
+        rf"|({vocabulary.TOTAL})( \(?all ages\)?| {_AGES})?|age[- ]standardi[sz]ed"
+    )
 )
-_UNSTATED = re.compile(
-    r"(age )?(not stated|unknown|unspecified|not specified|unk|ns)|no consta|no especificad[ao]"
-    r"|desconocid[ao]|(idade )?ignorad[ao]|ign|inconnue?|non indicat[ao]|unbekannt|ohne angabe"
-    r"|sin especificar|indeterminad[ao]|undetermined|999"
-)
+_UNSTATED = re.compile(fold(rf"({_AGES} |연령)?({vocabulary.UNSTATED})|999"))
+# What repeats the column's heading in each label: "Age at time of death, 1 to 4 years".
+_REPEATED_HEADING = re.compile(r"^age[a-z ]*[,:] ")
 _NEONATAL = {
     "early neonatal": "0-6 days",
     "late neonatal": "7-27 days",
@@ -62,10 +66,6 @@ _NEONATAL = {
     "on 1st year": "<1",
 }
 _ORDINAL = re.compile(r"^\d{1,2}([_:)] ?|\. )(?=.)")  # that keeps labels in order: "14_65 a 69"
-_MONTHS = [
-    *("jan|ene|gen", "feb|fev", "mar|mrz", "apr|abr|avr", "may|mai|mag", "jun|juin|giu"),
-    *("jul|juil|lug", "aug|ago|aou", "sep|set", "oct|okt|out|ott", "nov", "dec|dez|dic"),
-]
 # The age groups that a spreadsheet can take for dates.
 _DATE_LIKE = {(1, 4), (1, 5), (2, 4), (5, 9), (5, 10), (5, 14), (10, 14), (10, 15), (10, 19)}
 _DATE_LIKE |= {(age, age + 1) for age in range(1, 13)}
@@ -87,12 +87,14 @@ class Age(NamedTuple):
 @lru_cache(maxsize=8192)
 def is_total(label: object) -> bool:
     """Tell whether a label stands for all ages together."""
-    return bool(_TOTAL.fullmatch(fold(label).strip("[]")))
+    return bool(_TOTAL.fullmatch(_REPEATED_HEADING.sub("", fold(label)).strip("[]")))
 
 
 def is_unstated(label: object) -> bool:
     """Tell whether a label stands for people of unknown age."""
-    return bool(_UNSTATED.fullmatch(_ORDINAL.sub("", fold(label))))
+    return bool(
+        _UNSTATED.fullmatch(_ORDINAL.sub("", _REPEATED_HEADING.sub("", fold(label))).strip("[]"))
+    )
 
 
 @lru_cache(maxsize=8192)
@@ -105,6 +107,7 @@ def parse_age(label: str | float) -> Age | None:
     text = re.sub(r"[‐-―−]", "-", fold(re.sub("[¹²³⁰-⁹]", "", html.unescape(label)))).lstrip("'")
     if re.fullmatch(r"\d([.,]\d+)?e[-+]?\d{1,2}", text):
         return parse_age(float(text.replace(",", ".")))
+    text = _REPEATED_HEADING.sub("", text)
     text = _NEONATAL.get(text) or re.sub(r"^\[([^,]*)\]$|^t(?=\d+-\d+$)", r"\1", text)
     numbered = _from_words(_ORDINAL.sub("", text)) if _ORDINAL.match(text) else None
     ranged = numbered and numbered.upper > numbered.lower
@@ -162,12 +165,17 @@ def snapped(ages: Floats) -> Floats:
         return np.where(np.abs(ages - nearest) < 0.007, nearest, ages)
 
 
+def month_number(word: str) -> int:
+    """Return the month that a word in small letters names, or 0."""
+    return next((n for n, name in enumerate(vocabulary.MONTHS, 1) if re.fullmatch(name, word)), 0)
+
+
 def _from_words(text: str) -> Age | None:
     text = re.sub(r"(?<=.)( ?(\*+|†|\(\w\)|\[[\w ]+\])| \d\)|[ .]{2,}|\.)$", "", text)
-    text = re.sub(r"^(y_?|age_?|years)(?=\d|lt|ge|le)", "", text)
+    text = re.sub(r"^(y_?|age_?|years)(?=\d|lt|ge|le)|^a(?=\d)", "", text)
     text = re.sub(r"\b(und|oder|u\.) alter\b", "+", text)
     text = re.sub(r"(?<=\d)_(?=plus$)", "", text)
-    text = re.sub(fold(r"\by mas\b|이상|以上"), "+", re.sub(fold("[세歳岁]"), "", text))
+    text = re.sub(fold(r"\by mas\b|이상|及?以上"), "+", re.sub(fold("세|[歳岁歲]"), "", text))
     unit = 1.0
     for words, length in _SHORT_UNITS.items():
         text, found = re.subn(rf"(?<![a-z])({words})\b", " ", text)
@@ -196,10 +204,9 @@ def _from_date(text: str) -> Age | None:
         return None
     numbers = [int(digits) for digits in re.findall(r"\d+", text)]
     for word in re.findall("[a-z]+", text):
-        months = [n for n, names in enumerate(_MONTHS, 1) if re.match(names, word)]
-        if not months or len(numbers) == 0:
+        if not (month := month_number(word)) or len(numbers) == 0:
             return None
-        numbers.insert(1, months[0])
+        numbers.insert(1, month)
     if len(numbers) == 2:
         fits = {(min(numbers), max(numbers))} if re.search("[a-z]", text) else set()
     else:

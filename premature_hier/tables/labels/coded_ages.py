@@ -175,7 +175,6 @@ def _only_coding(
 def _note(coding: str, years: np.ndarray, found: pd.DataFrame, heading: object) -> str:
     row = int(np.argmax(years > 31))
     code = " with ".join(f"{name} {str(found[name][row]).removesuffix('.0')}" for name in found)
-    return (
-        f"column {heading!r} was read in the code of {CODINGS[coding].title}, "
-        f"where {code} means {years[row]:.0f} years."
-    )
+    # Many offices number their units alike, so that naming one would only puzzle.
+    way = "with its units" if "unit" in found else f"in the code of {CODINGS[coding].title}"
+    return f"column {heading!r} was read {way}, where {code} means {years[row]:.0f} years."

@@ -129,6 +129,8 @@ def _age_in(text: str) -> str | None:
         return prefixed[2]
     if is_total(text) or is_unstated(text) or parse_age(text):
         return text
+    if keyed := re.search(r"\bAge: (\S+)", text):  # "Deaths - Sex: male - Age: 0-4"
+        return _age_in(keyed[1])
     rest = re.sub(r"(?<=[^\W\d])_|_(?=[^\W\d])", " ", fold(text))
     for pattern in (_MEASURES["deaths"], _MEASURES["exposure"], _PEOPLE, *_SEXES.values()):
         rest = pattern.sub("", rest)

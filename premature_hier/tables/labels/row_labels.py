@@ -15,7 +15,7 @@ from premature_hier.names import fold
 from premature_hier.tables import omissions
 from premature_hier.tables.deaths.tally import ALL_CAUSES, OTHER_CAUSES
 from premature_hier.tables.labels import vocabulary
-from premature_hier.tables.labels.ages import is_total, is_unstated
+from premature_hier.tables.labels.ages import is_total, is_unstated, month_number
 from premature_hier.tables.labels.headings import (
     find_period,
     meaning,
@@ -31,14 +31,16 @@ from premature_hier.tables.stack import Flags, Rows
 
 ALL_YEARS = "Total"
 PROVISIONAL = "provisional data"
+ANY_MENTION = "any mention of the cause on the certificate"
 
 _TYPOGRAPHY = str.maketrans("’‘–—", "''--")
 _PROVISIONAL = whole_words(vocabulary.PROVISIONAL)
 _PART_YEAR = whole_words(vocabulary.PART_YEAR)
-_WITHIN_YEAR = re.compile(
-    r"(?i)\b\d{4}[- ]?([QWMS]\d\d?)\b|\b(Q[1-4]|[A-Z][a-z]{2,8}\.?),? \d{4}\b"
+_ANY_MENTION = whole_words(vocabulary.ANY_MENTION)
+_MONTH = "|".join(vocabulary.MONTHS)
+_MONTH_SPAN = whole_words(
+    rf"({_MONTH})(?: \d+)*(?: (?:to|through|a|al|au|bis))?(?: \d+)? ({_MONTH})"
 )
-_MONTH = re.compile(r"(?i)[qwms]\d|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec")
 
 
 @dataclass(frozen=True)
@@ -238,8 +240,20 @@ def cause_name(text: str) -> str:
 
 
 def remarks(text: str) -> str:
-    """Return the omissions that a period's label states: "2022 (provisional and partial)"."""
-    within = _WITHIN_YEAR.fullmatch(text)
-    part = _PART_YEAR.search(words(text)) or (within and _MONTH.match(within[1] or within[2]))
-    provisional = _PROVISIONAL.search(words(text)) or re.fullmatch(r"\d{4} ?\(?p\)?", text)
-    return omissions.in_one([omissions.PART_YEAR * bool(part), PROVISIONAL * bool(provisional)])
+    """Return the omissions that a title or a period states: "2022 (provisional and partial)"."""
+    plain = words(text)
+    stated = {
+        omissions.PART_YEAR: _PART_YEAR.search(plain) or _is_within_a_year(plain),
+        PROVISIONAL: _PROVISIONAL.search(plain) or re.fullmatch(r"\d{4} ?\(?p\)?", text),
+        ANY_MENTION: _ANY_MENTION.search(plain),
+    }
+    return omissions.in_one(phrase for phrase, found in stated.items() if found)
+
+
+def _is_within_a_year(plain: str) -> bool:
+    """Recognise "2020 M03", "March 2020" alone, and any span of months but twelve."""
+    if span := _MONTH_SPAN.search(plain):
+        first, last = map(month_number, span.groups())
+        return (last - first) % 12 != 11
+    alone = re.fullmatch(r"(\w+) \d{4}", plain)
+    return bool(re.fullmatch(r"\d{4} ?[qwms]\d\d?", plain) or (alone and month_number(alone[1])))

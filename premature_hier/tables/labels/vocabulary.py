@@ -1,9 +1,9 @@
 """The words that publishers use, as data.
 
 Every entry is a regular expression for whole words, matched against text without case, accents or
-punctuation. English, Spanish, Portuguese, French, Italian and German are covered, with some Dutch,
-Swedish and Korean, and the codes of Eurostat, the UN and WHO.
-To teach the reader a word, add it here. The words for the sexes are in `sexes`.
+punctuation. English, Spanish, Portuguese, French, Italian and German are covered, with the
+commonest words of other European and East Asian languages, and the codes of Eurostat, the UN and
+WHO. To teach the reader a word, add it here. The words for the sexes are in `sexes`.
 """
 
 # The first entry that matches wins, so "total years lived" stands before "years lived".
@@ -24,18 +24,21 @@ MEASURES = {
         r"(remaining|expected) (years of life|lifetime)|average remaining",
         r"esperanzas? de vida|(esperanca|expectativa) de vida|esperance de vie|speranza di vita",
         r"lebenserwartung|levensverwachting|(aterstaende )?medellivslangd|기대여명",
+        r"forventet (gjenstaende )?levetid|middellevetid|trwanie zycia|nadeje doziti|平均[余餘]命",
     ],
     "Tx": [
         r"(total|cumulative) (number of )?(person |life )?years( lived)?|years lived (above|after)",
         r"totpylived|life 0+34|tiempo por vivir|total de anos vividos|anos por vivir",
-        r"anos vividos a partir|annees (vecues )?(cumulees|a vivre)|cumul\w* des? annees",
+        r"anos (vividos a partir|completos apos)",
+        r"annees (vecues )?(cumulees|a vivre)|cumul\w* des? annees",
         r"retrocumulat\w+|zu durchlebende\w*|총생존년수",
     ],
     "Lx": [
         r"(person |life )?years lived|stationary population|pylived|life 0+33",
         r"anos (persona )?vividos|(poblacion|populacao) estacionaria|pessoas anos",
         r"annees (de vie )?vecues|population stationnaire|anni vissuti|durchlebte\w*",
-        r"average number alive|stationare bevolkerung|정지인구",
+        r"average number alive|stationare bevolkerung|정지인구|定常人口",
+        r"sobreviventes entre",
     ],
     "qx": [
         r"(probabilit(y|ies)|risks?|chance) of (dying|death)",
@@ -58,7 +61,7 @@ MEASURES = {
     "lx": [
         r"survivors?|surviving|survivorship|(left|number) alive|number (of lives|living)|life 0+31",
         r"s(uper|obre)vivi?entes|survivante?s?|sopravviventi|uberlebende|levenden|kvarlevande",
-        r"생존자",
+        r"overlevende|dozywajacych|생존자|生存[数數]",
     ],
     "exposure": [
         r"exposures?|exposed to risk|at risk|person years|(mid year|mean|average) population",
@@ -68,9 +71,12 @@ MEASURES = {
     "deaths": [
         r"deaths?|defunciones|muertes|obitos|mortes|deces|decessi|morti|gestorbene|sterbefalle",
         r"overledenen|antal doda|n?dths|ndeaths|fallecidos|fallecimientos|사망자수?",
+        r"doda|d[oø]de|kuolleet|zgony|zemreli|umrli|умершие|умерло|olum sayısı",
+        r"死亡(人?[数數]|人口)",
     ],
 }
 PEOPLE = r"population|poblacion|populacao|popolazione|bevolkerung|einwohner|residents|inhabitants"
+PEOPLE += r"|bevolking|befolkning|folkmangd|ludnosc|obyvatel|население|nufus|人口|인구수?"
 # Beside one of these words, deaths and people are no counts.
 RATES = (
     r"rates?|rt|crude|adjusted|standardi[sz]ed|percent\w*|pct|pc|shares?|proportions?|fractions?|"
@@ -95,23 +101,30 @@ SYMBOLS |= {"s": "Sx", "p": "ignore"}
 
 # Headings of the columns that label rows. These match a whole heading, and the first one wins.
 KEYS = {
-    "value": [r"fact ?value ?numeric|numeric|obs value|values?|val|valor|valeur|valore|wert"],
+    "value": [
+        r"fact ?value ?numeric|numeric|obs value|values?|val|valor|valeur|valore|wert",
+        "wartosc|hodnota",
+    ],
     "width": [r"width|n|age (grp |group )?(span|width|interval length)|age int|interval width"],
     "age_unit": [
-        r"(detail )?age (units?|type)|edad tipo|tipo edad|uni ?edad|cod edad|unidade idade"
+        r"(detail )?age (units?|type)|units? of age|edad (tipo|unidad)|cod (edad|idade)",
+        r"(tipo|tiempo|uni|unidade?( de medida)?) ?(de )?(edad|idade)|perdif",
     ],
     "age": [
         r"x|((exact|completed|attained|single( year)?|five year|ten year|vollendetes|genaues) )?"
         r"(ages?|edad(es)?|idades?|eta|alter(sjahre?|sgruppen?|sklassen?)?|leeftijd|alder)"
         r"( (x|n|to|1|in|en|em|de|years?|anos|ans|anni|annees|jahren?|groups?|grp|class|band|"
         r"interval|range|start|from|name|label|code|last|birthday|exacte?|exactas?|exatas?|simples?|"
-        r"revolues?|atteint|op 31 december|recode|at death))*",
+        r"revolues?|atteint|op 31 december|recode|at (time of )?death))*",
         r"(grupos?|groupes?|class[ei]|tranches?|faixas?|fascia) (d\w? )?(edad|idade|age|eta)\w*",
         r"agegroup|agegrp(start)?|(start|lower) age|eta e classi di eta|single year of age",
-        r"detail age|edad cant|startage|grup ?edad|faixa etaria( \w+)?|연령별?|각세별",
+        r"detail age|edad cant|startage|grup ?edad|faixa etaria( \w+)?|연령( \d+세 )?별?|각세별",
+        r"grupo etario|edadif|ika|wiek|vek( txt)?|eletkor|возраст|yas( grubu)?",
+        r"年[齢龄齡](階級|组|別)?",
     ],
     "sex": [
-        r"(sex|gender|sexo|sexe|sesso|genero|geschlecht|geslacht|kon|p[lł]ec)( name| label| code)?"
+        r"(sex|gender|sexo|sexe|sesso|genero|geschlecht|geslacht|kon|p[lł]ec)( name| label| code)?",
+        r"k[jø]+n+|sukupuoli|pohlavi( txt)?|cinsiyet|пол|性[别別]|성별|(cd|glosa) sexo?",
     ],
     "year": [
         r"(calendar |reference |ref )?(years?|yr|time|periods?|date)"
@@ -119,7 +132,8 @@ KEYS = {
         r"anos?|annees?|anno|jahre?|jaar|ar|period[oe]s?|perioden|zeit(raum)?|periode de reference",
         r"(birth )?cohort|year of birth|seleziona periodo|시점",
         r"(year|date) of (death|registration|occurrence)|(death|registration) (year|date)|dtobito",
-        r"(ano|anio|annee|fecha|data|date) (d[eou] )?(obito|def\w*|deces|fallecimiento)|anio",
+        r"(ano|anio|annee|fecha|data|date) ?(d[eou] )?(obito|def\w*|deces|fall\w*|ocu\w*)|anio",
+        r"(current )?data year|nr year|vuosi|rok|год|yıl|年[份次別]?|연도",
     ],
     "from": [r"year ?1|(start|first|from) year|year (start|from)"],
     "until": [r"year ?2|(end|last|to) year|year (end|to)"],
@@ -128,9 +142,11 @@ KEYS = {
         r"entity|nation|place|county|ref area|reference area|country or area)"
         r"( ?(name|label|code))?",
         r"name|iso ?3?( code)?|cntry|geopolitical entity.*|region subregion country or area",
-        r"pais(es)?|provincias?|comunidad\w*.*|entidad\w*|estado|regiao|uf|pays|departement",
+        r"pais(es)?|provincias?( de \w+)?",
+        r"comunidad\w*.*|entidad\w*|estado|regiao|uf|pays|departement",
         r"geographie|paese|territorio|regione|ripartizione|land|bundesland|gebiet|regio s",
-        r"municipios?|municipality|unidade da federacao",
+        r"municipios?|municipality|unidade da federacao|departamento|canton|kommun|fylke|kraj",
+        r"wojewodztwo|prefecture|регион|都道府県|地区|시도별?",
     ],
     "measure": [
         r"(indicator|measure|variable|element|function|gho) ?(name|code)?|indic de|funciones"
@@ -142,7 +158,8 @@ KEYS = {
     ],
     "cause": [
         r"(.* )?(causes?|icd ?\d*|cie ?(10)?|cid ?(10)?|causas?|(todes)?ursachen?|diseases?)( .*)?",
-        r"(.* )?cod|causa ?bas\w*|ucod|diagnos\w+|injury (intent|mechanism.*)",
+        r"(.* )?cod|causa ?(bas\w*|\d)|ucod|diagnos\w+|diag ?1|injury (intent|mechanism.*)",
+        r"doodsoorza\w+|d[oø]ds(orsak|arsa[gk])\w*|przyczyn\w+ zgon\w+|死因|사망원인별?",
     ],
     "ignore": [
         r"(.* )?(flags?|status|notes?|footnotes?|comments?|remarks?|symbol|type|source|modified)",
@@ -158,15 +175,29 @@ KEYS = {
 CODES = r"codes?|ids?|iso ?\d?"
 # Over numbers, "Cause" heads their codes, and "Heart disease" heads that cause's deaths.
 NUMBERED_CAUSES = r"(underlying |ucd )?(cause|causa|icd|cod|disease)( .*|\d+)?|.*ursache"
+# "Total", whatever it is the total of.
+TOTAL = (
+    r"total[et]?|totaal|insgesamt|gesamt|zusammen|ensemble|i alt|yhteensa|ogo[lł]em|razem|celkem|"
+    r"osszesen|toplam|всего|総数|[总合總][计計]|계|합계"
+)
 ALL_CAUSES = (
-    r"all|overall|(grand )?total[e]?( general| geral)?|(total|all) deaths|insgesamt|a r v y|"
+    rf"{TOTAL}|all|overall|grand total|total (general|geral)|(total|all) deaths|a r v y|"
     r"((\d+|[ivx]+|a00 [yz]\d\d) )*"  # a list's numbers, chapters or codes may come first
-    r"((total )?(all|any) causes?( of death| combined| mortality)?|todas las causas|"
+    r"((total )?(all|any) causes?( of death| combined| mortality)?( icd( \d+)? all)?|"
+    r"todas las causas|"
     r"todas as causas|toutes( les)? causes( confondues)?|tutte le cause|alle (todes)?ursachen)|"
     r"((all causes|total)( of death)? )?a00 [yz]\d\d( excl.*)?"
 )
 # These mean both sexes only where they stand alone.
-TOTALS = r"total[e]?|totaal|totalt|all|(all )?persons|total population|ensemble|insgesamt|zusammen"
+TOTALS = rf"{TOTAL}|all|(all )?persons|total population"
+# Of an age or a sex.
+UNSTATED = (
+    r"not (stated|specified|reported|known|recorded)|unknown|unspecified|undetermined|missing|unk|"
+    r"n/?s|no (consta|especificad[ao]|declarad[ao])|desconocid[ao]|ignorad[ao]|ign|se ignora|"
+    r"sin (especificar|informacion|datos?)|indeterminad[ao]|nao (informad|declarad)[ao]|"
+    r"inconnue?|non (declare|precise|indicat[ao])|ignot[ao]|unbekannt|ohne angabe|onbekend|okand|"
+    r"ukjent|uoplyst|tuntematon|nieznany|nezjisteno|bilinmeyen|неизвест\w+|не указан|不[詳详]|미상"
+)
 
 _PER = r"(per|por|pour|je|pro|x|promedio por)"
 UNITS = {
@@ -195,7 +226,31 @@ NOTE_WORDS = (
 )
 # What limits the meaning of a table's numbers, in a title or beside a year.
 PROVISIONAL = r"provisional\w*|prelimina\w+|provisoires?|provisori[oa]s?|provvisori\w*|vorlaufig\w*"
-PART_YEAR = r"partial|parcial\w*|partiel\w*|year to date|ytd|(first|second|1st|2nd) (half|quarter)"
+PART_YEAR = (
+    r"partial|parcial\w*|partiel\w*|year to date|ytd|(first|second|1st|2nd) half|"
+    r"(first|second|third|fourth|last|[1-4]\w\w) quarter|q[1-4] \d{4}|\d{4} q[1-4]|"
+    r"(primer\w*|premier|segundo|second|tercer\w*|[1-4]\w{0,3}) (se|tri)mestre|"
+    r"(erstes|zweites|[1-4]) (halbjahr|quartal)|(first )?([1-9]|1[01]|three|six|nine) months of|"
+    r"(weeks?|semanas?|semaines?|kw) (?!0?1 (\w+ )?5[23])\d\d? (\w+ )?\d\d?"
+)
+MONTHS = [
+    r"jan(?:uary?|vier|eiro)?|ene(?:ro)?|gen(?:naio)?",
+    r"feb(?:ruary?|rero|braio)?|fev(?:r|rier|ereiro)?",
+    r"mar(?:ch|zo?|co|s)?|mrz",
+    r"apr(?:ile?)?|a[bv]r(?:il)?",
+    r"mayo?|maio?|mag(?:gio)?",
+    r"jun(?:e|io?|ho)?|juin|giu(?:gno)?",
+    r"jul(?:y|io?|ho)?|juil(?:l|let)?|lug(?:lio)?",
+    r"aug(?:ust)?|ago(?:sto)?|aout?",
+    r"se[pt]t?(?:ember|i?embr[eo])?",
+    r"o[ck]t(?:ober|[ou]bre)?|out(?:ubro)?|ott(?:obre)?",
+    r"nov(?:ember|i?embr[eo])?",
+    r"d[ei][cz](?:ember|i?embr[eo])?",
+]
+ANY_MENTION = (
+    r"any mention|mention(ed|s)? (of|on)|multiple causes?|contribut(ing|ory) causes?|"
+    r"deaths involving|causas? (multiples?|multiplas?|asociadas?)|causes (multiples|associees)"
+)
 SUBGROUPS = (
     r"(non )?hispanic( white| black| asian)?|(white|black|asian)(?= (males|females|population))|"
     r"(non )?(maori|indigenous)|aboriginal|american indian|urban[ao]?|rural"

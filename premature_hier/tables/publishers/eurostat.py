@@ -20,6 +20,11 @@ def amend(layout: Layout, wanted: str, ledger: Ledger) -> None:
             for code in columns[unit].texts
         }
         layout.settle("unit", Use("measure", values=kinds))
+    for position in layout.holding("age"):
+        # The open group is not named by its age: it follows the last single year.
+        years = [int(code[1:]) for code in columns[position].texts if code[1:].isdecimal()]
+        if years and "Y_OPEN" in columns[position].texts:
+            layout.uses[position].values["Y_OPEN"] = f"{max(years) + 1}+"
     # Deaths of residents and deaths in the country are two counts of nearly the same people.
     layout.settle("resid", Use("stratum"))
     flags = layout.column("OBS_FLAG")

@@ -5,7 +5,7 @@ from collections import Counter
 
 from premature_hier.tables import omissions
 from premature_hier.tables.labels.headings import find_period, find_sex, meaning, words
-from premature_hier.tables.labels.row_labels import PROVISIONAL, remarks
+from premature_hier.tables.labels.row_labels import ANY_MENTION, PROVISIONAL, remarks
 from premature_hier.tables.layout.blocks import Layout, Use
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import cell_text
@@ -126,7 +126,7 @@ def _causes(layout: Layout, query: Query, ledger: Ledger) -> list[str]:
             "the causes are any mention on the certificate, not the underlying cause, so a death "
             "may count under several."
         )
-        limits.append("any mention of the cause on the certificate")
+        limits.append(ANY_MENTION)
     if layout.holding("cause", "icd"):
         mentions = [
             text
