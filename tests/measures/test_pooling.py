@@ -126,3 +126,15 @@ def test_a_category_beside_its_subcodes_is_their_sum_throughout_a_list_or_nowher
     deaths = levels("cause", times)
     for options in ({"by": []}, {"causes": "A00-Z99"}):
         assert ph.yll(deaths, **options)["deaths"].item() == total * DEATHS.sum()
+
+
+def test_one_populations_subtotals_say_nothing_of_anothers_list():
+    detailed = levels("cause", {"G20": 10, "G200": 3, "I219": 5, "C349": 1})
+    condensed = levels("cause", {"I00-I99": 9, "I20-I25": 4}).assign(population="B")
+    result = ph.yll(pd.concat([detailed, condensed]), by="population")
+    assert result["deaths"].tolist() == [19 * DEATHS.sum(), 9 * DEATHS.sum()]
+
+
+def test_a_range_that_the_listed_causes_may_not_fill_is_doubted():
+    with pytest.warns(ph.DataWarning, match="belong to I60-I69 are not counted"):
+        ph.yll(levels("cause", {"I00-I99": 9, "I64": 2}), causes="I60-I69")

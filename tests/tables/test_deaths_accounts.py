@@ -256,6 +256,11 @@ def test_exposures_are_matched_by_country_and_another_countrys_are_refused():
         tidy(deaths[:1], exposures[:1])
 
 
+def test_undated_people_beside_the_deaths_of_several_years_are_doubted():
+    with pytest.warns(ph.DataWarning, match="person-years of the deaths' whole period"):
+        tidy([rows([1] * 4, period="1998-2002")], [people(year=None)])
+
+
 def test_exposures_are_added_only_over_what_divides_people():
     def exposure(key, levels):
         exposures = [people(size, **{key: level}) for level, size in levels.items()]

@@ -59,12 +59,12 @@ class Catalogue:
         self.totals = {i for i, name in enumerate(self.names) if names_total(name)}
         self.tree = _flatten(hierarchy, "hierarchy") if hierarchy is not None else {}
         self.parts = self._parts_by_code()
+        above = -1
         for i, name in enumerate(self._folded):
-            if _OF_WHICH.match(name):
-                parent = max(
-                    (j for j in range(i) if not _OF_WHICH.match(self._folded[j])), default=i
-                )
-                self.parts[parent] = self.parts.get(parent, set()) | {i} - {parent}
+            if not _OF_WHICH.match(name):
+                above = i
+            elif above >= 0:
+                self.parts.setdefault(above, set()).add(i)
         if not (self.totals or self.tree):
             self.totals = self._unnamed_total()
         others = set(range(len(self.names))) - self.totals
@@ -173,11 +173,19 @@ class Catalogue:
                 f"are {listing(self.names, 6)}. Group them by these names, or add a column icd."
             )
         inside = {i for i, codes in enumerate(self.codes) if icd.within(codes, wanted)}
+        rest = icd.without(wanted, icd.union(*(self.codes[i] for i in inside)))
         for i, codes in enumerate(self.codes):
-            if i not in inside and i not in self.parts and icd.overlap(codes, wanted):
+            if i in inside or not icd.overlap(codes, wanted):
+                continue
+            if i not in self.parts:
                 raise InputError(
                     f"The cause {self.names[i]!r} lies partly inside {listing(items)}, and its "
                     "deaths cannot be divided. Move the range's ends, or choose causes by name."
+                )
+            if icd.overlap(codes, rest) and self._excess(i, self.parts) < -_SLACK:
+                warn(
+                    f"{self.names[i]!r} has deaths that none of the causes within it holds. Those "
+                    f"of them that belong to {listing(items)} are not counted."
                 )
         return inside
 
@@ -210,13 +218,14 @@ class Catalogue:
 
         A list does one or the other throughout, so all its categories are judged together.
         """
-        excess = [self._excess(parent, parts) for parent in categories]
-        if max(excess) > _SLACK:
+        beside = {i: self._strata([i]) & self._strata(parts[i]) for i in categories}
+        excess = [self._excess(i, parts) for i in categories if beside[i]]
+        if not excess or max(excess) > _SLACK:
             return False
-        if len(categories) < len(parts):  # it has wider sums too
-            return True
+        if self._strata(set(parts) - set(categories)) & set().union(*beside.values()):
+            return True  # the list has wider sums too
         subcodes = {i for i, codes in enumerate(self.codes) if icd.is_subcode(codes)}
-        placed = 2 * len(subcodes & set().union(*parts.values())) > len(subcodes)
+        placed = 2 * len({i for own in categories for i in parts[own]} & subcodes) > len(subcodes)
         equal = min(excess) > -_SLACK
         if placed and not equal:
             warn(
@@ -225,6 +234,9 @@ class Catalogue:
                 "coded no further, write it as an unspecified subcode, such as I21.9."
             )
         return placed or (equal and self._deaths[:, categories].sum() >= BY_CHANCE)
+
+    def _strata(self, causes: Iterable[int]) -> set[int]:
+        return set(self._deaths[:, list(causes)].indices.tolist())
 
     def _excess(self, parent: int, parts: dict[int, set[int]]) -> float:
         """Return by what share the parts' deaths exceed the parent's, where it has rows."""

@@ -27,20 +27,23 @@ class Matcher:
     ) -> None:
         self._fold = cache(fold)
         further = deaths.columns.difference(OF_PEOPLE)
-        people = people.rename(
-            columns={p: d for d in further for p in people if fold(p) == fold(d)}
-        )
+        spelt = {fold(key): key for key in further}
+        people = people.rename(columns=lambda key: spelt.get(fold(key), key))
         self.strata = [key for key in further if key in people]
         _check_divided_alike(deaths, [key for key in further if key not in people], ledger)
-        people = _added_up(
-            people, people.columns.difference([*OF_PEOPLE, "cause", *self.strata]), ledger
-        )
+        only_theirs = people.columns.difference([*OF_PEOPLE, "cause", *self.strata])
+        people = _added_up(people, only_theirs, ledger)
         self.people = people.assign(population=_named_as_deaths(deaths, people, named, ledger))
 
         self._for_any_year: tuple[int, ...] | None = None
         if people["year"].isna().all():
             self._for_any_year = ()
-            if deaths["year"].nunique() > 1:
+            if max(map(len, years_of(deaths))) > 1:
+                ledger.warn(
+                    "the exposures have no year, and were taken for the person-years of the "
+                    "deaths' whole period. If they are of one year, multiply them by its length."
+                )
+            elif deaths["year"].nunique() > 1:
                 ledger.warn("the exposures have no year, and were used for every year.")
         elif deaths["year"].isna().all() and people["year"].nunique() == 1:
             self._for_any_year = years_of(people)[0]
@@ -56,10 +59,8 @@ class Matcher:
         return np.array(pairs, dtype=int).reshape(-1, 2).T
 
     def _keys(self, labels: pd.DataFrame) -> list[tuple]:
-        names = zip(
-            *(map(self._fold, labels[k].tolist()) for k in ("population", *self.strata)),
-            strict=True,
-        )
+        places = (map(self._fold, labels[key].tolist()) for key in ("population", *self.strata))
+        names = zip(*places, strict=True)
         sexes = labels["sex"].astype(object).where(labels["sex"].isin(APART), "both")
         return list(zip(names, sexes, years_of(labels), strict=True))
 
