@@ -18,6 +18,7 @@ STANDARD_LIFE = "who_ghe"
 
 # Trends and targets
 JOIN_METHOD = "bic"
+MOST_JOINS = 5
 PERMUTATIONS = 4499
 BASE_YEAR, TARGET_YEAR = 2015, 2030  # those of SDG 3.4
 RECENT_YEARS = 5

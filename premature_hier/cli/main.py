@@ -2,14 +2,14 @@
 
 import io
 import sys
-import warnings
 from importlib import import_module
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from premature_hier import __version__, advice
 from premature_hier.cli.option_groups import with_groups_expanded
+from premature_hier.cli.output import showing_warnings
 from premature_hier.errors import InputError, StanError
 from premature_hier.names import printable
 
@@ -56,16 +56,11 @@ def _root(
     """
 
 
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    print(printable(f"Warning: {message}"), file=sys.stderr)
-
-
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Always ends in `SystemExit`."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every code page has α
-    with warnings.catch_warnings(), advice.as_flags():
-        warnings.showwarning = _show_warning
+    with showing_warnings(), advice.as_flags():
         try:
             app(arguments, prog_name="premature-hier")
         except (InputError, StanError, OSError) as error:

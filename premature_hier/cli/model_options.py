@@ -2,13 +2,11 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
+import premature_hier as ph
 from premature_hier import defaults
 from premature_hier.cli.options import numbers, option, sample_size
-
-if TYPE_CHECKING:
-    from premature_hier.hierarchical.fit_result import Fit
 
 Chains = Annotated[int, option("--chains", "N", "Markov chains.")]
 Draws = Annotated[int, option("--draws", "N", "Draws per chain.")]
@@ -59,20 +57,17 @@ class Model:
 
     def arguments(self) -> dict[str, Any]:
         """Return these options as arguments of `fit`."""
-        from premature_hier.hierarchical.priors import Priors
-
         given = vars(self).copy()
         changes = numbers(given.pop("prior"), "--prior") or {}
         return given | {
-            "priors": Priors.preset(self.priors).replace(**changes),
+            "priors": ph.Priors.preset(self.priors).replace(**changes),
             "reference": reference(self.reference),
             "sample_size": sample_size(self.sample_size or [str(defaults.SAMPLE_SIZE)]),
         }
 
 
-def reference(text: str) -> "str | Fit":
+def reference(text: str) -> "str | ph.Fit":
     """Open a reference that is a saved fit, and return any other as it is."""
-    from premature_hier.hierarchical.fit_result import Fit
     from premature_hier.inference.stan_result import load_result
 
-    return load_result(text, [Fit]) if Path(text).suffix == ".nc" else text
+    return load_result(text, [ph.Fit]) if Path(text).suffix == ".nc" else text

@@ -1,10 +1,10 @@
 """What a command prints, and the files it leaves in its `--out` folder."""
 
-import functools
 import os
+import sys
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextvars import ContextVar
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
@@ -15,7 +15,7 @@ import typer
 from premature_hier.cli.options import Force, Out
 from premature_hier.errors import DataWarning, InputError
 from premature_hier.files import atomic_path, write_text
-from premature_hier.names import listing
+from premature_hier.names import listing, printable
 from premature_hier.report.file_names import FIGURES, PAGE, is_our_figure
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 NOT_CONVERGED = 3  # the exit code
 
 _MOST_WARNINGS = 30
-_warned: ContextVar[Sequence[str]] = ContextVar("warned", default=())
+_warned: list[str] = []  # about the data, for the report, whose reader never saw them
 
 
 @dataclass
@@ -56,9 +56,39 @@ class Folder:
                 result.save(self.out / name, overwrite=True)
 
     def report(self, results: Iterable[Any], sources: Iterable[str] | None) -> None:
-        """Write the report of these results, which came from these files."""
-        if self.out is not None:
-            write_report(self.out, self._command, results, sources)
+        """Write the figures and the page of these results, which came from these files."""
+        if self.out is None:
+            return
+        self.remove_report()
+        from premature_hier.report.page import draw_all, render
+        from premature_hier.report.recognition import account_of
+
+        # Only the files' names: the page is handed on, and folders say too much about their owner.
+        paths = [Path(name) for name in sources or ()]
+        source = listing(dict.fromkeys(path.name or path.resolve().name for path in paths), 20)
+        notes = list(dict.fromkeys(_without_folders(text, paths) for text in _warned))
+        if len(notes) > _MOST_WARNINGS:
+            notes[_MOST_WARNINGS:] = [f"There were {len(notes) - _MOST_WARNINGS} more warnings."]
+        accounts = [account_of(result) for result in results]
+        figures = draw_all(accounts)
+        files = {f"{one.name}.png": one.png for own in figures for one in own if one.png}
+        files[PAGE] = render(accounts, figures, source=source, notes=notes)
+        for name, content in files.items():
+            with atomic_path(self.out / name, overwrite=True) as partial:
+                partial.write_bytes(content)
+
+    def remove_report(self) -> None:
+        """Remove an earlier report, which would pass for that of the new results.
+
+        Its figures go with it, whichever command drew them. A user's own pictures stay.
+        """
+        if self.out is None:
+            return
+        for earlier in FIGURES if (self.out / PAGE).exists() else [self._command]:
+            for name in FIGURES[earlier]:
+                if is_our_figure(path := self.out / f"{name}.png"):
+                    path.unlink()
+        (self.out / PAGE).unlink(missing_ok=True)
 
 
 def exit_unless(converged: bool) -> None:
@@ -67,27 +97,19 @@ def exit_unless(converged: bool) -> None:
         raise typer.Exit(NOT_CONVERGED)
 
 
-def keeping_warnings(command: Callable[..., None]) -> Callable[..., None]:
-    """Keep a command's warnings about the data for its report, whose reader never saw them."""
+@contextmanager
+def showing_warnings() -> Iterator[None]:
+    """Print each warning as one plain line, and keep those about the data for the report."""
 
-    @functools.wraps(command)
-    def run(*arguments: Any, **options: Any) -> None:
-        kept: list[str] = []
-        show, token = warnings.showwarning, _warned.set(kept)
+    def show(message: Warning | str, category: type[Warning], *more: Any, **named: Any) -> None:
+        print(printable(f"Warning: {message}"), file=sys.stderr)
+        if issubclass(category, DataWarning):
+            _warned.append(str(message))
 
-        def keep(message: Warning | str, category: type[Warning], *more: Any, **named: Any) -> None:
-            if issubclass(category, DataWarning):
-                kept.append(str(message))
-            show(message, category, *more, **named)
-
-        warnings.showwarning = keep
-        try:
-            command(*arguments, **options)
-        finally:
-            warnings.showwarning = show
-            _warned.reset(token)
-
-    return run
+    _warned.clear()
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
 
 
 def report_files(command: str) -> list[str]:
@@ -121,41 +143,6 @@ def write_tables(out: Path, tables: "Mapping[str, pd.DataFrame]") -> None:
     out.mkdir(parents=True, exist_ok=True)
     for name, frame in tables.items():
         write_text(out / name, csv_text(frame), overwrite=True)
-
-
-def remove_report(out: Path, command: str) -> None:
-    """Remove an earlier report, which would pass for that of the new results.
-
-    Its figures go with it, whichever command drew them. A user's own pictures stay.
-    """
-    for earlier in FIGURES if (out / PAGE).exists() else [command]:
-        for name in FIGURES[earlier]:
-            if is_our_figure(out / f"{name}.png"):
-                (out / f"{name}.png").unlink()
-    (out / PAGE).unlink(missing_ok=True)
-
-
-def write_report(
-    out: Path, command: str, results: Iterable[Any], sources: Iterable[str] | None
-) -> None:
-    """Write the figures and the page, under names that were claimed, once the tables are safe."""
-    remove_report(out, command)
-    from premature_hier.report.page import draw_all, render
-    from premature_hier.report.recognition import account_of
-
-    # Only the files' names: the page is handed on, and folders say too much about their owner.
-    paths = [Path(name) for name in sources or ()]
-    source = listing(dict.fromkeys(path.name or path.resolve().name for path in paths), 20)
-    notes = list(dict.fromkeys(_without_folders(text, paths) for text in _warned.get()))
-    if len(notes) > _MOST_WARNINGS:
-        notes[_MOST_WARNINGS:] = [f"There were {len(notes) - _MOST_WARNINGS} more warnings."]
-    accounts = [account_of(result) for result in results]
-    figures = draw_all(accounts)
-    files = {f"{one.name}.png": one.png for own in figures for one in own if one.png}
-    files[PAGE] = render(accounts, figures, source=source, notes=notes)
-    for name, content in files.items():
-        with atomic_path(out / name, overwrite=True) as partial:
-            partial.write_bytes(content)
 
 
 def _without_folders(text: str, paths: Iterable[Path]) -> str:

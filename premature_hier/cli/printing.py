@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from premature_hier.cli.options import option
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -17,10 +19,10 @@ _MOST_ROWS = 60
 Csv = Annotated[bool, typer.Option("--csv", help="Print every row and column, as CSV.")]
 StandardPopulation = Annotated[
     str,
-    typer.Option(
+    option(
         "--standard-population",
-        metavar="NAME",
-        help="who, european_2013, us_2000, segi, or a file: age, weight.",
+        "NAME",
+        "who, european_2013, us_2000, segi, or a file: age, weight.",
     ),
 ]
 
@@ -30,6 +32,13 @@ def standard(name_or_file: str) -> "str | pd.Series":
     from premature_hier.tables.definition_files import read_standard
 
     return read_standard(name_or_file) if Path(name_or_file).suffix else name_or_file
+
+
+def print_csv(rows: "pd.DataFrame") -> None:
+    """Print what --csv asks for."""
+    from premature_hier.tables.csv_out import csv_text
+
+    print(csv_text(rows), end="")
 
 
 def print_accounts(accounts: "Sequence[Account]") -> None:

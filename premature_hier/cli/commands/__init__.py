@@ -1,1 +1,1 @@
-"""One module per command. Each imports the library inside `command`, so `--help` is quick."""
+"""One module per command. The library loads only once one runs, so `--help` is quick."""

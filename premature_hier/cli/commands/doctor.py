@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 
 from premature_hier import __version__
+from premature_hier.cores import usable_cores
+from premature_hier.errors import StanError
 
 Repair = Annotated[
     bool,
@@ -23,8 +25,6 @@ def command(repair: Repair = False) -> None:
     Exits with 1 if something stands in the way of a fit.
     """
     from premature_hier.backend.health import check_health, clear_faults
-    from premature_hier.cores import usable_cores
-    from premature_hier.errors import StanError
 
     failures = []
     if repair:

@@ -1,11 +1,11 @@
 """`premature-hier fit`."""
 
+import premature_hier as ph
 from premature_hier.cli import model_options, options, output
 
 FILES = ("alpha.csv", "fit.nc")
 
 
-@output.keeping_warnings
 def command(
     *,
     files: options.Files,
@@ -17,9 +17,9 @@ def command(
 ) -> None:
     """Fit one group of populations, and print α for each."""
     folder.claim("fit", FILES)
-    from premature_hier.hierarchical.fitting import fit
-
-    result = fit(reading.life_tables(files), seed=seed, **chosen.arguments(), **model.arguments())
+    result = ph.fit(
+        reading.life_tables(files), seed=seed, **chosen.arguments(), **model.arguments()
+    )
     print(result)
     folder.write(FILES, [result.summary().assign(converged=result.converged), result])
     folder.report([result], files)

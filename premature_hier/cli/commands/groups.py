@@ -1,19 +1,19 @@
 """`premature-hier groups`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+import premature_hier as ph
 from premature_hier import defaults
 from premature_hier.cli import model_options, options, output
+from premature_hier.cli.cluster import executor_for
 from premature_hier.cli.options import option
 from premature_hier.errors import InputError
 from premature_hier.names import listing
 from premature_hier.progress import notice
-
-if TYPE_CHECKING:
-    from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
+from premature_hier.seeds import resolve_seed
 
 _SUGGESTED = ("groups.csv", "memberships.csv", "evidence.csv", "moves.csv")
 _COMPARED = (
@@ -27,7 +27,6 @@ _COMPARED = (
 _SHIPPED = "United Nations, World Population Prospects 2024"
 
 
-@output.keeping_warnings
 def command(
     *,
     files: Annotated[
@@ -80,22 +79,16 @@ def command(
         raise InputError("With --years, --fit and --year go together: --year is the one to fit.")
     folder.claim("groups", (() if groups else _SUGGESTED) + (_COMPARED if groups or fit else ()))
 
-    from premature_hier.cli.cluster import executor_for
-    from premature_hier.seeds import resolve_seed
-    from premature_hier.studies.clustering.suggestion import suggest_groups
-    from premature_hier.studies.groupings.comparison import compare_groupings
-    from premature_hier.tables.life.samples import sample_tables
-
     seed, arguments = resolve_seed(seed), model.arguments()
     ages: dict[str, Any] = {"min_age": model.min_age, "open_age": model.open_age}
     if not files:
         notice("No FILE was given, so these are the shipped UN tables.")
-    tables = reading.life_tables(files) if files else sample_tables()
+    tables = reading.life_tables(files) if files else ph.sample_tables()
     sources = files or [_SHIPPED]
-    chosen: Path | SuggestedGroups
+    chosen: Path | ph.SuggestedGroups
     if groups is None:
         span = options.year_list(years) or year
-        chosen = suggest_groups(
+        chosen = ph.suggest_groups(
             tables, populations=population, sex=sex, year=span, seed=seed, **ages, **tuning
         )
         print(chosen, end="\n\n" if fit else "\n", flush=True)
@@ -103,12 +96,11 @@ def command(
         if not fit:
             folder.report([chosen], sources)
             return
-        if folder.out:
-            output.remove_report(folder.out, "groups")  # now, since the fits may not finish
+        folder.remove_report()  # now, since the fits may not finish
     else:
         chosen = groups
     with executor_for(scheduler) as executor:
-        comparison = compare_groupings(
+        comparison = ph.compare_groupings(
             tables,
             chosen,
             sex=sex,
@@ -126,11 +118,8 @@ def command(
     output.exit_unless(comparison.converged)
 
 
-def _write_suggestion(folder: output.Folder, suggestion: "SuggestedGroups") -> None:
-    import pandas as pd
+def _write_suggestion(folder: output.Folder, suggestion: "ph.SuggestedGroups") -> None:
+    from premature_hier.studies.groupings.members import membership
 
-    pairs = [(group, name) for group, names in suggestion.groups.items() for name in names]
-    members = pd.DataFrame(pairs, columns=["group", "population"])
-    folder.write(
-        _SUGGESTED, [members, suggestion.summary(), suggestion.evidence, suggestion.moves()]
-    )
+    frames = membership(suggestion.groups), suggestion.summary(), suggestion.evidence
+    folder.write(_SUGGESTED, [*frames, suggestion.moves()])

@@ -4,14 +4,14 @@ from typing import Annotated
 
 import typer
 
+import premature_hier as ph
 from premature_hier import defaults
 from premature_hier.cli import options, output
-from premature_hier.cli.printing import Csv, StandardPopulation, print_accounts, standard
+from premature_hier.cli.printing import Csv, StandardPopulation, print_accounts, print_csv, standard
 
 _TABLES = ("indicators.csv", "threshold_ranks.csv", "rank_changes.csv")
 
 
-@output.keeping_warnings
 def command(
     *,
     files: options.Files,
@@ -29,21 +29,18 @@ def command(
     wanted = chosen.arguments()
 
     from premature_hier.measures.accounts import indicator_accounts as of
-    from premature_hier.measures.indicators import indicators
-    from premature_hier.measures.thresholds import rank_changes, threshold_ranks
-    from premature_hier.tables.csv_out import csv_text
     from premature_hier.tables.select import select
 
     weights = standard(standard_population)
     tables = select(reading.life_tables(files), **wanted)
-    results = [indicators(tables, standard_population=weights)]
+    results = [ph.indicators(tables, standard_population=weights)]
     accounts = [of.indicators_account(results[0], tables)]
     if ranks:
-        results += [ranked := threshold_ranks(tables), changes := rank_changes(ranked)]
+        results += [ranked := ph.threshold_ranks(tables), changes := ph.rank_changes(ranked)]
         accounts += [of.threshold_ranks_account(ranked), of.rank_changes_account(changes)]
     folder.write(_TABLES, results)
     folder.report(accounts, files)
     if csv:
-        print(csv_text(results[1 if ranks else 0]), end="")
-        return
-    print_accounts(accounts)
+        print_csv(results[1 if ranks else 0])
+    else:
+        print_accounts(accounts)

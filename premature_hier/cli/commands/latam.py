@@ -3,8 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
+import premature_hier as ph
 from premature_hier import defaults
 from premature_hier.cli import model_options, options, output
+from premature_hier.cli.cluster import executor_for
 from premature_hier.cli.options import option
 from premature_hier.errors import InputError
 from premature_hier.names import listing
@@ -12,7 +14,6 @@ from premature_hier.names import listing
 FILES = ("alpha.csv", "table1.csv", "distance.csv", "findings.csv", "latam.nc")
 
 
-@output.keeping_warnings
 def command(
     *,
     data: Annotated[
@@ -46,9 +47,7 @@ def command(
     """
     folder.claim("latam", FILES)
 
-    from premature_hier.cli.cluster import executor_for
     from premature_hier.studies.latam.published import SETUPS
-    from premature_hier.studies.latam.rerun import latam
 
     source: object = data[0] if data else None
     if data and [name.casefold() for name in data] != ["lambda"]:
@@ -56,7 +55,7 @@ def command(
     elif flags := [f"--{name}" for name, value in vars(reading).items() if value]:
         raise InputError(f"{listing(flags)} can only describe a file: give it with --data FILE.")
     with executor_for(scheduler) as executor:
-        rerun = latam(
+        rerun = ph.latam(
             source,
             groups=groups,
             sex=sex or defaults.LATAM_SEX,

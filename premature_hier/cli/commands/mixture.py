@@ -4,8 +4,11 @@ from typing import Annotated
 
 import typer
 
+import premature_hier as ph
+from premature_hier import defaults
 from premature_hier.cli import options, output
-from premature_hier.cli.printing import Csv
+from premature_hier.cli.cluster import executor_for
+from premature_hier.cli.printing import Csv, print_csv
 
 Bootstrap = Annotated[
     int, typer.Option(metavar="N", help="Bootstrap samples for the intervals; 1000 is usual.")
@@ -15,7 +18,7 @@ SampleSize = Annotated[
     typer.Option(
         metavar="N",
         help="The real number of deaths behind a table, or NAME=N for each population. By default "
-        "the table's own, or else 10,000.",
+        f"the table's own, or else {defaults.SAMPLE_SIZE:,}.",
     ),
 ]
 Start = Annotated[
@@ -29,7 +32,6 @@ Start = Annotated[
 FILES = [f"mixture{part}.csv" for part in ("", "_optima", "_fitted", "_intervals", "_failures")]
 
 
-@output.keeping_warnings
 def command(
     *,
     files: options.Files,
@@ -47,16 +49,12 @@ def command(
 
     It splits the deaths into infant, premature and senescent ones by maximum likelihood.
     """
-    from premature_hier.cli.cluster import executor_for
-    from premature_hier.measures.mixture.estimation import fit_mixture
-    from premature_hier.tables.csv_out import csv_text
-
     wanted, deaths = chosen.arguments(), options.sample_size(sample_size)
     first = options.numbers(options.comma_list(start), "--start")
     folder.claim("mixture", FILES)
     tables = reading.life_tables(files)
     with executor_for(scheduler) as executor:
-        fit = fit_mixture(
+        fit = ph.fit_mixture(
             tables,
             bootstrap=bootstrap,
             sample_size=deaths,
@@ -70,7 +68,7 @@ def command(
     folder.write(FILES, [frame if len(frame) else None for frame in frames])
     folder.report([fit], files)
     if csv:
-        print(csv_text(summary), end="")
+        print_csv(summary)
     else:
         print(f"{fit}\n\n{fit.details()}" if len(summary) == 1 else fit)
     output.exit_unless(summary["converged"].all())

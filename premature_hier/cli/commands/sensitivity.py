@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from typing import Annotated, Any
 
+import premature_hier as ph
 from premature_hier.cli import model_options, options, output
 from premature_hier.cli.cluster import executor_for
 from premature_hier.errors import InputError
@@ -30,7 +31,6 @@ _TABLES = ("sensitivity", "estimates", "alternatives", "pairs", "findings")
 FILES = (*(f"{name}.csv" for name in _TABLES), "sensitivity.nc")
 
 
-@output.keeping_warnings
 def command(
     *,
     files: options.Files,
@@ -47,15 +47,13 @@ def command(
     """Refit a group under other choices, and print how far α and the ranks move."""
     folder.claim("sensitivity", FILES)
     own = [_changes(text) for text in alternative or []]
-    from premature_hier.studies.sensitivity.analysis import sensitivity
-
+    kinds = [kind.replace("-", "_") for kind in options.comma_list(standard) or []]
     tables, arguments = reading.life_tables(files), chosen.arguments() | model.arguments()
     with executor_for(scheduler) as executor:
-        result = sensitivity(
+        result = ph.sensitivity(
             tables,
             alternatives=own or None,
-            standard=[kind.replace("-", "_") for kind in options.comma_list(standard) or []]
-            or None,
+            standard=kinds or None,
             seed=seed,
             executor=executor,
             checkpoint=checkpoint,

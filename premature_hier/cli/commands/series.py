@@ -3,9 +3,12 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from premature_hier import __version__
+import premature_hier as ph
 from premature_hier.cli import model_options, options, output
+from premature_hier.cli.cluster import executor_for
 from premature_hier.cli.options import option
+from premature_hier.progress import notice
+from premature_hier.resources import cache_dir
 
 FILES = ("series.csv", "diagnostics.csv", "series.nc")
 RESULTS = (*FILES, *output.report_files("series"))
@@ -27,7 +30,6 @@ Checkpoint = Annotated[
 ]
 
 
-@output.keeping_warnings
 def command(
     *,
     files: options.Files,
@@ -52,11 +54,7 @@ def command(
     from pandas.util import hash_pandas_object
 
     from premature_hier.cli import resume
-    from premature_hier.cli.cluster import executor_for
-    from premature_hier.progress import notice
-    from premature_hier.resources import cache_dir
     from premature_hier.studies.checkpoints import recorded_seed
-    from premature_hier.studies.series.year_by_year import fit_series
 
     checkpoint = checkpoint or (out or cache_dir()) / "checkpoints"
     arguments: dict[str, Any] = model.arguments() | {
@@ -68,12 +66,12 @@ def command(
         "seed": recorded_seed(checkpoint, seed),
     }
     tables = reading.life_tables(files)
-    request = repr([__version__, arguments, model.prior, int(hash_pandas_object(tables).sum())])
+    request = repr([ph.__version__, arguments, model.prior, int(hash_pandas_object(tables).sum())])
     folder.force |= resume.is_resumed(out, RESULTS, request)
     folder.claim("series", FILES)
     try:
         with executor_for(scheduler) as executor:
-            series = fit_series(tables, executor=executor, checkpoint=checkpoint, **arguments)
+            series = ph.fit_series(tables, executor=executor, checkpoint=checkpoint, **arguments)
     except KeyboardInterrupt:
         notice(f"Stopped. The finished fits are in {checkpoint}: run the same command to go on.")
         raise

@@ -1,6 +1,7 @@
 """`premature-hier trend`: joinpoint regression, and progress toward a target."""
 
 import re
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Annotated, Any
 
@@ -8,7 +9,7 @@ import typer
 
 from premature_hier import defaults
 from premature_hier.cli import options, output
-from premature_hier.cli.printing import Csv
+from premature_hier.cli.printing import Csv, print_csv
 from premature_hier.errors import InputError, warn
 
 FILES = {
@@ -22,7 +23,44 @@ def _option(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help)
 
 
-@output.keeping_warnings
+@dataclass
+class Search:
+    """How the joins are found."""
+
+    method: Annotated[str, _option("NAME", "Choose joins by bic, bic3 or permutation.")] = (
+        defaults.JOIN_METHOD
+    )
+    min_joins: Annotated[int, _option("N", "The fewest joins.")] = 0
+    max_joins: Annotated[
+        int | None, _option("N", f"The most joins; by default up to {defaults.MOST_JOINS}.")
+    ] = None
+    joins: Annotated[str | None, _option("YEARS", "Joins known beforehand: 1990,2008.")] = None
+    permutations: Annotated[int, _option("N", "The shuffles in each permutation test.")] = (
+        defaults.PERMUTATIONS
+    )
+
+
+@dataclass
+class Aim:
+    """The target. Any of these options implies --target."""
+
+    base_year: Annotated[
+        int | None, _option("YEAR", f"The target's base; by default {defaults.BASE_YEAR}.")
+    ] = None
+    target_year: Annotated[
+        int | None, _option("YEAR", f"Its deadline; by default {defaults.TARGET_YEAR}.")
+    ] = None
+    reduction: Annotated[
+        str | None, _option("SHARE", "The fall asked for, as 0.25 or 25%; by default 1/3.")
+    ] = None
+    target_value: Annotated[float | None, _option("X", "The level to reach instead.")] = None
+    base_value: Annotated[float | None, _option("X", "The base, if not the series' own.")] = None
+    recent_years: Annotated[
+        int | None,
+        _option("N", f"Project the last N years' change; by default {defaults.RECENT_YEARS}."),
+    ] = None
+
+
 def command(
     *,
     files: options.Files,
@@ -46,15 +84,7 @@ def command(
     se: Annotated[
         str | None, typer.Option("--se", metavar="COLUMN", help="Weight by these standard errors.")
     ] = None,
-    method: Annotated[
-        str, _option("NAME", "Choose joins by bic, bic3 or permutation.")
-    ] = defaults.JOIN_METHOD,
-    min_joins: Annotated[int, _option("N", "The fewest joins.")] = 0,
-    max_joins: Annotated[int | None, _option("N", "The most joins; by default up to 5.")] = None,
-    joins: Annotated[str | None, _option("YEARS", "Joins known beforehand: 1990,2008.")] = None,
-    permutations: Annotated[
-        int, _option("N", "The shuffles in each permutation test.")
-    ] = defaults.PERMUTATIONS,
+    search: Search,
     seed: options.Seed = None,
     span: Annotated[
         list[str] | None, _option("FROM-TO", "Also give the AAPC over these years. Repeatable.")
@@ -63,21 +93,7 @@ def command(
         bool,
         typer.Option("--target", help="Judge progress toward a target: by default SDG 3.4's."),
     ] = False,
-    base_year: Annotated[
-        int | None, _option("YEAR", f"The target's base; by default {defaults.BASE_YEAR}.")
-    ] = None,
-    target_year: Annotated[
-        int | None, _option("YEAR", f"Its deadline; by default {defaults.TARGET_YEAR}.")
-    ] = None,
-    reduction: Annotated[
-        str | None, _option("SHARE", "The fall asked for, as 0.25 or 25%; by default 1/3.")
-    ] = None,
-    target_value: Annotated[float | None, _option("X", "The level to reach instead.")] = None,
-    base_value: Annotated[float | None, _option("X", "The base, if not the series' own.")] = None,
-    recent_years: Annotated[
-        int | None,
-        _option("N", f"Project the last N years' change; by default {defaults.RECENT_YEARS}."),
-    ] = None,
+    aim: Aim,
     csv: Csv = False,
     sheet: options.Sheet = None,
     folder: output.Folder,
@@ -87,26 +103,15 @@ def command(
     It reads the CSV files of yll, indicators, mixture and series, or your own.
     """
     from premature_hier.display.terminal import as_text
-    from premature_hier.measures.joinpoint.many_series import (
-        fit_trends,
-        trend_tables,
-        trends_account,
-    )
+    from premature_hier.measures.joinpoint import many_series
     from premature_hier.measures.target import check_target
-    from premature_hier.tables.csv_out import csv_text
     from premature_hier.tables.series_file import read_series
 
-    given: dict[str, Any] = {
-        "base_year": base_year,
-        "target_year": target_year,
-        "reduction": None if reduction is None else _share(reduction),
-        "target_value": target_value,
-        "base_value": base_value,
-        "recent_years": recent_years,
-    }
-    aim = {name: setting for name, setting in given.items() if setting is not None}
-    check_target(**aim)
-    spans, known_joins = [_span(text) for text in span or []], options.year_list(joins)
+    given = vars(aim) | {"reduction": None if aim.reduction is None else _share(aim.reduction)}
+    goal: dict[str, Any] = {name: one for name, one in given.items() if one is not None}
+    check_target(**goal)
+    spans = [_span(text) for text in span or []]
+    settings = vars(search) | {"joins": options.year_list(search.joins)}
     folder.claim("trend", FILES.values())
     every = read_series(
         files,
@@ -118,25 +123,14 @@ def command(
         years=options.year_list(years),
         sheet=sheet,
     )
-    trends = fit_trends(
-        every,
-        spans=spans,
-        target=aim if target or aim else None,
-        seed=seed,
-        settings={
-            "method": method,
-            "min_joins": min_joins,
-            "max_joins": max_joins,
-            "joins": known_joins,
-            "permutations": permutations,
-        },
+    trends = many_series.fit_trends(
+        every, spans=spans, target=goal if target or goal else None, seed=seed, settings=settings
     )
-    tables = trend_tables(trends)
-    account = trends_account(trends)
+    tables, account = many_series.trend_tables(trends), many_series.trends_account(trends)
     folder.write(FILES.values(), [tables.get(part) for part in FILES])
     folder.report([account], files)
     if csv:
-        print(csv_text(tables["summary"]), end="")
+        print_csv(tables["summary"])
     else:
         print(as_text(account))
     if troubled := [trend for trend in trends if trend.problems]:

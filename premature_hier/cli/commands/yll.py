@@ -8,15 +8,15 @@ from typing import Annotated, Any
 
 import typer
 
+import premature_hier as ph
 from premature_hier import defaults
 from premature_hier.cli import options, output
-from premature_hier.cli.printing import Csv, StandardPopulation, print_accounts, standard
+from premature_hier.cli.printing import Csv, StandardPopulation, print_accounts, print_csv, standard
 from premature_hier.errors import InputError
 
 FILES = ("yll.csv", "leading_causes.csv")
 
 
-@output.keeping_warnings
 def command(
     *,
     files: options.Files,
@@ -76,9 +76,6 @@ def command(
         raise InputError("Give --cause or --causes, not both.")
 
     from premature_hier.measures.accounts.yll_account import leading_causes_account, yll_account
-    from premature_hier.measures.leading_causes import leading_causes
-    from premature_hier.measures.yll import yll
-    from premature_hier.tables.csv_out import csv_text
     from premature_hier.tables.definition_files import read_cause_groups
     from premature_hier.tables.select import select
 
@@ -94,20 +91,20 @@ def command(
         "sex": wanted.pop("sex"),
     }
     deaths = select(reading.deaths(files), **wanted)
-    result = yll(deaths, **settings)
+    result = ph.yll(deaths, **settings)
     ranking = None
     if periods or ("cause" in result and result["cause"].nunique() > 1 and "age" not in result):
         pooled = "year" not in result and deaths["year"].notna().any()
         every = [sorted(deaths["year"].dropna().unique())] if pooled else None
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".* results are incomplete")  # said just before
-            ranking = leading_causes(deaths, years=compared or every, **settings)
+            ranking = ph.leading_causes(deaths, years=compared or every, **settings)
 
     folder.write(FILES, [result, ranking])
     found = [result] if ranking is None else [result, ranking]
     folder.report(found, [*files, *(reading.exposures or [])])
     if csv:
-        print(csv_text(result), end="")
+        print_csv(result)
     else:
         ranked = [] if ranking is None else [leading_causes_account(ranking, top)]
         print_accounts([yll_account(result), *ranked])

@@ -21,7 +21,6 @@ from premature_hier.seeds import resolve_seed
 from premature_hier.skew_normal import Array
 
 _FEWEST_POINTS, _MOST_POINTS = 4, 1000
-_USUAL_MOST_JOINS = 5
 
 
 def joinpoint(
@@ -221,7 +220,7 @@ def _most_joins(fewest: int, most: int | None, size: int) -> int:
         if not _is_count(value):
             raise InputError(f"{name} must be a whole number from 0, not {value!r}.")
     if most is None:
-        most = max(fewest, min((size - 2) // 5, _USUAL_MOST_JOINS))
+        most = max(fewest, min((size - 2) // 5, defaults.MOST_JOINS))
     if fewest > most:
         raise InputError(f"min_joins is {fewest}, which is more than max_joins, {most}.")
     _check_room(most, size)

@@ -10,16 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from premature_hier.defaults import SAMPLE_SIZE
 from premature_hier.errors import ConvergenceWarning, InputError, warn
 from premature_hier.measures.mixture import optima as searching
 from premature_hier.measures.mixture.components import BOUNDS, PARAMETERS, to_point
 from premature_hier.measures.mixture.mixture_fit import MixtureFit, assemble
-from premature_hier.measures.mixture.mixture_table import (
-    ASSUMED_DEATHS,
-    MixtureTable,
-    count_deaths,
-    why_unfit,
-)
+from premature_hier.measures.mixture.mixture_table import MixtureTable, count_deaths, why_unfit
 from premature_hier.names import listing, match
 from premature_hier.progress import progress_bar
 from premature_hier.runner import run_jobs
@@ -240,7 +236,7 @@ def _warn(tables: list[MixtureTable], failures: Failures) -> None:
         warn(f"No full result for {describe(table.labels)}: {problem}.{more}")
     if any(table.samples is not None and table.deaths_from == "assumed" for table in tables):
         warn(
-            f"A life table has no sample size, so the intervals assume {ASSUMED_DEATHS:,} deaths. "
+            f"A life table has no sample size, so the intervals assume {SAMPLE_SIZE:,} deaths. "
             "Give the real number as sample_size (--sample-size)."
         )
     unsettled = [describe(t.labels) for t in tables if not t.optima.converged[t.chosen]]

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
+from premature_hier.defaults import SAMPLE_SIZE
 from premature_hier.display.data_gaps import gap_kinds
 from premature_hier.display.doubts import Kinds, raised
 from premature_hier.display.phrases import capital
 from premature_hier.display.row_names import leading
 from premature_hier.findings import KINDS, Finding
-from premature_hier.measures.mixture.mixture_table import ASSUMED_DEATHS
 from premature_hier.tables.select import describe
 
 CLOSE_RIVAL = 5.0  # log-likelihood units
@@ -17,7 +17,7 @@ _MOST_NAMED = 4
 _EVIDENCE = {
     "rival_mode": f"another optimum is within {CLOSE_RIVAL:g} log-likelihood units",
     "poor_fit": f"the absolute error is over {POOR_FIT}",
-    "assumed_deaths": f"{ASSUMED_DEATHS:,} a table",
+    "assumed_deaths": f"{SAMPLE_SIZE:,} a table",
 }
 # Where the registry's advice is for the hierarchical model.
 _NEXT_STEPS = {"rival_mode": "Report both values.", "poor_fit": "Check the table."}

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from premature_hier import defaults
 from premature_hier.measures.mixture.climb import Ends
 from premature_hier.skew_normal import Array
 from premature_hier.tables.life.sample_size import SampleSize, own_deaths, resolve_sample_size
 
-ASSUMED_DEATHS = 10_000
 _FEWEST_GROUPS = 12
 _LOWEST_OPEN_AGE = 70
 
@@ -59,7 +59,7 @@ def count_deaths(
 ) -> tuple[float, str]:
     """Return the number of deaths that a table stands for, and where that number came from."""
     if choice is None and own_deaths(rows) < 1:
-        return ASSUMED_DEATHS, "assumed"
+        return defaults.SAMPLE_SIZE, "assumed"
     choice = "deaths" if choice is None else choice
     source = "deaths" if isinstance(choice, str) else "given"
     return resolve_sample_size(choice, population, rows), source

@@ -21,6 +21,12 @@ def resolve_names(groups: Groups, tables: pd.DataFrame) -> Groups:
     return resolved
 
 
+def membership(groups: Groups) -> pd.DataFrame:
+    """Return a row for each `group` and `population` in it."""
+    pairs = [(group, name) for group, members in groups.items() for name in members]
+    return pd.DataFrame(pairs, columns=["group", "population"])
+
+
 def everyone(groups: Groups) -> list[str]:
     """Return each population of any group, once."""
     return list(dict.fromkeys(name for members in groups.values() for name in members))

@@ -16,6 +16,7 @@ from premature_hier.measures.mixture.mixture_checks import mixture_kinds
 from premature_hier.measures.mixture.mixture_fit import MixtureFit
 from premature_hier.names import fold
 from premature_hier.studies.alpha_frames import alpha_arrays, alpha_frame, to_arrays
+from premature_hier.studies.groupings.members import membership
 from premature_hier.studies.latam import published as latam_published
 from premature_hier.studies.latam.latam_account import fit_name, latam_account
 from premature_hier.studies.latam.published import SETUPS
@@ -92,7 +93,7 @@ class LatinAmerica(ManyFits[tuple[str, str]]):
             The columns are `relative`, `hierarchical_<priors>` and `m30_64`, then Table 1's own as
             `published_<name>`, each followed by `<column>_rank`. Rank 1 is the lowest mortality.
         """
-        rows = self._rows()
+        rows = membership(self.groups)
         labels = self.tables.drop_duplicates("population").set_index("population")
         rows = rows.join(labels[["sex", "year"]], on="population")
         alphas = self.summary().set_index(["priors", *_ROW])["mean"]
@@ -135,7 +136,7 @@ class LatinAmerica(ManyFits[tuple[str, str]]):
         return sorted(super()._found(), key=lambda pair: self.settings["priors"].index(pair[0][0]))
 
     def _row_kinds(self) -> list[tuple[Kind, ...]]:
-        rows = self._rows().to_numpy()
+        rows = membership(self.groups).to_numpy()
         return [self._kinds_at((g, p), name) for p in self.settings["priors"] for g, name in rows]
 
     def _to_tree(self) -> xr.DataTree:
@@ -178,12 +179,8 @@ class LatinAmerica(ManyFits[tuple[str, str]]):
         frames = self._marked(), self._marked_table1(), self.distance()
         return latam_account(self._wording(), *frames, self.mixture._account(), self.settings)
 
-    def _rows(self) -> pd.DataFrame:
-        pairs = [(group, name) for group, members in self.groups.items() for name in members]
-        return pd.DataFrame(pairs, columns=_ROW)
-
     def _published(self) -> pd.DataFrame:
-        rows = self._rows()
+        rows = membership(self.groups)
         values = pd.DataFrame(np.nan, index=rows.index, columns=_MEASURES)
         if self.tables["sex"].isin(["male"]).all():
             for _, printed in latam_published.table_1().groupby("group"):
