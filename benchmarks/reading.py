@@ -1,18 +1,21 @@
-"""Time and memory of reading the HMD life tables, beside pandas.read_csv, and tenfold.
+"""Time and memory of reading deaths and life tables, beside pandas.read_csv, and tenfold.
 
 Run: python benchmarks/reading.py
 """
 
 import os
 import shutil
+import subprocess
+import sys
 import tempfile
 import time
 import tracemalloc
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from premature_hier import read_life_tables
+from premature_hier import read_deaths, read_life_tables
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("PREMATURE_HIER_TEST_DATA", ROOT.parent / "shared")) / "data"
@@ -36,6 +39,48 @@ def peak_megabytes(work):
     return peak / 2**20
 
 
+def resident_megabytes(path):
+    """Return by how much reading deaths raises the peak memory of a fresh process."""
+    script = (
+        "import sys, pandas\n"
+        "from premature_hier import read_deaths\n"
+        "def peak(): return int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])\n"
+        "read_deaths(pandas.DataFrame({'age': ['0-4', '5+'], 'deaths': 1}))\n"
+        "before = peak(); read_deaths(sys.argv[1]); print(peak() - before)"
+    )
+    return int(subprocess.check_output([sys.executable, "-c", script, path])) / 2**10
+
+
+def write_deaths(path, regions):
+    """Write a long tidy file: 45,600 rows a region."""
+    ages = ["0", "1-4", *(f"{age}-{age + 4}" for age in range(5, 85, 5)), "85+"]
+    levels = {
+        "region": [f"Region {number}" for number in range(regions)],
+        "sex": ["male", "female"],
+        "year": range(2000, 2020),
+        "cause": [f"{letter}{number}" for letter in "CIJ" for number in range(10, 30)],
+        "age": ages,
+    }
+    frame = pd.MultiIndex.from_product(levels.values(), names=levels).to_frame(index=False)
+    rng = np.random.default_rng(1)
+    pool = frame.groupby(["region", "sex", "year", "age"]).ngroup()
+    frame["deaths"] = rng.poisson(30, len(frame))
+    frame["population"] = rng.integers(50_000, 900_000, pool.max() + 1)[pool]
+    frame.to_csv(path, index=False)
+    return len(frame)
+
+
+def measure_deaths(folder, regions):
+    path = Path(folder, "deaths.csv")
+    row = {"rows": write_deaths(path, regions), "file MB": path.stat().st_size / 2**20}
+    row["read_csv s"] = seconds(lambda: pd.read_csv(path), 3)
+    row["reader s"] = seconds(lambda: read_deaths(path), 3)
+    row["ratio"] = row["reader s"] / row["read_csv s"]
+    row["allocated / file"] = peak_megabytes(lambda: read_deaths(path)) / row["file MB"]
+    row["resident / file"] = resident_megabytes(path) / row["file MB"]
+    return row
+
+
 def measure(files, repeats):
     def plain():
         return [pd.read_csv(file, sep=r"\s+", skiprows=2) for file in files]
@@ -52,6 +97,9 @@ def measure(files, repeats):
 
 
 def main():
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [measure_deaths(folder, regions) for regions in (10, 100)]
+    print(pd.DataFrame(rows).round(2).to_string(index=False), end="\n\n")
     files = sorted((DATA / "hmd").glob("*ltper*.txt"))
     if not files:
         raise SystemExit(f"No HMD life tables in {DATA / 'hmd'}: set PREMATURE_HIER_TEST_DATA.")

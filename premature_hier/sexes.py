@@ -22,7 +22,7 @@ WORDS = {
     r"(total\w* )?(males? (and )?females?|men and women|maschi e femmine|mannen en vrouwen|"
     r"manner und frauen|hombres y mujeres|homens e mulheres|hommes et femmes)|전체",
 }
-LETTERS = {"m": "male", "h": "male", "v": "male", "f": "female", "w": "female"}
+LETTERS = {"m": "male", "h": "male", "v": "male", "f": "female", "w": "female", "k": "female"}
 LETTERS |= {"b": "both", "t": "both", "mf": "both", "bs": "both"}
 NUMBERS = {"1": "male", "2": "female"}  # any other is a total, or stands for unknown sex
 UNKNOWN = "unknown"  # of rows whose sex was not stated

@@ -6,7 +6,7 @@ code, `labelled_rows`, reads the block in both cases.
 """
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,14 +14,15 @@ import numpy as np
 from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike
-from premature_hier.names import listing, match
+from premature_hier.names import fold, listing, match
 from premature_hier.progress import Advance, progress_bar
-from premature_hier.tables.labelled_rows import LabelledRows, labelled_rows
+from premature_hier.tables.block_reading import read_block
+from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import read_age
 from premature_hier.tables.labels.column_numbers import settle_decimals
-from premature_hier.tables.labels.glossary import NUMBERS, Glossary, checked_labels
-from premature_hier.tables.labels.quantities import LIFE, read_indicators, settle_measures
-from premature_hier.tables.labels.roles import assign_roles
+from premature_hier.tables.labels.glossary import NUMBERS, ROLES, Glossary, checked_labels
+from premature_hier.tables.labels.quantities import read_indicators, settle_measures
+from premature_hier.tables.labels.roles import LIFE, assign_roles
 from premature_hier.tables.labels.strata import (
     choose_strata,
     settle_heading_labels,
@@ -35,6 +36,8 @@ from premature_hier.tables.layout.layout_files import LayoutFile
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.publishers import known as publishers
 from premature_hier.tables.sources.containers import Sheet, Source, is_long, open_sheets
+
+_NOT_OF_PEOPLE = ("cause", "icd", "measure", "omissions")  # labels that are meant for the deaths
 
 
 @dataclass
@@ -56,6 +59,7 @@ class Reading:
         self.told = None if self.layout is None else LayoutFile(self.layout)
         self.opened = False  # whether any sheet could be opened
         self.met: set[str] = set()  # what the columns seemed to hold, even if they were not read
+        self._strata_of_people: set[str] = set()
         self._advance: Advance = lambda share: None
 
     @property
@@ -89,12 +93,12 @@ class Reading:
                 parts += self._of_sheet(sheet, wanted, ledger.about(sheet.where))
             except NoTableError as error:
                 skipped.append((sheet.file, sheet.swept, error.with_traceback(None)))
-        if not parts:
-            self.glossary.refuse_unused() if not any(
-                error.has_ages is False for *_, error in skipped
-            ) else None
+        if not parts and all(error.has_ages for *_, error in skipped):
+            self.glossary.refuse_unused()
         _account_for(skipped, {part.file for part in parts}, ledger)
         _warn_of_lacking_labels(parts, ledger)
+        if wanted == "exposure":
+            self._strata_of_people = {fold(key) for part in parts for key in part.labels} - {*ROLES}
         return parts
 
     def refuse_unused(self) -> None:
@@ -105,46 +109,33 @@ class Reading:
 
     def _of_sheet(self, sheet: Sheet, wanted: str, ledger: Ledger) -> list[LabelledRows]:
         if sheet.decoding and sheet.decoding.guess:
-            (ledger.warn if sheet.decoding.doubtful else ledger.note)(
-                f"{sheet.decoding.guess.rstrip('.')}. If names look wrong, give the "
-                f"`encoding` in a layout file ({advice.named('layout')})."
-            )
-        given = self.given
-        if wanted == "exposure":
-            given = {
-                k: v for k, v in given.items() if k not in ("cause", "icd", "measure", "omissions")
-            }
-        records = self.records and wanted == "deaths"
-        if (
-            self.told
-            and (layouts := self.told.layouts(sheet, of_exposures=wanted == "exposure")) is not None
-        ):
-            for layout in layouts:
-                layout.records |= records
-                self.met |= layout.measures()
-                settle_decimals(layout, ledger, counts=wanted != LIFE)
-            return _joined([self._read(layout, given, ledger) for layout in layouts])
-        if own := publishers.own_rows(sheet, ledger):
+            cure = f"If it is wrong, put the `encoding` in the file for {advice.named('layout')}."
+            say = ledger.warn if sheet.decoding.doubtful else ledger.note
+            say(f"{sheet.decoding.guess.rstrip('.')}. {cure}")
+        people, records = wanted == "exposure", self.records and wanted == "deaths"
+        given = {k: v for k, v in self.given.items() if not (people and k in _NOT_OF_PEOPLE)}
+        layouts = self.told.layouts(sheet, of_exposures=people) if self.told else None
+        if layouts is None and (own := publishers.own_rows(sheet, ledger)):
             self.met |= set(own.values)
             return [own]
         parts, failures = [], []
-        for block in self._blocks(sheet, records, wanted, ledger):
-            layout = Layout(block, records=records)
+        for layout in layouts or map(Layout, self._blocks(sheet, records, wanted, ledger)):
+            layout.records |= records
             try:
                 with self._drafting(layout):
-                    self._guess(layout, given, wanted, ledger)
-                    parts.append(self._read(layout, given, ledger))
+                    if layouts:
+                        settle_decimals(layout, ledger, counts=wanted != LIFE)
+                    else:
+                        self._guess(layout, given, wanted, ledger)
+                    parts.append(
+                        read_block(layout, given, ledger, self.absent == "zero" and not people)
+                    )
             except NoTableError as error:
                 failures.append(error)
         if not parts:
             raise failures[0]
         for failure in failures:
-            ledger.leave_out(
-                "part of the sheet",
-                str(failure),
-                warn=True,
-                text=f"part of a sheet was skipped. {failure}",
-            )
+            ledger.leave_out("part of the sheet", str(failure).rstrip("."), warn=True)
         return _joined(parts)
 
     def _blocks(self, sheet: Sheet, records: bool, wanted: str, ledger: Ledger) -> list[Block]:
@@ -154,21 +145,15 @@ class Reading:
             if (block := likeliest_block(sheet)) is None:
                 raise
             with self._drafting(layout := Layout(block, records=records)):
-                assign_roles(layout, self.glossary)
+                assign_roles(layout, self.glossary, wanted)
                 publishers.amend(layout, wanted, Ledger())  # a publisher may know better why
-                with suppress(InputError):
-                    if (
-                        wanted == "deaths"
-                        and not records
-                        and not layout.holding(*NUMBERS)
-                        and isinstance(error, NoTableError)
-                    ):
-                        find_blocks(sheet, self.glossary, Ledger(), RECORDS)
-                        error = NoTableError(_no_counts(sheet))
-                raise error from None
+                uncounted = wanted == "deaths" and not (records or layout.holding(*NUMBERS))
+                if uncounted and isinstance(error, NoTableError) and layout.holding("age"):
+                    raise _no_counts(sheet) from None
+                raise
 
     def _guess(self, layout: Layout, given: Mapping[str, str], wanted: str, ledger: Ledger) -> None:
-        assign_roles(layout, self.glossary)
+        assign_roles(layout, self.glossary, wanted)
         publishers.amend(layout, wanted, ledger)
         found = find_labels(layout.block)
         settle_decimals(layout, ledger, counts=wanted != LIFE)
@@ -176,16 +161,11 @@ class Reading:
             read_indicators(layout, self.glossary, wanted)
             settle_measures(layout, found, given, wanted, ledger)
             if wanted == "deaths" and not layout.holding(*NUMBERS, "value"):
-                raise NoTableError(_no_counts(layout.block.sheet))
+                raise _no_counts(layout.block.sheet)
             settle_heading_labels(layout, wanted, "sex" in found, ledger)
         settle_sex_codes(layout, ledger)
-        choose_strata(layout, wanted)
+        choose_strata(layout, wanted, self._strata_of_people)
         complete_labels(layout, found, given, ledger)
-
-    def _read(self, layout: Layout, given: Mapping[str, str], ledger: Ledger) -> LabelledRows:
-        return labelled_rows(
-            layout, given, ledger, blank_is_zero=self.absent == "zero" and ledger.unit == "deaths"
-        )
 
     @contextmanager
     def _drafting(self, layout: Layout) -> Iterator[None]:
@@ -202,8 +182,8 @@ class Reading:
                 self.drafts.append((replace(layout, labels=layout.labels | self.given), failure))
 
 
-def _no_counts(sheet: Sheet) -> str:
-    return (
+def _no_counts(sheet: Sheet) -> NoTableError:
+    return NoTableError(
         f"{sheet.where}: found ages, but no counts of deaths. If each row is one death, give "
         f"{advice.option(records=True)}. {layout_advice()}"
     )

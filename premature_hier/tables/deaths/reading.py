@@ -97,6 +97,7 @@ def deaths_from(
     ledger, absent = reading.ledger, reading.absent
     tidy = isinstance(source, pd.DataFrame) and reading.plain and is_tidy(source)
     with reading.watched(source):
+        given = [] if exposures is None else reading.rows(exposures, "exposure")
         found = [] if tidy else reading.rows(source, "deaths")
         parts = as_parts([rows for rows in found if "deaths" in rows.values], ledger)
         others = [rows for rows in found if "deaths" not in rows.values]
@@ -110,13 +111,11 @@ def deaths_from(
                 if heading
                 else f"{others[0].where} holds a life table, and no deaths."
             )
-        if exposures is not None:
-            for rows in others:
-                ledger.about(rows.where).leave_out("its exposures", "others were given")
-            others = reading.rows(exposures, "exposure")
+        for rows in others if given else ():
+            ledger.about(rows.where).leave_out("its exposures", "others were given")
         reading.refuse_unused()
-        people = as_parts(others, ledger)
-        del others
+        people = as_parts(given or others, ledger)
+        del given, others
         if isinstance(source, pd.DataFrame) and tidy:
             return tidy_again(source, people, unstated=unstated, absent=absent, ledger=ledger)
         return tidy_deaths(parts, people, unstated=unstated, absent=absent, ledger=ledger)

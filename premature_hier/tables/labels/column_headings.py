@@ -122,7 +122,7 @@ def _spread(row: list[str], positions: list[int]) -> list[str]:
 
 def _letter(text: str) -> str | None:
     """Return the letter of a bare symbol, such as the D of "D(x)"."""
-    found = re.fullmatch(r"\d*([A-Za-z])_?\(?x\)?", text)
+    found = re.fullmatch(r"[(\d]*([A-Za-z])_?\(?x\)?", text)
     return found and found[1]
 
 

@@ -5,20 +5,25 @@ from contextlib import suppress
 
 import numpy as np
 
+from premature_hier import advice
+from premature_hier.errors import InputError
 from premature_hier.tables.labels.glossary import NUMBERS
 from premature_hier.tables.labels.numerals import (
     decimal_mark,
     decimal_marks,
     doubtful_mark,
+    is_number,
     is_withheld,
     to_number,
 )
+from premature_hier.tables.labels.vocabulary import NIL
 from premature_hier.tables.layout.blocks import Layout
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import Cell
 from premature_hier.tables.stack import Floats, Rows
 
 _OF_TABLES = ("lx", "dx", "Lx", "Tx", "Sx")
+_MOST_FAULTS = 10_000  # of one column; beyond that it holds no numbers at all
 _TELLING = 5000  # cells are enough to show a column's decimal mark
 
 
@@ -74,6 +79,32 @@ def read_numbers(layout: Layout, position: int) -> tuple[Floats, Rows]:
             np.flatnonzero(bad[column.text_codes] if bad.any() else []),
         )
     return block.parsed[position, mark]
+
+
+def checked_numbers(
+    layout: Layout, position: int, kept: Rows | slice, blank_is_zero: bool
+) -> tuple[Floats, dict[int, str]]:
+    """Return the numbers of the kept rows, and what is wrong with the cells that hold none."""
+    block, holds, column = layout.block, layout.uses[position].holds, layout.block.columns[position]
+    numbers, bad = read_numbers(layout, position)
+    if blank_is_zero and holds in ("deaths", "value"):
+        nil = np.array([text in NIL for text in column.texts])[column.text_codes]
+        numbers = np.where(nil & np.isnan(numbers), 0, numbers)
+    if not len(bad) or holds == "rate":  # a rate only serves as a check
+        return numbers[kept], {}
+    faults, rows, cure = {}, np.arange(len(numbers))[kept], "Correct it"
+    if holds != "deaths" and (layout.measures() - {holds}) & {"mx", "qx", "lx", "dx"}:
+        without = advice.option(columns={block.heading(position): "ignore"})
+        cure += f", or leave the column out with {without}"
+    for place in np.flatnonzero(np.isin(rows, bad)).tolist():
+        text = column.texts[column.text_codes[rows[place]]]
+        problem = f"{text[:60]!r} is not a number"
+        if is_number(text) and ("," in text) != ("." in text):
+            problem = f"the column mixes decimal points and commas ({text!r})"
+        faults[place] = f"{block.place(rows[place], position)}: {problem}. {cure}."
+        if len(faults) > _MOST_FAULTS:
+            raise InputError(faults[min(faults)])
+    return numbers[kept], faults
 
 
 def _parsed(texts: list[str], mark: str) -> list[float | None]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.names import fold, listing, match
-from premature_hier.sexes import parse_sex
+from premature_hier.sexes import UNKNOWN, parse_sex
 from premature_hier.tables.labels.coded_ages import CODINGS
 from premature_hier.tables.labels.headings import (
     BOUNDS,
@@ -105,7 +105,7 @@ def checked_labels(labels: Mapping[str, object] | None) -> dict[str, str]:
         if not text or isinstance(value, list | tuple | set | dict):
             raise InputError(f"The label {name!r} needs one value, not {value!r}.")
         if key == "sex":
-            text = meaning(text).sex or parse_sex(text)
+            text = text if text == UNKNOWN else meaning(text).sex or parse_sex(text)
         elif key == "year":
             if middle_year(text) is None:
                 raise InputError(f"The label {name!r} is written 2019 or 2017-2019, not {text!r}.")

@@ -93,7 +93,7 @@ def meaning(text: str) -> Meaning:
     period = find_period(text)
     rest = re.sub(r"\d+", "", rest).strip()
     sex = find_sex(plain)
-    if measure and rest in ("m", "f"):
+    if (measure or period) and rest in ("m", "f"):
         sex = sexes.LETTERS[rest]
     unit = next((size for size, pattern in _UNITS.items() if pattern.search(plain)), None)
     role = _role(text, plain)
@@ -127,6 +127,8 @@ def _age_in(text: str) -> str | None:
     """Return the age in a heading such as "5-9", "d85p" or "Male deaths 0-4"."""
     if prefixed := PREFIXED_AGE.fullmatch(text):
         return prefixed[2]
+    if (stated := re.search(r"(?i)\bage: (.+?)(?: - \w+:|$)", text)) and parse_age(stated[1]):
+        return stated[1]
     if is_total(text) or is_unstated(text) or parse_age(text):
         return text
     if keyed := re.search(r"\bAge: (\S+)", text):  # "Deaths - Sex: male - Age: 0-4"

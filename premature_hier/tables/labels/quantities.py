@@ -21,7 +21,7 @@ from premature_hier.tables.labels.headings import (
     multiple,
     words,
 )
-from premature_hier.tables.labels.roles import FURTHER, SPARE
+from premature_hier.tables.labels.roles import FURTHER, LIFE, SPARE
 from premature_hier.tables.labels.row_labels import filled_down
 from premature_hier.tables.labels.titles import Found
 from premature_hier.tables.layout.anchors import AGES
@@ -31,7 +31,6 @@ from premature_hier.tables.select import LIFE_COLUMNS
 from premature_hier.tables.sources.cells import cell_text
 from premature_hier.tables.stack import Floats
 
-LIFE = "life"  # what a reader wants: this, "deaths" or "exposure"
 _TELLING = 5000  # rows are enough to show what a column holds
 
 
@@ -279,7 +278,22 @@ def _tell_apart(uses: list[Use], numbers: list[Floats], wanted: str) -> None:
         rename("dx", "deaths")
         rename("ex", "exposure")
     if not has("exposure", "dx") and has("lx", *["qx", "Lx", "ex"] * (wanted == LIFE)):
-        rename("deaths", "dx")
+        columns = {
+            name: [v for u, v in zip(uses, numbers, strict=True) if u.holds == name]
+            for name in ("lx", "deaths")
+        }
+        if not has("lx") or any(_is_dx(d, lx) for d in columns["deaths"] for lx in columns["lx"]):
+            rename("deaths", "dx")
+
+
+def _is_dx(deaths: Floats, lx: Floats) -> bool:
+    """Tell a table's own deaths from observed ones: the first of them is a fall in lx."""
+    falls = np.abs(np.subtract.outer(lx[:1], lx)).ravel()
+    return (
+        not len(deaths)
+        or np.isnan(deaths[0])
+        or bool((np.abs(falls - deaths[0]) <= 0.02 * deaths[0] + 1).any())
+    )
 
 
 def _settle_bounds(layout: Layout, numbers: dict[int, Floats]) -> None:

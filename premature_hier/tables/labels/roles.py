@@ -5,8 +5,9 @@ from dataclasses import replace
 from statistics import fmean
 
 from premature_hier.names import fold
+from premature_hier.sexes import UNKNOWN
 from premature_hier.tables.labels import icd, vocabulary
-from premature_hier.tables.labels.ages import is_total, parse_age
+from premature_hier.tables.labels.ages import is_total, is_unstated, parse_age
 from premature_hier.tables.labels.column_headings import ages_across, own_meaning, read_headings
 from premature_hier.tables.labels.glossary import Glossary
 from premature_hier.tables.labels.headings import (
@@ -24,6 +25,7 @@ from premature_hier.tables.layout.blocks import Block, Layout, Use
 from premature_hier.tables.select import LIFE_COLUMNS
 from premature_hier.tables.sources.cells import Column, cell_text
 
+LIFE = "life"  # what a reader wants: this, "deaths" or "exposure"
 # Columns that may yet prove to be stratifiers. Codes and flags only if nothing else will do.
 FURTHER = "it tells no tables apart"
 SPARE = "it holds codes or flags"
@@ -31,7 +33,7 @@ SPARE = "it holds codes or flags"
 _YEARS = re.compile(r"[12][.,]?\d{3}( ?[-–/] ?\d{2,4})?\W{0,3}")
 
 
-def assign_roles(layout: Layout, glossary: Glossary) -> None:
+def assign_roles(layout: Layout, glossary: Glossary, wanted: str) -> None:
     """Give each column a use, from its headings and, failing those, its cells."""
     block, uses = layout.block, layout.uses
     across = ages_across(block)
@@ -55,9 +57,16 @@ def assign_roles(layout: Layout, glossary: Glossary) -> None:
     for role, why in (("further", FURTHER), ("ignore", SPARE), ("unread", "it is not needed")):
         uses |= {position: Use("ignore", why=why) for position in by_role.pop(role, [])}
     uses |= {position: Use("stratum") for position in by_role.pop("stratum", [])}
-    _choose_numbers(layout, by_role.pop("numbers", []), by_role.pop("value", []), across, glossary)
+    _choose_numbers(
+        layout, by_role.pop("numbers", []), by_role.pop("value", []), across, glossary, wanted
+    )
     for role, positions in by_role.items():
         _choose_label(layout, role, positions, glossary)
+    for position in layout.holding("ignore"):  # numbers that have lost their heading
+        unheaded = block.columns[position].numeric and not block.headings(position)
+        uses[position].loud |= (
+            unheaded and not uses[position].told and position > (block.key or 0) and not across
+        )
 
 
 def _role(block: Block, position: int, said: Meaning, glossary: Glossary) -> str:
@@ -99,10 +108,15 @@ def _role_by_content(block: Block, position: int, said: Meaning, glossary: Gloss
     texts = [cell_text(value) for value in column.sample]
     # Numbers stand to the right of the ages, and labels to the left.
     beyond = block.key is not None and (position > block.key or block.key == len(block.columns) - 1)
-    if column.numeric and ((said.known and not _is_label(block, column)) or (beyond and headed)):
-        return "numbers"
     years = [text for text in texts if not is_total(text)]
     dated = years and all(_YEARS.fullmatch(text) and meaning(text).period for text in years)
+    hints = _hints(block.full_heading(position))
+    if dated and "year" in hints:
+        return "year"
+    if "sex" in hints and len(texts) < 5 and not said.known:
+        return "sex"
+    if column.numeric and ((said.known and not _is_label(block, column)) or (beyond and headed)):
+        return "numbers"
     if dated and (block.key is None or _is_label(block, column)):
         return "year"
     if column.numeric:
@@ -127,6 +141,11 @@ def _role_by_content(block: Block, position: int, said: Meaning, glossary: Gloss
     if 2 * sum(map(is_place, texts)) > len(texts):
         return "population"
     return "further"
+
+
+def _hints(heading: str) -> set[str | None]:
+    """Return the roles of a heading's single words, such as the year of NR_YEAR."""
+    return {meaning(word).role for word in words(heading).split()}
 
 
 def _holds_counts(column: Column) -> bool:
@@ -184,11 +203,21 @@ def _choose_label(layout: Layout, role: str, positions: list[int], glossary: Glo
         if role in ("measure", "sex"):
             fitness = fmean(bool(getattr(glossary(text), role)) for text in texts)
         else:
-            fitness = not (is_code(heading) or (role == "population" and column.numeric))
+            odd = column.numeric or all(
+                re.fullmatch(vocabulary.SUBGROUPS, words(t)) or is_total(t) for t in texts
+            )
+            fitness = not (is_code(heading) or (role == "population" and odd))
+            fitness += role in _hints(heading) and role == "year"
         exact = heading == role == "population" or (
             role in ("year", "cause") and fold(heading) == role
         )
-        return exact, fitness, len(column.distinct), fmean(map(len, texts)) * (role != "sex")
+        return (
+            exact,
+            fitness,
+            len(column.distinct),
+            fmean(map(is_place, texts)),
+            fmean(map(len, texts)) * (role != "sex"),
+        )
 
     best = max(positions, key=merit, default=None) if not layout.holding(role) else None
     for position in positions:
@@ -208,16 +237,28 @@ def _choose_numbers(
     values: list[int],
     across: dict[int, str],
     glossary: Glossary,
+    wanted: str,
 ) -> None:
     """Of the columns of numbers, read those that say least only if there are no others."""
     block, uses = layout.block, layout.uses
     found = read_headings(block, sorted(numeric), glossary)
     _find_exposures(block, found)
+    if any(said.sex for said, _ in found.values()):  # "Unknown" beside "Male" and "Female"
+        for column, (said, name) in found.items():
+            if (
+                not said.sex
+                and column not in across
+                and any(map(is_unstated, [name, *block.headings(column)]))
+            ):
+                found[column] = replace(said, sex=UNKNOWN), ""
     measured = {c: said.measure for c, (said, _) in found.items() if said.measure}
     unnamed = [column for column in found if column not in measured]
     told = layout.holding("value")
     # Beside named numbers, such as deaths, unnamed ones are something else.
-    if (set(measured.values()) & set(MEASURES)) - {"exposure"} and not told:
+    if (
+        set(measured.values()) & {"deaths", "qx", "lx", "dx", *LIFE_COLUMNS * (wanted == LIFE)}
+        and not told
+    ):
         chosen = []
     elif values or told:
         best = max(values, key=lambda c: "numeric" in fold(block.heading(c)), default=0)
@@ -228,11 +269,13 @@ def _choose_numbers(
         chosen = [c for c in unnamed if c in split or found[c][0].total] if split else unnamed
         chosen = chosen if split or "exposure" not in measured.values() else []
     for column in {*values, *unnamed} - {*chosen}:
-        uses[column] = Use("ignore", why=FURTHER)
+        # Among columns that are read for their sex or year alone, it may be one of their kind.
+        uses[column] = Use("ignore", why=FURTHER, loud=bool(chosen) and not (values or told))
     shared = next((measure for c, measure in measured.items() if c in across), None)
     if shared:  # d0, d1, d5 and "total"
         measured |= {column: shared for column in across if column in unnamed}
     sexed = any(said.sex for said, _ in found.values())
+    beside_total = not sexed and any(s.total and s.measure == "deaths" for s, _ in found.values())
     for column in sorted({*measured, *chosen}):
         said, name = found[column]
         measure = measured.get(column, "value")
@@ -243,20 +286,14 @@ def _choose_numbers(
             continue
         sex = said.sex or ("both" if sexed and said.total else None)
         labels = {"sex": sex, "period": said.period, "age": across.get(column)}
-        total = said.total and not (sex or said.period) and measure not in BOUNDS
+        if not name and not (said.sex or said.period or across or measure in BOUNDS):
+            unknown = measure == "value" and not (said.known or said.role)
+            # "Total deaths" shows that "Stroke deaths" beside it names a cause.
+            if said.total or unknown or (measure == "deaths" and beside_total):
+                name = re.sub(r"(?i)(?<=\w) deaths$", "", block.full_heading(column))
+        own = {key: text for key, text in labels.items() if text}
         uses[column] = Use(
-            measure,
-            {key: text for key, text in labels.items() if text},
-            per=said.unit,
-            times=said.times,
-            name=name
-            or (
-                block.full_heading(column)
-                if total or (measure == "value" and not (said.known or said.role or across))
-                else None
-            ),
-            symbol=said.symbol,
-            told=said.named,
+            measure, own, said.unit, said.times, name=name, symbol=said.symbol, told=said.named
         )
 
 

@@ -128,27 +128,18 @@ def plain_label(value: Cell) -> str:
     return unicodedata.normalize("NFC", re.sub(r"^'(?=[-=+@])", "", cell_text(value)))
 
 
-def cell_labels(layout: Layout, position: int) -> Coded:
-    """Return a column's texts, or what the layout says that they stand for."""
+def cell_labels(layout: Layout, position: int, *, raw: bool = False) -> Coded:
+    """Return what the layout says that a column's texts stand for; if `raw`, the texts."""
     column, use = layout.block.columns[position], layout.uses[position]
-    sparse = layout.block.sheet.in_memory or layout.records or use.holds in ("icd", "omissions")
-    sparse |= (
-        "" in use.values
-        or "*" in use.values
-        or (use.holds == "cause" and len(layout.holding("cause")) > 1)
-    )
-    texts = Coded(column.codes if sparse else filled_down(column), column.distinct).map(plain_label)
-    if use.holds in ("sex", "year", "age", "cause"):
-        texts = texts.map(
-            lambda text: (
-                re.sub(r"^(\d+)\.0$", r"\1", text) if use.holds != "cause" or use.values else text
-            )
-        )
-    return (
-        texts.map(lambda text: use.values.get(text, use.values.get("*", text)))
-        if use.values
-        else texts
-    )
+    # In these, a blank is meant, and does not repeat the label above it.
+    meant = layout.block.sheet.in_memory or layout.records or use.holds in ("icd", "omissions")
+    meant |= "*" in use.values or (use.holds == "cause" and len(layout.holding("cause")) > 1)
+    texts = Coded(column.codes if meant else filled_down(column), column.distinct).map(plain_label)
+    if use.holds in ("sex", "year", "age") or use.values:
+        texts = texts.map(lambda text: re.sub(r"^(\d+)\.0$", r"\1", text))
+    if raw or not use.values:
+        return texts
+    return texts.map(lambda text: use.values.get(text, use.values.get("*", text)))
 
 
 def read_labels(layout: Layout, position: int, rows: Rows | slice, ledger: Ledger) -> Coded:
@@ -184,20 +175,14 @@ def _one_spelling(texts: Coded, ledger: Ledger) -> Coded:
     """Give labels that differ only in case, spacing or typography their commonest spelling."""
     counts = np.bincount(texts.codes, minlength=len(texts.names))
     usual: dict[str, str] = {}
-    loosely: dict[str, str] = {}
     spelt = {}
     for code in np.argsort(-counts, kind="stable").tolist():
         text = texts.names[code]
         key = " ".join(
             unicodedata.normalize("NFKC", text).casefold().translate(_TYPOGRAPHY).split()
         )
-        slip = loosely.setdefault(fold(key).rstrip("."), text)  # a lost accent, in a row or two
-        spelt[text] = usual.setdefault(
-            key,
-            slip
-            if counts[code] < 3 < counts[texts.names.index(slip) if slip != text else code]
-            else text,
-        )
+        loose = usual.setdefault(f"~{fold(key).rstrip('.')}", text)  # an accent lost in one row
+        spelt[text] = usual.setdefault(key, loose if counts[code] == 1 < counts.max() else text)
         if spelt[text] != text:
             ledger.note(f"read {text!r} as {spelt[text]!r}.")
     return texts.map(spelt.__getitem__)

@@ -12,8 +12,7 @@ from premature_hier.tables.labels.column_numbers import read_numbers
 from premature_hier.tables.labels.glossary import NUMBERS
 from premature_hier.tables.labels.headings import COUNTS, meaning
 from premature_hier.tables.labels.places import is_place
-from premature_hier.tables.labels.quantities import LIFE
-from premature_hier.tables.labels.roles import FURTHER, SPARE
+from premature_hier.tables.labels.roles import FURTHER, LIFE, SPARE
 from premature_hier.tables.labels.row_labels import cause_name, cell_labels, combine, filled_down
 from premature_hier.tables.layout.blocks import Layout, Use, layout_advice
 from premature_hier.tables.ledger import Ledger
@@ -91,12 +90,16 @@ def settle_sex_codes(layout: Layout, ledger: Ledger) -> None:
         codes = set(labels.present()) - {""}
         if use.values or not codes:
             continue
-        if {"m"} <= set(map(fold, codes)) <= {"m", "t"} and "sexo" in fold(
-            layout.block.heading(position)
+        letters, spanish = set(map(fold, codes)), "sexo" in fold(layout.block.heading(position))
+        if letters - {"t"} == {"m"} and spanish:
+            ledger.warn("read the sex M as male. If it is for mujeres or mulheres, write that.")
+        if letters - {"t"} == {"m", "v"} and (
+            spanish or "geslacht" in fold(layout.block.heading(position))
         ):
-            ledger.warn(
-                "read the sex M as male. If it is for mujeres or mulheres, write that instead."
-            )
+            pairs = zip("vmt" if spanish else "mvt", sexes.SEXES, strict=True)
+            use.values = {
+                code: sex for letter, sex in pairs for code in codes if fold(code) == letter
+            }
         if not codes <= {"0", "1", "2", "3", "9", "99"}:
             continue
         if "0" in codes and codes <= {"0", "1"}:
@@ -118,8 +121,8 @@ def settle_sex_codes(layout: Layout, ledger: Ledger) -> None:
         )
 
 
-def choose_strata(layout: Layout, wanted: str) -> None:
-    """Keep the further columns that label whole tables."""
+def choose_strata(layout: Layout, wanted: str, of_people: set[str]) -> None:
+    """Keep the further columns that label whole tables, or that the exposures have too."""
     block, uses = layout.block, layout.uses
 
     def codes(*roles: str) -> list[Rows]:
@@ -130,6 +133,9 @@ def choose_strata(layout: Layout, wanted: str) -> None:
     def count(*columns: Rows) -> int:
         return int(combine(columns).max()) + 1
 
+    for column in layout.holding("ignore"):
+        if fold(block.full_heading(column)) in of_people and not uses[column].told:
+            uses[column] = Use("stratum")
     free = [c for c in layout.holding("ignore") if not (uses[c].told or block.columns[c].empty)]
     further = sorted(
         (c for c in free if uses[c].why == FURTHER), key=lambda c: block.columns[c].numeric

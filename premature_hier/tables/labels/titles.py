@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 
 from premature_hier import advice
 from premature_hier.names import fold
-from premature_hier.tables import omissions
 from premature_hier.tables.deaths.tally import UNNAMED
 from premature_hier.tables.labels import vocabulary
 from premature_hier.tables.labels.headings import (
@@ -33,6 +32,8 @@ _BREAK = re.compile(r"[,;:\t\n|—]|\s[-–]\s|\s{2,}|\.\s|\((?=\D)|(?<=\D)\)")
 _DATE = re.compile(r"\d{1,2}[./]\d{1,2}[./]\d{4}|\d{4}-\d\d-\d\d|\b\d{1,2} [A-Z][a-z]{2,8},? \d{4}")
 # The small words inside a name: "Bosnia and Herzegovina", "Rio de Janeiro".
 _JOINTS = {"and", "of", "the", "de", "del", "do", "da", "la", "y", "e", "et", "und", "&"}
+_JOINTS |= {"excluding", "without", "except", "outside"}
+_ORDINARY = {"life", "in", "for", "of", "the", "de", "en"}
 
 
 def find_labels(block: Block) -> dict[str, Found]:
@@ -94,8 +95,8 @@ def complete_labels(
     for key, (text, source) in found.items():
         if key == "measure" or (key in own and key != "omissions"):
             continue
-        if key in given:
-            if key not in ("population", "cause", "omissions") and text not in ("", given[key]):
+        if key in given and key != "omissions":
+            if key not in ("population", "cause") and text not in ("", given[key]):
                 ledger.warn(f"{source} gives the {key} {text}; the label {given[key]} was used.")
             continue
         if key == "sex" and not (block.sheet.name or block.sections):
@@ -119,8 +120,6 @@ def complete_labels(
     layout.named = layout.labels.get("population") not in (block.sheet.stem, UNNAMED) or is_place(
         block.sheet.stem
     )
-    if stated := omissions.in_one([layout.labels.get("omissions"), given.get("omissions")]):
-        layout.labels["omissions"] = stated
 
 
 def _is_title(text: str) -> bool:
@@ -248,6 +247,13 @@ def _country(line: str) -> list[str]:
     if len({fold(line[start:end]) for start, end in names}) != 1:
         return []
     start, end = names[0]
-    before = re.search(r"([^\W\d_]+)[ -]$", line[:start])
-    qualified = before and re.fullmatch(vocabulary.PARTS_OF_PLACES, fold(before[1]))
-    return [] if qualified else [line[start:end]]
+    near = re.findall(r"([^\W\d_]+)[ -]$", line[:start]) + re.findall(
+        r"^[ -]([^\W\d_]+)", line[end:]
+    )
+    for word in near:
+        ordinary = meaning(word).known or _FILLER.search(fold(word)) or fold(word) in _ORDINARY
+        if (word.istitle() and not ordinary) or re.fullmatch(
+            vocabulary.PARTS_OF_PLACES, fold(word)
+        ):
+            return []
+    return [line[start:end]]

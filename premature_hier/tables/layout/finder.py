@@ -81,7 +81,11 @@ def likeliest_block(sheet: Sheet) -> Block | None:
     rows = max(np.split(full, np.flatnonzero(np.diff(full) > 2) + 1), key=len)
     if len(rows) < 2:
         return None
-    return Block.cut(sheet, [int(rows[0])], rows[1:], range(len(grid.columns)))
+    block = Block.cut(sheet, [int(rows[0])], rows[1:], range(len(grid.columns)))
+    block.key = next(
+        (c for c, text in enumerate(block.header[0]) if meaning(text).role == "age"), None
+    )
+    return block
 
 
 def _side_by_side(grid: Grid, anchor: Anchor, axis: Axis) -> Iterator[tuple[Grid, range]]:
@@ -122,7 +126,7 @@ def _sorted_rows(grid: Grid, anchor: Anchor, axis: Axis) -> tuple[Rows, list[int
                 is_data[position] = _follows(row, grid.row(before), key, axis, position - before)
             elif position > anchor.row and is_data[after]:
                 # With no heading to go by, the row above birth is the header, numbers or not.
-                header = anchor.row < 0 and axis.rank(grid.row(after)[key]) == 0
+                header = anchor.row < 0 and len(row) == 2 and axis.rank(grid.row(after)[key]) == 0
                 is_data[position] = axis.rank(row[key]) == 0 or (
                     not header and _is_like(row, grid.row(after), key)
                 )

@@ -8,7 +8,7 @@ import pandas as pd
 from premature_hier.errors import InputError, warn
 from premature_hier.files import PathLike
 from premature_hier.tables.labels.headings import MEASURES
-from premature_hier.tables.labels.quantities import LIFE
+from premature_hier.tables.labels.roles import LIFE
 from premature_hier.tables.life.arithmetic import RADIX
 from premature_hier.tables.life.consistency import find_conflicts
 from premature_hier.tables.life.doubts import warn_of_scaled_rates

@@ -3,7 +3,7 @@
 import re
 
 from premature_hier import sexes
-from premature_hier.tables.labels.quantities import LIFE
+from premature_hier.tables.labels.roles import LIFE
 from premature_hier.tables.layout.blocks import Layout, NoTableError
 from premature_hier.tables.ledger import Ledger
 

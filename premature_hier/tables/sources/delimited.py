@@ -72,11 +72,29 @@ def split(text: str, delimiter: str, where: str) -> list[list[Any]]:
     if delimiter == " ":
         rows = _split_at_spaces(text.expandtabs().split("\n"))
     else:
-        rows = _split_at_mark(text, delimiter, where)
+        rows = _split_at_mark(
+            _with_whole_titles(text) if delimiter == "," else text, delimiter, where
+        )
     widest = max(map(len, rows), default=0)
     if widest * len(rows) > _MOST_PADDING + 4 * sum(map(len, rows)):
         raise InputError(f"{where} has a row of {widest:,} cells among short ones. Delete it.")
     return _with_row_names(rows)
+
+
+def _with_whole_titles(text: str) -> str:
+    """Quote the titles with commas, if the header's commas have no space after them."""
+    *lines, rest = text.split("\n", 12)
+    header = next((n for n, line in enumerate(lines) if re.search(r",[^\s,]", line)), 0)
+    if (
+        not header
+        or ", " in lines[header]
+        or re.search(r",[\d.]+(,|$)", re.sub(r"\b(19|20)\d\d\b", "y", lines[header]))
+    ):
+        return text
+    for number, line in enumerate(lines[:header]):
+        if ", " in line and '"' not in line and not re.search(r",[^\s,]", line):
+            lines[number] = f'"{line.rstrip(", ")}"'
+    return "\n".join([*lines, rest])
 
 
 def _with_row_names(rows: list[list[str]]) -> list[list[str]]:

@@ -1,0 +1,296 @@
+"""From a block and its layout to labelled rows. Nothing is guessed here."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from premature_hier.names import listing
+from premature_hier.tables import omissions
+from premature_hier.tables.deaths.tally import UNNAMED
+from premature_hier.tables.indicator_rows import row_kinds, side_by_side
+from premature_hier.tables.labelled_rows import LabelledRows
+from premature_hier.tables.labels.ages import is_total
+from premature_hier.tables.labels.column_numbers import checked_numbers, read_numbers
+from premature_hier.tables.labels.glossary import NUMBERS
+from premature_hier.tables.labels.headings import BOUNDS, COUNTS, find_period
+from premature_hier.tables.labels.row_ages import read_ages
+from premature_hier.tables.labels.row_labels import (
+    ALL_YEARS,
+    Coded,
+    cause_name,
+    cell_labels,
+    read_labels,
+    remarks,
+)
+from premature_hier.tables.layout.blocks import Layout, NoTableError, Use, layout_advice
+from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.stack import Floats, Rows
+
+_KEYS = ["population", "sex", "year", "until", "period", "cause", "icd", "omissions"]
+_RESERVED = {*_KEYS, *NUMBERS, "age", "width", "fault"}
+_RATES = ("qx", "mx", "rate", "value")
+
+Heading = frozenset[tuple[str, str]]  # the labels that a heading gives its numbers
+
+
+def read_block(
+    layout: Layout, given: Mapping[str, str], ledger: Ledger, blank_is_zero: bool
+) -> LabelledRows:
+    """Read a block as its layout says. `given` holds the user's labels."""
+    kinds = row_kinds(layout)
+    kept = _kept_rows(layout, kinds, ledger)
+    labels, faults = read_ages(layout, kept, ledger)
+    labels = _row_labels(layout, kept, ledger) | labels
+    if kinds:
+        labels["measure"] = kinds.take(kept)
+    rows = _stacked(layout, labels, faults, kept, ledger, blank_is_zero)
+    if kinds:
+        rows = side_by_side(rows, layout, ledger)
+    if "value" in rows.values or not set(rows.values) - {"rate", *BOUNDS}:
+        problem = "found ages, but no numbers of deaths or people, and no life table"
+        raise NoTableError(f"{rows.where}: {problem}. {layout_advice()}")
+    if "rate" in rows.values and {*COUNTS} <= set(rows.values):
+        _check_rate(rows, ledger)
+    rows.values.pop("rate", None)
+    rows = _completed(rows, layout, given, ledger)
+    _account(layout, rows, ledger)
+    return rows
+
+
+def _kept_rows(layout: Layout, kinds: Coded | None, ledger: Ledger) -> Rows | slice:
+    """Leave out the rows of indicators that are not read, and totals that have no age."""
+    block = layout.block
+    unread = (
+        {kind[1]: kinds.where(kind.__eq__) for kind in kinds.present() if kind[0] == "ignore"}
+        if kinds
+        else {}
+    )
+    for position in [] if layout.records else layout.holding("age"):
+        if "" in block.columns[position].distinct:
+            marked = np.any([column.where_text(is_total) for column in block.columns], axis=0)
+            blank = cell_labels(layout, position).where("".__eq__)
+            unread["Total"] = unread.get("Total", False) | (marked & blank)
+    left = np.zeros(len(block.rows), dtype=bool)
+    for text, rows in unread.items():
+        if (rows := rows & ~left).any():
+            counted = layout.holding("deaths") if is_total(text) else []
+            deaths = sum(
+                np.nansum(read_numbers(layout, c)[0][rows]) * layout.uses[c].times for c in counted
+            )
+            why = "they repeat other rows" if is_total(text) else "they hold another measure"
+            ledger.leave_out(f"the rows of {text!r}", why, deaths=deaths)
+            left |= rows
+    if left.all():
+        raise NoTableError(
+            f"{ledger.where} has no numbers of deaths and no life table, only rows of "
+            f"{listing(map(repr, unread), 4)}. {layout_advice()}"
+        )
+    return np.flatnonzero(~left) if left.any() else slice(None)
+
+
+def _row_labels(layout: Layout, kept: Rows | slice, ledger: Ledger) -> dict[str, Coded]:
+    labels: dict[str, Coded] = {}
+    for position in layout.holding(*_KEYS, "stratum"):
+        key = layout.uses[position].holds
+        if key == "stratum":
+            key = (
+                layout.uses[position].name
+                or layout.block.full_heading(position)
+                or f"column {position + 1}"
+            )
+            while key in _RESERVED or key in labels:
+                key += "_"
+        _add(labels, key, read_labels(layout, position, kept, ledger))
+        if key in ("year", "period") and not layout.records:
+            limits = cell_labels(layout, position).take(kept).map(remarks)
+            if any(limits.names):
+                _add(labels, "omissions", limits)
+    if (until := labels.pop("until", None)) and "year" in labels:
+        labels["year"] = labels["year"].pair(
+            until, lambda first, last: find_period(f"{first}-{last}")
+        )
+    if "year" in labels and "period" not in labels:
+        labels["period"] = labels.pop("year")
+    if "icd" in labels and "cause" not in labels:
+        codes = cell_labels(layout, layout.holding("icd")[0]).take(kept)
+        labels["cause"] = codes.map(lambda text: cause_name(text) if text else None)
+    return labels
+
+
+def _add(labels: dict[str, Coded], key: str, more: Coded) -> None:
+    """Add a label. Of two causes the second is the finer, as in an indented list."""
+
+    def join(one: object, other: object) -> object:
+        if key == "omissions":
+            return omissions.in_one([one, other])
+        return f"{one}, {other}" if one and other and key != "cause" else other or one
+
+    labels[key] = labels[key].pair(more, join) if key in labels else more
+
+
+def _stacked(
+    layout: Layout,
+    labels: dict[str, Coded],
+    faults: dict[int, str],
+    kept: Rows | slice,
+    ledger: Ledger,
+    blank_is_zero: bool,
+) -> LabelledRows:
+    """Put the columns of each sex, year, age or cause beneath one another."""
+    block, sheet, slices = layout.block, layout.block.sheet, _slices(layout, ledger)
+    named = [dict(heading) for heading in slices]
+    keys = sorted({key for own in named for key in own})
+    if not any(len(own) == len(keys) for own in named) or set(keys) & set(labels):
+        raise ledger.error(
+            f"only some of the columns of numbers name their {listing(keys)}, or another column "
+            f"does too. Head them alike. {layout_advice()}"
+        )
+    row, count = block.rows[kept], len(slices)
+    size = len(row)
+    if count > 1:
+        labels = {key: Coded(np.tile(own.codes, count), own.names) for key, own in labels.items()}
+    for key in keys:
+        labels[key] = Coded.stacked([Coded.constant(own.get(key), size) for own in named])
+    rows = LabelledRows(
+        sheet.where,
+        sheet.file,
+        sheet.name,
+        sheet.swept,
+        np.tile(row, count),
+        labels,
+        {},
+        {},
+        {},
+        {},
+        list(layout.uses.values()),
+    )
+    columns: dict[str, dict[int, Floats]] = {"deaths": {0: np.ones(size)}} if layout.records else {}
+    for number, members in enumerate(slices.values()):
+        rows.faults |= {number * size + place: text for place, text in faults.items()}
+        for name, position in members.items():
+            values, bad = checked_numbers(layout, position, kept, blank_is_zero)
+            use, factor = layout.uses[position], 1.0
+            if use.per and name in _RATES:
+                factor = rows.units.setdefault(name, use.per) / use.per
+            factor *= use.times if name in (*COUNTS, *BOUNDS, "value") else 1
+            columns.setdefault(name, {})[number] = values if factor == 1 else values * factor
+            rows.faults |= {number * size + place: text for place, text in bad.items()}
+            rows.headings.setdefault(name, block.heading(position))
+    blank = np.broadcast_to(np.nan, size)
+    for name, pieces in columns.items():
+        rows.values[name] = (
+            np.concatenate([pieces.get(n, blank) for n in range(count)]) if count > 1 else pieces[0]
+        )
+    return rows
+
+
+def _slices(layout: Layout, ledger: Ledger) -> dict[Heading, dict[str, int]]:
+    """Return the columns whose headings give the same labels, by their measure."""
+    slices: dict[Heading, dict[str, int]] = {}
+    for position in [] if layout.records else layout.holding(*NUMBERS, "value"):
+        use = layout.uses[position]
+        if (
+            slices.setdefault(frozenset(use.labels.items()), {}).setdefault(use.holds, position)
+            != position
+        ):
+            twice = f"{layout.block.heading(position)!r} gives {use.holds} a second time"
+            raise ledger.error(f"{twice}. Leave it out, or give it a label of its own.")
+    for heading, own in list(slices.items()):  # one column of people may serve each cause's deaths
+        served = [
+            slices[h] for h in slices if h > heading and dict(h - heading).keys() == {"cause"}
+        ]
+        if served and set(own) == {"exposure"}:
+            del slices[heading]
+            for other in served:
+                other.setdefault("exposure", own["exposure"])
+    return slices or {frozenset(): {}}
+
+
+def _check_rate(rows: LabelledRows, ledger: Ledger) -> None:
+    """Compare the file's own crude rate with its deaths and people."""
+    stated, own = rows.values["rate"], rows.values["deaths"] / rows.values["exposure"]
+    usable = (stated > 0) & (own > 0) & np.isfinite(own)
+    if not usable.any():
+        return
+    some = stated[usable][:5000]
+    own *= 10 ** np.round(np.log10(np.median(some / own[usable][:5000])))
+    digits = next((n for n in range(8) if np.allclose(some, some.round(n), rtol=1e-9, atol=0)), 8)
+    if (off := usable & (np.abs(own - stated) > 0.02 * own + 10.0**-digits)).any():
+        row = int(off.argmax())
+        ledger.about(f"{rows.where}, row {rows.row[row]}, column {rows.headings['rate']!r}").warn(
+            f"the rate is {stated[row]:g}, but the deaths and population give {own[row]:.5g} "
+            f"({off.sum():,} such rows). The counts were used: check them."
+        )
+    else:
+        ledger.note(f"the deaths and people agree with the file's own {rows.headings['rate']!r}.")
+
+
+def _completed(
+    rows: LabelledRows, layout: Layout, given: Mapping[str, str], ledger: Ledger
+) -> LabelledRows:
+    """Give the rows the labels that they have none of, and leave out the total over years."""
+    labels, size = rows.labels, len(rows.row)
+    if "age" not in labels:
+        raise NoTableError(f"{rows.where}: no column or heading gives the ages. {layout_advice()}")
+    supplied = dict.fromkeys(["population", "sex", "period"]) | layout.labels | dict(given)
+    if limits := omissions.in_one(
+        [layout.labels.get("omissions"), supplied.pop("omissions", None)]
+    ):
+        _add(labels, "omissions", Coded.constant(limits, size))
+    supplied.pop("measure", None)
+    for key, text in supplied.items():
+        label = Coded.constant(cause_name(text) if text and key == "cause" else text, size)
+        if key not in labels:
+            labels[key] = label
+        elif text:
+            labels[key] = labels[key].pair(
+                label, lambda own, new: new if own in (None, UNNAMED) else own
+            )
+            if others := listing(sorted(map(str, set(labels[key].names) - set(label.names))), 3):
+                # The user's labels are meant for the deaths; exposures may well hold more.
+                say = ledger.warn if ledger.unit == "deaths" else ledger.note
+                say(f"the source gives its own {key} ({others}), which was kept.")
+    for key in labels.keys() & {"population", "cause"}:
+        if (
+            None in labels[key].names
+            and (blank := labels[key].where(lambda name: name is None)).any()
+        ):
+            place = ledger.about(f"{rows.where}, row {rows.row[blank.argmax()]}")
+            raise place.error(f"the {key} is blank. Fill it in, or delete the row.")
+    if ALL_YEARS in labels["period"].names:
+        totals = labels["period"].where(lambda period: period == ALL_YEARS)
+        labels["period"] = labels["period"].map(lambda p: None if p == ALL_YEARS else p)
+        rows = rows.leave_out(
+            totals & ~totals.all(), "the total over years", "its parts are there", ledger
+        )
+    attrs = {
+        "named": layout.named or "population" in given,
+        "records": layout.records,
+        "add_up": layout.add_up,
+    }
+    return replace(rows, attrs={**attrs, "absent": "zero" if layout.zeros_absent else "unknown"})
+
+
+def _account(layout: Layout, rows: LabelledRows, ledger: Ledger) -> None:
+    """Note what was read from where, and list the columns that were left out."""
+    block = layout.block
+    sources = {layout.uses[c].holds: block.heading(c) for c in layout.holding("age", *_KEYS)}
+    sources |= {n: rows.headings.get(n, n) if block.key is not None else n for n in rows.values}
+    read = (
+        name
+        if text.lower() in (name.lower(), "") or text[0] == "#"
+        else f"{name} from {text[:50]!r}"
+        for name, text in sources.items()
+    )
+    ledger.note(f"read {', '.join(read)}{', one a row' * layout.records}.")
+    for use in (layout.uses[column] for column in layout.holding(*COUNTS)):
+        if use.times > 1:
+            ledger.note(f"multiplied the {use.holds} by {use.times:,}.")
+    reasons: dict[tuple[str, bool], list[str]] = {}
+    for column, cells in enumerate(block.columns):
+        use = layout.uses.get(column, Use("ignore", why="the layout does not list it"))
+        if use.holds == "ignore" and not cells.empty:
+            reasons.setdefault((use.why, use.loud), []).append(repr(block.heading(column)))
+    for (why, loud), names in reasons.items():
+        ledger.leave_out(f"the column{'s' * (len(names) > 1)} {listing(names, 40)}", why, warn=loud)

@@ -1,0 +1,121 @@
+"""Tables in which a column of indicators says, row by row, what the number is."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from premature_hier import advice
+from premature_hier.tables.labelled_rows import LabelledRows
+from premature_hier.tables.labels.glossary import as_told
+from premature_hier.tables.labels.headings import BOUNDS, COUNTS, multiple
+from premature_hier.tables.labels.row_labels import Coded, cell_labels, combine, first_rows
+from premature_hier.tables.layout.blocks import Layout
+from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.select import describe
+
+Kind = tuple[str, str]  # what a row holds, as "qx per 1000", and the indicator's own text
+
+# Where two indicators speak of one row, the later in this list wins. "" is a life-table column.
+_PRECEDENCE = ["value", "deaths", "exposure", "", "rate", "ignore"]
+
+
+def row_kinds(layout: Layout) -> Coded | None:
+    """Return each row's `Kind`, if there are indicators."""
+    kinds = None
+    for position in layout.holding("measure"):
+        said = cell_labels(layout, position).map(lambda text: text or "value")
+        own = said.pair(cell_labels(layout, position, raw=True), lambda *kind: kind)
+        kinds = kinds.pair(own, _joined) if kinds else own
+    return kinds
+
+
+def _joined(*kinds: Kind) -> Kind:
+    def rank(kind: Kind) -> int:
+        measure = kind[0].partition(" ")[0]
+        return _PRECEDENCE.index(measure if measure in _PRECEDENCE else "")
+
+    (weaker, _), (stronger, text) = sorted(kinds, key=rank)
+    scaled = weaker.startswith("value ") and stronger in COUNTS
+    return stronger + weaker.removeprefix("value") * scaled, text
+
+
+def side_by_side(rows: LabelledRows, layout: Layout, ledger: Ledger) -> LabelledRows:
+    """Give each measure a column, and each age of each table one row."""
+    kinds = rows.labels.pop("measure")
+    cell = np.arange(len(rows.row))
+    if len(kinds.present()) > 1:
+        cell = combine(own.codes for key, own in rows.labels.items() if key != "omissions")
+    first, main = first_rows(cell), "value" if "value" in rows.values else "deaths"
+    result = replace(
+        rows,
+        row=rows.row[first],
+        labels={key: own.take(first) for key, own in rows.labels.items()},
+        values={},
+        faults={int(cell[row]): text for row, text in rows.faults.items()},
+    )
+    taken: dict[str, np.ndarray] = {}
+    for said, text in kinds.present():
+        own = np.flatnonzero(kinds.where((said, text).__eq__))
+        told = as_told(
+            said.replace("value", main, 1).replace("value ", "deaths "),
+            f"{rows.where}: {text!r} is called",
+        )
+        name = told.measure or main
+        # Bounds and people stand beside the deaths.
+        for column in rows.values if name == "deaths" else {main} & rows.values.keys():
+            target = name if column == main else column
+            if target not in taken:
+                taken[target], result.values[target] = (
+                    np.zeros(len(first), bool),
+                    np.full(len(first), np.nan),
+                )
+                rows.headings[target] = text if column == "value" else rows.headings[column]
+            if (
+                twice := taken[target][cell[own]] | pd.Series(cell[own]).duplicated().to_numpy()
+            ).any() and not layout.add_up:
+                _refuse(rows, int(own[twice.argmax()]), target, text, ledger)
+            scale = (
+                multiple(said) if target in (*COUNTS, *BOUNDS) and column in (main, *BOUNDS) else 1
+            )
+            before = np.where(taken[target], result.values[target], 0)
+            np.add.at(before, cell[own], rows.values[column][own] * scale)
+            taken[target][cell[own]] = True
+            result.values[target] = np.where(taken[target], before, np.nan)
+        if unit := told.unit or rows.units.get("value"):
+            rows.units[name] = unit
+    return _with_people(result, layout, ledger) if "deaths" in result.values else result
+
+
+def _refuse(rows: LabelledRows, row: int, measure: str, text: str, ledger: Ledger) -> None:
+    labels = {key: own.at(row) for key, own in rows.labels.items()}
+    age, cure = labels.pop("age", "any"), "Delete the duplicate row."
+    if rows.headings[measure] != text and "value" in rows.values:
+        cure = f"Leave one out with {advice.option(columns={text: 'ignore'})}."
+    place = ledger.about(f"{rows.where}, row {rows.row[row]} ({describe(labels)})")
+    raise place.error(f"{measure} at age {age} is given twice. {cure}")
+
+
+def _with_people(rows: LabelledRows, layout: Layout, ledger: Ledger) -> LabelledRows:
+    """Give each cause the people that have rows of their own, or that exact rates imply."""
+    values, deaths = rows.values, rows.values["deaths"]
+    if {*BOUNDS} <= set(values):  # the mean of very skewed draws can lie outside their 95% interval
+        values |= {
+            "lower": np.minimum(values["lower"], deaths),
+            "upper": np.maximum(values["upper"], deaths),
+        }
+    if layout.exposure_from_rate and "rate" in values:
+        rate = values.pop("rate") / rows.units.get("rate", 1)
+        implied = np.where((deaths > 0) & (rate > 0), deaths / rate, np.nan)
+        own = values.get("exposure", implied)
+        values["exposure"] = np.where(np.isnan(own), implied, own)
+        ledger.note("the exposures are the numbers of deaths divided by their rates.")
+    if "exposure" not in values or "cause" not in rows.labels:
+        return rows
+    cause = rows.labels["cause"].codes
+    only_people = np.bincount(cause, ~np.isnan(deaths) | np.isnan(values["exposure"]))[cause] == 0
+    pool = combine(
+        v.codes for k, v in rows.labels.items() if k not in ("cause", "icd", "omissions")
+    )
+    values["exposure"] = pd.Series(values["exposure"]).groupby(pool).transform("median").to_numpy()
+    return rows.take(~only_people | only_people.all())
