@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier import advice
+from premature_hier.errors import InputError
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.glossary import as_told
 from premature_hier.tables.labels.headings import BOUNDS, COUNTS, multiple
@@ -13,6 +14,7 @@ from premature_hier.tables.labels.row_labels import Coded, cell_labels, combine,
 from premature_hier.tables.layout.blocks import Layout
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.select import describe
+from premature_hier.tables.stack import Flags, Floats, Rows
 
 Kind = tuple[str, str]  # what a row holds, as "qx per 1000", and the indicator's own text
 
@@ -23,7 +25,7 @@ _PRECEDENCE = ["value", "deaths", "exposure", "", "rate", "ignore"]
 def row_kinds(layout: Layout) -> Coded | None:
     """Return each row's `Kind`, if there are indicators."""
     kinds = None
-    for position in layout.holding("measure"):
+    for position in [] if layout.records else layout.holding("measure"):
         said = cell_labels(layout, position).map(lambda text: text or "value")
         own = said.pair(cell_labels(layout, position, raw=True), lambda *kind: kind)
         kinds = kinds.pair(own, _joined) if kinds else own
@@ -47,53 +49,48 @@ def side_by_side(rows: LabelledRows, layout: Layout, ledger: Ledger) -> Labelled
     if len(kinds.present()) > 1:
         cell = combine(own.codes for key, own in rows.labels.items() if key != "omissions")
     first, main = first_rows(cell), "value" if "value" in rows.values else "deaths"
-    result = replace(
-        rows,
-        row=rows.row[first],
-        labels={key: own.take(first) for key, own in rows.labels.items()},
-        values={},
-        faults={int(cell[row]): text for row, text in rows.faults.items()},
-    )
-    taken: dict[str, np.ndarray] = {}
+    # For each measure: the rows that hold it, their numbers, and their indicator's text.
+    found: dict[str, list[tuple[Rows, Floats, str]]] = {}
     for said, text in kinds.present():
         own = np.flatnonzero(kinds.where((said, text).__eq__))
-        told = as_told(
-            said.replace("value", main, 1).replace("value ", "deaths "),
-            f"{rows.where}: {text!r} is called",
-        )
+        told = as_told("value" if said.startswith("value") else said, f"{rows.where}: {text!r} is")
         name = told.measure or main
-        # Bounds and people stand beside the deaths.
-        for column in rows.values if name == "deaths" else {main} & rows.values.keys():
-            target = name if column == main else column
-            if target not in taken:
-                taken[target], result.values[target] = (
-                    np.zeros(len(first), bool),
-                    np.full(len(first), np.nan),
-                )
-                rows.headings[target] = text if column == "value" else rows.headings[column]
-            if (
-                twice := taken[target][cell[own]] | pd.Series(cell[own]).duplicated().to_numpy()
-            ).any() and not layout.add_up:
-                _refuse(rows, int(own[twice.argmax()]), target, text, ledger)
-            scale = (
-                multiple(said) if target in (*COUNTS, *BOUNDS) and column in (main, *BOUNDS) else 1
-            )
-            before = np.where(taken[target], result.values[target], 0)
-            np.add.at(before, cell[own], rows.values[column][own] * scale)
-            taken[target][cell[own]] = True
-            result.values[target] = np.where(taken[target], before, np.nan)
         if unit := told.unit or rows.units.get("value"):
             rows.units[name] = unit
-    return _with_people(result, layout, ledger) if "deaths" in result.values else result
+        for column, numbers in rows.values.items():
+            if column == main or name in ("deaths", main):  # bounds and people go with the deaths
+                scale = multiple(said) if column in (main, *BOUNDS) and name in COUNTS else 1
+                measure = name if column == main else column
+                found.setdefault(measure, []).append((own, numbers[own] * scale, text))
+        rows.headings[name] = text if main == "value" else rows.headings.get(name, text)
+    values = {}
+    for measure, pieces in found.items():
+        cells = cell[np.concatenate([own for own, _, _ in pieces])]
+        times = np.bincount(cells, minlength=len(first))
+        if times.max() > 1 and not layout.add_up:
+            raise _given_twice(rows, measure, pieces, cell == times.argmax(), ledger)
+        sums = np.bincount(cells, np.concatenate([numbers for _, numbers, _ in pieces]), len(first))
+        values[measure] = np.where(times > 0, sums, np.nan)
+    labels = {key: own.take(first) for key, own in rows.labels.items()}
+    faults = {int(cell[row]): text for row, text in rows.faults.items()}
+    rows = replace(rows, row=rows.row[first], labels=labels, values=values, faults=faults)
+    return _with_people(rows, layout, ledger) if "deaths" in values else rows
 
 
-def _refuse(rows: LabelledRows, row: int, measure: str, text: str, ledger: Ledger) -> None:
+def _given_twice(
+    rows: LabelledRows,
+    measure: str,
+    pieces: list[tuple[Rows, Floats, str]],
+    cell: Flags,
+    ledger: Ledger,
+) -> InputError:
+    *others, (row, text) = [(row, text) for own, _, text in pieces for row in own[cell[own]]]
     labels = {key: own.at(row) for key, own in rows.labels.items()}
     age, cure = labels.pop("age", "any"), "Delete the duplicate row."
-    if rows.headings[measure] != text and "value" in rows.values:
+    if others[0][1] != text:
         cure = f"Leave one out with {advice.option(columns={text: 'ignore'})}."
     place = ledger.about(f"{rows.where}, row {rows.row[row]} ({describe(labels)})")
-    raise place.error(f"{measure} at age {age} is given twice. {cure}")
+    return place.error(f"{measure} at age {age} is given twice. {cure}")
 
 
 def _with_people(rows: LabelledRows, layout: Layout, ledger: Ledger) -> LabelledRows:

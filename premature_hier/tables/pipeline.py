@@ -114,13 +114,15 @@ class Reading:
             say(f"{sheet.decoding.guess.rstrip('.')}. {cure}")
         people, records = wanted == "exposure", self.records and wanted == "deaths"
         given = {k: v for k, v in self.given.items() if not (people and k in _NOT_OF_PEOPLE)}
-        layouts = self.told.layouts(sheet, of_exposures=people) if self.told else None
-        if layouts is None and (own := publishers.own_rows(sheet, ledger)):
+        layouts = self.told.layouts(sheet, exposures=people) if self.told else None
+        if not layouts and (own := publishers.own_rows(sheet, ledger)):
             self.met |= set(own.values)
             return [own]
+        if layouts == []:
+            raise NoTableError(f"{sheet.where} has no table in the layout file.", has_ages=False)
         parts, failures = [], []
         for layout in layouts or map(Layout, self._blocks(sheet, records, wanted, ledger)):
-            layout.records |= records
+            layout.records, layout.exposures = layout.records or records, people
             try:
                 with self._drafting(layout):
                     if layouts:
@@ -144,7 +146,9 @@ class Reading:
         except InputError as error:
             if (block := likeliest_block(sheet)) is None:
                 raise
-            with self._drafting(layout := Layout(block, records=records)):
+            with self._drafting(
+                layout := Layout(block, exposures=wanted == "exposure", records=records)
+            ):
                 assign_roles(layout, self.glossary, wanted)
                 publishers.amend(layout, wanted, Ledger())  # a publisher may know better why
                 uncounted = wanted == "deaths" and not (records or layout.holding(*NUMBERS))

@@ -55,13 +55,16 @@ def command(
         if path.exists() and not force:
             raise InputError(f"{path} exists. Choose another name, or add --force.")
     readings: list[Reading] = []
+    tables = None
     try:
         tables = _read(files, said, deaths, readings)
     finally:
         for path in drafts if readings and readings[-1].opened else ():
             if out:
                 out.mkdir(parents=True, exist_ok=True)
-            write_text(path, draft_text(readings[-1].drafts or []), overwrite=force)
+            write_text(
+                path, draft_text(readings[-1].drafts or [], failed=tables is None), overwrite=force
+            )
             notice(f"Wrote a draft layout to {path}.")
     tables = select(tables, **chosen.arguments())
     is_life = "lx" in tables

@@ -90,6 +90,7 @@ def is_total(label: object) -> bool:
     return bool(_TOTAL.fullmatch(_REPEATED_HEADING.sub("", fold(label)).strip("[]")))
 
 
+@lru_cache(maxsize=8192)
 def is_unstated(label: object) -> bool:
     """Tell whether a label stands for people of unknown age."""
     return bool(
@@ -115,6 +116,7 @@ def parse_age(label: str | float) -> Age | None:
     return age if age and age.lower <= OLDEST and not age.upper < age.lower else None
 
 
+@lru_cache(maxsize=8192)
 def read_age(label: str | float) -> Age | None:
     """Parse a cell of a column of ages, in which a spreadsheet may have stored a date's number."""
     serial = re.fullmatch(r"(\d{5})(\.0)?", str(label))

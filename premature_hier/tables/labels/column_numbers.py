@@ -69,6 +69,8 @@ def read_numbers(layout: Layout, position: int) -> tuple[Floats, Rows]:
     block, mark = layout.block, layout.uses[position].decimal or "."
     if (position, mark) not in block.parsed:
         column = block.columns[position]
+        if column.numbers is not None and column.texts == [""]:
+            return column.numbers, np.arange(0)
         parsed = _parsed(column.texts, mark)
         bad = np.array([number is None for number in parsed])
         numbers = np.array(parsed, dtype=float)[column.text_codes]

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 from premature_hier.tables.labels.vocabulary import MISSING, WITHHELD
 
@@ -100,6 +101,7 @@ def to_number(cell: str | float, mark: str) -> float | None:
     return float(plain) / digits[1]
 
 
+@lru_cache(maxsize=8192)
 def _digits(cell: str) -> tuple[str, int] | None:
     """Return a number's text without spaces or flags, and what its % or ‰ divides it by."""
     if len(cell) > 40:

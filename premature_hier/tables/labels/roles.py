@@ -219,7 +219,8 @@ def _choose_label(layout: Layout, role: str, positions: list[int], glossary: Glo
             fmean(map(len, texts)) * (role != "sex"),
         )
 
-    best = max(positions, key=merit, default=None) if not layout.holding(role) else None
+    best = max(positions, key=merit) if len(positions) > 1 else next(iter(positions), None)
+    best = None if layout.holding(role) else best
     for position in positions:
         heading = block.full_heading(position)
         if position == best or role == "unit":

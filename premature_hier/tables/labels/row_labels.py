@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -26,7 +28,7 @@ from premature_hier.tables.labels.headings import (
 from premature_hier.tables.labels.numerals import is_missing
 from premature_hier.tables.layout.blocks import Layout, layout_advice
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.sources.cells import Cell, Column, cell_text
+from premature_hier.tables.sources.cells import Cell, Column, cell_text, looked_up
 from premature_hier.tables.stack import Flags, Rows
 
 ALL_YEARS = "Total"
@@ -77,11 +79,12 @@ class Coded:
         return Coded(self.codes if same else np.array(places, np.int32)[self.codes], list(seen))
 
     def where(self, test: Callable[[Any], object]) -> Flags:
-        return np.array([bool(test(name)) for name in self.names], dtype=bool)[self.codes]
+        return looked_up(np.array([bool(test(name)) for name in self.names]), self.codes)
 
     def present(self) -> list[Any]:
-        counts = np.bincount(self.codes, minlength=len(self.names))
-        return [name for name, count in zip(self.names, counts.tolist(), strict=True) if count]
+        used = np.zeros(len(self.names), dtype=bool)
+        used[self.codes if len(self.names) > 1 else self.codes[:1]] = True
+        return list(compress(self.names, used.tolist()))
 
     def categorical(self) -> pd.Categorical:
         places = np.cumsum([name is not None for name in self.names], dtype=np.int32) - 1
@@ -123,6 +126,7 @@ def filled_down(column: Column) -> Rows:
     return column.codes[np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))]
 
 
+@lru_cache(maxsize=4096)
 def plain_label(value: Cell) -> str:
     # Our own CSV files guard text that looks like a formula with an apostrophe.
     return unicodedata.normalize("NFC", re.sub(r"^'(?=[-=+@])", "", cell_text(value)))
@@ -136,7 +140,9 @@ def cell_labels(layout: Layout, position: int, *, raw: bool = False) -> Coded:
     meant |= "*" in use.values or (use.holds == "cause" and len(layout.holding("cause")) > 1)
     texts = Coded(column.codes if meant else filled_down(column), column.distinct).map(plain_label)
     if use.holds in ("sex", "year", "age") or use.values:
-        texts = texts.map(lambda text: re.sub(r"^(\d+)\.0$", r"\1", text))
+        texts = texts.map(
+            lambda text: text[:-2] if text[-2:] == ".0" and text[:-2].isdecimal() else text
+        )
     if raw or not use.values:
         return texts
     return texts.map(lambda text: use.values.get(text, use.values.get("*", text)))
@@ -203,6 +209,7 @@ def _sex(text: str, letters: set[str]) -> str | None:
     )
 
 
+@lru_cache(maxsize=4096)
 def _period(text: str) -> str | None:
     if (meaning(text).total and not find_period(text)) or fold(text) == "all years":
         return ALL_YEARS
@@ -217,6 +224,7 @@ def _period(text: str) -> str | None:
     )
 
 
+@lru_cache(maxsize=4096)
 def cause_name(text: str) -> str:
     """Give the total of all causes, and the residual, their one spelling."""
     if re.fullmatch(vocabulary.ALL_CAUSES, words(text)):
@@ -224,6 +232,7 @@ def cause_name(text: str) -> str:
     return OTHER_CAUSES if fold(text) == fold(OTHER_CAUSES) else text
 
 
+@lru_cache(maxsize=4096)
 def remarks(text: str) -> str:
     """Return the omissions that a title or a period states: "2022 (provisional and partial)"."""
     plain = words(text)

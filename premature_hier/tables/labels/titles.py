@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 
 from premature_hier import advice
 from premature_hier.names import fold
@@ -22,6 +23,7 @@ from premature_hier.tables.ledger import Ledger
 
 Found = tuple[str, str]  # a label, and where it was found
 
+_cached = lru_cache(maxsize=1024)  # the sheets of a workbook repeat their titles
 _FILE = "the file's name"
 _TABLE = whole_words(vocabulary.TABLE_WORDS)
 _NOTE = whole_words(vocabulary.NOTE_WORDS)
@@ -44,7 +46,7 @@ def find_labels(block: Block) -> dict[str, Found]:
     name = [(sheet.name, "the sheet's name")] if sheet.name else []
     stem = [(_spelled_out(sheet.stem), _FILE)]
     every = sections + name + titles + stem
-    measures = [(text, at) for text, at in every if meaning(text).measure in MEASURES]
+    measures = [(text, at) for text, at in every if text[1:] and meaning(text).measure in MEASURES]
     groups = {
         found[0]
         for text, _ in lines
@@ -122,10 +124,12 @@ def complete_labels(
     )
 
 
+@_cached
 def _is_title(text: str) -> bool:
     return bool(_TABLE.search(words(text))) or meaning(text).measure in MEASURES
 
 
+@_cached
 def _statement(line: str) -> str:
     """Return a line up to where it turns to sources and dates of publication."""
     line = line[:300]
@@ -141,6 +145,7 @@ def _spelled_out(stem: str) -> str:
     return re.sub(r"[_.]", ", ", re.sub(r"(\d{4})_(\d{4})", r"\1-\2", stem))
 
 
+@_cached
 def _sex(text: str) -> str | None:
     if re.search(r"\b[12] ?[-=] ?[^\W\d]", text):  # a key to codes, of which we may know only one
         return None
@@ -198,6 +203,7 @@ def _populations(block: Block, sections: list[Found], titles: list[Found]) -> It
     yield (sheet.stem, _FILE) if sheet.stem else (UNNAMED, "no name given")
 
 
+@_cached
 def _labelled_names(line: str) -> list[str]:
     """Return the name in "Country: Italy" or "Município: 410690 CURITIBA"."""
     line = re.sub(r"^(\w+), (?=[^,]+$)", r"\1: ", line)  # a label and a name in two cells
@@ -210,6 +216,7 @@ def _labelled_names(line: str) -> list[str]:
     ]
 
 
+@_cached
 def _names(line: str) -> list[str]:
     """Return the whole pieces of a title that are written as names, and say nothing else."""
     names = []
@@ -235,6 +242,7 @@ def _names(line: str) -> list[str]:
     return names
 
 
+@_cached
 def _country(line: str) -> list[str]:
     """Return the one country in running text, unless it may be part of a longer name."""
     found = list(re.finditer(r"[^\W\d_]+", line))

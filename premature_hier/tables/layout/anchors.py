@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -29,6 +30,7 @@ class Axis:
         return not np.isnan(self.rank(value))
 
 
+@lru_cache(maxsize=4096)
 def _lower_age(label: Cell) -> float:
     age = None if label == "" else read_age(label)
     return age.lower if age else np.nan

@@ -111,6 +111,7 @@ class Layout:
     uses: dict[int, Use] = field(default_factory=dict)  # by position in the block
     labels: dict[str, str] = field(default_factory=dict)  # of the rows that have none of their own
     named: bool = True  # False if the population only has the file's name
+    exposures: bool = False  # the block is one of those given as exposures
     records: bool = False  # each row is one death
     zeros_absent: bool = False  # the publisher leaves out the rows without deaths
     exposure_from_rate: bool = False  # the rates are exact enough to give the exposures

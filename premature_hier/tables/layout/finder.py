@@ -5,6 +5,7 @@ Rows that are plainly data are known all at once. Only the others are looked at 
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -139,7 +140,7 @@ def _plainly_data(grid: Grid, anchor: Anchor, axis: Axis) -> Flags:
     labels, others = grid.columns[key], [c for c in range(len(grid.columns)) if c != key]
     below = np.arange(len(grid)) > anchor.row
     held = labels.where(axis.holds) & below
-    aside = labels.where(lambda label: is_total(label) or is_unstated(cell_text(label))) & below
+    aside = labels.where(_is_aside) & below
     blank = labels.where(is_missing) & below
     if not axis.needs_numbers:
         beside = sum(column.where_text(bool, numbers=True).astype(int) for column in grid.columns)
@@ -177,6 +178,11 @@ def _under_ages(grid: Grid, anchor: Anchor) -> Flags:
             break
         is_data[position] = False
     return is_data
+
+
+@lru_cache(maxsize=4096)
+def _is_aside(label: Cell) -> bool:
+    return is_total(label) or is_unstated(cell_text(label))
 
 
 def _is_unknown(value: Cell) -> bool:

@@ -15,13 +15,13 @@ from premature_hier.files import PathLike
 from premature_hier.names import fold, match
 from premature_hier.tables.deaths.tally import UNNAMED
 from premature_hier.tables.labels.glossary import NUMBERS, ROLES, as_told, checked_labels
-from premature_hier.tables.layout.blocks import Block, Layout, NoTableError, Use
+from premature_hier.tables.layout.blocks import Block, Layout, Use
 from premature_hier.tables.sources.containers import Sheet
 from premature_hier.tables.sources.encodings import decode
 
 FORMAT = 1
 
-_SWITCHES = ["records", "zeros_absent", "exposure_from_rate", "add_up"]
+_SWITCHES = ["exposures", "records", "zeros_absent", "exposure_from_rate", "add_up"]
 _FILE_KEYS = {"format": int, "encoding": str, "table": list}
 _TABLE_KEYS: dict[str, Any] = {
     "file": str,
@@ -72,31 +72,23 @@ class LayoutFile:
             )
         self._unused = set(range(len(self._tables)))
 
-    def layouts(self, sheet: Sheet, *, of_exposures: bool) -> list[Layout] | None:
-        """Return a sheet's layouts. None leaves them to be guessed."""
-        of_file = {
-            number: table
-            for number, table in enumerate(self._tables)
-            if (_fits(sheet.file_name, table["file"]) if "file" in table else not of_exposures)
-        }
-        if not self._tables or (of_exposures and not of_file):
-            return None
+    def layouts(self, sheet: Sheet, *, exposures: bool) -> list[Layout] | None:
+        """Return a sheet's layouts; None if the file has none for that side, so they are guessed."""
+        side = {n: t for n, t in enumerate(self._tables) if t.get("exposures", False) == exposures}
         own = {
-            n: t
-            for n, t in of_file.items()
-            if sheet.name is None or _fits(sheet.name, t.get("sheet", "*"))
+            number: table
+            for number, table in side.items()
+            if _fits(sheet.file_name, table.get("file", "*"))
+            and (sheet.name is None or _fits(sheet.name, table.get("sheet", "*")))
         }
-        if not own:
-            raise NoTableError(
-                f"{sheet.where} has no table in the layout file {self._path}.", has_ages=False
-            )
         self._unused -= set(own)
-        return [_layout(table, sheet, f"{self._path}, table {n + 1}") for n, table in own.items()]
+        layouts = [_layout(t, sheet, f"{self._path}, table {n + 1}") for n, t in own.items()]
+        return layouts if side else None
 
     def refuse_unused(self) -> None:
         """Refuse a table for a sheet that its file does not have."""
         for number in sorted(self._unused):
-            if "file" not in (table := self._tables[number]):
+            if not {"file", "exposures"} & set(table := self._tables[number]):
                 raise InputError(
                     f"{self._path}, table {number + 1}: there is no sheet {table.get('sheet')!r}."
                 )
@@ -217,10 +209,10 @@ def _use(entry: object, decimal: str | None, where: str) -> Use:
     return use
 
 
-def draft_text(layouts: list[tuple[Layout, str | None]]) -> str:
-    """Write the layouts that were guessed. Those that failed are shown only if none worked."""
-    chosen = [each for each in layouts if not each[1]] or layouts
-    by_file = len({layout.block.sheet.file for layout, _ in chosen}) > 1
+def draft_text(layouts: list[tuple[Layout, str | None]], *, failed: bool) -> str:
+    """Write the guessed layouts, each with its failure. Skipped ones only if the reading failed."""
+    chosen = [(layout, failure) for layout, failure in layouts if failed or not failure]
+    by_file = len({own.block.sheet.file for own, _ in chosen if not own.exposures}) > 1
     decodings = (layout.block.sheet.decoding for layout, _ in chosen)
     guessed = {each.encoding for each in decodings if each and each.guess}
     text = _PREAMBLE + "".join(f"{'# ' * by_file}encoding = {_toml(name)}\n" for name in guessed)
@@ -238,7 +230,7 @@ def _table(layout: Layout, failure: str | None, by_file: bool) -> str:
         if key != "measure"
     }
     entries: dict[str, Any] = {
-        "file": by_file and sheet.file_name,
+        "file": (by_file or layout.exposures) and not sheet.in_memory and sheet.file_name,
         "sheet": sheet.name,
         "delimiter": sheet.delimiter,
     }

@@ -8,7 +8,7 @@ import datetime as dt
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import zip_longest
+from itertools import compress, zip_longest
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,10 @@ Cell = str | float  # a blank is ""
 
 def cell(value: object) -> Cell:
     """Return a spreadsheet's or a frame's value as a number or stripped text."""
+    if type(value) is float and value == value:
+        return value
     if isinstance(value, str):
-        return value.strip()
+        return str(value).strip()
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value) if value == value else ""
     if value is None or value is pd.NA or value is pd.NaT:
@@ -42,6 +44,11 @@ def as_line(row: Sequence[Cell]) -> str:
     return ", ".join(cell_text(value) for value in row if value != "").lstrip("# ")
 
 
+def looked_up(values: np.ndarray, codes: Rows) -> np.ndarray:
+    """Return `values[codes]`, at once if the values are all the same."""
+    return np.full(len(codes), values[0]) if len(set(values.tolist())) == 1 else values.take(codes)
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     """Each row's place in `texts`. Where a cell is one of the `numbers`, its text is blank."""
@@ -53,10 +60,8 @@ class Column:
     @classmethod
     def of_cells(cls, cells: Sequence[Cell]) -> "Column":
         seen: dict[str, int] = {}
-        codes = [seen.setdefault(v if isinstance(v, str) else "", len(seen)) for v in cells]
-        numbers = None
-        if "" in seen:
-            numbers = np.array([np.nan if isinstance(v, str) else v for v in cells])
+        codes = [seen.setdefault(v if type(v) is str else "", len(seen)) for v in cells]
+        numbers = np.array([np.nan if type(v) is str else v for v in cells]) if "" in seen else None
         return cls(list(seen), np.array(codes, dtype=np.int32), numbers)
 
     @classmethod
@@ -64,6 +69,9 @@ class Column:
         if values.dtype.kind in "iuf":
             numbers = values.to_numpy(dtype=float, na_value=np.nan)
             return cls([""], np.zeros(len(values), dtype=np.int32), numbers)
+        if isinstance(values.dtype, pd.CategoricalDtype):  # whose code for a blank is -1
+            names = [*map(cell, values.cat.categories.tolist()), ""]
+            return cls.of_cells(names).take(values.cat.codes.to_numpy())
         try:
             codes, distinct = pd.factorize(values, use_na_sentinel=False)
         except TypeError:  # cells that hold lists
@@ -73,10 +81,10 @@ class Column:
     @classmethod
     def stacked(cls, *columns: "Column") -> "Column":
         seen: dict[str, int] = {}
-        codes = [
-            np.array([seen.setdefault(t, len(seen)) for t in c.texts], np.int32)[c.text_codes]
-            for c in columns
+        places = [
+            np.array([seen.setdefault(t, len(seen)) for t in c.texts], np.int32) for c in columns
         ]
+        codes = [looked_up(own, c.text_codes) for own, c in zip(places, columns, strict=True)]
         numbers = None
         if any(c.numbers is not None for c in columns):
             numbers = np.concatenate(
@@ -89,12 +97,16 @@ class Column:
 
     def take(self, rows: Rows | slice) -> "Column":
         """Return these rows, with only the texts that they hold."""
-        codes, used = self.text_codes[rows], np.zeros(len(self.texts), dtype=bool)
+        codes = self.text_codes[rows]
+        counted = self.numbers is not None and not np.isnan(self.numbers).all()
+        numbers = self.numbers[rows] if self.numbers is not None and counted else None
+        if len(codes) and codes.min() == codes.max():
+            return Column([self.texts[codes[0]]], np.zeros(len(codes), dtype=np.int8), numbers)
+        used = np.zeros(len(self.texts), dtype=bool)
         used[codes] = True
         if not used.all():
-            codes = (np.cumsum(used, dtype=np.int32) - 1)[codes]
-        texts = [text for text, flag in zip(self.texts, used.tolist(), strict=True) if flag]
-        return Column(texts, codes, None if self.numbers is None else self.numbers[rows])
+            codes = (np.cumsum(used, dtype=np.int32) - 1).take(codes)
+        return Column(list(compress(self.texts, used.tolist())), codes, numbers)
 
     def cells(self, rows: Rows | slice) -> list[Cell]:
         texts: list[Cell] = [self.texts[code] for code in self.text_codes[rows].tolist()]
@@ -104,12 +116,12 @@ class Column:
 
     def where(self, test: Callable[[Cell], object]) -> Flags:
         """Flag the rows whose cell passes the test."""
-        return np.array([bool(test(value)) for value in self.distinct], dtype=bool)[self.codes]
+        return looked_up(np.array([bool(test(value)) for value in self.distinct]), self.codes)
 
     def where_text(self, test: Callable[[str], object], *, numbers: bool = False) -> Flags:
         """Flag the rows whose text is not blank and passes the test; with `numbers`, those too."""
         passed = np.array([bool(text and test(text)) for text in self.texts], dtype=bool)
-        flags = passed[self.text_codes]
+        flags = looked_up(passed, self.text_codes)
         return flags | ~np.isnan(self.numbers) if numbers and self.numbers is not None else flags
 
     @cached_property
@@ -117,6 +129,8 @@ class Column:
         if self.numbers is None:
             return self.text_codes, list(self.texts)
         found, numbers = pd.factorize(self.numbers)
+        if len(found) and found.min() == 0:
+            return found.astype(np.int32), numbers.tolist()
         every = [*self.texts, *numbers.tolist()]
         codes, used = pd.factorize(np.where(found < 0, self.text_codes, found + len(self.texts)))
         return codes.astype(np.int32), [every[code] for code in used.tolist()]

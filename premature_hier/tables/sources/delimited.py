@@ -39,7 +39,8 @@ def without_dialect_marks(text: str) -> str:
 
 def find_delimiter(text: str) -> str:
     """Return the character between cells, or " " for runs of spaces."""
-    lines = [line for line in text[:_SAMPLE].split("\n")[:400] if re.search(r"\d", line)]
+    lines = text[:_SAMPLE].split("\n", 400)[:400]
+    lines = [line for line in lines[:: 1 + len(lines) // 100] if re.search(r"\d", line)]
     numbers = {mark: _count_numbers(lines, mark) for mark in "\t;|, "}
     for mark in "\t;|":
         # These are rare inside cells, so they win unless they cut out hardly any numbers.

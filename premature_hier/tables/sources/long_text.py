@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from premature_hier.tables.labels.ages import OLDEST
 from premature_hier.tables.labels.numerals import decimal_marks
 from premature_hier.tables.sources import delimited
 from premature_hier.tables.sources.cells import Cell, Column, Grid
@@ -14,6 +15,7 @@ from premature_hier.tables.sources.cells import Cell, Column, Grid
 _HEAD_LINES = 20
 _SAMPLE_LINES = 24
 _SHORT = 6000  # characters
+_LONG = 200_000
 _MISSING = [".", "..", "...", "NA", ":"]
 _PLAIN = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
 
@@ -77,7 +79,8 @@ def _kinds(sample: list[list[str]]) -> dict[int, type]:
             if decimal_marks(given):
                 kinds[position] = float
             elif all(map(str.isdecimal, given)) and 2 * len(set(given)) > len(given):
-                kinds[position] = int
+                # Small numbers may be ages, of which the last has a plus.
+                kinds |= {position: int} if max(map(float, given)) > OLDEST else {}
     return kinds
 
 
@@ -91,6 +94,9 @@ def _typed(row: list[str], kinds: dict[int, type]) -> list[Cell]:
 def _body(
     text: str, delimiter: str, width: int, kinds: dict[int, type], gaps: dict[int, list[str]]
 ) -> dict[int, Column] | None:
+    spaced = delimiter != " " and '"' in text and f'{delimiter} "' in text  # which is slow to allow
+    texts = "category" if len(text) > _LONG else object  # which is quicker to set up
+
     def parsed(numeric: list[int], only: list[int] | None = None) -> pd.DataFrame:
         # A first row of text keeps pandas from making numbers of categories such as "0080".
         first = delimiter.join("0" if column in numeric else "x" for column in range(width))
@@ -100,11 +106,12 @@ def _body(
                 sep=r"\s+" if delimiter == " " else delimiter,
                 header=None,
                 usecols=only,
-                dtype={column: "category" for column in range(width) if column not in numeric},
+                dtype={column: texts for column in range(width) if column not in numeric},
                 na_values={column: gaps[column] for column in numeric},
                 keep_default_na=False,
                 skip_blank_lines=False,
-                skipinitialspace=delimiter != " ",
+                skipinitialspace=spaced,
+                low_memory=len(text) > 2**23,
             ).iloc[1:]
 
     try:
@@ -114,15 +121,14 @@ def _body(
             body[again] = parsed([], again)
     except ValueError:
         return None
-    columns = {position: Column.of_series(body[position]) for position in range(width)}
+    columns = {position: Column.of_series(values) for position, values in body.items()}
     for position in set(kinds) - set(again):
-        if gaps[position] != [""] and (missing := body[position].isna().to_numpy()).any():
-            columns[position] = Column(
-                ["", "."], missing.astype(np.int32), columns[position].numbers
-            )
+        numbers = columns[position].numbers
+        if gaps[position] != [""] and numbers is not None and np.isnan(numbers).any():
+            columns[position] = Column(["", "."], np.isnan(numbers).astype(np.int32), numbers)
     last = columns[width - 1]
     # Without delimiters, a row that lacks a cell has moved the others to the left.
-    short = delimiter == " " and last.numbers is not None and body[width - 1].dtype == "category"
+    short = delimiter == " " and "" in last.texts and body[width - 1].dtype == texts
     return None if short else columns
 
 

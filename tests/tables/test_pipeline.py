@@ -1,0 +1,246 @@
+"""What holds for both readers, since they share one way to labelled rows."""
+
+import random
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import premature_hier as ph
+from premature_hier.tables.sources import delimited, long_text
+from premature_hier.tables.sources.cells import Grid, cell_text
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::premature_hier.DataWarning", "error::RuntimeWarning"
+)
+both_readers = pytest.mark.parametrize("read", [ph.read_deaths, ph.read_life_tables])
+
+COUNTS = ["Age,Deaths,Population", "0,60,10000", "1-64,1500,600000", "65+,8000,150000"]
+
+
+@both_readers
+def test_a_title_and_a_file_name_that_disagree(write, read):
+    with pytest.raises(ph.InputError, match=r"title says male.*name says female"):
+        read(write(["Deaths by age, males", *COUNTS], "female.csv"))
+
+
+@both_readers
+@pytest.mark.parametrize(
+    ("title", "name"),
+    [
+        ("Deaths by age, New South Wales, 2019", "New South Wales"),
+        ("Deaths in South Australia, 2019", "table"),
+        ("Deaths registered in Mexico City", "table"),
+        ("Deaths in Canada and the United States", "table"),
+        ("Deaths, Canada excluding Quebec", "Canada excluding Quebec"),
+        ("DEFUNCIONES, POR EDAD Y SEXO", "table"),
+        ("Deaths registered in Papua New Guinea", "Papua New Guinea"),
+    ],
+)
+def test_a_name_comes_from_a_title_only_where_it_is_certain(write, read, title, name):
+    assert set(read(write([title, *COUNTS]))["population"]) == {name}
+
+
+@both_readers
+def test_a_table_that_lacks_its_neighbours_label_is_named(write, read):
+    rows = [line.split(",") for line in COUNTS]
+    book = write({"2001": [["Males"], *rows], "2002": rows}, "a.xlsx")
+    with pytest.warns(ph.DataWarning, match="sheet '2002': some rows have no sex"):
+        read(book)
+
+
+@both_readers
+def test_limits_in_a_title_or_beside_a_year_travel_with_the_numbers(write, read):
+    found = read(write(["Provisional deaths, rural population", *COUNTS]))
+    assert found[["subgroup", "omissions"]].iloc[0].tolist() == ["rural", "provisional data"]
+    rows = [f"{year},{row}" for year in ("2021", "2022 (provisional)") for row in COUNTS[1:]]
+    found = read(write([f"Year,{COUNTS[0]}", *rows]))
+    assert found.groupby("year")["omissions"].first().tolist() == ["", "provisional data"]
+
+
+@both_readers
+def test_the_files_own_rate_is_checked(write, read):
+    rates = [",Crude rate", ",6.0", ",2.5", ",5.3"]
+    with pytest.warns(ph.DataWarning, match=r"row 4, column 'Crude rate': the rate is 5\.3, but"):
+        read(write([row + rate for row, rate in zip(COUNTS, rates, strict=True)]))
+
+
+@both_readers
+def test_deaths_go_with_people_in_finer_groups(read):
+    deaths = pd.DataFrame({"age": ["0-1", "2+"], "deaths": [4, 30]})
+    people = pd.DataFrame({"age": ["0", "1", "2", "3+"], "population": [1000, 1100, 1200, 900]})
+    assert read([deaths, people])["exposure"].tolist() == [2100, 2100]
+
+
+def test_every_sheet_column_and_row_is_used_or_listed(write, cli):
+    rows = [["Age", "Deaths", "Expected deaths", "Remark"], ["0-64", 1, 2, "a"], ["65+", 3, 4, "b"]]
+    rows += [["Total", 4, 6], ["Notes"], ["Stillbirths", 17, 18]]
+    book = write({"Cover": [["About these data"]], "Data": rows}, "a.xlsx")
+    left_out = cli("tables", book).out.partition("Left out:")[2]
+    for what in ("sheet 'Cover'", "'Expected deaths'", "'Remark'", "row 6", "ages 'all'"):
+        assert what in left_out
+
+
+def test_a_column_of_unknown_sex_is_counted(write):
+    found = ph.read_deaths(
+        write(["Deaths", "Age,Male,Female,Unknown", "0-64,1,2,4", "65+,8,16,32"])
+    )
+    assert found.groupby("sex", dropna=False)["deaths"].sum().tolist() == [18, 9, 36]
+
+
+def test_blanks_are_zeros_only_if_that_is_said_and_marks_never(write):
+    lines = ["year,age,deaths"]
+    for year in range(1700, 2100):
+        lines += [
+            f"{year},0-64,{3 * year}",
+            f"{year},65+,{ {1802: '', 1803: '-', 1804: ':'}.get(year, year) }",
+        ]
+    for absent, expected in (("unknown", [np.nan] * 3), ("zero", [0, 0, np.nan])):
+        found = ph.read_deaths(write(lines), absent=absent).query(
+            "age == 65 and 1801 < year < 1805"
+        )
+        np.testing.assert_array_equal(found["deaths"], expected)
+
+
+def test_records_keep_the_strata_of_their_exposures(write):
+    lines = [
+        "district,job,age,date of death",
+        "N,a,3,2020-01-05",
+        "S,b,70,2020-03-01",
+        "S,c,70,2020-07-01",
+    ]
+    people = pd.DataFrame({"district": [*"NNSS"], "age": ["0-64", "65+"] * 2, "population": 1000})
+    found = ph.read_deaths(write(lines), exposures=people, records=True)
+    assert found[["year", "district", "age", "deaths"]].to_numpy().tolist() == [
+        [2020, "N", 0, 1],
+        [2020, "N", 65, 0],
+        [2020, "S", 0, 0],
+        [2020, "S", 65, 2],
+    ]
+
+
+ODD_CELLS = ["", ".", "1.020", "1,5", "0080", "Suppressed", " 7 ", "True", '"a, b"', "1e3", "85+"]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_pandas_splits_a_long_text_as_the_plain_splitter_does(seed, monkeypatch):
+    rng = random.Random(seed)
+    monkeypatch.setattr(long_text, "_LONG", rng.choice([0, 10**9]))
+    rows = [
+        [
+            rng.choice(["A", "NA"]),
+            f"{rng.randrange(99):04}",
+            str(rng.randrange(9999)),
+            f"{rng.random():.4f}",
+            "300.000",
+        ]
+        for _ in range(600)
+    ]
+    for _ in range(rng.randrange(4)):
+        rng.choice(rows)[rng.randrange(5)] = rng.choice(ODD_CELLS)
+    text = "Title\n" + "".join(";".join(row) + "\n" for row in rows) + rng.choice(["", "\nNote\n"])
+    quick, plain = long_text.text_grid(text, ";", ""), Grid.of_rows(delimited.split(text, ";", ""))
+    assert len(quick) == len(plain)
+    for ours, theirs in zip(quick.columns, plain.columns, strict=True):
+        for got, written in zip(ours.cells(slice(None)), theirs.cells(slice(None)), strict=True):
+            # A number may be parsed already, but not where its digits or its point are in doubt.
+            assert got == written or (got == float(written) and written != "300.000"), written
+    assert cell_text(quick.row(300)[1]) == rows[299][1].strip(' "')
+
+
+LAYOUT = """format = 1
+[[table]]
+header_rows = "1"
+data_rows = "2-"
+labels = { year = 2019 }
+[table.columns]
+A = "sex"
+B = { holds = "measure", values = { Deaths = "deaths", "*" = "exposure in thousands" } }
+C = { holds = "value", age = "0-64", times = 1 }
+D = { holds = "value", age = "65+", decimal = "." }
+"""
+SAMPLES = [
+    "sex,indicator,0-64,65+\nm,Deaths,1,2\nm,Population,50,10\nf,Deaths,3,4\nf,Population,60,20\n",
+    "Deaths\n,,Male,,Female,\nCode,Cause,0-4,5+,0-4,5+\n1,All causes,3,4,5,6\n2,I21,1,2,3,4\n",
+    "id,year,sex,age,icd10\n1,2022,M,54,I219\n2,2022,F,81,C509\n3,2021,9,999,R99\n",
+    "freq,unit,sex,age,icd10,resid,geo,2019,2020\nA,NR,M,Y_LT15,I,TOT_IN,MT,1 p,:\nA,NR,M,Y_GE15,I,TOT_IN,MT,5,6\n",
+    "Males\nx,lx,qx,,x,lx,qx\n0,1000,0.01,,2,980,0.5\n1,990,0.0101,,3,490,1\nSource: none\n",
+    "year,rate,se\n2000,1.5,0.1\n2001,1.4,0.1\n2002,1.2,0.2\n",
+]
+SCRAPS = [
+    "",
+    "Total",
+    "-1",
+    "1e400",
+    "NaN",
+    "Unknown",
+    "age",
+    "deaths",
+    "0",
+    "85+",
+    '"',
+    "a,b",
+    "\n",
+]
+SCRAPS += [
+    "sex",
+    "year",
+    "Rate",
+    "Population",
+    "cause",
+    "1.5",
+    "qx",
+    "Male",
+    "2019",
+    "n",
+    "0-4",
+    "unit",
+]
+KEYS = [
+    '"age"',
+    '"ignore"',
+    '"cause"',
+    '"qx per 1000"',
+    '"value"',
+    '"measure"',
+    '"year"',
+    "0",
+    "[]",
+    '"9-"',
+]
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(150), pytest.param(range(150, 3000), marks=pytest.mark.slow)]
+)
+def test_damaged_files_and_layouts_end_in_a_result_or_an_input_error(cli, write, tmp_path, seeds):
+    codes = set()
+    for seed in seeds:
+        rng = random.Random(seed)
+        told = rng.random() < 0.25
+        rows = [line.split(",") for line in rng.choice(SAMPLES[: 1 if told else None]).split("\n")]
+        for _ in range(rng.randrange(4)):
+            row = rng.choice(rows[: rng.choice([2, None])])
+            start = rng.randrange(len(row))
+            row[start : start + (rng.random() < 0.9)] = [rng.choice(SCRAPS)]
+        path = write("\n".join(map(",".join, rows)), f"{seed}.csv")
+        flags = rng.choice(
+            [[], [], ["--deaths"], ["--records"], ["--absent", "zero"], ["--exposures", path]]
+        )
+        if told:
+            words = LAYOUT.split(" ")
+            values = [
+                n
+                for n, word in enumerate(words)
+                if word.startswith('"') and word.endswith(('"', '",'))
+            ]
+            words[rng.choice(values)] = rng.choice(KEYS) + rng.choice(["", ","])
+            flags += ["--layout", write(rng.choice([LAYOUT, " ".join(words)]), f"{seed}.toml")]
+        else:
+            flags += ["--draft", tmp_path / f"{seed}.toml"]
+        codes.add(code := cli("tables", path, *flags).code)
+        if code == 0 and not told:
+            assert cli("tables", path, *flags[:-2], "--layout", flags[-1]).code == 0, seed
+        if "rate" in rows[0]:
+            codes.add(cli("trend", path).code)
+    assert codes == {0, 2}
