@@ -32,7 +32,8 @@ LIFE_CASES = {
     "unnamed survivors": ("a", "age,Z|0,1000|1,990|2,980|3,500|4+,100", "fall from", "lx", 357_000),
     "two indicators": (
         "a",
-        "indicator,age,value|qx,0,0.01|qx,1+,1|Probability of dying,0,0.02|Probability of dying,1+,1",
+        "indicator,age,value|qx,0,0.01|qx,1+,1|"
+        "Probability of dying,0,0.02|Probability of dying,1+,1",
         "given twice",
         "qx",
         1.01,
@@ -42,7 +43,7 @@ DEATHS_CASES = {
     "fractions": ("a", "age,Male,Female|0-64,0.5,0.5|65+,1.5,2.5", "may be rates", "deaths", 5),
     "unnamed": ("a", "age,Male,Female|0-64,1,2|65+,3,4", "are unnamed", "deaths", 10),
     "a title of rates": ("a", "Crude list|age,Male|0-64,1|65+,3", "not counts", "deaths", 4),
-    "people alone": ("a", "age,population|0-64,1000|65+,3000", "no deaths with", "deaths", 4000),
+    "people and more": ("a", "age,Zz,population|0-64,1,1000|65+,3,3000", "no deaths", "deaths", 4),
     "twins": ("a", "age,deaths,Number of deaths|0-64,1,1|65+,2,2", "nothing tells", "deaths", 3),
     "records": ("a", "sex,age,icd10|M,54,I21|M,54,I21|F,80,C50", "one death", "deaths", 3),
     "numbered records": (

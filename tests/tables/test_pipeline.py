@@ -33,6 +33,7 @@ def test_a_title_and_a_file_name_that_disagree(write, read):
         ("Deaths registered in Mexico City", "table"),
         ("Deaths in Canada and the United States", "table"),
         ("Deaths, Canada excluding Quebec", "Canada excluding Quebec"),
+        ("Deaths of people born in Finland", "table"),
         ("DEFUNCIONES, POR EDAD Y SEXO", "table"),
         ("Deaths registered in Papua New Guinea", "Papua New Guinea"),
     ],
@@ -79,6 +80,26 @@ def test_every_sheet_column_and_row_is_used_or_listed(write, cli):
     left_out = cli("tables", book).out.partition("Left out:")[2]
     for what in ("sheet 'Cover'", "'Expected deaths'", "'Remark'", "row 6", "ages 'all'"):
         assert what in left_out
+
+
+def test_sexes_and_their_totals_among_the_ages(write):
+    rows = "Age,Deaths|Total,10|0-64,4|65+,6|Males,3|0-64,1|65+,2|Females,7|0-64,3|65+,4"
+    found = ph.read_deaths(write(rows.split("|")))
+    assert found.groupby("sex", dropna=False)["deaths"].sum().to_dict() == {"male": 3, "female": 7}
+
+
+def test_numbers_that_describe_a_death_do_not_count_it(write):
+    rows = ["age,Month of death,deaths", "0-64,1,10", "65+,1,20", "0-64,2,30", "65+,2,40"]
+    assert ph.read_deaths(write(rows)).groupby("Month of death")["deaths"].sum().tolist() == [
+        30,
+        70,
+    ]
+
+
+def test_of_two_years_in_a_title_the_one_that_stands_alone_is_taken(write):
+    assert set(ph.read_deaths(write(["Deaths by the 2016 list, 2019", *COUNTS]))["year"]) == {2019}
+    with pytest.warns(ph.DataWarning, match="several periods"):
+        ph.read_deaths(write(["Deaths in 2019 by the 2016 list", *COUNTS]))
 
 
 def test_a_column_of_unknown_sex_is_counted(write):
@@ -163,7 +184,8 @@ SAMPLES = [
     "sex,indicator,0-64,65+\nm,Deaths,1,2\nm,Population,50,10\nf,Deaths,3,4\nf,Population,60,20\n",
     "Deaths\n,,Male,,Female,\nCode,Cause,0-4,5+,0-4,5+\n1,All causes,3,4,5,6\n2,I21,1,2,3,4\n",
     "id,year,sex,age,icd10\n1,2022,M,54,I219\n2,2022,F,81,C509\n3,2021,9,999,R99\n",
-    "freq,unit,sex,age,icd10,resid,geo,2019,2020\nA,NR,M,Y_LT15,I,TOT_IN,MT,1 p,:\nA,NR,M,Y_GE15,I,TOT_IN,MT,5,6\n",
+    "freq,unit,sex,age,icd10,resid,geo,2019,2020\nA,NR,M,Y_LT15,I,TOT_IN,MT,1 p,:\n"
+    "A,NR,M,Y_GE15,I,TOT_IN,MT,5,6\n",
     "Males\nx,lx,qx,,x,lx,qx\n0,1000,0.01,,2,980,0.5\n1,990,0.0101,,3,490,1\nSource: none\n",
     "year,rate,se\n2000,1.5,0.1\n2001,1.4,0.1\n2002,1.2,0.2\n",
 ]

@@ -8,9 +8,10 @@ import pandas as pd
 from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike
-from premature_hier.names import match
+from premature_hier.names import listing, match
 from premature_hier.tables.deaths.from_rows import as_parts
 from premature_hier.tables.deaths.tidy import is_tidy, tidy_again, tidy_deaths
+from premature_hier.tables.layout.blocks import layout_advice
 from premature_hier.tables.pipeline import Reading
 from premature_hier.tables.sources.containers import Source
 
@@ -103,13 +104,12 @@ def deaths_from(
         others = [rows for rows in found if "deaths" not in rows.values]
         del found
         if not (parts or tidy):
-            heading = others[0].headings.get("exposure")
+            spare = [use.name for use in others[0].uses if use.holds == "ignore" and use.name]
+            cure = advice.option(columns={spare[0]: "deaths"}) if len(spare) == 1 else ""
             raise InputError(
-                f"{others[0].where} holds exposures, and there are no deaths with them. Add the "
-                "file of deaths or, if these are deaths, give "
-                f"{advice.option(columns={heading: 'deaths'})}."
-                if heading
-                else f"{others[0].where} holds a life table, and no deaths."
+                f"{others[0].where} holds {listing(others[0].values)}, and there are no deaths "
+                "with them. Add the file of deaths. "
+                + (f"If {spare[0]!r} are the deaths, give {cure}." if cure else layout_advice())
             )
         for rows in others if given else ():
             ledger.about(rows.where).leave_out("its exposures", "others were given")

@@ -118,6 +118,8 @@ def _counted(text: str, plain: str, measure: str | None) -> str | None:
         return measure
     if is_rate(text):
         return "rate"
+    if re.search(r"(?<!number) of death$", plain):  # "Month of death" describes, and does not count
+        return None
     if _NOT_OBSERVED.search(plain):
         return "other"
     return measure or ("exposure" if _PEOPLE.search(plain) and not is_code(text) else None)

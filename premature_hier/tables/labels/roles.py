@@ -269,9 +269,10 @@ def _choose_numbers(
         split = [c for c in unnamed if found[c][0].sex or found[c][0].period or c in across]
         chosen = [c for c in unnamed if c in split or found[c][0].total] if split else unnamed
         chosen = chosen if split or "exposure" not in measured.values() else []
-    for column in {*values, *unnamed} - {*chosen}:
-        # Among columns that are read for their sex or year alone, it may be one of their kind.
-        uses[column] = Use("ignore", why=FURTHER, loud=bool(chosen) and not (values or told))
+    # Among columns that are read for their sex or year alone, another may be one of their kind.
+    loud = bool(chosen) and not (values or told)
+    for column in sorted({*values, *unnamed} - {*chosen}):
+        uses[column] = Use("ignore", name=block.heading(column), why=FURTHER, loud=loud)
     shared = next((measure for c, measure in measured.items() if c in across), None)
     if shared:  # d0, d1, d5 and "total"
         measured |= {column: shared for column in across if column in unnamed}

@@ -24,6 +24,7 @@ from premature_hier.tables.ledger import Ledger
 Found = tuple[str, str]  # a label, and where it was found
 
 _cached = lru_cache(maxsize=1024)  # the sheets of a workbook repeat their titles
+_UNSURE = "a line with several periods"
 _FILE = "the file's name"
 _TABLE = whole_words(vocabulary.TABLE_WORDS)
 _NOTE = whole_words(vocabulary.NOTE_WORDS)
@@ -75,7 +76,10 @@ def find_labels(block: Block) -> dict[str, Found]:
         "basis": (
             ("cohort", at)
             for text, at in titles[:1]
-            if re.search(r"\(cohort \d|\bcohort life", fold(text))
+            if re.search(
+                r"\(cohort \d|\bcohort (life|mortality)|\bgeneration(al)? life|kohorten|par generation",
+                fold(text),
+            )
         ),
     }
     return {key: found for key, each in candidates.items() if (found := next(each, None))}
@@ -98,7 +102,11 @@ def complete_labels(
         if key == "measure" or (key in own and key != "omissions"):
             continue
         if key in given and key != "omissions":
-            if key not in ("population", "cause") and text not in ("", given[key]):
+            if (
+                key not in ("population", "cause")
+                and text not in ("", given[key])
+                and source != _UNSURE
+            ):
                 ledger.warn(f"{source} gives the {key} {text}; the label {given[key]} was used.")
             continue
         if key == "sex" and not (block.sheet.name or block.sections):
@@ -115,7 +123,10 @@ def complete_labels(
                 )
         if text:
             layout.labels[key] = text
-            if not block.sheet.in_memory:
+            if source == _UNSURE:
+                cure = advice.option(labels={"year": text})
+                ledger.warn(f"took {text} from {source}. To say so, give {cure}.")
+            elif not block.sheet.in_memory:
                 ledger.note(
                     f"took {'the period' if key == 'period' else f'{key} {text!r}'} from {source}."
                 )
@@ -160,11 +171,20 @@ def _sex(text: str) -> str | None:
     return None
 
 
+def _period(text: str, at: str) -> Found | None:
+    """Of several periods in a line, take one that stands alone; or else the first, and say so."""
+    pieces = [piece.strip() for piece in _BREAK.split(re.sub(r"(?<=\d) [-–] (?=\d)", "-", text))]
+    alone = [p for piece in pieces if re.fullmatch(r"[\d\W]+", piece) and (p := find_period(piece))]
+    period = alone[0] if alone else find_period(text)
+    others = set(re.findall(r"\b(?:19|20)\d\d\b", text)) - set((period or "").split("-"))
+    return (period, _UNSURE if others and len(alone) != 1 else at) if period else None
+
+
 def _periods(
     sections: list[Found], name: list[Found], titles: list[Found], stem: list[Found]
 ) -> Iterator[Found]:
     def found(lines: list[Found]) -> list[Found]:
-        return [(period, at) for text, at in lines if (period := find_period(text))]
+        return [period for text, at in lines if (period := _period(text, at))]
 
     def rank(line: Found) -> tuple[bool, bool]:
         labelled = ":" in line[0] and meaning(line[0]).role == "year"  # "Year: 2021"
@@ -222,6 +242,7 @@ def _names(line: str) -> list[str]:
     names = []
     for piece in _BREAK.split(re.sub(r"^\(.*\)$", "", line.strip())):
         piece = re.sub(r"\d{4}([-–/]\d+)?", "", piece).strip(" .-–\"'")
+        piece = "" if re.search(r"\bborn\b", piece) else piece
         if not is_place(piece) and (_TABLE.search(words(piece)) or not piece[:1].isupper()):
             piece = re.split(r" (?:for|of|in|für|sex by) (?:the )?(?=[A-Z])", piece, maxsplit=1)[-1]
         said, plain = meaning(piece), words(piece)
@@ -255,6 +276,8 @@ def _country(line: str) -> list[str]:
     if len({fold(line[start:end]) for start, end in names}) != 1:
         return []
     start, end = names[0]
+    if re.search(vocabulary.NOT_THE_POPULATION, fold(line[:start])):
+        return []
     near = re.findall(r"([^\W\d_]+)[ -]$", line[:start]) + re.findall(
         r"^[ -]([^\W\d_]+)", line[end:]
     )

@@ -262,6 +262,8 @@ PARTS_OF_PLACES = (
     r"new|nuevo|nov[ao]|(north|south|east|west)(ern)?|central|upper|lower|greater|outside|"
     r"excluding|except|without|non|northeast|northwest|southeast|southwest|rest"
 )
+NOT_THE_POPULATION = r"\b(born|origin|citizens?|nationals?|immigrants?|from|statistics)( in| of)?$"
+OTHERS_AGES = r"mothers?|maternal|madre|mae|mere|mutter|fathers?|gestation\w*|onset|diagnosis"
 # Words of a title or a sheet's name that are no part of a population's name.
 FILLER = (
     r"tables?|tableau|tabla|tabela|tabelle|cuadro|sheet|hoja|feuil\w*|foglio|planilha|blad|"

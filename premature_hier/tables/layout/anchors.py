@@ -1,5 +1,6 @@
 """Where the ages of a sheet are: under their heading, across the header, or known by their look."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -9,8 +10,9 @@ import numpy as np
 
 from premature_hier.tables.labels.ages import is_total, is_unstated, parse_age, read_age
 from premature_hier.tables.labels.glossary import Glossary
-from premature_hier.tables.labels.headings import meaning
+from premature_hier.tables.labels.headings import meaning, words
 from premature_hier.tables.labels.numerals import is_missing, is_number
+from premature_hier.tables.labels.vocabulary import OTHERS_AGES
 from premature_hier.tables.sources.cells import Cell, Column, Grid, cell_text
 from premature_hier.tables.stack import Rows
 
@@ -138,6 +140,8 @@ def _by_content(grid: Grid, glossary: Glossary) -> Anchor | None:
         spelled = sum(not np.isnan(age.upper) for age in ages)
         # Ranks and row numbers also count upwards, but never with a dash or a plus.
         numbered = any(glossary(cell_text(value)).role == "ignore" for value in above[-1:])
+        if any(re.search(rf"\b({OTHERS_AGES})\b", words(cell_text(value))) for value in above[-1:]):
+            continue
         if spelled or (min(age.lower for age in ages) == 0 and not numbered):
             candidates.append((-min(spelled, 2), len(ages), position))
     return Anchor(-1, [min(candidates)[2]]) if candidates else None

@@ -18,7 +18,7 @@ from premature_hier.tables.labels.numerals import is_missing, is_number, is_with
 from premature_hier.tables.labels.places import is_place
 from premature_hier.tables.layout.anchors import AGES, HEAD, Anchor, Axis, find_anchor
 from premature_hier.tables.layout.blocks import Block, NoTableError, layout_advice
-from premature_hier.tables.layout.header_rows import Above, read_above
+from premature_hier.tables.layout.header_rows import Above, is_sex_row, read_above
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import Cell, Grid, as_line, cell_text
 from premature_hier.tables.sources.containers import Sheet
@@ -132,6 +132,10 @@ def _sorted_rows(grid: Grid, anchor: Anchor, axis: Axis) -> tuple[Rows, list[int
                     not header and _is_like(row, grid.row(after), key)
                 )
         text = [position for position in text if not is_data[position]]
+        if any(is_sex_row(grid.row(position), key) for position in text):
+            # Each sex heads its ages, with their total. "Total" does so for both.
+            totals = np.flatnonzero(is_data & grid.columns[key].where_text(is_total))
+            is_data[totals], text = False, sorted([*text, *totals.tolist()])
     return np.flatnonzero(is_data), text
 
 
@@ -222,7 +226,8 @@ def _is_like(row: list[Cell], neighbour: list[Cell], key: int) -> bool:
         c for c, value in enumerate(neighbour) if c != key and value != "" and is_number(value)
     ]
     shared = [cell_text(row[c]) for c in numeric if row[c] != "" and is_number(row[c])]
-    if 2 * len(shared) <= len(numeric) or meaning(cell_text(row[key])).role or _counts_up(row):
+    said = meaning(cell_text(row[key]))
+    if 2 * len(shared) <= len(numeric) or said.role or said.sex or _counts_up(row):
         return False
     return not all(meaning(text).period for text in shared)
 

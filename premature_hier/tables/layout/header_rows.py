@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 
 from premature_hier.tables.labels.glossary import Glossary
+from premature_hier.tables.labels.headings import meaning
 from premature_hier.tables.labels.numerals import is_missing, is_number
 from premature_hier.tables.layout.anchors import Anchor, Axis
-from premature_hier.tables.sources.cells import Grid, as_line, cell_text
+from premature_hier.tables.sources.cells import Cell, Grid, as_line, cell_text
 from premature_hier.tables.stack import Rows
 
 
@@ -57,7 +58,9 @@ def read_above(
         # The heading of the ages may begin further up.
         wrapped = any(names_axis(p) and grid.row(p).count("") < len(row) - 1 for p in left[-5:-1])
         full = first and not commas and 2 * len(over) > max(len(values), 2)
-        if names_axis(left[-1]) and (
+        if key is not None and is_sex_row(row, key, totals=True):
+            found.sections.append(filled[key])
+        elif names_axis(left[-1]) and (
             len(filled) == 1 or not anchored or len(filled.get(key or 0, "")) < 30
         ):
             found.header.insert(0, left[-1])
@@ -80,13 +83,25 @@ def read_above(
         else:
             break
         left.pop()
-    found.rest = [position for position in lines if position not in found.header]
+    found.rest = [
+        position
+        for position in lines
+        if position not in found.header
+        and not is_sex_row(grid.row(position), key or 0, totals=True)
+    ]
     found.titles = [as_line(grid.row(position)) for position in left]
     # A few words over the first column of numbers belong to the header, even behind a stray line.
     for position, line in zip(left[1:], found.titles[1:], strict=True):
         if key == 0 and grid.row(position)[1:2] == [line] and len(line.split()) <= 4:
             found.sections.append(line)
     return found
+
+
+def is_sex_row(row: list[Cell], key: int, *, totals: bool = False) -> bool:
+    """Tell whether a row has a sex in place of an age, and then numbers that are no years."""
+    said = meaning(cell_text(row[key]))
+    numbers = [cell_text(value) for value in row[key + 1 :] if value != "" and is_number(value)]
+    return bool(said.sex or (totals and said.total)) and not all(meaning(n).period for n in numbers)
 
 
 def _heads_columns(

@@ -73,7 +73,7 @@ class LayoutFile:
         self._unused = set(range(len(self._tables)))
 
     def layouts(self, sheet: Sheet, *, exposures: bool) -> list[Layout] | None:
-        """Return a sheet's layouts; None if the file has none for that side, so they are guessed."""
+        """Return a sheet's layouts; None, to guess them, if the file has none of that side."""
         side = {n: t for n, t in enumerate(self._tables) if t.get("exposures", False) == exposures}
         own = {
             number: table
