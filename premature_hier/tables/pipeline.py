@@ -30,7 +30,7 @@ from premature_hier.tables.labels.strata import (
 )
 from premature_hier.tables.labels.titles import complete_labels, find_labels
 from premature_hier.tables.layout.anchors import AGES, RECORDS
-from premature_hier.tables.layout.blocks import Block, Layout, NoTableError, layout_advice
+from premature_hier.tables.layout.blocks import Block, Layout, NoTableError, layout_advice, spans
 from premature_hier.tables.layout.finder import find_blocks, likeliest_block
 from premature_hier.tables.layout.layout_files import LayoutFile
 from premature_hier.tables.ledger import Ledger
@@ -120,9 +120,15 @@ class Reading:
             return [own]
         if layouts == []:
             raise NoTableError(f"{sheet.where} has no table in the layout file.", has_ages=False)
-        parts, failures = [], []
+        parts, failures, unused = [], [], None
         for layout in layouts or map(Layout, self._blocks(sheet, records, wanted, ledger)):
             layout.records, layout.exposures = layout.records or records, people
+            grid = layout.block.sheet.grid
+            unused = grid.filled + grid.first_number if unused is None else unused
+            unused = unused[
+                ~np.isin(unused, [*layout.block.header_rows])
+                & ~np.isin(unused, layout.block.rows, kind="table")
+            ]
             try:
                 with self._drafting(layout):
                     if layouts:
@@ -138,6 +144,11 @@ class Reading:
             raise failures[0]
         for failure in failures:
             ledger.leave_out("part of the sheet", str(failure).rstrip("."), warn=True)
+        if unused is not None and len(unused):
+            why = (
+                "the layout does not list them" if layouts else "they hold titles, labels or notes"
+            )
+            ledger.leave_out(f"rows {spans(unused, unused[:0])[:100]}", why)
         return _joined(parts)
 
     def _blocks(self, sheet: Sheet, records: bool, wanted: str, ledger: Ledger) -> list[Block]:

@@ -75,6 +75,7 @@ def test_folders_globs_and_lists(write, tmp_path):
     first = write(TEXT, "data [2020]/a.csv")
     write(TEXT.replace("Perú", "Chile"), "data [2020]/more/b.csv")
     assert_peru([first, str(first)])
+    assert_peru(first.parent.glob("*.csv"))
     for source in (first.parent, f"{tmp_path}/**/*.csv"):
         assert set(ph.read_life_tables(source)["population"]) == {"Perú", "Chile"}
 

@@ -78,7 +78,14 @@ def test_every_sheet_column_and_row_is_used_or_listed(write, cli):
     rows += [["Total", 4, 6], ["Notes"], ["Stillbirths", 17, 18]]
     book = write({"Cover": [["About these data"]], "Data": rows}, "a.xlsx")
     left_out = cli("tables", book).out.partition("Left out:")[2]
-    for what in ("sheet 'Cover'", "'Expected deaths'", "'Remark'", "row 6", "ages 'all'"):
+    for what in (
+        "sheet 'Cover'",
+        "'Expected deaths'",
+        "'Remark'",
+        "row 6",
+        "rows 5-6",
+        "ages 'all'",
+    ):
         assert what in left_out
 
 

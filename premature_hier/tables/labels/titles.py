@@ -32,6 +32,7 @@ _FILLER = whole_words([vocabulary.FILLER, vocabulary.PROVISIONAL, vocabulary.SUB
 _SUBGROUP = whole_words(vocabulary.SUBGROUPS)
 _PLACE_LABEL = whole_words(vocabulary.PLACE_LABELS)
 _BREAK = re.compile(r"[,;:\t\n|—]|\s[-–]\s|\s{2,}|\.\s|\((?=\D)|(?<=\D)\)")
+_COHORT = r"\(cohort \d|\b(cohort|generation(al)?) (life|mortality)|kohorten|par generation"
 _DATE = re.compile(r"\d{1,2}[./]\d{1,2}[./]\d{4}|\d{4}-\d\d-\d\d|\b\d{1,2} [A-Z][a-z]{2,8},? \d{4}")
 # The small words inside a name: "Bosnia and Herzegovina", "Rio de Janeiro".
 _JOINTS = {"and", "of", "the", "de", "del", "do", "da", "la", "y", "e", "et", "und", "&"}
@@ -77,7 +78,7 @@ def find_labels(block: Block) -> dict[str, Found]:
             ("cohort", at)
             for text, at in titles[:1]
             if re.search(
-                r"\(cohort \d|\bcohort (life|mortality)|\bgeneration(al)? life|kohorten|par generation",
+                _COHORT,
                 fold(text),
             )
         ),

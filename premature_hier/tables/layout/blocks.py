@@ -27,6 +27,14 @@ def layout_advice() -> str:
     )
 
 
+def spans(rows: Rows, filled: Rows) -> str:
+    """Write rows as "8-50, 53-". Blank rows break no span, and the sheet's last is left open."""
+    rank = np.searchsorted(filled, rows) if len(filled) else rows
+    runs = np.split(rows, np.flatnonzero(np.diff(rank) != 1) + 1) if len(rows) else []
+    ends = ["-" if run[-1] in filled[-1:] else f"-{run[-1]}" * (len(run) > 1) for run in runs]
+    return ", ".join(f"{run[0]}{end}" for run, end in zip(runs, ends, strict=True))
+
+
 @dataclass
 class Block:
     """Rows of data under one header, with the text around them."""

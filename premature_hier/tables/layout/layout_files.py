@@ -15,7 +15,7 @@ from premature_hier.files import PathLike
 from premature_hier.names import fold, match
 from premature_hier.tables.deaths.tally import UNNAMED
 from premature_hier.tables.labels.glossary import NUMBERS, ROLES, as_told, checked_labels
-from premature_hier.tables.layout.blocks import Block, Layout, Use
+from premature_hier.tables.layout.blocks import Block, Layout, Use, spans
 from premature_hier.tables.sources.containers import Sheet
 from premature_hier.tables.sources.encodings import decode
 
@@ -223,7 +223,7 @@ def draft_text(layouts: list[tuple[Layout, str | None]], *, failed: bool) -> str
 
 def _table(layout: Layout, failure: str | None, by_file: bool) -> str:
     block, sheet = layout.block, layout.block.sheet
-    rows = _spans(block.rows, sheet.grid.filled + sheet.grid.first_number)
+    rows = spans(block.rows, sheet.grid.filled + sheet.grid.first_number)
     labels = {
         key.replace("period", "year"): text
         for key, text in layout.labels.items()
@@ -235,7 +235,7 @@ def _table(layout: Layout, failure: str | None, by_file: bool) -> str:
         "delimiter": sheet.delimiter,
     }
     entries |= {
-        "header_rows": _spans(np.array(block.header_rows), block.rows[:0]),
+        "header_rows": spans(np.array(block.header_rows), block.rows[:0]),
         "data_rows": rows,
     }
     entries |= {key: getattr(layout, key) for key in _SWITCHES} | {"labels": labels}
@@ -273,14 +273,6 @@ def _entry(use: Use, block: Block, position: int) -> object:
         entry |= {"decimal": doubtful and use.decimal}
     entry = {key: value for key, value in entry.items() if value}
     return entry if len(entry) > 1 and holds != "ignore" else holds
-
-
-def _spans(rows: np.ndarray, filled: np.ndarray) -> str:
-    """Write rows as "8-50, 53-". Blank rows break no span, and the sheet's last is left open."""
-    rank = np.searchsorted(filled, rows) if len(filled) else rows
-    runs = np.split(rows, np.flatnonzero(np.diff(rank) != 1) + 1) if len(rows) else []
-    ends = ["-" if run[-1] in filled[-1:] else f"-{run[-1]}" * (len(run) > 1) for run in runs]
-    return ", ".join(f"{run[0]}{end}" for run, end in zip(runs, ends, strict=True))
 
 
 def _comment(text: object, length: int) -> str:

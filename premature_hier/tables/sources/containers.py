@@ -135,6 +135,8 @@ def open_sheets(
 
 def is_long(source: Source) -> bool:
     """Tell whether a source is large enough for its reading to need a progress bar."""
+    if isinstance(source, Iterator):  # which can be gone through only once
+        return False
     files = [item for item, _ in _items(source) if isinstance(item, Path) and item.is_file()]
     weights = (1 if path.suffix.lower() in _TEXTS else 10 for path in files)  # others are packed
     return sum(w * path.stat().st_size for w, path in zip(weights, files, strict=True)) > _LONG
