@@ -1,6 +1,7 @@
 """What holds for both readers, since they share one way to labelled rows."""
 
 import random
+import re
 
 import numpy as np
 import pandas as pd
@@ -145,6 +146,17 @@ def test_records_keep_the_strata_of_their_exposures(write):
         [2020, "S", 0, 0],
         [2020, "S", 65, 2],
     ]
+
+
+@pytest.mark.parametrize("name", ["wpp_deaths_in_thousands.csv", "gbd_12-23_months.csv"])
+@pytest.mark.parametrize(
+    "change", [str.upper, lambda text: re.sub("(?<=[a-z])(?=[A-Z])", "_", text).lower()]
+)
+def test_a_publisher_is_known_after_its_headings_were_cleaned(shared, write, name, change):
+    path = shared / "data/small" / name
+    header, *rows = path.read_text().splitlines()
+    cleaned, own = (ph.read_deaths(source) for source in (write([change(header), *rows]), path))
+    pd.testing.assert_frame_equal(cleaned[["deaths", "exposure"]], own[["deaths", "exposure"]])
 
 
 ODD_CELLS = ["", ".", "1.020", "1,5", "0080", "Suppressed", " 7 ", "True", '"a, b"', "1e3", "85+"]

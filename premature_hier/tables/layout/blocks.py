@@ -35,6 +35,10 @@ def spans(rows: Rows, filled: Rows) -> str:
     return ", ".join(f"{run[0]}{end}" for run, end in zip(runs, ends, strict=True))
 
 
+def _letters(heading: str) -> str:
+    return "".join(filter(str.isalnum, heading.lower()))
+
+
 @dataclass
 class Block:
     """Rows of data under one header, with the text around them."""
@@ -130,9 +134,9 @@ class Layout:
         return sorted(column for column, use in self.uses.items() if use.holds in what)
 
     def column(self, heading: str) -> int | None:
-        """Return the column with exactly this heading."""
-        header = self.block.header[-1] if self.block.header else []
-        return header.index(heading) if heading in header else None
+        """Return the column with this heading, whatever became of its case and its spaces."""
+        header = [_letters(text) for text in self.block.header[-1]] if self.block.header else []
+        return header.index(_letters(heading)) if _letters(heading) in header else None
 
     def settle(self, heading: str, use: Use) -> None:
         """Say what a column holds, if it is there and the user has not said so."""
