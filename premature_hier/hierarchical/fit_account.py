@@ -6,8 +6,7 @@ import pandas as pd
 
 from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import Table, flags, labels
-from premature_hier.display.headlines import extremes
-from premature_hier.hierarchical.fits_wording import ALPHA, KEY, WHAT, FitsWording, alpha_columns
+from premature_hier.hierarchical.fits_wording import KEY, FitsWording, alpha_columns, alpha_headline
 
 
 def fit_account(wording: FitsWording, rows: pd.DataFrame, checks: Account, seed: int) -> Account:
@@ -16,7 +15,7 @@ def fit_account(wording: FitsWording, rows: pd.DataFrame, checks: Account, seed:
     columns = [*labels(rows, ["population", "year"]), *alpha_columns(rows), flags(rows["kinds"])]
     return replace(
         shared,
-        headline=extremes(rows, ["population"], WHAT, ALPHA),
+        headline=alpha_headline(rows, ["population"]),
         tables=[Table("α by population", columns, KEY)],
         checks=checks.checks,
         cautions=checks.cautions,

@@ -2,7 +2,6 @@
 
 import copy
 import dataclasses
-import numbers
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from premature_hier.arguments import whole_number
 from premature_hier.display.account import Account
 from premature_hier.errors import InputError
 from premature_hier.findings import Kind, concerning, flags
@@ -114,9 +114,7 @@ class Fit(StanResult):
         """
         from premature_hier.hierarchical.predictive import arviz_groups  # scipy.stats is slow
 
-        if not isinstance(prior_draws, numbers.Integral) or prior_draws < 0:
-            raise InputError(f"prior_draws must be a whole number, 0 or more, not {prior_draws!r}.")
-        return to_arviz(arviz_groups(self._record, int(prior_draws)))
+        return to_arviz(arviz_groups(self._record, whole_number("prior_draws", prior_draws, 0)))
 
     def summary(self) -> pd.DataFrame:
         """Tabulate α, with what is needed to judge it.

@@ -11,6 +11,7 @@ from premature_hier import sexes
 from premature_hier.display.account import Account
 from premature_hier.display.columns import Column, Table, intervals, numbers, words
 from premature_hier.display.doubts import ByFit, Caution, Kinds, alarm, gathered
+from premature_hier.display.headlines import extremes
 from premature_hier.display.phrases import capital, count, open_ages, phrase, prose, spaced, span
 from premature_hier.display.references import MAZZUCO, ZANOTTO
 from premature_hier.findings import KINDS, Finding, Severity
@@ -20,8 +21,6 @@ from premature_hier.inference.convergence import MAX_R_HAT, MIN_ESS
 from premature_hier.inference.diagnostics import Diagnostics, verdict_on
 from premature_hier.names import listing
 
-WHAT = "The premature share of deaths, α,"
-ALPHA = ("mean", "lower", "upper")
 KEY = (
     "α is the posterior mean. Rank 1 is the lowest α. Misplaced is the share of deaths that the "
     "fitted curve puts in the wrong five-year age group."
@@ -203,6 +202,11 @@ class FitsWording:
         if found.kind not in _EVIDENCE or (name, population) not in self._rows.index:
             return ""
         return _EVIDENCE[found.kind].format_map(self._rows.loc[name, population])
+
+
+def alpha_headline(rows: pd.DataFrame, keys: list[str]) -> str:
+    """Say where α is lowest and highest, from rows of `Fit.summary`."""
+    return extremes(rows, keys, "The premature share of deaths, α,", ["mean", "lower", "upper"])
 
 
 def alpha_columns(rows: pd.DataFrame) -> list[Column]:

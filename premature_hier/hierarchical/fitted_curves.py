@@ -10,8 +10,8 @@ from premature_hier.hierarchical.group import DeathsByAge, Group
 from premature_hier.hierarchical.parameters import Values, of_members
 from premature_hier.inference.draws import INTERVAL, Draws
 from premature_hier.skew_normal import Array
+from premature_hier.tables.life.arithmetic import RADIX
 
-RADIX = 100_000
 _BAND_DRAWS = 1000
 
 

@@ -1,12 +1,12 @@
 """Checking a request for a fit, before Stan starts."""
 
-import numbers
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from premature_hier.arguments import is_number
 from premature_hier.errors import InputError
 from premature_hier.hierarchical.fit_result import Fit, record_of
 from premature_hier.hierarchical.group import Group, build_group
@@ -62,7 +62,7 @@ def plan_fit(
 
 def _check_ages(min_age: Any, open_age: Any) -> None:
     for name, age in ("min_age", min_age), ("open_age", 0 if open_age is None else open_age):
-        if isinstance(age, bool) or not (isinstance(age, numbers.Real) and 0 <= float(age) <= 130):
+        if not (is_number(age) and 0 <= age <= 130):
             raise InputError(f"{name} must be an age from 0 to 130, not {age!r}.")
     if open_age is not None and open_age <= min_age:
         raise InputError(f"open_age ({open_age:g}) must be above min_age ({min_age:g}).")

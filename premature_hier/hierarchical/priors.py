@@ -2,10 +2,10 @@
 
 import dataclasses
 import math
-import numbers
 from dataclasses import dataclass
 from typing import Any
 
+from premature_hier.arguments import is_number
 from premature_hier.errors import InputError
 from premature_hier.names import match
 from premature_hier.skew_normal import MAX_SKEW
@@ -155,7 +155,7 @@ _RANGES = {  # lowest, highest, and whether the lowest itself is allowed
 
 
 def _checked(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+    if not (is_number(value) and math.isfinite(value)):
         raise InputError(f"Priors: {name} must be a finite number, not {value!r}.")
     number = float(value)
     low, high, closed = _RANGES.get(name, (0, 100, False))

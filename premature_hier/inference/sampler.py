@@ -1,10 +1,10 @@
 """The settings of NUTS."""
 
-import numbers
 from dataclasses import dataclass
 from typing import Any
 
 from premature_hier import defaults
+from premature_hier.arguments import is_number, whole_number
 from premature_hier.errors import InputError
 
 _RANGES = {
@@ -28,8 +28,11 @@ class Sampler:
     max_treedepth: int = 10
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            object.__setattr__(self, name, _checked(name, value))
+        for name, limits in _RANGES.items():
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), *limits))
+        if not (is_number(self.adapt_delta) and 0 < self.adapt_delta < 1):
+            raise InputError(f"adapt_delta must lie between 0 and 1, not {self.adapt_delta!r}.")
+        object.__setattr__(self, "adapt_delta", float(self.adapt_delta))
 
     def for_cmdstanpy(self) -> dict[str, Any]:
         """Return the arguments of CmdStanPy's `sample` for one chain."""
@@ -40,15 +43,3 @@ class Sampler:
             "adapt_delta": self.adapt_delta,
             "max_treedepth": self.max_treedepth,
         }
-
-
-def _checked(name: str, value: Any) -> float:
-    if name == "adapt_delta":
-        if not (isinstance(value, numbers.Real) and 0 < float(value) < 1):
-            raise InputError(f"adapt_delta must lie between 0 and 1, not {value!r}.")
-        return float(value)
-    low, high = _RANGES[name]
-    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
-    if not (whole and low <= value <= high):
-        raise InputError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")
-    return int(value)

@@ -111,23 +111,3 @@ def frame_to_json(frame: pd.DataFrame) -> dict[str, Any]:
 def frame_from_json(saved: dict[str, Any]) -> pd.DataFrame:
     """Invert `frame_to_json`."""
     return pd.DataFrame({name: pd.Series(v, dtype=kind) for name, (kind, v) in saved.items()})
-
-
-def fields_to_json(result: Any) -> dict[str, Any]:
-    """Return a dataclass of small frames, findings and plain data as plain data."""
-    saved: dict[str, Any] = {"frames": {}, "findings": {}, "plain": {}}
-    for name, value in vars(result).items():
-        if isinstance(value, pd.DataFrame):
-            saved["frames"][name] = frame_to_json(value)
-        elif isinstance(value, list) and value and isinstance(value[0], Finding):
-            saved["findings"][name] = [vars(one) for one in value]
-        else:
-            saved["plain"][name] = value
-    return saved
-
-
-def fields_from_json(saved: dict[str, Any]) -> dict[str, Any]:
-    """Return the fields that `fields_to_json` stored."""
-    frames = {name: frame_from_json(frame) for name, frame in saved["frames"].items()}
-    findings = {name: [Finding(**f) for f in found] for name, found in saved["findings"].items()}
-    return frames | findings | saved["plain"]

@@ -1,13 +1,13 @@
 """Progress toward a target, such as SDG 3.4's third off premature mortality by 2030."""
 
 import math
-import numbers
 from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
 
 from premature_hier import defaults
+from premature_hier.arguments import is_number, whole_number
 from premature_hier.display.account import Account
 from premature_hier.display.displayed import Displayed
 from premature_hier.display.terminal import table_text
@@ -135,7 +135,6 @@ def target_progress(
 
     Examples
     --------
-    >>> import premature_hier as ph
     >>> trend = ph.joinpoint(range(2013, 2020), [101, 99.2, 98.1, 97.3, 95.8, 95.1, 93.9])
     >>> ph.target_progress(trend).verdict
     'off track'
@@ -214,10 +213,9 @@ def check_target(
     recent_years: int = defaults.RECENT_YEARS,
 ) -> None:
     """Refuse a target that makes no sense, whatever the trend."""
-    whole = {"base_year": base_year, "target_year": target_year, "recent_years": recent_years}
-    for name, count in whole.items():
-        if not isinstance(count, numbers.Integral) or isinstance(count, bool) or count < 1:
-            raise InputError(f"{name} must be a whole number from 1, not {count!r}.")
+    whole_number("base_year", base_year, 1)
+    whole_number("target_year", target_year, 1)
+    whole_number("recent_years", recent_years, 1)
     if not 0 < target_year - base_year <= _FURTHEST:
         raise InputError(
             f"target_year must be 1 to {_FURTHEST} years after base_year, and they are "
@@ -225,12 +223,12 @@ def check_target(
         )
     if reduction is not None and target_value is not None:
         raise InputError("Give either reduction or target_value, not both.")
-    if reduction is not None and not (isinstance(reduction, numbers.Real) and 0 < reduction < 1):
+    if reduction is not None and not (is_number(reduction) and 0 < reduction < 1):
         raise InputError(
             f"reduction is a share between 0 and 1, such as 0.25 for a quarter, not {reduction!r}."
         )
     for name, value in (("target_value", target_value), ("base_value", base_value)):
-        if value is not None and not (isinstance(value, numbers.Real) and 0 < value < math.inf):
+        if value is not None and not (is_number(value) and 0 < value < math.inf):
             raise InputError(f"{name} must be a positive number, not {value!r}.")
 
 

@@ -11,9 +11,9 @@ from matplotlib.ticker import MaxNLocator
 from premature_hier import findings
 from premature_hier.display.phrases import open_ages
 from premature_hier.plots import lettering, style
+from premature_hier.tables.life.arithmetic import RADIX
 
-RADIX = 100_000
-PER_YEAR = f"Deaths per year of age\n(of {RADIX:,} births)"
+PER_YEAR = f"Deaths per year of age\n(of {RADIX:,.0f} births)"
 ALPHA = "Premature share of deaths, α"
 _DASHES = {"Infant": "dotted", "Premature": "solid", "Senescent": "dashed", "Total": "solid"}
 

@@ -1,13 +1,13 @@
 """Figures of years of life lost."""
 
 import math
-import numbers
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import plotnine as p9
 
+from premature_hier.arguments import is_number, whole_number
 from premature_hier.display.data_gaps import gap_kinds
 from premature_hier.display.phrases import heading, open_ages, prose
 from premature_hier.display.row_names import identify, leading
@@ -62,10 +62,7 @@ def yll_by_age(result: pd.DataFrame, *, measure: str | None = None) -> p9.ggplot
     widths = rows["width"].replace(np.inf, _OPEN_WIDTH)
     per = 1 if is_rate else widths
     rows = rows.assign(
-        label=lettering.strips(
-            names,
-            gap_kinds(rows),
-        ),
+        label=lettering.strips(names, gap_kinds(rows)),
         key=lettering.labels(sexes.str.capitalize()),
         middle=rows["age"] + widths / 2,
         value=rows[measure] / per,
@@ -201,8 +198,7 @@ def leading_causes(result: pd.DataFrame, *, top: int = LEADING) -> p9.ggplot:
     """
     needed = ["cause", "measure", "period_after", "rank_after", "value_after", *_STANDARDS]
     rows = expect_frame(result, needed, "leading_causes", "leading_causes")
-    if not isinstance(top, numbers.Integral) or isinstance(top, bool) or top < 1:
-        raise InputError(f"top must be a whole number, 1 or more, not {top!r}.")
+    top = whole_number("top", top, 1)
     sides = [side for side in ("after", "before") if f"rank_{side}" in rows]
     rows = ranking_in(rows, top)
     if rows.empty:
@@ -237,7 +233,7 @@ def leading_causes(result: pd.DataFrame, *, top: int = LEADING) -> p9.ggplot:
         + p9.scale_color_manual(colours, breaks=periods[::-1])
         + p9.scale_shape_manual(shapes, breaks=periods[::-1])
         + p9.scale_x_continuous(name="", breaks=layers.few(4), labels=style.ticks)
-        + p9.scale_y_discrete(name="", labels=lambda places: [names[place] for place in places])
+        + p9.scale_y_discrete(name="", labels=lambda places: [names[int(i)] for i in places])
         + style.stacked(counts, "column", points["column"].nunique())
     )
     ranks = "Rank 1 is the largest loss"
@@ -280,7 +276,7 @@ def _reference(reference: Any, rows: pd.DataFrame, across: list[str]) -> tuple[p
         name = "the reference"
         if "population" in other and other["population"].nunique() == 1:
             name = lettering.fitting(other["population"].iloc[0], 40)
-    elif isinstance(reference, numbers.Real) and 0 <= float(reference) < math.inf:
+    elif is_number(reference) and 0 <= reference < math.inf:
         line = rows.drop_duplicates("panel").assign(asyr=reference)
         name = f"the reference, {float(reference):,g}"
     else:

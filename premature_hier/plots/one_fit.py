@@ -64,10 +64,9 @@ def curves(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
         + layers.corner(rows, "value", top)
         + grid
     )
-    notes = [f"Bands are {fit._wording().basis} {open_note}"]
-    return captions.finish_fits(
-        plot, size, "Premature and senescent deaths", fit._wording(), rows, notes
-    )
+    fits, title = fit._wording(), "Premature and senescent deaths"
+    notes = [f"Bands are {fits.basis} {open_note}"]
+    return captions.finish_fits(plot, size, title, fits, rows, notes)
 
 
 def alpha(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
@@ -92,13 +91,12 @@ def alpha(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     """
     rows = _summary(fit, populations, "alpha")
     plot = layers.by_row(rows, "mean") + layers.share_axis()
-    notes = [f"Posterior means with {fit._wording().basis}"]
+    fits, size = fit._wording(), style.rows(len(rows), 5.6)
+    notes = [f"Posterior means with {fits.basis}"]
     if rows["rival_alpha"].notna().any():
         plot += p9.geom_point(p9.aes("rival_alpha"), shape="x", color=style.RED, size=2, na_rm=True)
         notes.append("× The α of a second mode of the posterior.")
-    return captions.finish_fits(
-        plot, style.rows(len(rows), 5.6), "Premature mortality", fit._wording(), rows, notes
-    )
+    return captions.finish_fits(plot, size, "Premature mortality", fits, rows, notes)
 
 
 def residuals(fit: Fit, *, populations: Populations = None) -> p9.ggplot:

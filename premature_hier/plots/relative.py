@@ -17,9 +17,10 @@ from premature_hier.measures.mixture import components
 from premature_hier.measures.mixture.mixture_account import mixture_alarm
 from premature_hier.measures.mixture.mixture_checks import mixture_kinds
 from premature_hier.measures.mixture.mixture_fit import MixtureFit
+from premature_hier.measures.tables_or_deaths import chosen_tables
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.refusals import chosen, expect
-from premature_hier.tables.life.reading import read_life_tables
+from premature_hier.tables.life.arithmetic import RADIX
 from premature_hier.tables.select import Populations, Years, key_columns, select
 
 _CHILDHOOD = 5  # deaths before it tower over the rest, so they do not set the axis
@@ -60,7 +61,7 @@ def lexis(
     """
     if isinstance(tables, pd.DataFrame) and "modal_age" in tables:
         raise InputError("plots.lexis takes the life tables themselves, not a result from them.")
-    tables = select(read_life_tables(tables), populations=populations, sex=sex, year=year)
+    tables = chosen_tables(tables, populations, sex, year)
     tables = lettering.apart(tables, key_columns(tables))
     keys = key_columns(tables)
     grid, size = style.panels(int(np.isinf(tables["width"]).sum()))
@@ -70,7 +71,7 @@ def lexis(
     rows["label"] = lettering.strips(names, kinds)
     rows["open_age"] = tables.loc[np.isinf(tables["width"]), "age"].to_numpy()
     curves = lexis_curves(tables).merge(rows, on=keys)
-    curves[["observed", "smoothed", "normal"]] *= layers.RADIX
+    curves[["observed", "smoothed", "normal"]] *= RADIX
     adult = curves.loc[curves["age"] >= _CHILDHOOD, ["observed", "smoothed"]]
     top = 1.12 * adult.max().max()
     rows["words"] = [
@@ -101,8 +102,7 @@ def lexis(
     notes = [
         "Steps are the life table; the dotted line starts its open group. Normal deaths are those "
         "after the modal age (solid line) and their mirror image before it."
-        + _CUT
-        * bool(curves["observed"].max() > top),
+        + (_CUT if curves["observed"].max() > top else ""),
         *captions.mark_notes(kinds),
         *(f"No split where {reason}." for reason in rows["reason"].unique() if reason),
     ]
@@ -142,14 +142,14 @@ def mixture(
     rows["label"] = lettering.strips(names, rows["kinds"])
     rows["words"] = rows["alpha"].map("α = {:.3f}".format)
     groups = _apart(result, result.fitted).merge(rows[[*keys, "label"]], on=keys)
-    groups["dx"] *= layers.RADIX / groups.groupby("label", observed=True)["dx"].transform("sum")
+    groups["dx"] *= RADIX / groups.groupby("label", observed=True)["dx"].transform("sum")
     bars, open_note = layers.observed(groups, "dx")
     ages = np.arange(0, layers.last_age(groups["age"]) + 0.25, 0.5)
     parts = []
     for label, parameters in zip(
         rows["label"], rows[components.PARAMETERS].to_numpy(float), strict=True
     ):
-        own = layers.RADIX * components.densities(parameters, ages)
+        own = RADIX * components.densities(parameters, ages)
         for name, deaths in zip(style.COMPONENTS, [*own, own.sum(0)], strict=True):
             parts.append(pd.DataFrame({"label": label, "part": name, "age": ages, "dx": deaths}))
     curves = pd.concat(parts, ignore_index=True).astype({"label": rows["label"].dtype})
@@ -167,7 +167,7 @@ def mixture(
         + grid
     )
     notes = [f"Maximum-likelihood curves. {open_note}" + _CUT * bool(heights["dx"].max() > top)]
-    return _finish(plot, size, "Three-component mixture", shared, result, rows, notes)
+    return _finish(plot, size, heading("Three-component mixture", shared), result, rows, notes)
 
 
 def mixture_parameters(result: MixtureFit, *, populations: Populations = None) -> p9.ggplot:
@@ -201,15 +201,13 @@ def mixture_parameters(result: MixtureFit, *, populations: Populations = None) -
     long = long.merge(bounds.astype({"quantity": str}), on=[*keys, "quantity"], how="left")
     long = long.astype({"lower": float, "upper": float, "year": float})
     long["quantity"] = lettering.in_order(long["quantity"].map(_PARAMETERS))
-    notes = [
-        "Maximum-likelihood estimates" + ", with 95% bootstrap intervals" * len(bounds[:1]) + "."
-    ]
+    note = f"Maximum-likelihood estimates{', with 95% bootstrap intervals' if len(bounds) else ''}."
     if over_time:
         order = rows.sort_values("year").groupby("name")["alpha"].last().sort_values().index
         plot, size = _parameters_over_time(long, list(order))
         if len(order) > len(style.PALETTE):
-            notes[0] += " The three lowest and highest in α are named; the others are grey."
-        notes[0] += " Marks in the first panel hold for all." * any(rows["kinds"])
+            note += " The three lowest and highest in α are named; the others are grey."
+        note += " Marks in the first panel hold for all." * any(rows["kinds"])
     else:
         long = long.set_index("name").loc[rows.sort_values("alpha")["name"]].reset_index()
         across = 4 if len(rows) <= 20 else 8
@@ -221,7 +219,7 @@ def mixture_parameters(result: MixtureFit, *, populations: Populations = None) -
             + p9.facet_wrap("quantity", ncol=across, scales="free_x")
             + p9.labs(x="Estimate")
         )
-    return _finish(plot, size, "The mixture's parameters", shared, result, rows, notes)
+    return _finish(plot, size, heading("The mixture's parameters", shared), result, rows, [note])
 
 
 def e0_parts(result: MixtureFit, *, populations: Populations = None) -> p9.ggplot:
@@ -282,9 +280,8 @@ def e0_parts(result: MixtureFit, *, populations: Populations = None) -> p9.ggplo
         "Each part is a component's share of the deaths times its mean age at death. The infant "
         f"part, at most {rows['e0_infant'].max():.2g} years, is too small to see."
     )
-    return _finish(
-        plot, size, "The parts of life expectancy at birth", shared, result, rows, [note]
-    )
+    title = heading("The parts of life expectancy at birth", shared)
+    return _finish(plot, size, title, result, rows, [note])
 
 
 def _lexis_areas(curves: pd.DataFrame) -> pd.DataFrame:
@@ -344,17 +341,9 @@ def _series(rows: pd.DataFrame, keys: list[str]) -> tuple[pd.Series, str, bool]:
 
 
 def _finish(
-    plot: p9.ggplot,
-    size: style.Size,
-    subject: str,
-    shared: str,
-    result: MixtureFit,
-    rows: pd.DataFrame,
-    notes: list[str],
+    plot: p9.ggplot, size: style.Size, title: str, fit: MixtureFit, rows: pd.DataFrame, notes: list
 ) -> p9.ggplot:
-    if count := len(result.failures):
+    if count := len(fit.failures):
         notes = [*notes, f"{count} of the tables had no fit or no intervals."]
     notes = notes + captions.mark_notes(rows["kinds"])
-    return style.finish(
-        plot, size, heading(subject, shared), notes, mixture_alarm(rows, _keys(result))
-    )
+    return style.finish(plot, size, title, notes, mixture_alarm(rows, _keys(fit)))

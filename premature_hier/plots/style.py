@@ -15,14 +15,8 @@ from premature_hier.plots.lettering import inches, literal, panels_across
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness. Their
 # yellow is left out, since it vanishes on white.
-BLUE, RED, GREEN, PINK, ORANGE, SKY = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-)
+BLUE, RED, GREEN = "#0072B2", "#D55E00", "#009E73"
+PINK, ORANGE, SKY = "#CC79A7", "#E69F00", "#56B4E9"
 INK, GREY, PALE = "#222222", "#808080", "#DADADA"
 PALETTE = [BLUE, RED, GREEN, PINK, ORANGE, SKY, INK]
 SHAPES = ["o", "s", "^", "D", "v", "P", "X"]
@@ -117,11 +111,7 @@ def finish(
 
 def panels(count: int, *, by: str = "label", scales: Any = "fixed") -> tuple[p9.facet_wrap, Size]:
     """Return a grid of about equal sides for `count` panels, and its size."""
-    if count > _MOST_PANELS:
-        raise InputError(
-            f"This figure would have {count} panels, and more than {_MOST_PANELS} cannot be read. "
-            "Choose fewer populations, sexes or years."
-        )
+    _check_legible(count, _MOST_PANELS, "panels")
     across = panels_across(count)
     width = max(PAGE, 1.55 * across + 0.6) if count > 1 else 6.6
     each = min(0.55 * (width - 0.6) / across + 0.4, 3.0)
@@ -137,10 +127,14 @@ def rows(count: int, width: float = PAGE) -> Size:
 
 def check_rows(count: int) -> None:
     """Refuse more rows than the tallest figure can hold."""
-    if count > _MOST_ROWS:
+    _check_legible(count, _MOST_ROWS, "rows")
+
+
+def _check_legible(count: int, most: int, parts: str) -> None:
+    if count > most:
         raise InputError(
-            f"This figure would have {count} rows, and more than {_MOST_ROWS} cannot be read. "
-            "Keep fewer populations, causes, sexes or years."
+            f"This figure would have {count} {parts}, and more than {most} cannot be read. "
+            "Choose fewer populations, causes, sexes or years."
         )
 
 

@@ -1,6 +1,5 @@
 """The result of a joinpoint regression."""
 
-import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from premature_hier.arguments import is_number
 from premature_hier.display.account import Account
 from premature_hier.display.displayed import Displayed
 from premature_hier.display.terminal import as_text
@@ -97,8 +97,7 @@ class Joinpoint(Displayed):
         """
         first, last = self._line.x[[0, -1]]
         start, end = first if start is None else start, last if end is None else end
-        numeric = isinstance(start, numbers.Real) and isinstance(end, numbers.Real)
-        if not numeric or not first <= start < end <= last:
+        if not (is_number(start) and is_number(end) and first <= start < end <= last):
             raise InputError(
                 f"An AAPC needs an earlier and a later year within the series, {first:g} to "
                 f"{last:g}, not {start} and {end}."

@@ -1,6 +1,5 @@
 """Joinpoint regression: a continuous piecewise line through the log of a rate."""
 
-import numbers
 from collections.abc import Iterable
 from itertools import combinations
 from typing import Any
@@ -10,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from premature_hier import defaults
+from premature_hier.arguments import is_number, is_whole, whole_number
 from premature_hier.errors import InputError, warn
 from premature_hier.measures.joinpoint import choice
 from premature_hier.measures.joinpoint.fitted_trend import Joinpoint, as_year
@@ -74,7 +74,6 @@ def joinpoint(
 
     Examples
     --------
-    >>> import premature_hier as ph
     >>> rates = [100, 97, 94.2, 91.1, 88.6, 85.8, 85.9, 85.5, 85.8, 85.4, 85.6]
     >>> ph.joinpoint(range(2005, 2016), rates).joins
     [2010]
@@ -211,17 +210,11 @@ def _series(years: Any, values: Any, se: Any, weights: Any) -> tuple[Array, Arra
     return x[order], observed, weight
 
 
-def _is_count(value: object) -> bool:
-    return isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) >= 0
-
-
 def _most_joins(fewest: int, most: int | None, size: int) -> int:
-    for name, value in (("min_joins", fewest), ("max_joins", 0 if most is None else most)):
-        if not _is_count(value):
-            raise InputError(f"{name} must be a whole number from 0, not {value!r}.")
+    fewest = whole_number("min_joins", fewest, 0)
     if most is None:
         most = max(fewest, min((size - 2) // 5, defaults.MOST_JOINS))
-    if fewest > most:
+    if fewest > whole_number("max_joins", most, 0):
         raise InputError(f"min_joins is {fewest}, which is more than max_joins, {most}.")
     _check_room(most, size)
     return most
@@ -238,7 +231,7 @@ def _check_room(joins: int, size: int) -> None:
 
 def _check_permutations(permutations: int, tests: int) -> None:
     fewest = max(1, round(tests / choice.LEVEL) - 1)
-    if not _is_count(permutations) or permutations < fewest:
+    if not is_whole(permutations) or permutations < fewest:
         raise InputError(
             f"permutations must be a whole number, at least {fewest} if any test is to reject, "
             f"not {permutations!r}. The usual number is {defaults.PERMUTATIONS}."
@@ -246,7 +239,7 @@ def _check_permutations(permutations: int, tests: int) -> None:
 
 
 def _positions(joins: Any, x: Array) -> list[int]:
-    years = np.sort(_numbers([joins] if isinstance(joins, numbers.Real) else joins, "joins"))
+    years = np.sort(_numbers([joins] if is_number(joins) else joins, "joins"))
     if len(absent := np.setdiff1d(years, x)):
         raise InputError(f"A join lies at a year with a value, and {absent[0]:g} has none.")
     positions = np.searchsorted(x, years).tolist()

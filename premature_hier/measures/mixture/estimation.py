@@ -1,8 +1,7 @@
 """The three-component mixture of Zanotto, Canudas-Romo & Mazzuco, by maximum likelihood."""
 
-import numbers
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -10,20 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from premature_hier import advice
+from premature_hier.arguments import is_number, is_whole
 from premature_hier.defaults import SAMPLE_SIZE
 from premature_hier.errors import ConvergenceWarning, InputError, warn
 from premature_hier.measures.mixture import optima as searching
 from premature_hier.measures.mixture.components import BOUNDS, PARAMETERS, to_point
 from premature_hier.measures.mixture.mixture_fit import MixtureFit, assemble
 from premature_hier.measures.mixture.mixture_table import MixtureTable, count_deaths, why_unfit
+from premature_hier.measures.tables_or_deaths import chosen_tables
 from premature_hier.names import listing, match
 from premature_hier.progress import progress_bar
 from premature_hier.runner import run_jobs
 from premature_hier.seeds import derive_seed, resolve_seed
 from premature_hier.skew_normal import Array
-from premature_hier.tables.life.reading import read_life_tables
 from premature_hier.tables.life.sample_size import SampleSize
-from premature_hier.tables.select import Years, describe, each_table, key_columns, select
+from premature_hier.tables.select import Populations, Years, describe, each_table, key_columns
 
 _SAMPLES_PER_JOB = 50
 _FEWEST_SAMPLES = 20
@@ -34,7 +35,7 @@ Failures = list[tuple[MixtureTable, str]]
 def fit_mixture(
     tables: Any,
     *,
-    populations: str | Iterable[str] | None = None,
+    populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
     bootstrap: int = 0,
@@ -48,7 +49,7 @@ def fit_mixture(
 
     The density is η·f_I + (1 − η)·[α·f_m + (1 − α)·f_M], where f_I is the unit half-normal, and
     f_m and f_M are skew-normals given by their mean, standard deviation and skewness. The
-    likelihood is multinomial over the age groups. It has several optima, so each table is climbed
+    likelihood is multinomial over the age groups. It has several optima, so each table is fitted
     from about a hundred fixed starts, and from the optima of its neighbouring years.
 
     Parameters
@@ -84,14 +85,17 @@ def fit_mixture(
 
     Examples
     --------
-    >>> import premature_hier as ph
     >>> fit = ph.fit_mixture(ph.sample_tables(), populations="France", sex="male", year="latest")
     >>> shares = fit.summary()[["alpha", "eta"]]
     """
-    _check_bootstrap(bootstrap)
+    if not is_whole(bootstrap) or (bootstrap != 0 and bootstrap < _FEWEST_SAMPLES):
+        raise InputError(
+            f"bootstrap is a number of samples: 0, or at least {_FEWEST_SAMPLES} (1000 is usual), "
+            f"not {bootstrap!r}."
+        )
     seed = resolve_seed(seed)
     first = None if start is None else _start_point(start)
-    frame = select(read_life_tables(tables), populations=populations, sex=sex, year=year)
+    frame = chosen_tables(tables, populations, sex, year)
     wanted = [
         MixtureTable(labels, rows, *count_deaths(sample_size, labels["population"], rows))
         for labels, rows in each_table(frame)
@@ -103,7 +107,8 @@ def fit_mixture(
         _link_years(fitted, progress)
     else:
         for table in fitted:
-            _choose_local(table, first)
+            local = searching.climb_table(first[None], table.ages, table.shares)
+            table.optima, table.chosen = searching.place(local, table.optima)
     if bootstrap:
         failures += _bootstrap(fitted, int(bootstrap), seed, first is not None, run)
 
@@ -118,15 +123,6 @@ def fit_mixture(
     return assemble(fitted, failures, frame[key_columns(frame)].dtypes, settings)
 
 
-def _check_bootstrap(samples: Any) -> None:
-    whole = isinstance(samples, numbers.Integral) and not isinstance(samples, bool)
-    if not whole or (samples != 0 and samples < _FEWEST_SAMPLES):
-        raise InputError(
-            f"bootstrap is a number of samples: 0, or at least {_FEWEST_SAMPLES} (1000 is usual), "
-            f"not {samples!r}."
-        )
-
-
 def _start_point(start: Any) -> Array:
     if not isinstance(start, Mapping | pd.Series):
         raise InputError(f"start must map each of {listing(PARAMETERS)} to a number.")
@@ -136,7 +132,7 @@ def _start_point(start: Any) -> Array:
         raise InputError(f"start needs all eight parameters, and lacks {listing(lacking)}.")
     for name, (low, high) in BOUNDS.items():
         value = start[name]
-        if not isinstance(value, numbers.Real) or not low - 1e-9 <= float(value) <= high + 1e-9:
+        if not (is_number(value) and low - 1e-9 <= value <= high + 1e-9):
             hint = " It is a share, not its logit." if name in ("alpha", "eta") else ""
             raise InputError(
                 f"start: {name} must be a number from {low:.3g} to {high:.3g}, not {value!r}.{hint}"
@@ -163,11 +159,6 @@ def _search(tables: list[MixtureTable], run: Any) -> tuple[list[MixtureTable], F
     for i, optima in outcomes.results.items():
         tables[i].optima = optima
     return [tables[i] for i in outcomes.results], failures
-
-
-def _choose_local(table: MixtureTable, start: Array) -> None:
-    local = searching.climb_table(start[None], table.ages, table.shares)
-    table.optima, table.chosen = searching.place(local, table.optima)
 
 
 def _link_years(tables: list[MixtureTable], progress: bool) -> None:
@@ -237,7 +228,7 @@ def _warn(tables: list[MixtureTable], failures: Failures) -> None:
     if any(table.samples is not None and table.deaths_from == "assumed" for table in tables):
         warn(
             f"A life table has no sample size, so the intervals assume {SAMPLE_SIZE:,} deaths. "
-            "Give the real number as sample_size (--sample-size)."
+            f"Give the real number with {advice.named('sample_size')}."
         )
     unsettled = [describe(t.labels) for t in tables if not t.optima.converged[t.chosen]]
     if unsettled:

@@ -9,6 +9,7 @@ import pandas as pd
 from premature_hier.display.account import Account
 from premature_hier.display.displayed import Displayed
 from premature_hier.display.doubts import findings_frame
+from premature_hier.display.row_names import leading
 from premature_hier.findings import Finding
 from premature_hier.measures.mixture import components
 from premature_hier.measures.mixture.mixture_account import mixture_account
@@ -55,8 +56,8 @@ class MixtureFit(Displayed):
         -------
         pandas.DataFrame
             A row a table. `absolute_error` is Σ|dx − fitted dx|/l0. `on_bound` names the parameters
-            at a limit. `rival_alpha` is the α of the best optimum that tells another story, and
-            `rival_gap` is how far its log-likelihood lies below. `jump` marks a year on another
+            at a limit. `rival_alpha` is the α of the best optimum with another premature curve,
+            and `rival_gap` is how far its log-likelihood lies below. `jump` marks a year on another
             optimum than the last.
         """
         return self._summary.copy()
@@ -89,7 +90,7 @@ class MixtureFit(Displayed):
         -------
         str
         """
-        labels = [name for name in self.failures if name != "problem"]
+        labels = leading(self.failures, "problem")
         estimates = self.intervals
         if estimates.empty:
             numbers = self._summary.loc[:, "alpha":"e0_fitted"].dropna(axis=1, how="all")
@@ -201,10 +202,8 @@ def _optima(table: MixtureTable) -> dict[str, Any]:
 
 def _fitted(table: MixtureTable) -> dict[str, Any]:
     parameters, deaths = components.to_parameters(table.point), table.rows["dx"].to_numpy(float)
-    parts = components.areas(parameters)[:, None] * components.component_masses(
-        parameters, table.ages
-    )
-    parts *= deaths.sum()
+    masses = components.component_masses(parameters, table.ages)
+    parts = components.areas(parameters)[:, None] * masses * deaths.sum()
     return {
         "age": table.ages,
         "width": table.rows["width"].to_numpy(float),

@@ -100,16 +100,15 @@ def _same(ends: Ends, i: int, j: int) -> bool:
 
 
 def differ(points: Array, others: Array) -> np.ndarray:
-    """Say whether optima tell different stories: by 0.005 in α, or two years in the early mean."""
+    """Say whether optima differ by over 0.005 in α, or two years in the premature mean."""
     apart = np.abs(to_parameters(points) - to_parameters(others))
     return (apart[..., 0] > 0.005) | (apart[..., 2] > 2)
 
 
 def bootstrap_starts(optima: Array, ages: Array, shares: Array) -> Array:
     """Return the table's best optima, made up to a fixed number with spread starts."""
-    return np.vstack([optima[: BOOTSTRAP_STARTS - 2], _spread_starts(ages, shares)])[
-        :BOOTSTRAP_STARTS
-    ]
+    starts = np.vstack([optima[: BOOTSTRAP_STARTS - 2], _spread_starts(ages, shares)])
+    return starts[:BOOTSTRAP_STARTS]
 
 
 def resample(

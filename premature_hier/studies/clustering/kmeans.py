@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-Array = NDArray[np.float64]
+from premature_hier.skew_normal import Array
+
 Labels = NDArray[np.intp]
 
 _MOST_STEPS = 100

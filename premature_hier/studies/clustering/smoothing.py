@@ -4,14 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 
 from premature_hier.errors import InputError
+from premature_hier.skew_normal import Array
 from premature_hier.tables.omissions import in_one
 from premature_hier.tables.select import describe, each_table
-
-Array = NDArray[np.float64]
 
 KNOT_SPACING = 5  # years; what an abridged table can resolve
 KEPT_VARIANCE = 0.99

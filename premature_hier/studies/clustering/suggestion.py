@@ -1,6 +1,5 @@
 """Groups suggested by the data."""
 
-import numbers
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,15 +8,17 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial.distance import cdist
 
-from premature_hier import defaults
+from premature_hier import advice, defaults
+from premature_hier.arguments import is_number, whole_number
 from premature_hier.errors import InputError
+from premature_hier.measures.tables_or_deaths import chosen_tables
 from premature_hier.names import listing, match
 from premature_hier.seeds import derive_seed, resolve_seed
+from premature_hier.skew_normal import Array
 from premature_hier.studies.clustering import kmeans as km
 from premature_hier.studies.clustering.smoothing import Curves, principal_components, smooth
 from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
-from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.select import Years, key_columns, select
+from premature_hier.tables.select import Years, key_columns
 
 METHODS = ("curves", "e0")
 MOST_GROUPS = 8  # tried when the user names no number
@@ -91,7 +92,7 @@ def suggest_groups(
     method = match(method, METHODS, "method")
     min_size, min_age = _whole("min_size", min_size, 1), _whole("min_age", min_age, 0)
     seed = resolve_seed(seed)
-    chosen = select(read_life_tables(tables), populations=populations, sex=sex, year=year)
+    chosen = chosen_tables(tables, populations, sex, year)
     _check_comparable(chosen)
     if open_age is None:
         open_age = min(int(chosen.loc[np.isinf(chosen["width"]), "age"].min()), _OLDEST)
@@ -125,17 +126,18 @@ def suggest_groups(
 
 
 def _whole(name: str, value: Any, least: int) -> int:
-    whole = isinstance(value, numbers.Real) and float(value).is_integer()
-    if isinstance(value, bool) or not whole or value < least:
-        raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
-    return int(value)
+    """Unlike `whole_number`, take 5.0 for 5: ages come as floats from tables and the command."""
+    whole = is_number(value) and float(value).is_integer()
+    return whole_number(name, int(value) if whole else value, least)
 
 
 def _check_comparable(tables: pd.DataFrame) -> None:
     labels = tables[key_columns(tables)].drop_duplicates()
     if labels["sex"].nunique(dropna=False) > 1:
         sexes = listing(labels["sex"].fillna("not stated").unique())
-        raise InputError(f"The tables are of several sexes: {sexes}. Choose one with sex= (--sex).")
+        raise InputError(
+            f"The tables are of several sexes: {sexes}. Choose one with {advice.named('sex')}."
+        )
     twins = labels[labels.duplicated(["population", "year"], keep=False)]
     if len(twins):
         name = twins["population"].iloc[0]
@@ -158,7 +160,8 @@ def _counts_to_try(curves: Curves, method: str, n_groups: int | None, min_size: 
     if method == "e0" and np.isnan(curves.e0).any():
         lacking = listing(curves.labels.loc[np.isnan(curves.e0), "population"].unique())
         raise InputError(
-            f"There is no life expectancy at birth for {lacking}. Use method='curves'."
+            f"There is no life expectancy at birth for {lacking}. "
+            f"Use {advice.option(method='curves')}."
         )
     points = curves.points() if method == "curves" else curves.e0
     different = len(np.unique(points.round(10), axis=0))
@@ -170,7 +173,7 @@ def _counts_to_try(curves: Curves, method: str, n_groups: int | None, min_size: 
 
 
 def _try_counts(
-    curves: Curves, points: km.Array, counts: list[int], min_size: int, seed: int
+    curves: Curves, points: Array, counts: list[int], min_size: int, seed: int
 ) -> tuple[dict[int, km.Labels], pd.DataFrame]:
     """Return the best partition into each number of groups, and the evidence for each."""
     shapes = curves.points()
@@ -218,7 +221,7 @@ def _by_longevity(labels: km.Labels, curves: Curves) -> km.Labels:
     return np.argsort(np.argsort(-km.centres(longevity[:, None], labels)[:, 0]))[labels]
 
 
-def _memberships(curves: Curves, points: km.Array, labels: km.Labels, seed: int) -> xr.Dataset:
+def _memberships(curves: Curves, points: Array, labels: km.Labels, seed: int) -> xr.Dataset:
     names = np.array([f"group {number + 1}" for number in range(labels.max() + 1)], dtype=object)
     distance = cdist(points, km.centres(points, labels))
     is_own = np.eye(len(names), dtype=bool)[labels]
@@ -239,9 +242,6 @@ def _memberships(curves: Curves, points: km.Array, labels: km.Labels, seed: int)
         coords={
             "group": names,
             "population": ("table", curves.labels["population"].to_numpy(object)),
-            "year": (
-                "table",
-                curves.labels["year"].astype("Float64").to_numpy(float, na_value=np.nan),
-            ),
+            "year": ("table", curves.labels["year"].to_numpy(float, na_value=np.nan)),
         },
     )

@@ -7,10 +7,9 @@ import pandas as pd
 from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import Table, flags, labels, numbers, words
 from premature_hier.display.doubts import Caution, Kinds, raised
-from premature_hier.display.headlines import extremes
 from premature_hier.display.phrases import capital, count, phrase, prose
 from premature_hier.findings import KINDS
-from premature_hier.hierarchical.fits_wording import ALPHA, KEY, WHAT, FitsWording, alpha_columns
+from premature_hier.hierarchical.fits_wording import KEY, FitsWording, alpha_columns, alpha_headline
 from premature_hier.names import listing
 from premature_hier.studies.groupings.belonging import MARGINAL, POOR
 
@@ -88,7 +87,7 @@ def where_it_differs_most(rows: pd.DataFrame, keys: list[str]) -> str:
     where = f"“{first['group']}”" + (f" ({first['priors']} priors)" if "priors" in keys else "")
     if len(fits) > 1:
         where += ", where it differs most"
-    return f"{extremes(own, ['population'], WHAT, ALPHA)} That is within {where}."
+    return f"{alpha_headline(own, ['population'])} That is within {where}."
 
 
 def _misfits(poor: pd.DataFrame) -> list[Caution]:

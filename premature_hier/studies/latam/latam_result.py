@@ -140,11 +140,13 @@ class LatinAmerica(ManyFits[tuple[str, str]]):
         return [self._kinds_at((g, p), name) for p in self.settings["priors"] for g, name in rows]
 
     def _to_tree(self) -> xr.DataTree:
+        frames = {name: part for name, part in vars(self.mixture).items() if name != "settings"}
         description = {
             "groups": self.groups,
             "fits": list(self.fits),
             "failures": list(self.failures.items()),
-            "mixture": storage.fields_to_json(self.mixture),
+            "mixture": {name: storage.frame_to_json(frame) for name, frame in frames.items()},
+            "mixture_settings": self.mixture.settings,
             "tables": storage.frame_to_json(self.tables),
             "settings": self.settings,
             "rates": self._rates.to_dict(),
@@ -154,7 +156,8 @@ class LatinAmerica(ManyFits[tuple[str, str]]):
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         saved = storage.description(tree, "latam")
-        mixture = MixtureFit(**storage.fields_from_json(saved["mixture"]))
+        frames = {name: storage.frame_from_json(part) for name, part in saved["mixture"].items()}
+        mixture = MixtureFit(**frames, settings=saved["mixture_settings"])
         mixture.settings["bounds"] = {k: tuple(v) for k, v in mixture.settings["bounds"].items()}
         return cls(
             saved["groups"],

@@ -18,6 +18,7 @@ from premature_hier.studies.sensitivity.alternatives import BASELINE, Alternativ
 from premature_hier.studies.sensitivity.sensitivity_account import sensitivity_account
 
 
+@dataclasses.dataclass(repr=False, eq=False)
 class Sensitivity(ManyFits[str]):
     """How far α moves with the choices behind it. It comes from `sensitivity` or `load`.
 
@@ -33,15 +34,10 @@ class Sensitivity(ManyFits[str]):
 
     _KIND, _KEYS = "sensitivity", ("alternative",)
 
-    def __init__(
-        self,
-        alternatives: dict[str, Alternative],
-        fits: dict[str, Fit],
-        failures: dict[str, str],
-        skipped: dict[str, str],
-    ) -> None:
-        self._alternatives = alternatives
-        self.fits, self.failures, self.skipped = fits, failures, skipped
+    _alternatives: dict[str, Alternative]
+    fits: dict[str, Fit]
+    failures: dict[str, str]
+    skipped: dict[str, str]
 
     @property
     def baseline(self) -> Fit:

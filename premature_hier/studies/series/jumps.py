@@ -2,8 +2,8 @@
 
 A population's deaths can support two premature curves, and a slight change in the data then swaps
 which is ahead. To see whether that happened between two years, each year is refitted from the
-other's premature curve. If it ends on an optimum of its own, not on the one
-that was reported, the two years stand on different modes.
+other's premature curve. If it then finds another α than the one that was reported, the two years
+stand on different modes.
 """
 
 from collections.abc import Mapping

@@ -7,16 +7,14 @@ import pandas as pd
 from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import Table, flags, labelled_table, marked, numbers, words
 from premature_hier.display.doubts import Caution, Kinds, raised
-from premature_hier.display.headlines import extremes
 from premature_hier.display.phrases import count, prose
 from premature_hier.hierarchical.fits_wording import (
-    ALPHA,
     BESIDE,
     KEY,
     RELATIVE,
-    WHAT,
     FitsWording,
     alpha_columns,
+    alpha_headline,
 )
 
 _KEYS = ["population", "year"]
@@ -48,7 +46,7 @@ def series_account(wording: FitsWording, rows: pd.DataFrame, seed: int) -> Accou
     return replace(
         shared,
         facts=[*shared.facts, _OWN_CURVES if pooled else ""],
-        headline=extremes(rows, _KEYS, WHAT, ALPHA),
+        headline=alpha_headline(rows, _KEYS),
         tables=tables,
         cautions=series_cautions(wording),
         limits=[text for text in shared.limits if text != RELATIVE],

@@ -64,13 +64,12 @@ def plan_series(
         except InputError as error:
             raise InputError(f"In the fit of {year}: {error}") from None
 
-    if benchmark_year is None:
-        plans = {year: plan(year, rows, "series", options) for year in present}
-        return SeriesPlan(rows, names, plans, None, None)
-    benchmark_year = _benchmark_year(benchmark_year, group, options)
-    benchmark = plan(benchmark_year, group, "benchmark", options)
-    pooled = replace(options, reference="pooled")
-    plans = {year: plan(year, rows, "series", pooled) for year in present}
+    benchmark = None
+    if benchmark_year is not None:
+        benchmark_year = _benchmark_year(benchmark_year, group, options)
+        benchmark = plan(benchmark_year, group, "benchmark", options)
+        options = replace(options, reference="pooled")
+    plans = {year: plan(year, rows, "series", options) for year in present}
     return SeriesPlan(rows, names, plans, benchmark_year, benchmark)
 
 

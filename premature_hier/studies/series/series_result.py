@@ -1,5 +1,6 @@
 """`FitSeries`: the result of fitting a group year by year."""
 
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Self
 
@@ -9,9 +10,8 @@ import xarray as xr
 
 from premature_hier.display.account import Account
 from premature_hier.findings import Finding, Kind, concerning, flags
-from premature_hier.hierarchical.fit_result import Fit, record_of
+from premature_hier.hierarchical.fit_result import Fit
 from premature_hier.hierarchical.priors import Priors
-from premature_hier.hierarchical.record import FitRecord
 from premature_hier.inference import storage
 from premature_hier.inference.stan_result import Found
 from premature_hier.names import listing
@@ -24,6 +24,7 @@ _RANKS = "That moves the ranks, and α a little, through the spread of the prema
 _ROW = ["year", "population"]
 
 
+@dataclass(repr=False, eq=False)
 class FitSeries(ManyFits[int]):
     """A fit for each year. It comes from `fit_series` or `load`; its constructor is not for users.
 
@@ -43,20 +44,13 @@ class FitSeries(ManyFits[int]):
 
     _KIND, _KEYS = "series", ("year",)
 
-    def __init__(
-        self,
-        fits: dict[int, Fit],
-        *,
-        failures: dict[int, str],
-        populations: list[str],
-        seed: int,
-        benchmark_year: int | None,
-        mode_changes: list[tuple[int, str]],
-        others: pd.DataFrame,
-    ) -> None:
-        self.fits, self.failures = dict(sorted(fits.items())), failures
-        self.populations, self.seed, self.benchmark_year = populations, seed, benchmark_year
-        self._mode_changes, self._others = mode_changes, others
+    fits: dict[int, Fit]  # in order of time
+    failures: dict[int, str]
+    populations: list[str]
+    seed: int
+    benchmark_year: int | None
+    _mode_changes: list[tuple[int, str]]
+    _others: pd.DataFrame
 
     @property
     def posterior(self) -> xr.Dataset:
@@ -187,20 +181,20 @@ class FitSeries(ManyFits[int]):
             "mode_changes": self._mode_changes,
             "others": self._others.to_dict("list"),
         }
-        years = {str(year): record_of(fit).to_tree() for year, fit in self.fits.items()}
+        years = {str(year): fit._to_tree() for year, fit in self.fits.items()}
         return storage.described("series", description, years)
 
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         saved = storage.description(tree, "series")
         return cls(
-            {int(year): Fit(FitRecord.from_tree(node)) for year, node in tree.children.items()},
+            {int(year): Fit._from_tree(tree.children[year]) for year in sorted(tree.children)},
             failures=dict(saved["failures"]),
             populations=saved["populations"],
             seed=saved["seed"],
             benchmark_year=saved["benchmark_year"],
-            mode_changes=[(year, name) for year, name in saved["mode_changes"]],
-            others=pd.DataFrame(saved["others"]),
+            _mode_changes=[(year, name) for year, name in saved["mode_changes"]],
+            _others=pd.DataFrame(saved["others"]),
         )
 
     def _account(self) -> Account:

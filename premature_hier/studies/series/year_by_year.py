@@ -114,8 +114,8 @@ def fit_series(
         populations=request.populations,
         seed=seed,
         benchmark_year=request.benchmark_year,
-        mode_changes=mode_changes(outcomes.results),
-        others=others,
+        _mode_changes=mode_changes(outcomes.results),
+        _others=others,
     )
 
 
