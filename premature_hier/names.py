@@ -46,6 +46,12 @@ def match(wanted: object, choices: Iterable[str], what: str) -> str:
     raise InputError(f"{unknown} The choices are {listing(options, 20)}.")
 
 
+def match_each(wanted: Any, choices: Iterable[str], what: str) -> list[str]:
+    """Return the choices that one name or several stand for, each once."""
+    options = list(choices)
+    return list(dict.fromkeys(match(name, options, what) for name in one_or_several(wanted)))
+
+
 def nearest(wanted: object, choices: Iterable[str]) -> str:
     """Return a question that offers the choices most like a name; nothing if none is."""
     key, folded = fold(wanted), {fold(option): option for option in choices}

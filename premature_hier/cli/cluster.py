@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
 from premature_hier import __version__
@@ -35,11 +35,9 @@ def executor_for(scheduler: str | None) -> Iterator[Any]:
                 f"No Dask scheduler answers at {scheduler!r}: {error}. Give the address that "
                 "`dask scheduler` printed, such as tcp://HOST:8786."
             ) from None
-        try:
+        with closing(client):
             _check_workers(client, scheduler)
             yield client
-        finally:
-            client.close()
     finally:
         logger.setLevel(level)
 

@@ -243,12 +243,11 @@ def pyll(
     cells = given.between(from_age, to_age, real=True)
     lost = to_age - cells.rows["mean_age"].to_numpy()
     number = cells.total(lost)
+    crude = cells.total(PER * lost * cells.per_person())
+    standardised = cells.total(PER * lost * cells.per_standard_person(standard))
     more = {
-        **with_limits("rate", cells.total(PER * lost * cells.per_person()).estimate()),
-        **with_limits(
-            "standardised_rate",
-            cells.total(PER * lost * cells.per_standard_person(standard)).estimate(),
-        ),
+        **with_limits("rate", crude.estimate()),
+        **with_limits("standardised_rate", standardised.estimate()),
         "standard_population": standard.name,
     }
     return _result(cells, from_age, to_age, "pyll", number.estimate(), number.method(), more)

@@ -1,7 +1,6 @@
 """The leading causes of years of life lost, and their change between two periods."""
 
 import math
-import numbers
 from collections.abc import Iterable
 from itertools import combinations
 from typing import Any
@@ -10,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from premature_hier import advice
+from premature_hier.arguments import whole_number
 from premature_hier.defaults import STANDARD_LIFE, STANDARD_POPULATION
+from premature_hier.display.row_names import leading
 from premature_hier.errors import InputError, warn
 from premature_hier.measures.counts.cause_groups import Catalogue, Causes, Groups, Hierarchy
 from premature_hier.measures.counts.chosen_deaths import By, Counts, chosen_deaths
 from premature_hier.measures.intervals import ratio_estimate, with_limits
-from premature_hier.measures.result_columns import labelled, marked
+from premature_hier.measures.result_columns import SETTINGS, labelled, marked
 from premature_hier.measures.standards import Standard
 from premature_hier.measures.survival import check_limits
 from premature_hier.measures.tables_or_deaths import all_deaths
@@ -27,7 +28,6 @@ from premature_hier.tables.select import Populations, parse_years
 
 Period = int | Iterable[int]
 
-_SETTINGS = ["from_age", "to_age", "standard_life", "standard_population"]
 _ENDS = ("", "_lower", "_upper")
 
 
@@ -89,8 +89,7 @@ def leading_causes(
     ['Stroke', 'Falls']
     """
     check_limits(from_age, to_age, open_ended=True)
-    if top is not None and (not isinstance(top, numbers.Integral) or top < 1):
-        raise InputError(f"top must be a whole number, 1 or more, not {top!r}.")
+    top = None if top is None else whole_number("top", top, 1)
     counts = chosen_deaths(all_deaths(deaths, exposures), populations, sex, hierarchy=hierarchy)
     keys = counts.keys(by)
     keys = list(dict.fromkeys(key for key in (*keys, "cause") if key not in ("year", "period")))
@@ -108,12 +107,11 @@ def leading_causes(
         result = yll_of_counts(chosen, keys, groups, *standards, from_age, to_age, shares=False)
         ranked = result[~result["cause"].isin([OTHER_CAUSES, *totals])]
         sides[side] = ranked.drop(columns=["year", "period"], errors="ignore")
-    labels = [*sides["after"].columns[: sides["after"].columns.get_loc("deaths")]]
-    labels.remove("omissions")
+    labels = [key for key in leading(sides["after"], "deaths") if key != "omissions"]
     contest = [
         key for key in labels if key not in counts.causes or (key in keys and key != "cause")
     ]
-    rows = pd.concat(sides.values()).drop_duplicates(labels)[[*labels, *_SETTINGS]]
+    rows = pd.concat(sides.values()).drop_duplicates(labels)[[*labels, *SETTINGS]]
     rows = rows.reset_index(drop=True)
     within = number_by(rows, contest)
 
@@ -135,15 +133,17 @@ def leading_causes(
         methods.append(found["interval"].where(found["interval"] != "none"))
     if len(periods) > 1:
         columns |= _change(columns)
-    columns |= {name: rows[name] for name in _SETTINGS}
+    columns |= {name: rows[name] for name in SETTINGS}
     columns["interval"] = methods[-1].fillna(methods[0]).fillna("none")
     columns["omissions"] = joined(*notes)
     result = labelled(rows[labels], columns)
     result = result.iloc[np.lexsort((result["rank_after"].fillna(len(result) + 1), within))]
-    if top is not None:
-        ranks = result[[f"rank_{side}" for side in sides]]
-        result = result[(ranks <= top).fillna(False).any(axis=1)]
-    return marked(result.reset_index(drop=True))
+    return marked((ranking_in(result, top) if top else result).reset_index(drop=True))
+
+
+def ranking_in(rows: pd.DataFrame, top: int) -> pd.DataFrame:
+    """Keep the causes that rank this high in either period."""
+    return rows[(rows.filter(["rank_before", "rank_after"]) <= top).fillna(False).any(axis=1)]
 
 
 def _without_parents(groups: Groups | None, catalogue: Catalogue) -> Groups | None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
 
+from premature_hier.findings import KINDS
 from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.survival import Survival
 from premature_hier.measures.tables_or_deaths import chosen_tables
@@ -90,12 +91,8 @@ def lexis_split(survival: Survival) -> dict[str, np.ndarray]:
     columns = dict(zip(_NUMBERS, numbers.T, strict=True))
     in_open_group = survival.lx[survival.last] / survival.lx[survival.first]
     extrapolated = in_open_group > columns["normal_share"] / 2 * _MOST_IN_OPEN_GROUP
-    caution = "many deaths after the modal age lie in the open group, so the split is approximate"
-    return {
-        **columns,
-        "reason": reasons.astype(str),
-        "caution": np.where(extrapolated, caution, ""),
-    }
+    caution = np.where(extrapolated, KINDS["extrapolated"].meaning, "")
+    return {**columns, "reason": reasons.astype(str), "caution": caution}
 
 
 def lexis_curves(tables: pd.DataFrame) -> pd.DataFrame:
@@ -117,10 +114,8 @@ def lexis_curves(tables: pd.DataFrame) -> pd.DataFrame:
                 curves["smoothed"] = np.interp(shown, _GRID, density, left=np.nan)
                 curves["normal"] = np.interp(mode + np.abs(shown - mode), _GRID, density, right=0)
             parts[row] = pd.DataFrame(curves, index=np.full(len(shown), row))
-    curve_frame = pd.concat(parts.values()).reindex(
-        columns=["age", "observed", "smoothed", "normal"]
-    )
-    return life.labels[key_columns(life.labels)].join(curve_frame).reset_index(drop=True)
+    drawn = pd.concat(parts.values()).reindex(columns=["age", "observed", "smoothed", "normal"])
+    return life.labels[key_columns(life.labels)].join(drawn).reset_index(drop=True)
 
 
 def _batches(survival: Survival) -> Iterator[tuple[list[int], Array, Array]]:

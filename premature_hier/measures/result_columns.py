@@ -9,6 +9,8 @@ from premature_hier.names import listing
 from premature_hier.tables.deaths.absent import if_zeros
 from premature_hier.tables.omissions import NO_ROWS, mentions
 
+SETTINGS = ("from_age", "to_age", "standard_life", "standard_population")
+
 
 def labelled(labels: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
     """Put a result's columns after its labels, none of which they may replace."""

@@ -1,12 +1,12 @@
 """Survivors and person-years at any exact age, for many life tables at once."""
 
 import math
-import numbers
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from premature_hier.arguments import is_number
 from premature_hier.errors import InputError
 from premature_hier.tables.omissions import gathered
 from premature_hier.tables.select import describe, key_columns
@@ -21,7 +21,7 @@ _LEAST_TILT = 1e-5
 def check_limits(from_age: float, to_age: float, *, open_ended: bool = False) -> None:
     """Refuse limits that are not two exact ages in order."""
     for name, age in (("from_age", from_age), ("to_age", to_age)):
-        if isinstance(age, bool) or not isinstance(age, numbers.Real) or not float(age) >= 0:
+        if not (is_number(age) and age >= 0):
             raise InputError(f"{name} must be an age in years, 0 or more, not {age!r}.")
     if not from_age < to_age:
         raise InputError(f"from_age ({from_age:g}) must be below to_age ({to_age:g}).")
@@ -51,11 +51,10 @@ class Survival:
         self.first = np.r_[0, self.last[:-1] + 1]
         self.table = np.repeat(np.arange(len(self.last)), self.last - self.first + 1)
         self.labels = tables[key_columns(tables)].iloc[self.first].reset_index(drop=True)
-        if (
-            "omissions" in tables
-            and (said := gathered(tables["omissions"], self.table, len(self.last))).any()
-        ):
-            self.labels["omissions"] = said
+        if "omissions" in tables:
+            said = gathered(tables["omissions"], self.table, len(self.last))
+            if said.any():
+                self.labels["omissions"] = said
 
     def covers(self, age: float) -> np.ndarray:
         """Say which tables know their survivors at this age."""

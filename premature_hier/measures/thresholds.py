@@ -1,29 +1,23 @@
 """How the ranking of populations depends on the age that ends "premature"."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from premature_hier.defaults import STANDARD_POPULATION
+from premature_hier.display.row_names import leading
 from premature_hier.errors import InputError
-from premature_hier.measures.absolute import (
-    death_rate,
-    probability_of_dying,
-    pyll,
-    share_of_deaths,
-    standardised_rate,
-)
+from premature_hier.measures import absolute
 from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.standards import Standard
 from premature_hier.measures.survival import Survival
 from premature_hier.measures.tables_or_deaths import chosen_tables
-from premature_hier.names import match
+from premature_hier.names import match, one_or_several
 from premature_hier.tables.select import Populations, Years, describe, key_columns
 
-_FUNCTIONS = death_rate, probability_of_dying, share_of_deaths, standardised_rate, pyll
-_MEASURES: dict[str, Callable[..., pd.DataFrame]] = {each.__name__: each for each in _FUNCTIONS}
+_MEASURES = ("death_rate", "probability_of_dying", "share_of_deaths", "standardised_rate", "pyll")
 _STANDARDISED = ("standardised_rate", "pyll")
 
 
@@ -71,16 +65,14 @@ def threshold_ranks(
     >>> ranks = ph.threshold_ranks(ph.sample_tables(), populations=["Ireland", "Portugal"])
     """
     measure = match(measure, _MEASURES, "measure")
-    several = isinstance(thresholds, Iterable) and not isinstance(thresholds, str)
-    ages: list[Any] = list(thresholds) if several else [thresholds]
-    if not ages:
+    if not (ages := one_or_several(thresholds)):
         raise InputError("thresholds is empty. Give ages such as [65, 75].")
     tables = chosen_tables(tables, populations, sex, year)
     labels, tables = Survival(tables).labels, tables.drop(columns="omissions", errors="ignore")
     options = {"standard_population": standard_population} if measure in _STANDARDISED else {}
     parts = []
     for age in dict.fromkeys(ages):
-        result = _MEASURES[measure](tables, from_age=from_age, to_age=age, **options)
+        result = getattr(absolute, measure)(tables, from_age=from_age, to_age=age, **options)
         value = result["standardised_rate" if options else measure]
         named = {name: result[name] for name in options}
         columns = {"measure": measure, **named, "from_age": from_age, "threshold": age}
@@ -124,7 +116,7 @@ def rank_changes(ranks: pd.DataFrame) -> pd.DataFrame:
 
 
 def _keys(ranks: pd.DataFrame) -> list[str]:
-    return key_columns(ranks.iloc[:, : ranks.columns.get_loc("measure")])
+    return key_columns(ranks[leading(ranks, "measure")])
 
 
 def _entrant(ranks: pd.DataFrame) -> list[str]:

@@ -127,17 +127,15 @@ def yll_of_counts(
             f"{advice.named('standard_life')}."
         )
     number = cells.total(lost)
+    crude = cells.total(PER * lost * cells.per_person(by_age="age" in by))
+    standardised = cells.total(PER * lost * cells.per_standard_person(standard))
     whole, is_whole = cells.labels["whole"].to_numpy(), cells.labels["is_whole"].to_numpy()
     columns: dict[str, Any] = {
         "deaths": cells.total(1).value,
         **with_limits("yll", number.estimate()),
         **with_limits("share", share_estimate(number, number.take(whole).less(number))),
-        **with_limits(
-            "rate", cells.total(PER * lost * cells.per_person(by_age="age" in by)).estimate()
-        ),
-        **with_limits(
-            "asyr", cells.total(PER * lost * cells.per_standard_person(standard)).estimate()
-        ),
+        **with_limits("rate", crude.estimate()),
+        **with_limits("asyr", standardised.estimate()),
         "from_age": from_age,
         "to_age": to_age,
         "standard_life": life,

@@ -12,8 +12,9 @@ from premature_hier.display.data_gaps import gap_kinds
 from premature_hier.display.phrases import heading, open_ages, prose
 from premature_hier.display.row_names import identify, leading
 from premature_hier.errors import InputError
-from premature_hier.measures.accounts.settings_wording import SETTINGS
-from premature_hier.measures.accounts.yll_account import LEADING, ranking_in, yll_facts
+from premature_hier.measures.accounts.yll_account import LEADING, yll_facts
+from premature_hier.measures.leading_causes import ranking_in
+from premature_hier.measures.result_columns import SETTINGS
 from premature_hier.names import match
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.refusals import expect_frame

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from premature_hier.errors import InputError
-from premature_hier.names import listing, match, one_or_several
+from premature_hier.names import listing, match_each
 from premature_hier.tables.select import Populations
 
 
@@ -35,7 +35,6 @@ def chosen(populations: Populations, names: Iterable[str]) -> list[str]:
     names = list(dict.fromkeys(names))
     if populations is None:
         return names
-    wanted = [match(one, names, "population") for one in one_or_several(populations)]
-    if not wanted:
+    if not (wanted := match_each(populations, names, "population")):
         raise InputError("populations is empty. Name some, or leave it out to draw all.")
-    return list(dict.fromkeys(wanted))
+    return wanted

@@ -11,8 +11,8 @@ from premature_hier.display.account import Account
 from premature_hier.display.displayed import Displayed
 from premature_hier.errors import InputError
 from premature_hier.measures.accounts import indicator_accounts as of_tables
-from premature_hier.measures.accounts.settings_wording import SETTINGS
 from premature_hier.measures.accounts.yll_account import leading_causes_account, yll_account
+from premature_hier.measures.result_columns import SETTINGS
 from premature_hier.names import listing
 
 _OF_DEATHS = " ".join([*SETTINGS, "interval complete omissions"])

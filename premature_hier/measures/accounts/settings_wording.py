@@ -6,8 +6,8 @@ import pandas as pd
 
 from premature_hier.display.references import AHMAD
 from premature_hier.display.row_names import leading
+from premature_hier.measures.result_columns import SETTINGS
 
-SETTINGS = ("from_age", "to_age", "standard_life", "standard_population")
 _STANDARDS = {
     "who": f"the WHO world standard of {AHMAD}",
     "european_2013": "the European standard of 2013",

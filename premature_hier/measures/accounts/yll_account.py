@@ -16,6 +16,7 @@ from premature_hier.measures.accounts.settings_wording import (
     keys_of,
     standards_and_intervals,
 )
+from premature_hier.measures.leading_causes import ranking_in
 from premature_hier.tables.deaths.tally import span_name
 from premature_hier.tables.omissions import PART_YEAR
 
@@ -127,11 +128,6 @@ def leading_causes_account(rows: pd.DataFrame, top: int | None = None) -> Accoun
         methods=[_methods(rows, rated), ranked],
         figures=[Figure("leading_causes", "The leading causes", of=rows)],
     )
-
-
-def ranking_in(rows: pd.DataFrame, top: int) -> pd.DataFrame:
-    """Keep the causes that rank this high in either period."""
-    return rows[(rows.filter(["rank_before", "rank_after"]) <= top).fillna(False).any(axis=1)]
 
 
 def yll_facts(rows: pd.DataFrame, standardised: bool) -> list[str]:

@@ -10,8 +10,9 @@ import pandas as pd
 from scipy import sparse
 
 from premature_hier import advice
+from premature_hier.arguments import whole_number
 from premature_hier.errors import InputError, warn
-from premature_hier.names import fold, listing, match
+from premature_hier.names import fold, listing, match, one_or_several
 from premature_hier.tables.deaths.stratifiers import names_total
 from premature_hier.tables.deaths.tally import ALL_CAUSES, BY_CHANCE
 from premature_hier.tables.deaths.totals import sum_of_others
@@ -81,7 +82,7 @@ class Catalogue:
         if level is not None:
             if causes is not None or not self.tree:
                 raise InputError("level chooses from a hierarchy: give hierarchy, and no causes.")
-            return self._level(level)
+            return self._level(whole_number("level", level, 1))
         if causes is None:
             return None
         tree = self._chosen(causes)
@@ -263,8 +264,6 @@ class Catalogue:
                 )
 
     def _level(self, level: int) -> Groups:
-        if isinstance(level, bool) or not isinstance(level, numbers.Integral) or level < 1:
-            raise InputError(f"level must be a whole number from 1, the broadest, not {level!r}.")
         children = {child for node in self.tree for child in self.tree[node] if child != node}
         nodes = [node for node in self.tree if node not in children]
         nodes = [n for top in nodes for n in (self.tree[top] if names_total(top) else [top])]
@@ -298,7 +297,7 @@ def _flatten(tree: object, argument: str) -> Tree:
 
 
 def _items(value: Any, argument: str) -> list[str]:
-    items = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    items = one_or_several(value)
     if not items or not all(isinstance(item, str | numbers.Integral) for item in items):
         raise InputError(f"{argument} must name causes or ICD-10 ranges, not be {value!r}.")
     return [str(item) for item in items]

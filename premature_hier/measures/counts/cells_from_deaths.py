@@ -136,9 +136,8 @@ def _people(
     )
     # Deaths among nobody have no rate, which is as good as an unknown exposure.
     people = people[(people["exposure"] > 0) | (people["deaths"] == 0)]
-    for row in people[people["least"] < people["exposure"] * (1 - SAME_EXPOSURE)][:1].to_dict(
-        "records"
-    ):
+    unequal = people[people["least"] < people["exposure"] * (1 - SAME_EXPOSURE)]
+    for row in unequal[:1].to_dict("records"):
         raise InputError(
             f"In {name_of(counts.strata, row['stratum'])}, at age {row['age']:g}, the exposure is "
             f"{row['least']:,.0f} for one cause and {row['exposure']:,.0f} for another. Every "

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.measures.counts.cause_groups import Catalogue, Hierarchy
-from premature_hier.names import match
+from premature_hier.names import match_each
 from premature_hier.sexes import APART, parse_sex
 from premature_hier.tables.deaths.tally import VALUES, Tally, distinct
 from premature_hier.tables.select import LeftOut, Populations, Years, select
@@ -36,8 +36,7 @@ class Counts:
         if by is None:
             return [*self.strata, *(["cause"] if each_cause else [])]
         known = [*self.strata, *self.causes, "age"]
-        names = [by] if isinstance(by, str) else by
-        return list(dict.fromkeys(match(name, known, "column for by") for name in names))
+        return match_each(by, known, "column for by")
 
     def during(self, years: list[int]) -> "Counts":
         """Keep these years; all if there are none."""

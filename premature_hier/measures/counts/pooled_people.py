@@ -69,10 +69,8 @@ def pool_strata(counts: Counts, by: list[str]) -> Pools:
 
 def _each_death_once(counts: Counts, pooled: list[str]) -> np.ndarray:
     """Keep a total in place of its parts, and the parts in place of one that is not named so."""
-    strata, deaths = (
-        counts.strata,
-        np.bincount(counts.rows["stratum"], counts.rows["deaths"].fillna(0)),
-    )
+    strata = counts.strata
+    deaths = np.bincount(counts.rows["stratum"], counts.rows["deaths"].fillna(0))
     for key in pooled:
         strata = strata[~stratifiers.held_by_total(strata, key)]
         # That two levels make up a third may be chance; that three or more do is not.

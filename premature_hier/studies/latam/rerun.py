@@ -13,7 +13,7 @@ from premature_hier.hierarchical.options import FitOptions
 from premature_hier.hierarchical.planning import plan_fit
 from premature_hier.measures.absolute import death_rate
 from premature_hier.measures.mixture.estimation import fit_mixture
-from premature_hier.names import listing, match, one_or_several
+from premature_hier.names import listing, match_each
 from premature_hier.seeds import derive_seed, resolve_seed
 from premature_hier.studies.batch import fit_many, report_trouble
 from premature_hier.studies.groupings.members import everyone, resolve_names
@@ -89,7 +89,7 @@ def latam(
     [0.241, 0.263, 0.335]
     """
     seed = resolve_seed(seed)
-    setups = list(dict.fromkeys(match(name, SETUPS, "priors") for name in one_or_several(priors)))
+    setups = match_each(priors, SETUPS, "priors")
     if not setups:
         raise InputError(f"priors is empty. Choose from {listing(SETUPS)}.")
     own_groups = None if groups is None else read_groups(groups)

@@ -14,7 +14,7 @@ from premature_hier.hierarchical.options import FitOptions
 from premature_hier.hierarchical.plan import FitPlan
 from premature_hier.hierarchical.planning import plan_fit
 from premature_hier.hierarchical.priors import Priors, as_priors
-from premature_hier.names import match, one_or_several
+from premature_hier.names import match, match_each
 from premature_hier.seeds import derive_seed
 
 BASELINE = "baseline"
@@ -118,7 +118,7 @@ def _as_given(changes: Changes) -> str:
 
 def _remaining(baseline: FitPlan, leave_out: Any) -> list[str]:
     everyone = baseline.group.populations
-    gone = {match(name, everyone, "population") for name in one_or_several(leave_out)}
+    gone = match_each(leave_out, everyone, "population")
     if len(gone) == len(everyone):
         raise InputError("leave_out names the whole group, so nothing is left to fit.")
     return [name for name in everyone if name not in gone]

@@ -11,7 +11,7 @@ from premature_hier.hierarchical.parameters import SENESCENT_BOUNDS
 from premature_hier.hierarchical.plan import FitPlan
 from premature_hier.hierarchical.priors import PRESETS
 from premature_hier.hierarchical.search.modes import collapsed, search_modes
-from premature_hier.names import match, one_or_several
+from premature_hier.names import match_each
 from premature_hier.skew_normal import MAX_SKEW
 from premature_hier.studies.sensitivity.alternatives import Changes, Refits
 
@@ -38,9 +38,8 @@ def standard_kinds(standard: bool | str | Iterable[str]) -> list[str]:
     """Return the kinds that the `standard` argument asks for."""
     if isinstance(standard, bool):
         return list(KINDS) if standard else []
-    known, what = ("all", *KINDS), "kind of standard alternative"
-    asked = {match(kind, known, what) for kind in one_or_several(standard)}
-    return [kind for kind in KINDS if asked & {kind, "all"}]
+    asked = match_each(standard, ("all", *KINDS), "kind of standard alternative")
+    return [kind for kind in KINDS if kind in asked or "all" in asked]
 
 
 def add_standard(refits: Refits, kinds: list[str]) -> None:

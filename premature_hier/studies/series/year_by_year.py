@@ -13,7 +13,7 @@ from premature_hier.hierarchical.fit_result import record_of
 from premature_hier.hierarchical.options import FitOptions, takes_fit_options
 from premature_hier.measures.absolute import death_rate
 from premature_hier.measures.mixture.estimation import fit_mixture
-from premature_hier.names import match, one_or_several
+from premature_hier.names import match_each
 from premature_hier.runner import check_executor
 from premature_hier.studies import checkpoints
 from premature_hier.studies.batch import fit_many, report_trouble
@@ -87,8 +87,7 @@ def fit_series(
     (2, 3)
     """
     check_executor(executor)
-    measures = ("relative", "absolute")
-    wanted = [match(name, measures, "measure for beside") for name in one_or_several(beside)]
+    wanted = match_each(beside, ("relative", "absolute"), "measure for beside")
     seed = checkpoints.recorded_seed(checkpoint, seed)
     request = plan_series(
         tables, populations, sex, years, benchmark_year, seed, FitOptions(**options)
