@@ -18,7 +18,7 @@ from premature_hier.backend.install import install_toolchain
 from premature_hier.backend.sources import Sources, read_sources
 from premature_hier.backend.toolchain import WINDOWS, Toolchain, usable_toolchains
 from premature_hier.errors import StanError
-from premature_hier.files import write_text
+from premature_hier.files import text_or_nothing, write_text
 from premature_hier.progress import notice, progress_bar
 from premature_hier.resources import cache_dir
 from premature_hier.stopping import check_stop
@@ -140,11 +140,8 @@ def _cached(folder: Path) -> CmdStanModel | None:
     return _CachedModel(folder / EXECUTABLE, manifest["info"]) if manifest else None
 
 
-def _remembered(folder: Path) -> str | None:
-    try:
-        return folder.with_suffix(".failed").read_text(encoding="utf-8", errors="replace")
-    except OSError:
-        return None
+def _remembered(folder: Path) -> str:
+    return text_or_nothing(folder.with_suffix(".failed"))
 
 
 def _compile(sources: Sources, toolchain: Toolchain) -> CmdStanModel:

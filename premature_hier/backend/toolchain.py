@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from premature_hier.files import text_or_nothing
 from premature_hier.resources import cache_dir
 
 CMDSTAN_VERSION = "2.39"  # the one that is installed
@@ -42,7 +43,9 @@ class Toolchain:
     @property
     def version(self) -> str:
         """CmdStan's version, or "" if its makefile does not give one."""
-        found = re.search(r"CMDSTAN_VERSION := (\d+\.\d+\S*)", _text(self.cmdstan / "makefile"))
+        found = re.search(
+            r"CMDSTAN_VERSION := (\d+\.\d+\S*)", text_or_nothing(self.cmdstan / "makefile")
+        )
         return found[1] if found else ""
 
     @property
@@ -96,7 +99,7 @@ class Toolchain:
         """Return a hash that changes when what it compiles might."""
         parts = [sys.platform, platform.machine(), self.cmdstan, self.version]
         if self.managed:
-            parts.append(_text(managed_prefix() / INSTALLED))
+            parts.append(text_or_nothing(managed_prefix() / INSTALLED))
         elif compiler := self.compiler:
             stat = Path(compiler).stat()
             parts += [compiler, stat.st_size, stat.st_mtime_ns, self._local_settings()]
@@ -117,7 +120,7 @@ class Toolchain:
         return env
 
     def _local_settings(self) -> str:
-        return _text(self.cmdstan / "make" / "local")
+        return text_or_nothing(self.cmdstan / "make" / "local")
 
     def _path(self, rest: str) -> str:
         return os.pathsep.join([*map(str, self.folders), *filter(None, [rest])])
@@ -156,10 +159,3 @@ def usable_toolchains() -> list[Toolchain]:
 
 def _numbers(version: str) -> tuple[int, ...]:
     return tuple(int(number) for number in re.findall(r"\d+", version)[:3])
-
-
-def _text(path: Path) -> str:
-    try:
-        return path.read_text(encoding="utf-8", errors="replace")
-    except OSError:
-        return ""

@@ -7,9 +7,8 @@ import numpy as np
 import xarray as xr
 
 from premature_hier.findings import KINDS, Finding, Kind, concerning
-from premature_hier.hierarchical.fit_result import Fit, record_of
+from premature_hier.hierarchical.fit_result import Fit
 from premature_hier.hierarchical.fits_wording import FitsWording
-from premature_hier.hierarchical.record import FitRecord
 from premature_hier.inference.stan_result import Found, StanResult
 from premature_hier.runner import Key
 
@@ -54,7 +53,7 @@ def fits_to_nodes(
     A user's name for a fit may be no valid name for a NetCDF group.
     """
     places = enumerate(keys)
-    return {f"{stem}_{i}": record_of(fits[key]).to_tree() for i, key in places if key in fits}
+    return {f"{stem}_{i}": fits[key]._to_tree() for i, key in places if key in fits}
 
 
 def fits_from_nodes(
@@ -62,4 +61,4 @@ def fits_from_nodes(
 ) -> dict[Key, Fit]:
     """Invert `fits_to_nodes`."""
     nodes = {key: f"{stem}_{i}" for i, key in enumerate(keys) if key not in failures}
-    return {key: Fit(FitRecord.from_tree(tree.children[node])) for key, node in nodes.items()}
+    return {key: Fit._from_tree(tree.children[node]) for key, node in nodes.items()}

@@ -11,6 +11,7 @@ from premature_hier.display.references import MAZZUCO
 from premature_hier.display.row_names import subject
 from premature_hier.findings import KINDS
 from premature_hier.names import listing
+from premature_hier.studies.clustering.smoothing import KEPT_VARIANCE
 
 ONLY_A_FIT = "Only a fit shows whether a group can share a senescent curve."
 _DISTINCT = 0.7  # an even row of points, cut in two, already has a silhouette of 0.63
@@ -40,7 +41,7 @@ def suggestion_account(
         how = (
             f"Each table's ages at death, from {settings['min_age']} to {settings['open_age']}+, "
             "were smoothed with cubic B-splines, and grouped by k-means on the functional "
-            "principal components that hold 99% of their variance."
+            f"principal components that hold {KEPT_VARIANCE:.0%} of their variance."
         )
     facts = [how, f"The seed was {settings['seed']}."]
     cautions: list[str | Caution] = [*gap_cautions(rows), ONLY_A_FIT]

@@ -187,8 +187,9 @@ class FitSeries(ManyFits[int]):
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         saved = storage.description(tree, "series")
+        fits = {int(year): Fit._from_tree(node) for year, node in tree.children.items()}
         return cls(
-            {int(year): Fit._from_tree(tree.children[year]) for year in sorted(tree.children)},
+            dict(sorted(fits.items())),
             failures=dict(saved["failures"]),
             populations=saved["populations"],
             seed=saved["seed"],
