@@ -12,8 +12,10 @@ from premature_hier.tables.indicator_rows import row_kinds, side_by_side
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import is_total
 from premature_hier.tables.labels.column_numbers import checked_numbers, read_numbers
+from premature_hier.tables.labels.death_records import partly_covered
 from premature_hier.tables.labels.glossary import NUMBERS
 from premature_hier.tables.labels.headings import BOUNDS, COUNTS, find_period
+from premature_hier.tables.labels.limits import remarks
 from premature_hier.tables.labels.row_ages import read_ages
 from premature_hier.tables.labels.row_labels import (
     ALL_YEARS,
@@ -21,7 +23,6 @@ from premature_hier.tables.labels.row_labels import (
     cause_name,
     cell_labels,
     read_labels,
-    remarks,
 )
 from premature_hier.tables.layout.blocks import Layout, NoTableError, Use, layout_advice
 from premature_hier.tables.ledger import Ledger
@@ -102,8 +103,9 @@ def _row_labels(layout: Layout, kept: Rows | slice, ledger: Ledger) -> dict[str,
             while key in _RESERVED or key in labels:
                 key += "_"
         _add(labels, key, read_labels(layout, position, kept, ledger))
-        if key in ("year", "period") and not layout.records:
-            limits = cell_labels(layout, position).take(kept).map(remarks)
+        if key in ("year", "period"):
+            texts = cell_labels(layout, position).take(kept)
+            limits = partly_covered(texts, labels[key]) if layout.records else texts.map(remarks)
             if any(limits.names):
                 _add(labels, "omissions", limits)
     if (until := labels.pop("until", None)) and "year" in labels:

@@ -20,7 +20,9 @@ from premature_hier.tables.block_reading import read_block
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import read_age
 from premature_hier.tables.labels.column_numbers import settle_decimals
+from premature_hier.tables.labels.death_records import settle_record_columns
 from premature_hier.tables.labels.glossary import NUMBERS, ROLES, Glossary, checked_labels
+from premature_hier.tables.labels.limits import find_limits
 from premature_hier.tables.labels.quantities import read_indicators, settle_measures
 from premature_hier.tables.labels.roles import LIFE, assign_roles
 from premature_hier.tables.labels.strata import (
@@ -35,6 +37,7 @@ from premature_hier.tables.layout.finder import find_blocks, likeliest_block
 from premature_hier.tables.layout.layout_files import LayoutFile
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.publishers import known as publishers
+from premature_hier.tables.publishers import who_mortality
 from premature_hier.tables.sources.containers import Sheet, Source, is_long, open_sheets
 
 _NOT_OF_PEOPLE = ("cause", "icd", "measure", "omissions")  # labels that are meant for the deaths
@@ -115,7 +118,7 @@ class Reading:
         people, records = wanted == "exposure", self.records and wanted == "deaths"
         given = {k: v for k, v in self.given.items() if not (people and k in _NOT_OF_PEOPLE)}
         layouts = self.told.layouts(sheet, exposures=people) if self.told else None
-        if not layouts and (own := publishers.own_rows(sheet, ledger)):
+        if not layouts and (own := who_mortality.own_rows(sheet, ledger)):
             self.met |= set(own.values)
             return [own]
         if layouts == []:
@@ -172,7 +175,9 @@ class Reading:
         publishers.amend(layout, wanted, ledger)
         found = find_labels(layout.block)
         settle_decimals(layout, ledger, counts=wanted != LIFE)
-        if not layout.records:
+        if layout.records:
+            settle_record_columns(layout)
+        else:
             read_indicators(layout, self.glossary, wanted)
             settle_measures(layout, found, given, wanted, ledger)
             if wanted == "deaths" and not layout.holding(*NUMBERS, "value"):
@@ -180,6 +185,7 @@ class Reading:
             settle_heading_labels(layout, wanted, "sex" in found, ledger)
         settle_sex_codes(layout, ledger)
         choose_strata(layout, wanted, self._strata_of_people)
+        find_limits(layout, found)
         complete_labels(layout, found, given, ledger)
 
     @contextmanager

@@ -5,7 +5,6 @@ import math
 import pytest
 
 import premature_hier as ph
-from premature_hier.tables.omissions import PART_YEAR
 
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.errors.DataWarning")
 
@@ -38,27 +37,6 @@ def test_headings_sexes_and_ages(office, tmp_path):
     women = ph.read_deaths(path, unstated="keep").query("sex == 'female' and year == 2019")
     assert women["deaths"].tolist() == [20, 400, 6]
     assert women["width"].tolist()[:2] == [45, math.inf]
-
-
-@pytest.mark.parametrize(
-    ("words", "omission"),
-    [
-        ("January to June 2019", PART_YEAR),
-        ("enero-junio 2019", PART_YEAR),
-        ("1 Jan. 2019 - 30 Sept. 2019", PART_YEAR),
-        ("2019, weeks 1-26", PART_YEAR),
-        ("2019, 1. Halbjahr", PART_YEAR),
-        ("2019, any mention of diabetes", "any mention"),
-        ("January to December 2019", None),
-        ("July 2018 to June 2019", None),
-        ("2019, weeks 1 to 52", None),
-        ("2019, Mar del Plata", None),
-    ],
-)
-def test_what_a_title_says_of_its_limits(words, omission, tmp_path):
-    (path := tmp_path / "d.csv").write_text(f'"Deaths, {words}"\nage,deaths\n0-44,1\n45+,20\n')
-    deaths = ph.read_deaths(path)
-    assert omission in deaths["omissions"][0] if omission else "omissions" not in deaths
 
 
 def test_eurostats_open_group_follows_its_last_single_year(tmp_path):

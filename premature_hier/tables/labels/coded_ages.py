@@ -81,9 +81,21 @@ def completed_years(
             coding = _only_coding(readings, np.bincount(rows), found["age"], where, ages.name)
             if coding != "years" or units is not None:
                 note = _note(coding, readings[coding], found, ages.name)
+            elif len(rows) >= 100 and 5 < (oldest := np.nanmax(readings[coding], initial=0)) < 30:
+                note = (
+                    f"column {ages.name!r} was read as years, but has none above {oldest:g}. "
+                    "If it numbers age groups, write their ages instead."
+                )
         years = readings[match(coding, CODINGS, "coding of ages")]
     years = np.where(blank, np.nan, years)[rows]
     return RecordAges(np.where(years == _INVALID, np.nan, years), years == _INVALID, note)
+
+
+def are_units(cells: list[str | float]) -> bool:
+    """Tell whether the distinct cells of a column are units of time, years among them."""
+    found = [[bool(re.fullmatch(names, fold(cell))) for names in _PER_YEAR] for cell in cells]
+    spelt = [row for row, cell in zip(found, cells, strict=True) if any(row) and len(str(cell)) > 2]
+    return 2 * len(spelt) > len(cells) and any(row[0] for row in spelt)
 
 
 def _distinct(ages: pd.Series, units: pd.Series | None) -> tuple[np.ndarray, pd.DataFrame]:

@@ -14,15 +14,13 @@ import pandas as pd
 from premature_hier import sexes
 from premature_hier.errors import InputError
 from premature_hier.names import fold
-from premature_hier.tables import omissions
 from premature_hier.tables.deaths.tally import ALL_CAUSES, OTHER_CAUSES
 from premature_hier.tables.labels import vocabulary
-from premature_hier.tables.labels.ages import is_total, is_unstated, month_number
+from premature_hier.tables.labels.ages import is_total, is_unstated
 from premature_hier.tables.labels.headings import (
     find_period,
     meaning,
     middle_year,
-    whole_words,
     words,
 )
 from premature_hier.tables.labels.numerals import is_missing
@@ -32,17 +30,8 @@ from premature_hier.tables.sources.cells import Cell, Column, cell_text, looked_
 from premature_hier.tables.stack import Flags, Rows
 
 ALL_YEARS = "Total"
-PROVISIONAL = "provisional data"
-ANY_MENTION = "any mention of the cause on the certificate"
 
 _TYPOGRAPHY = str.maketrans("’‘–—", "''--")
-_PROVISIONAL = whole_words(vocabulary.PROVISIONAL)
-_PART_YEAR = whole_words(vocabulary.PART_YEAR)
-_ANY_MENTION = whole_words(vocabulary.ANY_MENTION)
-_MONTH = "|".join(vocabulary.MONTHS)
-_MONTH_SPAN = whole_words(
-    rf"({_MONTH})(?: \d+)*(?: (?:to|through|a|al|au|bis))?(?: \d+)? ({_MONTH})"
-)
 
 
 @dataclass(frozen=True)
@@ -230,24 +219,3 @@ def cause_name(text: str) -> str:
     if re.fullmatch(vocabulary.ALL_CAUSES, words(text)):
         return ALL_CAUSES
     return OTHER_CAUSES if fold(text) == fold(OTHER_CAUSES) else text
-
-
-@lru_cache(maxsize=4096)
-def remarks(text: str) -> str:
-    """Return the omissions that a title or a period states: "2022 (provisional and partial)"."""
-    plain = words(text)
-    stated = {
-        omissions.PART_YEAR: _PART_YEAR.search(plain) or _is_within_a_year(plain),
-        PROVISIONAL: _PROVISIONAL.search(plain) or re.fullmatch(r"\d{4} ?\(?p\)?", text),
-        ANY_MENTION: _ANY_MENTION.search(plain),
-    }
-    return omissions.in_one(phrase for phrase, found in stated.items() if found)
-
-
-def _is_within_a_year(plain: str) -> bool:
-    """Recognise "2020 M03", "March 2020" alone, and any span of months but twelve."""
-    if span := _MONTH_SPAN.search(plain):
-        first, last = map(month_number, span.groups())
-        return (last - first) % 12 != 11
-    alone = re.fullmatch(r"(\w+) \d{4}", plain)
-    return bool(re.fullmatch(r"\d{4} ?[qwms]\d\d?", plain) or (alone and month_number(alone[1])))

@@ -16,8 +16,8 @@ from premature_hier.tables.labels.headings import (
     whole_words,
     words,
 )
+from premature_hier.tables.labels.limits import remarks
 from premature_hier.tables.labels.places import is_place
-from premature_hier.tables.labels.row_labels import remarks
 from premature_hier.tables.layout.blocks import Block, Layout
 from premature_hier.tables.ledger import Ledger
 

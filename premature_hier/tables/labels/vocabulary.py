@@ -70,7 +70,7 @@ MEASURES = {
     # Either the table's dx or observed deaths: the other columns decide.
     "deaths": [
         r"deaths?|defunciones|muertes|obitos|mortes|deces|decessi|morti|gestorbene|sterbefalle",
-        r"overledenen|antal doda|n?dths|ndeaths|fallecidos|fallecimientos|사망자수?",
+        r"todesfalle|overledenen|antal doda|n?dths|ndeaths|fallecidos|fallecimientos|사망자수?",
         r"doda|d[oø]de|kuolleet|zgony|zemreli|umrli|умершие|умерло|olum sayısı",
         r"死亡(人?[数數]|人口)",
     ],
@@ -131,7 +131,8 @@ KEYS = {
         r"( period| label| code| name| id)?",
         r"anos?|annees?|anno|jahre?|jaar|ar|period[oe]s?|perioden|zeit(raum)?|periode de reference",
         r"(birth )?cohort|year of birth|seleziona periodo|시점",
-        r"(year|date) of (death|registration|occurrence)|(death|registration) (year|date)|dtobito",
+        r"(year|date) of (death|registration|occurrence)|(death|registration) (year|date)",
+        r"dtobito|dod",
         r"(ano|anio|annee|fecha|data|date) ?(d[eou] )?(obito|def\w*|deces|fall\w*|ocu\w*)|anio",
         r"(current )?data year|nr year|vuosi|rok|год|yıl|年[份次別]?|연도",
     ],
@@ -251,6 +252,21 @@ ANY_MENTION = (
     r"any mention|mention(ed|s)? (of|on)|multiple causes?|contribut(ing|ory) causes?|"
     r"deaths involving|causas? (multiples?|multiplas?|asociadas?)|causes (multiples|associees)"
 )
+# A title or a heading that names one of these is of that cause alone, unless it says otherwise.
+CAUSES = (
+    r"cancers?|neoplas\w+|tumou?r\w*|krebs\w*|suicid\w+|suizid\w*|homicid\w+|covid( 19)?|"
+    r"diabet\w+|diseases?|enfermedad\w*|doencas?|maladies?|malatti[ae]|krankheit\w*|stroke|"
+    r"\w*vascul\w+|accident\w*|acidentes?|injur(y|ies)|drugs?|overdoses?|alcohol\w*|poisonings?|"
+    r"influenza|pn?eumonia|tuberculos\w+|hiv|aids|malaria|dementia|maternal|avoidable|preventable"
+)
+EVERY_CAUSE = (
+    r"all causes?|including|incluye\w*|y compris|classification|(burden of|for) diseases?|"
+    r"centers?|institutes?|regist(ry|er)|eliminat\w+|deleted"
+)
+# Over the other dates and the counts in death records.
+BIRTH = r"birth|born|cohort|\w*nac\w*|\w*nasc\w*|\w*naiss\w*|geburt\w*"
+REGISTRATION = r"regis\w*|insc\w*|report\w*|data year"
+WEIGHTS = r"deaths|weights?|freq(uency)?|defunciones|obitos|cuenta|casos"
 SUBGROUPS = (
     r"(non )?hispanic( white| black| asian)?|(white|black|asian)(?= (males|females|population))|"
     r"(non )?(maori|indigenous)|aboriginal|american indian|urban[ao]?|rural"

@@ -1,19 +1,22 @@
 """The WHO Mortality Database's files of deaths and of populations, as WHO ships them."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from premature_hier.names import listing
-from premature_hier.tables.deaths.tally import ALL_AGES, ALL_CAUSES
+from premature_hier.tables.deaths.tally import ALL_CAUSES, span_name
+from premature_hier.tables.labelled_rows import LabelledRows
+from premature_hier.tables.labels.numerals import is_missing
 from premature_hier.tables.labels.places import who_countries
+from premature_hier.tables.labels.row_labels import Coded
 from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.sources.cells import cell_text
+from premature_hier.tables.sources.containers import Sheet
 
 # The first age of columns 2 to 25. Column 1 is all ages, and column 26 unstated.
-_STARTS = np.array([0, 1, 2, 3, 4, *range(5, 100, 5)])
+_STARTS = [0, 1, 2, 3, 4, *range(5, 100, 5)]
 # By `Frmat`: the width of the groups at ages 1-4 and from age 5, and the open age. 09 has no ages.
 _FORMATS = {
     "0": (1, 5, 95),
@@ -42,7 +45,6 @@ _PARTS = {
     "A80": "certified deaths",
 }
 _ICD10_LISTS = {"103", "104", "10M"}
-_TOTALS = {"AAA", "1000"}
 _TOTALS_OF_OLDER_LISTS = {"A000", "B000", "B00", "C001", "CH00"}
 # List 101 is ICD-10's Mortality Tabulation List 1, numbered from 1001: a chapter, then its parts.
 _CONDENSED = """
@@ -75,93 +77,115 @@ _LIST_101 = {str(number): codes for number, codes in enumerate(_CONDENSED.split(
 _LIST_101 |= {"1901": "U04", "1902": "U07.0", "1903": "U07.1-U07.2"}
 
 
-def long_rows(
-    frame: pd.DataFrame, ledger: Ledger, folder: Path | None = None
-) -> pd.DataFrame | None:
-    """Return the labelled rows of one of WHO's files, or None if the headings are not WHO's.
-
-    Countries take their names from WHO's `country_codes` file if that is in `folder`.
-    """
-    frame = frame.rename(columns=lambda heading: str(heading).strip().lower())
-    stem = "deaths" if "deaths1" in frame else "pop"
+def own_rows(sheet: Sheet, ledger: Ledger) -> LabelledRows | None:
+    """Read a sheet that has WHO's headings. No layout fits it: each row has its own age groups."""
+    grid = sheet.grid
+    top = grid.row(grid.filled[0]) if len(grid.filled) > 1 else []
+    headings = [cell_text(value).lower() for value in top]
+    stem, measure = ("deaths", "deaths") if "deaths1" in headings else ("pop", "exposure")
     numbered = [f"{stem}{number}" for number in range(1, 27)]
     keys = ["country", "year", "sex", "frmat", *(["list", "cause"] if stem == "deaths" else [])]
-    if not {*keys, *numbered} <= set(frame) or frame.columns.has_duplicates:
+    if any(headings.count(heading) != 1 for heading in keys + numbered):
         return None
-    counts, fault = _numbers(frame[numbered], ledger)
-    labels = _labels(frame, ledger, folder)
-    formats = _each(frame, ["frmat"], lambda code: code.removeprefix("0") or code)
-    widths = np.array([_widths(code) for code in formats.categories]).reshape(-1, 26)
-    used = ~np.isnan(widths[:, 1:-1])[formats.codes]
-    used = np.column_stack([np.ones(len(frame), bool), used, counts[:, -1] > 0])
-    problems = {
-        "WHO gives no ages here (Frmat 09).": ~used[:, 1],
-        "the ages that are filled in are not those of its Frmat.": ((counts > 0) & ~used).any(
-            axis=1
-        )
-        | ~formats.isin([*_FORMATS, "9"]),
-        "the year or the sex is not one of WHO's.": labels[["year", "sex"]].isna().any(axis=1),
-    }
-    for problem, rows in reversed(problems.items()):
-        _mark(fault, np.asarray(rows), labels, ledger, problem)
-    labels["fault"] = pd.Categorical(fault)
-    if stem == "deaths":
-        used[labels["cause"].isna().to_numpy()] = False
-        _say_older_lists(frame[labels["cause"].isna()], ledger)
-    row, column = np.nonzero(used)
-    rows = labels.take(row)
-    rows["age"] = np.array([ALL_AGES, *_STARTS, np.nan])[column]
-    rows["width"] = widths[formats.codes[row], column]
-    rows["deaths" if stem == "deaths" else "exposure"] = counts[used]
-    if stem == "deaths":
-        rows["exposure"] = np.nan
-    rows.attrs = {"named": True, "absent": "zero"}
-    known = {*keys, *numbered, "admin1", "subdiv"}
-    if others := [heading for heading in frame if heading not in known]:
+    data = grid.filled[1:]
+    cells = dict.fromkeys(["admin1", "subdiv"], Coded.constant("", len(data)))
+    for heading, whole in zip(headings, grid.columns, strict=True):
+        column = whole.take(data)
+        cells[heading] = Coded(column.codes, column.distinct).map(_code)
+    if others := [h for h in cells if h not in (*keys, *numbered, "admin1", "subdiv")]:
         ledger.leave_out(f"the columns {listing(others)}", "births and infants' days are not used")
-    return rows
-
-
-def _each(frame: pd.DataFrame, columns: list[str], label: Callable[..., Any]) -> pd.Categorical:
-    """Label each distinct combination of the columns' codes once. An absent column is blank."""
-    codes = frame.reindex(columns=columns)
-    groups = codes.groupby(columns, dropna=False, sort=False, observed=True).ngroup().to_numpy()
-    firsts = codes.iloc[np.unique(groups, return_index=True)[1]].to_numpy(object)
-    texts = [
-        ["" if pd.isna(c) else str(c).strip().removesuffix(".0") for c in row] for row in firsts
-    ]
-    return pd.Categorical(pd.Series([label(*row) for row in texts], dtype=object)).take(groups)
-
-
-def _labels(frame: pd.DataFrame, ledger: Ledger, folder: Path | None) -> pd.DataFrame:
-    names = who_countries() | _shipped_names(folder)
-
-    def population(country: str, region: str, part: str) -> str:
-        if country.isdigit() and country not in names:
-            ledger.warn(f"WHO's country {country} has no known name, and so keeps its code.")
-        parts = [_PARTS.get(f"{country} {region}", region), _PARTS.get(part, part)]
-        within = ", ".join(filter(None, parts))
-        return names.get(country, country) + (f" ({within})" if within else "")
-
-    period = _each(
-        frame, ["year"], lambda year: year if year.isdigit() and len(year) == 4 else None
-    )
-    labels = {
-        "population": _each(frame, ["country", "admin1", "subdiv"], population),
-        "sex": _each(frame, ["sex"], _SEXES.get),
-        "year": pd.array(period.rename_categories(int), dtype="Int64"),
-        "period": period,
+    labels = _labels(cells, who_countries() | _shipped_names(sheet), ledger)
+    counts = np.column_stack([_numbers(cells[heading]) for heading in numbered])
+    ages = cells["frmat"].map(lambda code: _ages(code.removeprefix("0") or code))
+    used = np.array(ages.names, dtype=bool)[ages.codes]
+    problems = {
+        "a count is not a number": np.isinf(counts).any(axis=1),
+        "the year or the sex is not one of WHO's": labels["sex"].where(_none)
+        | labels["period"].where(_none),
+        "the ages that are filled in are not those of its Frmat": ((counts > 0) & ~used).any(1),
+        "WHO gives no ages here (Frmat 09)": ~used[:, 1],
     }
-    if "cause" in frame:
-        labels["cause"] = cause = _each(frame, ["list", "cause"], _cause)
-        labels["icd"] = cause.remove_categories(cause.categories.intersection([ALL_CAUSES]))
-    else:
-        labels["cause"] = pd.Categorical([ALL_CAUSES]).repeat(len(frame))
-    return pd.DataFrame(labels, index=frame.index)
+    used[:, -1] &= counts[:, -1] > 0
+    if "cause" in labels and (older := labels["cause"].where(_none)).any():
+        used[older] = False
+        lists = listing(cells["list"].take(older).present())
+        ledger.leave_out(
+            f"{older.sum():,} rows of causes in list {lists}",
+            "they have no ICD-10 codes, so their deaths count under all causes only",
+            deaths=np.nansum(counts[older, 0]),
+            warn=True,
+        )
+    row, place = np.nonzero(used)
+    numbers, faults = (data + grid.first_number).astype(np.int32), dict[int, str]()
+    for problem, rows in problems.items():
+        for bad in np.flatnonzero(rows & used[:, 0]):
+            message = f"{sheet.where}, row {numbers[bad]}: {problem}."
+            faults.setdefault(int(np.searchsorted(row, bad)), message)
+    labels = {key: own.take(row) for key, own in labels.items()}
+    every = [age for scheme in ages.names for age in scheme]
+    labels["age"] = Coded(26 * ages.codes[row].astype(np.int32) + place, every).map(
+        lambda age: age or "total"
+    )
+    values = {measure: np.where(np.isinf(counts), np.nan, counts)[used]}
+    ledger.note(f"read {measure} in the layout of the WHO Mortality Database.")
+    return LabelledRows(
+        sheet.where, sheet.file, sheet.name, sheet.swept, numbers[row], labels, values, faults,
+        {measure: measure}, {}, [], {"named": True, "absent": "zero"},
+    )  # fmt: skip
 
 
-def _shipped_names(folder: Path | None) -> dict[str, str]:
-    for path in sorted(folder.glob("*country_codes*")) if folder else ():
+def _none(label: object) -> bool:
+    return label is None
+
+
+def _code(cell: str | float) -> str:
+    return "" if is_missing(cell) else cell_text(cell).removesuffix(".0")
+
+
+def _numbers(cells: Coded) -> np.ndarray:
+    """Return the counts: NaN for a blank, and infinity for what is no number."""
+    numbers = pd.to_numeric(pd.Series(cells.names), errors="coerce").fillna(np.inf)
+    return numbers.where([bool(text) for text in cells.names]).to_numpy(float)[cells.codes]
+
+
+def _ages(age_format: str) -> tuple[str, ...]:
+    """Return the ages of the 26 columns. A wider group stands in the first of its columns."""
+    if age_format not in _FORMATS:
+        return "total", *[""] * 25
+    children, adults, open_age = _FORMATS[age_format]
+    starts = [0, *range(1, 5, children), *range(5, open_age + 1, adults)]
+    ends = dict(zip(starts, [*starts[1:], np.inf], strict=True))
+    return (
+        "total",
+        *(span_name(age, ends[age]) if age in ends else "" for age in _STARTS),
+        "unknown",
+    )
+
+
+def _labels(cells: dict[str, Coded], names: dict[str, str], ledger: Ledger) -> dict[str, Coded]:
+    if unknown := [code for code in cells["country"].names if code.isdigit() and code not in names]:
+        ledger.warn(f"WHO's country {listing(unknown)} has no known name, and so keeps its code.")
+
+    def population(country: str, parts: tuple[str, str]) -> str:
+        within = (_PARTS.get(f"{country} {part}", _PARTS.get(part, part)) for part in parts if part)
+        return f"{names.get(country, country)} ({', '.join(within)})".removesuffix(" ()")
+
+    parts = cells["admin1"].pair(cells["subdiv"], lambda *both: both)
+    labels = {
+        "population": cells["country"].pair(parts, population),
+        "sex": cells["sex"].map(_SEXES.get),
+        "period": cells["year"].map(lambda year: year if year.isdigit() else None),
+    }
+    if "cause" in cells:
+        labels["cause"] = cells["list"].pair(cells["cause"], _cause)
+        labels["icd"] = labels["cause"].map(lambda cause: None if cause == ALL_CAUSES else cause)
+    return labels
+
+
+def _shipped_names(sheet: Sheet) -> dict[str, str]:
+    """Return the names in WHO's `country_codes` file, if it lies beside the data."""
+    folder = next((path for path in Path(sheet.file).parents if path.is_dir()), None)
+    for path in sorted(folder.glob("*country_codes*")) if folder and not sheet.in_memory else ():
         try:
             table = pd.read_csv(path, dtype=str, usecols=["country", "name"]).dropna()
         except Exception:  # some other file of that name, which is nothing to stop for
@@ -172,58 +196,8 @@ def _shipped_names(folder: Path | None) -> dict[str, str]:
 
 def _cause(who_list: str, code: str) -> str | None:
     """Name a cause by its ICD-10 codes. The older lists' codes only look like them."""
-    if who_list in _ICD10_LISTS or who_list == "101":
-        condensed = who_list == "101"
-        return ALL_CAUSES if code in _TOTALS else _LIST_101.get(code) if condensed else code or None
+    if who_list == "101":
+        return ALL_CAUSES if code == "1000" else _LIST_101.get(code)
+    if who_list in _ICD10_LISTS:
+        return ALL_CAUSES if code == "AAA" else code or None
     return ALL_CAUSES if code in _TOTALS_OF_OLDER_LISTS else None
-
-
-def _say_older_lists(rows: pd.DataFrame, ledger: Ledger) -> None:
-    if len(rows):
-        lists = listing(_each(rows, ["list"], str).categories)
-        ledger.leave_out(
-            f"{len(rows):,} rows of causes in list {lists}",
-            "they have no ICD-10 codes, so their deaths count under all causes only",
-            deaths=pd.to_numeric(rows["deaths1"].astype(object), errors="coerce").sum(),
-            warn=True,
-        )
-
-
-def _widths(age_format: str) -> np.ndarray:
-    """Return the widths of the 26 columns: NaN for the two totals, and for those not in use."""
-    widths = np.full(26, np.nan)
-    if age_format in _FORMATS:
-        children, adults, open_age = _FORMATS[age_format]
-        starts = [0, *range(1, 5, children), *range(5, open_age + 1, adults)]
-        widths[1 + np.searchsorted(_STARTS, starts)] = np.diff([*starts, np.inf])
-    return widths
-
-
-def _numbers(cells: pd.DataFrame, ledger: Ledger) -> tuple[np.ndarray, np.ndarray]:
-    """Return the counts, and for each row what is wrong with them, if anything."""
-    counts, fault = np.empty(cells.shape), np.full(len(cells), None, dtype=object)
-    for number, heading in enumerate(cells):
-        codes, found = pd.factorize(cells[heading], use_na_sentinel=False)
-        texts = pd.Series(np.asarray(found, dtype=object))
-        values = pd.to_numeric(texts, errors="coerce").to_numpy(float)
-        counts[:, number] = values[codes]
-        wrong = ~np.isfinite(values) & ~(texts.isna() | texts.isin(["", ".", "NA"])).to_numpy()
-        for row in np.flatnonzero(wrong[codes]):
-            fault[row] = (
-                f"{ledger.where}, row {cells.index[row]}, column {heading.capitalize()!r}: "
-                f"{texts[codes[row]]!r} is not a number. Correct it, or download the file again."
-            )
-    return counts, fault
-
-
-def _mark(
-    fault: np.ndarray, rows: np.ndarray, labels: pd.DataFrame, ledger: Ledger, problem: str
-) -> None:
-    """Give the rows that have no fault yet this one, named by their country and year."""
-    rows = rows & pd.isna(fault)
-    messages = _each(
-        labels[rows],
-        ["population", "period"],
-        lambda name, year: f"{ledger.where}, {name} {year}: {problem}",
-    )
-    fault[rows] = np.asarray(messages)
