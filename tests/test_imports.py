@@ -8,6 +8,7 @@ from pathlib import Path
 import premature_hier as ph
 
 PACKAGE = Path(ph.__file__).parent
+EXPORTS = set(ph.__all__) - {"plots"}
 LAYERS = [
     {"cli"},
     {"report"},
@@ -42,7 +43,7 @@ def test_imports_go_down_the_layers():
         package, target, *_ = [*module.split("."), ""]
         if package == "premature_hier" and part not in (target, "__init__", "__main__"):
             common = depth(target) == depth(part) == len(LAYERS)
-            if target in ph._HOMES or not (depth(target) > depth(part) or common):
+            if target in EXPORTS or not (depth(target) > depth(part) or common):
                 upward.append((str(path.relative_to(PACKAGE)), module))
     assert not upward
 
