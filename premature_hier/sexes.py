@@ -24,6 +24,8 @@ WORDS = {
 }
 LETTERS = {"m": "male", "h": "male", "v": "male", "f": "female", "w": "female", "k": "female"}
 LETTERS |= {"b": "both", "t": "both", "mf": "both", "bs": "both"}
+# Varones and mujeres, but mannen and vrouwen: the heading settles it.
+LETTERS_UNDER = {"sexo": {"v": "male", "m": "female"}, "geslacht": {"m": "male", "v": "female"}}
 NUMBERS = {"1": "male", "2": "female"}  # any other is a total, or stands for unknown sex
 UNKNOWN = "unknown"  # of rows whose sex was not stated
 _SHORT = {"m": "male", "f": "female", "b": "both", "total": "both"}

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from premature_hier import advice
 from premature_hier.names import listing
 from premature_hier.tables import omissions
-from premature_hier.tables.deaths.tally import UNNAMED
+from premature_hier.tables.deaths.tally import ALL_CAUSES, UNNAMED
 from premature_hier.tables.indicator_rows import row_kinds, side_by_side
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import is_total
@@ -18,7 +19,6 @@ from premature_hier.tables.labels.headings import BOUNDS, COUNTS, find_period
 from premature_hier.tables.labels.limits import remarks
 from premature_hier.tables.labels.row_ages import read_ages
 from premature_hier.tables.labels.row_labels import (
-    ALL_YEARS,
     Coded,
     cause_name,
     cell_labels,
@@ -42,7 +42,7 @@ def read_block(
     kinds = row_kinds(layout)
     kept = _kept_rows(layout, kinds, ledger)
     labels, faults = read_ages(layout, kept, ledger)
-    labels = _row_labels(layout, kept, ledger) | labels
+    labels = _row_labels(layout, kept, faults, ledger) | labels
     if kinds:
         labels["measure"] = kinds.take(kept)
     rows = _stacked(layout, labels, faults, kept, ledger, blank_is_zero)
@@ -55,6 +55,7 @@ def read_block(
         _check_rate(rows, ledger)
     rows.values.pop("rate", None)
     rows = _completed(rows, layout, given, ledger)
+    _warn_of_nested_causes(layout, ledger)
     _account(layout, rows, ledger)
     return rows
 
@@ -90,7 +91,9 @@ def _kept_rows(layout: Layout, kinds: Coded | None, ledger: Ledger) -> Rows | sl
     return np.flatnonzero(~left) if left.any() else slice(None)
 
 
-def _row_labels(layout: Layout, kept: Rows | slice, ledger: Ledger) -> dict[str, Coded]:
+def _row_labels(
+    layout: Layout, kept: Rows | slice, faults: dict[int, str], ledger: Ledger
+) -> dict[str, Coded]:
     labels: dict[str, Coded] = {}
     for position in layout.holding(*_KEYS, "stratum"):
         key = layout.uses[position].holds
@@ -102,7 +105,7 @@ def _row_labels(layout: Layout, kept: Rows | slice, ledger: Ledger) -> dict[str,
             )
             while key in _RESERVED or key in labels:
                 key += "_"
-        _add(labels, key, read_labels(layout, position, kept, ledger))
+        _add(labels, key, read_labels(layout, position, kept, faults, ledger))
         if key in ("year", "period"):
             texts = cell_labels(layout, position).take(kept)
             limits = partly_covered(texts, labels[key]) if layout.records else texts.map(remarks)
@@ -154,19 +157,7 @@ def _stacked(
         labels = {key: Coded(np.tile(own.codes, count), own.names) for key, own in labels.items()}
     for key in keys:
         labels[key] = Coded.stacked([Coded.constant(own.get(key), size) for own in named])
-    rows = LabelledRows(
-        sheet.where,
-        sheet.file,
-        sheet.name,
-        sheet.swept,
-        np.tile(row, count),
-        labels,
-        {},
-        {},
-        {},
-        {},
-        list(layout.uses.values()),
-    )
+    rows = LabelledRows(sheet.emptied(), np.tile(row, count), labels, uses=[*layout.uses.values()])
     columns: dict[str, dict[int, Floats]] = {"deaths": {0: np.ones(size)}} if layout.records else {}
     for number, members in enumerate(slices.values()):
         rows.faults |= {number * size + place: text for place, text in faults.items()}
@@ -231,7 +222,7 @@ def _check_rate(rows: LabelledRows, ledger: Ledger) -> None:
 def _completed(
     rows: LabelledRows, layout: Layout, given: Mapping[str, str], ledger: Ledger
 ) -> LabelledRows:
-    """Give the rows the labels that they have none of, and leave out the total over years."""
+    """Give the rows the labels that they have none of."""
     labels, size = rows.labels, len(rows.row)
     if "age" not in labels:
         raise NoTableError(f"{rows.where}: no column or heading gives the ages. {layout_advice()}")
@@ -260,18 +251,30 @@ def _completed(
         ):
             place = ledger.about(f"{rows.where}, row {rows.row[blank.argmax()]}")
             raise place.error(f"the {key} is blank. Fill it in, or delete the row.")
-    if ALL_YEARS in labels["period"].names:
-        totals = labels["period"].where(lambda period: period == ALL_YEARS)
-        labels["period"] = labels["period"].map(lambda p: None if p == ALL_YEARS else p)
-        rows = rows.leave_out(
-            totals & ~totals.all(), "the total over years", "its parts are there", ledger
-        )
     attrs = {
         "named": layout.named or "population" in given,
         "records": layout.records,
         "add_up": layout.add_up,
     }
     return replace(rows, attrs={**attrs, "absent": "zero" if layout.zeros_absent else "unknown"})
+
+
+def _warn_of_nested_causes(layout: Layout, ledger: Ledger) -> None:
+    """Indented causes are parts of the one above them, which only ICD codes would let us see."""
+    columns = [layout.block.columns[column] for column in layout.holding("cause")]
+    names = [[t for t in column.texts if t and cause_name(t) != ALL_CAUSES] for column in columns]
+    if sum(map(len, names)) < 2 or layout.holding("icd"):
+        return
+    indents = layout.block.sheet.indents()
+    depths = {
+        name: (level, indents.get(name, 0)) for level, own in enumerate(names) for name in own
+    }
+    if inner := [name for name, depth in depths.items() if depth > min(depths.values())]:
+        ledger.warn(
+            f"the causes {listing(map(repr, inner), 3)} are indented, and so may be parts of "
+            f"others. Sums and rankings then count their deaths twice, unless "
+            f"{advice.named('hierarchy')} says which cause holds which."
+        )
 
 
 def _account(layout: Layout, rows: LabelledRows, ledger: Ledger) -> None:

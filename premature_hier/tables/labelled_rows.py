@@ -8,6 +8,7 @@ from premature_hier.tables.labels.headings import middle_year
 from premature_hier.tables.labels.row_labels import Coded
 from premature_hier.tables.layout.blocks import Use
 from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.sources.containers import Sheet
 from premature_hier.tables.stack import Flags, Floats, Rows
 
 
@@ -19,18 +20,19 @@ class LabelledRows:
     icd, further stratifiers, the age group's width, and omissions.
     """
 
-    where: str
-    file: str
-    sheet: str | None
-    swept: bool
+    sheet: Sheet  # without its cells
     row: Rows  # as numbered in the sheet
     labels: dict[str, Coded]
-    values: dict[str, Floats]  # by measure
-    faults: dict[int, str]  # what is wrong with a cell, by the position of its row here
-    headings: dict[str, str]  # of each measure
-    units: dict[str, int]  # of the rates, where they are stated
-    uses: list[Use]
+    values: dict[str, Floats] = field(default_factory=dict)  # by measure
+    faults: dict[int, str] = field(default_factory=dict)  # of bad cells, by their row's position
+    headings: dict[str, str] = field(default_factory=dict)  # of each measure
+    units: dict[str, int] = field(default_factory=dict)  # of the rates, where they are stated
+    uses: list[Use] = field(default_factory=list)
     attrs: dict[str, object] = field(default_factory=dict)
+
+    @property
+    def where(self) -> str:
+        return self.sheet.where
 
     def years(self) -> Coded:
         """Return each row's year: a period's middle one, rounded down."""

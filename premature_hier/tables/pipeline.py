@@ -1,8 +1,8 @@
 """The one way from a source to labelled rows, for life tables, deaths and populations alike.
 
 sources/ turns bytes into cells, and layout/ cuts the cells into blocks. A block's `Layout` is then
-either taken from the user's layout file, or guessed by labels/ and mended by publishers/. The same
-code, `labelled_rows`, reads the block in both cases.
+either taken from the user's layout file, or guessed with labels/ and publishers/. The same
+code, `read_block`, reads the block in both cases.
 """
 
 from collections.abc import Iterator, Mapping
@@ -17,26 +17,17 @@ from premature_hier.files import PathLike
 from premature_hier.names import fold, listing, match
 from premature_hier.progress import Advance, progress_bar
 from premature_hier.tables.block_reading import read_block
+from premature_hier.tables.guessing import guess_roles, guess_the_rest
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import read_age
 from premature_hier.tables.labels.column_numbers import settle_decimals
-from premature_hier.tables.labels.death_records import settle_record_columns
-from premature_hier.tables.labels.glossary import NUMBERS, ROLES, Glossary, checked_labels
-from premature_hier.tables.labels.limits import find_limits
-from premature_hier.tables.labels.quantities import read_indicators, settle_measures
-from premature_hier.tables.labels.roles import LIFE, assign_roles
-from premature_hier.tables.labels.strata import (
-    choose_strata,
-    settle_heading_labels,
-    settle_sex_codes,
-)
-from premature_hier.tables.labels.titles import complete_labels, find_labels
+from premature_hier.tables.labels.glossary import ROLES, Glossary, checked_labels
+from premature_hier.tables.labels.roles import LIFE
 from premature_hier.tables.layout.anchors import AGES, RECORDS
 from premature_hier.tables.layout.blocks import Block, Layout, NoTableError, layout_advice, spans
 from premature_hier.tables.layout.finder import find_blocks, likeliest_block
 from premature_hier.tables.layout.layout_files import LayoutFile
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.publishers import known as publishers
 from premature_hier.tables.publishers import who_mortality
 from premature_hier.tables.sources.containers import Sheet, Source, is_long, open_sheets
 
@@ -98,7 +89,7 @@ class Reading:
                 skipped.append((sheet.file, sheet.swept, error.with_traceback(None)))
         if not parts and all(error.has_ages for *_, error in skipped):
             self.glossary.refuse_unused()
-        _account_for(skipped, {part.file for part in parts}, ledger)
+        _account_for(skipped, {part.sheet.file for part in parts}, ledger)
         _warn_of_lacking_labels(parts, ledger)
         if wanted == "exposure":
             self._strata_of_people = {fold(key) for part in parts for key in part.labels} - {*ROLES}
@@ -115,78 +106,59 @@ class Reading:
             cure = f"If it is wrong, put the `encoding` in the file for {advice.named('layout')}."
             say = ledger.warn if sheet.decoding.doubtful else ledger.note
             say(f"{sheet.decoding.guess.rstrip('.')}. {cure}")
-        people, records = wanted == "exposure", self.records and wanted == "deaths"
-        given = {k: v for k, v in self.given.items() if not (people and k in _NOT_OF_PEOPLE)}
-        layouts = self.told.layouts(sheet, exposures=people) if self.told else None
-        if not layouts and (own := who_mortality.own_rows(sheet, ledger)):
+        told = self.told.layouts(sheet, exposures=wanted == "exposure") if self.told else None
+        if not told and (own := who_mortality.own_rows(sheet, ledger)):
             self.met |= set(own.values)
             return [own]
-        if layouts == []:
+        if told == []:
             raise NoTableError(f"{sheet.where} has no table in the layout file.", has_ages=False)
-        parts, failures, unused = [], [], None
-        for layout in layouts or map(Layout, self._blocks(sheet, records, wanted, ledger)):
-            layout.records, layout.exposures = layout.records or records, people
-            grid = layout.block.sheet.grid
-            unused = grid.filled + grid.first_number if unused is None else unused
-            unused = unused[
-                ~np.isin(unused, [*layout.block.header_rows])
-                & ~np.isin(unused, layout.block.rows, kind="table")
-            ]
+        layouts = told or [Layout(block) for block in self._blocks(sheet, wanted, ledger)]
+        parts, failures = [], []
+        for layout in layouts:
             try:
-                with self._drafting(layout):
-                    if layouts:
-                        settle_decimals(layout, ledger, counts=wanted != LIFE)
-                    else:
-                        self._guess(layout, given, wanted, ledger)
-                    parts.append(
-                        read_block(layout, given, ledger, self.absent == "zero" and not people)
-                    )
+                parts.append(self._of_block(layout, wanted, ledger, guess=not told))
             except NoTableError as error:
                 failures.append(error)
         if not parts:
             raise failures[0]
         for failure in failures:
             ledger.leave_out("part of the sheet", str(failure).rstrip("."), warn=True)
-        if unused is not None and len(unused):
-            why = (
-                "the layout does not list them" if layouts else "they hold titles, labels or notes"
-            )
-            ledger.leave_out(f"rows {spans(unused, unused[:0])[:100]}", why)
+        if rows := _unused_rows([layout.block for layout in layouts]):
+            why = "the layout does not list them" if told else "they hold titles, labels or notes"
+            ledger.leave_out(f"rows {rows[:100]}", why)
         return _joined(parts)
 
-    def _blocks(self, sheet: Sheet, records: bool, wanted: str, ledger: Ledger) -> list[Block]:
+    def _blocks(self, sheet: Sheet, wanted: str, ledger: Ledger) -> list[Block]:
+        records = self.records and wanted == "deaths"
         try:
             return find_blocks(sheet, self.glossary, ledger, RECORDS if records else AGES)
         except InputError as error:
             if (block := likeliest_block(sheet)) is None:
                 raise
-            with self._drafting(
-                layout := Layout(block, exposures=wanted == "exposure", records=records)
-            ):
-                assign_roles(layout, self.glossary, wanted)
-                publishers.amend(layout, wanted, Ledger())  # a publisher may know better why
-                uncounted = wanted == "deaths" and not (records or layout.holding(*NUMBERS))
-                if uncounted and isinstance(error, NoTableError) and layout.holding("age"):
-                    raise _no_counts(sheet) from None
+            layout = Layout(block, exposures=wanted == "exposure", records=records)
+            with self._drafting(layout):
+                # The roles may show a better reason: death records, or a publisher's wrong file.
+                guess_roles(
+                    layout,
+                    self.glossary,
+                    wanted if isinstance(error, NoTableError) else LIFE,
+                    Ledger(sheet.where),
+                )
                 raise
 
-    def _guess(self, layout: Layout, given: Mapping[str, str], wanted: str, ledger: Ledger) -> None:
-        assign_roles(layout, self.glossary, wanted)
-        publishers.amend(layout, wanted, ledger)
-        found = find_labels(layout.block)
-        settle_decimals(layout, ledger, counts=wanted != LIFE)
-        if layout.records:
-            settle_record_columns(layout)
-        else:
-            read_indicators(layout, self.glossary, wanted)
-            settle_measures(layout, found, given, wanted, ledger)
-            if wanted == "deaths" and not layout.holding(*NUMBERS, "value"):
-                raise _no_counts(layout.block.sheet)
-            settle_heading_labels(layout, wanted, "sex" in found, ledger)
-        settle_sex_codes(layout, ledger)
-        choose_strata(layout, wanted, self._strata_of_people)
-        find_limits(layout, found)
-        complete_labels(layout, found, given, ledger)
+    def _of_block(
+        self, layout: Layout, wanted: str, ledger: Ledger, *, guess: bool
+    ) -> LabelledRows:
+        layout.exposures = people = wanted == "exposure"
+        layout.records |= self.records and wanted == "deaths"
+        given = {k: v for k, v in self.given.items() if not (people and k in _NOT_OF_PEOPLE)}
+        with self._drafting(layout):
+            if guess:
+                guess_roles(layout, self.glossary, wanted, ledger)
+                guess_the_rest(layout, self.glossary, given, wanted, self._strata_of_people, ledger)
+            else:
+                settle_decimals(layout, ledger, counts=wanted != LIFE)
+            return read_block(layout, given, ledger, self.absent == "zero" and not people)
 
     @contextmanager
     def _drafting(self, layout: Layout) -> Iterator[None]:
@@ -203,34 +175,38 @@ class Reading:
                 self.drafts.append((replace(layout, labels=layout.labels | self.given), failure))
 
 
-def _no_counts(sheet: Sheet) -> NoTableError:
-    return NoTableError(
-        f"{sheet.where}: found ages, but no counts of deaths. If each row is one death, give "
-        f"{advice.option(records=True)}. {layout_advice()}"
-    )
+def _unused_rows(blocks: list[Block]) -> str:
+    """Return the rows of a sheet that are neither headings nor data, as "1-3, 110"."""
+    grid = blocks[0].sheet.grid
+    used = np.zeros(max(len(block.sheet.grid) for block in blocks), dtype=bool)
+    for block in blocks:
+        used[block.rows - grid.first_number] = True
+        used[[row - grid.first_number for row in block.header_rows]] = True
+    unused = grid.filled[~used[grid.filled]] + grid.first_number
+    return spans(unused, unused[:0])
 
 
 def _joined(parts: list[LabelledRows]) -> list[LabelledRows]:
     """Join the blocks of a table that goes on beside or below its beginning."""
 
-    def ages(part: LabelledRows) -> list[float]:
-        return [age.lower for text in part.labels["age"].present() if (age := read_age(text))]
-
-    def tables(part: LabelledRows) -> object:
-        named = {k: set(v.present()) for k, v in part.labels.items() if k not in ("age", "width")}
-        return named, set(part.labels), set(part.values), part.units
-
-    joined = parts[:1]
-    for part in parts[1:]:
-        for number, before in enumerate(joined):
-            if min(ages(part), default=0) > max(ages(before), default=0) and tables(part) == tables(
-                before
-            ):
-                joined[number] = before.followed_by(part)
-                break
+    joined: list[LabelledRows] = []
+    ends: dict[object, tuple[int, float]] = {}  # of each set of tables: its place, and its last age
+    for part in parts if len(parts) > 1 else ():
+        ages = [age.lower for text in part.labels["age"].present() if (age := read_age(text))] or [
+            0
+        ]
+        names = {
+            k: () if k in ("age", "width") else frozenset(v.names) for k, v in part.labels.items()
+        }
+        key = frozenset(names.items()), frozenset(part.values), frozenset(part.units.items())
+        place, last = ends.get(key, (0, np.inf))
+        if min(ages) > last:
+            joined[place] = joined[place].followed_by(part)
         else:
+            place = len(joined)
             joined.append(part)
-    return joined
+        ends[key] = place, max(ages)
+    return joined or parts
 
 
 def _account_for(

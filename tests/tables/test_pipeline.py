@@ -110,6 +110,43 @@ def test_of_two_years_in_a_title_the_one_that_stands_alone_is_taken(write):
         ph.read_deaths(write(["Deaths in 2019 by the 2016 list", *COUNTS]))
 
 
+@both_readers
+def test_a_garbled_year_costs_one_table(write, read):
+    rows = [f"{year},{row}" for year in (2001, 2002) for row in COUNTS[1:]]
+    rows[4] = rows[4].replace("2002", "2OO2")
+    with pytest.warns(ph.DataWarning, match="[Rr]ow 6, column 'Year': '2OO2' is not a year"):
+        assert set(read(write([f"Year,{COUNTS[0]}", *rows]))["year"]) == {2001}
+
+
+@pytest.mark.parametrize("as_workbook", [False, True])
+def test_indented_causes_are_pointed_out(write, as_workbook):
+    rows = [
+        ["Deaths"],
+        ["Cause", "0-64", "65+"],
+        ["Cancer", 5, 9],
+        ["  Lung", 1, 2],
+        ["Stroke", 3, 3],
+    ]
+    path = (
+        write({"a": rows}, "a.xlsx")
+        if as_workbook
+        else write([";".join(map(str, row)) for row in rows])
+    )
+    with pytest.warns(ph.DataWarning, match="the causes 'Lung' are indented"):
+        ph.read_deaths(path)
+
+
+def test_a_stacked_table_does_not_borrow_the_sex_of_the_one_above(write):
+    lines = ["Deaths of males, 2019", *COUNTS, "", "Deaths, 2020", *COUNTS]
+    with pytest.warns(ph.DataWarning, match="some rows have no sex"):
+        assert ph.read_deaths(write(lines))["sex"].isna().tolist() == [False] * 3 + [True] * 3
+
+
+def test_the_command_shows_populations_too(write, cli):
+    shown = cli("tables", write(["Age,Population", "0-64,9000", "65+,1000", "Total,10000"]))
+    assert shown.code == 0 and "2 rows of people" in shown.out and "10,000" in shown.out
+
+
 def test_a_column_of_unknown_sex_is_counted(write):
     found = ph.read_deaths(
         write(["Deaths", "Age,Male,Female,Unknown", "0-64,1,2,4", "65+,8,16,32"])

@@ -34,85 +34,84 @@ def command(
     ] = None,
     out: Annotated[
         Path | None,
-        options.option("--out", "DIR", f"Write life_tables.csv or deaths.csv, and {_DRAFT}."),
+        options.option("--out", "DIR", f"Write the tidy tables, and a draft {_DRAFT}."),
     ] = None,
     force: options.Force = False,
 ) -> None:
-    """Read life tables or deaths, and show what was understood, assumed and left out.
+    """Read life tables, deaths or populations, and show what was understood, assumed and left out.
 
     If that is wrong, or the reading fails, --draft writes a layout file. Correct it, and give it to
     any command as --layout.
     """
     from premature_hier.tables.csv_out import csv_text
     from premature_hier.tables.layout.layout_files import draft_text
+    from premature_hier.tables.pipeline import Reading
     from premature_hier.tables.select import select
 
-    if draft and said.layout:
-        raise InputError("--draft writes what was guessed, and with --layout nothing is. Give one.")
-    drafts = [path for path in (draft, out and out / _DRAFT) if path and not said.layout]
-    output.claim(out, ["life_tables.csv", "deaths.csv"], force)
-    for path in drafts:
-        if path.exists() and not force:
-            raise InputError(f"{path} exists. Choose another name, or add --force.")
-    readings: list[Reading] = []
-    tables = None
+    output.claim(out, ["life_tables.csv"], force)
+    if draft and draft.exists() and not force:
+        raise InputError(f"{draft} exists. Choose another name, or add --force.")
+    # The one in the folder may be the user's, corrected.
+    if out and not (draft or said.layout) and (force or not (out / _DRAFT).exists()):
+        draft = out / _DRAFT
+    arguments = said.arguments()
+    arguments |= {"records": said.records, "absent": said.absent}
+    readings = [Reading(**arguments, drafts=[] if draft else None) for _ in range(3)]
+    kind = None
     try:
-        tables = _read(files, said, deaths, readings)
+        kind, tables = _read(files, said, deaths, readings)
     finally:
-        for path in drafts if readings and readings[-1].opened else ():
-            if out:
-                out.mkdir(parents=True, exist_ok=True)
+        if draft and readings[0].opened:
+            draft.parent.mkdir(parents=True, exist_ok=True)
             write_text(
-                path, draft_text(readings[-1].drafts or [], failed=tables is None), overwrite=force
+                draft, draft_text(readings[0].drafts or [], failed=not kind), overwrite=force
             )
-            notice(f"Wrote a draft layout to {path}.")
+            notice(f"Wrote a draft layout to {draft}.")
     tables = select(tables, **chosen.arguments())
-    is_life = "lx" in tables
     if out is not None:
-        output.write_tables(out, {"life_tables.csv" if is_life else "deaths.csv": tables})
+        output.claim(out, [f"{kind}.csv"], force)
+        output.write_tables(out, {f"{kind}.csv": tables})
     if csv:
         sys.stdout.write(csv_text(tables))
         return
-    print(_life_overview(tables) if is_life else _deaths_overview(tables))
-    ledger = readings[-1].ledger
-    for title, lines in zip(
-        ("Understood and assumed", "Left out"), ledger.sorted_notes(), strict=True
-    ):
+    print(_life_overview(tables) if kind == "life_tables" else _counts_overview(tables, kind))
+    assumed, left_out = readings[0].ledger.sorted_notes()
+    for title, lines in (("Understood and assumed", assumed), ("Left out", left_out)):
         print(f"\n{title}:", *(f"  {printable(line)}" for line in lines or ["nothing"]), sep="\n")
 
 
 def _read(
     files: list[str], said: options.DeathsReading, deaths: bool, readings: "list[Reading]"
-) -> "pd.DataFrame":
-    """Read life tables if the files make any, and else deaths. The last reading is shown."""
-    from premature_hier.tables.deaths.reading import deaths_from
+) -> "tuple[str, pd.DataFrame]":
+    """Read life tables if the files make any, else deaths, else people.
+
+    Each attempt takes one of the `readings`. The one to show is put first.
+    """
+    from premature_hier.tables.deaths.reading import deaths_from, people_from
     from premature_hier.tables.life.reading import life_tables_from
-    from premature_hier.tables.pipeline import Reading
 
-    def fresh() -> Reading:
-        readings.append(
-            Reading(**said.arguments(), records=said.records, absent=said.absent, drafts=[])
-        )
-        return readings[-1]
-
+    of_life, of_deaths, of_people = readings
     failure = None
     if not (
-        deaths or said.records or said.exposures or said.spread_unstated or said.absent != "unknown"
+        deaths or said.records or said.exposures or said.spread_unstated or said.absent == "zero"
     ):
         try:
-            return life_tables_from(files, fresh())
+            return "life_tables", life_tables_from(files, of_life)
         except InputError as error:
-            if not readings or readings[-1].met & {"qx", "lx", "dx", "ex"}:
+            if of_life.met & {"qx", "lx", "dx", "ex"}:
                 raise
             failure = error
+    readings[0], unstated = of_deaths, "spread" if said.spread_unstated else "report"
     try:
-        unstated = "spread" if said.spread_unstated else "report"
-        return deaths_from(files, fresh(), exposures=said.exposures, unstated=unstated)
+        return "deaths", deaths_from(files, of_deaths, exposures=said.exposures, unstated=unstated)
     except InputError:
-        if failure is None or readings[-1].met & {"deaths", "cause", "icd"}:
+        if failure is None or of_deaths.met & {"deaths", "cause", "icd"}:
             raise
-        readings.pop()
-        raise failure from None
+    if "exposure" in of_deaths.met and "mx" not in of_life.met:
+        readings[0] = of_people
+        return "people", people_from(files, of_people)
+    readings[0] = of_life
+    raise failure
 
 
 def _life_overview(tables: "pd.DataFrame") -> str:
@@ -139,27 +138,26 @@ def _life_overview(tables: "pd.DataFrame") -> str:
     return _listed(f"{len(heads):,} life table{'s' * (len(heads) != 1)}", lines)
 
 
-def _deaths_overview(deaths: "pd.DataFrame") -> str:
-    """Return a line for each population and sex: its periods, causes, ages and deaths."""
+def _counts_overview(counts: "pd.DataFrame", kind: str | None) -> str:
+    """Return a line for each population and sex: its periods, causes, ages and counts."""
     from premature_hier.tables.deaths.tally import ALL_CAUSES, OF_CAUSE, span_name
     from premature_hier.tables.select import key_columns
 
-    keys = [k for k in key_columns(deaths) if k not in ("year", "period", *OF_CAUSE)]
+    keys = [key for key in key_columns(counts) if key not in ("year", "period", *OF_CAUSE)]
     lines = []
-    for labels, rows in deaths.groupby(keys, dropna=False, sort=False, observed=True):
-        whole = rows["cause"] == ALL_CAUSES
-        lines.append(
-            dict(zip(keys, labels, strict=True))
-            | {"periods": _periods(rows), "causes": rows["cause"].nunique()}
-            | {
-                "ages": span_name(rows["age"].min(), (rows["age"] + rows["width"]).max()),
-                "groups": rows["age"].nunique(),
-            }
-            | {"deaths": f"{rows['deaths'][whole | ~whole.any()].sum():,.0f}"}
-            | {"exposures": "yes" if rows["exposure"].notna().any() else "no"}
-            | _limits(rows)
-        )
-    return _listed(f"{len(deaths):,} rows of deaths", lines)
+    for labels, rows in counts.groupby(keys, dropna=False, sort=False, observed=True):
+        ages = span_name(rows["age"].min(), (rows["age"] + rows["width"]).max())
+        line = dict(zip(keys, labels, strict=True)) | {"periods": _periods(rows), "ages": ages}
+        line["groups"] = rows["age"].nunique()
+        if kind == "deaths":
+            whole = rows["cause"] == ALL_CAUSES  # which stands for its year's other causes
+            once = whole | ~whole.groupby(rows["year"], dropna=False).transform("any")
+            line |= {"causes": rows["cause"].nunique(), kind: f"{rows[kind][once].sum():,.0f}"}
+            line["exposures"] = "yes" if rows["exposure"].notna().any() else "no"
+        else:
+            line["person-years"] = f"{rows['exposure'].sum():,.0f}"
+        lines.append(line | _limits(rows))
+    return _listed(f"{len(counts):,} rows of {kind}", lines)
 
 
 def _periods(rows: "pd.DataFrame") -> str | None:
@@ -177,8 +175,6 @@ def _listed(title: str, lines: list[dict]) -> str:
     import pandas as pd
 
     shown = pd.DataFrame(lines[:_MOST_LINES], dtype=object)
-    text = shown.map(lambda cell: "-" if pd.isna(cell) else printable(str(cell))).to_string(
-        index=False
-    )
+    text = shown.map(lambda cell: "-" if pd.isna(cell) else printable(cell)).to_string(index=False)
     more = f"\n... and {len(lines) - _MOST_LINES:,} more: see --csv" * (len(lines) > _MOST_LINES)
     return f"{title}\n\n{text}{more}"

@@ -1,6 +1,7 @@
 """Counts of deaths, by age and cause, from files and frames. `tidy` describes the result."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Literal
 
 import pandas as pd
@@ -10,6 +11,7 @@ from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.names import listing, match
 from premature_hier.tables.deaths.from_rows import as_parts
+from premature_hier.tables.deaths.tally import VALUES
 from premature_hier.tables.deaths.tidy import is_tidy, tidy_again, tidy_deaths
 from premature_hier.tables.layout.blocks import layout_advice
 from premature_hier.tables.pipeline import Reading
@@ -78,8 +80,9 @@ def read_deaths(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> counts = pd.DataFrame({"Age": ["0-64", "65+", "All ages"], "Deaths": [20, 80, 100]})
-    >>> read_deaths(counts, labels={"population": "Utopia"})["deaths"].tolist()
+    >>> ph.read_deaths(counts, labels={"population": "Utopia"})["deaths"].tolist()
     [20.0, 80.0]
 
     References
@@ -119,3 +122,17 @@ def deaths_from(
         if isinstance(source, pd.DataFrame) and tidy:
             return tidy_again(source, people, unstated=unstated, absent=absent, ledger=ledger)
         return tidy_deaths(parts, people, unstated=unstated, absent=absent, ledger=ledger)
+
+
+def people_from(source: Source, reading: Reading) -> pd.DataFrame:
+    """Read populations alone, to show them. They are tidied as if they were deaths."""
+    ledger = reading.ledger.about("", unit="people")
+    found = reading.rows(source, "exposure")
+    reading.refuse_unused()
+    found = [
+        replace(r, values={"deaths": r.values["exposure"]}) for r in found if "exposure" in r.values
+    ]
+    frame = tidy_deaths(
+        as_parts(found, ledger), [], unstated="keep", absent="unknown", ledger=ledger
+    )
+    return frame.drop(columns=["cause", *VALUES[1:]]).rename(columns={"deaths": "exposure"})

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from premature_hier import sexes
 from premature_hier.names import fold
-from premature_hier.tables.labels.ages import parse_age
+from premature_hier.tables.labels.ages import is_unstated, parse_age
 from premature_hier.tables.labels.glossary import Glossary
 from premature_hier.tables.labels.headings import PREFIXED_AGE, Meaning, meaning
 from premature_hier.tables.labels.vocabulary import AGE_PREFIXES
@@ -130,6 +130,8 @@ def _row_meanings(texts: dict[int, str], glossary: Glossary) -> dict[int, Meanin
     """Read a row of headings, some of which mean one thing or another by their company."""
     said = {column: glossary(text) for column, text in texts.items()}
     plain = {column: fold(text) for column, text in texts.items() if not said[column].named}
+    if any(each.sex for each in said.values()):  # "Unknown" beside "Male" and "Female"
+        said |= {c: Meaning(sex=sexes.UNKNOWN) for c, text in plain.items() if is_unstated(text)}
     letters = set(plain.values())
     if len(letters) > 1 and letters <= set(sexes.LETTERS):
         return said | {c: Meaning(sex=sexes.of_letter(text, letters)) for c, text in plain.items()}

@@ -9,6 +9,7 @@ from premature_hier import advice
 from premature_hier.tables.labels import vocabulary
 from premature_hier.tables.labels.coded_ages import are_units
 from premature_hier.tables.labels.headings import is_count, meaning, whole_words, words
+from premature_hier.tables.labels.roles import SECOND
 from premature_hier.tables.labels.row_labels import Coded
 from premature_hier.tables.layout.blocks import Layout, Use
 from premature_hier.tables.omissions import PART_YEAR
@@ -33,7 +34,7 @@ def settle_record_columns(layout: Layout) -> None:
             uses.update({column: Use(role) for column in candidates[:1]})
 
     dates = [c for c in free if "year" in (said[c].role, uses[c].holds)]
-    dates = [c for c in dates if (uses[c].holds == "year" or uses[c].second)]
+    dates = [c for c in dates if (uses[c].holds == "year" or uses[c].why == SECOND)]
     dates.sort(
         key=lambda c: (
             bool(_REGISTRATION.search(plain[c])),

@@ -31,6 +31,7 @@ from premature_hier.tables.select import LIFE_COLUMNS
 from premature_hier.tables.sources.cells import cell_text
 from premature_hier.tables.stack import Floats
 
+_PLAIN_RATE = r"(crude |death )*rate( per \d[\d ]*)?|mx"
 _TELLING = 5000  # rows are enough to show what a column holds
 
 
@@ -44,48 +45,38 @@ def read_indicators(layout: Layout, glossary: Glossary, wanted: str) -> None:
         texts = [cell_text(value) for value in column.distinct]
         kinds = [_kind(text, glossary(text)) for text in texts]
         named = {kind.holds for kind in kinds}
-        if use.holds == "unit" and (
-            column.numeric
-            or layout.measures() & set(LIFE_COLUMNS)
-            or (wanted == LIFE and "value" not in named)
-        ):
-            uses[position] = Use("ignore", why=SPARE)
-        elif use.holds == "measure" and not (values or "deaths" in named):
-            uses[position] = Use("ignore", why=SPARE if len(texts) == 1 else FURTHER)
-        elif use.holds == "measure" and len(texts) == 1 and named == {"ignore"} and wanted == LIFE:
-            uses[position] = Use("ignore", why=SPARE)
+        if use.holds == "unit":
+            # Life tables have a unit for each function; and a lone word may be "persons".
+            idle = column.numeric or bool(layout.measures() & set(LIFE_COLUMNS))
+            idle |= named == {"ignore"} and (wanted == LIFE or not any(map(is_rate, texts)))
         else:
-            if values:
-                numbers, codes = read_numbers(layout, values[0])[0], filled_down(column)
-                read = [code for code, kind in enumerate(kinds) if kind.holds != "ignore"][:100]
-                _tell_apart(
-                    [kinds[code] for code in read],
-                    [numbers[codes == code][:200] for code in read],
-                    wanted,
-                )
-            spelt = {text: spelling(kind) for text, kind in zip(texts, kinds, strict=True) if text}
-            uses[position] = Use("measure", values=spelt, told=use.told)
+            idle = not (values or "deaths" in named)
+            idle |= len(texts) == 1 and named == {"ignore"} and wanted == LIFE
+        if idle:
+            further = use.holds == "measure" and len(texts) > 1
+            uses[position] = Use("ignore", why=FURTHER if further else SPARE)
+            continue
+        if values:
+            numbers, codes = read_numbers(layout, values[0])[0], filled_down(column)
+            read = [code for code, kind in enumerate(kinds) if kind.holds != "ignore"][:100]
+            firsts = [numbers[codes == code][:200] for code in read]
+            _tell_apart([kinds[code] for code in read], firsts, wanted)
+        spelt = {text: spelling(kind) for text, kind in zip(texts, kinds, strict=True) if text}
+        uses[position] = Use("measure", values=spelt, told=use.told)
 
 
 def _kind(text: str, said: Meaning) -> Use:
     if said.measure in (*MEASURES, "Sx"):
-        return Use(
-            said.measure, per=said.unit, times=said.times, symbol=said.symbol, told=said.named
-        )
-    scaled = re.fullmatch(r"(in )?(ths|thousands?|millions?)", words(text))
-    return (
-        Use("value", times=multiple(text.replace("THS", "thousands")))
-        if is_count(text) or scaled
-        else Use("ignore")
-    )
+        return Use(said.measure, {}, said.unit, said.times, symbol=said.symbol, told=said.named)
+    counted = is_count(text) or re.fullmatch(r"(in )?(thousands?|millions?)", words(text))
+    return Use("value", times=said.times) if counted else Use("ignore")
 
 
 def spelling(use: Use) -> str:
     """Write a measure with its unit, as `columns` takes it: "qx per 1000"."""
-    times = {1_000: " in thousands", 1_000_000: " in millions"}.get(use.times, "")
-    return use.holds + (
-        f" per {use.per}" if use.per and use.holds in ("qx", "mx", "rate") else times
-    )
+    if use.per and use.holds in ("qx", "mx", "rate"):
+        return f"{use.holds} per {use.per}"
+    return use.holds + {1_000: " in thousands", 1_000_000: " in millions"}.get(use.times, "")
 
 
 def settle_measures(
@@ -97,15 +88,9 @@ def settle_measures(
     if block.key is not None:
         order = np.argsort([AGES.rank(v) for v in block.columns[block.key].distinct]).argsort()
         order = np.argsort(order[block.columns[block.key].codes[:_TELLING]], kind="stable")
-    numbers = {
-        c: read_numbers(layout, c)[0][order]
-        for c in layout.holding(*MEASURES, "Sx", "value", "rate", *BOUNDS)
-    }
-    by_row = {
-        said.partition(" ")[0]
-        for c in layout.holding("measure")
-        for said in uses[c].values.values()
-    }
+    columns = layout.holding(*MEASURES, "Sx", "value", "rate", *BOUNDS)
+    numbers = {column: read_numbers(layout, column)[0][order] for column in columns}
+    by_row = layout.measures_by_row()
     if layout.holding("value") and not by_row & set(MEASURES) and by_row != {"ignore"}:
         said = _unnamed(layout, numbers, found, given, wanted, ledger)
         for column in layout.holding("value"):
@@ -119,9 +104,7 @@ def settle_measures(
         _leave_life_columns(layout)
     for column in layout.holding("rate"):
         # Only a plain rate can be checked against the deaths and people.
-        plain = re.fullmatch(
-            r"(crude |death )*rate( per \d[\d ]*)?|mx", words(block.heading(column))
-        )
+        plain = re.fullmatch(_PLAIN_RATE, words(block.heading(column)))
         if not (uses[column].told or (plain and {*COUNTS} <= layout.measures())):
             uses[column] = Use("ignore", why="it is a rate or a percentage")
 
@@ -138,9 +121,7 @@ def _unnamed(
     block, columns = layout.block, layout.holding("value")
     if "measure" in given:
         return replace(as_told(given["measure"], "measure is"), symbol=False)
-    counted = bool(layout.holding("measure")) or any(
-        is_count(block.full_heading(c)) for c in columns
-    )
+    counted = layout.holding("measure") or any(is_count(block.full_heading(c)) for c in columns)
     text, source = found.get("measure", ("", ""))
     said, as_deaths = meaning(text), advice.option(labels={"measure": "deaths"})
     rated = next(filter(is_rate, [*block.sections, *block.titles, block.sheet.stem]), None)
@@ -156,9 +137,8 @@ def _unnamed(
         ledger.note(f"took the numbers as {said.measure} from {source}.")
         return said
     if wanted == LIFE:
-        return Meaning(
-            measure=_by_shape(layout, {c: numbers[c] for c in columns}, ledger), named=True
-        )
+        shape = _by_shape(layout, {column: numbers[column] for column in columns}, ledger)
+        return Meaning(measure=shape, named=True)
     if wanted == "exposure" and not block.sheet.swept:
         return Meaning(measure=wanted)
     headings = listing((repr(block.heading(column)) for column in columns), 4)
@@ -168,12 +148,8 @@ def _unnamed(
             f"{block.sheet.where} does not say what the numbers under {headings} are, and they may "
             f"be rates. If they are deaths, give {as_deaths}."
         )
-    if (
-        not counted
-        and len(columns) == 1
-        and _like_serial_numbers(numbers[columns[0]])
-        and _bare_ages(layout)
-    ):
+    bare = block.key is not None and block.columns[block.key].numeric
+    if bare and not counted and len(columns) == 1 and _like_serial_numbers(numbers[columns[0]]):
         raise NoTableError(
             f"{block.sheet.where}: the numbers under {headings} look like those of certificates. "
             f"If each row is one death, give {advice.option(records=True)}; if they count deaths, "
@@ -187,14 +163,9 @@ def _unnamed(
 
 
 def _like_serial_numbers(values: Floats) -> bool:
-    """Tell numbers that never repeat and differ little in size, as deaths by age always do."""
-    return len(set(values.tolist())) == len(values) > 4 and (
-        values.max() < 3 * len(values) or values.max() < 2 * values.min() or len(values) > 500
-    )
-
-
-def _bare_ages(layout: Layout) -> bool:
-    return layout.block.key is not None and layout.block.columns[layout.block.key].numeric
+    """Tell numbers that never repeat and differ little in size, unlike deaths by age."""
+    alike = values.max() < max(3 * len(values), 2 * values.min()) or len(values) > 500
+    return alike and len(set(values.tolist())) == len(values) > 4
 
 
 def _is_radix(number: float, within: float = 1e-9) -> bool:
@@ -221,11 +192,10 @@ def _by_shape(layout: Layout, numbers: dict[int, Floats], ledger: Ledger) -> str
     block = layout.block
     shapes = {column: _shape(values) for column, values in numbers.items()}
     if (kinds := set(shapes.values())) in ({"dx"}, {"lx"}):
-        name = str(kinds.pop())
+        name, verb = ("dx", "add up to") if kinds == {"dx"} else ("lx", "fall from")
         ledger.warn(
-            f"nothing says what the numbers are. They "
-            f"{'add up to' if name == 'dx' else 'fall from'} "
-            f"a round number of births, so they were read as {name}. To say so, give "
+            f"nothing says what the numbers are. They {verb} a round number of births, so they "
+            f"were read as {name}. To say so, give "
             f"{advice.option(labels={'measure': name})}."
         )
         return name
@@ -252,7 +222,11 @@ def _tell_apart(uses: list[Use], numbers: list[Floats], wanted: str) -> None:
     These are lx and Lx without their case; S(x), survivors or a survival ratio; deaths, observed
     or the table's; and Dx with Ex, which modellers write for deaths and exposures.
     """
-    largest = [np.nanmax(values, initial=0) for values in numbers]
+
+    def held(name: str) -> list[Floats]:
+        return [
+            own for use, own in zip(uses, numbers, strict=True) if use.holds == name and len(own)
+        ]
 
     def has(*names: str) -> bool:
         return any(use.holds in names for use in uses)
@@ -264,35 +238,32 @@ def _tell_apart(uses: list[Use], numbers: list[Floats], wanted: str) -> None:
 
     rename("Sx", "ignore" if has("lx") else "lx")
     if has("lx") != has("Lx"):
-        either = [
-            i for i, u in enumerate(uses) if u.holds in ("lx", "Lx") and u.symbol and not u.told
-        ]
+        free = [i for i, use in enumerate(uses) if use.symbol and not use.told]
+        either = [i for i in free if uses[i].holds in ("lx", "Lx")]
         starts = {i: next(iter(numbers[i][~np.isnan(numbers[i])]), 0) for i in either}
-        round_start = {i: _is_radix(start) or _is_radix(largest[i]) for i, start in starts.items()}
+        round_start = {
+            i: _is_radix(start) or _is_radix(np.nanmax(numbers[i], initial=0))
+            for i, start in starts.items()
+        }
         paired = 2 * sum(round_start.values()) == len(round_start)
         for i, is_round in round_start.items():
             if is_round or paired:
                 uses[i].holds = "lx" if is_round else "Lx"
-    expectancies = [big for use, big in zip(uses, largest, strict=True) if use.holds == "ex"]
+    expectancies = [np.nanmax(values, initial=0) for values in held("ex")]
     if has("dx") and expectancies and min(expectancies) > 130 and not has("lx"):
         rename("dx", "deaths")
         rename("ex", "exposure")
-    if not has("exposure", "dx") and has("lx", *["qx", "Lx", "ex"] * (wanted == LIFE)):
-        columns = {
-            name: [v for u, v in zip(uses, numbers, strict=True) if u.holds == name]
-            for name in ("lx", "deaths")
-        }
-        if not has("lx") or any(_is_dx(d, lx) for d in columns["deaths"] for lx in columns["lx"]):
-            rename("deaths", "dx")
+    own = any(_is_dx(deaths, lx) for deaths in held("deaths") for lx in held("lx"))
+    if not has("exposure", "dx") and (
+        own if has("lx") else has("qx", "Lx", "ex") and wanted == LIFE
+    ):
+        rename("deaths", "dx")
 
 
 def _is_dx(deaths: Floats, lx: Floats) -> bool:
     """Tell a table's own deaths from observed ones: the first of them is a fall in lx."""
-    falls = np.abs(np.subtract.outer(lx[:1], lx)).ravel()
-    return (
-        not len(deaths)
-        or np.isnan(deaths[0])
-        or bool((np.abs(falls - deaths[0]) <= 0.02 * deaths[0] + 1).any())
+    return bool(
+        np.isnan(deaths[0]) or (abs(abs(lx[0] - lx) - deaths[0]) <= deaths[0] / 50 + 1).any()
     )
 
 
@@ -305,12 +276,10 @@ def _settle_bounds(layout: Layout, numbers: dict[int, Floats]) -> None:
         low, high = numbers[lower[0]], numbers[upper[0]]
         return max((((low <= v) & (v <= high)).mean() for v in held), default=-1.0)
 
-    rivals = len(lower) == len(upper) == 1 and inside("rate", "mx") >= max(
-        inside("deaths", "value"), 0.5
-    )
-    twice = len(
-        {(u.holds, *u.labels.values()) for u in map(layout.uses.__getitem__, lower + upper)}
-    ) < len(lower + upper)
+    paired = len(lower) == len(upper) == 1
+    rivals = paired and inside("rate", "mx") >= max(inside("deaths", "value"), 0.5)
+    keys = [(layout.uses[c].holds, *layout.uses[c].labels.values()) for c in lower + upper]
+    twice = len(set(keys)) < len(keys)
     for column in lower + upper if rivals or twice or "deaths" not in layout.measures() else ():
         if not layout.uses[column].told:
             layout.uses[column] = Use("ignore", why="it is not clearly a bound of the deaths")
@@ -337,12 +306,6 @@ def _leave_life_columns(layout: Layout) -> None:
     for column in layout.holding(*LIFE_COLUMNS):
         use = layout.uses[column]
         use.holds, use.why = "rate" if use.holds == "mx" else "ignore", "it is part of a life table"
-    if not measures & {*COUNTS, "ignore" if layout.holding("measure") else ""} and layout.holding(
-        "rate"
-    ):
-        rates = listing(
-            (repr(layout.block.heading(column)) for column in layout.holding("rate")), 4
-        )
-        raise NoTableError(
-            f"{where} holds only rates or percentages ({rates}), not counts of deaths."
-        )
+    rates = listing((repr(layout.block.heading(c)) for c in layout.holding("rate")), 4)
+    if rates and not (measures & {*COUNTS} or layout.holding("measure")):
+        raise NoTableError(f"{where} holds only rates or percentages ({rates}), not counts.")

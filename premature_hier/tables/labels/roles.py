@@ -5,9 +5,8 @@ from dataclasses import replace
 from statistics import fmean
 
 from premature_hier.names import fold
-from premature_hier.sexes import UNKNOWN
 from premature_hier.tables.labels import icd, vocabulary
-from premature_hier.tables.labels.ages import is_total, is_unstated, parse_age
+from premature_hier.tables.labels.ages import is_total, parse_age
 from premature_hier.tables.labels.column_headings import ages_across, own_meaning, read_headings
 from premature_hier.tables.labels.glossary import Glossary
 from premature_hier.tables.labels.headings import (
@@ -27,7 +26,8 @@ from premature_hier.tables.sources.cells import Column, cell_text
 
 LIFE = "life"  # what a reader wants: this, "deaths" or "exposure"
 # Columns that may yet prove to be stratifiers. Codes and flags only if nothing else will do.
-FURTHER = "it tells no tables apart"
+FURTHER = "its heading is not known, and it tells no tables apart"
+SECOND = "another column gives the same label"
 SPARE = "it holds codes or flags"
 
 _YEARS = re.compile(r"[12][.,]?\d{3}( ?[-–/] ?\d{2,4})?\W{0,3}")
@@ -57,16 +57,14 @@ def assign_roles(layout: Layout, glossary: Glossary, wanted: str) -> None:
     for role, why in (("further", FURTHER), ("ignore", SPARE), ("unread", "it is not needed")):
         uses |= {position: Use("ignore", why=why) for position in by_role.pop(role, [])}
     uses |= {position: Use("stratum") for position in by_role.pop("stratum", [])}
-    _choose_numbers(
-        layout, by_role.pop("numbers", []), by_role.pop("value", []), across, glossary, wanted
-    )
+    numeric, values = by_role.pop("numbers", []), by_role.pop("value", [])
+    _choose_numbers(layout, numeric, values, glossary, wanted)
     for role, positions in by_role.items():
         _choose_label(layout, role, positions, glossary)
     for position in layout.holding("ignore"):  # numbers that have lost their heading
         unheaded = block.columns[position].numeric and not block.headings(position)
-        uses[position].loud |= (
-            unheaded and not uses[position].told and position > (block.key or 0) and not across
-        )
+        if unheaded and position > (block.key or 0) and not (across or uses[position].told):
+            uses[position].loud = True
 
 
 def _role(block: Block, position: int, said: Meaning, glossary: Glossary) -> str:
@@ -74,21 +72,20 @@ def _role(block: Block, position: int, said: Meaning, glossary: Glossary) -> str
     if said.named:
         return "numbers"
     if column.empty:
-        if (
-            said.role in ("population", "cause")
-            and not said.measure
-            and any(map(str.isupper, column.texts))
-        ):
-            return said.role  # NA is Namibia
+        coded = not said.measure and any(map(str.isupper, column.texts))  # NA is Namibia
+        if said.role in ("population", "cause") and coded:
+            return said.role
         headed = said.measure in MEASURES or said.sex or said.period
         return "numbers" if headed and not said.role else "unread"
-    counts = _holds_counts(column)
+    sample = column.sample
+    counts = column.numeric or 2 * sum(is_number(v) or is_withheld(v) for v in sample) >= len(
+        sample
+    )
     if said.role == "cause":
-        coded = re.fullmatch(vocabulary.NUMBERED_CAUSES, words(heading)) or is_code(heading)
+        coded = bool(re.fullmatch(vocabulary.NUMBERED_CAUSES, words(heading))) or is_code(heading)
         return "cause" if not counts or (coded and said.measure != "rate") else "numbers"
-    if said.role == "year" and not any(
-        meaning(cell_text(v)).period or is_number(v) or is_total(v) for v in column.sample
-    ):
+    dated = (meaning(cell_text(v)).period or is_number(v) or is_total(v) for v in sample)
+    if said.role == "year" and not any(dated):
         return "further"
     if said.role in ("population", "sex", "year") and not said.symbol:
         return said.role
@@ -148,12 +145,6 @@ def _hints(heading: str) -> set[str | None]:
     return {meaning(word).role for word in words(heading).split()}
 
 
-def _holds_counts(column: Column) -> bool:
-    return column.numeric or 2 * sum(is_number(v) or is_withheld(v) for v in column.sample) >= len(
-        column.sample
-    )
-
-
 def _holds_values(block: Block, position: int) -> bool:
     """Tell a column of measurements from one of labels, by its heading or its variety."""
     column, said = block.columns[position], meaning(block.full_heading(position))
@@ -180,9 +171,7 @@ def _settle_population(
         large = said[position].times > 1 or max(len(cell_text(v)) for v in column.sample) > 3
         if (large and not others & set(LIFE_COLUMNS)) or not _is_label(block, column):
             by_role["population"].remove(position)
-            by_role.setdefault("numbers" if block.key is not None else "unread", []).append(
-                position
-            )
+            by_role.setdefault("unread" if block.key is None else "numbers", []).append(position)
 
 
 def _split_codes_from_causes(block: Block, by_role: dict[str, list[int]]) -> None:
@@ -202,22 +191,14 @@ def _choose_label(layout: Layout, role: str, positions: list[int], glossary: Glo
         texts = [cell_text(value) for value in column.sample] or [""]
         if role in ("measure", "sex"):
             fitness = fmean(bool(getattr(glossary(text), role)) for text in texts)
+        elif role == "population":  # under "Area" there may be only "Urban" and "Rural"
+            groups = (re.fullmatch(vocabulary.SUBGROUPS, words(t)) or is_total(t) for t in texts)
+            fitness = not (is_code(heading) or column.numeric or all(groups))
         else:
-            odd = column.numeric or all(
-                re.fullmatch(vocabulary.SUBGROUPS, words(t)) or is_total(t) for t in texts
-            )
-            fitness = not (is_code(heading) or (role == "population" and odd))
-            fitness += role in _hints(heading) and role == "year"
-        exact = heading == role == "population" or (
-            role in ("year", "cause") and fold(heading) == role
-        )
-        return (
-            exact,
-            fitness,
-            len(column.distinct),
-            fmean(map(is_place, texts)),
-            fmean(map(len, texts)) * (role != "sex"),
-        )
+            fitness = (not is_code(heading)) + (role == "year" and role in _hints(heading))
+        exact = role == (fold(heading) if role in ("year", "cause") else heading) != "measure"
+        places, length = fmean(map(is_place, texts)), fmean(map(len, texts)) * (role != "sex")
+        return exact, fitness, len(column.distinct), places, length
 
     best = max(positions, key=merit) if len(positions) > 1 else next(iter(positions), None)
     best = None if layout.holding(role) else best
@@ -229,74 +210,53 @@ def _choose_label(layout: Layout, role: str, positions: list[int], glossary: Glo
             uses[position] = Use("period")
         else:
             labels = role in ("population", "cause", "year") and not is_code(heading)
-            uses[position] = Use("ignore", why=FURTHER if labels else SPARE, second=True)
+            uses[position] = Use("ignore", why=SECOND if labels else SPARE)
 
 
 def _choose_numbers(
-    layout: Layout,
-    numeric: list[int],
-    values: list[int],
-    across: dict[int, str],
-    glossary: Glossary,
-    wanted: str,
+    layout: Layout, numeric: list[int], values: list[int], glossary: Glossary, wanted: str
 ) -> None:
     """Of the columns of numbers, read those that say least only if there are no others."""
-    block, uses = layout.block, layout.uses
+    block, across, told = layout.block, ages_across(layout.block), layout.holding("value")
     found = read_headings(block, sorted(numeric), glossary)
     _find_exposures(block, found)
-    if any(said.sex for said, _ in found.values()):  # "Unknown" beside "Male" and "Female"
-        for column, (said, name) in found.items():
-            if (
-                not said.sex
-                and column not in across
-                and any(map(is_unstated, [name, *block.headings(column)]))
-            ):
-                found[column] = replace(said, sex=UNKNOWN), ""
-    measured = {c: said.measure for c, (said, _) in found.items() if said.measure}
+    measured = {column: said.measure for column, (said, _) in found.items() if said.measure}
     unnamed = [column for column in found if column not in measured]
-    told = layout.holding("value")
-    # Beside named numbers, such as deaths, unnamed ones are something else.
-    if (
-        set(measured.values()) & {"deaths", "qx", "lx", "dx", *LIFE_COLUMNS * (wanted == LIFE)}
-        and not told
-    ):
+    enough = {"deaths", "qx", "lx", "dx", *LIFE_COLUMNS * (wanted == LIFE)}
+    if enough & set(measured.values()) and not told:
         chosen = []
     elif values or told:
         best = max(values, key=lambda c: "numeric" in fold(block.heading(c)), default=0)
         chosen = told or [c for c in values if block.headings(c)[-1] == block.headings(best)[-1]]
         found |= read_headings(block, chosen, glossary)
+    elif split := [c for c in unnamed if found[c][0].sex or found[c][0].period or c in across]:
+        chosen = [column for column in unnamed if column in split or found[column][0].total]
     else:
-        split = [c for c in unnamed if found[c][0].sex or found[c][0].period or c in across]
-        chosen = [c for c in unnamed if c in split or found[c][0].total] if split else unnamed
-        chosen = chosen if split or "exposure" not in measured.values() else []
+        chosen = [] if "exposure" in measured.values() else unnamed
     # Among columns that are read for their sex or year alone, another may be one of their kind.
     loud = bool(chosen) and not (values or told)
     for column in sorted({*values, *unnamed} - {*chosen}):
-        uses[column] = Use("ignore", name=block.heading(column), why=FURTHER, loud=loud)
-    shared = next((measure for c, measure in measured.items() if c in across), None)
-    if shared:  # d0, d1, d5 and "total"
-        measured |= {column: shared for column in across if column in unnamed}
+        layout.uses[column] = Use("ignore", name=block.heading(column), why=FURTHER, loud=loud)
+    if shared := next((measure for c, measure in measured.items() if c in across), None):
+        measured |= {column: shared for column in across if column in unnamed}  # d0, d1 and "total"
     sexed = any(said.sex for said, _ in found.values())
-    beside_total = not sexed and any(s.total and s.measure == "deaths" for s, _ in found.values())
+    # "Total deaths" shows that "Stroke deaths" beside it names a cause.
+    by_cause = not sexed and any(s.total and s.measure == "deaths" for s, _ in found.values())
     for column in sorted({*measured, *chosen}):
-        said, name = found[column]
-        measure = measured.get(column, "value")
+        (said, name), measure = found[column], measured.get(column, "value")
         if measure in ("ignore", "other"):
-            uses[column] = Use(
-                "ignore", why="it is neither deaths, people nor part of a life table"
-            )
+            layout.uses[column] = Use("ignore", why="it holds another measure")
             continue
         sex = said.sex or ("both" if sexed and said.total else None)
         labels = {"sex": sex, "period": said.period, "age": across.get(column)}
-        if not name and not (said.sex or said.period or across or measure in BOUNDS):
-            unknown = measure == "value" and not (said.known or said.role)
-            # "Total deaths" shows that "Stroke deaths" beside it names a cause.
-            if said.total or unknown or (measure == "deaths" and beside_total):
-                name = re.sub(r"(?i)(?<=\w) deaths$", "", block.full_heading(column))
-        own = {key: text for key, text in labels.items() if text}
-        uses[column] = Use(
-            measure, own, said.unit, said.times, name=name, symbol=said.symbol, told=said.named
+        unknown = measure == "value" and not (said.known or said.role)
+        naming = said.total or unknown or (measure == "deaths" and by_cause)
+        if naming and not (name or said.sex or said.period or across or measure in BOUNDS):
+            name = re.sub(r"(?i)(?<=\w) deaths$", "", block.full_heading(column))
+        use = Use(
+            measure, {key: text for key, text in labels.items() if text}, said.unit, said.times
         )
+        layout.uses[column] = replace(use, name=name, symbol=said.symbol, told=said.named)
 
 
 def _find_exposures(block: Block, found: dict[int, tuple[Meaning, str]]) -> None:

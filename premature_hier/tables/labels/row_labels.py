@@ -31,6 +31,7 @@ from premature_hier.tables.stack import Flags, Rows
 
 ALL_YEARS = "Total"
 
+_UNREADABLE = object()
 _TYPOGRAPHY = str.maketrans("’‘–—", "''--")
 
 
@@ -137,8 +138,10 @@ def cell_labels(layout: Layout, position: int, *, raw: bool = False) -> Coded:
     return texts.map(lambda text: use.values.get(text, use.values.get("*", text)))
 
 
-def read_labels(layout: Layout, position: int, rows: Rows | slice, ledger: Ledger) -> Coded:
-    """Return the labels of these rows, each in its one spelling."""
+def read_labels(
+    layout: Layout, position: int, rows: Rows | slice, faults: dict[int, str], ledger: Ledger
+) -> Coded:
+    """Return the labels of these rows, each in its one spelling, and add to their `faults`."""
     block, role = layout.block, layout.uses[position].holds
     texts = cell_labels(layout, position).take(rows)
     present = set(texts.present())
@@ -152,18 +155,25 @@ def read_labels(layout: Layout, position: int, rows: Rows | slice, ledger: Ledge
         if not text or (role in ("sex", "year", "period", "until", "icd") and is_missing(text)):
             return sexes.UNKNOWN if role == "sex" and layout.records else None
         if role in ("sex", "year", "until"):
-            if found := _sex(text, letters) if role == "sex" else _period(text):
-                return found
-            problem = f"cannot tell which sex {text!r} is. Write male, female or both."
-            if role != "sex":
-                problem = f"{text!r} is not a year. Write it as 2019 or 2017-2019."
-            row = np.arange(len(block.rows))[rows][texts.where(text.__eq__).argmax()]
-            raise InputError(f"{block.place(row, position)}: {problem} {layout_advice()}")
+            return (_sex(text, letters) if role == "sex" else _period(text)) or _UNREADABLE
         if whole:  # the user's own numbers stay numbers
             return int(float(text)) if float(text).is_integer() else float(text)
         return cause_name(text) if role == "cause" else text
 
-    return texts.map(label)
+    labels = texts.map(label)
+    if _UNREADABLE not in labels.names:
+        return labels
+    bad, numbers = labels.where(lambda name: name is _UNREADABLE), np.arange(len(block.rows))[rows]
+    for row in np.flatnonzero(bad).tolist():
+        problem = f"{texts.at(row)!r} is not a year. Write it as 2019 or 2017-2019."
+        if role == "sex":
+            problem = f"cannot tell which sex {texts.at(row)!r} is. Write male, female or both."
+        faults[row] = f"{block.place(numbers[row], position)}: {problem}"
+        if bad.all() or bad.sum() > 1 + len(bad) / 200:  # no slip, but a code that we do not know
+            raise InputError(f"{faults[row]} {layout_advice()}")
+    # Such a row most likely belongs to the table above it, which is left out with it.
+    above = np.maximum.accumulate(np.where(bad, bad.argmin(), np.arange(len(bad))))
+    return labels.take(above).map(lambda name: None if name is _UNREADABLE else name)
 
 
 def _one_spelling(texts: Coded, ledger: Ledger) -> Coded:

@@ -5,82 +5,79 @@ from collections import Counter
 import numpy as np
 
 from premature_hier import advice, sexes
-from premature_hier.errors import InputError
 from premature_hier.names import fold, listing
 from premature_hier.tables.labels.ages import is_total
 from premature_hier.tables.labels.column_numbers import read_numbers
 from premature_hier.tables.labels.glossary import NUMBERS
 from premature_hier.tables.labels.headings import COUNTS, meaning
 from premature_hier.tables.labels.places import is_place
-from premature_hier.tables.labels.roles import FURTHER, LIFE, SPARE
+from premature_hier.tables.labels.roles import FURTHER, LIFE, SECOND, SPARE
 from premature_hier.tables.labels.row_labels import cause_name, cell_labels, combine, filled_down
 from premature_hier.tables.layout.blocks import Layout, Use, layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.stack import Rows
 
+_TABLE_KEYS = ("population", "sex", "year", "until", "period", "cause", "icd", "stratum")
+
 
 def settle_heading_labels(layout: Layout, wanted: str, sexed: bool, ledger: Ledger) -> None:
     """Tell apart the columns that hold one measure. `sexed` says that the title gives a sex."""
-    block = layout.block
     uses = {column: layout.uses[column] for column in layout.holding(*NUMBERS, "value")}
-
-    def twins(*without: str) -> list[int]:
-        keys = {
-            c: (u.holds, *(v for k, v in u.labels.items() if k not in without))
-            for c, u in uses.items()
-        }
-        counts = Counter(keys.values())
-        return [column for column, key in keys.items() if counts[key] > 1]
-
     for key, role in (("sex", "sex"), ("period", "year")):
         named = {use.labels[key] for use in uses.values() if key in use.labels}
         # "Out of 100,000 males" over some columns speaks for all, unless a column says otherwise.
-        if len(named) == 1 and not twins(key) and len({u.holds for u in uses.values()}) > 1:
+        if len(named) == 1 and not _twins(uses, key) and len({u.holds for u in uses.values()}) > 1:
             for use in uses.values():
-                use.labels = {k: v for k, v in use.labels.items() if k != key}
-                use.labels |= {} if layout.holding(role) else {key: min(named)}
+                use.labels = _without(use, key) | (
+                    {} if layout.holding(role) else {key: min(named)}
+                )
     totals = len(uses) > 1 and all(meaning(use.name or "").total for use in uses.values())
-    if totals and not (sexed or layout.holding("sex") or twins()):
+    if totals and not (sexed or layout.holding("sex") or _twins(uses)):
         for use in uses.values():
             use.labels["sex"] = "both"
-    names = {column: use.name for column, use in uses.items() if use.name}
-    places = bool(names) and all(is_place(n) or meaning(n).total for n in names.values())
-    placed = bool(layout.holding("population"))
-    if names and (
-        twins() or (len(names) == len(uses) and all(map(is_place, names.values())) and not placed)
-    ):
-        key = "population" if places or wanted == LIFE else "cause"
-        key = "group" if layout.holding(key, *["icd"] * (key == "cause")) else key
-        for column, name in names.items():
-            uses[column].labels[key] = cause_name(name) if key == "cause" else name
-        if key == "cause":
-            ledger.warn(
-                f"each of the columns {listing(sorted(set(names.values())), 4)} was taken for "
-                "a cause."
-            )
-    if same := twins():
-        headings = [
-            block.heading(column) for column in same if uses[column].holds == uses[same[0]].holds
-        ]
-        one = advice.option(columns=dict.fromkeys(headings[1:], "ignore"))
-        raise InputError(
-            f"{block.sheet.where}: nothing tells the columns {listing(map(repr, headings), 4)} "
-            f"apart. {f'To read only the first, give {one}. ' * (len(headings) == len(same) < 5)}"
-            f"{layout_advice()}"
+    _label_by_names(layout, uses, wanted, ledger)
+    if twins := _twins(uses):
+        same = [layout.block.heading(c) for c in twins if uses[c].holds == uses[twins[0]].holds]
+        cure = advice.option(columns=dict.fromkeys(same[1:], "ignore"))
+        one = f"To read only the first, give {cure}. "
+        raise ledger.error(
+            f"nothing tells the columns {listing(map(repr, same), 4)} apart. "
+            f"{one * (len(same) == len(twins) < 5)}{layout_advice()}"
         )
-    split = {key for u in uses.values() if u.holds == "deaths" for key in u.labels} & {
-        "sex",
-        "period",
+    split = {
+        k for u in uses.values() if u.holds == "deaths" for k in ("sex", "period") & u.labels.keys()
     }
-    others = {c: {k: v for k, v in use.labels.items() if k != "age"} for c, use in uses.items()}
-    by_age = [others[c] for c, use in uses.items() if not is_total(use.labels.get("age", ""))]
+    by_age = [_without(u, "age") for u in uses.values() if not is_total(u.labels.get("age", ""))]
     for column, use in uses.items():
-        if others[column] not in by_age:
+        if _without(use, "age") not in by_age:
             layout.uses[column] = Use("ignore", why="it has all ages together only", told=True)
         elif split and use.holds in COUNTS and not split & set(use.labels):
-            layout.uses[column] = Use(
-                "ignore", why="it names no sex or year, and others do", loud=True
-            )
+            layout.uses[column] = Use("ignore", why="only others name a sex or year", loud=True)
+
+
+def _without(use: Use, key: str) -> dict[str, str]:
+    return {name: text for name, text in use.labels.items() if name != key}
+
+
+def _twins(uses: dict[int, Use], without: str = "") -> list[int]:
+    keys = {column: (use.holds, *_without(use, without).values()) for column, use in uses.items()}
+    counts = Counter(keys.values())
+    return [column for column, key in keys.items() if counts[key] > 1]
+
+
+def _label_by_names(layout: Layout, uses: dict[int, Use], wanted: str, ledger: Ledger) -> None:
+    """Take what else the headings say for populations or causes, where that is needed."""
+    names = {column: use.name for column, use in uses.items() if use.name}
+    countries = len(names) == len(uses) and all(map(is_place, names.values()))
+    if not (names and (_twins(uses) or (countries and not layout.holding("population")))):
+        return
+    places = all(is_place(name) or meaning(name).total for name in names.values())
+    key = "population" if places or wanted == LIFE else "cause"
+    key = "group" if layout.holding(key, *["icd"] * (key == "cause")) else key
+    for column, name in names.items():
+        uses[column].labels[key] = cause_name(name) if key == "cause" else name
+    if key == "cause":
+        ledger.warn(f"each of {listing(dict.fromkeys(names.values()), 4)} was taken for a cause.")
 
 
 def settle_sex_codes(layout: Layout, ledger: Ledger) -> None:
@@ -90,16 +87,12 @@ def settle_sex_codes(layout: Layout, ledger: Ledger) -> None:
         codes = set(labels.present()) - {""}
         if use.values or not codes:
             continue
-        letters, spanish = set(map(fold, codes)), "sexo" in fold(layout.block.heading(position))
-        if letters - {"t"} == {"m"} and spanish:
+        letters, heading = set(map(fold, codes)) - {"t"}, fold(layout.block.heading(position))
+        if letters == {"m"} and "sexo" in heading:
             ledger.warn("read the sex M as male. If it is for mujeres or mulheres, write that.")
-        if letters - {"t"} == {"m", "v"} and (
-            spanish or "geslacht" in fold(layout.block.heading(position))
-        ):
-            pairs = zip("vmt" if spanish else "mvt", sexes.SEXES, strict=True)
-            use.values = {
-                code: sex for letter, sex in pairs for code in codes if fold(code) == letter
-            }
+        for word, own in sexes.LETTERS_UNDER.items():
+            if letters == {"m", "v"} and word in heading:
+                use.values = {code: own.get(fold(code), "both") for code in codes}
         if not codes <= {"0", "1", "2", "3", "9", "99"}:
             continue
         if "0" in codes and codes <= {"0", "1"}:
@@ -126,9 +119,8 @@ def choose_strata(layout: Layout, wanted: str, of_people: set[str]) -> None:
     block, uses = layout.block, layout.uses
 
     def codes(*roles: str) -> list[Rows]:
-        return [filled_down(block.columns[c]) for c in layout.holding(*roles)] or [
-            np.zeros(len(block.rows), np.int8)
-        ]
+        columns = [filled_down(block.columns[column]) for column in layout.holding(*roles)]
+        return [np.zeros(len(block.rows), np.int8), *columns]
 
     def count(*columns: Rows) -> int:
         return int(combine(columns).max()) + 1
@@ -137,15 +129,12 @@ def choose_strata(layout: Layout, wanted: str, of_people: set[str]) -> None:
         if fold(block.full_heading(column)) in of_people and not uses[column].told:
             uses[column] = Use("stratum")
     free = [c for c in layout.holding("ignore") if not (uses[c].told or block.columns[c].empty)]
-    further = sorted(
-        (c for c in free if uses[c].why == FURTHER), key=lambda c: block.columns[c].numeric
-    )
+    free.sort(key=lambda column: block.columns[column].numeric)
+    further = [column for column in free if uses[column].why in (FURTHER, SECOND)]
     doubtful = [*further, *(column for column in free if uses[column].why == SPARE)]
     if layout.records or not doubtful:
         return
-    table = combine(
-        codes("population", "sex", "year", "until", "period", "cause", "icd", "stratum")
-    )
+    table = combine(codes(*_TABLE_KEYS))
     age, slot = combine(codes("age")), combine(codes("age", "width", "measure"))
     cells = count(table, slot)
     # A stratifier parts rows that would be duplicates, and leaves whole tables on each side.
@@ -166,7 +155,7 @@ def choose_strata(layout: Layout, wanted: str, of_people: set[str]) -> None:
         cells_of = block.columns[column]
         whole = count(table) < len(slot) or (block.key is None and not cells_of.numeric)
         # One word all the way down a publisher's life table is a remark; elsewhere it is meant.
-        meant = tidy or (len(cells_of.distinct) > 1 and not uses[column].second)
+        meant = tidy or (len(cells_of.distinct) > 1 and uses[column].why != SECOND)
         free_to_keep = uses[column].holds == "ignore" and whole and meant and block.headings(column)
         if free_to_keep and count(table, filled_down(cells_of)) == count(table):
             uses[column] = Use("stratum")

@@ -112,7 +112,6 @@ class Use:
     loud: bool = False  # leaving it out needs a warning
     told: bool = False  # by the user or the publisher, and so not to be guessed again
     symbol: bool = False  # its measure was given as qx, not in words
-    second: bool = False  # another column gives the same label
 
 
 @dataclass
@@ -143,8 +142,11 @@ class Layout:
         if (position := self.column(heading)) is not None and not self.uses[position].told:
             self.uses[position] = replace(use, told=True)
 
-    def measures(self) -> set[str]:
-        """Return what the columns hold, and what the rows of an indicator do."""
+    def measures_by_row(self) -> set[str]:
+        """Return what the rows of the indicators hold."""
         by_row = (self.uses[column].values.values() for column in self.holding("measure"))
-        named = {said.partition(" ")[0] for values in by_row for said in values}
-        return named | {use.holds for use in self.uses.values()}
+        return {said.partition(" ")[0] for values in by_row for said in values}
+
+    def measures(self) -> set[str]:
+        """Return all that the columns and rows hold."""
+        return self.measures_by_row() | {use.holds for use in self.uses.values()}

@@ -24,6 +24,8 @@ from premature_hier.tables.sources.cells import Cell, Grid, as_line, cell_text
 from premature_hier.tables.sources.containers import Sheet
 from premature_hier.tables.stack import Flags, Rows
 
+_MOST_LINES = 300  # of titles that a table takes over from those above it
+
 
 @dataclass
 class _Run:
@@ -48,9 +50,7 @@ def find_blocks(sheet: Sheet, glossary: Glossary, ledger: Ledger, axis: Axis = A
         if len(data) and sheet.text is not None and part is grid:
             _check_lengths(sheet, data, text)
         runs, below = _runs(part, data, text, anchor, axis, glossary, commas)
-        _list_stray_numbers(
-            part, [*(p for run in runs[1:] for p in run.above.rest), *below], ledger
-        )
+        _list_stray_numbers(part, [p for run in runs for p in run.above.rest] + below, data, ledger)
         for run in runs:
             block = Block.cut(sheet, run.above.header, np.concatenate(run.data), span)
             block.key = anchor.keys[0] if anchor.keys else None
@@ -76,16 +76,14 @@ def likeliest_block(sheet: Sheet) -> Block | None:
     count = np.zeros(len(grid), dtype=int)
     for column in grid.columns:
         count += column.where_text(bool, numbers=True)
-    full = np.flatnonzero(
-        (count > 1) & (2 * count > np.median(count[grid.filled[-HEAD:]] if len(grid.filled) else 0))
-    )
+    usual = np.median(count[grid.filled[-HEAD:]]) if len(grid.filled) else 0
+    full = np.flatnonzero(2 * count > max(usual, 2))
     rows = max(np.split(full, np.flatnonzero(np.diff(full) > 2) + 1), key=len)
     if len(rows) < 2:
         return None
     block = Block.cut(sheet, [int(rows[0])], rows[1:], range(len(grid.columns)))
-    block.key = next(
-        (c for c, text in enumerate(block.header[0]) if meaning(text).role == "age"), None
-    )
+    roles = [meaning(text).role for text in block.header[0]]
+    block.key = roles.index("age") if "age" in roles else None
     return block
 
 
@@ -207,24 +205,19 @@ def _follows(row: list[Cell], before: list[Cell], key: int, axis: Axis, distance
     """Tell a row of data whose age or values are missing or garbled from a note."""
     if not axis.holds(row[key]):
         return _is_like(row, before, key)
-    words, words_before = (
-        [
-            c
-            for c, value in enumerate(cells)
-            if c != key and not (is_missing(value) or is_number(value))
-        ]
-        for cells in (row, before)
-    )
+    words, words_before = _words_at(row, key), _words_at(before, key)
     if distance > 1 and len(words) == 1 and axis.rank(row[key]) == 1:
         return False  # the first footnote
     return axis.rank(row[key]) > axis.rank(before[key]) or words in ([], words_before)
 
 
+def _words_at(row: list[Cell], key: int) -> list[int]:
+    return [c for c, v in enumerate(row) if c != key and not (is_missing(v) or is_number(v))]
+
+
 def _is_like(row: list[Cell], neighbour: list[Cell], key: int) -> bool:
     """Tell whether a row has numbers, and not just years, where its neighbour has them."""
-    numeric = [
-        c for c, value in enumerate(neighbour) if c != key and value != "" and is_number(value)
-    ]
+    numeric = [c for c, v in enumerate(neighbour) if c != key and v != "" and is_number(v)]
     shared = [cell_text(row[c]) for c in numeric if row[c] != "" and is_number(row[c])]
     said = meaning(cell_text(row[key]))
     if 2 * len(shared) <= len(numeric) or said.role or said.sex or _counts_up(row):
@@ -275,51 +268,56 @@ def _runs(
             grid, text[taken:reached], rows, anchor, axis, glossary, first=not runs, commas=commas
         )
         taken = reached
+        if runs and _goes_on(grid, runs[-1], above, rows, key, axis, glossary):
+            runs[-1].data.append(rows)
+            continue
         if runs:
             old = runs[-1].above
-            lines, old_lines = ([grid.row(p) for p in each.header] for each in (above, old))
-            news = [
-                line
-                for line in above.sections + above.titles
-                if line not in old.sections + old.titles
-            ]
-            if key is None and not lines and not any(map(_labels_a_table, news)):
-                # A heading among the rows, such as a chapter of causes, or that of their labels.
-                old.header += [
-                    p for p in above.rest if any(glossary(cell_text(v)).role for v in grid.row(p))
-                ]
-                runs[-1].data.append(rows)
-                continue
-            goes_on = key is not None and axis.rank(grid.row(rows[0])[key]) > axis.rank(
-                grid.row(runs[-1].data[-1][-1])[key]
-            )
-            repeated = not news and above.sections == old.sections[: len(above.sections)]
-            if lines in ([], old_lines) and (goes_on or repeated):
-                runs[-1].data.append(rows)
-                continue
             above.header = above.header or old.header
+            # A dated title is this table's own, and so an earlier one was that table's alone.
+            dated = any(meaning(line).period for line in above.titles)
+            inherited = [line for line in old.titles if not (dated and meaning(line).period)]
             # Notes on the table above come first here, so the nearest line tells most.
-            above.titles = above.titles[::-1] + old.titles
-            above.sections += old.sections
+            above.titles = list(dict.fromkeys(above.titles[::-1] + inherited))[:_MOST_LINES]
+            above.sections = list(dict.fromkeys(above.sections + old.sections))[:_MOST_LINES]
         runs.append(_Run(above, [rows]))
     return runs, text[taken:]
+
+
+def _goes_on(
+    grid: Grid, run: _Run, above: Above, rows: Rows, key: int | None, axis: Axis, glossary: Glossary
+) -> bool:
+    """Tell whether the text above these rows only interrupts the run before them."""
+    old = run.above
+    header, old_header = ([grid.row(position) for position in own.header] for own in (above, old))
+    news = set(above.sections + above.titles) - set(old.sections + old.titles)
+    if key is None and not header and not any(map(_labels_a_table, news)):
+        # A heading among the rows, such as a chapter of causes, or that of their labels.
+        old.header += [
+            p for p in above.rest if any(glossary(cell_text(v)).role for v in grid.row(p))
+        ]
+        return True
+    older = key is not None and axis.rank(grid.row(rows[0])[key]) > axis.rank(
+        grid.row(run.data[-1][-1])[key]
+    )
+    repeated = not news and above.sections == old.sections[: len(above.sections)]
+    return header in ([], old_header) and (older or repeated)
 
 
 def _labels_a_table(line: str) -> bool:
     return bool(meaning(line).sex or meaning(line).period or is_place(line))
 
 
-def _list_stray_numbers(grid: Grid, text: list[int], ledger: Ledger) -> None:
+def _count_numbers(row: list[Cell]) -> int:
+    """Count a row's numbers, years aside."""
+    return sum(v != "" and is_number(v) and not meaning(cell_text(v)).period for v in row)
+
+
+def _list_stray_numbers(grid: Grid, text: list[int], data: Rows, ledger: Ledger) -> None:
     """Warn of rows of numbers among the notes, which may be a table that was not recognised."""
-    stray = [
-        position + grid.first_number
-        for position in text
-        if sum(
-            v != "" and is_number(v) and not meaning(cell_text(v)).period
-            for v in grid.row(position)
+    stray = [position for position in text if _count_numbers(grid.row(position)) > 1]
+    if len(stray) > 2 or (stray and len(data) and stray[-1] > data[0]):
+        rows = f"row {stray[0] + grid.first_number}" + f" and {len(stray) - 1:,} more" * (
+            len(stray) > 1
         )
-        > 1
-    ]
-    if stray:
-        rows = f"row {stray[0]}" + f" and {len(stray) - 1:,} more" * (len(stray) > 1)
         ledger.leave_out(rows, "numbers that stand outside the table", warn=True)

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import tomllib
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -116,9 +117,7 @@ def _layout(table: dict[str, Any], sheet: Sheet, where: str) -> Layout:
     if "delimiter" in table and sheet.text is not None:
         if len(table["delimiter"]) != 1 or table["delimiter"] in '"\r\n':
             raise InputError(f'{where}: the delimiter is one character, such as ";", "\\t" or " ".')
-        sheet = Sheet(
-            sheet.file, sheet.name, sheet.text, swept=sheet.swept, told_delimiter=table["delimiter"]
-        )
+        sheet = replace(sheet, told_delimiter=table["delimiter"])
     grid = sheet.grid
     header, data = (
         _positions(table.get(key, ""), grid.filled, grid.first_number, f"{where}, {key}")

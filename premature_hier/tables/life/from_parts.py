@@ -55,7 +55,7 @@ def _matched(counts: list[LabelledRows], ledger: Ledger) -> list[LabelledRows]:
     frame = tidy_deaths(deaths, people, unstated="report", absent="unknown", ledger=ledger)
     ledger.warnings.clear()  # they have been given
     (rows,) = Reading().rows(frame, "life")
-    return [replace(rows, where=deaths[0][0])]
+    return [replace(rows, sheet=counts[0].sheet)]
 
 
 def _tables(found: list[LabelledRows], ledger: Ledger) -> pd.DataFrame:
@@ -67,7 +67,7 @@ def _tables(found: list[LabelledRows], ledger: Ledger) -> pd.DataFrame:
         try:
             parts += _sound_part(rows, lost, ledger.about(rows.where))
         except NoTableError as error:
-            if not (rows.swept or rows.sheet):
+            if not (rows.sheet.swept or rows.sheet.name):
                 raise
             refused.append(error)
     if not parts:

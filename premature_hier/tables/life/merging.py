@@ -82,19 +82,19 @@ def _name_by_sheet(parts: list[Part], ledger: Ledger) -> None:
     """Where only their names tell a workbook's sheets apart, those are the populations."""
     books: dict[str, list[Part]] = defaultdict(list)
     for part in parts:
-        if part.sheet is not None and not any(
+        if part.sheet.name is not None and not any(
             use.holds == "population" or "population" in use.labels for use in part.uses
         ):
-            books[part.file].append(part)
+            books[part.sheet.file].append(part)
     for file, sheets in books.items():
         seen: dict[object, str | None] = {}
-        keys = [((_key(p.labels[0]), len(p.age), *p.values), p.sheet) for p in sheets]
+        keys = [((_key(p.labels[0]), len(p.age), *p.values), p.sheet.name) for p in sheets]
         if any(seen.setdefault(key, sheet) != sheet for key, sheet in keys):
             ledger.about(file).warn(
                 "only their names tell the sheets apart, so these name the populations."
             )
             for part in sheets:
-                part.labels = [labels | {"population": part.sheet} for labels in part.labels]
+                part.labels = [labels | {"population": part.sheet.name} for labels in part.labels]
 
 
 def _best(versions: list[Piece], passed_over: dict[str, None]) -> Piece:
@@ -113,7 +113,7 @@ def _best(versions: list[Piece], passed_over: dict[str, None]) -> Piece:
             best.added |= dict.fromkeys(other.measures, other)
             continue
         twin = best.added.get(min(shared), best) if shared else best
-        rival = twin.measures == other.measures and (same_ages or not other.part.swept)
+        rival = twin.measures == other.measures and (same_ages or not other.part.sheet.swept)
         if rival and not (
             same_ages
             and all(np.allclose(twin.values(n), other.values(n), equal_nan=True) for n in shared)

@@ -12,25 +12,24 @@ from premature_hier.tables.deaths.tally import ALL_CAUSES
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import is_total, is_unstated, parse_ages, snapped
 from premature_hier.tables.labels.headings import MEASURES
-from premature_hier.tables.labels.row_labels import combine, first_rows
+from premature_hier.tables.labels.row_labels import ALL_YEARS, combine, first_rows
 from premature_hier.tables.layout.blocks import NoTableError, Use
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.select import describe
+from premature_hier.tables.sources.containers import Sheet
 from premature_hier.tables.stack import Flags, Floats, Rows
 
 Labels = dict[str, Any]
 Lost = list[tuple[Labels, str]]  # each table that was left out, and why
 KEYS = ["population", "sex", "year", "period"]
+_NO_TABLE = "no life table is made of that"
 
 
 @dataclass
 class Part:
     """The tables of one block. Every array has an entry for each age of each table."""
 
-    where: str
-    file: str
-    sheet: str | None
-    swept: bool
+    sheet: Sheet
     labels: list[Labels]  # of each table
     omissions: list[str]  # of each table
     table: Rows
@@ -43,6 +42,10 @@ class Part:
     units: dict[str, int]  # that are stated
     uses: list[Use]
     guessed_unit: str | None = None  # the advice for stating it
+
+    @property
+    def where(self) -> str:
+        return self.sheet.where
 
     def take(self, rows: Rows) -> "Part":
         """Return the part with these rows, in this order."""
@@ -65,30 +68,20 @@ class Part:
 def part_of(rows: LabelledRows, lost: Lost, ledger: Ledger) -> Part:
     """Number the tables, and leave out the rows that belong to none."""
     rows = _of_all_causes(rows, ledger)
-    rows = rows.leave_out(
-        rows.labels["sex"].where(lambda sex: sex == sexes.UNKNOWN),
-        "the rows of unknown sex",
-        "they make no life table",
-        ledger,
-        warn=True,
-    )
+    unknown = rows.labels["sex"].where(lambda sex: sex == sexes.UNKNOWN)
+    rows = rows.leave_out(unknown, "the rows of unknown sex", _NO_TABLE, ledger, warn=True)
+    pooled = rows.labels["period"].where(lambda period: period == ALL_YEARS)
+    rows = rows.leave_out(pooled & ~pooled.all(), "the total over years", _NO_TABLE, ledger)
+    rows.labels["period"] = rows.labels["period"].map(lambda p: None if p == ALL_YEARS else p)
     faulty = np.zeros(len(rows.row), dtype=bool)
     faulty[list(rows.faults)] = True
     totals, unstated = (
         rows.labels["age"].where(test) & ~faulty for test in (is_total, is_unstated)
     )
-    counted = (
-        any(np.nansum(values[unstated]) for values in rows.values.values())
-        if unstated.any()
-        else False
-    )
+    counted = any(np.nansum(values[unstated]) for values in rows.values.values())
     rows = rows.leave_out(totals, "the rows of all ages", "they repeat other rows", ledger)
     rows = rows.leave_out(
-        unstated[~totals],
-        "the rows of unknown age",
-        "they belong to no age group",
-        ledger,
-        warn=counted,
+        unstated[~totals], "the rows of unknown age", _NO_TABLE, ledger, warn=counted
     )
     values = {name: numbers for name, numbers in rows.values.items() if name in MEASURES}
     if not (values and len(rows.row)):
@@ -115,11 +108,9 @@ def part_of(rows: LabelledRows, lost: Lost, ledger: Ledger) -> Part:
         upper = np.where(
             np.isnan(upper), lower + np.array(widths.names, float)[widths.codes], upper
         )
-    part = Part(
-        rows.where, rows.file, rows.sheet, rows.swept,
-        [dict(zip(keys, own, strict=True)) for own in zip(*names, strict=True)], limits,
-        table, rows.row, lower, upper, slack, values, rows.headings, rows.units, rows.uses,
-    )  # fmt: skip
+    labels = [dict(zip(keys, own, strict=True)) for own in zip(*names, strict=True)]
+    stated = rows.headings, rows.units, rows.uses
+    part = Part(rows.sheet, labels, limits, table, rows.row, lower, upper, slack, values, *stated)
     partial = np.array([omissions.PART_YEAR in text for text in limits]) & ("deaths" in values)
     if not (rows.faults or partial.any()):
         return part

@@ -70,8 +70,9 @@ def read_life_tables(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> rates = pd.DataFrame({"Age": ["0", "1-4", "5+"], "m(x)": [0.02, 0.001, 0.015]})
-    >>> table = read_life_tables(rates, labels={"population": "Utopia", "sex": "female"})
+    >>> table = ph.read_life_tables(rates, labels={"population": "Utopia", "sex": "female"})
     >>> table["width"].tolist()
     [1.0, 4.0, inf]
 

@@ -30,7 +30,7 @@ def sample_tables(name: str = "un") -> pd.DataFrame:
 
     Examples
     --------
-    >>> tables = sample_tables()
+    >>> tables = ph.sample_tables()
     >>> tables["population"].nunique()
     187
 

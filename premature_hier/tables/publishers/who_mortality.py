@@ -128,10 +128,10 @@ def own_rows(sheet: Sheet, ledger: Ledger) -> LabelledRows | None:
     )
     values = {measure: np.where(np.isinf(counts), np.nan, counts)[used]}
     ledger.note(f"read {measure} in the layout of the WHO Mortality Database.")
+    attrs: dict[str, object] = {"named": True, "absent": "zero"}
     return LabelledRows(
-        sheet.where, sheet.file, sheet.name, sheet.swept, numbers[row], labels, values, faults,
-        {measure: measure}, {}, [], {"named": True, "absent": "zero"},
-    )  # fmt: skip
+        sheet.emptied(), numbers[row], labels, values, faults, {measure: measure}, attrs=attrs
+    )
 
 
 def _none(label: object) -> bool:

@@ -61,7 +61,8 @@ class Column:
     def of_cells(cls, cells: Sequence[Cell]) -> "Column":
         seen: dict[str, int] = {}
         codes = [seen.setdefault(v if type(v) is str else "", len(seen)) for v in cells]
-        numbers = np.array([np.nan if type(v) is str else v for v in cells]) if "" in seen else None
+        counted = "" in seen and any(type(value) is not str for value in cells)
+        numbers = np.array([np.nan if type(v) is str else v for v in cells]) if counted else None
         return cls(list(seen), np.array(codes, dtype=np.int32), numbers)
 
     @classmethod
@@ -97,9 +98,8 @@ class Column:
 
     def take(self, rows: Rows | slice) -> "Column":
         """Return these rows, with only the texts that they hold."""
-        codes = self.text_codes[rows]
-        counted = self.numbers is not None and not np.isnan(self.numbers).all()
-        numbers = self.numbers[rows] if self.numbers is not None and counted else None
+        codes, numbers = self.text_codes[rows], None if self.numbers is None else self.numbers[rows]
+        numbers = None if numbers is None or np.isnan(numbers).all() else numbers
         if len(codes) and codes.min() == codes.max():
             return Column([self.texts[codes[0]]], np.zeros(len(codes), dtype=np.int8), numbers)
         used = np.zeros(len(self.texts), dtype=bool)

@@ -8,7 +8,7 @@ import lzma
 import os
 import re
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path, PurePosixPath
@@ -63,6 +63,7 @@ class Sheet:
     name: str | None = None  # of a workbook's sheet
     text: str | None = None  # lines end in \n
     cells: list[list[Cell]] | None = None
+    indented: Sequence[str] = ()  # those of its texts that begin with a space
     frame: pd.DataFrame | None = None
     in_memory: bool = False  # the user's own DataFrame, whose labels are meant as they stand
     swept: bool = False  # found in a folder or archive, not named by the user
@@ -84,6 +85,19 @@ class Sheet:
         while (suffix := PurePosixPath(name).suffix).lower() in _SUFFIXES:
             name = name.removesuffix(suffix)
         return name
+
+    def emptied(self) -> "Sheet":
+        """Return the sheet without its cells, whose memory can then be freed."""
+        return Sheet(self.file, self.name, swept=self.swept)
+
+    def indents(self) -> dict[str, int]:
+        """Return how far the indented texts are indented, among the first few thousand rows."""
+        texts = self.indented
+        if self.text is not None and self.delimiter != " ":
+            texts = re.split(r'["\n]|' + re.escape(self.delimiter or ","), self.text[:500_000])
+        elif self.frame is not None:
+            texts = [text for text in self.frame[:5000].to_numpy().ravel() if isinstance(text, str)]
+        return {text.strip(): len(text) - len(text.lstrip()) for text in set(texts)}
 
     @cached_property
     def delimiter(self) -> str | None:
@@ -357,7 +371,10 @@ def _workbook(data: bytes, file: str, sheet: str | None) -> Iterator[Sheet]:
                 # Text that was opened in a spreadsheet without being split into columns.
                 yield Sheet(file, name, text="".join(f"{row[0]}\n" for row in rows))
             else:
-                yield Sheet(file, name, cells=[[cell(value) for value in row] for row in rows])
+                texts = (value for row in rows[:5000] for value in row[:8] if type(value) is str)
+                indented = [text for text in texts if text[:1].isspace()]
+                cells = [[cell(value) for value in row] for row in rows]
+                yield Sheet(file, name, cells=cells, indented=indented)
     except BaseException as error:
         # A panic of the Rust library is no Exception, and its class cannot be imported.
         if isinstance(error, CalamineError) or type(error).__name__ == "PanicException":
