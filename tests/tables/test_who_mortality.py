@@ -29,13 +29,14 @@ def test_chile(part6):
     assert men.loc[men["icd"].str.startswith("I") & men["age"].notna(), "deaths"].sum() == 16_022
 
 
-def test_the_condensed_lists_codes_nest_as_its_deaths_do(part6):
-    rows = part6.query("population == 'Seychelles' and cause != 'All causes'")
-    deaths = rows.groupby("cause")["deaths"].sum()
-    codes = {cause: icd.parse(cause) for cause in deaths.index}
-    parts = {a: [b for b in codes if a != b and icd.within(codes[b], codes[a])] for a in codes}
-    assert all(deaths[cause] == deaths[inner].sum() for cause, inner in parts.items() if inner)
-    assert deaths[[cause for cause in parts if not parts[cause]]].sum() == 925
+@pytest.mark.parametrize(
+    ("chapter", "deaths"),  # of the file's own rows 1001, 1026, 1064 and 1095
+    [("A00-B99", 22), ("C00-D48", 126), ("I00-I99", 269), ("V01-Y89", 35), ("A00-Y89", 925)],
+)
+def test_the_condensed_lists_parts_make_up_its_chapters(part6, chapter, deaths):
+    rows = part6.query("population == 'Seychelles'")
+    inside = [icd.within(icd.parse(codes), icd.parse(chapter)) for codes in rows["icd"]]
+    assert rows.loc[inside, "deaths"].sum() == deaths
 
 
 def test_a_part_of_a_country_has_its_own_people(shared):

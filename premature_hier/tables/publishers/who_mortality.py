@@ -1,5 +1,6 @@
 """The WHO Mortality Database's files of deaths and of populations, as WHO ships them."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -74,6 +75,7 @@ V01-Y89 V01-V99 W00-W19 W65-W74 X00-X09 X40-X49 X60-X84 X85-Y09
     W20-W64,W75-W99,X10-X39,X50-X59,Y10-Y89
 """
 _LIST_101 = {str(number): codes for number, codes in enumerate(_CONDENSED.split(), 1001)}
+_SUBTOTALS = re.findall(r"^(\S+) ", _CONDENSED, re.MULTILINE)  # the chapters that have parts
 _LIST_101 |= {"1901": "U04", "1902": "U07.0", "1903": "U07.1-U07.2"}
 
 
@@ -106,15 +108,8 @@ def own_rows(sheet: Sheet, ledger: Ledger) -> LabelledRows | None:
         "WHO gives no ages here (Frmat 09)": ~used[:, 1],
     }
     used[:, -1] &= counts[:, -1] > 0
-    if "cause" in labels and (older := labels["cause"].where(_none)).any():
-        used[older] = False
-        lists = listing(cells["list"].take(older).present())
-        ledger.leave_out(
-            f"{older.sum():,} rows of causes in list {lists}",
-            "they have no ICD-10 codes, so their deaths count under all causes only",
-            deaths=np.nansum(counts[older, 0]),
-            warn=True,
-        )
+    if "cause" in labels:
+        used[_causes_left_out(labels["cause"], cells["list"], counts[:, 0], ledger)] = False
     row, place = np.nonzero(used)
     numbers, faults = (data + grid.first_number).astype(np.int32), dict[int, str]()
     for problem, rows in problems.items():
@@ -180,6 +175,21 @@ def _labels(cells: dict[str, Coded], names: dict[str, str], ledger: Ledger) -> d
         labels["cause"] = cells["list"].pair(cells["cause"], _cause)
         labels["icd"] = labels["cause"].map(lambda cause: None if cause == ALL_CAUSES else cause)
     return labels
+
+
+def _causes_left_out(causes: Coded, lists: Coded, deaths: np.ndarray, ledger: Ledger) -> np.ndarray:
+    older, chapters = causes.where(_none), causes.where(_SUBTOTALS.__contains__)
+    if older.any():
+        ledger.leave_out(
+            f"{older.sum():,} rows of causes in list {listing(lists.take(older).present())}",
+            "they have no ICD-10 codes, so their deaths count under all causes only",
+            deaths=np.nansum(deaths[older]),
+            warn=True,
+        )
+    if chapters.any():
+        subtotals = np.nansum(deaths[chapters])
+        ledger.leave_out("the chapters of list 101", "their parts are there", deaths=subtotals)
+    return older | chapters
 
 
 def _shipped_names(sheet: Sheet) -> dict[str, str]:
