@@ -35,7 +35,8 @@ def pool_strata(counts: Counts, by: list[str]) -> Pools:
     same_people = [key for key in strata if key not in OF_PEOPLE and _repeats_people(counts, key)]
     kept = _each_death_once(counts, pooled)
     for key in strata.columns.intersection(pooled).difference(["sex", "year", "period"]):
-        if strata[kept].drop(columns=key).duplicated().any():
+        harmless = key in same_people and not (counts.rows["exposure"] > 0).any()
+        if not harmless and strata[kept].drop(columns=key).duplicated().any():
             _check_adding(strata.loc[kept, key], key in same_people, by)
 
     if "sex" in pooled and (counts.add_sexes or strata["sex"].nunique() > 1):

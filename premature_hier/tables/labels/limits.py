@@ -7,6 +7,7 @@ from premature_hier.tables import omissions
 from premature_hier.tables.labels import icd, vocabulary
 from premature_hier.tables.labels.ages import is_total, month_number
 from premature_hier.tables.labels.headings import find_period, meaning, whole_words, words
+from premature_hier.tables.labels.places import is_place
 from premature_hier.tables.layout.blocks import Layout, Use
 from premature_hier.tables.sources.cells import cell_text
 
@@ -62,7 +63,7 @@ def find_limits(layout: Layout, found: dict[str, tuple[str, str]]) -> None:
     for line in block.sections + block.titles:
         label, _, value = (part.strip(" ,") for part in line[:300].partition(":"))
         key = {"cause": "cause", "stratum": "subgroup"}.get(meaning(label).role or "")
-        if key and value and not (is_total(value) or len(label.split()) > 4):
+        if key and value and not (is_total(value) or len(label.split()) > 4 or _is_setting(value)):
             found.setdefault(key, (value, "the title"))
         elif meaning(line).measure in ("deaths", "mx", "rate") or "mortal" in words(line):
             pieces = [piece for piece in re.split(r"[,;:] | [-–] ", line) if _names_a_cause(piece)]
@@ -84,6 +85,13 @@ def find_limits(layout: Layout, found: dict[str, tuple[str, str]]) -> None:
             )
 
 
+def _is_setting(text: str) -> bool:
+    """Recognise the second half of "Causes of death: Sweden, 2019"."""
+    return bool(find_period(text)) or is_place(text)
+
+
 def _names_a_cause(text: str) -> bool:
     plain = words(text)
-    return bool(_CAUSE.search(plain) or icd.in_label(text)) and not _EVERY_CAUSE.search(plain)
+    # A single code may well be the table's number.
+    coded = (codes := icd.in_label(text)) and not icd.is_single(codes)
+    return bool(coded or _CAUSE.search(plain)) and not _EVERY_CAUSE.search(plain)

@@ -228,8 +228,9 @@ NOTE_WORDS = (
 # What limits the meaning of a table's numbers, in a title or beside a year.
 PROVISIONAL = r"provisional\w*|prelimina\w+|provisoires?|provisori[oa]s?|provvisori\w*|vorlaufig\w*"
 PART_YEAR = (
-    r"partial|parcial\w*|partiel\w*|year to date|ytd|(first|second|1st|2nd) half|"
-    r"(first|second|third|fourth|last|[1-4]\w\w) quarter|q[1-4] \d{4}|\d{4} q[1-4]|"
+    r"(partial|parcial\w*|partiel\w*)(?= (year|data|\d)|$)|da[td]os parcia\w+|"
+    r"year to date|ytd|(first|second|1st|2nd) half|"
+    r"(first|second|third|fourth|last|[1-4]\w\w) quarter|q[1-4] \d{4}|\d{4} q[1-4]$|"
     r"(primer\w*|premier|segundo|second|tercer\w*|[1-4]\w{0,3}) (se|tri)mestre|"
     r"(erstes|zweites|[1-4]) (halbjahr|quartal)|(first )?([1-9]|1[01]|three|six|nine) months of|"
     r"(weeks?|semanas?|semaines?|kw) (?!0?1 (\w+ )?5[23])\d\d? (\w+ )?\d\d?"
@@ -257,11 +258,12 @@ CAUSES = (
     r"cancers?|neoplas\w+|tumou?r\w*|krebs\w*|suicid\w+|suizid\w*|homicid\w+|covid( 19)?|"
     r"diabet\w+|diseases?|enfermedad\w*|doencas?|maladies?|malatti[ae]|krankheit\w*|stroke|"
     r"\w*vascul\w+|accident\w*|acidentes?|injur(y|ies)|drugs?|overdoses?|alcohol\w*|poisonings?|"
-    r"influenza|pn?eumonia|tuberculos\w+|hiv|aids|malaria|dementia|maternal|avoidable|preventable"
+    r"influenza|pn?eumonia|tuberculos\w+|hiv|aids|malaria|dementia|avoidable|preventable|"
+    r"maternal (deaths|mortality)"
 )
 EVERY_CAUSE = (
     r"all causes?|including|incluye\w*|y compris|classification|(burden of|for) diseases?|"
-    r"centers?|institutes?|regist(ry|er)|eliminat\w+|deleted"
+    r"centers?|institutes?|regist(ry|er)|eliminat\w+|deleted|a00 [yz]\d\d"
 )
 # Over the other dates and the counts in death records.
 BIRTH = r"birth|born|cohort|\w*nac\w*|\w*nasc\w*|\w*naiss\w*|geburt\w*"

@@ -39,6 +39,7 @@ _PREAMBLE = f"""\
 #   {", ".join(ROLES)}, ignore,
 #   {", ".join(NUMBERS)}.
 # Numbers may add their unit and labels: {{ holds = "qx", per = 1000, sex = "male", year = "2019" }}
+# Codes may be spelt out: {{ holds = "sex", values = {{ 0 = "female", 1 = "male" }} }}
 format = {FORMAT}
 """
 
