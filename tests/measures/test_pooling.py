@@ -67,8 +67,9 @@ def test_a_total_by_another_name_is_not_added_to_its_parts(key):
     assert result["deaths"].item() == 7 * DEATHS.sum()
 
 
-def test_a_cause_within_the_one_above_is_not_added_to_it():
-    deaths = levels("cause", {"Cancer": 4, "of which: lung": 1, "Heart": 8})
+@pytest.mark.parametrize("part", ["of which: lung", "- Lung cancer"])
+def test_a_cause_within_the_one_above_is_not_added_to_it(part):
+    deaths = levels("cause", {"Cancer": 4, part: 1, "Heart": 8})
     assert ph.yll(deaths, by=[])["deaths"].item() == 12 * DEATHS.sum()
 
 

@@ -34,7 +34,9 @@ BUILT_IN = {
     "major_ncds": _MAJOR_NCDS,
     "sdg_3_4_1": {"Four major NCDs": [codes for part in _MAJOR_NCDS.values() for codes in part]},
 }
-_OF_WHICH = re.compile(r"\W*(of which|dont|davon|darunter|di cui|de l[oa]s cuales|waarvan)\b")
+_OF_WHICH = re.compile(
+    r"\W*(of which|dont|davon|darunter|di cui|de l[oa]s cuales|waarvan)\b|[-–•] "
+)
 _SLACK = 0.02  # by which rounded or modelled parts may exceed their parent
 
 
