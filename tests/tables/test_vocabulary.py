@@ -45,3 +45,11 @@ def test_eurostats_open_group_follows_its_last_single_year(tmp_path):
         "freq,unit,sex,age,geo,TIME_PERIOD,OBS_VALUE\n" + "".join(rows)
     )
     assert ph.read_deaths(path)[["age", "width"]].iloc[-1].tolist() == [3, math.inf]
+
+
+@pytest.mark.parametrize(("woman", "man"), [(1, 2), (0, 1)])
+def test_a_key_in_the_heading_says_what_the_sexes_numbers_are(woman, man, tmp_path):
+    (path := tmp_path / "d.csv").write_text(
+        f"Sex ({woman}=female {man}=male),age,deaths\n{woman},0+,5\n{man},0+,7\n"
+    )
+    assert ph.read_deaths(path).set_index("sex")["deaths"].to_dict() == {"female": 5, "male": 7}

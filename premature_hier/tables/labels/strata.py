@@ -1,5 +1,6 @@
 """What tells a block's tables apart: the labels in its headings, its coded sexes, its strata."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -94,6 +95,11 @@ def settle_sex_codes(layout: Layout, ledger: Ledger) -> None:
             if letters == {"m", "v"} and word in heading:
                 use.values = {code: own.get(fold(code), "both") for code in codes}
         if not codes <= {"0", "1", "2", "3", "9", "99"}:
+            continue
+        key = re.findall(r"(\d) ?[-=:] ?([^\W\d]+)", layout.block.full_heading(position))
+        spelt = {code: sex for code, word in key if (sex := meaning(word).sex)}
+        if codes <= set(spelt):  # "Sex (1=female, 2=male)"
+            use.values = spelt
             continue
         if "0" in codes and codes <= {"0", "1"}:
             raise ledger.error(
