@@ -66,13 +66,12 @@ def groupings(
     scales, legend = style.key(
         list(rows["key"].cat.remove_unused_categories().cat.categories), width
     )
+    rightmost = rows.filter(["upper", "published"]).max(axis=1)
     plot = (
         p9.ggplot(rows, p9.aes("mean", "y"))
         + p9.geom_segment(p9.aes("lower", xend="upper", yend="y", color="key"), size=0.6)
         + p9.geom_point(p9.aes(color="key", fill="key", shape="key"), size=2, stroke=0.2)
-        + layers.doubts(
-            rows.assign(mean=rows.filter(["upper", "published"]).max(axis=1)), (0.008, 0)
-        )
+        + layers.doubts(rows.assign(mean=rightmost), (0.008, 0))
         + scales
         + axis
         + layers.share_axis()

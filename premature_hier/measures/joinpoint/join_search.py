@@ -57,10 +57,8 @@ class JoinSearch:
         points = np.arange(self.size)
         gap = points[None, :] - points[:, None]
         self._allowed = gap > POINTS_BETWEEN
-        self._allowed[0], self._allowed[:, -1] = (
-            gap[0] >= POINTS_BETWEEN,
-            gap[:, -1] >= POINTS_BETWEEN,
-        )
+        self._allowed[0] = gap[0] >= POINTS_BETWEEN
+        self._allowed[:, -1] = gap[:, -1] >= POINTS_BETWEEN
         (a, b, c), (p, q, r) = self._design, self._data
         volume = a * c - b**2
         solid = self._allowed & (volume > 1e-9 * a * c)

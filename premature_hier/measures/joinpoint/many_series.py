@@ -35,10 +35,6 @@ class Trend:
     problems: list[str]
 
     @property
-    def name(self) -> str:
-        return _name(self.series)
-
-    @property
     def cautions(self) -> list[str]:
         return [words for part in (self.fit, self.target) if part for words in part.cautions]
 
@@ -54,17 +50,10 @@ def fit_trends(
     """Fit each series, with `settings` for `joinpoint` and `target` for `target_progress`."""
     seed, alone = resolve_seed(seed), len(every) == 1
     _rehearse(every, spans, target)
-    jobs = {
-        i: partial(
-            _fit,
-            series,
-            spans,
-            target,
-            seed,
-            {"seed": derive_seed(seed, *series.labels.values()), "progress": alone, **settings},
-        )
-        for i, series in enumerate(every)
-    }
+    jobs = {}
+    for i, series in enumerate(every):
+        own = {"seed": derive_seed(seed, *series.labels.values()), "progress": alone, **settings}
+        jobs[i] = partial(_fit, series, spans, target, seed, own)
     outcomes = run_jobs(jobs, description="Fitting trends", progress=not alone)
     trends = dict(outcomes.results)
     for i, error in outcomes.failures.items():
@@ -73,7 +62,7 @@ def fit_trends(
         problem = str(error) if isinstance(error, InputError) else f"The fit failed: {error!r}."
         trends[i] = Trend(every[i], None, pd.DataFrame(), None, [problem])
     if not outcomes.results:
-        raise InputError(f"{trends[0].name}: {trends[0].problems[0]}")
+        raise InputError(f"{_name(every[0])}: {trends[0].problems[0]}")
     return [trends[i] for i in jobs]
 
 
@@ -92,7 +81,7 @@ def _rehearse(every: list[Series], spans: list[Span], target: dict[str, Any] | N
 
 
 def _name(series: Series) -> str:
-    return ", ".join([series.measure, *filter(None, series.labels.values())])
+    return phrase(series.measure, *series.labels.values())
 
 
 def _fit(

@@ -70,16 +70,11 @@ def trend_account(every: Sequence[SeriesTrend], measure: str = "") -> Account:
         tables.extend(target_tables(targets, several))
         methods.append(_target_methods(targets))
         headline += f" {_verdict(targets, len(fitted) > 1)}"
-    figures = [
-        Figure(
-            stem,
-            phrase("The series and its trend", one.name),
-            "trend",
-            one.result,
-            {"label": _AXES.get(measure, measure), "name": one.name},
-        )
-        for stem, one in zip(TREND_FIGURES, fitted, strict=False)
-    ]
+    figures = []
+    for stem, one in zip(TREND_FIGURES, fitted, strict=False):
+        description = phrase("The series and its trend", one.name)
+        drawn = {"label": _AXES.get(measure, measure), "name": one.name}
+        figures.append(Figure(stem, description, "trend", one.result, drawn))
     who = count(len(every), "series", "series") if several else every[0].name
     undrawn = f"Only the first {len(figures)} of {len(fitted)} series are drawn."
     return Account(

@@ -162,7 +162,7 @@ def _search(tables: list[MixtureTable], run: Any) -> tuple[list[MixtureTable], F
 
 
 def _link_years(tables: list[MixtureTable], progress: bool) -> None:
-    """Climb from each year's best on the next and the last year's table, to find the jumps.
+    """Refit each year from the best optimum of the next and of the last, to find the jumps.
 
     Two years are on the same optimum only if each one's best leads to the other's.
     """
@@ -197,25 +197,21 @@ def _leads_elsewhere(source: MixtureTable, target: MixtureTable) -> bool:
 def _bootstrap(
     tables: list[MixtureTable], samples: int, seed: int, local: bool, run: Any
 ) -> Failures:
-    jobs = {}
+    jobs, firsts = {}, range(0, samples, _SAMPLES_PER_JOB)
     for i, table in enumerate(tables):
         ages, shares, deaths = table.ages, table.shares, round(table.deaths)
-        starts = searching.bootstrap_starts(table.optima.points, ages, shares)
-        for first in range(0, samples, _SAMPLES_PER_JOB):
+        spread = searching.bootstrap_starts(table.optima.points, ages, shares)
+        starts = table.point[None] if local else spread
+        for first in firsts:
+            size = min(_SAMPLES_PER_JOB, samples - first)
+            own_seed = derive_seed(seed, describe(table.labels), first)
             jobs[i, first] = partial(
-                searching.resample,
-                table.point[None] if local else starts,
-                ages,
-                shares,
-                deaths,
-                min(_SAMPLES_PER_JOB, samples - first),
-                derive_seed(seed, describe(table.labels), first),
+                searching.resample, starts, ages, shares, deaths, size, own_seed
             )
     outcomes = run(jobs, description="Bootstrapping")
     errors = {i: error for (i, _), error in outcomes.failures.items()}
     for i, table in enumerate(tables):
         if i not in errors:
-            firsts = range(0, samples, _SAMPLES_PER_JOB)
             table.samples = np.vstack([outcomes.results[i, first] for first in firsts])
     return [(tables[i], f"the bootstrap failed: {error!r}") for i, error in errors.items()]
 

@@ -134,14 +134,9 @@ def assemble(
     estimates = components.quantities(
         components.to_parameters(np.array([table.point for table in tables]))
     )
-    summary = pd.concat(
-        [
-            pd.DataFrame([table.labels for table in tables]).astype(labels.to_dict()),
-            pd.DataFrame(estimates),
-            pd.DataFrame([_quality(table) for table in tables]),
-        ],
-        axis=1,
-    )
+    names = pd.DataFrame([table.labels for table in tables]).astype(labels.to_dict())
+    quality = pd.DataFrame([_quality(table) for table in tables])
+    summary = pd.concat([names, pd.DataFrame(estimates), quality], axis=1)
     spreads = {
         i: _spread(table.samples, [values[i] for values in estimates.values()])
         for i, table in enumerate(tables)

@@ -61,23 +61,11 @@ def score_belonging(
     scores = run(jobs, "Scoring each population in each group")
 
     unknown = (np.nan, np.nan)
-    rows = pd.DataFrame(
-        [
-            (
-                group,
-                name,
-                name in model.group.populations,
-                *scores.get((group, name), unknown),
-                *scores.get((None, name), unknown),
-            )
-            for group, model in models.items()
-            for name in tables
-        ],
-        columns=[
-            *("group", "population", "member"),
-            *("held_out_alpha", "misplaced", "alpha_alone", "misplaced_alone"),
-        ],
-    )
+    pairs = [(group, name) for group in models for name in tables]
+    rows = pd.DataFrame(pairs, columns=["group", "population"])
+    rows["member"] = [name in models[group].group.populations for group, name in pairs]
+    rows[["held_out_alpha", "misplaced"]] = [scores.get(pair, unknown) for pair in pairs]
+    rows[["alpha_alone", "misplaced_alone"]] = [scores.get((None, n), unknown) for _, n in pairs]
     return rows.assign(excess=rows["misplaced"] - rows["misplaced_alone"])
 
 

@@ -104,12 +104,8 @@ class GroupComparison(ManyFits[str]):
         rows = rows[rows["population"].duplicated(keep=False)].rename(columns={"mean": "alpha"})
         by_population = rows.sort_values("alpha").groupby("population")
         low, high = (by_population.nth(end).set_index("population") for end in (0, -1))
-        shifts = pd.DataFrame(
-            {
-                "alpha_shift": high["alpha"] - low["alpha"],
-                "rank_shift": high["place"] - low["place"],
-            }
-        )
+        shifts = high[["alpha", "place"]] - low[["alpha", "place"]]
+        shifts.columns = ["alpha_shift", "rank_shift"]
         for prefix, end in ("low_", low), ("high_", high):
             shifts = shifts.join(end[["group", "alpha", "rank", "size"]].add_prefix(prefix))
         shifts["converged"] = low["converged"] & high["converged"]

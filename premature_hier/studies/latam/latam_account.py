@@ -59,14 +59,12 @@ def latam_account(
         _ranked("m30–64", table, "m30_64", ".4f"),
         _ranked("m30–64, Table 1", table, "published_m30_64", ".4f"),
     ]
-    spreads = [
-        column
-        for setup, own in by_setup.items()
-        for column in (
+    spreads = []
+    for setup, own in by_setup.items():
+        spreads += [
             intervals(own["lower"], own["upper"], head=setup),
             numbers("R-hat", own["r_hat"]),
-        )
-    ]
+        ]
     misplaced = [numbers(setup, own["misplaced"], ".1%") for setup, own in by_setup.items()]
     names = _names(table)
     return replace(

@@ -41,9 +41,8 @@ def ranges_frame(estimates: pd.DataFrame, failed: bool) -> pd.DataFrame:
     # The baseline alone is no range: it would read as a population that nothing moves.
     counted = estimates[estimates["converged"] & estimates["population"].isin(refits["population"])]
     ends = counted.groupby("population")[["mean", "rank"]].agg(["min", "max"])
-    table[["mean_min", "mean_max", "rank_min", "rank_max"]] = ends.reindex(table.index).to_numpy(
-        float
-    )
+    ends.columns = [f"{name}_{end}" for name, end in ends.columns]
+    table = table.join(ends.astype(float))
     largest = refits.loc[refits["shift"].abs().groupby(refits["population"]).idxmax()]
     table["moved_most_by"] = largest.set_index("population")["alternative"]
     table["shift"] = largest.set_index("population")["shift"]

@@ -38,6 +38,7 @@ def series_account(wording: FitsWording, rows: pd.DataFrame, seed: int) -> Accou
         tables.append(_by_year(caption, rows, 1e5 * rows["m30_64"], [()] * len(rows), ",.1f"))
     each = rows.sort_values(_KEYS)
     columns = [*alpha_columns(each), flags(each["kinds"])]
+    in_full = labelled_table("α by population and year", each, _KEYS, columns, KEY)
     pooled = any(fit.settings["reference"] == "pooled" for fit in wording.fits.values())
     methods = prose(
         f"Each of {count(len(wording.fits), 'year')} was fitted on its own.",
@@ -51,10 +52,7 @@ def series_account(wording: FitsWording, rows: pd.DataFrame, seed: int) -> Accou
         cautions=series_cautions(wording),
         limits=[text for text in shared.limits if text != RELATIVE],
         methods=[*shared.methods, methods],
-        details=[
-            labelled_table("α by population and year", each, _KEYS, columns, KEY),
-            *shared.details,
-        ],
+        details=[in_full, *shared.details],
         figures=[Figure("alpha_over_time", "α by year")],
     )
 

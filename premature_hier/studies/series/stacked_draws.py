@@ -43,15 +43,9 @@ def stacked_posterior(fits: Mapping[int, Fit], populations: list[str]) -> xr.Dat
     arrays = {name: _Stacked(list(fits.values()), name, populations) for name in PARAMETERS}
     dims = ("chain", "draw", "year", "population")
     chains, draws = arrays["alpha"].shape[:2]
-    return xr.Dataset(
-        {
-            name: xr.Variable(dims[: array.ndim], indexing.LazilyIndexedArray(array))
-            for name, array in arrays.items()
-        },
-        {
-            "chain": np.arange(chains),
-            "draw": np.arange(draws),
-            "year": list(fits),
-            "population": populations,
-        },
-    )
+    labels = np.arange(chains), np.arange(draws), list(fits), populations
+    variables = {
+        name: xr.Variable(dims[: array.ndim], indexing.LazilyIndexedArray(array))
+        for name, array in arrays.items()
+    }
+    return xr.Dataset(variables, dict(zip(dims, labels, strict=True)))
