@@ -20,13 +20,10 @@ def with_groups_expanded(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        filled = {
-            name: group(
-                **{field: given.pop(field) for field in inspect.signature(group).parameters}
-            )
-            for name, group in groups.items()
-        }
-        command(**given, **filled)
+        for name, group in groups.items():
+            fields = inspect.signature(group).parameters
+            given[name] = group(**{field: given.pop(field) for field in fields})
+        command(**given)
 
     by_name = [option.replace(kind=option.KEYWORD_ONLY) for option in options]
     run.__signature__ = inspect.Signature(by_name)  # type: ignore[attr-defined]

@@ -42,13 +42,8 @@ def _recorded(plan: FitPlan, run: Run, checked: Convergence) -> FitRecord:
         problems = [*problems, Finding("reference", (), 0, text)]
     seen = gather_evidence(run.model, run.search, run.draws, reference.bounds if reference else ())
     alpha = checked.table[checked.table["parameter"] == "alpha"].set_index("population")
-    return FitRecord(
-        plan,
-        run.draws,
-        alpha.drop(columns="parameter").join(seen.table),
-        replace(
-            checked.diagnostics, problems=problems, cautions=seen.cautions(), bounds=seen.bounds
-        ),
-        run.computation(),
-        run.program.versions(),
+    checks = alpha.drop(columns="parameter").join(seen.table)
+    found = replace(
+        checked.diagnostics, problems=problems, cautions=seen.cautions(), bounds=seen.bounds
     )
+    return FitRecord(plan, run.draws, checks, found, run.computation(), run.program.versions())

@@ -148,12 +148,10 @@ def asyr(result: pd.DataFrame, *, reference: str | float | pd.DataFrame | None =
         line, name = _reference(reference, rows, across)
         plot += p9.geom_vline(p9.aes(xintercept="asyr"), line, linetype="dashed", color=style.RED)
         notes[0] = f"The dashed line is {name}. {notes[0]}"
+    at_ends = rows.assign(asyr=rows["asyr_upper"].fillna(rows["asyr"]))
     plot += [
         *layers.dots("asyr", "asyr_lower", "asyr_upper"),
-        *layers.doubts(
-            rows.assign(asyr=rows["asyr_upper"].fillna(rows["asyr"])),
-            (0.01 * rows["asyr"].max(), 0),
-        ),
+        *layers.doubts(at_ends, (0.01 * rows["asyr"].max(), 0)),
         p9.scale_x_continuous(
             name=_ASYR,
             limits=style.FROM_ZERO,

@@ -146,9 +146,8 @@ def mixture(
     bars, open_note = layers.observed(groups, "dx")
     ages = np.arange(0, layers.last_age(groups["age"]) + 0.25, 0.5)
     parts = []
-    for label, parameters in zip(
-        rows["label"], rows[components.PARAMETERS].to_numpy(float), strict=True
-    ):
+    estimates = rows[components.PARAMETERS].to_numpy(float)
+    for label, parameters in zip(rows["label"], estimates, strict=True):
         own = RADIX * components.densities(parameters, ages)
         for name, deaths in zip(style.COMPONENTS, [*own, own.sum(0)], strict=True):
             parts.append(pd.DataFrame({"label": label, "part": name, "age": ages, "dx": deaths}))
@@ -246,11 +245,8 @@ def e0_parts(result: MixtureFit, *, populations: Populations = None) -> p9.ggplo
     if over_time:
         grid, size = style.panels(names.nunique())
         rows = rows.assign(label=lettering.strips(names), x=rows["year"].astype(float))
-        frame: list[Any] = [
-            layers.year_axis(3 if names.nunique() > 1 else 6),
-            grid,
-            *layers.doubts(rows),
-        ]
+        years = layers.year_axis(3 if names.nunique() > 1 else 6)
+        frame: list[Any] = [years, grid, *layers.doubts(rows)]
     else:
         rows = rows.assign(name=names).sort_values("e0_fitted", ascending=False)
         rows["x"] = rows["label"] = lettering.downward(

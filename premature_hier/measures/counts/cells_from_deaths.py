@@ -189,10 +189,9 @@ def _wholes(labels: pd.DataFrame) -> np.ndarray:
 def _unstated_ages(rows: pd.DataFrame, links: pd.DataFrame, cells: int) -> np.ndarray:
     unstated = rows[rows["age"].isna()].merge(links[["series", "cell"]], on="series")
     cell, deaths = unstated["cell"], unstated["deaths"]
+    total = np.bincount(cell, deaths.fillna(0), cells)
     return joined(
-        _counted(
-            np.bincount(cell, deaths.fillna(0), cells), "{:,.6g} deaths of unstated age".format
-        ),
+        _counted(total, "{:,.6g} deaths of unstated age".format),
         np.where(np.bincount(cell, deaths.isna(), cells), "suppressed deaths of unstated age", ""),
     )
 

@@ -115,14 +115,10 @@ def suggest_groups(
         group_density=(("group", "age"), km.centres(curves.density, labels)),
     )
     dataset = dataset.assign_coords(age=curves.age, component=np.arange(len(variance)) + 1)
-    settings = {
-        "method": method,
-        "min_size": min_size,
-        "min_age": min_age,
-        "open_age": open_age,
-        "seed": seed,
-    }
-    return SuggestedGroups(dataset.assign_attrs(settings), evidence, curves.labels)
+    dataset = dataset.assign_attrs(
+        method=method, min_size=min_size, min_age=min_age, open_age=open_age, seed=seed
+    )
+    return SuggestedGroups(dataset, evidence, curves.labels)
 
 
 def _whole(name: str, value: Any, least: int) -> int:
