@@ -30,6 +30,7 @@ from premature_hier.tables.stack import Floats, Rows
 
 _KEYS = ["population", "sex", "year", "until", "period", "cause", "icd", "omissions"]
 _RESERVED = {*_KEYS, *NUMBERS, "age", "width", "fault"}
+_ASIDE = 6  # so few rows of ages, without a measure, are a remark and no lost table
 _RATES = ("qx", "mx", "rate", "value")
 
 Heading = frozenset[tuple[str, str]]  # the labels that a heading gives its numbers
@@ -50,7 +51,8 @@ def read_block(
         rows = side_by_side(rows, layout, ledger)
     if "value" in rows.values or not set(rows.values) - {"rate", *BOUNDS}:
         problem = "found ages, but no numbers of deaths or people, and no life table"
-        raise NoTableError(f"{rows.where}: {problem}. {layout_advice()}")
+        long = len(layout.block.rows) > _ASIDE
+        raise NoTableError(f"{rows.where}: {problem}. {layout_advice()}", has_ages=long)
     if "rate" in rows.values and {*COUNTS} <= set(rows.values):
         _check_rate(rows, ledger)
     rows.values.pop("rate", None)

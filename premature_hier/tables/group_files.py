@@ -7,11 +7,10 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-import charset_normalizer
-
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.names import fold, listing
+from premature_hier.tables.sources.encodings import decode
 
 Groups = dict[str, list[str]]
 GroupSource = Mapping[str, Iterable[str]] | PathLike
@@ -39,19 +38,7 @@ def read_groups(source: GroupSource) -> Groups:
     parse = {".toml": _from_toml, ".csv": _from_csv, ".tsv": _from_csv}.get(path.suffix.lower())
     if parse is None:
         raise InputError(f"{path}: the name of a file of groups must end in .toml or .csv.")
-    return _checked(parse(_text(path), path), str(path))
-
-
-def _text(path: Path) -> str:
-    content = path.read_bytes()
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        # So short a file says little about its encoding: try only what spreadsheets write.
-        guess = charset_normalizer.from_bytes(content, cp_isolation=["utf_16", "cp1252"]).best()
-    if guess is None:
-        raise InputError(f"{path} is not text that can be read. Save it as UTF-8.")
-    return str(guess)
+    return _checked(parse(decode(path.read_bytes(), str(path)).text, path), str(path))
 
 
 def _from_toml(text: str, path: Path) -> Mapping[str, object]:

@@ -147,6 +147,13 @@ def test_the_command_shows_populations_too(write, cli):
     assert shown.code == 0 and "2 rows of people" in shown.out and "10,000" in shown.out
 
 
+@both_readers
+def test_an_indicator_is_known_by_its_cells(write, read):
+    rows = "type,age,value|deaths,0-64,1|deaths,65+,20|population,0-64,900|population,65+,300"
+    found = read(write(rows.split("|")))
+    assert found[["deaths", "exposure"]].to_numpy().tolist() == [[1, 900], [20, 300]]
+
+
 def test_a_column_of_unknown_sex_is_counted(write):
     found = ph.read_deaths(
         write(["Deaths", "Age,Male,Female,Unknown", "0-64,1,2,4", "65+,8,16,32"])

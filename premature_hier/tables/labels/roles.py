@@ -60,7 +60,7 @@ def assign_roles(layout: Layout, glossary: Glossary, wanted: str) -> None:
     numeric, values = by_role.pop("numbers", []), by_role.pop("value", [])
     _choose_numbers(layout, numeric, values, glossary, wanted)
     for role, positions in by_role.items():
-        _choose_label(layout, role, positions, glossary)
+        _choose_label(layout, role, positions, glossary, wanted)
     for position in layout.holding("ignore"):  # numbers that have lost their heading
         unheaded = block.columns[position].numeric and not block.headings(position)
         if unheaded and position > (block.key or 0) and not (across or uses[position].told):
@@ -86,7 +86,13 @@ def _role(block: Block, position: int, said: Meaning, glossary: Glossary) -> str
         return "cause" if not counts or (coded and said.measure != "rate") else "numbers"
     dated = (meaning(cell_text(v)).period or is_number(v) or is_total(v) for v in sample)
     if said.role == "year" and not any(dated):
-        return "further"
+        return "period" if fold(heading) == "period" else "further"
+    if (
+        said.role == "ignore"
+        and len(sample) > 1
+        and all(meaning(cell_text(v)).measure in MEASURES for v in sample)
+    ):
+        return "measure"  # "type" may hold "deaths" and "population"
     if said.role in ("population", "sex", "year") and not said.symbol:
         return said.role
     if said.measure and (counts or said.symbol):
@@ -182,7 +188,9 @@ def _split_codes_from_causes(block: Block, by_role: dict[str, list[int]]) -> Non
             by_role.setdefault("icd", []).append(position)
 
 
-def _choose_label(layout: Layout, role: str, positions: list[int], glossary: Glossary) -> None:
+def _choose_label(
+    layout: Layout, role: str, positions: list[int], glossary: Glossary, wanted: str
+) -> None:
     """Pick among the columns that claim a role: a name before a code, a region before a country."""
     block, uses = layout.block, layout.uses
 
@@ -198,7 +206,13 @@ def _choose_label(layout: Layout, role: str, positions: list[int], glossary: Glo
             fitness = (not is_code(heading)) + (role == "year" and role in _hints(heading))
         exact = role == (fold(heading) if role in ("year", "cause") else heading) != "measure"
         places, length = fmean(map(is_place, texts)), fmean(map(len, texts)) * (role != "sex")
-        return exact, fitness, len(column.distinct), places, length
+        return (
+            exact,
+            fitness,
+            len(column.distinct),
+            places,
+            length if wanted == LIFE else length > 3,
+        )
 
     best = max(positions, key=merit) if len(positions) > 1 else next(iter(positions), None)
     best = None if layout.holding(role) else best

@@ -218,7 +218,11 @@ def _populations(block: Block, sections: list[Found], titles: list[Found]) -> It
         yield from ((name, at) for name in _country(text))
     for text in block.footnotes[:20]:
         yield from ((name, "a note") for name in _labelled_names(text))
-    if sheet.name and not re.search(r"\d", sheet.name) and fold(sheet.name) not in fold(sheet.stem):
+    if (
+        sheet.name
+        and not re.search(r"\d|[A-Z]{5}", sheet.name)
+        and fold(sheet.name) not in fold(sheet.stem)
+    ):
         yield from ((name, "the sheet's name") for name in _names(sheet.name))
     yield from ((name, _FILE) for name in _country(sheet.stem.replace("_", " ")))
     yield (sheet.stem, _FILE) if sheet.stem else (UNNAMED, "no name given")
