@@ -44,7 +44,7 @@ def plan_fit(
         return build_group(rows, options.sample_size, options.min_age, open_age)
 
     tables = read_life_tables(tables)
-    rows = select(tables, populations=populations, sex=sex, year=year)
+    rows = select(tables, populations=populations, sex=sex, year=year, as_group=True)
     group = counts(rows)
     reference: Reference | None
     if isinstance(options.reference, Fit):

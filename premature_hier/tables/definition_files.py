@@ -13,8 +13,9 @@ from premature_hier.names import fold, listing
 from premature_hier.tables.labels.ages import is_total, parse_age
 from premature_hier.tables.labels.numerals import decimal_mark, to_number
 from premature_hier.tables.sources.cells import cell_text
-from premature_hier.tables.sources.containers import Sheet, open_sheets
+from premature_hier.tables.sources.containers import open_sheets
 from premature_hier.tables.sources.delimited import split
+from premature_hier.tables.sources.sheets import Sheet
 
 _GROUP_HEADS = ("group", "parent")
 _AGE_END_HEADS = ("width", "age_end", "age_end_exclusive")

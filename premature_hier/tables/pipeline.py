@@ -29,7 +29,8 @@ from premature_hier.tables.layout.finder import find_blocks, likeliest_block
 from premature_hier.tables.layout.layout_files import LayoutFile
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.publishers import who_mortality
-from premature_hier.tables.sources.containers import Sheet, Source, is_long, open_sheets
+from premature_hier.tables.sources.containers import Source, is_long, open_sheets
+from premature_hier.tables.sources.sheets import Sheet
 
 _NOT_OF_PEOPLE = ("cause", "icd", "measure", "omissions")  # labels that are meant for the deaths
 

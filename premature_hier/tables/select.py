@@ -49,11 +49,13 @@ def select(
     populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
+    as_group: bool = False,
 ) -> pd.DataFrame:
     """Keep the chosen rows. `year` is one year, several, or "latest" for each population's last.
 
     A population that was asked for by name and lacks the sex or every year is an error. So is a
     table that the reader left out, if no other has the population, sex and year that were asked.
+    Choosing `as_group` asks for every population, since each member's result rests on the others.
     """
     lost: LeftOut = frame.attrs.get("left_out", ())
     latest = isinstance(year, str) and fold(year) == "latest"
@@ -65,15 +67,16 @@ def select(
     if year is not None and not latest:
         asked["year"] = parse_years(year)
     lost = tuple(each for each in lost if all(each[0].get(k) in v for k, v in asked.items()))
-    for labels, message in lost if asked else ():
-        if not _rows_of(frame, labels, asked).any():
+    keys = [*asked, *["population"] * as_group]
+    for labels, message in lost if keys else ():
+        if not _rows_of(frame, labels, keys).any():
             raise InputError(message)
 
     names = asked.get("population")
     for column, wanted in asked.items():
         frame = _keep(frame, column, wanted, None if column == "population" else names)
     if latest:
-        frame = _latest(frame, lost, named=names is not None)
+        frame = _latest(frame, lost, named=as_group or names is not None)
     if names is not None:
         position = frame["population"].astype(object).map({n: i for i, n in enumerate(names)})
         frame = frame.iloc[position.to_numpy().argsort(kind="stable")]

@@ -52,6 +52,11 @@ def test_any_one_column_is_enough_in_any_row_order(given, name):
     assert tables["width"].tolist()[:22] == [1, 4, *[5] * 19, np.inf]
 
 
+def test_probabilities_of_surviving_are_read_when_named(given):
+    tables = ph.read_life_tables(only(given).assign(p=1 - given["qx"]), columns={"p": "px"})
+    np.testing.assert_allclose(tables["lx"], given["lx"])
+
+
 def test_a_tidy_frame_comes_back_as_it_is(tidy):
     for frame in (tidy, tidy[tidy["age"] >= 5], tidy.assign(group=7, sex=None)):
         pd.testing.assert_frame_equal(ph.read_life_tables(frame), frame.reset_index(drop=True))

@@ -22,7 +22,7 @@ from premature_hier.tables.sources.cells import cell, cell_text
 
 ROLES = ["age", "age_unit", "width", "population", "sex", "year", "until", "period", "cause"]
 ROLES += ["icd", "stratum", "omissions", "measure", "value"]
-NUMBERS = [*MEASURES, *BOUNDS, "rate"]
+NUMBERS = [*MEASURES, *BOUNDS, "rate", "px"]
 
 
 class Glossary:
@@ -82,6 +82,7 @@ def as_told(said: object, where: str) -> Meaning:
     if fold(text).startswith("age "):
         return Meaning(role="age", coding=match(text[4:], CODINGS, "coding of ages"), named=True)
     found = meaning(text)
+    found = replace(found, measure="px") if re.match(r"px\b", text) else found
     if found.measure not in NUMBERS:
         raise InputError(
             f"{where} {said!r}. The choices are {listing([*NUMBERS, *ROLES, 'ignore'], 40)}; a "

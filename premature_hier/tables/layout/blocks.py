@@ -7,7 +7,7 @@ import numpy as np
 from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.tables.sources.cells import Column, cell_text
-from premature_hier.tables.sources.containers import Sheet
+from premature_hier.tables.sources.sheets import Sheet
 from premature_hier.tables.stack import Floats, Rows
 
 

@@ -21,7 +21,7 @@ from premature_hier.tables.layout.blocks import Block, NoTableError, layout_advi
 from premature_hier.tables.layout.header_rows import Above, is_sex_row, read_above
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import Cell, Grid, as_line, cell_text
-from premature_hier.tables.sources.containers import Sheet
+from premature_hier.tables.sources.sheets import Sheet
 from premature_hier.tables.stack import Flags, Rows
 
 _MOST_LINES = 300  # of titles that a table takes over from those above it

@@ -17,8 +17,8 @@ from premature_hier.names import fold, match
 from premature_hier.tables.deaths.tally import UNNAMED
 from premature_hier.tables.labels.glossary import NUMBERS, ROLES, as_told, checked_labels
 from premature_hier.tables.layout.blocks import Block, Layout, Use, spans
-from premature_hier.tables.sources.containers import Sheet
 from premature_hier.tables.sources.encodings import decode
+from premature_hier.tables.sources.sheets import Sheet
 
 FORMAT = 1
 

@@ -16,7 +16,7 @@ from premature_hier.tables.labels.row_labels import ALL_YEARS, combine, first_ro
 from premature_hier.tables.layout.blocks import NoTableError, Use
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.select import describe
-from premature_hier.tables.sources.containers import Sheet
+from premature_hier.tables.sources.sheets import Sheet
 from premature_hier.tables.stack import Flags, Floats, Rows
 
 Labels = dict[str, Any]
@@ -83,6 +83,8 @@ def part_of(rows: LabelledRows, lost: Lost, ledger: Ledger) -> Part:
     rows = rows.leave_out(
         unstated[~totals], "the rows of unknown age", _NO_TABLE, ledger, warn=counted
     )
+    if "px" in rows.values and "qx" not in rows.values:  # read only where the user names it
+        rows.values["qx"], rows.headings["qx"] = 1 - rows.values["px"], rows.headings["px"]
     values = {name: numbers for name, numbers in rows.values.items() if name in MEASURES}
     if not (values and len(rows.row)):
         raise NoTableError(f"{rows.where} has no values by age.")

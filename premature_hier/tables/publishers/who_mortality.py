@@ -14,7 +14,7 @@ from premature_hier.tables.labels.places import who_countries
 from premature_hier.tables.labels.row_labels import Coded
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import cell_text
-from premature_hier.tables.sources.containers import Sheet
+from premature_hier.tables.sources.sheets import Sheet
 
 # The first age of columns 2 to 25. Column 1 is all ages, and column 26 unstated.
 _STARTS = [0, 1, 2, 3, 4, *range(5, 100, 5)]

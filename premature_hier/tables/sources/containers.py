@@ -8,9 +8,8 @@ import lzma
 import os
 import re
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import IO, TypeAlias
 from zipfile import BadZipFile, ZipFile
@@ -22,11 +21,10 @@ from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.names import match
 from premature_hier.progress import Advance
-from premature_hier.tables.labels.headings import meaning
 from premature_hier.tables.sources import delimited, statistical_files
-from premature_hier.tables.sources.cells import Cell, Grid, cell
-from premature_hier.tables.sources.encodings import Decoded, decode
-from premature_hier.tables.sources.long_text import text_grid
+from premature_hier.tables.sources.cells import cell
+from premature_hier.tables.sources.encodings import decode
+from premature_hier.tables.sources.sheets import SUFFIXES, TEXTS, Sheet
 
 Source: TypeAlias = PathLike | pd.DataFrame | Iterable[PathLike | pd.DataFrame]
 
@@ -39,9 +37,6 @@ MAX_CELLS = 30_000_000  # of one sheet
 _MAX_NESTING = 3
 _LONG = 2**24  # bytes of text
 
-_TEXTS = {".csv", ".tsv", ".tab", ".txt", ".dat", ".prn"}
-_SUFFIXES = {*_TEXTS, ".gz", ".bz2", ".xz", ".zip", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
-_SUFFIXES |= statistical_files.SUFFIXES
 _COMPRESSED = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
 _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
 _OTHER_FORMATS = {
@@ -53,64 +48,6 @@ _OTHER_FORMATS = {
     b"Rar!": "a RAR archive",
 }
 _BROKEN = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, BadZipFile)
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """A text file (`text`), one sheet of a workbook (`cells`) or a `frame`."""
-
-    file: str  # as shown in messages
-    name: str | None = None  # of a workbook's sheet
-    text: str | None = None  # lines end in \n
-    cells: list[list[Cell]] | None = None
-    indented: Sequence[str] = ()  # those of its texts that begin with a space
-    frame: pd.DataFrame | None = None
-    in_memory: bool = False  # the user's own DataFrame, whose labels are meant as they stand
-    swept: bool = False  # found in a folder or archive, not named by the user
-    decoding: Decoded | None = None  # without its text
-    told_delimiter: str | None = None
-
-    @property
-    def where(self) -> str:
-        return self.file if self.name is None else f"{self.file}, sheet {self.name!r}"
-
-    @property
-    def file_name(self) -> str:
-        return re.split(r"[/\\]", self.file)[-1]
-
-    @property
-    def stem(self) -> str:
-        """The file's name without folders or suffixes; empty for the user's frame."""
-        name = "" if self.in_memory else self.file_name
-        while (suffix := PurePosixPath(name).suffix).lower() in _SUFFIXES:
-            name = name.removesuffix(suffix)
-        return name
-
-    def emptied(self) -> "Sheet":
-        """Return the sheet without its cells, whose memory can then be freed."""
-        return Sheet(self.file, self.name, swept=self.swept)
-
-    def indents(self) -> dict[str, int]:
-        """Return how far the indented texts are indented, among the first few thousand rows."""
-        texts = self.indented
-        if self.text is not None and self.delimiter != " ":
-            texts = re.split(r'["\n]|' + re.escape(self.delimiter or ","), self.text[:500_000])
-        elif self.frame is not None:
-            texts = [text for text in self.frame[:5000].to_numpy().ravel() if isinstance(text, str)]
-        return {text.strip(): len(text) - len(text.lstrip()) for text in set(texts)}
-
-    @cached_property
-    def delimiter(self) -> str | None:
-        """What separates the cells of a text file; " " stands for any run of spaces."""
-        if self.text is None:
-            return None
-        return self.told_delimiter or delimited.find_delimiter(self.text)
-
-    @cached_property
-    def grid(self) -> Grid:
-        if self.text is not None:
-            return text_grid(self.text, self.delimiter or ",", self.where)
-        return Grid.of_rows(self.cells or []) if self.frame is None else _frame_grid(self.frame)
 
 
 @dataclass(frozen=True)
@@ -152,7 +89,7 @@ def is_long(source: Source) -> bool:
     if isinstance(source, Iterator):  # which can be gone through only once
         return False
     files = [item for item, _ in _items(source) if isinstance(item, Path) and item.is_file()]
-    weights = (1 if path.suffix.lower() in _TEXTS else 10 for path in files)  # others are packed
+    weights = (1 if path.suffix.lower() in TEXTS else 10 for path in files)  # others are packed
     return sum(w * path.stat().st_size for w, path in zip(weights, files, strict=True)) > _LONG
 
 
@@ -176,25 +113,6 @@ def _items(source: Source) -> list[tuple[Path | pd.DataFrame, bool]]:
     if not items:
         raise InputError("The list of sources is empty. Give at least one file or DataFrame.")
     return list(items.values())
-
-
-def _frame_grid(frame: pd.DataFrame) -> Grid:
-    """Make columns of an index that has names, or that must hold the ages."""
-    names = frame.columns.get_level_values(-1)
-    if named := [name for name in frame.index.names if name is not None and name not in names]:
-        frame = frame.reset_index(named, allow_duplicates=True)
-    elif frame.index.nlevels == 1 and not frame.index.equals(pd.RangeIndex(len(frame))):
-        headings = [meaning(str(name)) for name in names]
-        if not any(
-            said.role == "age" or (said.age and not str(n).isdecimal())
-            for said, n in zip(headings, names, strict=True)
-        ):
-            frame = frame.rename_axis("").reset_index(allow_duplicates=True)
-    header = [
-        ["" if re.match(r"Unnamed: \d", str(name)) else cell(name) for name in level]
-        for level in map(frame.columns.get_level_values, range(frame.columns.nlevels))
-    ]
-    return Grid.of_frame(frame, header)
 
 
 def _by_age(values: pd.Series) -> pd.DataFrame:
@@ -247,7 +165,7 @@ def _walk(folder: Path) -> list[Path]:
 def _is_data(name: str) -> bool:
     path = PurePosixPath(name)
     hidden = path.name.startswith((".", "~$")) or "__MACOSX" in path.parts
-    return path.suffix.lower() in _SUFFIXES and not hidden
+    return path.suffix.lower() in SUFFIXES and not hidden
 
 
 def _read(path: Path) -> bytes:
