@@ -1,6 +1,7 @@
 """Imports go one way, and the command starts without the scientific libraries."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -46,6 +47,23 @@ def test_imports_go_down_the_layers():
             if target in EXPORTS or not (depth(target) > depth(part) or common):
                 upward.append((str(path.relative_to(PACKAGE)), module))
     assert not upward
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports inside functions and under TYPE_CHECKING count too."""
+    needs = {}
+    for _, path, module in imports():
+        package, *parts = module.split(".")
+        files = [PACKAGE.joinpath(*parts[:n]).with_suffix(".py") for n in range(1, len(parts) + 1)]
+        if package == "premature_hier":
+            needs.setdefault(path, set()).update(file for file in files if file.is_file())
+    assert len(needs) > 100
+    graphlib.TopologicalSorter(needs).prepare()  # its error names the files of a circle
+
+
+def test_a_files_name_says_more_than_its_folder():
+    names = [path.name for path in PACKAGE.rglob("*.py") if "commands" not in path.parts]
+    assert {name for name in names if names.count(name) > 2} == {"__init__.py"}
 
 
 def test_one_module_imports_arviz():
