@@ -19,7 +19,7 @@ from premature_hier.hierarchical.fit_account import fit_account
 from premature_hier.hierarchical.fits_wording import FitsWording
 from premature_hier.hierarchical.priors import Priors
 from premature_hier.hierarchical.record import FitRecord
-from premature_hier.inference.diagnostics import Diagnostics
+from premature_hier.inference.diagnostics import Diagnostics, all_findings
 from premature_hier.inference.draws import INTERVAL
 from premature_hier.inference.inference_data import to_arviz
 from premature_hier.inference.stan_result import Found, StanResult
@@ -201,10 +201,10 @@ class Fit(StanResult):
         return self._record.draws.parameters["alpha"].reshape(-1, len(self.populations))
 
     def _found(self) -> list[Found]:
-        return [((), found) for found in self.diagnostics.findings]
+        return [((), found) for found in all_findings(self.diagnostics)]
 
     def _row_kinds(self) -> list[tuple[Kind, ...]]:
-        return [concerning(self.diagnostics.findings, name) for name in self.populations]
+        return [concerning(all_findings(self.diagnostics), name) for name in self.populations]
 
     def _to_tree(self) -> xr.DataTree:
         return self._record.to_tree()
@@ -217,7 +217,7 @@ class Fit(StanResult):
         return {"_record": self._record}  # not `idata`, which is large and can be rebuilt
 
     def _wording(self) -> FitsWording:
-        return FitsWording({"": self}, {"": self.diagnostics.findings})
+        return FitsWording({"": self}, {"": all_findings(self.diagnostics)})
 
     def _account(self) -> Account:
         rows = self._marked().reset_index()

@@ -45,17 +45,19 @@ class Diagnostics(Displayed):
         return not self.problems
 
     @property
-    def findings(self) -> list[Finding]:
-        """The problems, then the cautions."""
-        return self.problems + self.cautions
-
-    @property
     def verdict(self) -> str:
         """One line on convergence, with its evidence."""
         return f"{'Converged' if self.converged else 'NOT CONVERGED'}: {_evidence([self])}."
 
     def _account(self) -> Account:
-        return Account(title="", checks=prose(self.verdict, *self.notes), cautions=self.findings)
+        return Account(
+            title="", checks=prose(self.verdict, *self.notes), cautions=all_findings(self)
+        )
+
+
+def all_findings(found: Diagnostics) -> list[Finding]:
+    """Return the problems, then the cautions."""
+    return found.problems + found.cautions
 
 
 def verdict_on(each: Sequence[Diagnostics], tried: int) -> str:

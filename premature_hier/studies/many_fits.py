@@ -9,6 +9,7 @@ import xarray as xr
 from premature_hier.findings import KINDS, Finding, Kind, concerning
 from premature_hier.hierarchical.fit_result import Fit
 from premature_hier.hierarchical.fits_wording import FitsWording
+from premature_hier.inference.diagnostics import all_findings
 from premature_hier.inference.stan_result import Found, StanResult
 from premature_hier.runner import Key
 
@@ -36,13 +37,15 @@ class ManyFits(StanResult, Generic[Key]):
 
     def _found(self) -> list[Found]:
         failed = [(key, Finding("failure", (), np.nan, why)) for key, why in self.failures.items()]
-        found = [(key, one) for key, fit in self.fits.items() for one in fit.diagnostics.findings]
+        found = [
+            (key, one) for key, fit in self.fits.items() for one in all_findings(fit.diagnostics)
+        ]
         return [(self._labels(key), one) for key, one in failed + found]
 
     def _kinds_at(self, key: Key, population: str) -> tuple[Kind, ...]:
         if key not in self.fits:
             return (KINDS["failure"],)
-        return concerning(self.fits[key].diagnostics.findings, population)
+        return concerning(all_findings(self.fits[key].diagnostics), population)
 
 
 def fits_to_nodes(

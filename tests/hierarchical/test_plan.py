@@ -57,14 +57,16 @@ def test_an_age_inside_a_group_is_refused(small_tables):
         ph.fit(ph.abridge(small_tables), min_age=7)
 
 
-def test_damaged_tables_are_refused(small_tables):
+def test_a_damaged_table_is_refused_if_named_and_else_left_out_with_a_warning(small_tables):
     tables = small_tables[["population", "age", "width", "dx"]].reset_index(drop=True)
     row = tables.query("population == 'Ecuador' and age == 40").index
     negative, missing = tables.copy(), tables.copy()
     negative.loc[row, "dx"], missing.loc[row, "dx"] = -1, np.nan
     for damaged in negative, missing, tables.drop(row), pd.concat([tables, tables.loc[row]]):
-        with pytest.raises(ph.InputError, match="Ecuador"):
-            ph.fit(damaged)
+        with pytest.warns(ph.DataWarning, match="Left out the table .Ecuador"):
+            assert plan_of(damaged).group.populations == ["Costa Rica", "Panama"]
+            with pytest.raises(ph.InputError, match=r"row \d+ .Ecuador"):
+                ph.fit(damaged, populations=["Panama", "Ecuador"])
 
 
 def test_tables_that_differ_in_a_stratifier_are_not_merged(small_tables):

@@ -17,6 +17,7 @@ PARTS = {
     "series": ["summary"],
     "groupings": ["summary", "group_summary", "shifts", "belonging", "findings"],
     "sensitivity": ["summary", "estimates", "alternatives", "pairs", "findings"],
+    "latam": ["summary", "table1", "distance", "findings"],
 }
 
 
@@ -49,6 +50,9 @@ def results():
         "sensitivity",
         ph.sensitivity(tables, populations=pair, year=2010, alternatives=own, **short),
     )
+    if hasattr(ph, "LatinAmerica"):  # which format 1 could not store
+        low = {"low": ["Guatemala", "Nicaragua", "El Salvador"]}
+        yield "latam", ph.latam(groups=low, priors="paper", **short)
 
 
 if __name__ == "__main__":

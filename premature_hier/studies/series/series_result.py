@@ -13,6 +13,7 @@ from premature_hier.findings import Finding, Kind, concerning, flags
 from premature_hier.hierarchical.fit_result import Fit
 from premature_hier.hierarchical.priors import Priors
 from premature_hier.inference import storage
+from premature_hier.inference.diagnostics import all_findings
 from premature_hier.inference.stan_result import Found
 from premature_hier.names import listing
 from premature_hier.studies.many_fits import ManyFits
@@ -167,7 +168,7 @@ class FitSeries(ManyFits[int]):
     def _row_kinds(self) -> list[tuple[Kind, ...]]:
         between = self._between_years()
         return [
-            concerning(fit.diagnostics.findings + between[year], name)
+            concerning(all_findings(fit.diagnostics) + between[year], name)
             for year, fit in self.fits.items()
             for name in fit.populations
         ]
