@@ -39,7 +39,7 @@ def settle_decimals(layout: Layout, ledger: Ledger, *, counts: bool) -> None:
         if (
             block.sheet.text is not None
             and column.numbers is not None
-            and (column.numbers[:_TELLING] % 1 > 0).any()
+            and (column.numbers[:200] % 1 > 0).any()
         ):
             use.decimal = use.decimal or "."
         cells: list[Cell] = [*column.texts[:: 1 + len(column.texts) // _TELLING]]

@@ -145,7 +145,8 @@ def read_labels(
     block, role = layout.block, layout.uses[position].holds
     texts = cell_labels(layout, position).take(rows)
     present = set(texts.present())
-    texts = texts.map(lambda text: text if text in present else "")
+    if len(present) < len(texts.names):
+        texts = texts.map(lambda text: text if text in present else "")
     if role in ("population", "cause", "stratum") and not block.sheet.in_memory:
         texts = _one_spelling(texts, ledger)
     letters = {_sex_word(text) for text in present} if role == "sex" else set()

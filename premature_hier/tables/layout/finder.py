@@ -229,7 +229,7 @@ def _check_lengths(sheet: Sheet, data: Rows, text: list[int]) -> None:
     """Refuse rows whose cells have slipped sideways, and a last row that was cut off."""
     grid = sheet.grid
     lengths = grid.lengths[data]
-    usual = int(np.bincount(lengths).argmax())
+    usual = int(np.bincount(lengths[:: 1 + len(data) // 1000]).argmax())
     headed = max((grid.lengths[position] for position in text if position < data[0]), default=0)
     commas = sheet.delimiter == ","
     most = headed if commas and headed > 1 else max(usual, headed)

@@ -12,6 +12,7 @@ from itertools import compress, zip_longest
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from premature_hier.tables.labels.numerals import is_missing, is_number
 from premature_hier.tables.stack import Flags, Floats, Rows
@@ -44,9 +45,15 @@ def as_line(row: Sequence[Cell]) -> str:
     return ", ".join(cell_text(value) for value in row if value != "").lstrip("# ")
 
 
+def _small(codes: ArrayLike) -> Rows:
+    """Return codes in the type that takes least memory."""
+    codes = np.asarray(codes, dtype=np.int32)
+    return codes.astype(np.int16) if codes.max(initial=0) < 2**15 else codes
+
+
 def looked_up(values: np.ndarray, codes: Rows) -> np.ndarray:
     """Return `values[codes]`, at once if the values are all the same."""
-    return np.full(len(codes), values[0]) if len(set(values.tolist())) == 1 else values.take(codes)
+    return np.full(len(codes), values[0]) if len(set(values.tolist())) == 1 else values[codes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +70,13 @@ class Column:
         codes = [seen.setdefault(v if type(v) is str else "", len(seen)) for v in cells]
         counted = "" in seen and any(type(value) is not str for value in cells)
         numbers = np.array([np.nan if type(v) is str else v for v in cells]) if counted else None
-        return cls(list(seen), np.array(codes, dtype=np.int32), numbers)
+        return cls(list(seen), _small(codes), numbers)
 
     @classmethod
     def of_series(cls, values: pd.Series) -> "Column":
         if values.dtype.kind in "iuf":
             numbers = values.to_numpy(dtype=float, na_value=np.nan)
-            return cls([""], np.zeros(len(values), dtype=np.int32), numbers)
+            return cls([""], np.zeros(len(values), dtype=np.int8), numbers)
         if isinstance(values.dtype, pd.CategoricalDtype):  # whose code for a blank is -1
             names = [*map(cell, values.cat.categories.tolist()), ""]
             return cls.of_cells(names).take(values.cat.codes.to_numpy())
@@ -82,9 +89,7 @@ class Column:
     @classmethod
     def stacked(cls, *columns: "Column") -> "Column":
         seen: dict[str, int] = {}
-        places = [
-            np.array([seen.setdefault(t, len(seen)) for t in c.texts], np.int32) for c in columns
-        ]
+        places = [_small([seen.setdefault(t, len(seen)) for t in c.texts]) for c in columns]
         codes = [looked_up(own, c.text_codes) for own, c in zip(places, columns, strict=True)]
         numbers = None
         if any(c.numbers is not None for c in columns):
@@ -105,7 +110,7 @@ class Column:
         used = np.zeros(len(self.texts), dtype=bool)
         used[codes] = True
         if not used.all():
-            codes = (np.cumsum(used, dtype=np.int32) - 1).take(codes)
+            codes = _small(np.cumsum(used) - 1)[codes]
         return Column(list(compress(self.texts, used.tolist())), codes, numbers)
 
     def cells(self, rows: Rows | slice) -> list[Cell]:
@@ -130,10 +135,10 @@ class Column:
             return self.text_codes, list(self.texts)
         found, numbers = pd.factorize(self.numbers)
         if len(found) and found.min() == 0:
-            return found.astype(np.int32), numbers.tolist()
+            return _small(found), numbers.tolist()
         every = [*self.texts, *numbers.tolist()]
         codes, used = pd.factorize(np.where(found < 0, self.text_codes, found + len(self.texts)))
-        return codes.astype(np.int32), [every[code] for code in used.tolist()]
+        return _small(codes), [every[code] for code in used.tolist()]
 
     @property
     def codes(self) -> Rows:
@@ -146,13 +151,12 @@ class Column:
 
     @cached_property
     def sample(self) -> list[Cell]:
-        """Up to 200 distinct cells from all over the column, without blanks and missing marks."""
-        cells: Sequence[Cell] = self.texts
-        if self.numbers is not None:
-            known = self.numbers[~np.isnan(self.numbers)]
-            cells = [*cells, *dict.fromkeys(known[:: 1 + len(known) // 200].tolist())]
-        some = cells[:: 1 + len(cells) // 200]
-        return [value for value in some if not is_missing(value)]
+        """Some distinct cells from all over the column, without blanks and missing marks."""
+        texts: list[Cell] = [
+            t for t in self.texts[:: 1 + len(self.texts) // 200] if not is_missing(t)
+        ]
+        known = np.empty(0) if self.numbers is None else self.numbers[~np.isnan(self.numbers)]
+        return [*texts, *dict.fromkeys(known[:: 1 + len(known) // 200].tolist())]
 
     @property
     def empty(self) -> bool:

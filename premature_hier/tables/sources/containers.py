@@ -170,16 +170,18 @@ def _is_data(name: str) -> bool:
 
 def _read(path: Path) -> bytes:
     try:
-        _check_size(path.stat().st_size, MAX_FILE_BYTES, str(path))
+        _check_size(size := path.stat().st_size, MAX_FILE_BYTES, str(path))
         with path.open("rb") as stream:
-            return _read_within_limit(stream, str(path))
+            return _read_within_limit(stream, str(path), size)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
 
 
-def _read_within_limit(stream: IO[bytes] | io.BufferedIOBase, file: str) -> bytes:
+def _read_within_limit(
+    stream: IO[bytes] | io.BufferedIOBase, file: str, expected: int = 0
+) -> bytes:
     chunks, size = [], 0
-    while chunk := stream.read(2**22):
+    while chunk := stream.read(max(expected - size, 2**22)):
         size += len(chunk)
         _check_size(size, MAX_FILE_BYTES, file)
         chunks.append(chunk)

@@ -53,7 +53,7 @@ def _long_grid(text: str, delimiter: str, where: str) -> Grid | None:
     kinds = _kinds(by_column)
     # A blank may stand for zero, and a mark never does, so a column may only have one of them.
     gaps = {column: [""] if "" in by_column[column] else _MISSING for column in kinds}
-    body = _body(text[head.end() : end], delimiter, width, kinds, gaps)
+    body = _body(text, range(head.end(), end), delimiter, width, kinds, gaps)
     if body is None:
         return None
     ends = Grid.of_rows([_typed(row, kinds) for row in [*top, last, [""] * width]])
@@ -91,8 +91,26 @@ def _typed(row: list[str], kinds: dict[int, type]) -> list[Cell]:
     return [float(v) if c in kinds and is_plain(c, v) else v for c, v in enumerate(row)]
 
 
+class _Lines(io.TextIOBase):
+    """A first line and then a stretch of a text, to be read without a copy of the whole."""
+
+    def __init__(self, first: str, text: str, span: range) -> None:
+        self._first, self._text, self._span = first, text, span
+
+    def read(self, size: int | None = -1) -> str:
+        taken = self._span[:size] if size is not None and size >= 0 else self._span
+        chunk = self._first + self._text[taken.start : taken.stop]
+        self._first, self._span = "", self._span[len(taken) :]
+        return chunk
+
+
 def _body(
-    text: str, delimiter: str, width: int, kinds: dict[int, type], gaps: dict[int, list[str]]
+    text: str,
+    span: range,
+    delimiter: str,
+    width: int,
+    kinds: dict[int, type],
+    gaps: dict[int, list[str]],
 ) -> dict[int, Column] | None:
     spaced = delimiter != " " and '"' in text and f'{delimiter} "' in text  # which is slow to allow
     texts = "category" if len(text) > _LONG else object  # which is quicker to set up
@@ -102,7 +120,7 @@ def _body(
         first = delimiter.join("0" if column in numeric else "x" for column in range(width))
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             return pd.read_csv(
-                io.BytesIO(f"{first}\n{text}".encode(errors="replace")),
+                _Lines(f"{first}\n", text, span),
                 sep=r"\s+" if delimiter == " " else delimiter,
                 header=None,
                 usecols=only,
