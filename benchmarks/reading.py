@@ -40,7 +40,7 @@ def peak_megabytes(work):
 
 
 def resident_megabytes(path):
-    """Return by how much reading deaths raises the peak memory of a fresh process."""
+    """Return by how much reading deaths raises the peak memory of a fresh process, on Linux."""
     script = (
         "import sys, pandas\n"
         "from premature_hier import read_deaths\n"

@@ -51,7 +51,7 @@ def unit_advice(part: Part, name: str, unit: int) -> str:
 
 
 def _unit_from_columns(part: Part, name: str) -> int | None:
-    rows = slice(0, 5000)
+    rows = np.flatnonzero(part.table < part.table.min() + 10)  # a few tables tell enough
     given = {measure: values[rows] for measure, values in part.values.items()}
     table, age = part.table[rows], part.age[rows]
     order = np.lexsort((age, table))

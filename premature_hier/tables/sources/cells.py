@@ -75,7 +75,10 @@ class Column:
     @classmethod
     def of_series(cls, values: pd.Series) -> "Column":
         if values.dtype.kind in "iuf":
-            numbers = values.to_numpy(dtype=float, na_value=np.nan)
+            plain = isinstance(values.dtype, np.dtype)
+            numbers = np.asarray(
+                values if plain else values.to_numpy(float, na_value=np.nan), float
+            )
             return cls([""], np.zeros(len(values), dtype=np.int8), numbers)
         if isinstance(values.dtype, pd.CategoricalDtype):  # whose code for a blank is -1
             names = [*map(cell, values.cat.categories.tolist()), ""]

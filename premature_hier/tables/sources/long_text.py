@@ -13,7 +13,7 @@ from premature_hier.tables.sources import delimited
 from premature_hier.tables.sources.cells import Cell, Column, Grid
 
 _HEAD_LINES = 20
-_SAMPLE_LINES = 24
+_SAMPLE_LINES = 20
 _SHORT = 6000  # characters
 _LONG = 200_000
 _MISSING = [".", "..", "...", "NA", ":"]
