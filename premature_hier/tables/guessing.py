@@ -6,7 +6,7 @@ from premature_hier import advice
 from premature_hier.tables.labels.column_numbers import settle_decimals
 from premature_hier.tables.labels.death_records import settle_record_columns
 from premature_hier.tables.labels.glossary import NUMBERS, Glossary
-from premature_hier.tables.labels.limits import find_limits
+from premature_hier.tables.labels.limits import find_limits, warn_of_limits
 from premature_hier.tables.labels.quantities import read_indicators, settle_measures
 from premature_hier.tables.labels.roles import LIFE, assign_roles
 from premature_hier.tables.labels.strata import (
@@ -53,3 +53,4 @@ def guess_the_rest(
     choose_strata(layout, wanted, strata)
     find_limits(layout, found)
     complete_labels(layout, found, given, ledger)
+    warn_of_limits(layout, given, ledger)

@@ -24,6 +24,7 @@ class Counts:
     rows: pd.DataFrame
     catalogue: Catalogue
     add_sexes: bool  # both sexes were asked for, and the data has them only apart
+    zeros_absent: bool  # the source leaves out the rows without deaths
     all_causes_given: np.ndarray  # the strata in which a cause without rows had no deaths
     left_out: LeftOut
 
@@ -69,6 +70,7 @@ def chosen_deaths(
     catalogue = Catalogue(causes, rows, hierarchy)
     # A total that was kept has deaths that the causes lack.
     in_total = rows["deaths"].fillna(0) * rows["cause"].isin(catalogue.totals)
-    given = (np.bincount(rows["stratum"], in_total) == 0) & (chosen.attrs.get("absent") == "zero")
+    zeros_absent = chosen.attrs.get("absent") == "zero"
+    given = (np.bincount(rows["stratum"], in_total) == 0) & zeros_absent
     causes, left_out = causes.assign(cause=catalogue.names), chosen.attrs.get("left_out", ())
-    return Counts(strata, causes, rows, catalogue, add_sexes, given, left_out)
+    return Counts(strata, causes, rows, catalogue, add_sexes, zeros_absent, given, left_out)

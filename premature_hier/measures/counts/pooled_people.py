@@ -34,9 +34,10 @@ def pool_strata(counts: Counts, by: list[str]) -> Pools:
     pooled = [key for key in strata if key not in by or (key == "sex" and counts.add_sexes)]
     same_people = [key for key in strata if key not in OF_PEOPLE and _repeats_people(counts, key)]
     kept = _each_death_once(counts, pooled)
-    for key in strata.columns.intersection(pooled).difference(["sex", "year", "period"]):
+    further = strata.columns.intersection(pooled).difference(["sex", "year", "period"])
+    for key in stratifiers.dividing(strata[kept], further):
         harmless = key in same_people and not (counts.rows["exposure"] > 0).any()
-        if not harmless and strata[kept].drop(columns=key).duplicated().any():
+        if not harmless:
             _check_adding(strata.loc[kept, key], key in same_people, by)
 
     if "sex" in pooled and (counts.add_sexes or strata["sex"].nunique() > 1):
@@ -123,8 +124,8 @@ def _one_sex(counts: Counts) -> np.ndarray:
     strata, sexed = counts.strata, counts.strata["sex"].isin(APART).to_numpy()
     peers = number_by(strata, strata.columns.drop("sex"))
     alone = sexed & (np.bincount(peers, sexed)[peers] == 1) & (strata["sex"].nunique() > 1)
-    had_none = counts.all_causes_given & (not counts.has_exposure)
-    return alone & ~stratifiers.without_people(strata) & ~had_none
+    had_none = counts.zeros_absent and not counts.has_exposure
+    return alone & ~stratifiers.without_people(strata) & (not had_none)
 
 
 def _overlap(strata: pd.DataFrame, pool: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from premature_hier.sexes import APART
 from premature_hier.tables.deaths.stratifiers import (
     are_alternatives,
     divides_deaths_only,
+    dividing,
     held_by_total,
     is_unknown,
 )
@@ -77,11 +78,11 @@ class Matcher:
 def _check_divided_alike(deaths: pd.DataFrame, lacking: list[str], ledger: Ledger) -> None:
     lacking = [k for k in lacking if not (divides_deaths_only(k) or are_alternatives(deaths[k]))]
     if deaths.drop(columns=lacking).duplicated().any():
-        dividing = [key for key in lacking if deaths[key].nunique(dropna=False) > 1]
+        varying = [key for key in lacking if deaths[key].nunique(dropna=False) > 1]
         raise ledger.error(
-            f"the deaths are divided by {listing(dividing)}, but the exposures are not. Give "
+            f"the deaths are divided by {listing(varying)}, but the exposures are not. Give "
             "exposures that are, or add the deaths up with "
-            f"{advice.option(columns=dict.fromkeys(dividing, 'ignore'))}."
+            f"{advice.option(columns=dict.fromkeys(varying, 'ignore'))}."
         )
 
 
@@ -89,17 +90,17 @@ def _added_up(people: pd.DataFrame, keys: pd.Index, ledger: Ledger) -> pd.DataFr
     """Keep the tables to add up over the columns that only the exposures have."""
     for key in keys:
         people = people[~held_by_total(people, key)]
-        if people.drop(columns=key).duplicated().any():
-            levels = listing(people[key].unique(), 4)
-            if are_alternatives(people[key]) or divides_deaths_only(key):
-                raise ledger.error(
-                    f"the exposures give the same people for each {key} ({levels}), and cannot be "
-                    "added up. Keep the rows of one."
-                )
-            ledger.warn(
-                f"the exposures were added up over {key} ({levels}), which is right only if nobody "
-                "is in two of them."
+    for key in dividing(people, keys):
+        levels = listing(people[key].unique(), 4)
+        if are_alternatives(people[key]) or divides_deaths_only(key):
+            raise ledger.error(
+                f"the exposures give the same people for each {key} ({levels}), and cannot be "
+                "added up. Keep the rows of one."
             )
+        ledger.warn(
+            f"the exposures were added up over {key} ({levels}), which is right only if nobody "
+            "is in two of them."
+        )
     return people
 
 

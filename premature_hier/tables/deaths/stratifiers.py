@@ -92,6 +92,22 @@ def divides_people(key: str) -> bool:
     return _is(_KINDS_OF_PEOPLE, fold(key))
 
 
+def dividing(tables: pd.DataFrame, keys: pd.Index) -> list[str]:
+    """Return the keys over which tables get added up. Of a code and its name, that is one."""
+
+    def telling(key: str) -> tuple[int, bool]:
+        known = divides_deaths_only(key) or are_alternatives(tables[key])
+        return tables[key].nunique(dropna=False), known
+
+    found = []
+    for key in sorted(keys, key=telling):
+        tables = tables.drop(columns=key)
+        if tables.duplicated().any():
+            found.append(key)
+            tables = tables.drop_duplicates()
+    return found
+
+
 def _is(pattern: str, text: str) -> bool:
     return bool(re.fullmatch(pattern, text.replace("_", " ")))
 

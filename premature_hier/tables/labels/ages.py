@@ -21,7 +21,7 @@ OLDEST = 150
 _YEARS = (
     r"years?|yrs?|y|old|of age|aged?|ages|anos?|ans?|anni|anno|jahren?|jahr|jaar|ar|"
     r"de edad|de idade|edad|idade|eta|alter|revolus?|exact|from|de|da|von|between|"
-    r"lata?|rok[uy]?|let|vuotta|ev(es)?|yas|лет|года?"
+    r"anios?|jahrige[nr]?|jarigen?|lata?|rok[uy]?|let|vuotta|ev(es)?|yas|лет|года?"
 )
 _SHORT_UNITS = {
     r"months?|meses|mes|mois|mesi|monate?": 1 / 12,
@@ -65,7 +65,7 @@ _NEONATAL = {
     "post neonatal": "28-364 days",
     "on 1st year": "<1",
 }
-_ORDINAL = re.compile(r"^\d{1,2}([_:)] ?|\. )(?=.)")  # that keeps labels in order: "14_65 a 69"
+_ORDINAL = re.compile(r"^\d{1,2}([_:)] ?|\. |\.(?=[a-z]))(?=.)")  # for sorting: "14_65 a 69"
 # The age groups that a spreadsheet can take for dates.
 _DATE_LIKE = {(1, 4), (1, 5), (2, 4), (5, 9), (5, 10), (5, 14), (10, 14), (10, 15), (10, 19)}
 _DATE_LIKE |= {(age, age + 1) for age in range(1, 13)}
@@ -176,7 +176,7 @@ def _from_words(text: str) -> Age | None:
     text = re.sub(r"(?<=.)( ?(\*+|†|\(\w\)|\[[\w ]+\])| \d\)|[ .]{2,}|\.)$", "", text)
     text = re.sub(r"^(y_?|age_?|years)(?=\d|lt|ge|le)|^a(?=\d)", "", text)
     text = re.sub(r"\b(und|oder|u\.) alter\b", "+", text)
-    text = re.sub(r"(?<=\d)_(?=plus$)", "", text)
+    text = re.sub(r"(?<=\d)_(?=plus$)|(?<=\d)-(?=jah?rig)|^de a (?=\d)", "", text)
     text = re.sub(fold(r"\by mas\b|이상|及?以上"), "+", re.sub(fold("세|[歳岁歲]"), "", text))
     unit = 1.0
     for words, length in _SHORT_UNITS.items():

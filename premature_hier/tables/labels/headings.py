@@ -69,7 +69,7 @@ class Meaning:
 def words(text: str) -> str:
     """Return text as the vocabulary spells it: "AgeGrp_Start" becomes "age grp start"."""
     text = re.sub(r"(?<=[^\W\d])-\s*\n\s*(?=[a-zäöü])", "", text)  # a word broken over two lines
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Za-z]{3})(?=\d{4})", " ", text)
+    text = re.sub(r"(?<=[a-z]{2}|Of|By|At|In)(?=[A-Z])|(?<=[A-Za-z]{3})(?=\d{4})", " ", text)
     return " ".join(re.findall(r"[^\W_]+", fold(text.replace("‰", " per 1000 "))))
 
 
@@ -171,6 +171,8 @@ def find_sex(plain: str) -> str | None:
     """Return the one sex that these words name."""
     if _SEXES["both"].search(plain) and len(plain.split()) <= 5:
         return "both"
+    if re.search(r"\bsex all\b(?! (ages|causes))", plain):  # "Deaths - Sex: all - Age: 0-4"
+        return "both"
     found = [name for name, pattern in _SEXES.items() if pattern.search(plain)]
     return found[0] if len(found) == 1 else None
 
@@ -178,6 +180,7 @@ def find_sex(plain: str) -> str | None:
 @lru_cache(maxsize=4096)
 def find_period(text: str) -> str | None:
     """Return the first year or span of years in the text, as "2019" or "2017-2019"."""
+    text = re.sub(r"^\d\d?\.\d\d?\.(?=\d{4}$)", "", text)  # 31.12.2019
     found = _PERIOD.search(re.sub(r"^(\d{4}) (\d{4})$", r"\1-\2", text))
     if not found:
         return None

@@ -1,14 +1,17 @@
 """What limits the meaning of a table's numbers: one cause, a part of a year, provisional data."""
 
 import re
+from collections.abc import Mapping
 from functools import lru_cache
 
+from premature_hier import advice
 from premature_hier.tables import omissions
 from premature_hier.tables.labels import icd, vocabulary
 from premature_hier.tables.labels.ages import is_total, month_number
 from premature_hier.tables.labels.headings import find_period, meaning, whole_words, words
 from premature_hier.tables.labels.places import is_place
 from premature_hier.tables.layout.blocks import Layout, Use
+from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import cell_text
 
 PROVISIONAL = "provisional data"
@@ -19,6 +22,7 @@ _PART_YEAR = whole_words(vocabulary.PART_YEAR)
 _ANY_MENTION = whole_words(vocabulary.ANY_MENTION)
 _CAUSE = whole_words(vocabulary.CAUSES)
 _EVERY_CAUSE = whole_words(vocabulary.EVERY_CAUSE)
+_TURN_OF_YEAR = whole_words(vocabulary.TURN_OF_YEAR)
 _MONTH = "|".join(vocabulary.MONTHS)
 _MONTH_SPAN = whole_words(
     rf"({_MONTH})(?: \d+)*(?: (?:to|through|a|al|au|bis))?(?: \d+)? ({_MONTH})"
@@ -83,6 +87,26 @@ def find_limits(layout: Layout, found: dict[str, tuple[str, str]]) -> None:
                 omissions.in_one([*found.get("omissions", ())[:1], stated]),
                 "a note",
             )
+
+
+def warn_of_limits(layout: Layout, given: Mapping[str, str], ledger: Ledger) -> None:
+    """Warn of the limits that are too doubtful, or too slight, to become labels."""
+    block = layout.block
+    labelled = {key for use in layout.uses.values() for key in (use.holds, *use.labels)}
+    has_cause = {"cause", "icd"} & {*labelled, *layout.labels, *given}
+    has_deaths = layout.records or "deaths" in layout.measures()
+    if has_deaths and not has_cause and (named := _CAUSE.search(words(block.sheet.stem))):
+        ledger.warn(
+            f"the file's name speaks of {named[0]}, but its deaths name no cause, and were read as "
+            f"all causes. If they are of one, give {advice.option(labels={'cause': named[0]})}."
+        )
+    people = [block.full_heading(column) for column in layout.holding("exposure")]
+    dated = (_TURN_OF_YEAR.search(words(text)) for text in people + block.titles)
+    if people and not has_deaths and any(dated):
+        ledger.warn(
+            "these people were counted at the turn of the year, and were taken for its "
+            "person-years. The mid-year population, or the mean of two years, is closer."
+        )
 
 
 def _is_setting(text: str) -> bool:

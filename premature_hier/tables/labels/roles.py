@@ -128,6 +128,8 @@ def _role_by_content(block: Block, position: int, said: Meaning, glossary: Gloss
         return "further" if block.header and len(block.columns) > 2 else "numbers"
     if not headed and beyond and max(map(len, texts)) <= 3:
         return "ignore"  # flags
+    if len(texts) == 1 and len(texts[0]) == 1 and "" in column.distinct:
+        return "ignore"  # a flag on some rows, though "d" and "e" are also symbols
     meanings = [glossary(text) for text in texts]
     # Causes are named with "deaths" too, but never in symbols.
     known = [m.measure for m in meanings if m.measure in MEASURES]

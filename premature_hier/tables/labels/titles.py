@@ -67,7 +67,10 @@ def find_labels(block: Block) -> dict[str, Found]:
                     for m in measures
                     if meaning(m[0]).measure != "exposure" or not _TABLE.search(words(m[0]))
                 ),
-                key=lambda found: meaning(found[0]).measure == "exposure",
+                key=lambda found: (
+                    meaning(found[0]).measure == "exposure",
+                    meaning(re.split("[,:]", found[0])[0]).role != "measure",  # "Element: ..."
+                ),
             )
         ),
         "subgroup": ((group, "the title") for group in groups if len(groups) == 1),
@@ -207,8 +210,13 @@ def _populations(block: Block, sections: list[Found], titles: list[Found]) -> It
         yield from ((name, at) for name in _labelled_names(text) + _names(text))
     if sheet.name and is_place(sheet.name):
         yield sheet.name.strip(), "the sheet's name"
-    for text, at in titles:
-        yield from ((name, at) for name in _labelled_names(text))
+    # Of "Region: North" and "State: Acre", either may be the narrower.
+    by_label: dict[str, str] = {}
+    for text, _ in titles:
+        for name in _labelled_names(text)[:1]:
+            by_label.setdefault(words(text.partition(name)[0]), name)
+    if by_label:
+        yield ", ".join(dict.fromkeys(by_label.values())), "the title"
     for text, at in titles:
         if is_place(text):
             yield text.strip(), at

@@ -115,7 +115,8 @@ KEYS = {
         r"(ages?|edad(es)?|idades?|eta|alter(sjahre?|sgruppen?|sklassen?)?|leeftijd|alder)"
         r"( (x|n|to|1|in|en|em|de|years?|anos|ans|anni|annees|jahren?|groups?|grp|class|band|"
         r"interval|range|start|from|name|label|code|last|birthday|exacte?|exactas?|exatas?|simples?|"
-        r"revolues?|atteint|op 31 december|recode|at (time of )?death))*",
+        r"declarad[ao]|cumplid[ao]s?|revolues?|atteint|op 31 december|recode|"
+        r"at (time of )?death))*",
         r"(grupos?|groupes?|class[ei]|tranches?|faixas?|fascia) (d\w? )?(edad|idade|age|eta)\w*",
         r"agegroup|agegrp(start)?|(start|lower) age|eta e classi di eta|single year of age",
         r"detail age|edad cant|startage|grup ?edad|faixa etaria( \w+)?|연령( \d+세 )?별?|각세별",
@@ -134,7 +135,7 @@ KEYS = {
         r"(year|date) of (death|registration|occurrence)|(death|registration) (year|date)",
         r"dtobito|dod",
         r"(ano|anio|annee|fecha|data|date) ?(d[eou] )?(obito|def\w*|deces|fall\w*|ocu\w*)|anio",
-        r"(current )?data year|nr year|vuosi|rok|год|yıl|年[份次別]?|연도",
+        r"(current )?data year|nr year|vuosi|rok|год|yıl|年[份次別]?|時間軸|연도",
     ],
     "from": [r"year ?1|(start|first|from) year|year (start|from)"],
     "until": [r"year ?2|(end|last|to) year|year (end|to)"],
@@ -150,7 +151,8 @@ KEYS = {
         r"wojewodztwo|prefecture|регион|都道府県|地区|시도별?",
     ],
     "measure": [
-        r"(indicator|measure|variable|element|function|gho) ?(name|code)?|indic de|funciones"
+        r"(indicator|measure|variable|element|function|gho) ?(name|code)?|indic de|funciones",
+        "表章項目",
     ],
     "unit": [r"(metric|units?|uom)( name| label| of measure)?"],
     "omissions": ["omissions"],
@@ -165,7 +167,7 @@ KEYS = {
     "ignore": [
         r"(.* )?(flags?|status|notes?|footnotes?|comments?|remarks?|symbol|type|source|modified)",
         r"(obs|conf|unit|uom|scalar|parent|is ?latest|date|last|sort|data source|structure)( .*)?",
-        r"fact (value (?!numeric$).*|comments)|(.* )?(id|q)(?<!^q)|index|row( number)?|unnamed.*",
+        r"fact (value (?!numeric$).*|comments)|(.* )?(id|qf?)(?<!^q)|index|row( number)?|unnamed.*",
         r"parent\w+|\w+(type|code)|factvalue(?!numeric$)\w+|datemodified",
         r"dataflow|freq\w*|decimals|dguid|vector|coordinate|terminated|language|action",
         r"open interval|mid period|publish ?state.*|statistik \w+|(.* )?code",
@@ -187,7 +189,7 @@ ALL_CAUSES = (
     r"((total )?(all|any) causes?( of death| combined| mortality)?( icd( \d+)? all)?|"
     r"todas las causas|"
     r"todas as causas|toutes( les)? causes( confondues)?|tutte le cause|alle (todes)?ursachen)|"
-    r"((all causes|total)( of death)? )?a00 [yz]\d\d( excl.*)?"
+    r"(total )?(all causes )?(of death )?a00 [yz]\d\d( excl.*)?"
 )
 # These mean both sexes only where they stand alone.
 TOTALS = rf"{TOTAL}|all|(all )?persons|total population"
@@ -249,6 +251,10 @@ MONTHS = [
     r"nov(?:ember|i?embr[eo])?",
     r"d[ei][cz](?:ember|i?embr[eo])?",
 ]
+# The day on which a population was counted, where that is not the middle of its year.
+TURN_OF_YEAR = (
+    r"31 12 \d{4}|0?1 0?1 \d{4}|(0?1(st|er)? (de )?(jan|ene|gen)|31(st)? (de )?d[ei][cz])\w*"
+)
 ANY_MENTION = (
     r"any mention|mention(ed|s)? (of|on)|multiple causes?|contribut(ing|ory) causes?|"
     r"deaths involving|causas? (multiples?|multiplas?|asociadas?)|causes (multiples|associees)"
@@ -274,7 +280,7 @@ SUBGROUPS = (
     r"(non )?(maori|indigenous)|aboriginal|american indian|urban[ao]?|rural"
 )
 # What may stand before a colon and the population's name.
-PLACE_LABELS = r"champ|ambito|cobertura"
+PLACE_LABELS = r"champ|ambito|cobertura|federacao"
 # Before a country's name, these make it another place's.
 PARTS_OF_PLACES = (
     r"new|nuevo|nov[ao]|(north|south|east|west)(ern)?|central|upper|lower|greater|outside|"
@@ -288,7 +294,8 @@ FILLER = (
     r"data|datos|dados|donnees|daten|national|period|cohort|complete|abridged|annual|contents?|"
     r"continu\w+|conclus\w+|number|years?|anno|ano|ages?|total|all|rates?|estimates?|results?|"
     r"report|export|provisional|final|draft|values?|statisti\w+|office|mortalit\w+|population|"
-    r"sexo?s?|sexe|causes?|abreviad\w+|source|smooth\w*|\w*graduated|projected|observed|ambos"
+    r"sexo?s?|sexe|causes?|abreviad\w+|source|smooth\w*|\w*graduated|projected|observed|ambos|"
+    r"stichtag"
 )
 
 MISSING = {"", ".", "..", "...", "…", "-", "--", "–", "—", ":", "x", "/", "*", "**", "?", "#n/a"}

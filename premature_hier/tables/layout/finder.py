@@ -65,7 +65,8 @@ def find_blocks(sheet: Sheet, glossary: Glossary, ledger: Ledger, axis: Axis = A
     if not _has_numbers(grid, range(len(grid.columns))).any() and not anchor:
         raise NoTableError(f"{sheet.where} has no rows of numbers.", has_ages=False)
     raise NoTableError(
-        f"{sheet.where}: found no column of {axis.role}s with numbers beside it. {layout_advice()}",
+        f"{sheet.where}: found no column of {axis.role}s with numbers beside it. If the download "
+        f"is not divided by {axis.role}, fetch one that is. {layout_advice()}",
         has_ages=False,
     )
 
@@ -291,7 +292,10 @@ def _goes_on(
     old = run.above
     header, old_header = ([grid.row(position) for position in own.header] for own in (above, old))
     news = set(above.sections + above.titles) - set(old.sections + old.titles)
-    if key is None and not header and not any(map(_labels_a_table, news)):
+    both_sexes = any(meaning(line).total for line in news) and any(
+        meaning(line).sex for line in old.sections
+    )
+    if key is None and not header and not both_sexes and not any(map(_labels_a_table, news)):
         # A heading among the rows, such as a chapter of causes, or that of their labels.
         old.header += [
             p for p in above.rest if any(glossary(cell_text(v)).role for v in grid.row(p))

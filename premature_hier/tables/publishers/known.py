@@ -8,8 +8,10 @@ from premature_hier.tables.publishers import (
     hmd,
     ihme,
     scale_columns,
+    statistics_canada,
     united_nations,
     who_estimates,
+    who_portal,
     wonder,
 )
 
@@ -22,6 +24,8 @@ _AMENDING = [
     eurostat,
     united_nations,
     who_estimates,
+    who_portal,
+    statistics_canada,
 ]
 
 
