@@ -1,4 +1,4 @@
-"""Matching the names that users type to the names in their data."""
+"""Matching the names that users type to those in their data, and listing names in messages."""
 
 import difflib
 import re
@@ -24,6 +24,11 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     if len(words) > most:
         return f"{', '.join(words[:most])} and {len(words) - most} more"
     return ", ".join(words)
+
+
+def count(total: int, noun: str, plural: str = "") -> str:
+    """Write "1 table" or "2 tables"."""
+    return f"{total:,} {noun if total == 1 else plural or f'{noun}s'}"
 
 
 def printable(text: object) -> str:

@@ -95,8 +95,9 @@ def _check_toolchains(health: Health, toolchains: list[Toolchain]) -> None:
 
 def _check_programs(health: Health) -> None:
     health.facts["Compiled programs"] = str(len(compiled_programs()))
-    for executable, cause in _dead_programs().items() if usable_toolchains() else ():
-        health.problems.append(f"{executable}: {cause}\n{_REPAIR}")
+    if usable_toolchains():
+        for executable, cause in _dead_programs().items():
+            health.problems.append(f"{executable}: {cause}\n{_REPAIR}")
     for cause in remembered_failures().values():
         health.notes.append(
             f"The model's C++ form did not compile, so fits use its slower Stan form. {cause}\n"

@@ -13,7 +13,7 @@ Draws = Annotated[int, option("--draws", "N", "Draws per chain.")]
 
 
 @dataclass
-class Model:
+class ModelOptions:
     """The model and the sampler."""
 
     priors: Annotated[str, option("--priors", "NAME", "paper, authors_code or anchored.")] = (

@@ -51,7 +51,7 @@ Scheduler = Annotated[
 
 
 @dataclass
-class Reading:
+class ReadingOptions:
     """What the user says about the files."""
 
     label: Labels = None
@@ -77,7 +77,7 @@ class Reading:
 
 
 @dataclass
-class DeathsReading(Reading):
+class DeathsOptions(ReadingOptions):
     """The same, with what only files of deaths need."""
 
     exposures: Annotated[

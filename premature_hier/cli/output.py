@@ -84,7 +84,8 @@ class Folder:
         """
         if self.out is None:
             return
-        for earlier in FIGURES if (self.out / PAGE).exists() else [self._command]:
+        commands = list(FIGURES) if (self.out / PAGE).exists() else [self._command]
+        for earlier in commands:
             for name in FIGURES[earlier]:
                 if is_our_figure(path := self.out / f"{name}.png"):
                     path.unlink()

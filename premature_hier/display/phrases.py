@@ -1,4 +1,4 @@
-"""Numbers, counts and spans of years, in words."""
+"""Numbers and spans of years, in words."""
 
 from collections.abc import Iterable
 from itertools import groupby
@@ -25,11 +25,6 @@ def estimate(value: Any, lower: Any, upper: Any, form: str = ".3f", unit: str = 
     """Write a value in a sentence, with its interval if it has one."""
     limits = between(lower, upper, form)
     return number(value, form) + unit + ("" if limits == NONE else f" (95% interval {limits})")
-
-
-def count(total: int, noun: str, plural: str = "") -> str:
-    """Write "1 table" or "2 tables"."""
-    return f"{total:,} {noun if total == 1 else plural or f'{noun}s'}"
 
 
 def span(values: Iterable[Any], form: str = ".0f") -> str:

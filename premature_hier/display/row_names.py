@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from premature_hier import sexes
-from premature_hier.display.phrases import count, phrase, span
+from premature_hier.display.phrases import phrase, span
+from premature_hier.names import count
 
 _DATES = ("year", "period")
 

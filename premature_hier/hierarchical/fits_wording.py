@@ -12,14 +12,14 @@ from premature_hier.display.account import Account
 from premature_hier.display.columns import Column, Table, intervals, numbers, words
 from premature_hier.display.doubts import ByFit, Caution, Kinds, alarm, gathered
 from premature_hier.display.headlines import extremes
-from premature_hier.display.phrases import capital, count, open_ages, phrase, prose, spaced, span
+from premature_hier.display.phrases import capital, open_ages, phrase, prose, spaced, span
 from premature_hier.display.references import MAZZUCO, ZANOTTO
 from premature_hier.findings import KINDS, Finding, Severity
 from premature_hier.hierarchical.likelihoods import LIKELIHOODS
 from premature_hier.hierarchical.priors import Priors, distributions
 from premature_hier.inference.convergence import MAX_R_HAT, MIN_ESS
 from premature_hier.inference.diagnostics import Diagnostics, verdict_on
-from premature_hier.names import listing
+from premature_hier.names import count, listing
 
 KEY = (
     "α is the posterior mean. Rank 1 is the lowest α. Misplaced is the share of deaths that the "

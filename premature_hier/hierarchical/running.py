@@ -20,7 +20,9 @@ def run_plan(plan: FitPlan, *, cores: int = 1, progress: bool = False) -> Fit:
     if plan.reference and (alone := plan.of_reference()):
         first = record_of(run_plan(alone, cores=cores, progress=progress))
         plan = replace(plan, reference=first.as_reference(plan.reference.label))
-    simpler = "priors='anchored' or " * (plan.priors.gap is None) + "a more uniform group"
+    simpler = "a more uniform group"
+    if plan.priors.gap is None:
+        simpler = f"priors='anchored' or {simpler}"
 
     def attempt(sampler: Sampler, seed: int, failed: Run | None) -> tuple[Run, Convergence]:
         model = failed.model if failed else plan.model()

@@ -13,7 +13,7 @@ from premature_hier.findings import KINDS, Finding
 from premature_hier.inference.diagnostics import Diagnostics
 from premature_hier.inference.draws import SAMPLE_DIMS
 from premature_hier.inference.sampler import Sampler
-from premature_hier.names import listing
+from premature_hier.names import count, listing
 from premature_hier.seeds import derive_seed
 
 MAX_R_HAT = 1.01
@@ -76,7 +76,7 @@ def check_sampler(
         evidence = f"E-BFMI {bfmi:.2f}, least {MIN_BFMI}"
         text = f"A chain explores the posterior's tails badly ({evidence})."
         problem("bfmi", bfmi, text, f"warmup={4 * sampler.warmup}")
-    stray = f"{divergences} stray divergence{'s' * (divergences > 1)}: too few to matter."
+    stray = f"{count(divergences, 'stray divergence')}: too few to matter."
     diagnostics = Diagnostics(
         problems,
         cautions=[],

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from premature_hier.display.account import Account
 from premature_hier.display.displayed import Displayed
-from premature_hier.display.phrases import count, prose
+from premature_hier.display.phrases import prose
 from premature_hier.findings import Finding
+from premature_hier.names import count
 
 
 @dataclass(frozen=True, repr=False)

@@ -41,7 +41,8 @@ def any_measure(
         names, shared = identify(last, keys)
         rows = rows.loc[last.index].assign(name=names.replace("", "All")).sort_values("value")
         if compares_causes(last, keys):
-            notes += [f"The {LEADING} highest of {len(rows):,}."] * (len(rows) > LEADING)
+            if len(rows) > LEADING:
+                notes.append(f"The {LEADING} highest of {len(rows):,}.")
             rows = rows.iloc[::-1].head(LEADING)
         elif len(rows) > _MOST_ROWS:
             notes.append(f"The {_MOST_ROWS // 2} lowest and highest of {len(rows):,}.")

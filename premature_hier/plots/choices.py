@@ -5,10 +5,10 @@ import pandas as pd
 import plotnine as p9
 
 from premature_hier import sexes
-from premature_hier.display.phrases import count, heading, number, span
+from premature_hier.display.phrases import heading, number, span
 from premature_hier.display.references import MAZZUCO
 from premature_hier.errors import InputError
-from premature_hier.names import listing
+from premature_hier.names import count, listing
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.refusals import chosen, expect
 from premature_hier.studies.clustering.suggested_groups import SuggestedGroups

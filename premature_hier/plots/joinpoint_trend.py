@@ -94,13 +94,12 @@ def _changes(fit: Joinpoint, drawn: pd.DataFrame) -> p9.geom_text:
     segments, values = fit.segments, drawn["value"]
     step = 0.06 * (np.ptp(values) or values.max())
     crowded = (segments["end"] - segments["start"]).min() < np.ptp(drawn["year"]) / 11
+    unit = "% a year" if len(segments) == 1 else "%"
     words = pd.DataFrame(
         {
             "year": (segments["start"] + segments["end"]) / 2,
             "value": values.max() + step * (1 + crowded * (segments.index % 2)),
-            "words": [
-                f"{_signed(apc)}%" + " a year" * (len(segments) == 1) for apc in segments["apc"]
-            ],
+            "words": [f"{_signed(apc)}{unit}" for apc in segments["apc"]],
         }
     )
     return p9.geom_text(p9.aes(label="words"), words, size=8, color=style.BLUE)

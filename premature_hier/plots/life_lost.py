@@ -90,7 +90,8 @@ def yll_by_age(result: pd.DataFrame, *, measure: str | None = None) -> p9.ggplot
     if len(opened := drawn.loc[np.isinf(drawn["width"]), "age"]):
         note += f" The open group, {open_ages(opened)}, is drawn as {_OPEN_WIDTH} years wide."
     if len(drawn) < len(rows):
-        note += f" Left out, as {'zero or ' * is_rate}unknown: {len(rows) - len(drawn)} points."
+        why = "zero or unknown" if is_rate else "unknown"
+        note += f" Left out, as {why}: {len(rows) - len(drawn)} points."
     notes = [
         prose(note, *yll_facts(rows, standardised=False)),
         *captions.mark_notes(gap_kinds(rows)),

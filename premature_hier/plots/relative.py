@@ -206,7 +206,8 @@ def mixture_parameters(result: MixtureFit, *, populations: Populations = None) -
         plot, size = _parameters_over_time(long, list(order))
         if len(order) > len(style.PALETTE):
             note += " The three lowest and highest in α are named; the others are grey."
-        note += " Marks in the first panel hold for all." * any(rows["kinds"])
+        if any(rows["kinds"]):
+            note += " Marks in the first panel hold for all."
     else:
         long = long.set_index("name").loc[rows.sort_values("alpha")["name"]].reset_index()
         across = 4 if len(rows) <= 20 else 8

@@ -65,13 +65,11 @@ def read_block(
 def _kept_rows(layout: Layout, kinds: Coded | None, ledger: Ledger) -> Rows | slice:
     """Leave out the rows of indicators that are not read, and totals that have no age."""
     block = layout.block
-    unread = (
-        {kind[1]: kinds.where(kind.__eq__) for kind in kinds.present() if kind[0] == "ignore"}
-        if kinds
-        else {}
-    )
-    for position in [] if layout.records else layout.holding("age"):
-        if "" in block.columns[position].distinct:
+    unread = {}
+    if kinds:
+        unread = {k[1]: kinds.where(k.__eq__) for k in kinds.present() if k[0] == "ignore"}
+    for position in layout.holding("age"):
+        if not layout.records and "" in block.columns[position].distinct:
             marked = np.any([column.where_text(is_total) for column in block.columns], axis=0)
             blank = cell_labels(layout, position).where("".__eq__)
             unread["Total"] = unread.get("Total", False) | (marked & blank)
@@ -183,12 +181,11 @@ def _stacked(
 def _slices(layout: Layout, ledger: Ledger) -> dict[Heading, dict[str, int]]:
     """Return the columns whose headings give the same labels, by their measure."""
     slices: dict[Heading, dict[str, int]] = {}
-    for position in [] if layout.records else layout.holding(*NUMBERS, "value"):
+    columns = [] if layout.records else layout.holding(*NUMBERS, "value")
+    for position in columns:
         use = layout.uses[position]
-        if (
-            slices.setdefault(frozenset(use.labels.items()), {}).setdefault(use.holds, position)
-            != position
-        ):
+        measures = slices.setdefault(frozenset(use.labels.items()), {})
+        if measures.setdefault(use.holds, position) != position:
             twice = f"{layout.block.heading(position)!r} gives {use.holds} a second time"
             raise ledger.error(f"{twice}. Leave it out, or give it a label of its own.")
     for heading, own in list(slices.items()):  # one column of people may serve each cause's deaths
@@ -290,7 +287,7 @@ def _account(layout: Layout, rows: LabelledRows, ledger: Ledger) -> None:
         else f"{name} from {text[:50]!r}"
         for name, text in sources.items()
     )
-    ledger.note(f"read {', '.join(read)}{', one a row' * layout.records}.")
+    ledger.note(f"read {', '.join(read)}{', one a row' if layout.records else ''}.")
     for use in (layout.uses[column] for column in layout.holding(*COUNTS)):
         if use.times > 1:
             ledger.note(f"multiplied the {use.holds} by {use.times:,}.")
@@ -300,4 +297,5 @@ def _account(layout: Layout, rows: LabelledRows, ledger: Ledger) -> None:
         if use.holds == "ignore" and not cells.empty:
             reasons.setdefault((use.why, use.loud), []).append(repr(block.heading(column)))
     for (why, loud), names in reasons.items():
-        ledger.leave_out(f"the column{'s' * (len(names) > 1)} {listing(names, 40)}", why, warn=loud)
+        noun = "columns" if len(names) > 1 else "column"
+        ledger.leave_out(f"the {noun} {listing(names, 40)}", why, warn=loud)

@@ -24,8 +24,10 @@ _PRECEDENCE = ["value", "deaths", "exposure", "", "rate", "ignore"]
 
 def row_kinds(layout: Layout) -> Coded | None:
     """Return each row's `Kind`, if there are indicators."""
+    if layout.records:
+        return None
     kinds = None
-    for position in [] if layout.records else layout.holding("measure"):
+    for position in layout.holding("measure"):
         said = cell_labels(layout, position).map(lambda text: text or "value")
         own = said.pair(cell_labels(layout, position, raw=True), lambda *kind: kind)
         kinds = kinds.pair(own, _joined) if kinds else own
@@ -38,8 +40,9 @@ def _joined(*kinds: Kind) -> Kind:
         return _PRECEDENCE.index(measure if measure in _PRECEDENCE else "")
 
     (weaker, _), (stronger, text) = sorted(kinds, key=rank)
-    scaled = weaker.startswith("value ") and stronger in COUNTS
-    return stronger + weaker.removeprefix("value") * scaled, text
+    if weaker.startswith("value ") and stronger in COUNTS:  # the weaker gives the counts' scale
+        stronger += weaker.removeprefix("value")
+    return stronger, text
 
 
 def side_by_side(rows: LabelledRows, layout: Layout, ledger: Ledger) -> LabelledRows:

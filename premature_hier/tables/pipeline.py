@@ -14,7 +14,7 @@ import numpy as np
 from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike
-from premature_hier.names import fold, listing, match
+from premature_hier.names import count, fold, listing, match
 from premature_hier.progress import Advance, progress_bar
 from premature_hier.tables.block_reading import read_block
 from premature_hier.tables.guessing import guess_roles, guess_the_rest
@@ -139,12 +139,8 @@ class Reading:
             layout = Layout(block, exposures=wanted == "exposure", records=records)
             with self._drafting(layout):
                 # The roles may show a better reason: death records, or a publisher's wrong file.
-                guess_roles(
-                    layout,
-                    self.glossary,
-                    wanted if isinstance(error, NoTableError) else LIFE,
-                    Ledger(sheet.where),
-                )
+                sought = wanted if isinstance(error, NoTableError) else LIFE
+                guess_roles(layout, self.glossary, sought, Ledger(sheet.where))
                 raise
 
     def _of_block(
@@ -189,25 +185,24 @@ def _unused_rows(blocks: list[Block]) -> str:
 
 def _joined(parts: list[LabelledRows]) -> list[LabelledRows]:
     """Join the blocks of a table that goes on beside or below its beginning."""
-
+    if len(parts) == 1:
+        return parts
     joined: list[LabelledRows] = []
     ends: dict[object, tuple[int, float]] = {}  # of each set of tables: its place, and its last age
-    for part in parts if len(parts) > 1 else ():
-        ages = [age.lower for text in part.labels["age"].present() if (age := read_age(text))] or [
-            0
-        ]
+    for part in parts:
+        ages = [age.lower for text in part.labels["age"].present() if (age := read_age(text))]
         names = {
             k: () if k in ("age", "width") else frozenset(v.names) for k, v in part.labels.items()
         }
         key = frozenset(names.items()), frozenset(part.values), frozenset(part.units.items())
         place, last = ends.get(key, (0, np.inf))
-        if min(ages) > last:
+        if min(ages, default=0) > last:
             joined[place] = joined[place].followed_by(part)
         else:
             place = len(joined)
             joined.append(part)
-        ends[key] = place, max(ages)
-    return joined or parts
+        ends[key] = place, max(ages, default=0)
+    return joined
 
 
 def _account_for(
@@ -221,9 +216,10 @@ def _account_for(
             raise InputError(str(error))
     lost = [error for file, _, error in skipped if error.has_ages or file not in read]
     for file, _, error in skipped:
-        why = str(error).replace(layout_advice(), "").strip()
-        more = f" {len(lost) - 1} more were skipped too." * (len(lost) > 1 and error is lost[0])
-        ledger.about("Skipped").leave_out(file, why, warn=error in lost[:1], text=why + more)
+        text = why = str(error).replace(layout_advice(), "").strip()
+        if len(lost) > 1 and error is lost[0]:
+            text += f" {count(len(lost) - 1, 'more was', 'more were')} skipped too."
+        ledger.about("Skipped").leave_out(file, why, warn=error in lost[:1], text=text)
 
 
 def _warn_of_lacking_labels(parts: list[LabelledRows], ledger: Ledger) -> None:

@@ -68,8 +68,8 @@ def select(
         asked["year"] = parse_years(year)
     lost = tuple(each for each in lost if all(each[0].get(k) in v for k, v in asked.items()))
     keys = [*asked, *["population"] * as_group]
-    for labels, message in lost if keys else ():
-        if not _rows_of(frame, labels, keys).any():
+    for labels, message in lost:
+        if keys and not _rows_of(frame, labels, keys).any():
             raise InputError(message)
 
     names = asked.get("population")

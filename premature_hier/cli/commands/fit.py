@@ -10,9 +10,9 @@ def command(
     *,
     files: options.Files,
     chosen: options.OneYear,
-    model: model_options.Model,
+    model: model_options.ModelOptions,
     seed: options.Seed = None,
-    reading: options.Reading,
+    reading: options.ReadingOptions,
     folder: output.Folder,
 ) -> None:
     """Fit one group of populations, and print α for each."""

@@ -58,9 +58,9 @@ def command(
     belonging: Annotated[
         bool, typer.Option(help="Score each population against each group.")
     ] = True,
-    model: model_options.Model,
+    model: model_options.ModelOptions,
     seed: options.Seed = None,
-    reading: options.Reading,
+    reading: options.ReadingOptions,
     scheduler: options.Scheduler = None,
     folder: output.Folder,
 ) -> None:

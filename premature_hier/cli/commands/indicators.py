@@ -21,7 +21,7 @@ def command(
         bool, typer.Option("--ranks", help="Rank the populations at each threshold, 50 to 85.")
     ] = False,
     csv: Csv = False,
-    reading: options.Reading,
+    reading: options.ReadingOptions,
     folder: output.Folder,
 ) -> None:
     """Compute the usual measures of premature mortality for each life table."""

@@ -37,7 +37,7 @@ def command(
     chains: model_options.Chains = defaults.CHAINS,
     draws: model_options.Draws = defaults.DRAWS,
     seed: options.Seed = None,
-    reading: options.Reading,
+    reading: options.ReadingOptions,
     scheduler: options.Scheduler = None,
     folder: output.Folder,
 ) -> None:

@@ -41,7 +41,7 @@ def command(
     start: Start = None,
     seed: options.Seed = None,
     csv: Csv = False,
-    reading: options.Reading,
+    reading: options.ReadingOptions,
     scheduler: options.Scheduler = None,
     folder: output.Folder,
 ) -> None:

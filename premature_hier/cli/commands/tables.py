@@ -9,7 +9,7 @@ import typer
 from premature_hier.cli import options, output
 from premature_hier.errors import InputError
 from premature_hier.files import write_text
-from premature_hier.names import printable
+from premature_hier.names import count, printable
 from premature_hier.progress import notice
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ _MOST_LINES = 60
 
 def command(
     files: options.Files,
-    said: options.DeathsReading,
+    said: options.DeathsOptions,
     chosen: options.OneYear,
     deaths: Annotated[
         bool, typer.Option("--deaths", help="Read deaths, even if they would make life tables.")
@@ -81,7 +81,7 @@ def command(
 
 
 def _read(
-    files: list[str], said: options.DeathsReading, deaths: bool, readings: "list[Reading]"
+    files: list[str], said: options.DeathsOptions, deaths: bool, readings: "list[Reading]"
 ) -> "tuple[str, pd.DataFrame]":
     """Read life tables if the files make any, else deaths, else people.
 
@@ -135,7 +135,7 @@ def _life_overview(tables: "pd.DataFrame") -> str:
             | {"last e0": f"{last['ex']:.2f}" if last["age"] == 0 else None}
             | _limits(series)
         )
-    return _listed(f"{len(heads):,} life table{'s' * (len(heads) != 1)}", lines)
+    return _listed(count(len(heads), "life table"), lines)
 
 
 def _counts_overview(counts: "pd.DataFrame", kind: str | None) -> str:
@@ -176,5 +176,6 @@ def _listed(title: str, lines: list[dict]) -> str:
 
     shown = pd.DataFrame(lines[:_MOST_LINES], dtype=object)
     text = shown.map(lambda cell: "-" if pd.isna(cell) else printable(cell)).to_string(index=False)
-    more = f"\n... and {len(lines) - _MOST_LINES:,} more: see --csv" * (len(lines) > _MOST_LINES)
-    return f"{title}\n\n{text}{more}"
+    if len(lines) > _MOST_LINES:
+        text += f"\n... and {len(lines) - _MOST_LINES:,} more: see --csv"
+    return f"{title}\n\n{text}"

@@ -24,7 +24,7 @@ def _option(metavar: str, help: str) -> Any:
 
 
 @dataclass
-class Search:
+class JoinOptions:
     """How the joins are found."""
 
     method: Annotated[str, _option("NAME", "Choose joins by bic, bic3 or permutation.")] = (
@@ -84,7 +84,7 @@ def command(
     se: Annotated[
         str | None, typer.Option("--se", metavar="COLUMN", help="Weight by these standard errors.")
     ] = None,
-    search: Search,
+    search: JoinOptions,
     seed: options.Seed = None,
     span: Annotated[
         list[str] | None, _option("FROM-TO", "Also give the AAPC over these years. Repeatable.")

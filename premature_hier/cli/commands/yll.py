@@ -65,7 +65,7 @@ def command(
     ] = 10,
     chosen: options.AnyYears,
     csv: Csv = False,
-    reading: options.DeathsReading,
+    reading: options.DeathsOptions,
     folder: output.Folder,
 ) -> None:
     """Compute the years of life lost (YLL), their rates, and their leading causes."""

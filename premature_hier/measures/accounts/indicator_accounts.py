@@ -9,7 +9,7 @@ from premature_hier.display.columns import flags, intervals, labelled_table, num
 from premature_hier.display.data_gaps import gap_cautions, gap_kinds
 from premature_hier.display.doubts import Caution, Kinds, raised
 from premature_hier.display.headlines import extremes
-from premature_hier.display.phrases import count, prose, span
+from premature_hier.display.phrases import prose, span
 from premature_hier.display.references import KANNISTO, MAZZUCO
 from premature_hier.display.row_names import identify, is_latest, subject
 from premature_hier.findings import KINDS
@@ -19,7 +19,7 @@ from premature_hier.measures.accounts.settings_wording import (
     keys_of,
     standards_and_intervals,
 )
-from premature_hier.names import listing
+from premature_hier.names import count, listing
 
 
 class Measure(NamedTuple):

@@ -8,8 +8,9 @@ import pandas as pd
 from premature_hier.defaults import TREND_FIGURES
 from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import Column, Table, intervals, numbers, words
-from premature_hier.display.phrases import between, count, estimate, number, phrase, prose, span
+from premature_hier.display.phrases import between, estimate, number, phrase, prose, span
 from premature_hier.display.references import MARTINEZ
+from premature_hier.names import count
 
 METHODS = {"bic": "BIC", "bic3": "BIC3", "permutation": "permutation tests"}
 _CHANGE = "+z.2f"

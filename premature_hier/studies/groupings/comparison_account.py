@@ -7,10 +7,10 @@ import pandas as pd
 from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import Table, flags, labels, numbers, words
 from premature_hier.display.doubts import Caution, Kinds, raised
-from premature_hier.display.phrases import capital, count, phrase, prose
+from premature_hier.display.phrases import capital, phrase, prose
 from premature_hier.findings import KINDS
 from premature_hier.hierarchical.fits_wording import KEY, FitsWording, alpha_columns, alpha_headline
-from premature_hier.names import listing
+from premature_hier.names import count, listing
 from premature_hier.studies.groupings.belonging import MARGINAL, POOR
 
 ROW = ["group", "population"]

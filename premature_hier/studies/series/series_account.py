@@ -7,7 +7,7 @@ import pandas as pd
 from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import Table, flags, labelled_table, marked, numbers, words
 from premature_hier.display.doubts import Caution, Kinds, raised
-from premature_hier.display.phrases import count, prose
+from premature_hier.display.phrases import prose
 from premature_hier.hierarchical.fits_wording import (
     BESIDE,
     KEY,
@@ -16,6 +16,7 @@ from premature_hier.hierarchical.fits_wording import (
     alpha_columns,
     alpha_headline,
 )
+from premature_hier.names import count
 
 _KEYS = ["population", "year"]
 _OWN_CURVES = (

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier import advice
-from premature_hier.names import listing
+from premature_hier.names import count, listing
 from premature_hier.tables.deaths.faults import with_faults
 from premature_hier.tables.deaths.tally import (
     ALL_AGES,
@@ -147,8 +147,9 @@ def settle_unstated(tally: Tally, unstated: str, ledger: Ledger) -> Tally:
         )
         extra = extra[stated == 0]
     hidden = int(np.isnan(deaths[aside]).sum())
-    left = [f"{extra.sum():,.7g} deaths"] * bool(extra.sum())
-    left += [f"{hidden:,} suppressed count{'s' * (hidden > 1)}"] * bool(hidden)
+    left = [f"{extra.sum():,.7g} deaths"] if extra.sum() else []
+    if hidden:
+        left.append(count(hidden, "suppressed count"))
     if left:
         what, remedy = " and ".join(left), "They cannot be spread."
         if unstated != "spread" and extra.sum():

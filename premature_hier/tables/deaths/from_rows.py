@@ -106,8 +106,9 @@ def _groups(
     # Among regular bare ages, a wider step is a gap, unless the groups stay wider from there on.
     usual = max(steps, key=steps.count, default=0)
     regular = steps.count(usual) >= max(3, len(steps) / 2)
-    for text in bare[steps.index(usual) :] if regular else []:
-        groups[text] = groups[text][0], min(groups[text][1], usual)
+    if regular:
+        for text in bare[steps.index(usual) :]:
+            groups[text] = groups[text][0], min(groups[text][1], usual)
     top = max((age for age, _ in groups.values()), default=0)
     closed = all(np.isfinite(width) for _, width in groups.values())
     if bare and closed and groups[bare[0]][0] == top >= (_OPEN_FROM if regular else _BROAD_FROM):

@@ -67,7 +67,8 @@ class Matcher:
 
     def _find(self, names: tuple[str, ...], sex: str, years: tuple[int, ...]) -> list[int]:
         years = years if self._for_any_year is None else self._for_any_year
-        for sexes in [[sex]] if sex in APART else [["both"], APART]:
+        choices = [(sex,)] if sex in APART else [("both",), APART]
+        for sexes in choices:
             for periods in ([years], [(year,) for year in years]):
                 found = [self._tables.get((names, s, p), []) for s in sexes for p in periods]
                 if found and all(found):

@@ -114,8 +114,9 @@ def deaths_from(
                 "with them. Add the file of deaths. "
                 + (f"If {spare[0]!r} are the deaths, give {cure}." if cure else layout_advice())
             )
-        for rows in others if given else ():
-            ledger.about(rows.where).leave_out("its exposures", "others were given")
+        if given:
+            for rows in others:
+                ledger.about(rows.where).leave_out("its exposures", "others were given")
         reading.refuse_unused()
         people = as_parts(given or others, ledger)
         del given, others

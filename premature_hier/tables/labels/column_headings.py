@@ -65,13 +65,10 @@ def read_headings(
             if not row[column] and any(meaning(text).measure for text in block.headings(column)):
                 each = replace(each, measure=None, unit=None, times=1)
             stacks[column].insert(0, replace(each, total=False) if of_ages else each)
-            if not (each.known or each.unit or of_measures or of_ages) and each.role in (
-                None,
-                "cause",
-            ):
-                names[column] += [texts[column]] * (
-                    len(texts[column]) > 1 or row is block.header[-1]
-                )
+            understood = each.known or each.unit or of_measures or of_ages
+            telling = len(texts[column]) > 1 or row is block.header[-1]
+            if telling and not understood and each.role in (None, "cause"):
+                names[column].append(texts[column])
     found = {}
     for column, stack in stacks.items():
         if len(block.headings(column)) > 1:  # a heading may be wrapped over several rows

@@ -280,8 +280,9 @@ def _settle_bounds(layout: Layout, numbers: dict[int, Floats]) -> None:
     rivals = paired and inside("rate", "mx") >= max(inside("deaths", "value"), 0.5)
     keys = [(layout.uses[c].holds, *layout.uses[c].labels.values()) for c in lower + upper]
     twice = len(set(keys)) < len(keys)
-    for column in lower + upper if rivals or twice or "deaths" not in layout.measures() else ():
-        if not layout.uses[column].told:
+    unclear = rivals or twice or "deaths" not in layout.measures()
+    for column in lower + upper:
+        if unclear and not layout.uses[column].told:
             layout.uses[column] = Use("ignore", why="it is not clearly a bound of the deaths")
 
 

@@ -22,7 +22,7 @@ from premature_hier.tables.labels.numerals import is_number, is_withheld
 from premature_hier.tables.labels.places import is_place
 from premature_hier.tables.layout.blocks import Block, Layout, Use
 from premature_hier.tables.select import LIFE_COLUMNS
-from premature_hier.tables.sources.cells import Column, cell_text
+from premature_hier.tables.sources.cells import GridColumn, cell_text
 
 LIFE = "life"  # what a reader wants: this, "deaths" or "exposure"
 # Columns that may yet prove to be stratifiers. Codes and flags only if nothing else will do.
@@ -159,11 +159,11 @@ def _holds_values(block: Block, position: int) -> bool:
     return column.numeric and not (said.role or _is_label(block, column))
 
 
-def _is_label(block: Block, column: Column) -> bool:
+def _is_label(block: Block, column: GridColumn) -> bool:
     return len(column.distinct) <= max(1, len(block.rows) / 3)
 
 
-def _like_widths(column: Column) -> bool:
+def _like_widths(column: GridColumn) -> bool:
     return len(column.sample) <= 7 and any(cell_text(v) in ("1", "5") for v in column.sample)
 
 
@@ -287,9 +287,8 @@ def _find_exposures(block: Block, found: dict[int, tuple[Meaning, str]]) -> None
         # As probabilities of surviving, they would be 0.99 or 1.
         and any(re.match(r"[1-9][\d ]*\d", cell_text(v)) for v in block.columns[column].sample)
     ]
-    for column, (said, name) in found.items() if people else ():
-        if column in people or (said.measure == "dx" and not said.named):
-            found[column] = (
-                replace(said, measure="exposure" if column in people else "deaths"),
-                name,
-            )
+    for column, (said, name) in found.items():
+        if column in people:
+            found[column] = replace(said, measure="exposure"), name
+        elif people and said.measure == "dx" and not said.named:
+            found[column] = replace(said, measure="deaths"), name

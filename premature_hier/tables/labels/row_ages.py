@@ -35,18 +35,21 @@ def read_ages(
     ]:
         ledger.warn(f"a spreadsheet has turned age groups into dates. Read {listing(dates)}.")
     bad = {text for text, age in parsed.items() if not (age or is_total(text) or is_unstated(text))}
-    faults, rows = {}, np.arange(len(block.rows))[kept] if bad else np.arange(0)
-    for place in np.flatnonzero(ages.where(bad.__contains__)).tolist() if bad else ():
-        text = texts.at(place)
-        problem = f"{text[:60]!r} is not an age" if text else "the age is blank"
-        if re.search(r"\d[-/.]\w+[-/.]\d|\d-[A-Za-z]{3}|[A-Za-z]{3}-\d", text):
-            problem += ", but a date that a spreadsheet made of one"
-        faults[place] = (
-            f"{block.place(rows[place])}: {problem}. Write it as 5, 5-9 or 85+, or delete the row."
-        )
+    faults = {}
+    if bad:
+        rows = np.arange(len(block.rows))[kept]
+        for place in np.flatnonzero(ages.where(bad.__contains__)).tolist():
+            faults[place] = f"{block.place(rows[place])}: {_why_no_age(texts.at(place))}"
     return labels | {
         "age": ages.map(lambda text: _UNSTATED if text in bad or text not in parsed else text)
     }, faults
+
+
+def _why_no_age(text: str) -> str:
+    problem = f"{text[:60]!r} is not an age" if text else "the age is blank"
+    if re.search(r"\d[-/.]\w+[-/.]\d|\d-[A-Za-z]{3}|[A-Za-z]{3}-\d", text):
+        problem += ", but a date that a spreadsheet made of one"
+    return f"{problem}. Write it as 5, 5-9 or 85+, or delete the row."
 
 
 def _width(text: str) -> float | None:

@@ -26,7 +26,7 @@ from premature_hier.tables.labels.headings import (
 from premature_hier.tables.labels.numerals import is_missing
 from premature_hier.tables.layout.blocks import Layout, layout_advice
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.sources.cells import Cell, Column, cell_text, looked_up
+from premature_hier.tables.sources.cells import Cell, GridColumn, cell_text, looked_up
 from premature_hier.tables.stack import Flags, Rows
 
 ALL_YEARS = "Total"
@@ -106,7 +106,7 @@ def first_rows(codes: Rows) -> Rows:
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 
 
-def filled_down(column: Column) -> Rows:
+def filled_down(column: GridColumn) -> Rows:
     """Return the column's codes. A label written once, for the rows below it, is repeated."""
     if "" not in column.distinct:
         return column.codes

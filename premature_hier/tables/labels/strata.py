@@ -74,7 +74,8 @@ def _label_by_names(layout: Layout, uses: dict[int, Use], wanted: str, ledger: L
         return
     places = all(is_place(name) or meaning(name).total for name in names.values())
     key = "population" if places or wanted == LIFE else "cause"
-    key = "group" if layout.holding(key, *["icd"] * (key == "cause")) else key
+    if layout.holding(key) or (key == "cause" and layout.holding("icd")):
+        key = "group"
     for column, name in names.items():
         uses[column].labels[key] = cause_name(name) if key == "cause" else name
     if key == "cause":

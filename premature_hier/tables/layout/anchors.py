@@ -13,7 +13,7 @@ from premature_hier.tables.labels.glossary import Glossary
 from premature_hier.tables.labels.headings import meaning, words
 from premature_hier.tables.labels.numerals import is_missing, is_number
 from premature_hier.tables.labels.vocabulary import OTHERS_AGES
-from premature_hier.tables.sources.cells import Cell, Column, Grid, cell_text
+from premature_hier.tables.sources.cells import Cell, Grid, GridColumn, cell_text
 from premature_hier.tables.stack import Rows
 
 HEAD = 300  # rows in which the header must be
@@ -92,7 +92,7 @@ def _headed(grid: Grid, glossary: Glossary, axis: Axis) -> Anchor | None:
     return None
 
 
-def _has_labels(column: Column, below: Rows, axis: Axis) -> bool:
+def _has_labels(column: GridColumn, below: Rows, axis: Axis) -> bool:
     """Look right below a heading; and further down, if a sorted file begins with its totals."""
     cells = column.cells(below[:40])
     if cells and all(is_total(value) or is_unstated(value) for value in cells):

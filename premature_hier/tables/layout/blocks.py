@@ -6,7 +6,7 @@ import numpy as np
 
 from premature_hier import advice
 from premature_hier.errors import InputError
-from premature_hier.tables.sources.cells import Column, cell_text
+from premature_hier.tables.sources.cells import GridColumn, cell_text
 from premature_hier.tables.sources.sheets import Sheet
 from premature_hier.tables.stack import Floats, Rows
 
@@ -31,8 +31,13 @@ def spans(rows: Rows, filled: Rows) -> str:
     """Write rows as "8-50, 53-". Blank rows break no span, and the sheet's last is left open."""
     rank = np.searchsorted(filled, rows) if len(filled) else rows
     runs = np.split(rows, np.flatnonzero(np.diff(rank) != 1) + 1) if len(rows) else []
-    ends = ["-" if run[-1] in filled[-1:] else f"-{run[-1]}" * (len(run) > 1) for run in runs]
-    return ", ".join(f"{run[0]}{end}" for run, end in zip(runs, ends, strict=True))
+
+    def written(run: Rows) -> str:
+        if run[-1] in filled[-1:]:
+            return f"{run[0]}-"
+        return f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0])
+
+    return ", ".join(map(written, runs))
 
 
 def _letters(heading: str) -> str:
@@ -47,7 +52,7 @@ class Block:
     header_rows: list[int]  # as numbered in the sheet
     header: list[list[str]]  # top first, each row as long as `columns`
     rows: Rows  # as numbered in the sheet
-    columns: list[Column]
+    columns: list[GridColumn]
     first_column: int = 0  # its position in the sheet
     key: int | None = None  # the column of ages, or of a series' years; None if they run across
     sections: list[str] = field(default_factory=list)  # short lines that label this block alone

@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from premature_hier.errors import InputError
+from premature_hier.names import listing
 from premature_hier.tables.labels.ages import is_total, is_unstated
 from premature_hier.tables.labels.glossary import Glossary
 from premature_hier.tables.labels.headings import meaning
@@ -42,10 +43,24 @@ def find_blocks(sheet: Sheet, glossary: Glossary, ledger: Ledger, axis: Axis = A
         problem = "is empty" if sheet.frame is None else "has no rows or no columns"
         raise NoTableError(f"{sheet.where} {problem}.", has_ages=False)
     anchor = find_anchor(grid, glossary, axis)
+    if anchor and (blocks := _blocks_around(anchor, sheet, glossary, ledger, axis)):
+        return blocks
+    if not anchor and not _has_numbers(grid, range(len(grid.columns))).any():
+        raise NoTableError(f"{sheet.where} has no rows of numbers.", has_ages=False)
+    raise NoTableError(
+        f"{sheet.where}: found no column of {axis.role}s with numbers beside it. If the download "
+        f"is not divided by {axis.role}, fetch one that is. {layout_advice()}",
+        has_ages=False,
+    )
+
+
+def _blocks_around(
+    anchor: Anchor, sheet: Sheet, glossary: Glossary, ledger: Ledger, axis: Axis
+) -> list[Block]:
+    grid = sheet.grid
     blocks: list[Block] = []
     commas = sheet.delimiter in (",", " ")
-    for part, span in _side_by_side(grid, anchor, axis) if anchor else ():
-        assert anchor is not None
+    for part, span in _side_by_side(grid, anchor, axis):
         data, text = _sorted_rows(part, anchor, axis)
         if len(data) and sheet.text is not None and part is grid:
             _check_lengths(sheet, data, text)
@@ -60,15 +75,7 @@ def find_blocks(sheet: Sheet, glossary: Glossary, ledger: Ledger, axis: Axis = A
                 block.titles += blocks[-1].titles
             block.footnotes = [as_line(part.row(position)) for position in below[:HEAD]]
             blocks.append(block)
-    if blocks:
-        return blocks
-    if not _has_numbers(grid, range(len(grid.columns))).any() and not anchor:
-        raise NoTableError(f"{sheet.where} has no rows of numbers.", has_ages=False)
-    raise NoTableError(
-        f"{sheet.where}: found no column of {axis.role}s with numbers beside it. If the download "
-        f"is not divided by {axis.role}, fetch one that is. {layout_advice()}",
-        has_ages=False,
-    )
+    return blocks
 
 
 def likeliest_block(sheet: Sheet) -> Block | None:
@@ -150,8 +157,9 @@ def _plainly_data(grid: Grid, anchor: Anchor, axis: Axis) -> Flags:
         return held | aside | (blank & (beside > 1))
     valued = _has_numbers(grid, others, enough=held | aside | blank)
     is_data = valued & (held | aside)
-    for column in others if ((held | aside) & ~valued).any() else ():
-        is_data |= (held | aside) & grid.columns[column].where_text(_is_unknown)
+    if ((held | aside) & ~valued).any():
+        for column in others:
+            is_data |= (held | aside) & grid.columns[column].where_text(_is_unknown)
     if (unlabelled := blank & valued).any():
         if unlabelled.sum() > 0.4 * len(grid.filled):  # an age is written once for the rows below
             is_data |= unlabelled & (np.cumsum(is_data) > 0)
@@ -259,11 +267,13 @@ def _runs(
     commas: bool,
 ) -> tuple[list[_Run], list[int]]:
     """Divide the data where a new header or label stands above it. Also return the text below."""
+    if not len(data):
+        return [], text
     key = anchor.keys[0] if anchor.keys else None
     lines_before = np.searchsorted(text, data)
     runs: list[_Run] = []
     taken = 0
-    for rows in np.split(data, np.flatnonzero(np.diff(lines_before)) + 1) if len(data) else ():
+    for rows in np.split(data, np.flatnonzero(np.diff(lines_before)) + 1):
         reached = int(np.searchsorted(text, rows[0]))
         above = read_above(
             grid, text[taken:reached], rows, anchor, axis, glossary, first=not runs, commas=commas
@@ -321,7 +331,5 @@ def _list_stray_numbers(grid: Grid, text: list[int], data: Rows, ledger: Ledger)
     """Warn of rows of numbers among the notes, which may be a table that was not recognised."""
     stray = [position for position in text if _count_numbers(grid.row(position)) > 1]
     if len(stray) > 2 or (stray and len(data) and stray[-1] > data[0]):
-        rows = f"row {stray[0] + grid.first_number}" + f" and {len(stray) - 1:,} more" * (
-            len(stray) > 1
-        )
-        ledger.leave_out(rows, "numbers that stand outside the table", warn=True)
+        rows = listing((position + grid.first_number for position in stray), 1)
+        ledger.leave_out(f"row {rows}", "numbers that stand outside the table", warn=True)

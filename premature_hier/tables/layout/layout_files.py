@@ -215,7 +215,8 @@ def draft_text(layouts: list[tuple[Layout, str | None]], *, failed: bool) -> str
     by_file = len({own.block.sheet.file for own, _ in chosen if not own.exposures}) > 1
     decodings = (layout.block.sheet.decoding for layout, _ in chosen)
     guessed = {each.encoding for each in decodings if each and each.guess}
-    text = _PREAMBLE + "".join(f"{'# ' * by_file}encoding = {_toml(name)}\n" for name in guessed)
+    off = "# " if by_file else ""  # the one encoding would hold for every file
+    text = _PREAMBLE + "".join(f"{off}encoding = {_toml(name)}\n" for name in guessed)
     if not chosen:
         text += '\n[[table]]\nheader_rows = "1"\ndata_rows = "2-"\n\n[table.columns]\nA = "age"\n'
     return text + "".join(_table(layout, failure, by_file) for layout, failure in chosen)
@@ -239,11 +240,9 @@ def _table(layout: Layout, failure: str | None, by_file: bool) -> str:
         "data_rows": rows,
     }
     entries |= {key: getattr(layout, key) for key in _SWITCHES} | {"labels": labels}
-    lines = [
-        "",
-        *[f"# Not read as it stands. {_comment(failure, 400)}"] * bool(failure),
-        "[[table]]",
-    ]
+    lines = ["", "[[table]]"]
+    if failure:
+        lines.insert(1, f"# Not read as it stands. {_comment(failure, 400)}")
     lines += [f"{key} = {_toml(value)}" for key, value in entries.items() if value]
     lines += ["", "[table.columns]"]
     for position, column in enumerate(block.columns):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from premature_hier import advice
 from premature_hier.errors import InputError
+from premature_hier.names import count
 from premature_hier.tables.deaths.from_rows import as_parts
 from premature_hier.tables.deaths.tidy import tidy_deaths
 from premature_hier.tables.labelled_rows import LabelledRows
@@ -16,9 +17,9 @@ from premature_hier.tables.layout.blocks import NoTableError
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.life.arithmetic import complete
 from premature_hier.tables.life.consistency import find_conflicts
-from premature_hier.tables.life.doubts import warn_of_cut_end, warn_of_observed_deaths
 from premature_hier.tables.life.merging import Piece, merge, stacked
 from premature_hier.tables.life.parts import Lost, Part, part_of
+from premature_hier.tables.life.plausibility import warn_of_cut_end, warn_of_observed_deaths
 from premature_hier.tables.life.sequence import in_order, warn_of_late_start
 from premature_hier.tables.life.units import per_one
 from premature_hier.tables.pipeline import Reading
@@ -80,10 +81,10 @@ def _tables(found: list[LabelledRows], ledger: Ledger) -> pd.DataFrame:
     for labels, message in lost:
         ledger.about("Left out").leave_out(describe(labels), message, text=message)
     if lost:
-        others = f" {len(lost) - 1:,} more {'were' if len(lost) > 2 else 'was'} left out too." * (
-            len(lost) > 1
-        )
-        ledger.warnings.append(f"Left out the table ({describe(lost[0][0])}): {lost[0][1]}{others}")
+        text = f"Left out the table ({describe(lost[0][0])}): {lost[0][1]}"
+        if len(lost) > 1:
+            text += f" {count(len(lost) - 1, 'more was', 'more were')} left out too."
+        ledger.warnings.append(text)
         tables.attrs["left_out"] = tuple(lost)
     return tables
 
@@ -124,10 +125,10 @@ def _completed(pieces: list[Piece], lost: Lost, ledger: Ledger) -> pd.DataFrame:
         if not faults:
             ledger.notes += notes
             if slips:
-                more = f" {len(slips) - 1:,} more tables have such a value." * (len(slips) > 1)
-                ledger.about(slips[0][0]).warn(
-                    f"{slips[0][1]}. It is the table's only slip, and was kept.{more}"
-                )
+                text = f"{slips[0][1]}. It is the table's only slip, and was kept."
+                if more := len(slips) - 1:
+                    text += f" {count(more, 'more table has', 'more tables have')} such a value."
+                ledger.about(slips[0][0]).warn(text)
             return tables
         lost += [(pieces[number].labels, message) for number, message in sorted(faults.items())]
         pieces = [piece for number, piece in enumerate(pieces) if number not in faults]

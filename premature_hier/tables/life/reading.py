@@ -7,13 +7,14 @@ import pandas as pd
 
 from premature_hier.errors import InputError, warn
 from premature_hier.files import PathLike
+from premature_hier.sexes import SEXES
 from premature_hier.tables.labels.headings import MEASURES
 from premature_hier.tables.labels.roles import LIFE
 from premature_hier.tables.life.arithmetic import RADIX
 from premature_hier.tables.life.consistency import find_conflicts
-from premature_hier.tables.life.doubts import warn_of_scaled_rates
 from premature_hier.tables.life.from_parts import tables_of
 from premature_hier.tables.life.parts import KEYS
+from premature_hier.tables.life.plausibility import warn_of_scaled_rates
 from premature_hier.tables.pipeline import Reading
 from premature_hier.tables.select import LIFE_COLUMNS, key_columns
 from premature_hier.tables.sources.containers import Source
@@ -152,7 +153,7 @@ def _labels_are_tidy(labels: pd.DataFrame, stack: Stack) -> bool:
                 and pd.isna(stack.spread(values[stack.first])[rows]).all()
             ):
                 return False
-        sexes = set(heads["sex"].dropna()) <= {"male", "female", "both"}
+        sexes = set(heads["sex"].dropna()) <= set(SEXES)
         named = all(isinstance(name, str) for name in heads["population"])
         return sexes and named and not heads.duplicated().any()
     except (TypeError, ValueError):  # cells that cannot be compared

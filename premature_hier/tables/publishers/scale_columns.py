@@ -19,6 +19,7 @@ def amend(layout: Layout, wanted: str, ledger: Ledger) -> None:
         }
         if len(scales) > 1:
             ledger.warn(f"its rows differ in {heading}, which was not applied. Check the units.")
-        for column in layout.holding("deaths", "exposure", "value") if len(scales) == 1 else ():
-            layout.uses[column].times = max(int(*scales), layout.uses[column].times)
+        else:
+            for column in layout.holding("deaths", "exposure", "value"):
+                layout.uses[column].times = max([*scales, layout.uses[column].times])
         layout.uses[position] = Use("ignore", why="it gives the numbers' scale", told=True)

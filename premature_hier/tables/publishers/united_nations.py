@@ -27,6 +27,6 @@ def amend(layout: Layout, wanted: str, ledger: Ledger) -> None:
         thousands |= layout.column("country_code") is not None
         for column in layout.holding("value"):
             layout.uses[column].holds = _MEASURES[name[1]]
-    for column in layout.holding("deaths", "exposure") if thousands else ():
-        if not layout.uses[column].told:
+    for column in layout.holding("deaths", "exposure"):
+        if thousands and not layout.uses[column].told:
             layout.uses[column].times = 1000

@@ -195,7 +195,9 @@ def _causes_left_out(causes: Coded, lists: Coded, deaths: np.ndarray, ledger: Le
 def _shipped_names(sheet: Sheet) -> dict[str, str]:
     """Return the names in WHO's `country_codes` file, if it lies beside the data."""
     folder = next((path for path in Path(sheet.file).parents if path.is_dir()), None)
-    for path in sorted(folder.glob("*country_codes*")) if folder and not sheet.in_memory else ():
+    if folder is None or sheet.in_memory:
+        return {}
+    for path in sorted(folder.glob("*country_codes*")):
         try:
             table = pd.read_csv(path, dtype=str, usecols=["country", "name"]).dropna()
         except Exception:  # some other file of that name, which is nothing to stop for

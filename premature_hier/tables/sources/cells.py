@@ -57,7 +57,7 @@ def looked_up(values: np.ndarray, codes: Rows) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class GridColumn:
     """Each row's place in `texts`. Where a cell is one of the `numbers`, its text is blank."""
 
     texts: list[str]
@@ -65,7 +65,7 @@ class Column:
     numbers: Floats | None = None
 
     @classmethod
-    def of_cells(cls, cells: Sequence[Cell]) -> "Column":
+    def of_cells(cls, cells: Sequence[Cell]) -> "GridColumn":
         seen: dict[str, int] = {}
         codes = [seen.setdefault(v if type(v) is str else "", len(seen)) for v in cells]
         counted = "" in seen and any(type(value) is not str for value in cells)
@@ -73,7 +73,7 @@ class Column:
         return cls(list(seen), _small(codes), numbers)
 
     @classmethod
-    def of_series(cls, values: pd.Series) -> "Column":
+    def of_series(cls, values: pd.Series) -> "GridColumn":
         if values.dtype.kind in "iuf":
             plain = isinstance(values.dtype, np.dtype)
             numbers = np.asarray(
@@ -90,7 +90,7 @@ class Column:
         return cls.of_cells([cell(value) for value in distinct.tolist()]).take(codes)
 
     @classmethod
-    def stacked(cls, *columns: "Column") -> "Column":
+    def stacked(cls, *columns: "GridColumn") -> "GridColumn":
         seen: dict[str, int] = {}
         places = [_small([seen.setdefault(t, len(seen)) for t in c.texts]) for c in columns]
         codes = [looked_up(own, c.text_codes) for own, c in zip(places, columns, strict=True)]
@@ -104,17 +104,17 @@ class Column:
     def __len__(self) -> int:
         return len(self.text_codes)
 
-    def take(self, rows: Rows | slice) -> "Column":
+    def take(self, rows: Rows | slice) -> "GridColumn":
         """Return these rows, with only the texts that they hold."""
         codes, numbers = self.text_codes[rows], None if self.numbers is None else self.numbers[rows]
         numbers = None if numbers is None or np.isnan(numbers).all() else numbers
         if len(codes) and codes.min() == codes.max():
-            return Column([self.texts[codes[0]]], np.zeros(len(codes), dtype=np.int8), numbers)
+            return GridColumn([self.texts[codes[0]]], np.zeros(len(codes), dtype=np.int8), numbers)
         used = np.zeros(len(self.texts), dtype=bool)
         used[codes] = True
         if not used.all():
             codes = _small(np.cumsum(used) - 1)[codes]
-        return Column(list(compress(self.texts, used.tolist())), codes, numbers)
+        return GridColumn(list(compress(self.texts, used.tolist())), codes, numbers)
 
     def cells(self, rows: Rows | slice) -> list[Cell]:
         texts: list[Cell] = [self.texts[code] for code in self.text_codes[rows].tolist()]
@@ -176,21 +176,23 @@ class Column:
 class Grid:
     """The cells of a sheet. Rows are known by position, from 0; messages add `first_number`."""
 
-    columns: list[Column]
+    columns: list[GridColumn]
     lengths: Rows  # how many cells each row was written with
     first_number: int = 1
     _rows: dict[int, list[Cell]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of_rows(cls, rows: Sequence[Sequence[Cell]]) -> "Grid":
-        columns = [Column.of_cells(cells) for cells in zip_longest(*rows, fillvalue="")]
+        columns = [GridColumn.of_cells(cells) for cells in zip_longest(*rows, fillvalue="")]
         return cls(columns, np.array([len(row) for row in rows], dtype=np.int32))
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame, header: list[list[Cell]]) -> "Grid":
         """Put a header above a frame's cells, and number the frame's own rows from 1."""
         columns = [
-            Column.stacked(Column.of_cells(names), Column.of_series(frame.iloc[:, position]))
+            GridColumn.stacked(
+                GridColumn.of_cells(names), GridColumn.of_series(frame.iloc[:, position])
+            )
             for position, names in enumerate(zip(*header, strict=True))
         ]
         return cls(columns, np.full(len(frame) + len(header), len(columns)), 1 - len(header))

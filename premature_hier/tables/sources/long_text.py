@@ -10,7 +10,7 @@ import pandas as pd
 from premature_hier.tables.labels.ages import OLDEST
 from premature_hier.tables.labels.numerals import decimal_marks
 from premature_hier.tables.sources import delimited
-from premature_hier.tables.sources.cells import Cell, Column, Grid
+from premature_hier.tables.sources.cells import Cell, Grid, GridColumn
 
 _HEAD_LINES = 20
 _SAMPLE_LINES = 20
@@ -58,9 +58,9 @@ def _long_grid(text: str, delimiter: str, where: str) -> Grid | None:
         return None
     ends = Grid.of_rows([_typed(row, kinds) for row in [*top, last, [""] * width]])
     height = len(body[0])
-    blank = Column([""], np.zeros(height, dtype=np.int32))
+    blank = GridColumn([""], np.zeros(height, dtype=np.int32))
     columns = [
-        Column.stacked(
+        GridColumn.stacked(
             own.take(slice(_HEAD_LINES)), body.pop(position, blank), own.take(slice(-2, -1))
         )
         for position, own in enumerate(ends.columns)
@@ -91,7 +91,7 @@ def _typed(row: list[str], kinds: dict[int, type]) -> list[Cell]:
     return [float(v) if c in kinds and is_plain(c, v) else v for c, v in enumerate(row)]
 
 
-class _Lines(io.TextIOBase):
+class _TextPart(io.TextIOBase):
     """A first line and then a stretch of a text, to be read without a copy of the whole."""
 
     def __init__(self, first: str, text: str, span: range) -> None:
@@ -111,7 +111,7 @@ def _body(
     width: int,
     kinds: dict[int, type],
     gaps: dict[int, list[str]],
-) -> dict[int, Column] | None:
+) -> dict[int, GridColumn] | None:
     spaced = delimiter != " " and '"' in text and f'{delimiter} "' in text  # which is slow to allow
     texts = "category" if len(text) > _LONG else object  # which is quicker to set up
 
@@ -120,7 +120,7 @@ def _body(
         first = delimiter.join("0" if column in numeric else "x" for column in range(width))
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             return pd.read_csv(
-                _Lines(f"{first}\n", text, span),
+                _TextPart(f"{first}\n", text, span),
                 sep=r"\s+" if delimiter == " " else delimiter,
                 header=None,
                 usecols=only,
@@ -139,11 +139,11 @@ def _body(
             body[again] = parsed([], again)
     except ValueError:
         return None
-    columns = {position: Column.of_series(values) for position, values in body.items()}
+    columns = {position: GridColumn.of_series(values) for position, values in body.items()}
     for position in set(kinds) - set(again):
         numbers = columns[position].numbers
         if gaps[position] != [""] and numbers is not None and np.isnan(numbers).any():
-            columns[position] = Column(["", "."], np.isnan(numbers).astype(np.int32), numbers)
+            columns[position] = GridColumn(["", "."], np.isnan(numbers).astype(np.int32), numbers)
     last = columns[width - 1]
     # Without delimiters, a row that lacks a cell has moved the others to the left.
     short = delimiter == " " and "" in last.texts and body[width - 1].dtype == texts

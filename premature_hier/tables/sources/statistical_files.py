@@ -167,7 +167,9 @@ def _frames_in(content: object, name: str | None) -> dict[str | None, pd.DataFra
         return {name: _recoded(frame.rename(columns=str))}
     if isinstance(content, list):
         content = dict(enumerate(content, 1))
+    if not isinstance(content, dict):
+        return {}
     frames: dict[str | None, pd.DataFrame] = {}
-    for key, part in content.items() if isinstance(content, dict) else ():
+    for key, part in content.items():
         frames |= _frames_in(part, f"{name}${key}" if name else str(key))
     return frames
