@@ -57,16 +57,18 @@ def test_an_age_inside_a_group_is_refused(small_tables):
         ph.fit(ph.abridge(small_tables), min_age=7)
 
 
-def test_a_damaged_table_is_refused_if_named_and_else_left_out_with_a_warning(small_tables):
+def test_a_damaged_table_is_refused_unless_the_group_is_named_without_it(small_tables):
     tables = small_tables[["population", "age", "width", "dx"]].reset_index(drop=True)
     row = tables.query("population == 'Ecuador' and age == 40").index
     negative, missing = tables.copy(), tables.copy()
     negative.loc[row, "dx"], missing.loc[row, "dx"] = -1, np.nan
     for damaged in negative, missing, tables.drop(row), pd.concat([tables, tables.loc[row]]):
         with pytest.warns(ph.DataWarning, match="Left out the table .Ecuador"):
-            assert plan_of(damaged).group.populations == ["Costa Rica", "Panama"]
-            with pytest.raises(ph.InputError, match=r"row \d+ .Ecuador"):
-                ph.fit(damaged, populations=["Panama", "Ecuador"])
+            others = ["Costa Rica", "Panama"]
+            assert plan_of(damaged, populations=others).group.populations == others
+            for populations in None, ["Panama", "Ecuador"]:
+                with pytest.raises(ph.InputError, match=r"row \d+ .Ecuador"):
+                    ph.fit(damaged, populations=populations)
 
 
 def test_tables_that_differ_in_a_stratifier_are_not_merged(small_tables):
@@ -119,14 +121,18 @@ def test_the_fingerprint_follows_the_data_and_every_setting(small_tables):
 @pytest.mark.parametrize(
     ("arguments", "start"),
     [
-        ({}, "ce1acd15b18145f9"),
-        ({"reference": "Chile", "likelihood": "imputed"}, "4748628482948ca8"),
+        ({}, "7900477d10c33f23"),
+        ({"reference": "Chile", "likelihood": "imputed"}, "1bead853da2da6ea"),
     ],
 )
 def test_a_plan_keeps_the_fingerprint_that_finds_its_checkpoint(arguments, start, monkeypatch):
     monkeypatch.setattr("premature_hier.hierarchical.plan.__version__", "0.1.0")
-    group = {"populations": ["Chile", "Peru", "Brazil", "Uruguay"], **MALES}
-    plan = plan_of(ph.sample_tables(), seed=1, chains=2, draws=150, **group, **arguments)
+    # Round numbers, since the last bit of an exponential differs between processors.
+    tables = pd.concat(
+        pd.DataFrame({"population": name, "age": range(0, 100, 5), "dx": [0, *[dx] * 18, rest]})
+        for name, dx, rest in (("Chile", 5000, 10_000), ("Peru", 5125, 7750))
+    )
+    plan = plan_of(tables, seed=1, chains=2, draws=150, **arguments)
     assert plan.fingerprint().startswith(start)
 
 
