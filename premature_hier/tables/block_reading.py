@@ -12,11 +12,15 @@ from premature_hier.tables.deaths.tally import ALL_CAUSES, UNNAMED
 from premature_hier.tables.indicator_rows import row_kinds, side_by_side
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import is_total
-from premature_hier.tables.labels.column_numbers import checked_numbers, read_numbers
+from premature_hier.tables.labels.column_numbers import (
+    checked_numbers,
+    provisional_rows,
+    read_numbers,
+)
 from premature_hier.tables.labels.death_records import partly_covered
 from premature_hier.tables.labels.glossary import NUMBERS
 from premature_hier.tables.labels.headings import BOUNDS, COUNTS, find_period
-from premature_hier.tables.labels.limits import remarks
+from premature_hier.tables.labels.remarks import PROVISIONAL, remarks
 from premature_hier.tables.labels.row_ages import read_ages
 from premature_hier.tables.labels.row_labels import (
     Coded,
@@ -108,9 +112,10 @@ def _row_labels(
         _add(labels, key, read_labels(layout, position, kept, faults, ledger))
         if key in ("year", "period"):
             texts = cell_labels(layout, position).take(kept)
-            limits = partly_covered(texts, labels[key]) if layout.records else texts.map(remarks)
-            if any(limits.names):
-                _add(labels, "omissions", limits)
+            if layout.records:  # the date of one death is no part of a year
+                _limit(labels, partly_covered(texts, labels[key]))
+                texts = texts.map(lambda text: text.partition(" (")[2])
+            _limit(labels, texts.map(remarks))
     if (until := labels.pop("until", None)) and "year" in labels:
         labels["year"] = labels["year"].pair(
             until, lambda first, last: find_period(f"{first}-{last}")
@@ -132,6 +137,12 @@ def _add(labels: dict[str, Coded], key: str, more: Coded) -> None:
         return f"{one}, {other}" if one and other and key != "cause" else other or one
 
     labels[key] = labels[key].pair(more, join) if key in labels else more
+
+
+def _limit(labels: dict[str, Coded], limits: Coded) -> None:
+    """Add omissions, so that the label is there only if some row has any."""
+    if any(limits.names):
+        _add(labels, "omissions", limits)
 
 
 def _stacked(
@@ -159,6 +170,10 @@ def _stacked(
         labels[key] = Coded.stacked([Coded.constant(own.get(key), size) for own in named])
     rows = LabelledRows(sheet.emptied(), np.tile(row, count), labels, uses=[*layout.uses.values()])
     columns: dict[str, dict[int, Floats]] = {"deaths": {0: np.ones(size)}} if layout.records else {}
+    limits = [_limits_of(layout, [*members.values()], kept) for members in slices.values()]
+    if any(limits):
+        unlimited = Coded.constant("", size)
+        _add(labels, "omissions", Coded.stacked([own or unlimited for own in limits]))
     for number, members in enumerate(slices.values()):
         rows.faults |= {number * size + place: text for place, text in faults.items()}
         for name, position in members.items():
@@ -178,13 +193,24 @@ def _stacked(
     return rows
 
 
+def _limits_of(layout: Layout, columns: list[int], kept: Rows | slice) -> Coded | None:
+    """Return the omissions that these columns' headings, and the flags in their cells, state."""
+    stated = omissions.in_one(layout.uses[column].labels.get("omissions") for column in columns)
+    flagged = [rows[kept] for c in columns if (rows := provisional_rows(layout, c)) is not None]
+    if flagged:
+        marked = omissions.in_one([stated, PROVISIONAL])
+        return Coded(np.any(flagged, axis=0).astype(np.int32), [stated, marked]).map(str)
+    return Coded.constant(stated, len(layout.block.rows[kept])) if stated else None
+
+
 def _slices(layout: Layout, ledger: Ledger) -> dict[Heading, dict[str, int]]:
     """Return the columns whose headings give the same labels, by their measure."""
     slices: dict[Heading, dict[str, int]] = {}
     columns = [] if layout.records else layout.holding(*NUMBERS, "value")
     for position in columns:
         use = layout.uses[position]
-        measures = slices.setdefault(frozenset(use.labels.items()), {})
+        heading = frozenset(item for item in use.labels.items() if item[0] != "omissions")
+        measures = slices.setdefault(heading, {})
         if measures.setdefault(use.holds, position) != position:
             twice = f"{layout.block.heading(position)!r} gives {use.holds} a second time"
             raise ledger.error(f"{twice}. Leave it out, or give it a label of its own.")
@@ -226,10 +252,8 @@ def _completed(
     if "age" not in labels:
         raise NoTableError(f"{rows.where}: no column or heading gives the ages. {layout_advice()}")
     supplied = dict.fromkeys(["population", "sex", "period"]) | layout.labels | dict(given)
-    if limits := omissions.in_one(
-        [layout.labels.get("omissions"), supplied.pop("omissions", None)]
-    ):
-        _add(labels, "omissions", Coded.constant(limits, size))
+    limits = omissions.in_one([layout.labels.get("omissions"), supplied.pop("omissions", None)])
+    _limit(labels, Coded.constant(limits, size))
     supplied.pop("measure", None)
     for key, text in supplied.items():
         label = Coded.constant(cause_name(text) if text and key == "cause" else text, size)

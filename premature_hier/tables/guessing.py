@@ -15,6 +15,7 @@ from premature_hier.tables.labels.strata import (
     settle_sex_codes,
 )
 from premature_hier.tables.labels.titles import complete_labels, find_labels
+from premature_hier.tables.labels.year_limits import mark_years
 from premature_hier.tables.layout.blocks import Layout, NoTableError, layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.publishers import known as publishers
@@ -52,5 +53,6 @@ def guess_the_rest(
     settle_sex_codes(layout, ledger)
     choose_strata(layout, wanted, strata)
     find_limits(layout, found)
+    mark_years(layout, found, ledger)
     complete_labels(layout, found, given, ledger)
     warn_of_limits(layout, given, ledger)

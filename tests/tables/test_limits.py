@@ -30,6 +30,16 @@ def read(tmp_path):
         ({"heading": "deaths;status", "cells": ";Provisional"}, "provisional"),
         ({"heading": "deaths;period", "cells": ";2019-03"}, PART_YEAR),
         ({"heading": "deaths;period", "cells": ";2009-10"}, None),
+        ({"above": "Deaths\n01/01/2019 - 30/06/2019"}, PART_YEAR),
+        ({"above": "Deaths, 2019, up to September"}, PART_YEAR),
+        ({"above": "Deaths, H1 2019"}, PART_YEAR),
+        ({"above": "Deaths, six months ended June 2019"}, PART_YEAR),
+        ({"above": "Deaths, 2019p"}, "provisional"),
+        ({"heading": "deaths (provisional)"}, "provisional"),
+        ({"cells": " p"}, "provisional"),
+        ({"above": "Deaths\n01/01/2019 - 31/12/2019"}, None),
+        ({"above": "Deaths, year ended June 2019"}, None),
+        ({"above": "Deaths, 2019", "below": "These replace the provisional figures."}, None),
         ({"above": "Deaths, January to December 2019"}, None),
         ({"above": "Deaths, 2019 (partial)"}, PART_YEAR),
         ({"above": "Deaths, 2019 (Q1 most deprived)"}, None),
@@ -50,6 +60,8 @@ def test_what_limits_the_numbers_travels_with_them(read, parts, omission):
         ({"above": "Deaths, 2019\nCause: Diabetes mellitus"}, "Diabetes mellitus"),
         ({"above": "Mortalidade\nCapítulo CID-10: II. Neoplasias"}, "II. Neoplasias"),
         ({"above": "Deaths (I20-I25), 2019"}, "Deaths (I20-I25)"),
+        ({"above": "Deaths due to drowning, 2019"}, "Deaths due to drowning"),
+        ({"above": "Deaths from the civil register, 2019"}, "All causes"),
         ({"above": "Deaths (A00-Y89), 2019"}, "All causes"),
         ({"above": "B12 Deaths by age, 2019"}, "All causes"),
         ({"above": "Causes of death: Sweden, 2019"}, "All causes"),
@@ -66,3 +78,75 @@ def test_one_cause_is_not_taken_for_all(read, parts, cause):
 @pytest.mark.parametrize(("heading", "scale"), [("SCALAR_FACTOR", "thousands"), ("UNIT_MULT", 3)])
 def test_a_column_that_gives_the_scale(read, heading, scale):
     assert read(heading=f"deaths;{heading}", cells=f";{scale}")["deaths"].sum() == 21_000
+
+
+LONG = ["year,age,deaths", *(f"{y},{a},9" for y in (2021, 2022, 2023) for a in ("0-44", "45+"))]
+WIDE = ["age,2021,2022,2023", "0-44,9,9,9", "45+,9,9,9"]
+
+
+def marked_years(deaths):
+    return set(deaths["year"][deaths.get("omissions", deaths["cause"].str[:0]) != ""])
+
+
+@pytest.mark.parametrize("table", [LONG, WIDE], ids=["long", "wide"])
+@pytest.mark.parametrize(
+    ("title", "note", "years"),
+    [
+        ("Deaths", "Note: figures for 2023 are provisional.", {2023}),
+        ("Deaths", "Note: 2022-2023 are preliminary.", {2022, 2023}),
+        ("Deaths", "Note: 2023 covers January to June only.", {2023}),
+        ("Deaths, January 2021 to June 2023", "", {2023}),
+        ("Provisional deaths", "", {2021, 2022, 2023}),
+        ("Deaths", "Published in March 2023.", set()),
+    ],
+)
+def test_a_remark_goes_to_the_years_that_it_names(write, table, title, note, years):
+    assert marked_years(ph.read_deaths(write([title, *table, "", note]))) == years
+
+
+@pytest.mark.parametrize("table", [LONG, WIDE], ids=["long", "wide"])
+def test_a_draft_keeps_the_remarks_on_single_years(cli, write, tmp_path, table):
+    path = write(["Deaths", *table, "", "Note: 2023 covers January to June only."])
+    cli("tables", path, "--deaths", "--draft", tmp_path / "layout.toml")
+    assert marked_years(ph.read_deaths(path, layout=tmp_path / "layout.toml")) == {2023}
+
+
+def test_a_note_that_names_no_year_is_quoted(write):
+    with pytest.warns(ph.DataWarning, match="which years it is about: 'Data are provisional"):
+        assert not marked_years(ph.read_deaths(write([*LONG, "", "Note: Data are provisional."])))
+
+
+def test_months_that_are_added_up_are_still_counted(write):
+    months = [(2022, month) for month in range(1, 13)] + [(2023, month) for month in range(1, 7)]
+    rows = [f"{y},{m},{age}-{age + 9},5" for y, m in months for age in range(0, 90, 10)]
+    deaths = ph.read_deaths(write(["year,month,age,deaths", *rows]), columns={"month": "ignore"})
+    assert marked_years(deaths) == {2023}
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["age,deaths,flag", "0-44,,c", "45-64,,", "65+,20,"],
+        ["age,deaths", "0-44,-", "45-64,", "65+,20", "", "- = suppressed"],
+    ],
+)
+def test_a_count_that_is_called_secret_is_no_zero(write, lines):
+    deaths = ph.read_deaths(write(lines), absent="zero")
+    assert deaths["deaths"].fillna(-1).tolist() == [-1, 0, 20]
+
+
+@pytest.mark.parametrize(
+    ("lines", "doubt"),
+    [
+        (["Average annual deaths, 2017-2019", "age,deaths", "0+,9"], "one year's deaths"),
+        (["Deaths, 2017-2019", "age,deaths,population", "0+,9,9000"], "person-years of all of"),
+    ],
+)
+def test_pooled_years_whose_sum_is_in_doubt(write, lines, doubt):
+    with pytest.warns(ph.DataWarning, match=doubt):
+        ph.read_deaths(write(lines))
+
+
+def test_a_quotation_mark_does_not_swallow_the_rows_below(write):
+    with pytest.raises(ph.InputError, match="row 3: a quotation mark"):
+        ph.read_deaths(write(["age,deaths,note", "0-9,1,", '10-19,2,"x', "20-44,3,", "45+,4,"]))

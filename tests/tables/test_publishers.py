@@ -26,15 +26,8 @@ def test_every_expected_table(shared, read):
     assert len(expected) > 10
     for want in expected.to_dict("records"):
         tables = read(want["file"])
-        assert list(tables) == [
-            "population",
-            "sex",
-            "year",
-            "period",
-            "age",
-            "width",
-            *LIFE_COLUMNS,
-        ]
+        labels = ["population", "sex", "year", "period", "age", "width"]
+        assert [name for name in tables if name != "omissions"] == [*labels, *LIFE_COLUMNS]
         labels = [OWN_NAMES.get(want["population"], want["population"]), want["sex"], want["year"]]
         table = tables[(tables[["population", "sex", "period"]] == labels).all(axis=1)]
         own = table if want["last_is_open"] else table[:-1]

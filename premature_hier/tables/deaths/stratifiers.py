@@ -27,6 +27,7 @@ _IN_A_YEAR = {
     r"month|mes|mois|monat|mese": 12,
     r"week|semana|semaine|woche|settimana": 52,
     r"quarter|season|trimestre|quartal": 4,
+    r"half( year)?|semest(er|re)|halbjahr": 2,
 }
 _OTHER_TIMES = r".*\b(birth|na[cs]\w*|gest\w*|age|edad)\b.*"
 _CIRCUMSTANCES = r".*\b(intent|mechanism|manner|method|place of death|autopsy|lococor)\b.*"

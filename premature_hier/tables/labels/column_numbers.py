@@ -16,13 +16,14 @@ from premature_hier.tables.labels.numerals import (
     is_withheld,
     to_number,
 )
-from premature_hier.tables.labels.vocabulary import NIL
+from premature_hier.tables.labels.vocabulary import NIL, SECRET
 from premature_hier.tables.layout.blocks import Layout
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import Cell
-from premature_hier.tables.stack import Floats, Rows
+from premature_hier.tables.stack import Flags, Floats, Rows
 
 _OF_TABLES = ("lx", "dx", "Lx", "Tx", "Sx")
+_PROVISIONAL_FLAG = re.compile(r"\d(?: ?[(\[][Pp][)\]]|[Pp]| [a-z]?p[a-z]?)$", re.MULTILINE)
 _MOST_FAULTS = 10_000  # of one column; beyond that it holds no numbers at all
 _TELLING = 5000  # cells are enough to show a column's decimal mark
 
@@ -90,8 +91,9 @@ def checked_numbers(
     block, holds, column = layout.block, layout.uses[position].holds, layout.block.columns[position]
     numbers, bad = read_numbers(layout, position)
     if blank_is_zero and holds in ("deaths", "value"):
-        nil = np.array([text in NIL for text in column.texts])[column.text_codes]
-        numbers = np.where(nil & np.isnan(numbers), 0, numbers)
+        secret = {mark for line in block.titles + block.footnotes for mark in _secret_marks(line)}
+        nil = np.array([text in NIL - secret for text in column.texts])[column.text_codes]
+        numbers = np.where(nil & np.isnan(numbers) & ~_withheld_rows(layout), 0, numbers)
     if not len(bad) or holds == "rate":  # a rate only serves as a check
         return numbers[kept], {}
     faults, rows, cure = {}, np.arange(len(numbers))[kept], "Correct it"
@@ -107,6 +109,34 @@ def checked_numbers(
         if len(faults) > _MOST_FAULTS:
             raise InputError(faults[min(faults)])
     return numbers[kept], faults
+
+
+def provisional_rows(layout: Layout, position: int) -> Flags | None:
+    """Flag the numbers that are written as "123 p" or "123 [p]", if there are any."""
+    column = layout.block.columns[position]
+    if not _PROVISIONAL_FLAG.search("\n".join(column.texts)):
+        return None
+    return column.where_text(_PROVISIONAL_FLAG.search)
+
+
+def _withheld_rows(layout: Layout) -> Flags:
+    """Flag the rows in which a column of flags or notes says that the count is kept secret."""
+    rows = np.zeros(len(layout.block.rows), dtype=bool)
+    for position, column in enumerate(layout.block.columns):
+        if position not in layout.uses or layout.uses[position].holds in ("ignore", "omissions"):
+            rows |= column.where_text(_is_secret)
+    return rows
+
+
+def _is_secret(text: str) -> bool:
+    return bool(re.search(SECRET, text, re.IGNORECASE))
+
+
+def _secret_marks(note: str) -> list[str]:
+    """Return the dash or the blank, if a note such as "- = suppressed" gives it that meaning."""
+    clauses = [clause for clause in re.split(r"[;.]\s", note) if _is_secret(clause)]
+    dashes = [m for c in clauses for m in re.findall(r"(?:^|[\"'‘(\[])([-–—])(?!\w)", c)]
+    return dashes + ["" for clause in clauses if re.search(r"(?i)\b(blank|empty)", clause)]
 
 
 def _parsed(texts: list[str], mark: str) -> list[float | None]:

@@ -1,6 +1,7 @@
 """Which of the many columns of death records are read, and which years they cover in part only."""
 
 import re
+from math import comb
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from premature_hier.tables.omissions import PART_YEAR
 
 _BIRTH, _REGISTRATION = whole_words(vocabulary.BIRTH), whole_words(vocabulary.REGISTRATION)
 _DATES = ["%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%Y%m%d", "%d%m%Y", "%d%b%Y"]
-_FILLS_A_YEAR = 120  # so many deaths miss a month by chance once in 2,500 years
+_BY_CHANCE = 4e-4  # 120 deaths miss a month about so often
 _LATE = "perhaps only the deaths that were registered late"
 
 
@@ -54,10 +55,11 @@ def settle_record_columns(layout: Layout) -> None:
         choose("age", [finest], "another column has finer ages")
     for column in (c for c in free if uses[c].holds in ("ignore", "unit")):
         cells = block.columns[column]
-        counted = is_count(plain[column]) or re.fullmatch(vocabulary.WEIGHTS, plain[column])
+        weights = re.fullmatch(vocabulary.WEIGHTS, plain[column])
+        counted = cells.numeric and (is_count(plain[column]) or weights)
         if not layout.holding("age_unit") and are_units(cells.sample):
             uses[column] = Use("age_unit")
-        elif counted and cells.numeric and 1 < len(cells.distinct) < len(block.rows):
+        elif counted and cells.sample != [1] and len(cells.distinct) < len(block.rows):
             why = f"each row is one death. If not, leave out {advice.named('records')}"
             uses[column] = Use("ignore", why=why, loud=True)
     for column in layout.holding("population", "cause", "icd"):
@@ -76,9 +78,14 @@ def partly_covered(dates: Coded, years: Coded) -> Coded:
         # A file of one year's registrations has a few deaths of each year before.
         if year and year < fullest and 1000 <= deaths.max() > 20 * count:
             limits[year] = _LATE
-        elif by_month.sum() >= _FILLS_A_YEAR and not by_month.all():
+        elif misses_some(int(np.count_nonzero(by_month)), 12, by_month.sum()):
             limits[year] = f"{PART_YEAR} ({np.count_nonzero(by_month)} of 12 months)"
     return years.map(lambda year: limits.get(year, ""))
+
+
+def misses_some(seen: int, parts: int, deaths: int) -> bool:
+    """Tell whether so many deaths would hardly fall in so few of a year's parts by chance."""
+    return 0 < seen < parts and comb(parts, seen) * (seen / parts) ** deaths < _BY_CHANCE
 
 
 def _months(dates: list[str]) -> np.ndarray:

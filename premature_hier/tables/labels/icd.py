@@ -18,7 +18,8 @@ _AND = r"(?:\s*(?:[,;_/&]|\s\+|\b(?:AND|UND|ET|Y|E)\s))+\s*|\s+"
 _RANGE = re.compile(rf"{_CODE}(?:{_TO}{_CODE})?")
 _LIST = re.compile(rf"(?<!\w){_RANGE.pattern}(?:(?:{_AND}){_RANGE.pattern})*(?!\w)")
 _EXCEPT = re.compile(
-    r"\b(?:EXCL\w*|EXCEPT\w*|EXC|EXCETO|MINUS|LESS|BUT NOT|OHNE|SAUF|HORS|ESCL\w*)\b"
+    r"\b(?:EXCL\w*|EXCEPT\w*|EXC|EXCETO|MINUS|LESS|BUT NOT|WITHOUT|W/O|OTHER THAN|"
+    r"OHNE|SAUF|HORS|ESCL\w*)\b"
 )
 
 

@@ -1,69 +1,32 @@
-"""What limits the meaning of a table's numbers: one cause, a part of a year, provisional data."""
+"""What limits the meaning of a table's numbers: one cause, one group, pooled years."""
 
 import re
 from collections.abc import Mapping
-from functools import lru_cache
 
 from premature_hier import advice
-from premature_hier.tables import omissions
 from premature_hier.tables.labels import icd, vocabulary
-from premature_hier.tables.labels.ages import is_total, month_number
-from premature_hier.tables.labels.headings import find_period, meaning, whole_words, words
+from premature_hier.tables.labels.ages import is_total
+from premature_hier.tables.labels.headings import (
+    find_period,
+    meaning,
+    middle_year,
+    whole_words,
+    words,
+)
 from premature_hier.tables.labels.places import is_place
-from premature_hier.tables.layout.blocks import Layout, Use
+from premature_hier.tables.layout.blocks import Layout
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.sources.cells import cell_text
 
-PROVISIONAL = "provisional data"
-ANY_MENTION = "any mention of the cause on the certificate"
-
-_PROVISIONAL = whole_words(vocabulary.PROVISIONAL)
-_PART_YEAR = whole_words(vocabulary.PART_YEAR)
-_ANY_MENTION = whole_words(vocabulary.ANY_MENTION)
 _CAUSE = whole_words(vocabulary.CAUSES)
 _EVERY_CAUSE = whole_words(vocabulary.EVERY_CAUSE)
 _TURN_OF_YEAR = whole_words(vocabulary.TURN_OF_YEAR)
-_MONTH = "|".join(vocabulary.MONTHS)
-_MONTH_SPAN = whole_words(
-    rf"({_MONTH})(?: \d+)*(?: (?:to|through|a|al|au|bis))?(?: \d+)? ({_MONTH})"
-)
-
-
-@lru_cache(maxsize=4096)
-def remarks(text: str) -> str:
-    """Return the omissions that a title or a period states: "2022 (provisional and partial)"."""
-    plain = words(text)
-    stated = {
-        omissions.PART_YEAR: _PART_YEAR.search(plain) or _is_within_a_year(text),
-        PROVISIONAL: _PROVISIONAL.search(plain) or re.fullmatch(r"\d{4} ?\(?p\)?", text),
-        ANY_MENTION: _ANY_MENTION.search(plain),
-    }
-    return omissions.in_one(phrase for phrase, found in stated.items() if found)
-
-
-def _is_within_a_year(text: str) -> bool:
-    """Recognise "2020M03", "2020-03" or "March 2020" alone, and any span of months but twelve."""
-    if span := _MONTH_SPAN.search(plain := words(text)):
-        first, last = map(month_number, span.groups())
-        return (last - first) % 12 != 11
-    if alone := re.fullmatch(r"(\w+) \d{4}", plain):
-        return bool(month_number(alone[1]))
-    numbered = re.fullmatch(r"\d{4} ?([qwms]\d\d?|0\d|1[0-2])", plain)
-    return bool(numbered) and "-" not in (find_period(text) or "")  # 2009-10 is two years
+_PEOPLE = whole_words(vocabulary.PEOPLE)
+_ONE_YEARS = whole_words(vocabulary.ONE_YEARS)
 
 
 def find_limits(layout: Layout, found: dict[str, tuple[str, str]]) -> None:
     """Add to the labels `found` around a block the one cause or group that all its rows have."""
     block = layout.block
-    for column in layout.holding("ignore"):
-        cells = block.columns[column]
-        if not (layout.uses[column].told or cells.numeric) and len(cells.distinct) <= 10:
-            marked = [
-                text for text in map(cell_text, cells.distinct) if remarks(text) == PROVISIONAL
-            ]
-            if marked and not layout.holding("omissions"):
-                values = dict.fromkeys(marked, PROVISIONAL) | {"*": ""}
-                layout.uses[column] = Use("omissions", values=values)
     for line in block.sections + block.titles:
         label, _, value = (part.strip(" ,") for part in line[:300].partition(":"))
         key = {"cause": "cause", "stratum": "subgroup"}.get(meaning(label).role or "")
@@ -76,17 +39,6 @@ def find_limits(layout: Layout, found: dict[str, tuple[str, str]]) -> None:
     headings = {block.heading(column) for column in layout.holding("deaths")}
     if len(headings) == 1 and _names_a_cause(heading := headings.pop()):
         found["cause"] = heading, "the heading"
-    # Where there are several years, a note does not say plainly which of them it is about.
-    if "period" in found and not layout.holding("year"):
-        period = found["period"][0]
-        notes = [
-            n for n in block.footnotes[:5] if len(n) < 200 and find_period(n) in (None, period)
-        ]
-        if stated := omissions.in_one(map(remarks, notes)):
-            found["omissions"] = (
-                omissions.in_one([*found.get("omissions", ())[:1], stated]),
-                "a note",
-            )
 
 
 def warn_of_limits(layout: Layout, given: Mapping[str, str], ledger: Ledger) -> None:
@@ -107,6 +59,29 @@ def warn_of_limits(layout: Layout, given: Mapping[str, str], ledger: Ledger) -> 
             "these people were counted at the turn of the year, and were taken for its "
             "person-years. The mid-year population, or the mean of two years, is closer."
         )
+    if has_deaths and "-" in (period := layout.labels.get("period", "")):
+        _warn_of_pooled_years(layout, period, ledger)
+
+
+def _warn_of_pooled_years(layout: Layout, period: str, ledger: Ledger) -> None:
+    """A period's deaths are taken for its sum, and its people for its person-years."""
+    block = layout.block
+    titles = block.sections + block.titles
+    headings = [block.full_heading(column) for column in layout.holding("deaths")]
+    yearly = any(_ONE_YEARS.search(words(text)) for text in titles + headings)
+    yearly |= any(re.search(rf"{period[:4]}/\d\d\b", text) for text in titles)
+    people = [words(block.full_heading(column)) for column in layout.holding("exposure")]
+    if yearly and not people:
+        cure = advice.option(labels={"year": middle_year(period)})
+        ledger.warn(
+            f"these may be one year's deaths, but as those of {period} they get the exposures of "
+            f"all its years. For the middle year's alone, give {cure}."
+        )
+    elif not yearly and any(period[:4] in t for t in titles) and any(map(_PEOPLE.search, people)):
+        ledger.warn(
+            f"the population was taken for the person-years of all of {period}. If it is one "
+            f"year's, say by how much to multiply it, as `times` in {advice.named('layout')}."
+        )
 
 
 def _is_setting(text: str) -> bool:
@@ -118,4 +93,5 @@ def _names_a_cause(text: str) -> bool:
     plain = words(text)
     # A single code may well be the table's number.
     coded = (codes := icd.in_label(text)) and not icd.is_single(codes)
-    return bool(coded or _CAUSE.search(plain)) and not _EVERY_CAUSE.search(plain)
+    blamed = re.search(vocabulary.DEATHS_FROM, text)
+    return bool(coded or blamed or _CAUSE.search(plain)) and not _EVERY_CAUSE.search(plain)

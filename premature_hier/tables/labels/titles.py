@@ -8,16 +8,18 @@ from premature_hier import advice
 from premature_hier.names import fold
 from premature_hier.tables.deaths.tally import UNNAMED
 from premature_hier.tables.labels import vocabulary
+from premature_hier.tables.labels.ages import month_number
 from premature_hier.tables.labels.headings import (
     MEASURES,
     find_period,
     find_sex,
     meaning,
+    multiple,
     whole_words,
     words,
 )
-from premature_hier.tables.labels.limits import remarks
 from premature_hier.tables.labels.places import is_place
+from premature_hier.tables.labels.remarks import DATE, DATE_SPAN
 from premature_hier.tables.layout.blocks import Block, Layout
 from premature_hier.tables.ledger import Ledger
 
@@ -25,7 +27,7 @@ Found = tuple[str, str]  # a label, and where it was found
 
 _cached = lru_cache(maxsize=1024)  # the sheets of a workbook repeat their titles
 _UNSURE = "a line with several periods"
-_FILE = "the file's name"
+FILE_NAME = "the file's name"
 _TABLE = whole_words(vocabulary.TABLE_WORDS)
 _NOTE = whole_words(vocabulary.NOTE_WORDS)
 _FILLER = whole_words([vocabulary.FILLER, vocabulary.PROVISIONAL, vocabulary.SUBGROUPS])
@@ -33,7 +35,8 @@ _SUBGROUP = whole_words(vocabulary.SUBGROUPS)
 _PLACE_LABEL = whole_words(vocabulary.PLACE_LABELS)
 _BREAK = re.compile(r"[,;:\t\n|—]|\s[-–]\s|\s{2,}|\.\s|\((?=\D)|(?<=\D)\)")
 _COHORT = r"\(cohort \d|\b(cohort|generation(al)?) (life|mortality)|kohorten|par generation"
-_DATE = re.compile(r"\d{1,2}[./]\d{1,2}[./]\d{4}|\d{4}-\d\d-\d\d|\b\d{1,2} [A-Z][a-z]{2,8},? \d{4}")
+_DATE = re.compile(DATE)
+_BEFORE_NAME = re.compile(r" (?:for|of|in|für|en|em|sex by) (?:the )?(?=[A-ZÀ-Ý])")
 # The small words inside a name: "Bosnia and Herzegovina", "Rio de Janeiro".
 _JOINTS = {"and", "of", "the", "de", "del", "do", "da", "la", "y", "e", "et", "und", "&"}
 _JOINTS |= {"excluding", "without", "except", "outside"}
@@ -46,14 +49,11 @@ def find_labels(block: Block) -> dict[str, Found]:
     lines = [(_statement(line), "the title") for line in block.sections + block.titles]
     sections, titles = lines[: len(block.sections)], lines[len(block.sections) :]
     name = [(sheet.name, "the sheet's name")] if sheet.name else []
-    stem = [(_spelled_out(sheet.stem), _FILE)]
+    stem = [(_spelled_out(sheet.stem), FILE_NAME)]
     every = sections + name + titles + stem
     measures = [(text, at) for text, at in every if text[1:] and meaning(text).measure in MEASURES]
     groups = {
-        found[0]
-        for text, _ in lines
-        if _is_title(text)
-        for found in _SUBGROUP.finditer(words(text))
+        found[0] for text, _ in lines if is_title(text) for found in _SUBGROUP.finditer(words(text))
     }
     candidates = {
         "population": _populations(block, sections, titles),
@@ -74,17 +74,7 @@ def find_labels(block: Block) -> dict[str, Found]:
             )
         ),
         "subgroup": ((group, "the title") for group in groups if len(groups) == 1),
-        "omissions": (
-            (remarks(text), at) for text, at in lines if _is_title(text) and remarks(text)
-        ),
-        "basis": (
-            ("cohort", at)
-            for text, at in titles[:1]
-            if re.search(
-                _COHORT,
-                fold(text),
-            )
-        ),
+        "basis": (("cohort", at) for text, at in titles[:1] if re.search(_COHORT, fold(text))),
     }
     return {key: found for key, each in candidates.items() if (found := next(each, None))}
 
@@ -117,12 +107,12 @@ def complete_labels(
             titles = (_sex(_statement(line)) for line in block.titles)
             said = {
                 "the title": next(filter(None, titles), text),
-                _FILE: _sex(_spelled_out(block.sheet.stem)) or text,
+                FILE_NAME: _sex(_spelled_out(block.sheet.stem)) or text,
             }
             if len(set(said.values())) > 1:
                 raise ledger.error(
-                    f"the title says {said['the title']}, and the file's name says {said[_FILE]}. "
-                    f"If the title is right, give "
+                    f"the title says {said['the title']}, and the file's name says "
+                    f"{said[FILE_NAME]}. If the title is right, give "
                     f"{advice.option(labels={'sex': said['the title']})}."
                 )
         if text:
@@ -140,18 +130,29 @@ def complete_labels(
 
 
 @_cached
-def _is_title(text: str) -> bool:
+def is_title(text: str) -> bool:
+    """Tell whether a line names a table or its measure."""
     return bool(_TABLE.search(words(text))) or meaning(text).measure in MEASURES
 
 
 @_cached
-def _statement(line: str) -> str:
+def before_credits(line: str) -> str:
     """Return a line up to where it turns to sources and dates of publication."""
-    line = line[:300]
     for word in re.finditer(r"[^\W\d]+", line):
         if _NOTE.match(words(line[word.start() : word.start() + 25])):
             return line[: word.start()]
-    return _DATE.sub("", line)
+    return line
+
+
+def _statement(line: str) -> str:
+    """Return what a line says of its table. Two dates of one year say that year, others nothing."""
+
+    def year(span: re.Match[str]) -> str:
+        years = set(re.findall(r"\d{4}", span[0]))
+        return years.pop() if len(years) == 1 else ""
+
+    said = before_credits(line[:300])
+    return _DATE.sub("", DATE_SPAN.sub(year, said)) if said == line[:300] else said
 
 
 def _spelled_out(stem: str) -> str:
@@ -164,6 +165,7 @@ def _spelled_out(stem: str) -> str:
 def _sex(text: str) -> str | None:
     if re.search(r"\b[12] ?[-=] ?[^\W\d]", text):  # a key to codes, of which we may know only one
         return None
+    text = re.sub(r"(?i)isle of man", "", text)
     if sex := find_sex(words(text)):
         return sex
     pieces = [meaning(piece.strip()) for piece in _BREAK.split(text)]
@@ -220,10 +222,10 @@ def _populations(block: Block, sections: list[Found], titles: list[Found]) -> It
     for text, at in titles:
         if is_place(text):
             yield text.strip(), at
-        elif _is_title(text) and (names := _names(text)):
+        elif is_title(text) and (names := _names(text)):
             yield ", ".join(dict.fromkeys(names)), at
     for text, at in titles:
-        yield from ((name, at) for name in _country(text))
+        yield from ((name, at) for name in countries_in(text))
     for text in block.footnotes[:20]:
         yield from ((name, "a note") for name in _labelled_names(text))
     if (
@@ -232,8 +234,8 @@ def _populations(block: Block, sections: list[Found], titles: list[Found]) -> It
         and fold(sheet.name) not in fold(sheet.stem)
     ):
         yield from ((name, "the sheet's name") for name in _names(sheet.name))
-    yield from ((name, _FILE) for name in _country(sheet.stem.replace("_", " ")))
-    yield (sheet.stem, _FILE) if sheet.stem else (UNNAMED, "no name given")
+    yield from ((name, FILE_NAME) for name in countries_in(sheet.stem.replace("_", " ")))
+    yield (sheet.stem, FILE_NAME) if sheet.stem else (UNNAMED, "no name given")
 
 
 @_cached
@@ -256,10 +258,16 @@ def _names(line: str) -> list[str]:
     for piece in _BREAK.split(re.sub(r"^\(.*\)$", "", line.strip())):
         piece = re.sub(r"\d{4}([-–/]\d+)?", "", piece).strip(" .-–\"'")
         piece = "" if re.search(r"\bborn\b", piece) else piece
-        if not is_place(piece) and (_TABLE.search(words(piece)) or not piece[:1].isupper()):
-            piece = re.split(r" (?:for|of|in|für|sex by) (?:the )?(?=[A-Z])", piece, maxsplit=1)[-1]
+        whole = piece
+        while not is_place(piece) and (is_title(piece) or not piece[:1].isupper()):
+            if not (joint := _BEFORE_NAME.search(piece)):
+                break
+            piece = piece[joint.end() :]
         said, plain = meaning(piece), words(piece)
         ordinary = said.known or said.role or _FILLER.search(plain) or _TABLE.search(plain)
+        # "Deaths in Winter" is written like "Deaths in Ontario". Only a country nearby tells.
+        vague = piece != whole and is_title(whole) and not _TABLE.search(words(whole))
+        vague = (vague and not _countries(line)) or multiple(piece) > 1
         parts = piece.split()
         capitals = (
             all(word[0].isupper() or word in _JOINTS for word in parts) and piece[:1].isupper()
@@ -271,14 +279,15 @@ def _names(line: str) -> list[str]:
             and len(parts) <= 5
             and not (line.isupper() and piece != line.strip())
         )
-        if is_place(piece) or (shaped and not ordinary and not re.search(r"[\d=]", piece)):
+        dated = re.search(r"[\d=]", piece) or month_number(plain)
+        if is_place(piece) or (shaped and not (ordinary or vague or dated)):
             names.append(piece)
     return names
 
 
 @_cached
-def _country(line: str) -> list[str]:
-    """Return the one country in running text, unless it may be part of a longer name."""
+def _countries(line: str) -> list[tuple[int, int]]:
+    """Return where each country's name begins and ends in running text."""
     found = list(re.finditer(r"[^\W\d_]+", line))
     names: list[tuple[int, int]] = []
     for length in (5, 4, 3, 2, 1):
@@ -286,6 +295,12 @@ def _country(line: str) -> list[str]:
             start, end = found[first].start(), found[first + length - 1].end()
             if is_place(line[start:end]) and not any(a <= start < b for a, b in names):
                 names.append((start, end))
+    return names
+
+
+def countries_in(line: str) -> list[str]:
+    """Return the one country in running text, unless it may be part of a longer name."""
+    names = _countries(line)
     if len({fold(line[start:end]) for start, end in names}) != 1:
         return []
     start, end = names[0]

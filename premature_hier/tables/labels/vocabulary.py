@@ -212,7 +212,7 @@ UNITS = {
 # Counts that are written in thousands or millions. After "per", the same words make a rate.
 MULTIPLES = {
     1_000: r"(?<!\d )(thousands?|000s?|1 ?000s?$|(in|en|x) 1 ?000s?$|1 ?000s|miles|milhares|"
-    r"milliers|migliaia|tausend)",
+    r"milliers|migliaia|tausend|tsd|x1 ?000$|1 ?000 (persons|people)$|(?<=populacao )mil)",
     1_000_000: r"(?<!\d )(millions?|millones|milhoes|milioni|millionen)",
 }
 
@@ -231,12 +231,21 @@ NOTE_WORDS = (
 PROVISIONAL = r"provisional\w*|prelimina\w+|provisoires?|provisori[oa]s?|provvisori\w*|vorlaufig\w*"
 PART_YEAR = (
     r"(partial|parcial\w*|partiel\w*)(?= (year|data|\d)|$)|da[td]os parcia\w+|"
-    r"year to date|ytd|(first|second|1st|2nd) half|"
-    r"(first|second|third|fourth|last|[1-4]\w\w) quarter|q[1-4] \d{4}|\d{4} q[1-4]$|"
+    r"year to date|ytd|en lo que va de ano|(first|second|1st|2nd) half|"
+    r"(first|second|third|fourth|last|[1-4]\w\w) quarter|(q[1-4]|h[12]) \d{4}|"
+    r"\d{4} (q[1-4]( (to )?q[1-4])?|h[12])$|(winter|spring|summer|autumn) \d{4}|"
     r"(primer\w*|premier|segundo|second|tercer\w*|[1-4]\w{0,3}) (se|tri)mestre|"
-    r"(erstes|zweites|[1-4]) (halbjahr|quartal)|(first )?([1-9]|1[01]|three|six|nine) months of|"
+    r"(erstes|zweites|[1-4]) (halbjahr|quartal)|"
+    r"([1-9]|1[01]|three|six|nine) months (of(?! (age|life))|end(ed|ing)|to(?! \d+ [ym]))|"
     r"(weeks?|semanas?|semaines?|kw) (?!0?1 (\w+ )?5[23])\d\d? (\w+ )?\d\d?"
 )
+WHOLE_YEAR = r"q1 (\d{4} )?(to )?q4|(years?|(12|twelve) months) (end(ed|ing)|to(?! date)|up to)"
+UNTIL = r"to|through|until|a|al|au|bis"
+# With these words, a note that names some months says that the table has no others.
+LIMITING = r"only|cover\w*|refers?|partial|up to|solo|apenas|seulement|nur"
+NO_LONGER = r"no longer|not provisional|replac\w+|supersed\w+|previous\w*"
+# Beside a period of several years, these say that the deaths are not its sum.
+ONE_YEARS = r"(average|mean) (annual|yearly)|(annual|yearly) (average|mean)|per year|promedio anual"
 MONTHS = [
     r"jan(?:uary?|vier|eiro)?|ene(?:ro)?|gen(?:naio)?",
     r"feb(?:ruary?|rero|braio)?|fev(?:r|rier|ereiro)?",
@@ -267,6 +276,11 @@ CAUSES = (
     r"influenza|pn?eumonia|tuberculos\w+|hiv|aids|malaria|dementia|avoidable|preventable|"
     r"maternal (deaths|mortality)"
 )
+# Matched against the text as it is written, since a capital would begin a place or a source.
+DEATHS_FROM = (
+    r"\b[Dd]eaths (from|due to|caused by|attribut\w+ to) "
+    r"(?!(the|an?|all|any|each|every|selected|leading|major|causes?|vital|civil|ages?|birth)\b)[a-z]"
+)
 EVERY_CAUSE = (
     r"all causes?|including|incluye\w*|y compris|classification|(burden of|for) diseases?|"
     r"centers?|institutes?|regist(ry|er)|eliminat\w+|deleted|a00 [yz]\d\d"
@@ -277,7 +291,9 @@ REGISTRATION = r"regis\w*|insc\w*|report\w*|data year"
 WEIGHTS = r"deaths|weights?|freq(uency)?|defunciones|obitos|cuenta|casos"
 SUBGROUPS = (
     r"(non )?hispanic( white| black| asian)?|(white|black|asian)(?= (males|females|population))|"
-    r"(non )?(maori|indigenous)|aboriginal|american indian|urban[ao]?|rural"
+    r"(non )?(maori|indigenous)|aboriginal|american indian|urban[ao]?|rural|"
+    r"(foreign|native|overseas) born|(never )?married|widowed|divorced|(im)?migrants|veterans|"
+    r"in (hospitals?|(care|nursing) homes?|prisons?|custody)|at home"
 )
 # What may stand before a colon and the population's name.
 PLACE_LABELS = r"champ|ambito|cobertura|federacao"
@@ -286,7 +302,9 @@ PARTS_OF_PLACES = (
     r"new|nuevo|nov[ao]|(north|south|east|west)(ern)?|central|upper|lower|greater|outside|"
     r"excluding|except|without|non|northeast|northwest|southeast|southwest|rest"
 )
-NOT_THE_POPULATION = r"\b(born|origin|citizens?|nationals?|immigrants?|from|statistics)( in| of)?$"
+NOT_THE_POPULATION = (
+    r"\b(born|origin|citizens?|nationals?|immigrants?|from|statistics)( in| of)?$|-de-$"
+)
 OTHERS_AGES = r"mothers?|maternal|madre|mae|mere|mutter|fathers?|gestation\w*|onset|diagnosis"
 # Words of a title or a sheet's name that are no part of a population's name.
 FILLER = (
@@ -295,11 +313,12 @@ FILLER = (
     r"continu\w+|conclus\w+|number|years?|anno|ano|ages?|total|all|rates?|estimates?|results?|"
     r"report|export|provisional|final|draft|values?|statisti\w+|office|mortalit\w+|population|"
     r"sexo?s?|sexe|causes?|abreviad\w+|source|smooth\w*|\w*graduated|projected|observed|ambos|"
-    r"stichtag"
+    r"stichtag|halbjahr|quartal|quarter|half|calendar|occurrences?|registrations?"
 )
 
 MISSING = {"", ".", "..", "...", "…", "-", "--", "–", "—", ":", "x", "/", "*", "**", "?", "#n/a"}
 MISSING |= {"na", "n/a", "n.a.", "nan", "null", "none", "nd", "n.d.", "np", "n.p.", "<na>", "·"}
 MISSING |= {"suppressed", "not applicable", "not available", "missing", "unreliable"}
 WITHHELD = r"(<=?|≤) ?\d+|[0-5][-–](\d|10)|\[?[cs]\]?|\[x\]|\(\w\)|confidential"  # small counts
+SECRET = r"^[csx]$|suppress|confidential|withheld|secret|geheim"  # in a flag or a note
 NIL = {"", "-", "–", "—"}  # zeros, where the user says that zeros are left out

@@ -1,6 +1,6 @@
 """Eurostat's downloads, in which everything is a code and a letter flags a provisional value."""
 
-from premature_hier.tables.labels.limits import PROVISIONAL
+from premature_hier.tables.labels.remarks import PROVISIONAL
 from premature_hier.tables.layout.blocks import Layout, Use
 from premature_hier.tables.ledger import Ledger
 

@@ -15,6 +15,10 @@ _MEASURES = {"mx": "mx", "pop": "exposure"}
 def amend(layout: Layout, wanted: str, ledger: Ledger) -> None:
     block = layout.block
     thousands = layout.column("LocID") is not None and layout.column("VarID") is not None
+    # Its names for the columns give it away, even where those of its codes have been deleted.
+    thousands |= layout.column("AgeGrp") is not None and any(
+        layout.column(stem + end) is not None for stem, end in product(_COUNTS, _SEXES)
+    )
     if thousands:  # its headings are words run together, which lose their joints with their case
         for (stem, measure), (end, sex) in product(_COUNTS.items(), _SEXES.items()):
             layout.settle(stem + end, Use(measure, {"sex": sex}, times=1000))

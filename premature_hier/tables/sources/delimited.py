@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -111,13 +112,23 @@ def _with_row_names(rows: list[list[str]]) -> list[list[str]]:
 
 def _split_at_mark(text: str, delimiter: str, where: str) -> list[list[str]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        return [[cell.strip() for cell in row] for row in reader]
-    except csv.Error:
-        raise InputError(
-            f"{where}, row {reader.line_num}: a cell runs on without end. "
-            'Look above it for a quotation mark (") that is never closed.'
-        ) from None
+    rows: list[list[str]] = []
+    with suppress(csv.Error):
+        rows.extend([cell.strip() for cell in row] for row in reader)
+        if not (rows and rows[-1] and _holds_rows(rows[-1][-1], delimiter)):
+            return rows
+        rows.pop()
+    raise InputError(
+        f'{where}, row {len(rows) + 1}: a quotation mark (") is never closed, so that its cell '
+        "runs on over the rows below. Close it, or delete it."
+    )
+
+
+def _holds_rows(cell: str, delimiter: str) -> bool:
+    """Tell the rows of a table from a note of several lines."""
+    lines = cell.split("\n")[1:]
+    numbered = sum(any(map(is_number, line.split(delimiter)[1:])) for line in lines)
+    return 2 * numbered > len(lines)
 
 
 def _split_at_spaces(lines: list[str]) -> list[list[str]]:
