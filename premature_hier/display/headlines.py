@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from premature_hier.display.phrases import estimate, number, span
+from premature_hier.display.phrases import estimate, number
 from premature_hier.display.row_names import compares_causes, identify, is_latest, undated
 
 
@@ -22,14 +22,18 @@ def extremes(
         first, lower, upper = [*values.loc[row], None, None][:3]
         return estimate(first, lower, upper, form)
 
+    def date(row: int) -> str:
+        given = (known[key][row] for key in ("period", "year") if key in known)
+        return next((str(each) for each in given if pd.notna(each)), "")
+
     last = known[is_latest(known, keys)]
     if len(last) == 1:
         who, end = identify(last, undated(keys))[1], last.index[0]
         whose = f"For {who}, {what[0].lower()}{what[1:]}" if who else what
         if len(known) == 1:
             return f"{whose} is {said(end)}."
-        start, years = known["year"].idxmin(), known["year"]
-        return f"{whose} went from {said(start)} in {years[start]} to {said(end)} in {years[end]}."
+        start = int(known["year"].idxmin())
+        return f"{whose} went from {said(start)} in {date(start)} to {said(end)} in {date(end)}."
     names = identify(last, keys)[0]
     low, high = (
         said(row) + (f" for {names[row]}" if names[row] else "")
@@ -37,7 +41,8 @@ def extremes(
     )
     when = ""
     if len(last) < len(known):
-        when = f" in {span(last['year'])}" if last["year"].nunique() == 1 else " in the last years"
+        dates = set(map(date, last.index)) - {""}
+        when = f" in {dates.pop()}" if len(dates) == 1 else " in the last years"
     if last[value].nunique() == 1:
         return f"{what}{when} is {number(last[value].iloc[0], form)} in every row."
     if compares_causes(last, keys):

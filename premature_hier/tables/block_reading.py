@@ -84,7 +84,11 @@ def _kept_rows(layout: Layout, kinds: Coded | None, ledger: Ledger) -> Rows | sl
             deaths = sum(
                 np.nansum(read_numbers(layout, c)[0][rows]) * layout.uses[c].times for c in counted
             )
-            why = "they repeat other rows" if is_total(text) else "they hold another measure"
+            why = (
+                "they repeat other rows"
+                if is_total(text)
+                else "they hold another measure, or parts"
+            )
             ledger.leave_out(f"the rows of {text!r}", why, deaths=deaths)
             left |= rows
     if left.all():
@@ -232,7 +236,7 @@ def _check_rate(rows: LabelledRows, ledger: Ledger) -> None:
     if not usable.any():
         return
     some = stated[usable][:5000]
-    own *= 10 ** np.round(np.log10(np.median(some / own[usable][:5000])))
+    own *= rows.units.get("rate") or 10 ** np.round(np.log10(np.median(some / own[usable][:5000])))
     digits = next((n for n in range(8) if np.allclose(some, some.round(n), rtol=1e-9, atol=0)), 8)
     if (off := usable & (np.abs(own - stated) > 0.02 * own + 10.0**-digits)).any():
         row = int(off.argmax())

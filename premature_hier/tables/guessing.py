@@ -12,6 +12,7 @@ from premature_hier.tables.labels.roles import LIFE, assign_roles
 from premature_hier.tables.labels.strata import (
     choose_strata,
     settle_heading_labels,
+    settle_ignored_totals,
     settle_sex_codes,
 )
 from premature_hier.tables.labels.titles import complete_labels, find_labels
@@ -54,5 +55,6 @@ def guess_the_rest(
     choose_strata(layout, wanted, strata)
     find_limits(layout, found)
     mark_years(layout, found, ledger)
+    settle_ignored_totals(layout, ledger)
     complete_labels(layout, found, given, ledger)
     warn_of_limits(layout, given, ledger)

@@ -1,23 +1,27 @@
 """Reading series of a value by year from any long table, such as this package's own results."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from premature_hier.errors import InputError
+from premature_hier.errors import InputError, warn
 from premature_hier.names import fold, listing, match
 from premature_hier.sexes import parse_sex
 from premature_hier.tables.labels import numerals
 from premature_hier.tables.labels.glossary import Glossary
 from premature_hier.tables.labels.headings import find_period, meaning, middle_year
+from premature_hier.tables.labels.remarks import PROVISIONAL, remarks
 from premature_hier.tables.labels.row_labels import plain_label
+from premature_hier.tables.labels.titles import is_title
 from premature_hier.tables.layout.anchors import Axis
 from premature_hier.tables.layout.blocks import Block, NoTableError
 from premature_hier.tables.layout.finder import find_blocks
 from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.omissions import in_one, joined, mentions, phrases
 from premature_hier.tables.sources.cells import Cell, as_line, cell_text
 from premature_hier.tables.sources.containers import Source, open_sheets
 from premature_hier.tables.sources.sheets import Sheet
@@ -81,21 +85,26 @@ def read_series(
     value = _value_column(cells.drop(columns=time), value, name)
     # Footnotes have neither a year nor a value.
     cells = cells[cells[value].ne("") | cells[time].map(lambda cell: _year(cell) is not None)]
-    rows = pd.DataFrame({"year": _years(cells[time]), "value": _numbers(cells[value], marks)})
+    faults = np.full(len(cells), "", dtype=object)
+    numbers = partial(_numbers, marks=marks, faults=faults)
+    rows = pd.DataFrame({"year": _years(cells[time], faults), "value": numbers(cells[value])})
     if se:
-        rows["se"] = _errors(cells, value, se, marks, name)
+        rows["se"] = _errors(cells, value, se, numbers, name)
     others = cells.drop(columns=[time, value]).map(plain_label)
     keys = _keys(others, rows["year"]) if by is None else [match(k, others, "column") for k in by]
 
-    kept = pd.Series(True, cells.index) if years is None else rows["year"].isin(list(years))
+    kept = pd.Series(True, cells.index) if years is None else rows["year"].isin([*years, np.nan])
     for column, entries in (where or {}).items():
         kept &= _holds(others, column, entries)
     if not kept.any():
         raise InputError(f"No row of {name} has the chosen years and labels.")
     rows, others = rows[kept].reset_index(drop=True), others[kept].reset_index(drop=True)
-    found = []
+    faults, found, lost = faults[kept], [], []
     for _, own in others.groupby(keys or (lambda _: 0), sort=False):
         series = rows.loc[own.index]
+        if fault := next(filter(None, faults[own.index]), None):
+            lost.append((listing(own[keys].iloc[0]), fault))
+            continue
         if len(twice := series.loc[series["year"].duplicated(), "year"]):
             whose = f" for {listing(own[keys].iloc[0])}" if keys else ""
             raise InputError(
@@ -103,6 +112,10 @@ def read_series(
                 "Remove the repeats, or name the columns that tell the series apart with --by."
             )
         found.append(Series(value, own[keys].iloc[0].to_dict(), series, _doubts(own, series)))
+    if not found:
+        raise InputError(lost[0][1])
+    for labels, fault in lost:
+        warn(f"Left out the series ({labels}): {fault}")
     return found
 
 
@@ -144,7 +157,10 @@ def _cells(block: Block) -> tuple[pd.DataFrame, str, str]:
     proven = numerals.decimal_marks(text for column in block.columns for text in column.texts)
     usual = "." if sheet.delimiter in (",", None) else ""
     mark = next(iter(proven)) if len(proven) == 1 else usual
-    return pd.DataFrame(columns, index, dtype=object), mark, headings[block.key or 0]
+    cells, time = pd.DataFrame(columns, index, dtype=object), headings[block.key or 0]
+    titled = in_one(map(remarks, filter(is_title, block.sections + block.titles)))
+    stated = [in_one([titled, remarks(cell_text(cell))]) for cell in cells[time]]
+    return cells.assign(omissions=joined(cells.get("omissions", [""]), stated)), mark, time
 
 
 def _is_numeric(column: pd.Series) -> bool:
@@ -176,26 +192,30 @@ def _value_column(cells: pd.DataFrame, named: str | None, file: str) -> str:
 
 def _year(cell: Cell) -> float | None:
     text = cell_text(cell)
+    if remarks(text) == PROVISIONAL or text.endswith("*"):
+        text = find_period(text) or text
     if re.fullmatch(r"\d{1,4}(\.\d+)?", text):
         return float(text)
     period = find_period(text) if re.fullmatch(r"\d{4} ?[-–/] ?(\d\d){1,2}", text) else None
     return None if period is None else middle_year(period)
 
 
-def _parsed(column: pd.Series, numbers: list[float | None], problem: str) -> pd.Series:
-    if None in numbers:
-        at = numbers.index(None)
+def _parsed(
+    column: pd.Series, numbers: list[float | None], problem: str, faults: np.ndarray
+) -> pd.Series:
+    """Return the numbers, and give each row that has none its message in `faults`."""
+    for at in (at for at, number in enumerate(numbers) if number is None):
         (place, row), text = column.index[at], cell_text(column.iloc[at])
-        raise InputError(f"{place}, row {row}: {text[:60]!r} in column {column.name!r} {problem}")
+        faults[at] = f"{place}, row {row}: {text[:60]!r} in column {column.name!r} {problem}"
     return pd.Series(numbers, column.index, dtype=float)
 
 
-def _years(column: pd.Series) -> pd.Series:
+def _years(column: pd.Series, faults: np.ndarray) -> pd.Series:
     problem = "is not a year. Write it as 2010 or 2010-2014, or remove the row."
-    return _parsed(column, [_year(cell) for cell in column], problem)
+    return _parsed(column, [_year(cell) for cell in column], problem, faults)
 
 
-def _numbers(column: pd.Series, marks: dict[str, str]) -> pd.Series:
+def _numbers(column: pd.Series, marks: dict[str, str], faults: np.ndarray) -> pd.Series:
     """Parse with each file's decimal mark. Where that is unknown, "1,234" is refused."""
     numbers = []
     marks = {
@@ -207,22 +227,20 @@ def _numbers(column: pd.Series, marks: dict[str, str]) -> pd.Series:
         doubtful = not mark and numerals.doubtful_mark([cell]) == ","
         numbers.append(None if doubtful else numerals.to_number(cell, mark or "."))
     problem = "is not clearly a number. Write it as 1234.5, or leave the cell empty."
-    return _parsed(column, numbers, problem)
+    return _parsed(column, numbers, problem, faults)
 
 
 def _errors(
-    cells: pd.DataFrame, value: str, se: str | bool, marks: dict[str, str], file: str
+    cells: pd.DataFrame, value: str, se: str | bool, numbers: Callable[..., pd.Series], file: str
 ) -> pd.Series:
     if isinstance(se, str):
-        return _numbers(cells[match(se, cells.columns, "column")], marks)
+        return numbers(cells[match(se, cells.columns, "column")])
     columns = {fold(name): name for name in cells}
     for prefix in (f"{fold(value)}_", ""):
         if f"{prefix}se" in columns:
-            return _numbers(cells[columns[f"{prefix}se"]], marks)
+            return numbers(cells[columns[f"{prefix}se"]])
         if f"{prefix}lower" in columns and f"{prefix}upper" in columns:
-            low, high = (
-                _numbers(cells[columns[prefix + end]], marks) for end in ("lower", "upper")
-            )
+            low, high = (numbers(cells[columns[prefix + end]]) for end in ("lower", "upper"))
             return (high - low) / _INTERVAL_WIDTH
         if fold(value) not in _USUAL_VALUES and sum(map(_is_numeric, map(cells.get, cells))) > 4:
             break  # among many measures, a bare "lower" may belong to another
@@ -280,4 +298,7 @@ def _doubts(labels: pd.DataFrame, rows: pd.DataFrame) -> list[str]:
     for column, (entry, text) in _DOUBTS.items():
         if column in labels and len(years := rows.loc[labels[column].map(fold) == entry, "year"]):
             doubts.append(f"{text} {listing((f'{year:g}' for year in years), 6)}.")
+    for phrase in phrases(in_one(labels["omissions"])):
+        years = rows.loc[mentions(labels["omissions"], phrase), "year"]
+        doubts.append(f"Omission in {listing((f'{year:g}' for year in years), 6)}: {phrase}.")
     return doubts

@@ -1,5 +1,6 @@
 import io
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -180,3 +181,27 @@ def test_from_czech_deaths_to_a_trend(cli, shared, tmp_path):
     end_to_end = 100 * ((asyr.loc[2014] / asyr.loc[1994]) ** (1 / 20) - 1)
     assert found["aapc"].to_dict() == pytest.approx(end_to_end.to_dict(), abs=0.15)
     assert (found["aapc_upper"] < 0).all()
+
+
+def test_a_bad_cell_costs_one_series(cli, tmp_path):
+    rows = [f"{place},{2000 + n},{100 - n - n % 2}" for place in "AB" for n in range(8)]
+    (tmp_path / "a.csv").write_text("\n".join(["country,year,rate", *rows, "B,2008,lots"]))
+    with warnings.catch_warnings(action="always"):
+        ran = cli("trend", tmp_path / "a.csv", "--csv")
+    assert ran.code == 0 and "Left out the series (B)" in ran.err and "row 18" in ran.err
+    assert set(pd.read_csv(io.StringIO(ran.out))["country"]) == {"A"}
+    assert cli("trend", tmp_path / "a.csv", "--population", "B").code == 2
+
+
+@pytest.mark.parametrize(
+    ("title", "last", "years"),
+    [
+        ("", "2008 (provisional),90,", "2008"),
+        ("", "2008,90,provisional data", "2008"),
+        ("Provisional death rates", "2008,90,", "2000, 2001"),
+    ],
+)
+def test_what_limits_a_year_is_said_of_its_trend(cli, tmp_path, title, last, years):
+    rows = [f"{2000 + n},{100 - n - n % 2}," for n in range(8)]
+    (tmp_path / "a.csv").write_text("\n".join([title, "year,rate,omissions", *rows, last]))
+    assert f"Omission in {years}" in cli("trend", tmp_path / "a.csv").out

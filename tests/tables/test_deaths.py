@@ -195,7 +195,8 @@ def test_suppressed_count_is_unknown(read_text, mark):
 
 
 def test_unstated_ages_are_reported_spread_or_kept():
-    given = by_age(["0-64", "65+", "Not stated", "Total"], [10, 30, 4, 44], exposure=500)
+    given = by_age(["0-64", "65+", "Not stated", "Total"], [10, 30, 4, 44])
+    given["exposure"] = [500, 500, 0, 1000]
     with pytest.warns(DataWarning, match="4 deaths of unstated age"):
         assert read_deaths(given)["deaths"].tolist() == [10, 30]
     spread = read_deaths(given, unstated="spread")
@@ -296,7 +297,7 @@ def test_bad_tables_are_refused(read_text, text, problem):
 def test_columns_are_checked_against_each_other(read_text):
     with pytest.warns(DataWarning, match="row 4, column 'Rate': the rate is 30, but"):
         read_text("age,deaths,population,Rate|0-4,1,1000,1.0|5-64,2,1000,2.0|65+,3,1000,30.0")
-    with pytest.warns(DataWarning, match="Is the population in thousands"):
+    with pytest.warns(DataWarning, match=r"columns=.*'exposure in thousands'"):
         read_text("age,deaths,exposure|0-64,500,70|65+,900,10")
 
 

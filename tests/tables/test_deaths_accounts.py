@@ -36,7 +36,9 @@ def tidy(deaths, exposures=(), absent="unknown", ledger=None, **attrs):
         return [("file", frame)]
 
     ledger, known = ledger or Ledger(), parts(exposures) if exposures else []
-    return tidy_deaths(parts(deaths), known, unstated="keep", absent=absent, ledger=ledger)
+    frame = tidy_deaths(parts(deaths), known, unstated="keep", absent=absent, ledger=ledger)
+    ledger.announce()
+    return frame
 
 
 def rate(frame, **options):

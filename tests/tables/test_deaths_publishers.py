@@ -131,3 +131,10 @@ def test_wonder_rows_hidden_as_suppressed_are_not_zero(wonder):
     assert "hid its suppressed rows" in str(caught[0].message)
     assert result["deaths"].tolist() == [10, 30, 20]
     assert result.iloc[0][["population", "sex", "period"]].tolist() == ["Ohio", "male", "2018-2019"]
+
+
+def test_wonder_chapters_that_hold_only_the_causes_asked_for(wonder):
+    path = wonder("ICD-10 Codes: I64 (Stroke); J45.9 (Asthma)", "Group By: Cause of death")
+    assert "omissions" not in read(path)[0]
+    path.write_text(path.read_text().replace("Cause of death", "ICD Chapter"))
+    assert read(path)[0]["omissions"].str.startswith("only ICD-10 Codes: I64").all()

@@ -61,7 +61,9 @@ def command(
     try:
         kind, tables = _read(files, said, deaths, readings)
     finally:
-        if draft and readings[0].opened:
+        if draft and kind and not readings[0].drafts:
+            notice("No draft layout was written: this source is read without one.")
+        elif draft and readings[0].opened:
             draft.parent.mkdir(parents=True, exist_ok=True)
             write_text(
                 draft, draft_text(readings[0].drafts or [], failed=not kind), overwrite=force

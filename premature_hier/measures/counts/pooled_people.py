@@ -53,6 +53,7 @@ def pool_strata(counts: Counts, by: list[str]) -> Pools:
     for key in filter(stratifiers.levels_in_a_year, strata):
         levels = strata[key].groupby(number_by(strata, ["year"])).transform("nunique")
         short = strata[key].notna() & (key in by or levels < stratifiers.levels_in_a_year(key))
+        short &= ~stratifiers.is_total(strata[key])
         part_year |= short.to_numpy()
         unrated |= short.to_numpy() & (key in same_people)
     lacking = {
@@ -107,7 +108,10 @@ def _check_adding(labels: pd.Series, same_people: bool, by: list[str]) -> None:
             f"be added up. Keep them apart with {apart}."
         )
     if same_people:
-        warn(f"Every {key} has the same exposures, so they were counted once.")
+        warn(
+            f"Every {key} has the same exposures, so they were counted once, and the deaths were "
+            f"added up ({levels})."
+        )
     else:
         warn(
             f"The deaths and exposures were added up over {key} ({levels}). That is right only if "

@@ -11,6 +11,7 @@ from premature_hier.tables.deaths.faults import with_faults
 from premature_hier.tables.deaths.tally import (
     ALL_AGES,
     COUNTS,
+    SAME_EXPOSURE,
     Tally,
     differ,
     number_by,
@@ -111,6 +112,8 @@ def _with_totals_checked(tally: Tally, kept: Flags, parts: Floats, ledger: Ledge
         f"other rows hold the same {ledger.unit}",
         deaths=np.nansum(whole),
     )
+    if "exposure" in tally.rows:
+        _check_people(tally, kept, ledger)
     # Publishers differ on whether their total includes deaths of unstated age.
     off = differ(whole, parts) & differ(whole, parts + unstated)
     if not off.any():
@@ -128,6 +131,22 @@ def _with_totals_checked(tally: Tally, kept: Flags, parts: Floats, ledger: Ledge
     explained |= (years < _BEYOND - 1e-3) & (tally.per_series(tally["omits_zeros"]) == 0)
     short = np.isin(tally["series"], series[off & (whole > parts + unstated) & ~explained[series]])
     return tally.marked(short, "fewer deaths than the source's total over ages")
+
+
+def _check_people(tally: Tally, kept: Flags, ledger: Ledger) -> None:
+    """Warn if the people of a series with all its ages are not those of its total."""
+    exposure, aged = tally["exposure"], kept & (tally["age"] >= 0)
+    years = np.where(
+        aged & ~np.isnan(exposure), np.minimum(tally["end"], _BEYOND) - tally["age"], 0
+    )
+    parts = tally.per_series(exposure * kept)[tally["series"]]
+    whole = (tally["age"] == ALL_AGES) & (tally.per_series(years) > _BEYOND - 1e-3)[tally["series"]]
+    if (off := whole & (np.abs(exposure - parts) > SAME_EXPOSURE * parts)).any():
+        row = int(off.argmax())
+        ledger.warn(
+            f"in {tally.name(row)}, the row for all ages has {exposure[row]:,.7g} people and its "
+            f"parts have {parts[row]:,.7g}. The parts were kept."
+        )
 
 
 def settle_unstated(tally: Tally, unstated: str, ledger: Ledger) -> Tally:

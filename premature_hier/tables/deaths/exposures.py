@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from premature_hier import advice
 from premature_hier.names import listing
 from premature_hier.sexes import APART
 from premature_hier.tables.deaths.absent import own_ages, with_absent_rows
@@ -83,10 +84,16 @@ def _report_unmatched(
     tables: pd.DataFrame, people: pd.DataFrame, matched: Rows, ledger: Ledger
 ) -> None:
     if not len(matched):
+        cure = "Their populations must have the same names, and their sexes and years must meet."
+        sexes = tables["sex"].dropna().unique()
+        if len(sexes) == 1 and sexes[0] in APART and people["sex"].isna().all():
+            cure = f"If they are of that sex, give {advice.option(labels={'sex': sexes[0]})}."
+        elif tables["sex"].isin(APART).any() and not people["sex"].isin(APART).any():
+            added = advice.option(columns={"HEADING": "ignore"})
+            cure = f"Give exposures by sex, or add the deaths up over their sex with {added}."
         raise ledger.error(
             f"the exposures match none of the deaths. The deaths are for {_summary(tables)}; the "
-            f"exposures are for {_summary(people)}. Their populations must have the same names, "
-            "and their sexes and years must meet."
+            f"exposures are for {_summary(people)}. {cure}"
         )
     unmatched = np.setdiff1d(np.flatnonzero(~without_people(tables)), matched)
     if len(unmatched):

@@ -113,8 +113,8 @@ def _check_added(tally: Tally, first: np.ndarray, ledger: Ledger) -> None:
             "others. Do not ignore that column, or delete its totals."
         )
     ledger.warn(
-        "the rows that differ only in an ignored column were added up, which is right only if "
-        "nobody is in two of them."
+        "the rows that differ only in an ignored column, or in the part of the year, were added "
+        "up, which is right only if nobody is in two of them."
     )
 
 

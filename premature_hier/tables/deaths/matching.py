@@ -11,12 +11,14 @@ from premature_hier.sexes import APART
 from premature_hier.tables.deaths.stratifiers import (
     are_alternatives,
     divides_deaths_only,
+    divides_people,
     dividing,
     held_by_total,
+    is_total,
     is_unknown,
 )
 from premature_hier.tables.deaths.tally import OF_PEOPLE, years_of
-from premature_hier.tables.labels.places import country
+from premature_hier.tables.labels.places import countries_among, country
 from premature_hier.tables.ledger import Ledger
 
 
@@ -34,6 +36,8 @@ class Matcher:
         _check_divided_alike(deaths, [key for key in further if key not in people], ledger)
         only_theirs = people.columns.difference([*OF_PEOPLE, "cause", *self.strata])
         people = _added_up(people, only_theirs, ledger)
+        _warn_of_one_group(deaths[further.difference(self.strata)], "deaths", "low", ledger)
+        _warn_of_one_group(people[only_theirs], "exposures", "high", ledger)
         self.people = people.assign(population=_named_as_deaths(deaths, people, named, ledger))
 
         self._for_any_year: tuple[int, ...] | None = None
@@ -87,6 +91,16 @@ def _check_divided_alike(deaths: pd.DataFrame, lacking: list[str], ledger: Ledge
         )
 
 
+def _warn_of_one_group(labels: pd.DataFrame, side: str, effect: str, ledger: Ledger) -> None:
+    """Warn if one side is of some people only, and the other does not say that it is."""
+    for key in filter(divides_people, labels):
+        if len(levels := labels[key].dropna().unique()) == 1 and not is_total(labels[key]).any():
+            ledger.warn(
+                f"only the {side} say that their {key} is {levels[0]!r}. If the other side is of "
+                f"everyone, the rates are too {effect}."
+            )
+
+
 def _added_up(people: pd.DataFrame, keys: pd.Index, ledger: Ledger) -> pd.DataFrame:
     """Keep the tables to add up over the columns that only the exposures have."""
     for key in keys:
@@ -116,10 +130,12 @@ def _named_as_deaths(
     mine, yours = _by_country(left), _by_country([name for name in theirs if name not in names])
     names |= {yours[each]: mine[each] for each in yours if each in mine}
     if len(ours) == len(theirs) == 1 and not names:
-        if mine and yours:
+        here, there = countries_among(ours[0]), countries_among(theirs[0])
+        if here and there and not here & there:
+            cure = f" If they are, give {advice.option(labels={'population': ours[0]})}."
             raise ledger.error(
                 f"the deaths are of {ours[0]!r} and the exposures of {theirs[0]!r}, another "
-                f"country. Give the exposures of {ours[0]!r}."
+                f"country. Give the exposures of {ours[0]!r}.{'' if named else cure}"
             )
         names = {theirs[0]: ours[0]}
         # A file's name is no evidence that its population is another one.

@@ -121,13 +121,18 @@ def deaths_from(
         people = as_parts(given or others, ledger)
         del given, others
         if isinstance(source, pd.DataFrame) and tidy:
-            return tidy_again(source, people, unstated=unstated, absent=absent, ledger=ledger)
-        return tidy_deaths(parts, people, unstated=unstated, absent=absent, ledger=ledger)
+            frame = tidy_again(source, people, unstated=unstated, absent=absent, ledger=ledger)
+        else:
+            frame = tidy_deaths(parts, people, unstated=unstated, absent=absent, ledger=ledger)
+    ledger.announce()
+    return frame
 
 
 def people_from(source: Source, reading: Reading) -> pd.DataFrame:
     """Read populations alone, to show them. They are tidied as if they were deaths."""
     ledger = reading.ledger.about("", unit="people")
+    if reading.told:
+        reading.told.as_exposures()
     found = reading.rows(source, "exposure")
     reading.refuse_unused()
     found = [
@@ -136,4 +141,5 @@ def people_from(source: Source, reading: Reading) -> pd.DataFrame:
     frame = tidy_deaths(
         as_parts(found, ledger), [], unstated="keep", absent="unknown", ledger=ledger
     )
+    ledger.announce()
     return frame.drop(columns=["cause", *VALUES[1:]]).rename(columns={"deaths": "exposure"})

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from premature_hier.names import fold
 from premature_hier.tables.deaths.tally import OF_PEOPLE, number_by
 from premature_hier.tables.labels.ages import is_unstated
+from premature_hier.tables.labels.vocabulary import PROVISIONAL
 from premature_hier.tables.stack import Flags
 
 # All are matched against text without case or accents, in which "_" is a space.
@@ -20,7 +22,8 @@ _SUM = r"(sub-?)?tota[al]?l[et]?|insgesamt|zusammen"
 _SUBTOTAL = rf"({_SUM})\b(?! anomalous).*|.*\b({_SUM})\)?"  # that one is a heart defect
 # Headings whose levels are the same deaths, counted in several ways.
 _ALTERNATIVES = r"variant|scenario|projection|(data )?source|version|revision|basis"
-_OCCURRENCE = r"tot in|.*\b(occurr?ence|occurred|ocorrencia|ocurrencia)\b.*"
+# Levels that stand beside another way of counting: by residence, or finally.
+_ONE_WAY = [r"tot in|.*\b(occurr?ence|occurred|ocorrencia|ocurrencia)\b.*", rf"({PROVISIONAL}).*"]
 # Headings that divide the deaths of the same people; those of time, with their levels in a year.
 _IN_A_YEAR = {
     r"weekday|day of( the)? week|dia (de la )?semana": 7,
@@ -31,7 +34,9 @@ _IN_A_YEAR = {
 }
 _OTHER_TIMES = r".*\b(birth|na[cs]\w*|gest\w*|age|edad)\b.*"
 _CIRCUMSTANCES = r".*\b(intent|mechanism|manner|method|place of death|autopsy|lococor)\b.*"
-_KINDS_OF_PEOPLE = r".*(race|ethnic|origin|educat|income|depriv|region|district|area|urban).*"
+_KINDS_OF_PEOPLE = (
+    r".*(race|ethnic|origin|educat|income|depriv|region|district|area|urban|subgroup).*"
+)
 
 
 def names_total(label: object) -> bool:
@@ -72,8 +77,8 @@ def without_people(tables: pd.DataFrame) -> Flags:
 
 def are_alternatives(levels: pd.Series) -> bool:
     """Say whether a column is known to count the same deaths or people in several ways."""
-    occurrence = _each(levels, lambda text: _is(_OCCURRENCE, text))
-    return _is(_ALTERNATIVES, fold(levels.name)) or len(set(occurrence)) > 1
+    some_only = (len(set(_each(levels, partial(_is, words)))) > 1 for words in _ONE_WAY)
+    return _is(_ALTERNATIVES, fold(levels.name)) or any(some_only)
 
 
 def levels_in_a_year(key: str) -> int:

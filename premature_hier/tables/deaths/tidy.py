@@ -25,6 +25,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from premature_hier import advice
 from premature_hier.names import fold, listing
 from premature_hier.sexes import SEXES
 from premature_hier.tables.deaths.absent import is_empty, settle_absent, warn_of_gaps
@@ -61,7 +62,7 @@ _NUMBERS = ["age", "width", *VALUES]
 def tidy_deaths(
     parts: Parts, people: Parts, *, unstated: str, absent: str, ledger: Ledger
 ) -> pd.DataFrame:
-    """Join the parts, drop what they hold twice, add the `people`, and give the warnings."""
+    """Join the parts, drop what they hold twice, and add the `people`."""
     ledger = ledger.about(_together(parts))
     if all(part.attrs.get("records") for _, part in parts):
         absent = "zero"
@@ -219,7 +220,8 @@ def _warn_of_unknowns(tally: Tally, ledger: Ledger) -> None:
         row = int(beyond.argmax())
         ledger.warn(
             f"{tally.name(row)} has more deaths than people at age {tally['age'][row]:g} "
-            f"({beyond.sum():,} such rows). Is the population in thousands?"
+            f"({beyond.sum():,} such rows). If the population is in thousands, give "
+            f"{advice.option(columns={'HEADING': 'exposure in thousands'})}."
         )
 
 
@@ -229,6 +231,5 @@ def _finished(tally: Tally, attrs: dict[str, object], ledger: Ledger) -> pd.Data
     frame = take(tally.labels, tally["series"]).assign(**numbers)
     if "omissions" in tally.rows and (omissions := joined(tally.rows["omissions"])).any():
         frame["omissions"] = omissions
-    ledger.announce()
     frame.attrs = {"notes": tuple(ledger.summary()), **attrs}
     return frame

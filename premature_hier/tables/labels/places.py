@@ -18,6 +18,13 @@ def country(name: str) -> str | None:
     return None if code.isdigit() else _by_code().get(code) or _by_name().get(_letters(name))
 
 
+def countries_among(name: str) -> set[str]:
+    """Return the countries that are a name, or whole pieces of it: "pop_SWE", "Malmö, Sweden"."""
+    whole = country(name)
+    pieces = (piece for piece in re.split(r"[,_()]", name) if len(piece.strip()) > 2)
+    return {whole} if whole else set(filter(None, map(country, pieces)))
+
+
 def who_countries() -> dict[str, str]:
     """Return the names of the WHO Mortality Database's countries by their codes."""
     return {code: name for code, name in _by_code().items() if code.isdigit()}

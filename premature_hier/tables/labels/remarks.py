@@ -41,7 +41,7 @@ def remarks(text: str) -> str:
 
 
 def _is_within_a_year(text: str) -> bool:
-    """Recognise "2020M03", "2020-03" or "March 2020" alone, and a span of under twelve months."""
+    """Recognise a span of under twelve months, and a month, quarter or week alone."""
     if span := _MONTH_SPAN.search(plain := words(text)):
         first, last = map(month_number, span.groups())
         return (last - first) % 12 != 11
@@ -50,10 +50,18 @@ def _is_within_a_year(text: str) -> bool:
         return bool(days) and max(days) < _SHORTEST_YEAR
     if until := _UP_TO.search(plain):
         return month_number(until[1]) < 12
+    return bool(parts_in_a_year(text))
+
+
+def parts_in_a_year(period: str) -> int:
+    """Return 12 for "2020M03", "2020-03" or "March 2020", 4 for "2020Q1"; 0 for whole years."""
+    plain = words(period)
     if alone := re.fullmatch(r"(\w+)(?: de)? \d{4}", plain):
-        return bool(month_number(alone[1]))
-    numbered = re.fullmatch(r"\d{4} ?(([qwmsht]|sm)\d\d?|0\d|1[0-2])", plain)
-    return bool(numbered) and "-" not in (find_period(text) or "")  # 2009-10 is two years
+        return 12 if month_number(alone[1]) else {"q": 4, "h": 2}.get(alone[1].rstrip("1234"), 0)
+    numbered = re.fullmatch(r"\d{4} ?(?:([qwmsht]|sm)\d\d?|0\d|1[0-2])", plain)
+    if not numbered or "-" in (find_period(period) or ""):  # 2009-10 is two years
+        return 0
+    return {"q": 4, "t": 4, "h": 2, "s": 2, "w": 52, "sm": 52}.get(numbered[1], 12)
 
 
 def _readings(first: str, last: str) -> list[tuple[date, date]]:

@@ -69,9 +69,17 @@ def _of_records(
         values = pd.Categorical.from_codes(labels.codes, pd.Index(labels.names, dtype=object))
         return pd.Series(values, name=layout.block.heading(column))
 
+    # "90+" and "<1" among single years. An open group must begin above them all.
+    oldest = max((age.lower for age in ages if np.isnan(age.upper)), default=0)
+    grouped = {
+        text: "0" if age.upper == 1 else text
+        for text in texts.present()
+        if (age := read_age(text))
+        and ((np.isinf(age.upper) and age.lower > oldest) or age[:3] == (0, 1, 0))
+    }
     units = (series(c, cell_labels(layout, c).take(kept)) for c in layout.holding("age_unit"))
     found = completed_years(
-        series(position, texts),
+        series(position, texts.map(lambda text: "" if text in grouped else text)),
         ledger.where,
         units=next(units, None),
         coding=layout.uses[position].coding,
@@ -79,4 +87,5 @@ def _of_records(
     if found.note:
         ledger.warn(found.note)
     codes, years = pd.factorize(np.where(found.invalid, -1, found.years), use_na_sentinel=False)
-    return Coded(codes, [_UNSTATED if np.isnan(year) else f"{year:g}" for year in years])
+    decoded = Coded(codes, [_UNSTATED if np.isnan(year) else f"{year:g}" for year in years])
+    return texts.pair(decoded, grouped.get) if grouped else decoded

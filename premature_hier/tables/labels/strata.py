@@ -7,6 +7,7 @@ import numpy as np
 
 from premature_hier import advice, sexes
 from premature_hier.names import fold, listing
+from premature_hier.tables.deaths.stratifiers import divides_deaths_only, names_total
 from premature_hier.tables.labels.ages import is_total
 from premature_hier.tables.labels.column_numbers import read_numbers
 from premature_hier.tables.labels.glossary import NUMBERS
@@ -163,6 +164,27 @@ def choose_strata(layout: Layout, wanted: str, of_people: set[str]) -> None:
         whole = count(table) < len(slot) or (block.key is None and not cells_of.numeric)
         # One word all the way down a publisher's life table is a remark; elsewhere it is meant.
         meant = tidy or (len(cells_of.distinct) > 1 and uses[column].why != SECOND)
+        meant |= "deaths" in layout.measures() and divides_deaths_only(block.full_heading(column))
         free_to_keep = uses[column].holds == "ignore" and whole and meant and block.headings(column)
         if free_to_keep and count(table, filled_down(cells_of)) == count(table):
             uses[column] = Use("stratum")
+
+
+def settle_ignored_totals(layout: Layout, ledger: Ledger) -> None:
+    """Of a column that the user adds up over, read the rows of its total, or else the others."""
+    if layout.records or not layout.add_up:
+        return
+    keys = layout.holding(*_TABLE_KEYS, "age", "measure")
+    cell = combine(filled_down(layout.block.columns[column]) for column in keys)
+    for column in layout.holding("ignore"):
+        if not layout.uses[column].told or len(cell) != len(layout.block.rows):
+            continue
+        levels = cell_labels(layout, column, raw=True)
+        total = levels.where(names_total)
+        for kept, what in ((total, "totals"), (~total, "rows other than the totals")):
+            if np.isin(cell[total], cell[~total]).any() and np.isin(cell, cell[kept]).all():
+                read = set(levels.take(kept).present())
+                values = {text: "value" if text in read else "ignore" for text in levels.names}
+                layout.uses[column] = Use("measure", values=values, told=True)
+                ledger.note(f"of {layout.block.heading(column)!r}, read the {what}.")
+                break

@@ -147,7 +147,8 @@ KEYS = {
         r"pais(es)?|provincias?( de \w+)?",
         r"comunidad\w*.*|entidad\w*|estado|regiao|uf|pays|departement",
         r"geographie|paese|territorio|regione|ripartizione|land|bundesland|gebiet|regio s",
-        r"municipios?|municipality|unidade da federacao|departamento|canton|kommun|fylke|kraj",
+        r"municipios?|municipality|(brasil e )?unidade da federacao|departamento|canton|kommun",
+        r"fylke|kraj|local authority( name)?|area of usual residence( name)?",
         r"wojewodztwo|prefecture|регион|都道府県|地区|시도별?",
     ],
     "measure": [

@@ -1,6 +1,7 @@
 """Which years of a block are provisional or partial, by all that is written around its numbers."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,7 +12,7 @@ from premature_hier.tables.labels import vocabulary
 from premature_hier.tables.labels.ages import month_number
 from premature_hier.tables.labels.death_records import misses_some
 from premature_hier.tables.labels.headings import find_period, whole_words, words
-from premature_hier.tables.labels.remarks import PROVISIONAL, remarks
+from premature_hier.tables.labels.remarks import PROVISIONAL, parts_in_a_year, remarks
 from premature_hier.tables.labels.row_labels import Coded, cell_labels
 from premature_hier.tables.labels.titles import FILE_NAME, Found, before_credits, is_title
 from premature_hier.tables.layout.blocks import Layout, Use
@@ -28,6 +29,9 @@ _BRIEF = 7  # words, so that a line says nothing else
 def mark_years(layout: Layout, found: dict[str, Found], ledger: Ledger) -> None:
     """Give each remark to the years that it is about: in `found`, if that is all of them."""
     counted = layout.records or "deaths" in layout.measures()
+    # The people of each quarter may be its person-years, or all the year's.
+    if "deaths" in layout.measures() and "exposure" not in layout.measures():
+        _add_up_parts(layout, ledger)
     _read_flags(layout)
     _read_headings(layout)
     years = _years(layout, found)
@@ -56,6 +60,21 @@ def mark_years(layout: Layout, found: dict[str, Found], ledger: Ledger) -> None:
         if counted and (short := _with_parts_missing(layout, column)):
             these = {year for year in years if short & {year, None}}
             mark(these, omissions.PART_YEAR, f"the column {layout.block.heading(column)!r}")
+
+
+def _add_up_parts(layout: Layout, ledger: Ledger) -> None:
+    """Make years of the periods "2022Q1", "2022Q2" and so on, and mark those that lack some."""
+    for column in layout.holding("year")[:1]:
+        texts, use = cell_labels(layout, column, raw=True).names, layout.uses[column]
+        kinds, seen = set(map(parts_in_a_year, texts)), Counter(map(find_period, texts))
+        if len(kinds) == 1 and all(kinds) and len(seen) < len(texts) and not use.values:
+            whole = {year: count >= min(kinds) for year, count in seen.items()}
+            use.values = {
+                text: f"{year}" if whole[year] else f"{year} ({omissions.PART_YEAR})"
+                for text, year in zip(texts, map(find_period, texts), strict=True)
+            }
+            layout.add_up = True
+            ledger.note(f"added up the parts of each year in {layout.block.heading(column)!r}.")
 
 
 def _read_flags(layout: Layout) -> None:

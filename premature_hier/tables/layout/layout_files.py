@@ -87,6 +87,11 @@ class LayoutFile:
         layouts = [_layout(t, sheet, f"{self._path}, table {n + 1}") for n, t in own.items()]
         return layouts if side else None
 
+    def as_exposures(self) -> None:
+        """Take every table for one of exposures, where people are read without deaths."""
+        if not any(table.get("exposures") for table in self._tables):
+            self._tables = [table | {"exposures": True} for table in self._tables]
+
     def refuse_unused(self) -> None:
         """Refuse a table for a sheet that its file does not have."""
         for number in sorted(self._unused):

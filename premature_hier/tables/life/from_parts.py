@@ -19,14 +19,18 @@ from premature_hier.tables.life.arithmetic import complete
 from premature_hier.tables.life.consistency import find_conflicts
 from premature_hier.tables.life.merging import Piece, merge, stacked
 from premature_hier.tables.life.parts import Lost, Part, part_of
-from premature_hier.tables.life.plausibility import warn_of_cut_end, warn_of_observed_deaths
+from premature_hier.tables.life.plausibility import (
+    LONGEST_LIFE,
+    warn_of_cut_end,
+    warn_of_observed_deaths,
+    warn_of_unlikely_lives,
+)
 from premature_hier.tables.life.sequence import in_order, warn_of_late_start
 from premature_hier.tables.life.units import per_one
+from premature_hier.tables.omissions import ABSENT, mentions
 from premature_hier.tables.pipeline import Reading
 from premature_hier.tables.select import describe
 from premature_hier.tables.stack import Stack, TableError
-
-_LONGEST_LIFE = 100  # the e0 that a guessed unit may lead to
 
 
 def tables_of(found: list[LabelledRows], ledger: Ledger) -> pd.DataFrame:
@@ -42,8 +46,13 @@ def tables_of(found: list[LabelledRows], ledger: Ledger) -> pd.DataFrame:
         if not counts or isinstance(error, NoTableError):
             raise
         ledger.warnings[heard:] = []
+        try:
+            matched = _matched(counts, ledger)
+        except InputError as mismatch:
+            apart = any("deaths" not in rows.values for rows in counts)
+            raise (mismatch if apart else error) from None
         with suppress(InputError):
-            return _tables(_matched(counts, ledger), ledger)
+            return _tables(matched, ledger)
         raise
 
 
@@ -54,7 +63,14 @@ def _matched(counts: list[LabelledRows], ledger: Ledger) -> list[LabelledRows]:
         for side in (True, False)
     )
     frame = tidy_deaths(deaths, people, unstated="report", absent="unknown", ledger=ledger)
-    ledger.warnings.clear()  # they have been given
+    if people and "omissions" in frame and mentions(frame["omissions"], ABSENT).any():
+        way = advice.either(
+            "pass the result of read_deaths(..., absent='zero')",
+            "write them out with `premature-hier tables FILES --absent zero --csv`, and give that",
+        )
+        raise ledger.about(deaths[0][0]).error(
+            f"some ages have people, and no row of deaths. If they had no deaths, {way}."
+        )
     (rows,) = Reading().rows(frame, "life")
     return [replace(rows, sheet=counts[0].sheet)]
 
@@ -78,6 +94,7 @@ def _tables(found: list[LabelledRows], ledger: Ledger) -> pd.DataFrame:
     pieces = merge(parts, ledger)
     del parts
     tables = _completed(pieces, lost, ledger)
+    warn_of_unlikely_lives(tables, ledger.about(pieces[0].part.where))
     for labels, message in lost:
         ledger.about("Left out").leave_out(describe(labels), message, text=message)
     if lost:
@@ -182,5 +199,5 @@ def _too_long_lived(tables: pd.DataFrame, pieces: list[Piece]) -> dict[int, str]
         number: f"{piece.part.place(piece.rows.start)}: {piece.part.guessed_unit}, which gives a "
         f"life expectancy of {age:.0f}. State its unit with {advice.named('columns')}."
         for number, (piece, age) in enumerate(zip(pieces, ages, strict=False))
-        if piece.part.guessed_unit and age > _LONGEST_LIFE
+        if piece.part.guessed_unit and age > LONGEST_LIFE
     }

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from premature_hier import advice, sexes
+from premature_hier.names import listing
 from premature_hier.tables import omissions
-from premature_hier.tables.deaths.tally import ALL_CAUSES
+from premature_hier.tables.deaths.stratifiers import divides_deaths_only, names_total
+from premature_hier.tables.deaths.tally import ALL_CAUSES, differ
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import is_total, is_unstated, parse_ages, snapped
-from premature_hier.tables.labels.headings import MEASURES
+from premature_hier.tables.labels.headings import COUNTS, MEASURES
 from premature_hier.tables.labels.row_labels import ALL_YEARS, combine, first_rows
 from premature_hier.tables.layout.blocks import NoTableError, Use
 from premature_hier.tables.ledger import Ledger
@@ -67,7 +69,7 @@ class Part:
 
 def part_of(rows: LabelledRows, lost: Lost, ledger: Ledger) -> Part:
     """Number the tables, and leave out the rows that belong to none."""
-    rows = _of_all_causes(rows, ledger)
+    rows = _of_all_deaths(_of_all_causes(rows, ledger), ledger)
     unknown = rows.labels["sex"].where(lambda sex: sex == sexes.UNKNOWN)
     rows = rows.leave_out(unknown, "the rows of unknown sex", _NO_TABLE, ledger, warn=True)
     pooled = rows.labels["period"].where(lambda period: period == ALL_YEARS)
@@ -79,6 +81,7 @@ def part_of(rows: LabelledRows, lost: Lost, ledger: Ledger) -> Part:
         rows.labels["age"].where(test) & ~faulty for test in (is_total, is_unstated)
     )
     counted = any(np.nansum(values[unstated]) for values in rows.values.values())
+    _check_totals(rows, totals, unstated, ledger)
     rows = rows.leave_out(totals, "the rows of all ages", "they repeat other rows", ledger)
     rows = rows.leave_out(
         unstated[~totals], "the rows of unknown age", _NO_TABLE, ledger, warn=counted
@@ -147,3 +150,40 @@ def _of_all_causes(rows: LabelledRows, ledger: Ledger) -> LabelledRows:
             f"{rows.where} holds deaths by cause, and none of all causes. Read it with {reader}."
         )
     return rows
+
+
+def _of_all_deaths(rows: LabelledRows, ledger: Ledger) -> LabelledRows:
+    """The deaths of one month, or in one kind of place, make no table of all their people."""
+    if "deaths" not in rows.values or {"mx", "qx", "lx"} & set(rows.values):
+        return rows
+    for key in [key for key in rows.labels if divides_deaths_only(key)]:
+        levels = rows.labels[key].present()
+        if not any(map(names_total, levels)):
+            cure = advice.option(columns={key: "ignore"})
+            raise NoTableError(
+                f"{rows.where} gives the deaths by {key} ({listing(levels, 4)}), and a life table "
+                f"needs them all together. If there are no others, add them up with {cure}."
+            )
+        parts = rows.labels[key].where(lambda level: not names_total(level))
+        rows = rows.leave_out(parts, f"the rows by {key}", "their total is there", ledger)
+        rows = replace(rows, labels={k: v for k, v in rows.labels.items() if k != key})
+    return rows
+
+
+def _check_totals(rows: LabelledRows, totals: Flags, unstated: Flags, ledger: Ledger) -> None:
+    """Compare the counts of all ages with their parts."""
+    counts = {name: rows.values[name] for name in COUNTS if name in rows.values}
+    if not (counts and totals.any()):
+        return
+    table = combine(v.codes for k, v in rows.labels.items() if k not in ("age", "width"))
+    for name, values in counts.items():
+        whole, parts, stated = (
+            np.bincount(table, np.nan_to_num(values) * these).astype(float)[table]
+            for these in (totals, ~totals, ~totals & ~unstated)
+        )
+        if (off := totals & (whole > 0) & differ(whole, parts) & differ(whole, stated)).any():
+            row = int(off.argmax())
+            ledger.about(f"{rows.where}, row {rows.row[row]}").warn(
+                f"the total of {rows.headings.get(name, name)!r} is {whole[row]:,.7g}, but its age "
+                f"groups have {parts[row]:,.7g}. The age groups were used."
+            )

@@ -1,12 +1,16 @@
 """Warnings about tables that can be read, but may not be what they were taken for."""
 
 import numpy as np
+import pandas as pd
 
+from premature_hier import advice
 from premature_hier.errors import warn
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.life.parts import Part
 from premature_hier.tables.stack import Floats, Stack
 
+LONGEST_LIFE = 100  # of a believable e0
+_SHORTEST_LIFE = 10
 _OLDEST_MEAN_AGE = 105  # at death, of an open group that begins before 90
 _LEAST_RISE = 1.25  # of an open group's rate over that of the single year before it
 
@@ -41,6 +45,21 @@ def warn_of_observed_deaths(part: Part, ledger: Ledger) -> None:
         ledger.warn(
             f"read {part.headings['dx']!r} as a life table's dx, though it adds up to no round "
             "number of births. Observed deaths make a life table only with their exposures."
+        )
+
+
+def warn_of_unlikely_lives(tables: pd.DataFrame, ledger: Ledger) -> None:
+    """Warn if deaths and people give a life expectancy that no population has had."""
+    if "exposure" not in tables or "cause" in tables:
+        return
+    age, ex, exposure = (tables[name].to_numpy() for name in ("age", "ex", "exposure"))
+    odd = (age == 0) & (exposure > 0) & ((ex > LONGEST_LIFE) | (ex < _SHORTEST_LIFE))
+    if odd.any():
+        row = int(odd.argmax())
+        ledger.warn(
+            f"{Stack(tables).name(row)} has a life expectancy of {ex[row]:.1f}. Check that it has "
+            "all the deaths of its people and its years. If the people are in thousands, give "
+            f"{advice.option(columns={'HEADING': 'exposure in thousands'})}."
         )
 
 

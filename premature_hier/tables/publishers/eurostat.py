@@ -1,14 +1,24 @@
 """Eurostat's downloads, in which everything is a code and a letter flags a provisional value."""
 
+import numpy as np
+
+from premature_hier.tables.labels.ages import read_age
 from premature_hier.tables.labels.remarks import PROVISIONAL
 from premature_hier.tables.layout.blocks import Layout, Use
 from premature_hier.tables.ledger import Ledger
 
+_OPEN = {"Y_OPEN", "Open-ended age class", "Y_OPEN:Open-ended age class"}
 _UNITS = {"NR": "value", "PER": "value", "THS": "value in thousands"}
 
 
 def amend(layout: Layout, wanted: str, ledger: Ledger) -> None:
     columns = layout.block.columns
+    for position in layout.holding("age"):
+        # The open group is not named by its age: it follows the last single year.
+        for name in _OPEN & set(texts := columns[position].texts):
+            years = [age.lower for age in map(read_age, texts) if age and np.isnan(age.upper)]
+            if years:
+                layout.uses[position].values[name] = f"{max(years) + 1:g}+"
     if layout.column("geo") is None or (
         layout.column("freq") is None and layout.column("unit") is None
     ):
@@ -20,11 +30,6 @@ def amend(layout: Layout, wanted: str, ledger: Ledger) -> None:
             for code in columns[unit].texts
         }
         layout.settle("unit", Use("measure", values=kinds))
-    for position in layout.holding("age"):
-        # The open group is not named by its age: it follows the last single year.
-        years = [int(code[1:]) for code in columns[position].texts if code[1:].isdecimal()]
-        if years and "Y_OPEN" in columns[position].texts:
-            layout.uses[position].values["Y_OPEN"] = f"{max(years) + 1}+"
     # Deaths of residents and deaths in the country are two counts of nearly the same people.
     layout.settle("resid", Use("stratum"))
     flags = layout.column("OBS_FLAG")

@@ -18,6 +18,7 @@ _PLACE = re.compile(
 )
 _CAUSE = re.compile(r".*(ICD|Cause|Injury|Drug/Alcohol)")
 _MENTION = re.compile(r"MCD|Multiple Cause")
+_FINEST = re.compile(r"Cause of death$", re.IGNORECASE)
 _TIMES = ("Year/Month", "Year", "Years")
 
 
@@ -133,7 +134,11 @@ def _causes(layout: Layout, query: Query, ledger: Ledger) -> list[str]:
             for key, text in chosen.items()
             if _MENTION.match(key) and not any(map(_MENTION.match, grouped))
         ]
-        return limits + [f"only with a mention of {text}".replace("; ", ", ") for text in mentions]
+        limits += [f"only with a mention of {text}" for text in mentions]
+        # A chapter's row has only those of its deaths that another list let through.
+        if grouped and not {*chosen} & {*grouped} and not any(map(_FINEST.search, grouped)):
+            limits += [f"only {key}: {chosen[key]}" for key in chosen if not _MENTION.match(key)]
+        return [limit.replace("; ", ", ") for limit in limits]
     if chosen:
         layout.labels["cause"] = text = "; ".join(chosen.values())
         codes = re.findall(r"(?:^|; )(\*?[A-Z]\d\d[\d.]*(?:-[A-Z]\d\d[\d.]*)?) \(", text)

@@ -1,0 +1,184 @@
+"""Deaths and people meet only where they are of the same people, and of the whole year."""
+
+import warnings
+
+import pandas as pd
+import pytest
+
+import premature_hier as ph
+
+pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
+
+AGES = {"0": (60, 10_000), "1-44": (360, 450_000), "45-74": (2400, 300_000), "75+": (6000, 60_000)}
+DEATHS = ["age,deaths", *(f"{age},{deaths}" for age, (deaths, _) in AGES.items())]
+PEOPLE = ["age,population", *(f"{age},{people}" for age, (_, people) in AGES.items())]
+WHOLE = ["age,deaths,population", *(f"{age},{d},{p}" for age, (d, p) in AGES.items())]
+RATES = [deaths / people for deaths, people in AGES.values()]
+
+
+def divided(heading, shares, *, people=True):
+    return [f"{heading},age,deaths" + ",population" * people] + [
+        f"{level},{age},{deaths * share:g}" + f",{alive}" * people
+        for level, share in shares.items()
+        for age, (deaths, alive) in AGES.items()
+    ]
+
+
+def said(read, *sources, **options):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        read(*sources, **options)
+    return "\n".join(str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize(
+    ("heading", "shares"),
+    [
+        ("Month", dict.fromkeys(range(1, 13), 1 / 12)),
+        ("Quarter", dict.fromkeys(["Q1", "Q2", "Q3", "Q4"], 1 / 4)),
+        ("Place of death", {"Home": 1 / 3, "Hospital": 2 / 3}),
+    ],
+)
+def test_some_of_the_deaths_make_no_life_table(write, heading, shares):
+    path = write(divided(heading, shares))
+    with pytest.raises(ph.InputError, match=f"all together.*'{heading}': 'ignore'"):
+        ph.read_life_tables(path)
+    added = ph.read_life_tables(path, columns={heading: "ignore"})
+    assert added["mx"].tolist() == pytest.approx(RATES)
+    totalled = ph.read_life_tables(write(divided(heading, shares | {"Total": 1})))
+    assert totalled["mx"].tolist() == pytest.approx(RATES) and heading not in totalled
+
+
+def test_half_the_months_make_no_life_table_when_added_up(write):
+    path = write(divided("Month", dict.fromkeys(range(1, 7), 1 / 12)))
+    with pytest.raises(ph.InputError):
+        ph.read_life_tables(path, columns={"Month": "ignore"})
+
+
+def test_one_place_of_death_makes_no_life_table(write):
+    with pytest.raises(ph.InputError, match="Hospital"):
+        ph.read_life_tables(write(divided("Place of death", {"Hospital": 0.5})))
+
+
+@pytest.mark.parametrize("read", [ph.read_deaths, ph.read_life_tables])
+@pytest.mark.parametrize(
+    ("total", "wrong"),
+    [("8820,820000", None), ("9820,820000", "9,820"), ("8820,990000", "990,000")],
+)
+def test_the_totals_of_deaths_and_of_people_are_checked(write, read, total, wrong):
+    message = said(read, write([*WHOLE, f"Total,{total}"]))
+    assert wrong in message if wrong else "age groups" not in message
+
+
+def test_counts_that_give_an_unheard_of_life_expectancy(write):
+    lines = [WHOLE[0], *(f"{age},{d},{p * 1000}" for age, (d, p) in AGES.items())]
+    assert "has a life expectancy of" in said(ph.read_life_tables, write(lines))
+    assert "has a life expectancy of" not in said(ph.read_life_tables, write(WHOLE))
+
+
+def test_a_rate_is_checked_in_the_unit_that_it_states(write):
+    lines = [f"{WHOLE[0]},Rate per 100000"]
+    lines += [f"{age},{d},{p / 1000:g}000000,{1e5 * d / p:g}" for age, (d, p) in AGES.items()]
+    assert "but the deaths and population give" in said(ph.read_deaths, write(lines))
+
+
+def test_a_note_of_thousands_is_not_passed_over(write):
+    path = write([*DEATHS, "", "Figures are in thousands."])
+    cure = {"deaths": "deaths in thousands"}
+    assert str(cure) in said(ph.read_deaths, path)
+    assert ph.read_deaths(path, columns=cure)["deaths"].sum() == 8_820_000
+    assert "thousands" not in said(ph.read_deaths, path, columns=cure)
+
+
+def test_a_life_table_from_deaths_that_leave_out_their_zeros(write):
+    files = [write(DEATHS[:2] + DEATHS[3:], "deaths.csv"), write(PEOPLE, "people.csv")]
+    with pytest.raises(ph.InputError, match=r"read_deaths\(..., absent='zero'\)"):
+        ph.read_life_tables(files)
+    table = ph.read_life_tables(ph.read_deaths(files, absent="zero"))
+    assert table["mx"].tolist() == pytest.approx([RATES[0], 0, *RATES[2:]])
+
+
+@pytest.mark.parametrize("read", [ph.read_deaths, ph.read_life_tables])
+@pytest.mark.parametrize(
+    ("title", "name"),
+    [("Population, Sweden", "p.csv"), ("", "pop_SWE.csv"), ("Population, Malmö, Sweden", "p.csv")],
+)
+def test_another_countrys_people_are_refused_however_it_is_named(write, read, title, name):
+    with pytest.raises(ph.InputError, match="another country"):
+        read([write(["Deaths, Norway", *DEATHS]), write([title, *PEOPLE], name)])
+
+
+@pytest.mark.parametrize(
+    ("deaths", "people", "effect"),
+    [("Maori deaths", "Population", "too low"), ("Deaths", "Rural population", "too high")],
+)
+def test_one_side_is_of_some_people_only(write, deaths, people, effect):
+    exposures = write([f"{people}, New Zealand", *PEOPLE], "p.csv")
+    path = write([f"{deaths}, New Zealand", *DEATHS])
+    assert effect in said(ph.read_deaths, path, exposures=exposures)
+
+
+def test_people_without_a_sex_and_deaths_with_one(write):
+    people = write(PEOPLE, "p.csv")
+    males = write(["Deaths, males", *DEATHS])
+    with pytest.raises(ph.InputError, match=r"labels=.'sex': 'male'"):
+        ph.read_deaths(males, exposures=people)
+    assert ph.read_deaths(males, exposures=people, labels={"sex": "male"})["exposure"].sum() == 82e4
+    both = write(divided("sex", {"male": 0.5, "female": 0.5}, people=False))
+    with pytest.raises(ph.InputError, match="add the deaths up over their sex"):
+        ph.read_deaths(both, exposures=people)
+    added = ph.read_deaths(both, exposures=people, columns={"sex": "ignore"})
+    assert (added["deaths"] / added["exposure"]).tolist() == pytest.approx(RATES)
+
+
+def test_an_ignored_column_gives_its_total_and_not_twice_that(cli, write, tmp_path):
+    shares = {"White": 0.5, "Black": 0.25, "Hispanic": 0.5, "Total": 1}
+    path = write(divided("Race", shares, people=False))
+    assert ph.read_deaths(path, columns={"Race": "ignore"})["deaths"].sum() == 8820
+    cli("tables", path, "--deaths", "--column", "Race=ignore", "--draft", tmp_path / "l.toml")
+    assert ph.read_deaths(path, layout=tmp_path / "l.toml")["deaths"].sum() == 8820
+
+
+@pytest.mark.parametrize("form", ["{}Q{}", "{}-Q{}", "Q{1} {0}"])
+def test_quarters_in_the_column_of_years(write, form):
+    quarters = [(2022, 1), (2022, 2), (2022, 3), (2022, 4), (2023, 1), (2023, 2)]
+    shares = {form.format(*quarter): 0.25 for quarter in quarters}
+    years = ph.read_deaths(write(divided("TIME_PERIOD", shares, people=False))).groupby("year")
+    assert years["deaths"].sum().to_dict() == {2022: 8820, 2023: 4410}
+    assert years["omissions"].first().to_dict() == {2022: "", 2023: "part of a year"}
+
+
+def test_provisional_and_final_deaths_are_not_added_up(write):
+    deaths = ph.read_deaths(write(divided("Status", {"Provisional": 0.9, "Final": 1})))
+    with pytest.raises(ph.InputError, match="count the same deaths"):
+        ph.yll(deaths, by=["population"])
+
+
+def test_the_total_over_months_is_a_whole_year(write):
+    result = ph.yll(ph.read_deaths(write(divided("Month", {"Total": 1}))))
+    assert result["complete"].all() and result["asyr"].notna().all()
+
+
+def test_records_whose_oldest_and_youngest_ages_are_grouped():
+    records = pd.DataFrame({"age": ["<1", "54", "54", "71", "89", "90+", "90+"], "sex": "male"})
+    deaths = ph.read_deaths(records, records=True).query("deaths > 0")
+    assert deaths["age"].tolist() == [0, 54, 71, 89, 90]
+    assert deaths["deaths"].sum() == 7 and deaths["width"].iloc[-1] == float("inf")
+
+
+def test_a_layout_of_people_alone(cli, write, tmp_path):
+    path = write(PEOPLE, "p.csv")
+    lines = ["format = 1", "[[table]]", 'header_rows = "1"', 'data_rows = "2-"', "[table.columns]"]
+    layout = write([*lines, 'A = "age"', 'B = "exposure"'], "l.toml")
+    assert "820,000" in cli("tables", path, "--layout", layout).out
+
+
+def test_eurostats_open_age_class_in_words(write):
+    ages = ["Less than 1 year", "1 year", "2 years", "Open-ended age class"]
+    deaths = ph.read_deaths(write(["Age class,Deaths", *(f"{age},5" for age in ages)]))
+    assert deaths["age"].tolist() == [0, 1, 2, 3] and deaths["width"].iloc[-1] == float("inf")
+
+
+def test_pooled_years_are_not_called_by_their_middle_one(cli, write):
+    shares = {"2000-2009": 1, "2010-2019": 0.5}
+    told = " ".join(cli("yll", write(divided("Year", shares))).out.split())
+    assert "in 2000-2009 to" in told and "2004" not in told.partition("For ")[2]
