@@ -8,6 +8,7 @@ import numpy as np
 from premature_hier import advice
 from premature_hier.names import listing
 from premature_hier.tables import omissions
+from premature_hier.tables.deaths.absent import as_zeros
 from premature_hier.tables.deaths.tally import ALL_CAUSES, UNNAMED
 from premature_hier.tables.indicator_rows import row_kinds, side_by_side
 from premature_hier.tables.labelled_rows import LabelledRows
@@ -28,6 +29,8 @@ from premature_hier.tables.labels.row_labels import (
     cell_labels,
     read_labels,
 )
+from premature_hier.tables.labels.vocabulary import NIL
+from premature_hier.tables.labels.year_parts import lacking_parts
 from premature_hier.tables.layout.blocks import Layout, NoTableError, Use, layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.stack import Floats, Rows
@@ -35,6 +38,7 @@ from premature_hier.tables.stack import Floats, Rows
 _KEYS = ["population", "sex", "year", "until", "period", "cause", "icd", "omissions"]
 _RESERVED = {*_KEYS, *NUMBERS, "age", "width", "fault"}
 _ASIDE = 6  # so few rows of ages, without a measure, are a remark and no lost table
+_DASHES = NIL - {""}
 _RATES = ("qx", "mx", "rate", "value")
 
 Heading = frozenset[tuple[str, str]]  # the labels that a heading gives its numbers
@@ -61,6 +65,9 @@ def read_block(
         _check_rate(rows, ledger)
     rows.values.pop("rate", None)
     rows = _completed(rows, layout, given, ledger)
+    columns = [layout.block.columns[column] for column in layout.holding("deaths")]
+    if not blank_is_zero and any(_DASHES.intersection(column.texts) for column in columns):
+        ledger.warn(f"a dash was taken as unknown. If it means no deaths, give {as_zeros()}.")
     _warn_of_nested_causes(layout, ledger)
     _account(layout, rows, ledger)
     return rows
@@ -126,6 +133,8 @@ def _row_labels(
         )
     if "year" in labels and "period" not in labels:
         labels["period"] = labels.pop("year")
+    for limits in lacking_parts(layout, labels, kept):
+        _limit(labels, limits)
     if "icd" in labels and "cause" not in labels:
         codes = cell_labels(layout, layout.holding("icd")[0]).take(kept)
         labels["cause"] = codes.map(lambda text: cause_name(text) if text else None)

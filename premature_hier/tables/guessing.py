@@ -17,6 +17,7 @@ from premature_hier.tables.labels.strata import (
 )
 from premature_hier.tables.labels.titles import complete_labels, find_labels
 from premature_hier.tables.labels.year_limits import mark_years
+from premature_hier.tables.labels.year_parts import add_up_parts
 from premature_hier.tables.layout.blocks import Layout, NoTableError, layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.publishers import known as publishers
@@ -54,6 +55,7 @@ def guess_the_rest(
     settle_sex_codes(layout, ledger)
     choose_strata(layout, wanted, strata)
     find_limits(layout, found)
+    add_up_parts(layout, ledger)
     mark_years(layout, found, ledger)
     settle_ignored_totals(layout, ledger)
     complete_labels(layout, found, given, ledger)

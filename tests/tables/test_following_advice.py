@@ -53,6 +53,8 @@ DEATHS_CASES = {
         "deaths",
         9,
     ),
+    "dashes": ("a", "age,deaths|0-64,-|65+,2", "a dash", "deaths", 2),
+    "thousands": ("a", "age,deaths|0-64,1|65+,2||In thousands.", "as written", "deaths", 3000),
     "absent rows": ("a", "age,deaths|0-9,1|65+,2", "gaps in the ages", "deaths", 3),
     "two sexes": ("female", "Deaths, males|age,deaths|0-64,1|65+,2", "title says", "deaths", 3),
 }

@@ -182,3 +182,30 @@ def test_pooled_years_are_not_called_by_their_middle_one(cli, write):
     shares = {"2000-2009": 1, "2010-2019": 0.5}
     told = " ".join(cli("yll", write(divided("Year", shares))).out.split())
     assert "in 2000-2009 to" in told and "2004" not in told.partition("For ")[2]
+
+
+def test_months_in_figures_are_not_taken_for_two_years(write):
+    shares = {f"2009-{month:02}": 1 / 12 for month in range(1, 13)}
+    deaths = ph.read_deaths(write(divided("Year", shares, people=False)))
+    assert deaths["deaths"].sum() == 8820 and not {"period", "omissions"} & set(deaths)
+
+
+@pytest.mark.parametrize(
+    ("heading", "form", "options"),
+    [
+        ("year", "2020M{:02}", {}),
+        ("year,month", "2020,{}", {"columns": {"month": "ignore"}}),
+        ("year,month", "2020,{}", {}),
+    ],
+)
+def test_a_country_whose_last_months_are_not_in_yet(write, heading, form, options):
+    last = {"Italy": (12, 50), "Spain": (9, 50), "Malta": (11, 1)}  # Malta's may be by chance
+    rows = [
+        f"{place},{form.format(month)},{age},{deaths}"
+        for place, (months, deaths) in last.items()
+        for month in range(1, months + 1)
+        for age in ("0-74", "75+")
+    ]
+    deaths = ph.read_deaths(write([f"country,{heading},age,deaths", *rows]), **options)
+    result = ph.yll(deaths, by=["population", "year"]).set_index("population")
+    assert result["omissions"].to_dict() == {"Italy": "", "Spain": "part of a year", "Malta": ""}

@@ -51,8 +51,7 @@ def pool_strata(counts: Counts, by: list[str]) -> Pools:
 
     part_year, unrated = np.zeros((2, len(strata)), dtype=bool)
     for key in filter(stratifiers.levels_in_a_year, strata):
-        levels = strata[key].groupby(number_by(strata, ["year"])).transform("nunique")
-        short = strata[key].notna() & (key in by or levels < stratifiers.levels_in_a_year(key))
+        short = strata[key].notna() & (key in by or _lacks_parts(counts, key))
         short &= ~stratifiers.is_total(strata[key])
         part_year |= short.to_numpy()
         unrated |= short.to_numpy() & (key in same_people)
@@ -83,6 +82,17 @@ def _each_death_once(counts: Counts, pooled: list[str]) -> np.ndarray:
                 warn(f"The {key} {name!r} has the deaths of all the others, and was not added.")
             strata = strata[~total]
     return counts.strata.index.isin(strata.index)
+
+
+def _lacks_parts(counts: Counts, key: str) -> np.ndarray:
+    """Flag the years that lack some months: everywhere, or in one population beyond chance."""
+    strata, parts = counts.strata, stratifiers.levels_in_a_year(key)
+    anywhere = strata[key].groupby(number_by(strata, ["year"])).transform("nunique")
+    table = number_by(strata, ["population", "year"])
+    deaths = np.bincount(table[counts.rows["stratum"]], counts.rows["deaths"].fillna(0))
+    seen = zip(strata[key].groupby(table).nunique(), deaths, strict=True)
+    short = np.array([stratifiers.misses_some(own, parts, total) for own, total in seen])
+    return (anywhere < parts).to_numpy() | short[table]
 
 
 def _repeats_people(counts: Counts, key: str) -> bool:

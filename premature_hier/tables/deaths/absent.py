@@ -17,10 +17,14 @@ _SINGLE_YEARS = np.arange(111.0)
 _MOST_ROWS = 30_000_000  # about 3 GB
 
 
+def as_zeros() -> str:
+    """Spell the option that makes zeros of absent rows and cells."""
+    return advice.either("read_deaths(..., absent='zero')", "--absent zero")
+
+
 def if_zeros() -> str:
     """Return the advice that goes with any absent row."""
-    option = advice.either("read_deaths(..., absent='zero')", "--absent zero")
-    return f"If the source leaves out rows without deaths, say so with {option}."
+    return f"If the source leaves out rows without deaths, say so with {as_zeros()}."
 
 
 def gaps_in(tally: Tally) -> pd.DataFrame:

@@ -1,12 +1,12 @@
 """Which of the many columns of death records are read, and which years they cover in part only."""
 
 import re
-from math import comb
 
 import numpy as np
 import pandas as pd
 
 from premature_hier import advice
+from premature_hier.tables.deaths.stratifiers import misses_some
 from premature_hier.tables.labels import vocabulary
 from premature_hier.tables.labels.coded_ages import are_units
 from premature_hier.tables.labels.headings import is_count, meaning, whole_words, words
@@ -17,7 +17,6 @@ from premature_hier.tables.omissions import PART_YEAR
 
 _BIRTH, _REGISTRATION = whole_words(vocabulary.BIRTH), whole_words(vocabulary.REGISTRATION)
 _DATES = ["%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%Y%m%d", "%d%m%Y", "%d%b%Y"]
-_BY_CHANCE = 4e-4  # 120 deaths miss a month about so often
 _LATE = "perhaps only the deaths that were registered late"
 
 
@@ -81,11 +80,6 @@ def partly_covered(dates: Coded, years: Coded) -> Coded:
         elif misses_some(int(np.count_nonzero(by_month)), 12, by_month.sum()):
             limits[year] = f"{PART_YEAR} ({np.count_nonzero(by_month)} of 12 months)"
     return years.map(lambda year: limits.get(year, ""))
-
-
-def misses_some(seen: int, parts: int, deaths: int) -> bool:
-    """Tell whether so many deaths would hardly fall in so few of a year's parts by chance."""
-    return 0 < seen < parts and comb(parts, seen) * (seen / parts) ** deaths < _BY_CHANCE
 
 
 def _months(dates: list[str]) -> np.ndarray:

@@ -212,8 +212,9 @@ UNITS = {
 }
 # Counts that are written in thousands or millions. After "per", the same words make a rate.
 MULTIPLES = {
-    1_000: r"(?<!\d )(thousands?|000s?|1 ?000s?$|(in|en|x) 1 ?000s?$|1 ?000s|miles|milhares|"
-    r"milliers|migliaia|tausend|tsd|x1 ?000$|1 ?000 (persons|people)$|(?<=populacao )mil)",
+    1_000: r"(?<!\d )(?<!nearest )(thousands?|000s?|1 ?000s?$|(in|en|x) 1 ?000s?$|1 ?000s|"
+    r"miles|milhares|milliers|migliaia|tausend|tsd|x1 ?000$|"
+    r"1 ?000 (persons|people)$|(?<=populacao )mil)",
     1_000_000: r"(?<!\d )(millions?|millones|milhoes|milioni|millionen)",
 }
 

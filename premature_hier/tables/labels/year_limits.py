@@ -1,19 +1,14 @@
 """Which years of a block are provisional or partial, by all that is written around its numbers."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 
-import numpy as np
-
 from premature_hier.tables import omissions
-from premature_hier.tables.deaths.stratifiers import levels_in_a_year, names_total
 from premature_hier.tables.labels import vocabulary
 from premature_hier.tables.labels.ages import month_number
-from premature_hier.tables.labels.death_records import misses_some
 from premature_hier.tables.labels.headings import find_period, whole_words, words
-from premature_hier.tables.labels.remarks import PROVISIONAL, parts_in_a_year, remarks
-from premature_hier.tables.labels.row_labels import Coded, cell_labels
+from premature_hier.tables.labels.remarks import PROVISIONAL, remarks
+from premature_hier.tables.labels.row_labels import cell_labels
 from premature_hier.tables.labels.titles import FILE_NAME, Found, before_credits, is_title
 from premature_hier.tables.layout.blocks import Layout, Use
 from premature_hier.tables.ledger import Ledger
@@ -29,9 +24,6 @@ _BRIEF = 7  # words, so that a line says nothing else
 def mark_years(layout: Layout, found: dict[str, Found], ledger: Ledger) -> None:
     """Give each remark to the years that it is about: in `found`, if that is all of them."""
     counted = layout.records or "deaths" in layout.measures()
-    # The people of each quarter may be its person-years, or all the year's.
-    if "deaths" in layout.measures() and "exposure" not in layout.measures():
-        _add_up_parts(layout, ledger)
     _read_flags(layout)
     _read_headings(layout)
     years = _years(layout, found)
@@ -56,25 +48,6 @@ def mark_years(layout: Layout, found: dict[str, Found], ledger: Ledger) -> None:
             mark(starred or years, stated, source)
         elif counted:
             ledger.warn(f"a note does not say which years it is about: {clause[:120]!r}.")
-    for column in layout.holding("ignore"):
-        if counted and (short := _with_parts_missing(layout, column)):
-            these = {year for year in years if short & {year, None}}
-            mark(these, omissions.PART_YEAR, f"the column {layout.block.heading(column)!r}")
-
-
-def _add_up_parts(layout: Layout, ledger: Ledger) -> None:
-    """Make years of the periods "2022Q1", "2022Q2" and so on, and mark those that lack some."""
-    for column in layout.holding("year")[:1]:
-        texts, use = cell_labels(layout, column, raw=True).names, layout.uses[column]
-        kinds, seen = set(map(parts_in_a_year, texts)), Counter(map(find_period, texts))
-        if len(kinds) == 1 and all(kinds) and len(seen) < len(texts) and not use.values:
-            whole = {year: count >= min(kinds) for year, count in seen.items()}
-            use.values = {
-                text: f"{year}" if whole[year] else f"{year} ({omissions.PART_YEAR})"
-                for text, year in zip(texts, map(find_period, texts), strict=True)
-            }
-            layout.add_up = True
-            ledger.note(f"added up the parts of each year in {layout.block.heading(column)!r}.")
 
 
 def _read_flags(layout: Layout) -> None:
@@ -149,26 +122,3 @@ def _statements(layout: Layout, counted: bool) -> Iterator[tuple[str, str, str]]
                 stated = omissions.in_one(set(omissions.phrases(stated)) & {PROVISIONAL})
             if stated:
                 yield clause, stated, source
-
-
-def _with_parts_missing(layout: Layout, column: int) -> set[str | None]:
-    """Return the years in which a column of months or weeks lacks some; None for the whole."""
-    parts = levels_in_a_year(layout.block.full_heading(column))
-    if not parts or layout.block.columns[column].empty:
-        return set()
-    levels = cell_labels(layout, column, raw=True)
-    if any(map(names_total, levels.names)):
-        return set()
-    years = Coded.constant(None, len(levels.codes))
-    for position in layout.holding("year")[:1]:
-        years = cell_labels(layout, position, raw=True)
-    periods = years.map(lambda text: text and find_period(text))
-    seen = np.unique(periods.codes.astype(int) * len(levels.names) + levels.codes)
-    counts = np.bincount(seen // len(levels.names), minlength=len(periods.names))
-    rows = np.bincount(periods.codes, minlength=len(periods.names))
-    short = {
-        name
-        for name, count, size in zip(periods.names, counts, rows, strict=True)
-        if misses_some(count, parts, size)
-    }
-    return {year for year in years.names if (year and find_period(year)) in short}
