@@ -1,3 +1,4 @@
+import importlib
 import os
 import signal
 from pathlib import Path
@@ -13,9 +14,12 @@ from tests.fakes import FakeStan
 ROOT = Path(__file__).resolve().parent.parent
 
 
-def pytest_configure():
+def pytest_configure(config):
     # A shell starts background jobs with Ctrl-C ignored, and several tests send it.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    # ArviZ's first import of a day writes a file, and fails if two workers do so at once.
+    if config.getoption("numprocesses", None):
+        importlib.import_module("arviz")
 
 
 @pytest.fixture(scope="session")
