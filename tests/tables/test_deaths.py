@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 from premature_hier import DataWarning, InputError, read_deaths
 from premature_hier.tables.csv_out import csv_text
+from tests.tables.scraps import SCRAPS
 
 pytestmark = pytest.mark.filterwarnings("error::premature_hier.DataWarning")
 
@@ -348,22 +349,6 @@ FUZZED = [
     "\nTotal,,,25,6000"
     "\n---\nQuery Parameters:\nYear/Month: 2008\nShow Zero Values: False\nShow Suppressed: True\n",
 ]
-SCRAPS = [
-    "",
-    "Total",
-    "-1",
-    "1e400",
-    "NaN",
-    "Unknown",
-    "age",
-    "deaths",
-    "0",
-    "85+",
-    '"',
-    "a,b",
-    "2019",
-]
-SCRAPS += ["sex", "year", "period", "width", "Rate", "Population", "\n", "cause", "1.5", "kind"]
 
 
 def test_damaged_files_end_in_a_result_or_an_input_error(tmp_path):

@@ -10,6 +10,7 @@ import pytest
 import premature_hier as ph
 from premature_hier.tables.sources import delimited, long_text
 from premature_hier.tables.sources.cells import Grid, cell_text
+from tests.tables.scraps import SCRAPS
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::premature_hier.DataWarning", "error::RuntimeWarning"
@@ -254,35 +255,6 @@ SAMPLES = [
     "A,NR,M,Y_GE15,I,TOT_IN,MT,5,6\n",
     "Males\nx,lx,qx,,x,lx,qx\n0,1000,0.01,,2,980,0.5\n1,990,0.0101,,3,490,1\nSource: none\n",
     "year,rate,se\n2000,1.5,0.1\n2001,1.4,0.1\n2002,1.2,0.2\n",
-]
-SCRAPS = [
-    "",
-    "Total",
-    "-1",
-    "1e400",
-    "NaN",
-    "Unknown",
-    "age",
-    "deaths",
-    "0",
-    "85+",
-    '"',
-    "a,b",
-    "\n",
-]
-SCRAPS += [
-    "sex",
-    "year",
-    "Rate",
-    "Population",
-    "cause",
-    "1.5",
-    "qx",
-    "Male",
-    "2019",
-    "n",
-    "0-4",
-    "unit",
 ]
 KEYS = [
     '"age"',
