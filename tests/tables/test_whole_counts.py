@@ -142,7 +142,8 @@ def test_an_ignored_column_gives_its_total_and_not_twice_that(cli, write, tmp_pa
 def test_quarters_in_the_column_of_years(write, form):
     quarters = [(2022, 1), (2022, 2), (2022, 3), (2022, 4), (2023, 1), (2023, 2)]
     shares = {form.format(*quarter): 0.25 for quarter in quarters}
-    years = ph.read_deaths(write(divided("TIME_PERIOD", shares, people=False))).groupby("year")
+    lines = [*divided("TIME_PERIOD", shares, people=False), "Total,,13230"]
+    years = ph.read_deaths(write(lines)).groupby("year")
     assert years["deaths"].sum().to_dict() == {2022: 8820, 2023: 4410}
     assert years["omissions"].first().to_dict() == {2022: "", 2023: "part of a year"}
 

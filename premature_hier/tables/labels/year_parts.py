@@ -23,7 +23,7 @@ def add_up_parts(layout: Layout, ledger: Ledger) -> None:
     if "deaths" not in layout.measures() or "exposure" in layout.measures():
         return
     for column in layout.holding("year")[:1]:
-        texts, use = cell_labels(layout, column, raw=True).names, layout.uses[column]
+        texts, use = _dated(cell_labels(layout, column, raw=True)), layout.uses[column]
         if _parts(texts) and len(texts) > 1 and not use.values:
             use.values = {t: t[:4] if _MONTH.fullmatch(t) else str(find_period(t)) for t in texts}
             layout.add_up = True
@@ -41,8 +41,8 @@ def lacking_parts(layout: Layout, labels: dict[str, Coded], kept: Rows | slice) 
         if not (parts or dated) or block.columns[column].empty:
             continue
         levels = cell_labels(layout, column, raw=True).take(kept)
-        parts = _parts(levels.names) if dated else parts
-        if not parts or any(map(names_total, levels.names)):
+        parts = _parts(_dated(levels)) if dated else parts
+        if not parts or (not dated and any(map(names_total, levels.names))):
             continue
         keys = [labels[key].codes for key in ("population", "period") if key in labels]
         table = combine([np.zeros_like(levels.codes), *keys])
@@ -53,6 +53,11 @@ def lacking_parts(layout: Layout, labels: dict[str, Coded], kept: Rows | slice) 
         said = [PART_YEAR if misses_some(own, parts, deaths) else "" for own, deaths in tables]
         found.append(Coded(table, said).map(str))
     return found
+
+
+def _dated(periods: Coded) -> list[str]:
+    """Return the periods without the totals and blanks among them."""
+    return [text for text in periods.names if find_period(text)]
 
 
 def _parts(periods: list[str]) -> int:
