@@ -26,7 +26,8 @@ def mark_years(layout: Layout, found: dict[str, Found], ledger: Ledger) -> None:
     counted = layout.records or "deaths" in layout.measures()
     _read_flags(layout)
     _read_headings(layout)
-    years = _years(layout, found)
+    statements = list(_statements(layout, counted))
+    years = _years(layout, found) if statements else set()
 
     def mark(these: set[str], stated: str, source: str) -> None:
         if these == years:
@@ -36,7 +37,7 @@ def mark_years(layout: Layout, found: dict[str, Found], ledger: Ledger) -> None:
             ledger.note(f"marked {', '.join(sorted(these))[:60]} as {stated}, from {source}.")
             _mark_some(layout, these, stated)
 
-    for clause, stated, source in _statements(layout, counted):
+    for clause, stated, source in statements:
         named = {*_span(clause), *re.findall(r"\b\d{4}(?!\d)", clause)}
         if omissions.PART_YEAR in stated and len(years) > 1:
             named = set(_year_of_last_month(clause)) or named

@@ -15,7 +15,7 @@ from premature_hier.tables.sources.cells import Cell, Grid, GridColumn
 _HEAD_LINES = 20
 _SAMPLE_LINES = 20
 _SHORT = 6000  # characters
-_LONG = 200_000
+_LONG = 2**21
 _MISSING = [".", "..", "...", "NA", ":"]
 _PLAIN = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
 
