@@ -76,6 +76,8 @@ def words(text: str) -> str:
 @lru_cache(maxsize=16384)
 def meaning(text: str) -> Meaning:
     """Read one heading, or one cell of a column of labels."""
+    if re.fullmatch(_YEAR, text):  # by far the commonest, and the rest is slow
+        return Meaning(period=text)
     text = re.sub(r"(?<=\D)\.\d$", "", text[:400])  # pandas numbers a repeated heading
     plain = rest = words(text)
     measure = _symbol(text)

@@ -66,7 +66,8 @@ class Coded:
         seen: dict[Any, int] = {}
         places = [seen.setdefault(change(name), len(seen)) for name in self.names]
         same = len(seen) == len(places)
-        return Coded(self.codes if same else np.array(places, np.int32)[self.codes], list(seen))
+        codes = self.codes if same else np.array(places, np.int32).take(self.codes)
+        return Coded(codes, list(seen))
 
     def where(self, test: Callable[[Any], object]) -> Flags:
         return looked_up(np.array([bool(test(name)) for name in self.names]), self.codes)

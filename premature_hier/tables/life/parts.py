@@ -108,7 +108,7 @@ def part_of(rows: LabelledRows, lost: Lost, ledger: Ledger) -> Part:
     ages = rows.labels["age"]
     parsed = np.array([age[:3] if age else [np.nan] * 3 for age in parse_ages(ages.names)])
     parsed[:, 0] = snapped(parsed[:, 0])
-    lower, upper, slack = (column[ages.codes] for column in parsed.T)
+    lower, upper, slack = (column.take(ages.codes) for column in parsed.T)
     if widths := rows.labels.get("width"):
         upper = np.where(
             np.isnan(upper), lower + np.array(widths.names, float)[widths.codes], upper

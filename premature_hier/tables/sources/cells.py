@@ -53,7 +53,8 @@ def _small(codes: ArrayLike) -> Rows:
 
 def looked_up(values: np.ndarray, codes: Rows) -> np.ndarray:
     """Return `values[codes]`, at once if the values are all the same."""
-    return np.full(len(codes), values[0]) if len(set(values.tolist())) == 1 else values[codes]
+    same = len(set(values.tolist())) == 1
+    return np.full(len(codes), values[0]) if same else values.take(codes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +114,7 @@ class GridColumn:
         used = np.zeros(len(self.texts), dtype=bool)
         used[codes] = True
         if not used.all():
-            codes = _small(np.cumsum(used) - 1)[codes]
+            codes = _small(np.cumsum(used) - 1).take(codes)
         return GridColumn(list(compress(self.texts, used.tolist())), codes, numbers)
 
     def cells(self, rows: Rows | slice) -> list[Cell]:
