@@ -15,6 +15,7 @@ from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import is_total
 from premature_hier.tables.labels.column_numbers import (
     checked_numbers,
+    nil_marks,
     provisional_rows,
     read_numbers,
 )
@@ -29,7 +30,6 @@ from premature_hier.tables.labels.row_labels import (
     cell_labels,
     read_labels,
 )
-from premature_hier.tables.labels.vocabulary import NIL
 from premature_hier.tables.labels.year_parts import lacking_parts
 from premature_hier.tables.layout.blocks import Layout, NoTableError, Use, layout_advice
 from premature_hier.tables.ledger import Ledger
@@ -38,7 +38,6 @@ from premature_hier.tables.stack import Floats, Rows
 _KEYS = ["population", "sex", "year", "until", "period", "cause", "icd", "omissions"]
 _RESERVED = {*_KEYS, *NUMBERS, "age", "width", "fault"}
 _ASIDE = 6  # so few rows of ages, without a measure, are a remark and no lost table
-_DASHES = NIL - {""}
 _RATES = ("qx", "mx", "rate", "value")
 
 Heading = frozenset[tuple[str, str]]  # the labels that a heading gives its numbers
@@ -65,9 +64,8 @@ def read_block(
         _check_rate(rows, ledger)
     rows.values.pop("rate", None)
     rows = _completed(rows, layout, given, ledger)
-    columns = [layout.block.columns[column] for column in layout.holding("deaths")]
-    if not blank_is_zero and any(_DASHES.intersection(column.texts) for column in columns):
-        ledger.warn(f"a dash was taken as unknown. If it means no deaths, give {as_zeros()}.")
+    if "deaths" in rows.values and not blank_is_zero:
+        _warn_of_dashes(layout, ledger)
     _warn_of_nested_causes(layout, ledger)
     _account(layout, rows, ledger)
     return rows
@@ -293,6 +291,12 @@ def _completed(
         "add_up": layout.add_up,
     }
     return replace(rows, attrs={**attrs, "absent": "zero" if layout.zeros_absent else "unknown"})
+
+
+def _warn_of_dashes(layout: Layout, ledger: Ledger) -> None:
+    dashes = nil_marks(layout) - {""}
+    if any(dashes.intersection(layout.block.columns[c].texts) for c in layout.holding("deaths")):
+        ledger.warn(f"a dash was taken as unknown. If it means no deaths, give {as_zeros()}.")
 
 
 def _warn_of_nested_causes(layout: Layout, ledger: Ledger) -> None:

@@ -210,3 +210,31 @@ def test_a_country_whose_last_months_are_not_in_yet(write, heading, form, option
     deaths = ph.read_deaths(write([f"country,{heading},age,deaths", *rows]), **options)
     result = ph.yll(deaths, by=["population", "year"]).set_index("population")
     assert result["omissions"].to_dict() == {"Italy": "", "Spain": "part of a year", "Malta": ""}
+
+
+def test_an_absent_row_costs_one_life_table_where_the_names_differ(write):
+    def yearly(lines, name):
+        return [f"country,year,{lines[0]}"] + [
+            f"{name},{year},{line}" for year in (2019, 2020, 2021) for line in lines[1:]
+        ]
+
+    deaths = [line for line in yearly(DEATHS, "Sweden") if "2020,1-44" not in line]
+    tables = ph.read_life_tables([write(deaths), write(yearly(PEOPLE, "SWE"), "p.csv")])
+    assert set(tables["year"]) == {2019, 2021}
+
+
+def test_a_spare_open_group_is_no_part_of_the_total(write):
+    path = write([*WHOLE, "45+,8400,360000", "Total,8820,820000"])
+    assert "the total of" not in said(ph.read_life_tables, path)
+
+
+def test_zeros_are_not_suggested_for_a_dash_that_is_called_secret(write):
+    assert "a dash" not in said(
+        ph.read_deaths, write([*DEATHS[:-1], "75+,-", "", "- = suppressed"])
+    )
+
+
+def test_a_repeated_row_is_not_added_up_with_the_quarters(write):
+    lines = divided("Year", {f"2020Q{n}": 0.25 for n in range(1, 5)}, people=False)
+    with pytest.raises(ph.InputError, match="twice"):
+        ph.read_deaths(write([*lines, lines[-1]]))

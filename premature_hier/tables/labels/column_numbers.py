@@ -91,8 +91,8 @@ def checked_numbers(
     block, holds, column = layout.block, layout.uses[position].holds, layout.block.columns[position]
     numbers, bad = read_numbers(layout, position)
     if blank_is_zero and holds in ("deaths", "value"):
-        secret = {mark for line in block.titles + block.footnotes for mark in _secret_marks(line)}
-        nil = np.array([text in NIL - secret for text in column.texts])[column.text_codes]
+        marks = nil_marks(layout)
+        nil = np.array([text in marks for text in column.texts])[column.text_codes]
         numbers = np.where(nil & np.isnan(numbers) & ~_withheld_rows(layout), 0, numbers)
     if not len(bad) or holds == "rate":  # a rate only serves as a check
         return numbers[kept], {}
@@ -109,6 +109,12 @@ def checked_numbers(
         if len(faults) > _MOST_FAULTS:
             raise InputError(faults[min(faults)])
     return numbers[kept], faults
+
+
+def nil_marks(layout: Layout) -> set[str]:
+    """Return the blank and the dashes that may be zeros, since no note calls them secret."""
+    lines = layout.block.titles + layout.block.footnotes
+    return NIL - {mark for line in lines for mark in _secret_marks(line)}
 
 
 def provisional_rows(layout: Layout, position: int) -> Flags | None:

@@ -170,12 +170,17 @@ def choose_strata(layout: Layout, wanted: str, of_people: set[str]) -> None:
             uses[column] = Use("stratum")
 
 
+def number_cells(layout: Layout) -> Rows:
+    """Number the rows, alike where all their labels are."""
+    keys = layout.holding(*_TABLE_KEYS, "age", "measure")
+    return combine(filled_down(layout.block.columns[column]) for column in keys)
+
+
 def settle_ignored_totals(layout: Layout, ledger: Ledger) -> None:
     """Of a column that the user adds up over, read the rows of its total, or else the others."""
     if layout.records or not layout.add_up:
         return
-    keys = layout.holding(*_TABLE_KEYS, "age", "measure")
-    cell = combine(filled_down(layout.block.columns[column]) for column in keys)
+    cell = number_cells(layout)
     for column in layout.holding("ignore"):
         if not layout.uses[column].told or len(cell) != len(layout.block.rows):
             continue

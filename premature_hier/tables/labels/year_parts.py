@@ -9,6 +9,7 @@ from premature_hier.tables.labels.column_numbers import read_numbers
 from premature_hier.tables.labels.headings import find_period
 from premature_hier.tables.labels.remarks import parts_in_a_year
 from premature_hier.tables.labels.row_labels import Coded, cell_labels, combine
+from premature_hier.tables.labels.strata import number_cells
 from premature_hier.tables.layout.blocks import Layout
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import PART_YEAR
@@ -24,7 +25,10 @@ def add_up_parts(layout: Layout, ledger: Ledger) -> None:
         return
     for column in layout.holding("year")[:1]:
         texts, use = _dated(cell_labels(layout, column, raw=True)), layout.uses[column]
-        if _parts(texts) and len(texts) > 1 and not use.values:
+        if use.values or len(texts) < 2 or not _parts(texts):
+            return
+        # A repeated row must stay a fault, and not be added with the rest.
+        if layout.add_up or number_cells(layout).max() + 1 == len(layout.block.rows):
             use.values = {t: t[:4] if _MONTH.fullmatch(t) else str(find_period(t)) for t in texts}
             layout.add_up = True
             ledger.note(f"added up the parts of each year in {layout.block.heading(column)!r}.")

@@ -47,32 +47,33 @@ def tables_of(found: list[LabelledRows], ledger: Ledger) -> pd.DataFrame:
             raise
         ledger.warnings[heard:] = []
         try:
-            matched = _matched(counts, ledger)
+            matched, absent = _matched(counts, ledger)
         except InputError as mismatch:
             apart = any("deaths" not in rows.values for rows in counts)
             raise (mismatch if apart else error) from None
         with suppress(InputError):
             return _tables(matched, ledger)
+        if absent:
+            way = advice.either(
+                "pass the result of read_deaths(..., absent='zero')",
+                "give the output of `premature-hier tables FILES --absent zero --csv`",
+            )
+            raise ledger.about(counts[0].where).error(
+                f"some ages have people, and no row of deaths. If they had no deaths, {way}."
+            ) from None
         raise
 
 
-def _matched(counts: list[LabelledRows], ledger: Ledger) -> list[LabelledRows]:
-    """Match deaths and people that differ in name or age groups, as `read_deaths` does."""
+def _matched(counts: list[LabelledRows], ledger: Ledger) -> tuple[list[LabelledRows], bool]:
+    """Match deaths and people as `read_deaths` does, and say whether some rows are absent."""
     deaths, people = (
         as_parts([r for r in counts if ("deaths" in r.values) == side], ledger)
         for side in (True, False)
     )
     frame = tidy_deaths(deaths, people, unstated="report", absent="unknown", ledger=ledger)
-    if people and "omissions" in frame and mentions(frame["omissions"], ABSENT).any():
-        way = advice.either(
-            "pass the result of read_deaths(..., absent='zero')",
-            "write them out with `premature-hier tables FILES --absent zero --csv`, and give that",
-        )
-        raise ledger.about(deaths[0][0]).error(
-            f"some ages have people, and no row of deaths. If they had no deaths, {way}."
-        )
+    absent = "omissions" in frame and mentions(frame["omissions"], ABSENT).any()
     (rows,) = Reading().rows(frame, "life")
-    return [replace(rows, sheet=counts[0].sheet)]
+    return [replace(rows, sheet=counts[0].sheet)], bool(people and absent)
 
 
 def _tables(found: list[LabelledRows], ledger: Ledger) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from premature_hier import advice, sexes
 from premature_hier.names import listing
@@ -14,7 +15,7 @@ from premature_hier.tables.deaths.tally import ALL_CAUSES, differ
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import is_total, is_unstated, parse_ages, snapped
 from premature_hier.tables.labels.headings import COUNTS, MEASURES
-from premature_hier.tables.labels.row_labels import ALL_YEARS, combine, first_rows
+from premature_hier.tables.labels.row_labels import ALL_YEARS, Coded, combine, first_rows
 from premature_hier.tables.layout.blocks import NoTableError, Use
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.select import describe
@@ -24,6 +25,7 @@ from premature_hier.tables.stack import Flags, Floats, Rows
 Labels = dict[str, Any]
 Lost = list[tuple[Labels, str]]  # each table that was left out, and why
 KEYS = ["population", "sex", "year", "period"]
+_OF_ROWS = ("age", "width", "omissions")  # the labels that differ within a table
 _NO_TABLE = "no life table is made of that"
 
 
@@ -97,7 +99,7 @@ def part_of(rows: LabelledRows, lost: Lost, ledger: Ledger) -> Part:
         "sex": rows.labels["sex"],
         "year": rows.years(),
     }
-    keys |= {k: v for k, v in rows.labels.items() if k not in (*keys, "age", "width", "omissions")}
+    keys |= {k: v for k, v in rows.labels.items() if k not in (*keys, *_OF_ROWS)}
     keys = {key: keys[key] for key in [*KEYS, *keys]}
     table = combine(own.codes for own in keys.values() if len(own.names) > 1 or own is keys["sex"])
     first = first_rows(table)
@@ -105,10 +107,7 @@ def part_of(rows: LabelledRows, lost: Lost, ledger: Ledger) -> Part:
     limits = [""] * len(first)
     if said := rows.labels.get("omissions"):
         limits = omissions.gathered(said.categorical(), table, len(first)).tolist()
-    ages = rows.labels["age"]
-    parsed = np.array([age[:3] if age else [np.nan] * 3 for age in parse_ages(ages.names)])
-    parsed[:, 0] = snapped(parsed[:, 0])
-    lower, upper, slack = (column.take(ages.codes) for column in parsed.T)
+    lower, upper, slack = _age_bounds(rows.labels["age"])
     if widths := rows.labels.get("width"):
         upper = np.where(
             np.isnan(upper), lower + np.array(widths.names, float)[widths.codes], upper
@@ -127,6 +126,13 @@ def part_of(rows: LabelledRows, lost: Lost, ledger: Ledger) -> Part:
         return rows.faults.get(row) or f"{part.place(row)}: {part_year}"
 
     return part.take(part.sound(bad, message, lost))
+
+
+def _age_bounds(ages: Coded) -> list[Floats]:
+    """Return each row's `lower`, `upper` and `slack`, as in `ages.Age`."""
+    parsed = np.array([age[:3] if age else [np.nan] * 3 for age in parse_ages(ages.names)])
+    parsed[:, 0] = snapped(parsed[:, 0])
+    return [column.take(ages.codes) for column in parsed.T]
 
 
 def _of_all_causes(rows: LabelledRows, ledger: Ledger) -> LabelledRows:
@@ -175,11 +181,14 @@ def _check_totals(rows: LabelledRows, totals: Flags, unstated: Flags, ledger: Le
     counts = {name: rows.values[name] for name in COUNTS if name in rows.values}
     if not (counts and totals.any()):
         return
-    table = combine(v.codes for k, v in rows.labels.items() if k not in ("age", "width"))
+    table = combine(v.codes for k, v in rows.labels.items() if k not in _OF_ROWS)
+    lower, upper, _ = _age_bounds(rows.labels["age"])
+    oldest = pd.Series(lower).groupby(table).transform("max").to_numpy()
+    groups = ~totals & ~(np.isinf(upper) & (lower < oldest))  # not 85+ beside 85-89 and 90+
     for name, values in counts.items():
         whole, parts, stated = (
             np.bincount(table, np.nan_to_num(values) * these).astype(float)[table]
-            for these in (totals, ~totals, ~totals & ~unstated)
+            for these in (totals, groups, groups & ~unstated)
         )
         if (off := totals & (whole > 0) & differ(whole, parts) & differ(whole, stated)).any():
             row = int(off.argmax())
