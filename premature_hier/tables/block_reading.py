@@ -184,7 +184,7 @@ def _stacked(
     limits = [_limits_of(layout, [*members.values()], kept) for members in slices.values()]
     if any(limits):
         unlimited = Coded.constant("", size)
-        _add(labels, "omissions", Coded.stacked([own or unlimited for own in limits]))
+        _limit(labels, Coded.stacked([own or unlimited for own in limits]))
     for number, members in enumerate(slices.values()):
         rows.faults |= {number * size + place: text for place, text in faults.items()}
         for name, position in members.items():

@@ -61,6 +61,9 @@ class LabelledRows:
             ledger.about(self.where).leave_out(what, why, deaths=deaths, warn=warn)
         return self.take(~rows)
 
+    def without_labels(self, *keys: str) -> "LabelledRows":
+        return replace(self, labels={k: v for k, v in self.labels.items() if k not in keys})
+
     def followed_by(self, other: "LabelledRows") -> "LabelledRows":
         return replace(
             self,

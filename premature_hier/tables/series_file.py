@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from premature_hier.errors import InputError, warn
 from premature_hier.names import fold, listing, match
@@ -192,11 +193,11 @@ def _value_column(cells: pd.DataFrame, named: str | None, file: str) -> str:
 
 def _year(cell: Cell) -> float | None:
     text = cell_text(cell)
-    if remarks(text) == PROVISIONAL or text.endswith("*"):
-        text = find_period(text) or text
     if re.fullmatch(r"\d{1,4}(\.\d+)?", text):
         return float(text)
-    period = find_period(text) if re.fullmatch(r"\d{4} ?[-–/] ?(\d\d){1,2}", text) else None
+    spanned = re.fullmatch(r"\d{4} ?[-–/] ?(\d\d){1,2}", text)
+    dated = spanned or text.endswith("*") or remarks(text) == PROVISIONAL
+    period = find_period(text) if dated else None
     return None if period is None else middle_year(period)
 
 
@@ -294,11 +295,13 @@ def _sex(text: str) -> str:
 
 
 def _doubts(labels: pd.DataFrame, rows: pd.DataFrame) -> list[str]:
+    def years(flagged: ArrayLike) -> str:
+        return listing((f"{year:g}" for year in rows["year"][np.asarray(flagged)]), 6)
+
     doubts = []
     for column, (entry, text) in _DOUBTS.items():
-        if column in labels and len(years := rows.loc[labels[column].map(fold) == entry, "year"]):
-            doubts.append(f"{text} {listing((f'{year:g}' for year in years), 6)}.")
+        if column in labels and (named := years(labels[column].map(fold) == entry)):
+            doubts.append(f"{text} {named}.")
     for phrase in phrases(in_one(labels["omissions"])):
-        years = rows.loc[mentions(labels["omissions"], phrase), "year"]
-        doubts.append(f"Omission in {listing((f'{year:g}' for year in years), 6)}: {phrase}.")
+        doubts.append(f"Omission in {years(mentions(labels['omissions'], phrase))}: {phrase}.")
     return doubts

@@ -33,7 +33,7 @@ _IN_A_YEAR = {
     r"quarter|season|trimestre|quartal": 4,
     r"half( year)?|semest(er|re)|halbjahr": 2,
 }
-_BY_CHANCE = 4e-4  # 120 deaths miss a month about so often
+_TOO_RARE = 4e-4  # 120 deaths miss a month about so often
 _OTHER_TIMES = r".*\b(birth|na[cs]\w*|gest\w*|age|edad)\b.*"
 _CIRCUMSTANCES = r".*\b(intent|mechanism|manner|method|place of death|autopsy|lococor)\b.*"
 _KINDS_OF_PEOPLE = (
@@ -92,7 +92,7 @@ def levels_in_a_year(key: str) -> int:
 
 def misses_some(seen: int, parts: int, deaths: float) -> bool:
     """Tell whether so many deaths would hardly fall in so few of a year's parts by chance."""
-    return 0 < seen < parts and comb(parts, seen) * (seen / parts) ** max(deaths, 0) < _BY_CHANCE
+    return 0 < seen < parts and comb(parts, seen) * (seen / parts) ** max(deaths, 0) < _TOO_RARE
 
 
 def divides_deaths_only(key: str) -> bool:

@@ -175,16 +175,17 @@ def name_of(labels: pd.DataFrame, position: int, *, without: Iterable[str] = ())
     return f"({describe(shown)})"
 
 
+def years_in(period: str) -> tuple[int, ...]:
+    """Return the years of "2019", "2017-2019" or "2010, 2020"."""
+    years = [int(year) for year in re.findall(r"\b\d{1,4}\b", period)]
+    return tuple(range(years[0], years[-1] + 1) if years and "-" in period else years)
+
+
 def years_of(labels: pd.DataFrame) -> list[tuple[int, ...]]:
-    """Return the years of each row, whose period may be "2019", "2017-2019" or "2010, 2020"."""
-
-    def within(period: str) -> tuple[int, ...]:
-        years = [int(year) for year in re.findall(r"\b\d{1,4}\b", period)]
-        return tuple(range(years[0], years[-1] + 1) if years and "-" in period else years)
-
+    """Return the years of each row's period."""
     number, known = distinct(labels, labels.columns.intersection(["year", "period"]))
     years = [
-        within(str(x.get("period"))) or within(str(x["year"])) for x in known.to_dict("records")
+        years_in(str(x.get("period"))) or years_in(str(x["year"])) for x in known.to_dict("records")
     ]
     return [years[each] for each in number]
 

@@ -294,15 +294,14 @@ def _scale_by_title(layout: Layout, ledger: Ledger) -> None:
         for use in counts:
             use.times = multiple(title)
         ledger.warn(f"multiplied the counts by {multiple(title):,}, since it says {title[:80]!r}.")
-    elif {use.times for use in counts} == {1} and not any(use.told for use in counts):
-        for note in [text for text in block.footnotes[:10] if multiple(text) > 1][:1]:
-            use = counts[-1]
-            said = spelling(replace(use, times=multiple(note)))
-            cure = advice.option(columns={block.heading(layout.holding(*COUNTS)[-1]): said})
-            ledger.warn(
-                f"the counts were taken as written, though a note says {note[:80]!r}. To multiply "
-                f"a column out, give {cure}."
-            )
+    note = next((text for text in block.footnotes[:10] if multiple(text) > 1), None)
+    if note and counts and all(use.times == 1 and not use.told for use in counts):
+        said = spelling(replace(counts[-1], times=multiple(note)))
+        cure = advice.option(columns={block.heading(layout.holding(*COUNTS)[-1]): said})
+        ledger.warn(
+            f"the counts were taken as written, though a note says {note[:80]!r}. To multiply "
+            f"a column out, give {cure}."
+        )
 
 
 def _leave_life_columns(layout: Layout) -> None:

@@ -225,7 +225,7 @@ def _populations(block: Block, sections: list[Found], titles: list[Found]) -> It
         elif is_title(text) and (names := _names(text)):
             yield ", ".join(dict.fromkeys(names)), at
     for text, at in titles:
-        yield from ((name, at) for name in countries_in(text))
+        yield from ((name, at) for name in _one_country(text))
     for text in block.footnotes[:20]:
         yield from ((name, "a note") for name in _labelled_names(text))
     if (
@@ -234,7 +234,7 @@ def _populations(block: Block, sections: list[Found], titles: list[Found]) -> It
         and fold(sheet.name) not in fold(sheet.stem)
     ):
         yield from ((name, "the sheet's name") for name in _names(sheet.name))
-    yield from ((name, FILE_NAME) for name in countries_in(sheet.stem.replace("_", " ")))
+    yield from ((name, FILE_NAME) for name in _one_country(sheet.stem.replace("_", " ")))
     yield (sheet.stem, FILE_NAME) if sheet.stem else (UNNAMED, "no name given")
 
 
@@ -298,7 +298,7 @@ def _countries(line: str) -> list[tuple[int, int]]:
     return names
 
 
-def countries_in(line: str) -> list[str]:
+def _one_country(line: str) -> list[str]:
     """Return the one country in running text, unless it may be part of a longer name."""
     names = _countries(line)
     if len({fold(line[start:end]) for start, end in names}) != 1:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from premature_hier.tables import omissions
+from premature_hier.tables.deaths.tally import years_in
 from premature_hier.tables.labels import vocabulary
 from premature_hier.tables.labels.ages import month_number
 from premature_hier.tables.labels.headings import find_period, whole_words, words
@@ -28,6 +29,7 @@ def mark_years(layout: Layout, found: dict[str, Found], ledger: Ledger) -> None:
     _read_headings(layout)
     statements = list(_statements(layout, counted))
     years = _years(layout, found) if statements else set()
+    dated = {year for year in years if _span(year)}
 
     def mark(these: set[str], stated: str, source: str) -> None:
         if these == years:
@@ -41,7 +43,6 @@ def mark_years(layout: Layout, found: dict[str, Found], ledger: Ledger) -> None:
         named = {*_span(clause), *re.findall(r"\b\d{4}(?!\d)", clause)}
         if omissions.PART_YEAR in stated and len(years) > 1:
             named = set(_year_of_last_month(clause)) or named
-        dated = {year for year in years if _span(year)}
         starred = {year for year in years if "*" in year and clause.startswith("*")}
         if named and dated:
             mark({year for year in dated if named & _span(year)}, stated, source)
@@ -83,8 +84,7 @@ def _years(layout: Layout, found: dict[str, Found]) -> set[str]:
 
 
 def _span(text: str) -> set[str]:
-    ends = [int(year) for year in re.findall(r"\d+", find_period(text) or "")]
-    return {str(year) for year in range(ends[0], ends[-1] + 1)} if ends else set()
+    return set(map(str, years_in(find_period(text) or "")))
 
 
 def _year_of_last_month(clause: str) -> list[str]:

@@ -39,7 +39,8 @@ def lacking_parts(layout: Layout, labels: dict[str, Coded], kept: Rows | slice) 
     block, found = layout.block, list[Coded]()
     if not (layout.records or "deaths" in layout.measures()):
         return found
-    for column in layout.holding("ignore", *["year"] * (layout.add_up and not layout.records)):
+    roles = ["ignore", "year"] if layout.add_up and not layout.records else ["ignore"]
+    for column in layout.holding(*roles):
         dated = layout.uses[column].holds == "year"
         parts = levels_in_a_year(block.full_heading(column))
         if not (parts or dated) or block.columns[column].empty:

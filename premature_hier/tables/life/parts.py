@@ -11,7 +11,7 @@ from premature_hier import advice, sexes
 from premature_hier.names import listing
 from premature_hier.tables import omissions
 from premature_hier.tables.deaths.stratifiers import divides_deaths_only, names_total
-from premature_hier.tables.deaths.tally import ALL_CAUSES, differ
+from premature_hier.tables.deaths.tally import ALL_CAUSES, OF_CAUSE, differ
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import is_total, is_unstated, parse_ages, snapped
 from premature_hier.tables.labels.headings import COUNTS, MEASURES
@@ -147,9 +147,7 @@ def _of_all_causes(rows: LabelledRows, ledger: Ledger) -> LabelledRows:
             "a life table needs all causes together",
             ledger,
         )
-        return replace(
-            rows, labels={k: v for k, v in rows.labels.items() if k not in ("cause", "icd")}
-        )
+        return rows.without_labels(*OF_CAUSE)
     if "deaths" in rows.values and not {"mx", "qx", "lx"} & set(rows.values):
         reader = advice.either("read_deaths", "yll, or tables --deaths")
         raise NoTableError(
@@ -172,7 +170,7 @@ def _of_all_deaths(rows: LabelledRows, ledger: Ledger) -> LabelledRows:
             )
         parts = rows.labels[key].where(lambda level: not names_total(level))
         rows = rows.leave_out(parts, f"the rows by {key}", "their total is there", ledger)
-        rows = replace(rows, labels={k: v for k, v in rows.labels.items() if k != key})
+        rows = rows.without_labels(key)
     return rows
 
 
