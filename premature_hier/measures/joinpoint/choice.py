@@ -7,7 +7,7 @@ import pandas as pd
 
 from premature_hier.measures.joinpoint.join_search import JoinSearch
 from premature_hier.measures.joinpoint.lines import Line
-from premature_hier.progress import progress_bar
+from premature_hier.progress import Advance, progress_bar
 from premature_hier.seeds import derive_seed
 from premature_hier.skew_normal import Array
 from premature_hier.stopping import check_stop
@@ -15,22 +15,25 @@ from premature_hier.stopping import check_stop
 LEVEL = 0.05
 TEST_COLUMNS = ["null_joins", "alternative_joins", "permutations", "p_value", "level", "rejected"]
 _CELLS = 300_000  # series times pairs of points, searched at once
+_SLOW = 2_000_000  # segments times pairs of points, from which a search may take seconds
 
 
-def best_lines(x: Array, y: Array, weights: Array, fewest: int, most: int) -> list[Line]:
+def best_lines(x: Array, y: Array, weights: Array, counts: range, progress: bool) -> list[Line]:
     """Return the best line for each number of joins, up to the first that fits exactly."""
-    search, straight = JoinSearch(x, y[None], weights), Line(x, y, weights, [])
-    lines = []
-    for count in range(fewest, most + 1):
-        lines.append(Line(x, y, weights, search.best(count)[1][0].tolist()))
-        if fits_exactly(lines[-1], straight):
-            break
+    rounding, lines = rounding_error(x, y, weights), []
+    slow = len(x) ** 2 * counts.stop > _SLOW
+    with progress_bar("Placing joins", len(counts), show=progress and slow) as advance:
+        for fits in JoinSearch(x, y[None], weights).best(counts, enough=rounding):
+            lines.append(Line(x, y, weights, fits.joins[0].tolist()))
+            advance(1)
+            if lines[-1].sse <= rounding:
+                break
     return lines
 
 
-def fits_exactly(line: Line, straight: Line) -> bool:
-    """Say whether only rounding error is left, which further joins would chase."""
-    return line.sse <= 1e-9 * straight.sse + 1e-22 * line.weights.sum()
+def rounding_error(x: Array, y: Array, weights: Array) -> float:
+    """Return the SSE at which a line fits exactly, and further joins would chase rounding."""
+    return float(1e-9 * Line(x, y, weights, []).sse + 1e-22 * weights.sum())
 
 
 def criteria(lines: list[Line]) -> pd.DataFrame:
@@ -49,20 +52,24 @@ def by_permutation(
 ) -> tuple[int, pd.DataFrame]:
     """Test the fewest joins against the most, dropping the loser. Return the survivor's place."""
     low, high, tests = 0, len(lines) - 1, []
-    with progress_bar("Permuting", high, show=progress) as advance:
+    with progress_bar("Permuting", high * permutations, show=progress) as advance:
         while low < high:
             level = LEVEL / (len(lines) - 1 - low)
             rng = np.random.default_rng(derive_seed(seed, low, high))
-            tests.append(_test(lines[low], lines[high], level, permutations, rng))
+            tests.append(_test(lines[low], lines[high], level, permutations, rng, advance))
             low, high = (low + 1, high) if tests[-1]["rejected"] else (low, high - 1)
-            advance(1)
+            advance(permutations - tests[-1]["permutations"])
     return low, pd.DataFrame(tests, columns=TEST_COLUMNS)
 
 
 def _test(
-    null: Line, other: Line, level: float, permutations: int, rng: np.random.Generator
+    null: Line,
+    other: Line,
+    level: float,
+    permutations: int,
+    rng: np.random.Generator,
+    advance: Advance,
 ) -> dict[str, Any]:
-    ratio = other.sse / null.sse
     batch = max(1, min(100, _CELLS // len(null.x) ** 2))
     done = extreme = 0
     # Once so many are as extreme that the test cannot reject, the rest would change nothing.
@@ -70,10 +77,19 @@ def _test(
         check_stop()
         residuals = np.tile(null.residuals, (min(batch, permutations - done), 1))
         y = null.fitted + rng.permuted(residuals, axis=1) / np.sqrt(null.weights)
-        search = JoinSearch(null.x, y, null.weights)
-        ceiling = ratio * search.best(len(null.joins))[0]
-        extreme += search.count_below(len(other.joins), ceiling)
+        extreme += _count_extreme(y, null, other)
         done += len(y)
+        advance(len(y))
     p_value = (extreme + 1) / (done + 1)
     values = len(null.joins), len(other.joins), done, p_value, level, p_value <= level
     return dict(zip(TEST_COLUMNS, values, strict=True))
+
+
+def _count_extreme(y: Array, null: Line, other: Line) -> int:
+    """Count the shuffled series whose SSE the further joins cut by as large a share."""
+    search, fewer, more = JoinSearch(null.x, y, null.weights), len(null.joins), len(other.joins)
+    # The null line misses each by its own SSE, so an extreme one must reach the other's.
+    if not search.may_reach(more, other.sse).any():
+        return 0
+    (fits,) = search.best(range(fewer, fewer + 1))
+    return search.count_below(more, other.sse / null.sse * fits.sse)

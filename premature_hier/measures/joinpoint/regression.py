@@ -14,8 +14,8 @@ from premature_hier.arguments import is_number, is_whole, whole_number
 from premature_hier.errors import InputError, warn
 from premature_hier.measures.joinpoint import choice
 from premature_hier.measures.joinpoint.fitted_trend import Joinpoint, as_year
-from premature_hier.measures.joinpoint.join_search import POINTS_BETWEEN
 from premature_hier.measures.joinpoint.lines import Line
+from premature_hier.measures.joinpoint.segment_costs import POINTS_BETWEEN
 from premature_hier.measures.joinpoint.trend_account import METHODS
 from premature_hier.names import count, listing, match
 from premature_hier.seeds import resolve_seed
@@ -63,7 +63,7 @@ def joinpoint(
     permutations, seed
         The shuffles in each permutation test, and the seed that makes them repeat.
     progress
-        Whether the permutation tests show a progress bar.
+        Whether the permutation tests, and the search in a long series, show a progress bar.
 
     Returns
     -------
@@ -99,7 +99,7 @@ def joinpoint(
         min_joins = max_joins = len(lines[0].joins)
     else:
         max_joins = _most_joins(min_joins, max_joins, len(x))
-        lines = choice.best_lines(x, y, scaled, min_joins, max_joins)
+        lines = choice.best_lines(x, y, scaled, range(min_joins, max_joins + 1), progress)
 
     models, permuting = choice.criteria(lines), method == "permutation"
     if permuting:
@@ -288,7 +288,7 @@ def _cautions(line: Line, searched: bool, at_most: bool) -> list[str]:
     if line.freedom < 5:
         cautions.append("So few points are left for the errors that the intervals are rough.")
     residuals = line.residuals
-    noisy = not choice.fits_exactly(line, Line(line.x, line.y, line.weights, []))
+    noisy = line.sse > choice.rounding_error(line.x, line.y, line.weights)
     if noisy and residuals[1:] @ residuals[:-1] > 1.645 / np.sqrt(len(residuals)) * line.sse:
         cautions.append(
             "Neighbouring years miss the line in the same direction, though the method takes them "
