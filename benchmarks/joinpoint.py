@@ -1,16 +1,27 @@
-"""Time joinpoint regression in CPU seconds, or with --simulate measure its errors.
+"""Measure joinpoint regression's CPU seconds and peak memory, or with --simulate its errors.
 
 Run `python benchmarks/joinpoint.py [--simulate]`.
 """
 
 import sys
 import time
+import tracemalloc
+from functools import partial
 
 import numpy as np
 
 import premature_hier as ph
 
 RUNS = 400
+CASES = [  # years, method, most joins, shuffles a test
+    (60, "bic", 5, 0),
+    (270, "bic", 5, 0),
+    (30, "permutation", 5, 4499),
+    (60, "permutation", 5, 4499),
+    (1000, "bic", 5, 0),
+    (1000, "bic", 20, 0),
+    (1000, "permutation", 5, 99),
+]
 
 
 def series(rng, size, bends, noise):
@@ -20,18 +31,29 @@ def series(rng, size, bends, noise):
     return years, np.exp(line + rng.normal(0, noise, size))
 
 
+def measure(years, values, **settings):
+    """Return the joins found, the CPU seconds, and the peak megabytes of a second, traced run."""
+    fit = partial(ph.joinpoint, years, values, seed=1, progress=False, **settings)
+    began = time.process_time()
+    found, seconds = len(fit().joins), time.process_time() - began
+    tracemalloc.start()
+    fit()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return found, seconds, peak / 2**20
+
+
 def time_it():
     rng = np.random.default_rng(1)
     ph.joinpoint(*series(rng, 10, {}, 0.01))  # imports are not part of the fit
-    print("years  true joins  method        found  seconds")
-    for size, method in [(60, "bic"), (270, "bic"), (30, "permutation"), (60, "permutation")]:
+    print("years  true joins  method       at most  shuffles  found  seconds  peak MB")
+    for size, method, most, shuffles in CASES:
         for count in (0, 5):
             bends = {size * (i + 1) // 6: 0.04 * (-1) ** i for i in range(count)}
-            years, values = series(rng, size, bends, 0.01)
-            began = time.process_time()
-            trend = ph.joinpoint(years, values, method=method, max_joins=5, seed=1, progress=False)
-            seconds = time.process_time() - began
-            print(f"{size:5}  {count:10}  {method:12}  {len(trend.joins):5}  {seconds:7.2f}")
+            settings = {"method": method, "max_joins": most, "permutations": shuffles}
+            found, seconds, peak = measure(*series(rng, size, bends, 0.01), **settings)
+            case = f"{size:5}  {count:10}  {method:11}  {most:7}  {shuffles:8}"
+            print(f"{case}  {found:5}  {seconds:7.2f}  {peak:7.0f}")
 
 
 def simulate():
