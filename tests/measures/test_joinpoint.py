@@ -60,6 +60,16 @@ def test_steps_spikes_and_ties_get_the_least_sse_of_every_model():
         assert reached == pytest.approx(np.min(sums, axis=0), abs=1e-9)
 
 
+@pytest.mark.filterwarnings("error")
+def test_very_uneven_weights_and_years_still_get_allowed_joins():
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        x, weights = np.cumsum(10 ** rng.uniform(-2, 2, 30)), 10 ** (7.9 * (rng.random(30) < 0.1))
+        y = np.abs(x - x[10]) + 0.3 * np.abs(x - x[-4])
+        for fits in JoinSearch(x, y[None], weights).best(range(5)):
+            assert np.diff([-1, *fits.joins[0], 30]).min() >= 3
+
+
 @pytest.mark.parametrize("digits", [0, 8])  # whole numbers give ties
 def test_the_envelope_holds_the_lowest_parabola_at_every_height(digits):
     rng, heights = np.random.default_rng(0), np.linspace(-6, 6, 2001)[:, None]

@@ -45,18 +45,23 @@ class JoinSearch:
         # Taking out the straight line changes no fit, and keeps the running sums small.
         slope, level = np.polyfit(x, y.T, 1, w=np.sqrt(weights))
         y = y - level[:, None] - slope[:, None] * x
-        self._first = weights[0], y[:, 0]
+        self._first, self._lightest = (weights[0], y[:, 0]), weights.min()
         self._slack = 1e-11 * (weights * y**2).sum(axis=1) + 1e-300
         self._costs = SegmentCosts(x, y, weights)
 
     def best(self, counts: range, enough: float = -np.inf) -> Iterator[Fits]:
         """Yield the best fits for each number of joins, stopping early if all SSEs are `enough`."""
-        unlimited, ceilings = dict.fromkeys(counts, np.full(self._count, np.inf)), {}
+        unlimited, known = dict.fromkeys(counts, np.full(self._count, np.inf)), {}
         for joins, good in zip(counts, self._grow(unlimited, exact=False), strict=True):
-            ceilings[joins] = good.sse
+            known[joins] = good
             if (good.sse <= enough).all():
                 break
-        return self._grow(ceilings, exact=True)
+        found = self._grow({joins: good.sse for joins, good in known.items()}, exact=True)
+        for good, fits in zip(known.values(), found, strict=True):
+            # With very uneven weights, rounding in the bounds can rule out even the known fit.
+            lost = fits.sse == np.inf
+            fits.sse[lost], fits.joins[lost] = good.sse[lost], good.joins[lost]
+            yield fits
 
     def may_reach(self, joins: int, ceiling: float) -> np.ndarray:
         """Rule out, without a search, series whose least SSE must be above the `ceiling`."""
@@ -113,7 +118,7 @@ class JoinSearch:
         # Minimise over the height at the segment's start.
         a, p = a + bend, p + bend * height
         cost = cost + bend * height**2 + r - p**2 / a
-        bend = c - b**2 / a
+        bend = np.maximum(c - b**2 / a, self._lightest)  # only rounding could make it less
         height = (q - b * p / a) / bend
         cost -= bend * height**2
 
