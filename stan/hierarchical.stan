@@ -7,8 +7,8 @@
  *
  * Two things happen outside this file:
  *
- * - C++ normally stands in for functions/likelihood.stan (see native/). The two are tested to
- *   have the same value and gradient.
+ * - C++ normally stands in for functions/likelihood.stan and bounded.stan (see native/). The two
+ *   forms are tested to have the same value and gradient.
  * - The chains may be confined to one mode. Where a deep valley parts two modes, the limits of a
  *   population's alpha or gamma_m are narrower than its prior's (see tuning/data.stan), and the
  *   other mode is reported beside the result.
@@ -17,6 +17,7 @@ functions {
   #include functions/skew_normal.stan
   #include functions/likelihood.stan
   #include functions/mixture.stan
+  #include functions/bounded.stan
   #include tuning/functions.stan
 }
 data {
@@ -26,8 +27,7 @@ data {
   #include tuning/data.stan
 }
 transformed data {
-  int skewed = premature_skew_spread_max > 0;  // 0 fixes gamma_m at 0
-  int overdispersed = likelihood == 3;
+  int n_curves = pooled;  // senescent curves to estimate
   #include tuning/transformed_data.stan
 }
 parameters {
@@ -74,6 +74,6 @@ model {
   //            + (1 - alpha_j) f_M(x; mu_M, sigma_M, gamma_M)
   matrix[P, 3] f_m = direct_parameters(mu_m, sigma_m, gamma_m);
   row_vector[3] f_M = direct_parameters(mu_M, sigma_M, gamma_M);
-  deaths ~ mixture(alpha, f_m, f_M, phi, likelihood,
-                   n_members, member, n_groups, first_node, node, weight, open_age);
+  target += mixture_log_likelihoods(deaths, alpha, f_m, f_M, phi, likelihood,
+                                    n_members, member, n_groups, first_node, node, weight, open_age);
 }

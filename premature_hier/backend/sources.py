@@ -40,10 +40,14 @@ class Sources:
 def read_sources(
     stan_file: Path, include_paths: Sequence[Path], user_header: Path | None
 ) -> Sources:
-    """Read a program. The include paths are merged into one, in which the earliest file wins."""
+    """Read a program, and with its header those beside it.
+
+    The include paths are merged into one, in which the earliest file wins.
+    """
     paths = {PROGRAM: Path(stan_file)}
     if user_header is not None:
-        paths[HEADER] = Path(user_header)
+        paths[HEADER] = header = Path(user_header)
+        paths |= {path.name: path for path in header.parent.glob("*.hpp") if path != header}
     for folder in map(Path, include_paths):
         if not folder.is_dir():
             raise StanError(f"The Stan include folder {folder} is missing. Reinstall the package.")

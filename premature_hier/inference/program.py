@@ -17,7 +17,7 @@ PLAIN_VARIABLE = "PREMATURE_HIER_PLAIN_STAN"
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """A compiled program. With `cpp`, stan/native/ stands in for its likelihood."""
+    """A compiled program. With `cpp`, stan/native/ stands in for its costliest functions."""
 
     compiled: "CmdStanModel"
     cpp: bool = False
@@ -40,7 +40,7 @@ class Target:
 
 
 def load_program(name: str) -> Program:
-    """Return stan/NAME.stan with the C++ likelihood, or all in Stan where that does not compile."""
+    """Return stan/NAME.stan with the C++ functions, or all in Stan where that does not compile."""
     # Here, so that opening a saved result imports nothing of CmdStan.
     from premature_hier.backend.build import CompilerError
     from premature_hier.backend.compile import compiled_model
@@ -49,7 +49,7 @@ def load_program(name: str) -> Program:
     file, native = stan / f"{name}.stan", stan / "native"
     if not os.environ.get(PLAIN_VARIABLE):
         try:
-            header = native / "likelihood.hpp"
+            header = native / "functions.hpp"
             compiled = compiled_model(file, include_paths=[native, stan], user_header=header)
             return Program(compiled, cpp=True)
         except CompilerError:

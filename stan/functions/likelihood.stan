@@ -13,6 +13,21 @@ vector integrate_groups(vector values, data vector weight, data array[] int firs
 }
 
 /**
+ * Each of several skew-normals' mass above an age.
+ *
+ * @param age The age
+ * @param curves Direct parameters of each curve (rows)
+ * @return Each curve's mass
+ */
+vector masses_above(data real age, matrix curves) {
+  vector[rows(curves)] mass;
+  for (j in 1:rows(curves)) {
+    mass[j] = skew_normal_tail(age, curves[j]);
+  }
+  return mass;
+}
+
+/**
  * The multinomial likelihood of one table: the sum of n log p, where p is an age group's share of
  * the mass in all the groups.
  *
@@ -79,29 +94,29 @@ real imputed_score(data vector deaths, vector density, data vector weight,
  * @param first_node Where each age group's nodes start, then one past the last node
  * @param open_age Where the last age group starts
  * @param likelihood 1 for the multinomial, 2 for the imputed, 3 for the overdispersed
- * @return The log likelihood, up to a constant
+ * @return Each table's log likelihood, up to a constant
  */
-real deaths_log_likelihood(data matrix deaths, vector alpha, matrix premature,
-                           row_vector senescent, real phi, data vector node, data vector weight,
-                           data array[] int first_node, data real open_age, data int likelihood) {
+vector deaths_log_likelihoods(data matrix deaths, vector alpha, matrix premature,
+                              row_vector senescent, real phi, data vector node, data vector weight,
+                              data array[] int first_node, data real open_age, data int likelihood) {
   vector[rows(node)] shared_density = skew_normal_density(node, senescent);
   real shared_tail = skew_normal_tail(open_age, senescent);
-  real total = 0;
+  vector[cols(deaths)] score;
   for (j in 1:cols(deaths)) {
     // Equation 5. The floors keep 0 log 0, and rounding errors, from ages that no curve reaches.
     vector[rows(node)] density = alpha[j] * skew_normal_density(node, premature[j])
                                  + (1 - alpha[j]) * shared_density + 1e-250;
     if (likelihood == 2) {
-      total += imputed_score(deaths[ : , j], density, weight, first_node);
+      score[j] = imputed_score(deaths[ : , j], density, weight, first_node);
     } else {
       // The open group has no nodes, since a very skew curve ends in a cliff there.
       real tail = alpha[j] * skew_normal_tail(open_age, premature[j])
                   + (1 - alpha[j]) * shared_tail + 1e-14;
       vector[rows(deaths)] mass = append_row(integrate_groups(density, weight,
                                                               first_node[1:rows(deaths)]), tail);
-      total += likelihood == 1 ? multinomial_score(deaths[ : , j], mass)
-                               : overdispersed_score(deaths[ : , j], mass, phi);
+      score[j] = likelihood == 1 ? multinomial_score(deaths[ : , j], mass)
+                                 : overdispersed_score(deaths[ : , j], mass, phi);
     }
   }
-  return total;
+  return score;
 }

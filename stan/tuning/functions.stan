@@ -1,20 +1,17 @@
 /**
- * Map the real line onto (low, high): linearly inside, and bending only near the ends.
- *
- * This posterior rests on its bounds. Under the logit of a declared bound, the straight ridges
- * between such a parameter and the others become curved, and NUTS needs small steps.
- *
- * @param raw The parameters on the sampler's scale
- * @param low Lower bound
- * @param high Upper bound
- * @param bend Distance from a bound at which the map bends; a large one gives the logit
- * @return The bounded parameters. The log Jacobian is added up to a constant.
+ * bounded(), with bounds that all the parameters share.
+ */
+matrix bounded_alike(vector raw, data real low, data real high, data vector bend) {
+  return bounded(raw, rep_vector(low, rows(bend)), rep_vector(high, rows(bend)), bend);
+}
+
+/**
+ * bounded() as a transform of parameters: it returns their values, and adds the log Jacobian.
  */
 vector bounded_jacobian(vector raw, data vector low, data vector high, data vector bend) {
-  vector[rows(raw)] past_low = log1p_exp(-0.5 * (high - low) ./ bend - raw);
-  vector[rows(raw)] past_high = log1p_exp(raw - 0.5 * (high - low) ./ bend);
-  jacobian += -sum(past_low) - sum(past_high);
-  return 0.5 * (low + high) + bend .* (raw + past_low - past_high);
+  matrix[rows(raw), 2] mapped = bounded(raw, low, high, bend);
+  jacobian += sum(mapped[ : , 2]);
+  return mapped[ : , 1];
 }
 
 /**
@@ -25,7 +22,7 @@ vector bounded_jacobian(vector raw, data real low, data real high, data vector b
 }
 
 /**
- * The inverse of bounded_jacobian(), for a value that is first moved 0.001 inside the bounds.
+ * The inverse of bounded(), for a value that is first moved 0.001 inside the bounds.
  */
 real unbounded(real value, real low, real high, real bend) {
   real x = fmin(fmax(value, low + 1e-3), high - 1e-3);

@@ -1,3 +1,6 @@
+int skewed = premature_skew_spread_max > 0;  // 0 fixes gamma_m at 0
+int overdispersed = likelihood == 3;
+
 // The transform needs a lower bound; this one is out of the prior's and the data's reach.
 real mu_m_min = premature_mean_centre - 10 * premature_mean_spread_max - 100;
 

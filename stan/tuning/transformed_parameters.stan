@@ -11,21 +11,16 @@ if (pooled) {
 }
 anchor = anchored ? mu_M : 0;
 
-sigma_mu = bounded_jacobian(sigma_mu_raw, 0, premature_mean_spread_max, sigma_mu_bend)[1];
+#include tuning/spreads.stan
 mu_m = anchor + bounded_jacobian(pooled_jacobian(mu_m_raw, mu_m_raw_centre, sigma_mu,
                                                  mu_m_resolution),
                                  mu_m_min, premature_mean_max, mu_m_bend);
 sigma_m = bounded_jacobian(sigma_m_raw, 0, premature_sd_max, sigma_m_bend);
 
 if (skewed) {
-  sigma_gamma = bounded_jacobian(sigma_gamma_raw, 0, premature_skew_spread_max,
-                                 sigma_gamma_bend)[1];
   gamma_m = bounded_jacobian(pooled_jacobian(gamma_m_raw, gamma_m_raw_centre, sigma_gamma,
                                              gamma_m_resolution),
                              gamma_m_limits[1], gamma_m_limits[2], gamma_m_bend);
 } else {
-  sigma_gamma = 0;
   gamma_m = zeros_vector(P);
 }
-
-phi = overdispersed ? lower_bound_jacobian(phi_raw[1], 0) : 0;

@@ -2,6 +2,7 @@
 functions {
   #include functions/skew_normal.stan
   #include functions/likelihood.stan
+  #include functions/bounded.stan
   #include tuning/functions.stan
 }
 data {
