@@ -8,10 +8,11 @@ from premature_hier.hierarchical.fit_result import Fit, record_of
 from premature_hier.hierarchical.parameters import DIMS
 from premature_hier.hierarchical.plan import FitPlan
 from premature_hier.hierarchical.record import FitRecord
-from premature_hier.hierarchical.sampling import Run, sample
+from premature_hier.hierarchical.sampling import Sampled, sample
 from premature_hier.hierarchical.search.modes import search_modes
-from premature_hier.inference.convergence import Convergence, check_sampler, with_retry
-from premature_hier.inference.draws import as_dataset
+from premature_hier.inference.convergence import Convergence, check_sampler
+from premature_hier.inference.draws import Draws, as_dataset
+from premature_hier.inference.retry import Attempt, sample_until_converged
 from premature_hier.inference.sampler import Sampler
 
 
@@ -24,28 +25,33 @@ def run_plan(plan: FitPlan, *, cores: int = 1, progress: bool = False) -> Fit:
     if plan.priors.gap is None:
         simpler = f"the robust set-up or {simpler}"
 
-    def attempt(sampler: Sampler, seed: int, failed: Run | None) -> tuple[Run, Convergence]:
-        model = failed.model if failed else plan.model()
+    def attempt(sampler: Sampler, seed: int, failed: Attempt[Sampled] | None) -> Attempt[Sampled]:
+        model = failed.made.model if failed else plan.model()
         # A chain that strayed may have found a better mode than the search did.
-        search = search_modes(model, failed.draws.last() if failed else ())
-        run = sample(model, search, sampler, seed, cores=cores, progress=progress)
-        free = {name: run.draws.parameters[name] for name in model.free_names}
+        search = search_modes(model, failed.chains.draws.last() if failed else ())
+        return sample(model, search, sampler, seed, cores=cores, progress=progress)
+
+    def check(draws: Draws, sampler: Sampler) -> Convergence:
+        free = {name: draws.parameters[name] for name in plan.model().free_names}
         posterior = as_dataset(free, DIMS, {"population": plan.group.populations})
-        return run, check_sampler(posterior, run.draws.statistics, sampler, simpler)
+        return check_sampler(posterior, draws.statistics, sampler, simpler)
 
-    run, checked = with_retry(attempt, plan.sampler, plan.seed, plan.retry)
-    return Fit(_recorded(replace(plan, sampler=checked.sampler), run, checked))
+    ran, checked = sample_until_converged(
+        attempt, check, plan.sampler, plan.seed, retry=plan.retry, cores=cores, progress=progress
+    )
+    plan = replace(plan, sampler=checked.sampler)
+    return Fit(_recorded(plan, ran.made, ran.chains.draws, checked))
 
 
-def _recorded(plan: FitPlan, run: Run, checked: Convergence) -> FitRecord:
+def _recorded(plan: FitPlan, run: Sampled, draws: Draws, checked: Convergence) -> FitRecord:
     reference, problems = plan.reference, checked.diagnostics.problems
     if reference and not reference.converged:
         text = f"The senescent curve comes from {reference.label}, which did not converge."
         problems = [*problems, Finding("reference", (), 0, text)]
-    seen = gather_evidence(run.model, run.search, run.draws, reference.bounds if reference else ())
+    seen = gather_evidence(run.model, run.search, draws, reference.bounds if reference else ())
     alpha = checked.table[checked.table["parameter"] == "alpha"].set_index("population")
     checks = alpha.drop(columns="parameter").join(seen.table)
     found = replace(
         checked.diagnostics, problems=problems, cautions=seen.cautions(), bounds=seen.bounds
     )
-    return FitRecord(plan, run.draws, checks, found, run.computation(), run.program.versions())
+    return FitRecord(plan, draws, checks, found, run.computation(), run.program.versions())

@@ -17,6 +17,7 @@ from premature_hier.hierarchical.stan_input import stan_point, stan_target
 from premature_hier.inference.chains import StartError
 from premature_hier.inference.draws import Draws
 from premature_hier.inference.program import Program
+from premature_hier.inference.retry import Attempt
 from premature_hier.inference.sampler import Sampler
 from premature_hier.inference.warm_up import Approximation, repeatable, sample_from_mode
 from premature_hier.skew_normal import Array
@@ -26,14 +27,13 @@ _BEND = 0.6  # posterior standard deviations
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
-    """Draws and what made them. `model` has the quadrature that was used."""
+class Sampled:
+    """What the chains ran on. `model` has the quadrature that was used."""
 
     model: Model
     search: Search
     confinement: Values
     program: Program
-    draws: Draws
 
     def computation(self) -> dict[str, Any]:
         """Return what `Fit.computation` shows."""
@@ -47,21 +47,21 @@ class Run:
 
 def sample(
     model: Model, search: Search, sampler: Sampler, seed: int, *, cores: int, progress: bool
-) -> Run:
+) -> Attempt[Sampled]:
     """Sample, with ever finer quadrature until its error would not move α."""
     while True:
         tuned, mode = _straightened(model, search)
         target = stan_target(tuned)
         try:
-            draws = sample_from_mode(
+            chains = sample_from_mode(
                 target, _approximation(tuned, mode), sampler, seed, cores=cores, progress=progress
             )
         except StartError as error:
             raise StanError(
                 f"{error} Check that the priors' ages suit the tables, or try the robust set-up."
             ) from error
-        if collapsed(model, search.best) or rule_is_fine_enough(model, draws):
-            return Run(model, search, tuned.confinement, target.program, draws)
+        if collapsed(model, search.best) or rule_is_fine_enough(model, chains.draws):
+            return Attempt(chains, Sampled(model, search, tuned.confinement, target.program))
         model = replace(model, level=model.level + 1)
         search = search_modes(model)
 

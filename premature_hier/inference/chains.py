@@ -8,9 +8,10 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from cmdstanpy import CmdStanMCMC
 
 Start = Mapping[str, Any]  # values for the program's parameters block
-RunChains = Callable[..., Draws]
+Result = TypeVar("Result")
 
 _SYSTEM_TEMPORARY = [os.environ.get("PUBLIC", "C:/Temp")] if WINDOWS else ["/tmp", "/var/tmp"]
 
@@ -46,58 +47,81 @@ _STATISTICS = {
 }
 
 
+@dataclass(frozen=True, eq=False)
+class Position:
+    """Where a chain starts or has ended. A metric that is given stays as it is."""
+
+    values: Start
+    step_size: float
+    inverse_metric: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    """A run: its draws, and all that is needed to go on from where each chain ended."""
+
+    target: Target
+    draws: Draws
+    ends: list[Position]
+
+
 class StartError(StanError):
     """Stan found no probability at a chain's start. Only the model can say why."""
 
 
 @contextmanager
-def chain_runner(target: Target, cores: int, advance: Advance) -> Iterator[RunChains]:
-    """Yield `run(starts, inverse_metric=None, **options of CmdStanPy's sample)`: a chain a start.
-
-    A metric that is given stays as it is, and only the step size adapts.
-    """
+def chain_runner(target: Target, cores: int, advance: Advance) -> Iterator[Callable[..., Chains]]:
+    """Yield `run(starts, **options of CmdStanPy's sample)`, which runs a chain from each start."""
     from cmdstanpy import write_stan_json
 
     with ending_tidily(), scratch_folder(_temporary_place()) as scratch, quiet():
         data = Path(scratch, "data.json")
         write_stan_json(str(data), target.data)
 
-        def run(
-            starts: Sequence[Start], inverse_metric: Array | None = None, **options: Any
-        ) -> Draws:
+        def run(starts: Sequence[Position], **options: Any) -> Chains:
             folder = Path(tempfile.mkdtemp(dir=scratch))
-            if inverse_metric is not None:
-                write_stan_json(str(folder / "metric.json"), {"inv_metric": inverse_metric})
-                options |= {
-                    "metric": "dense_e" if inverse_metric.ndim == 2 else "diag_e",
-                    "inv_metric": str(folder / "metric.json"),
-                    "adapt_init_phase": 0,
-                    "adapt_metric_window": 0,
-                    "adapt_step_size": options["iter_warmup"],
-                }
 
-            def one_chain(chain: int) -> "CmdStanMCMC":
-                start = folder / f"start-{chain}.json"
-                write_stan_json(str(start), starts[chain])
+            def one_chain(chain: int) -> tuple[Draws, Position]:
+                start, values = starts[chain], folder / f"start-{chain}.json"
+                write_stan_json(str(values), start.values)
+                tuning = _tuning(start, folder / f"metric-{chain}.json", options["iter_warmup"])
                 with holding(_slots(usable_cores())):
-                    return target.program.compiled.sample(
+                    ran = target.program.compiled.sample(
                         data=str(data),
-                        inits=str(start),
+                        inits=str(values),
                         chains=1,
                         chain_ids=[chain + 1],
                         output_dir=folder / str(chain),
                         sig_figs=10,
                         refresh=1000,
                         show_progress=False,
-                        **options,
+                        **options | tuning,
                     )
+                return _read(ran, start, target.names)
 
             try:
-                return _read(_run_all(one_chain, len(starts), cores, folder, advance), target.names)
+                each = _run_all(one_chain, len(starts), cores, folder, advance)
             except (RuntimeError, ValueError) as error:
                 raise _explained(folder, error) from error
+            return Chains(target, Draws.of_chains([own for own, _ in each]), [e for _, e in each])
 
         yield run
+
+
+def _tuning(start: Position, file: Path, warmup: int) -> dict[str, Any]:
+    """Return CmdStanPy's options for a chain's step size and metric, which it reads from a file."""
+    from cmdstanpy import write_stan_json
+
+    if (metric := start.inverse_metric) is None:
+        return {"step_size": start.step_size}
+    write_stan_json(str(file), {"inv_metric": metric})
+    step_size_only = {"adapt_init_phase": 0, "adapt_metric_window": 0, "adapt_step_size": warmup}
+    return {
+        "step_size": start.step_size,
+        "metric": "dense_e" if metric.ndim == 2 else "diag_e",
+        "inv_metric": str(file),
+        **(step_size_only if warmup else {"adapt_engaged": False, "adapt_delta": None}),
+    }
 
 
 def _temporary_place() -> Path:
@@ -117,8 +141,8 @@ def _temporary_place() -> Path:
 
 
 def _run_all(
-    one_chain: Callable[[int], "CmdStanMCMC"], n: int, cores: int, folder: Path, advance: Advance
-) -> list["CmdStanMCMC"]:
+    one_chain: Callable[[int], Result], n: int, cores: int, folder: Path, advance: Advance
+) -> list[Result]:
     # CmdStanPy's own pool would start the waiting chains after a Ctrl-C, and draws its own bars.
     pool, stop, read = ThreadPoolExecutor(cores), threading.Event(), dict[Path, int]()
     futures = [pool.submit(run_stoppable, partial(one_chain, chain), stop) for chain in range(n)]
@@ -161,8 +185,9 @@ def _new_draws(folder: Path, read: dict[Path, int]) -> int:
     return max(rows, 0)
 
 
-def _read(chains: list["CmdStanMCMC"], names: Mapping[str, str]) -> Draws:
-    values, columns = np.stack([chain.draws()[:, 0] for chain in chains]), chains[0].metadata
+def _read(ran: "CmdStanMCMC", start: Position, names: Mapping[str, str]) -> tuple[Draws, Position]:
+    """Return one chain's draws, and where it ended."""
+    values, columns = ran.draws().swapaxes(0, 1), ran.metadata
     # Copies, or each would keep the whole table alive.
     parameters = {
         name: np.atleast_3d(columns.stan_vars[in_stan].extract_reshape(values)).copy()
@@ -172,7 +197,13 @@ def _read(chains: list["CmdStanMCMC"], names: Mapping[str, str]) -> Draws:
         name: columns.method_vars[column].extract_reshape(values).astype(kind)
         for column, (name, kind) in _STATISTICS.items()
     }
-    return Draws(parameters, statistics)
+    last = values[0, -1].copy()
+    end = Position(
+        {name: column.extract_reshape(last) for name, column in columns.stan_vars.items()},
+        float(statistics["step_size"][0, -1]),
+        ran.inv_metric[0] if start.inverse_metric is None else start.inverse_metric,  # type: ignore[index]
+    )
+    return Draws(parameters, statistics), end
 
 
 def _explained(folder: Path, error: Exception) -> StanError:

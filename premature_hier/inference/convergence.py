@@ -1,8 +1,7 @@
-"""Checks of the sampler, after Vehtari et al. (2021), and a second attempt where they fail."""
+"""Checks of the sampler, after Vehtari et al. (2021)."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import TypeVar
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -15,15 +14,12 @@ from premature_hier.inference.diagnostics import Diagnostics
 from premature_hier.inference.draws import SAMPLE_DIMS
 from premature_hier.inference.sampler import Sampler
 from premature_hier.names import count, listing
-from premature_hier.seeds import derive_seed
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT = 0.001  # share of the draws
 MAX_SATURATED = 0.01  # share of the draws at the greatest tree depth
 MIN_BFMI = 0.3
-
-Run = TypeVar("Run")
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,40 +91,11 @@ def check_sampler(
     return Convergence(sampler, table, diagnostics)
 
 
-def with_retry(
-    attempt: Callable[[Sampler, int, Run | None], tuple[Run, Convergence]],
-    sampler: Sampler,
-    seed: int,
-    retry: bool,
-) -> tuple[Run, Convergence]:
-    """Call `attempt(sampler, seed, the run that failed)`, and once more if its checks fail."""
-    run, checked = attempt(sampler, seed, None)
-    if checked.diagnostics.converged or not retry:
-        return run, checked
-    failed = "; ".join(KINDS[problem.kind].meaning for problem in checked.diagnostics.problems)
-    note = f"The first run failed its checks ({failed}); this is a slower, safer one."
-    run, checked = attempt(_safer(sampler, checked.diagnostics), derive_seed(seed, "retry"), run)
-    found = checked.diagnostics
-    return run, replace(checked, diagnostics=replace(found, notes=[note, *found.notes]))
-
-
 def warn_or_raise(message: str, strict: bool) -> None:
     """Say that numbers should not be reported: in a warning, or if `strict` an error."""
     if strict:
         raise ConvergenceWarning(message)
     warn(message, ConvergenceWarning)
-
-
-def _safer(sampler: Sampler, found: Diagnostics) -> Sampler:
-    """Return the settings for a second attempt, aimed at what went wrong in the first."""
-    kinds = {problem.kind for problem in found.problems}
-    thin = 1
-    if kinds & {"r_hat", "ess", "bfmi"}:
-        # R-hat reliably stays under its limit only from about 1,500 effective draws.
-        ess = max(1, min(found.min_ess_bulk, found.min_ess_tail))
-        thin = int(np.clip(np.ceil(1500 / ess), 3, 10))
-    delta = 0.98 if "divergences" in kinds else 0.95
-    return replace(sampler, warmup=1000, thin=thin, adapt_delta=delta, max_treedepth=11)
 
 
 def _mixing(free: xr.Dataset) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The draws of a run, as arrays and as xarray."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -30,6 +30,22 @@ class Draws:
             {str(name): np.atleast_3d(v.to_numpy()) for name, v in posterior.items()},
             {str(name): v.to_numpy() for name, v in sample_stats.items()},
         )
+
+    @classmethod
+    def of_chains(cls, each: Sequence[Self]) -> Self:
+        """Put runs side by side, as the chains of one."""
+        return cls._combined(each, np.concatenate)
+
+    def followed_by(self, later: Self) -> Self:
+        """Add later draws of the same chains, and keep every second draw."""
+        return self._combined([self, later], lambda both: np.concatenate(both, 1)[:, 1::2].copy())
+
+    @classmethod
+    def _combined(cls, each: Sequence[Self], combine: Callable[[list[Array]], Array]) -> Self:
+        def of(parts: list[dict[str, Array]]) -> dict[str, Array]:
+            return {name: combine([part[name] for part in parts]) for name in parts[0]}
+
+        return cls(of([one.parameters for one in each]), of([one.statistics for one in each]))
 
     def last(self) -> list[dict[str, Array]]:
         """Return each chain's final draw."""

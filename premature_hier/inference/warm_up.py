@@ -1,12 +1,11 @@
-"""Two ways to sample a posterior: with Stan's own warm-up, or with a short one from a mode."""
+"""Sampling a posterior: after Stan's own warm-up, after a short one from a mode, or going on."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from premature_hier.inference.chains import Start, chain_runner
-from premature_hier.inference.draws import Draws
+from premature_hier.inference.chains import Chains, Position, Start, chain_runner
 from premature_hier.inference.program import Target
 from premature_hier.inference.sampler import Sampler
 from premature_hier.progress import progress_bar
@@ -15,6 +14,7 @@ from premature_hier.skew_normal import Array
 
 DENSE_LIMIT = 800  # parameters; a dense metric's cost grows as their cube
 _TRUST_IN_CURVATURE = 20  # draws
+_FIRST_STEP = 0.01  # from Stan's default of 1 a chain can leap out of its mode, and stall
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,18 +40,20 @@ def sample_from_starts(
     *,
     cores: int,
     progress: bool,
-) -> Draws:
+) -> Chains:
     """Run a chain from each start, and let Stan adapt a diagonal metric."""
     with (
         progress_bar("Sampling", len(starts) * sampler.draws, show=progress) as advance,
         chain_runner(target, cores, advance) as run,
     ):
-        return run(starts, seed=seed, **sampler.for_cmdstanpy())
+        return run(
+            [Position(start, _FIRST_STEP) for start in starts], seed=seed, **sampler.for_cmdstanpy()
+        )
 
 
 def sample_from_mode(
     target: Target, mode: Approximation, sampler: Sampler, seed: int, *, cores: int, progress: bool
-) -> Draws:
+) -> Chains:
     """Run the warm-up in two parts, then draw.
 
     The first part runs under the curvature at the mode. Its draws, pooled over the chains, correct
@@ -64,32 +66,43 @@ def sample_from_mode(
     scouting = sampler.warmup - tuning - settling
     total = sampler.chains * (scouting + sampler.draws)
 
-    def starts(points: Array) -> list[Start]:
-        return [mode.to_start(point) for point in points.round(5)]
+    def starts(points: Array, step_size: float, covariance: Array) -> list[Position]:
+        metric = _metric(covariance)
+        return [Position(mode.to_start(point), step_size, metric) for point in points.round(5)]
 
     with (
         progress_bar("Sampling", total, show=progress) as advance,
         chain_runner(target, cores, advance) as run,
     ):
         scouts = run(
-            starts(mode.centre + noise @ np.linalg.cholesky(covariance).T),
-            _metric(covariance),
+            starts(mode.centre + noise @ np.linalg.cholesky(covariance).T, 0.3, covariance),
             seed=derive_seed(seed, "warm-up"),
             iter_warmup=settling,
             iter_sampling=scouting,
             max_treedepth=min(7, sampler.max_treedepth),
-            step_size=0.3,
         )
-        points = mode.to_points(scouts.parameters)
+        points = mode.to_points(scouts.draws.parameters)
         pooled = points.reshape(-1, len(mode.centre))
         share = _TRUST_IN_CURVATURE / (_TRUST_IN_CURVATURE + len(pooled))
+        corrected = mode.structured(share * covariance + (1 - share) * np.cov(pooled.T))
         return run(
-            starts(points[:, -1]),
-            _metric(mode.structured(share * covariance + (1 - share) * np.cov(pooled.T))),
+            starts(points[:, -1], 0.2, corrected),
             seed=seed,
-            step_size=0.2,
             **sampler.for_cmdstanpy() | {"iter_warmup": tuning},
         )
+
+
+def doubled(chains: Chains, sampler: Sampler, seed: int, *, cores: int, progress: bool) -> Chains:
+    """Run chains for as long again, and keep as many draws, twice as far apart.
+
+    `sampler` is what they have run with so far. They need no further warm-up.
+    """
+    with (
+        progress_bar("Sampling longer", len(chains.ends) * sampler.draws, show=progress) as advance,
+        chain_runner(chains.target, cores, advance) as run,
+    ):
+        later = run(chains.ends, seed=seed, **sampler.for_cmdstanpy() | {"iter_warmup": 0})
+    return replace(later, draws=chains.draws.followed_by(later.draws))
 
 
 def repeatable(values: Array) -> Array:
