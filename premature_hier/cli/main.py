@@ -38,7 +38,9 @@ app = typer.Typer(
 )
 for _name in COMMANDS:
     _command = import_module(f"premature_hier.cli.commands.{_name}").command
-    app.command(_name)(with_groups_expanded(_command))
+    # Without a short help, the list of commands cuts a description at the end of its first line.
+    _summary = " ".join((_command.__doc__ or "").split("\n\n")[0].split())
+    app.command(_name, short_help=_summary)(with_groups_expanded(_command))
 
 
 def _print_version(asked: bool) -> None:

@@ -101,7 +101,7 @@ def command(
 ) -> None:
     """Fit a joinpoint trend to each series in a table of values by year.
 
-    It reads the CSV files of yll, indicators, mixture and series, or your own.
+    It reads the CSV files of rates, yll, indicators, mixture and series, or your own.
     """
     from premature_hier.display.terminal import as_text
     from premature_hier.measures.joinpoint import many_series
