@@ -13,7 +13,8 @@ import premature_hier as ph
 from premature_hier.cli.main import app
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 
@@ -23,17 +24,40 @@ def blocks(page, language):
 
 
 def name_of(path):
-    return path.name
+    return path.relative_to(ROOT).as_posix()
+
+
+def figures(text):
+    return [float(figure) for figure in re.findall(r"\d+\.\d+", text)]
+
+
+def wording(text):
+    return re.sub(r"[\d.–]+", "#", text).split()
 
 
 @pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=name_of)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "python") and p != TUTORIAL], ids=name_of
+)
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), names)
     assert names["ph"] is ph
+
+
+def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names, printed = {}, []
+    for block in blocks(TUTORIAL, "python"):
+        exec(compile(block, TUTORIAL.name, "exec"), names)
+        printed.append(capsys.readouterr().out)
+    for found, shown in zip(filter(None, printed), blocks(TUTORIAL, "text"), strict=True):
+        assert wording(found) == wording(shown)
+        # Another processor gives other draws.
+        assert figures(found) == pytest.approx(figures(shown), rel=0.1, abs=0.01)
+    assert (tmp_path / "report.html").exists()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
@@ -60,11 +84,16 @@ def test_links_lead_to_files_and_headings(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_the_readme_lists_every_page_and_the_reference_every_name():
+def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [name for name in map(name_of, PAGES[1:]) if f"({name})" not in readme] == []
+
+
+def test_the_reference_has_a_row_for_every_name_and_command():
     reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    assert [name for name in ph.__all__ if not re.search(rf"`{name}\b", reference)] == []
+    commands = [f"premature-hier {name}" for name in get_command(app).commands]
+    rows = re.findall(r"^\| `([^`]+)` \|", reference, flags=re.M)
+    assert sorted(rows) == sorted([*ph.__all__, *commands])
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=name_of)

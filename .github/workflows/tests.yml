@@ -15,7 +15,7 @@ concurrency:
 
 jobs:
   checks:
-    name: Lint, types, tests, and the lowest and newest versions
+    name: Lint, types, the manual, tests, and the lowest and newest versions
     runs-on: ubuntu-latest
     timeout-minutes: 60
     steps:

@@ -138,7 +138,7 @@ def test_chile_s_avoidable_deaths_from_who_s_own_file(cli, shared):
 @pytest.mark.slow
 def test_the_manual_s_report_on_districts(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page, names = ROOT / "docs" / "districts.md", {}
+    page, names = ROOT / "docs" / "how-do-i-report-on-districts.md", {}
     exec(blocks(page, "python")[0], names)
     for block in blocks(page, "sh"):
         run = cli(*shlex.split(block.replace("\\\n", " "))[1:])

@@ -140,6 +140,6 @@ def test_a_mark_and_a_label_each_mean_one_thing():
 
 
 def test_the_manual_lists_every_mark():
-    page = (Path(__file__).parents[2] / "docs" / "reports.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "glossary.md").read_text(encoding="utf-8")
     listed = set(re.findall(r"^\| `(.)` \| ([^|]+) \|", page, flags=re.M))
     assert listed == {(kind.mark, kind.label) for kind in KINDS.values() if kind.mark}

@@ -55,7 +55,7 @@ def test_the_joins_the_line_and_every_change_with_its_limits(runs):
 
 
 def test_how_often_each_criterion_ends_where_the_program_s_older_rule_did(runs):
-    """These are the counts in docs/trends.md. That run has no weighted BIC to compare with."""
+    """These counts are in docs/methods/joinpoint.md. That run has no weighted BIC to compare."""
     agreeing = {
         name: sum(run.ours.models[name].argmin() == run.final for run in runs)
         for name in ("bic", "bic3", "weighted_bic")

@@ -6,7 +6,7 @@ import pytest
 
 from tests.test_docs import ROOT, blocks
 
-PAGE = ROOT / "docs" / "ages-and-causes.md"
+PAGE = ROOT / "docs" / "which-ages-and-causes.md"
 
 
 @pytest.mark.filterwarnings("ignore::premature_hier.DataWarning", "ignore:.*(Saving|Filename)")

@@ -119,7 +119,8 @@ def test_the_command_takes_a_scheduler(client, tables, local, cli, tmp_path, mon
 
 
 def test_the_manuals_example_keeps_and_saves_its_fits(client, tables, tmp_path, monkeypatch):
-    manual = (Path(__file__).parents[2] / "docs/series.md").read_text(encoding="utf-8")
+    page = Path(__file__).parents[2] / "docs/how-do-i-run-many-fits.md"
+    manual = page.read_text(encoding="utf-8")
     (example,) = re.findall(r"```py\n(from distributed .*?)```", manual, re.DOTALL)
     example, changed = re.subn(r'Client\("[^"]*"\)', "Client(address)", example)
     assert changed == 1
