@@ -3,6 +3,7 @@ site_description: Measures of premature mortality, for demographers and health a
 strict: true
 use_directory_urls: false # so that the built pages also open straight from a disk
 hooks: [docs/site_hooks.py]
+extra_css: [site.css]
 exclude_docs: |
   *.py
   __pycache__/
@@ -39,11 +40,13 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            extensions: ["docs/site_hooks.py:DefaultValues"]
             filters: ["!^_"]
             inherited_members: true
             separate_signature: true
             show_bases: false
             show_if_no_docstring: true
+            show_labels: false
             show_root_full_path: false
             show_root_heading: true
             show_source: false

@@ -5,6 +5,7 @@ import posixpath
 import re
 from pathlib import Path
 
+import griffe
 from mkdocs.structure.files import File, InclusionLevel
 from typer.main import get_command
 
@@ -17,7 +18,25 @@ LINK = re.compile(r"(?<=\]\()\.\./[^)#\s]+")
 
 FUNCTIONS = [name for name in ph.__all__ if inspect.isfunction(getattr(ph, name))]
 CLASSES = [name for name in ph.__all__ if inspect.isclass(getattr(ph, name))]
+DEFINED_AT = {
+    f"{one.__module__}.{one.__name__}": one
+    for module in (ph, ph.plots)
+    for one in (getattr(module, name) for name in module.__all__)
+    if inspect.isfunction(one) or one is ph.Priors
+}
 COMMANDS = get_command(app).commands
+
+
+class DefaultValues(griffe.Extension):
+    """Show defaults as values, where the source names a private constant."""
+
+    def on_function_instance(self, *, func, **_):
+        for name, default in _defaults(func.path).items():
+            if name in func.parameters:
+                func.parameters[name].default = default
+
+    def on_attribute_instance(self, *, attr, **_):
+        attr.value = _defaults(attr.parent.path).get(attr.name, attr.value)
 
 
 def on_files(files, config):
@@ -55,6 +74,14 @@ def on_page_markdown(markdown, page, config, files):
     if source == "reference.md":
         markdown = re.sub(r"(?<=^\| )`([\w -]+)`", _to_entry, markdown, flags=re.M)
     return LINK.sub(to_copy, markdown)
+
+
+def _defaults(path):
+    """Return the defaults, as text, of the public function, or `Priors`, at that path."""
+    if path not in DEFINED_AT:
+        return {}
+    parameters = inspect.signature(DEFINED_AT[path]).parameters.values()
+    return {one.name: repr(one.default) for one in parameters if one.default is not one.empty}
 
 
 def _outside_docs(target, source):

@@ -54,6 +54,11 @@ def test_every_function_and_method_shows_its_parameters(entries):
         assert {p for p in parameters if not re.search(rf"\b{p}\b", described)} == set(), name
 
 
+def test_defaults_are_shown_as_values(entries):
+    assert "sample_size=10000" in entries["fit"]
+    assert [name for name, text in entries.items() if re.search(r"=defaults\.", text)] == []
+
+
 def test_every_class_shows_its_members(entries):
     for name, one in PUBLIC.items():
         if inspect.isclass(one) and not issubclass(one, Exception):
