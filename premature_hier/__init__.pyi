@@ -38,6 +38,9 @@ from .studies.clustering.suggested_groups import SuggestedGroups as SuggestedGro
 from .studies.clustering.suggestion import suggest_groups as suggest_groups
 from .studies.groupings.comparison import compare_groupings as compare_groupings
 from .studies.groupings.comparison_result import GroupComparison as GroupComparison
+from .studies.joint.joint_fitting import fit_groups as fit_groups
+from .studies.joint.joint_result import JointGroups as JointGroups
+from .studies.joint.number_of_groups import NumberOfGroups as NumberOfGroups
 from .studies.latam.latam_result import LatinAmerica as LatinAmerica
 from .studies.latam.rerun import latam as latam
 from .studies.loading import load as load

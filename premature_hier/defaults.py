@@ -25,5 +25,8 @@ RECENT_YEARS = 5
 # Suggested groups
 MIN_GROUP_SIZE = 3
 
+# Groups and α estimated together
+JOINT_SETUP = "robust"
+
 # A report draws this many trends, and a command claims their files' names before any work.
 TREND_FIGURES = ("trend", *(f"trend_{place}" for place in range(2, 13)))

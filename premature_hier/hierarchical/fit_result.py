@@ -1,7 +1,6 @@
 """`Fit`: the result of fitting one group."""
 
 import copy
-import dataclasses
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, Self
@@ -13,71 +12,27 @@ from numpy.typing import ArrayLike
 
 from premature_hier.arguments import whole_number
 from premature_hier.display.account import Account
-from premature_hier.findings import Kind, concerning, flags
+from premature_hier.findings import flags
 from premature_hier.hierarchical import contrasts, fitted_curves
 from premature_hier.hierarchical.contrast_wording import with_differences
 from premature_hier.hierarchical.contrasts import Side
 from premature_hier.hierarchical.fit_account import fit_account
 from premature_hier.hierarchical.fits_wording import FitsWording
+from premature_hier.hierarchical.one_fit import OneFit
 from premature_hier.hierarchical.parts import dividing
 from premature_hier.hierarchical.parts.decomposition import Decomposition
-from premature_hier.hierarchical.priors import Priors
 from premature_hier.hierarchical.record import FitRecord
-from premature_hier.hierarchical.setups import nearest_setup
-from premature_hier.inference.diagnostics import Diagnostics, all_findings
+from premature_hier.inference.diagnostics import all_findings
 from premature_hier.inference.draws import INTERVAL, estimate
 from premature_hier.inference.inference_data import to_arviz
-from premature_hier.inference.stan_result import Found, StanResult
 from premature_hier.measures.counts.cause_groups import Causes
 from premature_hier.names import match
 
 
-class Fit(StanResult):
+class Fit(OneFit):
     """A fitted group. It comes from `fit` or `load`; its constructor is not for users."""
 
     _KIND = "fit"
-
-    def __init__(self, record: FitRecord) -> None:
-        self._record = record
-
-    @property
-    def populations(self) -> list[str]:
-        """The populations' names, in the order of the posterior."""
-        return self._record.plan.group.populations
-
-    @property
-    def priors(self) -> Priors:
-        """The priors that were used."""
-        return self._record.plan.priors
-
-    @property
-    def seed(self) -> int:
-        """The seed that repeats this fit."""
-        return self._record.plan.seed
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """The likelihood, reference, ages and sample sizes, and the sampler's final settings.
-
-        `setup` is the set-up nearest to the fit's `priors` and likelihood.
-        """
-        plan = self._record.plan
-        return {
-            "sex": plan.group.sex,
-            "setup": nearest_setup(plan.priors, plan.likelihood.name),
-            "likelihood": plan.likelihood.name,
-            "reference": plan.reference.label if plan.reference else "pooled",
-            "sample_size": {table.population: table.sample_size for table in plan.group.tables},
-            "min_age": plan.group.min_age,
-            "open_age": plan.group.open_age,
-            **dataclasses.asdict(plan.sampler),
-            "seed": plan.seed,
-        }
-
-    @property
-    def diagnostics(self) -> Diagnostics:
-        """`.converged`, the sampler's `.problems`, and `.cautions` about the model."""
-        return self._record.diagnostics
 
     @property
     def computation(self) -> dict[str, Any] | None:
@@ -88,29 +43,6 @@ class Fit(StanResult):
         from 0 to 3. `cpp` says whether the likelihood ran in C++ and not in Stan.
         """
         return copy.deepcopy(self._record.computation)
-
-    @property
-    def versions(self) -> dict[str, str]:
-        """The software that made it."""
-        return self._record.versions
-
-    @property
-    def posterior(self) -> xr.Dataset:
-        """Parameters and `years_lost` by chain, draw and population. Fixed ones are constant."""
-        return self._record.posterior()
-
-    @property
-    def alpha(self) -> xr.DataArray:
-        """The share of deaths that is premature, by chain, draw and population."""
-        return self.posterior["alpha"]
-
-    @property
-    def years_lost(self) -> xr.DataArray:
-        """How far the mean age at death falls short of the senescent curve's, laid out as `alpha`.
-
-        Both means are of those who die after the first age used.
-        """
-        return self.posterior["years_lost"]
 
     @cached_property
     def idata(self) -> Any:
@@ -276,12 +208,6 @@ class Fit(StanResult):
         """
         return fitted_curves.fitted(self._record.plan, self._record.draws)
 
-    def _dates(self) -> pd.DataFrame:
-        return self._record.plan.group.dates()
-
-    def _flat(self, name: str) -> np.ndarray:
-        return self._record.quantities[name].reshape(-1, len(self.populations))
-
     def _rank_draws(self) -> np.ndarray:
         return self._flat("alpha").argsort(1).argsort(1)
 
@@ -289,21 +215,9 @@ class Fit(StanResult):
         each = contrasts.each_against(against, self.populations)
         return contrasts.tabulate(self.posterior, each, all_findings(self.diagnostics))
 
-    def _found(self) -> list[Found]:
-        return [((), found) for found in all_findings(self.diagnostics)]
-
-    def _row_kinds(self) -> list[tuple[Kind, ...]]:
-        return [concerning(all_findings(self.diagnostics), name) for name in self.populations]
-
-    def _to_tree(self) -> xr.DataTree:
-        return self._record.to_tree()
-
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         return cls(FitRecord.from_tree(tree))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"_record": self._record}  # not `idata`, which is large and can be rebuilt
 
     def _wording(self) -> FitsWording:
         return FitsWording({"": self}, {"": all_findings(self.diagnostics)})

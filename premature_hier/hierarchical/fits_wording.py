@@ -75,6 +75,7 @@ class FitsWording:
 
     fits: Mapping[Any, Fitted]
     findings: ByFit
+    pooling: str = "The senescent curve was estimated from the whole group."
 
     @property
     def sexes(self) -> str:
@@ -218,7 +219,7 @@ class FitsWording:
             f"to the open group, {open_ages(self._each('open_age'))}. Following {MAZZUCO}, each "
             "population's ages at death were modelled as a mixture of two skew-normal curves: a "
             "premature one of its own, with weight α, and a senescent one that the group shares.",
-            self._fixed_curve or "The senescent curve was estimated from the whole group.",
+            self._fixed_curve or self.pooling,
             f"Each table was counted as {self._sizes} deaths.",
             *setups,
             YEARS_LOST,

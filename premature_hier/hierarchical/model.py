@@ -5,6 +5,7 @@ the populations are independent, so the density comes as a term for each populat
 for the shared ones: the mode search needs that, and CmdStan gives only the sum.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -45,6 +46,7 @@ class Model:
     level: int = 0  # of the quadrature
     bends: Values = field(default_factory=dict)  # by default the transforms are near the logit
     confinement: Values = field(default_factory=dict)  # see search/confinement.py
+    held: Mapping[str, float] = field(default_factory=dict)  # shared parameters, for a search
 
     @property
     def skewed(self) -> bool:
@@ -60,7 +62,8 @@ class Model:
     def fixed(self) -> dict[str, float]:
         """The parameters that are not sampled."""
         fixed = {} if self.skewed else {"premature_skew": 0.0, "premature_skew_spread": 0.0}
-        return fixed | (dict(zip(SENESCENT, self.reference, strict=True)) if self.reference else {})
+        curve = dict(zip(SENESCENT, self.reference, strict=True)) if self.reference else {}
+        return {**fixed, **curve, **self.held}
 
     @cached_property
     def free_names(self) -> tuple[str, ...]:
@@ -133,11 +136,11 @@ class Model:
         """Invert `constrain`. Values on or past a bound are moved just inside it."""
         own = []
         for name in self.own_names:
-            free = self._unbounded(name, x[name] - (name == "premature_mean") * self.anchor(x))
+            free = self.unbounded(name, x[name] - (name == "premature_mean") * self.anchor(x))
             if PARAMETERS[name].pooled_by:
                 free = (free - self._free_centre(name)) / self._shrink(name, x)
             own.append(free)
-        shared = [self._unbounded(name, x[name])[..., 0] for name in self.shared_names]
+        shared = [self.unbounded(name, x[name])[..., 0] for name in self.shared_names]
         return np.stack(np.broadcast_arrays(*own), -1), np.stack(np.broadcast_arrays(*shared), -1)
 
     def log_density(self, own: Array, shared: Array) -> tuple[Array, Array]:
@@ -156,6 +159,14 @@ class Model:
             members = of_members(x, layout.members)
             result[..., layout.members] = self.likelihood.log_density(members, layout, self.level)
         return result
+
+    def exact_log_likelihood(self, x: Values) -> Array:
+        """Return the whole group's log likelihood, with next to no error from quadrature."""
+        each = (
+            self.likelihood.exact_log_density(of_members(x, layout.members), layout, self.level)
+            for layout in self.group.layouts
+        )
+        return np.concatenate(list(each), -1).sum(-1)
 
     def values_at(self, own: Array, shared: Array) -> dict[str, Array]:
         """Return every parameter by name, at a point on the sampler's scale."""
@@ -194,7 +205,7 @@ class Model:
     def _free_centre(self, name: str) -> Array:
         centre = premature_ages(self.priors)[0] if name == "premature_mean" else 0
         low, high = self.limits(name)
-        return self._unbounded(name, np.clip(centre, low + 1e-3, high - 1e-3))
+        return self.unbounded(name, np.clip(centre, low + 1e-3, high - 1e-3))
 
     def _bounded(self, name: str, free: Array) -> tuple[Array, Array]:
         if PARAMETERS[name].logged:
@@ -210,7 +221,8 @@ class Model:
         value = (low + high) / 2 + bend * (free + past_low - past_high)
         return value, -past_low - past_high
 
-    def _unbounded(self, name: str, value: Array) -> Array:
+    def unbounded(self, name: str, value: Array) -> Array:
+        """Return one parameter on the real line, before any pooling."""
         if name not in self.bounds:
             return np.log(value) if PARAMETERS[name].logged else np.asarray(value)
         low, high = self.limits(name)

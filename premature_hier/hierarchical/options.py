@@ -55,7 +55,10 @@ def takes_fit_options(
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         signature = inspect.signature(function)
         *own, _ = signature.parameters.values()
-        options = inspect.signature(FitOptions).parameters.values()
+        fields = inspect.signature(FitOptions).parameters
+        options = [
+            one for name, one in fields.items() if name not in {*refused, *signature.parameters}
+        ]
         signature = signature.replace(parameters=[*own, *options])
 
         @functools.wraps(function)

@@ -105,14 +105,17 @@ class FitRecord:
         index = pd.Index(plan.group.populations, name="population")
         return cls(
             plan,
-            Draws.from_datasets(
-                groups["posterior"][list(plan.model().names)], groups["sample_stats"]
-            ),
+            Draws.from_datasets(groups["posterior"][cls._sampled(plan)], groups["sample_stats"]),
             storage.frame_from_dataset(groups["checks"]).set_axis(index),
             storage.diagnostics_from_json(saved["diagnostics"]),
             saved.get("computation"),
             saved["versions"],
         )
+
+    @classmethod
+    def _sampled(cls, plan: FitPlan) -> list[str]:
+        """Name the stored variables that `draws` holds. The others follow from them."""
+        return list(plan.model().names)
 
 
 def _group(labels: list[dict[str, Any]], observed: xr.Dataset) -> Group:

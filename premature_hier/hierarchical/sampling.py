@@ -8,7 +8,7 @@ import numpy as np
 
 from premature_hier.errors import StanError
 from premature_hier.hierarchical.model import Model, flatten, unflatten
-from premature_hier.hierarchical.parameters import Values, of_members
+from premature_hier.hierarchical.parameters import Values
 from premature_hier.hierarchical.quadrature import FINEST
 from premature_hier.hierarchical.search.confinement import find_confinement
 from premature_hier.hierarchical.search.modes import Mode, Search, collapsed, search_modes
@@ -74,11 +74,7 @@ def rule_is_fine_enough(model: Model, draws: Draws) -> bool:
     if model.level == FINEST:
         return True
     x = draws.spaced(100)
-    exact = sum(
-        model.likelihood.exact_log_density(of_members(x, one.members), one, model.level).sum(-1)
-        for one in model.group.layouts
-    )
-    error = exact - model.log_likelihood(x).sum(-1)
+    error = model.exact_log_likelihood(x) - model.log_likelihood(x).sum(-1)
     error, sd = error - error.mean(), x["alpha"].std(0)
     shift = np.abs(error @ x["alpha"]) / len(error)
     noise = 2 * sd * error.std() / np.sqrt(len(error))

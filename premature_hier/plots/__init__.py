@@ -3,6 +3,7 @@
 from premature_hier.plots.against_peers import change, differences
 from premature_hier.plots.choices import clusters, groupings, sensitivity
 from premature_hier.plots.joinpoint_trend import trend
+from premature_hier.plots.joint_groups import group_curves, memberships
 from premature_hier.plots.life_expectancy_gap import gap
 from premature_hier.plots.life_lost import asyr, leading_causes, yll_by_age
 from premature_hier.plots.one_fit import alpha, curves, predictive, residuals
@@ -25,9 +26,11 @@ __all__ = [
     "differences",
     "e0_parts",
     "gap",
+    "group_curves",
     "groupings",
     "leading_causes",
     "lexis",
+    "memberships",
     "mixture",
     "mixture_parameters",
     "predictive",

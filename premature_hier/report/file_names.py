@@ -13,7 +13,7 @@ FIGURES = {
     "latam": ("groupings", "approaches"),
     "fit": ("differences", "alpha", "curves", "predictive", "residuals", *_PARTS),
     "sensitivity": ("sensitivity", "differences"),
-    "groups": ("clusters", "groupings"),
+    "groups": ("clusters", "groupings", "memberships", "group_curves"),
     "series": (
         "change",
         "differences",

@@ -6,11 +6,21 @@ from premature_hier.files import PathLike
 from premature_hier.hierarchical.fit_result import Fit
 from premature_hier.inference.stan_result import StanResult, load_result
 from premature_hier.studies.groupings.comparison_result import GroupComparison
+from premature_hier.studies.joint.joint_result import JointGroups
+from premature_hier.studies.joint.number_of_groups import NumberOfGroups
 from premature_hier.studies.latam.latam_result import LatinAmerica
 from premature_hier.studies.sensitivity.sensitivity_result import Sensitivity
 from premature_hier.studies.series.series_result import FitSeries
 
-_SAVED: list[type[StanResult]] = [Fit, FitSeries, GroupComparison, Sensitivity, LatinAmerica]
+_SAVED: list[type[StanResult]] = [
+    Fit,
+    FitSeries,
+    GroupComparison,
+    JointGroups,
+    NumberOfGroups,
+    Sensitivity,
+    LatinAmerica,
+]
 
 
 def load(path: PathLike) -> Any:
@@ -25,7 +35,7 @@ def load(path: PathLike) -> Any:
 
     Returns
     -------
-    Fit, FitSeries, GroupComparison, Sensitivity or LatinAmerica
+    Fit, FitSeries, GroupComparison, JointGroups, NumberOfGroups, Sensitivity or LatinAmerica
         Whichever was saved.
 
     Examples

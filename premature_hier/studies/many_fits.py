@@ -9,6 +9,7 @@ import xarray as xr
 from premature_hier.findings import KINDS, Finding, Kind, concerning
 from premature_hier.hierarchical.fit_result import Fit
 from premature_hier.hierarchical.fits_wording import FitsWording
+from premature_hier.hierarchical.one_fit import OneFit
 from premature_hier.inference.diagnostics import all_findings
 from premature_hier.inference.stan_result import Found, StanResult
 from premature_hier.runner import Key
@@ -17,7 +18,7 @@ from premature_hier.runner import Key
 class ManyFits(StanResult, Generic[Key]):
     """A result made of several fits."""
 
-    fits: dict[Key, Fit]
+    fits: Mapping[Key, OneFit]
     failures: dict[Key, str]
 
     def _labels(self, key: Key) -> tuple[Any, ...]:
@@ -49,7 +50,7 @@ class ManyFits(StanResult, Generic[Key]):
 
 
 def fits_to_nodes(
-    fits: Mapping[Key, Fit], keys: Iterable[Key], stem: str
+    fits: Mapping[Key, OneFit], keys: Iterable[Key], stem: str
 ) -> dict[str, xr.DataTree]:
     """Return the fits for storage, numbered by their place in `keys`.
 

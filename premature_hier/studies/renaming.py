@@ -12,7 +12,7 @@ import xarray as xr
 from premature_hier.display.displayed import Displayed
 from premature_hier.errors import InputError
 from premature_hier.findings import Finding
-from premature_hier.hierarchical.fit_result import Fit, record_of
+from premature_hier.hierarchical.one_fit import OneFit
 from premature_hier.hierarchical.plan import Reference
 from premature_hier.inference.diagnostics import Diagnostics
 from premature_hier.names import fold, listing, names_in
@@ -109,12 +109,12 @@ class _Renaming:
                     self.text(value.message) if who or value.kind in _NAMING else value.message
                 )
                 return Finding(value.kind, who, value.value, message, value.next_step)
-            case Fit():
-                record = self.of(record_of(value))
+            case OneFit():
+                record = self.of(value._record)
                 if computation := record.computation:
                     confined = self._keys(computation["confined"])
                     record = replace(record, computation=computation | {"confined": confined})
-                return Fit(record)
+                return type(value)(record)
             case LatinAmerica():
                 raise InputError(
                     "The rerun of Table 1 keeps its names, by which it is matched to the paper."

@@ -1,5 +1,6 @@
 """`premature-hier groups`."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,11 +25,24 @@ _COMPARED = (
     "belonging.csv",
     "groupings.nc",
 )
+_JOINT = (
+    "groups.csv",
+    "joint_alpha.csv",
+    "joint_memberships.csv",
+    "joint_together.csv",
+    "joint_by_group.csv",
+    "joint_curves.csv",
+    "joint_rivals.csv",
+    "joint_findings.csv",
+    "joint.nc",
+)
+_NUMBERS = ("joint_gains.csv", "joint_findings.csv", "joint.nc")
 _SHIPPED = "United Nations, World Population Prospects 2024"
 
 
 def command(
     *,
+    context: typer.Context,
     files: Annotated[
         list[str] | None,
         typer.Argument(metavar="[FILE...]", help="Life tables. By default the shipped UN tables."),
@@ -36,7 +50,16 @@ def command(
     groups: Annotated[
         Path | None, option("--groups", "FILE", "Fit and compare these groups (TOML or CSV).")
     ] = None,
-    fit: Annotated[bool, typer.Option("--fit", help="Fit the groups that are suggested.")] = False,
+    joint: Annotated[
+        str | None,
+        option(
+            "--joint",
+            "K",
+            "Estimate K groups together with α, by default under the robust set-up. Several "
+            "numbers, as in 1-4 or 2,3, are compared.",
+        ),
+    ] = None,
+    fit: Annotated[bool, typer.Option("--fit", help="Fit and compare the groups found.")] = False,
     population: options.Populations = None,
     sex: options.Sex = None,
     year: options.Year = None,
@@ -64,64 +87,112 @@ def command(
     scheduler: options.Scheduler = None,
     folder: output.Folder,
 ) -> None:
-    """Suggest groups, or fit and compare your own.
+    """Suggest groups, estimate them with α, or compare your own.
 
-    Without --groups it suggests groups, over several years if --years is given. With --groups or
-    --fit it fits them, and scores how well each population belongs in each.
+    By itself it suggests groups, over several years if --years is given. --joint estimates the
+    groups inside the model. --groups or --fit fits each group on its own, and scores how well each
+    population belongs in each.
     """
     tuning: dict[str, Any] = {"method": method, "n_groups": n_groups, "min_size": min_size}
     tuning = {name: value for name, value in tuning.items() if value is not None}
-    idle = [*tuning, *(["years"] if years else []), *(["population"] if population else [])]
+    idle = [*tuning, *(["years"] if years else [])]
+    if groups:
+        idle += [name for name, given in [("population", population), ("joint", joint)] if given]
     if groups and idle:
-        flags = listing(f"--{name.replace('_', '-')}" for name in idle)
-        raise InputError(f"{flags}: only for suggesting groups, and --groups gives them already.")
+        raise InputError(
+            f"{_flags(idle)}: only for finding groups, and --groups gives them already."
+        )
+    numbers = None if joint is None else _numbers(joint)
+    if numbers:
+        _check_joint(numbers, idle, fit, model)
+        if (source := context.get_parameter_source("setup")) and source.name == "DEFAULT":
+            model.setup = defaults.JOINT_SETUP
     if years and bool(year) != fit:
         raise InputError("With --years, --fit and --year go together: --year is the one to fit.")
-    names = (() if groups else _SUGGESTED) + (_COMPARED if groups or fit else ())
+    finding = _SUGGESTED if not numbers else _JOINT if len(numbers) == 1 else _NUMBERS
+    names = (() if groups else finding) + (_COMPARED if groups or fit else ())
     folder.claim("groups", names)
 
     seed, arguments = resolve_seed(seed), model.arguments()
-    ages: dict[str, Any] = {"min_age": model.min_age, "open_age": model.open_age}
     if not files:
         notice("No FILE was given, so these are the shipped UN tables.")
     tables = reading.life_tables(files) if files else ph.sample_tables()
-    sources = files or [_SHIPPED]
-    chosen: Path | ph.SuggestedGroups
+    shown: list[Any] = []
     results: list[Any] = []
-    if groups is None:
-        span = options.year_list(years) or year
-        chosen = ph.suggest_groups(
-            tables, populations=population, sex=sex, year=span, seed=seed, **ages, **tuning
+    who: dict[str, Any] = {"populations": population, "sex": sex, "seed": seed}
+    if numbers:
+        own = {name: value for name, value in arguments.items() if name != "reference"}
+        asked = numbers if len(numbers) > 1 else numbers[0]
+        shown.append(ph.fit_groups(tables, asked, year=year, **who, **own))
+        results += _frames_of_joint(shown[0])
+    elif not groups:
+        who |= {"min_age": model.min_age, "open_age": model.open_age}
+        shown.append(
+            ph.suggest_groups(tables, year=options.year_list(years) or year, **who, **tuning)
         )
-        results += _frames_of(chosen)
-        if not fit:
-            folder.publish(names, results, report=[chosen], sources=sources)
-            print(chosen)
-            return
-    else:
-        chosen = groups
-    with executor_for(scheduler) as executor:
-        comparison = ph.compare_groupings(
-            tables,
-            chosen,
-            sex=sex,
-            year=year,
-            belonging=belonging,
-            seed=seed,
-            executor=executor,
-            **arguments,
-        )
-    frames = [comparison.summary(), comparison.group_summary(), comparison.shifts()]
-    scores = comparison.belonging() if belonging else None
-    results += [*frames, comparison.findings(), scores, comparison]
-    report = [comparison] if groups else [comparison, chosen]
-    folder.publish(names, results, report=report, sources=sources)
-    print(*reversed(report), sep="\n\n")
-    output.exit_unless(comparison.converged)
+        results += _frames_of_suggestion(shown[0])
+    if groups or fit:
+        with executor_for(scheduler) as executor:
+            comparison = ph.compare_groupings(
+                tables,
+                groups or shown[0],
+                sex=sex,
+                year=year,
+                belonging=belonging,
+                seed=seed,
+                executor=executor,
+                **arguments,
+            )
+        frames = [comparison.summary(), comparison.group_summary(), comparison.shifts()]
+        scores = comparison.belonging() if belonging else None
+        results += [*frames, comparison.findings(), scores, comparison]
+        shown.append(comparison)
+    folder.publish(names, results, report=shown[::-1], sources=files or [_SHIPPED])
+    print(*shown, sep="\n\n")
+    output.exit_unless(all(getattr(one, "converged", True) for one in shown))
 
 
-def _frames_of(suggestion: "ph.SuggestedGroups") -> list[Any]:
+def _numbers(text: str) -> list[int]:
+    """Parse --joint: a number of groups, or several as in 1-4 or 2,3."""
+    numbers: set[int] = set()
+    for part in text.split(","):
+        found = re.fullmatch(r"\s*(\d{1,3})\s*(?:-\s*(\d{1,3})\s*)?", part)
+        if not found or not 1 <= int(found[1]) <= int(found[2] or found[1]):
+            raise InputError(
+                f"--joint takes a number of groups, or several as in 1-4, not {text!r}."
+            )
+        numbers.update(range(int(found[1]), int(found[2] or found[1]) + 1))
+    return sorted(numbers)
+
+
+def _check_joint(
+    numbers: list[int], idle: list[str], fit: bool, model: model_options.ModelOptions
+) -> None:
+    if idle:
+        raise InputError(f"{_flags(idle)}: only for suggesting groups, and not with --joint.")
+    if model.reference not in (None, [defaults.REFERENCE]):
+        raise InputError(
+            "--joint estimates each group's senescent curve, so it takes no --reference."
+        )
+    if fit and len(numbers) > 1:
+        raise InputError("--fit needs one set of groups. Give --joint a single number.")
+
+
+def _flags(names: list[str]) -> str:
+    return listing(f"--{name.replace('_', '-')}" for name in names)
+
+
+def _frames_of_suggestion(suggestion: "ph.SuggestedGroups") -> list[Any]:
     from premature_hier.studies.groupings.members import membership
 
     frames = membership(suggestion.groups), suggestion.summary(), suggestion.evidence
     return [*frames, suggestion.moves()]
+
+
+def _frames_of_joint(joint: "ph.JointGroups | ph.NumberOfGroups") -> list[Any]:
+    from premature_hier.studies.groupings.members import membership
+
+    if isinstance(joint, ph.NumberOfGroups):
+        return [joint.summary(), joint.findings(), joint]
+    who = [membership(joint.groups), joint.summary(), joint.membership(), joint.together()]
+    return [*who, joint.by_group(), joint.group_summary(), joint.rivals(), joint.findings(), joint]

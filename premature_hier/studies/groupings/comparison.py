@@ -19,6 +19,7 @@ from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
 from premature_hier.studies.groupings.belonging import score_belonging
 from premature_hier.studies.groupings.comparison_result import GroupComparison
 from premature_hier.studies.groupings.members import everyone, resolve_names
+from premature_hier.studies.joint.joint_result import JointGroups
 from premature_hier.tables.group_files import Groups, GroupSource, read_groups
 from premature_hier.tables.life.reading import read_life_tables
 from premature_hier.tables.select import parse_years, select
@@ -27,7 +28,7 @@ from premature_hier.tables.select import parse_years, select
 @takes_fit_options(populations="It takes its populations from groups.")
 def compare_groupings(
     tables: Any,
-    groups: GroupSource | SuggestedGroups,
+    groups: GroupSource | SuggestedGroups | JointGroups,
     *,
     sex: str | None = None,
     year: int | str | None = None,
@@ -51,8 +52,8 @@ def compare_groupings(
     tables : DataFrame or path
         Life tables, in any form that `read_life_tables` takes.
     groups
-        ``{"name": [populations]}``, a TOML or CSV file, or the result of `suggest_groups`, whose
-        sex and year are then the defaults. Groups may overlap.
+        ``{"name": [populations]}``, a TOML or CSV file, or the result of `suggest_groups` or
+        `fit_groups`, whose sex and year are then the defaults. Groups may overlap.
     sex, year
         The one table of each population to use.
     belonging : bool
@@ -83,7 +84,7 @@ def compare_groupings(
     ['Chile']
     """
     seed, model = resolve_seed(seed), FitOptions(**options)
-    if isinstance(groups, SuggestedGroups):
+    if isinstance(groups, SuggestedGroups | JointGroups):
         groups, sex, year = _from_suggestion(groups, sex, year)
     named = read_groups(groups)
     tables = read_life_tables(tables)
@@ -102,13 +103,13 @@ def compare_groupings(
 
 
 def _from_suggestion(
-    suggestion: SuggestedGroups, sex: str | None, year: int | str | None
+    suggestion: SuggestedGroups | JointGroups, sex: str | None, year: int | str | None
 ) -> tuple[Groups, str | None, int | str | None]:
-    rows = suggestion.summary()
+    rows = suggestion.summary().reset_index()
     if sex is None and rows["sex"].notna().all():
         sex = rows["sex"].iloc[0]
     years = rows["year"].dropna().unique()
-    if not rows["population"].duplicated().any():
+    if isinstance(suggestion, JointGroups) or not rows["population"].duplicated().any():
         if year is None and len(years):
             year = int(years[0]) if len(years) == 1 else "latest"
         return suggestion.groups, sex, year

@@ -45,14 +45,10 @@ def comparison_account(
     kinds, belonging = flags(belonging_kinds(rows, scores)), []
     if scores is not None:
         own, excess = rows[ROW].merge(scores, on=ROW, how="left"), _EXCESS
-        nearest = scores.sort_values("excess").groupby("population")["group"].first()
-        best = own["population"].map(nearest)
-        elsewhere = own["verdict"].isin(["marginal", "poor"]) & (best != own["group"])
         belonging = [
             *labels(rows, ROW),
             numbers("Excess", own["excess"], "z.1%"),
             words("Belongs", own["verdict"]),
-            words("Fits best in", best.where(elsewhere)),
         ]
         cautions += _misfits(own[own["verdict"] == "poor"])
     headline = where_it_differs_most(rows, ["group"])

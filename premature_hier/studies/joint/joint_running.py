@@ -1,0 +1,130 @@
+"""Carrying out a joint fit: search the partitions, sample, label the groups, and check."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from premature_hier.hierarchical import two_curves
+from premature_hier.hierarchical.model import Model
+from premature_hier.hierarchical.parameters import PARAMETERS, SENESCENT
+from premature_hier.hierarchical.plan import FitPlan
+from premature_hier.hierarchical.sampling import rule_is_fine_enough
+from premature_hier.inference.convergence import Convergence, check_sampler
+from premature_hier.inference.draws import Draws, as_dataset
+from premature_hier.inference.retry import Attempt, sample_until_converged
+from premature_hier.inference.sampler import Sampler
+from premature_hier.inference.warm_up import sample_from_starts
+from premature_hier.progress import progress_bar
+from premature_hier.seeds import derive_seed
+from premature_hier.skew_normal import Array
+from premature_hier.studies.joint.group_labels import consistent_order, matched
+from premature_hier.studies.joint.joint_cautions import group_cautions, member_evidence
+from premature_hier.studies.joint.joint_input import joint_start, joint_target
+from premature_hier.studies.joint.joint_record import JOINT_DIMS, JointRecord, as_drawn
+from premature_hier.studies.joint.partitions import Partitions, labels_of, search_partitions
+
+_ODDS = "log_odds"  # of each population's likeliest group against its next
+
+
+def run_joint(plan: FitPlan, n_groups: int, *, cores: int, progress: bool) -> JointRecord:
+    """Carry out a plan with so many senescent curves. It never warns."""
+    with progress_bar("Searching the partitions", None, show=progress):
+        found = search_partitions(plan.model(), n_groups, derive_seed(plan.seed, "partitions"))
+    each, labels = [found.values_under(own) for own in sorted(found.best)], labels_of(found.best)
+
+    def attempt(sampler: Sampler, seed: int, failed: Attempt[Model] | None) -> Attempt[Model]:
+        model = failed.made if failed else plan.model()
+        starts = [joint_start(model, each, labels)] * sampler.chains
+        while True:
+            target = joint_target(model, each, labels)
+            chains = sample_from_starts(
+                target, starts, sampler, seed, cores=cores, progress=progress
+            )
+            drawn = as_drawn(_of_drawn_group(chains.draws.parameters))
+            if rule_is_fine_enough(model, replace(chains.draws, parameters=drawn)):
+                return Attempt(chains, model)
+            model = replace(model, level=model.level + 1)
+
+    def check(draws: Draws, sampler: Sampler) -> Convergence:
+        x = _labelled(draws.parameters)
+        free = {name: _of_drawn_group(x)[name] for name in plan.model().free_names}
+        if n_groups > 1:
+            free[_ODDS] = _log_odds(x)
+        dims, coords = JOINT_DIMS | {_ODDS: ("population",)}, {"population": plan.group.populations}
+        posterior = as_dataset(free, dims, coords)
+        return check_sampler(posterior, draws.statistics, sampler, "fewer groups")
+
+    ran, checked = sample_until_converged(
+        attempt, check, plan.sampler, plan.seed, retry=plan.retry, cores=cores, progress=progress
+    )
+    return _recorded(replace(plan, sampler=checked.sampler), found, ran, checked)
+
+
+def _labelled(x: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Return Stan's draws with each group under the same label in all."""
+    chains, draws, size, n_groups = x["membership"].shape
+    order = consistent_order(
+        x["membership"].reshape(-1, size, n_groups), x["senescent_mean"].reshape(-1, n_groups)
+    ).reshape(chains, draws, n_groups)
+    by_both = {k: np.take_along_axis(v, order[:, :, None], 3) for k, v in x.items() if v.ndim == 4}
+    curves = {name: np.take_along_axis(x[name], order, 2) for name in SENESCENT}
+    drawn = np.take_along_axis(order.argsort(2), x["assignment"].astype(int) - 1, 2) + 1
+    return x | by_both | curves | {"assignment": drawn}
+
+
+def _of_drawn_group(x: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Keep, of each population's own parameters in every group, those of the group that it drew."""
+    drawn = x["assignment"].astype(np.int16)
+    own = (name for name, parameter in PARAMETERS.items() if not parameter.shared)
+    kept = {name: np.take_along_axis(x[name], drawn[..., None] - 1, 3)[..., 0] for name in own}
+    return x | kept | {"assignment": drawn}
+
+
+def _log_odds(x: dict[str, np.ndarray]) -> Array:
+    """Return what is checked in place of the memberships, which are often 0 or 1 in every draw."""
+    ranked = np.lexsort([-np.median(x["log_term"], (0, 1)), -x["membership"].mean((0, 1))])
+    first, second = np.moveaxis(
+        np.take_along_axis(x["log_term"], ranked[None, None, :, :2], 3), 3, 0
+    )
+    return first - second
+
+
+def _recorded(
+    plan: FitPlan, found: Partitions, ran: Attempt[Model], checked: Convergence
+) -> JointRecord:
+    x = _labelled(ran.chains.draws.parameters)
+    likeliest, n_groups = x["membership"].mean((0, 1)).argmax(1), x["membership"].shape[3]
+    draws = replace(ran.chains.draws, parameters=x)
+    table, cautions, bounds = member_evidence(found.model, draws, likeliest)
+
+    mixing = checked.table.set_index(["parameter", "population"])
+    checks = mixing.loc["alpha"].join(table)
+    odds = mixing.loc[_ODDS] if n_groups > 1 else mixing.loc["alpha"] * np.nan
+    checks["membership_r_hat"], checks["membership_ess"] = odds["r_hat"], odds["ess_bulk"]
+
+    in_each = {name: v[:, :, None] if v.ndim == 3 else v for name, v in x.items()}
+    kept = _of_drawn_group(x) | {
+        "alpha_by_group": x["alpha"],
+        "years_lost_by_group": two_curves.years_lost(in_each, plan.group.min_age),
+    }
+    del kept["log_term"]
+    partitions, log_odds = zip(*found.near_best(), strict=True)
+    labels = [matched(labels_of(one), likeliest, n_groups) for one in partitions]
+    near_best = xr.Dataset(
+        {"labels": (("partition", "place"), labels), "log_odds": ("partition", list(log_odds))}
+    )
+    versions = ran.chains.target.program.versions()
+    record = JointRecord(
+        plan,
+        replace(draws, parameters=kept),
+        checks,
+        checked.diagnostics,
+        None,
+        versions,
+        near_best,
+    )
+    cautions = [*group_cautions(record), *cautions]
+    return replace(
+        record, diagnostics=replace(checked.diagnostics, cautions=cautions, bounds=bounds)
+    )
