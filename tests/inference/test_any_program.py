@@ -14,10 +14,11 @@ import premature_hier as ph
 from premature_hier.backend.compile import compiled_model
 from premature_hier.inference import warm_up
 from premature_hier.inference.chains import StartError
-from premature_hier.inference.convergence import check_sampler, with_retry
+from premature_hier.inference.convergence import check_sampler
 from premature_hier.inference.draws import as_dataset
 from premature_hier.inference.inference_data import to_arviz
 from premature_hier.inference.program import Program, Target
+from premature_hier.inference.retry import LONGEST, Attempt, sample_until_converged
 from premature_hier.inference.sampler import Sampler
 from premature_hier.stopping import Stopped, run_stoppable
 
@@ -59,12 +60,12 @@ def checked(draws, sampler=None):
 
 @pytest.fixture(scope="module")
 def draws(target):
-    return from_starts(target, Sampler())
+    return from_starts(target, Sampler()).draws
 
 
 @pytest.mark.parametrize("sample", [from_starts, from_mode])
 def test_both_warm_ups_reach_the_exact_posterior(target, sample):
-    draws = sample(target, Sampler())
+    draws = sample(target, Sampler()).draws
     assert checked(draws).diagnostics.converged
     exact = stats.t(FREEDOM, Y.mean(1), SD / np.sqrt(12)).ppf([[0.1], [0.5], [0.9]])
     found = posterior(draws)["mean"].quantile([0.1, 0.5, 0.9], ["chain", "draw"])
@@ -101,18 +102,64 @@ def test_a_stray_chain_is_traced_to_its_population(draws):
     assert (problem.kind, problem.populations) == ("r_hat", ("b",))
 
 
-@pytest.mark.parametrize("retry", [True, False])
-def test_a_run_that_fails_its_checks_is_retried_if_allowed(target, retry):
-    earlier = []
+@pytest.mark.parametrize("sample", [from_starts, from_mode])
+def test_doubled_chains_go_on_from_where_they_ended(target, sample):
+    first = sample(target, Sampler())
+    longer = warm_up.doubled(first, Sampler(), 2, **QUIET).draws
+    mean, step_size = longer.parameters["mean"], longer.statistics["step_size"]
+    np.testing.assert_array_equal(mean[:, :500], first.draws.parameters["mean"][:, 1::2])
+    np.testing.assert_allclose(step_size[:, -1], step_size[:, 0], rtol=1e-5)
+    exact = stats.t(FREEDOM, Y.mean(1), SD / np.sqrt(12)).ppf([[0.1], [0.5], [0.9]])
+    later = np.quantile(mean[:, 500:], [0.1, 0.5, 0.9], (0, 1))
+    np.testing.assert_allclose(later, exact, atol=0.08)
+
+    tiny = [replace(end, step_size=1e-9) for end in first.ends]
+    still = warm_up.doubled(replace(first, ends=tiny), Sampler(draws=10), 2, **QUIET).draws
+    for name, values in still.parameters.items():
+        np.testing.assert_allclose(values[:, -1], first.draws.parameters[name][:, -1], atol=1e-4)
+
+
+def mended(target, fault, retry=True):
+    """Return the settings of each attempt, and the last checks. `fault` spoils the draws."""
+    attempts = []
 
     def attempt(sampler, seed, failed):
-        earlier.append(failed)
-        draws = from_starts(target, sampler if failed else replace(sampler, draws=20), seed)
-        return draws, checked(draws, sampler)
+        attempts.append(sampler)
+        return Attempt(from_starts(target, sampler, seed), None)
 
-    _, found = with_retry(attempt, Sampler(), 1, retry)
-    assert (len(earlier), found.diagnostics.converged) == (1 + retry, retry)
-    assert (found.sampler.thin > 1) == retry
+    def check(draws, sampler):
+        return checked(fault(draws, sampler), sampler)
+
+    return attempts, sample_until_converged(attempt, check, Sampler(), 1, retry=retry, **QUIET)[1]
+
+
+def sticky(until):
+    def fault(draws, sampler):
+        mean = draws.parameters["mean"]
+        mean = mean if sampler.thin >= until else np.repeat(mean[:, ::50], 50, 1)
+        return replace(draws, parameters=draws.parameters | {"mean": mean})
+
+    return fault
+
+
+@pytest.mark.parametrize(
+    ("until", "retry", "thin"), [(1, True, 1), (4, True, 4), (4, False, 1), (99, True, LONGEST)]
+)
+def test_chains_that_only_lack_effective_draws_are_continued(target, until, retry, thin):
+    attempts, found = mended(target, sticky(until), retry)
+    assert (len(attempts), found.sampler.thin) == (1, thin)
+    assert found.diagnostics.converged == (thin >= until)
+    assert (f"run {thin} times as long" in "".join(found.diagnostics.notes)) == (thin > 1)
+
+
+@pytest.mark.parametrize("retry", [True, False])
+def test_a_run_that_diverged_gets_a_safer_one_if_allowed(target, retry):
+    def diverging(draws, sampler):
+        rough = np.full((4, 1000), sampler.adapt_delta < 0.95)
+        return replace(draws, statistics=draws.statistics | {"diverging": rough})
+
+    attempts, found = mended(target, diverging, retry)
+    assert (len(attempts), found.diagnostics.converged) == (1 + retry, retry)
 
 
 def test_stans_errors_are_explained_in_a_line(target):

@@ -5,19 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, stats
+from scipy import stats
 
 import premature_hier as ph
-from premature_hier import skew_normal
 from premature_hier.backend.quiet import quiet
 from premature_hier.hierarchical import stan_input
 from premature_hier.hierarchical.likelihoods import LIKELIHOODS
 from premature_hier.hierarchical.model import flatten, unflatten
-from premature_hier.hierarchical.parameters import SENESCENT
 from premature_hier.hierarchical.quadrature import FINEST
 from premature_hier.hierarchical.search.modes import search_modes
 from premature_hier.inference.program import PLAIN_VARIABLE
 from tests.fakes import plan_of
+from tests.stan.definitions import concentration_prior, curve_prior, own_terms
 
 CASES = {
     "paper": ("paper", "multinomial", None),
@@ -70,62 +69,8 @@ def in_numpy(model, points):
 
 def in_scipy(model, point):
     """The log posterior of the constrained parameters, from the definitions."""
-    x, p = model.values_at(*unflatten(model, point)), model.priors
-    senescent_mean, spread = x["senescent_mean"][0], x["premature_mean_spread"][0]
-    top = p.premature_mean_max if p.gap is None else senescent_mean - p.gap
-    centre = p.premature_mean_centre if p.gap is None else top - 5
-    total = stats.norm(p.senescent_mean_centre, p.senescent_mean_sd).logpdf(senescent_mean)
-    total += stats.skewnorm(1, -1, 0.5).logpdf(x["senescent_skew"][0])
-    prior = stats.truncnorm(-np.inf, (top - centre) / spread, centre, spread)
-    total += prior.logpdf(x["premature_mean"]).sum()
-    if (spread := x["premature_skew_spread"][0]) > 0:
-        prior = stats.truncnorm(-0.8 / spread, 0.995 / spread, 0, spread)
-        total += prior.logpdf(x["premature_skew"]).sum()
-    own_names = "alpha", "premature_mean", "premature_sd", "premature_skew"
-    senescent = frozen(*(x[name][0] for name in SENESCENT))
-    for table, (alpha, *own) in zip(
-        model.group.tables, np.broadcast(*(x[name] for name in own_names)), strict=True
-    ):
-        parts = (alpha, frozen(*own)), (1 - alpha, senescent)
-        total += TERMS[model.likelihood.name](table.deaths, parts, table.ages, x)
-    if "concentration" in x:
-        total += stats.norm(np.log(1000), 2).logpdf(log := np.log(x["concentration"][0])) - log
-    return total
-
-
-def frozen(mean, sd, skew):
-    location, scale, shape = skew_normal.direct(mean, sd, skew)
-    return stats.skewnorm(shape, location, scale)
-
-
-def log_shares(parts, ages):
-    above = sum(weight * curve.sf([*ages, np.inf]) for weight, curve in parts)
-    return np.log(-np.diff(above) / above[0])
-
-
-def imputed_logs(parts, ages):
-    def log_density(x):
-        return np.log(sum(weight * curve.pdf(x) for weight, curve in parts))
-
-    within, past = np.linspace(0, 1, 41), np.linspace(0, 40, 4001)
-    closed = log_density(np.array(ages[:-1])[:, None] + np.diff(ages)[:, None] * within)
-    tail = stats.expon(scale=1 / 0.45).pdf(past) * log_density(ages[-1] + past)
-    return np.append(integrate.simpson(closed, x=within), integrate.simpson(tail, x=past))
-
-
-def dirichlet_multinomial(deaths, parts, ages, x):
-    """By Bayes's rule at any shares: SciPy's own refuses counts that are not whole."""
-    shape = x["concentration"][0] * np.exp(log_shares(parts, ages))
-    at = (shape + deaths) / (shape + deaths).sum()
-    before, after = (stats.dirichlet(own).logpdf(at) for own in (shape, shape + deaths))
-    return deaths @ np.log(at) + before - after
-
-
-TERMS = {
-    "multinomial": lambda deaths, parts, ages, x: deaths @ log_shares(parts, ages),
-    "imputed": lambda deaths, parts, ages, x: deaths @ imputed_logs(parts, ages),
-    "overdispersed": dirichlet_multinomial,
-}
+    x = model.values_at(*unflatten(model, point))
+    return own_terms(model, x).sum() + curve_prior(model.priors, x) + concentration_prior(x)
 
 
 def test_every_likelihood_is_among_the_cases():
@@ -136,6 +81,12 @@ def test_the_cpp_likelihood_has_the_stan_ones_value_and_gradient(programs, case)
     assert programs["native"].cpp and not programs["plain"].cpp
     native, plain = (in_stan(programs[name], *case) for name in ("native", "plain"))
     np.testing.assert_allclose(native, plain, rtol=1e-7, atol=1e-6)
+
+
+def test_a_processor_without_avx2_gives_the_same(programs, case, monkeypatch):
+    with_it = in_stan(programs["native"], *case)
+    monkeypatch.setenv("PREMATURE_HIER_NO_AVX2", "1")
+    np.testing.assert_allclose(in_stan(programs["native"], *case), with_it, rtol=1e-9, atol=1e-7)
 
 
 def test_numpy_has_stans_density_up_to_a_constant(programs, case):

@@ -1,0 +1,111 @@
+"""stan/groups.stan against a mixture over groups of equations 5 and 6, written with SciPy."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import logsumexp
+
+from premature_hier.backend.quiet import quiet
+from premature_hier.hierarchical.parameters import PARAMETERS, SENESCENT
+from premature_hier.hierarchical.quadrature import FINEST
+from premature_hier.inference.program import PLAIN_VARIABLE, load_program
+from premature_hier.studies.joint.joint_input import joint_data, joint_start
+from premature_hier.studies.joint.partitions import labels_of, search_partitions
+from tests.fakes import plan_of
+from tests.stan.definitions import concentration_prior, curve_prior, frozen, own_terms
+from tests.studies.planted import planted
+
+TAU, STEP = 0.01, 1e-5
+
+
+@pytest.fixture(scope="module", params=["robust", "paper", "authors_code"])
+def case(request):
+    """Two curves so close that both terms of the sum count, and points around the start."""
+    tables, _ = planted([(80, 8.5, -0.5), (79.7, 8.5, -0.5)], [[0.15, 0.3]] * 2, 1, 20_000)
+    model = plan_of(tables, setup=request.param, sample_size=2000).model()
+    found = search_partitions(model, 2, 1)
+    each, labels = [found.values_under(own) for own in sorted(found.best)], labels_of(found.best)
+    model, rng = replace(model, level=FINEST), np.random.default_rng(1)
+    points = [
+        {
+            name: values + rng.normal(0, 0.003 if name == "s" else 0.05, values.shape)
+            for name, values in joint_start(model, each, labels).items()
+        }
+        for _ in range(3)
+    ]
+    return model, joint_data(model, each, labels), points
+
+
+def in_stan(data, points):
+    compiled = load_program("groups").compiled
+    with quiet():
+        return pd.concat(compiled.log_prob(one, data, sig_figs=17) for one in points).to_numpy()
+
+
+def in_group(model, data, k, own, shared):
+    """Return the parameters in group k. `own` has a column for s and each premature parameter."""
+    x = model.values_at(own, shared)
+    for name in model.own_names[1:]:
+        anchor = model.anchor(x) if name == "premature_mean" else 0
+        free = model.unbounded(name, x[name] - anchor) + data[f"{PARAMETERS[name].symbol}_shift"][k]
+        x[name] = model._bounded(name, free)[0] + anchor
+
+    def early(*curve):
+        return frozen(*curve).cdf(65) - frozen(*curve).cdf(5)
+
+    senescent = early(*(x[name] for name in SENESCENT))
+    premature = early(x["premature_mean"], x["premature_sd"], x["premature_skew"])
+    u = (own[:, 0] + data["s_shift"][k] - senescent) / (premature - senescent)
+    past = np.logaddexp(0, (u - model.priors.alpha_max) / TAU)
+    return x | {"alpha": TAU * (np.logaddexp(0, u / TAU) - past)}
+
+
+def log_jacobian(values, names, at):
+    """Of a map from the last axis of `at` to the named values, for each row."""
+    steps = STEP * np.eye(at.shape[-1])
+    slopes = [[values(at + s)[n] - values(at - s)[n] for n in names] for s in steps]
+    return np.linalg.slogdet(np.transpose(slopes) / (2 * STEP))[1]
+
+
+def in_scipy(model, data, point):
+    """Return the log posterior, and each population's log term in each group."""
+    raw = {name: point.get(f"{PARAMETERS[name].symbol}_raw") for name in model.free_names}
+    own = np.column_stack([point["s"], *(raw[name] for name in model.own_names[1:])])
+    total, terms = 0, []
+    for k in range(data["G"]):
+        shared = np.array([raw[name][k if name in SENESCENT else 0] for name in model.shared_names])
+        x = in_group(model, data, k, own, shared)
+
+        def of_own(own, k=k, shared=shared):
+            return in_group(model, data, k, own, shared)
+
+        terms.append(own_terms(model, x) + log_jacobian(of_own, model.own_names, own))
+        # What the groups share counts once.
+        counted = model.shared_names if k == 0 else SENESCENT
+        up, down = (model.values_at(own, shared + step) for step in (STEP, -STEP))
+        total += sum(np.log((up[name] - down[name])[0] / (2 * STEP)) for name in counted)
+        total += curve_prior(model.priors, x)
+    return total + concentration_prior(x) + logsumexp(terms, 0).sum(), np.transpose(terms)
+
+
+def test_the_density_sums_equations_5_and_6_over_the_groups(case):
+    model, data, points = case
+    expected, terms = zip(*(in_scipy(model, data, point) for point in points), strict=True)
+    assert np.ptp(in_stan(data, points)[:, 0] - expected) < 2e-3
+
+    with quiet():
+        at_first = load_program("groups").compiled.sample(
+            data, inits=points[0], chains=1, iter_sampling=1, fixed_param=True, show_progress=False
+        )
+    shares = np.exp(terms[0] - logsumexp(terms[0], 1, keepdims=True))
+    assert shares.min(1).max() > 0.05
+    np.testing.assert_allclose(at_first.stan_variable("membership")[0], shares, atol=1e-3)
+
+
+def test_the_cpp_functions_have_the_stan_ones_value_and_gradient(case, monkeypatch):
+    assert load_program("groups").cpp
+    native = in_stan(*case[1:])
+    monkeypatch.setenv(PLAIN_VARIABLE, "1")
+    np.testing.assert_allclose(native, in_stan(*case[1:]), rtol=1e-7, atol=1e-5)
