@@ -82,7 +82,6 @@ def compiled(model):
 
 def sample_alpha(program, metric, seed):
     """Return α as (chain, draw, population), from 4 chains of 1,000 at nutpie's defaults."""
-    trace = nutpie.sample(
-        program, chains=4, draws=1000, seed=seed, adaptation=metric, progress_bar=False
-    )
+    low_rank = {"low_rank_modified_mass_matrix": metric == "low_rank"}
+    trace = nutpie.sample(program, chains=4, draws=1000, seed=seed, progress_bar=False, **low_rank)
     return trace["posterior"]["alpha"].to_numpy()
