@@ -1,4 +1,7 @@
-"""Time per gradient of the Stan programs."""
+"""Time per gradient of the Stan program: with its C++, without, and with a term for each death.
+
+Run: python benchmarks/gradients.py
+"""
 
 import os
 import tempfile
@@ -6,10 +9,13 @@ import time
 from unittest.mock import patch
 
 import numpy as np
+from real_groups import timed_groups
 
 from premature_hier.backend.quiet import quiet
 from premature_hier.hierarchical import stan_input
 from premature_hier.hierarchical.likelihoods import Imputed
+from premature_hier.hierarchical.options import FitOptions
+from premature_hier.hierarchical.planning import plan_fit
 from premature_hier.hierarchical.search.modes import search_modes
 from premature_hier.inference.program import PLAIN_VARIABLE
 
@@ -66,3 +72,19 @@ def one_term_per_death(model, seed=1):
         "node": [np.resize(ages, most) for ages in nodes],
         "weight": np.ones((n, most)),
     }
+
+
+def main():
+    for name, tables in timed_groups().items():
+        model = plan_fit(tables, FitOptions()).model()
+        times = {"with C++": microseconds(model)}
+        with patch.dict(os.environ, PREMATURE_HIER_NO_AVX2="1"):
+            times["without AVX2"] = microseconds(model)
+        with plain_stan():
+            times["in Stan alone"] = microseconds(model, draws=100)
+            times["with a term for each death"] = microseconds(model, one_term_per_death(model), 1)
+        print(f"{name}, µs:", ", ".join(f"{value:,.0f} {how}" for how, value in times.items()))
+
+
+if __name__ == "__main__":
+    main()

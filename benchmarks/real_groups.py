@@ -18,7 +18,7 @@ HIGH_INCOME = [
 
 
 def lambda_group(name):
-    """The paper's input: each country's latest male table in LAMbDA."""
+    """The paper's input: each country's latest male table in LAMBdA."""
     tables = ph.read_life_tables(DATA / "lambda" / "LAMbDA_LF.csv")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ph.DataWarning)
@@ -38,3 +38,11 @@ def high_income(sex):
 
 def us_states(years):
     return select(ph.read_life_tables(DATA / "usmdb"), year=years)
+
+
+def timed_groups():
+    """The two groups on which speed is measured."""
+    return {
+        "9 abridged tables": lambda_group("medium"),
+        "15 single-year tables": high_income("both").query("year == 2011"),
+    }

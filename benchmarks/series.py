@@ -1,6 +1,6 @@
 """The paper's Figure 5: 15 populations, a fit a year. Time, memory, convergence and its claims.
 
-python benchmarks/series.py [--years 1960-2019] [--priors anchored] [--save FILE] [--load FILE]
+python benchmarks/series.py [--years 1960-2019] [--setup robust] [--save FILE] [--load FILE]
 """
 
 import argparse
@@ -39,7 +39,7 @@ def run(arguments):
         series = ph.fit_series(
             tables,
             years=year_list(arguments.years),
-            priors=arguments.priors,
+            setup=arguments.setup,
             checkpoint=arguments.checkpoint,
             seed=1,
         )
@@ -58,7 +58,8 @@ def print_checks(series):
     for label, chosen in {
         "Not converged": ~by_year["converged"],
         "Failed": by_year.index.isin(list(series.failures)),
-        "Retried": by_year["notes"].str.contains("first run failed"),
+        "Run for longer": by_year["notes"].str.contains("times as long"),
+        "Started again": by_year["notes"].str.contains("first run failed"),
     }.items():
         years = by_year.index[chosen]
         print(f"{label}: {len(years)} of {len(by_year)} {spans(years)}")
@@ -100,7 +101,7 @@ def print_claims(series):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--years", default="1960-2019")
-    parser.add_argument("--priors", default="paper")
+    parser.add_argument("--setup", default="paper")
     parser.add_argument("--checkpoint", help="resume from this folder; the time then says nothing")
     parser.add_argument("--save", type=Path, help="keep the series in this file")
     parser.add_argument("--load", help="report on a saved series, and fit nothing")

@@ -10,13 +10,13 @@ import sys
 import tempfile
 import time
 from functools import partial
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
-from gradients import microseconds, plain_stan
-from real_groups import high_income, lambda_group
+from real_groups import timed_groups
 
 import premature_hier as ph
 from premature_hier.hierarchical.options import FitOptions
@@ -34,16 +34,14 @@ def with_stan(tables, setup, seed):
     return ph.fit(tables, setup=setup, seed=seed, progress=False).alpha.to_numpy()
 
 
-def measure(sample, seeds):
-    """Return the medians over the seeds, and the last seed's means of α."""
-    rows = []
-    for seed in seeds:
-        seconds, alpha = timed(sample, seed)
-        by_population = alpha.transpose(2, 0, 1)
-        stuck = array_stats.rhat(by_population) > 1.1
-        ess = array_stats.ess(by_population[~stuck], method="bulk").min()
-        rows.append({"seconds": seconds, "ESS": ess, "ESS/s": ess / seconds, "stuck": stuck.sum()})
-    return pd.DataFrame(rows).median(), alpha.mean((0, 1))
+def measure(sample, seed):
+    """Return one run's figures, and its means of α."""
+    seconds, alpha = timed(sample, seed)
+    by_population = alpha.transpose(2, 0, 1)
+    stuck = array_stats.rhat(by_population) > 1.1
+    ess = array_stats.ess(by_population[~stuck], method="bulk").min()
+    figures = {"seconds": seconds, "ESS": ess, "ESS/s": ess / seconds, "stuck": stuck.sum()}
+    return figures, alpha.mean((0, 1))
 
 
 def compare(tables, setup, seeds):
@@ -51,26 +49,26 @@ def compare(tables, setup, seeds):
 
     model = plan_fit(tables, FitOptions(setup=setup)).model()
     seconds, program = timed(pymc_model.compiled, model)
-    results = {"ph.fit": measure(partial(with_stan, tables, setup), seeds)}
-    for metric in "low_rank", "diag":
-        results[metric] = measure(partial(pymc_model.sample_alpha, program, metric), seeds)
-    table = pd.DataFrame({label: figures for label, (figures, _) in results.items()}).T
+    samplers = {"ph.fit": partial(with_stan, tables, setup)}
+    samplers |= {m: partial(pymc_model.sample_alpha, program, m) for m in ("low_rank", "diag")}
+    rows = []
+    for seed in seeds:  # in turn, so that all meet the same load on the machine
+        runs = {label: measure(sample, seed) for label, sample in samplers.items()}
+        for label, (figures, alpha) in runs.items():
+            off = np.abs(alpha - runs["ph.fit"][1]).max()
+            rows.append({"sampler": label, **figures, "α off by": off})
+    table = pd.DataFrame(rows).groupby("sampler", sort=False).median()
     table["times nutpie"] = table["ESS/s"] / table["ESS/s"].drop("ph.fit").max()
-    table["α off by"] = [np.abs(a - results["ph.fit"][1]).max() for _, a in results.values()]
     print(table.round(3).to_string())
-    print(f"PyMC compiled in {seconds:.0f} s, as it does for each group")
-    print(f"µs per gradient: {microseconds(model):.0f} with C++", end=", ")
-    with plain_stan():
-        print(f"{microseconds(model, draws=100):.0f} without\n", flush=True)
+    print(f"PyMC compiled in {seconds:.0f} s, as it does for each group\n", flush=True)
 
 
 def main(n_seeds=3):
-    groups = {
-        "9 abridged tables": lambda_group("medium"),
-        "15 single-year tables": high_income("both").query("year == 2011"),
-    }
-    with_stan(groups["9 abridged tables"], "paper", 0)  # the imports
+    groups = timed_groups()
+    with_stan(groups["9 abridged tables"], "paper", 0)  # the imports, and any installation
     with tempfile.TemporaryDirectory() as empty:
+        with patch("premature_hier.backend.compile.programs_dir", lambda: Path(empty)):
+            print(f"Stan compiled in {timed(stan_program)[0]:.0f} s, once for all groups\n")
         os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={empty}"
         for name, tables in groups.items():
             for setup in "paper", "robust":

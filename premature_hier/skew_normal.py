@@ -31,7 +31,9 @@ def log_pdf(x: ArrayLike, mean: ArrayLike, sd: ArrayLike, skew: ArrayLike) -> Ar
 
 def pdf(x: ArrayLike, mean: ArrayLike, sd: ArrayLike, skew: ArrayLike) -> Array:
     """Return the density."""
-    return np.exp(log_pdf(x, mean, sd, skew))
+    location, scale, shape = direct(mean, sd, skew)
+    z = (np.asarray(x) - location) / scale
+    return np.exp(np.log(2 / scale) - _LOG_ROOT_TWO_PI - z**2 / 2) * special.ndtr(shape * z)
 
 
 def cdf(x: ArrayLike, mean: ArrayLike, sd: ArrayLike, skew: ArrayLike) -> Array:

@@ -12,6 +12,10 @@
  * - Each group shifts the population's four coordinates by a constant, from the values that suit
  *   the group in which it starts to those that suit this one.
  *
+ * A curve with no member would roam its wide prior, and NUTS cannot cross between that and the
+ * narrow posterior of a curve with members. So the density is multiplied by the probability that
+ * each group has a member. Where every group has a sure member, that factor is 1.
+ *
  * Nothing orders the curves. Their labels are matched across the draws afterwards.
  */
 functions {
@@ -94,6 +98,12 @@ transformed parameters {
                                                    first_node, node, weight, open_age);
     }
   }
+  vector[P] log_total;
+  matrix[P, G] membership;
+  for (j in 1:P) {
+    log_total[j] = log_sum_exp(log_term[j]);
+    membership[j] = exp(log_term[j] - log_total[j]);
+  }
 }
 model {
   // The standard deviations and the spreads are uniform within their bounds.
@@ -102,15 +112,14 @@ model {
   if (overdispersed) {
     phi ~ lognormal(log(concentration_median), concentration_log_sd);
   }
-  for (j in 1:P) {
-    target += log_sum_exp(log_term[j]);
+  target += log_total;
+  for (g in 1:G) {
+    target += log1m(prod(1 - membership[ : , g]));
   }
 }
 generated quantities {
-  matrix[P, G] membership;
   array[P] int group;
   for (j in 1:P) {
-    membership[j] = softmax(log_term[j]')';
-    group[j] = categorical_rng(membership[j]');
+    group[j] = categorical_logit_rng(log_term[j]');
   }
 }

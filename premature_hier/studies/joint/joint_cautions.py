@@ -92,12 +92,15 @@ def _unsettled(record: JointRecord, shares: pd.DataFrame) -> Iterator[Finding]:
 
 
 def _borderline(record: JointRecord, shares: pd.DataFrame) -> Iterator[Finding]:
-    moved = (record.near_best["labels"].to_numpy() != shares.to_numpy().argmax(1)).any(0)
-    near = shares[(shares.max(axis=1) < SURE) | moved]
-    each = (
-        f"{name} ({', '.join(f'{p:.0%} in {group}' for group, p in row.nlargest(2).items())})"
-        for name, row in near.iterrows()
-    )
+    labels = record.near_best["labels"].to_numpy()
+    near = shares[(shares.max(axis=1) < SURE) | (labels != shares.to_numpy().argmax(1)).any(0)]
+
+    def why(row: pd.Series) -> str:
+        if row.max() >= SURE:
+            return "in another group in a partition that is nearly as good"
+        return ", ".join(f"{p:.0%} in {group}" for group, p in row.nlargest(2).items())
+
+    each = (f"{name} ({why(row)})" for name, row in near.iterrows())
     if len(near):
         text = f"The group is in doubt for {listing(each, 8)}."
         step = "Their α and years lost average over the groups."
