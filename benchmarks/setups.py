@@ -29,7 +29,7 @@ HIGH_MORTALITY = {
 
 def all_groups():
     for name, members in paper_groups().items():
-        yield f"LAMbDA {name}", lambda_group(name)
+        yield f"LAMBdA {name}", lambda_group(name)
         yield f"UN {name}", ph.close_at(un_group(members, "male", 2010), 85)
     for (name, sex, year), members in HIGH_MORTALITY.items():
         yield f"{name}, {sex} {year}", un_group(members, sex, year)

@@ -31,10 +31,11 @@ transformed data {
   #include tuning/transformed_data.stan
 }
 parameters {
-  vector<lower=alpha_limits[1], upper=alpha_limits[2]>[P] alpha;  // the premature shares
+  vector[P] alpha_raw;
   #include tuning/parameters.stan
 }
 transformed parameters {
+  vector[P] alpha;                   // each population's premature share
   vector[P] mu_m, sigma_m, gamma_m;  // each premature curve's mean, sd and skewness
   real mu_M, sigma_M, gamma_M;       // the senescent curve's
   real sigma_mu, sigma_gamma;        // the spreads of mu_m and gamma_m between populations

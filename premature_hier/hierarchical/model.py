@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, log_ndtr, logit, ndtr
+from scipy.special import log_ndtr, ndtr
 
 from premature_hier.hierarchical.group import Group
 from premature_hier.hierarchical.likelihoods import Likelihood, Multinomial
@@ -29,6 +29,8 @@ from premature_hier.hierarchical.priors import (
     premature_ages,
 )
 from premature_hier.skew_normal import Array
+
+ALPHA_OFFSET = 0.2  # see `reciprocal_jacobian` in stan/tuning/functions.stan
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,11 +103,12 @@ class Model:
         return np.outer(self.bounds[name], np.ones(self._size(name)))
 
     def bend(self, name: str) -> Array:
-        """Return the distance from a bound at which a parameter's transform bends."""
+        """Return the distance from a bound at which a parameter's `straight` values bend."""
         if name in self.bends:
             return self.bends[name]
-        low, high = self.bounds[name]
-        return np.full(self._size(name), 15.0 if name == "premature_mean" else (high - low) or 1.0)
+        low, high = straight(name, np.array(self.bounds[name]))
+        usual = {"alpha": 10 * (high - low), "premature_mean": 15.0}.get(name, high - low)
+        return np.full(self._size(name), usual or 1.0)
 
     def anchor(self, x: Values) -> Array | float:
         """Return the age from which the premature mean's centre and bound count."""
@@ -212,13 +215,12 @@ class Model:
             return np.exp(free), free
         if name not in self.bounds:
             return free, np.zeros(1)
-        low, high = self.limits(name)
-        if name == "alpha":
-            return low + (high - low) * expit(free), -np.logaddexp(0, free) - np.logaddexp(0, -free)
-        bend = self.bend(name)
+        (low, high), bend = straight(name, self.limits(name)), self.bend(name)
         half = (high - low) / (2 * bend)
         past_low, past_high = np.logaddexp(0, -half - free), np.logaddexp(0, free - half)
         value = (low + high) / 2 + bend * (free + past_low - past_high)
+        if name == "alpha":
+            return -1 / value - ALPHA_OFFSET, -past_low - past_high - 2 * np.log(-value)
         return value, -past_low - past_high
 
     def unbounded(self, name: str, value: Array) -> Array:
@@ -227,10 +229,14 @@ class Model:
             return np.log(value) if PARAMETERS[name].logged else np.asarray(value)
         low, high = self.limits(name)
         value = np.clip(value, low + 1e-9, high - 1e-9)
-        if name == "alpha":
-            return logit((value - low) / (high - low))
+        low, value, high = (straight(name, one) for one in (low, value, high))
         below, above = (value - low) / self.bend(name), (high - value) / self.bend(name)
         return (below - above) / 2 + np.log(np.expm1(-below) / np.expm1(-above))
+
+
+def straight(name: str, value: Array) -> Array:
+    """Return a parameter on the scale on which the posterior's ridges are straight."""
+    return -1 / (value + ALPHA_OFFSET) if name == "alpha" else value
 
 
 def flatten(own: Array, shared: Array) -> Array:

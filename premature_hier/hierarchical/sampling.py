@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from premature_hier.errors import StanError
-from premature_hier.hierarchical.model import Model, flatten, unflatten
+from premature_hier.hierarchical.model import Model, flatten, straight, unflatten
 from premature_hier.hierarchical.parameters import Values
 from premature_hier.hierarchical.quadrature import FINEST
 from premature_hier.hierarchical.search.confinement import find_confinement
@@ -88,10 +88,8 @@ def _straightened(model: Model, search: Search) -> tuple[Model, Mode]:
     axes = np.linalg.cholesky(np.linalg.inv(mode.curvature)).T
     at_mode = model.values_at(mode.own, mode.shared)
     nudged = model.values_at(*unflatten(model, flatten(mode.own, mode.shared) + 1e-3 * axes))
-    bends = {
-        name: repeatable(_BEND * 1e3 * np.linalg.norm(nudged[name] - at_mode[name], axis=0))
-        for name in model.free_names
-    }
+    moves = {n: straight(n, nudged[n]) - straight(n, at_mode[n]) for n in model.free_names}
+    bends = {n: repeatable(_BEND * 1e3 * np.linalg.norm(moves[n], axis=0)) for n in moves}
     model = replace(model, bends=bends, confinement=find_confinement(model, search))
     return model, Mode(*climb(model, *model.unconstrain(at_mode)))
 

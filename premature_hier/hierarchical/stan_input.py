@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from premature_hier.hierarchical.likelihoods import rule_for
-from premature_hier.hierarchical.model import Model
+from premature_hier.hierarchical.model import ALPHA_OFFSET, Model
 from premature_hier.hierarchical.parameters import PARAMETERS
 from premature_hier.hierarchical.priors import (
     CONCENTRATION_LOG_SD,
@@ -58,10 +58,11 @@ def stan_data(model: Model) -> dict[str, Any]:
         "node": node,
         "weight": _padded([rule.weight for rule in rules]),
         "alpha_limits": model.limits("alpha"),
+        "alpha_offset": ALPHA_OFFSET,
         "gamma_m_limits": model.limits("premature_skew"),
         "pooled": int(model.reference is None),
         "reference": list(model.reference or ()),
-        **{f"{_SYMBOLS[name]}_bend": model.bend(name) for name in model.bounds if name != "alpha"},
+        **{f"{_SYMBOLS[name]}_bend": model.bend(name) for name in model.bounds},
         **{f"{_SYMBOLS[name]}_resolution": value for name, value in model.resolution.items()},
     }
 
@@ -69,8 +70,7 @@ def stan_data(model: Model) -> dict[str, Any]:
 def stan_point(model: Model, own: Array, shared: Array) -> dict[str, Any]:
     """Return a point on the sampler's scale as values for the parameters block."""
     raw = zip(model.free_names, [*own.T, *shared[:, None]], strict=True)
-    point = {f"{_SYMBOLS[name]}_raw": value for name, value in raw if name != "alpha"}
-    return point | {"alpha": model.values_at(own, shared)["alpha"]}
+    return {f"{_SYMBOLS[name]}_raw": value for name, value in raw}
 
 
 def _ends(rule: Rule, length: int) -> np.ndarray:

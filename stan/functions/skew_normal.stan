@@ -1,28 +1,27 @@
 /**
- * Convert skew-normals from their centred parameters to their direct ones.
+ * Convert a skew-normal from its centred parameters to its direct ones.
  *
  * The cube root has an infinite slope at a skewness of 0, so no chain may start there.
  *
- * @param mu Means
- * @param sigma Standard deviations
- * @param skew Skewnesses, at most 0.995 in size
- * @return A row for each curve: location xi, scale omega and shape lambda
+ * @param mu Mean
+ * @param sigma Standard deviation
+ * @param skew Skewness, at most 0.995 in size
+ * @return Location xi, scale omega and shape lambda
  */
-matrix direct_parameters(vector mu, vector sigma, vector skew) {
-  vector[rows(mu)] c = cbrt(2 / (4 - pi()) * skew);
-  vector[rows(mu)] c_squared = square(c);
-  matrix[rows(mu), 3] curve;
-  curve[ : , 1] = mu - sigma .* c;
-  curve[ : , 2] = sigma .* sqrt(1 + c_squared);
-  curve[ : , 3] = c .* inv_sqrt(2 / pi() - (1 - 2 / pi()) * c_squared);
-  return curve;
+row_vector direct_parameters(real mu, real sigma, real skew) {
+  real c = cbrt(2 / (4 - pi()) * skew);
+  return [mu - sigma * c, sigma * hypot(1, c), c * inv_sqrt(2 / pi() - (1 - 2 / pi()) * square(c))];
 }
 
 /**
- * The same, for one curve.
+ * The same, with a row for each of several curves.
  */
-row_vector direct_parameters(real mu, real sigma, real skew) {
-  return direct_parameters([mu]', [sigma]', [skew]')[1];
+matrix direct_parameters(vector mu, vector sigma, vector skew) {
+  matrix[rows(mu), 3] curves;
+  for (j in 1:rows(mu)) {
+    curves[j] = direct_parameters(mu[j], sigma[j], skew[j]);
+  }
+  return curves;
 }
 
 /**

@@ -3,6 +3,7 @@ array[2] vector<lower=0, upper=alpha_max>[P] alpha_limits;
 array[2] vector<lower=premature_skew_min, upper=premature_skew_max>[P] gamma_m_limits;
 
 // These shape the sampler's coordinates and leave the posterior as it is: see functions.stan.
-vector<lower=0>[P] mu_m_bend, sigma_m_bend, gamma_m_bend;
+real<lower=0> alpha_offset;
+vector<lower=0>[P] alpha_bend, mu_m_bend, sigma_m_bend, gamma_m_bend;
 vector<lower=0>[1] sigma_M_bend, gamma_M_bend, sigma_mu_bend, sigma_gamma_bend;
 vector<lower=0>[P] mu_m_resolution, gamma_m_resolution;

@@ -22,6 +22,19 @@ vector bounded_jacobian(vector raw, data real low, data real high, data vector b
 }
 
 /**
+ * bounded_jacobian() for a share, which it samples as -1 / (share + shift).
+ *
+ * The deaths fix the product of alpha and its curve's mass at early ages. That ridge is a hyperbola
+ * in alpha, and nearly straight in its reciprocal. The shift keeps 0 within reach.
+ */
+vector reciprocal_jacobian(vector raw, data vector low, data vector high, data vector bend,
+                           data real shift) {
+  vector[rows(raw)] shifted = -inv(bounded_jacobian(raw, -inv(low + shift), -inv(high + shift), bend));
+  jacobian += 2 * sum(log(shifted));
+  return shifted - shift;
+}
+
+/**
  * The inverse of bounded(), for a value that is first moved 0.001 inside the bounds.
  */
 real unbounded(real value, real low, real high, real bend) {

@@ -1,4 +1,5 @@
 // From the sampler's coordinates to the paper's parameters, adding the log Jacobian.
+alpha = reciprocal_jacobian(alpha_raw, alpha_limits[1], alpha_limits[2], alpha_bend, alpha_offset);
 if (pooled) {
   mu_M = mu_M_raw[1];
   sigma_M = bounded_jacobian(sigma_M_raw, 0, senescent_sd_max, sigma_M_bend)[1];
