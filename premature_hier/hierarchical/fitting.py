@@ -72,8 +72,8 @@ def fit(
     seed : int, optional
         The same seed gives the same draws. Without one, the seed drawn is kept in `Fit.seed`.
     warmup, thin, adapt_delta, max_treedepth : optional
-        Further settings of NUTS. If these, `chains` and `draws` are all left alone, a fit that
-        fails its checks is retried once.
+        Further settings of NUTS. If these, `chains` and `draws` are all left alone, chains that
+        mix slowly are run for longer, and a fit that fails another check is retried once.
     strict : bool
         Raise `ConvergenceWarning` instead of warning with it.
     progress : bool

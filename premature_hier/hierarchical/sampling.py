@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from premature_hier.errors import StanError
+from premature_hier.hierarchical.likelihoods import rule_for
 from premature_hier.hierarchical.model import Model, flatten, straight, unflatten
 from premature_hier.hierarchical.parameters import Values
 from premature_hier.hierarchical.quadrature import FINEST
@@ -15,6 +16,7 @@ from premature_hier.hierarchical.search.modes import Mode, Search, collapsed, se
 from premature_hier.hierarchical.search.newton import climb
 from premature_hier.hierarchical.stan_input import stan_point, stan_target
 from premature_hier.inference.chains import StartError
+from premature_hier.inference.convergence import past_mending
 from premature_hier.inference.draws import Draws
 from premature_hier.inference.program import Program
 from premature_hier.inference.retry import Attempt
@@ -49,6 +51,9 @@ def sample(
     model: Model, search: Search, sampler: Sampler, seed: int, *, cores: int, progress: bool
 ) -> Attempt[Sampled]:
     """Sample, with ever finer quadrature until its error would not move α."""
+    while _too_coarse_for(model, search.best):
+        model = replace(model, level=model.level + 1)
+        search = search_modes(model)
     while True:
         tuned, mode = _straightened(model, search)
         target = stan_target(tuned)
@@ -67,11 +72,11 @@ def sample(
 
 
 def rule_is_fine_enough(model: Model, draws: Draws) -> bool:
-    """Whether the exact likelihood would leave α where the quadrature put it.
+    """Whether the exact likelihood would leave α where the quadrature put it, or nothing helps.
 
     To first order, adding an error Δ to the log density moves a mean by cov(α, Δ).
     """
-    if model.level == FINEST:
+    if model.level == FINEST or past_mending(draws.statistics):
         return True
     x = draws.spaced(100)
     error = model.exact_log_likelihood(x) - model.log_likelihood(x).sum(-1)
@@ -80,6 +85,15 @@ def rule_is_fine_enough(model: Model, draws: Draws) -> bool:
     noise = 2 * sd * error.std() / np.sqrt(len(error))
     allowed = np.minimum(MAX_QUADRATURE_SHIFT, 0.2 * sd) + noise
     return bool(error.std() < 1 and (shift <= allowed).all())
+
+
+def _too_coarse_for(model: Model, mode: Mode) -> bool:
+    """Whether a curve is so narrow that sampling with this rule would be wasted."""
+    x = model.values_at(mode.own, mode.shared)
+    narrowest = min(x["senescent_sd"].min(), x["premature_sd"].min())
+    rules = (rule_for(model.likelihood, one.ages, model.level) for one in model.group.layouts)
+    spacing = max(np.diff(rule.node).mean() for rule in rules)
+    return model.level < FINEST - 1 and narrowest < 1.5 * spacing and not collapsed(model, mode)
 
 
 def _straightened(model: Model, search: Search) -> tuple[Model, Mode]:

@@ -20,6 +20,7 @@ MIN_ESS = 400
 MAX_DIVERGENT = 0.001  # share of the draws
 MAX_SATURATED = 0.01  # share of the draws at the greatest tree depth
 MIN_BFMI = 0.3
+_PAST_MENDING = 0.02  # share of divergent draws; safer settings remove about nine in ten
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +90,11 @@ def check_sampler(
         min_bfmi=bfmi,
     )
     return Convergence(sampler, table, diagnostics)
+
+
+def past_mending(statistics: Mapping[str, np.ndarray]) -> bool:
+    """Whether every chain diverges so often that a slower run would fail too."""
+    return bool(statistics["diverging"].mean(1).min() > _PAST_MENDING)
 
 
 def warn_or_raise(message: str, strict: bool) -> None:

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 from premature_hier.findings import KINDS
 from premature_hier.inference.chains import Chains
-from premature_hier.inference.convergence import Convergence
+from premature_hier.inference.convergence import Convergence, past_mending
 from premature_hier.inference.draws import Draws
 from premature_hier.inference.sampler import Sampler
 from premature_hier.inference.warm_up import doubled
@@ -38,7 +38,8 @@ def sample_until_converged(
     """Call `attempt(sampler, seed, the attempt that failed)`, and mend what `check` finds.
 
     Chains that only lack effective draws go on, to twice their length each time. Any other
-    problem lies in their steps, and so calls for one more attempt, with safer settings.
+    problem lies in their steps, and so calls for one more attempt, with safer settings,
+    unless it is past mending.
     """
 
     def run(
@@ -55,7 +56,8 @@ def sample_until_converged(
 
     ran, checked = run(sampler, seed, None)
     notes = []
-    if retry and checked.diagnostics.problems and not _only_short(checked):
+    unsafe = checked.diagnostics.problems and not _only_short(checked)
+    if retry and unsafe and not past_mending(ran.chains.draws.statistics):
         failed = "; ".join(KINDS[problem.kind].meaning for problem in checked.diagnostics.problems)
         notes.append(f"The first run failed its checks ({failed}); this is a slower, safer one.")
         ran, checked = run(_safer(sampler, checked), derive_seed(seed, "retry"), ran)
