@@ -1,37 +1,39 @@
-"""The paper's Latin American groups beside suggested ones, and the time taken to suggest groups.
+"""The paper's Latin American groups beside suggested and joint ones, and the time that they take.
 
 Run: python benchmarks/groups.py
 """
 
-import os
 import time
-from pathlib import Path
+
+import pandas as pd
+from real_groups import lambda_group
 
 import premature_hier as ph
+from premature_hier.inference.program import load_program
 from premature_hier.studies.latam.published import paper_groups
-
-SHARED = Path(os.environ.get("PREMATURE_HIER_TEST_DATA", Path(__file__).parents[2] / "shared"))
 
 
 def compare_on_lambda() -> None:
-    tables = ph.read_life_tables(SHARED / "data/lambda/LAMbDA_LF.csv")
-    males = {"sex": "male", "year": "latest", "seed": 1}
-    countries = sorted(set().union(*paper_groups().values()))
-    groups = paper_groups() | {"all 17": countries}
-    ways = {
-        "proposed": {},
-        "curves": {"n_groups": 3},
-        "e0": {"n_groups": 3, "method": "e0"},
-    }
-    for way, choice in ways.items():
-        suggestion = ph.suggest_groups(tables, populations=countries, **choice, **males)
-        print(suggestion, end="\n\n")
-        groups |= {f"{way}, {name}": members for name, members in suggestion.groups.items()}
-    comparison = ph.compare_groupings(tables, groups, **males)
+    tables = pd.concat(map(lambda_group, paper_groups())).drop_duplicates(["population", "age"])
+    latest = {"year": "latest", "seed": 1}
+    load_program("groups")
+    start = time.perf_counter()
+    joint = ph.fit_groups(tables, 3, **latest)
+    print(joint, f"fit_groups: {time.perf_counter() - start:.0f} s", sep="\n\n", end="\n\n")
+    print(ph.fit_groups(tables, [1, 2, 3, 4], **latest), end="\n\n")
+    print(ph.suggest_groups(tables, **latest), end="\n\n")
+
+    ways = {"paper": paper_groups(), "joint": joint.groups}
+    ways["suggested"] = ph.suggest_groups(tables, n_groups=3, **latest).groups
+    groups = {f"{way}, {name}": own for way, each in ways.items() for name, own in each.items()}
+    groups["all 17"] = joint.populations
+    print(*(f"{name}: {', '.join(sorted(own))}" for name, own in groups.items()), sep="\n")
+    comparison = ph.compare_groupings(tables, groups, setup="robust", **latest)
     rows = comparison.group_summary().set_index("group")
     rows["mean_excess"] = comparison.belonging().query("member").groupby("group")["excess"].mean()
     print(rows.drop(columns=["senescent_sd", "senescent_skew"]).round(4).to_string(), end="\n\n")
-    print(comparison.belonging().query("member and excess > 0.01").round(3).to_string(), end="\n\n")
+    scores = comparison.belonging().query("member and (excess > 0.01 or population == 'Chile')")
+    print(scores.round(3).to_string(), end="\n\n")
     print(comparison.dataset["alpha"].sel(population="Chile").to_series().dropna().round(3))
 
 

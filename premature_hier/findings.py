@@ -182,7 +182,7 @@ _REGISTERED = (
         Severity.CAUTION,
         "?",
         "borderline",
-        "the table is nearly as close to another group",
+        "another group suits the population nearly as well",
         "Fit it in both.",
     ),
     Kind(

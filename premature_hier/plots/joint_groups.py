@@ -75,7 +75,7 @@ def memberships(
     if len(fits) > 1:
         plot += p9.facet_wrap("panel", nrow=1)
     notes = [f"Groups are numbered from the highest senescent mean age. {WHAT_IS_SHARED}"]
-    size, title = (width, height + legend), "Which group?"
+    size, title = (width, height + legend), "Each population's probability of each group"
     return captions.finish_fits(plot, size, title, result._wording(), marks, notes)
 
 

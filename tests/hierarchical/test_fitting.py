@@ -4,7 +4,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -116,16 +115,16 @@ def test_a_failure_warns_with_the_population_and_a_remedy_or_raises(small_tables
 def test_a_failure_at_the_default_settings_is_retried_once(small_tables, monkeypatch):
     samplers, sample = [], running.sample
 
-    def short_at_first(model, search, sampler, *arguments, **options):
+    def diverging_at_first(model, search, sampler, *arguments, **options):
         samplers.append(sampler)
-        used = replace(sampler, thin=1) if samplers[1:] else replace(sampler, draws=50)
-        return sample(model, search, used, *arguments, **options)
+        ran = sample(model, search, sampler, *arguments, **options)
+        ran.chains.draws.statistics["diverging"][0] |= len(samplers) == 1
+        return ran
 
-    monkeypatch.setattr(running, "sample", short_at_first)
+    monkeypatch.setattr(running, "sample", diverging_at_first)
     fit = ph.fit(small_tables, seed=1)
-    assert len(samplers) == 2
-    assert samplers[1].thin > 1
-    assert samplers[1].warmup > samplers[0].warmup
+    first, second = samplers
+    assert fit.settings["adapt_delta"] == second.adapt_delta > first.adapt_delta
     assert fit.diagnostics.converged
     assert fit.alpha.shape == (4, 1000, 3)
     assert "first run failed" in fit.diagnostics.notes[0]

@@ -152,14 +152,22 @@ def test_chains_that_only_lack_effective_draws_are_continued(target, until, retr
     assert (f"run {thin} times as long" in "".join(found.diagnostics.notes)) == (thin > 1)
 
 
-@pytest.mark.parametrize("retry", [True, False])
-def test_a_run_that_diverged_gets_a_safer_one_if_allowed(target, retry):
+@pytest.mark.parametrize(
+    ("retry", "shares", "again"),
+    [
+        (True, [0.01] * 4, True),
+        (False, [0.01] * 4, False),
+        (True, [0.1] * 4, False),
+        (True, [1, 0, 0, 0], True),
+    ],
+)
+def test_a_run_that_diverged_gets_a_safer_one_unless_past_mending(target, retry, shares, again):
     def diverging(draws, sampler):
-        rough = np.full((4, 1000), sampler.adapt_delta < 0.95)
+        rough = (np.arange(1000) < 1000 * np.c_[shares]) & (sampler.adapt_delta < 0.95)
         return replace(draws, statistics=draws.statistics | {"diverging": rough})
 
     attempts, found = mended(target, diverging, retry)
-    assert (len(attempts), found.diagnostics.converged) == (1 + retry, retry)
+    assert (len(attempts), found.diagnostics.converged) == (1 + again, again)
 
 
 def test_stans_errors_are_explained_in_a_line(target):

@@ -18,6 +18,8 @@ PARTS = {
     "groupings": ["summary", "group_summary", "shifts", "belonging", "findings"],
     "sensitivity": ["summary", "estimates", "alternatives", "pairs", "findings"],
     "latam": ["summary", "table1", "distance", "findings"],
+    "joint_groups": ["summary", "membership", "by_group", "group_summary", "rivals", "findings"],
+    "number_of_groups": ["summary", "findings"],
 }
 
 
@@ -58,6 +60,11 @@ def results():
     if hasattr(ph, "LatinAmerica"):  # which format 1 could not store
         low = {"low": ["Guatemala", "Nicaragua", "El Salvador"]}
         yield "latam", ph.latam(groups=low, priors="paper", **short)
+    if hasattr(ph, "fit_groups"):
+        four = {"populations": [*pair, "Argentina", "Uruguay"], "year": 2010}
+        numbers = ph.fit_groups(tables, [1, 2], **four, **short)
+        yield "joint_groups", numbers.fits[2]
+        yield "number_of_groups", numbers
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from premature_hier.backend.quiet import quiet
 from premature_hier.hierarchical.parameters import PARAMETERS, SENESCENT
@@ -87,7 +87,9 @@ def in_scipy(model, data, point):
         up, down = (model.values_at(own, shared + step) for step in (STEP, -STEP))
         total += sum(np.log((up[name] - down[name])[0] / (2 * STEP)) for name in counted)
         total += curve_prior(model.priors, x)
-    return total + concentration_prior(x) + logsumexp(terms, 0).sum(), np.transpose(terms)
+    has_a_member = 1 - np.prod(1 - softmax(terms, 0), 1)
+    total += logsumexp(terms, 0).sum() + np.log(has_a_member).sum()
+    return total + concentration_prior(x), np.transpose(terms)
 
 
 def test_the_density_sums_equations_5_and_6_over_the_groups(case):
@@ -99,7 +101,7 @@ def test_the_density_sums_equations_5_and_6_over_the_groups(case):
         at_first = load_program("groups").compiled.sample(
             data, inits=points[0], chains=1, iter_sampling=1, fixed_param=True, show_progress=False
         )
-    shares = np.exp(terms[0] - logsumexp(terms[0], 1, keepdims=True))
+    shares = softmax(terms[0], 1)
     assert shares.min(1).max() > 0.05
     np.testing.assert_allclose(at_first.stan_variable("membership")[0], shares, atol=1e-3)
 

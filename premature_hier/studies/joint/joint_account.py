@@ -27,7 +27,8 @@ _OWN_BENCHMARKS = (
 METHOD = (
     "All groups were equally likely beforehand, and they shared the priors' spreads and any "
     "concentration. Each population's group was summed out of the likelihood, and its probability "
-    "of a group is that term's share, averaged over the draws. The chains started from the best "
+    "of a group is that term's share, averaged over the draws. The posterior was multiplied by the "
+    "probability that each group has a member. The chains started from the best "
     "partition that a search found, by fitting the curves and reassigning the populations in turn. "
     "Groups were matched across draws by their members, and numbered by falling senescent mean."
 )

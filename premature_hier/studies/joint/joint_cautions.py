@@ -13,7 +13,7 @@ from premature_hier.hierarchical.model import Model
 from premature_hier.hierarchical.parameters import PARAMETERS, SENESCENT
 from premature_hier.hierarchical.search.modes import search_modes
 from premature_hier.inference.convergence import MAX_R_HAT, MIN_ESS
-from premature_hier.inference.draws import INTERVAL, Draws
+from premature_hier.inference.draws import Draws
 from premature_hier.names import listing
 from premature_hier.studies.joint.group_labels import group_names
 from premature_hier.studies.joint.joint_record import JointRecord, probability_of
@@ -21,6 +21,7 @@ from premature_hier.studies.joint.joint_record import JointRecord, probability_o
 SURE = 0.95  # a membership under this is borderline
 FEWEST_MEMBERS = 2
 LARGE_ALPHA, FAR_ABOVE = 0.5, 0.25  # the second is from the group's lowest α
+_APART = 5.0  # standard errors; more than a test would ask, since the groups are chosen to differ
 _NEVER_MOVED = 0.999  # a membership above this is not put in doubt by slow mixing
 _UNSEEN = 0.02  # of the weight that the search gives a partition
 
@@ -117,17 +118,19 @@ def _small_group(record: JointRecord, shares: pd.DataFrame) -> Iterator[Finding]
 
 
 def _overlapping_curves(record: JointRecord, shares: pd.DataFrame) -> Iterator[Finding]:
-    lower, upper = np.quantile(np.stack([record.flat(name) for name in SENESCENT], 2), INTERVAL, 0)
-    means = record.flat("senescent_mean").mean(0)
+    curves = np.stack([record.flat(name) for name in SENESCENT], 2)
     for a, b in combinations(np.flatnonzero(shares.sum() >= 0.5), 2):
-        if (np.maximum(lower[a], lower[b]) < np.minimum(upper[a], upper[b])).all():
+        # Together, since a curve's mean, sd and skewness are strongly correlated.
+        difference = curves[:, a] - curves[:, b]
+        mean, precision = difference.mean(0), np.linalg.pinv(np.cov(difference.T))
+        if (apart := np.sqrt(mean @ precision @ mean)) < _APART:
             pair = shares.columns[[a, b]]
             text = (
-                f"The senescent curves of {pair[0]} and {pair[1]} overlap: their 95% intervals do "
-                "so for the mean, the standard deviation and the skewness."
+                f"The senescent curves of {pair[0]} and {pair[1]} overlap: they are only "
+                f"{apart:.1f} standard errors apart."
             )
             members = shares.index[shares.idxmax(axis=1).isin(pair)]
-            yield Finding("overlapping_curves", members, abs(means[a] - means[b]), text)
+            yield Finding("overlapping_curves", members, apart, text)
 
 
 def _large_alpha(record: JointRecord, shares: pd.DataFrame) -> Iterator[Finding]:

@@ -96,7 +96,8 @@ class NumberOfGroups(ManyFits[int]):
     def _account(self) -> Account:
         rows, tried = self._marked(), listing(self.fits)
         wording = replace(self._wording(), pooling=pooling(f"{tried} in turn"))
-        shared = wording.account("How many groups?", next(iter(self.fits.values())).seed)
+        seed = next(iter(self.fits.values())).seed
+        shared = wording.account("What each further group gains", seed)
         columns = [
             words("Groups", rows["n_groups"], "label"),
             numbers("Log likelihood", rows["log_likelihood"], ",.1f"),
