@@ -63,7 +63,7 @@ nav:
       - does-my-finding-survive.md
       - how-has-it-changed.md
       - which-ages-and-causes.md
-      - Which populations belong together?: groups.md
+      - which-populations-belong-together.md
       - how-do-i-run-many-fits.md
       - does-the-paper-reproduce.md
   - Rates and other measures:
@@ -88,6 +88,7 @@ nav:
   - Methods:
       - methods/hierarchical-model.md
       - methods/limits-of-alpha.md
+      - methods/finding-groups.md
       - methods/decompositions.md
       - methods/absolute-measures.md
       - methods/relative-measures.md

@@ -103,3 +103,8 @@ def _checked(groups: Mapping, where: str) -> Groups:
         if twice:
             raise InputError(f"{where}: group {name!r} names {listing(twice)} more than once.")
     return checked
+
+
+def group_names(n_groups: int) -> list[str]:
+    """Name groups that were found, and not given."""
+    return [f"group {number}" for number in range(1, n_groups + 1)]

@@ -17,7 +17,7 @@ from premature_hier.sexes import APART
 from premature_hier.tables.deaths import stratifiers
 from premature_hier.tables.deaths.age_grid import AgeGrid
 from premature_hier.tables.deaths.tally import name_of, number_by
-from premature_hier.tables.labels.places import country
+from premature_hier.tables.labels.places import of_two_countries
 from premature_hier.tables.life.reading import read_life_tables
 from premature_hier.tables.select import describe
 
@@ -111,7 +111,7 @@ def matching_tables(cells: pd.DataFrame, strata: list[str], tables: pd.DataFrame
     # The two sources of a single population need not agree on its name.
     if cells["population"].nunique() == tables["population"].nunique() == 1 and len(keys) > 1:
         named = {cells["population"].iloc[0], tables["population"].iloc[0]}
-        if len({country(name) for name in named} - {None}) > 1:
+        if len(named) > 1 and of_two_countries(*map(str, named)):
             raise InputError(
                 f"The deaths and the tables are of two countries: {listing(sorted(named))}."
             )

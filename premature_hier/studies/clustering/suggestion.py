@@ -18,6 +18,7 @@ from premature_hier.skew_normal import Array
 from premature_hier.studies.clustering import kmeans as km
 from premature_hier.studies.clustering.smoothing import Curves, principal_components, smooth
 from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
+from premature_hier.tables.group_files import group_names
 from premature_hier.tables.select import Years, key_columns
 
 METHODS = ("curves", "e0")
@@ -218,7 +219,7 @@ def _by_longevity(labels: km.Labels, curves: Curves) -> km.Labels:
 
 
 def _memberships(curves: Curves, points: Array, labels: km.Labels, seed: int) -> xr.Dataset:
-    names = np.array([f"group {number + 1}" for number in range(labels.max() + 1)], dtype=object)
+    names = np.array(group_names(labels.max() + 1), dtype=object)
     distance = cdist(points, km.centres(points, labels))
     is_own = np.eye(len(names), dtype=bool)[labels]
     own, others = distance[is_own], np.where(is_own, np.inf, distance)

@@ -55,8 +55,3 @@ def matched(labels: np.ndarray, to: np.ndarray, n_groups: int) -> np.ndarray:
     overlap = np.zeros((n_groups, n_groups))
     np.add.at(overlap, (labels, to), 1)
     return linear_sum_assignment(overlap, True)[1][labels]
-
-
-def group_names(n_groups: int) -> list[str]:
-    """Name the groups as `suggest_groups` does."""
-    return [f"group {number}" for number in range(1, n_groups + 1)]

@@ -15,7 +15,7 @@ from premature_hier.hierarchical.plan import FitPlan
 from premature_hier.hierarchical.record import FitRecord
 from premature_hier.inference.draws import as_dataset
 from premature_hier.skew_normal import Array
-from premature_hier.studies.joint.group_labels import group_names
+from premature_hier.tables.group_files import group_names
 
 # Besides the first model's parameters. `assignment` is the number of the group that was drawn.
 _OWN = ("assignment", "membership", "alpha_by_group", "years_lost_by_group")

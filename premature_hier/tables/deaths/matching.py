@@ -19,7 +19,7 @@ from premature_hier.tables.deaths.stratifiers import (
     is_unknown,
 )
 from premature_hier.tables.deaths.tally import OF_PEOPLE, years_of
-from premature_hier.tables.labels.places import countries_among, country
+from premature_hier.tables.labels.places import country, of_two_countries
 from premature_hier.tables.ledger import Ledger
 
 
@@ -144,8 +144,7 @@ def _named_as_deaths(
     ours, theirs = deaths["population"].unique(), people["population"].unique()
     names = spelt_as(ours, theirs)
     if len(ours) == len(theirs) == 1 and not names:
-        here, there = countries_among(ours[0]), countries_among(theirs[0])
-        if here and there and not here & there:
+        if of_two_countries(ours[0], theirs[0]):
             cure = f" If they are, give {advice.option(labels={'population': ours[0]})}."
             raise ledger.error(
                 f"the deaths are of {ours[0]!r} and the exposures of {theirs[0]!r}, another "

@@ -10,7 +10,7 @@ from premature_hier.sexes import APART
 from premature_hier.tables.deaths.matching import adding_up, spelt_as
 from premature_hier.tables.deaths.stratifiers import is_unknown
 from premature_hier.tables.deaths.tally import OF_PEOPLE, years_of
-from premature_hier.tables.labels.places import countries_among
+from premature_hier.tables.labels.places import of_two_countries
 from premature_hier.tables.select import describe
 
 
@@ -18,11 +18,9 @@ def named_as_deaths(tables: pd.DataFrame, deaths: pd.DataFrame) -> pd.DataFrame:
     """Return the life tables' labels, with each population spelt as the deaths spell it."""
     ours, theirs = list(deaths["population"].unique()), list(tables["population"].unique())
     names = spelt_as(ours, theirs)
-    if len(ours) == len(theirs) == 1 and not names:
-        here, there = countries_among(ours[0]), countries_among(str(theirs[0]))
-        if not (here and there) or here & there:
-            warn(f"The deaths of {ours[0]!r} were used for the life table of {theirs[0]!r}.")
-            names = {theirs[0]: ours[0]}
+    if len(ours) == len(theirs) == 1 and not (names or of_two_countries(ours[0], str(theirs[0]))):
+        warn(f"The deaths of {ours[0]!r} were used for the life table of {theirs[0]!r}.")
+        names = {theirs[0]: ours[0]}
     return tables.assign(population=[names.get(name, name) for name in tables["population"]])
 
 

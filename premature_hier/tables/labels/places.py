@@ -25,6 +25,12 @@ def countries_among(name: str) -> set[str]:
     return {whole} if whole else set(filter(None, map(country, pieces)))
 
 
+def of_two_countries(first: str, second: str) -> bool:
+    """Whether two names cannot be of one population, since they name different countries."""
+    here, there = countries_among(first), countries_among(second)
+    return bool(here and there and not here & there)
+
+
 def who_countries() -> dict[str, str]:
     """Return the names of the WHO Mortality Database's countries by their codes."""
     return {code: name for code, name in _by_code().items() if code.isdigit()}
