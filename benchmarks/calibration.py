@@ -2,7 +2,7 @@
 
 Run `python benchmarks/calibration.py [SETUP [GROUPS [CHECKPOINT_FOLDER]]]`. Each group is three
 abridged tables of 10,000 deaths, with every parameter drawn from the set-up's priors. Those also
-allow curves a year wide, which no life table has and which take many minutes to fit, so only smooth
+allow curves a year wide, which no life table has and which seldom converge, so only smooth
 tables are kept. That choice looks at the deaths alone, and so leaves calibration intact. Fits that
 did not converge are counted too.
 """

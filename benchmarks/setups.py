@@ -14,6 +14,7 @@ import premature_hier as ph
 from premature_hier import findings
 from premature_hier.hierarchical.options import FitOptions
 from premature_hier.hierarchical.planning import plan_fit
+from premature_hier.inference.sampler import Sampler
 from premature_hier.studies.batch import fit_many
 from premature_hier.studies.latam.published import paper_groups
 
@@ -38,6 +39,7 @@ def all_groups():
             yield f"High income, {sex} {year}", high_income(sex).query("year == @year")
 
 
+FIRST = {"warmup": Sampler().warmup, "thin": 1}  # a retry raises one or the other
 RUNS = {
     "first": (1, {}),
     "million": (1, {"sample_size": 1e6}),
@@ -58,7 +60,7 @@ def describe(fits, tables):
     cautions = fits["first"].diagnostics.cautions
     return {
         "converged": f"{sum(fit.converged for fit in seeds)}/{len(seeds)}",
-        "retried": sum(fit.settings["warmup"] == 1000 for fit in seeds),
+        "retried": sum(any(fit.settings[k] > v for k, v in FIRST.items()) for fit in seeds),
         "alpha": f"{summary['mean'].min():.2f}-{summary['mean'].max():.2f}",
         "order": round(summary["mean"].corr(1 - lx[65] / lx[5], method="spearman"), 2),
         "million": moved("million"),

@@ -15,8 +15,8 @@ from premature_hier.hierarchical.search.modes import search_modes
 from premature_hier.inference.convergence import MAX_R_HAT, MIN_ESS
 from premature_hier.inference.draws import Draws
 from premature_hier.names import listing
-from premature_hier.tables.group_files import group_names
 from premature_hier.studies.joint.joint_record import JointRecord, probability_of
+from premature_hier.tables.group_files import group_names
 
 SURE = 0.95  # a membership under this is borderline
 FEWEST_MEMBERS = 2
