@@ -13,6 +13,7 @@ import pytest
 import premature_hier as ph
 from premature_hier import runner
 from premature_hier.hierarchical import fitting
+from premature_hier.studies.joint import joint_fitting
 from tests.fakes import fake_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -59,6 +60,7 @@ def valid(small_tables):
         "result": ph.death_rate(small_tables),
         "path": "written",
         "read_deaths source": deaths,
+        "fit_groups n_groups": 1,
         "suggest_groups min_size": 1,
         "suggest_groups n_groups": 2,
         "joinpoint max_joins": 0,
@@ -85,6 +87,7 @@ def valid(small_tables):
 def no_long_work(monkeypatch, tmp_path, stan):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(fitting, "run_plan", accept)
+    monkeypatch.setattr(joint_fitting, "run_joint", accept)
     monkeypatch.setattr(runner, "_pool", accept)
     monkeypatch.setattr("premature_hier.report.page.draw", accept)
 

@@ -15,7 +15,7 @@ import premature_hier as ph
 from premature_hier import skew_normal
 from premature_hier.backend import compile
 from premature_hier.backend.build import CompilerError
-from premature_hier.hierarchical import running, stan_input
+from premature_hier.hierarchical import running, sampling, stan_input
 from premature_hier.hierarchical.parameters import SENESCENT
 from premature_hier.inference import warm_up
 from tests.fakes import plan_of
@@ -53,6 +53,18 @@ def test_known_parameters_are_recovered_from_mixed_tables():
         draws = fit.posterior[name].to_numpy()
         assert (np.abs(draws.mean((0, 1)) - value) < 3 * draws.std((0, 1))).all(), name
     assert fit.summary()["sd"].max() < 0.03
+
+
+def test_a_narrow_peak_is_sampled_once_with_a_rule_that_resolves_it(monkeypatch):
+    runs, sample = [], sampling.sample_from_mode
+    monkeypatch.setattr(
+        sampling, "sample_from_mode", lambda *a, **k: runs.append(a) or sample(*a, **k)
+    )
+    rng = np.random.default_rng(1)
+    tables = [simulated(rng, "narrow", 0.2, (60, 12, 0), (82.3, 1.0, -0.2), 1)]
+    fit = ph.fit(tables, seed=1, **QUICK)
+    assert (len(runs), fit.computation["quadrature"]) == (1, 1)
+    assert fit.alpha.mean() == pytest.approx(0.2, abs=0.015)
 
 
 def test_a_coarse_rule_is_refined_where_it_would_move_alpha():

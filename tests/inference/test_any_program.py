@@ -125,7 +125,9 @@ def mended(target, fault, retry=True):
 
     def attempt(sampler, seed, failed):
         attempts.append(sampler)
-        return Attempt(from_starts(target, sampler, seed), None)
+        chains = from_starts(target, sampler, seed)
+        statistics = fault(chains.draws, sampler).statistics
+        return Attempt(replace(chains, draws=replace(chains.draws, statistics=statistics)), None)
 
     def check(draws, sampler):
         return checked(fault(draws, sampler), sampler)

@@ -282,7 +282,10 @@ def _workbook(data: bytes, file: str, sheet: str | None) -> Iterator[Sheet]:
             one = advice.option(sheet=names[0])
             raise InputError(f"{file} has over {MAX_SHEETS:,} sheets. Pick one, as in {one}.")
         for name in names:
-            page = book.get_sheet_by_name(name)
+            try:
+                page = book.get_sheet_by_name(name, load_merged_cells=False)
+            except TypeError:  # older versions lack the argument; newer ones warn without it
+                page = book.get_sheet_by_name(name)
             last_row, last_column = page.end or (0, 0)
             if (last_row + 1) * (last_column + 1) > MAX_CELLS:
                 raise InputError(f"{file}, sheet {name!r} has over {MAX_CELLS:,} cells. Split it.")
