@@ -38,9 +38,9 @@ def measure(sample, seed):
     """Return one run's figures, and its means of α."""
     seconds, alpha = timed(sample, seed)
     by_population = alpha.transpose(2, 0, 1)
-    stuck = array_stats.rhat(by_population) > 1.1
-    ess = array_stats.ess(by_population[~stuck], method="bulk").min()
-    figures = {"seconds": seconds, "ESS": ess, "ESS/s": ess / seconds, "stuck": stuck.sum()}
+    ess = array_stats.ess(by_population, method="bulk").min()
+    stuck = array_stats.rhat(by_population).max() > 1.1
+    figures = {"seconds": seconds, "ESS": ess, "ESS/s": ess / seconds, "stuck": stuck}
     return figures, alpha.mean((0, 1))
 
 
@@ -57,13 +57,14 @@ def compare(tables, setup, seeds):
         for label, (figures, alpha) in runs.items():
             off = np.abs(alpha - runs["ph.fit"][1]).max()
             rows.append({"sampler": label, **figures, "α off by": off})
-    table = pd.DataFrame(rows).groupby("sampler", sort=False).median()
+    by_sampler = pd.DataFrame(rows).groupby("sampler", sort=False)
+    table = by_sampler.median().assign(stuck=by_sampler["stuck"].sum())
     table["times nutpie"] = table["ESS/s"] / table["ESS/s"].drop("ph.fit").max()
     print(table.round(3).to_string())
     print(f"PyMC compiled in {seconds:.0f} s, as it does for each group\n", flush=True)
 
 
-def main(n_seeds=3):
+def main(n_seeds=7):
     groups = timed_groups()
     with_stan(groups["9 abridged tables"], "paper", 0)  # the imports, and any installation
     with tempfile.TemporaryDirectory() as empty:
