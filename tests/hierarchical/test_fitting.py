@@ -67,7 +67,10 @@ def test_a_narrow_peak_is_sampled_once_with_a_rule_that_resolves_it(monkeypatch)
     assert fit.alpha.mean() == pytest.approx(0.2, abs=0.015)
 
 
-def test_a_coarse_rule_is_refined_where_it_would_move_alpha():
+@pytest.mark.parametrize("foreseen", [True, False])
+def test_a_coarse_rule_is_refined_where_it_would_move_alpha(monkeypatch, foreseen):
+    if not foreseen:  # so that only the draws can show it
+        monkeypatch.setattr(sampling, "_too_coarse_for", lambda *_: False)
     rng = np.random.default_rng(1)
     tables = [simulated(rng, "sharp", 0.3, (60, 10, 0), (84.2, 1.5, -0.9), 5, n=100_000)]
     fit = ph.fit(tables, sample_size=100_000, seed=1, **QUICK)
@@ -137,6 +140,7 @@ def test_a_failure_at_the_default_settings_is_retried_once(small_tables, monkeyp
     fit = ph.fit(small_tables, seed=1)
     first, second = samplers
     assert fit.settings["adapt_delta"] == second.adapt_delta > first.adapt_delta
+    assert second.warmup > first.warmup
     assert fit.diagnostics.converged
     assert fit.alpha.shape == (4, 1000, 3)
     assert "first run failed" in fit.diagnostics.notes[0]
