@@ -4,7 +4,6 @@ python benchmarks/series.py [--years 1960-2019] [--setup robust] [--save FILE] [
 """
 
 import argparse
-import os
 import resource
 import sys
 import time
@@ -13,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from real_groups import DATA
 
 import premature_hier as ph
 from premature_hier.cli.options import year_list
@@ -20,8 +20,6 @@ from premature_hier.cores import usable_cores
 from premature_hier.hierarchical.stan_input import stan_program
 from premature_hier.studies.series.series_plan import spans
 
-ROOT = Path(__file__).resolve().parent.parent
-DATA = Path(os.environ.get("PREMATURE_HIER_TEST_DATA", ROOT.parent / "shared"))
 CLAIMED = ["USA", "DNK", "NLD"]
 
 
@@ -31,7 +29,7 @@ def peak_megabytes():
 
 
 def run(arguments):
-    tables = ph.read_life_tables(DATA / "data/hmd/*.bltper_1x1.txt")
+    tables = ph.read_life_tables(DATA / "hmd/*.bltper_1x1.txt")
     stan_program()
     before, start = peak_megabytes(), time.perf_counter()
     with warnings.catch_warnings():
