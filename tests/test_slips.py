@@ -70,7 +70,7 @@ def valid(small_tables):
         "leading_causes years": [2010, 2011],
         "sensitivity standard": "sample_size",
         "abridge tables": ph.sample_tables("us").query("year == year.max()"),
-        "latam priors": "paper",
+        "latam setup": "paper",
         "decompose_gap second": second,
         "rename result": fake_fit(small_tables),
         "rename names": {"Panama": "Panamá"},

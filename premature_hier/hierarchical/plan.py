@@ -17,8 +17,6 @@ from premature_hier.hierarchical.priors import Priors
 from premature_hier.inference.sampler import Sampler
 from premature_hier.seeds import derive_seed
 
-_LATER = ("omissions", "period")
-
 
 @dataclass(frozen=True, eq=False)
 class Reference:
@@ -55,23 +53,12 @@ class FitPlan:
         seed = derive_seed(self.seed, "reference")
         return replace(self, group=Group(self.reference.tables), reference=None, seed=seed)
 
-    def fingerprint(self, *, exact: bool = False) -> str:
+    def fingerprint(self) -> str:
         """Return a hash of the data, priors, settings, seed and package version.
 
-        Unless it is `exact`, the last digits do not count, since they differ between processors.
+        The last digits do not count, since they differ between processors.
         """
-        # Empty labels stay out, so that checkpoints written without them are still found.
-        fields = dataclasses.asdict(
-            self, dict_factory=lambda pairs: {k: v for k, v in pairs if k not in _LATER or v}
-        )
-        if reference := fields["reference"]:  # likewise: one table, or none, is hashed as it was
-            label, tables, *rest = reference.items()
-            table = tables[1] if len(tables[1]) > 1 else next(iter(tables[1]), None)
-            fields["reference"] = dict([label, ("table", table), *rest])
-        parts = [__version__, fields | {"likelihood": self.likelihood.name}]
-        text = json.dumps(parts, default=np.ndarray.tolist)
-        if not exact:
-            text = json.dumps(
-                json.loads(text, parse_float=lambda digits: float(np.float32(digits)))
-            )
-        return hashlib.sha256(text.encode()).hexdigest()
+        fields = dataclasses.asdict(self) | {"likelihood": self.likelihood.name}
+        text = json.dumps([__version__, fields], default=np.ndarray.tolist)
+        rounded = json.loads(text, parse_float=lambda digits: float(np.float32(digits)))
+        return hashlib.sha256(json.dumps(rounded).encode()).hexdigest()

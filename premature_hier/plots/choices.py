@@ -56,10 +56,10 @@ def groupings(
     order = rows.groupby("population")["mean"].mean().sort_values().index
     rows = rows.set_index("population").loc[chosen(populations, order)].reset_index()
     rows["label"] = lettering.labels(rows["population"])
-    within = ["priors"] if isinstance(result, LatinAmerica) else []
+    within = ["setup"] if isinstance(result, LatinAmerica) else []
     if isinstance(result, LatinAmerica):
-        rows["priors"] = pd.Categorical(rows["priors"], list(result.settings["priors"]))
-        rows["priors"] = rows["priors"].cat.rename_categories("Set-up: {}".format)
+        rows["setup"] = pd.Categorical(rows["setup"], list(result.settings["setups"]))
+        rows["setup"] = rows["setup"].cat.rename_categories("Set-up: {}".format)
     rows["y"], axis = layers.dodged(rows, within)
     most = rows.groupby([*within, "population"], observed=True).size().max()
     width, height = style.rows(rows["label"].nunique(), style.PAGE if within else 6.2)
@@ -80,8 +80,8 @@ def groupings(
     fits = result._wording()
     notes = [f"Posterior means with {fits.basis}"]
     if within:
-        lines = 2 if rows["priors"].nunique() > 3 else 1
-        plot += p9.facet_wrap("priors", nrow=lines)
+        lines = 2 if rows["setup"].nunique() > 3 else 1
+        plot += p9.facet_wrap("setup", nrow=lines)
         height = lines * (height - 0.9) + 1.1
     if "published" in rows and len(published := rows.dropna(subset="published")):
         marker = p9.aes("published", color="key", shape="key")

@@ -49,7 +49,7 @@ def approaches(
 
     Examples
     --------
-    >>> rerun = ph.latam(groups={"two": ["Chile", "Cuba"]}, priors="anchored", chains=2, draws=200)
+    >>> rerun = ph.latam(groups={"two": ["Chile", "Cuba"]}, setup="robust", chains=2, draws=200)
     >>> plot = ph.plots.approaches(rerun)
     """
     expect(result, (LatinAmerica, Fit), "approaches", "latam or fit")
@@ -132,7 +132,7 @@ def _of_latam(result: LatinAmerica) -> pd.DataFrame:
     table = result._marked_table1().rename(columns={"group": "panel", "population": "name"})
     steps = [
         table.assign(step=_RELATIVE, value=table["relative"]),
-        rows.assign(step="Hierarchical\n(" + rows["priors"] + ")", value=rows["mean"]),
+        rows.assign(step="Hierarchical\n(" + rows["setup"] + ")", value=rows["mean"]),
         table.assign(step=_ABSOLUTE, value=table["m30_64"], kinds=[()] * len(table)),
     ]
     columns = ["panel", "name", "step", "value", "kinds"]

@@ -52,12 +52,7 @@ def fit_many(
     folder = None if checkpoint is None else checkpoints.open_folder(checkpoint)
     fits: dict[str, Fit] = {}
     if folder is not None:
-        find = partial(checkpoints.restore, folder)
-        # Checkpoints of format 1 are named by the exact fingerprint.
-        kept = {
-            name: find(name) or find(plan.fingerprint(exact=True))
-            for name, plan in distinct.items()
-        }
+        kept = {name: checkpoints.restore(folder, name) for name in distinct}
         fits = {name: fit for name, fit in kept.items() if fit is not None}
         if fits and progress:
             notice(f"Reusing {len(fits)} of {len(distinct)} fits from {folder}.")

@@ -1,14 +1,13 @@
 """A folder of finished fits, so that a rerun does only what is missing.
 
-A fit's file is named `fit-KEY-CHECKSUM.nc`. The key is the plan's fingerprint, and the checksum
-shows damage even in a file of format 1, which has no seal. `ph.load` opens any of them.
+Each is an ordinary saved fit, named by its plan's fingerprint.
 """
 
 from contextlib import suppress
 from pathlib import Path
 
 from premature_hier.errors import InputError
-from premature_hier.files import PathLike, as_path, checksum, rename, write_text
+from premature_hier.files import PathLike, as_path, write_text
 from premature_hier.hierarchical.fit_result import Fit
 from premature_hier.inference.stan_result import load_result
 from premature_hier.leftovers import scratch_folder
@@ -17,7 +16,6 @@ from premature_hier.resources import cache_dir, own_cache_dir
 from premature_hier.seeds import resolve_seed
 
 _SEED = "premature-hier-seed.txt"
-_UNFINISHED = ".unfinished-fit-"
 
 
 def default_folder() -> Path | None:
@@ -47,11 +45,11 @@ def _noted_seed(folder: PathLike | None) -> int | None:
 
 
 def open_folder(folder: PathLike) -> Path:
-    """Make the folder if need be, and clear what a killed run left half written."""
+    """Make the folder if need be, and check that it can be written."""
     path = as_path(folder, "checkpoint", "folder")
     try:
         path.mkdir(parents=True, exist_ok=True)
-        with scratch_folder(path, _UNFINISHED):  # a trial, since Windows calls any folder writable
+        with scratch_folder(path):  # a trial, since Windows calls any folder writable
             return path
     except (FileExistsError, NotADirectoryError):
         raise InputError(
@@ -65,22 +63,19 @@ def open_folder(folder: PathLike) -> Path:
 
 def restore(folder: Path, fingerprint: str) -> Fit | None:
     """Return the fit kept for a plan, if there is one and it is whole."""
-    for path in sorted(folder.glob(f"{_stem(fingerprint)}-*.nc")):
-        with suppress(OSError, InputError):
-            if path.stem.endswith(checksum(path)):
-                return load_result(path, [Fit])
+    if not (path := _file(folder, fingerprint)).exists():
+        return None
+    try:
+        return load_result(path, [Fit])
+    except (OSError, InputError):
         notice(f"The checkpoint {path} is damaged, so its fit is done again.")
-        with suppress(OSError):
-            path.unlink()
-    return None
+        return None
 
 
 def keep(folder: Path, fingerprint: str, fit: Fit) -> None:
     """Store a fit. Its file appears whole or not at all."""
     try:
-        with scratch_folder(folder, _UNFINISHED) as unfinished:
-            fit.save(written := unfinished / "fit.nc")
-            rename(written, folder / f"{_stem(fingerprint)}-{checksum(written)}.nc")
+        fit.save(_file(folder, fingerprint), overwrite=True)
     except OSError as error:
         raise OSError(
             f"A finished fit could not be kept in {folder}: {error.strerror or error}. If the "
@@ -89,5 +84,5 @@ def keep(folder: Path, fingerprint: str, fit: Fit) -> None:
         ) from error
 
 
-def _stem(fingerprint: str) -> str:
-    return f"fit-{fingerprint[:24]}"
+def _file(folder: Path, fingerprint: str) -> Path:
+    return folder / f"fit-{fingerprint[:24]}.nc"

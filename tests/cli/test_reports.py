@@ -39,7 +39,7 @@ def names(folder, pattern="*"):
 def arguments(command, data):
     tables, groups, year = data / "tables.csv", data / "groups.toml", ("--year", 2010)
     return {
-        "latam": ["--groups", groups, "--priors", "anchored", *QUICK],
+        "latam": ["--groups", groups, "--setup", "anchored", *QUICK],
         "fit": [tables, *year, *QUICK],
         "sensitivity": [tables, *year, "--alternative", "min_age=20", *QUICK],
         "groups": [tables, "--groups", groups, *year, *QUICK],

@@ -118,24 +118,6 @@ def test_the_fingerprint_follows_the_data_and_every_setting(small_tables):
     assert plan_of(small_tables.copy(), seed=1).fingerprint() == prints[0]
 
 
-@pytest.mark.parametrize(
-    ("arguments", "start"),
-    [
-        ({}, "7900477d10c33f23"),
-        ({"reference": "Chile", "likelihood": "imputed"}, "1bead853da2da6ea"),
-    ],
-)
-def test_a_plan_keeps_the_fingerprint_that_finds_its_checkpoint(arguments, start, monkeypatch):
-    monkeypatch.setattr("premature_hier.hierarchical.plan.__version__", "0.1.0")
-    # Round numbers, since the last bit of an exponential differs between processors.
-    tables = pd.concat(
-        pd.DataFrame({"population": name, "age": range(0, 100, 5), "dx": [0, *[dx] * 18, rest]})
-        for name, dx, rest in (("Chile", 5000, 10_000), ("Peru", 5125, 7750))
-    )
-    plan = plan_of(tables, seed=1, chains=2, draws=150, **arguments)
-    assert plan.fingerprint(exact=True).startswith(start)
-
-
 def test_the_studies_take_the_options_of_fit_with_its_defaults():
     def defaults(function):
         return {name: p.default for name, p in inspect.signature(function).parameters.items()}

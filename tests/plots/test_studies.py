@@ -56,7 +56,7 @@ def test_groupings_part_a_populations_groups(stan, small_tables, draw):
 
 def test_the_latin_american_study(stan, draw):
     stan.answer = fake_fits(lambda plan: plan.priors.name, failing=["anchored"])
-    study = ph.latam(groups={"high": NAMES}, priors=["paper", "anchored"])
+    study = ph.latam(groups={"high": NAMES}, setup=["paper", "anchored"])
     plot = ph.plots.approaches(study)
     ranks = plot.data.pivot(index="name", columns="x", values="rank").to_numpy()
     columns = ["relative_rank", "hierarchical_paper_rank", "m30_64_rank"]

@@ -1,41 +1,54 @@
-"""Programs written against a release keep working, and the files that it saved keep opening."""
+"""The last release's manual still runs, and the files that releases saved keep opening."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
 
 import premature_hier as ph
-from tests.released.surface import surface
+from premature_hier.hierarchical import fitting
+from tests.fakes import fake_fit
 from tests.released.write_saved import contents
+from tests.test_docs import PAGES, blocks
 
 HERE = Path(__file__).parent
 SAVED = sorted(HERE.glob("format_*/*.nc"))
 
 
-# What a release had, and what may stand in its place because every call still means the same.
-LOOSENED = {
-    "priors": {"'paper'": "None"},  # now the default set-up's
-    "likelihood": {"'multinomial'": "None"},
-    "--reference": {"one": "many"},
-    "second": {"required, in place 1": "None, in place 1"},
-}
-LOOSENED["priors"]["('paper', 'authors_code', 'anchored')"] = "None"  # now with one more
+def outdated_pages():
+    """Yield each released page's examples, up to the last that today's manual does not run."""
+
+    def plain(block):
+        return block.replace(' setup="robust",', "")  # the default, so the call is the same
+
+    current = {plain(block) for page in PAGES for block in blocks(page, "python")}
+    for page in (HERE / "manual_0.1.0.md").read_text(encoding="utf-8").split("\n## ")[1:]:
+        examples = re.findall(r"^```python\n(.*?)^```", page, flags=re.M | re.S)
+        while examples and plain(examples[-1]) in current:
+            examples.pop()
+        if examples:
+            yield pytest.param(examples, id=page.split()[0])
 
 
 def changed(released, present):
     return [
-        (what, part, was, present.get(what, {}).get(part, "gone"))
+        (what, part, was, now)
         for what, parts in released.items()
         for part, was in parts.items()
-        if present.get(what, {}).get(part, "gone")
-        not in (was, LOOSENED.get(part, {}).get(str(was), was))
+        if (now := present.get(what, {}).get(part, "gone")) != was
     ]
 
 
-@pytest.mark.parametrize("path", sorted(HERE.glob("surface_*.json")), ids=lambda path: path.stem)
-def test_names_arguments_members_columns_and_flags_are_kept(path):
-    assert changed(json.loads(path.read_text()), surface()) == []
+@pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
+@pytest.mark.parametrize("examples", list(outdated_pages()))
+def test_the_released_manuals_examples_run(examples, stan, tmp_path, monkeypatch):
+    monkeypatch.setattr(fitting, "run_plan", lambda plan, **_: fake_fit(plan))
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for example in examples:
+        exec(example, names)
+    assert names["ph"] is ph
 
 
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}/{path.stem}")

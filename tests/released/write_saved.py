@@ -57,14 +57,12 @@ def results():
         "sensitivity",
         ph.sensitivity(tables, populations=pair, year=2010, alternatives=own, **short),
     )
-    if hasattr(ph, "LatinAmerica"):  # which format 1 could not store
-        low = {"low": ["Guatemala", "Nicaragua", "El Salvador"]}
-        yield "latam", ph.latam(groups=low, priors="paper", **short)
-    if hasattr(ph, "fit_groups"):
-        four = {"populations": [*pair, "Argentina", "Uruguay"], "year": 2010}
-        numbers = ph.fit_groups(tables, [1, 2], **four, **short)
-        yield "joint_groups", numbers.fits[2]
-        yield "number_of_groups", numbers
+    low = {"low": ["Guatemala", "Nicaragua", "El Salvador"]}
+    yield "latam", ph.latam(groups=low, setup="paper", **short)
+    four = {"populations": [*pair, "Argentina", "Uruguay"], "year": 2010}
+    numbers = ph.fit_groups(tables, [1, 2], **four, **short)
+    yield "joint_groups", numbers.fits[2]
+    yield "number_of_groups", numbers
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ RESULTS = {
         tables, {"a": NAMES, "b": NAMES[1:]}, belonging=False
     ),
     "sensitivity": lambda tables, _: ph.sensitivity(tables, alternatives=[{"priors": "anchored"}]),
-    "latam": lambda tables, _: ph.latam(groups={"a": NAMES[1:]}, priors=["paper", "anchored"]),
+    "latam": lambda tables, _: ph.latam(groups={"a": NAMES[1:]}, setup=["paper", "anchored"]),
 }
 
 

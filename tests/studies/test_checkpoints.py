@@ -154,12 +154,6 @@ def test_a_checkpoint_is_found_though_another_processor_rounds_otherwise(plans, 
     assert fitted == [2000]
 
 
-def test_a_checkpoint_under_its_exact_fingerprint_is_found(plans, fitted, tmp_path):
-    checkpoints.keep(tmp_path, plans[2000].fingerprint(exact=True), fake_fit(plans[2000]))
-    run(plans, tmp_path)
-    assert fitted == [2010]
-
-
 def test_a_folder_keeps_its_first_seed(tmp_path):
     drawn = checkpoints.recorded_seed(tmp_path, None)
     checkpoints.record_seed(tmp_path, drawn)

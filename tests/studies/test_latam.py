@@ -44,7 +44,8 @@ def test_every_fit_converges_on_the_papers_tables_and_meets_the_reference(rerun,
     assert rerun.converged and len(rerun.fits) == 12
     expected = pd.read_csv(shared / "expected/hierarchical.csv")
     expected = expected.query("source == 'lambda' and parameter == 'alpha'")
-    both = expected.merge(rerun.summary(), on=[*ROW, "priors", "likelihood"])
+    both = expected.rename(columns={"setup": "setup"})
+    both = both.merge(rerun.summary(), on=[*ROW, "setup", "likelihood"])
     assert len(both) == 36
     np.testing.assert_allclose(both["mean_y"], both["mean_x"], atol=0.01)
 
@@ -79,7 +80,7 @@ def test_the_other_two_approaches(rerun, shared):
 
 
 def test_the_distance_from_table_1_is_stated(rerun):
-    rows = rerun.summary().query("group == 'medium' and priors == 'paper'")
+    rows = rerun.summary().query("group == 'medium' and setup == 'paper'")
     found = rerun.distance().set_index(["measure", "group"]).loc["hierarchical_paper", "medium"]
     assert found["largest"] == pytest.approx((rows["mean"] - rows["published"]).max())
     order = stats.spearmanr(rows["mean"], rows["published"]).statistic
@@ -122,7 +123,7 @@ def test_a_failed_fit_does_not_lose_the_others(rerun, shared, stan, tmp_path):
 def test_the_shipped_tables_show_chiles_late_deaths():
     medium = {"medium": paper_groups()["medium"]}
     with pytest.warns(ph.ConvergenceWarning):  # Peru's two modes need a far longer run
-        result = ph.latam(groups=medium, priors="paper", draws=50, seed=1)
+        result = ph.latam(groups=medium, setup="paper", draws=50, seed=1)
     text = repr(result)
     assert "NOT the paper's tables" in " ".join(text.split())
     assert "L" in next(line for line in text.splitlines() if "  Chile  " in line)
@@ -159,8 +160,8 @@ def test_lambda_names_the_downloaded_file(asked, shared, monkeypatch, tmp_path):
     [
         ({"year": 2005}, "no table.* with year 2005"),
         ({"year": [2000, 2010]}, "several years"),
-        ({"priors": "papers"}, "Did you mean paper"),
-        ({"priors": []}, "list of set-ups is empty"),
+        ({"setup": "papers"}, "Did you mean paper"),
+        ({"setup": []}, "list of set-ups is empty"),
         ({"groups": {"a": ["Atlantis"]}}, "Group 'a': Unknown population"),
     ],
 )

@@ -34,11 +34,10 @@ def command(
     year: options.Year = None,
     setup: Annotated[
         list[str] | None,
-        typer.Option(
+        option(
             "--setup",
-            "--priors",
-            metavar="NAME",
-            help="paper, authors_code, anchored or robust. Repeatable; by default all.",
+            "NAME",
+            "paper, authors_code, anchored or robust. Repeatable; default all.",
         ),
     ] = None,
     full: Annotated[

@@ -88,7 +88,7 @@ def where_it_differs_most(rows: pd.DataFrame, keys: list[str]) -> str:
     fits = [own for _, own in rows.dropna(subset="mean").groupby(keys, sort=False)]
     own = max(fits, key=lambda own: (own["converged"].all(), own["mean"].max() - own["mean"].min()))
     first = own.iloc[0]
-    where = f"“{first['group']}”" + (f" ({first['priors']} set-up)" if "priors" in keys else "")
+    where = f"“{first['group']}”" + (f" ({first['setup']} set-up)" if "setup" in keys else "")
     if len(fits) > 1:
         where += ", where it differs most"
     return f"{alpha_headline(own, ['population'])} That is within {where}."

@@ -32,7 +32,7 @@ def latam_account(
 ) -> Account:
     """Set the three approaches beside Table 1. `table` has the kinds of its relative α."""
     shared = wording.account(f"Table 1 of {MAZZUCO}, rerun", settings["seed"])
-    by_setup = {setup: rows[rows["priors"] == setup] for setup in settings["priors"]}
+    by_setup = {setup: rows[rows["setup"] == setup] for setup in settings["setups"]}
     compared = table["published_hierarchical"].notna().any()
     verdict = "The paper has only males in its own groups, so there is nothing to compare with."
     if (table["m30_64"] - table["published_m30_64"]).abs().max() < _LAST_DIGIT:
@@ -95,9 +95,9 @@ def latam_in_brief(
     full: Account, wording: FitsWording, rows: pd.DataFrame, table: pd.DataFrame, seed: int
 ) -> Account:
     """Cut the account down to one screen: the paper's set-up and ours, and the verdict."""
-    every = list(rows["priors"].unique())
+    every = list(rows["setup"].unique())
     shown = _IN_BRIEF if set(_IN_BRIEF) <= set(every) else every
-    by_setup = {setup: rows[rows["priors"] == setup] for setup in shown}
+    by_setup = {setup: rows[rows["setup"] == setup] for setup in shown}
     names, alphas = _names(table), _alphas(table, by_setup)
     several = _in_several_groups(table, by_setup)
     return replace(
@@ -111,7 +111,7 @@ def latam_in_brief(
         details=[],
         checks=prose(full.headline, full.checks),
         cautions=[one for one in wording.cautions() if one.grave],
-        note=f"The robust set-up is ours, and the one for new work. The seed was {seed}. "
+        note=f"Paper is equation 6; robust is ours, and the default of fit. The seed was {seed}. "
         f"{advice.either('details()', '--full')} gives every set-up, interval and caution.",
     )
 
@@ -124,7 +124,7 @@ def fit_name(group: str, setup: str) -> str:
 def _headline(rows: pd.DataFrame, distance: pd.DataFrame) -> str:
     ours = distance[distance["measure"].str.startswith("hierarchical_")]
     if ours.empty:
-        return where_it_differs_most(rows, ["group", "priors"])
+        return where_it_differs_most(rows, ["group", "setup"])
     worst = ours["largest"].abs().groupby(ours["measure"]).max()
     return (
         f"Table 1's α is {'not reproduced' if worst.min() > _REPRODUCED else 'reproduced'}: the "

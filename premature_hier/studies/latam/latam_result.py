@@ -46,10 +46,10 @@ class LatinAmerica(ManyFits[tuple[str, str]]):
     tables
         The life tables that were used.
     settings
-        `priors` (the set-ups' names), `shipped_tables` and `seed`.
+        `setups` (their names), `shipped_tables` and `seed`.
     """
 
-    _KIND, _KEYS = "latam", ("priors", "group")
+    _KIND, _KEYS = "latam", ("setup", "group")
 
     groups: Groups
     fits: dict[tuple[str, str], Fit]
@@ -61,8 +61,8 @@ class LatinAmerica(ManyFits[tuple[str, str]]):
 
     @property
     def dataset(self) -> xr.Dataset:
-        """`alpha`, its interval and its rank by `priors`, `group` and `population`."""
-        arrays = alpha_arrays(self.summary(), ["priors", *_ROW])
+        """`alpha`, its interval and its rank by `setup`, `group` and `population`."""
+        arrays = alpha_arrays(self.summary(), ["setup", *_ROW])
         columns = ["relative", "m30_64", *(f"published_{name}" for name in _MEASURES)]
         return arrays.assign(to_arrays(self.table1(), _ROW, columns))
 
@@ -72,19 +72,18 @@ class LatinAmerica(ManyFits[tuple[str, str]]):
         Returns
         -------
         pandas.DataFrame
-            The columns of `Fit.summary`, with the `published` α and its rank. Both `setup` and
-            `priors` hold the set-up's name.
+            The columns of `Fit.summary`, with the `published` α and its rank.
         """
         published = self._published().set_index(_ROW)
         published = published[["published_hierarchical", "published_hierarchical_rank"]]
         published.columns = ["published", "published_rank"]
         parts = []
-        for setup in self.settings["priors"]:
-            fits = {group: fit for (group, priors), fit in self.fits.items() if priors == setup}
+        for setup in self.settings["setups"]:
+            fits = {group: fit for (group, name), fit in self.fits.items() if name == setup}
             rows = alpha_frame(self.groups, fits)
-            rows.insert(2, "priors", setup)
+            rows.insert(2, "setup", setup)
             rows.insert(3, "likelihood", SETUPS[setup].likelihood)
-            parts.append(rows.join(published, on=_ROW).assign(setup=setup))
+            parts.append(rows.join(published, on=_ROW))
         return pd.concat(parts, ignore_index=True)
 
     def table1(self) -> pd.DataFrame:
@@ -93,17 +92,17 @@ class LatinAmerica(ManyFits[tuple[str, str]]):
         Returns
         -------
         pandas.DataFrame
-            The columns are `relative`, `hierarchical_<priors>` and `m30_64`, then Table 1's own as
+            The columns are `relative`, `hierarchical_<setup>` and `m30_64`, then Table 1's own as
             `published_<name>`, each followed by `<column>_rank`. Rank 1 is the lowest mortality.
         """
         rows = membership(self.groups)
         labels = self.tables.drop_duplicates("population").set_index("population")
         rows = rows.join(labels[["sex", "year"]], on="population")
-        alphas = self.summary().set_index(["priors", *_ROW])["mean"]
+        alphas = self.summary().set_index(["setup", *_ROW])["mean"]
         relative = self.mixture.summary().set_index("population")["alpha"]
         columns = {
             "relative": rows["population"].map(relative),
-            **{f"hierarchical_{p}": alphas[p].to_numpy() for p in self.settings["priors"]},
+            **{f"hierarchical_{p}": alphas[p].to_numpy() for p in self.settings["setups"]},
             "m30_64": rows["population"].map(self._rates),
         }
         return _with_ranks(rows, columns).merge(self._published(), on=_ROW)
@@ -118,7 +117,7 @@ class LatinAmerica(ManyFits[tuple[str, str]]):
             is farthest from zero, and `rank_correlation` is Spearman's.
         """
         table, found = self.table1(), []
-        ours = [f"hierarchical_{setup}" for setup in self.settings["priors"]]
+        ours = [f"hierarchical_{setup}" for setup in self.settings["setups"]]
         for column in [*ours, "relative", "m30_64"]:
             theirs = "published_" + ("hierarchical" if column in ours else column)
             for group, rows in table.dropna(subset=[column, theirs]).groupby("group", sort=False):
@@ -155,11 +154,11 @@ class LatinAmerica(ManyFits[tuple[str, str]]):
         return key[1], key[0]
 
     def _found(self) -> list[Found]:
-        return sorted(super()._found(), key=lambda pair: self.settings["priors"].index(pair[0][0]))
+        return sorted(super()._found(), key=lambda pair: self.settings["setups"].index(pair[0][0]))
 
     def _row_kinds(self) -> list[tuple[Kind, ...]]:
         rows = membership(self.groups).to_numpy()
-        return [self._kinds_at((g, p), name) for p in self.settings["priors"] for g, name in rows]
+        return [self._kinds_at((g, p), name) for p in self.settings["setups"] for g, name in rows]
 
     def _to_tree(self) -> xr.DataTree:
         frames = {name: part for name, part in vars(self.mixture).items() if name != "settings"}
@@ -181,10 +180,12 @@ class LatinAmerica(ManyFits[tuple[str, str]]):
         frames = {name: storage.frame_from_json(part) for name, part in saved["mixture"].items()}
         mixture = MixtureFit(**frames, settings=saved["mixture_settings"])
         mixture.settings["bounds"] = {k: tuple(v) for k, v in mixture.settings["bounds"].items()}
+        if "priors" in saved["settings"]:  # as release 0.1.0 stored it
+            saved["settings"]["setups"] = saved["settings"].pop("priors")
         return cls(
             saved["groups"],
-            fits_from_nodes(tree, [(group, priors) for group, priors in saved["fits"]], "fit"),
-            {(group, priors): why for (group, priors), why in saved["failures"]},
+            fits_from_nodes(tree, [(group, setup) for group, setup in saved["fits"]], "fit"),
+            {(group, setup): why for (group, setup), why in saved["failures"]},
             mixture,
             storage.frame_from_json(saved["tables"]),
             saved["settings"],

@@ -39,7 +39,6 @@ def latam(
     sex: str = defaults.LATAM_SEX,
     year: int | str | None = None,
     setup: str | Iterable[str] | None = None,
-    priors: str | Iterable[str] | None = None,
     chains: int = defaults.CHAINS,
     draws: int = defaults.DRAWS,
     seed: int | None = None,
@@ -49,9 +48,9 @@ def latam(
 ) -> LatinAmerica:
     """Rerun Table 1 of Mazzuco, Suhrcke & Zanotto (2021), and say how far the result is from it.
 
-    Each group is fitted under the four set-ups of `fit`: "paper", "authors_code", "anchored" and
-    "robust". The relative α and m30-64 = (l30 − l65)/(T30 − T65) come from the same tables, which
-    are closed at 85.
+    Each group is fitted under all four set-ups of `fit`. Printing shows "paper" (equation 6) beside
+    "robust" (this package's default), and `details` adds "authors_code" and "anchored". The
+    relative α and m30-64 = (l30 − l65)/(T30 − T65) come from the same tables, closed at 85.
 
     Parameters
     ----------
@@ -65,8 +64,8 @@ def latam(
     year
         By default 2010 for the shipped tables, and each population's latest for any others. Where
         the populations' years differ, as in LAMBdA, each gives its nearest table within ten years.
-    setup, priors
-        The set-ups to run; by default all. These are two names for one argument.
+    setup
+        The set-ups to run; by default all.
     chains, draws, strict, progress
         As for `fit`.
     seed
@@ -90,12 +89,7 @@ def latam(
     [0.241, 0.263, 0.335]
     """
     seed = resolve_seed(seed)
-    if setup is not None and priors is not None:
-        raise InputError(
-            f"Give {advice.named('setup')} alone: {advice.named('priors')} means the same here."
-        )
-    asked = next((one for one in (setup, priors) if one is not None), SETUPS)
-    if not (setups := match_each(asked, SETUPS, "set-up")):
+    if not (setups := match_each(SETUPS if setup is None else setup, SETUPS, "set-up")):
         raise InputError(f"The list of set-ups is empty. Choose from {listing(SETUPS)}.")
     own_groups = None if groups is None else read_groups(groups)
     tables = _read(data)
@@ -126,7 +120,7 @@ def latam(
         failures=outcomes.causes,
         mixture=mixture,
         tables=tables,
-        settings={"priors": setups, "shipped_tables": data is None, "seed": seed},
+        settings={"setups": setups, "shipped_tables": data is None, "seed": seed},
         _rates=rates,
     )
 
