@@ -53,7 +53,7 @@ def in_pymc(model):
         limits = {"lower": p.premature_skew_min, "upper": p.premature_skew_max}
         premature = [
             mean if p.gap is None else senescent[0] + mean,
-            pm.Uniform("premature_sd", 0, p.premature_sd_max, shape=n),
+            pm.Uniform("premature_sd", p.premature_sd_min, p.premature_sd_max, shape=n),
             pm.TruncatedNormal("premature_skew", 0, skew_spread, **limits, shape=n),
         ]
         own = density(node, *(value[:, None] for value in premature))

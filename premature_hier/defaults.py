@@ -1,9 +1,9 @@
 """The defaults that functions and commands share. It imports nothing, so `--help` stays fast."""
 
 # A hierarchical fit
-SETUP = "paper"
+SETUP = "robust"
 REFERENCE = "pooled"
-SAMPLE_SIZE = 10_000  # deaths per table, as the paper's authors chose
+SAMPLE_SIZE = 10_000  # for a table without real deaths, as the paper's authors chose
 MIN_AGE = 5
 CHAINS = 4
 DRAWS = 1000
@@ -24,9 +24,6 @@ RECENT_YEARS = 5
 
 # Suggested groups
 MIN_GROUP_SIZE = 3
-
-# Groups and α estimated together
-JOINT_SETUP = "robust"
 
 # A report draws this many trends, and a command claims their files' names before any work.
 TREND_FIGURES = ("trend", *(f"trend_{place}" for place in range(2, 13)))

@@ -68,8 +68,8 @@ transformed parameters {
       // The premature curve. Each bounded parameter comes with its log Jacobian, in column 2.
       matrix[P, 2] mu = bounded_alike(mu_m_free + mu_m_shift[g], mu_m_min, premature_mean_max,
                                       mu_m_bend);
-      matrix[P, 2] sigma = bounded_alike(sigma_m_raw + sigma_m_shift[g], 0, premature_sd_max,
-                                         sigma_m_bend);
+      matrix[P, 2] sigma = bounded_alike(sigma_m_raw + sigma_m_shift[g], premature_sd_min,
+                                         premature_sd_max, sigma_m_bend);
       matrix[P, 2] skew = rep_matrix(0, P, 2);
       vector[P] log_prior = truncated_normal_log_densities(mu[ : , 1], premature_mean_centre,
                                                            sigma_mu, mu_m_min, premature_mean_max);

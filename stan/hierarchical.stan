@@ -49,7 +49,7 @@ model {
   alpha ~ uniform(0, alpha_max);                                   // U(0, 0.9)
   mu_m - anchor ~ normal(premature_mean_centre, sigma_mu)          // N(60, sigma_mu^2)
                   T[ , premature_mean_max];                        //   T[-inf, 75]
-  sigma_m ~ uniform(0, premature_sd_max);                          // U(0, 20)
+  sigma_m ~ uniform(premature_sd_min, premature_sd_max);           // U(0, 20)
   if (skewed) {
     gamma_m ~ normal(0, sigma_gamma)                               // N(0, sigma_gamma^2)
               T[premature_skew_min, premature_skew_max];           //   T[-0.8, 0.995]

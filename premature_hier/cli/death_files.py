@@ -36,18 +36,12 @@ class DeathFiles(CauseOptions):
     deaths_layout: Annotated[
         Path | None, option("--deaths-layout", "FILE", "As --layout, for the deaths.")
     ] = None
-    records: Annotated[
-        bool, typer.Option("--records", help="Each row of the deaths is one death.")
-    ] = False
-    absent: Annotated[
-        str, option("--absent", "MEANING", "'zero' if the rows that the deaths lack had none.")
-    ] = "unknown"
 
     def beside(self, files: list[str]) -> list[str]:
         """Return all of a run's sources: these files of life tables, and the deaths."""
         return [*files, *(self.deaths or [])]
 
-    def read(self) -> "pd.DataFrame | None":
+    def read(self, records: bool, absent: str) -> "pd.DataFrame | None":
         """Return the deaths, if any were given."""
         if not self.deaths:
             if any(getattr(self, one.name) != one.default for one in fields(DeathFiles)):
@@ -55,9 +49,7 @@ class DeathFiles(CauseOptions):
             return None
         own = self.deaths_label, self.deaths_column, self.deaths_sheet, self.deaths_layout
         try:
-            deaths = DeathsOptions(*own, records=self.records, absent=self.absent).deaths(
-                self.deaths
-            )
+            deaths = DeathsOptions(*own, records=records, absent=absent).deaths(self.deaths)
         except InputError as error:
             said = re.sub(r"(?<!\S)--(?=(label|column|sheet|layout)\b)", "--deaths-", str(error))
             raise InputError(said) from error

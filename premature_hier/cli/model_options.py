@@ -21,7 +21,7 @@ class ModelOptions:
         option(
             "--setup",
             "NAME",
-            "robust (ours, for new analyses), paper (the default), authors_code or anchored.",
+            "robust (the default), paper (the paper's equation 6), authors_code or anchored.",
         ),
     ] = defaults.SETUP
     priors: Annotated[
@@ -56,8 +56,8 @@ class ModelOptions:
         option(
             "--sample-size",
             "N",
-            f"Deaths per table: a number ({defaults.SAMPLE_SIZE} by default), 'deaths', or "
-            "NAME=NUMBER for each.",
+            "Deaths per table: a number, or NAME=NUMBER for each. By default the table's own, or "
+            f"else {defaults.SAMPLE_SIZE:,}.",
         ),
     ] = None
     min_age: Annotated[float, option("--min-age", "AGE", "The first age used.")] = defaults.MIN_AGE
@@ -84,7 +84,7 @@ class ModelOptions:
         return given | {
             "priors": resolve_setup(self.setup, self.priors)[0].replace(**changes),
             "reference": sources if len(sources) > 1 else reference(sources[0]),
-            "sample_size": sample_size(self.sample_size or [str(defaults.SAMPLE_SIZE)]),
+            "sample_size": sample_size(self.sample_size),
         }
 
 

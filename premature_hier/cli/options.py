@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -28,6 +29,10 @@ Columns = Annotated[
     option("--column", "NAME=MEANING", "What a column holds, such as Alter=age. Repeatable."),
 ]
 Sheet = Annotated[str | None, option("--sheet", "NAME", "The one sheet of a workbook to read.")]
+Records = Annotated[bool, typer.Option("--records", help="Each row of the deaths is one death.")]
+Absent = Annotated[
+    str, option("--absent", "MEANING", "'zero' if the rows that are left out had no deaths.")
+]
 Populations = Annotated[
     list[str] | None,
     option("--population", "NAME", "A population to keep. Repeatable; by default all."),
@@ -86,10 +91,8 @@ class DeathsOptions(ReadingOptions):
     spread_unstated: Annotated[
         bool, typer.Option("--spread-unstated", help="Share deaths of unstated age among the ages.")
     ] = False
-    records: Annotated[bool, typer.Option("--records", help="Each row is one death.")] = False
-    absent: Annotated[
-        str, option("--absent", "MEANING", "'zero' if the rows that are left out had no deaths.")
-    ] = "unknown"
+    records: Records = False
+    absent: Absent = "unknown"
 
     @property
     def says_deaths(self) -> bool:
@@ -102,6 +105,17 @@ class DeathsOptions(ReadingOptions):
         own: dict[str, Any] = {"records": self.records, "absent": self.absent}
         own["unstated"] = "spread" if self.spread_unstated else "keep"
         return read_deaths(files, exposures=self.exposures, **own, **self.arguments())
+
+    def tables_or_counts(
+        self, files: list[str], sex: str | None, pooled: bool, *, compared: bool = False
+    ) -> "pd.DataFrame":
+        """Read life tables, or deaths with their people."""
+        from premature_hier.measures.pooled_tables import life_tables_or_counts
+
+        if self.says_deaths:
+            return self.deaths(files)
+        as_tables, as_deaths = partial(self.life_tables, files), partial(self.deaths, files)
+        return life_tables_or_counts(as_tables, as_deaths, sex, pooled, compared)
 
 
 @dataclass

@@ -1,11 +1,12 @@
 """The options by which `fit` and `series` divide α and years lost by age and by cause."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from premature_hier.cli.death_files import DeathFiles
+from premature_hier.cli.pooling_options import GroupFiles
 from premature_hier.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,10 +31,23 @@ class PartsOptions(DeathFiles):
         asked = {"by_age.csv": self.by_age, "by_cause.csv": self.deaths}
         return [name for name in asked if asked[name]]
 
+    def read_both(
+        self, reading: GroupFiles, files: list[str], **chosen: Any
+    ) -> "tuple[pd.DataFrame, pd.DataFrame | None]":
+        """Return the group's life tables, and any deaths by cause.
+
+        Beside --deaths, --records and --absent concern the group's own files only if those come
+        with --exposures.
+        """
+        deaths = self.read(reading.records, reading.absent)
+        if self.deaths and not reading.exposures:
+            reading = replace(reading, records=False, absent="unknown")
+        return reading.tables(files, **chosen), deaths
+
     def of(
         self, result: "Fit | FitSeries", deaths: "pd.DataFrame | None"
     ) -> "tuple[list[Decomposition], InputError | None]":
-        """Return the decompositions. The `deaths` come from `read`, before the long work.
+        """Return the decompositions. The `deaths` come from `read_both`, before the long work.
 
         If they do not suit the fits, the refusal is returned too, to raise once those are written.
         """

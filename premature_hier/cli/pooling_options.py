@@ -1,29 +1,63 @@
 """The options that pool counts, and that name a reference to compare with."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from premature_hier.cli.options import comma_list, option, year_list
+from premature_hier.cli.options import DeathsOptions, comma_list, option, year_list
 from premature_hier.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+By = Annotated[
+    list[str] | None,
+    option(
+        "--by",
+        "COLUMNS",
+        "What to keep apart, such as district,sex; the rest is pooled. By default all but the "
+        "causes.",
+    ),
+]
+Periods = Annotated[
+    str | None,
+    option("--periods", "A,B,...", "Years to pool, such as 2021-2023 or 2018-2020,2021-2023."),
+]
+
+
+def pooling_arguments(by: list[str] | None, periods: str | None) -> dict[str, Any]:
+    """Parse --by and --periods."""
+    years = [year_list(period) for period in periods.split(",")] if periods else None
+    return {"by": comma_list(by), "periods": years}
+
+
+@dataclass
+class GroupFiles(DeathsOptions):
+    """How the files of a fit are read: as life tables, or as deaths to build them from."""
+
+    by: By = None
+    periods: Periods = None
+
+    def tables(
+        self, files: list[str], sex: str | None, year: str | None = None, *, yearly: bool = False
+    ) -> "pd.DataFrame":
+        """Return the life tables, with each member of the group as a population."""
+        from premature_hier.hierarchical.group_tables import tables_of_members
+
+        frame = self.tables_or_counts(files, sex, bool(self.by or self.periods))
+        pooling = pooling_arguments(self.by, self.periods)
+        return tables_of_members(frame, sex=sex, year=year, yearly=yearly, **pooling)
+
+    def sources(self, files: list[str]) -> list[str]:
+        return [*files, *(self.exposures or [])]
 
 
 @dataclass
 class PoolingOptions:
     """What to add up, and what to compare with."""
 
-    by: Annotated[
-        list[str] | None,
-        option(
-            "--by",
-            "COLUMNS",
-            "What to keep apart, such as district,sex; the rest is pooled. By default all but the "
-            "causes.",
-        ),
-    ] = None
-    periods: Annotated[
-        str | None,
-        option("--periods", "A,B,...", "Years to pool, such as 2021-2023 or 2018-2020,2021-2023."),
-    ] = None
+    by: By = None
+    periods: Periods = None
     against: Annotated[
         list[str] | None,
         option(
@@ -36,8 +70,7 @@ class PoolingOptions:
 
     def arguments(self) -> dict[str, Any]:
         """Return `by` and `periods`."""
-        periods = [year_list(own) for own in self.periods.split(",")] if self.periods else None
-        return {"by": comma_list(self.by), "periods": periods}
+        return pooling_arguments(self.by, self.periods)
 
     def reference(self) -> list[str] | dict[str, list[str]] | None:
         """Return `against`."""

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from premature_hier import advice, sexes
+from premature_hier import sexes
 from premature_hier.display.account import Account
 from premature_hier.display.columns import (
     Column,
@@ -171,7 +171,7 @@ class FitsWording:
             text += ", and rests on the priors' bounds"
         if self._all_overdispersed:
             return f"{text}: differences are firmer than levels."
-        return f"{text}. For new work, use {advice.option(setup='robust')}."
+        return f"{text}."
 
     @property
     def _what_intervals_mean(self) -> str:

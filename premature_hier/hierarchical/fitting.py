@@ -6,11 +6,14 @@ from typing import Any
 from premature_hier import defaults
 from premature_hier.cores import usable_cores
 from premature_hier.hierarchical.fit_result import Fit
+from premature_hier.hierarchical.group_tables import group_tables
 from premature_hier.hierarchical.options import FitOptions
 from premature_hier.hierarchical.planning import plan_fit
 from premature_hier.hierarchical.priors import Priors
 from premature_hier.hierarchical.running import run_plan
 from premature_hier.inference.convergence import warn_or_raise
+from premature_hier.measures.counts.chosen_deaths import By
+from premature_hier.measures.counts.periods import Periods
 from premature_hier.tables.life.sample_size import SampleSize
 
 
@@ -20,11 +23,15 @@ def fit(
     populations: str | Iterable[str] | None = None,
     sex: str | None = None,
     year: int | str | None = None,
+    exposures: Any = None,
+    records: bool = False,
+    by: By = None,
+    periods: Periods = None,
     setup: str = defaults.SETUP,
     priors: str | Priors | None = None,
     likelihood: str | None = None,
     reference: str | Iterable[str] | Fit = defaults.REFERENCE,
-    sample_size: SampleSize = defaults.SAMPLE_SIZE,
+    sample_size: SampleSize | None = None,
     min_age: float = defaults.MIN_AGE,
     open_age: float | None = None,
     chains: int = defaults.CHAINS,
@@ -45,14 +52,20 @@ def fit(
     Parameters
     ----------
     tables : DataFrame or path
-        Life tables, or anything that `read_life_tables` reads.
+        Life tables, or deaths with their people, in any form that the two readers take.
     populations, sex, year : optional
-        Choose one table per population. `year="latest"` takes each one's last.
+        Choose one table per population. `year="latest"` is the earliest of their last years, if
+        all have a table for it, and otherwise each one's last.
+    exposures, records : optional
+        For deaths: their person-years, and whether each row is one death, as in `read_deaths`.
+    by, periods : optional
+        For deaths: the column that tells the members apart, such as "district", and the years to
+        pool. With `by`, the sexes and the years are pooled too, unless one is chosen.
     setup : str
-        A pair of priors and likelihood. "paper" is the paper's equation 6, and "authors_code" the
-        authors' public script. "robust" is ours, and the one to use for a new analysis: its α
-        hardly depends on the sample size or the open age. "anchored" is the paper's, with priors
-        that suit any level of mortality.
+        A pair of priors and likelihood. "robust" keeps the paper's mixture and the forms of its
+        priors, with constants that suit any level of mortality, and allows for the curves' misfit.
+        "paper" is the paper's equation 6, and "authors_code" the authors' public script.
+        "anchored" is the paper's, with the priors' ages tied to the senescent curve.
     priors : str or Priors, optional
         In place of the set-up's: "paper", "authors_code", "anchored", "wide", or a `Priors`.
     likelihood : str, optional
@@ -62,9 +75,9 @@ def fit(
         Where the senescent curve comes from: "pooled" (the whole group); a population's name, a
         list of peers, "highest_e0" or "highest_mode" (these are fitted alone first); or an earlier
         `Fit`.
-    sample_size : float, mapping or "deaths"
-        The deaths that a table stands for, which sets the intervals' width: a number, a mapping by
-        population, or "deaths" for tables built from deaths and exposures.
+    sample_size : float, mapping or "deaths", optional
+        The deaths that a table stands for. By default its real deaths, and 10,000 where it has
+        none. Otherwise a number, a mapping by population, or "deaths" to insist on real ones.
     min_age, open_age : float
         The first age used, and the age from which deaths form one open group.
     chains, draws : int
@@ -109,6 +122,9 @@ def fit(
         thin=thin,
         adapt_delta=adapt_delta,
         max_treedepth=max_treedepth,
+    )
+    tables = group_tables(
+        tables, exposures=exposures, records=records, by=by, periods=periods, sex=sex, year=year
     )
     plan = plan_fit(tables, options, populations=populations, sex=sex, year=year, seed=seed)
     result = run_plan(plan, cores=usable_cores(), progress=progress)

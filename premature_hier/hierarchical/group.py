@@ -98,7 +98,7 @@ class Group:
 
 def build_group(
     tables: pd.DataFrame,
-    sample_size: SampleSize,
+    sample_size: SampleSize | None,
     min_age: float,
     open_age: float | None,
     age_groups: Callable[[Array], list[int]],
@@ -108,7 +108,7 @@ def build_group(
     `age_groups` says which of a table's age groups are to be joined: see `Likelihood.age_groups`.
     """
     check_one_table_each(tables)
-    built = []
+    built, alone = [], tables["population"].nunique() == 1
     for name, rows in tables.groupby("population", sort=False, observed=True):
         size = resolve_sample_size(sample_size, str(name), rows)
         ages, dx = rows["age"].to_numpy(float), rows["dx"].to_numpy(float)
@@ -122,7 +122,7 @@ def build_group(
         _check_known(deaths, ages, name)
         starts = age_groups(ages)
         ages, deaths = ages[starts], np.add.reduceat(deaths, starts)
-        _check_enough(deaths, ages, name)
+        _check_enough(deaths, ages, name, alone=alone)
         sex, year = rows["sex"].iloc[0], rows["year"].iloc[0]
         sex, year = None if pd.isna(sex) else str(sex), None if pd.isna(year) else int(year)
         used, limits = tuple(ages.tolist()), in_one(rows.get("omissions", ()))
@@ -188,8 +188,9 @@ def _check_known(deaths: Array, ages: Array, name: object) -> None:
         raise InputError(f"{name}: dx is negative or missing at age {ages[wrong][0]:g}.")
 
 
-def _check_enough(deaths: Array, ages: Array, name: object) -> None:
-    if np.count_nonzero(deaths) < 5:
+def _check_enough(deaths: Array, ages: Array, name: object, *, alone: bool) -> None:
+    # In a group, an empty age group tells of α as a full one does.
+    if (np.count_nonzero(deaths) if alone or not deaths.any() else len(deaths)) < 5:
         raise InputError(
             f"{name} has deaths in only {np.count_nonzero(deaths)} age groups from {ages[0]:g} on. "
             "Two curves need at least 5: lower min_age, raise open_age, or use a finer table."

@@ -28,7 +28,7 @@ class FitOptions:
     priors: str | Priors | None = None
     likelihood: str | None = None
     reference: str | Iterable[str] | Fit = defaults.REFERENCE
-    sample_size: SampleSize = defaults.SAMPLE_SIZE
+    sample_size: SampleSize | None = None
     min_age: float = defaults.MIN_AGE
     open_age: float | None = None
     chains: int = defaults.CHAINS

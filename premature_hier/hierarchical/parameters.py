@@ -67,7 +67,13 @@ PARAMETERS = {
         pooled_by="premature_mean_spread",
         resolution=1.0,
     ),
-    "premature_sd": _up_to("premature_sd_max", "sigma_m", shared=False, apart=2.0),
+    "premature_sd": Parameter(
+        "sigma_m",
+        shared=False,
+        support=lambda p: (p.premature_sd_min, p.premature_sd_max),
+        set_by=("premature_sd_min", "premature_sd_max"),
+        apart=2.0,
+    ),
     "premature_skew": Parameter(
         "gamma_m",
         shared=False,

@@ -50,8 +50,11 @@ def plan_fit(
     def table_of(name: str) -> DeathsByAge:
         if name in group.populations:
             return group.tables[group.populations.index(name)]
-        own = select(tables, populations=name, sex=sex or group.tables[0].sex, year=year)
-        return counts(own).tables[0]
+        theirs = select(tables, populations=name, sex=sex or group.tables[0].sex)
+        years = rows["year"].dropna().unique()
+        # The group's "latest" year is its reference's too.
+        shared = year is not None and len(years) == 1 and theirs["year"].isin(years).any()
+        return counts(select(theirs, populations=name, year=years if shared else year)).tables[0]
 
     reference = None
     if isinstance(options.reference, Fit):

@@ -21,7 +21,7 @@ def draw_prior(model: Model, n: int, rng: np.random.Generator) -> dict[str, Arra
     p, one, each = model.priors, (n, 1), (n, len(model.group))
     x = {
         "alpha": rng.uniform(0, p.alpha_max, each),
-        "premature_sd": rng.uniform(0, p.premature_sd_max, each),
+        "premature_sd": rng.uniform(p.premature_sd_min, p.premature_sd_max, each),
         "premature_skew": np.zeros(each),
         "senescent_mean": rng.normal(p.senescent_mean_centre, p.senescent_mean_sd, one),
         "senescent_sd": rng.uniform(0, p.senescent_sd_max, one),

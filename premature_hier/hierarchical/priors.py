@@ -18,7 +18,7 @@ CONCENTRATION_MEDIAN, CONCENTRATION_LOG_SD = 1000.0, 2.0
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Priors:
-    """The priors of the hierarchical model. The defaults are the paper's equation 6.
+    """The priors of the hierarchical model. `Priors()` is the paper's equation 6.
 
     Normals are given by their standard deviation. Printing shows the distributions.
 
@@ -31,8 +31,10 @@ class Priors:
     gap
         Ties those two ages to the senescent curve: the premature mean is at least `gap` years
         below the senescent mean, and its prior is centred 5 years lower still.
-    premature_mean_spread_max, premature_sd_max, senescent_sd_max
+    premature_mean_spread_max, senescent_sd_max
         Upper ends of uniform priors that start at 0.
+    premature_sd_min, premature_sd_max
+        The premature sd ~ U(min, max).
     premature_skew_min, premature_skew_max
         The premature skewness ~ N(0, its spread), truncated to this range.
     premature_skew_spread_max
@@ -53,6 +55,7 @@ class Priors:
     premature_mean_max: float | None = 75.0
     gap: float | None = None
     premature_mean_spread_max: float = 2.5
+    premature_sd_min: float = 0.0
     premature_sd_max: float = 20.0
     premature_skew_min: float = -0.8
     premature_skew_max: float = MAX_SKEW
@@ -69,6 +72,11 @@ class Priors:
         for name, value in dataclasses.asdict(self).items():
             if value is not None or name not in ("gap", *_FIXED_AGES):
                 object.__setattr__(self, name, _checked(name, value))
+        if self.premature_sd_min >= self.premature_sd_max:
+            raise InputError(
+                f"Priors: premature_sd_min ({self.premature_sd_min:g}) must be below "
+                f"premature_sd_max ({self.premature_sd_max:g})."
+            )
         centre, highest = self.premature_mean_centre, self.premature_mean_max
         if self.gap is not None:
             for name in _FIXED_AGES:
@@ -142,6 +150,7 @@ _RANGES = {  # lowest, highest, and whether the lowest itself is allowed
     "premature_mean_centre": (0, 120, False),
     "premature_mean_max": (0, 120, False),
     "gap": (0, 60, True),
+    "premature_sd_min": (0, 60, True),
     "premature_sd_max": (2, 60, True),
     "premature_skew_min": (-MAX_SKEW, -0.01, True),
     "premature_skew_max": (0.01, MAX_SKEW, True),
@@ -182,8 +191,9 @@ PRESETS = {
         gap=20, senescent_mean_centre=80, senescent_mean_sd=15, senescent_skew_limit=0.8
     ),
 }
-# At 9 the senescent sd rests on its bound in nearly every fit. Under 15 the data set it.
-PRESETS["wide"] = PRESETS["anchored"].replace(senescent_sd_max=15)
+# At 9 the senescent sd rests on its bound in nearly every fit. Under 15 the data set it. With
+# few deaths and no floor, the premature curve can become a spike, which means nothing.
+PRESETS["wide"] = PRESETS["anchored"].replace(senescent_sd_max=15, premature_sd_min=8)
 
 
 def as_priors(priors: "str | Priors") -> Priors:
@@ -207,6 +217,7 @@ _IN_WORDS = {
     "premature_mean_max": "premature mean up to {}",
     "gap": "a gap of {} years",
     "premature_mean_spread_max": "spread of premature means up to {}",
+    "premature_sd_min": "premature sd down to {}",
     "premature_sd_max": "premature sd up to {}",
     "premature_skew_min": "premature skewness down to {}",
     "premature_skew_max": "premature skewness up to {}",
@@ -249,7 +260,7 @@ def distributions(p: Priors) -> dict[str, str]:
     return {
         "alpha": f"U(0, {p.alpha_max:g})",
         "premature_mean": f"N({centre}, premature_mean_spread), below {highest}",
-        "premature_sd": f"U(0, {p.premature_sd_max:g})",
+        "premature_sd": f"U({p.premature_sd_min:g}, {p.premature_sd_max:g})",
         "premature_skew": f"N(0, premature_skew_spread), in {skew_range}" if skewed else "0",
         "senescent_mean": f"N({p.senescent_mean_centre:g}, {p.senescent_mean_sd:g})",
         "senescent_sd": f"U(0, {p.senescent_sd_max:g})",

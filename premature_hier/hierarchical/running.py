@@ -21,9 +21,6 @@ def run_plan(plan: FitPlan, *, cores: int = 1, progress: bool = False) -> Fit:
     if plan.reference and (alone := plan.of_reference()):
         first = record_of(run_plan(alone, cores=cores, progress=progress))
         plan = replace(plan, reference=first.as_reference(plan.reference.label))
-    simpler = "a more uniform group"
-    if plan.priors.gap is None:
-        simpler = f"the robust set-up or {simpler}"
 
     def attempt(sampler: Sampler, seed: int, failed: Attempt[Sampled] | None) -> Attempt[Sampled]:
         model = failed.made.model if failed else plan.model()
@@ -34,7 +31,7 @@ def run_plan(plan: FitPlan, *, cores: int = 1, progress: bool = False) -> Fit:
     def check(draws: Draws, sampler: Sampler) -> Convergence:
         free = {name: draws.parameters[name] for name in plan.model().free_names}
         posterior = as_dataset(free, DIMS, {"population": plan.group.populations})
-        return check_sampler(posterior, draws.statistics, sampler, simpler)
+        return check_sampler(posterior, draws.statistics, sampler, "a more uniform group")
 
     ran, checked = sample_until_converged(
         attempt, check, plan.sampler, plan.seed, retry=plan.retry, cores=cores, progress=progress

@@ -62,9 +62,7 @@ def sample(
                 target, _approximation(tuned, mode), sampler, seed, cores=cores, progress=progress
             )
         except StartError as error:
-            raise StanError(
-                f"{error} Check that the priors' ages suit the tables, or try the robust set-up."
-            ) from error
+            raise StanError(f"{error} Check that the priors' ages suit the tables.") from error
         if collapsed(model, search.best) or rule_is_fine_enough(model, chains.draws):
             return Attempt(chains, Sampled(model, search, tuned.confinement, target.program))
         model = replace(model, level=model.level + 1)

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -110,6 +111,19 @@ def tables_or_counts(
             "or tables that are of both sexes or of several years already."
         )
     return frame
+
+
+def life_tables_or_counts(
+    as_tables: Reader, as_deaths: Reader, sex: str | None, pooled: bool, compared: bool
+) -> pd.DataFrame:
+    """Read as `tables_or_counts` does. Deaths by cause make life tables only when added up."""
+    try:
+        return tables_or_counts(as_tables, as_deaths, sex, pooled, compared)
+    except InputError:
+        with suppress(InputError):
+            if (deaths := as_deaths())["cause"].nunique() > 1:
+                return deaths
+        raise
 
 
 def tables_from(frame: pd.DataFrame, chosen: Chosen, by: By, periods: Periods) -> pd.DataFrame:

@@ -51,8 +51,9 @@ def select(
     year: Years = None,
     as_group: bool = False,
 ) -> pd.DataFrame:
-    """Keep the chosen rows. `year` is one year, several, or "latest" for each population's last.
+    """Keep the chosen rows. `year` is one year, several, or "latest".
 
+    That is the earliest of the populations' last years if all have it, and else each one's last.
     A population that was asked for by name and lacks the sex or every year is an error. So is a
     table that the reader left out, if no other has the population, sex and year that were asked.
     Choosing `as_group` asks for every population, since each member's result rests on the others.
@@ -84,6 +85,14 @@ def select(
     if "left_out" in frame.attrs:
         frame.attrs["left_out"] = lost
     return frame
+
+
+def with_years_settled(frame: pd.DataFrame, chosen: pd.DataFrame) -> pd.DataFrame:
+    """Leave the `chosen` populations no other tables, so that any subset has the same years."""
+    others = frame[~frame["population"].isin(chosen["population"])]
+    settled = pd.concat([chosen, others], ignore_index=True)
+    settled.attrs = {}
+    return settled
 
 
 def parse_years(years: int | str | Iterable[int]) -> list[int]:
@@ -144,14 +153,18 @@ def _keep(
 
 def _latest(frame: pd.DataFrame, lost: LeftOut, *, named: bool) -> pd.DataFrame:
     last = frame.groupby("population", dropna=False, observed=True)["year"].transform("max")
+    years = frame.groupby("population", observed=True)["year"].max().dropna()
+    in_common = frame.loc[frame["year"].isin([years.min()]), "population"].dropna()
+    if shared := len(years) > 1 and set(in_common) == set(years.index):
+        last = last.clip(upper=years.min())
     kept = frame[(frame["year"] == last).fillna(False).astype(bool) | last.isna()]
-    years = kept.groupby("population", observed=True)["year"].max().dropna()
     for labels, message in lost:
-        if (labels.get("year") or -np.inf) > (read := years.get(labels["population"], np.inf)):
+        read = years.get(labels["population"], np.inf)
+        if (labels.get("year") or -np.inf) > read and not (shared and read > years.min()):
             if named or len(years) == 1:
                 raise InputError(message)
             warn(f"The latest year of {labels['population']} that could be read is {read}.")
-    if len(years) and years.max() - years.min() > _FAR_APART:
+    if not shared and len(years) and years.max() - years.min() > _FAR_APART:
         warn(
             f"year='latest' mixes years from {years.min()} ({years.idxmin()}) to {years.max()} "
             f"({years.idxmax()}), so differences between populations are partly change over time."

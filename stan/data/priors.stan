@@ -3,7 +3,8 @@ real<lower=0, upper=1> alpha_max;
 int<lower=0, upper=1> anchored;  // 1: the next two count from the senescent mean
 real premature_mean_centre;
 real<lower=premature_mean_centre> premature_mean_max;
-real<lower=0> premature_sd_max;
+real<lower=0> premature_sd_min;
+real<lower=premature_sd_min> premature_sd_max;
 real<lower=-0.995, upper=0> premature_skew_min;
 real<lower=0, upper=0.995> premature_skew_max;
 real senescent_mean_centre;

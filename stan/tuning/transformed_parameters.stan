@@ -16,7 +16,7 @@ anchor = anchored ? mu_M : 0;
 mu_m = anchor + bounded_jacobian(pooled_jacobian(mu_m_raw, mu_m_raw_centre, sigma_mu,
                                                  mu_m_resolution),
                                  mu_m_min, premature_mean_max, mu_m_bend);
-sigma_m = bounded_jacobian(sigma_m_raw, 0, premature_sd_max, sigma_m_bend);
+sigma_m = bounded_jacobian(sigma_m_raw, premature_sd_min, premature_sd_max, sigma_m_bend);
 
 if (skewed) {
   gamma_m = bounded_jacobian(pooled_jacobian(gamma_m_raw, gamma_m_raw_centre, sigma_gamma,

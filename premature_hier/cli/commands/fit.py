@@ -3,6 +3,7 @@
 import premature_hier as ph
 from premature_hier.cli import comparing, model_options, options, output
 from premature_hier.cli.parts_options import PartsOptions
+from premature_hier.cli.pooling_options import GroupFiles
 from premature_hier.cli.printing import print_accounts
 
 FILES = ("alpha.csv", "differences.csv", "fit.nc")
@@ -16,13 +17,17 @@ def command(
     model: model_options.ModelOptions,
     seed: options.Seed = None,
     parts: PartsOptions,
-    reading: options.ReadingOptions,
+    reading: GroupFiles,
     naming: comparing.Naming,
     folder: output.Folder,
 ) -> None:
-    """Fit one group of populations, and print α for each."""
+    """Fit one group of populations, and print α for each.
+
+    The files hold life tables, or deaths with their people. With --by district, each district is a
+    member of the group.
+    """
     folder.claim("fit", written := [*FILES, *parts.files])
-    tables, deaths = reading.life_tables(files), parts.read()
+    tables, deaths = parts.read_both(reading, files, sex=chosen.sex, year=chosen.year)
     names = naming.mapping(tables)
     peers = comparing.checked_peers(peers, tables, **chosen.arguments())
     arguments = comparing.with_peers(chosen.arguments() | model.arguments(), peers)
@@ -33,7 +38,8 @@ def command(
     divided, refusal = parts.of(result, deaths)
     further = [comparing.shown(one, names, None) for one in divided]
     results = [summary, differences, result, *(one.summary() for one in divided)]
-    folder.publish(written, results, report=[account, *further], sources=parts.beside(files))
+    sources = parts.beside(reading.sources(files))
+    folder.publish(written, results, report=[account, *further], sources=sources)
     print_accounts([account, *further], most_rows=None)
     if refusal:
         raise refusal

@@ -22,6 +22,8 @@ def command(
         float, option("--from-age", "AGE", "The age at which life expectancy is compared.")
     ] = 0,
     causes: DeathFiles,
+    records: options.Records = False,
+    absent: options.Absent = "unknown",
     csv: Csv = False,
     reading: options.ReadingOptions,
     naming: comparing.Naming,
@@ -35,7 +37,7 @@ def command(
     names = naming.mapping(tables := reading.life_tables(files))
     gap = ph.decompose_gap(
         tables,
-        deaths=causes.read(),
+        deaths=causes.read(records, absent),
         causes=causes.chosen(),
         populations=population or None,
         sex=options.comma_list(sex),

@@ -42,7 +42,6 @@ _SHIPPED = "United Nations, World Population Prospects 2024"
 
 def command(
     *,
-    context: typer.Context,
     files: Annotated[
         list[str] | None,
         typer.Argument(metavar="[FILE...]", help="Life tables. By default the shipped UN tables."),
@@ -55,8 +54,7 @@ def command(
         option(
             "--joint",
             "K",
-            "Estimate K groups together with α, by default under the robust set-up. Several "
-            "numbers, as in 1-4 or 2,3, are compared.",
+            "Estimate K groups together with α. Several numbers, as in 1-4 or 2,3, are compared.",
         ),
     ] = None,
     fit: Annotated[bool, typer.Option("--fit", help="Fit and compare the groups found.")] = False,
@@ -105,8 +103,6 @@ def command(
     numbers = None if joint is None else _numbers(joint)
     if numbers:
         _check_joint(numbers, idle, fit, model)
-        if (source := context.get_parameter_source("setup")) and source.name == "DEFAULT":
-            model.setup = defaults.JOINT_SETUP
     if years and bool(year) != fit:
         raise InputError("With --years, --fit and --year go together: --year is the one to fit.")
     finding = _SUGGESTED if not numbers else _JOINT if len(numbers) == 1 else _NUMBERS

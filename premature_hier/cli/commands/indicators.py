@@ -1,8 +1,6 @@
 """`premature-hier indicators`: the usual measures of premature mortality, a row per life table."""
 
-from contextlib import suppress
-from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -11,10 +9,6 @@ from premature_hier import defaults
 from premature_hier.cli import options, output
 from premature_hier.cli.pooling_options import PoolingOptions
 from premature_hier.cli.printing import Csv, StandardPopulation, print_accounts, print_csv, standard
-from premature_hier.errors import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _TABLES = ("indicators.csv", "threshold_ranks.csv", "rank_changes.csv")
 _BUILT = "life_tables.csv"
@@ -36,17 +30,19 @@ def command(
     """Compute life expectancy and the usual measures of premature mortality for each life table.
 
     Counts of deaths and people give life expectancy an interval. They can be pooled, and --out
-    keeps the life tables that they make, for fit.
+    keeps the life tables that they make.
     """
     folder.claim("indicators", _TABLES)
     wanted, pooled, against = chosen.arguments(), pooling.arguments(), pooling.reference()
 
+    from premature_hier.hierarchical.group_tables import areas_as_populations
     from premature_hier.measures.accounts import indicator_accounts as of
     from premature_hier.measures.accounts import threshold_accounts as of_ranks
     from premature_hier.measures.pooled_tables import tables_from
 
     weights = standard(standard_population)
-    source = _read(files, reading, chosen.sex, pooling)
+    pools = bool(pooling.by or pooling.periods)
+    source = reading.tables_or_counts(files, chosen.sex, pools, compared=bool(against))
     # Only when the tables are new: a file of this name may be the one that is being read.
     names = _TABLES if "lx" in source else (*_TABLES, _BUILT)
     folder.claim("indicators", names)
@@ -63,41 +59,10 @@ def command(
             of_ranks.threshold_ranks_account(ranked),
             of_ranks.rank_changes_account(changes),
         ]
-    kept = dict(zip(_TABLES, results, strict=False)) | {_BUILT: _for_fit(tables)}
+    kept = dict(zip(_TABLES, results, strict=False)) | {_BUILT: areas_as_populations(tables)}
     sources = [*files, *(reading.exposures or [])]
     folder.publish(names, [kept.get(name) for name in names], report=accounts, sources=sources)
     if csv:
         print_csv(results[1 if ranks else 0])
     else:
         print_accounts(accounts)
-
-
-def _for_fit(tables: "pd.DataFrame") -> "pd.DataFrame":
-    """Make populations of a single one's districts or groups, since fit compares populations."""
-    from premature_hier.tables.life.parts import KEYS
-    from premature_hier.tables.select import key_columns
-
-    groups = [key for key in key_columns(tables) if key not in KEYS and tables[key].nunique() > 1]
-    if len(groups) != 1 or tables["population"].nunique() > 1:
-        return tables
-    return tables.assign(population=tables[groups[0]]).drop(columns=groups)
-
-
-def _read(
-    files: list[str], reading: options.DeathsOptions, sex: str | None, pooling: PoolingOptions
-) -> "pd.DataFrame":
-    """Read life tables, or deaths with their people."""
-    from premature_hier.measures.pooled_tables import tables_or_counts
-
-    as_tables, as_deaths = partial(reading.life_tables, files), partial(reading.deaths, files)
-    if reading.says_deaths:
-        return as_deaths()
-    pooled = bool(pooling.by or pooling.periods)
-    try:
-        return tables_or_counts(as_tables, as_deaths, sex, pooled, bool(pooling.against))
-    except InputError:
-        # Deaths by cause make life tables only when they are added up.
-        with suppress(InputError):
-            if (deaths := as_deaths())["cause"].nunique() > 1:
-                return deaths
-        raise

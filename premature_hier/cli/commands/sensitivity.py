@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import premature_hier as ph
 from premature_hier.cli import comparing, model_options, options, output
 from premature_hier.cli.cluster import executor_for
+from premature_hier.cli.pooling_options import GroupFiles
 from premature_hier.cli.printing import print_accounts
 from premature_hier.errors import InputError
 
@@ -15,7 +16,7 @@ Alternatives = Annotated[
     options.option(
         "--alternative",
         "KEY=VALUE,...",
-        "One refit of your own, such as setup=robust,gap=25. The keys are setup, priors, "
+        "One refit of your own, such as open_age=85,gap=25. The keys are setup, priors, "
         "likelihood, reference, sample_size, min_age, open_age, leave_out and the prior settings. "
         "Repeatable.",
     ),
@@ -42,7 +43,7 @@ def command(
     peers: comparing.Peers = None,
     model: model_options.ModelOptions,
     seed: options.Seed = None,
-    reading: options.ReadingOptions,
+    reading: GroupFiles,
     scheduler: options.Scheduler = None,
     checkpoint: options.Checkpoint = None,
     naming: comparing.Naming,
@@ -52,7 +53,7 @@ def command(
     folder.claim("sensitivity", FILES)
     own = [_changes(text) for text in alternative or []]
     kinds = [kind.replace("-", "_") for kind in options.comma_list(standard) or []]
-    tables = reading.life_tables(files)
+    tables = reading.tables(files, chosen.sex, chosen.year)
     names = naming.mapping(tables)
     peers = comparing.checked_peers(peers, tables, **chosen.arguments())
     arguments = comparing.with_peers(chosen.arguments() | model.arguments(), peers)
@@ -71,7 +72,7 @@ def command(
     differences = result.differences(peers) if len(result.baseline.populations) > 1 else None
     account = comparing.shown(result, names, peers)
     results = [*frames, differences, result.findings(), result]
-    folder.publish(FILES, results, report=[account], sources=files)
+    folder.publish(FILES, results, report=[account], sources=reading.sources(files))
     print_accounts([account], most_rows=None)
     output.exit_unless(result.converged)
 

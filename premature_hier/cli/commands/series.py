@@ -8,6 +8,7 @@ from premature_hier.cli import comparing, model_options, options, output
 from premature_hier.cli.cluster import executor_for
 from premature_hier.cli.options import option
 from premature_hier.cli.parts_options import PartsOptions
+from premature_hier.cli.pooling_options import GroupFiles
 from premature_hier.cli.printing import print_accounts
 from premature_hier.errors import InputError
 from premature_hier.progress import notice
@@ -48,7 +49,7 @@ def command(
     model: model_options.ModelOptions,
     seed: options.Seed = None,
     parts: PartsOptions,
-    reading: options.ReadingOptions,
+    reading: GroupFiles,
     scheduler: options.Scheduler = None,
     checkpoint: Checkpoint = None,
     naming: comparing.Naming,
@@ -72,7 +73,7 @@ def command(
         "beside": beside or (),
         "seed": recorded_seed(checkpoint, seed),
     }
-    tables, deaths = reading.life_tables(files), parts.read()
+    tables, deaths = parts.read_both(reading, files, sex=sex, yearly=True)
     names, asked = naming.mapping(tables), arguments["years"]
     peers = comparing.checked_peers(peers, tables, population or None, sex, asked)
     arguments = comparing.with_peers(arguments, peers)
@@ -104,7 +105,8 @@ def command(
     divided, refusal = parts.of(series, deaths)
     further = [comparing.shown(one, names, peers, years=ends) for one in divided]
     every = [*results, series, *(one.summary() for one in divided)]
-    folder.publish(written, every, report=[account, *further], sources=parts.beside(files))
+    sources = parts.beside(reading.sources(files))
+    folder.publish(written, every, report=[account, *further], sources=sources)
     print_accounts([account, *further], most_rows=None)
     if checkpoint and not folder.out:
         notice(f"The fits are kept in {checkpoint}, which you may delete.")

@@ -237,10 +237,11 @@ def _inside(
 ) -> Array:
     """Return premature curves on the sampler's scale, moved well inside the priors' bounds."""
     p = model.priors
+    margin = 0.05 * (p.premature_sd_max - p.premature_sd_min)
     curves = {
         "alpha": np.minimum(alpha, 0.9 * p.alpha_max),
         "premature_mean": np.minimum(mean, model.anchor(x) + premature_ages(p)[1] - 0.5),
-        "premature_sd": np.minimum(sd, 0.95 * p.premature_sd_max),
+        "premature_sd": np.clip(sd, p.premature_sd_min + margin, p.premature_sd_max - margin),
         "premature_skew": np.clip(skew, 0.9 * p.premature_skew_min, 0.9 * p.premature_skew_max),
     }
     return model.unconstrain(x | curves)[0]

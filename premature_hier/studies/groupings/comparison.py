@@ -22,7 +22,7 @@ from premature_hier.studies.groupings.members import everyone, resolve_names
 from premature_hier.studies.joint.joint_result import JointGroups
 from premature_hier.tables.group_files import Groups, GroupSource, read_groups
 from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.select import parse_years, select
+from premature_hier.tables.select import parse_years, select, with_years_settled
 
 
 @takes_fit_options(populations="It takes its populations from groups.")
@@ -89,7 +89,8 @@ def compare_groupings(
     named = read_groups(groups)
     tables = read_life_tables(tables)
     members = resolve_names(named, tables)
-    check_one_table_each(select(tables, populations=everyone(members), sex=sex, year=year))
+    check_one_table_each(rows := select(tables, populations=everyone(members), sex=sex, year=year))
+    tables = with_years_settled(tables, rows)
     plans = {
         group: plan_fit(
             tables, model, populations=names, sex=sex, year=year, seed=derive_seed(seed, group)

@@ -5,7 +5,7 @@ from typing import Any
 
 from pandas.api.types import is_list_like
 
-from premature_hier import advice, defaults
+from premature_hier import advice
 from premature_hier.arguments import is_number, whole_number
 from premature_hier.cores import usable_cores
 from premature_hier.errors import InputError
@@ -28,7 +28,6 @@ def fit_groups(
     populations: str | Iterable[str] | None = None,
     sex: str | None = None,
     year: int | str | None = None,
-    setup: str = defaults.JOINT_SETUP,
     seed: int | None = None,
     strict: bool = False,
     progress: bool = True,
@@ -48,13 +47,12 @@ def fit_groups(
         fitted, and compared.
     populations, sex, year : optional
         Choose one table per population, as for `fit`.
-    setup : str
-        As for `fit`, but "robust" by default. The others take the curves' misfit for information,
-        and so overstate how sure the groups are.
     seed, strict, progress
         As for `fit`.
     **options
         Further arguments of `fit`, such as `sample_size` and `draws`. `min_age` can be at most 50.
+        Set-ups other than the default take the curves' misfit for information, and so overstate
+        how sure the groups are.
 
     Returns
     -------
@@ -72,7 +70,7 @@ def fit_groups(
     >>> joint.groups
     {'group 1': ['France', 'Spain'], 'group 2': ['Argentina', 'Uruguay']}
     """
-    numbers, model = _numbers(n_groups), FitOptions(setup=setup, **options)
+    numbers, model = _numbers(n_groups), FitOptions(**options)
     if is_number(model.min_age) and model.min_age > LATEST_MIN_AGE:
         raise InputError(
             f"{advice.named('min_age')} can be at most {LATEST_MIN_AGE:g} for joint groups, not "

@@ -6,8 +6,11 @@ from typing import Any
 
 from premature_hier.errors import InputError, StanError
 from premature_hier.files import PathLike
+from premature_hier.hierarchical.group_tables import group_tables
 from premature_hier.hierarchical.options import FitOptions, takes_fit_options
 from premature_hier.hierarchical.planning import plan_fit
+from premature_hier.measures.counts.chosen_deaths import By
+from premature_hier.measures.counts.periods import Periods
 from premature_hier.runner import Outcomes, check_executor
 from premature_hier.studies import checkpoints
 from premature_hier.studies.batch import fit_many, report_trouble
@@ -25,7 +28,7 @@ from premature_hier.studies.sensitivity.standard import (
     add_standard,
     standard_kinds,
 )
-from premature_hier.tables.life.reading import read_life_tables
+from premature_hier.tables.select import select, with_years_settled
 
 
 @takes_fit_options()
@@ -37,6 +40,10 @@ def sensitivity(
     populations: str | Iterable[str] | None = None,
     sex: str | None = None,
     year: int | str | None = None,
+    exposures: Any = None,
+    records: bool = False,
+    by: By = None,
+    periods: Periods = None,
     seed: int | None = None,
     executor: Any = None,
     checkpoint: PathLike | None = None,
@@ -53,7 +60,7 @@ def sensitivity(
     Parameters
     ----------
     tables
-        Life tables, or anything that `read_life_tables` reads.
+        Life tables, or deaths with their people.
     alternatives
         Your own, as a mapping from a name to its changes, or a list of changes. Changes map any of
         `setup`, `priors`, `likelihood`, `reference`, `sample_size`, `min_age`, `open_age`, a
@@ -63,7 +70,7 @@ def sensitivity(
         Which standard alternatives to fit: True, False, or some of "setup", "priors", "bounds",
         "likelihood", "open_age", "sample_size" and "leave_out". By default none if you give your
         own, and else all, but for "likelihood" from an overdispersed baseline.
-    populations, sex, year
+    populations, sex, year, exposures, records, by, periods
         The tables to fit, as for `fit`.
     seed
         The baseline is the `fit` with this seed. A refit's seed follows from it and its changes.
@@ -97,13 +104,17 @@ def sensitivity(
     """
     kinds = standard_kinds(alternatives is None if standard is None else standard)
     check_executor(executor)
-    tables, model = read_life_tables(tables), FitOptions(**options)
+    model = FitOptions(**options)
+    tables = group_tables(
+        tables, exposures=exposures, records=records, by=by, periods=periods, sex=sex, year=year
+    )
     seed = checkpoints.recorded_seed(checkpoint, seed)
     plan = plan_fit(tables, model, populations=populations, sex=sex, year=year, seed=seed)
     if standard is None and plan.likelihood.name == "overdispersed":
         # The paper's set-up stands for the others, which fit badly under priors that are this wide.
         kinds = [kind for kind in kinds if kind != "likelihood"]
-    refits = Refits(tables, sex, year, model, plan)
+    members = select(tables, populations=populations, sex=sex, year=year)
+    refits = Refits(with_years_settled(tables, members), sex, year, model, plan)
     if alternatives is not None:
         add_own(refits, alternatives)
     add_standard(refits, kinds)

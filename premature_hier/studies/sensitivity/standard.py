@@ -25,6 +25,7 @@ _MOVES: dict[str, Callable[[float], float]] = {
     "alpha_max": lambda bound: min(bound + 0.2, 1),
     "premature_mean_max": lambda bound: min(bound + 5, 120),
     "gap": lambda bound: max(bound - 5, 0),
+    "premature_sd_min": lambda bound: max(bound - 3, 0),
     "premature_sd_max": lambda bound: min(bound + 5, 60),
     "senescent_sd_max": lambda bound: min(bound + 2, 60),
     "premature_skew_min": lambda bound: -MAX_SKEW,
@@ -148,7 +149,8 @@ def _open_age(refits: Refits) -> None:
 
 def _sample_size(refits: Refits) -> None:
     sizes = {table.sample_size for table in refits.baseline.group.tables}
-    real = isinstance(refits.options.sample_size, str)
+    chosen = refits.options.sample_size
+    real = isinstance(chosen, str) or (chosen is None and sizes != {defaults.SAMPLE_SIZE})
     if real or len(sizes) > 1:  # counted, not chosen: the choice was to use them at all
         _offer(refits, "sample_size", "sample_size", {"sample_size": defaults.SAMPLE_SIZE})
         return

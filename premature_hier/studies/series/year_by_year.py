@@ -10,9 +10,12 @@ import pandas as pd
 from premature_hier.errors import StanError
 from premature_hier.files import PathLike
 from premature_hier.hierarchical.fit_result import record_of
+from premature_hier.hierarchical.group_tables import group_tables
 from premature_hier.hierarchical.options import FitOptions, takes_fit_options
 from premature_hier.hierarchical.plan import FitPlan
 from premature_hier.measures.absolute import death_rate
+from premature_hier.measures.counts.chosen_deaths import By
+from premature_hier.measures.counts.periods import Periods
 from premature_hier.measures.mixture.estimation import fit_mixture
 from premature_hier.names import match_each
 from premature_hier.runner import check_executor
@@ -30,6 +33,10 @@ def fit_series(
     populations: str | Iterable[str] | None = None,
     sex: str | None = None,
     years: int | Iterable[int] | None = None,
+    exposures: Any = None,
+    records: bool = False,
+    by: By = None,
+    periods: Periods = None,
     benchmark_year: int | None = None,
     beside: str | Iterable[str] = (),
     seed: int | None = None,
@@ -48,10 +55,12 @@ def fit_series(
     Parameters
     ----------
     tables
-        Life tables, or anything that `read_life_tables` reads.
+        Life tables, or deaths with their people.
     populations, sex, years
         The tables to fit; by default all, which must be of one sex. A year's group is those of
         the populations that have a table for it.
+    exposures, records, by, periods
+        For deaths, as for `fit`. The years, or the periods, are always kept apart.
     benchmark_year
         Fit this year first, and hold its senescent curve fixed in every year.
     beside
@@ -83,13 +92,16 @@ def fit_series(
     Examples
     --------
     >>> group = {"populations": ["Denmark", "Norway", "Sweden"], "sex": "male"}
-    >>> series = ph.fit_series(ph.sample_tables(), years=[2000, 2010], setup="robust", **group)
+    >>> series = ph.fit_series(ph.sample_tables(), years=[2000, 2010], **group)
     >>> series.summary()["mean"].unstack().shape
     (2, 3)
     """
     check_executor(executor)
     wanted = match_each(beside, ("relative", "absolute"), "measure for beside")
     seed = checkpoints.recorded_seed(checkpoint, seed)
+    tables = group_tables(
+        tables, exposures=exposures, records=records, by=by, periods=periods, sex=sex, yearly=True
+    )
     request = plan_series(
         tables, populations, sex, years, benchmark_year, seed, FitOptions(**options)
     )

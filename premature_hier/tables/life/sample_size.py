@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from premature_hier.defaults import SAMPLE_SIZE
 from premature_hier.errors import InputError
 from premature_hier.names import listing, match
 
@@ -17,10 +18,15 @@ def own_deaths(rows: pd.DataFrame) -> float:
     return float(rows["deaths"].sum()) if "deaths" in rows else 0.0
 
 
-def resolve_sample_size(choice: SampleSize, population: str, rows: pd.DataFrame) -> float:
-    """Return one table's sample size from a number, a mapping by population, or "deaths"."""
+def resolve_sample_size(choice: SampleSize | None, population: str, rows: pd.DataFrame) -> float:
+    """Return one table's sample size from a number, a mapping by population, or "deaths".
+
+    With no choice it is the table's own deaths, and the convention only where it has none.
+    """
     size: Any = choice
-    if isinstance(choice, str):
+    if choice is None:
+        size = deaths if (deaths := own_deaths(rows)) >= 1 else SAMPLE_SIZE
+    elif isinstance(choice, str):
         match(choice, ["deaths"], "sample_size")
         if not (size := own_deaths(rows)):
             raise InputError(
