@@ -1,4 +1,8 @@
-"""The column `omissions`: phrases, joined by "; ", that say what limits a number's meaning."""
+"""The column `omissions`: phrases, joined by "; ", that say what a row's data lack.
+
+A number is right, or it is missing and its row says why. `complete` is False exactly where a value
+is withheld. Any phrase of a complete row is a note, which has no mark and no warning.
+"""
 
 from collections.abc import Iterable
 
@@ -6,10 +10,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+IMMATERIAL = 0.01  # what cannot move a number by this share of it does not withhold it
+
 # The phrases that are acted on. Any other is only passed along.
-PART_YEAR = "part of a year"  # such deaths are given no exposure, and so no rate
+PART_YEAR = "part of a year"  # such deaths have no rate, and are left out of pooled years
+LATE = f"{PART_YEAR} (only late registrations)"
 ABSENT = "no row in the source"  # the row is there for its person-years
 NO_ROWS = "no rows"  # begins what a result says of rows that may be absent for having no deaths
+# A series with one of these has deaths in its absent rows, which are therefore never zeros.
+HIDDEN = "the source hides its rows of under 10 deaths"
+SHORT = "fewer deaths than the source's total"
+SPREAD = "were spread"  # ends the notes on deaths of unstated age, sex or area
+
+# Faults withhold every value of their row.
+ONE_SEX = "one of the sexes is missing"
+OVERLAP = "overlapping periods, whose deaths count twice"
+LEFT_OUT = "a table is left out"
+CONTRADICTED = "the parts disagree with the source's total"
+UNPLACED = "too many deaths to spread are of unknown"
+MISSING_CAUSE = f"{NO_ROWS} for this cause in some of the pooled groups"
+TOO_FEW_KNOWN = "too few of the deaths by cause are known"
+FAULTS = (ONE_SEX, OVERLAP, LEFT_OUT, CONTRADICTED, UNPLACED, MISSING_CAUSE, TOO_FEW_KNOWN)
 
 _BETWEEN = "; "
 
@@ -56,3 +77,8 @@ def mentions(omissions: ArrayLike, phrase: str) -> np.ndarray:
     """Say which rows have a phrase that contains this one."""
     codes, cells = pd.factorize(pd.Series(omissions), use_na_sentinel=False)
     return np.array([phrase in str(cell) for cell in cells], dtype=bool)[codes]
+
+
+def has_fault(omissions: ArrayLike) -> np.ndarray:
+    """Say which rows have one of the `FAULTS`."""
+    return np.any([mentions(omissions, fault) for fault in FAULTS], axis=0)
