@@ -14,6 +14,7 @@ from tests.fakes import fake_fit, plan_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.ConvergenceWarning")
 MALES = {"sex": "male", "year": 2010}
+PAPER = {"setup": "paper", **MALES}
 
 
 def by_kind(fit):
@@ -23,7 +24,7 @@ def by_kind(fit):
 @pytest.fixture(scope="module")
 def medium():
     group = paper_groups()["medium"]
-    return ph.fit(ph.sample_tables(), populations=group, open_age=85, draws=400, seed=1, **MALES)
+    return ph.fit(ph.sample_tables(), populations=group, open_age=85, draws=400, seed=1, **PAPER)
 
 
 def test_chile_in_the_medium_group_is_fitting_late_deaths(medium):
@@ -59,7 +60,7 @@ def test_the_bounds_take_one_line(medium):
 
 
 def test_a_population_from_another_level_fits_badly(small_fit):
-    options = {"reference": small_fit, "priors": "anchored", "draws": 100, "seed": 1, **MALES}
+    options = {"reference": small_fit, "setup": "anchored", "draws": 100, "seed": 1, **MALES}
     fit = ph.fit(ph.sample_tables(), populations=["Costa Rica", "Japan"], **options)
     assert by_kind(fit)["poor_fit"].populations == ("Japan",)
     japan = fit.fitted().query("population == 'Japan'")
@@ -68,7 +69,7 @@ def test_a_population_from_another_level_fits_badly(small_fit):
 
 
 def test_a_senescent_curve_that_fits_only_the_imputed_ages_is_named():
-    options = {"likelihood": "imputed", "chains": 1, "draws": 50, "seed": 1, **MALES}
+    options = {"likelihood": "imputed", "chains": 1, "draws": 50, "seed": 1, **PAPER}
     fit = ph.fit(ph.sample_tables(), populations=["Chile", "Costa Rica"], **options)
     assert by_kind(fit)["collapsed_curve"].value < 3
     assert fit.summary()["flags"].str.contains("collapsed curve").all()
@@ -122,7 +123,7 @@ def test_what_is_true_of_nearly_every_fit_is_one_quiet_line(small_fit, tmp_path)
         tmp_path / "page.html",
     )
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    assert "senescent sd up to 9" in page and "before you quote this" not in page
+    assert "premature sd up to 20" in page and "before you quote this" not in page
 
 
 def test_the_late_share_of_a_symmetric_mixture():
@@ -134,7 +135,7 @@ def test_the_late_share_of_a_symmetric_mixture():
 
 @pytest.mark.parametrize("group", ["low", "medium", "high"])
 def test_no_random_start_beats_the_search(group):
-    plan = plan_of(ph.sample_tables(), populations=paper_groups()[group], open_age=85, **MALES)
+    plan = plan_of(ph.sample_tables(), populations=paper_groups()[group], open_age=85, **PAPER)
     model, rng = plan.model(), np.random.default_rng(1)
     best = search_modes(model).best
     starts = flatten(best.own, best.shared) + rng.normal(0, 1, (8, model.dimension))

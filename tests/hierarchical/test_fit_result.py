@@ -44,7 +44,8 @@ def test_curves_are_in_the_units_of_dx(small_fit, small_tables):
     assert fitted["fitted"].sum() == pytest.approx(lx[5])
 
 
-def test_idata_has_a_poisson_log_likelihood_and_multinomial_predictions(small_fit):
+def test_idata_has_a_poisson_log_likelihood_and_multinomial_predictions(small_tables):
+    small_fit = ph.fit(small_tables, setup="paper", seed=1)
     idata, fitted = small_fit.idata, small_fit.fitted()
     observed = idata.observed_data["deaths"]
     totals = idata.posterior_predictive["deaths"].groupby("population").sum()
@@ -76,7 +77,7 @@ def test_prior_draws_come_on_request(small_fit):
 def test_the_printed_fit_has_the_group_set_up_table_and_verdict(small_fit):
     for text in (
         "3 populations, males, 2010",
-        "Set-up: paper",
+        "Set-up: robust",
         "Panama",
         "Converged",
         "10,000 deaths",
@@ -93,8 +94,14 @@ def test_the_printed_fit_has_the_group_set_up_table_and_verdict(small_fit):
             {"setup": "robust", "priors": ph.Priors.preset("wide").replace(gap=25)},
             "but with a gap of 25 years;",
         ),
-        ({"priors": ph.Priors(alpha_max=0.5)}, "equation 6), but with α up to 0.5;"),
-        ({"priors": "authors_code"}, "script), but with the multinomial likelihood;"),
+        (
+            {"setup": "paper", "priors": ph.Priors(alpha_max=0.5)},
+            "equation 6), but with α up to 0.5;",
+        ),
+        (
+            {"setup": "paper", "priors": "authors_code"},
+            "script), but with the multinomial likelihood;",
+        ),
     ],
 )
 def test_only_what_differs_from_the_set_up_is_printed(small_tables, arguments, line):

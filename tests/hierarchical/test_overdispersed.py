@@ -42,10 +42,11 @@ def simulated():
 @pytest.mark.parametrize(
     ("arguments", "priors", "likelihood"),
     [
-        ({}, "paper", "multinomial"),
+        ({}, "wide", "overdispersed"),
+        ({"setup": "paper"}, "paper", "multinomial"),
         ({"setup": "Robust"}, "wide", "overdispersed"),
         ({"setup": "authors_code"}, "authors_code", "imputed"),
-        ({"priors": "authors_code"}, "authors_code", "multinomial"),
+        ({"setup": "paper", "priors": "authors_code"}, "authors_code", "multinomial"),
         ({"setup": "robust", "priors": "paper"}, "paper", "overdispersed"),
         ({"setup": "robust", "likelihood": "multinomial"}, "wide", "multinomial"),
     ],

@@ -123,7 +123,8 @@ def test_the_studies_take_the_options_of_fit_with_its_defaults():
         return {name: p.default for name, p in inspect.signature(function).parameters.items()}
 
     assert defaults(FitOptions).keys() == defaults(ph.fit).keys() - {
-        *("tables", "populations", "sex", "year", "seed", "strict", "progress")
+        *("tables", "populations", "sex", "year", "seed", "strict", "progress"),
+        *("exposures", "records", "by", "periods"),
     }
     for function in ph.fit, ph.fit_series, ph.compare_groupings, ph.sensitivity:
         assert defaults(FitOptions).items() <= defaults(function).items()

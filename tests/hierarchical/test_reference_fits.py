@@ -55,7 +55,7 @@ def test_latin_america(shared, expected, priors, group, seed):
 def test_high_income_countries_reach_the_best_mode_and_are_told_of_its_faults(
     shared, expected, seed
 ):
-    fit = ph.fit(shared / "data" / "hmd" / "*.bltper_1x1.txt", year=2011, seed=seed)
+    fit = ph.fit(shared / "data" / "hmd" / "*.bltper_1x1.txt", year=2011, setup="paper", seed=seed)
     assert_matches(fit, expected.query("group == 'high_income'"))
     assert named(fit, "late_deaths") == {"JPN"}
     assert named(fit, "lesser_mode") == {"FRATNP", "JPN"}

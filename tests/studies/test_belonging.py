@@ -47,7 +47,7 @@ def test_a_member_has_no_part_in_the_curve_that_it_is_scored_on():
 def all_of_latin_america(shared):
     countries = sorted(set().union(*paper_groups().values()))
     path = shared / "data/lambda/LAMbDA_LF.csv"
-    plan = plan_of(path, populations=countries, sex="male", year="latest")
+    plan = plan_of(path, populations=countries, sex="male", year="latest", setup="paper")
     return score_belonging({"all": plan.model()}, progress=False)
 
 

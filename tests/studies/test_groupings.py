@@ -13,7 +13,7 @@ MALES = {"sex": "male", "year": 2010, "open_age": 85, "priors": "anchored", "see
 
 @pytest.fixture(scope="module")
 def comparison():
-    return ph.compare_groupings(ph.sample_tables(), GROUPS, **MALES)
+    return ph.compare_groupings(ph.sample_tables(), GROUPS, setup="paper", **MALES)
 
 
 @pytest.fixture

@@ -29,12 +29,12 @@ def stan(stan):
 
 def by_gap(stan, *means):
     """Return alternatives "0", "1", ... whose fits have these means."""
-    stan.means = lambda plan: {} if plan.priors.gap is None else means[int(plan.priors.gap)]
+    stan.means = lambda plan: dict(enumerate(means)).get(plan.priors.gap, {})
     return {str(gap): {"gap": gap} for gap in range(len(means))}
 
 
 def tried(tables, **arguments):
-    result = ph.sensitivity(tables, seed=1, **arguments)
+    result = ph.sensitivity(tables, setup="paper", seed=1, **arguments)
     return list(result.fits)[1:], result.skipped
 
 
@@ -97,7 +97,7 @@ def test_which_differences_survive(stan, small_tables):
     assert re.search(rf"{PA} .* no +.* no\n", repr(result))
 
 
-@pytest.mark.parametrize("preset", ["paper", "authors_code", "anchored"])
+@pytest.mark.parametrize("preset", ["paper", "authors_code", "anchored", "wide"])
 def test_every_bound_that_can_be_rested_on_moves_outward(stan, small_tables, preset):
     priors = ph.Priors.preset(preset)
     fields = ["gap", *(end for one in PARAMETERS.values() for end in one.set_by if end)]
@@ -107,7 +107,9 @@ def test_every_bound_that_can_be_rested_on_moves_outward(stan, small_tables, pre
     for name, fit in list(result.fits.items())[1:]:
         field = name.partition("=")[0]
         old, new = getattr(priors, field), getattr(fit.priors, field)
-        assert new < old if field in ("gap", "premature_skew_min") else new > old
+        assert (
+            new < old if field in ("gap", "premature_skew_min", "premature_sd_min") else new > old
+        )
         assert fit.priors.replace(**{field: old}) == priors
 
 
@@ -314,8 +316,10 @@ def test_bad_alternatives_are_refused_before_any_fit(stan, small_tables, argumen
 
 
 def test_a_checkpoint_spares_the_fits_already_made(stan, small_tables, tmp_path):
-    first = ph.sensitivity(small_tables, standard="priors", checkpoint=tmp_path)
-    again = ph.sensitivity(small_tables, standard=["likelihood", "priors"], checkpoint=tmp_path)
+    first = ph.sensitivity(small_tables, setup="paper", standard="priors", checkpoint=tmp_path)
+    again = ph.sensitivity(
+        small_tables, setup="paper", standard=["likelihood", "priors"], checkpoint=tmp_path
+    )
     assert len(stan.plans) == 6 and again.seed == first.seed
 
 
@@ -330,7 +334,6 @@ def test_the_command(stan, cli, small_tables, tmp_path):
     assert row["moved_most_by"] == f"without {PA}, priors=anchored with gap=2"
     assert row["shift"] == pytest.approx(0.05)
     assert repr(ph.load(out / "sensitivity.nc")).splitlines()[:-1] == ran.out.splitlines()[:-1]
-    assert ran.out.endswith("use --setup robust.\n")
     assert cli("sensitivity", file, "--out", out).code == 2
 
     stan.plans.clear()
@@ -374,3 +377,10 @@ def test_a_peer_that_is_left_out_leaves_the_mean_and_the_benchmark(stan, small_t
     )
     assert list(result.fits)[1] == f"without {PA}, reference={CR}"
     assert result.differences([CR, PA])["against"].tolist() == [f"the mean of {CR} and {PA}", CR]
+
+
+def test_the_latest_year_stays_when_the_member_that_set_it_is_left_out(stan):
+    tables = ph.sample_tables().query("sex == 'male' and population in @BASE")
+    tables = tables.query("population != @PA or year <= 2000")
+    result = ph.sensitivity(tables, year="latest", standard="leave_out")
+    assert {year for fit in result.fits.values() for year in fit.summary()["year"]} == {2000}

@@ -42,4 +42,19 @@ def test_it_stops_no_other_choice(tables, asked, rows, lost):
 
 def test_an_earlier_year_does_not_stand_in_silently(tables):
     with pytest.warns(DataWarning, match="latest year of A that could be read is 2000"):
-        assert select(tables, sex="male", year="latest")["year"].tolist() == [2000, 2001]
+        assert select(tables, sex="male", year="latest")["year"].tolist() == [2000, 2000]
+
+
+@pytest.mark.parametrize(
+    ("years", "latest"),
+    [
+        ({"A": [2015, 2016, 2021], "B": [2015, 2016]}, [2016, 2016]),
+        ({"A": [1995, 2005], "B": [1996, 2006]}, [2005, 2006]),
+        ({"A": [2000, 2005], "B": [2000, 2006]}, [2005, 2006]),
+        ({"A": [2000, 2005]}, [2005]),
+    ],
+)
+def test_latest_is_the_earliest_last_year_if_all_have_it(years, latest):
+    rows = [(name, "male", year) for name in years for year in years[name]]
+    frame = pd.DataFrame(rows, columns=["population", "sex", "year"])
+    assert select(frame, year="latest")["year"].tolist() == latest
