@@ -149,8 +149,16 @@ _REGISTERED = (
         "+",
         "group changed",
         "a population entered or left the group",
-        "That moves the senescent curve, and every α with it: keep to the years that all share, or "
-        "fix a benchmark year.",
+        "That moves the senescent curve, and every α with it, so the step there is no change in "
+        "mortality.",
+    ),
+    Kind(
+        "benchmarks_differ",
+        Severity.CAUTION,
+        "D",
+        "benchmarks differ",
+        "the two years' senescent curves come from different members, so the change is withheld",
+        "Fit the populations that both years have, against one reference.",
     ),
     Kind(
         "mode_change",

@@ -14,7 +14,7 @@ from premature_hier.display.columns import (
     value_columns,
 )
 from premature_hier.display.headlines import extremes
-from premature_hier.hierarchical.contrasts import Side, side_name
+from premature_hier.hierarchical.contrasts import REST, Side, side_name
 from premature_hier.names import listing
 
 FORMS = {"alpha": "+z.3f", "years_lost": "+z.2f"}
@@ -34,9 +34,9 @@ def peers_fact(peers: Sequence[str]) -> str:
     )
 
 
-def marks_note(rows: pd.DataFrame, peers: object) -> str:
-    """Say whose marks the rows bear, if that could be mistaken."""
-    return "A row also bears its peers' marks." if peers and rows["kinds"].map(bool).any() else ""
+def peers_name(rows: pd.DataFrame) -> str:
+    """Say whom the rows are compared with. In a series, each may have a rest of its own."""
+    return rows["against"].iloc[0] if rows["against"].nunique() == 1 else REST
 
 
 def differences_figure(against: Side | None) -> Figure:
@@ -49,9 +49,7 @@ def with_differences(account: Account, rows: pd.DataFrame, against: Sequence[str
     keys, peers = [key for key in ("population", "year") if key in rows], rows["against"].iloc[0]
     rows = rows.sort_values(keys if "year" in keys else "alpha")
     columns = [*quantity_columns(rows), flags(rows["kinds"])]
-    table = labelled_table(
-        f"Difference from {peers}", rows, keys, columns, marks_note(rows, against)
-    )
+    table = labelled_table(f"Difference from {peers}", rows, keys, columns)
     what, values = f"The difference in α from {peers}", value_columns("alpha")
     return replace(
         account,

@@ -18,6 +18,7 @@ from premature_hier.names import all_of, listing, match, match_each
 Side = str | Iterable[str]  # one population, or several for their mean
 
 QUANTITIES = ("alpha", "years_lost")
+REST = "the rest of the group"
 _MOST_NAMED = 3
 
 
@@ -37,10 +38,9 @@ class Contrast(NamedTuple):
 
     def within(self, populations: Sequence[str]) -> "Contrast | None":
         """Return it among a fit's populations; None if that leaves a side with nobody."""
+        present = set(populations)
         others = self.second or [name for name in populations if name not in self.first]
-        first, second = (
-            tuple(n for n in side if n in populations) for side in (self.first, others)
-        )
+        first, second = (tuple(n for n in side if n in present) for side in (self.first, others))
         return Contrast(first, second) if first and second else None
 
     def kinds(self, found: Sequence[Finding]) -> tuple[Kind, ...]:
@@ -71,8 +71,9 @@ def each_against(peers: Side | None, populations: Sequence[str]) -> dict[str, Co
     second = peers_of(peers, populations)
     if len(second) == len(populations):
         raise InputError("The peers are the whole group, so no population is left to compare.")
-    names = [name for name in populations if name not in second]
-    return {name: contrast_of(name, second or None, populations) for name in names}
+    if len(populations) == 1:
+        raise InputError(f"The group has no population besides {populations[0]} to compare with.")
+    return {name: Contrast((name,), second) for name in populations if name not in second}
 
 
 def peers_of(against: Side | None, populations: Sequence[str]) -> tuple[str, ...]:
@@ -98,7 +99,7 @@ def side_name(side: Sequence[str]) -> str:
         return side[0]
     if len(side) > _MOST_NAMED:
         return f"the mean of {len(side)} peers"
-    return f"the mean of {all_of(side)}" if side else "the rest of the group"
+    return f"the mean of {all_of(side)}" if side else REST
 
 
 def figures(draws: xr.DataArray) -> dict[str, Any]:
@@ -116,13 +117,26 @@ def columns(name: str, draws: np.ndarray) -> dict[str, Any]:
 def tabulate(
     posterior: xr.Dataset, contrasts: dict[str, Contrast], found: Sequence[Finding]
 ) -> pd.DataFrame:
-    """Return a row for each contrast, in both quantities, with the `kinds` that mark it."""
-    rows = {}
+    """Return a row for each population against its peers, in both quantities, with its `kinds`.
+
+    A population among its own peers is left out of their mean. A row bears its own marks alone.
+    """
+    place = {name: i for i, name in enumerate(posterior["population"].to_numpy().tolist())}
+    by_peers: dict[tuple[str, ...], list[str]] = {}
     for name, contrast in contrasts.items():
-        present = [peer for peer in contrast.second if peer in posterior["population"]]
-        row: dict[str, Any] = {"against": side_name(present)}
+        by_peers.setdefault(contrast.second, []).append(name)
+    tables = []
+    for named, names in by_peers.items():
+        peers = [peer for peer in named or place if peer in place]
+        is_peer = np.isin(names, peers)
+        against = [side_name([p for p in peers if p != n]) if named else REST for n in names]
+        table = pd.DataFrame({"against": against}, index=pd.Index(names, name="population"))
         for of in QUANTITIES:
-            draws = contrast.of(posterior[of]).to_numpy().ravel()
-            row |= columns(of, draws) | {f"{of}_probability": (draws > 0).mean()}
-        rows[name] = row | {"flags": flags(kinds := contrast.kinds(found)), "kinds": kinds}
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("population")
+            values = posterior[of].to_numpy().reshape(-1, len(place))
+            first = values[:, [place[name] for name in names]]
+            total = values[:, [place[peer] for peer in peers]].sum(1, keepdims=True)
+            draws = first - (total - is_peer * first) / (len(peers) - is_peer)
+            table = table.assign(**columns(of, draws), **{f"{of}_probability": (draws > 0).mean(0)})
+        tables.append(table)
+    kinds = [concerning(found, name) for name in contrasts]
+    return pd.concat(tables).loc[list(contrasts)].assign(flags=list(map(flags, kinds)), kinds=kinds)

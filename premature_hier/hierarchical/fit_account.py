@@ -28,6 +28,7 @@ def fit_account(wording: FitsWording, rows: pd.DataFrame, checks: Account, seed:
         details=[checks_table(rows, ["population"]), *shared.details],
         figures=[
             Figure("alpha", "α with its interval, by population"),
+            *([Figure("ranks", "Ranks with their intervals")] if len(rows) > 2 else []),
             Figure("curves", "Deaths by age and the fitted curves"),
             Figure("predictive", "Deaths by age against what the model predicts"),
             Figure("residuals", "Residuals by age"),

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from premature_hier.arguments import whole_number
 from premature_hier.display.account import Account
+from premature_hier.errors import ConvergenceWarning, warn
 from premature_hier.findings import flags
 from premature_hier.hierarchical import contrasts, fitted_curves
 from premature_hier.hierarchical.contrast_wording import with_differences
@@ -105,6 +106,7 @@ class Fit(OneFit):
         ranks = self._rank_draws()
         counts = [np.bincount(own, minlength=ranks.shape[1]) for own in ranks.T]
         columns = pd.RangeIndex(1, ranks.shape[1] + 1, name="rank")
+        self._warn_unless_converged("ranks")
         return pd.DataFrame(counts, index=self._record.checks.index, columns=columns) / len(ranks)
 
     def difference(
@@ -127,6 +129,7 @@ class Fit(OneFit):
         """
         contrast = contrasts.contrast_of(first, second, self.populations)
         draws = contrast.of(self.posterior[contrasts.quantity(of)])
+        self._warn_unless_converged("differences")
         found = pd.Series(contrasts.figures(draws), name=contrast.name)
         found.attrs["flags"] = flags(contrast.kinds(all_findings(self.diagnostics)))
         return found
@@ -144,7 +147,7 @@ class Fit(OneFit):
         pandas.DataFrame
             A row for each population but the peers. The differences `alpha` and `years_lost` each
             have their `_lower` and `_upper`, and the `_probability` that they are positive. `flags`
-            names what concerns either side.
+            names what concerns the population, or the whole fit.
         """
         return self._differences(against).drop(columns="kinds")
 
@@ -207,6 +210,11 @@ class Fit(OneFit):
             `predictive_upper` bound a new observation: under a good model they hold 95%.
         """
         return fitted_curves.fitted(self._record.plan, self._record.draws)
+
+    def _warn_unless_converged(self, what: str) -> None:
+        """For results that have no column in which to say so."""
+        if not self.converged:
+            warn(f"The fit did not converge: do not report its {what}.", ConvergenceWarning)
 
     def _rank_draws(self) -> np.ndarray:
         return self._flat("alpha").argsort(1).argsort(1)

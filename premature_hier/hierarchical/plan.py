@@ -27,6 +27,7 @@ class Reference:
     curve: Curve | None = None
     converged: bool = True
     bounds: tuple[str, ...] = ()  # the priors' bounds that the curve rested on in its own fit
+    mean_ages: tuple[float, ...] = ()  # even quantiles of its mean age at death in that fit
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,7 +27,7 @@ from premature_hier.inference.sampler import Sampler
 from premature_hier.skew_normal import Array
 
 _LABELS = ("population", "sex", "year", "sample_size", "omissions", "period")
-_REFERENCE = ("label", "curve", "converged", "bounds")
+_REFERENCE = ("label", "curve", "converged", "bounds", "mean_ages")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,10 @@ class FitRecord:
     def as_reference(self, label: str) -> Reference:
         """Return the senescent curve for other fits to hold fixed, with the doubts about it."""
         bounds = tuple(name for name in self.diagnostics.bounds if name in SENESCENT_BOUNDS)
-        return Reference(label, (), self.senescent_curve, self.diagnostics.converged, bounds)
+        ages = two_curves.mean_age(self.draws.parameters, "senescent", self.plan.group.min_age)
+        quantiles = tuple(np.quantile(ages, np.linspace(0.005, 0.995, 100)).tolist())
+        converged = self.diagnostics.converged
+        return Reference(label, (), self.senescent_curve, converged, bounds, quantiles)
 
     @cached_property
     def quantities(self) -> dict[str, Array]:
@@ -91,8 +94,8 @@ class FitRecord:
         saved = storage.description(tree, "fit")
         groups = {name: node.to_dataset(inherit=False) for name, node in tree.children.items()}
         if reference := saved["reference"]:
-            label, curve, converged, bounds = (reference[name] for name in _REFERENCE)
-            reference = Reference(label, (), tuple(curve), converged, tuple(bounds))
+            label, curve, converged, bounds, ages = (reference.get(name, ()) for name in _REFERENCE)
+            reference = Reference(label, (), tuple(curve), converged, tuple(bounds), tuple(ages))
         plan = FitPlan(
             _group(saved["tables"], groups["observed_data"]),
             Priors(**saved["priors"]),

@@ -6,7 +6,7 @@ from premature_hier.plots.joinpoint_trend import trend
 from premature_hier.plots.joint_groups import group_curves, memberships
 from premature_hier.plots.life_expectancy_gap import gap
 from premature_hier.plots.life_lost import asyr, leading_causes, yll_by_age
-from premature_hier.plots.one_fit import alpha, curves, predictive, residuals
+from premature_hier.plots.one_fit import alpha, curves, predictive, ranks, residuals
 from premature_hier.plots.over_time import alpha_over_time
 from premature_hier.plots.parts import by_age, by_cause
 from premature_hier.plots.rankings import approaches, threshold_ranks
@@ -34,6 +34,7 @@ __all__ = [
     "mixture",
     "mixture_parameters",
     "predictive",
+    "ranks",
     "residuals",
     "sensitivity",
     "theme",

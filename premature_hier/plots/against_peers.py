@@ -3,23 +3,29 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import plotnine as p9
 
-from premature_hier.display.phrases import heading
+from premature_hier.display.phrases import heading, prose
 from premature_hier.errors import InputError
 from premature_hier.hierarchical import contrasts
-from premature_hier.hierarchical.contrast_wording import marks_note, peers_fact
+from premature_hier.hierarchical.contrast_wording import peers_fact, peers_name
 from premature_hier.hierarchical.contrasts import Side
 from premature_hier.hierarchical.fit_result import Fit
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.over_time import by_year
-from premature_hier.plots.refusals import chosen
-from premature_hier.plots.side_by_side import named_results, wording_of
+from premature_hier.plots.refusals import PANELS_BY_YEAR, ROWS, chosen, selection
+from premature_hier.plots.side_by_side import benchmarks_note, named_results, wording_of
 from premature_hier.studies.sensitivity.alternatives import BASELINE
 from premature_hier.studies.sensitivity.sensitivity_account import baseline_of
 from premature_hier.studies.sensitivity.sensitivity_result import Sensitivity
-from premature_hier.studies.series.series_account import UNOBSERVED
+from premature_hier.studies.series.series_account import (
+    REFITTED,
+    UNOBSERVED,
+    benchmark_move,
+    change_alarm,
+)
 from premature_hier.studies.series.series_result import FitSeries
 from premature_hier.tables.select import Populations
 
@@ -41,8 +47,8 @@ def differences(
     ----------
     result
         The result of `fit`; of `fit_series`, which is drawn by year; or of `sensitivity`, which
-        gets a tick for each refit. Fits or series in a list (of different sexes) or a dict are
-        drawn side by side.
+        gets a tick for each refit. Fits or series in a list (of different sexes) or a dict get
+        a panel each.
     against
         The peers, whose mean is taken. By default each population's are the rest of the group.
     of
@@ -72,48 +78,39 @@ def differences(
     rows = rows.assign(value=rows[of], lower=rows[f"{of}_lower"], upper=rows[f"{of}_upper"])
     leading = rows.drop_duplicates("population", keep="first" if alone else "last")
     order = leading.sort_values("value")["population"]
-    rows = rows.set_index("population").loc[chosen(populations, order)].reset_index()
-    fits, title = wording_of(results), f"Difference from {rows['against'].iloc[0]}"
+    dated = "year" in rows
+    named, selected = selection(populations, order, PANELS_BY_YEAR if dated else ROWS)
+    drawn = named if dated else chosen(populations, order)
+    rows = rows.set_index("population").loc[drawn].reset_index()
+    fits, peers = wording_of(results), peers_fact(_peers(results, against))
+    title = f"Difference from {peers_name(rows)}"
+    if dated:
+        if len(named) == 1:
+            title = f"{lettering.fitting(named[0], 40)} against {peers_name(rows)}"
+        rows["measure"] = _AXES[of]
+        plot, size, notes = by_year(results, rows, _AXES[of], from_zero=False)
+        plot += p9.geom_hline(yintercept=0, color=style.GREY, size=0.4)
+        notes = [f"Bands are {fits.basis}", *notes, peers, selected]
+        return captions.finish_fits(plot, size, title, fits, rows, notes)
     refits = rows[:0]
     if alone:
         is_baseline, fits = rows["alternative"] == BASELINE, baseline_of(fits)
-        rows, refits = rows[is_baseline], rows[rows["converged"] & ~is_baseline]
-    named = [peers_fact(_peers(results, against)), marks_note(rows, against is not None)]
-    if "year" in rows:
-        if rows["population"].nunique() == 1:
-            who, peers = rows[["population", "against"]].iloc[0]
-            title = f"{lettering.fitting(who, 40)} against {peers}"
-        plot, size, notes = by_year(rows.assign(measure=_AXES[of]), _AXES[of], from_zero=False)
-        plot += p9.geom_hline(yintercept=0, color=style.GREY, size=0.4)
-        notes = [f"Bands are {fits.basis}", *notes, *named]
-        return captions.finish_fits(plot, size, title, fits, rows, notes)
-    notes = ["Blue ticks are the refits that converged."] if alone else []
-    rows = rows.assign(
-        label=lettering.labels(rows["population"], rows["kinds"]),
-        key=lettering.labels(rows["side"]),
-    )
-    rows["y"], axis = layers.dodged(rows)
-    scales, legend = style.key(list(rows["key"].cat.categories), 5.6)
-    plot = p9.ggplot(rows, p9.aes("value", "y")) + p9.geom_vline(xintercept=0, color=style.GREY)
+        refits = rows[rows["converged"] & ~is_baseline & rows["population"].isin(named)]
+        rows, title = rows[is_baseline], f"Difference from {peers_name(rows[is_baseline])}"
+    rows = rows.assign(name=rows["population"], side=_sides(rows, results))
+    plot, (width, height) = layers.ranked(rows, named)
+    plot += p9.geom_vline(xintercept=0, color=style.GREY)
+    plot += p9.scale_x_continuous(name=_AXES[of], labels=style.ticks)
+    notes = [f"Posterior means with {fits.basis}", captions.unnamed(rows, named), peers]
     if alone:
-        ticks = refits.merge(rows[["population", "y"]])
+        ticks = refits.merge(rows[["population"]].assign(y=-np.arange(len(rows))))
         plot += p9.geom_point(data=ticks, shape="|", size=3, color=style.BLUE)
-        scales = [
-            *scales[2:],
-            p9.scale_color_manual([style.INK]),
-            p9.scale_fill_manual([style.INK]),
-        ]
-    plot += [
-        p9.geom_segment(p9.aes("lower", xend="upper", yend="y", color="key"), size=0.7),
-        p9.geom_point(p9.aes(color="key", fill="key", shape="key"), size=2, stroke=0.2),
-        p9.scale_x_continuous(name=_AXES[of], labels=style.ticks),
-        *scales,
-        *axis,
-    ]
-    width, height = style.rows(rows["label"].nunique(), 5.6)
-    size = width, height + legend + 0.07 * (len(rows) - rows["label"].nunique())
-    notes = [f"Posterior means with {fits.basis}", *notes, *named]
-    return captions.finish_fits(plot, size, title, fits, rows, notes)
+        notes.append("Blue ticks are the refits that converged.")
+    elif len(results) > 1:
+        notes.append(differing := benchmarks_note(results))
+        plot += p9.facet_wrap("side", nrow=1, scales="free_x" if differing else "fixed")
+        width, height = style.PAGE, height + 0.2
+    return captions.finish_fits(plot, (width, height), title, fits, rows, notes)
 
 
 def change(
@@ -132,9 +129,10 @@ def change(
         The result of `fit_series`. Several in a list (of different sexes) or a dict are drawn side
         by side.
     start, end, against
-        As for `FitSeries.change`. By default, the first and last years.
+        As for `FitSeries.change`. By default, those of the printed series.
     populations
-        The rows, in this order. By default all, from the greatest fall in years lost.
+        The rows, in this order. By default all, from the greatest fall in years lost; of over 60,
+        a selection.
 
     Returns
     -------
@@ -148,14 +146,18 @@ def change(
     """
     results = named_results(series, FitSeries, "change", "fit_series")
     first = next(iter(results.values()))
-    start = min(first.fits) if start is None else start
-    end = max(first.fits) if end is None else end
-    each = {name: one._change(start, end, against) for name, one in results.items()}
+    peers = _peers(results, against)
+    ends = first._ends(peers) or (min(first.fits), max(first.fits))
+    start, end = ends[0] if start is None else start, ends[1] if end is None else end
+    each = {name: one._change(start, end, against, refit=True) for name, one in results.items()}
     rows = pd.concat(each, names=["side"]).reset_index()
     order = rows.groupby("population")["years_lost"].mean().sort_values().index
-    rows = rows.set_index("population").loc[chosen(populations, order)].reset_index()
+    names, selected = selection(populations, order, ROWS)
+    rows = rows.set_index("population").loc[names].reset_index()
     rows["label"] = lettering.downward(lettering.labels(rows["population"], rows["kinds"]))
-    rows["side"] = pd.Categorical(rows["side"], list(results)).rename_categories(lettering.literal)
+    rows["side"] = _sides(rows, results)
+    if rows["years_lost"].isna().all():
+        raise InputError(f"plots.change has nothing to draw: {rows['kinds'][0][0].meaning}.")
     values = rows["senescent_mean"], -rows["years_lost"], rows["residual"]
     parts = [rows.assign(part=name, value=own) for name, own in zip(_PARTS, values, strict=True)]
     bars = pd.concat(parts[against is not None :], ignore_index=True).dropna(subset="value")
@@ -176,16 +178,33 @@ def change(
     if len(results) > 1:
         plot += p9.facet_wrap("side", nrow=1)
     title = f"Change {first._from_to(start, end)}"
-    if peers := _peers(results, against):
+    if peers:
         title += f", relative to {contrasts.side_name(peers)}"
     fits = wording_of(results)
     notes = ["◆ The life tables' own change. The bars are posterior means, and add up to it."]
     if rows["observed"].isna().all():
         notes = [UNOBSERVED]
+    moved = rows[rows["senescent_mean_upper"] > rows["senescent_mean_lower"]]
+    if len(moved):
+        ends_of_move = p9.aes("label", ymin="senescent_mean_lower", ymax="senescent_mean_upper")
+        line = {"color": style.BLUE, "size": 0.5, "position": p9.position_nudge(x=0.2)}
+        plot += p9.geom_linerange(ends_of_move, moved, inherit_aes=False, **line)
+        notes.append("Blue lines are the 95% interval of the benchmark's move.")
+    for name, series_of_side in results.items():
+        if move := benchmark_move(each[name]):
+            notes.append(f"{name}: {move}" if name else move)
+        if series_of_side._refitted((start, end)) and REFITTED not in notes:
+            notes.append(REFITTED)
     width, height = style.rows(rows["label"].nunique(), style.PAGE if len(results) > 1 else 6.2)
     size = width, height + 0.3 + 0.2 * (len(results) > 1)
-    notes += [peers_fact(peers), marks_note(rows, peers), *captions.mark_notes(rows["kinds"])]
-    return style.finish(plot, size, heading(title, fits.sexes), notes, fits.alarm)
+    notes = [prose(*notes), benchmarks_note(results), peers_fact(peers), selected]
+    notes += captions.mark_notes(rows["kinds"])
+    alarm = fits.alarm or change_alarm(rows)
+    return style.finish(plot, size, heading(title, fits.sexes), notes, alarm)
+
+
+def _sides(rows: pd.DataFrame, results: Mapping[str, Any]) -> pd.Categorical:
+    return pd.Categorical(rows["side"], list(results)).rename_categories(lettering.literal)
 
 
 def _peers(results: Mapping[str, Any], against: Side | None) -> tuple[str, ...]:

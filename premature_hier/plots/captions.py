@@ -1,6 +1,6 @@
 """The notes that tell a figure's reader how far to trust it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -30,6 +30,15 @@ def finish_fits(
     """Give a figure of hierarchical fits its words, with the alarm and the rows' marks."""
     notes = [*notes, *mark_notes(rows["kinds"])]
     return style.finish(plot, size, heading(title, fits.context), notes, fits.alarm)
+
+
+def unnamed(rows: pd.DataFrame, named: Sequence[str]) -> str:
+    """Explain the thin lines of `layers.ranked`, if it drew any."""
+    others = rows[~rows["population"].isin(named)]
+    if others.empty:
+        return ""
+    orange = " Orange lines bear a mark." if others["kinds"].map(bool).any() else ""
+    return f"All {rows['population'].nunique():,} are drawn, and {len(named)} named.{orange}"
 
 
 def missing(why: str, names: Iterable[Any]) -> list[str]:

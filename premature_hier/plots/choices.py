@@ -8,9 +8,10 @@ from premature_hier import sexes
 from premature_hier.display.phrases import heading, number, span
 from premature_hier.display.references import MAZZUCO
 from premature_hier.errors import InputError
+from premature_hier.hierarchical.benchmarks import BENCHMARKS_DIFFER
 from premature_hier.names import count, listing
 from premature_hier.plots import captions, layers, lettering, style
-from premature_hier.plots.refusals import chosen, expect
+from premature_hier.plots.refusals import ROWS, chosen, expect, selection
 from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
 from premature_hier.studies.clustering.suggestion_account import ONLY_A_FIT
 from premature_hier.studies.groupings.comparison_account import belonging_kinds
@@ -26,12 +27,12 @@ from premature_hier.tables.select import Populations
 def groupings(
     result: GroupComparison | LatinAmerica, *, populations: Populations = None
 ) -> p9.ggplot:
-    """Draw each population's α, with its 95% interval, in every group that it is in.
+    """Draw each population's α, with its 95% interval, in a panel for each group.
 
     Parameters
     ----------
     result
-        The result of `compare_groupings`, or of `latam`, which gets a panel for each set-up
+        The result of `compare_groupings`, or of `latam`, which gets a column for each set-up
         and shows the published values too.
     populations
         The rows, in this order. By default all, from the lowest α.
@@ -52,44 +53,58 @@ def groupings(
         raise InputError("plots.groupings has nothing to draw: every fit failed.")
     if isinstance(result, GroupComparison):
         rows["kinds"] = belonging_kinds(rows, result._verdicts())
-    rows["key"] = lettering.labels(rows["group"].map(group_names(result.groups)), width=28)
     order = rows.groupby("population")["mean"].mean().sort_values().index
     rows = rows.set_index("population").loc[chosen(populations, order)].reset_index()
-    rows["label"] = lettering.labels(rows["population"])
-    within = ["setup"] if isinstance(result, LatinAmerica) else []
+    names, parts, notes = group_names(result.groups), [], []
+    for group in result.groups:
+        members = rows[rows["group"] == group]
+        if populations is None:
+            order = members.groupby("population")["mean"].mean().sort_values().index
+            shown, selected = selection(None, order, ROWS)
+            members = members.set_index("population").loc[shown].reset_index()
+            notes += [f"{lettering.fitting(group, 40)}: {selected}"] if selected else []
+        parts.append(members)
+    rows = pd.concat(parts, ignore_index=True)
+    rows["panel"] = lettering.labels(rows["group"].map(names), width=14, lines=2)
+    rows["row"] = lettering.downward(lettering.in_order(rows["group"] + "\n" + rows["population"]))
+    labels = dict(zip(rows["row"], lettering.labels(rows["population"]), strict=True))
+    several = rows.groupby("population")["group"].transform("nunique") > 1
+    highlighted = several & (not several.all())
+    rows["colour"] = np.where(highlighted, style.RED, style.INK)
+    across = "setup" if isinstance(result, LatinAmerica) else None
     if isinstance(result, LatinAmerica):
-        rows["setup"] = pd.Categorical(rows["setup"], list(result.settings["setups"]))
-        rows["setup"] = rows["setup"].cat.rename_categories("Set-up: {}".format)
-    rows["y"], axis = layers.dodged(rows, within)
-    most = rows.groupby([*within, "population"], observed=True).size().max()
-    width, height = style.rows(rows["label"].nunique(), style.PAGE if within else 6.2)
-    height += 0.07 * (most - 1) * rows["label"].nunique()
-    scales, legend = style.key(
-        list(rows["key"].cat.remove_unused_categories().cat.categories), width
-    )
+        rows["setup"] = lettering.in_order("Set-up: " + rows["setup"])
+    counts = rows.groupby("panel", observed=True)["row"].nunique().tolist()
     rightmost = rows.filter(["upper", "published"]).max(axis=1)
+    wide = rows[across].nunique() if across else 1
     plot = (
-        p9.ggplot(rows, p9.aes("mean", "y"))
-        + p9.geom_segment(p9.aes("lower", xend="upper", yend="y", color="key"), size=0.6)
-        + p9.geom_point(p9.aes(color="key", fill="key", shape="key"), size=2, stroke=0.2)
-        + layers.doubts(rows.assign(mean=rightmost), (0.008, 0))
-        + scales
-        + axis
-        + layers.share_axis()
+        p9.ggplot(rows, p9.aes("mean", "row", color="colour"))
+        + p9.geom_segment(p9.aes("lower", xend="upper", yend="row"), size=0.6)
+        + p9.geom_point(size=2, stroke=0.2)
+        + layers.doubts(rows.assign(mean=rightmost), (0.008 * wide, 0))
+        + p9.scale_color_identity()
+        + p9.scale_y_discrete(name="", labels=lambda breaks: [labels[row] for row in breaks])
+        + p9.scale_x_continuous(
+            name=layers.ALPHA,
+            limits=(0, 1.15 * rightmost.max()),
+            breaks=layers.few(6 if wide == 1 else 3),
+            expand=(0, 0),
+        )
+        + style.stacked(counts, across, wide)
     )
     fits = result._wording()
-    notes = [f"Posterior means with {fits.basis}"]
-    if within:
-        lines = 2 if rows["setup"].nunique() > 3 else 1
-        plot += p9.facet_wrap("setup", nrow=lines)
-        height = lines * (height - 0.9) + 1.1
+    notes.insert(0, f"Posterior means with {fits.basis}")
+    if highlighted.any():
+        notes.append("Those in red are in more than one group.")
     if "published" in rows and len(published := rows.dropna(subset="published")):
-        marker = p9.aes("published", color="key", shape="key")
-        plot += p9.geom_point(marker, published, fill="white", size=1.8, show_legend=False)
+        plot += p9.geom_point(p9.aes("published"), published, fill="white", size=1.8)
         notes.append(f"Hollow points are the values in Table 1 of {MAZZUCO}.")
-    size = width, height + legend
+    if len(counts) > 1:
+        notes.append(BENCHMARKS_DIFFER)
+    width, height = style.rows(sum(counts), style.PAGE + 0.6 * max(wide - 2, 0) if across else 6.2)
+    size = width, height + 0.2 * len(counts)
     plot = captions.finish_fits(plot, size, "α in each group", fits, rows, notes)
-    return plot + p9.theme(panel_spacing_x=0.35 / width)  # for the axes' end labels
+    return plot + p9.theme(panel_spacing_x=0.2 / width)  # for the axes' end labels
 
 
 def sensitivity(result: Sensitivity, *, populations: Populations = None) -> p9.ggplot:
@@ -114,7 +129,8 @@ def sensitivity(result: Sensitivity, *, populations: Populations = None) -> p9.g
     """
     expect(result, Sensitivity, "sensitivity", "sensitivity")
     rows = result._marked().sort_values("mean")
-    rows = rows.loc[chosen(populations, rows.index)].reset_index()
+    names, selected = selection(populations, rows.index, ROWS)
+    rows = rows.loc[names].reset_index()
     rows["kinds"] = range_kinds(rows)
     rows["label"] = lettering.downward(lettering.labels(rows["population"], rows["kinds"]))
     refits = result.estimates().merge(rows[["population", "label"]])
@@ -163,7 +179,8 @@ def sensitivity(result: Sensitivity, *, populations: Populations = None) -> p9.g
         f"cause. Black lines are the baseline's {fits.basis}"
     )
     size = style.rows(len(rows) + 1, max(4.2 + room + lettering.inches(rows["label"]), 6.2))
-    return captions.finish_fits(plot, size, "How far α moves with the model", fits, rows, [note])
+    title = "How far α moves with the model"
+    return captions.finish_fits(plot, size, title, fits, rows, [note, selected])
 
 
 def clusters(result: SuggestedGroups) -> p9.ggplot:

@@ -112,9 +112,9 @@ def doubts(
     return [signs] if len(marked) else []
 
 
-def dodged(rows: pd.DataFrame, within: Iterable[str] = ()) -> tuple[pd.Series, list[Any]]:
+def dodged(rows: pd.DataFrame) -> tuple[pd.Series, list[Any]]:
     """Return heights that part the rows of one `label`, the first on top, and their axis."""
-    own = rows.groupby([*within, "label"], observed=True)["label"]
+    own = rows.groupby("label", observed=True)["label"]
     size, names = own.transform("size"), list(rows["label"].cat.categories)
     offset = (own.cumcount() - (size - 1) / 2) * min(0.28, 0.8 / size.max())
     axis = p9.scale_y_continuous(
@@ -152,17 +152,24 @@ def corner(rows: pd.DataFrame, column: str, top: float) -> p9.geom_text:
 
 
 def coloured_series(rows: pd.DataFrame, panel: str) -> list[Any]:
-    """Return a line with points for each `key`, and its band where it has `lower` and `upper`."""
+    """Return a line with points for each `key`, and its band where it has `lower` and `upper`.
+
+    If the rows have a `run`, only those of one run are joined.
+    """
+    run = ["run"] if "run" in rows else []
     band = rows.dropna(subset=["lower", "upper"]) if "lower" in rows else rows[:0]
-    joined = band.duplicated([panel, "key"], keep=False)
+    joined = band.duplicated([panel, "key", *run], keep=False)
+    line = {"group": "run"} if run else {}
     limits = {"ymin": "lower", "ymax": "upper"}
     found: list[Any] = [
-        p9.geom_ribbon(p9.aes(**limits, fill="key"), band[joined], alpha=0.18, show_legend=False),
+        p9.geom_ribbon(
+            p9.aes(**limits, **line, fill="key"), band[joined], alpha=0.18, show_legend=False
+        ),
         p9.geom_linerange(p9.aes(**limits, color="key"), band[~joined], show_legend=False),
     ]
     return [
         *(layer for layer in found if len(layer.data)),
-        *lines(rows, [panel, "key"], mapping=p9.aes(color="key")),
+        *lines(rows, [panel, "key", *run], mapping=p9.aes(**line, color="key")),
         p9.geom_point(p9.aes(color="key", fill="key", shape="key"), rows, size=1.6, stroke=0.1),
     ]
 
@@ -197,6 +204,33 @@ def by_row(rows: pd.DataFrame, x: str, name_width: int = 32) -> p9.ggplot:
     plot = p9.ggplot(rows.assign(label=lettering.downward(labels)), p9.aes(x, "label"))
     interval, dot = dots(x, "lower", "upper")
     return plot + ([interval, dot] if rows["lower"].notna().any() else [dot]) + p9.labs(y="")
+
+
+def ranked(rows: pd.DataFrame, named: Iterable[str]) -> tuple[p9.ggplot, style.Size]:
+    """Draw each `population`'s `value` and interval on a row, from the top, for any number of rows.
+
+    Those that are not `named` are thin lines without a label, and orange if they bear a mark.
+    """
+    rows = rows.assign(y=-pd.factorize(rows["population"])[0])
+    count, is_named = rows["y"].nunique(), rows["population"].isin(list(named))
+    shown, others = rows[is_named], rows[~is_named]
+    labels = dict(zip(shown["y"], lettering.labels(shown["name"], shown["kinds"]), strict=True))
+    interval = p9.aes("lower", xend="upper", yend="y")
+    plot = p9.ggplot(rows, p9.aes("value", "y"))
+    for marked, thin in others.groupby(others["kinds"].map(bool)):
+        colour = style.ORANGE if marked else style.SKY
+        plot += p9.geom_segment(interval, thin, color=colour, size=min(0.6, 150 / count))
+    if len(others):
+        plot += p9.geom_point(data=others, color=style.BLUE, size=0.7, stroke=0)
+    margin = 0.6 * count / len(labels)
+    plot += [
+        p9.geom_segment(interval, shown, size=0.7),
+        p9.geom_point(data=shown, size=2, stroke=0.2),
+        p9.scale_y_continuous(
+            name="", breaks=list(labels), labels=list(labels.values()), expand=(0, margin)
+        ),
+    ]
+    return plot, style.rows(len(labels) * (4 if len(others) else 3) // 3, 5.6)
 
 
 def few(most: int) -> Callable[[tuple[float, float]], list[float]]:

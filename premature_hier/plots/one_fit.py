@@ -1,5 +1,6 @@
 """Figures of one hierarchical fit."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,13 @@ import pandas as pd
 import plotnine as p9
 
 from premature_hier.display.phrases import span
-from premature_hier.hierarchical.fit_result import Fit
+from premature_hier.hierarchical import fitted_curves
+from premature_hier.hierarchical.fit_result import Fit, record_of
+from premature_hier.hierarchical.parameters import of_members
+from premature_hier.hierarchical.plan import FitPlan
+from premature_hier.inference.draws import Draws
 from premature_hier.plots import captions, layers, lettering, style
-from premature_hier.plots.refusals import chosen, expect
+from premature_hier.plots.refusals import PANELS, ROWS, chosen, expect, selection, spread
 from premature_hier.tables.select import Populations
 
 _FOLD, _RATIOS = 4, [0.25, 0.5, 1, 2, 4]
@@ -26,7 +31,7 @@ def curves(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     fit
         The result of `fit`.
     populations
-        The panels, in this order. By default all, from the lowest α.
+        The panels, in this order. By default all, from the lowest α; of over 20, a selection.
 
     Returns
     -------
@@ -42,12 +47,11 @@ def curves(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     >>> fit = ph.fit(ph.sample_tables(), **two, year=2010, chains=2, draws=200, seed=1)
     >>> plot = ph.plots.curves(fit)
     """
-    rows = _summary(fit, populations, "curves")
+    rows, plan, draws, selected = _panels(fit, populations, "curves")
     grid, size = style.panels(len(rows))
-    rows["label"] = lettering.strips(rows["name"], rows["kinds"])
-    groups = _labelled(fit.fitted(), rows)
+    groups = _labelled(fitted_curves.fitted(plan, draws), rows)
     ages = np.arange(groups["age"].min(), layers.last_age(groups["age"]) + 0.5)
-    lines = _labelled(fit.curves(ages), rows)
+    lines = _labelled(fitted_curves.curves(plan.group, draws, ages), rows)
     lines["component"] = lettering.in_order(lines["component"].str.capitalize())
     bars, open_note = layers.observed(groups, "observed")
     bands: list[Any] = [
@@ -67,7 +71,7 @@ def curves(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
         + grid
     )
     fits, title = fit._wording(), "Premature and senescent deaths"
-    notes = [f"Bands are {fits.basis} {open_note}"]
+    notes = [f"Bands are {fits.basis} {open_note}", selected]
     return captions.finish_fits(plot, size, title, fits, rows, notes)
 
 
@@ -92,13 +96,48 @@ def alpha(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     >>> plot = ph.plots.alpha(fit)
     """
     rows = _summary(fit, populations, "alpha")
-    plot = layers.by_row(rows, "mean") + layers.share_axis()
-    fits, size = fit._wording(), style.rows(len(rows), 5.6)
-    notes = [f"Posterior means with {fits.basis}"]
+    named, _ = selection(populations, rows["population"], ROWS)
+    plot, size = layers.ranked(rows.assign(value=rows["mean"]), named)
+    plot += layers.share_axis()
+    fits = fit._wording()
+    notes = [f"Posterior means with {fits.basis}", captions.unnamed(rows, named)]
     if rows["rival_alpha"].notna().any():
         plot += p9.geom_point(p9.aes("rival_alpha"), shape="x", color=style.RED, size=2, na_rm=True)
         notes.append("× The α of a second mode of the posterior.")
     return captions.finish_fits(plot, size, "Premature mortality", fits, rows, notes)
+
+
+def ranks(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
+    """Draw each population's rank in α, with the range that holds 95% of its draws.
+
+    Parameters
+    ----------
+    fit
+        The result of `fit`.
+    populations
+        The rows, in this order. By default all, from the lowest α.
+
+    Returns
+    -------
+    plotnine.ggplot
+
+    Examples
+    --------
+    >>> two = {"populations": ["Chile", "Cuba"], "sex": "male"}
+    >>> fit = ph.fit(ph.sample_tables(), **two, year=2010, chains=2, draws=200, seed=1)
+    >>> plot = ph.plots.ranks(fit)
+    """
+    rows, last = _summary(fit, populations, "ranks"), len(fit.populations)
+    rows = rows.assign(value=rows["rank"], lower=rows["rank_lower"], upper=rows["rank_upper"])
+    named, _ = selection(populations, rows["population"], ROWS)
+    plot, size = layers.ranked(rows, named)
+    steps = [rank for rank in layers.few(6)((0, last)) if 1 < rank <= last and not rank % 1]
+    plot += p9.scale_x_continuous(
+        name="Rank (1 is the lowest α)", limits=(1, last), breaks=[1, *steps], labels=style.ticks
+    )
+    fits = fit._wording()
+    notes = [f"Ranks of the posterior means, with {fits.basis}", captions.unnamed(rows, named)]
+    return captions.finish_fits(plot, size, "Ranks in premature mortality", fits, rows, notes)
 
 
 def residuals(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
@@ -111,7 +150,7 @@ def residuals(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     fit
         The result of `fit`.
     populations
-        The panels, in this order. By default all, from the lowest α.
+        The panels, in this order. By default all, from the lowest α; of over 20, a selection.
 
     Returns
     -------
@@ -123,10 +162,9 @@ def residuals(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     >>> fit = ph.fit(ph.sample_tables(), **two, year=2010, chains=2, draws=200, seed=1)
     >>> plot = ph.plots.residuals(fit, populations="Chile")
     """
-    rows = _summary(fit, populations, "residuals")
+    rows, plan, draws, selected = _panels(fit, populations, "residuals")
     grid, size = style.panels(len(rows))
-    rows["label"] = lettering.strips(rows["name"], rows["kinds"])
-    groups = _labelled(fit.fitted(), rows)
+    groups = _labelled(fitted_curves.fitted(plan, draws), rows)
     is_open = np.isinf(groups["width"])
     groups["end"] = groups["age"] + groups["width"].mask(is_open, 5)
     signs = {"More deaths than fitted": style.RED, "Fewer": style.BLUE}
@@ -147,7 +185,9 @@ def residuals(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
         f"With {span(rows['sample_size'], ',.0f')} deaths per table, the model would keep "
         "about 95% of the bars between the dashed lines. The outlined bar is the open age group."
     )
-    return captions.finish_fits(plot, size, "Residuals by age", fit._wording(), rows, [note])
+    return captions.finish_fits(
+        plot, size, "Residuals by age", fit._wording(), rows, [note, selected]
+    )
 
 
 def predictive(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
@@ -160,7 +200,7 @@ def predictive(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     fit
         The result of `fit`.
     populations
-        The panels, in this order. By default all, from the lowest α.
+        The panels, in this order. By default all, from the lowest α; of over 20, a selection.
 
     Returns
     -------
@@ -172,10 +212,9 @@ def predictive(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     >>> fit = ph.fit(ph.sample_tables(), **two, year=2010, chains=2, draws=200, seed=1)
     >>> plot = ph.plots.predictive(fit)
     """
-    rows = _summary(fit, populations, "predictive")
+    rows, plan, draws, selected = _panels(fit, populations, "predictive")
     grid, size = style.panels(len(rows))
-    rows["label"] = lettering.strips(rows["name"], rows["kinds"])
-    groups = _labelled(fit.fitted(), rows)
+    groups = _labelled(fitted_curves.fitted(plan, draws), rows)
     ends = ["predictive_lower", "predictive_upper"]
     inside = groups["observed"].between(*(groups[end] for end in ends))
     ratios = groups[["observed", *ends]].div(groups["fitted"], axis=0).clip(1 / _FOLD, _FOLD)
@@ -205,7 +244,7 @@ def predictive(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
         f"groups. The axis is cut at 1/{_FOLD} and {_FOLD}."
     )
     title = "Observed and predicted deaths"
-    return captions.finish_fits(plot, size, title, fit._wording(), rows, [note])
+    return captions.finish_fits(plot, size, title, fit._wording(), rows, [note, selected])
 
 
 def _summary(fit: Fit, populations: Populations, plot: str) -> pd.DataFrame:
@@ -216,6 +255,27 @@ def _summary(fit: Fit, populations: Populations, plot: str) -> pd.DataFrame:
     if rows["period"].nunique() > 1:
         names = names + (", " + rows["period"].astype("string")).fillna("")
     return rows.assign(name=names)
+
+
+def _panels(
+    fit: Fit, populations: Populations, plot: str
+) -> tuple[pd.DataFrame, FitPlan, Draws, str]:
+    """Return the rows that get a panel, the plan and draws of those alone, and any note."""
+    rows, note, (most, count) = _summary(fit, populations, plot), "", PANELS
+    if populations is None and len(rows) > most:
+        even = rows["population"].isin(spread(list(rows["population"]), 2 * count // 3))
+        doubt = rows.assign(marks=rows["kinds"].map(len))[~even]
+        worst = doubt.nlargest(count - even.sum(), ["marks", "misplaced"]).index
+        note = (
+            f"Of {len(rows):,} populations, the first {even.sum()} run at even steps from the "
+            f"lowest α to the highest, and the last {len(worst)} fit worst of the others."
+        )
+        rows = pd.concat([rows[even], rows.loc[worst]], ignore_index=True)
+    record = record_of(fit)
+    places = pd.Index(fit.populations).get_indexer(pd.Index(rows["population"]))
+    plan = replace(record.plan, group=record.plan.group.take(places.tolist()))
+    draws = replace(record.draws, parameters=dict(of_members(record.draws.parameters, places)))
+    return rows.assign(label=lettering.strips(rows["name"], rows["kinds"])), plan, draws, note
 
 
 def _labelled(frame: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from premature_hier.hierarchical.parts.parts_account import left_out_note
 from premature_hier.inference.draws import estimate
 from premature_hier.measures.accounts import parts_wording
 from premature_hier.plots import captions, layers, lettering, stacks, style
-from premature_hier.plots.refusals import chosen, expect
+from premature_hier.plots.refusals import PANELS, ROWS, expect, selection
 from premature_hier.tables.select import Populations
 
 _AXES = {"alpha": layers.ALPHA, "years_lost": "Years lost"}
@@ -38,7 +38,7 @@ def by_cause(
     of : {"alpha", "years_lost"}
         What is divided.
     populations
-        Those to draw, in this order. By default all, from the lowest.
+        Those to draw, in this order. By default all from the lowest, or of many a selection.
 
     Returns
     -------
@@ -54,13 +54,13 @@ def by_cause(
     >>> disease = counts.assign(cause="Disease", deaths=counts["age"] ** 2)
     >>> plot = ph.plots.by_cause(fit.by_cause(pd.concat([injury, disease])), of="years_lost")
     """
-    rows = _rows(result, "cause", of, populations)
+    rows, selected = _rows(result, "cause", of, populations)
     rows["part"] = parts_wording.with_few_causes(rows["cause"], rows["value"])
     left_out = result.left_out
     if populations is not None:
         left_out = left_out[left_out["population"].isin(rows["population"])]
     notes = parts_wording.joined_note(rows["cause"]), left_out_note(left_out, rows)
-    return _bars(result, rows, of, None, prose(*notes))
+    return _bars(result, rows, of, None, prose(*notes, selected))
 
 
 def by_age(
@@ -77,7 +77,7 @@ def by_age(
     of : {"alpha", "years_lost"}
         What is divided.
     populations
-        The panels, in this order. By default all, from the lowest.
+        The panels, in this order. By default all from the lowest, or of many a selection.
 
     Returns
     -------
@@ -89,17 +89,19 @@ def by_age(
     >>> fit = ph.fit(ph.sample_tables(), **two, year=2010, chains=2, draws=200, seed=1)
     >>> plot = ph.plots.by_age(fit.by_age())
     """
-    rows = _rows(result, "age", of, populations)
+    rows, selected = _rows(result, "age", of, populations)
     if "year" not in rows:
-        return _age_profiles(result, rows, of)
+        return _age_profiles(result, rows, of, selected)
     band = (rows["age"].rank(method="dense") - 1) // math.ceil(rows["age"].nunique() / _MOST_AGES)
     rows["part"] = parts_wording.age_names(rows, band)
     shades = colormaps["viridis"](np.linspace(0.05, 0.9, rows["part"].nunique()))
-    return _bars(result, rows, of, list(map(colors.to_hex, shades)), "")
+    return _bars(result, rows, of, list(map(colors.to_hex, shades)), selected)
 
 
-def _rows(result: Decomposition, part: str, of: str, populations: Populations) -> pd.DataFrame:
-    """Return the chosen populations' rows, with the quantity as `value`, `lower` and `upper`."""
+def _rows(
+    result: Decomposition, part: str, of: str, populations: Populations
+) -> tuple[pd.DataFrame, str]:
+    """Return the rows to draw, with the quantity as `value`, `lower` and `upper`, and any note."""
     expect(result, Decomposition, f"by_{part}", f"by_{part}")
     if result._part != part:
         raise InputError(f"These parts are by {result._part}. Use plots.by_{result._part}.")
@@ -107,7 +109,8 @@ def _rows(result: Decomposition, part: str, of: str, populations: Populations) -
     ends = {of: "value", f"{of}_lower": "lower", f"{of}_upper": "upper"}
     rows = result._marked().rename(columns=ends)
     order = rows.groupby("population")["value"].mean().sort_values().index
-    return rows.set_index("population").loc[chosen(populations, order)].reset_index()
+    names, note = selection(populations, order, PANELS if part == "age" or "year" in rows else ROWS)
+    return rows.set_index("population").loc[names].reset_index(), note
 
 
 def _bars(
@@ -149,7 +152,7 @@ def _year_axis(years: pd.Series, panels: int) -> p9.scale_x_continuous:
     return p9.scale_x_continuous(name="Year", breaks=sorted(years.unique()))
 
 
-def _age_profiles(result: Decomposition, rows: pd.DataFrame, of: str) -> p9.ggplot:
+def _age_profiles(result: Decomposition, rows: pd.DataFrame, of: str, selected: str) -> p9.ggplot:
     """Draw bars whose areas are the parts, so that groups of any width can be compared."""
     width = rows["width"].replace(np.inf, _OPEN_WIDTH)
     rows = rows.assign(
@@ -173,7 +176,7 @@ def _age_profiles(result: Decomposition, rows: pd.DataFrame, of: str) -> p9.ggpl
         f"A bar's area is its age group's part. The open group, {open_ages([rows['age'].max()])}, "
         f"is drawn as {_OPEN_WIDTH} years wide."
     )
-    return _finish(result, plot, size, rows, "Lines are", note)
+    return _finish(result, plot, size, rows, "Lines are", prose(note, selected))
 
 
 def _finish(

@@ -16,7 +16,7 @@ from premature_hier.measures.accounts.threshold_accounts import RANK_1
 from premature_hier.measures.mixture.mixture_checks import mixture_kinds
 from premature_hier.measures.mixture.mixture_fit import MixtureFit
 from premature_hier.plots import captions, layers, lettering, style
-from premature_hier.plots.refusals import expect, expect_frame
+from premature_hier.plots.refusals import ROWS, expect, expect_frame, selection
 from premature_hier.studies.latam.latam_result import LatinAmerica
 from premature_hier.studies.latam.published import group_names
 
@@ -62,8 +62,15 @@ def approaches(
         rows["panel"] = rows["panel"].map(group_names(result.groups))
     rows["step"] = lettering.in_order(rows["step"])
     rows["rank"] = rows.groupby(["panel", "step"], observed=True)["value"].rank(method="min")
+    selected = ""
+    if isinstance(result, Fit):
+        names, selected = selection(None, result.summary().sort_values("rank").index, ROWS)
+        rows = rows[rows["name"].isin(names)]
     plot, size, note = _bumps(rows, step_width=1.35 if rows["step"].nunique() < 6 else 1.15)
-    notes = [f"{RANK_1} Ranks are of point estimates, and neighbours may not differ. {note}"]
+    notes = [
+        f"{RANK_1} Ranks are of point estimates, and neighbours may not differ. {note}",
+        selected,
+    ]
     title = "Ranks under three approaches"
     return captions.finish_fits(plot + p9.labs(x=""), size, title, result._wording(), rows, notes)
 

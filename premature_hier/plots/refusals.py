@@ -1,13 +1,17 @@
-"""Refusing what a figure cannot draw."""
+"""Refusing what a figure cannot draw, and choosing the populations that it does."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
 from premature_hier.names import listing, match_each
 from premature_hier.tables.select import Populations
+
+# A group of up to the first number is drawn whole. Of a larger one, the second number are.
+ROWS, PANELS, PANELS_BY_YEAR = (60, 25), (20, 12), (60, 20)
 
 
 def expect(given: Any, kind: type | tuple[type, ...], plot: str, source: str) -> None:
@@ -38,3 +42,19 @@ def chosen(populations: Populations, names: Iterable[str]) -> list[str]:
     if not (wanted := match_each(populations, names, "population")):
         raise InputError("populations is empty. Name some, or leave it out to draw all.")
     return wanted
+
+
+def spread(names: Sequence[str], count: int) -> list[str]:
+    """Return up to `count` names at even steps, from the first to the last."""
+    return [names[i] for i in np.unique(np.linspace(0, len(names) - 1, count).round().astype(int))]
+
+
+def selection(
+    populations: Populations, order: Iterable[str], limits: tuple[int, int]
+) -> tuple[list[str], str]:
+    """Do as `chosen`, but by default thin out a large group; and return a note that says so."""
+    names, (most, count) = chosen(populations, order), limits
+    if populations is not None or len(names) <= most:
+        return names, ""
+    note = f"Shown are {count} of {len(names):,} populations, at even steps from first to last."
+    return spread(names, count), note

@@ -5,6 +5,7 @@ from typing import Any
 
 from premature_hier import sexes
 from premature_hier.errors import InputError
+from premature_hier.hierarchical.benchmarks import BENCHMARKS_DIFFER, share_a_benchmark
 from premature_hier.hierarchical.fits_wording import FitsWording
 from premature_hier.plots.refusals import expect
 
@@ -30,6 +31,11 @@ def named_results(
             "as in {'robust': first, 'paper': second}."
         )
     return named
+
+
+def benchmarks_note(results: Mapping[str, Any]) -> str:
+    """Say so if the results are measured against different senescent curves."""
+    return "" if len(results) == 1 or share_a_benchmark(results.values()) else BENCHMARKS_DIFFER
 
 
 def wording_of(results: Mapping[str, Any]) -> FitsWording:

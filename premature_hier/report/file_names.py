@@ -11,7 +11,7 @@ _PARTS = ("alpha_by_age", "years_lost_by_age", "alpha_by_cause", "years_lost_by_
 # By command: every figure that it may draw.
 FIGURES = {
     "latam": ("groupings", "approaches"),
-    "fit": ("differences", "alpha", "curves", "predictive", "residuals", *_PARTS),
+    "fit": ("differences", "alpha", "ranks", "curves", "predictive", "residuals", *_PARTS),
     "sensitivity": ("sensitivity", "differences"),
     "groups": ("clusters", "groupings", "memberships", "group_curves"),
     "series": (

@@ -14,6 +14,8 @@ from premature_hier.display.phrases import NONE, between, number, phrase, prose
 from premature_hier.display.row_names import spelt
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike, as_path, write_text
+from premature_hier.hierarchical.benchmarks import BENCHMARKS_DIFFER, share_a_benchmark
+from premature_hier.inference.stan_result import StanResult
 from premature_hier.measures.accounts.parts_wording import age_names
 from premature_hier.names import listing, match, names_in, one_or_several
 from premature_hier.report import estimates
@@ -42,8 +44,10 @@ def format_table(
     Parameters
     ----------
     result
-        Any result, its summary, or rows of that. Several make one table: give a list, such as the
-        fits of men and of women, or a dict that names each.
+        Any result, its summary, or rows of that. Several make one table, in a list or in a dict
+        that names each. A list of different measures, such as a fit and `indicators`, is joined on
+        population, sex and year. Fits with different benchmarks, such as men's and women's, get a
+        panel each.
     path : path, optional
         A file to write the table to.
     format : {"markdown", "latex", "csv"}, optional
@@ -57,7 +61,7 @@ def format_table(
         largest value three significant figures.
     across : str, optional
         The label whose values become columns, such as "year", "sex" or "cause". By default the
-        names of a dict of results.
+        names of a dict of results, which is the label "result", unless their benchmarks differ.
     names : dict, optional
         What to call populations, such as ``{"FRATNP": "France"}``.
     overwrite : bool
@@ -74,26 +78,17 @@ def format_table(
     >>> table = ph.format_table(rows, quantities=["e0", "q30_70"], across="sex", format="latex")
     """
     write = WRITERS[format := _format(format, path)]
-    rows = estimates.rows_of(result)
-    labels = _labels(rows, names)
-    if across is None and isinstance(result, Mapping):
+    stacks, benchmark = _stacks(result)
+    if across is None and benchmark is None and isinstance(result, Mapping):
         across = estimates.RESULT
-    if (
-        isinstance(result, list | tuple)
-        and result[1:]
-        and (labels.empty or labels.duplicated().any())
-    ):
-        raise InputError(
-            "The rows of these results cannot be told apart. Name the results in a dict, as in "
-            "{'Men': first, 'Women': second}."
-        )
-    cells = _cells(rows, quantities, digits)
-    sheet = _side_by_side(labels, cells, across)
+    labels, cells = _joined(stacks, names, quantities, digits)
+    sheet = _side_by_side(labels, cells, across, benchmark)
     # A frame does not keep why its fit did not converge.
     notes = [
         prose(f"[{one.mark}] {one.lead}", "" if one.grave else one.text)
-        for one in legend(rows["kinds"])
+        for one in legend(kinds for rows in stacks for kinds in rows["kinds"])
     ]
+    notes += [BENCHMARKS_DIFFER] if benchmark else []
     text = write(sheet._replace(notes=notes))
     if path is not None:
         # Without the byte-order mark, Excel garbles α and the minus sign.
@@ -108,6 +103,99 @@ def _format(format: str | None, path: PathLike | None) -> str:
     if suffix not in SUFFIXES:
         raise InputError(f"{path} does not end in {listing(SUFFIXES)}. Give its format=.")
     return SUFFIXES[suffix]
+
+
+def _stacks(result: Any) -> tuple[list[pd.DataFrame], str | None]:
+    """Return a frame for each measure, and the label that tells different benchmarks apart.
+
+    A list's results of one measure stand under each other.
+    """
+    if not (isinstance(result, list | tuple) and result[1:]):
+        rows = estimates.rows_of(result)
+        if isinstance(result, Mapping):
+            fitted = [one for one in result.values() if _has_benchmark(one)]
+            return [rows], estimates.RESULT if _differ(fitted) else None
+        grouped = "group" in rows and rows["group"].nunique() > 1 and _has_benchmark(result)
+        return [rows], "group" if grouped else None
+    alike: dict[str, list[tuple[Any, pd.DataFrame]]] = {}
+    for one in result:
+        known = estimates.quantities_in(rows := estimates.rows_of([one]))
+        measure = max(known, key=lambda name: bool(known[name]), default="")
+        alike.setdefault(measure, []).append((one, rows))
+    stacks, panel = [], None
+    for pairs in alike.values():
+        rows = pd.concat([rows for _, rows in pairs], ignore_index=True)
+        if (labels := _labels(rows, None)).empty or labels.duplicated().any():
+            raise InputError(
+                "The rows of these results cannot be told apart. Name the results in a dict, as "
+                "in {'Men': first, 'Women': second}."
+            )
+        if _differ([one for one, _ in pairs if _has_benchmark(one)]):
+            fit = pd.Series([f"Fit {i}" for i, (_, own) in enumerate(pairs, 1) for _ in own.index])
+            telling = (
+                key
+                for key in labels.filter(["sex", "year"])
+                if labels[key].nunique()
+                == len(pairs)
+                == len(set(zip(labels[key], fit, strict=True)))
+            )
+            if (panel := next(telling, estimates.RESULT)) == estimates.RESULT:
+                rows[panel] = fit
+        stacks.append(rows)
+    return stacks, panel
+
+
+def _has_benchmark(result: Any) -> bool:
+    return isinstance(result, StanResult) or "years_lost" in estimates.rows_of(result)
+
+
+def _differ(results: list[Any]) -> bool:
+    return len(results) > 1 and not share_a_benchmark(results)
+
+
+def _joined(
+    stacks: list[pd.DataFrame], names: Mapping[str, str] | None, quantities: Any, digits: Any
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the labels and cells of several measures, matched on the labels that they share."""
+    each = [estimates.quantities_in(rows) for rows in stacks]
+    known = {name: None for own in each for name in own}
+    if quantities is None:
+        quantities = [name for rows in stacks for name in _telling_quantities(rows)]
+    if not known or not (heads := _by_quantity(quantities, known)):
+        raise InputError("There is nothing to tabulate: the frame or quantities has no numbers.")
+    digits = (
+        _by_quantity(digits, known) if isinstance(digits, Mapping) else dict.fromkeys(heads, digits)
+    )
+    keys: dict[str, None] = {}
+    table, columns = pd.DataFrame(), {}
+    for rows, has in zip(stacks, each, strict=True):
+        labels = _labels(rows, names)
+        part = labels.assign(_date=rows["year"]) if "year" in labels and "year" in rows else labels
+        for place, name in enumerate(n for n in heads if n in has and n not in columns):
+            cells = _cells(rows, [name, *has[name]], digits.get(name), marked=place == 0)
+            part = part.assign(**{f"_cells {name}": cells})
+            columns[name] = estimates.heading_of(name, rows) if heads[name] is None else heads[name]
+        table = _merged(table, part) if keys else part
+        keys |= dict.fromkeys(labels)
+    cells = table[[f"_cells {name}" for name in heads]].fillna(NONE)
+    return table[list(keys)], cells.set_axis([columns[name] for name in heads], axis=1)
+
+
+def _merged(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    """Join two measures' rows, and keep all of both in their order."""
+    shared = first.columns.intersection(second.columns)
+    if "_date" in shared:
+        shared = shared.drop("year")  # which one of them may spell as a period
+    if shared.empty:
+        raise InputError("These results have no label, such as population, to be joined on.")
+    both = first.reset_index(names="_first").merge(
+        second.reset_index(names="_second"), "outer", list(shared), suffixes=("", " too")
+    )
+    if "year too" in both:
+        spellings = both[["year", "year too"]].fillna("").to_numpy()
+        both["year"] = [max(pair, key=len) for pair in spellings]
+    both = both.sort_values(["_first", "_second"], ignore_index=True)
+    return both.drop(columns=["_first", "_second", "year too"], errors="ignore")
 
 
 def _labels(rows: pd.DataFrame, names: Mapping[str, str] | None) -> pd.DataFrame:
@@ -125,28 +213,20 @@ def _labels(rows: pd.DataFrame, names: Mapping[str, str] | None) -> pd.DataFrame
     return pd.DataFrame(labels, rows.index)
 
 
-def _cells(rows: pd.DataFrame, quantities: Any, digits: Any) -> pd.DataFrame:
-    """Return a column of text for each quantity, under its heading. The first bears the marks."""
+def _telling_quantities(rows: pd.DataFrame) -> list[str]:
+    """Return the quantities that have intervals, or else those that vary."""
     known = estimates.quantities_in(rows)
-    if quantities is None:
-        filled = [name for name in known if rows[name].notna().any()]
-        varying = [name for name in filled if rows[name].nunique() > 1]
-        quantities = [name for name in filled if known[name]] or varying or filled
-    if not known or not (quantities := _by_quantity(quantities, known)):
-        raise InputError("There is nothing to tabulate: the frame or quantities has no numbers.")
-    places = _by_quantity(digits, known) if isinstance(digits, Mapping) else {}
-    columns = []
-    for name, head in quantities.items():
-        values = rows[[name, *known[name]]].to_numpy(float, na_value=np.nan)
-        own = places.get(name) if isinstance(digits, Mapping) else digits
-        own = _enough(values) if own is None else whole_number("digits", own, 0, _MOST_DIGITS)
-        texts = [_cell(f"z,.{own}f", *row) for row in values]
-        columns.append(
-            pd.Series(texts, name=estimates.heading_of(name, rows) if head is None else head)
-        )
-    marks = [f" [{findings.marks(kinds)}]" if kinds else "" for kinds in rows["kinds"]]
-    columns[0] += marks
-    return pd.concat(columns, axis=1)
+    filled = [name for name in known if rows[name].notna().any()]
+    varying = [name for name in filled if rows[name].nunique() > 1]
+    return [name for name in filled if known[name]] or varying or filled
+
+
+def _cells(rows: pd.DataFrame, columns: list[str], digits: Any, *, marked: bool) -> list[str]:
+    """Write a quantity, whose `columns` are its value and any interval."""
+    values = rows[columns].to_numpy(float, na_value=np.nan)
+    digits = _enough(values) if digits is None else whole_number("digits", digits, 0, _MOST_DIGITS)
+    marks = (f" [{findings.marks(kinds)}]" if marked and kinds else "" for kinds in rows["kinds"])
+    return [_cell(f"z,.{digits}f", *row) + mark for row, mark in zip(values, marks, strict=True)]
 
 
 def _by_quantity(given: Any, known: Iterable[str]) -> dict[str, Any]:
@@ -168,17 +248,23 @@ def _cell(form: str, value: float, lower: float = math.nan, upper: float = math.
     return number(value, form) + ("" if limits == NONE else f" ({limits})")
 
 
-def _side_by_side(labels: pd.DataFrame, cells: pd.DataFrame, across: str | None) -> Sheet:
+def _side_by_side(
+    labels: pd.DataFrame, cells: pd.DataFrame, across: str | None, panel: str | None
+) -> Sheet:
     """Put the labels that vary before the cells, but for the one that is spread `across`."""
     if across is not None:
         across = match("year" if across == "period" else across, labels, "label for across")
-    others = [key for key in labels if key != across and (key, across) != ("icd", "cause")]
+    others = [k for k in labels if k not in (across, panel) and (k, across) != ("icd", "cause")]
     keys = [key for key in others if labels[key].nunique() > 1] or others[:1]
+    panels = False
+    if panel in labels and panel != across:
+        keys, panels = [panel, *keys], bool(keys)
+    labels = labels.fillna("")  # where a joined measure has no row
     heads = [("", estimates.heading_of(key, labels)) for key in keys]
     whose = list(map(tuple, labels[keys].to_numpy()))
     if across is None:
         body = [[*who, *own] for who, own in zip(whose, cells.to_numpy(), strict=True)]
-        return Sheet([*heads, *(("", str(head)) for head in cells)], body, len(keys), ())
+        return Sheet([*heads, *(("", str(head)) for head in cells)], body, len(keys), panels=panels)
 
     found: dict[tuple[tuple[str, ...], str], list[str]] = {}
     for who, value, own in zip(whose, labels[across], cells.to_numpy().tolist(), strict=True):
@@ -196,4 +282,4 @@ def _side_by_side(labels: pd.DataFrame, cells: pd.DataFrame, across: str | None)
         [*who, *(found.get((who, v), [NONE] * count)[i] for i in range(count) for v in values)]
         for who in dict.fromkeys(whose)
     ]
-    return Sheet(heads, body, len(keys), ())
+    return Sheet(heads, body, len(keys), panels=panels)

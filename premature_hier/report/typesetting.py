@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import pandas as pd
 from rich.cells import cell_len
 
-from premature_hier.display.phrases import phrase
+from premature_hier.display.phrases import NONE, capital, phrase
 from premature_hier.names import printable
 from premature_hier.tables.csv_out import csv_text
 
@@ -29,12 +30,26 @@ _LATEX = str.maketrans(
 
 
 class Sheet(NamedTuple):
-    """Each column has an upper and a lower heading. The first `labels` columns name the rows."""
+    """Each column has an upper and a lower heading. The first `labels` columns name the rows.
+
+    If it has `panels`, the first of those says which each row is in.
+    """
 
     heads: Sequence[tuple[str, str]]
     rows: Sequence[Sequence[str]]
     labels: int
-    notes: Sequence[str]
+    notes: Sequence[str] = ()
+    panels: bool = False
+
+
+def _split(sheet: Sheet) -> tuple[Sheet, dict[str, list[Sequence[str]]]]:
+    """Return the sheet without its column of panels, and the rows under each panel's title."""
+    if not sheet.panels:
+        return sheet, {"": list(sheet.rows)}
+    rows: dict[str, list[Sequence[str]]] = {}
+    for title, *cells in sheet.rows:
+        rows.setdefault(capital(title) or NONE, []).append(cells)
+    return sheet._replace(heads=sheet.heads[1:], labels=sheet.labels - 1), rows
 
 
 def _csv(sheet: Sheet) -> str:
@@ -49,17 +64,23 @@ def _markdown(sheet: Sheet) -> str:
     def escaped(text: str) -> str:
         return _MARKDOWN.sub(r"\\\g<0>", _one_line(text))
 
-    grid = [list(map(escaped, row)) for row in ([phrase(*h) for h in sheet.heads], *sheet.rows)]
-    widths = [max(3, *map(cell_len, column)) for column in zip(*grid, strict=True)]
+    sheet, panels = _split(sheet)
+    heads = [escaped(phrase(*head)) for head in sheet.heads]
+    grids = {title: [list(map(escaped, row)) for row in rows] for title, rows in panels.items()}
+    columns = zip(heads, *chain(*grids.values()), strict=True)
+    widths = [max(3, *map(cell_len, column)) for column in columns]
     rule = ["-" * (width - 1) + "-:"[i >= sheet.labels] for i, width in enumerate(widths)]
 
     def padded(i: int, cell: str) -> str:
         room = " " * (widths[i] - cell_len(cell))
         return cell + room if i < sheet.labels else room + cell
 
-    lines = (map(padded, range(len(row)), row) for row in (grid[0], rule, *grid[1:]))
-    table = "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
-    return "\n\n".join([table, *map(escaped, sheet.notes)]) + "\n"
+    parts = []
+    for title, grid in grids.items():
+        lines = (map(padded, range(len(row)), row) for row in (heads, rule, *grid))
+        parts += [f"**{escaped(title)}**"] if title else []
+        parts.append("\n".join(f"| {' | '.join(cells)} |" for cells in lines))
+    return "\n\n".join([*parts, *map(escaped, sheet.notes)]) + "\n"
 
 
 def _latex(sheet: Sheet) -> str:
@@ -67,13 +88,22 @@ def _latex(sheet: Sheet) -> str:
         # At the start of a row, these would be taken for options of the line break before it.
         return re.sub(r"^[\[*]", r"{}\g<0>", _one_line(text).translate(_LATEX))
 
-    heads = pd.MultiIndex.from_tuples([tuple(map(escaped, head)) for head in sheet.heads])
-    if not all(lower for _, lower in sheet.heads) or not any(upper for upper, _ in sheet.heads):
-        heads = pd.MultiIndex.from_arrays([[escaped(phrase(*head)) for head in sheet.heads]])
-    frame = pd.DataFrame([list(map(escaped, row)) for row in sheet.rows], columns=heads)
+    sheet, panels = _split(sheet)
+    heads = pd.Index([escaped(phrase(*head)) for head in sheet.heads])
+    if all(lower for _, lower in sheet.heads) and any(upper for upper, _ in sheet.heads):
+        heads = pd.MultiIndex.from_tuples([tuple(map(escaped, head)) for head in sheet.heads])
+    body: list[list[str]] = []
+    for title, rows in panels.items():
+        if title:
+            rule = r"\midrule " if body else ""
+            body.append([rf"{rule}\textit{{{escaped(title)}}}", *[""] * (len(heads) - 1)])
+        body += [list(map(escaped, row)) for row in rows]
+    frame = pd.DataFrame(body, columns=heads)
     aligned = "l" * sheet.labels + "r" * (len(heads) - sheet.labels)
     table = frame.to_latex(index=False, column_format=aligned, multicolumn_format="c")
-    return table + "".join(f"\\par{{\\footnotesize {escaped(note)}}}\n" for note in sheet.notes)
+    return table + "".join(
+        f"\\par{{\\footnotesize {escaped(note)}\\par}}\n" for note in sheet.notes
+    )
 
 
 def _one_line(text: str) -> str:

@@ -30,6 +30,13 @@ def table_by_fit(
     """Return `contrasts.tabulate` of each fit, for those of the contrasts that it allows."""
     tables = {}
     for key, fit in fits.items():
-        if own := {name: one for name, one in each.items() if one.within(fit.populations)}:
-            tables[key] = contrasts.tabulate(fit.posterior, own, found[key])
+        present = set(fit.populations)
+        chosen = {
+            name: contrast
+            for name, contrast in each.items()
+            if name in present
+            and any(p != name and p in present for p in contrast.second or present)
+        }
+        if chosen:
+            tables[key] = contrasts.tabulate(fit.posterior, chosen, found[key])
     return tables

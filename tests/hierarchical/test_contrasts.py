@@ -11,7 +11,7 @@ import premature_hier as ph
 from premature_hier import skew_normal
 from premature_hier.findings import Finding
 from premature_hier.hierarchical import two_curves
-from tests.fakes import SD, fake_fit, plan_of
+from tests.fakes import SD, STUCK, fake_fit, plan_of
 
 CR, EC, PA = "Costa Rica", "Ecuador", "Panama"
 ALPHA = {CR: 0.2, EC: 0.4, PA: 0.21}
@@ -67,14 +67,29 @@ def test_either_side_may_be_a_list_and_the_second_the_rest(fit):
     assert fit.difference(EC, CR, of="years_lost")["mean"] == pytest.approx(years[EC] - years[CR])
 
 
-def test_differences_hold_every_other_population_and_both_sides_flags(fit):
+def test_differences_hold_every_other_population_with_its_own_flags(fit):
     rows = fit.differences(CR)
     assert rows["alpha"].to_dict() == pytest.approx({EC: 0.2, PA: 0.01})
     assert rows["alpha_probability"][PA] == pytest.approx(stats.norm.cdf(0.5**0.5), abs=0.02)
     assert rows["flags"].tolist() == ["", "poor fit"]
-    assert (fit.differences(PA)["flags"] == "poor fit").all()
+    assert fit.differences(PA)["flags"].tolist() == ["", ""]
     assert fit.differences()["years_lost"].sum() == pytest.approx(0, abs=1e-9)
     assert "Poor fit" in ph.format_table(fit.difference(EC, PA))
+
+
+def test_every_difference_from_the_rest_is_the_single_one(fit):
+    for name, row in fit.differences().iterrows():
+        single = fit.difference(name, of="years_lost")[["mean", "lower", "upper", "probability"]]
+        assert row.filter(like="years_lost").tolist() == pytest.approx(single.tolist())
+
+
+def test_what_derives_from_a_fit_that_did_not_converge_says_so(small_tables):
+    stuck = fake_fit(small_tables, problems=[STUCK])
+    for derive in stuck.rank_probabilities, lambda: stuck.difference(CR):
+        with pytest.warns(ph.ConvergenceWarning, match="did not converge"):
+            derive()
+    for rows in stuck.differences(), stuck.by_age().summary(), stuck.by_age().difference(CR):
+        assert set(rows["flags"]) == {"not converged"}
 
 
 @pytest.mark.parametrize(

@@ -155,8 +155,7 @@ def test_a_year_without_deaths_is_named_and_never_filled_in(series):
     assert parts.alpha.sel(year=1990, population="Ecuador").isnull().all()
     with pytest.warns(ph.DataWarning, match="Ecuador in 1990"):
         assert parts.difference("Panama", "Ecuador").index.unique("year").tolist() == [2000, 2010]
-    with pytest.warns(ph.DataWarning, match="not the same in every year"):
-        parts.difference("Panama")
+    assert parts.difference("Panama").equals(parts.difference("Panama", "Costa Rica"))
     with pytest.warns(ph.DataWarning, match="1990 or 2010: Ecuador"):
         assert "Ecuador" not in parts.change(1990, 2010).index
     with pytest.raises(ph.InputError, match="peers need parts"):

@@ -1,8 +1,11 @@
 import numpy as np
+import pandas as pd
 import plotnine as p9
 import pytest
 
 import premature_hier as ph
+from premature_hier.findings import Finding
+from tests.fakes import fake_fit, plan_of
 
 
 def test_the_bars_areas_are_the_life_tables_deaths(small_fit, small_tables, draw):
@@ -39,6 +42,35 @@ def test_residuals_have_a_panel_for_each_population_asked_for(doubtful_fit, draw
     assert len(drawn.panels) == 2
     assert "My own title" in drawn.words
     assert "NOT CONVERGED" in drawn.prose
+
+
+@pytest.fixture(scope="module")
+def large_fit(small_tables):
+    table = small_tables.query("population == 'Panama'")
+    alpha = {f"Area {i}": 0.1 + i / 500 for i in range(210)}
+    tables = pd.concat(table.assign(population=name) for name in alpha)
+    poor = Finding("poor_fit", ["Area 7"], 0.1, "It fits badly.")
+    return fake_fit(plan_of(tables, chains=1, draws=200, seed=1), alpha=alpha, cautions=[poor])
+
+
+def test_a_large_groups_ranks_are_all_drawn_and_some_named(large_fit, draw):
+    drawn, rows = draw(ph.plots.ranks(large_fit)), large_fit.summary()
+    assert len(drawn.rows()) == 25 and drawn.rows()[::24] == ["Area 0", "Area 209"]
+    lines = [
+        line for c in drawn.panels[0].collections for line in getattr(c, "get_segments", list)()
+    ]
+    ends = [line[:, 0].tolist() for line in sorted(lines, key=lambda line: -line[0, 1])]
+    assert ends == rows[["rank_lower", "rank_upper"]].to_numpy().tolist()
+
+
+def test_a_large_groups_panels_span_it_and_show_its_worst_fit(large_fit):
+    rows = ph.plots.residuals(large_fit).data
+    assert rows["population"].nunique() == 12
+    assert {"Area 0", "Area 209", "Area 7 [P]"} <= set(rows["label"])
+    whole = large_fit.fitted().query("population == 'Area 7'")["residual"]
+    assert rows.query("population == 'Area 7'")["residual"].tolist() == pytest.approx(
+        whole.tolist()
+    )
 
 
 def test_an_unknown_population_is_refused(small_fit):

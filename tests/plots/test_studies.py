@@ -6,7 +6,7 @@ from matplotlib.lines import Line2D
 
 import premature_hier as ph
 from premature_hier.plots import style
-from tests.fakes import fake_fits
+from tests.fakes import fake_fit, fake_fits
 
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.ConvergenceWarning")
 
@@ -41,15 +41,24 @@ def test_many_populations_get_a_panel_each(series, draw, monkeypatch):
     assert "Panama: death rate" in drawn.prose
 
 
-def test_groupings_part_a_populations_groups(stan, small_tables, draw):
+def test_two_sexes_of_many_populations_share_no_panel(stan, small_tables, draw, monkeypatch):
+    monkeypatch.setattr(style, "PALETTE", style.PALETTE[:2])
+    men = ph.fit_series(small_tables)
+    stan.answer = lambda plan: fake_fit(plan, alpha={"Panama": 0.8})
+    drawn = draw(ph.plots.alpha_over_time([men, ph.fit_series(small_tables.assign(sex="female"))]))
+    tops = [panel.get_ylim()[1] for panel in drawn.panels]
+    assert tops[0] == tops[1] == tops[2] < 0.5 < tops[3] == tops[4] == tops[5]
+    assert "Panama, Females" in drawn.words and "gap in life expectancy" in drawn.prose
+
+
+def test_groupings_give_each_benchmark_a_panel(stan, small_tables, draw):
     stan.answer = fake_fits(lambda plan: len(plan.group), stuck=[2], failing=[1])
     groups = {"$a$": NAMES, "b": NAMES[:2], "c": NAMES[:1]}
     comparison = ph.compare_groupings(small_tables, groups, belonging=False)
     plot = ph.plots.groupings(comparison)
     drawn = draw(plot)
-    assert plot.data["y"].is_unique
-    assert drawn.rows() == NAMES
-    assert [drawn.rows()[-round(y)] for y in plot.data["y"]] == list(plot.data["population"])
+    assert [drawn.rows(0), drawn.rows(1)] == [NAMES, NAMES[:2]]
+    assert "The benchmarks differ" in drawn.prose
     assert "$a$" in drawn.words
     assert "FAILED in 1 of 3 fits (c)" in drawn.prose
 
@@ -62,6 +71,7 @@ def test_the_latin_american_study(stan, draw):
     columns = ["relative_rank", "hierarchical_paper_rank", "m30_64_rank"]
     assert ranks.tolist() == study.table1()[columns].to_numpy().tolist()
     assert "FAILED in 1 of 2 fits (high/anchored)" in draw(plot).prose
+    assert not study.table1()["converged"].any()
     assert "Set-up: paper" in draw(ph.plots.groupings(study)).words
 
 

@@ -13,7 +13,7 @@ from markdown_it import MarkdownIt
 
 import premature_hier as ph
 from premature_hier.findings import Finding
-from tests.fakes import STUCK, fake_fit
+from tests.fakes import STUCK, fake_fit, plan_of
 
 SAVED = Path(__file__).parent.parent / "released" / "format_2"
 ODD = [
@@ -112,11 +112,42 @@ def test_several_results_stand_side_by_side(small_tables):
     men = fake_fit(small_tables)
     women = fake_fit(small_tables.assign(sex="female"), alpha={"Panama": 0.1})
     by_sex = read([men, women], across="sex", quantities="alpha", digits=1)
-    assert list(by_sex) == ["Population", "α, males", "α, females"]
-    named = read({"M": men, "W": women}, quantities="alpha", digits=1)
-    assert named.iloc[2].tolist() == ["Panama", "0.3 (0.3 to 0.3)", "0.1 (0.1 to 0.1)"]
+    assert list(by_sex) == ["Population", "α, males", "α, females", "Notes"]
+    named = read({"M": men, "W": women}, across="result", quantities="alpha", digits=1)
+    assert named.iloc[2, :3].tolist() == ["Panama", "0.3 (0.3 to 0.3)", "0.1 (0.1 to 0.1)"]
     with pytest.raises(ph.InputError, match="cannot be told apart"):
         ph.format_table([men, men], across="sex")
+
+
+def test_different_benchmarks_get_a_panel_each_and_a_shared_one_does_not(small_tables):
+    men, women = fake_fit(small_tables), fake_fit(small_tables.assign(sex="female"))
+    for both in [men, women], {"Males": men.summary(), "Females": women.summary()}:
+        first, males, second, females, note = ph.format_table(both).split("\n\n")
+        assert (first, second) == ("**Males**", "**Females**")
+        assert males.count("Panama") == females.count("Panama") == 1
+        assert note.startswith("The benchmarks differ") and "gap in life expectancy" in note
+    assert r"\midrule \textit{Females}" in ph.format_table([men, women], format="latex")
+    assert read([men, women])["Sex"].tolist() == ["males"] * 3 + ["females"] * 3
+    held = fake_fit(plan_of(small_tables.assign(sex="female"), reference=men))
+    assert "differ" not in ph.format_table([men, held]) + ph.format_table({"M": men, "W": held})
+
+
+def test_different_measures_are_joined_on_population_sex_and_year(small_tables):
+    fit = fake_fit(small_tables, problems=[STUCK])
+    rows = ph.indicators(ph.sample_tables(), populations=["Panama", "Peru"], sex="male", year=2010)
+    table = read([fit, rows], quantities=["alpha", "e0"], digits=1).set_index("Population")
+    assert table.index.tolist() == ["Costa Rica", "Ecuador", "Panama", "Peru"]
+    e0 = rows.set_index("population")["e0"].map("{:.1f}".format)
+    assert table.iloc[2, :2].tolist() == ["0.3 (0.3 to 0.3) [!]", e0["Panama"]]
+    assert table.iloc[3, :2].tolist() == ["–", e0["Peru"]]
+    assert {"α", "Years lost", "Life expectancy"} <= set(read([rows, fit]))
+    assert len(read([fit, rows.assign(year=2000, period="2000")])) == 5
+    assert read([fit, rows[:1].assign(period="2009-2011", population="Panama")]).shape[0] == 3
+
+
+def test_latex_heads_are_plain_words(small_tables):
+    text = ph.format_table(fake_fit(small_tables), format="latex")
+    assert r"Population & $\alpha$ & Rank & Years lost \\" in text.splitlines()
 
 
 def test_names_stay_text_in_markdown_and_csv():

@@ -1,14 +1,16 @@
 """Differences from peers year by year, the change between two years, and other names."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import premature_hier as ph
 from premature_hier.findings import Finding
-from tests.fakes import SD, fake_fit
+from tests.fakes import SD, fake_fit, fake_fits
 
 USA, PEERS = "United States", ["France", "Sweden"]
 ALPHA = {
@@ -45,8 +47,112 @@ def test_a_year_that_lacks_a_peer_is_left_out_and_named(series_of):
     with pytest.warns(ph.DataWarning):
         both = series.differences(PEERS)
     assert both["alpha_upper"].tolist() == rows["upper"].tolist()
-    with pytest.warns(ph.DataWarning, match="rest of the group changes in 2000, 2010"):
-        assert "group changed" in series.difference(USA)["flags"][2000]
+
+
+def test_the_rest_are_the_same_members_in_every_year(series_of):
+    series = series_of()
+    alpha = series.summary()["mean"].unstack()
+    expected = (alpha[USA] - alpha["France"]).tolist()  # Sweden is missing in 2000
+    rows, every = series.difference(USA), series.differences()
+    assert rows["mean"].tolist() == pytest.approx(expected)
+    assert "late deaths" not in rows["flags"][2010]
+    assert every["alpha"].xs(USA, level=1).tolist() == pytest.approx(expected)
+    assert every.loc[(2010, "Sweden"), "alpha"] == pytest.approx(0.1 - (0.35 + 0.16) / 2)
+    parts = series.by_age().difference(USA)["mean"].groupby("year").sum()
+    assert parts.tolist() == pytest.approx(expected)
+
+
+@pytest.fixture
+def entering(stan):
+    """Russia and Ukraine never change. Japan's entry would raise their α by 0.3."""
+
+    def answer(plan):
+        rise = 0.3 * ("Japan" in plan.group.populations)
+        return fake_fit(
+            plan, alpha={"Russia": 0.4 + rise, "RUS": 0.4 + rise, "Ukraine": 0.3 + rise}
+        )
+
+    stan.answer = answer
+    table = ph.sample_tables().query("population == 'Chile' and sex == 'male' and year == 2010")
+    everyone = ["Russia", "Ukraine", "Japan"]
+    members = {1990: everyone[:2], 2000: everyone, 2010: everyone}
+    return pd.concat(table.assign(population=n, year=y) for y in members for n in members[y])
+
+
+def test_those_who_enter_invent_no_change(entering, stan, tmp_path):
+    ph.fit_series(entering, seed=1).save(tmp_path / "series.nc")
+    series, fits = ph.rename(ph.load(tmp_path / "series.nc"), {"Russia": "RUS"}), len(stan.plans)
+    assert series.summary()["mean"][2010, "RUS"] == pytest.approx(0.7)
+    rows = series.change(1990, 2010)
+    np.testing.assert_allclose(rows[["alpha", "years_lost", "residual"]], 0, atol=0.01)
+    assert set(rows["flags"]) == {""} and "fitted without the others" in repr(series)
+    assert ph.plots.change(series).data["value"].abs().max() < 0.01
+    assert len(stan.plans) == fits == 4  # the default change was kept with the series
+    assert series.change(2000, 1990)["alpha"].tolist() == pytest.approx([0, 0])
+    assert series.change(2000, 2010)["alpha"].tolist() == pytest.approx([0, 0, 0])
+    assert len(stan.plans) == 5
+    runs = ph.plots.alpha_over_time(series).data.query("population == 'RUS'")["run"].tolist()
+    assert runs[0] != runs[1] == runs[2]
+
+
+def test_a_change_between_different_benchmarks_is_withheld(entering, stan):
+    parts = ph.fit_series(entering, seed=1).by_age()
+    assert parts.change(1990, 2010)["years_lost"].isna().all()
+    assert set(parts.change(1990, 2010)["flags"]) == {"benchmarks differ"}
+    assert "change from 2000 to 2010" in repr(parts)
+    stan.answer = fake_fits(
+        lambda plan: (plan.group.tables[0].year, len(plan.group)), failing=[(2010, 2)]
+    )
+    with pytest.warns(ph.ConvergenceWarning, match="withheld"):
+        series = ph.fit_series(entering, seed=1)
+    assert "from 1990 to 2010 is withheld" in repr(series)
+    with pytest.warns(ph.ConvergenceWarning, match="withheld"):
+        row = series.change(1990, 2010).loc["Russia"]
+    assert np.isnan(row["years_lost"]) and (row["observed"], row["flags"]) == (
+        0,
+        "benchmarks differ",
+    )
+
+
+def test_a_change_of_reference_is_no_change(stan, tables):
+    rows = ph.fit_series(tables, sex="male", reference="highest_e0").change(1990, 2000)
+    assert rows["alpha"].isna().all() and rows["observed"].notna().all()
+
+
+def test_a_refit_that_did_not_converge_marks_the_change(cli, entering, stan, tmp_path):
+    stan.answer = fake_fits(
+        lambda plan: (plan.group.tables[0].year, len(plan.group)), stuck=[(2010, 2)]
+    )
+    entering.to_csv(tmp_path / "tables.csv", index=False)
+    ran = cli("series", tmp_path / "tables.csv", "--checkpoint", tmp_path / "fits")
+    assert ran.code == 3 and "NOT CONVERGED: do not report the change" in ran.out
+
+
+def test_the_default_change_does_not_give_up_the_group_for_one_more_year(stan, tables):
+    last = tables.query("population == 'France' and year == 2010").assign(year=2011)
+    assert "Change from 1990 to 2010" in repr(ph.fit_series(pd.concat([tables, last]), sex="male"))
+
+
+def test_a_references_move_has_the_error_of_its_own_fits(stan, tables, tmp_path):
+    def answer(plan):
+        mean = 80 + plan.group.tables[0].year % 7  # 82 in 1990, and 81 in 2010
+        ages = tuple(stats.norm(mean, 0.5).ppf(np.linspace(0.005, 0.995, 100)))
+        curve = replace(plan.reference, tables=(), curve=(mean, 8.5, -0.6), mean_ages=ages)
+        return fake_fit(replace(plan, reference=curve))
+
+    stan.answer = answer
+    ph.fit_series(tables, sex="male", reference="France").save(tmp_path / "series.nc")
+    series = ph.load(tmp_path / "series.nc")
+    move = series.change(1990, 2010).filter(like="senescent_mean").iloc[0]
+    assert move.tolist() == pytest.approx(
+        [-1, *stats.norm(-1, 0.5 * 2**0.5).interval(0.95)], abs=0.02
+    )
+    assert "The benchmark moved by -1.00 years (95% interval -2.3" in " ".join(repr(series).split())
+
+
+def test_a_peers_mark_stays_on_its_own_row(series_of):
+    flags = series_of().change(1990, 2010, against=PEERS)["flags"]
+    assert flags.to_dict() == {"France": "late deaths", "Sweden": "", USA: ""}
 
 
 def test_the_change_in_life_expectancy_is_split_in_three(series_of, tables):
@@ -60,7 +166,10 @@ def test_the_change_in_life_expectancy_is_split_in_three(series_of, tables):
     assert rows["alpha_upper"][USA] == pytest.approx(0.05 + 1.96 * SD * np.sqrt(2), abs=0.002)
     assert list(rows)[:3] == ["alpha", "alpha_lower", "alpha_upper"]
 
-    relative, means = series.change(1990, 2010, against=PEERS), rows.drop(columns="flags")
+    relative, means = (
+        series.change(1990, 2010, against=PEERS),
+        rows.drop(columns=["flags", "converged"]),
+    )
     for name in "alpha", "years_lost", "observed", "residual":
         np.testing.assert_allclose(
             relative[name], means[name] - means[name][PEERS].mean(), atol=1e-9
@@ -155,6 +264,8 @@ def test_men_and_women_are_drawn_side_by_side_in_one_unit(series_of):
         "Females, Hierarchical α",
     ]
     assert "France [+L]" in set(plot.data["key"]) and plot.data["value"].max() > 100
+    for figure in plot, ph.plots.change(both), ph.plots.differences([s.fits[1990] for s in both]):
+        assert "The benchmarks differ" in " ".join(figure.labels.caption.split())
     bars = ph.plots.change(both, 1990, 2010).data.groupby(["side", "population"], observed=True)
     np.testing.assert_allclose(bars["value"].sum(), bars["observed"].first())
     with pytest.raises(ph.InputError, match="Name them in a dict"):
@@ -236,15 +347,3 @@ def test_a_reference_is_renamed_though_names_hold_commas(stan, tables):
     assert renamed.settings["reference"] == "South Korea, Sweden"
     renamed = ph.rename(series, {"Korea": "Joseon", "Sweden": "Sverige"})
     assert renamed.settings["reference"] == "Korea, Republic of, Sverige"
-
-
-@pytest.mark.parametrize("baseline_is_late", [False, True])
-def test_a_figure_speaks_of_marks_only_if_it_shows_some(stan, small_tables, baseline_is_late):
-    def answer(plan):
-        is_late = (len(plan.group) == 3) == baseline_is_late and "Panama" in plan.group.populations
-        late = [Finding("late_deaths", ["Panama"], 0.2, "Panama is late.")] if is_late else []
-        return fake_fit(plan, cautions=late)
-
-    stan.answer = answer
-    plot = ph.plots.differences(ph.sensitivity(small_tables, standard="leave_out"), "Panama")
-    assert ("peers' marks" in " ".join(plot.labels.caption.split())) == baseline_is_late

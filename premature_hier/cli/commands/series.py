@@ -24,7 +24,7 @@ Beside = Annotated[
 ]
 Change = Annotated[
     str | None,
-    option("--change", "FROM-TO", "The two years to compare. By default the first and the last."),
+    option("--change", "FROM-TO", "The two years to compare. By default the widest span."),
 ]
 Checkpoint = Annotated[
     Path | None,
@@ -112,7 +112,7 @@ def command(
         notice(f"The fits are kept in {checkpoint}, which you may delete.")
     if refusal:
         raise refusal
-    output.exit_unless(series.converged)
+    output.exit_unless(series.converged and (changes is None or changes["converged"].all()))
 
 
 def _ends(

@@ -1,9 +1,10 @@
 """`Decomposition`: α and years lost, divided by age or by cause."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, cast
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -12,7 +13,7 @@ from premature_hier.display.data_gaps import gap_kinds
 from premature_hier.display.displayed import Displayed
 from premature_hier.display.doubts import Kinds
 from premature_hier.errors import InputError, warn
-from premature_hier.findings import flags
+from premature_hier.findings import KINDS, flags
 from premature_hier.hierarchical import contrasts
 from premature_hier.hierarchical.contrasts import Side
 from premature_hier.hierarchical.fits_wording import FitsWording
@@ -39,7 +40,13 @@ class Fitted(Protocol):
 class FittedByYear(Fitted, Protocol):
     """What it needs besides of a `FitSeries`."""
 
-    def _change(self, start: int, end: int, against: Side | None) -> pd.DataFrame: ...
+    def _change(
+        self, start: int, end: int, against: Side | None, *, refit: bool
+    ) -> pd.DataFrame: ...
+    def _benchmarks(self) -> dict[int, frozenset[str] | str]: ...
+    def _ends(
+        self, peers: Sequence[str], as_fitted_in: Iterable[int]
+    ) -> tuple[int, int] | None: ...
     def _from_to(self, start: int, end: int) -> str: ...
 
 
@@ -116,7 +123,7 @@ class Decomposition(Displayed):
         ----------
         first, second : str or list of str
             A population, or several for their mean. By default `second` is all the others that have
-            parts.
+            parts in each of the first's years.
         of : str
             "alpha" or "years_lost".
 
@@ -124,28 +131,36 @@ class Decomposition(Displayed):
         -------
         pandas.DataFrame
             By year (of a series) and part: the `mean`, `sd`, `lower` and `upper` of the first minus
-            the second, the `probability` that it is positive, and the `flags` of either side.
+            the second, the `probability` that it is positive, and the `flags` of those named.
         """
         contrast = contrasts.contrast_of(first, second, self._fitted.populations)
         draws, dated = self.posterior[contrasts.quantity(of)], self._keys[:-1]
-        found, lacking, rests = [], [], set()
-        for year, rows in self._rows.groupby(dated) if dated else [((), self._rows)]:
+        found, lacking = [], []
+        by_year = list(self._rows.groupby(dated)) if dated else [((), self._rows)]
+        named, members = (
+            [*contrast.first, *contrast.second],
+            [set(r["population"]) for _, r in by_year],
+        )
+        members = [present for present in members if present > set(contrast.first)]
+        if members and not contrast.second:
+            # One that came or went would pass for a trend.
+            if not (rest := set.intersection(*members) - set(contrast.first)):
+                raise InputError("No other population has parts in all its years: name the peers.")
+            contrast = contrast._replace(second=tuple(sorted(rest)))
+        for year, rows in by_year:
             present, when = list(rows["population"].unique()), dict(zip(dated, year, strict=True))
             sides = contrast.within(present)
             if (absent := contrast.lacking(present)) or sides is None:
                 lacking += [" in ".join(map(str, (who, *year))) for who in absent or ["the rest"]]
                 continue
-            rests.add(frozenset(sides.second))
             values = _flat(sides.of(draws.sel(when)))
-            kinds = _united(rows["kinds"][rows["population"].isin([*sides.first, *sides.second])])
+            kinds = _united(rows["kinds"][rows["population"].isin(named)])
             figures = estimate(values) | {"probability": (values > 0).mean(axis=0)}
             found.append(self._frame(when, figures, kinds))
         if not found:
             raise InputError(f"There are no parts to compare for {listing(lacking, 6)}.")
         if lacking:
             warn(f"Some years are left out, for lack of parts for {listing(lacking, 6)}.")
-        if len(rests) > 1:
-            warn("The rest of the group is not the same in every year. Name the peers instead.")
         return self._for_users(pd.concat(found), [*dated, self._part])
 
     def change(self, start: int, end: int, *, against: Side | None = None) -> pd.DataFrame:
@@ -162,7 +177,8 @@ class Decomposition(Displayed):
         -------
         pandas.DataFrame
             `alpha` and `years_lost` in `end` less those in `start`, each with `_lower` and
-            `_upper`, by population and part. A population needs parts in both years.
+            `_upper`, by population and part. A population needs parts in both years. The numbers
+            are withheld if the two years' benchmarks come from different populations.
         """
         if "year" not in self._keys:
             raise InputError("A change needs two years. Decompose a series, from fit_series.")
@@ -195,7 +211,7 @@ class Decomposition(Displayed):
 
     def _changes(self, start: int, end: int, against: Side | None = None) -> pd.DataFrame:
         """Return the rows of a change, with their `kinds`."""
-        kinds = self._series._change(start, end, against)["kinds"]  # checks the years
+        kinds = self._series._change(start, end, against, refit=False)["kinds"]  # checks the years
         ends, names = self._rows[self._rows["year"].isin([start, end])], self._in_both(start, end)
         peers = contrasts.peers_of(against, self._fitted.populations)
         if lacking := [name for name in peers if name not in names]:
@@ -206,9 +222,12 @@ class Decomposition(Displayed):
         draws = self.posterior.sel(year=end) - self.posterior.sel(year=start)
         if peers:
             draws -= draws.sel(population=list(peers)).mean("population")
-        found = []
+        benchmarks = self._series._benchmarks()
+        if benchmarks[start] != benchmarks[end]:
+            draws, kinds = draws * np.nan, kinds.map(lambda _: (KINDS["benchmarks_differ"],))
+        found, by_name = [], dict(list(ends.groupby("population")))
         for name in names:
-            of_data = _united(gap_kinds(ends[ends["population"].isin([name, *peers])]))
+            of_data = _united(gap_kinds(by_name[name]))
             figures: dict[str, Any] = {}
             for of in contrasts.QUANTITIES:
                 figures |= contrasts.columns(of, _flat(draws[of].sel(population=name)))
@@ -237,12 +256,16 @@ class Decomposition(Displayed):
     ) -> tuple[pd.DataFrame, str] | None:
         """Return the change that a series' account leads with, and its period in words.
 
-        Years that have no parts give way to the first and the last, and such peers to none.
+        Years without parts or a common benchmark give way to the widest that have both, and peers
+        without parts to none.
         """
         known = sorted(set(self._rows.get("year", ())))
         if len(known) < 2:
             return None
-        start, end = years if years and set(years) <= set(known) else (known[0], known[-1])
+        usable = years and set(years) <= set(known) and self._series._ends((), sorted(years))
+        if not (ends := years if usable else self._series._ends((), known)):
+            return None
+        start, end = ends
         peers = contrasts.peers_of(against, self._fitted.populations)
         if not set(peers) <= set(self._in_both(start, end)):
             peers = ()

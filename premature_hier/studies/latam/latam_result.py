@@ -94,18 +94,23 @@ class LatinAmerica(ManyFits[tuple[str, str]]):
         pandas.DataFrame
             The columns are `relative`, `hierarchical_<setup>` and `m30_64`, then Table 1's own as
             `published_<name>`, each followed by `<column>_rank`. Rank 1 is the lowest mortality.
+            `converged` is false if one of the group's fits failed or did not converge.
         """
         rows = membership(self.groups)
         labels = self.tables.drop_duplicates("population").set_index("population")
         rows = rows.join(labels[["sex", "year"]], on="population")
-        alphas = self.summary().set_index(["setup", *_ROW])["mean"]
+        summary = self.summary()
+        alphas = summary.set_index(["setup", *_ROW])["mean"]
         relative = self.mixture.summary().set_index("population")["alpha"]
         columns = {
             "relative": rows["population"].map(relative),
             **{f"hierarchical_{p}": alphas[p].to_numpy() for p in self.settings["setups"]},
             "m30_64": rows["population"].map(self._rates),
         }
-        return _with_ranks(rows, columns).merge(self._published(), on=_ROW)
+        table = _with_ranks(rows, columns).merge(self._published(), on=_ROW)
+        return table.assign(
+            converged=table["group"].map(summary.groupby("group")["converged"].all())
+        )
 
     def distance(self) -> pd.DataFrame:
         """Measure how far each column of `table1` lies from the published one.
@@ -114,7 +119,8 @@ class LatinAmerica(ManyFits[tuple[str, str]]):
         -------
         pandas.DataFrame
             A row for each measure and group. `largest` is the difference, ours minus theirs, that
-            is farthest from zero, and `rank_correlation` is Spearman's.
+            is farthest from zero, and `rank_correlation` is Spearman's. `converged` is that of a
+            set-up's fit.
         """
         table, found = self.table1(), []
         ours = [f"hierarchical_{setup}" for setup in self.settings["setups"]]
@@ -127,9 +133,11 @@ class LatinAmerica(ManyFits[tuple[str, str]]):
                 values = rows[column].round(4) if column == "m30_64" else rows[column]
                 order = values.corr(rows[theirs], method="spearman")
                 whose = rows["population"].iloc[worst]
-                found.append((column, group, difference[worst], whose, difference.mean(), order))
+                fit = self.fits.get((str(group), column.removeprefix("hierarchical_")))
+                figures = difference[worst], whose, difference.mean(), order
+                found.append((column, group, *figures, fit is None or fit.converged))
         columns = ["measure", "group", "largest", "population", "mean", "rank_correlation"]
-        return pd.DataFrame(found, columns=columns)
+        return pd.DataFrame(found, columns=[*columns, "converged"])
 
     def details(self) -> str:
         """Write out every set-up and approach, with the intervals and all cautions.

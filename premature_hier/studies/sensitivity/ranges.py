@@ -51,8 +51,11 @@ def ranges_frame(estimates: pd.DataFrame, failed: bool) -> pd.DataFrame:
     return table.astype({"rank_min": "Int64", "rank_max": "Int64"})
 
 
-def pairs_frame(fits: Mapping[str, Fit]) -> pd.DataFrame:
-    """Return each pair in the baseline's order, and how that order fares in the converged fits."""
+def pairs_frame(fits: Mapping[str, Fit], *, probabilities: bool = True) -> pd.DataFrame:
+    """Return each pair in the baseline's order, and how that order fares in the converged fits.
+
+    The `probabilities` cost a pass over the draws for every pair.
+    """
     baseline = fits[BASELINE].alpha.mean(("chain", "draw")).to_series().sort_values(kind="stable")
     names = baseline.index
     low, high = np.triu_indices(len(names), 1)
@@ -62,8 +65,9 @@ def pairs_frame(fits: Mapping[str, Fit]) -> pd.DataFrame:
             draws = fit.alpha.reindex(population=list(names)).to_numpy().reshape(-1, len(names))
             means = draws.mean(0)
             gaps[row] = means[high] - means[low]
-            above = np.array([(draws > own[:, None]).mean(0) for own in draws.T])
-            chances[row] = np.where(np.isnan(gaps[row]), np.nan, above[low, high])
+            if probabilities:
+                above = np.array([(draws > column[:, None]).mean(0) for column in draws.T])
+                chances[row] = np.where(np.isnan(gaps[row]), np.nan, above[low, high])
     labels = np.array(list(fits), dtype=object)
     counted = np.isfinite(gaps[labels != BASELINE]).sum(0)
     weakest = np.nan_to_num(chances, nan=np.inf).argmin(0)

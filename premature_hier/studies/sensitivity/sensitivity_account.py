@@ -28,6 +28,7 @@ def sensitivity_account(
     """Tell how far α and the ranks move with the choices behind them."""
     rows, pairs = rows.sort_values("rank"), pairs.dropna(subset="holds")
     tried = tried.drop(BASELINE).sort_values("shift", key=abs, ascending=False)
+    listed = pairs.dropna(subset="probability")
     moved = rows.dropna(subset="shift")
     title = f"Sensitivity of α to {count(len(tried), 'alternative')}"
     baseline, every = baseline_of(wording).account(title, seed), wording.account(title, seed)
@@ -51,7 +52,7 @@ def sensitivity_account(
         facts=[f"The baseline's {first[0].lower()}{first[1:]}", *others],
         alarm=prose(every.alarm, consequence),
         headline=_headline(moved, pairs),
-        tables=[_ranges(rows), _movers(moved), _refits(tried, wording), _orders_that_hold(pairs)],
+        tables=[_ranges(rows), _movers(moved), _refits(tried, wording), _orders_that_hold(listed)],
         checks=every.checks,
         cautions=[
             *replace(wording, findings=findings).cautions(),
@@ -63,7 +64,7 @@ def sensitivity_account(
             *(text for text in baseline.limits if text != RELATIVE),
         ],
         methods=[*baseline.methods, refitted],
-        details=[*baseline.details, _pairs(pairs)],
+        details=[*baseline.details, _pairs(listed)],
         figures=[Figure("sensitivity", "The range of each α")],
     )
 

@@ -22,6 +22,8 @@ from premature_hier.studies.sensitivity.alternatives import BASELINE, Alternativ
 from premature_hier.studies.sensitivity.sensitivity_account import sensitivity_account
 from premature_hier.studies.sensitivity.survival import with_survival
 
+_MOST_PAIRED = 60  # populations whose pairs an account lists
+
 
 @dataclasses.dataclass(repr=False, eq=False)
 class Sensitivity(ManyFits[str]):
@@ -205,7 +207,7 @@ class Sensitivity(ManyFits[str]):
         names = {key: self._name(key) for key in self._alternatives}
         rows = self._marked().reset_index()
         tried = self.alternatives().rename(names)
-        pairs = self.pairs()
+        pairs = ranges.pairs_frame(self.fits, probabilities=len(rows) <= _MOST_PAIRED)
         rows["moved_most_by"] = rows["moved_most_by"].map(names)
         pairs["weakest_under"] = pairs["weakest_under"].map(names)
         tried["changes"] = tried["changes"].map(readable)

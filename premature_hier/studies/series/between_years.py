@@ -9,16 +9,20 @@ from premature_hier.findings import Finding
 from premature_hier.hierarchical.fit_result import Fit
 from premature_hier.names import listing
 
-_RANKS = "That moves the ranks, and α a little, through the spread of the premature curves."
+
+def benchmark_members(fit: Fit) -> frozenset[str] | str:
+    """Return who sets a fit's senescent curve. Years compare only if this is the same."""
+    reference = fit.settings["reference"]
+    return frozenset(fit.populations) if reference == "pooled" else reference
 
 
 def moves(fits: Mapping[int, Fit]) -> dict[int, dict[str, list[str]]]:
     """Return who "entered" and who "left", for each year in which the group changed."""
     changed = {}
     for (_, last), (year, fit) in pairwise(fits.items()):
-        before, now = last.populations, fit.populations
-        entered = [name for name in now if name not in before]
-        left = [name for name in before if name not in now]
+        before, now = set(last.populations), set(fit.populations)
+        entered = [name for name in fit.populations if name not in before]
+        left = [name for name in last.populations if name not in now]
         if entered or left:
             changed[year] = {"entered": entered, "left": left}
     return changed
@@ -30,11 +34,10 @@ def findings_between(
     """Return, for each year, what has changed since the one before."""
     found: dict[int, list[Finding]] = {year: [] for year in fits}
     for year, move in moves(fits).items():
-        who = "; ".join(f"{listing(names)} {way}" for way, names in move.items() if names)
-        count = sum(map(len, move.values()))
-        text = f"The group changes: {who}."
-        pooled = fits[year].settings["reference"] == "pooled"
-        found[year].append(Finding("group_changed", (), count, text, None if pooled else _RANKS))
+        if fits[year].settings["reference"] == "pooled":
+            who = "; ".join(f"{listing(names)} {way}" for way, names in move.items() if names)
+            count = sum(map(len, move.values()))
+            found[year].append(Finding("group_changed", (), count, f"The group changes: {who}."))
     for year, name in mode_changes:
         text = f"The α of {name} jumps to another mode of the posterior."
         found[year].append(Finding("mode_change", [name], np.nan, text))

@@ -8,6 +8,7 @@ import pandas as pd
 from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import (
     Table,
+    estimate_columns,
     flags,
     labelled_table,
     marked,
@@ -17,8 +18,8 @@ from premature_hier.display.columns import (
 )
 from premature_hier.display.doubts import Caution, Kinds, raised
 from premature_hier.display.headlines import extremes
-from premature_hier.display.phrases import prose
-from premature_hier.hierarchical.contrast_wording import FORMS, marks_note, quantity_columns
+from premature_hier.display.phrases import estimate, prose
+from premature_hier.hierarchical.contrast_wording import FORMS, quantity_columns
 from premature_hier.hierarchical.contrasts import side_name
 from premature_hier.hierarchical.fits_wording import (
     BESIDE,
@@ -36,6 +37,7 @@ _OWN_CURVES = (
     "benchmark that moves too."
 )
 UNOBSERVED = "The life tables' own change is not known, nor what the model leaves over."
+REFITTED = "The populations that both years have were fitted without the others for this change."
 _NO_TEST = (
     "Each year's interval rests on the model, and is wider than the noise from one year to the "
     "next. So the interval of a change is no test of whether mortality changed."
@@ -83,6 +85,7 @@ def with_change(
     when: str,
     peers: Sequence[str],
     min_age: float,
+    refitted: bool,
 ) -> Account:
     """Lead an account with the change between two years, from the rows of `FitSeries.change`."""
     if not (others := rows[~rows["population"].isin(peers)]).empty:
@@ -94,7 +97,7 @@ def with_change(
     names, form = words("Population", rows["population"], "label"), FORMS["years_lost"]
     parts = [
         numbers("Observed", rows["observed"], form),
-        *([] if peers else [numbers("Benchmark's move", rows["senescent_mean"], form)]),
+        *([] if peers else estimate_columns("Benchmark's move", rows, "senescent_mean", form)),
         numbers("Through years lost", -rows["years_lost"], form),
         numbers("Left over", rows["residual"], form),
     ]
@@ -102,21 +105,44 @@ def with_change(
     note = "In years. The parts add up to the observed change; the model does not explain the last."
     if rows["observed"].isna().all():
         note = f"In years. {UNOBSERVED}"
+    if rows["alpha"].isna().all():
+        return replace(
+            account,
+            headline=f"{what} is withheld, since other populations set the two years' benchmarks.",
+            tables=[Table(split, [names, parts[0], flags(rows["kinds"])]), *account.tables],
+        )
     options = {"start": years[0], "end": years[1], "against": peers or None}
     return replace(
         account,
-        headline=extremes(rows, ["population"], what, values, form),
+        alarm=account.alarm or change_alarm(rows),
+        headline=prose(
+            extremes(rows, ["population"], what, values, form),
+            "" if peers else benchmark_move(rows),
+        ),
         tables=[
             Table(
                 f"Change {when}{less}",
                 [names, *quantity_columns(rows), flags(rows["kinds"])],
-                marks_note(rows, peers),
+                REFITTED if refitted else "",
             ),
             Table(split, [names, *parts], note),
             *account.tables,
         ],
         figures=[Figure("change", split, options=options), *account.figures],
     )
+
+
+def change_alarm(rows: pd.DataFrame) -> str:
+    """Return the alarm of a change, whose refits the series' own does not cover."""
+    return "" if rows["converged"].all() else "NOT CONVERGED: do not report the change."
+
+
+def benchmark_move(rows: pd.DataFrame) -> str:
+    """Say how far the benchmark moved, from the rows of `FitSeries.change`."""
+    move, lower, upper = rows[value_columns("senescent_mean")].iloc[0]
+    if not move:
+        return ""
+    return f"The benchmark moved by {estimate(move, lower, upper, FORMS['years_lost'], ' years')}."
 
 
 def series_cautions(wording: FitsWording) -> list[Caution]:

@@ -1,7 +1,7 @@
 """`FitSeries`: the result of fitting a group year by year."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import pandas as pd
@@ -9,8 +9,8 @@ import xarray as xr
 
 from premature_hier.display import row_names
 from premature_hier.display.account import Account
-from premature_hier.errors import warn
-from premature_hier.findings import Finding, Kind, concerning, flags
+from premature_hier.errors import ConvergenceWarning, StanError, warn
+from premature_hier.findings import KINDS, Finding, Kind, concerning, flags
 from premature_hier.hierarchical import contrasts
 from premature_hier.hierarchical.contrast_wording import with_differences
 from premature_hier.hierarchical.contrasts import Side
@@ -23,10 +23,17 @@ from premature_hier.inference import storage
 from premature_hier.inference.diagnostics import all_findings
 from premature_hier.inference.stan_result import Found
 from premature_hier.measures.counts.cause_groups import Causes
+from premature_hier.studies.batch import fit_many, report_trouble
 from premature_hier.studies.many_fits import ManyFits
 from premature_hier.studies.series import yearly_contrasts
-from premature_hier.studies.series.between_years import findings_between, moves
-from premature_hier.studies.series.change import change_frame, two_years
+from premature_hier.studies.series.between_years import benchmark_members, findings_between, moves
+from premature_hier.studies.series.change import (
+    change_frame,
+    in_both,
+    plan_of_members,
+    two_years,
+    widest_years,
+)
 from premature_hier.studies.series.series_account import (
     series_account,
     series_cautions,
@@ -66,6 +73,7 @@ class FitSeries(ManyFits[int]):
     _mode_changes: list[tuple[int, str]]
     _others: pd.DataFrame
     _expectancies: dict[int, dict[str, float]]  # at the first age used; format 1 has none
+    _refits: dict[int, list[Fit]] = field(default_factory=dict)  # of some of a year's members
 
     @property
     def posterior(self) -> xr.Dataset:
@@ -157,7 +165,7 @@ class FitSeries(ManyFits[int]):
         Parameters
         ----------
         first, second, of
-            As for `Fit.difference`.
+            As for `Fit.difference`. The rest are those who are there in all of the first's years.
 
         Returns
         -------
@@ -175,7 +183,8 @@ class FitSeries(ManyFits[int]):
         Parameters
         ----------
         against : str or list of str, optional
-            As for `Fit.differences`.
+            As for `Fit.differences`. The rest are those who are there in all of a population's
+            years.
 
         Returns
         -------
@@ -195,6 +204,10 @@ class FitSeries(ManyFits[int]):
         where each term is a change: the benchmark's move, years lost, and what the model leaves
         over. The intervals are wider than the noise from year to year, and are no test of change.
 
+        If the two years' groups differ, the populations that both have are fitted without the
+        others, once, so that those who came or went do not move the benchmark. If the years have
+        different reference populations, all but `observed` is withheld.
+
         Parameters
         ----------
         start, end : int
@@ -206,15 +219,15 @@ class FitSeries(ManyFits[int]):
         -------
         pandas.DataFrame
             A row for each population that both years have: `alpha`, `years_lost` and
-            `senescent_mean`, each with `_lower` and `_upper`; `observed` and `residual`; and
-            `flags`, which names what concerns either year, or happened between them.
+            `senescent_mean`, each with `_lower` and `_upper`; `observed` and `residual`;
+            whether both fits `converged`; and `flags`, which names what concerns that population.
         """
         if not self._expectancies:
             warn(
                 "This series was saved without its tables' life expectancies, so the observed "
                 "change and what the model leaves over are unknown. Fit it again to have them."
             )
-        return self._change(start, end, against).drop(columns="kinds")
+        return self._change(start, end, against, refit=True).drop(columns="kinds")
 
     def by_age(self, ages: Iterable[float] | None = None) -> Decomposition:
         """Divide each year's α and years lost among age groups.
@@ -255,16 +268,56 @@ class FitSeries(ManyFits[int]):
         each = contrasts.each_against(against, self.populations)
         return yearly_contrasts.differences(self.fits, self._by_year(), each)
 
-    def _change(self, start: int, end: int, against: Side | None) -> pd.DataFrame:
-        years = two_years(self.fits, start, end)
+    def _change(self, start: int, end: int, against: Side | None, *, refit: bool) -> pd.DataFrame:
+        """Return `change` with its `kinds`. Without `refit`, Stan is not started."""
         peers = contrasts.peers_of(against, self.populations)
-        table = change_frame(self.fits, self._expectancies, years, peers)
-        found = [one for year in years for one in all_findings(self.fits[year].diagnostics)]
-        for year, own in self._between_years().items():
+        years = two_years(self.fits, start, end, peers)
+        if refit:
+            self._fit_common_members(years)
+        fits = self._compared(years)
+        table = change_frame(fits, self._expectancies, peers)
+        found = [one for fit in fits.values() for one in all_findings(fit.diagnostics)]
+        for year, between in self._between_years().items():
             if min(years) < year <= max(years):
-                found += own
-        kinds = [contrasts.Contrast((name,), peers).kinds(found) for name in table.index]
-        return table.assign(flags=list(map(flags, kinds)), kinds=kinds)
+                found += [one for one in between if one.kind == "mode_change"]
+        kinds = [concerning(found, name) for name in table.index]
+        if table["alpha"].isna().all():
+            kinds = [(KINDS["benchmarks_differ"],)] * len(table)
+        converged = all(fit.converged for fit in fits.values())
+        return table.assign(converged=converged, flags=list(map(flags, kinds)), kinds=kinds)
+
+    def _compared(self, years: tuple[int, int]) -> dict[int, Fit]:
+        """Return two years' fits of just the populations that both have, where there are such."""
+        members = set(in_both(*(self.fits[year] for year in years)))
+        return {
+            year: next(
+                (fit for fit in self._refits.get(year, ()) if set(fit.populations) == members),
+                self.fits[year],
+            )
+            for year in years
+        }
+
+    def _refitted(self, years: tuple[int, int]) -> bool:
+        return any(fit is not self.fits[year] for year, fit in self._compared(years).items())
+
+    def _fit_common_members(self, years: tuple[int, int], **running: Any) -> None:
+        """Refit a year whose benchmark has members that the other year lacks."""
+        fits = self._compared(years)
+        members = in_both(*fits.values())
+        plans = {
+            year: plan_of_members(fit, members)
+            for year, fit in fits.items()
+            if fit.settings["reference"] == "pooled" and len(fit.populations) > len(members)
+        }
+        if not plans:
+            return
+        try:
+            outcomes = fit_many(plans, description="Fitting the common members", **running)
+            for year, fit in outcomes.results.items():
+                self._refits.setdefault(year, []).append(fit)
+            report_trouble(outcomes, name="the members common to both years, in {}".format)
+        except StanError as error:
+            warn(f"The change {self._from_to(*years)} is withheld. {error}", ConvergenceWarning)
 
     def _between_years(self) -> dict[int, list[Finding]]:
         return findings_between(self.fits, self._mode_changes)
@@ -292,16 +345,23 @@ class FitSeries(ManyFits[int]):
             "mode_changes": self._mode_changes,
             "others": self._others.to_dict("list"),
             "expectancies": list(self._expectancies.items()),
+            "refits": [(year, len(fits)) for year, fits in self._refits.items()],
         }
         years = {str(year): fit._to_tree() for year, fit in self.fits.items()}
+        for year, fits in self._refits.items():
+            years |= {f"refit_{year}_{i}": fit._to_tree() for i, fit in enumerate(fits)}
         return storage.described("series", description, years)
 
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         saved = storage.description(tree, "series")
-        fits = {int(year): Fit._from_tree(node) for year, node in tree.children.items()}
+        fits = {name: Fit._from_tree(node) for name, node in tree.children.items()}
+        refits = {
+            year: [fits.pop(f"refit_{year}_{i}") for i in range(count)]
+            for year, count in saved.get("refits", ())
+        }
         return cls(
-            dict(sorted(fits.items())),
+            {int(year): fits[year] for year in sorted(fits, key=int)},
             failures=dict(saved["failures"]),
             populations=saved["populations"],
             seed=saved["seed"],
@@ -309,6 +369,7 @@ class FitSeries(ManyFits[int]):
             _mode_changes=[(year, name) for year, name in saved["mode_changes"]],
             _others=pd.DataFrame(saved["others"]),
             _expectancies=dict(saved.get("expectancies", ())),
+            _refits=refits,
         )
 
     def _benchmark_moves(self) -> bool:
@@ -321,11 +382,15 @@ class FitSeries(ManyFits[int]):
     def _from_to(self, start: int, end: int) -> str:
         return f"from {self._period(start)} to {self._period(end)}"
 
-    def _ends(self, peers: Sequence[str] = ()) -> tuple[int, int] | None:
-        """Return the first and last years that have the peers, if some population is in both."""
-        each = {year: set(fit.populations) for year, fit in self.fits.items()}
-        years = [year for year, present in each.items() if present >= set(peers)]
-        return (years[0], years[-1]) if years[1:] and each[years[0]] & each[years[-1]] else None
+    def _ends(
+        self, peers: Sequence[str] = (), as_fitted_in: Iterable[int] | None = None
+    ) -> tuple[int, int] | None:
+        """Return the years of the default change; or those, among some, that need no refit."""
+        fits = {year: self.fits[year] for year in as_fitted_in or self.fits}
+        return widest_years(fits, peers, as_fitted=as_fitted_in is not None)
+
+    def _benchmarks(self) -> dict[int, frozenset[str] | str]:
+        return {year: benchmark_members(fit) for year, fit in self.fits.items()}
 
     def _account(
         self, against: Side | None = None, years: tuple[int, int] | None = None
@@ -336,8 +401,8 @@ class FitSeries(ManyFits[int]):
         peers = contrasts.peers_of(against, self.populations)
         if peers:
             account = with_differences(account, self._differences(peers).reset_index(), peers)
-        if years := years or self._ends(peers):
-            rows = self._change(*years, peers or None).reset_index()
-            when = self._from_to(*years)
-            account = with_change(account, rows, years, when, peers, self.settings["min_age"])
+        if ends := years or self._ends(peers):
+            rows = self._change(*ends, peers or None, refit=bool(years or peers)).reset_index()
+            when, age = self._from_to(*ends), self.settings["min_age"]
+            account = with_change(account, rows, ends, when, peers, age, self._refitted(ends))
         return account

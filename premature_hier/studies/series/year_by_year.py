@@ -13,6 +13,7 @@ from premature_hier.hierarchical.fit_result import record_of
 from premature_hier.hierarchical.group_tables import group_tables
 from premature_hier.hierarchical.options import FitOptions, takes_fit_options
 from premature_hier.hierarchical.plan import FitPlan
+from premature_hier.inference.convergence import warn_or_raise
 from premature_hier.measures.absolute import death_rate
 from premature_hier.measures.counts.chosen_deaths import By
 from premature_hier.measures.counts.periods import Periods
@@ -120,7 +121,7 @@ def fit_series(
         plans = {year: replace(plan, reference=reference) for year, plan in plans.items()}
     outcomes = run(plans, description="Fitting each year")
     report_trouble(outcomes, strict=strict)
-    return FitSeries(
+    series = FitSeries(
         outcomes.results,
         failures=outcomes.causes,
         populations=request.populations,
@@ -130,6 +131,13 @@ def fit_series(
         _others=others,
         _expectancies=_expectancies(request.rows, plans),
     )
+    if ends := series._ends():  # here, so that printing it never starts Stan
+        series._fit_common_members(
+            ends, executor=executor, checkpoint=checkpoint, progress=progress
+        )
+        if strict and not series._change(*ends, None, refit=False)["converged"].all():
+            warn_or_raise(f"The change {series._from_to(*ends)} did not converge.", strict)
+    return series
 
 
 def _expectancies(rows: pd.DataFrame, plans: dict[int, FitPlan]) -> dict[int, dict[str, float]]:
