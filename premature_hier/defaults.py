@@ -16,10 +16,12 @@ STANDARD_POPULATION = "who"
 STANDARD_LIFE = "who_ghe"
 
 # Trends and targets
-JOIN_METHOD = "bic"
-MOST_JOINS = 5
+JOIN_METHOD = "weighted_bic"
+MOST_JOINS = 7
+TREND_INTERVALS = "averaged"
 PERMUTATIONS = 4499
 BASE_YEAR, TARGET_YEAR = 2015, 2030  # those of SDG 3.4
+SDG_CAUSE = "Four major NCDs"  # as results name the causes of its indicator
 RECENT_YEARS = 5
 
 # Suggested groups

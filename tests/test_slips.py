@@ -63,6 +63,7 @@ def valid(small_tables):
         "fit_groups n_groups": 1,
         "suggest_groups min_size": 1,
         "suggest_groups n_groups": 2,
+        "joinpoint values": values,
         "joinpoint max_joins": 0,
         "load path": Path(__file__).parent / "released/format_2/fit.nc",
         "format_table path": "written.md",

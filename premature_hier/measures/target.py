@@ -1,19 +1,22 @@
 """Progress toward a target, such as SDG 3.4's third off premature mortality by 2030."""
 
 import math
+import re
 from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
 
 from premature_hier import defaults
-from premature_hier.advice import argument
+from premature_hier.advice import argument, either
 from premature_hier.arguments import is_number, whole_number
 from premature_hier.display.account import Account
+from premature_hier.display.column_words import in_words
 from premature_hier.display.displayed import Displayed
 from premature_hier.display.terminal import table_text
 from premature_hier.errors import InputError
-from premature_hier.measures.joinpoint.fitted_trend import Joinpoint, as_year
+from premature_hier.measures.joinpoint.fitted_trend import Joinpoint, as_year, percent_change
+from premature_hier.measures.joinpoint.lines import Terms, mean_slope
 from premature_hier.measures.joinpoint.trend_account import (
     SeriesTrend,
     target_tables,
@@ -21,6 +24,11 @@ from premature_hier.measures.joinpoint.trend_account import (
 )
 
 _FURTHEST = 200  # years from the base to the target
+_BETTER_HIGH = r"(?i)expectancy|^modal age$|^ex$"
+
+
+class NoSuchTargetError(InputError):
+    """The target is not one for this series, whatever its values."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,8 +38,11 @@ class TargetProgress(Displayed):
     Attributes
     ----------
     verdict
-        "on track" if the whole interval of `projected` is at or below `target_value`, "off track"
-        if all of it is above, and otherwise "unclear".
+        "on track" if the whole interval of `change` is at or below the target's change, "off track"
+        if all of it is above, and otherwise "unclear". With a `target_value` that was given, the
+        interval is that of `projected`.
+    base_value
+        The trend's value in the base year, with `base_lower` and `base_upper`.
     needed
         The constant annual change that leads from the base to the target.
     needed_from_now
@@ -40,6 +51,8 @@ class TargetProgress(Displayed):
         The AAPC from `recent_start` to `recent_end`.
     projected
         The trend's value in the target year, if the recent change goes on.
+    change
+        The percent change from the base to `projected`. Its interval has the errors of both.
     path
         A row per year from the base to the target: `needed`, and from the last year of data on,
         `projected`, `lower` and `upper`.
@@ -50,6 +63,8 @@ class TargetProgress(Displayed):
     verdict: str
     base_year: float
     base_value: float
+    base_lower: float
+    base_upper: float
     target_year: float
     target_value: float
     needed: float
@@ -62,6 +77,9 @@ class TargetProgress(Displayed):
     projected: float
     projected_lower: float
     projected_upper: float
+    change: float
+    change_lower: float
+    change_upper: float
     path: pd.DataFrame
     trend: Joinpoint
     cautions: list[str]
@@ -91,7 +109,7 @@ class TargetProgress(Displayed):
         return told._replace(cautions=cautions, target=self.summary(), result=self)
 
     def _account(self) -> Account:
-        return trend_account([self._added_to(self.trend._as_series())])
+        return trend_account([self._added_to(self.trend._as_series())], self.trend._quantity)
 
 
 def target_progress(
@@ -116,11 +134,12 @@ def target_progress(
     base_year, target_year
         The years from which and by which the fall is to be made.
     reduction
-        The fall, as a share of the base value. By default 1/3, as in SDG target 3.4.
+        The fall, as a share of the base value. By default 1/3, as in SDG target 3.4, which is
+        refused for a trend that is known to be of all causes.
     target_value
         The level to reach, in place of `reduction`.
     base_value
-        The value in the base year. By default the observed one, or the trend's if it is missing.
+        The value in the base year, taken as exact. By default the trend's, with its error.
     recent_years
         How many years back from the last one the recent change is measured.
 
@@ -143,57 +162,78 @@ def target_progress(
     if not isinstance(trend, Joinpoint):
         raise InputError("target_progress takes a trend: pass it joinpoint(years, values).")
     check_target(base_year, target_year, reduction, target_value, base_value, recent_years)
-    line = trend._line
-    cautions: list[str] = []
-    first, last = (as_year(year) for year in line.x[[0, -1]])
-    since = max(first, last - recent_years)
+    _check_subject(trend, asked=reduction is not None or target_value is not None)
+    first, last = (as_year(year) for year in trend._line.x[[0, -1]])
+    since, interval = max(first, last - recent_years), trend._errors.interval
     if target_year < first:
         raise InputError(
             f"{argument('target_year')}, {target_year}, is before the series starts in {first}."
         )
-    if base_value is None:
-        base_value = _base(trend, base_year, cautions)
-    if target_value is None:
-        target_value = base_value * (1 - (1 / 3 if reduction is None else reduction))
+    if base_value is None and not first <= base_year <= last:
+        raise InputError(
+            f"The series runs from {first:g} to {last:g}, so it has no value for the base year, "
+            f"{base_year}. Choose another {argument('base_year')}, or give "
+            f"{argument('base_value')}."
+        )
+
+    def carried(year: float, start: float = since) -> Terms:
+        """Return the trend's height, which past its end goes on at the pace since `start`."""
+        return (
+            (min(year, last), 1.0),
+            *(mean_slope(start, last, year - last) if year > last else ()),
+        )
 
     def project(year: float) -> list[float]:
-        height, margin = line.level(year, since)
         with np.errstate(over="ignore"):
-            return np.exp([height, height - margin, height + margin]).tolist()
+            return np.exp(interval(carried(year))).tolist()
 
-    projected, lower, upper = project(target_year)
-    reached = target_value * (1 + 1e-9)  # a series exactly on the path is not failed by rounding
-    verdict = "on track" if upper <= reached else "off track" if lower > reached else "unclear"
+    def change(start: float) -> np.ndarray:
+        if base_value is None:
+            return np.array(interval((*carried(target_year, start), (base_year, -1.0))))
+        return np.array(interval(carried(target_year, start))) - math.log(base_value)
+
+    def judge(start: float) -> str:
+        if target_value is None:
+            _, lower, upper = change(start) - math.log(goal / base)
+        else:
+            _, lower, upper = np.array(interval(carried(target_year, start))) - math.log(goal)
+        # A series exactly on the path is not failed by rounding.
+        return "on track" if upper <= 1e-9 else "off track" if lower > 1e-9 else "unclear"
+
+    base, base_lower, base_upper = project(base_year) if base_value is None else [base_value] * 3
+    goal = target_value or base * (1 - (reduction or 1 / 3))
+    verdict, cautions = judge(since), []
+    turn = max(trend.joins, default=first)
+    if since < turn and last < target_year and verdict not in ("unclear", judge(turn)):
+        cautions.append(
+            f"It would be {verdict} at the average pace since {trend._dates.of(since)}, but the "
+            f"trend turned in {trend._dates.of(turn)}, and its later pace does not bear that out."
+        )
+        verdict = "unclear"
+    if goal >= base:
+        cautions.append("The target is not below the base value. Lower is taken to be better.")
     years = np.arange(min(base_year, math.ceil(last)), target_year + 1)
     path = pd.DataFrame(
         [project(int(y)) if y >= min(last, target_year) else [np.nan] * 3 for y in years],
         columns=["projected", "lower", "upper"],
     )
     gone = np.where(years >= base_year, (years - base_year) / (target_year - base_year), np.nan)
-    path.insert(0, "needed", base_value * (target_value / base_value) ** gone)
+    path.insert(0, "needed", base * (goal / base) ** gone)
     path.insert(0, "year", years)
 
-    if target_value >= base_value:
-        cautions.append("The target is not below the base value. Lower is taken to be better.")
-    if target_year > last:
-        cautions.append(
-            "The projection assumes that the recent change goes on. Its interval allows for "
-            "noise in the data, and not for a turn in the trend."
-        )
-        if any(year > since for year in trend.joins):
-            cautions.append(
-                "The trend changed within the recent years, so the verdict depends on how many "
-                f"count as recent. Try others with {argument('recent_years')}."
-            )
+    projected, lower, upper = project(target_year)
+    changes = percent_change(change(since))
     recent = trend.aapc_between(since, last)
     return TargetProgress(
         verdict=verdict,
         base_year=int(base_year),
-        base_value=float(base_value),
+        base_value=float(base),
+        base_lower=float(base_lower),
+        base_upper=float(base_upper),
         target_year=int(target_year),
-        target_value=float(target_value),
-        needed=_annual(target_value / base_value, target_year - base_year),
-        needed_from_now=_annual(target_value / project(last)[0], target_year - last),
+        target_value=float(goal),
+        needed=_annual(goal / base, target_year - base_year),
+        needed_from_now=_annual(goal / project(last)[0], target_year - last),
         recent_start=since,
         recent_end=last,
         recent=float(recent["aapc"]),
@@ -202,6 +242,9 @@ def target_progress(
         projected=projected,
         projected_lower=lower,
         projected_upper=upper,
+        change=changes[0],
+        change_lower=changes[1],
+        change_upper=changes[2],
         path=path,
         trend=trend,
         cautions=cautions,
@@ -239,18 +282,19 @@ def check_target(
             raise InputError(f"{argument(name)} must be a positive number, not {value!r}.")
 
 
-def _base(trend: Joinpoint, year: int, cautions: list[str]) -> float:
-    years, values = trend.fitted["year"].to_numpy(), trend.fitted["value"].to_numpy()
-    if year in years:
-        return float(values[years == year][0])
-    if not years[0] < year < years[-1]:
-        raise InputError(
-            f"The series runs from {years[0]:g} to {years[-1]:g}, so it has no value for the base "
-            f"year, {year}. Choose another {argument('base_year')}, or give "
-            f"{argument('base_value')}."
+def _check_subject(trend: Joinpoint, asked: bool) -> None:
+    """Refuse a target that does not suit what the trend is known to measure."""
+    if (series := trend._source) is None:
+        return
+    if re.search(_BETTER_HIGH, measure := in_words(series.measure)):
+        raise NoSuchTargetError(f"A target is a fall in mortality, and so none for {measure}.")
+    if series.all_causes and not asked:
+        indicator = either("rates(..., causes='sdg_3_4_1')", "rates --cause sdg_3_4_1")
+        raise NoSuchTargetError(
+            "SDG 3.4's target is for four non-communicable diseases, and this series is of all "
+            f"causes. Follow its indicator, from {indicator}, or set a target of your own, such as "
+            f"{either('reduction=1/3', '--reduction 1/3')}."
         )
-    cautions.append(f"The series has no value for {year}, so the base is the trend's.")
-    return float(np.exp(np.interp(year, years, np.log(trend.fitted["fitted"]))))
 
 
 def _annual(ratio: float, years: float) -> float:

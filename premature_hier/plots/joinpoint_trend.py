@@ -8,7 +8,7 @@ import plotnine as p9
 
 from premature_hier.display.phrases import between, heading, number
 from premature_hier.measures.joinpoint.fitted_trend import Joinpoint
-from premature_hier.measures.joinpoint.trend_account import how_joined
+from premature_hier.measures.joinpoint.trend_account import how_joined, left_out_sentences
 from premature_hier.measures.target import TargetProgress
 from premature_hier.plots import layers, lettering, style
 from premature_hier.plots.refusals import expect
@@ -25,7 +25,7 @@ _LINES = {
 def trend(
     result: Joinpoint | TargetProgress,
     *,
-    label: str = "Rate",
+    label: str | None = None,
     name: str = "",
     notes: Sequence[str] = (),
 ) -> p9.ggplot:
@@ -36,7 +36,8 @@ def trend(
     result
         The result of `joinpoint` or of `target_progress`.
     label
-        What the values are, with their unit, for the axis.
+        What the values are, with their unit, for the axis. By default the column that the trend
+        followed, or "Rate".
     name
         Whose series it is, for the title.
     notes
@@ -58,6 +59,7 @@ def trend(
     expect(result, (Joinpoint, TargetProgress), "trend", "joinpoint or target_progress")
     target = result if isinstance(result, TargetProgress) else None
     fit = result.trend if isinstance(result, TargetProgress) else result
+    label = fit._quantity.axis("rate") if label is None else label
     rows = fit.fitted.astype({"year": float})
     fitted, projected, needed = _LINES
     paths = [pd.DataFrame({"year": rows["year"], "value": rows["fitted"], "key": fitted})]
@@ -74,6 +76,10 @@ def trend(
             p9.geom_ribbon(p9.aes(ymin="lower", ymax="upper"), band, fill=style.BLUE, alpha=0.15),
             p9.geom_point(data=end, color=style.RED, shape="D", size=2.5),
         ]
+        if target.base_lower < target.base_upper:
+            base = pd.DataFrame({"year": [target.base_year], "value": [target.base_value]})
+            limits = p9.aes(ymin=target.base_lower, ymax=target.base_upper)
+            plot += p9.geom_linerange(limits, base, color=style.RED, size=0.8)
         verdict = target.verdict.replace("unclear", "neither clearly on nor off track")
         subject = f"Trend, {verdict} for the {target.target_year} target"
     lines = pd.concat(paths, ignore_index=True).dropna()
@@ -95,7 +101,12 @@ def trend(
         ),
     ]
     cautions = fit.cautions + (target.cautions if target else [])
-    notes = [*_notes(fit, target), *notes, *(f"Caution: {words}" for words in cautions)]
+    notes = [
+        *_notes(fit, target),
+        *notes,
+        *left_out_sentences(fit.left_out),
+        *(f"Caution: {words}" for words in cautions),
+    ]
     title = heading(subject, lettering.fitting(name, 80))
     return style.finish(plot, (style.PAGE, 3.9), title, notes)
 
@@ -139,9 +150,15 @@ def _notes(fit: Joinpoint, target: TargetProgress | None) -> list[str]:
     if not target:
         return [note]
     aim = f"The target needs {_signed(target.needed)}% a year from {target.base_year}."
+    if target.base_lower < target.base_upper:
+        aim += " The bar there is the base's 95% interval."
     if target.target_year > target.recent_end:
         recent = f"{_signed(target.recent)}% of {target.recent_start}–{target.recent_end}"
         aim += f" The projection carries on the {recent}, with a 95% band."
+    limits = between(target.change_lower, target.change_upper, _CHANGE)
+    aim += (
+        f" From {target.base_year} to {target.target_year}: {_signed(target.change)}% ({limits})."
+    )
     return [note, aim]
 
 

@@ -46,10 +46,10 @@ def summary(ran):
 
 def test_each_series_gets_a_trend_and_a_verdict(cli, results, tmp_path):
     out = tmp_path / "out"
-    ran = cli("trend", results, "--weighted", "--target", "--span", "2005-2015", "--out", out)
+    ran = cli("trend", results, "--target", "--span", "2005-2015", "--out", out)
     assert (ran.code, ran.err) == (0, "")
     assert "A, males, =Injuries  2000–2010  APC" in ran.out
-    assert "incomplete, and so perhaps too low, in 2003" in " ".join(ran.out.split())
+    assert "Left out: 2003 (incomplete). (A, females, Cancer)" in " ".join(ran.out.split())
     verdicts = pd.read_csv(out / "trend_target.csv")
     assert verdicts["verdict"].tolist() == ["off track", "on track", "on track"]
     assert verdicts["cause"][1] == "'=Injuries"
@@ -79,7 +79,7 @@ def test_a_bad_series_is_reported_beside_the_others(cli, results):
     found = summary(ran)
     assert found["aapc"].isna().tolist() == [True, False, False]
     assert "zero, negative or infinite in 2003" in found["problems"][0]
-    assert "left out: 2009" in found["cautions"][1]
+    assert found["left_out"][1] == "2009 (no value)"
     assert "1 of 3 series" in ran.err
     assert "Not done: The value is zero" in cli("trend", results).out
 
@@ -93,7 +93,7 @@ HALVING = [8000.5 / 2**i for i in range(6)]
         ("Year,Deaths per 1000", lambda y, v: f"{y},{v}", []),
         ("Sterblichkeit\n\nJahr;Wert", lambda y, v: f"{y};{v}".replace(".", ","), []),
         ("year,rate", lambda y, v: f'{y},"{v:,}"', []),
-        ("Period\tRate\tNote", lambda y, v: f"{y - 1}-{y + 1}\t{v}\tnote {y}", []),
+        ("Period\tRate\tNote", lambda y, v: f"{y}/{y - 1999:02}\t{v}\tnote {y}", []),
         ("t,a,b", lambda y, v: f"{y},1,{v}", ["--year-column", "T", "--value", "B"]),
         ("year,population,rate", lambda y, v: f"{y},{y * 1000},{v}", []),
     ],
@@ -132,6 +132,7 @@ def test_series_are_told_apart_by_columns_of_any_name(cli, tmp_path):
         ("year,rate\n2000,1,5\n2001,2,5\n", "row 2 has 3 cells"),
         ("year\trate\n2000\t1,234\n2001\t1,200\n", "not clearly a number"),
         ("year,rate\n2000,1\n2000,2\n", "duplicate years: 2000"),
+        ("year,rate\n2009-09,1\n2009-10,2\n2009-08,3\n", "parts of years"),
         ("year,rate\n2000,1\n2001,2\n", "Too few points"),
     ],
 )
@@ -156,6 +157,7 @@ def test_bad_files_exit_with_2(cli, tmp_path, text, message):
         (["--base-year", "2040"], "--target-year must be 1 to 200 years after --base-year"),
         (["--min-joins", "3", "--max-joins", "2"], "more than --max-joins"),
         (["--span", "2005"], "is written"),
+        (["--se", "yll", "--unweighted"], "not both"),
         (["--method", "aic"], "Unknown method"),
     ],
 )
@@ -242,9 +244,55 @@ def test_pooled_years_are_shown_as_periods(cli, tmp_path, head, step, overlap):
     (tmp_path / "a.csv").write_text("\n".join([f"{head},rate", *lines]))
     ran = cli("trend", tmp_path / "a.csv", "--max-joins", 0, "--out", tmp_path)
     assert "From 2000-2002 to 2021-2023 the rate" in ran.out and "2022" not in ran.out
-    assert ("periods overlap" in ran.out) == overlap
+    assert ("(overlapping periods)" in " ".join(ran.out.split())) == overlap
     assert pd.read_csv(tmp_path / "trend.csv")["period"].item() == "2000-2002 to 2021-2023"
     assert pd.read_csv(tmp_path / "trend_fitted.csv")["period"].iloc[-1] == "2021-2023"
+
+
+@pytest.fixture
+def by_cause(counts, tmp_path):
+    """Write the rates of all causes, or of a list of them."""
+
+    def write(causes=None):
+        halves = [counts.assign(cause=code, icd=code) for code in ("C50", "V01")]
+        columns = ["year", "age", "cause", "deaths", "exposure"]
+        ph.rates(pd.concat(halves)[columns], causes=causes).to_csv(tmp_path / "a.csv", index=False)
+        return tmp_path / "a.csv"
+
+    return write
+
+
+@pytest.mark.parametrize("causes", ["sdg_3_4_1", {"Cancer": "C00-C97"}])
+def test_the_sdg_verdict_follows_the_probability_of_dying(cli, by_cause, tmp_path, causes):
+    assert cli("trend", by_cause(causes), "--target", "--out", tmp_path / "out").code == 0
+    target = pd.read_csv(tmp_path / "out/trend_target.csv").iloc[0]
+    assert target[["value_of", "verdict"]].tolist() == ["probability_of_dying", "off track"]
+    known = ph.target_progress(ph.joinpoint(by_cause(causes), "probability_of_dying"))
+    assert target["change_upper"] == pytest.approx(known.change_upper)
+
+
+def test_all_causes_get_their_trend_and_only_a_target_that_is_asked_for(cli, by_cause):
+    ran = cli("trend", by_cause(), "--target")
+    assert ran.code == 0 and "AAPC" in ran.out and "track" not in ran.out
+    assert "--reduction 1/3" in " ".join(ran.out.split())
+    assert "off track" in cli("trend", by_cause(), "--reduction", "1/3").out
+
+
+def test_flat_mortality_with_unstated_ages_is_flat_and_off_track(cli, shared, tmp_path):
+    cli("rates", shared / "data/defaults/flat_with_unstated.csv", "--out", tmp_path)
+    cli("trend", tmp_path / "rates.csv", "--reduction", "1/3", "--out", tmp_path / "out")
+    target = pd.read_csv(tmp_path / "out/trend_target.csv").iloc[0]
+    assert target["verdict"] == "off track"
+    assert target["recent_lower"] < 0 < target["recent_upper"]
+
+
+def test_weights_and_intervals_can_be_switched(cli, results):
+    usual = summary(cli("trend", results, "--csv"))
+    other = summary(cli("trend", results, "--csv", "--unweighted", "--intervals", "parametric"))
+    assert usual.loc[0, ["weighted", "intervals"]].tolist() == [True, "averaged"]
+    assert other.loc[0, ["weighted", "intervals"]].tolist() == [False, "parametric"]
+    known = ph.joinpoint(YEARS, rates(-0.01), intervals="parametric")
+    assert other["aapc_upper"][0] == pytest.approx(known.aapc_upper)
 
 
 def test_a_bad_cell_costs_one_series(cli, tmp_path):
@@ -268,4 +316,4 @@ def test_a_bad_cell_costs_one_series(cli, tmp_path):
 def test_what_limits_a_year_is_said_of_its_trend(cli, tmp_path, title, last, years):
     rows = [f"{2000 + n},{100 - n - n % 2}," for n in range(8)]
     (tmp_path / "a.csv").write_text("\n".join([title, "year,rate,omissions", *rows, last]))
-    assert f"Omission in {years}" in cli("trend", tmp_path / "a.csv").out
+    assert f"Note on {years}" in cli("trend", tmp_path / "a.csv").out

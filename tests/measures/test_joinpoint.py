@@ -144,7 +144,8 @@ def test_an_exact_line_gets_its_own_joins_and_no_more(method):
 
 
 def test_the_criteria_follow_their_formulas():
-    models = ph.joinpoint(YEARS, series(np.random.default_rng(4), [(2005, 0.03)])).models
+    values = series(np.random.default_rng(4), [(2005, 0.03)])
+    models = ph.joinpoint(YEARS, values, method="bic").models
     assert models["joins"].tolist() == [0, 1, 2, 3, 4, 5]
     bic = np.log(models["sse"] / 30) + (2 * models["joins"] + 2) * np.log(30) / 30
     assert models["bic"].to_numpy() == pytest.approx(bic)
@@ -171,20 +172,14 @@ def test_the_weighted_bic_follows_the_formula_in_nci_s_help(seed):
     assert models["chosen"].argmax() == models["weighted_bic"].argmin()
 
 
-def test_the_default_says_just_when_the_weighted_bic_would_choose_other_joins():
-    rng, differing = np.random.default_rng(6), 0
-    for _ in range(40):
-        values = series(rng, [(2005, 0.03)])
-        usual, other = (
-            ph.joinpoint(YEARS, values),
-            ph.joinpoint(YEARS, values, method="weighted_bic"),
-        )
-        said = [text for text in usual.cautions if "method='weighted_bic'" in text]
-        assert len(said) == (usual.joins != other.joins)
-        assert all(str(year) in text for text in said for year in other.joins)
-        assert not any("weighted BIC" in text for text in other.cautions)
-        differing += len(said)
-    assert 0 < differing < 20
+@pytest.mark.parametrize(
+    ("size", "most"), [(6, 0), (7, 1), (11, 1), (12, 2), (31, 5), (32, 6), (37, 7), (80, 7)]
+)
+def test_the_default_is_the_weighted_bic_with_nci_s_most_joins(size, most):
+    years = np.arange(size)
+    trend = ph.joinpoint(years, series(np.random.default_rng(size), years=years))
+    assert trend.models["joins"].max() == most
+    assert trend.models["chosen"].argmax() == trend.models["weighted_bic"].argmin()
 
 
 @pytest.mark.parametrize(
@@ -284,16 +279,16 @@ def test_years_may_be_missing_and_in_any_order():
     trend = ph.joinpoint(kept.index, kept, method="bic3")
     assert trend.joins == [2005]
     assert trend.fitted["year"].is_monotonic_increasing
-    with pytest.warns(ph.DataWarning, match="1993, 1994, 2011"):
-        gapped = ph.joinpoint(YEARS, kept.reindex(YEARS).astype("Float64"), method="bic3")
+    gapped = ph.joinpoint(YEARS, kept.reindex(YEARS).astype("Float64"), method="bic3")
+    assert gapped.left_out == dict.fromkeys(["1993", "1994", "2011"], "no value")
+    assert "Left out: 1993, 1994, 2011 (no value)" in repr(gapped)
     assert gapped.aapc == pytest.approx(trend.aapc)
 
 
 def test_cautions_name_what_is_doubtful():
     curved = np.exp(((YEARS - 2000) / 20) ** 2)
-    text = repr(ph.joinpoint(YEARS, curved, max_joins=1))
-    for words in ("joins as known", "as many joins as were allowed", "same direction"):
-        assert words in text
+    crowded, correlated = ph.joinpoint(YEARS, curved, max_joins=1, intervals="parametric").cautions
+    assert "as many joins as were allowed" in crowded and "too narrow" in correlated
     assert ph.joinpoint(YEARS, series(np.random.default_rng(1)), max_joins=0).cautions == []
 
 
@@ -321,6 +316,8 @@ GOOD = {"years": range(2000, 2008), "values": [9, 8, 7.5, 7, 6, 5.5, 5, 4]}
         ({"joins": [2001]}, "fewer than 2 points"),
         ({"joins": [1980]}, "1980 has none"),
         ({"joins": [2003], "max_joins": 1}, "either"),
+        ({"intervals": "bootstrap"}, "Unknown kind of intervals"),
+        ({"values": None}, "values must be one list"),
         ({"method": "aic"}, "Unknown method"),
         ({"method": "permutation", "permutations": 10}, "at least 19"),
     ],

@@ -22,7 +22,7 @@ def runs(shared):
     found = [SimpleNamespace(**{name: files[name][key] for name in names}) for key in files["data"]]
     for run in found:
         run.final = int(run.selectionresults["Final Selected Model"].item())
-        run.ours = fit(run, max_joins=9, method="weighted_bic")
+        run.ours = fit(run, max_joins=9)
     assert len(found) == 21
     return found
 
@@ -45,7 +45,7 @@ def test_every_sum_of_squares_and_criterion(runs):
 
 def test_the_joins_the_line_and_every_change_with_its_limits(runs):
     for run in runs:
-        ours = fit(run, min_joins=run.final, max_joins=run.final)
+        ours = fit(run, min_joins=run.final, max_joins=run.final, intervals="parametric")
         np.testing.assert_allclose(ours.fitted["fitted"], run.data["Model"], rtol=1e-6)
         columns = ["Segment Start", "Segment End", "MPC", "MPC 95% LCL", "MPC 95% UCL"]
         np.testing.assert_allclose(ours.segments, run.mpc[columns], atol=0.0501)

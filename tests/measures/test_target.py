@@ -62,7 +62,6 @@ def test_the_projection_covers_after_a_join(recent_years, slope):
             progress.projected_lower < np.exp(line[-1] + 8 * slope) < progress.projected_upper
         )
     assert covered / 150 > 0.92
-    assert ("count as recent" in repr(progress)) == (recent_years == 14)
 
 
 def test_other_targets_and_bases():
@@ -76,7 +75,39 @@ def test_other_targets_and_bases():
     )
     gapped = ph.target_progress(trend(-3, years=YEARS[YEARS != 2015]))
     assert gapped.base_value == pytest.approx(300)
-    assert "no value for 2015" in repr(gapped)
+
+
+def test_the_base_is_the_trend_s_and_the_change_from_it_has_the_textbook_interval():
+    values = 300 * 0.975 ** (YEARS - 2015.0) * np.where(YEARS == 2015, 1.1, 1)
+    progress = ph.target_progress(ph.joinpoint(YEARS, values, max_joins=0))
+    known = stats.linregress(YEARS - 2015, np.log(values))
+    limits = stats.t.ppf(0.975, len(YEARS) - 2) * np.array([0, -1, 1])
+    row = progress.summary().iloc[0]
+    assert row[["base_value", "base_lower", "base_upper"]].tolist() == pytest.approx(
+        np.exp(known.intercept + limits * known.intercept_stderr)
+    )
+    assert row[["change", "change_lower", "change_upper"]].tolist() == pytest.approx(
+        100 * np.expm1(15 * (known.slope + limits * known.stderr))
+    )
+    assert progress.verdict == "unclear"  # from the high year itself, it would be on track
+
+
+@pytest.mark.parametrize("before", [NEEDED, -1.7])
+def test_a_series_on_the_path_seldom_gets_a_firm_verdict(before):
+    rng, firm = np.random.default_rng(2), 0
+    path = (1 + np.where(YEARS < 2015, before, NEEDED) / 100) ** (YEARS - 2015)
+    for _ in range(60):
+        fit = ph.joinpoint(YEARS, path * np.exp(rng.normal(0, 0.02, len(YEARS))))
+        firm += ph.target_progress(fit).verdict != "unclear"
+    assert firm <= 6
+
+
+def test_a_trend_that_has_just_turned_is_not_on_track_by_its_earlier_pace():
+    values = 0.85 ** np.minimum(YEARS - 2020, 0) * 1.01 ** np.maximum(YEARS - 2020, 0)
+    slowed = np.where(YEARS < 2017, 0.85**-3, values)
+    progress = ph.target_progress(ph.joinpoint(YEARS, slowed), reduction=0.5)
+    assert progress.change_upper < -50
+    assert progress.verdict == "unclear" and "turned in 2020" in progress.cautions[0]
 
 
 @pytest.mark.parametrize(

@@ -29,13 +29,16 @@ class JoinOptions:
 
     method: Annotated[
         str,
-        _option("NAME", "Choose joins by weighted_bic (recommended), bic, bic3 or permutation."),
+        _option("NAME", "Choose joins by weighted_bic, bic, bic3 or permutation."),
     ] = defaults.JOIN_METHOD
     min_joins: Annotated[int, _option("N", "The fewest joins.")] = 0
     max_joins: Annotated[
         int | None, _option("N", f"The most joins; by default up to {defaults.MOST_JOINS}.")
     ] = None
     joins: Annotated[str | None, _option("YEARS", "Joins known beforehand: 1990,2008.")] = None
+    intervals: Annotated[
+        str, _option("KIND", "averaged over the choice of joins, or parametric, as NCI's are.")
+    ] = defaults.TREND_INTERVALS
     permutations: Annotated[int, _option("N", "The shuffles in each permutation test.")] = (
         defaults.PERMUTATIONS
     )
@@ -55,7 +58,7 @@ class Aim:
         str | None, _option("SHARE", "The fall asked for, as 0.25 or 25%; by default 1/3.")
     ] = None
     target_value: Annotated[float | None, _option("X", "The level to reach instead.")] = None
-    base_value: Annotated[float | None, _option("X", "The base, if not the series' own.")] = None
+    base_value: Annotated[float | None, _option("X", "The base, if not the trend's own.")] = None
     recent_years: Annotated[
         int | None,
         _option("N", f"Project the last N years' change; by default {defaults.RECENT_YEARS}."),
@@ -66,7 +69,7 @@ def command(
     *,
     files: options.Files,
     value: Annotated[
-        str | None, _option("COLUMN", "The column to follow. By default asyr, alpha or value.")
+        str | None, _option("COLUMN", "The column to follow. By default the file's main result.")
     ] = None,
     year_column: Annotated[str | None, _option("COLUMN", "The years, if not recognised.")] = None,
     by: Annotated[
@@ -80,8 +83,12 @@ def command(
     ] = None,
     years: options.Years = None,
     weighted: Annotated[
-        bool, typer.Option("--weighted", help="Weight by the value's standard errors or interval.")
-    ] = False,
+        bool | None,
+        typer.Option(
+            "--weighted/--unweighted",
+            help="Weight by the value's standard errors or interval. By default, if it has them.",
+        ),
+    ] = None,
     se: Annotated[
         str | None, typer.Option("--se", metavar="COLUMN", help="Weight by these standard errors.")
     ] = None,
@@ -111,6 +118,9 @@ def command(
     given = vars(aim) | {"reduction": None if aim.reduction is None else _share(aim.reduction)}
     goal: dict[str, Any] = {name: one for name, one in given.items() if one is not None}
     check_target(**goal)
+    judged = bool(target or goal)
+    if se and weighted is False:
+        raise InputError("Give either --se or --unweighted, not both.")
     spans = [_span(text) for text in span or []]
     settings = vars(search) | {"joins": options.year_list(search.joins)}
     folder.claim("trend", FILES.values())
@@ -123,9 +133,10 @@ def command(
         where=_filters(where, population=population, sex=[sex] if sex else None, cause=cause),
         years=options.year_list(years),
         sheet=sheet,
+        sdg=judged and not goal.keys() & {"reduction", "target_value", "base_value"},
     )
     trends = many_series.fit_trends(
-        every, spans=spans, target=goal if target or goal else None, seed=seed, settings=settings
+        every, spans=spans, target=goal if judged else None, seed=seed, settings=settings
     )
     tables, account = many_series.trend_tables(trends), many_series.trends_account(trends)
     frames = [tables.get(part) for part in FILES]

@@ -1,5 +1,6 @@
 """The lists of causes that are built in, as ICD-10 codes."""
 
+from premature_hier.defaults import SDG_CAUSE
 from premature_hier.tables.labels import icd
 
 # The definition of SDG indicator 3.4.1, as in Martinez et al. (2019).
@@ -38,7 +39,7 @@ SDG = "sdg_3_4_1"
 SDG_AGES = 30, 70
 GROUPED = {
     "major_ncds": _MAJOR_NCDS,
-    SDG: {"Four major NCDs": [codes for part in _MAJOR_NCDS.values() for codes in part]},
+    SDG: {SDG_CAUSE: [codes for part in _MAJOR_NCDS.values() for codes in part]},
     "icd_chapters": CHAPTERS,
 }
 ILL_DEFINED = "R00-R99"

@@ -13,9 +13,17 @@ from premature_hier.display.account import Account
 from premature_hier.display.displayed import Displayed
 from premature_hier.display.terminal import as_text
 from premature_hier.errors import InputError
+from premature_hier.measures.joinpoint.averaging import Average
 from premature_hier.measures.joinpoint.dates import Dates
-from premature_hier.measures.joinpoint.lines import Line
-from premature_hier.measures.joinpoint.trend_account import SeriesTrend, trend_account
+from premature_hier.measures.joinpoint.lines import Line, mean_slope
+from premature_hier.measures.joinpoint.trend_account import (
+    Quantity,
+    SeriesTrend,
+    quantity_of,
+    trend_account,
+    years_left_out,
+)
+from premature_hier.tables.series_file import Series
 
 
 def as_year(value: float) -> float:
@@ -23,9 +31,10 @@ def as_year(value: float) -> float:
     return int(value) if float(value).is_integer() else float(value)
 
 
-def percent_change(slope: float, margin: float) -> list[float]:
-    """Return the annual percent change of a log slope, and its interval's ends."""
-    return [float(100 * np.expm1(value)) for value in (slope, slope - margin, slope + margin)]
+def percent_change(logs: Iterable[float]) -> list[float]:
+    """Return changes in a logarithm as changes in percent."""
+    with np.errstate(over="ignore"):
+        return [float(100 * np.expm1(value)) for value in logs]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,19 +56,34 @@ class Joinpoint(Displayed):
         and whether it was `chosen`.
     tests
         A row per permutation test, if the joins were chosen so.
+    left_out
+        The years or periods that were not used, each with the reason.
     cautions
         What limits trust in the numbers, in words.
     settings
-        The `method`, `min_joins`, `max_joins`, `weighted`, `permutations` and `seed`.
+        The `method`, `min_joins`, `max_joins`, `weighted`, `intervals`, `permutations` and `seed`.
     """
 
     fitted: pd.DataFrame
     models: pd.DataFrame
     tests: pd.DataFrame
+    left_out: dict[str, str]
     cautions: list[str]
     settings: dict[str, Any]
     _line: Line = field(kw_only=True)
-    _dates: Dates = field(kw_only=True, default=Dates())
+    _errors: Line | Average = field(kw_only=True)
+    _source: Series | None = field(kw_only=True, default=None)
+
+    @property
+    def _dates(self) -> Dates:
+        return Dates(self._source.periods if self._source else {})
+
+    @property
+    def _quantity(self) -> Quantity:
+        return quantity_of([self._source]) if self._source else Quantity()
+
+    def _change(self, start: float, end: float) -> list[float]:
+        return percent_change(self._errors.interval(mean_slope(start, end)))
 
     @property
     def joins(self) -> list[float]:
@@ -68,7 +92,7 @@ class Joinpoint(Displayed):
     @property
     def segments(self) -> pd.DataFrame:
         rows = [
-            [as_year(start), as_year(end), *percent_change(*self._line.slope(start, end))]
+            [as_year(start), as_year(end), *self._change(start, end)]
             for start, end in pairwise(self._line.knots)
         ]
         return pd.DataFrame(rows, columns=["start", "end", "apc", "lower", "upper"])
@@ -105,7 +129,7 @@ class Joinpoint(Displayed):
                 f"An AAPC needs an earlier and a later year within the series, {first:g} to "
                 f"{last:g}, not {start} and {end}."
             )
-        return pd.Series(percent_change(*self._line.slope(start, end)), ["aapc", "lower", "upper"])
+        return pd.Series(self._change(start, end), ["aapc", "lower", "upper"])
 
     def summary(self) -> pd.DataFrame:
         """Tabulate the trend.
@@ -113,7 +137,8 @@ class Joinpoint(Displayed):
         Returns
         -------
         pandas.DataFrame
-            One row: the years covered, the joins, the AAPC and how they were found.
+            One row: the years covered, the joins, the AAPC, how they were found, and the years
+            that were left out.
         """
         row = {
             "start": as_year(self._line.x[0]),
@@ -123,7 +148,8 @@ class Joinpoint(Displayed):
             "aapc": self.aapc,
             "aapc_lower": self.aapc_lower,
             "aapc_upper": self.aapc_upper,
-            **{name: self.settings[name] for name in ("method", "weighted", "seed")},
+            **{name: self.settings[name] for name in ("method", "weighted", "intervals", "seed")},
+            "left_out": years_left_out(self.left_out),
         }
         return pd.DataFrame([row])
 
@@ -143,8 +169,15 @@ class Joinpoint(Displayed):
         rows += [("AAPC", *row) for row in (whole, *spans)]
         changes = pd.DataFrame(rows, columns=["kind", "start", "end", "change", "lower", "upper"])
         return SeriesTrend(
-            name, self.cautions, changes, len(self.fitted), self.settings, self._dates, result=self
+            name,
+            self.cautions,
+            changes,
+            len(self.fitted),
+            self.settings,
+            self._dates,
+            self.left_out,
+            result=self,
         )
 
     def _account(self) -> Account:
-        return trend_account([self._as_series()])
+        return trend_account([self._as_series()], self._quantity)

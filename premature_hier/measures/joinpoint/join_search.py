@@ -45,7 +45,7 @@ class JoinSearch:
         # Taking out the straight line changes no fit, and keeps the running sums small.
         slope, level = np.polyfit(x, y.T, 1, w=np.sqrt(weights))
         y = y - level[:, None] - slope[:, None] * x
-        self._first, self._lightest = (weights[0], y[:, 0]), weights.min()
+        self._first = weights[0], y[:, 0]
         self._slack = 1e-11 * (weights * y**2).sum(axis=1) + 1e-300
         self._costs = SegmentCosts(x, y, weights)
 
@@ -114,13 +114,7 @@ class JoinSearch:
         rows, end = np.nonzero(lines.cost[:, None] <= room[lines.series, last])
         series, end = lines.series[rows], ends[end]
         cost, bend, height = lines.cost[rows], lines.bend[rows], lines.height[rows]
-        a, b, c, p, q, r = self._costs.terms(series, last[rows], end)
-        # Minimise over the height at the segment's start.
-        a, p = a + bend, p + bend * height
-        cost = cost + bend * height**2 + r - p**2 / a
-        bend = np.maximum(c - b**2 / a, self._lightest)  # only rounding could make it less
-        height = (q - b * p / a) / bend
-        cost -= bend * height**2
+        cost, bend, height = self._costs.extend(series, last[rows], end, cost, bend, height)
 
         place = series * self._size + end
         limit = budget.take(place)

@@ -9,6 +9,13 @@ from scipy import special
 
 from premature_hier.skew_normal import Array
 
+Terms = tuple[tuple[float, float], ...]  # a sum of a line's heights: years, each with its factor
+
+
+def mean_slope(start: float, end: float, times: float = 1.0) -> Terms:
+    """Return the terms of the mean slope over a span, `times` over."""
+    return (start, -times / (end - start)), (end, times / (end - start))
+
 
 @dataclass(frozen=True, eq=False)
 class Line:
@@ -76,31 +83,21 @@ class Line:
         of_level, of_slope = sse / self.freedom / np.array(information).T
         return np.array(centres), of_level, of_slope
 
-    def _mix(self, start: float, end: float) -> Array:
-        """Return each segment's share of a span."""
-        return np.diff(np.clip(self.knots, start, end)) / (end - start)
+    def total(self, terms: Terms) -> float:
+        years, factors = np.array(terms).T
+        return float(factors @ np.interp(years, self.knots, self.heights))
 
-    def _margin(self, variance: float, segments: int) -> float:
-        quantile = special.stdtrit(self.freedom, 0.975) if segments == 1 else special.ndtri(0.975)
-        return float(quantile * np.sqrt(variance))
-
-    def slope(self, start: float, end: float) -> tuple[float, float]:
-        """Return the mean slope over a span, and half its 95% interval."""
-        mix = self._mix(start, end)
-        slope = mix @ (np.diff(self.heights) / np.diff(self.knots))
-        return float(slope), self._margin(float(mix**2 @ self._apart[2]), int((mix > 0).sum()))
-
-    def level(self, at: float, since: float) -> tuple[float, float]:
-        """Return the height at `at`, and half its 95% interval.
-
-        Past the last point the line goes on at its mean slope from `since` to there.
-        """
+    def interval(self, terms: Terms) -> tuple[float, float, float]:
+        """Return a sum of heights, and its 95% interval if the joins are known, as NCI has it."""
         centres, of_level, of_slope = self._apart
-        anchor = min(at, self.x[-1])
+        years, factors = np.array(terms).T
+        anchor, level = years.max(), round(factors.sum(), 9)
         segment = max(int(np.searchsorted(self.knots, anchor)) - 1, 0)
-        # How far each segment's slope is carried.
-        levers = (at - anchor) * self._mix(since, self.x[-1])
-        levers[segment] += anchor - centres[segment]
-        height = np.interp(anchor, self.knots, self.heights)
-        height += (at - anchor) * self.slope(since, self.x[-1])[0]
-        return float(height), self._margin(of_level[segment] + levers**2 @ of_slope, 1)
+        # How far each segment's slope is carried, back from the latest year.
+        levers = -factors @ np.diff(np.clip(self.knots, years[:, None], anchor))
+        levers[segment] += level * (anchor - centres[segment])
+        normal = not level and np.count_nonzero(levers) > 1
+        quantile = special.ndtri(0.975) if normal else special.stdtrit(self.freedom, 0.975)
+        margin = float(quantile * np.sqrt(level**2 * of_level[segment] + levers**2 @ of_slope))
+        estimate = self.total(terms)
+        return estimate, estimate - margin, estimate + margin

@@ -7,24 +7,22 @@ from typing import Any
 import pandas as pd
 
 from premature_hier.display.account import Account
-from premature_hier.display.column_words import in_words, unit_of
+from premature_hier.display.column_words import in_words
 from premature_hier.display.phrases import phrase
 from premature_hier.display.row_names import identify
 from premature_hier.errors import InputError
-from premature_hier.measures.accounts.settings_wording import ages, standards_and_intervals
 from premature_hier.measures.joinpoint.dates import Dates
 from premature_hier.measures.joinpoint.fitted_trend import Joinpoint
-from premature_hier.measures.joinpoint.regression import joinpoint
-from premature_hier.measures.joinpoint.trend_account import Quantity, SeriesTrend, trend_account
-from premature_hier.measures.target import TargetProgress, target_progress
-from premature_hier.names import listing
+from premature_hier.measures.joinpoint.regression import fit_series_rows
+from premature_hier.measures.joinpoint.trend_account import SeriesTrend, quantity_of, trend_account
+from premature_hier.measures.target import NoSuchTargetError, TargetProgress, target_progress
 from premature_hier.runner import run_jobs
 from premature_hier.seeds import derive_seed, resolve_seed
 from premature_hier.tables.series_file import Series
 
 Span = tuple[int, int]
 
-_SUMMARY_COLUMNS = ("start", "end", "points", "joins", "method", "weighted", "seed")
+_SUMMARY_COLUMNS = ("start", "end", "points", "joins", "method", "weighted", "intervals", "seed")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +72,7 @@ def _rehearse(every: list[Series], spans: list[Span], target: dict[str, Any] | N
     problems = []
     for series in every:
         try:
-            found = _fit(series, spans, target, 0, {"max_joins": 0}).problems
+            found = _fit(series, spans, target, 0, {"max_joins": 0}, rehearsal=True).problems
         except InputError as error:
             found = [str(error)]
         if not found:
@@ -88,17 +86,17 @@ def _name(series: Series) -> str:
 
 
 def _fit(
-    series: Series, spans: list[Span], target: dict[str, Any] | None, seed: int, settings: dict
+    series: Series,
+    spans: list[Span],
+    target: dict[str, Any] | None,
+    seed: int,
+    settings: dict,
+    rehearsal: bool = False,
 ) -> Trend:
-    known, doubts, dates = series.rows["value"].notna(), list(series.doubts), Dates(series.periods)
-    if not known.all():
-        empty = listing(map(dates.of, series.rows.loc[~known, "year"]), 6)
-        doubts.append(f"Years without a value were left out: {empty}.")
-    rows = series.rows[known]
-    fit = joinpoint(rows["year"], rows["value"], se=rows.get("se"), **settings)
+    fit = fit_series_rows(series, **settings)
     # The seed to record is the one that repeats the whole run.
     recorded = fit.settings | ({} if fit.settings["seed"] is None else {"seed": seed})
-    fit = replace(fit, cautions=doubts + fit.cautions, settings=recorded, _dates=dates)
+    fit = replace(fit, settings=recorded)
     changes, progress, problems = [], None, []
     for start, end in spans:
         try:
@@ -108,7 +106,9 @@ def _fit(
     try:
         progress = None if target is None else target_progress(fit, **target)
     except InputError as error:
-        problems.append(str(error))
+        # A series that has no such target still has its trend.
+        if not (rehearsal and isinstance(error, NoSuchTargetError)):
+            problems.append(str(error))
     return Trend(series, fit, pd.DataFrame(changes), progress, problems)
 
 
@@ -124,27 +124,7 @@ def trends_account(trends: list[Trend]) -> Account:
             told = trend.target._added_to(told)
         undone = [f"Not done: {problem}" for problem in trend.problems]
         every.append(told._replace(cautions=[*undone, *told.cautions]))
-    first = trends[0].series
-    shared = {
-        name: entry
-        for name, entry in first.settings.items()
-        if all(trend.series.settings.get(name) == entry for trend in trends)
-    }
-    return trend_account(every, _quantity(first.measure, shared))
-
-
-def _quantity(column: str, settings: dict[str, str]) -> Quantity:
-    """Word a file's column, with the age limits and the standards that stand beside it."""
-    row = pd.DataFrame([settings])
-    limits = row.reindex(columns=["from_age", "to_age"]).apply(pd.to_numeric, errors="coerce")
-    name = in_words(column)
-    if "measure" in settings and column in ("value", "ratio"):
-        measure = in_words(settings["measure"])
-        name = f"ratio of the {measure}" if column == "ratio" else measure
-    if limits.notna().all(axis=None):
-        name = f"{name} {ages(limits)}"
-    standardised = "standardised" in name
-    return Quantity(name, unit_of(column), standards_and_intervals(row, standardised))
+    return trend_account(every, quantity_of([trend.series for trend in trends]))
 
 
 def trend_tables(trends: list[Trend]) -> dict[str, pd.DataFrame]:
@@ -168,7 +148,7 @@ def trend_tables(trends: list[Trend]) -> dict[str, pd.DataFrame]:
                 parts.setdefault(name, []).append(_labelled(frame, trend.series))
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
     summary = tables["summary"]
-    last = ["cautions", "problems"]
+    last = ["left_out", "cautions", "problems"]
     tables["summary"] = summary[[*summary.columns.drop(last), *last]].convert_dtypes()
     return tables
 

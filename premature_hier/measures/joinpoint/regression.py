@@ -1,7 +1,10 @@
 """Joinpoint regression: a continuous piecewise line through the log of a rate."""
 
+import math
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import combinations
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -9,31 +12,34 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from premature_hier import defaults
-from premature_hier.advice import argument, option
+from premature_hier.advice import argument
 from premature_hier.arguments import is_number, is_whole, whole_number
-from premature_hier.errors import InputError, warn
+from premature_hier.errors import InputError
 from premature_hier.measures.joinpoint import choice
+from premature_hier.measures.joinpoint.averaging import Average
 from premature_hier.measures.joinpoint.fitted_trend import Joinpoint, as_year
 from premature_hier.measures.joinpoint.lines import Line
 from premature_hier.measures.joinpoint.segment_costs import POINTS_BETWEEN
-from premature_hier.measures.joinpoint.trend_account import METHODS
-from premature_hier.names import count, listing, match
+from premature_hier.measures.joinpoint.trend_account import INTERVALS, METHODS, years_left_out
+from premature_hier.names import listing, match
 from premature_hier.seeds import resolve_seed
 from premature_hier.skew_normal import Array
+from premature_hier.tables.series_file import Series, read_series
 
 _FEWEST_POINTS, _MOST_POINTS = 4, 1000
 
 
 def joinpoint(
-    years: ArrayLike,
-    values: ArrayLike,
+    years: ArrayLike | pd.DataFrame | str | PathLike[str],
+    values: ArrayLike | str | None = None,
     *,
-    se: ArrayLike | None = None,
+    se: ArrayLike | str | bool | None = None,
     weights: ArrayLike | None = None,
     method: str = defaults.JOIN_METHOD,
     min_joins: int = 0,
     max_joins: int | None = None,
     joins: Iterable[float] | None = None,
+    intervals: str = defaults.TREND_INTERVALS,
     permutations: int = defaults.PERMUTATIONS,
     seed: int | None = None,
     progress: bool = True,
@@ -47,19 +53,24 @@ def joinpoint(
     Parameters
     ----------
     years, values
-        One positive series, in any order. Years may be missing.
+        One positive series, in any order. Years may be missing. Or, in place of the years, a frame
+        or file with a row per year, such as the result of `rates`, and perhaps the name of the
+        column to follow. Its rows that are invalid or overlap are then left out.
     se
-        The values' standard errors, which give the weights (value/se)².
+        The values' standard errors, which give the weights (value/se)². A frame's or file's own
+        errors or intervals are used by default: name another column, or give False for none.
     weights
         Weights for the log values, in place of `se`.
     method
-        How the number of joins is chosen: "bic", the stricter "bic3", "permutation", or
-        "weighted_bic". The last is recommended, and is the default of the US National Cancer
-        Institute's Joinpoint program. "bic" has a caution where that would choose other joins.
+        How the number of joins is chosen: "weighted_bic", as in the US National Cancer Institute's
+        Joinpoint program, "bic", the stricter "bic3", or "permutation".
     min_joins, max_joins
-        The range to choose from. By default up to one join for five points, and at most five.
+        The range to choose from. By default up to one join for five points, and at most seven.
     joins
         The years of the joins, if they are known beforehand. Nothing is then searched.
+    intervals
+        "averaged" allows for the choice of joins, by averaging over the sets of joins.
+        "parametric" takes the joins as known, as NCI's intervals of that name do.
     permutations, seed
         The shuffles in each permutation test, and the seed that makes them repeat.
     progress
@@ -68,7 +79,7 @@ def joinpoint(
     Returns
     -------
     Joinpoint
-        With `.joins`, `.segments`, `.aapc`, `.aapc_between(start, end)` and `.cautions`.
+        With `.joins`, `.segments`, `.aapc`, `.aapc_between(start, end)` and `.left_out`.
 
     References
     ----------
@@ -81,12 +92,25 @@ def joinpoint(
     Examples
     --------
     >>> rates = [100, 97, 94.2, 91.1, 88.6, 85.8, 85.9, 85.5, 85.8, 85.4, 85.6]
-    >>> ph.joinpoint(range(2005, 2016), rates, method="weighted_bic").joins
+    >>> ph.joinpoint(range(2005, 2016), rates).joins
     [2010]
     """
+    if isinstance(years, pd.DataFrame | str | PathLike):
+        return fit_series_rows(
+            _only_series(years, values, se, weights),
+            method=method,
+            min_joins=min_joins,
+            max_joins=max_joins,
+            joins=joins,
+            intervals=intervals,
+            permutations=permutations,
+            seed=seed,
+            progress=progress,
+        )
     method = match(method, METHODS, "method")
-    seed = resolve_seed(seed)
-    x, observed, weight = _series(years, values, se, weights)
+    intervals = match(intervals, INTERVALS, "kind of intervals")
+    seed, se = resolve_seed(seed), None if se is False else se
+    x, observed, weight, left_out = _series(years, values, se, weights)
     y, tests = np.log(observed), pd.DataFrame(columns=choice.TEST_COLUMNS)
     scaled = weight / weight.mean()
     if joins is not None:
@@ -107,27 +131,73 @@ def joinpoint(
         chosen, tests = choice.by_permutation(lines, permutations, seed, progress)
     else:
         chosen = int(models[method].argmin()) if len(lines) > 1 else 0
-    line, recommended = lines[chosen], lines[int(models["weighted_bic"].argmin())]
-    cautions = _cautions(line, method != "given", min_joins < max_joins == len(line.joins))
-    if method == defaults.JOIN_METHOD and recommended is not line:
-        cautions.insert(0, _other_choice(recommended))
+    line = lines[chosen]
+    noisy = line.sse > choice.rounding_error(x, y, scaled)
+    searched = method != "given" and max_joins > 0
+    widening = _widening(line) if noisy else 1.0
+    averaged = searched and intervals == "averaged"
+    errors = (
+        Average(line, range(min_joins, max_joins + 1), widening) if averaged and noisy else line
+    )
+    cautions = []
+    if min_joins < max_joins == len(line.joins) < _supported_joins(len(x)):
+        cautions.append(
+            "The trend has as many joins as were allowed, so there may be more. Allow them with "
+            f"{argument('max_joins')}."
+        )
+    if widening > 1:
+        so = f"were made {widening:.1f} times as wide" if averaged else "are too narrow"
+        cautions.append(
+            f"Neighbouring years miss the line in the same direction, so the intervals {so}."
+        )
     models.insert(1, "years", [" ".join(f"{year:g}" for year in one.knots[1:-1]) for one in lines])
     fitted = {"value": observed, "weight": weight, "fitted": np.exp(line.fitted)}
     return Joinpoint(
         fitted=pd.DataFrame({"year": [as_year(year) for year in x], **fitted}),
         models=models.assign(chosen=models.index == chosen),
         tests=tests,
+        left_out=left_out,
         cautions=cautions,
         settings={
             "method": method,
             "min_joins": min_joins,
             "max_joins": max_joins,
             "weighted": se is not None or weights is not None,
+            "intervals": "averaged" if averaged else "parametric",
             "permutations": permutations if permuting else None,
             "seed": seed if permuting else None,
         },
         _line=line,
+        _errors=errors,
     )
+
+
+def fit_series_rows(series: Series, **settings: Any) -> Joinpoint:
+    """Fit the valid rows of a table's series, with `settings` for `joinpoint`."""
+    rows = series.rows
+    try:
+        fit = joinpoint(rows["year"], rows["value"], se=rows.get("se"), **settings)
+    except InputError as error:
+        if not series.left_out:
+            raise
+        raise InputError(f"{error} Left out: {years_left_out(series.left_out)}.") from None
+    cautions = series.notes + fit.cautions
+    return replace(fit, left_out=series.left_out, cautions=cautions, _source=series)
+
+
+def _only_series(table: Any, value: Any, se: Any, weights: Any) -> Series:
+    named = isinstance(value, str | None) and isinstance(se, str | bool | None)
+    if not named or weights is not None:
+        raise InputError(
+            "With a frame or a file, values and se name columns, and there are no weights."
+        )
+    first, *others = every = read_series(table, value=value, se=se)
+    if others:
+        keys = [key for key in first.labels if len({series.labels[key] for series in every}) > 1]
+        raise InputError(
+            f"There are {len(every)} series, which differ in {listing(keys)}. Keep the rows of one."
+        )
+    return first
 
 
 def _numbers(items: Any, name: str, size: int | None = None) -> Array:
@@ -169,8 +239,10 @@ def _check_order(x: Array, given: dict[str, Any]) -> None:
             )
 
 
-def _series(years: Any, values: Any, se: Any, weights: Any) -> tuple[Array, Array, Array]:
-    """Check the series, and return its years, values and weights in order of time."""
+def _series(
+    years: Any, values: Any, se: Any, weights: Any
+) -> tuple[Array, Array, Array, dict[str, str]]:
+    """Check the series. Return its years, values and weights in order, and the years left out."""
     x = _numbers(_calendar_years(years), "years")
     observed = _numbers(values, "values", len(x))
     _check_order(x, {"years": years, "values": values, "se": se, "weights": weights})
@@ -210,8 +282,6 @@ def _series(years: Any, values: Any, se: Any, weights: Any) -> tuple[Array, Arra
             f"Too {'few' if len(order) < _FEWEST_POINTS else 'many'} points: a trend needs from "
             f"{_FEWEST_POINTS} to {_MOST_POINTS} years with values, and there are {len(order)}."
         )
-    if not known.all():
-        warn(f"Years without a value were left out: {listing(map(as_year, np.sort(x[~known])))}.")
     observed, weight = observed[order], weight[order]
     weight = weight if se is None else (observed / weight) ** 2
     if not weight.max() < 1e8 * weight.min():
@@ -219,14 +289,19 @@ def _series(years: Any, values: Any, se: Any, weights: Any) -> tuple[Array, Arra
             f"The weight of {x[order][weight.argmax()]:g} is over 10⁸ times that of "
             f"{x[order][weight.argmin()]:g}. Check their units, or fit without weights."
         )
-    return x[order], observed, weight
+    return x[order], observed, weight, {f"{year:g}": "no value" for year in np.sort(x[~known])}
+
+
+def _supported_joins(size: int) -> int:
+    """Return the most joins that NCI recommends: one from 7 points, and another for every five."""
+    return (size - 2) // 5
 
 
 def _most_joins(fewest: int, most: int | None, size: int) -> int:
     lower, upper = argument("min_joins"), argument("max_joins")
     fewest = whole_number(lower, fewest, 0)
     if most is None:
-        most = max(fewest, min((size - 2) // 5, defaults.MOST_JOINS))
+        most = max(fewest, min(_supported_joins(size), defaults.MOST_JOINS))
     if fewest > whole_number(upper, most, 0):
         raise InputError(f"{lower} is {fewest}, which is more than {upper}, {most}.")
     _check_room(most, size)
@@ -265,33 +340,10 @@ def _positions(joins: Any, x: Array) -> list[int]:
     return positions
 
 
-def _other_choice(line: Line) -> str:
-    years = listing(map(as_year, line.knots[1:-1]))
-    joins = f"{count(len(line.joins), 'join')} ({years})" if line.joins else "no join"
-    return (
-        f"The weighted BIC, which is recommended, would choose {joins}. "
-        f"Use {option(method='weighted_bic')}."
-    )
-
-
-def _cautions(line: Line, searched: bool, at_most: bool) -> list[str]:
-    cautions = []
-    if searched and line.joins:
-        cautions.append(
-            "The intervals take the joins as known. Near a weak join they are too narrow."
-        )
-    if at_most:
-        cautions.append(
-            "The trend has as many joins as were allowed, so there may be more. Allow them with "
-            f"{argument('max_joins')}."
-        )
-    if line.freedom < 5:
-        cautions.append("So few points are left for the errors that the intervals are rough.")
+def _widening(line: Line) -> float:
+    """Return how much a trend's errors grow with its residuals' autocorrelation, if clear."""
     residuals = line.residuals
-    noisy = line.sse > choice.rounding_error(line.x, line.y, line.weights)
-    if noisy and residuals[1:] @ residuals[:-1] > 1.645 / np.sqrt(len(residuals)) * line.sse:
-        cautions.append(
-            "Neighbouring years miss the line in the same direction, though the method takes them "
-            "as independent. Expect too many joins, and intervals that are too narrow."
-        )
-    return cautions
+    correlation = float(residuals[1:] @ residuals[:-1]) / line.sse
+    if correlation <= 1.645 / math.sqrt(len(residuals)):
+        return 1.0
+    return math.sqrt((1 + correlation) / (1 - correlation))

@@ -23,6 +23,7 @@ class SegmentCosts:
 
     def __init__(self, x: Array, y: Array, weights: Array) -> None:
         count, size = y.shape
+        self._lightest = weights.min()
         self._design, self._data = np.zeros((3, size, size)), np.zeros((3, count, size, size))
         self.least = np.full((count, size, size), np.inf)
         points = np.arange(size)
@@ -46,12 +47,26 @@ class SegmentCosts:
             explained = (c * p**2 - 2 * b * p * q + a * q**2) / np.where(solid, volume, 1)
             self.least[:, rows, ends] = np.where(solid, r - explained, np.where(allowed, 0, np.inf))
 
-    def terms(self, series: np.ndarray, start: np.ndarray, end: np.ndarray) -> list[Array]:
-        """Return a, b, c, p, q and r for each of these segments."""
+    def extend(
+        self,
+        series: np.ndarray | int,
+        start: np.ndarray,
+        end: np.ndarray,
+        cost: Array,
+        bend: Array,
+        height: Array,
+    ) -> tuple[Array, Array, Array]:
+        """Add a segment to lines that cost `cost` + `bend`·(h − `height`)² at a final height h."""
         size = self.least.shape[-1]
         pair = start * size + end
-        own = series * size**2 + pair
-        return [one.take(pair) for one in self._design] + [one.take(own) for one in self._data]
+        a, b, c = (term.take(pair) for term in self._design)
+        p, q, r = (term.take(series * size**2 + pair) for term in self._data)
+        # Minimise over the height at the segment's start.
+        a, p = a + bend, p + bend * height
+        cost = cost + bend * height**2 + r - p**2 / a
+        bend = np.maximum(c - b**2 / a, self._lightest)  # only rounding could make it less
+        height = (q - b * p / a) / bend
+        return cost - bend * height**2, bend, height
 
     def rest(self, segments: int) -> Array:
         """Return the least cost after each point, for so many segments that need not meet."""

@@ -7,17 +7,24 @@ import pandas as pd
 
 from premature_hier.defaults import TREND_FIGURES
 from premature_hier.display.account import Account, Figure
+from premature_hier.display.column_words import in_words, unit_of
 from premature_hier.display.columns import Column, Table, intervals, numbers, words
 from premature_hier.display.phrases import between, capital, estimate, number, phrase, prose, span
 from premature_hier.display.references import MARTINEZ
+from premature_hier.measures.accounts.settings_wording import ages, standards_and_intervals
 from premature_hier.measures.joinpoint.dates import Dates
-from premature_hier.names import count
+from premature_hier.names import count, listing
+from premature_hier.tables.series_file import Series
 
 METHODS = {
     "bic": "BIC",
     "bic3": "BIC3",
     "weighted_bic": "the weighted BIC",
     "permutation": "permutation tests",
+}
+INTERVALS = {
+    "averaged": "The intervals allow for the choice of joins.",
+    "parametric": "The intervals take the joins as known.",
 }
 _CHANGE = "+z.2f"
 _MOST_NAMED = 8
@@ -29,6 +36,36 @@ class Quantity(NamedTuple):
     name: str = ""
     unit: str = ""
     facts: Sequence[str] = ()
+
+    def axis(self, unknown: str) -> str:
+        return capital(phrase(self.name, self.unit) or unknown)
+
+
+def quantity_of(every: Sequence[Series]) -> Quantity:
+    """Word a file's column, with the age limits and the standards that all its series share."""
+    column = every[0].measure
+    settings = dict(set.intersection(*(set(series.settings.items()) for series in every)))
+    row = pd.DataFrame([settings])
+    limits = row.reindex(columns=["from_age", "to_age"]).apply(pd.to_numeric, errors="coerce")
+    name = in_words(column)
+    if "measure" in settings and column in ("value", "ratio"):
+        measure = in_words(settings["measure"])
+        name = f"ratio of the {measure}" if column == "ratio" else measure
+    if limits.notna().all(axis=None):
+        name = f"{name} {ages(limits)}"
+    return Quantity(name, unit_of(column), standards_and_intervals(row, "standardised" in name))
+
+
+def years_left_out(reasons: Mapping[str, str], most: int = 1000) -> str:
+    """Write "2018, 2019 (not converged); 2020 (part of a year)"."""
+    dates: dict[str, list[str]] = {}
+    for date, reason in reasons.items():
+        dates.setdefault(reason, []).append(date)
+    return "; ".join(f"{listing(years, most)} ({reason})" for reason, years in dates.items())
+
+
+def left_out_sentences(reasons: Mapping[str, str]) -> list[str]:
+    return [f"Left out: {years_left_out(reasons, 6)}."] if reasons else []
 
 
 class SeriesTrend(NamedTuple):
@@ -45,6 +82,7 @@ class SeriesTrend(NamedTuple):
     points: int = 0
     settings: Mapping[str, Any] = {}
     dates: Dates = Dates()
+    left_out: Mapping[str, str] = {}
     target: pd.DataFrame | None = None
     result: Any = None
 
@@ -86,6 +124,12 @@ def trend_account(every: Sequence[SeriesTrend], quantity: Quantity | None = None
         f"{prose(*facts)} A segment's annual percent change is 100·(exp(slope) − 1), and the "
         "average annual percent change is the same of the slopes' mean, weighted by their lengths."
     ]
+    if any(one.settings["intervals"] == "averaged" for one in fitted):
+        methods[0] += (
+            " The interval for a span of years is that of its mean slope, averaged over the sets "
+            "of joins, with the weight SSE^(−n/2)·e^(−k/2) for n values and k joins, divided by "
+            "the number of sets of that size."
+        )
     headline = (
         _range(fitted, quantity.name) if len(fitted) > 1 else _course(fitted[0], quantity.name)
     )
@@ -95,7 +139,7 @@ def trend_account(every: Sequence[SeriesTrend], quantity: Quantity | None = None
         tables.extend(target_tables(targets, several))
         methods.append(_target_methods(targets))
         headline += f" {_verdict(targets, len(fitted) > 1)}"
-    figures, axis = [], capital(phrase(quantity.name, quantity.unit) or "value")
+    figures, axis = [], quantity.axis("value")
     for stem, one in zip(TREND_FIGURES, fitted, strict=False):
         description = phrase("The series and its trend", one.name)
         drawn = {"label": axis, "name": one.name, "notes": quantity.facts}
@@ -139,6 +183,11 @@ def target_tables(rows: pd.DataFrame, named: bool = False) -> list[Table]:
         levels("Projected", "projected"),
         Column("95% interval", [between(*ends, _level(ends[0])) for ends in limits], "number"),
     ]
+    changes = [
+        numbers("Target", 100 * (rows["target_value"] / rows["base_value"] - 1), "+z.1f"),
+        numbers("Projected", rows["change"], "+z.1f"),
+        intervals(rows["change_lower"], rows["change_upper"], "+z.1f"),
+    ]
     from_now = rows["needed_from_now"].where(under_way)
     paces = [
         numbers(f"Needed from {span(rows['base_year'])}", rows["needed"], _CHANGE),
@@ -146,8 +195,11 @@ def target_tables(rows: pd.DataFrame, named: bool = False) -> list[Table]:
         numbers(f"Recent, {_recent(rows)}", rows["recent"], _CHANGE),
         intervals(rows["recent_lower"], rows["recent_upper"], _CHANGE),
     ]
+    ahead = (rows["recent_end"] < rows["target_year"]).any()
+    note = "The projection assumes that the recent change goes on."
     return [
-        Table("Progress toward the target", [names, *reached]),
+        Table("Progress toward the target", [names, *reached], note if ahead else ""),
+        Table("The change from the base to the target year, in percent", [names, *changes]),
         Table("The change needed and the recent one, in percent a year", [names, *paces]),
     ]
 
@@ -192,7 +244,7 @@ def _cautions(every: Sequence[SeriesTrend]) -> list[str]:
     """Spell out once a caution that many series share."""
     concerned: dict[str, list[str]] = {}
     for one in every:
-        for text in one.cautions:
+        for text in (*left_out_sentences(one.left_out), *one.cautions):
             concerned.setdefault(text, []).append(one.name)
     return [
         text if len(names) == len(every) else f"{text} ({_some(names)})"
@@ -207,8 +259,12 @@ def _some(names: Sequence[str]) -> str:
 
 def _facts(fitted: Sequence[SeriesTrend]) -> list[str]:
     settings = fitted[0].settings
-    squares = "weighted" if settings["weighted"] else "ordinary"
-    facts = [f"The line was fitted by {squares} least squares."]
+    weighted = sum(one.settings["weighted"] for one in fitted)
+    squares = "weighted" if weighted else "ordinary"
+    some = (
+        f" in {weighted} series, and unweighted in the rest" if 0 < weighted < len(fitted) else ""
+    )
+    facts = [f"The line was fitted by {squares} least squares{some}."]
     if any(one.dates.periods for one in fitted):
         facts.append("A period of several years counts as its middle year.")
     if settings["method"] not in METHODS:
@@ -218,6 +274,8 @@ def _facts(fitted: Sequence[SeriesTrend]) -> list[str]:
         "The joins were placed at observed years by an exact search. Their number, from "
         f"{settings['min_joins']} to {most}, was {how_joined(settings)}."
     )
+    if most:
+        facts.append(INTERVALS[min(one.settings["intervals"] for one in fitted)])
     if settings["seed"] is not None:
         facts.append(
             f"Each test used up to {settings['permutations']:,} permutations, with the seed "
@@ -231,5 +289,6 @@ def _target_methods(targets: pd.DataFrame) -> str:
         f"The last fitted value was carried to {targets['target_year'][0]} at the average annual "
         f"change of {_recent(targets)}. A series is on track if the whole 95% interval of that "
         "projection is at or below the target, off track if all of it is above, and otherwise "
-        "unclear."
+        "unclear. A target that is a share of the trend's own value in the base year is compared "
+        "with the projected change from that value, whose interval includes the base's error."
     )
