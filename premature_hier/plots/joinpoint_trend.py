@@ -157,7 +157,7 @@ def _notes(fit: Joinpoint, target: TargetProgress | None) -> list[str]:
         aim += f" The projection carries on the {recent}, with a 95% band."
     limits = between(target.change_lower, target.change_upper, _CHANGE)
     aim += (
-        f" From {target.base_year} to {target.target_year}: {_signed(target.change)}% ({limits})."
+        f" The trend's change by {target.target_year} is {_signed(target.change)}% ({limits})."
     )
     return [note, aim]
 
