@@ -156,9 +156,7 @@ def _notes(fit: Joinpoint, target: TargetProgress | None) -> list[str]:
         recent = f"{_signed(target.recent)}% of {target.recent_start}–{target.recent_end}"
         aim += f" The projection carries on the {recent}, with a 95% band."
     limits = between(target.change_lower, target.change_upper, _CHANGE)
-    aim += (
-        f" The trend's change by {target.target_year} is {_signed(target.change)}% ({limits})."
-    )
+    aim += f" The trend's change by {target.target_year} is {_signed(target.change)}% ({limits})."
     return [note, aim]
 
 

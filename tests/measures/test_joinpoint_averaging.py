@@ -86,6 +86,14 @@ def test_intervals_repeat_hold_their_estimate_and_ignore_units(seed):
     np.testing.assert_allclose(scaled, first, atol=0.01 * (first["upper"] - first["lower"]).max())
 
 
+def test_a_late_turn_is_allowed_for_when_early_ones_take_every_join():
+    x = np.arange(80)
+    line = 0.2 * np.abs(x.clip(max=35) % 10 - 5) + 0.02 * np.maximum(x - 73, 0)
+    trend = ph.joinpoint(x, np.exp(line + np.random.default_rng(0).normal(0, 0.02, 80)))
+    _, lower, upper = trend.aapc_between(74, 79)
+    assert max(trend.joins) < 40 and lower < 2 < upper
+
+
 def test_correlated_residuals_widen_the_intervals():
     x = np.arange(24.0)
     y = 0.02 * np.sin(x) + np.random.default_rng(0).normal(0, 0.003, 24)
@@ -95,4 +103,4 @@ def test_correlated_residuals_widen_the_intervals():
     factor = np.sqrt((1 + correlation) / (1 - correlation))
     plain = np.ptp(enumerated(x, y, np.ones(24), range(2), [(0, 23)]))
     assert trend.aapc_upper - trend.aapc_lower == pytest.approx(factor * plain, rel=0.01)
-    assert f"{factor:.1f} times as wide" in trend.cautions[-1]
+    assert "were widened" in trend.cautions[-1]

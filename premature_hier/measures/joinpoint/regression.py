@@ -113,6 +113,8 @@ def joinpoint(
     x, observed, weight, left_out = _series(years, values, se, weights)
     y, tests = np.log(observed), pd.DataFrame(columns=choice.TEST_COLUMNS)
     scaled = weight / weight.mean()
+    # Wars can take all of a long series' joins, so its intervals allow for more than its line has.
+    spare = min(_supported_joins(len(x)), 2 * defaults.MOST_JOINS) if max_joins is None else 0
     if joins is not None:
         if min_joins or max_joins is not None:
             raise InputError(
@@ -136,9 +138,8 @@ def joinpoint(
     searched = method != "given" and max_joins > 0
     widening = _widening(line) if noisy else 1.0
     averaged = searched and intervals == "averaged"
-    errors = (
-        Average(line, range(min_joins, max_joins + 1), widening) if averaged and noisy else line
-    )
+    counts = range(min_joins, max(max_joins, spare) + 1)
+    errors = Average(line, counts, widening) if averaged and noisy else line
     cautions = []
     if min_joins < max_joins == len(line.joins) < _supported_joins(len(x)):
         cautions.append(
@@ -146,7 +147,7 @@ def joinpoint(
             f"{argument('max_joins')}."
         )
     if widening > 1:
-        so = f"were made {widening:.1f} times as wide" if averaged else "are too narrow"
+        so = "were widened" if averaged else "are too narrow"
         cautions.append(
             f"Neighbouring years miss the line in the same direction, so the intervals {so}."
         )
