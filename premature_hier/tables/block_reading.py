@@ -9,7 +9,7 @@ from premature_hier import advice
 from premature_hier.names import listing
 from premature_hier.tables import omissions
 from premature_hier.tables.deaths.absent import as_zeros
-from premature_hier.tables.deaths.tally import ALL_CAUSES, UNNAMED
+from premature_hier.tables.deaths.tally import ALL_CAUSES, PARENT, UNNAMED, years_in
 from premature_hier.tables.indicator_rows import row_kinds, side_by_side
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import is_total
@@ -19,15 +19,17 @@ from premature_hier.tables.labels.column_numbers import (
     provisional_rows,
     read_numbers,
 )
-from premature_hier.tables.labels.death_records import partly_covered
 from premature_hier.tables.labels.glossary import NUMBERS
 from premature_hier.tables.labels.headings import BOUNDS, COUNTS, find_period, meaning
+from premature_hier.tables.labels.limits import how_to_say
+from premature_hier.tables.labels.record_dates import partly_covered
 from premature_hier.tables.labels.remarks import PROVISIONAL, remarks
 from premature_hier.tables.labels.row_ages import read_ages
 from premature_hier.tables.labels.row_labels import (
     Coded,
     cause_name,
     cell_labels,
+    combine,
     read_labels,
 )
 from premature_hier.tables.labels.year_parts import lacking_parts
@@ -66,13 +68,18 @@ def read_block(
             if meaning(name).measure == "exposure"
         )
         raise NoTableError(f"{rows.where}: {problem}. {cures}{layout_advice()}", has_ages=long)
+    rows = _completed(rows, layout, given, ledger)
+    for name in {use.holds for use in rows.uses if use.yearly} & set(rows.values):
+        periods = rows.labels["period"].map(lambda text: len(years_in(text or "")) or 1)
+        for column in {name, *(BOUNDS if name == "deaths" else ())} & set(rows.values):
+            rows.values[column] = rows.values[column] * np.array(periods.names)[periods.codes]
     if "rate" in rows.values and {*COUNTS} <= set(rows.values):
         _check_rate(rows, ledger)
     rows.values.pop("rate", None)
-    rows = _completed(rows, layout, given, ledger)
     if "deaths" in rows.values and not blank_is_zero:
         _warn_of_dashes(layout, ledger)
-    _warn_of_nested_causes(layout, ledger)
+    if parents := _parents(layout, ledger):
+        rows.labels[PARENT] = rows.labels["cause"].map(parents.get)
     _account(layout, rows, ledger)
     return rows
 
@@ -128,7 +135,6 @@ def _row_labels(
         if key in ("year", "period"):
             texts = cell_labels(layout, position).take(kept)
             if layout.records:  # the date of one death is no part of a year
-                _limit(labels, partly_covered(texts, labels[key]))
                 texts = texts.map(lambda text: text.partition(" (")[2])
             _limit(labels, texts.map(remarks))
     if (until := labels.pop("until", None)) and "year" in labels:
@@ -137,6 +143,14 @@ def _row_labels(
         )
     if "year" in labels and "period" not in labels:
         labels["period"] = labels.pop("year")
+    for position in layout.holding("year")[:1] if layout.records else []:
+        places = [own.codes for key, own in labels.items() if key not in _KEYS[1:]]
+        dates, years = (
+            cell_labels(layout, position).take(kept),
+            labels.get("year", labels["period"]),
+        )
+        for limits in partly_covered(dates, years, combine([0 * years.codes, *places])):
+            _limit(labels, limits)
     for limits in lacking_parts(layout, labels, kept):
         _limit(labels, limits)
     if "icd" in labels and "cause" not in labels:
@@ -251,14 +265,17 @@ def _check_rate(rows: LabelledRows, ledger: Ledger) -> None:
     some = stated[usable][:5000]
     own *= rows.units.get("rate") or 10 ** np.round(np.log10(np.median(some / own[usable][:5000])))
     digits = next((n for n in range(8) if np.allclose(some, some.round(n), rtol=1e-9, atol=0)), 8)
-    if (off := usable & (np.abs(own - stated) > 0.02 * own + 10.0**-digits)).any():
-        row = int(off.argmax())
-        ledger.about(f"{rows.where}, row {rows.row[row]}, column {rows.headings['rate']!r}").warn(
-            f"the rate is {stated[row]:g}, but the deaths and population give {own[row]:.5g} "
-            f"({off.sum():,} such rows). The counts were used: check them."
+    off = usable & (np.abs(own - stated) > 0.05 * own + 10.0**-digits)
+    heading = rows.headings["rate"]
+    # Rates of a few deaths are often smoothed or rounded apart from them.
+    for row in np.flatnonzero(off & (rows.values["deaths"] >= 20)).tolist():
+        rows.faults[row] = (
+            f"{rows.where}, row {rows.row[row]}: {heading!r} is {stated[row]:g}, but the deaths "
+            f"and people give {own[row]:.5g}. Check their units and years. If they are right, give "
+            f"{advice.option(columns={heading: 'ignore'})}."
         )
-    else:
-        ledger.note(f"the deaths and people agree with the file's own {rows.headings['rate']!r}.")
+    if not off.any():
+        ledger.note(f"the deaths and people agree with the file's own {heading!r}.")
 
 
 def _completed(
@@ -295,6 +312,8 @@ def _completed(
         "named": layout.named or "population" in given,
         "records": layout.records,
         "add_up": layout.add_up,
+        "split_years": layout.split_years,
+        "thousands": how_to_say(layout, "exposure", "in thousands"),
     }
     return replace(rows, attrs={**attrs, "absent": "zero" if layout.zeros_absent else "unknown"})
 
@@ -305,22 +324,32 @@ def _warn_of_dashes(layout: Layout, ledger: Ledger) -> None:
         ledger.warn(f"a dash was taken as unknown. If it means no deaths, give {as_zeros()}.")
 
 
-def _warn_of_nested_causes(layout: Layout, ledger: Ledger) -> None:
-    """Indented causes are parts of the one above them, which only ICD codes would let us see."""
-    columns = [layout.block.columns[column] for column in layout.holding("cause")]
-    names = [[t for t in column.texts if t and cause_name(t) != ALL_CAUSES] for column in columns]
-    if sum(map(len, names)) < 2 or layout.holding("icd"):
-        return
+def _parents(layout: Layout, ledger: Ledger) -> dict[str, str]:
+    """Return the cause that each indented one is a part of. ICD codes would tell that better."""
+    columns = [cell_labels(layout, column) for column in layout.holding("cause")]
+    if layout.records or layout.holding("icd") or sum(len(own.names) for own in columns) < 2:
+        return {}
     indents = layout.block.sheet.indents()
-    depths = {
-        name: (level, indents.get(name, 0)) for level, own in enumerate(names) for name in own
-    }
-    if inner := [name for name, depth in depths.items() if depth > min(depths.values())]:
-        ledger.warn(
-            f"the causes {listing(map(repr, inner), 3)} are indented, and so may be parts of "
-            f"others. Sums and rankings then count their deaths twice, unless "
-            f"{advice.named('hierarchy')} says which cause holds which."
+    depths = Coded.constant(("", (0, 0)), len(layout.block.rows))
+    for level, column in enumerate(columns):
+        named = column.map(lambda text, level=level: (text, (level, indents.get(text, 0))))
+        depths = depths.pair(named, lambda outer, inner: inner if inner[0] else outer)
+    listed = [(cause_name(text), depth) for text, depth in depths.names if text]
+    listed = [(name, depth) for name, depth in listed if name != ALL_CAUSES]
+    if len({len(name) + depth[1] for name, depth in listed}) == 1 < len(listed) - 1:
+        return {}  # they are aligned to the right
+    parents, above = {}, list[tuple[str, tuple[int, int]]]()
+    for name, depth in listed:
+        above = [outer for outer in above if outer[1] < depth]
+        if above:
+            parents[name] = above[-1][0]
+        above.append((name, depth))
+    if len(parents) == 1 and max(depth for _, depth in listed) == (0, 1):
+        raise ledger.error(
+            f"the cause {min(parents)!r} begins with a space. Delete that, or add another if it is "
+            f"a part of {min(parents.values())!r}."
         )
+    return parents
 
 
 def _account(layout: Layout, rows: LabelledRows, ledger: Ledger) -> None:

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from premature_hier import advice
 from premature_hier.tables.labels.column_numbers import settle_decimals
-from premature_hier.tables.labels.death_records import settle_record_columns
+from premature_hier.tables.labels.death_records import leave_out_identifiers, settle_record_columns
 from premature_hier.tables.labels.glossary import NUMBERS, Glossary
-from premature_hier.tables.labels.limits import find_limits, warn_of_limits
+from premature_hier.tables.labels.limits import find_limits, settle_limits
 from premature_hier.tables.labels.quantities import read_indicators, settle_measures
 from premature_hier.tables.labels.roles import LIFE, assign_roles
 from premature_hier.tables.labels.strata import (
@@ -47,16 +47,18 @@ def guess_the_rest(
     found = find_labels(layout.block)
     settle_decimals(layout, ledger, counts=wanted != LIFE)
     if layout.records:
-        settle_record_columns(layout)
+        settle_record_columns(layout, ledger)
     else:
         read_indicators(layout, glossary, wanted)
         settle_measures(layout, found, given, wanted, ledger)
         settle_heading_labels(layout, wanted, "sex" in found, ledger)
     settle_sex_codes(layout, ledger)
     choose_strata(layout, wanted, strata)
+    if layout.records:
+        leave_out_identifiers(layout)
     find_limits(layout, found)
     add_up_parts(layout, ledger)
     mark_years(layout, found, ledger)
     settle_ignored_totals(layout, ledger)
     complete_labels(layout, found, given, ledger)
-    warn_of_limits(layout, given, ledger)
+    settle_limits(layout, given, ledger)

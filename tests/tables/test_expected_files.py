@@ -341,7 +341,7 @@ def _(path):
 
 @pytest.mark.parametrize("name", CHECKS)
 def test_the_right_values(shared, name):
-    (path,) = (shared / "data").glob(f"*/{name}")
+    (path,) = (p for part in ("offices", "small") for p in (shared / "data" / part).glob(name))
     CHECKS[name](path)
 
 

@@ -187,7 +187,7 @@ def _merged(tally: Tally, grid: AgeGrid, cuts: np.ndarray, table: Rows, ledger: 
     if not moved.any():
         return tally
     names = listing(span_names(wide_age[moved], wide_end[moved]))
-    ledger.warn(
+    ledger.note(
         f"the exposures have wider age groups ({names}), so the deaths were merged to match."
     )
     first = starts(series, wide_age)

@@ -52,7 +52,7 @@ def without_tiny_negatives(tally: Tally, ledger: Ledger) -> Tally:
     )
     if tiny.any():
         row = int(np.where(tiny, deaths, 0).argmin())
-        ledger.warn(
+        ledger.note(
             f"took {count(int(tiny.sum()), 'count')} just below zero for rounding, and so for 0. "
             f"The lowest is {deaths[row]:g}, in row {tally.rows.index[row]} {tally.name(row)}."
         )
@@ -81,18 +81,6 @@ def with_values_checked(tally: Tally, ledger: Ledger) -> Tally:
     outside = (lower > deaths * (1 + 1e-9)) | (upper < deaths * (1 - 1e-9))
     problem = "%g deaths lie outside their bounds, %g to %g. If those bound something else, leave "
     return check(outside, f"{problem}them out. {layout_advice().rstrip('.')}", deaths, lower, upper)
-
-
-def with_records_kept(tally: Tally, ledger: Ledger) -> Tally:
-    """Where a row is one death, a cell that cannot be read is only unknown."""
-    faults = tally["fault"][pd.notna(tally["fault"])]
-    if not 0 < 2 * len(faults) <= len(tally.rows):
-        return tally
-    ledger.warn(
-        f"{len(faults):,} of {len(tally.rows):,} deaths have a cell that cannot be read, which was "
-        f"taken as unstated. The first: {faults[0]}"
-    )
-    return replace(tally, rows=tally.rows.drop(columns="fault"))
 
 
 def without_repeats(tally: Tally, records: bool, ledger: Ledger) -> Tally:
@@ -132,10 +120,7 @@ def _check_added(tally: Tally, first: np.ndarray, ledger: Ledger) -> None:
             "among the rows that differ only in an ignored column, one is always the total of the "
             "others. Do not ignore that column, or delete its totals."
         )
-    ledger.warn(
-        "the rows that differ only in an ignored column, or in the part of the year, were added "
-        "up, which is right only if nobody is in two of them."
-    )
+    ledger.note("added up the rows that differ only in an ignored column or a part of the year.")
 
 
 def _exposures_added(tally: Tally, first: np.ndarray) -> np.ndarray:

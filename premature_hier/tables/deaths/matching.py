@@ -22,6 +22,8 @@ from premature_hier.tables.deaths.tally import OF_PEOPLE, years_of
 from premature_hier.tables.labels.places import country, of_two_countries
 from premature_hier.tables.ledger import Ledger
 
+_SAME_PEOPLE = 5  # years
+
 
 class Matcher:
     """Pairs the labels of tables of `deaths` with those of tables of `people`."""
@@ -37,8 +39,8 @@ class Matcher:
         _check_divided_alike(deaths, [key for key in further if key not in people], ledger)
         only_theirs = people.columns.difference([*OF_PEOPLE, "cause", *self.strata])
         people = _added_up(people, only_theirs, ledger)
-        _warn_of_one_group(deaths[further.difference(self.strata)], "deaths", "low", ledger)
-        _warn_of_one_group(people[only_theirs], "exposures", "high", ledger)
+        _refuse_one_group(deaths[further.difference(self.strata)], "deaths", people, ledger)
+        _refuse_one_group(people[only_theirs], "exposures", deaths, ledger)
         self.people = people.assign(population=_named_as_deaths(deaths, people, named, ledger))
         if self.strata and not named:
             self.people["population"] = _by_district(deaths, self.people, self.strata)
@@ -46,13 +48,7 @@ class Matcher:
         self._for_any_year: tuple[int, ...] | None = None
         if people["year"].isna().all():
             self._for_any_year = ()
-            if max(map(len, years_of(deaths))) > 1:
-                ledger.warn(
-                    "the exposures have no year, and were taken for the person-years of the "
-                    "deaths' whole period. If they are of one year, multiply them by its length."
-                )
-            elif deaths["year"].nunique() > 1:
-                ledger.warn("the exposures have no year, and were used for every year.")
+            _check_undated_people(deaths, ledger)
         elif deaths["year"].isna().all() and people["year"].nunique() == 1:
             self._for_any_year = years_of(people)[0]
         self._tables: dict[tuple, list[int]] = {}
@@ -109,13 +105,36 @@ def _check_divided_alike(deaths: pd.DataFrame, lacking: list[str], ledger: Ledge
         )
 
 
-def _warn_of_one_group(labels: pd.DataFrame, side: str, effect: str, ledger: Ledger) -> None:
-    """Warn if one side is of some people only, and the other does not say that it is."""
+def _check_undated_people(deaths: pd.DataFrame, ledger: Ledger) -> None:
+    """People without a year serve the deaths of a few single years."""
+    longest, years = max(years_of(deaths), key=len), deaths["year"].dropna()
+    if len(longest) > 1:
+        period = {"year": f"{longest[0]}-{longest[-1]}"}
+        yearly = advice.option(columns={"HEADING": "exposure per year"})
+        raise ledger.error(
+            f"the deaths are of {period['year']}, and the exposures have no year. If they are the "
+            f"person-years of that period, give {advice.option(labels=period)}; if they are one "
+            f"year's people, {yearly} as well."
+        )
+    if years.nunique() > 1:
+        if years.max() - years.min() >= _SAME_PEOPLE:
+            raise ledger.error(
+                f"the deaths run from {years.min()} to {years.max()}, and the exposures have no "
+                "year. A population changes too much in that time: give each year's people."
+            )
+        ledger.note("the exposures have no year, and were used for every year.")
+
+
+def _refuse_one_group(labels: pd.DataFrame, side: str, other: pd.DataFrame, ledger: Ledger) -> None:
+    """Refuse a side that is of some people only, unless the `other` says that it is too."""
+    stated = {fold(label) for key in other for label in other[key].unique()}
     for key in filter(divides_people, labels):
-        if len(levels := labels[key].dropna().unique()) == 1 and not is_total(labels[key]).any():
-            ledger.warn(
-                f"only the {side} say that their {key} is {levels[0]!r}. If the other side is of "
-                f"everyone, the rates are too {effect}."
+        levels = labels[key].dropna().unique()
+        if len(levels) == 1 and not (is_total(labels[key]).any() or fold(levels[0]) in stated):
+            raise ledger.error(
+                f"only the {side} say that their {key} is {str(levels[0])!r}. Give deaths and "
+                "exposures of the same people. If these are, give "
+                f"{advice.option(labels={key: str(levels[0])})}."
             )
 
 
@@ -130,10 +149,7 @@ def _added_up(people: pd.DataFrame, keys: pd.Index, ledger: Ledger) -> pd.DataFr
                 f"the exposures give the same people for each {key} ({levels}), and cannot be "
                 "added up. Keep the rows of one."
             )
-        ledger.warn(
-            f"the exposures were added up over {key} ({levels}), which is right only if nobody "
-            "is in two of them."
-        )
+        ledger.note(f"the exposures were added up over {key} ({levels}).")
     return people
 
 
@@ -144,16 +160,16 @@ def _named_as_deaths(
     ours, theirs = deaths["population"].unique(), people["population"].unique()
     names = spelt_as(ours, theirs)
     if len(ours) == len(theirs) == 1 and not names:
-        if of_two_countries(ours[0], theirs[0]):
-            cure = f" If they are, give {advice.option(labels={'population': ours[0]})}."
+        # A file's name is no evidence that its population is another one.
+        if named or of_two_countries(ours[0], theirs[0]):
             raise ledger.error(
-                f"the deaths are of {ours[0]!r} and the exposures of {theirs[0]!r}, another "
-                f"country. Give the exposures of {ours[0]!r}.{'' if named else cure}"
+                f"the deaths are of {ours[0]!r} and the exposures of {theirs[0]!r}. Give the "
+                f"exposures of {ours[0]!r}. If they are the same people, give "
+                f"{advice.option(labels={'population': ours[0]})}, and leave out any column with "
+                f"the other name with {advice.option(columns={'HEADING': 'ignore'})}."
             )
         names = {theirs[0]: ours[0]}
-        # A file's name is no evidence that its population is another one.
-        say = ledger.warn if named else ledger.note
-        say(f"the exposures of {theirs[0]!r} were used for the deaths of {ours[0]!r}.")
+        ledger.note(f"the exposures of {theirs[0]!r} were used for the deaths of {ours[0]!r}.")
     return people["population"].map(lambda name: names.get(name, name))
 
 

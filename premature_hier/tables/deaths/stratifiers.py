@@ -90,9 +90,10 @@ def levels_in_a_year(key: str) -> int:
     return next((n for words, n in _IN_A_YEAR.items() if _is(rf".*\b({words})\b.*", name)), 0)
 
 
-def misses_some(seen: int, parts: int, deaths: float) -> bool:
+def misses_some(seen: int, parts: int, deaths: float, tries: float = 1) -> bool:
     """Tell whether so many deaths would hardly fall in so few of a year's parts by chance."""
-    return 0 < seen < parts and comb(parts, seen) * (seen / parts) ** max(deaths, 0) < _TOO_RARE
+    chance = comb(parts, seen) * (seen / parts) ** max(deaths, 0) if 0 < seen < parts else 1
+    return chance < _TOO_RARE / tries
 
 
 def divides_deaths_only(key: str) -> bool:

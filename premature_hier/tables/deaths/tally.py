@@ -18,7 +18,8 @@ OTHER_CAUSES = "All other causes"
 UNNAMED = "unnamed"  # the population of a DataFrame that gives none
 
 LABELS = ["population", "sex", "year", "cause"]
-OF_CAUSE = ["cause", "icd"]
+PARENT = "cause_within"  # the cause under which the source indents this one
+OF_CAUSE = ["cause", "icd", PARENT]
 OF_PEOPLE = ["population", "sex", "year", "period"]
 COUNTS = ["deaths", "lower", "upper"]
 VALUES = [*COUNTS, "exposure"]

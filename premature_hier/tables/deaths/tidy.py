@@ -32,7 +32,6 @@ from premature_hier.tables.deaths.absent import is_empty, settle_absent, warn_of
 from premature_hier.tables.deaths.age_groups import settle_unstated, without_overlaps
 from premature_hier.tables.deaths.exposures import with_exposures
 from premature_hier.tables.deaths.faults import (
-    with_records_kept,
     with_values_checked,
     without_faulty_tables,
     without_repeats,
@@ -136,8 +135,6 @@ def _checked(parts: Parts, absent: str, ledger: Ledger) -> tuple[Tally, LeftOut]
     tallies = []
     for where, part in parts:
         tally, here = Tally.of(part), ledger.about(where)
-        if part.attrs.get("records"):
-            tally = with_records_kept(tally, here)
         tally = with_values_checked(without_tiny_negatives(tally, here), here)
         add_up = bool(part.attrs.get("records") or part.attrs.get("add_up"))
         zeros = absent == "zero" or _omits_zeros(part)

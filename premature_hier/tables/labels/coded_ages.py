@@ -66,6 +66,8 @@ def completed_years(
     counts, words = _counts_and_words(found["age"])
     if units is not None:
         words = found["unit"].map(lambda unit: "" if pd.isna(unit) else fold(unit))
+    elif not any(map(_is_unit, words.unique())):
+        counts, words = np.where(words == "", counts, np.nan), words.str[:0]  # as in "60s"
     digits = pd.to_numeric(words, errors="coerce").to_numpy(float)
     blank = np.array([pd.isna(a) or not fold(a) or is_unstated(a) for a in found["age"]], bool)
     note = None
@@ -77,14 +79,21 @@ def completed_years(
             for name, each in CODINGS.items()
         }
         if coding is None:
-            readings = {name: np.where(blank, np.nan, each) for name, each in readings.items()}
-            coding = _only_coding(readings, np.bincount(rows), found["age"], where, ages.name)
+            # Words and dates speak for no coding.
+            worded = blank | np.isnan(counts)
+            stated = {name: np.where(worded, np.nan, each) for name, each in readings.items()}
+            coding = _only_coding(stated, np.bincount(rows), found["age"], where, ages.name)
             if coding != "years" or units is not None:
-                note = _note(coding, readings[coding], found, ages.name)
-            elif len(rows) >= 100 and 5 < (oldest := np.nanmax(readings[coding], initial=0)) < 30:
+                # Many offices number their units alike, so that naming one would only puzzle.
+                code = f"in the code of {CODINGS[coding].title}"
                 note = (
-                    f"column {ages.name!r} was read as years, but has none above {oldest:g}. "
-                    "If it numbers age groups, write their ages instead."
+                    f"column {ages.name!r} was read {code if units is None else 'with its units'}."
+                )
+            elif len(rows) >= 100 and 5 < (oldest := np.nanmax(stated[coding], initial=0)) < 30:
+                raise InputError(
+                    f"{where}: column {ages.name!r} has no age above {oldest:g}. If it numbers age "
+                    "groups, write their ages instead. If these are years, give "
+                    f"{advice.option(columns={ages.name: 'age years'})}."
                 )
         years = readings[match(coding, CODINGS, "coding of ages")]
     years = np.where(blank, np.nan, years)[rows]
@@ -96,6 +105,10 @@ def are_units(cells: list[str | float]) -> bool:
     found = [[bool(re.fullmatch(names, fold(cell))) for names in _PER_YEAR] for cell in cells]
     spelt = [row for row, cell in zip(found, cells, strict=True) if any(row) and len(str(cell)) > 2]
     return 2 * len(spelt) > len(cells) and any(row[0] for row in spelt)
+
+
+def _is_unit(word: str) -> bool:
+    return word == "m" or any(re.fullmatch(names, word) for names in _PER_YEAR)
 
 
 def _distinct(ages: pd.Series, units: pd.Series | None) -> tuple[np.ndarray, pd.DataFrame]:
@@ -182,11 +195,3 @@ def _only_coding(
         f"{problem}. If they are coded, give {', or '.join(ways)}. "
         "Else turn them into completed years."
     )
-
-
-def _note(coding: str, years: np.ndarray, found: pd.DataFrame, heading: object) -> str:
-    row = int(np.argmax(years > 31))
-    code = " with ".join(f"{name} {str(found[name][row]).removesuffix('.0')}" for name in found)
-    # Many offices number their units alike, so that naming one would only puzzle.
-    way = "with its units" if "unit" in found else f"in the code of {CODINGS[coding].title}"
-    return f"column {heading!r} was read {way}, where {code} means {years[row]:.0f} years."

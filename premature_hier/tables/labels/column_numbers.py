@@ -17,7 +17,7 @@ from premature_hier.tables.labels.numerals import (
     to_number,
 )
 from premature_hier.tables.labels.vocabulary import NIL, SECRET
-from premature_hier.tables.layout.blocks import Layout
+from premature_hier.tables.layout.blocks import Layout, layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import Cell
 from premature_hier.tables.stack import Flags, Floats, Rows
@@ -62,7 +62,10 @@ def settle_decimals(layout: Layout, ledger: Ledger, *, counts: bool) -> None:
         else:
             use.decimal = mark
             if use.holds in counted:
-                ledger.warn(f"read the point in {block.heading(position)!r} as a decimal.")
+                raise ledger.error(
+                    f"the points in {block.heading(position)!r} may mark thousands or decimals. "
+                    f"Delete them if they mark thousands, or give the `decimal`. {layout_advice()}"
+                )
 
 
 def read_numbers(layout: Layout, position: int) -> tuple[Floats, Rows]:

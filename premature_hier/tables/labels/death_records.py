@@ -1,26 +1,24 @@
-"""Which of the many columns of death records are read, and which years they cover in part only."""
+"""Which of the many columns of death records are read."""
 
 import re
 
 import numpy as np
-import pandas as pd
 
 from premature_hier import advice
-from premature_hier.tables.deaths.stratifiers import misses_some
-from premature_hier.tables.labels import vocabulary
+from premature_hier.tables.labels import icd, vocabulary
 from premature_hier.tables.labels.coded_ages import are_units
 from premature_hier.tables.labels.headings import is_count, meaning, whole_words, words
 from premature_hier.tables.labels.roles import SECOND
-from premature_hier.tables.labels.row_labels import Coded
+from premature_hier.tables.labels.row_labels import cell_labels, combine
 from premature_hier.tables.layout.blocks import Layout, Use
-from premature_hier.tables.omissions import PART_YEAR
+from premature_hier.tables.ledger import Ledger
 
 _BIRTH, _REGISTRATION = whole_words(vocabulary.BIRTH), whole_words(vocabulary.REGISTRATION)
-_DATES = ["%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%Y%m%d", "%d%m%Y", "%d%b%Y"]
-_LATE = "perhaps only the deaths that were registered late"
+_OF_A_PERSON, _AREA = whole_words(vocabulary.OF_A_PERSON), whole_words(vocabulary.AREAS)
+_CODE = re.compile(r"[A-Z*]{0,2}\d[\d.]{0,5}[A-Z*†+]?")  # of a cause, in any list
 
 
-def settle_record_columns(layout: Layout) -> None:
+def settle_record_columns(layout: Layout, ledger: Ledger) -> None:
     """Correct the uses that would suit a table of counts, but not records."""
     block, uses = layout.block, layout.uses
     free = [c for c in uses if not (uses[c].told or block.columns[c].empty)]
@@ -59,32 +57,54 @@ def settle_record_columns(layout: Layout) -> None:
         if not layout.holding("age_unit") and are_units(cells.sample):
             uses[column] = Use("age_unit")
         elif counted and cells.sample != [1] and len(cells.distinct) < len(block.rows):
-            why = f"each row is one death. If not, leave out {advice.named('records')}"
-            uses[column] = Use("ignore", why=why, loud=True)
+            heading = block.heading(column)
+            raise ledger.error(
+                f"{heading!r} seems to count the deaths in each row. If so, leave out "
+                f"{advice.named('records')}. If each row is one death, give "
+                f"{advice.option(columns={heading: 'ignore'})}."
+            )
+
+
+def leave_out_identifiers(layout: Layout) -> None:
+    """Keep names, addresses and free text from becoming labels, which results show."""
+    block, uses = layout.block, layout.uses
+    labels = layout.holding("population", "stratum", "period", "cause", "omissions")
+    places = [c for c in uses if uses[c].why == SECOND]
+    places = [c for c in places if meaning(block.full_heading(c)).role == "population"]
+    places.sort(key=lambda column: len(block.columns[column].distinct))
+    for column in labels:
+        if not uses[column].told and (why := _why_no_label(layout, column)):
+            role = uses[column].holds
+            cure = advice.option(columns={block.heading(column): role})
+            uses[column] = Use("ignore", why=f"{why}. To use it, give {cure}")
+            if role == "population" and places:  # it had been preferred to a true place
+                labels.append(places.pop())
+                uses[labels[-1]] = Use(role)
     for column in layout.holding("population", "cause", "icd"):
-        if "" in block.columns[column].distinct:
-            uses[column].values.setdefault("", "Missing")
+        texts = cell_labels(layout, column).names
+        unknown = [text for text in texts if not text]
+        if uses[column].holds == "icd":
+            unknown = [text for text in texts if not (icd.parse(text) or _CODE.fullmatch(text))]
+        if unknown and len(unknown) < len(texts):
+            uses[column].values |= dict.fromkeys(unknown, "Missing")
 
 
-def partly_covered(dates: Coded, years: Coded) -> Coded:
-    """Return each death's omissions, from how the deaths of its year are spread."""
-    deaths = np.bincount(years.codes, minlength=len(years.names))
-    months = _months(dates.names)[dates.codes]
-    seen = np.bincount(years.codes * 13 + months, minlength=13 * len(deaths)).reshape(-1, 13)[:, 1:]
-    fullest = years.names[deaths.argmax()] or ""
-    limits = {}
-    for year, count, by_month in zip(years.names, deaths, seen, strict=True):
-        # A file of one year's registrations has a few deaths of each year before.
-        if year and year < fullest and 1000 <= deaths.max() > 20 * count:
-            limits[year] = _LATE
-        elif misses_some(int(np.count_nonzero(by_month)), 12, by_month.sum()):
-            limits[year] = f"{PART_YEAR} ({np.count_nonzero(by_month)} of 12 months)"
-    return years.map(lambda year: limits.get(year, ""))
-
-
-def _months(dates: list[str]) -> np.ndarray:
-    """Return each date's month, or 0, in the one format that fits the most of them."""
-    texts = [re.sub(r"[./]", "-", re.split("[ T]", date)[0]) for date in dates]
-    texts = [text.zfill(8) if len(text) == 7 else text if len(text) > 7 else "" for text in texts]
-    read = (pd.to_datetime(pd.Series(texts), format=each, errors="coerce") for each in _DATES)
-    return max(read, key=pd.Series.count).dt.month.fillna(0).to_numpy(int)
+def _why_no_label(layout: Layout, column: int) -> str | None:
+    block, role = layout.block, layout.uses[column].holds
+    heading, labels = words(block.full_heading(column)), cell_labels(layout, column)
+    deaths = np.bincount(labels.codes)
+    single = np.count_nonzero(deaths == 1)
+    if role == "omissions" or (role == "population" and _OF_A_PERSON.search(heading)):
+        return "it describes single people"
+    if role == "population":  # small areas are rare too, but their heading says what they are
+        free = single >= 5 and 10 * single > deaths.sum() and not _AREA.search(heading)
+    elif role == "cause":
+        # A list has one name for each code, and so typed words show beside the codes.
+        codes = [cell_labels(layout, other).codes for other in layout.holding("icd")[:1]]
+        worded = not all(map(_CODE.fullmatch, labels.names))
+        free = worded and single >= 10 and 2 * single > deaths.sum()
+        if codes and worded:
+            free |= combine([*codes, labels.codes]).max() > combine(codes).max()
+    else:
+        free = single >= 10 and 2 * single > deaths.sum() and not _AREA.search(heading)
+    return "it may hold names or free text" if free else None

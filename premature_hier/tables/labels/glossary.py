@@ -11,11 +11,13 @@ from premature_hier.sexes import UNKNOWN, parse_sex
 from premature_hier.tables.labels.coded_ages import CODINGS
 from premature_hier.tables.labels.headings import (
     BOUNDS,
+    COUNTS,
     MEASURES,
     Meaning,
     find_period,
     meaning,
     middle_year,
+    multiple,
 )
 from premature_hier.tables.select import LIFE_COLUMNS
 from premature_hier.tables.sources.cells import cell, cell_text
@@ -86,10 +88,12 @@ def as_told(said: object, where: str) -> Meaning:
     if found.measure not in NUMBERS:
         raise InputError(
             f"{where} {said!r}. The choices are {listing([*NUMBERS, *ROLES, 'ignore'], 40)}; a "
-            "number may add its unit: 'qx per 1000', 'deaths in thousands'."
+            "number may add its unit: 'qx per 1000', 'deaths in thousands', 'exposure per year'."
         )
     unit = 1 if re.search(r"\bper 1$", text) else found.unit
     unit = int(stated[1]) if (stated := re.search(r"\bper (10{1,6})$", text)) else unit
+    yearly = found.measure in COUNTS and "per year" in fold(text)
+    found = replace(found, yearly=yearly, times=multiple(fold(text).replace("per year", "")))
     return replace(found, role=None, symbol=True, unit=unit, age=None, named=True)
 
 

@@ -53,6 +53,7 @@ class Meaning:
     symbol: bool = False  # the measure was given as qx, not in words
     unit: int | None = None  # a rate is per so many
     times: int = 1  # a count is in thousands or millions
+    yearly: bool = False  # the user says that a count is one year's
     sex: str | None = None
     total: bool = False  # "Total": both sexes, if there are sexes beside it
     period: str | None = None

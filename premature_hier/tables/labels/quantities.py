@@ -8,6 +8,7 @@ import numpy as np
 
 from premature_hier import advice
 from premature_hier.names import listing
+from premature_hier.tables.labels import vocabulary
 from premature_hier.tables.labels.column_numbers import read_numbers
 from premature_hier.tables.labels.glossary import Glossary, as_told
 from premature_hier.tables.labels.headings import (
@@ -19,6 +20,7 @@ from premature_hier.tables.labels.headings import (
     is_rate,
     meaning,
     multiple,
+    whole_words,
     words,
 )
 from premature_hier.tables.labels.roles import FURTHER, LIFE, SPARE
@@ -32,6 +34,11 @@ from premature_hier.tables.sources.cells import cell_text
 from premature_hier.tables.stack import Floats
 
 _PLAIN_RATE = r"(crude |death )*rate( per \d[\d ]*)?|mx"
+_COUNTED = {
+    "deaths": whole_words(vocabulary.MEASURES["deaths"]),
+    "exposure": whole_words([*vocabulary.MEASURES["exposure"], vocabulary.PEOPLE, "populations"]),
+}
+_ROUNDED, _IN_MULTIPLES = whole_words(vocabulary.ROUNDED), re.compile(vocabulary.IN_MULTIPLES)
 _TELLING = 5000  # rows are enough to show what a column holds
 
 
@@ -96,10 +103,11 @@ def settle_measures(
         for column in layout.holding("value"):
             use = uses[column]
             use.holds, use.per, use.told = str(said.measure), use.per or said.unit, said.named
+            use.yearly |= said.yearly
             use.times = max(use.times, said.times if "measure" in given else 1)
     _tell_apart([uses[column] for column in numbers], list(numbers.values()), wanted)
     _settle_bounds(layout, numbers)
-    _scale_by_title(layout, ledger)
+    _scale_by_text(layout, numbers, ledger)
     if wanted != LIFE:
         _leave_life_columns(layout)
     for column in layout.holding("rate"):
@@ -155,10 +163,7 @@ def _unnamed(
             f"If each row is one death, give {advice.option(records=True)}; if they count deaths, "
             f"give {as_deaths}."
         )
-    ledger.warn(
-        f"the numbers under {headings} are unnamed, and were taken for deaths. To say so, give "
-        f"{as_deaths}; if they are people, {advice.option(labels={'measure': 'exposure'})}."
-    )
+    ledger.note(f"took the unnamed numbers under {headings} for deaths.")
     return Meaning(measure="deaths")
 
 
@@ -193,11 +198,7 @@ def _by_shape(layout: Layout, numbers: dict[int, Floats], ledger: Ledger) -> str
     shapes = {column: _shape(values) for column, values in numbers.items()}
     if (kinds := set(shapes.values())) in ({"dx"}, {"lx"}):
         name, verb = ("dx", "add up to") if kinds == {"dx"} else ("lx", "fall from")
-        ledger.warn(
-            f"nothing says what the numbers are. They {verb} a round number of births, so they "
-            f"were read as {name}. To say so, give "
-            f"{advice.option(labels={'measure': name})}."
-        )
+        ledger.note(f"read the numbers as {name}, since they {verb} a round number of births.")
         return name
     names = [block.heading(column) for column in numbers]
     once = [s for s in ("lx", "qx", "dx", "ex") if list(shapes.values()).count(s) == 1]
@@ -286,22 +287,47 @@ def _settle_bounds(layout: Layout, numbers: dict[int, Floats]) -> None:
             layout.uses[column] = Use("ignore", why="it is not clearly a bound of the deaths")
 
 
-def _scale_by_title(layout: Layout, ledger: Ledger) -> None:
-    """Multiply out the counts of a table whose own title says that they are in thousands."""
-    block, counts = layout.block, [layout.uses[column] for column in layout.holding(*COUNTS)]
-    title = next((text for text in block.sections + block.titles if multiple(text) > 1), None)
-    if title and len(layout.measures() & set(MEASURES)) == 1 and {u.times for u in counts} == {1}:
-        for use in counts:
-            use.times = multiple(title)
-        ledger.warn(f"multiplied the counts by {multiple(title):,}, since it says {title[:80]!r}.")
-    note = next((text for text in block.footnotes[:10] if multiple(text) > 1), None)
-    if note and counts and all(use.times == 1 and not use.told for use in counts):
-        said = spelling(replace(counts[-1], times=multiple(note)))
-        cure = advice.option(columns={block.heading(layout.holding(*COUNTS)[-1]): said})
-        ledger.warn(
-            f"the counts were taken as written, though a note says {note[:80]!r}. To multiply "
-            f"a column out, give {cure}."
-        )
+def _scale_by_text(layout: Layout, numbers: dict[int, Floats], ledger: Ledger) -> None:
+    """Multiply out the counts that a title or a note says are in thousands."""
+    block, uses = layout.block, layout.uses
+    counts = [column for column in layout.holding(*COUNTS) if uses[column].times == 1]
+    titles = block.sections + block.titles
+    for line in titles + block.footnotes[:10]:
+        for clause in re.split(r"(?<=\w\w)\. |[;\n]", line[:300]):
+            if (times := multiple(clause)) == 1 or _ROUNDED.search(words(clause)):
+                continue
+            if line not in titles and not _IN_MULTIPLES.search(words(clause)):
+                continue
+            named = {name for name, pattern in _COUNTED.items() if pattern.search(words(clause))}
+            scaled = [column for column in counts if uses[column].holds in (named or COUNTS)]
+            if len(named) != 1 and len(layout.measures() & set(MEASURES)) > 1:
+                scaled = _in_multiples(layout, scaled, numbers, clause, ledger)
+            for column in scaled:
+                uses[column].times = times
+
+
+def _in_multiples(
+    layout: Layout, columns: list[int], numbers: dict[int, Floats], clause: str, ledger: Ledger
+) -> list[int]:
+    """Tell by their numbers whether the deaths are in thousands as well as the people."""
+    uses = layout.uses
+    deaths, people = ([c for c in columns if uses[c].holds == name] for name in COUNTS)
+    if not (deaths and people) or any(uses[column].told for column in columns):
+        return []
+    died, alive = (np.concatenate([numbers[c] for c in own]) for own in (deaths, people))
+    if np.nansum(died) > np.nansum(alive):
+        return people
+    if np.nansum(died % 1):
+        return columns
+
+    def cure(these: list[int]) -> str:
+        scaled = {c: spelling(replace(uses[c], times=multiple(clause))) for c in these}
+        return advice.option(columns={layout.block.heading(c): text for c, text in scaled.items()})
+
+    raise ledger.error(
+        f"it says {clause[:80]!r}, but not of which columns. For the people alone, give "
+        f"{cure(people)}; for the deaths too, {cure(columns)}."
+    )
 
 
 def _leave_life_columns(layout: Layout) -> None:

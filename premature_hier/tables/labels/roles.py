@@ -273,7 +273,9 @@ def _choose_numbers(
         use = Use(
             measure, {key: text for key, text in labels.items() if text}, said.unit, said.times
         )
-        layout.uses[column] = replace(use, name=name, symbol=said.symbol, told=said.named)
+        layout.uses[column] = replace(
+            use, name=name, symbol=said.symbol, told=said.named, yearly=said.yearly
+        )
 
 
 def _find_exposures(block: Block, found: dict[int, tuple[Meaning, str]]) -> None:

@@ -5,10 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from premature_hier.names import listing
 from premature_hier.tables.labels.ages import is_total, is_unstated, read_age
 from premature_hier.tables.labels.coded_ages import completed_years
-from premature_hier.tables.labels.row_labels import Coded, cell_labels
+from premature_hier.tables.labels.row_labels import Coded, account_for_slips, cell_labels
 from premature_hier.tables.layout.blocks import Layout
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.stack import Rows
@@ -30,13 +29,16 @@ def read_ages(
     if layout.records:
         ages = _of_records(layout, position, texts, kept, ledger)
     parsed = {text: read_age(text) for text in ages.present()}
-    if dates := [
-        f"{t!r} as {a.lower:g}-{a.upper:g}" for t, a in parsed.items() if a and a.from_date
-    ]:
-        ledger.warn(f"a spreadsheet has turned age groups into dates. Read {listing(dates)}.")
+    if any(age and age.from_date for age in parsed.values()):
+        ledger.note("recovered the age groups that a spreadsheet had turned into dates.")
     bad = {text for text, age in parsed.items() if not (age or is_total(text) or is_unstated(text))}
     faults = {}
-    if bad:
+    if layout.records:
+        bad |= set(filter(is_total, parsed))
+        account_for_slips(
+            layout, position, kept, ages.where(bad.__contains__), "is unstated", ledger
+        )
+    elif bad:
         rows = np.arange(len(block.rows))[kept]
         for place in np.flatnonzero(ages.where(bad.__contains__)).tolist():
             faults[place] = f"{block.place(rows[place])}: {_why_no_age(texts.at(place))}"
@@ -85,7 +87,7 @@ def _of_records(
         coding=layout.uses[position].coding,
     )
     if found.note:
-        ledger.warn(found.note)
+        ledger.note(found.note)
     codes, years = pd.factorize(np.where(found.invalid, -1, found.years), use_na_sentinel=False)
     decoded = Coded(codes, [_UNSTATED if np.isnan(year) else f"{year:g}" for year in years])
     return texts.pair(decoded, grouped.get) if grouped else decoded

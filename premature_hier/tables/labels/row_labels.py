@@ -32,6 +32,7 @@ from premature_hier.tables.stack import Flags, Rows
 ALL_YEARS = "Total"
 
 _UNREADABLE = object()
+_SLIPS = {"age": 0.5, "sex": 0.1, "year": 0.05}  # of the records; more show a code we do not know
 _TYPOGRAPHY = str.maketrans("’‘–—", "''--")
 
 
@@ -149,7 +150,7 @@ def read_labels(
     if len(present) < len(texts.names):
         texts = texts.map(lambda text: text if text in present else "")
     if role in ("population", "cause", "stratum") and not block.sheet.in_memory:
-        texts = _one_spelling(texts, ledger)
+        texts = _one_spelling(texts, Ledger() if layout.records else ledger)  # whose notes quote
     letters = {_sex_word(text) for text in present} if role == "sex" else set()
     whole = role == "stratum" and block.sheet.in_memory and not any(block.columns[position].texts)
 
@@ -163,6 +164,8 @@ def read_labels(
         return cause_name(text) if role == "cause" else text
 
     labels = texts.map(label)
+    if layout.records and role in ("sex", "year"):
+        return _of_records(layout, position, rows, labels, ledger)
     if _UNREADABLE not in labels.names:
         return labels
     bad, numbers = labels.where(lambda name: name is _UNREADABLE), np.arange(len(block.rows))[rows]
@@ -173,9 +176,46 @@ def read_labels(
         faults[row] = f"{block.place(numbers[row], position)}: {problem}"
         if bad.all() or bad.sum() > 1 + len(bad) / 200:  # no slip, but a code that we do not know
             raise InputError(f"{faults[row]} {layout_advice()}")
-    # Such a row most likely belongs to the table above it, which is left out with it.
+    return _as_above(labels, bad)  # whose table is left out with it
+
+
+def _as_above(labels: Coded, bad: Flags) -> Coded:
+    """Give the bad rows the label of the row above, to whose table they most likely belong."""
     above = np.maximum.accumulate(np.where(bad, bad.argmin(), np.arange(len(bad))))
     return labels.take(above).map(lambda name: None if name is _UNREADABLE else name)
+
+
+def _of_records(
+    layout: Layout, position: int, rows: Rows | slice, labels: Coded, ledger: Ledger
+) -> Coded:
+    """Keep the deaths whose sex or year cannot be read."""
+    if layout.uses[position].holds == "sex":
+        bad = labels.where(lambda name: name is _UNREADABLE)
+        account_for_slips(layout, position, rows, bad, "is unstated", ledger)
+        return labels.map(lambda name: sexes.UNKNOWN if name is _UNREADABLE else name)
+    if labels.names == [None]:
+        return labels
+    bad = labels.where(lambda name: name in (None, _UNREADABLE))
+    account_for_slips(layout, position, rows, bad, "is that of the record above", ledger)
+    return _as_above(labels, bad) if bad.any() else labels
+
+
+def account_for_slips(
+    layout: Layout, position: int, rows: Rows | slice, bad: Flags, outcome: str, ledger: Ledger
+) -> None:
+    """Note the records' cells that cannot be read, without quoting any. Refuse too many."""
+    if not bad.any():
+        return
+    block, role = layout.block, layout.uses[position].holds
+    heading = block.heading(position)
+    problem = (
+        f"the {role} of {bad.sum():,} of {len(bad):,} deaths cannot be read in column {heading!r}, "
+        f"first in row {block.rows[rows][bad.argmax()]}"
+    )
+    if bad.all() or bad.sum() > 1 + _SLIPS[role] * len(bad):
+        way = {"age": "in years", "sex": "as male or female", "year": "as 2019 or 2019-12-31"}[role]
+        raise ledger.error(f"{problem}. Write it {way}. {layout_advice()}")
+    ledger.note(f"{problem}. Their {role} {outcome}.")
 
 
 def _one_spelling(texts: Coded, ledger: Ledger) -> Coded:

@@ -84,15 +84,20 @@ def _label_by_names(layout: Layout, uses: dict[int, Use], wanted: str, ledger: L
 
 
 def settle_sex_codes(layout: Layout, ledger: Ledger) -> None:
-    """Say what the numbers in a column of sexes stand for, and warn of a doubtful M."""
+    """Say what the numbers in a column of sexes stand for, and refuse a doubtful M."""
     for position in layout.holding("sex"):
         use, labels = layout.uses[position], cell_labels(layout, position)
         codes = set(labels.present()) - {""}
         if use.values or not codes:
             continue
         letters, heading = set(map(fold, codes)) - {"t"}, fold(layout.block.heading(position))
-        if letters == {"m"} and "sexo" in heading:
-            ledger.warn("read the sex M as male. If it is for mujeres or mulheres, write that.")
+        if letters == {"m"} and "sexo" in heading and not use.told:
+            cure = advice.option(
+                columns={layout.block.heading(position): "ignore"}, labels={"sex": "male"}
+            )
+            raise ledger.error(
+                f"the sex M may be masculino, or mujeres or mulheres. If it is male, give {cure}."
+            )
         for word, own in sexes.LETTERS_UNDER.items():
             if letters == {"m", "v"} and word in heading:
                 use.values = {code: own.get(fold(code), "both") for code in codes}
@@ -117,7 +122,7 @@ def settle_sex_codes(layout: Layout, ledger: Ledger) -> None:
         for code in codes - set(sexes.NUMBERS):
             if layout.records or sums[code] < 0.5 * max(sums.get("1", 0), sums.get("2", 0)):
                 use.values[code] = sexes.UNKNOWN
-        ledger.warn(
+        ledger.note(
             f"sex is a number. Read {listing(f'{k} as {v}' for k, v in use.values.items())}."
         )
 

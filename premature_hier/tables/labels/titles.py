@@ -87,7 +87,11 @@ def complete_labels(
     own = {key for use in layout.uses.values() for key in (use.holds, *use.labels)}
     own |= {"period"} if "year" in own else set()
     own |= {"cause", "icd"} if own & {"cause", "icd"} else set()
-    own |= {"subgroup"} if "stratum" in own else set()
+    # "Deaths by Hispanic origin" names a column, and "Deaths, rural" all the rows.
+    strata = [block.full_heading(column) for column in layout.holding("stratum")]
+    strata += [t for column in layout.holding("stratum") for t in block.columns[column].texts[:100]]
+    if any(words(found.get("subgroup", [""])[0]) in words(text) for text in strata):
+        own.add("subgroup")
     found = found | {
         key: (text, "the publisher's own marks") for key, text in layout.labels.items()
     }
@@ -101,7 +105,7 @@ def complete_labels(
                 and text not in ("", given[key])
                 and source != _UNSURE
             ):
-                ledger.warn(f"{source} gives the {key} {text}; the label {given[key]} was used.")
+                ledger.note(f"{source} gives the {key} {text}; the label {given[key]} was used.")
             continue
         if key == "sex" and not (block.sheet.name or block.sections):
             titles = (_sex(_statement(line)) for line in block.titles)

@@ -217,6 +217,9 @@ MULTIPLES = {
     r"1 ?000 (persons|people)$|(?<=populacao )mil)",
     1_000_000: r"(?<!\d )(millions?|millones|milhoes|milioni|millionen)",
 }
+# A note states a unit only so: "Thousands of deaths were registered late" does not.
+IN_MULTIPLES = r"\b(in|en|em|x|units?|unidade?|unite|einheit) \w+|000|^(\w+ ){0,2}\w+$"
+ROUNDED = r"nearest|separat\w+|rounded to|thousands of deaths (were|are)"
 
 # What marks a title's line as the name of the table, and as a note beneath one.
 TABLE_WORDS = (
@@ -247,7 +250,13 @@ UNTIL = r"to|through|until|a|al|au|bis"
 LIMITING = r"only|cover\w*|refers?|partial|up to|solo|apenas|seulement|nur"
 NO_LONGER = r"no longer|not provisional|replac\w+|supersed\w+|previous\w*"
 # Beside a period of several years, these say that the deaths are not its sum.
-ONE_YEARS = r"(average|mean) (annual|yearly)|(annual|yearly) (average|mean)|per year|promedio anual"
+ONE_YEARS = (
+    r"(average|mean) (annual|yearly)|(annual(i[sz]ed)?|yearly) (average|mean)s?|per (year|annum)|"
+    r"(\w+ year|period) averages?|(average|mean)(?= (number|deaths|population|of \d|\d{4}))|"
+    r"(?<=\d{4} )(average|mean)$|(promedio|media|moyenne) (anual|annu\w+)|(por|al) ano|par an|"
+    r"pro jahr|(jahres)?durchschnitt\w*|jahresmittel"
+)
+PERSON_YEARS = r"exposures?|expos[ei]\w+|esposizione|risktid|person years?|summed|sum of"
 MONTHS = [
     r"jan(?:uary?|vier|eiro)?|ene(?:ro)?|gen(?:naio)?",
     r"feb(?:ruary?|rero|braio)?|fev(?:r|rier|ereiro)?",
@@ -290,10 +299,17 @@ EVERY_CAUSE = (
 # Over the other dates and the counts in death records.
 BIRTH = r"birth|born|cohort|\w*nac\w*|\w*nasc\w*|\w*naiss\w*|geburt\w*"
 REGISTRATION = r"regis\w*|insc\w*|report\w*|data year"
+OF_A_PERSON = rf"^names?$|{BIRTH}|nationality|citizen\w*|(sur|fore|first ?|last ?)names?|address"
+AREAS = (
+    r"countr\w+|count(y|ies)|regi\w+|areas?|states?|provinc\w+|districts?|distrit\w+|wards?|tracts?|"
+    r"municip\w+|depart\w+|authority|[lm]soa\w*|comun\w+|commun\w+|kommun|canton|uf|geo\w*"
+)
 WEIGHTS = r"deaths|weights?|freq(uency)?|defunciones|obitos|cuenta|casos"
 SUBGROUPS = (
-    r"(non )?hispanic( white| black| asian)?|(white|black|asian)(?= (males|females|population))|"
-    r"(non )?(maori|indigenous)|aboriginal|american indian|urban[ao]?|rural|"
+    r"(non )?hispanic( white| black| asian)?|(non )?(maori|indigenous)|"
+    r"(white|black|asian)(?= (males|females|population|people|persons|(wo)?men|americans|adults))|"
+    r"(african|asian|native) americans?|latin[oax]s?|pacific islanders?|first nations|inuit|"
+    r"aboriginal|american indians?|urban[ao]?|rural|"
     r"(foreign|native|overseas) born|(never )?married|widowed|divorced|(im)?migrants|veterans|"
     r"in (hospitals?|(care|nursing) homes?|prisons?|custody)|at home"
 )

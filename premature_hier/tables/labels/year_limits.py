@@ -46,10 +46,8 @@ def mark_years(layout: Layout, found: dict[str, Found], ledger: Ledger) -> None:
         starred = {year for year in years if "*" in year and clause.startswith("*")}
         if named and dated:
             mark({year for year in dated if named & _span(year)}, stated, source)
-        elif starred or len(years) == 1 or source != _NOTE:
+        elif starred or len(years) == 1 or source != _NOTE or counted:
             mark(starred or years, stated, source)
-        elif counted:
-            ledger.warn(f"a note does not say which years it is about: {clause[:120]!r}.")
 
 
 def _read_flags(layout: Layout) -> None:

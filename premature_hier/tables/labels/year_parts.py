@@ -3,10 +3,12 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from premature_hier.tables.deaths.stratifiers import levels_in_a_year, misses_some, names_total
 from premature_hier.tables.labels.column_numbers import read_numbers
 from premature_hier.tables.labels.headings import find_period
+from premature_hier.tables.labels.record_dates import is_thin
 from premature_hier.tables.labels.remarks import parts_in_a_year
 from premature_hier.tables.labels.row_labels import Coded, cell_labels, combine
 from premature_hier.tables.labels.strata import number_cells
@@ -57,6 +59,10 @@ def lacking_parts(layout: Layout, labels: dict[str, Coded], kept: Rows | slice) 
         tables = zip(seen.tolist(), np.bincount(table, weights).tolist(), strict=True)
         said = [PART_YEAR if misses_some(own, parts, deaths) else "" for own, deaths in tables]
         found.append(Coded(table, said).map(str))
+        if layout.records and parts == 12 <= len(levels.names):  # a month that was only begun
+            months = pd.crosstab(table, levels.codes).to_numpy()
+            thin = is_thin(np.sort(months)[:, -12], months.sum(axis=1), 1 / 12, 12 * len(months))
+            found.append(Coded(table, [PART_YEAR if flag else "" for flag in thin]).map(str))
     return found
 
 

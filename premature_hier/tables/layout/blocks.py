@@ -109,6 +109,7 @@ class Use:
     labels: dict[str, str] = field(default_factory=dict)  # that its heading gives its numbers
     per: int | None = None  # of a rate; None if nothing has said
     times: int = 1  # of a count
+    yearly: bool = False  # the count is one year's, though its period may have several
     decimal: str | None = None
     name: str | None = None  # of a stratifier; or what else the heading of numbers says
     values: dict[str, str] = field(default_factory=dict)  # what cells stand for; "*" is any other
@@ -131,6 +132,8 @@ class Layout:
     records: bool = False  # each row is one death
     zeros_absent: bool = False  # the publisher leaves out the rows without deaths
     exposure_from_rate: bool = False  # the rates are exact enough to give the exposures
+    person_years: bool = False  # the publisher sums a period's people over its years
+    split_years: bool = False  # a period such as 2019/20 is twelve months
     add_up: bool = False  # rows that differ only in an ignored column are to be summed
 
     def holding(self, *what: str) -> list[int]:

@@ -14,9 +14,10 @@ from premature_hier.errors import InputError
 from premature_hier.names import listing
 from premature_hier.tables.labels.ages import is_total, is_unstated
 from premature_hier.tables.labels.glossary import Glossary
-from premature_hier.tables.labels.headings import meaning
+from premature_hier.tables.labels.headings import meaning, whole_words, words
 from premature_hier.tables.labels.numerals import is_missing, is_number, is_withheld
 from premature_hier.tables.labels.places import is_place
+from premature_hier.tables.labels.vocabulary import NOTE_WORDS
 from premature_hier.tables.layout.anchors import AGES, HEAD, Anchor, Axis, find_anchor
 from premature_hier.tables.layout.blocks import Block, NoTableError, layout_advice
 from premature_hier.tables.layout.header_rows import Above, is_sex_row, read_above
@@ -25,6 +26,7 @@ from premature_hier.tables.sources.cells import Cell, Grid, as_line, cell_text
 from premature_hier.tables.sources.sheets import Sheet
 from premature_hier.tables.stack import Flags, Rows
 
+_NOTE = whole_words(NOTE_WORDS)
 _MOST_LINES = 300  # of titles that a table takes over from those above it
 
 
@@ -123,7 +125,7 @@ def _sorted_rows(grid: Grid, anchor: Anchor, axis: Axis) -> tuple[Rows, list[int
     """Return the positions of the rows of data, and of the rows of text."""
     is_data = _under_ages(grid, anchor) if anchor.across else _plainly_data(grid, anchor, axis)
     text = [p for p in grid.filled[~is_data[grid.filled]].tolist() if not _is_rule(grid.row(p))]
-    if anchor.keys and is_data.any():
+    if anchor.keys and is_data.any() and axis.needs_numbers:
         key, filled = anchor.keys[0], grid.filled
         for position in text:
             index = int(np.searchsorted(filled, position))
@@ -153,8 +155,7 @@ def _plainly_data(grid: Grid, anchor: Anchor, axis: Axis) -> Flags:
     aside = labels.where(_is_aside) & below
     blank = labels.where(is_missing) & below
     if not axis.needs_numbers:
-        beside = sum(column.where_text(bool, numbers=True).astype(int) for column in grid.columns)
-        return held | aside | (blank & (beside > 1))
+        return held | aside | (below & _like_records(grid, held, anchor))
     valued = _has_numbers(grid, others, enough=held | aside | blank)
     is_data = valued & (held | aside)
     if ((held | aside) & ~valued).any():
@@ -171,6 +172,27 @@ def _plainly_data(grid: Grid, anchor: Anchor, axis: Axis) -> Flags:
         if after and axis.rank(grid.row(after[0])[key]) == 0 and _counts_up(grid.row(position)):
             is_data[position] = False
     return is_data
+
+
+def _like_records(grid: Grid, held: Flags, anchor: Anchor) -> Flags:
+    """Flag the rows that are filled in as the `held` ones are, whatever stands for their age."""
+    filled = sum(column.where_text(bool, numbers=True).astype(int) for column in grid.columns)
+    if not held.any():
+        return held
+    usual, places = np.median(filled[held]), np.flatnonzero(held)
+    among = np.zeros_like(held)
+    among[places[0] : places[-1]] = True
+    ages = grid.columns[anchor.keys[0]]
+    alike = (filled > 1) & (among | ages.where(is_missing) | (2 * filled > usual))
+    alike |= (usual == 1) & ages.where_text(bool)
+    alike[: places[0] if anchor.row < 0 else 0] = False
+    for position in np.flatnonzero(alike & ~held).tolist():
+        row = grid.row(position)
+        first = cell_text(next(value for value in row if value != ""))
+        headings = sum(bool(meaning(value).role) for value in row if isinstance(value, str))
+        again = row == grid.row(max(anchor.row, 0)) or 2 * headings > filled[position]
+        alike[position] = not (again or is_total(first) or _NOTE.match(words(first)))
+    return alike
 
 
 def _under_ages(grid: Grid, anchor: Anchor) -> Flags:
@@ -214,10 +236,10 @@ def _follows(row: list[Cell], before: list[Cell], key: int, axis: Axis, distance
     """Tell a row of data whose age or values are missing or garbled from a note."""
     if not axis.holds(row[key]):
         return _is_like(row, before, key)
-    words, words_before = _words_at(row, key), _words_at(before, key)
-    if distance > 1 and len(words) == 1 and axis.rank(row[key]) == 1:
+    worded, worded_before = _words_at(row, key), _words_at(before, key)
+    if distance > 1 and len(worded) == 1 and axis.rank(row[key]) == 1:
         return False  # the first footnote
-    return axis.rank(row[key]) > axis.rank(before[key]) or words in ([], words_before)
+    return axis.rank(row[key]) > axis.rank(before[key]) or worded in ([], worded_before)
 
 
 def _words_at(row: list[Cell], key: int) -> list[int]:

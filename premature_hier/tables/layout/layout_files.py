@@ -198,6 +198,7 @@ def _use(entry: object, decimal: str | None, where: str) -> Use:
         labels | checked_labels(entry) | age,
         per=own.get("per", said.unit or 1),
         times=own.get("times", said.times),
+        yearly=said.yearly,
         decimal=own.get("decimal", decimal),
         name=own.get("name"),
         coding=said.coding,
@@ -266,7 +267,8 @@ def _table(layout: Layout, failure: str | None, by_file: bool) -> str:
 def _entry(use: Use, block: Block, position: int) -> object:
     holds = use.holds if use.holds in (*ROLES, *NUMBERS) else "ignore"
     holds += f" {use.coding}" if use.coding else ""
-    entry: dict[str, object] = {"holds": holds, "values": use.values}
+    spelt = f"{holds} per year" if use.yearly else holds
+    entry: dict[str, object] = {"holds": spelt, "values": use.values}
     if holds == "stratum":
         entry["name"] = use.name or block.full_heading(position)
     elif holds in (*NUMBERS, "value"):
@@ -276,7 +278,7 @@ def _entry(use: Use, block: Block, position: int) -> object:
         doubtful = use.decimal == "," or any("," in text for text in block.columns[position].texts)
         entry |= {"decimal": doubtful and use.decimal}
     entry = {key: value for key, value in entry.items() if value}
-    return entry if len(entry) > 1 and holds != "ignore" else holds
+    return entry if len(entry) > 1 and holds != "ignore" else spelt
 
 
 def _comment(text: object, length: int) -> str:

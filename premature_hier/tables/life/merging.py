@@ -52,7 +52,7 @@ def merge(parts: list[Part], ledger: Ledger) -> list[Piece]:
     pieces = [each[0] if len(each) == 1 else _best(each, passed_over) for each in versions.values()]
     if passed_over:
         ledger.about(listing(passed_over, 4)).leave_out(
-            "some tables", "they are in several files, and the fullest version was used", warn=True
+            "some tables", "they are in several files, and the fullest version was used"
         )
     return _usable(pieces, ledger)
 
@@ -90,7 +90,7 @@ def _name_by_sheet(parts: list[Part], ledger: Ledger) -> None:
         seen: dict[object, str | None] = {}
         keys = [((_key(p.labels[0]), len(p.age), *p.values), p.sheet.name) for p in sheets]
         if any(seen.setdefault(key, sheet) != sheet for key, sheet in keys):
-            ledger.about(file).warn(
+            ledger.about(file).note(
                 "only their names tell the sheets apart, so these name the populations."
             )
             for part in sheets:

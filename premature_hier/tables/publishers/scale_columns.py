@@ -2,6 +2,7 @@
 
 import re
 
+from premature_hier import advice
 from premature_hier.tables.labels.headings import multiple
 from premature_hier.tables.layout.blocks import Layout, Use
 from premature_hier.tables.ledger import Ledger
@@ -17,9 +18,12 @@ def amend(layout: Layout, wanted: str, ledger: Ledger) -> None:
             10 ** int(c) if re.fullmatch(r"[0-9]", c) else multiple(c)
             for c in map(cell_text, cells)
         }
-        if len(scales) > 1:
-            ledger.warn(f"its rows differ in {heading}, which was not applied. Check the units.")
-        else:
-            for column in layout.holding("deaths", "exposure", "value"):
-                layout.uses[column].times = max([*scales, layout.uses[column].times])
+        counts = layout.holding("deaths", "exposure", "value")
+        if counts and len(scales) > 1:
+            raise ledger.error(
+                f"its rows differ in {heading}. Keep the rows of one scale. If the counts are all "
+                f"as written, give {advice.option(columns={heading: 'ignore'})}."
+            )
+        for column in counts:
+            layout.uses[column].times = max([*scales, layout.uses[column].times])
         layout.uses[position] = Use("ignore", why="it gives the numbers' scale", told=True)

@@ -159,7 +159,7 @@ def _ages(age_format: str) -> tuple[str, ...]:
 
 def _labels(cells: dict[str, Coded], names: dict[str, str], ledger: Ledger) -> dict[str, Coded]:
     if unknown := [code for code in cells["country"].names if code.isdigit() and code not in names]:
-        ledger.warn(f"WHO's country {listing(unknown)} has no known name, and so keeps its code.")
+        ledger.note(f"WHO's country {listing(unknown)} has no known name, and so keeps its code.")
 
     def population(country: str, parts: tuple[str, str]) -> str:
         within = (_PARTS.get(f"{country} {part}", _PARTS.get(part, part)) for part in parts if part)

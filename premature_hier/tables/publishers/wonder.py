@@ -4,6 +4,7 @@ import re
 from collections import Counter
 
 from premature_hier.tables import omissions
+from premature_hier.tables.deaths.stratifiers import divides_people
 from premature_hier.tables.labels.headings import find_period, find_sex, meaning, words
 from premature_hier.tables.labels.remarks import ANY_MENTION, PROVISIONAL, remarks
 from premature_hier.tables.layout.blocks import Layout, Use
@@ -33,10 +34,11 @@ def amend(layout: Layout, wanted: str, ledger: Ledger) -> None:
     for heading in filter(_PLACE.fullmatch, header):
         if len(layout.holding("population")) == 0:
             layout.settle(heading, Use("population"))
-    layout.labels["population"] = "United States"
+    layout.person_years = True
     if not (query := _query(block.footnotes)):
-        ledger.warn("the footer is missing, so any limits that the query set are unknown.")
+        layout.labels["omissions"] = "the limits of the query are unknown, as its footer is missing"
         return
+    layout.labels["population"] = "United States"
     sex = query.pop("Gender", None) or query.pop("Sex", "")
     layout.labels["sex"] = find_sex(words(sex)) or "both"
     if places := [query.pop(key) for key in list(query) if _PLACE.fullmatch(key)]:
@@ -48,11 +50,15 @@ def amend(layout: Layout, wanted: str, ledger: Ledger) -> None:
         layout.labels["population"] = named
     limits = [*_periods(layout, query), *_causes(layout, query, ledger)]
     grouped = query.get("Group By", "").split("; ")
-    limits += [
-        f"only {key}: {text}".replace("; ", ", ")
-        for key, text in query.items()
-        if not _SETTING.match(key) and key not in grouped
-    ]
+    chosen = {
+        key: text.replace("; ", ", ") for key, text in query.items() if not _SETTING.match(key)
+    }
+    limits += [f"only {key}: {text}" for key, text in chosen.items() if key not in grouped]
+    # The rows of some of its people must not pass for the place's own.
+    if groups := [
+        text for key, text in chosen.items() if divides_people(key) and key not in grouped
+    ]:
+        _name_groups(layout, "; ".join(groups))
     if stated := omissions.in_one(limits):
         layout.labels["omissions"] = stated
     if query.get("Show Suppressed") == "False":
@@ -63,6 +69,13 @@ def amend(layout: Layout, wanted: str, ledger: Ledger) -> None:
         layout.zeros_absent = (
             query.get("Show Zero Values") == "False" and "Show Suppressed" in query
         )
+
+
+def _name_groups(layout: Layout, groups: str) -> None:
+    layout.labels["population"] += f" ({groups})"
+    for column in layout.holding("population"):
+        names = filter(None, map(cell_text, layout.block.columns[column].distinct))
+        layout.uses[column].values = {name: f"{name} ({groups})" for name in names}
 
 
 def _query(footnotes: list[str]) -> Query:

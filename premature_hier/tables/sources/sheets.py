@@ -61,7 +61,9 @@ class Sheet:
             texts = re.split(r'["\n]|' + re.escape(self.delimiter or ","), self.text[:500_000])
         elif self.frame is not None:
             texts = [text for text in self.frame[:5000].to_numpy().ravel() if isinstance(text, str)]
-        return {text.strip(): len(text) - len(text.lstrip()) for text in set(texts)}
+        # The least, since a space that only some of a name's rows have is a slip.
+        widest_first = sorted(set(texts), key=lambda text: len(text.lstrip()) - len(text))
+        return {text.strip(): len(text) - len(text.lstrip()) for text in widest_first}
 
     @cached_property
     def delimiter(self) -> str | None:
