@@ -23,10 +23,8 @@ from premature_hier.sexes import APART, parse_sex
 from premature_hier.tables.deaths.absent import if_zeros
 from premature_hier.tables.deaths.tally import number_by
 from premature_hier.tables.labels.headings import middle_year
-from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.life.arithmetic import complete
 from premature_hier.tables.life.parts import KEYS
-from premature_hier.tables.life.plausibility import warn_of_unlikely_lives
 from premature_hier.tables.omissions import NO_ROWS
 from premature_hier.tables.select import Populations, Years, key_columns
 from premature_hier.tables.stack import Stack, TableError
@@ -34,7 +32,6 @@ from premature_hier.tables.stack import Stack, TableError
 Reader = Callable[[], pd.DataFrame]
 
 _POOLED = "All"  # populations
-_FEW_CAUSES = 10
 _NOBODY = 1e-200  # person-years
 
 
@@ -151,8 +148,6 @@ def tables_of(given: Source) -> pd.DataFrame:
         )
     _require_all_causes(given.data.catalogue)
     tables = _completed(_counts_by_age(given.data, given.keys))
-    warn_of_unlikely_lives(tables, ledger := Ledger("The counts"))
-    ledger.announce()
     return tables if tables["omissions"].ne("").any() else tables.drop(columns="omissions")
 
 
@@ -160,8 +155,12 @@ def _require_all_causes(catalogue: Catalogue) -> None:
     names = listing(catalogue.names, 4)
     if catalogue.lacks_causes():
         raise InputError(f"A life table needs all the deaths, and these are of {names} alone.")
-    if len(catalogue.names) < _FEW_CAUSES and not (catalogue.totals or any(catalogue.codes)):
-        warn(f"Life expectancy is too high if there are other causes of death than {names}.")
+    if not catalogue.has_every_cause():
+        raise InputError(
+            f"A life table needs all the deaths, and nothing shows that {names} are all the "
+            "causes. Add the other causes or their total. If there are no others, add them up "
+            f"with {advice.option(columns={'HEADING': 'ignore'})}, naming the column of causes."
+        )
 
 
 def _counts_by_age(counts: Counts, by: list[str]) -> Stack:

@@ -98,7 +98,7 @@ class Stack:
         if bad.any():
             faults = {}
             for row in self.first_of_each(bad):
-                text = problem if values is None else problem.format(f"{values[row]:g}")
+                text = problem if values is None else problem.replace("{}", f"{values[row]:g}")
                 faults[self.name(row)] = f"age {self.age[row]:g}: {text}"
             raise TableError(faults)
 

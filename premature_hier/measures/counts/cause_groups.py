@@ -16,7 +16,7 @@ from premature_hier.measures.counts.cause_nesting import SLACK, Nesting
 from premature_hier.measures.counts.portions import Members, united
 from premature_hier.names import fold, listing, match, one_or_several
 from premature_hier.tables.deaths.stratifiers import names_total
-from premature_hier.tables.deaths.tally import ALL_CAUSES
+from premature_hier.tables.deaths.tally import ALL_CAUSES, PARENT
 from premature_hier.tables.labels import icd
 
 Causes = str | Iterable[str | int] | Mapping[str, Any] | None
@@ -31,16 +31,24 @@ _ILL_DEFINED = re.compile(
     r"symptoms\b.*|(ill.?defined|unknown|missing|ill.?defined (and|or) unknown)"
     r"( causes?( of \w+)?| conditions| diseases)?|(causas )?mal definidas"
 )
-_OF_WHICH = re.compile(
-    r"\W*(of which|dont|davon|darunter|di cui|de l[oa]s cuales|waarvan)\b|[-–•] "
+_THE_REST = re.compile(
+    r"\W*(\w{1,5}\W+)?(all |(todas )?las |les )?(others?|rest|remain\w+|residual|otr[ao]s|demas|outr[ao]s|"
+    r"autres|altre|ubrige|sonstige|andere)( \(?(causes?|causas|deaths|diseases|\w*ursachen)\b.*)?"
 )
+_LONG_LIST = 20  # of causes; lists of the leading ones are shorter
 _IN_ANY_LIST = ("C00-D48", "I00-I99")
 
 
 class Catalogue:
     """The causes in the data: their names, their codes, and which of them contain which."""
 
-    def __init__(self, causes: pd.DataFrame, rows: pd.DataFrame, hierarchy: Hierarchy) -> None:
+    def __init__(
+        self,
+        causes: pd.DataFrame,
+        rows: pd.DataFrame,
+        hierarchy: Hierarchy,
+        attrs: Mapping[Any, Any],
+    ) -> None:
         self.names = [str(name) for name in causes["cause"].fillna(ALL_CAUSES)]
         self._folded = [fold(name) for name in self.names]
         self._as_given = [str(label) for label in causes.get(AS_GIVEN, self.names)]
@@ -57,15 +65,14 @@ class Catalogue:
         self._nesting = Nesting(self.names, self.codes, rows)
         self.totals = {i for i, name in enumerate(self.names) if names_total(name)}
         self.tree = _flatten(hierarchy, "hierarchy") if hierarchy is not None else {}
-        self.parts = self._nesting.parts_by_code()
-        above = -1
-        for i, name in enumerate(self._folded):
-            if not _OF_WHICH.match(name):
-                above = i
-            elif above >= 0:
-                self.parts.setdefault(above, set()).add(i)
-        if not (self.totals or self.tree):
-            self.totals = self._nesting.unnamed_total()
+        self._records = bool(attrs.get("records"))  # whose causes hold no death twice
+        self._known_as_all = {*self.names} >= {*attrs.get("all_causes", [None])}
+        self.parts: dict[int, set[int]] = {}
+        if not self._records:
+            within = causes[PARENT].tolist() if PARENT in causes else []
+            self.parts = self._nesting.parts(within, self.totals, told=bool(self.tree))
+            if not (self.totals or self.tree):
+                self.totals = self._nesting.unnamed_total()
         others = set(range(len(self.names))) - self.totals
         for node in self.tree:
             inside = set(self._members([node]))
@@ -143,6 +150,14 @@ class Catalogue:
     def lacks_causes(self) -> bool:
         """Say whether the deaths are plainly not those of every cause."""
         return not self.totals and (self.is_extract() or len(self.names) == 1)
+
+    def has_every_cause(self) -> bool:
+        """Say whether a total, a remainder or the list's length shows that no cause is lacking."""
+        opposed = [name[4:] for name in self._folded if name.startswith(("non-", "non "))]
+        remainder = any(map(_THE_REST.fullmatch, self._folded)) or self.ill_defined()
+        remainder = remainder or any(n[:5] == other[:5] for n in self._folded for other in opposed)
+        whole = self.totals or self._known_as_all or self._records
+        return bool(whole or remainder or len(self.names) >= _LONG_LIST)
 
     def ill_defined(self) -> Members:
         """Return the causes that are ill-defined by their codes or, lacking any, by their names."""

@@ -1,18 +1,31 @@
-"""Which causes contain which, by the evidence of their codes and their deaths."""
+"""Which causes contain which, by their codes, their names, their places and their deaths."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from premature_hier.errors import warn
-from premature_hier.names import listing
+from premature_hier import advice
+from premature_hier.errors import InputError
+from premature_hier.names import fold, listing
 from premature_hier.tables.deaths.tally import BY_CHANCE
 from premature_hier.tables.deaths.totals import sum_of_others
 from premature_hier.tables.labels import icd
 
 SLACK = 0.02  # by which rounded or modelled parts may exceed their parent
+
+_OF_WHICH = re.compile(
+    r"\W*(of which|dont|davon|darunter|di cui|de l[oa]s cuales|waarvan)\b|[-–•] "
+)
+# Chapters whose parts are often listed beside them, with words from the names of those parts.
+_CHAPTERS = {
+    r"(malignant )?neoplasms?|cancers?": r"cancer|leuka?emia|lymphoma|neoplasms? of",
+    r"(circulatory|cardiovascular)( system)?": r"heart|stroke|cerebrovascular|myocardial",
+    r"heart": r"(ischa?emic|coronary|hypertensive|rheumatic) heart|myocardial|heart (attack|failure)",
+    r"external|injuries": r"suicide|self-harm|homicide|assault|accident|\w injuries|falls|drowning",
+}
 
 
 class Nesting:
@@ -23,8 +36,62 @@ class Nesting:
         self._deaths = sparse.csc_array(
             (rows["deaths"].fillna(0), (rows["stratum"], rows["cause"]))
         )
+        self._rows = rows
 
-    def parts_by_code(self) -> dict[int, set[int]]:
+    def parts(self, within: list[str], totals: set[int], *, told: bool) -> dict[int, set[int]]:
+        """Return the causes within each. `within` has the cause that each is indented under.
+
+        If the user has `told` a hierarchy, only what is sure is added to it.
+        """
+        parts = self._parts_by_code(told)
+        pairs = [*self._marked(within), *([] if told else self._by_name())]
+        for parent in dict.fromkeys(parent for parent, _ in reversed(pairs)):
+            inner = {part for outer, part in pairs if outer == parent}
+            inner |= parts.get(parent, set()).union(*(parts.get(part, ()) for part in inner))
+            if self.excess(parent, parts | {parent: inner}) <= SLACK:
+                parts[parent] = inner
+        if not (told or any(self.codes) or within):
+            self._add_sums(parts, totals)
+        return parts
+
+    def _marked(self, within: list[str]) -> Iterator[tuple[int, int]]:
+        """Yield each cause that is indented or begins "of which", after the one that holds it."""
+        place, above = {name: i for i, name in enumerate(self.names)}, -1
+        for i, name in enumerate(self.names):
+            if within and within[i] in place:
+                yield place[within[i]], i
+            elif not _OF_WHICH.match(fold(name)):
+                above = i
+            elif above >= 0:
+                yield above, i
+
+    def _by_name(self) -> Iterator[tuple[int, int]]:
+        """Yield "Cancer" with "Lung cancer", where they have no codes."""
+        names = {i: fold(name) for i, name in enumerate(self.names) if not self.codes[i]}
+        for chapter, part in _CHAPTERS.items():
+            whole = rf"(all |diseases of (the )?)?({chapter})( diseases?| causes)?"
+            for parent in [i for i in names if re.fullmatch(whole, names[i])][:1]:
+                yield from ((parent, i) for i in names if i != parent and re.search(part, names[i]))
+
+    def _add_sums(self, parts: dict[int, set[int]], totals: set[int]) -> None:
+        """Add each cause that has, at every age, exactly the deaths of those just below or above."""
+        deaths, rows = self._deaths.sum(axis=0), self._rows
+        for parent in np.argsort(deaths, kind="stable").tolist():
+            if deaths[parent] < BY_CHANCE or parent in totals:
+                continue
+            for side in (np.arange(parent + 1, len(deaths)), np.arange(parent)[::-1]):
+                finest = side[~np.isin(side, [*parts, *totals])]
+                equal = np.flatnonzero(np.abs(deaths[finest].cumsum() - deaths[parent]) < 1e-6)
+                if not len(equal) or equal[0] == 0:
+                    continue
+                sign = rows["cause"].isin(finest[: equal[0] + 1]) * 1 - (rows["cause"] == parent)
+                left = (sign * rows["deaths"]).groupby([rows["stratum"], rows["age"]]).sum()
+                if len(left) > 2 and (left.abs() < 1e-6).all():
+                    run = side[: side.tolist().index(finest[equal[0]]) + 1]
+                    parts[parent] = parts.get(parent, set()) | set(run.tolist()) - totals
+                    break
+
+    def _parts_by_code(self, told: bool) -> dict[int, set[int]]:
         """Return the causes within each cause that is their sum."""
         hulls = np.array([(c[0][0], c[-1][1]) if c else (1, 0) for c in self.codes])
         coded = hulls[:, 0] < hulls[:, 1]
@@ -39,17 +106,13 @@ class Nesting:
             }
         parts = {parent: inner for parent, inner in parts.items() if inner}
         categories = [parent for parent in parts if icd.is_single(self.codes[parent])]
-        if categories and not self._are_sums(categories, parts):
+        if categories and not self._are_sums(categories, parts, told):
             parts = {parent: parts[parent] for parent in parts if parent not in categories}
         for parent in [p for p in parts if self.excess(p, parts) > SLACK]:
-            warn(
-                f"The causes within the codes of {self.names[parent]!r} have more deaths than it "
-                "has, so it was taken to hold only the rest of those codes."
-            )
-            del parts[parent]
+            del parts[parent]  # it holds only the rest of its codes
         return parts
 
-    def _are_sums(self, categories: list[int], parts: dict[int, set[int]]) -> bool:
+    def _are_sums(self, categories: list[int], parts: dict[int, set[int]], told: bool) -> bool:
         """Say whether I21 beside I21.0 is the sum of its subcodes, or the deaths coded no further.
 
         A list does one or the other throughout, so all its categories are judged together.
@@ -63,11 +126,14 @@ class Nesting:
         subcodes = {i for i, codes in enumerate(self.codes) if icd.is_subcode(codes)}
         placed = 2 * len({i for own in categories for i in parts[own]} & subcodes) > len(subcodes)
         equal = min(excess) > -SLACK
-        if placed and not equal:
-            warn(
-                f"{listing((self.names[i] for i in categories), 4)}: each was taken to include its "
-                "subcodes, though they do not add up to it. If it holds only the deaths that were "
-                "coded no further, write it as an unspecified subcode, such as I21.9."
+        if placed and not (equal or told):
+            whole = self.names[categories[0]]
+            nested = {whole: [self.names[i] for i in sorted(parts[categories[0]])[:3]]}
+            raise InputError(
+                f"{listing((self.names[i] for i in categories), 4)}: each may include its subcodes, "
+                "which do not add up to it, or hold only the deaths that were coded no further. If "
+                "the latter, write it as an unspecified subcode, such as I21.9. Otherwise delete "
+                f"the subcodes, or give {advice.named('hierarchy')}, as in {nested}."
             )
         return placed or (equal and self._deaths[:, categories].sum() >= BY_CHANCE)
 
@@ -84,7 +150,4 @@ class Nesting:
         cells = self._deaths.tocoo()
         labels = pd.DataFrame({"stratum": cells.row, "cause": cells.col})
         found = set(cells.col[sum_of_others(labels, cells.data, ["cause"])].tolist())
-        found = {i for i in found if not self.codes[i] and len(self.names) > 3}
-        for i in found:
-            warn(f"{self.names[i]!r} has the deaths of all the other causes, and was not added.")
-        return found
+        return {i for i in found if not self.codes[i] and len(self.names) > 3}

@@ -117,7 +117,7 @@ def chosen_deaths(
     cause, causes = distinct(tally.labels, tally.labels.columns.drop(strata.columns))
     rows = tally.rows.assign(**{name: tally[name] for name in (*VALUES, "omissions")})
     rows = rows.assign(stratum=stratum[rows["series"]], cause=cause[rows["series"]])
-    catalogue = Catalogue(causes, rows, hierarchy)
+    catalogue = Catalogue(causes, rows, hierarchy, frame.attrs)
     # A total that was kept has deaths that the causes lack.
     in_total = rows["deaths"].fillna(0) * rows["cause"].isin(catalogue.totals)
     zeros_absent = chosen.attrs.get("absent") == "zero"

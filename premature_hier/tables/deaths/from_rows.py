@@ -3,7 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from premature_hier.tables.deaths.tally import ALL_AGES, ALL_CAUSES, OF_CAUSE, UNNAMED, VALUES
+from premature_hier.tables.deaths.tally import (
+    ALL_AGES,
+    ALL_CAUSES,
+    BY_CHANCE,
+    OF_CAUSE,
+    UNNAMED,
+    VALUES,
+)
 from premature_hier.tables.deaths.tidy import Parts
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import age_groups, is_total, read_age, snapped
@@ -68,8 +75,11 @@ def _ages(rows: LabelledRows, ledger: Ledger) -> tuple[Floats, Floats]:
     if "width" in rows.labels:
         stated = np.array(rows.labels["width"].names, dtype=float)[rows.labels["width"].codes]
 
+    counts = rows.values.get("deaths", rows.values.get("exposure", np.zeros(len(codes))))
+    sizes = dict(zip(texts, np.bincount(codes, np.nan_to_num(counts), len(texts)), strict=True))
+
     def bounds(scheme: list[str]) -> Floats:
-        groups = _groups(scheme, bool(rows.attrs.get("records")), ledger)
+        groups = _groups(scheme, bool(rows.attrs.get("records")), sizes, ledger)
         other = {True: (ALL_AGES, np.inf), False: (np.nan, np.nan)}
         return np.array([groups.get(text) or other[is_total(text)] for text in texts]).T
 
@@ -95,7 +105,7 @@ def _ages(rows: LabelledRows, ledger: Ledger) -> tuple[Floats, Floats]:
 
 
 def _groups(
-    scheme: list[str], records: bool, ledger: Ledger
+    scheme: list[str], records: bool, sizes: dict[str, float], ledger: Ledger
 ) -> dict[str | float, tuple[float, float]]:
     groups = age_groups(scheme, ledger.where)
     bare = [text for text in scheme if (age := read_age(text)) and np.isnan(age.upper)]
@@ -111,6 +121,9 @@ def _groups(
             groups[text] = groups[text][0], min(groups[text][1], usual)
     top = max((age for age, _ in groups.values()), default=0)
     closed = all(np.isfinite(width) for _, width in groups.values())
+    # Before 90, an open group has far more deaths or people than the single year before it.
+    if regular and steps[1] == 1 and top < 90:
+        closed &= not BY_CHANCE <= sizes[bare[0]] < 1.25 * sizes[bare[1]]
     if bare and closed and groups[bare[0]][0] == top >= (_OPEN_FROM if regular else _BROAD_FROM):
         groups[bare[0]] = top, np.inf
         ledger.note(f"took the last age, {top:g}, as an open group.")

@@ -11,9 +11,10 @@ from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.names import listing, match
 from premature_hier.tables.deaths.from_rows import as_parts
-from premature_hier.tables.deaths.tally import VALUES
-from premature_hier.tables.deaths.tidy import is_tidy, tidy_again, tidy_deaths
+from premature_hier.tables.deaths.tally import ALL_CAUSES, VALUES
+from premature_hier.tables.deaths.tidy import Parts, is_tidy, tidy_again, tidy_deaths
 from premature_hier.tables.layout.blocks import layout_advice
+from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.pipeline import Reading
 from premature_hier.tables.sources.containers import Source
 
@@ -120,12 +121,36 @@ def deaths_from(
         reading.refuse_unused()
         people = as_parts(given or others, ledger)
         del given, others
+        _refuse_split_years(parts, people, ledger)
         if isinstance(source, pd.DataFrame) and tidy:
             frame = tidy_again(source, people, unstated=unstated, absent=absent, ledger=ledger)
         else:
             frame = tidy_deaths(parts, people, unstated=unstated, absent=absent, ledger=ledger)
+    if causes := _all_causes(source, parts, frame):
+        frame.attrs["all_causes"] = causes
     ledger.announce()
     return frame
+
+
+def _refuse_split_years(parts: Parts, people: Parts, ledger: Ledger) -> None:
+    """The deaths of 2019/20 must not get the people of both calendar years."""
+    if people and not any(part.attrs.get("split_years") for _, part in people):
+        for where, part in parts:
+            if part.attrs.get("split_years"):
+                year = int(part["year"].min())
+                raise ledger.about(where).error(
+                    f"the deaths are of twelve months that lie in two years, and the exposures are "
+                    f"not. To use the people of one, give {advice.option(labels={'year': year})}, "
+                    "or write that year in any column of years."
+                )
+
+
+def _all_causes(source: Source, parts: Parts, frame: pd.DataFrame) -> tuple[str, ...]:
+    """Return the causes that are known to be all: their total was dropped, as they add up to it."""
+    totalled = any(ALL_CAUSES in part["cause"].cat.categories for _, part in parts)
+    if totalled and ALL_CAUSES not in (causes := tuple(frame["cause"].unique())):
+        return causes
+    return source.attrs.get("all_causes", ()) if isinstance(source, pd.DataFrame) else ()
 
 
 def people_from(source: Source, reading: Reading) -> pd.DataFrame:

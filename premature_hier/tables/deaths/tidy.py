@@ -25,7 +25,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from premature_hier import advice
 from premature_hier.names import fold, listing
 from premature_hier.sexes import SEXES
 from premature_hier.tables.deaths.absent import is_empty, settle_absent, warn_of_gaps
@@ -36,6 +35,10 @@ from premature_hier.tables.deaths.faults import (
     without_faulty_tables,
     without_repeats,
     without_tiny_negatives,
+)
+from premature_hier.tables.deaths.plausibility import (
+    with_thin_years_marked,
+    without_impossible_people,
 )
 from premature_hier.tables.deaths.stratifiers import is_total
 from premature_hier.tables.deaths.tally import (
@@ -126,6 +129,8 @@ def _tidied(
         tally = with_exposures(tally, _people(people, tally.labels, ledger), named, lost, ledger)
     zero = "zero" in (absent, earlier.get("absent")) or all(_omits_zeros(part) for _, part in parts)
     tally = settle_absent(tally, absent == "zero", zero, ledger)
+    cure = (people or parts)[0][1].attrs.get("thousands", "multiply it by 1,000")
+    tally = with_thin_years_marked(without_impossible_people(tally, cure, ledger))
     tally = _without_yearly_people(tally, ledger)
     return tally, ({"left_out": lost} if lost else {}) | ({"absent": "zero"} if zero else {})
 
@@ -213,13 +218,6 @@ def _warn_of_unknowns(tally: Tally, ledger: Ledger) -> None:
         ledger.warn(
             f"{hidden.sum():,} of {len(hidden):,} counts are suppressed or blank, the first in "
             f"{tally.name(int(hidden.argmax()))}. They are unknown, not zero."
-        )
-    if (beyond := (tally["end"] <= 80) & (tally["deaths"] > tally["exposure"])).any():
-        row = int(beyond.argmax())
-        ledger.warn(
-            f"{tally.name(row)} has more deaths than people at age {tally['age'][row]:g} "
-            f"({beyond.sum():,} such rows). If the population is in thousands, give "
-            f"{advice.option(columns={'HEADING': 'exposure in thousands'})}."
         )
 
 

@@ -15,6 +15,7 @@ from premature_hier.tables.life.arithmetic_rules import (
     probability,
     rate,
 )
+from premature_hier.tables.life.plausibility import refuse_impossible_lives
 from premature_hier.tables.select import LIFE_COLUMNS, key_columns
 from premature_hier.tables.stack import Flags, Floats, Stack
 
@@ -33,7 +34,7 @@ def complete(frame: pd.DataFrame, notes: list[str] | None = None) -> pd.DataFram
 
     The frame holds labels, `age`, `width`, and any of the life-table columns (qx per 1), `deaths`
     and `exposure`. Each table's rows are contiguous and in age order. Given values are kept.
-    Routine assumptions are appended to `notes`; those that could move a result are warnings.
+    What is assumed is appended to `notes`.
     """
     if frame.empty:
         raise InputError("There are no rows to make a life table from.")
@@ -194,6 +195,11 @@ def _fill(stack: Stack, given: Columns, notes: list[str]) -> Columns:
         impossible = ~np.isfinite(values) | (values < 0)
         stack.refuse(impossible, f"the given columns imply that {name} is {{}}.", values)
     stack.refuse(above > lx * 1.001 + 1, "the given columns imply that lx rises after this age.")
+    refuse_impossible_lives(
+        stack,
+        ex,
+        ~stack.any(~np.isnan(_either(given["qx"], given["lx"], given["dx"], given["ex"]))),
+    )
     return filled
 
 
@@ -214,13 +220,9 @@ def _rescaled(stack: Stack, given: Columns) -> Columns:
     radix = _only(np.where(guessed, _round_radix(deaths), radix), ~(radix == 0))
     later = stack.sum_above(1.0 - np.isnan(given["dx"])) > 0
     stack.refuse(stack.spread(guessed) & np.isnan(given["dx"]) & later, _MISSING)
-    short = guessed & (deaths < 0.999 * radix)
-    if short.any():
-        warn(
-            f"dx stops short of the oldest ages in {stack.names(short)}. It was taken to come from "
-            f"{radix[short][0]:,.0f} births, of whom {1 - (deaths / radix)[short][0]:.1%} outlive "
-            "it. If instead the last age group is open, write it with a plus, as in 85+."
-        )
+    # So few deaths could as well come from ten times as many births.
+    short = stack.spread(guessed & (deaths < 0.999 * radix)) & np.isinf(stack.width)
+    stack.refuse(short & (stack.age < _OLD), "dx stops here, short of the oldest ages. Add them.")
     factor = stack.spread(RADIX / radix)
     known = given | {name: given[name] * factor for name in _SCALED}
     known["lx"][stack.first] = RADIX
@@ -321,15 +323,9 @@ def _bridge(
     ax = np.where(extinct, np.minimum(n / 2, 1 / mx), _either(ax, ax_from_rates(stack, mx)))
     mx = np.where(extinct, 1 / ax, mx)
 
-    weighty = stack.any(missing & (lx > FEW_SURVIVORS))
-    if weighty.any():
-        age = stack.age[missing & (lx > FEW_SURVIVORS)][0]
-        warn(
-            f"Death rates are missing (first at age {age:g}) in {stack.names(weighty)}, where more "
-            "than 1% are still alive. They were estimated from the neighbouring ages."
-        )
-    if (slight := stack.any(missing) & ~weighty).any():
-        notes.append(f"Rates missing at the top ages were extrapolated in {stack.names(slight)}.")
+    if missing.any():
+        names = stack.names(stack.any(missing))
+        notes.append(f"Missing rates were estimated from the neighbouring ages in {names}.")
     return mx, _either(qx, probability(n, mx, ax)), ax
 
 
@@ -357,13 +353,10 @@ def _open_expectancy(
         stack.spread(np.isnan(ex)) & np.isinf(stack.width),
         "the open group has no death rate, and the other ages give none to extrapolate.",
     )
-    weighty = unknown & (lx[end] > RADIX / 4)
-    if weighty.any():
-        warn(
-            f"Nothing says how long the open age group lives in {stack.names(weighty)}, though "
-            "over a quarter reach it. Its life expectancy was extrapolated, so ex and Tx are "
-            "approximate; lx and dx are not affected."
-        )
-    if (slight := unknown & ~weighty).any():
-        notes.append(f"The open group's life expectancy was extrapolated in {stack.names(slight)}.")
+    stack.refuse(
+        stack.spread(unknown) & np.isinf(stack.width) & (stack.age < _OLD) & (lx > RADIX / 10),
+        "nothing says how long people live from this age on, and it is too early to extrapolate. "
+        "Add the older ages, or the last age's life expectancy in a column ex.",
+    )
+    notes.append(f"The open group's life expectancy was extrapolated in {stack.names(unknown)}.")
     return ex

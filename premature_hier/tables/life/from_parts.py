@@ -21,11 +21,10 @@ from premature_hier.tables.life.merging import Piece, merge, stacked
 from premature_hier.tables.life.parts import Lost, Part, part_of
 from premature_hier.tables.life.plausibility import (
     LONGEST_LIFE,
-    warn_of_cut_end,
-    warn_of_observed_deaths,
-    warn_of_unlikely_lives,
+    close_cut_ends,
+    refuse_observed_deaths,
 )
-from premature_hier.tables.life.sequence import in_order, warn_of_late_start
+from premature_hier.tables.life.sequence import in_order
 from premature_hier.tables.life.units import per_one
 from premature_hier.tables.omissions import ABSENT, mentions
 from premature_hier.tables.pipeline import Reading
@@ -95,7 +94,6 @@ def _tables(found: list[LabelledRows], ledger: Ledger) -> pd.DataFrame:
     pieces = merge(parts, ledger)
     del parts
     tables = _completed(pieces, lost, ledger)
-    warn_of_unlikely_lives(tables, ledger.about(pieces[0].part.where))
     for labels, message in lost:
         ledger.about("Left out").leave_out(describe(labels), message, text=message)
     if lost:
@@ -115,10 +113,9 @@ def _sound_part(rows: LabelledRows, lost: Lost, ledger: Ledger) -> list[Part]:
         part = in_order(part, lost, ledger)
     if not len(part.age):
         return []
-    warn_of_late_start(part, ledger)
-    warn_of_observed_deaths(part, ledger)
+    refuse_observed_deaths(part, ledger)
     if bare:
-        warn_of_cut_end(part, ledger)
+        close_cut_ends(part, ledger)
     return [part]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from premature_hier.errors import InputError, warn
+from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.sexes import SEXES
 from premature_hier.tables.labels.headings import MEASURES
@@ -14,7 +14,7 @@ from premature_hier.tables.life.arithmetic import RADIX
 from premature_hier.tables.life.consistency import find_conflicts
 from premature_hier.tables.life.from_parts import tables_of
 from premature_hier.tables.life.parts import KEYS
-from premature_hier.tables.life.plausibility import warn_of_scaled_rates
+from premature_hier.tables.life.plausibility import AFTER_EDITING, refuse_scaled_rates
 from premature_hier.tables.pipeline import Reading
 from premature_hier.tables.select import LIFE_COLUMNS, key_columns
 from premature_hier.tables.sources.containers import Source
@@ -67,7 +67,7 @@ def read_life_tables(
     Warns
     -----
     DataWarning
-        If something was guessed or left out. A table with a bad cell is left out, and is refused
+        If something was left out. A table with a bad cell is left out, and is refused
         only when it is asked for or there is no other.
 
     Examples
@@ -131,13 +131,9 @@ def _is_sound(frame: pd.DataFrame) -> bool:
     if not _labels_are_tidy(frame[key_columns(frame)], stack):
         return False
     if conflict := next((each for each in find_conflicts(stack, given) if not each.slight), None):
-        warn(
-            f"{stack.name(conflict.row)}, age {stack.age[conflict.row]:g}: {conflict}. Results "
-            "will depend on which column they use. After editing one column, drop the others, and "
-            "they are rebuilt from it."
-        )
-    else:
-        warn_of_scaled_rates(stack, given)
+        place = f"{stack.name(conflict.row)}, age {stack.age[conflict.row]:g}"
+        raise InputError(f"{place}: {conflict}. {AFTER_EDITING}")
+    refuse_scaled_rates(stack, given)
     return True
 
 

@@ -132,14 +132,3 @@ def _has_survivors(part: Part) -> Flags:
     remaining = np.where(np.isnan(total), ex * lx, total)
     whole = (np.abs(lived / remaining - 1) < 0.02) & (lx >= 10)
     return np.where(np.isnan(qx), dx < 0.99 * lx, qx < 0.9999) & ~whole
-
-
-def warn_of_late_start(part: Part, ledger: Ledger) -> None:
-    """Say so if a table does not begin at birth, since a lost first row looks the same."""
-    late = np.roll(_is_last(part), 1) & (part.age > 0)
-    if late.any():
-        row = int(late.argmax())
-        ledger.about(part.place(row)).warn(
-            f"the table begins at age {part.age[row]:g}, not at birth, so lx "
-            "counts 100,000 people of that age."
-        )

@@ -25,10 +25,7 @@ def per_one(part: Part, ledger: Ledger) -> None:
             unit = _unit_from_size(part, name)
             if unit > 1:
                 part.guessed_unit = f"{name} was read as per {unit:,}"
-                ledger.warn(
-                    f"{name} has no stated unit, and by its size was read as per {unit:,}. To say "
-                    f"so, give {unit_advice(part, name, unit)}."
-                )
+                ledger.note(f"{part.guessed_unit}, by its size.")
         elif unit > 1:
             ledger.note(f"read {name} as per {unit:,}, {source}.")
         if unit > 1:
@@ -80,7 +77,7 @@ def _unit_from_size(part: Part, name: str) -> int:
         return 1
     if name == "mx" and np.nanmax(younger) < _HIGHEST_RATE:  # a famine, rather than a unit
         return 1
-    starts = np.unique(age)
+    starts, likely = np.unique(age), 1000
     width = np.diff(starts, append=np.inf)[np.searchsorted(starts, age)]
     old = (age >= 60) & (age < 90) & (width <= 10) & (values > 0)
     if old.any():
@@ -89,13 +86,16 @@ def _unit_from_size(part: Part, name: str) -> int:
         ratio = np.median(values[old] / usual)
         if ratio < 20:
             return 1
-        fits = _UNITS[np.abs(np.log(ratio / _UNITS)) < np.log(4.5)]
-        fits = fits[fits >= np.nanmax(values)] if name == "qx" else fits
-        if len(fits):
-            return int(fits[np.abs(np.log(ratio / fits)).argmin()])
+        likely = int(_UNITS[np.abs(np.log(ratio / _UNITS)).argmin()])
+        if name == "qx" and np.nanmax(values) in _UNITS:  # all die in the open group
+            return int(np.nanmax(values))
+        # Levels differ twentyfold, so that only the two usual units can be told apart.
+        for unit in (1_000, 100_000):
+            if 0.15 < ratio / unit < 3 and (name == "mx" or np.nanmax(values) < unit):
+                return unit
     elif name == "mx" and np.nanmedian(values) < 3:
         return 1
     raise InputError(
         f"{part.where}: {name} reaches {np.nanmax(values):g}, and its unit cannot be told. If it "
-        f"is per 1,000, give {unit_advice(part, name, 1000)}."
+        f"is per {likely:,}, give {unit_advice(part, name, likely)}."
     )
