@@ -11,6 +11,7 @@ from premature_hier.arguments import is_number
 from premature_hier.errors import InputError
 from premature_hier.tables.omissions import gathered
 from premature_hier.tables.select import describe, key_columns
+from premature_hier.tables.stack import Stack
 
 # Deaths within a group have a density proportional to exp(tilt * u), u running from 0 to 1.
 # The grid leaves out a tilt of 0, where the formulas are 0/0.
@@ -52,6 +53,9 @@ class Survival:
         self.last = np.flatnonzero(np.isinf(self.width))
         self.first = np.r_[0, self.last[:-1] + 1]
         self.table = np.repeat(np.arange(len(self.last)), self.last - self.first + 1)
+        if np.isnan(self.Tx).any():  # a table that is cut short still has its closed groups' years
+            closed = Stack(tables, self.first).sum_above(tables["Lx"].fillna(0).to_numpy())
+            self.Tx = np.where(np.isnan(self.Tx), closed, self.Tx)
         self.labels = tables[key_columns(tables)].iloc[self.first].reset_index(drop=True)
         if "omissions" in tables:
             said = gathered(tables["omissions"], self.table, len(self.last))
@@ -107,6 +111,8 @@ class Survival:
         following = np.minimum(row + 1, self.last[table])
         l_next, t_next = (np.where(np.isinf(end), 0, x[following]) for x in (self.lx, self.Tx))
         (l_from, t_from), (l_to, t_to) = self.at(from_age), self.at(to_age)
+        t_to = np.where(np.isnan(self.ax[self.last]) & math.isinf(to_age), np.nan, t_to)
+        t_next = np.where(np.isinf(end), t_to[table], t_next)
         early, late = start < from_age, end > to_age
         return pd.DataFrame(
             {

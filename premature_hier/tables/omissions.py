@@ -15,6 +15,7 @@ IMMATERIAL = 0.01  # what cannot move a number by this share of it does not with
 # The phrases that are acted on. Any other is only passed along.
 PART_YEAR = "part of a year"  # such deaths have no rate, and are left out of pooled years
 LATE = f"{PART_YEAR} (only late registrations)"
+CUT_SHORT = "no death rates at the oldest ages, and so no life expectancy"
 ABSENT = "no row in the source"  # the row is there for its person-years
 NO_ROWS = "no rows"  # begins what a result says of rows that may be absent for having no deaths
 # A series with one of these has deaths in its absent rows, which are therefore never zeros.

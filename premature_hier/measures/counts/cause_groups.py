@@ -32,8 +32,9 @@ _ILL_DEFINED = re.compile(
     r"( causes?( of \w+)?| conditions| diseases)?|(causas )?mal definidas"
 )
 _THE_REST = re.compile(
-    r"\W*(\w{1,5}\W+)?(all |(todas )?las |les )?(others?|rest|remain\w+|residual|otr[ao]s|demas|outr[ao]s|"
-    r"autres|altre|ubrige|sonstige|andere)( \(?(causes?|causas|deaths|diseases|\w*ursachen)\b.*)?"
+    r"\W*(\w{1,5}\W+)?(all |(todas )?las |les )?(others?|rest|remain\w+|residual|"
+    r"otr[ao]s|demas|outr[ao]s|autres|altre|ubrige|sonstige|andere)"
+    r"( \(?(causes?|causas|deaths|diseases|\w*ursachen)\b.*)?"
 )
 _LONG_LIST = 20  # of causes; lists of the leading ones are shorter
 _IN_ANY_LIST = ("C00-D48", "I00-I99")

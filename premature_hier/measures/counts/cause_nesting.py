@@ -23,7 +23,7 @@ _OF_WHICH = re.compile(
 _CHAPTERS = {
     r"(malignant )?neoplasms?|cancers?": r"cancer|leuka?emia|lymphoma|neoplasms? of",
     r"(circulatory|cardiovascular)( system)?": r"heart|stroke|cerebrovascular|myocardial",
-    r"heart": r"(ischa?emic|coronary|hypertensive|rheumatic) heart|myocardial|heart (attack|failure)",
+    r"heart": r"(ischa?emic|coronary|hypertensive|rheumatic) heart|myocardial|heart attack",
     r"external|injuries": r"suicide|self-harm|homicide|assault|accident|\w injuries|falls|drowning",
 }
 
@@ -74,7 +74,7 @@ class Nesting:
                 yield from ((parent, i) for i in names if i != parent and re.search(part, names[i]))
 
     def _add_sums(self, parts: dict[int, set[int]], totals: set[int]) -> None:
-        """Add each cause that has, at every age, exactly the deaths of those just below or above."""
+        """Add each cause that has, at every age, exactly the deaths of those next to it."""
         deaths, rows = self._deaths.sum(axis=0), self._rows
         for parent in np.argsort(deaths, kind="stable").tolist():
             if deaths[parent] < BY_CHANCE or parent in totals:
@@ -130,8 +130,8 @@ class Nesting:
             whole = self.names[categories[0]]
             nested = {whole: [self.names[i] for i in sorted(parts[categories[0]])[:3]]}
             raise InputError(
-                f"{listing((self.names[i] for i in categories), 4)}: each may include its subcodes, "
-                "which do not add up to it, or hold only the deaths that were coded no further. If "
+                f"{listing((self.names[i] for i in categories), 4)}: each may include its "
+                "subcodes, or hold only the deaths that were coded no further. If "
                 "the latter, write it as an unspecified subcode, such as I21.9. Otherwise delete "
                 f"the subcodes, or give {advice.named('hierarchy')}, as in {nested}."
             )

@@ -17,7 +17,7 @@ from premature_hier.measures.survival import check_limits
 from premature_hier.measures.table_causes import LifeTable, deaths_by_cause
 from premature_hier.names import listing, one_or_several
 from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.omissions import in_one
+from premature_hier.tables.omissions import CUT_SHORT, in_one
 from premature_hier.tables.select import Populations, describe, key_columns, select
 
 SIDES = ("first", "second")
@@ -139,6 +139,8 @@ def _check_one(rows: pd.DataFrame, side: str) -> None:
 
 def _from_age(rows: pd.DataFrame, from_age: float) -> pd.DataFrame:
     """Return a table's rows by age, up to the last at which it has survivors and years to live."""
+    if rows["Tx"].isna().any():
+        raise InputError(f"{describe(rows[key_columns(rows)].iloc[0].to_dict())} has {CUT_SHORT}.")
     living = rows[(rows["lx"] > 0) & (rows["Tx"] > 0)].set_index("age")
     if from_age not in living.index:
         raise InputError(

@@ -30,7 +30,7 @@ def without_impossible_people(tally: Tally, cure: str, ledger: Ledger) -> Tally:
 
 
 def with_thin_years_marked(tally: Tally) -> Tally:
-    """Mark a first or last year whose death rate from all causes is a fraction of its neighbour's."""
+    """Mark the first or last years whose all-cause rate is a fraction of their neighbour's."""
     labels = tally.labels
     if labels["year"].nunique() < 2 or max(map(len, years_of(labels))) > 1:
         return tally
@@ -45,7 +45,7 @@ def with_thin_years_marked(tally: Tally) -> Tally:
         following = ordered.groupby("peers").shift(-1)
         expected = following["deaths"] * ordered["exposure"] / following["exposure"]
         jump = (expected > _ENOUGH) & (ordered["ages"] == following["ages"])
-        # Every year up to the jump must be thin: a war or an epidemic has usual years on both sides.
+        # Every year up to the jump must be thin, or else it is a war's or an epidemic's.
         rate = ordered["deaths"] / ordered["exposure"]
         jump &= rate.groupby(ordered["peers"]).cummax() * ordered["exposure"] < _TOO_FEW * expected
         thin = jump[::-1].groupby(ordered["peers"]).cummax()

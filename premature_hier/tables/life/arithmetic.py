@@ -16,6 +16,7 @@ from premature_hier.tables.life.arithmetic_rules import (
     rate,
 )
 from premature_hier.tables.life.plausibility import refuse_impossible_lives
+from premature_hier.tables.omissions import CUT_SHORT, joined
 from premature_hier.tables.select import LIFE_COLUMNS, key_columns
 from premature_hier.tables.stack import Flags, Floats, Stack
 
@@ -34,7 +35,7 @@ def complete(frame: pd.DataFrame, notes: list[str] | None = None) -> pd.DataFram
 
     The frame holds labels, `age`, `width`, and any of the life-table columns (qx per 1), `deaths`
     and `exposure`. Each table's rows are contiguous and in age order. Given values are kept.
-    What is assumed is appended to `notes`.
+    A table that stops too early keeps no Tx and ex. What is assumed is appended to `notes`.
     """
     if frame.empty:
         raise InputError("There are no rows to make a life table from.")
@@ -56,7 +57,11 @@ def complete(frame: pd.DataFrame, notes: list[str] | None = None) -> pd.DataFram
                 columns[name] = columns[name].copy()
                 columns[name][rows] = values
     filled = {name: columns[name] for name in LIFE_COLUMNS}
-    return stack.frame.assign(age=stack.age, width=stack.width, **filled).reset_index(drop=True)
+    tables = stack.frame.assign(age=stack.age, width=stack.width, **filled).reset_index(drop=True)
+    if (cut_short := stack.spread(np.isnan(filled["ex"][stack.last]))).any():
+        stated = tables.get("omissions", np.full(len(tables), ""))
+        tables["omissions"] = joined(stated, np.where(cut_short, CUT_SHORT, ""))
+    return tables
 
 
 def _columns(stack: Stack) -> Columns:
@@ -191,8 +196,9 @@ def _fill(stack: Stack, given: Columns, notes: list[str]) -> Columns:
         ex[rows] = qx[rows] * ax[rows] + (1 - qx[rows]) * (stack.width[rows] + ex[rows + 1])
     ex = _either(known["ex"], _only(total / lx, lx >= FEW_SURVIVORS), ex)
     filled = dict(zip(LIFE_COLUMNS, (mx, qx, ax, lx, dx, lived, total, ex), strict=True))
+    cut_short = stack.spread(np.isnan(ax[end]))
     for name, values in filled.items():
-        impossible = ~np.isfinite(values) | (values < 0)
+        impossible = np.isinf(values) | (values < 0) | (np.isnan(values) & ~cut_short)
         stack.refuse(impossible, f"the given columns imply that {name} is {{}}.", values)
     stack.refuse(above > lx * 1.001 + 1, "the given columns imply that lx rises after this age.")
     refuse_impossible_lives(
@@ -222,7 +228,7 @@ def _rescaled(stack: Stack, given: Columns) -> Columns:
     stack.refuse(stack.spread(guessed) & np.isnan(given["dx"]) & later, _MISSING)
     # So few deaths could as well come from ten times as many births.
     short = stack.spread(guessed & (deaths < 0.999 * radix)) & np.isinf(stack.width)
-    stack.refuse(short & (stack.age < _OLD), "dx stops here, short of the oldest ages. Add them.")
+    stack.refuse(short & (stack.age < 70), "dx stops here, short of the oldest ages. Add them.")
     factor = stack.spread(RADIX / radix)
     known = given | {name: given[name] * factor for name in _SCALED}
     known["lx"][stack.first] = RADIX
@@ -353,10 +359,9 @@ def _open_expectancy(
         stack.spread(np.isnan(ex)) & np.isinf(stack.width),
         "the open group has no death rate, and the other ages give none to extrapolate.",
     )
-    stack.refuse(
-        stack.spread(unknown) & np.isinf(stack.width) & (stack.age < _OLD) & (lx > RADIX / 10),
-        "nothing says how long people live from this age on, and it is too early to extrapolate. "
-        "Add the older ages, or the last age's life expectancy in a column ex.",
-    )
-    notes.append(f"The open group's life expectancy was extrapolated in {stack.names(unknown)}.")
+    # From an earlier age, the curve is often more than 1% off in life expectancy at birth.
+    early = unknown & (stack.age[end] < _OLD) & (lx[end] > RADIX / 10)
+    if (late := unknown & ~early).any():
+        notes.append(f"The open group's life expectancy was extrapolated in {stack.names(late)}.")
+    ex[early] = np.nan
     return ex

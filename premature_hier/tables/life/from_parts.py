@@ -20,7 +20,6 @@ from premature_hier.tables.life.consistency import find_conflicts
 from premature_hier.tables.life.merging import Piece, merge, stacked
 from premature_hier.tables.life.parts import Lost, Part, part_of
 from premature_hier.tables.life.plausibility import (
-    LONGEST_LIFE,
     close_cut_ends,
     refuse_observed_deaths,
 )
@@ -127,7 +126,6 @@ def _completed(pieces: list[Piece], lost: Lost, ledger: Ledger) -> pd.DataFrame:
         if not faults:
             try:
                 tables = complete(stack.frame, notes)
-                faults = _too_long_lived(tables, pieces)
             except TableError as error:
                 names = (describe(piece.labels) for piece in pieces)
                 faults = {
@@ -185,17 +183,3 @@ def _faults(stack: Stack, pieces: list[Piece]) -> tuple[dict[int, str], list[tup
         else:
             refuse(conflict.row, conflict.measure, str(conflict), "Correct whichever is wrong")
     return faults, slips
-
-
-def _too_long_lived(tables: pd.DataFrame, pieces: list[Piece]) -> dict[int, str]:
-    """Return the tables that a guessed unit has given an impossible life expectancy."""
-    if not any(piece.part.guessed_unit for piece in pieces):
-        return {}
-    first = tables.iloc[Stack(tables).first]
-    ages = (first["age"] + first["ex"]).where(first["age"] < 60).tolist()
-    return {
-        number: f"{piece.part.place(piece.rows.start)}: {piece.part.guessed_unit}, which gives a "
-        f"life expectancy of {age:.0f}. State its unit with {advice.named('columns')}."
-        for number, (piece, age) in enumerate(zip(pieces, ages, strict=False))
-        if piece.part.guessed_unit and age > LONGEST_LIFE
-    }

@@ -45,7 +45,6 @@ class Part:
     headings: dict[str, str]  # of each measure
     units: dict[str, int]  # that are stated
     uses: list[Use]
-    guessed_unit: str | None = None  # the advice for stating it
 
     @property
     def where(self) -> str:

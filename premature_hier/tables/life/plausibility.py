@@ -8,9 +8,8 @@ from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.life.parts import Part
 from premature_hier.tables.stack import Flags, Floats, Stack
 
-LONGEST_LIFE = 100  # of a believable e0
 AFTER_EDITING = "After editing one column, drop the others, and they are rebuilt from it."
-_SHORTEST_LIFE = 5
+_SHORTEST_LIFE, _LONGEST_LIFE = 5, 100  # of a believable e0
 _OLDEST_MEAN_AGE = 105  # at death, of an open group that begins before 90
 _LEAST_RISE = 1.25  # of an open group's rate, or its count, over that of the single year before it
 
@@ -52,9 +51,9 @@ def refuse_impossible_lives(stack: Stack, ex: Floats, from_rates: Flags) -> None
     first = np.zeros(len(ex), dtype=bool)
     first[stack.first] = from_rates & ("cause" not in stack.frame)
     stack.refuse(
-        first & (stack.age <= 65) & (stack.age + ex > LONGEST_LIFE),
+        first & (stack.age <= 65) & (stack.age + ex > _LONGEST_LIFE),
         "the life expectancy would be {} years. Check that it has all the deaths of its people, "
-        "from every cause and at every age.",
+        "from every cause and at every age, and the unit of its rates.",
         ex.round(),
     )
     stack.refuse(

@@ -24,8 +24,7 @@ def per_one(part: Part, ledger: Ledger) -> None:
         if unit is None:
             unit = _unit_from_size(part, name)
             if unit > 1:
-                part.guessed_unit = f"{name} was read as per {unit:,}"
-                ledger.note(f"{part.guessed_unit}, by its size.")
+                ledger.note(f"read {name} as per {unit:,}, by its size.")
         elif unit > 1:
             ledger.note(f"read {name} as per {unit:,}, {source}.")
         if unit > 1:
