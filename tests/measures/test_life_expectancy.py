@@ -179,8 +179,7 @@ def test_causes_are_added_up_and_one_alone_is_refused():
         given.assign(cause="Stroke", deaths=half),
         given.assign(cause="Rest", deaths=given["deaths"] - half),
     )
-    with pytest.warns(ph.DataWarning, match="other causes of death than Stroke, Rest"):
-        found = ph.indicators(ph.read_deaths(pd.concat(parts)))
+    found = ph.indicators(ph.read_deaths(pd.concat(parts)))
     pd.testing.assert_frame_equal(found, ph.indicators(given))
     with pytest.raises(ph.InputError, match="Stroke alone"):
         ph.indicators(ph.read_deaths(parts[0]))

@@ -62,8 +62,7 @@ def test_a_sum_over_what_may_be_no_partition_is_said_unless_a_total_stands_for_i
 
 @pytest.mark.parametrize("key", ["cause", "population"])
 def test_a_total_by_another_name_is_not_added_to_its_parts(key):
-    with pytest.warns(ph.DataWarning, match="'Everything' has the deaths of all"):
-        result = ph.yll(levels(key, {"p": 1, "q": 2, "r": 4, "Everything": 7}), by="year")
+    result = ph.yll(levels(key, {"p": 1, "q": 2, "r": 4, "Everything": 7}), by="year")
     assert result["deaths"].item() == 7 * DEATHS.sum()
 
 

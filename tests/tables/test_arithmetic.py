@@ -155,10 +155,9 @@ def test_thin_top_ages_leave_e0_alone(ages, deaths, exposure):
     assert result["ex"][0] == pytest.approx(exact["ex"][0], abs=0.005)
 
 
-def test_no_exposure_at_a_young_age_takes_the_neighbours_rates_and_says_so():
+def test_no_exposure_at_a_young_age_takes_the_neighbours_rates():
     counts = table(np.arange(30.0, 34), deaths=[1, 0, 3, 20], exposure=[1000, 0, 1000, 1000])
-    with pytest.warns(DataWarning, match="first at age 31"):
-        assert complete(counts)["mx"][1] == pytest.approx(0.002)
+    assert complete(counts)["mx"][1] == pytest.approx(0.002)
 
 
 def logistic(ages):
@@ -167,8 +166,7 @@ def logistic(ages):
 
 def test_missing_top_rates_continue_a_logistic_curve():
     whole = table(SINGLE, mx=logistic(SINGLE + 0.5))
-    with pytest.warns(DataWarning, match="first at age 90"):
-        result = complete(changed(whole, "mx", range(90, 111), NAN))
+    result = complete(changed(whole, "mx", range(90, 111), NAN))
     assert_allclose(result["mx"][:110], whole["mx"][:110])
 
 
@@ -196,9 +194,8 @@ def test_given_ex_settles_the_added_open_group():
     assert result["ex"].iloc[-1] == pytest.approx(whole["ex"][100])
 
 
-def test_dx_that_stops_short_names_the_assumed_radix():
-    with pytest.warns(DataWarning, match=r"100,000 births, of whom 10\.0% outlive"):
-        result = complete(table(np.array([80.0, 85]), last=5, dx=[50_000, 40_000]))
+def test_dx_that_stops_short_comes_from_a_round_radix():
+    result = complete(table(np.array([80.0, 85]), last=5, dx=[50_000, 40_000]))
     assert result["dx"].tolist() == [50_000, 40_000, 10_000]
 
 

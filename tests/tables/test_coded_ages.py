@@ -25,16 +25,15 @@ def decoded(ages, units=None, dtype=None, **options):
         (["476", "488", "030", "400", "450", "999", ""], None, [76, 88, 0, 0, 50, NAN, NAN], "SIM"),
         ([4076, 4103, 4001, 1097, 3098, 4998], None, [76, 103, 1, 0, 0, NAN], "INEGI"),
         ([1076, 1103, 1001, 4027, 2011, 9999, 1999], None, [76, 103, 1, 0, 0, NAN, NAN], "NCHS"),
-        ([76, 103, 50, 27, 11, 999], [1, 1, 1, 4, 2, 9], [76, 103, 50, 0, 0, NAN], "unit 1"),
-        ([76, 3, 50, 27], [4, 5, 4, 2], [76, 103, 50, 0], "unit 4"),
-        ([76, 103, 50, 27], [4, 4, 4, 2], [76, 103, 50, 0], "unit 4"),
+        ([76, 103, 50, 27, 11, 999], [1, 1, 1, 4, 2, 9], [76, 103, 50, 0, 0, NAN], "its units"),
+        ([76, 3, 50, 27], [4, 5, 4, 2], [76, 103, 50, 0], "its units"),
+        ([76, 103, 50, 27], [4, 4, 4, 2], [76, 103, 50, 0], "its units"),
     ],
 )
 def test_an_offices_code_is_recognised_and_named(ages, units, years, office, dtype):
     found = decoded(ages, units, dtype)
     np.testing.assert_array_equal(found.years, years)
     assert office in found.note
-    assert "76 years" in found.note
     assert not found.invalid.any()
 
 

@@ -70,11 +70,10 @@ def test_layouts(read_text, text):
 
 
 def test_table_as_a_spreadsheet_leaves_it(read_text):
-    with pytest.warns(DataWarning, match="turned age groups into dates"):
-        result = read_text(
-            "country;age;deaths|Côte d'Ivoire;0;1 200,5|Côte d'Ivoire;04-Jan;2"
-            "|CÔTE\xa0D’IVOIRE;5+;3|Total;;1 205,5"
-        )
+    result = read_text(
+        "country;age;deaths|Côte d'Ivoire;0;1 200,5|Côte d'Ivoire;04-Jan;2"
+        "|CÔTE\xa0D’IVOIRE;5+;3|Total;;1 205,5"
+    )
     assert set(result["population"]) == {"Côte d'Ivoire"}
     assert groups(result) == [(0, 1, 1200.5), (1, 4, 2), (5, INF, 3)]
 
@@ -296,9 +295,9 @@ def test_bad_tables_are_refused(read_text, text, problem):
 
 
 def test_columns_are_checked_against_each_other(read_text):
-    with pytest.warns(DataWarning, match="row 4, column 'Rate': the rate is 30, but"):
-        read_text("age,deaths,population,Rate|0-4,1,1000,1.0|5-64,2,1000,2.0|65+,3,1000,30.0")
-    with pytest.warns(DataWarning, match=r"columns=.*'exposure in thousands'"):
+    with pytest.raises(InputError, match="row 4: 'Rate' is 300, but"):
+        read_text("age,deaths,population,Rate|0-4,10,1000,10|5-64,20,1000,20|65+,30,1000,300")
+    with pytest.raises(InputError, match=r"columns=.*'exposure in thousands'"):
         read_text("age,deaths,exposure|0-64,500,70|65+,900,10")
 
 

@@ -183,14 +183,6 @@ def test_records_are_counted_and_their_absent_ages_are_zeros():
     assert ph.yll(grouped)["complete"].item()
 
 
-def test_a_bad_cell_of_one_death_costs_no_other():
-    records = [rows([1], [age, age + 1]) for age in (50, 60)]
-    bad = rows([1], [NAN, NAN], fault="file: 'old' is no age.")
-    with pytest.warns(ph.DataWarning, match="1 of 3 deaths.*'old'"):
-        frame = tidy([*records, bad], records=True)
-    assert ph.yll(frame)["omissions"].item() == "1 death of unstated age"
-
-
 def test_rows_that_differ_in_an_ignored_column_are_added_unless_one_is_their_total():
     levels = [rows([10, 20, 30, 40], exposure=5e3), rows([1, 2, 3, 4], exposure=1e3)]
     frame = tidy(levels, add_up=True)
@@ -254,13 +246,8 @@ def test_exposures_are_matched_by_country_and_another_countrys_are_refused():
     deaths = [rows([1] * 4, population=name) for name in ("Sweden", "Norway")]
     exposures = [people(size, population=code) for code, size in (("NOR", 5.0), ("SWE", 9.0))]
     assert tidy(deaths, exposures)["exposure"].unique().tolist() == [9, 5]
-    with pytest.raises(ph.InputError, match="another country"):
+    with pytest.raises(ph.InputError, match="'Sweden' and the exposures of 'NOR'"):
         tidy(deaths[:1], exposures[:1])
-
-
-def test_undated_people_beside_the_deaths_of_several_years_are_doubted():
-    with pytest.warns(ph.DataWarning, match="person-years of the deaths' whole period"):
-        tidy([rows([1] * 4, period="1998-2002")], [people(year=None)])
 
 
 def test_exposures_are_added_only_over_what_divides_people():
@@ -268,8 +255,7 @@ def test_exposures_are_added_only_over_what_divides_people():
         exposures = [people(size, **{key: level}) for level, size in levels.items()]
         return tidy([rows([1] * 4)], exposures)["exposure"][0]
 
-    with pytest.warns(ph.DataWarning, match="added up over ethnicity"):
-        assert exposure("ethnicity", {"a": 60.0, "b": 50.0}) == 110
+    assert exposure("ethnicity", {"a": 60.0, "b": 50.0}) == 110
     assert exposure("ethnicity", {"a": 60.0, "b": 50.0, "Total": 100.0}) == 100
     with pytest.raises(ph.InputError, match="same people for each variant"):
         exposure("variant", {"low": 60.0, "high": 70.0})

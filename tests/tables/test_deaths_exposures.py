@@ -54,8 +54,7 @@ def test_exposures_among_the_sources_and_beside_a_tidy_frame(people):
 
 
 def test_deaths_are_merged_to_wider_groups_of_people(people):
-    with pytest.warns(DataWarning, match=r"wider age groups \(4\+\)"):
-        result = read_deaths(deaths(["0-3", "4-9", "10+"]), exposures=people)
+    result = read_deaths(deaths(["0-3", "4-9", "10+"]), exposures=people)
     assert_allclose(
         result[["age", "width", "deaths", "exposure"]], [[0, 4, 1, 400], [4, np.inf, 2, 200]]
     )
@@ -72,8 +71,8 @@ def test_year_without_exposures_is_named(people):
     assert result["exposure"].isna().tolist() == [True] * 3 + [False] * 3
 
 
-def test_lone_population_of_another_name_is_used_and_said(people):
-    with pytest.warns(DataWarning, match="exposures of 'A' were used for the deaths of 'B'"):
+def test_lone_population_of_another_name_is_refused(people):
+    with pytest.raises(InputError, match="deaths are of 'B' and the exposures of 'A'"):
         read_deaths(deaths(country="B"), exposures=people)
     assert read_deaths(deaths().drop(columns="country"), exposures=people)["exposure"][0] == 200
 

@@ -31,11 +31,10 @@ def test_a_section_of_totals_below_those_of_the_sexes_is_both_sexes(write):
     assert deaths.groupby("sex")["deaths"].sum().to_dict() == {"female": 48, "male": 24}
 
 
-def test_people_at_the_end_of_each_year_are_dated_and_warned_of(write):
+def test_people_at_the_end_of_each_year_are_dated(write):
     people = write(["Bevölkerung;;", "Alter;31.12.2018;31.12.2019", "0-64;800;900", "65+;200;300"])
     deaths = pd.DataFrame({"year": 2019, "age": ["0-64", "65+"], "deaths": [2, 9]})
-    with pytest.warns(ph.DataWarning, match="turn of the year"):
-        found = ph.read_deaths(deaths, exposures=people)
+    found = ph.read_deaths(deaths, exposures=people)
     assert found["exposure"].tolist() == [900, 300]
 
 
@@ -90,10 +89,11 @@ def test_the_indicator_of_who_s_portal_is_the_cause(write, name, above, column, 
     ]
 
 
-def test_a_cause_in_the_file_s_name_alone_is_warned_of(write):
+def test_a_cause_in_the_file_s_name_alone_is_refused(write):
     path = write(["age,deaths", "0-64,4", "65+,9"], "suicides_2020.csv")
-    with pytest.warns(ph.DataWarning, match="labels={'cause': 'suicides'}"):
-        assert set(ph.read_deaths(path)["cause"]) == {"All causes"}
+    with pytest.raises(ph.InputError, match="labels={'cause': 'suicides'}"):
+        ph.read_deaths(path)
+    assert set(ph.read_deaths(path, labels={"cause": "all"})["cause"]) == {"All causes"}
     assert set(ph.read_deaths(path, labels={"cause": "suicides"})["cause"]) == {"suicides"}
 
 
@@ -114,8 +114,8 @@ def test_a_code_beside_its_name_does_not_hide_that_they_are_added_up():
     with pytest.warns(ph.DataWarning, match="added up over"):
         ph.yll(deaths, by="population")
     people = pd.DataFrame({**rows, "exposure": [100, 20, 300, 40]})
-    with pytest.warns(ph.DataWarning, match="exposures were added up over"):
-        ph.read_deaths(deaths[["age", "deaths"]][:2], exposures=people)
+    notes = ph.read_deaths(deaths[["age", "deaths"]][:2], exposures=people).attrs["notes"]
+    assert any("exposures were added up over" in note for note in notes)
 
 
 def test_a_place_without_records_of_one_sex_lacks_nothing():

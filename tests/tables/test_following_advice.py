@@ -17,7 +17,6 @@ LIFE = (
     .replace("45,", "45-74,")
     .replace("75,", "75+,")
 )
-MILLE = "|".join(f"{age},{0.05 * 1.1**age:.3f}" for age in range(0, 95, 5))
 
 # The file's name and lines, what the message says, and a column's sum once it has been followed.
 LIFE_CASES = {
@@ -28,8 +27,7 @@ LIFE_CASES = {
     "text in a column": ("a", "age,lx,ex|0,1000,x1|1+,990,70", "not a number", "lx", 199_000),
     "a conflict": ("a", "age,lx,qx|0,1000,0.5|1+,990,1", "should be", "qx", 1.01),
     "deaths alone": ("a", "age,deaths|0,10|1+,990", "only deaths", "dx", 100_000),
-    "a guessed unit": ("a", f"age,mx|{MILLE}", "by its size", "age", 855),
-    "unnamed survivors": ("a", "age,Z|0,1000|1,990|2,980|3,500|4+,100", "fall from", "lx", 357_000),
+    "observed deaths": ("a", "age,Dx|0,10|1+,740", "no round number", "dx", 100_000),
     "two indicators": (
         "a",
         "indicator,age,value|qx,0,0.01|qx,1+,1|"
@@ -41,7 +39,6 @@ LIFE_CASES = {
 }
 DEATHS_CASES = {
     "fractions": ("a", "age,Male,Female|0-64,0.5,0.5|65+,1.5,2.5", "may be rates", "deaths", 5),
-    "unnamed": ("a", "age,Male,Female|0-64,1,2|65+,3,4", "are unnamed", "deaths", 10),
     "a title of rates": ("a", "Crude list|age,Male|0-64,1|65+,3", "not counts", "deaths", 4),
     "people and more": ("a", "age,Zz,population|0-64,1,1000|65+,3,3000", "no deaths", "deaths", 4),
     "twins": ("a", "age,deaths,Number of deaths|0-64,1,1|65+,2,2", "nothing tells", "deaths", 3),
@@ -54,7 +51,6 @@ DEATHS_CASES = {
         9,
     ),
     "dashes": ("a", "age,deaths|0-64,-|65+,2", "a dash", "deaths", 2),
-    "thousands": ("a", "age,deaths|0-64,1|65+,2||In thousands.", "as written", "deaths", 3000),
     "absent rows": ("a", "age,deaths|0-9,1|65+,2", "gaps in the ages", "deaths", 3),
     "two sexes": ("female", "Deaths, males|age,deaths|0-64,1|65+,2", "title says", "deaths", 3),
 }

@@ -59,8 +59,9 @@ def test_the_letter_beside_h_is_for_women(women):
 
 @pytest.mark.parametrize("read", [ph.read_deaths, ph.read_life_tables])
 def test_a_lone_m_under_sexo_is_doubted(read):
-    with pytest.warns(ph.DataWarning, match="mujeres"):
-        read(COUNTS.assign(exposure=PEOPLE, sexo="M"))
+    with pytest.raises(ph.InputError, match="mujeres"):
+        read(counts := COUNTS.assign(exposure=PEOPLE, sexo="M"))
+    assert set(read(counts, columns={"sexo": "ignore"}, labels={"sex": "male"})["sex"]) == {"male"}
 
 
 def test_a_series_is_read_by_its_index():

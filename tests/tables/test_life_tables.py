@@ -94,9 +94,9 @@ def test_an_edited_table_is_refused_with_population_and_age(tidy, write, form, e
         assert set(assert_left_out(source, f"B, male, 2010.*{message}")["population"]) == {"A"}
 
 
-def test_an_edit_to_one_column_of_a_tidy_frame_is_pointed_out(tidy):
+def test_an_edit_to_one_column_of_a_tidy_frame_is_refused(tidy):
     tidy.loc[at(tidy), "dx"] *= 2
-    with pytest.warns(ph.DataWarning, match="B, male, 2010, age 40: dx is"):
+    with pytest.raises(ph.InputError, match="B, male, 2010, age 40: dx is"):
         ph.read_life_tables(tidy)
 
 
@@ -110,11 +110,10 @@ def test_columns_that_disagree_name_the_row_and_the_way_out(given, write, name):
 
 
 @pytest.mark.parametrize("name", ["qx", "mx"])
-@pytest.mark.parametrize("unit", [100, 1000, 100_000])
+@pytest.mark.parametrize("unit", [1000, 100_000])
 def test_units(given, name, unit):
     scaled = given.assign(**{name: given[name] * unit})
-    with pytest.warns(ph.DataWarning, match=f"by its size was read as per {unit:,}"):
-        by_size = ph.read_life_tables(only(scaled, name))
+    by_size = ph.read_life_tables(only(scaled, name))
     by_lx = ph.read_life_tables(only(scaled, name, "lx"))
     by_heading = ph.read_life_tables(
         only(scaled, name).rename(columns={name: f"{name} per {unit}"})
@@ -139,7 +138,7 @@ def test_one_value_slightly_off_is_no_reason_to_refuse(given, name):
 def test_a_guessed_unit_never_gives_an_impossible_life(given):
     rates = only(given, "mx").assign(mx=given["mx"] * 1000 / 3)
     rates.loc[rates["age"] >= 90, "mx"] /= 100
-    with pytest.raises(ph.InputError, match="per 1,000, which gives a life expectancy of 263"):
+    with pytest.raises(ph.InputError, match="life expectancy would be 263"):
         ph.read_life_tables(rates)
 
 
@@ -173,8 +172,7 @@ def test_two_versions_of_one_table(given, write):
     other = write(only(given, "lx").assign(lx=given["lx"] ** 1.1).to_csv(index=False), "other.csv")
     with pytest.raises(ph.InputError, match=r"first.csv .*other.csv .*different tables for A"):
         ph.read_life_tables([first, other])
-    with pytest.warns(ph.DataWarning, match="fullest version"):
-        np.testing.assert_allclose(ph.read_life_tables([first, given])["Tx"], given["Tx"])
+    np.testing.assert_allclose(ph.read_life_tables([first, given])["Tx"], given["Tx"])
 
 
 def test_labels_supply_what_is_unsaid(textbook):

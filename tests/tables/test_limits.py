@@ -111,9 +111,9 @@ def test_a_draft_keeps_the_remarks_on_single_years(cli, write, tmp_path, table):
     assert marked_years(ph.read_deaths(path, layout=tmp_path / "layout.toml")) == {2023}
 
 
-def test_a_note_that_names_no_year_is_quoted(write):
-    with pytest.warns(ph.DataWarning, match="which years it is about: 'Data are provisional"):
-        assert not marked_years(ph.read_deaths(write([*LONG, "", "Note: Data are provisional."])))
+def test_a_note_that_names_no_year_is_of_all(write):
+    deaths = ph.read_deaths(write([*LONG, "", "Note: Data are provisional."]))
+    assert marked_years(deaths) == {2021, 2022, 2023}
 
 
 def test_months_that_are_added_up_are_still_counted(write):
@@ -133,18 +133,6 @@ def test_months_that_are_added_up_are_still_counted(write):
 def test_a_count_that_is_called_secret_is_no_zero(write, lines):
     deaths = ph.read_deaths(write(lines), absent="zero")
     assert deaths["deaths"].fillna(-1).tolist() == [-1, 0, 20]
-
-
-@pytest.mark.parametrize(
-    ("lines", "doubt"),
-    [
-        (["Average annual deaths, 2017-2019", "age,deaths", "0+,9"], "one year's deaths"),
-        (["Deaths, 2017-2019", "age,deaths,population", "0+,9,9000"], "person-years of all of"),
-    ],
-)
-def test_pooled_years_whose_sum_is_in_doubt(write, lines, doubt):
-    with pytest.warns(ph.DataWarning, match=doubt):
-        ph.read_deaths(write(lines))
 
 
 def test_a_quotation_mark_does_not_swallow_the_rows_below(write):

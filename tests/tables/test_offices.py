@@ -285,9 +285,8 @@ def test_a_sheet_for_each_region_or_measure(textbook, write, check):
         cells = textbook("male")[["age", *names]].to_numpy().tolist()
         return [["Life tables, Spain, males, 2010"], ["age", *names], *cells]
 
-    with pytest.warns(ph.DataWarning, match="only their names tell the sheets apart"):
-        book = write({"Aragón": sheet("qx"), "Galicia": sheet("qx")}, "regions.xlsx")
-        check(book, [("Aragón", "male", "2010"), ("Galicia", "male", "2010")])
+    book = write({"Aragón": sheet("qx"), "Galicia": sheet("qx")}, "regions.xlsx")
+    check(book, [("Aragón", "male", "2010"), ("Galicia", "male", "2010")])
     book = write({"one": sheet("qx"), "two": sheet("ex")}, "measures.xlsx")
     tables = check(book, [("Spain", "male", "2010")])
     np.testing.assert_allclose(tables["ex"], textbook("male")["ex"])
@@ -339,8 +338,7 @@ def test_human_life_table_database(textbook, write):
         table = textbook("female", abridged=abridged)
         for r, width in zip(table.itertuples(), np.diff(table["age"], append=199), strict=True):
             lines.append(f"IND,0,1,2011,2015,{kind},2,{r.age},{width},{r.qx},{r.lx},{r.ex},.")
-    with pytest.warns(ph.DataWarning, match="sex is a number"):
-        tables = ph.read_life_tables(write(lines))
+    tables = ph.read_life_tables(write(lines))
     assert [(*labels.values(), len(rows)) for labels, rows in each_table(tables)] == [
         ("IND", "female", 2013, "2011-2015", "1", 101),
         ("IND", "female", 2013, "2011-2015", "2", 22),

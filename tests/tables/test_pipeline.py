@@ -67,7 +67,7 @@ def test_limits_in_a_title_or_beside_a_year_travel_with_the_numbers(write, read)
 @both_readers
 def test_the_files_own_rate_is_checked(write, read):
     rates = [",Crude rate", ",6.0", ",2.5", ",5.3"]
-    with pytest.warns(ph.DataWarning, match=r"row 4, column 'Crude rate': the rate is 5\.3, but"):
+    with pytest.raises(ph.InputError, match=r"row 4: 'Crude rate' is 5\.3, but"):
         read(write([row + rate for row, rate in zip(COUNTS, rates, strict=True)]))
 
 
@@ -123,7 +123,7 @@ def test_a_garbled_year_costs_one_table(write, read):
 
 
 @pytest.mark.parametrize("as_workbook", [False, True])
-def test_indented_causes_are_pointed_out(write, as_workbook):
+def test_indented_causes_are_not_counted_twice(write, as_workbook):
     rows = [
         ["Deaths"],
         ["Cause", "0-64", "65+"],
@@ -136,8 +136,7 @@ def test_indented_causes_are_pointed_out(write, as_workbook):
         if as_workbook
         else write([";".join(map(str, row)) for row in rows])
     )
-    with pytest.warns(ph.DataWarning, match="the causes 'Lung' are indented"):
-        ph.read_deaths(path)
+    assert ph.yll(path, by=[])["deaths"].item() == 20
 
 
 def test_a_stacked_table_does_not_borrow_the_sex_of_the_one_above(write):

@@ -74,8 +74,7 @@ def test_missing_years_are_dropped_with_a_notice(shared):
 
 def test_a_column_of_deaths_for_each_country(shared):
     path = shared / "data/lambda/tables_LAMBDA.csv"
-    with pytest.warns(ph.DataWarning, match="read as dx"):
-        tables = ph.read_life_tables(path, labels={"sex": "male"})
+    tables = ph.read_life_tables(path, labels={"sex": "male"})
     own = pd.read_csv(path, index_col=0)
     dx = tables.pivot(index="age", columns="population", values="dx")[own.columns]
     np.testing.assert_allclose(dx, 1e5 * own / own.sum())

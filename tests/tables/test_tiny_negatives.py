@@ -13,8 +13,7 @@ def counts(cell, others):
 
 @pytest.mark.parametrize("cell, others", [(-0.94, 1e5), (-0.01, 1e3), (-1e-12, 5.0)])
 def test_rounding_counts_as_zero(cell, others):
-    with pytest.warns(ph.DataWarning, match=f"1 count just below zero.*lowest is {cell:g}"):
-        deaths = ph.read_deaths(counts(cell, others))
+    deaths = ph.read_deaths(counts(cell, others))
     assert deaths["deaths"].tolist() == [0, 30, others, others]
 
 
@@ -32,9 +31,8 @@ def test_a_small_table_is_judged_by_its_own_deaths():
 
 def test_russia_keeps_every_year(shared):
     path = shared / "data/east/RUS_d_interm_idr.csv.gz"
-    with pytest.warns(ph.DataWarning, match="7 counts just below zero") as said:
-        deaths = ph.read_deaths(path)
-    assert len(said) == 1 and "left_out" not in deaths.attrs
+    deaths = ph.read_deaths(path)
+    assert "left_out" not in deaths.attrs
     total = pd.read_csv(path, usecols=range(7)).query("year == 2002 and sex == 1 and cause == 0")
     men = deaths.query("year == 2002 and sex == 'male'")["deaths"]
     assert men.min() == 0

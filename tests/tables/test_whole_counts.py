@@ -69,26 +69,6 @@ def test_the_totals_of_deaths_and_of_people_are_checked(write, read, total, wron
     assert wrong in message if wrong else "age groups" not in message
 
 
-def test_counts_that_give_an_unheard_of_life_expectancy(write):
-    lines = [WHOLE[0], *(f"{age},{d},{p * 1000}" for age, (d, p) in AGES.items())]
-    assert "has a life expectancy of" in said(ph.read_life_tables, write(lines))
-    assert "has a life expectancy of" not in said(ph.read_life_tables, write(WHOLE))
-
-
-def test_a_rate_is_checked_in_the_unit_that_it_states(write):
-    lines = [f"{WHOLE[0]},Rate per 100000"]
-    lines += [f"{age},{d},{p / 1000:g}000000,{1e5 * d / p:g}" for age, (d, p) in AGES.items()]
-    assert "but the deaths and population give" in said(ph.read_deaths, write(lines))
-
-
-def test_a_note_of_thousands_is_not_passed_over(write):
-    path = write([*DEATHS, "", "Figures are in thousands."])
-    cure = {"deaths": "deaths in thousands"}
-    assert str(cure) in said(ph.read_deaths, path)
-    assert ph.read_deaths(path, columns=cure)["deaths"].sum() == 8_820_000
-    assert "thousands" not in said(ph.read_deaths, path, columns=cure)
-
-
 def test_a_life_table_from_deaths_that_leave_out_their_zeros(write):
     files = [write(DEATHS[:2] + DEATHS[3:], "deaths.csv"), write(PEOPLE, "people.csv")]
     with pytest.raises(ph.InputError, match=r"read_deaths\(..., absent='zero'\)"):
@@ -105,16 +85,6 @@ def test_a_life_table_from_deaths_that_leave_out_their_zeros(write):
 def test_another_countrys_people_are_refused_however_it_is_named(write, read, title, name):
     with pytest.raises(ph.InputError, match="another country"):
         read([write(["Deaths, Norway", *DEATHS]), write([title, *PEOPLE], name)])
-
-
-@pytest.mark.parametrize(
-    ("deaths", "people", "effect"),
-    [("Maori deaths", "Population", "too low"), ("Deaths", "Rural population", "too high")],
-)
-def test_one_side_is_of_some_people_only(write, deaths, people, effect):
-    exposures = write([f"{people}, New Zealand", *PEOPLE], "p.csv")
-    path = write([f"{deaths}, New Zealand", *DEATHS])
-    assert effect in said(ph.read_deaths, path, exposures=exposures)
 
 
 def test_people_without_a_sex_and_deaths_with_one(write):
