@@ -91,7 +91,7 @@ def test_the_indicator_of_who_s_portal_is_the_cause(write, name, above, column, 
 
 def test_a_cause_in_the_file_s_name_alone_is_refused(write):
     path = write(["age,deaths", "0-64,4", "65+,9"], "suicides_2020.csv")
-    with pytest.raises(ph.InputError, match="labels={'cause': 'suicides'}"):
+    with pytest.raises(ph.InputError, match=r"labels=.'cause': 'suicides'"):
         ph.read_deaths(path)
     assert set(ph.read_deaths(path, labels={"cause": "all"})["cause"]) == {"All causes"}
     assert set(ph.read_deaths(path, labels={"cause": "suicides"})["cause"]) == {"suicides"}

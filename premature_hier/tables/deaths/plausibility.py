@@ -8,6 +8,7 @@ from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import LATE, PART_YEAR
 
 _TOO_FEW = 0.2  # of the next year's death rate
+_LOWEST = 0.002  # a higher death rate may be a usual year's, beside a catastrophe
 _ENOUGH = 30  # deaths, for so few to be no chance
 
 
@@ -45,9 +46,9 @@ def with_thin_years_marked(tally: Tally) -> Tally:
         following = ordered.groupby("peers").shift(-1)
         expected = following["deaths"] * ordered["exposure"] / following["exposure"]
         jump = (expected > _ENOUGH) & (ordered["ages"] == following["ages"])
-        # Every year up to the jump must be thin, or else it is a war's or an epidemic's.
         rate = ordered["deaths"] / ordered["exposure"]
         jump &= rate.groupby(ordered["peers"]).cummax() * ordered["exposure"] < _TOO_FEW * expected
+        jump &= rate < _LOWEST
         thin = jump[::-1].groupby(ordered["peers"]).cummax()
         tally = tally.marked(np.isin(tally["series"], thin.index[thin]), omission)
     return tally

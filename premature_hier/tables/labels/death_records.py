@@ -81,9 +81,10 @@ def leave_out_identifiers(layout: Layout) -> None:
                 labels.append(places.pop())
                 uses[labels[-1]] = Use(role)
     for column in layout.holding("population", "cause", "icd"):
-        texts = cell_labels(layout, column).names
+        cells = cell_labels(layout, column)
+        texts, role = cells.names, uses[column].holds
         unknown = [text for text in texts if not text]
-        if uses[column].holds == "icd":
+        if role == "icd" or (role == "cause" and cells.where(_CODE.fullmatch).mean() > 0.9):
             unknown = [text for text in texts if not (icd.parse(text) or _CODE.fullmatch(text))]
         if unknown and len(unknown) < len(texts):
             uses[column].values |= dict.fromkeys(unknown, "Missing")

@@ -293,7 +293,7 @@ def _scale_by_text(layout: Layout, numbers: dict[int, Floats], ledger: Ledger) -
     counts = [column for column in layout.holding(*COUNTS) if uses[column].times == 1]
     titles = block.sections + block.titles
     for line in titles + block.footnotes[:10]:
-        for clause in re.split(r"(?<=\w\w)\. |[;\n]", line[:300]):
+        for clause in re.split(r"(?<=\w\w)\. |[;\n]|(?<=sands|lions), ", line[:300]):
             if (times := multiple(clause)) == 1 or _ROUNDED.search(words(clause)):
                 continue
             if line not in titles and not _IN_MULTIPLES.search(words(clause)):
