@@ -263,7 +263,8 @@ def _check_rate(rows: LabelledRows, ledger: Ledger) -> None:
     if not usable.any():
         return
     some = stated[usable][:5000]
-    own *= rows.units.get("rate") or 10 ** np.round(np.log10(np.median(some / own[usable][:5000])))
+    likely = 10 ** np.round(np.log10(np.median(some / own[usable][:5000])))
+    own *= unit if (unit := rows.units.get("rate", 1)) > 1 else likely
     digits = next((n for n in range(8) if np.allclose(some, some.round(n), rtol=1e-9, atol=0)), 8)
     off = usable & (np.abs(own - stated) > 0.05 * own + 10.0**-digits)
     heading = rows.headings["rate"]
@@ -336,7 +337,8 @@ def _parents(layout: Layout, ledger: Ledger) -> dict[str, str]:
         depths = depths.pair(named, lambda outer, inner: inner if inner[0] else outer)
     listed = [(cause_name(text), depth) for text, depth in depths.names if text]
     listed = [(name, depth) for name, depth in listed if name != ALL_CAUSES]
-    if len({len(name) + depth[1] for name, depth in listed}) == 1 < len(listed) - 1:
+    ends, starts = {len(name) + depth[1] for name, depth in listed}, {d for _, d in listed}
+    if len(ends) == 1 and len(starts) > 2:
         return {}  # they are aligned to the right
     parents, above = {}, list[tuple[str, tuple[int, int]]]()
     for name, depth in listed:

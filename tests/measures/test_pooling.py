@@ -89,10 +89,10 @@ OF_EITHER = ["death_rate", "probability_of_dying", "share_of_deaths", "standardi
 
 @pytest.mark.parametrize("name", [*OF_EITHER, "yll", "leading_causes", "kannisto"])
 def test_the_omissions_of_deaths_reach_the_result(name):
-    deaths = ph.read_deaths(levels("cause", {"x": 1, "y": 2})).assign(omissions="provisional")
+    deaths = ph.read_deaths(levels("cause", {"x": 10, "y": 20})).assign(omissions="provisional")
     with pytest.warns(ph.DataWarning, match="provisional"):
         if name == "kannisto":
-            result = ph.kannisto(ph.read_life_tables(counts(3)), deaths=deaths)
+            result = ph.kannisto(ph.read_life_tables(counts(30)), deaths=deaths)
         else:
             result = getattr(ph, name)(deaths)
     assert set(zip(result["complete"], result["omissions"], strict=True)) == {

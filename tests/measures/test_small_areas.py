@@ -93,7 +93,7 @@ def test_deaths_of_no_district_are_marked_and_move_no_ratio(people):
 
 
 def test_a_year_without_people_is_named(people):
-    deaths, later = records(people, 4000), people.query("year == 2022")
+    deaths, later = records(people, 80_000), people.query("year == 2022")
     counts = read(deaths, later)
     found = ph.rates(counts, by="population")
     assert found["crude_rate"].item() == pytest.approx(crude(deaths.query("year == 2022"), later))
@@ -103,7 +103,7 @@ def test_a_year_without_people_is_named(people):
 
 def test_life_expectancy_on_estimated_rates_is_marked_once_and_has_no_interval(people):
     young = people.assign(exposure=people["exposure"].where(people["age"] < 85))
-    found = ph.indicators(read(records(people, 4000), young), by="population")
+    found = ph.indicators(read(records(people, 80_000), young), by="population")
     assert found[["e0_lower", "e0_upper"]].isna().all(axis=None)
     ages, estimated = found["omissions"].item().split("; ")
     assert "at ages 85+" in ages

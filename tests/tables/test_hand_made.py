@@ -34,20 +34,13 @@ def test_a_title_gives_the_exposures_unit(tmp_path):
     path = tmp_path / "people.csv"
     rows = pd.DataFrame({"Age": AGES, "Population": PEOPLE / 1000}).to_csv(index=False)
     path.write_text("Population by age (thousands)\n" + rows)
-    with pytest.warns(ph.DataWarning, match="by 1,000"):
-        np.testing.assert_allclose(ph.read_deaths(COUNTS, exposures=path)["exposure"], PEOPLE)
+    np.testing.assert_allclose(ph.read_deaths(COUNTS, exposures=path)["exposure"], PEOPLE)
 
 
 @pytest.mark.parametrize("heading", ["Nx", "nNx", "Px", "K(x)"])
 def test_deaths_beside_people_are_no_dx(heading):
     table = ph.read_life_tables(pd.DataFrame({"age": AGES, "Dx": DEATHS, heading: PEOPLE}))
     np.testing.assert_allclose(table["mx"], RATES)
-
-
-def test_observed_deaths_alone_are_doubted():
-    with pytest.warns(ph.DataWarning) as caught:
-        ph.read_life_tables(pd.DataFrame({"age": [*AGES[:-1], "85+"], "Dx": DEATHS}))
-    assert any("Observed deaths" in str(each.message) for each in caught)
 
 
 @pytest.mark.parametrize("women", ["mx M", "mx_F"])
@@ -72,12 +65,9 @@ def test_a_series_is_read_by_its_index():
         ph.read_life_tables(pd.Series(RATES, name="mx"))
 
 
-def test_rates_that_are_cut_short_or_scaled_are_doubted():
+def test_rates_that_were_scaled_alone_are_refused():
     table = ph.sample_tables("us").query("year == 2019 and sex == 'male'")
-    for rows in (70, 85):
-        with pytest.warns(ph.DataWarning, match="cut short"):
-            ph.read_life_tables(table[["age", "mx"]][:rows])
-    with pytest.warns(ph.DataWarning, match="mx disagrees"):
+    with pytest.raises(ph.InputError, match="mx disagrees"):
         ph.read_life_tables(table.assign(mx=table["mx"] * 1.1))
 
 

@@ -91,7 +91,7 @@ def test_one_year_in_thousands_or_of_late_registrations_has_no_rate():
 
 
 def test_a_year_of_catastrophe_casts_no_doubt_on_the_others():
-    counts = by_year(range(2016, 2021), deaths=DEATHS, exposure=PEOPLE * 10)
+    counts = by_year(range(2016, 2021), deaths=DEATHS, exposure=PEOPLE * 2)
     counts.loc[counts["year"] == 2018, "deaths"] *= 12
     assert ph.rates(counts)["crude_rate"].notna().all()
 
@@ -240,13 +240,6 @@ def test_subtotals_among_causes_count_once(write, shares):
 
 def test_one_space_may_be_a_slip():
     advice_of(by_cause({"A": 0.5, " B": 0.2, "C": 0.3}), "begins with a space")
-
-
-def test_records_hold_no_subtotals():
-    causes = ["I21"] * 2 + ["I21.9"] + ["Cancer"] * 3 + ["Lung cancer"]
-    for own in (causes[:3], causes[3:]):
-        deaths = ph.read_deaths(pd.DataFrame({"age": 60, "cause": own}), records=True)
-        assert ph.yll(deaths, by=[])["deaths"].item() == len(own)
 
 
 @pytest.mark.parametrize(

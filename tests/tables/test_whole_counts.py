@@ -83,7 +83,7 @@ def test_a_life_table_from_deaths_that_leave_out_their_zeros(write):
     [("Population, Sweden", "p.csv"), ("", "pop_SWE.csv"), ("Population, Malmö, Sweden", "p.csv")],
 )
 def test_another_countrys_people_are_refused_however_it_is_named(write, read, title, name):
-    with pytest.raises(ph.InputError, match="another country"):
+    with pytest.raises(ph.InputError, match="Give the exposures of"):
         read([write(["Deaths, Norway", *DEATHS]), write([title, *PEOPLE], name)])
 
 
@@ -151,7 +151,7 @@ def test_eurostats_open_age_class_in_words(write):
 
 def test_pooled_years_are_not_called_by_their_middle_one(cli, write):
     shares = {"2000-2009": 1, "2010-2019": 0.5}
-    told = " ".join(cli("yll", write(divided("Year", shares))).out.split())
+    told = " ".join(cli("yll", write(divided("Year", shares, people=False))).out.split())
     assert "in 2000-2009 to" in told and "2004" not in told.partition("For ")[2]
 
 
