@@ -84,6 +84,10 @@ class Fit(OneFit):
             cautions that concern the row. `rank_lower` and `rank_upper` bound 95% of the rank's
             draws, and `years_lost` has its own `_lower` and `_upper`.
         """
+        return self._summary.copy()
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
         checks, tables = self._record.checks, self._record.plan.group.tables
         table = pd.DataFrame(estimate(self._flat("alpha")), index=checks.index)
         table["rank"] = table["mean"].rank(method="min").astype(int)

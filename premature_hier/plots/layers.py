@@ -29,8 +29,10 @@ def age_axis(end: float | None = None) -> p9.scale_x_continuous:
     """Return the axis of ages; from 0 to `end`, if that is given."""
     name, breaks = "Age (years)", range(0, int(end or 130), 20)
     if end is None:
-        return p9.scale_x_continuous(name=name, breaks=breaks)
-    return p9.scale_x_continuous(name=name, breaks=breaks, limits=(0, end), expand=(0.01, 0))
+        return p9.scale_x_continuous(name=name, breaks=breaks, minor_breaks=[])
+    return p9.scale_x_continuous(
+        name=name, breaks=breaks, minor_breaks=[], limits=(0, end), expand=(0.01, 0)
+    )
 
 
 def observed(groups: pd.DataFrame, deaths: str) -> tuple[list[Any], str]:
@@ -48,7 +50,9 @@ def observed(groups: pd.DataFrame, deaths: str) -> tuple[list[Any], str]:
         p9.scale_fill_manual({"Life table": style.PALE, opened: "#F0CF7A"}),
         open_group(bars[is_open], "age"),
         age_axis(end),
-        p9.scale_y_continuous(name=PER_YEAR, labels=style.ticks, expand=(0, 0, 0.04, 0)),
+        p9.scale_y_continuous(
+            name=PER_YEAR, minor_breaks=[], labels=style.ticks, expand=(0, 0, 0.04, 0)
+        ),
     ]
     return layers, f"The open group starts at the dotted line; its deaths are spread up to {end:g}."
 

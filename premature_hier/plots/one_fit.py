@@ -178,7 +178,7 @@ def residuals(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
         + p9.geom_hline(yintercept=0, color=style.INK, size=0.3)
         + p9.scale_fill_manual(signs)
         + layers.age_axis(layers.last_age(groups["age"]))
-        + p9.scale_y_continuous(name="Pearson residual", labels=style.ticks)
+        + p9.scale_y_continuous(name="Pearson residual", minor_breaks=[], labels=style.ticks)
         + grid
     )
     note = (
@@ -235,13 +235,16 @@ def predictive(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
         + p9.scale_shape_manual(dict(zip(colours, "ox", strict=True)))
         + layers.age_axis(layers.last_age(groups["age"]))
         + p9.scale_y_log10(
-            name="Observed over fitted deaths", breaks=_RATIOS, labels=[f"{r:g}" for r in _RATIOS]
+            name="Observed over fitted deaths",
+            breaks=_RATIOS,
+            minor_breaks=[],
+            labels=[f"{r:g}" for r in _RATIOS],
         )
         + grid
     )
     note = (
         f"The band is the 95% predictive interval, and holds {inside.mean():.0%} of the age "
-        f"groups. The axis is cut at 1/{_FOLD} and {_FOLD}."
+        f"groups drawn. The axis is cut at 1/{_FOLD} and {_FOLD}."
     )
     title = "Observed and predicted deaths"
     return captions.finish_fits(plot, size, title, fit._wording(), rows, [note, selected])
@@ -268,7 +271,7 @@ def _panels(
         worst = doubt.nlargest(count - even.sum(), ["marks", "misplaced"]).index
         note = (
             f"Of {len(rows):,} populations, the first {even.sum()} run at even steps from the "
-            f"lowest α to the highest, and the last {len(worst)} fit worst of the others."
+            f"lowest α to the highest, and the other {len(worst)} fit worst."
         )
         rows = pd.concat([rows[even], rows.loc[worst]], ignore_index=True)
     record = record_of(fit)
