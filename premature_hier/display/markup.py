@@ -40,5 +40,7 @@ def _rows_to_show(table: Table) -> tuple[Sequence[int], list[str]]:
         rows, years = table.latest
         remarks.append(f"Of {len(table):,} rows, only the latest ({years}) are shown.")
     if len(rows) > MOST_ROWS:
-        remarks.append(f"Only the first {MOST_ROWS} of {len(rows):,} rows are shown.")
-    return rows[:MOST_ROWS], remarks
+        half = MOST_ROWS // 2  # both ends, since a ranking's last rows matter as much as its first
+        remarks.append(f"Only the first and last {half} of {len(rows):,} rows are shown.")
+        rows = [*rows[:half], *rows[-half:]]
+    return rows, remarks

@@ -15,7 +15,7 @@ from premature_hier.hierarchical.contrasts import Side
 from premature_hier.hierarchical.fit_result import Fit
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.over_time import by_year
-from premature_hier.plots.refusals import PANELS_BY_YEAR, ROWS, chosen, selection
+from premature_hier.plots.refusals import ROWS, chosen, panels_by_year, selection
 from premature_hier.plots.side_by_side import benchmarks_note, named_results, wording_of
 from premature_hier.studies.sensitivity.alternatives import BASELINE
 from premature_hier.studies.sensitivity.sensitivity_account import baseline_of
@@ -79,7 +79,7 @@ def differences(
     leading = rows.drop_duplicates("population", keep="first" if alone else "last")
     order = leading.sort_values("value")["population"]
     dated = "year" in rows
-    named, selected = selection(populations, order, PANELS_BY_YEAR if dated else ROWS)
+    named, selected = selection(populations, order, panels_by_year(len(results)) if dated else ROWS)
     drawn = named if dated else chosen(populations, order)
     rows = rows.set_index("population").loc[drawn].reset_index()
     fits, peers = wording_of(results), peers_fact(_peers(results, against))

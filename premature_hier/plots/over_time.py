@@ -10,7 +10,7 @@ import plotnine as p9
 from premature_hier.display.phrases import phrase
 from premature_hier.hierarchical import contrasts
 from premature_hier.plots import captions, layers, lettering, style
-from premature_hier.plots.refusals import PANELS_BY_YEAR, selection
+from premature_hier.plots.refusals import panels_by_year, selection
 from premature_hier.plots.side_by_side import benchmarks_note, named_results, wording_of
 from premature_hier.studies.series.series_account import relative_kinds
 from premature_hier.studies.series.series_result import FitSeries
@@ -37,7 +37,7 @@ def alpha_over_time(
         The result of `fit_series`, best with ``beside=["relative", "absolute"]``. Several in a
         list (of different sexes) or a dict get separate panels and scales.
     populations
-        Those to draw, in this order; by default all, or of over 60 a selection.
+        Those to draw, in this order; by default all, or of very many a selection.
     of
         "alpha", or "years_lost" to draw those alone.
 
@@ -60,9 +60,10 @@ def alpha_over_time(
         {name: one._marked() for name, one in results.items()}, names=["side"]
     ).reset_index()
     order = summary["population"]
-    if order.nunique() > PANELS_BY_YEAR[0]:
+    limits = panels_by_year(len(results) * (2 if "m30_64" in summary else 1))
+    if order.nunique() > limits[0]:
         order = summary.groupby("population")["mean"].mean().sort_values().index
-    names, selected = selection(populations, order, PANELS_BY_YEAR)
+    names, selected = selection(populations, order, limits)
     rows = _measures(
         summary.set_index("population").loc[names].reset_index(), contrasts.quantity(of)
     )

@@ -11,7 +11,7 @@ from premature_hier.names import listing, match_each
 from premature_hier.tables.select import Populations
 
 # A group of up to the first number is drawn whole. Of a larger one, the second number are.
-ROWS, PANELS, PANELS_BY_YEAR = (60, 25), (20, 12), (60, 20)
+ROWS, PANELS = (60, 25), (20, 12)
 
 
 def expect(given: Any, kind: type | tuple[type, ...], plot: str, source: str) -> None:
@@ -42,6 +42,11 @@ def chosen(populations: Populations, names: Iterable[str]) -> list[str]:
     if not (wanted := match_each(populations, names, "population")):
         raise InputError("populations is empty. Name some, or leave it out to draw all.")
     return wanted
+
+
+def panels_by_year(each: int) -> tuple[int, int]:
+    """Return such limits for figures over time, in which a population has `each` panels."""
+    return min(60, 100 // each), min(20, 100 // each)
 
 
 def spread(names: Sequence[str], count: int) -> list[str]:
