@@ -108,7 +108,7 @@ def test_a_long_table_says_what_it_leaves_out(report):
     page = report(rates)
     assert page.said["left-out"] == [
         "Of 748 rows, only the latest (2010) are shown.",
-        "Only the first 300 of 374 rows are shown.",
+        "Only the first and last 150 of 374 rows are shown.",
     ]
 
 

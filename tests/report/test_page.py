@@ -50,7 +50,7 @@ def test_a_figure_that_fails_costs_only_itself(report, small_fit, monkeypatch):
     first, second = page.said["left-out"]
     assert first.endswith("was left out. Too many panels.")
     assert "ZeroDivisionError" in second
-    assert (len(page.images), len(page.table())) == (2, 3)
+    assert (len(page.images), len(page.table())) == (3, 3)
 
 
 def test_a_file_is_replaced_only_when_asked(rates, tmp_path):

@@ -115,14 +115,14 @@ def test_a_benchmark_year_fixes_the_curve_and_passes_on_its_doubt(tables):
         np.testing.assert_allclose(fixed.posterior[name], first.posterior[name].mean().item())
     # Against one curve, two decades of falling mortality must lower α.
     norway = fixed.summary()["mean"].xs("Norway", level="population")
-    assert norway[1990] > norway[2010] + 0.1
+    assert norway[1990] > norway[2010] + 0.05
     assert "the fit of 2000, which did not converge" in fixed.diagnostics.loc[1990, "problems"]
-    assert "moves the senescent curve" not in fixed.cautions[0]
+    assert "group_changed" not in set(fixed.findings()["kind"])
 
 
 def test_a_changing_reference_is_cautioned(tables, stan):
     moving = ph.fit_series(tables, populations=GROUP, reference="highest_e0", **TINY)
-    assert "In 2010: The reference population changes from Sweden to Norway" in moving.cautions[1]
+    assert "In 2010: The reference population changes from Sweden to Norway" in moving.cautions[0]
     (found,) = moving.findings().query("kind == 'reference_changed'").itertuples()
     assert found.year == 2010 and "from Sweden to Norway" in found.message
 

@@ -79,7 +79,7 @@ def compare_groupings(
     Examples
     --------
     >>> groups = {"south": ["Chile", "Argentina", "Uruguay"], "high": ["Chile", "Cuba", "Panama"]}
-    >>> options = {"sex": "male", "year": 2010, "setup": "robust", "belonging": False}
+    >>> options = {"sex": "male", "year": 2010, "belonging": False}
     >>> ph.compare_groupings(ph.sample_tables(), groups, **options).shifts()["population"].tolist()
     ['Chile']
     """
