@@ -293,3 +293,9 @@ def test_an_impossible_life_expectancy_costs_only_its_table():
     for build in (ph.read_life_tables, ph.build_life_tables):
         with pytest.warns(ph.DataWarning, match="life expectancy would be"):
             assert set(build(counts)["year"]) == {2018, 2020}
+
+
+def test_whos_indented_causes_add_up_to_its_total(shared):
+    path = shared / "data/offices/who_ghe2021_deaths_global.xlsx"
+    deaths = ph.read_deaths(path, sheet="Global 2021").query("cause != 'All causes'")
+    assert ph.yll(deaths, by=[])["deaths"].item() == pytest.approx(68_313_049, rel=1e-4)

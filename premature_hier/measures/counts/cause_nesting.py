@@ -44,13 +44,14 @@ class Nesting:
         If the user has `told` a hierarchy, only what is sure is added to it.
         """
         parts = self._parts_by_code(told)
-        pairs = [*self._marked(within), *([] if told else self._by_name())]
-        for parent in dict.fromkeys(parent for parent, _ in reversed(pairs)):
+        pairs = [*self._marked(within), *([] if told or within else self._by_name())]
+        deaths = self._deaths.sum(axis=0)
+        for parent in sorted({parent for parent, _ in pairs}, key=lambda i: (deaths[i], -i)):
             inner = {part for outer, part in pairs if outer == parent}
             inner |= parts.get(parent, set()).union(*(parts.get(part, ()) for part in inner))
             if self.excess(parent, parts | {parent: inner}) <= SLACK:
                 parts[parent] = inner
-        if not (told or any(self.codes) or within):
+        if not (told or any(self.codes)):
             self._add_sums(parts, totals)
         return parts
 
@@ -77,18 +78,19 @@ class Nesting:
         """Add each cause that has, at every age, exactly the deaths of those next to it."""
         deaths, rows = self._deaths.sum(axis=0), self._rows
         for parent in np.argsort(deaths, kind="stable").tolist():
-            if deaths[parent] < BY_CHANCE or parent in totals:
+            if deaths[parent] < BY_CHANCE or parent in totals or parent in parts:
                 continue
             for side in (np.arange(parent + 1, len(deaths)), np.arange(parent)[::-1]):
+                rounding = 1e-8 * deaths[parent]
                 finest = side[~np.isin(side, [*parts, *totals])]
-                equal = np.flatnonzero(np.abs(deaths[finest].cumsum() - deaths[parent]) < 1e-6)
+                equal = np.flatnonzero(np.abs(deaths[finest].cumsum() - deaths[parent]) < rounding)
                 if not len(equal) or equal[0] == 0:
                     continue
                 sign = rows["cause"].isin(finest[: equal[0] + 1]) * 1 - (rows["cause"] == parent)
                 left = (sign * rows["deaths"]).groupby([rows["stratum"], rows["age"]]).sum()
-                if len(left) > 2 and (left.abs() < 1e-6).all():
+                if len(left) > 2 and (left.abs() < rounding).all():
                     run = side[: side.tolist().index(finest[equal[0]]) + 1]
-                    parts[parent] = parts.get(parent, set()) | set(run.tolist()) - totals
+                    parts[parent] = set(run.tolist()) - totals
                     break
 
     def _parts_by_code(self, told: bool) -> dict[int, set[int]]:

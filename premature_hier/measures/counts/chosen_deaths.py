@@ -13,7 +13,7 @@ from premature_hier.measures.counts.periods import Periods, parse_periods, requi
 from premature_hier.measures.survival import inside_open_group
 from premature_hier.names import fold, listing, match_each, nearest, one_or_several
 from premature_hier.sexes import APART, parse_sex
-from premature_hier.tables.deaths.tally import VALUES, Tally, distinct
+from premature_hier.tables.deaths.tally import PARENT, VALUES, Tally, distinct
 from premature_hier.tables.select import LeftOut, Populations, Years, select
 
 By = str | Iterable[str] | None
@@ -122,7 +122,7 @@ def chosen_deaths(
     in_total = rows["deaths"].fillna(0) * rows["cause"].isin(catalogue.totals)
     zeros_absent = chosen.attrs.get("absent") == "zero"
     given = (np.bincount(rows["stratum"], in_total) == 0) & zeros_absent
-    causes = causes.assign(cause=catalogue.names).drop(columns=AS_GIVEN, errors="ignore")
+    causes = causes.assign(cause=catalogue.names).drop(columns=[AS_GIVEN, PARENT], errors="ignore")
     left_out = chosen.attrs.get("left_out", ())
     return Counts(strata, causes, rows, catalogue, add_sexes, zeros_absent, given, left_out)
 

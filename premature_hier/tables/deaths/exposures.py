@@ -140,11 +140,7 @@ def _without_deaths(
     few = size * max(deaths, 1) < _HARDLY_NONE * years[links[1]].sum()
     empty = take(possible, np.flatnonzero(few & (exposure > 0)))
     if len(empty):
-        ledger.warn(
-            f"there are people and no deaths in {count(len(empty), 'small table')}, such as "
-            f"{name_of(empty, 0)}. Their person-years count. If the deaths do not cover them, take "
-            "them out of the exposures."
-        )
+        ledger.note(f"added {count(len(empty), 'small table')} with people and no deaths.")
     return empty
 
 
