@@ -1,5 +1,7 @@
 """Which tables of deaths add up to the deaths of each life table. Nothing is guessed."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -10,7 +12,7 @@ from premature_hier.sexes import APART
 from premature_hier.tables.deaths.matching import adding_up, spelt_as
 from premature_hier.tables.deaths.stratifiers import is_unknown
 from premature_hier.tables.deaths.tally import OF_PEOPLE, years_of
-from premature_hier.tables.labels.places import of_two_countries
+from premature_hier.tables.labels.places import country, of_two_countries
 from premature_hier.tables.select import describe
 
 
@@ -18,10 +20,16 @@ def named_as_deaths(tables: pd.DataFrame, deaths: pd.DataFrame) -> pd.DataFrame:
     """Return the life tables' labels, with each population spelt as the deaths spell it."""
     ours, theirs = list(deaths["population"].unique()), list(tables["population"].unique())
     names = spelt_as(ours, theirs)
-    if len(ours) == len(theirs) == 1 and not (names or of_two_countries(ours[0], str(theirs[0]))):
+    if len(ours) == len(theirs) == 1 and not (names or _are_others(ours[0], str(theirs[0]))):
         warn(f"The deaths of {ours[0]!r} were used for the life table of {theirs[0]!r}.")
         names = {theirs[0]: ours[0]}
     return tables.assign(population=[names.get(name, name) for name in tables["population"]])
+
+
+def _are_others(first: str, second: str) -> bool:
+    """Tell two countries, or a country and a part of it: "United States (Hispanic or Latino)"."""
+    part = any(country(a) and re.search("[,(]", b) for a, b in ((first, second), (second, first)))
+    return part or of_two_countries(first, second)
 
 
 def deaths_of(tables: pd.DataFrame, deaths: pd.DataFrame) -> list[list[int]]:

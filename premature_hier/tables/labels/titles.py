@@ -123,6 +123,10 @@ def complete_labels(
             layout.labels[key] = text
             if source == _UNSURE:
                 cure = advice.option(labels={"year": text})
+                if layout.records or "deaths" in layout.measures():  # the year chooses their people
+                    raise ledger.error(
+                        f"the title has several periods. If {text} is meant, give {cure}."
+                    )
                 ledger.warn(f"took {text} from {source}. To say so, give {cure}.")
             elif not block.sheet.in_memory:
                 ledger.note(

@@ -184,7 +184,6 @@ def _causes_left_out(causes: Coded, lists: Coded, deaths: np.ndarray, ledger: Le
             f"{older.sum():,} rows of causes in list {listing(lists.take(older).present())}",
             "they have no ICD-10 codes, so their deaths count under all causes only",
             deaths=np.nansum(deaths[older]),
-            warn=True,
         )
     if chapters.any():
         subtotals = np.nansum(deaths[chapters])
