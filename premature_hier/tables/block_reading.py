@@ -22,14 +22,13 @@ from premature_hier.tables.labels.column_numbers import (
 from premature_hier.tables.labels.glossary import NUMBERS
 from premature_hier.tables.labels.headings import BOUNDS, COUNTS, find_period, meaning
 from premature_hier.tables.labels.limits import how_to_say
-from premature_hier.tables.labels.record_dates import partly_covered
+from premature_hier.tables.labels.record_dates import DATE
 from premature_hier.tables.labels.remarks import PROVISIONAL, remarks
 from premature_hier.tables.labels.row_ages import read_ages
 from premature_hier.tables.labels.row_labels import (
     Coded,
     cause_name,
     cell_labels,
-    combine,
     read_labels,
 )
 from premature_hier.tables.labels.year_parts import lacking_parts
@@ -135,6 +134,7 @@ def _row_labels(
         if key in ("year", "period"):
             texts = cell_labels(layout, position).take(kept)
             if layout.records:  # the date of one death is no part of a year
+                labels.setdefault(DATE, texts)
                 texts = texts.map(lambda text: text.partition(" (")[2])
             _limit(labels, texts.map(remarks))
     if (until := labels.pop("until", None)) and "year" in labels:
@@ -143,14 +143,6 @@ def _row_labels(
         )
     if "year" in labels and "period" not in labels:
         labels["period"] = labels.pop("year")
-    for position in layout.holding("year")[:1] if layout.records else []:
-        places = [own.codes for key, own in labels.items() if key not in _KEYS[1:]]
-        dates, years = (
-            cell_labels(layout, position).take(kept),
-            labels.get("year", labels["period"]),
-        )
-        for limits in partly_covered(dates, years, combine([0 * years.codes, *places])):
-            _limit(labels, limits)
     for limits in lacking_parts(layout, labels, kept):
         _limit(labels, limits)
     if "icd" in labels and "cause" not in labels:
@@ -333,7 +325,7 @@ def _parents(layout: Layout, ledger: Ledger) -> dict[str, str]:
     indents = layout.block.sheet.indents()
     depths = Coded.constant(("", (0, 0)), len(layout.block.rows))
     for level, column in enumerate(columns):
-        named = column.map(lambda text, level=level: (text, (level, indents.get(text, 0))))
+        named = Coded(column.codes, [(t, (level, indents.get(t, 0))) for t in column.names])
         depths = depths.pair(named, lambda outer, inner: inner if inner[0] else outer)
     listed = [(cause_name(text), depth) for text, depth in depths.names if text]
     listed = [(name, depth) for name, depth in listed if name != ALL_CAUSES]

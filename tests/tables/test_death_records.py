@@ -168,3 +168,15 @@ def test_small_areas_are_places_though_each_has_one_death():
     records = pd.DataFrame({"name": areas, "age": AGE[:30]})
     told = ph.read_deaths(records, records=True, columns={"name": "population"})
     assert told["population"].nunique() == 30
+
+
+def test_files_of_registration_years_complete_each_other(write):
+    days = DAYS.append(DAYS + pd.Timedelta(days=365))
+    records = pd.DataFrame({"date of death": days.date, "age": np.tile(AGE, 2)})
+    first = days < "2019-12-01"
+    files = [
+        write(records[own].to_csv(index=False), f"deaths_{year}.csv")
+        for year, own in ((2019, first), (2020, ~first))
+    ]
+    assert "omissions" not in ph.read_deaths(files, records=True)
+    assert ph.read_deaths(files[1], records=True)["omissions"].str.contains("late").any()

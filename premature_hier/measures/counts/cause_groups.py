@@ -155,7 +155,7 @@ class Catalogue:
     def has_every_cause(self) -> bool:
         """Say whether a total, a remainder or the list's length shows that no cause is lacking."""
         opposed = [name[4:] for name in self._folded if name.startswith(("non-", "non "))]
-        remainder = any(map(_THE_REST.fullmatch, self._folded)) or self.ill_defined()
+        remainder = any(map(_THE_REST.fullmatch, self._folded)) or bool(self.ill_defined())
         remainder = remainder or any(n[:5] == other[:5] for n in self._folded for other in opposed)
         whole = self.totals or self._known_as_all or self._records
         return bool(whole or remainder or len(self.names) >= _LONG_LIST)

@@ -15,6 +15,7 @@ from premature_hier.tables.deaths.tidy import Parts
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import age_groups, is_total, read_age, snapped
 from premature_hier.tables.labels.headings import find_period, find_sex, words
+from premature_hier.tables.labels.record_dates import with_short_years_marked
 from premature_hier.tables.labels.row_labels import Coded, combine
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.stack import Floats
@@ -26,6 +27,7 @@ _BROAD_FROM = 60  # the same, where the groups are of no regular width
 def as_parts(found: list[LabelledRows], ledger: Ledger) -> Parts:
     """Return a frame for each block."""
     shared = _shared_name(found)
+    found = with_short_years_marked(found, one_population=bool(shared))
     return [(rows.where, _frame(rows, shared, ledger.about(rows.where))) for rows in found]
 
 

@@ -7,17 +7,47 @@ import pandas as pd
 from scipy.special import bdtr
 
 from premature_hier.tables.deaths.stratifiers import misses_some
+from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.row_labels import Coded, combine
-from premature_hier.tables.omissions import IMMATERIAL, LATE, PART_YEAR
+from premature_hier.tables.omissions import IMMATERIAL, LATE, PART_YEAR, in_one
 from premature_hier.tables.stack import Flags, Floats, Rows
 
+DATE = "#date"  # the label that holds each record's date until it is judged
+_NO_PLACE = (DATE, "age", "width", "sex", "year", "period", "cause", "icd", "omissions")
 _DATES = ["%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%Y%m%d", "%d%m%Y", "%d%b%Y", "%Y-%m", "%m-%Y"]
 _DATES += ["%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y"]
 _THIN = 1 / 3  # of the usual deaths; no season or epidemic leaves so few
 _BY_CHANCE = 2e-4
 
 
-def partly_covered(dates: Coded, years: Coded, places: Rows) -> list[Coded]:
+def with_short_years_marked(parts: list[LabelledRows], one_population: bool) -> list[LabelledRows]:
+    """Judge all the files of records together, since one may hold what another lacks."""
+    dated = [rows for rows in parts if DATE in rows.labels]
+    if not dated:
+        return parts
+
+    def stacked(key: str) -> Coded:
+        return Coded.stacked([r.labels.get(key, Coded.constant(None, len(r.row))) for r in dated])
+
+    keys = {key for rows in dated for key in rows.labels} - {*_NO_PLACE}
+    keys -= {"population"} if one_population else set()
+    years = stacked("period")
+    places = combine([np.zeros_like(years.codes), *(stacked(key).codes for key in keys)])
+    limits = stacked("omissions")
+    for more in _partly_covered(stacked(DATE), years, places):
+        limits = limits.pair(more, lambda *both: in_one(both)) if any(more.names) else limits
+    marked, start = [], 0
+    for rows in parts:
+        if DATE in rows.labels:
+            rows = rows.without_labels(DATE)
+            if any(limits.names):
+                rows.labels["omissions"] = limits.take(slice(start, start + len(rows.row)))
+            start += len(rows.row)
+        marked.append(rows)
+    return marked
+
+
+def _partly_covered(dates: Coded, years: Coded, places: Rows) -> list[Coded]:
     """Return the deaths' omissions. One place may have stopped reporting, or all of them."""
     limits = [_thin_years(years, places)]
     days = _parsed(dates.names)
@@ -32,7 +62,7 @@ def partly_covered(dates: Coded, years: Coded, places: Rows) -> list[Coded]:
     for table in (years.codes, combine([years.codes, places])):
         months, deaths = _counted(table, month, 12), _counted(table, part, parts)
         tries = len(deaths) / len(years.names)
-        gaps = [misses_some(np.count_nonzero(m), 12, m.sum(), tries) for m in months]
+        gaps = [misses_some(int((m > 0).sum()), 12, m.sum(), tries) for m in months]
         short = _begins_thin(deaths, tries) | _begins_thin(deaths[:, ::-1], tries) | gaps
         limits.append(Coded(table, [PART_YEAR if flag else "" for flag in short]).map(str))
     return limits
@@ -50,7 +80,7 @@ def is_thin(deaths: Floats, among: Floats, share: Floats | float, tries: float =
 def _counted(table: Rows, part: Rows, parts: int) -> Floats:
     """Count each table's deaths in each of the parts, which are numbered from 1."""
     cells = np.bincount(table * (parts + 1) + part, minlength=(table.max() + 1) * (parts + 1))
-    return cells.reshape(-1, parts + 1)[:, 1:]
+    return cells.reshape(-1, parts + 1)[:, 1:].astype(float)
 
 
 def _begins_thin(deaths: Floats, tries: float) -> Flags:
@@ -58,7 +88,7 @@ def _begins_thin(deaths: Floats, tries: float) -> Flags:
     parts = deaths.shape[1]
     first = np.arange(1, max(2, parts // 12 + 1))
     so_far = deaths.cumsum(axis=1)
-    return is_thin(so_far[:, first - 1], so_far[:, -1:], first / parts, tries).any(axis=1)
+    return is_thin(so_far[:, first - 1], so_far[:, -1:], first / parts, tries).sum(axis=1) > 0
 
 
 def _thin_years(years: Coded, places: Rows) -> Coded:

@@ -176,7 +176,7 @@ def _plainly_data(grid: Grid, anchor: Anchor, axis: Axis) -> Flags:
 
 def _like_records(grid: Grid, held: Flags, anchor: Anchor) -> Flags:
     """Flag the rows that are filled in as the `held` ones are, whatever stands for their age."""
-    filled = sum(column.where_text(bool, numbers=True).astype(int) for column in grid.columns)
+    filled = np.sum([column.where_text(bool, numbers=True) for column in grid.columns], axis=0)
     if not held.any():
         return held
     usual, places = np.median(filled[held]), np.flatnonzero(held)
