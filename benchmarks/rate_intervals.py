@@ -12,7 +12,17 @@ import premature_hier as ph
 
 RUNS = 4000
 TRUE_RATIO = 1.3
-REFERENCE_DEATHS = 5000
+# The expected deaths of the area and of the rest.
+SIZES = [
+    (5, 5000),
+    (20, 5000),
+    (100, 5000),
+    (2000, 5000),
+    (50, 50),
+    (500, 500),
+    (500, 50),
+    (5000, 200),
+]
 
 table = ph.sample_tables().query("population == 'Chile' and sex == 'male' and year == 2010")
 table = table[table["age"] < 75]
@@ -28,10 +38,10 @@ def counts(people: np.ndarray, deaths: np.ndarray) -> pd.DataFrame:
     return rows.assign(**{k: np.broadcast_to(v, deaths.shape).ravel() for k, v in columns.items()})
 
 
-def coverage(area_deaths: int, against: str, random: np.random.Generator) -> dict[str, float]:
+def coverage(area: int, rest: int, against: str, random: np.random.Generator) -> dict[str, float]:
     rates = np.array([TRUE_RATIO * RATE, RATE])
     people = np.array([YOUNG, STATIONARY])
-    people *= np.array([[area_deaths], [REFERENCE_DEATHS]]) / (rates * people).sum(1, keepdims=True)
+    people *= np.array([[area], [rest]]) / (rates * people).sum(1, keepdims=True)
     expected = rates * people
     deaths = random.poisson(expected, (RUNS, *expected.shape))
     truth, found = (
@@ -48,7 +58,7 @@ def coverage(area_deaths: int, against: str, random: np.random.Generator) -> dic
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", ".*no rows for 75")
     random = np.random.default_rng(1)
-    cases = [(deaths, against) for against in ("Rest", "all") for deaths in (5, 20, 100, 2000)]
+    cases = [(*size, against) for against in ("Rest", "all") for size in SIZES]
     rows = pd.DataFrame([coverage(*case, random) for case in cases])
-    rows.index = pd.MultiIndex.from_tuples(cases, names=["area's deaths", "against"])
+    rows.index = pd.MultiIndex.from_tuples(cases, names=["area", "rest", "against"])
     print(f"Percent of {RUNS} runs:", (100 * rows).round(1), sep="\n")

@@ -274,7 +274,7 @@ _REGISTERED = (
         Severity.CAUTION,
         "I",
         "incomplete",
-        "the data have gaps or limits (missing deaths understate mortality)",
+        "values are withheld, since the data lack what they need",
         "",
     ),
     Kind(

@@ -31,7 +31,7 @@ Columns = Annotated[
 Sheet = Annotated[str | None, option("--sheet", "NAME", "The one sheet of a workbook to read.")]
 Records = Annotated[bool, typer.Option("--records", help="Each row of the deaths is one death.")]
 Absent = Annotated[
-    str, option("--absent", "MEANING", "'zero' if the rows that are left out had no deaths.")
+    str, option("--absent", "MEANING", "'zero' or 'unknown', for all the rows that are left out.")
 ]
 Populations = Annotated[
     list[str] | None,
@@ -89,15 +89,18 @@ class DeathsOptions(ReadingOptions):
         list[str] | None, option("--exposures", "FILE", "Person-years, if the deaths lack them.")
     ] = None
     spread_unstated: Annotated[
-        bool, typer.Option("--spread-unstated", help="Share deaths of unstated age among the ages.")
-    ] = False
+        bool,
+        typer.Option(
+            "--spread-unstated/--keep-unstated", help="Spread deaths of unstated age, sex or area."
+        ),
+    ] = True
     records: Records = False
-    absent: Absent = "unknown"
+    absent: Absent = "auto"
 
     @property
     def says_deaths(self) -> bool:
         """Whether an option was given that makes no sense for life tables."""
-        return any([self.exposures, self.records, self.spread_unstated, self.absent != "unknown"])
+        return any([self.exposures, self.records, self.absent != "auto"])
 
     def deaths(self, files: list[str]) -> "pd.DataFrame":
         from premature_hier.tables.deaths.reading import read_deaths

@@ -41,7 +41,7 @@ class PartsOptions(DeathFiles):
         """
         deaths = self.read(reading.records, reading.absent)
         if self.deaths and not reading.exposures:
-            reading = replace(reading, records=False, absent="unknown")
+            reading = replace(reading, records=False, absent="auto")
         return reading.tables(files, **chosen), deaths
 
     def of(

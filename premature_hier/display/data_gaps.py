@@ -9,7 +9,7 @@ from premature_hier.display.doubts import Caution, Kinds, raised
 from premature_hier.display.phrases import heading
 from premature_hier.findings import KINDS
 from premature_hier.names import count
-from premature_hier.tables.omissions import phrases
+from premature_hier.tables.omissions import has_fault, phrases
 
 _MOST_GAPS = 8
 
@@ -20,10 +20,19 @@ def gap_kinds(rows: pd.DataFrame) -> list[Kinds]:
 
 
 def gap_cautions(rows: pd.DataFrame) -> list[Caution]:
-    """Say what the rows lack, and how many lack it."""
-    if not (lacking := _lacking(rows)).any():
-        return []
-    gaps = [gap for text in _omissions(rows)[lacking] for gap in phrases(text)]
+    """Say why values are withheld, and what is only to be noted of the other rows."""
+    lacking, omissions, kind = _lacking(rows), _omissions(rows), KINDS["incomplete"]
+    cautions = []
+    if lacking.any():
+        extent = f"In {lacking.sum():,} of {count(len(rows), 'row')} {kind.meaning}"
+        cautions.append(Caution(f"{heading(extent, _tallied(omissions[lacking]))}.", kind))
+    if notes := _tallied(omissions[~lacking]):
+        cautions.append(Caution(f"{heading('Notes on the data', notes)}."))
+    return cautions
+
+
+def _tallied(omissions: pd.Series) -> str:
+    gaps = [gap for text in omissions for gap in phrases(text)]
     # Gaps that differ only in their number, such as "3 suppressed counts", are told together.
     bare = {gap: re.sub(r"^[\d,.]+%? ", "some " if "%" in gap else "", gap) for gap in set(gaps)}
     sorts = {gap: re.sub(r"(count$|^death\b)", r"\1s", own) for gap, own in bare.items()}
@@ -32,9 +41,7 @@ def gap_cautions(rows: pd.DataFrame) -> list[Caution]:
     said = [f"{gap} ({count(total, 'row')})" for gap, total in tally.most_common(_MOST_GAPS)]
     if len(tally) > _MOST_GAPS:
         said.append(f"and {len(tally) - _MOST_GAPS} more, in the column of omissions")
-    kind = KINDS["incomplete"]
-    extent = f"In {lacking.sum():,} of {count(len(rows), 'row')} {kind.meaning}"
-    return [Caution(f"{heading(extent, '; '.join(said))}.", kind)]
+    return "; ".join(said)
 
 
 def _omissions(rows: pd.DataFrame) -> pd.Series:
@@ -42,4 +49,8 @@ def _omissions(rows: pd.DataFrame) -> pd.Series:
 
 
 def _lacking(rows: pd.DataFrame) -> pd.Series:
-    return ~rows["complete"] if "complete" in rows else _omissions(rows) != ""
+    return (
+        ~rows["complete"]
+        if "complete" in rows
+        else pd.Series(has_fault(_omissions(rows)), rows.index)
+    )

@@ -43,8 +43,8 @@ def death_rate(
     source : path, DataFrame or a list of them
         Life tables, or deaths with exposures.
     from_age, to_age : float
-        Exact ages: 30 to 65 is the age group 30-64. A limit inside a closed age group is
-        interpolated, and one inside the open group is refused.
+        Exact ages: 30 to 65 is the age group 30-64. A closed age group is divided at a limit, on a
+        rising hazard. An open one is refused, and so is one of counts that spans over 10 years.
     causes : str, list or dict, optional
         For deaths by cause: names or ICD-10 ranges, groups such as ``{"CVD": ["I00-I99"]}``, or a
         built-in list: "preventable", "treatable", "avoidable", "icd_chapters", "major_ncds" or
@@ -66,6 +66,7 @@ def death_rate(
     DataFrame
         A row per table or cell: its labels, `basis`, the limits, `death_rate`, the 95% `lower` and
         `upper` (NaN without real counts), their `interval` method, `complete` and `omissions`.
+        A value that missing data could move by over 1% is NaN, and its row is not `complete`.
         Rows by cause also have the share of all deaths between the limits that they hold together,
         `deaths_covered`, and the share that is ill-defined, `ill_defined_share`.
 
@@ -79,10 +80,12 @@ def death_rate(
     check_limits(from_age, to_age, open_ended=True)
     given = Source.read(source, (populations, sex, year), causes, other, by, exposures, life_tables)
     cells = given.at_risk().between(from_age, to_age)
-    rate = cells.total(cells.per_person())
+    rate = cells.total(1, cells.per_person())
     whole_deaths = given.counted and cells.rows["deaths"].equals(cells.rows["count"])
     method = rate.method("Byar" if whole_deaths else "Dobson")
-    return between_ages(cells, from_age, to_age, "death_rate", rate.estimate(), method)
+    return between_ages(
+        cells, from_age, to_age, "death_rate", rate.estimate(), method, rate.withheld
+    )
 
 
 def probability_of_dying(
@@ -122,9 +125,11 @@ def probability_of_dying(
     check_limits(from_age, to_age)
     given = Source.read(source, (populations, sex, year), causes, other, by, exposures, life_tables)
     cells = given.at_risk().between(from_age, to_age)
-    hazard = cumulative_hazard(cells)
-    estimate = as_probability(hazard)
-    return between_ages(cells, from_age, to_age, "probability_of_dying", estimate, hazard.method())
+    hazard = cells.total(*cumulative_hazard(cells))
+    estimate = as_probability(hazard.estimate())
+    return between_ages(
+        cells, from_age, to_age, "probability_of_dying", estimate, hazard.method(), hazard.withheld
+    )
 
 
 def share_of_deaths(
@@ -163,9 +168,10 @@ def share_of_deaths(
     inside = given.between(from_age, to_age, rates=False)
     whole = given.between(0, math.inf, rates=False)
     part = inside.total(1)
-    estimate = share_estimate(part, whole.total(1).less(part))
+    rest = whole.total(1).less(part)
+    estimate, method = share_estimate(part, rest), part.method("MOVER")
     cells = replace(inside, labels=whole.labels)
-    return between_ages(cells, from_age, to_age, "share_of_deaths", estimate, part.method("MOVER"))
+    return between_ages(cells, from_age, to_age, "share_of_deaths", estimate, method, rest.withheld)
 
 
 def standardised_rate(
@@ -208,10 +214,17 @@ def standardised_rate(
     standard = population_between(standard_population, from_age, to_age)
     given = Source.read(source, (populations, sex, year), causes, other, by, exposures, life_tables)
     cells = given.at_risk().between(from_age, to_age, real=True)
-    rate = cells.total(PER * cells.per_standard_person(standard))
+    rate = cells.total(PER, cells.per_standard_person(standard))
     more = {"standard_population": standard.name}
     return between_ages(
-        cells, from_age, to_age, "standardised_rate", rate.estimate(), rate.method(), more
+        cells,
+        from_age,
+        to_age,
+        "standardised_rate",
+        rate.estimate(),
+        rate.method(),
+        rate.withheld,
+        more,
     )
 
 
@@ -257,11 +270,14 @@ def pyll(
     cells = given.between(from_age, to_age, real=True)
     lost = to_age - cells.rows["mean_age"].to_numpy()
     number = cells.total(lost)
-    crude = cells.total(PER * lost * cells.per_person())
-    standardised = cells.total(PER * lost * cells.per_standard_person(standard))
+    crude = cells.total(PER * lost, cells.per_person())
+    standardised = cells.total(PER * lost, cells.per_standard_person(standard))
     more = {
         **with_limits("rate", crude.estimate()),
         **with_limits("standardised_rate", standardised.estimate()),
         "standard_population": standard.name,
     }
-    return between_ages(cells, from_age, to_age, "pyll", number.estimate(), number.method(), more)
+    withheld = number.withheld | crude.withheld | standardised.withheld
+    return between_ages(
+        cells, from_age, to_age, "pyll", number.estimate(), number.method(), withheld, more
+    )

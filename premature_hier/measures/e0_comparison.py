@@ -9,7 +9,7 @@ from premature_hier.measures.cell_source import Chosen
 from premature_hier.measures.counts.chosen_deaths import By
 from premature_hier.measures.counts.periods import Periods
 from premature_hier.measures.intervals import difference_estimate, with_limits
-from premature_hier.measures.life_expectancy import e0_estimate
+from premature_hier.measures.life_expectancy import e0_estimate, real_counts
 from premature_hier.measures.paired_rows import (
     at_places,
     omissions_against,
@@ -19,7 +19,8 @@ from premature_hier.measures.paired_rows import (
 )
 from premature_hier.measures.pooled_tables import all_causes, tables_of
 from premature_hier.measures.reference_group import Reference
-from premature_hier.measures.survival import Survival
+from premature_hier.measures.survival import Survival, ratio
+from premature_hier.tables.stack import Stack
 
 
 def compared(
@@ -34,14 +35,17 @@ def compared(
     labels, of_others = Survival(tables).labels, Survival(others).labels
     place = places_of(labels, of_others, theirs.keys, periods)
     base = [at_places(column, place) for column in e0_estimate(others)]
-    overlaps, itself = reference.overlap(labels)
-    apart = difference_estimate(e0_estimate(tables), base)
+    shared, itself = reference.overlap(labels)
+    deaths, of_reference = (Stack(x).sum(real_counts(Stack(x), "deaths")) for x in (tables, others))
+    part = ratio(deaths, at_places(of_reference, place))
+    correlation = np.nan_to_num(shared * np.sqrt(np.minimum(part, ratio(1, part))))
+    apart = difference_estimate(e0_estimate(tables), base, correlation)
     difference = [np.where(itself, np.nan, column) for column in apart]
     columns = {
         "against": reference.name,
         **with_limits("reference_e0", base),
         **with_limits("e0_difference", difference),
         "verdict": verdicts(difference, 0),
-        "overlaps": overlaps,
+        "overlaps": shared > 0,
     }
     return tables, columns, omissions_against(labels, of_others, place, reference)

@@ -21,6 +21,7 @@ from premature_hier.measures.life_expectancy import (
     e0_estimate,
     real_counts,
     unrated_from,
+    unrated_note,
 )
 from premature_hier.measures.pooled_tables import tables_from, tables_or_counts
 from premature_hier.measures.result_cells import PER, table_cells
@@ -29,11 +30,17 @@ from premature_hier.measures.standards import Standard, StandardPopulation, popu
 from premature_hier.measures.survival import Survival, ratio
 from premature_hier.measures.tables_or_deaths import all_deaths
 from premature_hier.names import listing
+from premature_hier.tables.deaths.tally import is_numbered, natural_order
 from premature_hier.tables.deaths.tidy import is_tidy
 from premature_hier.tables.life.reading import read_life_tables
 from premature_hier.tables.omissions import joined
-from premature_hier.tables.select import Populations, Years, describe
+from premature_hier.tables.select import Populations, Years, describe, key_columns
 from premature_hier.tables.stack import Stack
+
+# The age up to which each measure needs the death rates.
+_LAST_AGES = {"m30_64": 65, "share_under_65": 65, "q30_70": 70}
+_LAST_AGES |= dict.fromkeys(["asr_under_75", "pyll_under_75", "w15_75"], 75)
+_LAST_AGES |= dict.fromkeys(["modal_age", "lexis_share"], 150)
 
 
 def indicators(
@@ -85,8 +92,8 @@ def indicators(
         - `deaths`, `person_years`: the real counts behind the table.
         - `caution`: whether the people are too few for `e0`, or Lexis's split is in doubt.
         - With `against`: its name, `reference_e0` and `e0_difference`, each with limits, and the
-          `verdict` of those: "higher", "similar" or "lower". They are too wide where a row
-          `overlaps` its reference.
+          `verdict` of those: "higher", "similar" or "lower". They allow for the covariance where a
+          row `overlaps` its reference.
 
     References
     ----------
@@ -106,10 +113,29 @@ def indicators(
         pooled = by is not None or periods is not None
         frame = tables_or_counts(as_tables, as_deaths, sex, pooled, against is not None)
     if against is None:
-        return marked(_measures(tables_from(frame, chosen, by, periods), standard))
-    tables, columns, omissions = compared(frame, against, chosen, by, periods)
-    rows = labelled(_measures(tables, standard), columns)
-    return marked(_lacking(rows, omissions))
+        tables = tables_from(frame, chosen, by, periods)
+        rows = _measures(tables, standard)
+    else:
+        tables, columns, omissions = compared(frame, against, chosen, by, periods)
+        rows = labelled(_measures(tables, standard), columns)
+        rows = _lacking(rows, omissions, rows["reference_e0"].isna().to_numpy())
+    rows = _with_lost_tables(rows, tables)
+    numbered = [key for key in key_columns(tables) if key not in ("year", "period")]
+    if any(map(is_numbered, (rows[key] for key in numbered))):
+        rows = rows.sort_values(key_columns(tables), key=natural_order, ignore_index=True)
+    return marked(rows, rows.pop("withheld"))
+
+
+def _with_lost_tables(rows: pd.DataFrame, tables: pd.DataFrame) -> pd.DataFrame:
+    """Give the counts that made no life table a row that says why."""
+    if not (lost := tables.attrs.get("withheld")):
+        return rows
+    keys = key_columns(tables)
+    added = pd.DataFrame([labels for labels, _ in lost], columns=keys).astype(rows.dtypes[keys])
+    added = added.assign(omissions=[why for _, why in lost], withheld=True, caution="")
+    added = added.assign(**rows.filter(["standard_population", "against"]).iloc[0])
+    rows = pd.concat([rows, added], ignore_index=True).fillna({"omissions": ""})
+    return rows.assign(**rows.filter(["overlaps"]).eq(True))
 
 
 def _measures(tables: pd.DataFrame, standard: StandardPopulation) -> pd.DataFrame:
@@ -127,10 +153,10 @@ def _measures(tables: pd.DataFrame, standard: StandardPopulation) -> pd.DataFram
     covered = survival.covers(0) & survival.covers(75)
     if covered.any():
         cells = table_cells(tables[covered[survival.table]], 0, 75, real=True)
-        weights = PER * cells.per_standard_person(standard)
+        per = cells.per_standard_person(standard)
         lost = 75 - cells.rows["mean_age"].to_numpy()
-        columns["asr_under_75"][covered] = cells.total(weights).value
-        columns["pyll_under_75"][covered] = cells.total(weights * lost).value
+        columns["asr_under_75"][covered] = cells.total(PER, per).value
+        columns["pyll_under_75"][covered] = cells.total(PER * lost, per).value
     if not covered.all():
         short = (describe(labels) for labels in survival.labels[~covered].to_dict("records"))
         warn(
@@ -145,12 +171,16 @@ def _measures(tables: pd.DataFrame, standard: StandardPopulation) -> pd.DataFram
     columns["person_years"] = stack.sum(real_counts(stack, "exposure"))
     few = np.where(columns["person_years"] < FEWEST_PERSON_YEARS, KINDS["few_people"].meaning, "")
     columns["caution"] = joined(few, split["caution"]).astype(str)
-    said = "life expectancy has no interval, as it rests on estimated rates (first at age {:g})"
-    unrated = ["" if np.isnan(age) else said.format(age) for age in unrated_from(stack)]
-    return _lacking(labelled(survival.labels, columns), np.array(unrated, dtype=object))
+    unrated = unrated_from(stack)
+    for name, needed in _LAST_AGES.items():
+        columns[name] = np.where(unrated < needed, np.nan, columns[name])
+    cut_short = np.isnan(survival.Tx[survival.first])
+    rows = labelled(survival.labels, columns).assign(withheld=cut_short)
+    return _lacking(rows, np.array(list(map(unrated_note, unrated)), dtype=object), unrated >= 0)
 
 
-def _lacking(rows: pd.DataFrame, omissions: np.ndarray) -> pd.DataFrame:
+def _lacking(rows: pd.DataFrame, omissions: np.ndarray, withheld: np.ndarray) -> pd.DataFrame:
     if not omissions.any():
         return rows
-    return rows.assign(omissions=joined(rows.get("omissions", omissions), omissions))
+    omissions = joined(rows.get("omissions", omissions), omissions)
+    return rows.assign(omissions=omissions, withheld=rows["withheld"] | withheld)

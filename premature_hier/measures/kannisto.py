@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
+from premature_hier.measures.age_pattern import mean_age_at_death
 from premature_hier.measures.counts.cause_groups import Causes
 from premature_hier.measures.counts.cells_from_deaths import count_cells
 from premature_hier.measures.counts.chosen_deaths import chosen_deaths
@@ -92,15 +93,16 @@ def kannisto(
         counts, keys, groups, from_age, to_age, rates=False, wholes=True, other=other
     )
     table = matching_tables(cells.labels, list(counts.strata), survival.labels)
-    share = _shares(cells, table, survival, to_age)
+    share, withheld = _shares(cells, table, survival, to_age)
     # A count that is missing from any cause moves the share of every other.
     of_tables = survival.labels.reindex(columns=["omissions"])["omissions"].to_numpy()[table]
     of_deaths = cells.labels["omissions"].to_numpy()[cells.labels["whole"]]
-    labels = cells.labels.assign(omissions=joined(of_deaths, of_tables))
+    labels = cells.labels.assign(omissions=joined(cells.labels["omissions"], of_deaths, of_tables))
     values = {"years_lost": share * lost[table], "share": share}
     result = labelled(labels, {**limits, **values, **cells.beside})
-    result = result[(table >= 0) & ~labels["is_whole"]].drop(columns=["whole", "is_whole"])
-    return marked(result.reset_index(drop=True))
+    kept = (table >= 0) & ~labels["is_whole"].to_numpy()
+    result = result[kept].drop(columns=["whole", "is_whole"])
+    return marked(result.reset_index(drop=True), withheld[kept])
 
 
 def years_lost(survival: Survival, from_age: float, to_age: float) -> np.ndarray:
@@ -109,8 +111,10 @@ def years_lost(survival: Survival, from_age: float, to_age: float) -> np.ndarray
     return to_age - from_age - ratio(ahead - beyond, alive)
 
 
-def _shares(cells: Cells, table: np.ndarray, survival: Survival, to_age: float) -> np.ndarray:
-    """Return each cell's share of its table's loss."""
+def _shares(
+    cells: Cells, table: np.ndarray, survival: Survival, to_age: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each cell's share of its table's loss, and whether it is withheld."""
     rows, bands = cells.rows, cells.bands(lambda edges: edges)
     cell = rows["cell"].to_numpy()
     survivors, years = np.stack([survival.at(age) for age in cells.grid.edges], axis=-1)
@@ -122,11 +126,16 @@ def _shares(cells: Cells, table: np.ndarray, survival: Survival, to_age: float) 
     expected = bands["exposure"] * ratio(dying, years[start] - years[end])
     compared = whole & (table[cell] >= 0) & ~np.isnan(expected) & (all_causes > 0)
     once = np.flatnonzero(compared)[np.unique(bands["band"][compared], return_index=True)[1]]
-    if all_causes[once].sum() < _LEAST_COVERAGE * expected[once].sum():
+    if (
+        not cells.total(1).withheld.any()
+        and all_causes[once].sum() < _LEAST_COVERAGE * expected[once].sum()
+    ):
         raise InputError(
             f"The deaths are {all_causes[once].sum() / expected[once].sum():.0%} of those that the "
             "life tables imply, so they cannot be of every cause. Add the rest as one more cause."
         )
-    middle = (bands["age"] + bands["end"]) / 2
-    loss = cells.total(np.nan_to_num(ratio((to_age - middle) * dying, all_causes))).value
-    return ratio(loss, loss[cells.labels["whole"]])
+    lost = (to_age - mean_age_at_death(bands["age"], bands["end"])) * dying
+    # An age whose deaths are all unknown weighs as if it had one.
+    loss = cells.total(np.nan_to_num(lost / np.where(all_causes > 0, all_causes, 1)))
+    of_all = loss.take(cells.labels["whole"].to_numpy())
+    return ratio(loss.value, of_all.value), loss.withheld | of_all.withheld

@@ -21,18 +21,20 @@ from premature_hier.measures.counts.periods import (
 )
 from premature_hier.measures.counts.portions import united
 from premature_hier.measures.counts.table_rates import standing_in, with_table_rates
-from premature_hier.measures.intervals import ratio_estimate, with_limits
+from premature_hier.measures.intervals import WeightedSum, ratio_estimate, with_limits
 from premature_hier.measures.result_columns import SETTINGS, labelled, marked
 from premature_hier.measures.standards import Standard
 from premature_hier.measures.survival import check_limits
 from premature_hier.measures.tables_or_deaths import all_deaths
 from premature_hier.measures.yll import yll_of_counts
 from premature_hier.names import listing, match
-from premature_hier.tables.deaths.tally import OTHER_CAUSES, number_by
+from premature_hier.tables.deaths.tally import OF_CAUSE, OTHER_CAUSES, number_by
 from premature_hier.tables.omissions import NO_ROWS, PART_YEAR, in_one, joined, mentions, phrases
 from premature_hier.tables.select import Populations
 
 _ENDS = ("", "_lower", "_upper")
+_HARDLY_NONE = 5  # a cause with fewer deaths in one period may well have none in the other
+_UNRANKED = "no rank, since a cause that is withheld could come before or after it"
 _BESIDE = ("deaths_covered", "ill_defined_share", "basis")
 
 
@@ -73,7 +75,8 @@ def leading_causes(
     top : int, optional
         Keep the causes that rank this high in either period.
     measure : {"asyr", "yll"}, optional
-        What to rank by. By default the ASYR, or without exposures the YLL per calendar year.
+        What to rank by. By default the ASYR, or the YLL per calendar year where most causes have no
+        ASYR. A withheld value has no rank, and nor has one that it could pass.
     by : str or list of str, optional
         The columns within which causes are ranked. By default all but the year.
 
@@ -105,17 +108,20 @@ def leading_causes(
     groups = _without_parents(counts.catalogue.groups(causes, level), counts.catalogue)
     periods = _periods(years, counts)
     during = [counts.during(period) for period in periods]
-    measure = _measure(measure, during)
 
     totals = [counts.catalogue.names[i] for i in counts.catalogue.totals]
     if groups is not None or len(totals) == len(counts.causes):
         totals = []
     standards = standard_life, standard_population
+    results = [
+        yll_of_counts(chosen, keys, groups, *standards, from_age, to_age, other=other)
+        for chosen in during
+    ]
+    measure = _measure(measure, [sums for _, sums in results])
     sides = {}
-    for side, chosen in zip(("after", "before"), reversed(during), strict=False):
-        result = yll_of_counts(
-            chosen, keys, groups, *standards, from_age, to_age, shares=False, other=other
-        )
+    for side, (result, sums) in zip(("after", "before"), reversed(results), strict=False):
+        total = sums[measure]
+        result = result.assign(known=total.known, most=total.known + total.most)
         ranked = result[~result["cause"].isin([OTHER_CAUSES, *totals])]
         sides[side] = ranked.drop(columns=["year", "period"], errors="ignore")
     labels = [key for key in leading(sides["after"], "deaths") if key != "omissions"]
@@ -127,23 +133,28 @@ def leading_causes(
     within = number_by(rows, contest)
 
     columns: dict[str, Any] = {"measure": measure}
-    notes, methods = [], []
+    notes, methods, withheld = [], [], np.zeros(len(rows), dtype=bool)
+    seen = pd.concat(sides.values())
+    rare = (seen["deaths"] < _HARDLY_NONE).groupby(number_by(seen, labels)).all().to_numpy()
     for side, period, chosen in zip(reversed(sides), periods, during, strict=True):
         found = rows[labels].merge(sides[side], on=labels, how="left")
         absent = found["omissions"].isna()
-        zero = absent & ~absent.groupby(within).transform("all") & chosen.all_causes_given.all()
-        found.loc[zero, [measure, f"{measure}_lower", "omissions"]] = 0, 0, ""
+        zero = absent & ~absent.groupby(within).transform("all")
+        zero &= rare | chosen.all_causes_given.all()
+        found.loc[zero, [measure, f"{measure}_lower", "known", "omissions"]] = 0, 0, 0, ""
+        found.loc[
+            mentions(found["omissions"], PART_YEAR) & (len(periods) > 1),
+            [measure + end for end in _ENDS],
+        ] = np.nan
         per_year = max(len(period), 1) if measure == "yll" else 1
-        rank = (
-            found[measure]
-            .mask(bool(other) & (found["cause"] == OTHER))
-            .groupby(within)
-            .rank(method="min", ascending=False)
-        )
+        contested = found[~(bool(other) & (found["cause"] == OTHER))]
+        rank = _ranks(contested, measure, within[contested.index]).reindex(found.index)
+        unranked = rank.isna() & found[measure].notna() & found.index.isin(contested.index)
+        withheld |= (found[measure].isna() | unranked).to_numpy()
         columns[f"period_{side}"] = period_name(period)
         columns[f"rank_{side}"] = rank.astype("Int64")
         columns |= {f"value_{side}{end}": found[measure + end] / per_year for end in _ENDS}
-        lacking = found["omissions"].fillna(NO_ROWS)
+        lacking = joined(found["omissions"].fillna(NO_ROWS), np.where(unranked, _UNRANKED, ""))
         prefix = f"{period_name(period)}: " if len(periods) > 1 else ""
         notes.append([in_one(prefix + phrase for phrase in phrases(own)) for own in lacking])
         methods.append(found["interval"].where(found["interval"] != "none"))
@@ -154,13 +165,34 @@ def leading_causes(
     columns |= {name: found[name] for name in _BESIDE if name in found}  # of the later period
     columns["omissions"] = joined(*notes)
     result = labelled(rows[labels], columns)
-    result = result.iloc[np.lexsort((result["rank_after"].fillna(len(result) + 1), within))]
-    return marked((ranking_in(result, top) if top else result).reset_index(drop=True))
+    last = found["known"].where(found.index.isin(contested.index)).fillna(-1)
+    result = result.assign(complete=~withheld).iloc[np.lexsort((-last, within))]
+    result = (ranking_in(result, top) if top else result).reset_index(drop=True)
+    return marked(result.drop(columns="complete"), ~result["complete"])
+
+
+def _ranks(rows: pd.DataFrame, measure: str, within: np.ndarray) -> pd.Series:
+    """Rank the values that no withheld one could lie on either side of."""
+    rank = rows["known"].groupby(within).rank(method="min", ascending=False)
+    rank = rank.where(rows[measure].notna())
+    for contest in np.unique(within[rows[measure].isna()]):
+        own = rows[within == contest]
+        unknown = own[own[measure].isna() & own["most"].notna()]
+        least, most = (np.sort(unknown[end].fillna(0)) for end in ("known", "most"))
+        passing = least.searchsorted(own[measure], "right") - most.searchsorted(
+            own[measure], "right"
+        )
+        rank[own.index[passing > 0]] = np.nan
+    return rank
 
 
 def ranking_in(rows: pd.DataFrame, top: int) -> pd.DataFrame:
-    """Keep the causes that rank this high in either period."""
-    return rows[(rows.filter(["rank_before", "rank_after"]) <= top).fillna(False).any(axis=1)]
+    """Keep the causes that rank this high in either period, or might if they had a rank."""
+    people = [key for key in leading(rows, "measure") if key not in OF_CAUSE]
+    place = rows.groupby(number_by(rows, people)).cumcount()
+    unranked = rows["rank_after"].isna() & ~rows["complete"] & (place < top)
+    ranks = rows.filter(["rank_before", "rank_after"])
+    return rows[(ranks <= top).fillna(False).any(axis=1) | unranked]
 
 
 def _without_parents(groups: Groups | None, catalogue: Catalogue) -> Groups | None:
@@ -197,14 +229,16 @@ def _periods(years: Any, counts: Counts) -> list[list[int]]:
     return periods
 
 
-def _measure(measure: str | None, periods: list[Counts]) -> str:
-    exposed = [period.has_exposure for period in periods]
+def _measure(measure: str | None, periods: list[dict[str, WeightedSum]]) -> str:
     if measure is None:
-        if any(exposed) and not all(exposed):
-            warn("Only one of the periods has exposures, so the causes are ranked by YLL.")
-        return "asyr" if all(exposed) else "yll"
+        rated, counted = (
+            [np.nansum(sums["yll"].known[~np.isnan(sums[name].value)]) for sums in periods]
+            for name in ("asyr", "yll")
+        )
+        peopled = all(np.isfinite(sums["asyr"].known).any() for sums in periods)
+        return "asyr" if peopled and (2 * np.array(rated) >= counted).all() else "yll"
     measure = match(measure, ("asyr", "yll"), "measure")
-    if measure == "asyr" and not all(exposed):
+    if measure == "asyr" and any(np.isnan(sums["asyr"].known).all() for sums in periods):
         raise InputError(
             f"Ranking by ASYR needs exposures in each period. Give {advice.named('exposures')}."
         )

@@ -6,6 +6,8 @@ from scipy.special import ndtri
 
 from premature_hier.measures.intervals import Estimate
 from premature_hier.measures.survival import ratio
+from premature_hier.tables.life.arithmetic import FEW_SURVIVORS
+from premature_hier.tables.omissions import NO_PEOPLE
 from premature_hier.tables.stack import Floats, Stack
 
 FEWEST_PERSON_YEARS = 5000  # for an interval that covers as it claims
@@ -22,21 +24,32 @@ def real_counts(stack: Stack, name: str) -> Floats:
 
 
 def unrated_from(stack: Stack) -> Floats:
-    """Return the first age with deaths and no people, if those deaths outweigh sampling error."""
-    deaths = real_counts(stack, "deaths")
-    people = stack.frame.reindex(columns=["exposure"])["exposure"].to_numpy(float, na_value=np.nan)
+    """Return the first age whose rate was guessed, if that outweighs sampling error.
+
+    Such an age has deaths and no people, or people whose deaths are unknown.
+    """
+    given = stack.frame.reindex(columns=["deaths", "exposure", "mx", "lx"])
+    deaths, people, rate, alive = given.to_numpy(float, na_value=np.nan).T
+    counted = stack.any((deaths > 0) & np.isclose(ratio(deaths, people), rate, rtol=1e-9, atol=0))
     unrated = (deaths > 0) & ~(people > 0) & stack.spread(stack.any(people > 0))
-    weighty = stack.sum(deaths * unrated) ** 2 > np.maximum(stack.sum(deaths), _FEW_UNRATED**2)
-    first = np.minimum.reduceat(np.where(unrated, stack.age, np.inf), stack.first)
-    return np.where(weighty, first, np.nan)
+    known = np.nan_to_num(deaths)
+    weighty = stack.sum(known * unrated) ** 2 > np.maximum(stack.sum(known), _FEW_UNRATED**2)
+    unknown = np.isnan(deaths) & (people != 0) & (alive > FEW_SURVIVORS) & stack.spread(counted)
+    guessed = unknown | (unrated & stack.spread(weighty))
+    first = np.minimum.reduceat(np.where(guessed, stack.age, np.inf), stack.first)
+    return np.where(np.isinf(first), np.nan, first)
+
+
+def unrated_note(age: float) -> str:
+    """Say why a table has no life expectancy; nothing if `age` is NaN."""
+    return "" if np.isnan(age) else f"{NO_PEOPLE} or no known deaths at age {age:g}"
 
 
 def e0_estimate(tables: pd.DataFrame) -> Estimate:
     """Return each table's e0 with its 95% limits.
 
     The variance is Chiang's, with Silcocks's term for the open group. For it, the table is closed
-    at 90, or earlier until its open group has deaths. There are no limits where it rests on rates
-    that were estimated, whose error they would leave out.
+    at 90, or earlier until its open group has deaths. An e0 that rests on guessed rates is NaN.
     """
     stack = Stack(tables)
     lx, qx, ax, ex, tx = (tables[name].to_numpy(float) for name in ("lx", "qx", "ax", "ex", "Tx"))
@@ -49,7 +62,6 @@ def e0_estimate(tables: pd.DataFrame) -> Estimate:
     terms = lx**2 * np.where(closed, of_closed, ratio(ex**2, later))
     births = np.where(stack.age == 0, lx, np.nan)[stack.first]
     e0, error = tx[stack.first] / births, np.sqrt(stack.sum(np.where(kept, terms, 0))) / births
-    margin = np.where(
-        kept[stack.first] & np.isnan(unrated_from(stack)), ndtri(0.975) * error, np.nan
-    )
+    margin = np.where(kept[stack.first], ndtri(0.975) * error, np.nan)
+    e0 = np.where(np.isnan(unrated_from(stack)), e0, np.nan)
     return e0, e0 - margin, e0 + margin

@@ -25,14 +25,21 @@ from premature_hier.tables.deaths.tally import number_by
 from premature_hier.tables.labels.headings import middle_year
 from premature_hier.tables.life.arithmetic import complete
 from premature_hier.tables.life.parts import KEYS
-from premature_hier.tables.omissions import NO_ROWS
-from premature_hier.tables.select import Populations, Years, key_columns
+from premature_hier.tables.omissions import (
+    IMMATERIAL,
+    NO_PEOPLE,
+    NO_ROWS,
+    PART_YEAR,
+    in_one,
+    mentions,
+)
+from premature_hier.tables.select import Populations, Years, describe, key_columns
 from premature_hier.tables.stack import Stack, TableError
 
 Reader = Callable[[], pd.DataFrame]
 
 _POOLED = "All"  # populations
-_NOBODY = 1e-200  # person-years
+_PREMATURE = 75  # the age below which a death weighs on the measures of years lost
 
 
 def build_life_tables(
@@ -92,7 +99,9 @@ def tables_or_counts(
     """Read a source as life tables; or as deaths, if any may have to be added up."""
     if not (pooled or compared):
         with warnings.catch_warnings(record=True, action="always") as held:
-            tables = as_tables()
+            tables = _tables_unless_gapped(as_tables, as_deaths)
+        if "lx" not in tables:
+            return tables
         sexes = set(tables["sex"].dropna())
         apart = sexes == set(APART) or ("deaths" in tables and sexes < set(APART))
         pooled = apart and sex is not None and parse_sex(sex) == "both"
@@ -121,6 +130,26 @@ def life_tables_or_counts(
             if (deaths := as_deaths())["cause"].nunique() > 1:
                 return deaths
         raise
+
+
+def _tables_unless_gapped(as_tables: Reader, as_deaths: Reader) -> pd.DataFrame:
+    """Read life tables; or deaths, if unknown counts cost some table, so as to weigh those."""
+
+    def gapped() -> pd.DataFrame | None:
+        with suppress(InputError):
+            deaths = as_deaths()
+            if deaths["deaths"].isna().any() and deaths["exposure"].notna().any():
+                return deaths
+        return None
+
+    try:
+        tables = as_tables()
+    except InputError:
+        if (deaths := gapped()) is None:
+            raise
+        return deaths
+    deaths = gapped() if "exposure" in tables and tables.attrs.get("left_out") else None
+    return tables if deaths is None else deaths
 
 
 def tables_from(frame: pd.DataFrame, chosen: Chosen, by: By, periods: Periods) -> pd.DataFrame:
@@ -165,17 +194,22 @@ def _require_all_causes(catalogue: Catalogue) -> None:
 
 def _counts_by_age(counts: Counts, by: list[str]) -> Stack:
     """Return the labels, `age`, `width`, `deaths`, `exposure` and `omissions` of each age group."""
-    # A rate leaves out a death at an age without people, though its pool may have some there.
-    exposure = counts.rows["exposure"].replace(0, _NOBODY)
-    counts = replace(counts, rows=counts.rows.assign(exposure=exposure))
     cells = count_cells(counts, [*by, "age"], None, 0, math.inf, noted_by_age=False)
     people = pd.Series(cells.bands(lambda edges: edges)["exposure"])
     rows = _with_every_label(cells.labels.drop(columns=counts.causes.columns, errors="ignore"))
-    at_risk = cells.total(np.where(people.isna(), np.nan, 1)).value
-    rows["deaths"] = np.where(np.isnan(at_risk), cells.total(1).value, at_risk)
+    deaths = cells.total(1)
     rows["exposure"] = people.groupby(cells.rows["cell"].to_numpy()).max().round(9)
     table = number_by(rows, key_columns(rows))
     stack = Stack(rows, np.flatnonzero(np.diff(table, prepend=-1)))
+    # Unknown deaths count as none where that is immaterial to the whole table.
+    lost = (_PREMATURE - rows["age"]).clip(lower=0).to_numpy()
+    with np.errstate(invalid="ignore"):
+        unknown = [
+            stack.sum(np.nan_to_num(weight * deaths.most))
+            > IMMATERIAL * stack.sum(weight * deaths.known)
+            for weight in (1, lost)
+        ]
+    rows["deaths"] = np.where(stack.spread(unknown[0] | unknown[1]), np.nan, deaths.known)
     # Files of people often stop at the last age that has any.
     rows.loc[stack.sum_above(rows["exposure"].fillna(0).to_numpy()) == 0, "exposure"] = 0
     return stack
@@ -192,27 +226,42 @@ def _with_every_label(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _completed(stack: Stack) -> pd.DataFrame:
-    """Complete the tables, and start again without those that cannot be."""
-    lost: list[str] = []
+    """Complete the tables. `attrs["withheld"]` has the labels of those that cannot be, and why."""
+    said = stack.frame["omissions"]
+    unfit = stack.any(stack.frame["deaths"].isna().to_numpy() | mentions(said, PART_YEAR))
+    unfit |= ~stack.any((stack.frame["exposure"] > 0).to_numpy())
+    faults = [
+        said.iloc[row] or NO_PEOPLE if no else ""
+        for row, no in zip(stack.first, unfit, strict=True)
+    ]
+    lost: list[tuple[dict, str]] = []
     while True:
+        heads = stack.frame.iloc[stack.first]
+        each = zip(heads[key_columns(heads)].to_dict("records"), faults, strict=True)
+        lost += [(labels, fault) for labels, fault in each if fault]
+        if all(faults):
+            raise InputError(_no_table(*lost[0]))
+        stack = stack.keep(np.array([not fault for fault in faults]))
         try:
             tables = complete(stack.frame)
             break
         except TableError as error:
-            faults = [error.faults.get(stack.name(row)) for row in stack.first]
-            each = zip(stack.first, faults, strict=True)
-            lost += [_no_table(stack, row, fault) for row, fault in each if fault]
-            if all(faults) or not any(faults):
-                raise InputError(lost[0] if lost else str(error)) from None
-            stack = stack.keep(pd.isna(np.array(faults, dtype=object)))
+            said = stack.frame["omissions"]
+            faults = [
+                in_one([said.iloc[row], fault.rstrip(".")])
+                if (fault := error.faults.get(stack.name(row)))
+                else ""
+                for row in stack.first
+            ]
+            if not any(faults):
+                raise InputError(str(error)) from None
     if lost:
-        warn(f"{count(len(lost), 'table was', 'tables were')} left out. {lost[0]}")
+        warn(f"{count(len(lost), 'table was', 'tables were')} left out. {_no_table(*lost[0])}")
+        tables.attrs["withheld"] = tuple(lost)
     return tables
 
 
-def _no_table(stack: Stack, row: int, fault: str) -> str:
-    lacks = stack.frame["omissions"].iloc[row]
+def _no_table(labels: dict, fault: str) -> str:
     pool = f"If it is too small, pool years with {advice.named('periods')}, or sexes or areas."
-    why = f"which has {lacks}." if lacks else fault
-    cure = if_zeros() if NO_ROWS in lacks else "" if lacks else pool
-    return f"There is no life table for {stack.name(row)}, {why} {cure}".strip()
+    cure = if_zeros() if NO_ROWS in fault else "" if PART_YEAR in fault else pool
+    return f"There is no life table for {describe(labels)}: {fault}. {cure}".strip()

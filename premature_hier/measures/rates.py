@@ -13,12 +13,13 @@ from premature_hier.measures.counts.chosen_deaths import By
 from premature_hier.measures.counts.named_lists import SDG, SDG_AGES
 from premature_hier.measures.counts.periods import Periods
 from premature_hier.measures.hazards import as_probability, cumulative_hazard
-from premature_hier.measures.intervals import Estimate, WeightedSum, with_limits
-from premature_hier.measures.result_cells import OF_TABLE, PER, Cells
+from premature_hier.measures.intervals import Estimate, with_limits
+from premature_hier.measures.result_cells import OF_TABLE, PER, Cells, PerPerson
 from premature_hier.measures.result_columns import between_ages
 from premature_hier.measures.standards import Standard, StandardPopulation, population_between
 from premature_hier.measures.survival import check_limits
 from premature_hier.names import fold, one_or_several
+from premature_hier.tables.omissions import NO_PEOPLE, mentions
 from premature_hier.tables.select import Populations, Years
 
 COMPARABLE = ("standardised_rate", "crude_rate", "standardised_pyll", "probability_of_dying")
@@ -31,6 +32,8 @@ class Measured(NamedTuple):
     estimate: Estimate
     variance: np.ndarray  # NaN if the limits are not from Poisson counts
     method: np.ndarray
+    withheld: np.ndarray
+    weights: np.ndarray  # of the rows' deaths
 
 
 def rates(
@@ -85,14 +88,18 @@ def rates(
     given = Source.of(frame, (populations, sex, year), causes, other, by, life_tables)
     cells, found = measure_all(given.causes_apart().in_periods(periods), standard, from_age, to_age)
     main = found.pop("standardised_rate")
-    people = cells.by_age(cells.grid.edges[[0, -1]])[1][:, 0]
+    people = cells.people_by_age(cells.grid.edges[[0, -1]])[:, 0]
     counted = (cells.labels["basis"] != OF_TABLE) & (people > 0)
+    counted &= ~found["crude_rate"].withheld | ~mentions(cells.omissions, NO_PEOPLE)
     more: dict[str, Any] = {"person_years": np.where(counted, people, np.nan)}
     for name, own in found.items():
         more |= with_limits(name, own.estimate)
     more["standard_population"] = standard.name
     method = np.where(main.method == "none", found["deaths"].method, main.method)
-    return between_ages(cells, from_age, to_age, "standardised_rate", main.estimate, method, more)
+    withheld = np.any([own.withheld for own in (main, *found.values())], axis=0)
+    return between_ages(
+        cells, from_age, to_age, "standardised_rate", main.estimate, method, withheld, more
+    )
 
 
 def is_sdg(causes: Causes) -> bool:
@@ -119,23 +126,24 @@ def measure_all(
     real = np.where(cells.labels["basis"] == OF_TABLE, np.nan, 1)[cells.rows["cell"]]
     limited = math.isfinite(to_age)
     lost = to_age - cells.rows["mean_age"].to_numpy() if limited else np.nan
-    standardised = PER * cells.per_standard_person(standard)
-    weights = {
-        "standardised_rate": standardised,
-        "deaths": real,
-        "crude_rate": real * PER * cells.per_person(),
-        "pyll": real * lost,
-        "standardised_pyll": standardised * lost,
+    standardised = cells.per_standard_person(standard)
+    found = {
+        "standardised_rate": _measured(cells, PER, standardised),
+        "deaths": _measured(cells, real, PerPerson()),
+        "crude_rate": _measured(cells, real * PER, cells.per_person()),
+        "pyll": _measured(cells, real * lost, PerPerson()),
+        "standardised_pyll": _measured(cells, PER * lost, standardised if limited else PerPerson()),
     }
-    found = {name: _measured(cells.total(own)) for name, own in weights.items()}
-    hazard = cells.total(np.nan)
-    if limited:
-        hazard = cumulative_hazard(cells if given.counted else given.between(from_age, to_age))
-    (_, variance, method), probability = _measured(hazard), as_probability(hazard)
-    variance = variance * (1 - probability[0]) ** 2
-    return cells, found | {"probability_of_dying": Measured(probability, variance, method)}
+    own = cells if given.counted else given.between(from_age, to_age)
+    hazard = _measured(own, *(cumulative_hazard(own) if limited else (np.nan, PerPerson())))
+    probability = as_probability(hazard.estimate)
+    variance = hazard.variance * (1 - probability[0]) ** 2
+    found["probability_of_dying"] = hazard._replace(estimate=probability, variance=variance)
+    return cells, found
 
 
-def _measured(total: WeightedSum) -> Measured:
+def _measured(cells: Cells, weights: np.ndarray | float, per: PerPerson) -> Measured:
+    total = cells.total(weights, per)
     variance = np.where(np.isnan(total.low), total.variance, np.nan)
-    return Measured(total.estimate(), variance, total.method())
+    weights = np.broadcast_to(weights * per.weight, len(cells.rows))
+    return Measured(total.estimate(), variance, total.method(), total.withheld, weights)

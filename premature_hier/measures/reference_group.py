@@ -104,7 +104,10 @@ class Reference:
         return ours.in_periods(periods), others.pooled_over(self.pooled)
 
     def overlap(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        """Flag the rows that share deaths with the reference, and those that are the reference."""
+        """Return the part of a row, or of its reference if that is smaller, that is in both.
+
+        Also flag the rows that are the reference.
+        """
         mine: set[Any]
         own: list[set[Any]]
         if self.column == "year":
@@ -114,11 +117,12 @@ class Reference:
         else:
             total, within = is_total(rows[self.column]), rows[self.column].isin(self.labels)
             if not self.labels or is_total(pd.Series(self.labels)).any():
-                return np.ones(len(rows), dtype=bool), total
+                return np.ones(len(rows)), total
             parts = rows.loc[within, rows.columns.intersection(self.pooled)].drop_duplicates()
             alone = len(parts) == len(self.labels) == 1
-            return within.to_numpy() | total, within.to_numpy() & alone
-        return np.array([bool(x & mine) for x in own]), np.array([x == mine for x in own])
+            return 1.0 * (within.to_numpy() | total), within.to_numpy() & alone
+        shared = [len(x & mine) / max(min(len(x), len(mine)), 1) for x in own]
+        return np.array(shared), np.array([x == mine for x in own])
 
     def _holds(self, people: pd.DataFrame) -> np.ndarray:
         if self.column != "year":

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from premature_hier.errors import InputError, warn
 from premature_hier.measures.intervals import Estimate
 from premature_hier.measures.result_cells import Cells
 from premature_hier.names import listing
 from premature_hier.tables.deaths.absent import if_zeros
-from premature_hier.tables.omissions import NO_ROWS, mentions
+from premature_hier.tables.omissions import CUT_SHORT, NO_ROWS, mentions
 
 SETTINGS = ("from_age", "to_age", "standard_life", "standard_population")
 
@@ -30,26 +31,28 @@ def between_ages(
     name: str,
     estimate: Estimate,
     method: np.ndarray,
+    withheld: np.ndarray,
     more: dict[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Return the result of a measure between two ages."""
     values = dict(zip((name, "lower", "upper"), estimate, strict=True))
     columns = {"from_age": from_age, "to_age": to_age, **values, **(more or {}), "interval": method}
     labels = cells.labels.assign(omissions=cells.labels.get("omissions", ""))
-    return marked(labelled(labels, columns | cells.beside))
+    withheld = withheld | (mentions(labels["omissions"], CUT_SHORT) & np.isnan(estimate[0]))
+    return marked(labelled(labels, columns | cells.beside), withheld)
 
 
-def marked(result: pd.DataFrame) -> pd.DataFrame:
-    """If it has `omissions`, end the result with `complete` and them, and warn of any."""
+def marked(result: pd.DataFrame, withheld: ArrayLike = False) -> pd.DataFrame:
+    """End a result that has `omissions` with `complete` and them. Warn of what is `withheld`."""
     if "omissions" not in result:
         return result
-    omissions = result.pop("omissions")
-    lacking = omissions[omissions != ""]
-    if len(lacking):
-        fullest = lacking.iloc[lacking.str.count(";").argmax()]
-        remedy = f" {if_zeros()}" if mentions(lacking, NO_ROWS).any() else ""
+    omissions, lacking = result.pop("omissions"), np.broadcast_to(withheld, len(result))
+    if lacking.any():
+        reasons = omissions[lacking]
+        remedy = f" {if_zeros()}" if mentions(reasons, NO_ROWS).any() else ""
         warn(
-            f"{len(lacking):,} of {len(result):,} results are incomplete or limited in meaning. "
-            f"For example: {fullest}. The column 'omissions' says how for each.{remedy}"
+            f"{len(reasons):,} of {len(result):,} results are incomplete: values that could be "
+            f"wrong are withheld. For example: {reasons.iloc[0]}. The column 'omissions' says why "
+            f"for each.{remedy}"
         )
-    return result.assign(complete=omissions == "", omissions=omissions)
+    return result.assign(complete=~lacking, omissions=omissions)

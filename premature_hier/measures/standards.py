@@ -12,12 +12,13 @@ import pandas as pd
 
 from premature_hier import advice
 from premature_hier.errors import InputError
+from premature_hier.measures.age_pattern import mean_age_at_death, mean_in_open_group
 from premature_hier.names import match
 from premature_hier.tables.labels.ages import parse_age
 
 Standard: TypeAlias = str | pd.Series | Mapping[float, float]
 
-INTO_OPEN_GROUP = 5  # years; Martinez et al. (2019) value deaths at 85+ as deaths at 90
+_INTO_OPEN_GROUP = 5  # years; Martinez et al. (2019) value deaths at 85+ as deaths at 90
 
 # fmt: off
 # Name -> lower bounds of the age groups, and their weights. The last group is open.
@@ -111,15 +112,27 @@ def shared_edges(data: np.ndarray, standard: np.ndarray) -> np.ndarray:
     return data[np.isin(data, standard) | ~nested]
 
 
-def life_expectancy(standard: Standard, age: np.ndarray, end: np.ndarray) -> tuple[str, np.ndarray]:
-    """Return the standard's name, and the years lost by a death in each group from age to end."""
+def life_expectancy(
+    standard: Standard, age: np.ndarray, end: np.ndarray, hazard: np.ndarray | None = None
+) -> tuple[str, np.ndarray]:
+    """Return the standard's name, and the years lost by a death in each group from age to end.
+
+    Where a `hazard` is given, the deaths of an open group are spread on one that rises from it.
+    """
     middle = _middles(age, end)
     if isinstance(standard, str):
         name = _built_in(standard, _EXPECTANCIES, "standard life expectancy")
         values = _EXPECTANCIES[name]
-        # Past the last age, every five years take off the same share as the last five did.
-        steps = np.maximum(middle - _EXACT_AGES[-1], 0) / 5
-        return name, np.interp(middle, _EXACT_AGES, values) * (values[-1] / values[-2]) ** steps
+
+        def value_at(ages: np.ndarray) -> np.ndarray:
+            # Past the last age, every five years take off the same share as the last five did.
+            steps = np.maximum(ages - _EXACT_AGES[-1], 0) / 5
+            return np.interp(ages, _EXACT_AGES, values) * (values[-1] / values[-2]) ** steps
+
+        lost = value_at(middle)
+        if hazard is not None and (early := ~np.isnan(hazard)).any():
+            lost[early] = mean_in_open_group(value_at, age[early], hazard[early])
+        return name, lost
     name, ages, given = _users_own(standard, "standard_life")
     if len(age) and age.min() < ages[0]:
         raise InputError(
@@ -129,11 +142,16 @@ def life_expectancy(standard: Standard, age: np.ndarray, end: np.ndarray) -> tup
     ends = np.r_[ages[1:], np.inf]
     group = np.searchsorted(ages, age, side="right") - 1
     spanning = np.interp(middle, _middles(ages, ends), given)
+    if hazard is not None and (early := ~np.isnan(hazard)).any():
+        middles = _middles(ages, ends)
+        spanning[early] = mean_in_open_group(
+            lambda x: np.interp(x, middles, given), age[early], hazard[early]
+        )
     return name, np.where(end <= ends[group], given[group], spanning)
 
 
 def _middles(age: np.ndarray, end: np.ndarray) -> np.ndarray:
-    return np.where(np.isinf(end), age + INTO_OPEN_GROUP, (age + end) / 2)
+    return np.where(np.isinf(end), age + _INTO_OPEN_GROUP, mean_age_at_death(age, end))
 
 
 def _built_in(name: str, choices: Mapping[str, object], what: str) -> str:

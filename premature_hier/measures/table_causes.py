@@ -11,6 +11,7 @@ import pandas as pd
 
 from premature_hier import advice
 from premature_hier.errors import InputError, warn
+from premature_hier.measures.age_pattern import USUAL_OPEN_AGE
 from premature_hier.measures.counts.cause_groups import OTHER, Causes
 from premature_hier.measures.counts.cause_nesting import SLACK
 from premature_hier.measures.counts.cells_from_deaths import count_cells
@@ -22,10 +23,16 @@ from premature_hier.skew_normal import Array
 from premature_hier.tables.deaths.absent import if_zeros
 from premature_hier.tables.deaths.of_life_tables import deaths_of, named_as_deaths, no_deaths_for
 from premature_hier.tables.deaths.tally import OF_PEOPLE, name_of, span_name
-from premature_hier.tables.omissions import ABSENT, NO_ROWS, in_one, mentions
+from premature_hier.tables.omissions import (
+    ABSENT,
+    NO_ROWS,
+    TOO_FEW_KNOWN,
+    has_fault,
+    in_one,
+    mentions,
+)
 from premature_hier.tables.select import key_columns
 
-USUAL_OPEN_AGE = 85
 _FAR_TOO_FEW = 0.7  # of the deaths that a life table expects among the exposed
 
 
@@ -72,7 +79,7 @@ def deaths_by_cause(
 ) -> tuple[list[str], list[DeathsByCause | None]]:
     """Return disjoint causes that hold all deaths, and each table's deaths from `from_age` on.
 
-    A table without deaths by cause gets None, unless `every` table must have some.
+    A table with no usable deaths by cause gets None, unless `every` table must have some.
     """
     frame = all_deaths(source)
     labels = named_as_deaths(pd.DataFrame([table.labels for table in tables]), frame)
@@ -88,6 +95,16 @@ def deaths_by_cause(
     by_place = dict(zip(used.index, each, strict=True))
     sums = (_added([by_place[people.index[place]] for place in own]) for own in found)
     matched = [own and _checked(own, table) for own, table in zip(sums, tables, strict=True)]
+    faults = {
+        i: own.omissions for i, own in enumerate(matched) if own and has_fault([own.omissions])[0]
+    }
+    if faults and not every:
+        first = min(faults)
+        message = f"The deaths of {name_of(labels, first)} cannot be used: {faults[first]}."
+        matched = [None if i in faults else own for i, own in enumerate(matched)]
+        if not any(matched):
+            raise InputError(message)
+        warn(message)
     if (last := min(own.ages[-1] for own in matched if own)) < USUAL_OPEN_AGE:
         warn(
             f"The deaths by cause end in the open group {last:g}+, so the causes are taken to be "
@@ -147,6 +164,10 @@ def _tabulated(
     cause = pd.Index(names).get_indexer(labels["cause"].where(~whole))
     cell = cells.rows["cell"].to_numpy()
     rows = cells.rows.assign(age=bands["age"], exposure=bands["exposure"], cause=cause[cell])
+    # Ages above the last that any cause has take its causes, as those of an open group do.
+    above = mentions(rows["omissions"], ABSENT) & (rows["age"] >= USUAL_OPEN_AGE)
+    unknown = cells.total(np.where(above, 0, 1)).withheld
+    rows, cell = rows[~above | rows["deaths"].notna()], cell[~above | rows["deaths"].notna()]
     each = []
     for number, own in rows.groupby(place[cell]):
         ages = np.union1d(from_age, own["age"])
@@ -169,7 +190,7 @@ def _tabulated(
                 exposure,
                 float(cells.beside["ill_defined_share"].iloc[of_whole]) if cells.beside else np.nan,
                 bool(own["lower"].notna().any()),
-                in_one([said, *absent]),
+                in_one([said, *absent, TOO_FEW_KNOWN if unknown[of_whole] else ""]),
             )
         )
     return names, each
@@ -233,5 +254,5 @@ def _checked(own: DeathsByCause, table: LifeTable) -> DeathsByCause:
     share = ratio(own.deaths[:-1][known].sum(), expected[known].sum())
     if not share < _FAR_TOO_FEW:
         return own
-    said = f"only {share:.0%} of the deaths that the life table implies, so causes may be missing"
+    said = f"{TOO_FEW_KNOWN} ({share:.0%} of those that the life table implies)"
     return replace(own, omissions=in_one([own.omissions, said]))

@@ -22,8 +22,8 @@ def chosen_tables(
 
 
 def all_deaths(source: Any, exposures: Any = None) -> pd.DataFrame:
-    """Read deaths, with those of unstated age, so that a result can say that it lacks them."""
-    return read_deaths(source, exposures=exposures, unstated="keep")
+    """Read deaths as every measure takes them."""
+    return read_deaths(source, exposures=exposures)
 
 
 def tables_or_deaths(

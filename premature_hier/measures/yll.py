@@ -1,23 +1,22 @@
 """Years of life lost against a standard life expectancy."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from premature_hier import advice
 from premature_hier.defaults import STANDARD_LIFE, STANDARD_POPULATION
-from premature_hier.errors import warn
+from premature_hier.measures.age_pattern import hazard_at_open_age
 from premature_hier.measures.counts.cause_groups import Causes, Groups, Hierarchy
 from premature_hier.measures.counts.cells_from_deaths import count_cells
 from premature_hier.measures.counts.chosen_deaths import By, Counts, chosen_deaths
 from premature_hier.measures.counts.table_rates import standing_in, with_table_rates
-from premature_hier.measures.intervals import share_estimate, with_limits
+from premature_hier.measures.intervals import WeightedSum, share_estimate, with_limits
 from premature_hier.measures.result_cells import PER, TABLE_RATES
 from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.standards import (
-    INTO_OPEN_GROUP,
     Standard,
     life_expectancy,
     population_between,
@@ -27,7 +26,7 @@ from premature_hier.measures.tables_or_deaths import all_deaths
 from premature_hier.tables.omissions import joined
 from premature_hier.tables.select import Populations, Years
 
-_EARLY_OPEN_AGE = 80  # below it, deaths in the open group come well over five years into it
+_NO_TOTAL = "the total over causes, which the share needs, is not known"
 
 
 def yll(
@@ -50,7 +49,8 @@ def yll(
 ) -> pd.DataFrame:
     """Compute the years of life lost (YLL): their number, share, rate and age-standardised rate.
 
-    YLL = deaths × the standard life expectancy at the age of death, and ASYR = Σ w_a·rate_a.
+    YLL = deaths × the standard life expectancy at the age of death, and ASYR = Σ w_a·rate_a. The
+    deaths of an open group that begins before 85 are spread over the older ages on a rising hazard.
 
     Parameters
     ----------
@@ -89,7 +89,7 @@ def yll(
         A row per cell of `by`: `deaths`, `yll`, its `share` of all causes (0 to 1), and `rate` and
         `asyr` per 100,000, the last four with 95% limits (`asyr_lower`, `asyr_upper`, ...). By age,
         `rate` is age-specific and `asyr` is the group's term of the sum. Each row names its
-        standards and its `interval` method, and is `complete` or has its `omissions` named.
+        standards and its `interval` method, and is `complete` unless a value is withheld.
         Rows by cause also have `deaths_covered` and `ill_defined_share`, as for `death_rate`.
 
     References
@@ -110,7 +110,12 @@ def yll(
     keys = counts.keys(by)
     groups = counts.catalogue.groups(causes, level)
     standards = standard_life, standard_population
-    return marked(yll_of_counts(counts, keys, groups, *standards, from_age, to_age, other=other))
+    rows, sums = yll_of_counts(counts, keys, groups, *standards, from_age, to_age, other=other)
+    withheld = np.any([total.withheld for total in sums.values()], axis=0)
+    rows["omissions"] = joined(
+        rows["omissions"], np.where(sums["share"].withheld & ~sums["yll"].withheld, _NO_TOTAL, "")
+    )
+    return marked(rows, withheld)
 
 
 def yll_of_counts(
@@ -122,29 +127,23 @@ def yll_of_counts(
     from_age: float,
     to_age: float,
     *,
-    shares: bool = True,
     other: bool = False,
-) -> pd.DataFrame:
-    """Return the rows of `yll`, not yet marked. Without `shares`, other causes' gaps go unnoted."""
+) -> tuple[pd.DataFrame, dict[str, WeightedSum]]:
+    """Return the rows of `yll`, not yet marked, and the sums behind them."""
     standard = population_between(standard_population, from_age, to_age)
+    counts = replace(counts, rows=counts.rows.assign(hazard=hazard_at_open_age(counts.rows)))
     cells = count_cells(counts, by, groups, from_age, to_age, wholes=True, other=other)
-    age, end = cells.rows["age"].to_numpy(), cells.rows["end"].to_numpy()
-    life, lost = life_expectancy(standard_life, age, end)
-    open_age = age[np.isinf(end) & (cells.rows["deaths"] > 0)].min(initial=math.inf)
-    if isinstance(standard_life, str) and open_age < _EARLY_OPEN_AGE:
-        warn(
-            f"Deaths at {open_age:g}+ are valued as deaths at {open_age + INTO_OPEN_GROUP:g}, "
-            "which overstates their loss if most are older. Use finer ages, or your own "
-            f"{advice.named('standard_life')}."
-        )
-    number = cells.total(lost)
-    crude = cells.total(PER * lost * cells.per_person(by_age="age" in by))
-    standardised = cells.total(PER * lost * cells.per_standard_person(standard))
+    age, end, hazard = (cells.rows[name].to_numpy() for name in ("age", "end", "hazard"))
+    life, lost = life_expectancy(standard_life, age, end, hazard)
+    deaths, number = cells.total(1), cells.total(lost)
+    crude = cells.total(PER * lost, cells.per_person(by_age="age" in by))
+    standardised = cells.total(PER * lost, cells.per_standard_person(standard))
     whole, is_whole = cells.labels["whole"].to_numpy(), cells.labels["is_whole"].to_numpy()
+    rest = number.take(whole).less(number)
     columns: dict[str, Any] = {
-        "deaths": cells.total(1).value,
+        "deaths": deaths.value,
         **with_limits("yll", number.estimate()),
-        **with_limits("share", share_estimate(number, number.take(whole).less(number))),
+        **with_limits("share", share_estimate(number, rest)),
         **with_limits("rate", crude.estimate()),
         **with_limits("asyr", standardised.estimate()),
         "from_age": from_age,
@@ -162,8 +161,6 @@ def yll_of_counts(
     labels = cells.labels.drop(columns=["whole", "is_whole"])
     if counts.implied_exposure:
         columns["basis"] = TABLE_RATES
-    own = labels["omissions"].to_numpy()
-    if shares:
-        others = np.where((own == "") & (own[whole] != ""), "the share's total is incomplete", "")
-        labels["omissions"] = joined(own, others)
-    return labelled(labels, columns)[~is_whole].reset_index(drop=True)
+    sums = {"deaths": deaths, "yll": number, "share": rest, "rate": crude, "asyr": standardised}
+    rows = labelled(labels, columns)[~is_whole].reset_index(drop=True)
+    return rows, {name: total.take(~is_whole) for name, total in sums.items()}

@@ -4,6 +4,7 @@ import pandas as pd
 import plotnine as p9
 
 from premature_hier.display.phrases import heading, number, prose
+from premature_hier.errors import InputError
 from premature_hier.measures.accounts.parts_wording import joined_note, with_few_causes
 from premature_hier.measures.gap import gap_account as wording
 from premature_hier.plots import stacks, style
@@ -30,6 +31,8 @@ def gap(result: pd.DataFrame) -> p9.ggplot:
     >>> plot = ph.plots.gap(ph.decompose_gap(ph.sample_tables(), **chile))
     """
     rows = expect_frame(result, wording.GAP_COLUMNS.split(), "gap", "decompose_gap")
+    if not rows["complete"].all():
+        raise InputError(f"plots.gap has nothing to draw: {rows['omissions'][0]}.")
     whole, causes = wording.one_gap(rows), rows.get("cause", pd.Series("", rows.index))
     keys = {"x": wording.age_bands(rows), "part": with_few_causes(causes, rows["years"])}
     parts = rows.assign(**keys).groupby(list(keys), observed=True)["years"].sum().rename("value")

@@ -18,6 +18,7 @@ from premature_hier.tables.labels.column_numbers import (
     nil_marks,
     provisional_rows,
     read_numbers,
+    withheld_ranges,
 )
 from premature_hier.tables.labels.glossary import NUMBERS
 from premature_hier.tables.labels.headings import BOUNDS, COUNTS, find_period, meaning
@@ -208,6 +209,9 @@ def _stacked(
             columns.setdefault(name, {})[number] = values if factor == 1 else values * factor
             rows.faults |= {number * size + place: text for place, text in bad.items()}
             rows.headings.setdefault(name, block.heading(position))
+            if name == "deaths" and not layout.holding(*BOUNDS):
+                for bound, ends in zip(BOUNDS, withheld_ranges(layout, position), strict=False):
+                    columns.setdefault(bound, {})[number] = ends[kept] * factor
     blank = np.broadcast_to(np.nan, size)
     for name, pieces in columns.items():
         rows.values[name] = (

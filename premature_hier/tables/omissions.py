@@ -18,6 +18,7 @@ LATE = f"{PART_YEAR} (only late registrations)"
 CUT_SHORT = "no death rates at the oldest ages, and so no life expectancy"
 ABSENT = "no row in the source"  # the row is there for its person-years
 NO_ROWS = "no rows"  # begins what a result says of rows that may be absent for having no deaths
+NO_PEOPLE = "no population"
 # A series with one of these has deaths in its absent rows, which are therefore never zeros.
 HIDDEN = "the source hides its rows of under 10 deaths"
 SHORT = "fewer deaths than the source's total"
@@ -31,7 +32,17 @@ CONTRADICTED = "the parts disagree with the source's total"
 UNPLACED = "too many deaths to spread are of unknown"
 MISSING_CAUSE = f"{NO_ROWS} for this cause in some of the pooled groups"
 TOO_FEW_KNOWN = "too few of the deaths by cause are known"
-FAULTS = (ONE_SEX, OVERLAP, LEFT_OUT, CONTRADICTED, UNPLACED, MISSING_CAUSE, TOO_FEW_KNOWN)
+SOME_CAUSES = "the data have only some of the list's causes"
+FAULTS = (
+    SOME_CAUSES,
+    ONE_SEX,
+    OVERLAP,
+    LEFT_OUT,
+    CONTRADICTED,
+    UNPLACED,
+    MISSING_CAUSE,
+    TOO_FEW_KNOWN,
+)
 
 _BETWEEN = "; "
 

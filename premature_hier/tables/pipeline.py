@@ -44,13 +44,13 @@ class Reading:
     sheet: str | None = None
     layout: PathLike | None = None
     records: bool = False
-    absent: str = "unknown"
+    absent: str = "auto"
     ledger: Ledger = field(default_factory=Ledger)
     drafts: list[tuple[Layout, str | None]] | None = None  # if kept: each layout, and its failure
 
     def __post_init__(self) -> None:
         self.given, self.glossary = checked_labels(self.labels), Glossary(self.columns)
-        self.absent = match(self.absent, ["unknown", "zero"], "choice for absent")
+        self.absent = match(self.absent, ["auto", "unknown", "zero"], "choice for absent")
         self.told = None if self.layout is None else LayoutFile(self.layout)
         self.opened = False  # whether any sheet could be opened
         self.met: set[str] = set()  # what the columns seemed to hold, even if they were not read

@@ -103,12 +103,12 @@ def test_one_file_of_counts_is_pooled_and_its_missing_rows_can_be_zeros(cli, reg
     some.to_csv(tmp_path / "some.csv", index=False)
     counts.drop(columns="deaths").to_csv(tmp_path / "people.csv", index=False)
     apart = tmp_path / "some.csv", "--exposures", tmp_path / "people.csv"
-    refused = cli("indicators", *apart, "--population", "West")
+    refused = cli("indicators", *apart, "--population", "West", "--absent", "unknown")
     assert refused.code == 2 and "--absent zero" in refused.err
     pooling = "--sex", "both", "--periods", "2021-2023", "--csv"
     runs = (
         cli("indicators", whole, *pooling),
-        cli("indicators", *apart, "--absent", "zero", *pooling),
+        cli("indicators", *apart, *pooling),
     )
     one, other = (pd.read_csv(io.StringIO(run.out)) for run in runs)
     assert len(one) == 4 and one["deaths"].sum() == counts["deaths"].sum()

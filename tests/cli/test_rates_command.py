@@ -38,7 +38,7 @@ def test_districts_are_compared_with_the_whole(cli, files, tmp_path):
     assert comparison["verdict"].tolist() == ["higher", "lower", "lower"]
     assert {"rates.png", "comparison.png"} <= {path.name for path in tmp_path.iterdir()}
     for text in words(run.out), words((tmp_path / "report.html").read_text("utf-8")):
-        for said in ("under 75", "2021-2023", "WHO world standard", "intervals are too wide"):
+        for said in ("under 75", "2021-2023", "WHO world standard"):
             assert said in text
         assert "from age 0" not in text
     assert "_" not in run.out
@@ -57,7 +57,7 @@ def test_a_result_by_cause_says_what_it_covers_and_what_is_ill_defined(cli, file
 def test_no_warning_is_printed_twice(cli, files):
     run = cli("rates", *files, "--by", "year", "--against", "2021", "--cause", "major_ncds")
     warned = run.err.splitlines()
-    assert any("added up over district" in line for line in warned)
+    assert any("has no cause in" in line for line in warned)
     assert len(warned) == len(set(warned))
 
 

@@ -178,11 +178,18 @@ def test_pyll_and_the_share_need_no_exposures():
         ph.death_rate(deaths)
 
 
-def test_counts_are_spread_evenly_within_a_group_that_a_limit_cuts():
-    deaths = counts()["deaths"]
-    assert value(ph.pyll, counts(), from_age=60, to_age=67) == pytest.approx(
-        deaths[12] * 4.5 + deaths[13] * 0.4 * 1
-    )
+def test_a_group_that_a_limit_cuts_is_divided_on_a_rising_hazard(small_tables):
+    table = small_tables.query("population == 'Panama'")
+    fine = pd.DataFrame({"age": table["age"], "deaths": table["dx"], "exposure": table["Lx"]})
+    fine = fine.assign(width=table["width"])
+    tens = fine.groupby(fine["age"].replace({70: 65}), as_index=False).sum()
+    tens = tens.assign(age=fine["age"][fine["age"] != 70].to_numpy())
+    for measure in (ph.death_rate, ph.probability_of_dying):
+        right = value(measure, fine, from_age=60, to_age=70)
+        assert value(measure, tens, from_age=60, to_age=70) == pytest.approx(right, rel=0.03)
+    wide = pd.DataFrame({"age": ["0-64", "65-84", "85+"], "deaths": 100, "exposure": 1e4})
+    with pytest.raises(ph.InputError, match=r"65-84, which is too wide.*65 or 85"):
+        ph.rates(wide)
 
 
 def test_only_omissions_between_the_limits_matter():

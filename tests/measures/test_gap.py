@@ -136,17 +136,20 @@ def test_an_age_without_deaths_takes_the_older_neighbours_causes():
 
 @pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
 @pytest.mark.parametrize(
-    "deaths, said",
+    "deaths, said, complete",
     [
-        (DEATHS.query("not (year == 1990 and cause == 'Heart')"), "no rows for Heart"),
-        (DEATHS.assign(deaths=DEATHS["deaths"].mask(DEATHS.index == 9)), "1 suppressed"),
-        (DEATHS.query("cause != 'Heart'").assign(exposure=1e6), "causes may be missing"),
+        (DEATHS.query("not (year == 1990 and cause == 'Heart')"), "no rows for Heart", True),
+        (DEATHS.assign(deaths=DEATHS["deaths"].mask(DEATHS.index == 9)), "1 suppressed", True),
+        (DEATHS.assign(deaths=DEATHS["deaths"].mask(DEATHS.index == 35)), "1 suppressed", False),
+        (DEATHS.query("cause != 'Heart'").assign(exposure=1e6), "too few of the deaths", False),
     ],
 )
-def test_doubtful_deaths_mark_the_result(deaths, said, tmp_path):
+def test_doubtful_deaths_are_noted_or_withhold_the_parts(deaths, said, complete, tmp_path):
     result = gap(deaths)
-    assert not result["complete"].any() and said in result["omissions"][0]
-    assert said in ph.plots.gap(result).labels.caption.replace("\n", " ")
+    assert (result["complete"] == complete).all() and said in result["omissions"][0]
+    assert (result["years"].notna() == complete).all()
+    ph.write_report(result, tmp_path / "gap.html")
+    assert said in (tmp_path / "gap.html").read_text(encoding="utf-8")
     assert gap(DEATHS.assign(exposure=1e6))["complete"].all()
 
 

@@ -8,7 +8,9 @@ from premature_hier.measures.intervals import WeightedSum, poisson_limits, share
 def weighted(deaths, weights):
     none = np.full(len(deaths), np.nan)
     largest = np.full(len(deaths), weights.max())
-    return WeightedSum(deaths @ weights, deaths @ weights**2, deaths.sum(1), largest, none, none)
+    return WeightedSum(
+        deaths @ weights, deaths @ weights**2, deaths.sum(1), largest, none, none, none, 0 * largest
+    )
 
 
 @pytest.mark.parametrize(

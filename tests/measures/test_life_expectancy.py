@@ -163,8 +163,8 @@ def test_a_death_at_an_age_without_people_counts_in_its_pool(areas):
     tables = ph.build_life_tables(given, by="population")
     assert tables["deaths"].sum() == given["deaths"].sum()
     assert "omissions" not in tables
-    with pytest.warns(ph.DataWarning, match="1 table was left out.*A, male, 2018, age 60.*pool"):
-        assert len(ph.indicators(ph.build_life_tables(given))) == 35
+    with pytest.warns(ph.DataWarning, match="1 table was left out.*A, male, 2018.*age 60.*pool"):
+        assert ph.indicators(ph.build_life_tables(given))["e0"].count() == 35
 
 
 def test_a_year_without_deaths_keeps_its_people_when_the_sexes_are_pooled(areas):
@@ -197,12 +197,14 @@ def test_each_area_beside_the_whole():
     rows = ph.indicators(given, against="all", sex="male")
     whole = added_up(given[given["sex"] == "male"], ["sex"])
     assert rows["reference_e0"].tolist() == pytest.approx([whole["e0"].item()] * 3)
-    margin = Z * np.hypot(error_of(rows), error_of(whole))
+    correlation = np.sqrt(rows["deaths"] / whole["deaths"].item())
+    ours, theirs = np.asarray(error_of(rows)), np.asarray(error_of(whole))
+    margin = Z * np.sqrt(ours**2 + theirs**2 - 2 * correlation * ours * theirs)
     np.testing.assert_allclose(
         rows["e0_difference_upper"], rows["e0"] - rows["reference_e0"] + margin
     )
     assert rows["verdict"].tolist() == ["higher", "lower", "similar"]
-    assert "higher in 1, similar in 1, lower in 1 of 3" in said(rows) and "too wide" in said(rows)
+    assert "higher in 1, similar in 1, lower in 1 of 3" in said(rows)
     nearly = rows.assign(e0_difference_lower=[0.04, -9, -0.04])
     assert "+0.0 to" in said(nearly) and "-0.0 to" in said(nearly)
     alone = ph.indicators(given, against="all", sex="male", populations="B")

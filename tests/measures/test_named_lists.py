@@ -35,8 +35,8 @@ def test_avoidable_deaths_are_under_75_and_some_count_half():
 
 
 def test_age_75_may_lie_in_a_closed_group_but_not_in_the_open_one():
-    cut = deaths({"C34": 2, "G30": 1}, ["0-69", "70-79", "80+"])
-    assert counted(cut, causes="avoidable") == {"avoidable": 2 + 100}
+    cut = deaths({"C34": 2, "I46": 1}, ["0-69", "70-79", "80+"])
+    assert 2 + 80 < counted(cut, causes="avoidable")["avoidable"] < 2 + 100  # the older die more
     early = deaths(CODES, ["0-64", "65+"])
     with pytest.raises(ph.InputError, match=r"under 75.*65\+.*limit of 65"):
         counted(early, causes="avoidable")
@@ -44,18 +44,31 @@ def test_age_75_may_lie_in_a_closed_group_but_not_in_the_open_one():
 
 
 def test_half_of_a_count_has_half_its_limits():
-    frame = deaths({"I21": 40, "G30": 1})
+    frame = deaths({"I21": 40, "C71": 1})
     for end in ("yll_lower", "yll_upper"):
         half, whole = (counted(frame, end, causes=c, to_age=75) for c in ("treatable", "I21"))
         assert half["treatable"] == pytest.approx(whole["I21"] / 2)
 
 
+def test_an_extract_of_causes_gives_no_avoidable_deaths():
+    extract = deaths({"C34": 2000, "C50": 1000})
+    assert counted(extract, "complete", causes=["avoidable", "C34"]) == {
+        "avoidable": False,
+        "C34": True,
+    }
+
+
+def test_a_category_that_a_list_holds_nearly_whole_is_counted():
+    frame = deaths({"C34": 1, "I46": 2, "U07": 40, "A41": 5})
+    found = counted(frame, causes=["preventable", "treatable", "U07.1-U07.2"], to_age=75)
+    assert found == {"preventable": 41, "treatable": 5, "U07.1-U07.2": 40}
+
+
 def test_a_category_that_the_list_divides_is_left_out_and_noted():
-    frame = deaths({"C34": 1, "K74": 6, "K85": 2})
-    with pytest.warns(ph.DataWarning, match="8 deaths left out, whose codes need a fourth"):
-        assert counted(frame, causes="preventable", other=True, to_age=75)["other"] == 8
-    with pytest.warns(ph.DataWarning, match="6 deaths left out"):
-        assert counted(frame, causes="avoidable") == {"avoidable": 3}
+    frame = deaths({"C34": 1, "K74": 6, "K85": 2, "I46": 0})
+    assert counted(frame, causes="preventable", other=True, to_age=75)["other"] == 8
+    assert "8 deaths left out" in counted(frame, "omissions", causes="preventable")["preventable"]
+    assert counted(frame, causes="avoidable") == {"avoidable": 3}
     with pytest.raises(ph.InputError, match=r"'C00-C97' lies partly inside avoidable.*finer"):
         counted(deaths({"C00-C97": 5, "I21": 1}), causes="avoidable")
 
@@ -76,11 +89,6 @@ def test_every_code_has_its_published_weights(shared):
         found = {counts.catalogue.names[i]: share[held] for i, held in members.items()}
         found = pd.Series(found).reindex(codes, fill_value=0)
         assert found[~unused].tolist() == expected[name][~unused].tolist()
-
-
-def test_an_extract_has_only_some_avoidable_deaths():
-    with pytest.warns(ph.DataWarning, match="only some of the avoidable deaths"):
-        counted(deaths({"I21": 1, "I64": 2}), causes="treatable")
 
 
 def test_the_data_s_own_cause_comes_before_a_list_of_its_name():

@@ -19,10 +19,11 @@ def test_eurostat_codes_nest():
     assert (result["deaths"] / len(AGES)).to_dict() == {"I00-I99": 7, "C33-C34": 1, "I60-I69": 1}
 
 
-def test_pooling_the_same_people_is_doubted():
+def test_the_people_of_each_month_count_once():
     deaths = pd.concat(COUNTS.assign(year=2020, month=month) for month in range(1, 13))
-    with pytest.warns(ph.DataWarning, match="Every month has the same exposures"):
-        ph.yll(deaths, by="year")
+    assert ph.yll(deaths, by="year")["rate"].item() == pytest.approx(
+        12 * ph.yll(COUNTS)["rate"].item()
+    )
 
 
 def test_a_standard_may_be_indexed_by_labels():

@@ -1,5 +1,7 @@
 """What is added up, what is counted once, and what each result says of its limits."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -90,24 +92,21 @@ OF_EITHER = ["death_rate", "probability_of_dying", "share_of_deaths", "standardi
 @pytest.mark.parametrize("name", [*OF_EITHER, "yll", "leading_causes", "kannisto"])
 def test_the_omissions_of_deaths_reach_the_result(name):
     deaths = ph.read_deaths(levels("cause", {"x": 10, "y": 20})).assign(omissions="provisional")
-    with pytest.warns(ph.DataWarning, match="provisional"):
-        if name == "kannisto":
-            result = ph.kannisto(ph.read_life_tables(counts(30)), deaths=deaths)
-        else:
-            result = getattr(ph, name)(deaths)
-    assert set(zip(result["complete"], result["omissions"], strict=True)) == {
-        (False, "provisional")
-    }
+    if name == "kannisto":
+        result = ph.kannisto(ph.read_life_tables(counts(30)), deaths=deaths)
+    else:
+        result = getattr(ph, name)(deaths)
+    assert set(zip(result["complete"], result["omissions"], strict=True)) == {(True, "provisional")}
 
 
 @pytest.mark.parametrize("name", [*OF_EITHER, "indicators", "lexis", "kannisto", "threshold_ranks"])
 def test_the_omissions_of_life_tables_reach_the_result(name, small_tables):
     said = np.where(small_tables["population"] == "Panama", "provisional", "")
-    with pytest.warns(ph.DataWarning, match="provisional") as caught:
+    with warnings.catch_warnings(action="error", category=ph.DataWarning):
         result = getattr(ph, name)(small_tables.assign(omissions=said))
-    assert len(caught) == 1
     assert list(result)[-2:] == ["complete", "omissions"]
-    assert result["complete"].tolist() == (result["population"] != "Panama").tolist()
+    assert result["complete"].all()
+    assert result["omissions"].ne("").tolist() == (result["population"] == "Panama").tolist()
     plain = getattr(ph, name)(small_tables)
     pd.testing.assert_frame_equal(result.iloc[:, :-2], plain[result.columns[:-2]])
 

@@ -82,32 +82,33 @@ def test_a_life_table_s_rate_holds_at_ages_without_deaths(people, n):
     assert parts["standardised_rate"].sum() == pytest.approx(right)
 
 
-def test_deaths_of_no_district_are_marked_and_move_no_ratio(people):
+def test_deaths_of_no_district_are_spread(people):
     placed = records(people, 3800)
     counts = read(pd.concat([placed, records(people, 200, 1).assign(district=None)]), people)
     found = ph.compare_rates(counts, "all", by="district", measure="crude_rate")
-    found = found.dropna(subset="district")
-    np.testing.assert_allclose(found["reference_value"], crude(placed, people))
-    assert found["omissions"].str.startswith("5.0% of all deaths are of unknown district").all()
-    assert ph.rates(counts, by="population")["complete"].all()
+    np.testing.assert_allclose(
+        found["reference_value"], crude(pd.concat([placed, records(people, 200, 1)]), people)
+    )
+    assert found["complete"].all() and len(found) == 30
+    assert found["omissions"].str.startswith("deaths of unstated district were spread").all()
 
 
-def test_a_year_without_people_is_named(people):
+def test_a_pool_with_a_year_without_people_has_no_rate(people):
     deaths, later = records(people, 80_000), people.query("year == 2022")
     counts = read(deaths, later)
     found = ph.rates(counts, by="population")
-    assert found["crude_rate"].item() == pytest.approx(crude(deaths.query("year == 2022"), later))
-    for rows in (found, ph.indicators(counts, by="population")):
-        assert rows["omissions"].item() == "no population in 2021, which the rates leave out"
+    assert found[["crude_rate", "person_years"]].isna().all(axis=None)
+    assert found["deaths"].item() == (deaths["age"] < 75).sum()
+    assert found["omissions"].item().endswith("in some pooled years or groups")
+    with pytest.raises(ph.InputError, match="in some pooled years"):
+        ph.indicators(counts, by="population")
 
 
-def test_life_expectancy_on_estimated_rates_is_marked_once_and_has_no_interval(people):
+def test_life_expectancy_on_estimated_rates_is_withheld(people):
     young = people.assign(exposure=people["exposure"].where(people["age"] < 85))
     found = ph.indicators(read(records(people, 80_000), young), by="population")
-    assert found[["e0_lower", "e0_upper"]].isna().all(axis=None)
-    ages, estimated = found["omissions"].item().split("; ")
-    assert "at ages 85+" in ages
-    assert "estimated rates (first at age 85)" in estimated
+    assert found[["e0", "e0_lower", "e0_upper"]].isna().all(axis=None)
+    assert found["q30_70"].notna().all() and "at ages 85+" in found["omissions"].item()
 
 
 def test_small_numbers_headed_population_are_people(people):

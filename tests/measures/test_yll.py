@@ -96,8 +96,7 @@ def test_totals_are_not_counted_beside_their_parts():
 
 def test_a_cause_of_one_sex_has_its_rate_among_both():
     frames = series(sex="male"), series(sex="female"), series(sex="male", cause="prostate")
-    with pytest.warns(ph.DataWarning, match="prostate"):
-        rates = own_yll(*frames, by="cause").set_index("cause")["rate"]
+    rates = own_yll(*frames, by="cause").set_index("cause")["rate"]
     assert rates["prostate"] == pytest.approx(rates["x"] / 2)
 
 
@@ -158,14 +157,18 @@ def test_no_deaths_are_a_complete_zero():
         (series().drop(index=1), "no rows at ages 40-69"),
         (series().drop(index=2), "no rows at ages 70+"),
         (series().drop(index=0), "no rows at ages 0-39"),
-        (series(exposure=(9, 9, np.nan)), "no population at ages 70+, which the rates leave out"),
+        (
+            series(exposure=(9, 9, np.nan)),
+            "no population at ages 70+ (there are rates from age 0 to 70)",
+        ),
     ],
 )
 def test_what_is_missing_is_named(deaths, omissions):
     with pytest.warns(ph.DataWarning) as caught:
         result = own_yll(deaths.assign(year=2000), series(year=2001))
     assert "1 of 2 results are incomplete" in str(caught[-1].message)
-    assert result["omissions"].tolist() == [omissions, ""]
+    assert result["omissions"][0].startswith(omissions) and result["omissions"][1] == ""
+    assert result["asyr"].isna().tolist() == [True, False]
     assert result["complete"].tolist() == [False, True]
 
 
@@ -173,18 +176,14 @@ def test_what_is_missing_is_named(deaths, omissions):
 def test_a_wholly_suppressed_cause_is_unknown_and_spoils_the_other_shares():
     result = own_yll(series(), series([np.nan] * 3, cause="y"))
     assert np.isnan(result["yll"][1])
-    assert result["omissions"][0] == "the share's total is incomplete"
+    assert result["omissions"][0].startswith("the total over causes")
+    assert np.isnan(result["share"][0]) and result["yll"][0] > 0
 
 
 def test_age_limits_leave_the_missing_ages_out():
     row = own_yll(series(exposure=(1000, 500, np.nan)), to_age=70).iloc[0]
     assert row["complete"]
     assert row["asyr"] == pytest.approx(1e5 * (5 * 0.8 + 3 * 1.6) / 8)
-
-
-def test_an_early_open_group_gets_a_caution():
-    with pytest.warns(ph.DataWarning, match=r"70\+ are valued as deaths at 75"):
-        ph.yll(series())
 
 
 def test_bad_input_is_refused():

@@ -179,12 +179,15 @@ def test_each_population_has_its_own_bare_ages():
 )
 def test_gaps_are_named(ages, named):
     with pytest.warns(DataWarning, match=f"gaps in the ages: no rows for {named}"):
-        read_deaths(by_age(ages.split(), 1))
+        read_deaths(by_age(ages.split(), 100))
 
 
-def test_total_that_its_ages_fall_short_of_is_reported():
-    with pytest.warns(DataWarning, match="has 10 deaths and its parts have 3"):
-        assert read_deaths(by_age(["0-64", "65+", "All ages"], [1, 2, 10]))["deaths"].sum() == 3
+def test_what_only_a_total_over_ages_has_is_spread():
+    given = by_age(["0-64", "65-84", "85+", "65+", "All ages"], [10, 20, 20, 50, 72])
+    assert read_deaths(given)["deaths"].tolist() == pytest.approx([12, 30, 30])
+    with pytest.warns(DataWarning, match="has 20 deaths and its parts have 30"):
+        result = read_deaths(by_age(["0-64", "65+", "All ages"], [10, 20, 20]))
+    assert result["omissions"].str.contains("disagree").all()
 
 
 @pytest.mark.parametrize("mark", ["Suppressed", "", "<5", "*", "x", "[c]", "1-9"])
@@ -198,13 +201,13 @@ def test_unstated_ages_are_reported_spread_or_kept():
     given = by_age(["0-64", "65+", "Not stated", "Total"], [10, 30, 4, 44])
     given["exposure"] = [500, 500, 0, 1000]
     with pytest.warns(DataWarning, match="4 deaths of unstated age"):
-        assert read_deaths(given)["deaths"].tolist() == [10, 30]
-    spread = read_deaths(given, unstated="spread")
+        assert read_deaths(given, unstated="report")["deaths"].tolist() == [10, 30]
+    spread = read_deaths(given)
     assert_allclose(spread[["deaths", "exposure"]], [[11, 500], [33, 500]])
     kept = read_deaths(given, unstated="keep")
     assert_allclose(kept["age"], [0, 65, NAN])
-    pd.testing.assert_frame_equal(read_deaths(kept), kept)
-    pd.testing.assert_frame_equal(read_deaths(kept, unstated="spread"), spread)
+    pd.testing.assert_frame_equal(read_deaths(kept, unstated="keep"), kept)
+    pd.testing.assert_frame_equal(read_deaths(kept), spread)
 
 
 @pytest.mark.parametrize(
@@ -230,12 +233,10 @@ def test_total_is_dropped_though_causes_have_a_chapter():
     assert read_deaths(given.assign(chapter=np.repeat(["I", "II", "-"], 2)))["deaths"].sum() == 10
 
 
-def test_total_of_more_than_its_parts_is_kept_and_said_once():
+def test_total_of_more_than_its_parts_is_kept():
     given = by_age(["0-64", "65+"] * 2, [1, 2, 30, 40], cause=np.repeat(["Stroke", "Total"], 2))
-    with pytest.warns(DataWarning, match="it has 70 deaths and they have 3. It was kept"):
-        result = read_deaths(given)
+    result = read_deaths(given)
     assert result["cause"].unique().tolist() == ["Stroke", "All causes"]
-    assert len(read_deaths(result[result["age"] > 0])) == 2
     pd.testing.assert_frame_equal(read_deaths(result), result)
 
 

@@ -86,7 +86,7 @@ def test_the_person_years_of_absent_rows_count_and_the_advice_completes_the_resu
     assert frame["omissions"].tolist() == [ABSENT, ABSENT, "", ""]
     with pytest.warns(ph.DataWarning, match="absent='zero'"):
         marked = rate(frame)
-    assert (marked["death_rate"], marked["omissions"]) == (0.001, "no rows at ages 0-49")
+    assert np.isnan(marked["death_rate"]) and marked["omissions"] == "no rows at ages 0-49"
     again = tidy_again(frame, [], unstated="keep", absent="zero", ledger=Ledger())
     pd.testing.assert_frame_equal(again, tidy(deaths, exposures, "zero"))
     assert again["deaths"].tolist() == [0, 0, 3, 9]
@@ -105,7 +105,7 @@ def test_a_year_without_any_row_counts_where_deaths_are_few(absent):
     exposures = [people(year=year) for year in range(1999, 2004)]
     few, many = ([rows([n, n, n, n], year=y) for y in (2000, 2002)] for n in (1, 50))
     pooled = rate(tidy(few, exposures, absent), by=[])
-    assert pooled["death_rate"] == pytest.approx(6 / 9000)
+    assert_allclose(pooled["death_rate"], 6 / 9000 if absent == "zero" else NAN)
     assert pooled["complete"] == (absent == "zero")
     assert tidy(many, exposures, absent)["year"].unique().tolist() == [2000, 2002]
 
@@ -118,15 +118,17 @@ def test_a_district_without_deaths_counts_if_the_deaths_name_most_districts():
     assert (set(districts("AB")), set(districts("A"))) == (set("ABC"), {"A"})
 
 
-def test_a_cause_without_rows_is_a_zero_only_if_that_is_said():
-    deaths = [rows([1, 1, 1, 1], year=y) for y in (2000, 2001)] + [rows([2, 2, 2, 2], cause="y")]
+def test_a_cause_without_rows_is_a_zero_only_if_that_is_said_or_plausible():
+    deaths = [rows([90] * 4, year=y) for y in (2000, 2001)] + [rows([20] * 4, cause="y")]
     exposures = [people(year=year) for year in (2000, 2001)]
     unknown, zero = (tidy(deaths, exposures, absent) for absent in ("unknown", "zero"))
     for frame in (unknown, zero):
         pooled = rate(frame, causes="y", by="cause")
-        assert (pooled["death_rate"], pooled["complete"]) == (0.001, frame is zero)
-    assert ph.yll(unknown, causes="y")["deaths"].tolist() == [8]
-    assert ph.yll(zero, causes="y")["deaths"].tolist() == [8, 0]
+        assert_allclose(pooled["death_rate"], 0.01 if frame is zero else NAN)
+    rare = unknown.assign(deaths=unknown["deaths"] / 20)
+    assert rate(rare, causes="y", by="cause")["death_rate"] == pytest.approx(0.0005)
+    assert ph.yll(unknown, causes="y")["deaths"].tolist() == [80]
+    assert ph.yll(zero, causes="y")["deaths"].tolist() == [80, 0]
     leading = ph.leading_causes(zero).set_index("cause")
     assert leading.loc["y", ["percent_change", "complete"]].tolist() == [-100, True]
 
@@ -151,8 +153,8 @@ def test_zeros_hold_for_the_exposures_that_come_later():
 def test_deaths_of_an_unknown_group_are_at_risk_only_where_there_are_people(label):
     groups = [(2000, "a"), (2000, label), (2001, "a"), (2001, label)]
     frame = tidy([rows([1] * 4, year=y, race=r) for y, r in groups], [people(race="a")])
-    assert rate(frame, by=[])["death_rate"] == pytest.approx(6 / 3000)
-    assert rate(frame, by="year")["complete"]
+    assert np.isnan(rate(frame, by=[])["death_rate"])
+    assert rate(frame, by="year")["death_rate"] == pytest.approx(6 / 3000)
 
 
 def test_a_publishers_zeros_hold_only_at_the_ages_that_it_gives():
@@ -204,9 +206,11 @@ def test_deaths_of_unknown_sex_count_in_the_rate_of_both_and_add_no_people():
 @pytest.mark.parametrize(
     "total", [rows([30, 30, 30, 30], sex="both"), rows([55], [-1, INF])], ids=["sexes", "ages"]
 )
-def test_deaths_that_only_a_total_has_are_missed_in_the_result(total):
+def test_deaths_that_only_a_total_has_count_in_the_result(total):
     frame = tidy([rows([10] * 4), rows([10] * 4, sex="female"), total])
-    assert "the source's total" in ph.yll(frame, sex="both")["omissions"].item()
+    assert ph.yll(frame, sex="both")["deaths"].item() == pytest.approx(
+        120 if len(total) > 1 else 95
+    )
 
 
 @pytest.mark.parametrize("key", ["cause", "population", "district"])

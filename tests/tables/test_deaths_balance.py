@@ -100,5 +100,4 @@ def test_deaths_in_are_deaths_out_and_those_left_out(seed, tmp_path):
         stated = true.loc[true["Age"] != "Not stated", "Deaths"].sum()
         expected = {"report": stated, "keep": true["Deaths"].sum()}
         assert frame["deaths"].sum() == pytest.approx(expected.get(unstated, true["Deaths"].sum()))
-        if unstated != "spread":
-            assert ph.yll(frame, by=[])["deaths"].item() == stated
+        assert ph.yll(frame, by=[])["deaths"].item() == pytest.approx(frame["deaths"].sum())

@@ -50,14 +50,13 @@ def test_ihme_numbers_only(shared):
 
 def test_wonder_single_ages(shared):
     path = shared / "data/deaths/wonder_allcause_single_age_2019-2020.txt"
-    result, said = read(path)
+    result = read(path)[0]
     raw = pd.read_csv(path, sep="\t", na_values="Suppressed").dropna(subset="Race")
-    unstated = raw.loc[raw["Single-Year Ages"] == "Not Stated", "Deaths"].sum()
-    assert f"{unstated:.0f} deaths and 3 suppressed counts of unstated age" in said
-    assert result["deaths"].sum() == raw["Deaths"].sum() - unstated
-    assert result.groupby(["Race", "sex", "year"]).size().tolist() == [101] * 8
-    assert result["exposure"].isna().equals(result["age"] >= 85)
-    assert read(path, unstated="spread")[0]["deaths"].sum() == pytest.approx(raw["Deaths"].sum())
+    assert result["deaths"].sum() == pytest.approx(raw["Deaths"].sum())
+    aged = result.dropna(subset="age")
+    assert aged.groupby(["Race", "sex", "year"]).size().tolist() == [101] * 8
+    assert aged["exposure"].isna().equals(aged["age"] >= 85)
+    assert result.drop(aged.index)[["lower", "upper"]].to_numpy().tolist() == [[0, 9]] * 3
 
 
 def test_wonder_causes(shared):
@@ -65,6 +64,7 @@ def test_wonder_causes(shared):
     result, said = read(path)
     raw = pd.read_csv(path, sep="\t").dropna(subset="Race")
     raw = raw[raw["Five-Year Age Groups"] != "Not Stated"]
+    result = result.dropna(subset="age")
     assert result["deaths"].isna().sum() == (raw["Deaths"] == "Suppressed").sum()
     assert "suppressed" in said
     assert set(result["year"]) == {2008}
@@ -128,7 +128,8 @@ def test_wonder_rows_hidden_as_suppressed_are_not_zero(wonder):
     footer = ["Gender: Male", "States: Ohio (39)", "Year/Month: 2018;", "2019"]
     with pytest.warns(DataWarning) as caught:
         result = read_deaths(wonder(*footer, "Show Zero Values: False", "Show Suppressed: False"))
-    assert "hid its suppressed rows" in str(caught[0].message)
+    assert "taken as unknown" in str(caught[0].message)
+    assert len(read_deaths(result, absent="zero")) == 3
     assert result["deaths"].tolist() == [10, 30, 20]
     assert result.iloc[0][["population", "sex", "period"]].tolist() == ["Ohio", "male", "2018-2019"]
 

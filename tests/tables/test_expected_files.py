@@ -333,7 +333,7 @@ def _(path):
 
 @checks("wonder_part_year.txt")
 def _(path):
-    result = ph.yll(path).set_index("year")
+    result = ph.yll(path, to_age=85).set_index("year")
     assert result["rate"].isna().to_dict() == {year: year == 2022 for year in range(2018, 2023)}
     assert "part of a year" in result["omissions"][2022]
     assert "Hispanic" in result["omissions"][2018]

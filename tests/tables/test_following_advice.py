@@ -51,7 +51,7 @@ DEATHS_CASES = {
         9,
     ),
     "dashes": ("a", "age,deaths|0-64,-|65+,2", "a dash", "deaths", 2),
-    "absent rows": ("a", "age,deaths|0-9,1|65+,2", "gaps in the ages", "deaths", 3),
+    "absent rows": ("a", "age,deaths|0-9,100|65+,200", "gaps in the ages", "deaths", 300),
     "two sexes": ("female", "Deaths, males|age,deaths|0-64,1|65+,2", "title says", "deaths", 3),
 }
 CASES = [(ph.read_life_tables, *case) for case in LIFE_CASES.values()]

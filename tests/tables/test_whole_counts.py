@@ -1,6 +1,7 @@
 """Deaths and people meet only where they are of the same people, and of the whole year."""
 
 import warnings
+from contextlib import nullcontext
 
 import pandas as pd
 import pytest
@@ -59,14 +60,15 @@ def test_one_place_of_death_makes_no_life_table(write):
         ph.read_life_tables(write(divided("Place of death", {"Hospital": 0.5})))
 
 
-@pytest.mark.parametrize("read", [ph.read_deaths, ph.read_life_tables])
 @pytest.mark.parametrize(
-    ("total", "wrong"),
-    [("8820,820000", None), ("9820,820000", "9,820"), ("8820,990000", "990,000")],
+    ("total", "agrees"), [("8820,820000", True), ("7820,820000", False), ("8820,990000", False)]
 )
-def test_the_totals_of_deaths_and_of_people_are_checked(write, read, total, wrong):
-    message = said(read, write([*WHOLE, f"Total,{total}"]))
-    assert wrong in message if wrong else "age groups" not in message
+def test_the_totals_of_deaths_and_of_people_are_checked(write, total, agrees):
+    path = write([*WHOLE, f"Total,{total}"])
+    with warnings.catch_warnings(action="ignore"):
+        assert ph.yll(path)["complete"].item() == agrees
+    with nullcontext() if agrees else pytest.raises(ph.InputError, match="disagree"):
+        ph.read_life_tables(path)
 
 
 def test_a_life_table_from_deaths_that_leave_out_their_zeros(write):

@@ -23,7 +23,7 @@ def command(
     ] = 0,
     causes: DeathFiles,
     records: options.Records = False,
-    absent: options.Absent = "unknown",
+    absent: options.Absent = "auto",
     csv: Csv = False,
     reading: options.ReadingOptions,
     naming: comparing.Naming,

@@ -105,7 +105,11 @@ def _read(
     of_life, of_deaths, of_people = readings
     failure = None
     if not (
-        deaths or said.records or said.exposures or said.spread_unstated or said.absent == "zero"
+        deaths
+        or said.records
+        or said.exposures
+        or said.absent != "auto"
+        or not said.spread_unstated
     ):
         try:
             return "life_tables", life_tables_from(files, of_life)
@@ -113,7 +117,7 @@ def _read(
             if of_life.met & {"qx", "lx", "dx", "ex"}:
                 raise
             failure = error
-    readings[0], unstated = of_deaths, "spread" if said.spread_unstated else "report"
+    readings[0], unstated = of_deaths, "spread" if said.spread_unstated else "keep"
     try:
         return "deaths", deaths_from(files, of_deaths, exposures=said.exposures, unstated=unstated)
     except InputError:

@@ -33,7 +33,6 @@ from premature_hier.measures.accounts.settings_wording import (
 )
 from premature_hier.names import all_of, count, listing
 
-_LARGE_SHARE = 0.1  # of the reference's deaths; past it an SMR's interval covers under 94%
 _BY_CHANCE = (
     "“Similar” does not show that two rates are equal. Where they are, one row in 20 is still "
     "called higher or lower, by chance."
@@ -49,7 +48,11 @@ _DIRECT = (
 )
 _INDIRECT = (
     "The standardised mortality ratio is the observed deaths over those expected at the "
-    "reference's age-specific rates, with Byar's limits."
+    "reference's age-specific rates. Its interval combines Byar's limits with the variance of the "
+    "expected deaths."
+)
+_COVARIANCE = (
+    "Where a row shares deaths with the reference, the intervals allow for the covariance."
 )
 
 
@@ -69,13 +72,13 @@ def comparison_account(rows: pd.DataFrame) -> Account:
     if rows["verdict"].notna().any():
         methods.append(_DIRECT)
         limits.append(_BY_CHANCE)
-        cautions.append(_overlap(rows))
+        methods += [_COVARIANCE] if rows["overlaps"].any() else []
     if rows["smr"].notna().any():
         tables.append(_indirect_table(rows, keys))
         methods.append(_INDIRECT)
         limits.append(_OWN_WEIGHTS)
         steadier = "The standardised mortality ratio is steadier."
-        cautions += [few_deaths(rows["observed"], steadier), _small_reference(rows)]
+        cautions.append(few_deaths(rows["observed"], steadier))
     ratio, axis = value_columns("ratio"), "Ratio to the reference"
     figure = plain_figure(
         "comparison",
@@ -152,24 +155,3 @@ def _headline(rows: pd.DataFrame, keys: list[str], what: str, against: str) -> s
 def tally(verdicts: pd.Series) -> list[str]:
     """Count each verdict that was given, as "higher in 3"."""
     return [f"{own} in {total:,}" for own in _VERDICTS if (total := (verdicts == own).sum())]
-
-
-def _overlap(rows: pd.DataFrame) -> str:
-    if not rows["overlaps"].any():
-        return ""
-    whose = "Each row shares" if rows["overlaps"].all() else "Some rows share"
-    return (
-        f"{whose} deaths with the reference, so the intervals are too wide, and the more so the "
-        "larger that share."
-    )
-
-
-def _small_reference(rows: pd.DataFrame) -> str:
-    large = (rows["observed"] > _LARGE_SHARE * rows["reference_deaths"]) & ~rows["overlaps"]
-    if not large.any():
-        return ""
-    return (
-        "The standardised mortality ratio takes the reference's rates as exact. In "
-        f"{count(int(large.sum()), 'row')} the reference has too few deaths for that, so its "
-        "interval is too narrow. Report the ratio of the rates."
-    )

@@ -34,9 +34,8 @@ _VARIANCE = (
     f"{SILCOCKS} for the open age group. For that, each table was closed at 90, or earlier "
     "until its open group had deaths."
 )
-_OF_DIFFERENCE = "The variance of a difference is the sum of the two variances."
+_OF_DIFFERENCE = "The variance of a difference is the sum of the two, less twice any covariance."
 _SIMILAR = "“Similar” means that its interval includes 0."
-_TOO_WIDE = "That interval is too wide where a row shares deaths with the reference."
 
 
 def life_expectancy_part(rows: pd.DataFrame, keys: list[str], kinds: Sequence[Kinds]) -> Account:
@@ -66,11 +65,9 @@ def life_expectancy_part(rows: pd.DataFrame, keys: list[str], kinds: Sequence[Ki
         columns += estimate_columns("Difference", rows, "e0_difference", _SIGNED)
         columns.append(words("Verdict", rows["verdict"]))
         headline = prose(headline, _verdicts(rows[is_latest(rows, keys)], against))
-        shared = (rows["overlaps"] & rows["verdict"].notna()).any()
         note = prose(
             f"The difference is from {against}.",
             _SIMILAR if bounded else "",
-            _TOO_WIDE if shared else "",
         )
         method = prose(method, _OF_DIFFERENCE)
     return Account(

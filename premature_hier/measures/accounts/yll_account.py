@@ -104,7 +104,9 @@ def leading_causes_account(rows: pd.DataFrame, top: int | None = None) -> Accoun
     rated, changed = first["measure"] == "asyr", "percent_change" in rows
     unit, form = ("ASYR per 100,000", ",.1f") if rated else ("YLL per year", ",.0f")
     periods = {side: first[f"period_{side}"] for side in ["before", "after"][not changed :]}
-    shown = rows[(rows["rank_after"] <= top).fillna(False)] if top else ranking_in(rows, LEADING)
+    shown = ranking_in(
+        rows.drop(columns="rank_before", errors="ignore") if top else rows, top or LEADING
+    )
     shown = rows[rows.index.isin(shown.index) | rows["cause"].eq(OTHER)] if len(shown) else rows
     columns, alone = labels(shown, keys), rows["cause"].nunique() == 1
     for side, period in periods.items():
@@ -120,8 +122,8 @@ def leading_causes_account(rows: pd.DataFrame, top: int | None = None) -> Accoun
     if len(shown) < len(rows):
         note += f" Only the first {top or LEADING} {'' if top else 'of either period '}are shown."
 
-    headline = "No cause has a value in the later period."
-    if len(known := rows.dropna(subset="rank_after")):
+    headline = "The leading cause of the later period is not known."
+    if len(known := rows[rows["rank_after"].eq(1).fillna(False)]):
         most = known["value_after"].idxmax()
         row, cause = rows.loc[most], identify(known.loc[[most]], ["cause"])[1]
         if whose := identify(rows, [key for key in keys if key not in ("cause", "icd")])[0][most]:

@@ -38,6 +38,7 @@ _THE_REST = re.compile(
 )
 _LONG_LIST = 20  # of causes; lists of the leading ones are shorter
 _IN_ANY_LIST = ("C00-D48", "I00-I99")
+_EVERY_CHAPTER = 100  # so many deaths do not lack one of those by chance
 
 
 class Catalogue:
@@ -63,6 +64,7 @@ class Catalogue:
                 codes or icd.of_letters(name)
                 for name, codes in zip(self.names, self.codes, strict=True)
             ]
+        self._deaths = rows["deaths"].sum()
         self._nesting = Nesting(self.names, self.codes, rows)
         self.totals = {i for i, name in enumerate(self.names) if names_total(name)}
         self.tree = _flatten(hierarchy, "hierarchy") if hierarchy is not None else {}
@@ -109,10 +111,13 @@ class Catalogue:
         ]
         if unmet:
             warn(f"The data has no cause in {listing(unmet)}, so no such deaths are counted.")
-        if self.is_extract() and any(map(self._is_list, ranges.keys() & named_lists.AVOIDABLE)):
-            warn(
-                "The data has only some causes of death, and so only some of the avoidable deaths."
-            )
+        if self.is_extract() and self._deaths >= _EVERY_CHAPTER:
+            sdg = named_lists.GROUPED[named_lists.SDG]
+            for name, members in tree.items():
+                if name in sdg or any(
+                    map(self._is_list, {*members} & {*named_lists.AVOIDABLE, named_lists.SDG})
+                ):
+                    groups[name] = {i: held | portions.LACKING for i, held in groups[name].items()}
         uncoded = [
             name
             for i, name in enumerate(self.names)
@@ -254,8 +259,18 @@ class Catalogue:
             if icd.is_single(codes) and i not in self.parts
             if icd.overlap(codes, every) and not icd.within(codes, every)
         }
-        found = (dict.fromkeys(self._in_ranges(held[own], [name], untold), own) for own in held)
+        found = [dict.fromkeys(self._in_ranges(held[own], [name], untold), own) for own in held]
+        untold -= self._nearly_all().keys()
         return united(*found, dict.fromkeys(untold, portions.UNTOLD))
+
+    def _nearly_all(self) -> dict[int, icd.Codes]:
+        """Return the undivided categories that stand for one of their subcodes, with that."""
+        usual = {icd.parse(code): icd.parse(sub) for code, sub in named_lists.NEARLY_ALL.items()}
+        return {
+            i: usual[own]
+            for i, own in enumerate(self.codes)
+            if own in usual and i not in self.parts
+        }
 
     def _in_ranges(
         self, wanted: icd.Codes, items: list[str], spared: Container[int] = ()
@@ -267,7 +282,8 @@ class Catalogue:
                 f"are {listing(self.names, 6)}. Group them by these names, or give their codes, "
                 f"in a column icd or with {coded}."
             )
-        inside = {i for i, codes in enumerate(self.codes) if icd.within(codes, wanted)}
+        usual = self._nearly_all()
+        inside = {i for i, own in enumerate(self.codes) if icd.within(usual.get(i, own), wanted)}
         rest = icd.without(wanted, icd.union(*(self.codes[i] for i in inside)))
         for i, codes in enumerate(self.codes):
             if i in inside or i in spared or not icd.overlap(codes, wanted):
@@ -280,9 +296,9 @@ class Catalogue:
                     f"deaths cannot be divided. {cure}, or choose causes by name."
                 )
             if icd.overlap(codes, rest) and self._nesting.excess(i, self.parts) < -SLACK:
-                warn(
-                    f"{self.names[i]!r} has deaths that none of the causes within it holds. Those "
-                    f"of them that belong to {listing(items)} are not counted."
+                raise InputError(
+                    f"{self.names[i]!r} has deaths that none of the causes within it holds, and "
+                    f"some may belong to {listing(items)}. Use finer causes, or choose by name."
                 )
         return inside
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
+from premature_hier.measures.age_pattern import usual_deaths
 from premature_hier.measures.counts.chosen_deaths import Counts
 from premature_hier.measures.counts.named_lists import AVOIDABLE_BELOW
 from premature_hier.measures.counts.pooled_causes import COVERED, ILL_DEFINED, WHOLE, link_causes
@@ -59,7 +60,13 @@ def in_cells(counts: Counts, rows: pd.DataFrame, links: pd.DataFrame) -> pd.Data
         )
     weight = older + (younger - older) * _under(rows)
     # Half a death varies by half as much as a death, so the count behind it stays whole.
-    return rows.assign(**rows[COUNTS].mul(weight, axis=0), count=rows["count"] * np.sign(weight))
+    rows = rows.assign(**rows[COUNTS].mul(weight, axis=0), count=rows["count"] * np.sign(weight))
+    most = (rows["most"] * np.abs(weight)).where(weight != 0, 0)
+    return rows.assign(
+        least=rows["least"] * weight,
+        most=most,
+        ranged=rows["ranged"] & ((weight >= 0) | (most == 0)),
+    )
 
 
 def untold_deaths(rows: pd.DataFrame, links: pd.DataFrame, cells: int) -> np.ndarray:
@@ -70,4 +77,10 @@ def untold_deaths(rows: pd.DataFrame, links: pd.DataFrame, cells: int) -> np.nda
 
 def _under(rows: pd.DataFrame) -> np.ndarray:
     """Return the part of each age group that is young enough for a death to be avoidable."""
-    return np.clip(ratio(AVOIDABLE_BELOW - rows["age"], rows["end"] - rows["age"]), 0, 1)
+    age, end = rows["age"].to_numpy(), rows["end"].to_numpy()
+    under = (end <= AVOIDABLE_BELOW).astype(float)
+    across = (age < AVOIDABLE_BELOW) & (end > AVOIDABLE_BELOW) & np.isfinite(end)
+    under[across] = usual_deaths(age[across], AVOIDABLE_BELOW) / usual_deaths(
+        age[across], end[across]
+    )
+    return under

@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from premature_hier import advice
-from premature_hier.errors import InputError, warn
+from premature_hier.errors import InputError
+from premature_hier.measures.age_pattern import mean_age_at_death
 from premature_hier.measures.counts import portions
 from premature_hier.measures.counts.cause_groups import OTHER, Groups
 from premature_hier.measures.counts.cause_shares import in_cells, shares_of_pools, untold_deaths
 from premature_hier.measures.counts.chosen_deaths import Counts
-from premature_hier.measures.counts.periods import period_name
+from premature_hier.measures.counts.missing_deaths import with_gaps, with_missing
 from premature_hier.measures.counts.pooled_causes import WHOLE, link_causes
 from premature_hier.measures.counts.pooled_people import Pools, pool_strata
 from premature_hier.measures.intervals import poisson_limits
 from premature_hier.measures.result_cells import Cells, distinct_rows
+from premature_hier.measures.survival import ratio
 from premature_hier.names import listing
 from premature_hier.tables.deaths.age_grid import AgeGrid
 from premature_hier.tables.deaths.tally import (
@@ -29,11 +29,15 @@ from premature_hier.tables.deaths.tally import (
     number_by,
     span_name,
     take,
-    years_of,
 )
 from premature_hier.tables.omissions import (
     ABSENT,
+    IMMATERIAL,
+    MISSING_CAUSE,
+    NO_PEOPLE,
     NO_ROWS,
+    PART_YEAR,
+    SOME_CAUSES,
     gathered,
     joined,
     mentions,
@@ -41,7 +45,8 @@ from premature_hier.tables.omissions import (
 )
 
 _UNTOLD = "left out, whose codes need a fourth character for this list"
-_UNRATED = "no population {}, which the rates leave out"
+_FEW_UNRATED = 5  # deaths, as a small area may have at an age that nobody had at mid-year
+_HARDLY_NONE = 7  # where more deaths of a cause are expected, its absence is no zero
 
 
 def count_cells(
@@ -82,32 +87,29 @@ def count_cells(
     labels["omissions"] = joined(
         _unstated_ages(rows, links, len(labels)),
         pools.omissions[labels["pool"]],
-        _absent_causes(counts, pools, links, labels),
+        np.where(np.bincount(links["cell"], links["lacking"]), SOME_CAUSES, ""),
+        _absent_causes(counts, pools, rows, links, labels),
     )
 
-    rows = counts.between(rows, from_age, to_age)
+    every_age, rows = rows, counts.between(rows, from_age, to_age)
     untold = untold_deaths(rows, links, len(labels))
     labels["omissions"] = joined(labels["omissions"], _deaths(untold, _UNTOLD))
     shares = shares_of_pools(counts, rows, every_link) if by_cause else None
     grid = AgeGrid([from_age, to_age], rows["age"], rows["end"])
     people, peopled = _people(counts, pools, rows, grid)
+    stated = links.loc[~pools.unstated[links["stratum"]], series.columns].drop_duplicates("series")
+    rows = with_missing(with_gaps(rows, stated, grid), every_age)
     rows["at_risk"] = peopled[rows["stratum"], grid.place(rows["age"])]
-    rates = rates and counts.has_exposure
-    peopled = peopled | (not rates)
-    bare, said = _without_people(counts, pools, peopled.any(axis=1))
-    labels["omissions"] = joined(labels["omissions"], said[labels["pool"]])
-    gaps, unpeopled = _lacking_ages(rows, links, ~pools.unstated, peopled | bare[:, None], grid)
+    unpeopled = _unpeopled(counts, pools, peopled)
     rows = _with_bounds(in_cells(counts, rows, links), len(labels))
     people = people[people["pool"].isin(rows["pool"].unique())]
-    cells = Cells(labels, rows.assign(mean_age=(rows["age"] + rows["end"]) / 2), people, grid)
+    rows["mean_age"] = mean_age_at_death(rows["age"].to_numpy(), rows["end"].to_numpy())
+    cells = Cells(labels, rows, people, grid, unpeopled)
     if "age" in by and noted_by_age:
-        cells, parent = _by_age(cells)
-        age, width = (cells.labels[name].to_numpy()[:, None] for name in ("age", "width"))
-        own = (grid.edges >= age) & (grid.edges < age + width)
-        gaps, unpeopled = gaps[parent] & own, unpeopled[parent] & own
-    labels = cells.labels.assign(omissions=_omissions(cells, gaps, unpeopled))
+        cells = _by_age(cells)
+    labels = cells.labels.assign(omissions=_omissions(cells, rates and counts.has_exposure))
     if "age" in by and not noted_by_age:
-        cells = _by_age(replace(cells, labels=labels))[0]
+        cells = _by_age(replace(cells, labels=labels))
         labels = cells.labels
     if shares is not None:
         cells = replace(cells, beside=dict(take(shares, labels["pool"]).items()))
@@ -153,8 +155,8 @@ def _people(
         least=("exposure", "min"),
         deaths=("deaths", "sum"),
     )
-    # Deaths among nobody have no rate, which is as good as an unknown exposure.
-    people = people[(people["exposure"] > 0) | (people["deaths"] == 0)]
+    # Many deaths among nobody mean that the people are unknown.
+    people = people[(people["exposure"] > 0) | (people["deaths"] <= _FEW_UNRATED)]
     unequal = people[people["least"] < people["exposure"] * (1 - SAME_EXPOSURE)]
     for row in unequal[:1].to_dict("records"):
         raise InputError(
@@ -174,19 +176,14 @@ def _people(
     return people[["pool", "age", "end", "exposure"]], own | (of_others & pools.unstated[:, None])
 
 
-def _without_people(
-    counts: Counts, pools: Pools, peopled: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Flag the strata with no people at any age in a pool that has some, and name their years."""
-    bare = ~peopled & (pools.pool >= 0) & np.isin(pools.pool, pools.pool[peopled])
-    said, years = np.full(len(pools.labels), "", dtype=object), counts.strata["year"]
-    for pool in np.unique(pools.pool[bare]):
-        own = pools.pool == pool
-        whole = not years[own & bare].isin(years[own & peopled]).any()
-        when = period_name(sorted({y for x in years_of(counts.strata[own & bare]) for y in x}))
-        which = f"in {when}" if whole and when else "for some of the pooled groups"
-        said[pool] = _UNRATED.format(which)
-    return bare, said
+def _unpeopled(counts: Counts, pools: Pools, peopled: np.ndarray) -> np.ndarray:
+    """Return the share of each pool whose people are unknown, judged by its strata's deaths."""
+    size = 1 + np.bincount(counts.rows["stratum"], counts.rows["deaths"].fillna(0), len(peopled))
+    pooled = np.flatnonzero(pools.pool >= 0)
+    share = size[pooled] / np.bincount(pools.pool[pooled], size[pooled])[pools.pool[pooled]]
+    lacking = np.zeros((len(pools.labels), peopled.shape[1]))
+    np.add.at(lacking[:, :-1], pools.pool[pooled], ~peopled[pooled, :-1] * share[:, None])
+    return lacking
 
 
 def _with_bounds(rows: pd.DataFrame, cells: int) -> pd.DataFrame:
@@ -199,8 +196,8 @@ def _with_bounds(rows: pd.DataFrame, cells: int) -> pd.DataFrame:
     return rows
 
 
-def _by_age(cells: Cells) -> tuple[Cells, np.ndarray]:
-    """Divide each cell into the age groups that its pool has in common; also return the parents."""
+def _by_age(cells: Cells) -> Cells:
+    """Divide each cell into the age groups that its pool has in common."""
     bands = cells.bands(lambda edges: edges)
     keys = pd.DataFrame({"cell": cells.rows["cell"], "age": bands["age"], "end": bands["end"]})
     keys = keys.sort_values(["cell", "age"])
@@ -209,7 +206,7 @@ def _by_age(cells: Cells) -> tuple[Cells, np.ndarray]:
         age=index["age"], width=index["end"] - index["age"]
     )
     rows = cells.rows.assign(cell=pd.Series(cell, keys.index))
-    return replace(cells, labels=labels, rows=rows), index["cell"].to_numpy()
+    return replace(cells, labels=labels, rows=rows)
 
 
 def _wholes(labels: pd.DataFrame) -> np.ndarray:
@@ -231,67 +228,73 @@ def _unstated_ages(rows: pd.DataFrame, links: pd.DataFrame, cells: int) -> np.nd
 
 
 def _absent_causes(
-    counts: Counts, pools: Pools, links: pd.DataFrame, labels: pd.DataFrame
+    counts: Counts, pools: Pools, rows: pd.DataFrame, links: pd.DataFrame, labels: pd.DataFrame
 ) -> np.ndarray:
-    """Note the cells whose causes have no rows in some strata of their pool."""
+    """Find the cells whose causes have no rows in strata that would hardly have no such deaths.
+
+    Each sex is judged by itself, since some causes are of one sex.
+    """
     stated = ~pools.unstated & ~counts.all_causes_given & (pools.pool >= 0)
-    pairs = links[["cell", "stratum"]].drop_duplicates()
-    present = np.bincount(pairs["cell"], stated[pairs["stratum"]])
-    absent = present < np.bincount(pools.pool + 1, stated)[labels["pool"] + 1]
-    causes = labels.get("cause", pd.Series("", labels.index))
-    absent &= ~causes.isin([OTHER_CAUSES, OTHER]).to_numpy()
-    if absent.any():
-        warn(
-            f"Some causes ({listing(causes[absent].unique(), 4)}) have no rows for part of the "
-            "sexes, years or populations that were pooled, whose person-years still count."
-        )
-    return np.where(absent, f"{NO_ROWS} for some of the pooled groups", "")
-
-
-def _lacking_ages(
-    rows: pd.DataFrame, links: pd.DataFrame, stated: np.ndarray, peopled: np.ndarray, grid: AgeGrid
-) -> list[np.ndarray]:
-    """Flag the ages at which some series of a cell has no row, and those without people."""
-    stratum = np.zeros(max(rows["series"].max(), links["series"].max()) + 1, dtype=int)
-    stratum[links["series"]] = links["stratum"]
-    linked = np.isin(np.arange(len(stratum)), links["series"])
-    any_row, given = (
-        grid.covered(some, some["series"], len(stratum))
-        for some in (rows, rows[~mentions(rows["omissions"], ABSENT)])
+    sex, deaths = number_by(counts.strata, ["sex"]), rows["deaths"].fillna(0)
+    size = np.bincount(rows["stratum"], deaths, len(sex)) * stated
+    of_series = np.bincount(rows["series"], deaths, links["series"].max() + 1)
+    pairs = (
+        links.assign(deaths=of_series[links["series"]])
+        .groupby(["cell", "pool", "stratum"], as_index=False)["deaths"]
+        .sum()
     )
-    gaps = ~given & (grid.edges < grid.edges[-1]) & (linked & stated[stratum])[:, None]
-    if (gaps & ~peopled[stratum]).any():
-        warn(
-            "At some ages there are neither rows nor person-years, so the crude rates leave those "
-            f"ages out, and may be too high. Give the people with {advice.named('exposures')}."
-        )
-    pairs = np.ones(len(links), dtype=bool), (links["cell"], links["series"])
-    of_cells = sparse.csr_array(pairs, shape=(links["cell"].max() + 1, len(stratum)))
-    return [of_cells @ flags for flags in (gaps, any_row & ~peopled[stratum])]
+    pairs = pairs.assign(sex=sex[pairs["stratum"]], size=size[pairs["stratum"]])
+    present = pairs.groupby(["cell", "pool", "sex"], as_index=False)[["deaths", "size"]].sum()
+    peers = (pools.pool + 1) * (sex.max() + 1) + sex
+    every = np.bincount(peers, size)[(present["pool"] + 1) * (sex.max() + 1) + present["sex"]]
+    lacking = np.nan_to_num(present["deaths"] * (ratio(every, present["size"]) - 1))
+    expected, known = (np.bincount(present["cell"], x) for x in (lacking, present["deaths"]))
+    absent = expected > np.maximum(_HARDLY_NONE, IMMATERIAL * known)
+    causes = labels.get("cause", pd.Series("", labels.index))
+    return np.where(absent & ~causes.isin([OTHER_CAUSES, OTHER]), MISSING_CAUSE, "")
 
 
-def _omissions(cells: Cells, gaps: np.ndarray, unpeopled: np.ndarray) -> np.ndarray:
-    rows, size = cells.rows, len(cells.labels)
-    unknown = np.bincount(
-        rows["cell"], rows["deaths"].isna() & ~mentions(rows["omissions"], ABSENT), size
+def _omissions(cells: Cells, rates: bool) -> np.ndarray:
+    rows, size, grid = cells.rows, len(cells.labels), cells.grid
+    absent = mentions(rows["omissions"], ABSENT)
+    unknown = np.bincount(rows["cell"], rows["deaths"].isna() & ~absent, size)
+    among_nobody = (cells.bands(lambda edges: edges)["exposure"] == 0) & (rows["deaths"] > 0)
+    unrated = (
+        rates
+        & (~rows["at_risk"] | among_nobody)
+        & ~mentions(cells.omissions, PART_YEAR)[rows["cell"]]
+    )
+    gaps, unpeopled, rated = (
+        grid.covered(rows.loc[x, ["age", "end"]], rows["cell"][x], size)
+        for x in (absent, unrated, ~unrated & unrated.any())
     )
     return joined(
         _counted(unknown, lambda n: f"{n:,.0f} suppressed or unknown count{'s' * int(n > 1)}"),
-        _at_ages(gaps, cells.grid, f"{NO_ROWS} at ages {{}}"),
-        _at_ages(unpeopled, cells.grid, _UNRATED.format("at ages {}")),
+        _at_ages(gaps, grid, f"{NO_ROWS} at ages {{}}"),
+        _at_ages(unpeopled & ~rated, grid, f"{NO_PEOPLE} at ages {{}}", "age" not in cells.labels),
+        _at_ages(
+            unpeopled & rated, grid, f"{NO_PEOPLE} at ages {{}} in some pooled years or groups"
+        ),
         cells.labels["omissions"],
         without_phrase(gathered(rows["omissions"], rows["cell"].to_numpy(), size), ABSENT),
     )
 
 
-def _at_ages(flags: np.ndarray, grid: AgeGrid, template: str) -> np.ndarray:
-    """Name the ages that each row of flags marks."""
+def _at_ages(flags: np.ndarray, grid: AgeGrid, template: str, offer: bool = False) -> np.ndarray:
+    """Name the ages that each row of flags marks; with `offer`, also the longest run of others."""
+
+    def runs(flagged: np.ndarray) -> np.ndarray:
+        changes = np.diff(flagged[:-1], prepend=False, append=False)
+        return grid.edges[np.flatnonzero(changes)].reshape(-1, 2)
+
     patterns, pattern = distinct_rows(flags)
     notes = []
     for flagged in patterns:
-        changes = grid.edges[np.flatnonzero(np.diff(flagged, prepend=False))]
-        runs = [span_name(age, end) for age, end in changes.reshape(-1, 2)]
-        notes.append(template.format(listing(runs, 6)) if runs else "")
+        note = template.format(listing((span_name(*run) for run in runs(flagged)), 6))
+        if offer and len(others := runs(~flagged)):
+            age, end = others[np.diff(others.clip(max=100)).argmax()]
+            note += f" (there are rates from age {age:g}{f' to {end:g}' if end < np.inf else ''})"
+        notes.append(note if flagged.any() else "")
     return np.array(notes, dtype=object)[pattern]
 
 

@@ -8,13 +8,14 @@ import pandas as pd
 
 from premature_hier import advice
 from premature_hier.errors import InputError
+from premature_hier.measures.age_pattern import WIDEST, usual_deaths, usual_people
 from premature_hier.measures.counts.cause_groups import AS_GIVEN, Catalogue, Hierarchy
 from premature_hier.measures.counts.periods import Periods, parse_periods, require_years
 from premature_hier.measures.survival import inside_open_group
 from premature_hier.names import fold, listing, match_each, nearest, one_or_several
 from premature_hier.sexes import APART, parse_sex
-from premature_hier.tables.deaths.tally import PARENT, VALUES, Tally, distinct
-from premature_hier.tables.select import LeftOut, Populations, Years, select
+from premature_hier.tables.deaths.tally import PARENT, VALUES, Tally, distinct, span_name
+from premature_hier.tables.select import LeftOut, Populations, Years, describe, select
 
 By = str | Iterable[str] | None
 
@@ -88,18 +89,28 @@ class Counts:
         return replace(self, strata=strata, rows=rows, all_causes_given=given)
 
     def between(self, rows: pd.DataFrame, from_age: float, to_age: float) -> pd.DataFrame:
-        """Cut the rows at the limits, spreading a closed group's deaths and people evenly."""
+        """Cut the rows at the limits, dividing a closed group on a rising hazard."""
         for limit in (from_age, to_age):
-            inside = rows[np.isinf(rows["end"]) & (rows["age"] < limit) & (limit < rows["end"])]
-            if len(inside):
-                labels = self.strata.iloc[inside["stratum"].iloc[0]].to_dict()
-                raise inside_open_group(limit, inside["age"].iloc[0], labels)
+            inside = (rows["age"] < limit) & (limit < rows["end"])
+            for row in rows[inside & (rows["end"] - rows["age"] > WIDEST)][:1].to_dict("records"):
+                labels = self.strata.iloc[row["stratum"]].to_dict()
+                if np.isinf(row["end"]):
+                    raise inside_open_group(limit, row["age"], labels)
+                raise InputError(
+                    f"{describe(labels)}: the limit {limit:g} lies inside the age group "
+                    f"{span_name(row['age'], row['end'])}, which is too wide to divide. Choose a "
+                    f"limit of {row['age']:g} or {row['end']:g}."
+                )
         rows = rows[(rows["age"] < to_age) & (rows["end"] > from_age)]
         if rows.empty:
             raise InputError(f"The data has no deaths by age from {from_age:g} to {to_age:g}.")
         age, end = rows["age"].clip(lower=from_age), rows["end"].clip(upper=to_age)
-        part = ((end - age) / (rows["end"] - rows["age"])).fillna(1)
-        cut = {name: rows[name] * part for name in VALUES}
+        cut = {name: rows[name].to_numpy(float).copy() for name in VALUES}
+        divided = ((age > rows["age"]) | (end < rows["end"])).to_numpy()
+        part, whole = (age[divided], end[divided]), (rows["age"][divided], rows["end"][divided])
+        for name, values in cut.items():
+            usual = usual_people if name == "exposure" else usual_deaths
+            values[divided] *= usual(*part) / usual(*whole)
         return rows.assign(age=age, end=end, count=cut["deaths"], **cut)
 
 
@@ -110,7 +121,7 @@ def chosen_deaths(
     year: Years = None,
     hierarchy: Hierarchy = None,
 ) -> Counts:
-    """Select from a tidy frame that has kept its unstated ages."""
+    """Select from a tidy frame."""
     chosen, add_sexes = selected(frame, populations, sex, year)
     tally = Tally.of(chosen)
     stratum, strata = tally.tables()

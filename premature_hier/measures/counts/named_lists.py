@@ -66,6 +66,8 @@ TREATABLE = icd.without(
     ),
     PREVENTABLE,
 )
+# Where the data have only these categories, the lists' subcodes hold over 99% of their deaths.
+NEARLY_ALL = {"U07": "U07.1", "A41": "A41.9", "E24": "E24.9"}
 HALF_EACH = icd.parse("A15-A19 B90 C53 E10-E14 I10-I13 I15 I20-I25 I60-I71 I73.9 J65")
 
 NAMES = (*GROUPED, *AVOIDABLE)

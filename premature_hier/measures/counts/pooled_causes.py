@@ -90,7 +90,9 @@ def _remainder(links: pd.DataFrame, always: bool) -> pd.DataFrame:
     """
     both = links[links["group"].isin([WHOLE, COVERED])]
     signed = both[WEIGHTS].mul(both["group"].map({WHOLE: 1, COVERED: -1}), axis=0)
-    rest = both.assign(**signed.groupby(both["series"]).transform("sum"), untold=False)
+    rest = both.assign(
+        **signed.groupby(both["series"]).transform("sum"), untold=False, lacking=False
+    )
     rest = rest.drop_duplicates("series")
     kept = rest[WEIGHTS].any(axis=1)
     if always:

@@ -1,5 +1,6 @@
 """Which strata of people are added up, so that no death and no person-year is counted twice."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,14 +12,29 @@ from premature_hier.errors import InputError, warn
 from premature_hier.measures.counts.chosen_deaths import Counts
 from premature_hier.measures.counts.periods import period_name
 from premature_hier.measures.survival import ratio
-from premature_hier.names import listing
+from premature_hier.names import fold, listing
 from premature_hier.sexes import APART
 from premature_hier.tables.deaths import stratifiers
-from premature_hier.tables.deaths.tally import OF_PEOPLE, distinct, number_by, years_of
+from premature_hier.tables.deaths.tally import (
+    OF_PEOPLE,
+    distinct,
+    natural_order,
+    number_by,
+    years_of,
+)
 from premature_hier.tables.deaths.totals import sum_of_others
-from premature_hier.tables.omissions import PART_YEAR, joined
+from premature_hier.tables.omissions import (
+    IMMATERIAL,
+    LEFT_OUT,
+    ONE_SEX,
+    OVERLAP,
+    PART_YEAR,
+    UNPLACED,
+    joined,
+    mentions,
+)
 
-_NEGLIGIBLE = 0.005  # of the deaths
+_PLACES = r"region|district|area|county|quintile|decile"  # nobody lives in two of them
 
 
 @dataclass(frozen=True)
@@ -53,20 +69,19 @@ def pool_strata(counts: Counts, by: list[str]) -> Pools:
     # A label that the whole result shares is worth keeping, though it divides nothing.
     shared = [key for key in strata if strata[key].notna().all() and strata[key].nunique() == 1]
     shown = [key for key in strata if key in (*by, *shared) or (key == "period" and "year" in by)]
-    in_order = strata[kept].sort_values(shown, key=_sorting_key) if shown else strata[kept]
+    part_year, unrated = _part_years(counts, by, same_people)
+    short = _short_of_pool(counts, strata[shown], part_year, kept)
+    noted = np.isin(number_by(strata, shown), number_by(strata, shown)[short])
+    kept &= ~short
+    in_order = strata[kept].sort_values(shown, key=natural_order) if shown else strata[kept]
     pool = np.full(len(strata), -1)
     pool[in_order.index], labels = distinct(in_order, shown)
 
-    part_year, unrated = np.zeros((2, len(strata)), dtype=bool)
-    for key in filter(stratifiers.levels_in_a_year, strata):
-        short = strata[key].notna() & (key in by or _lacks_parts(counts, key))
-        short &= ~stratifiers.is_total(strata[key])
-        part_year |= short.to_numpy()
-        unrated |= short.to_numpy() & (key in same_people)
     lacking = {
-        "no rows for one of the sexes": _one_sex(counts) & ("sex" in pooled),
-        "overlapping periods, whose deaths count twice": _overlap(counts.strata, pool),
+        ONE_SEX: _one_sex(counts) & ("sex" in pooled),
+        OVERLAP: _overlap(counts.strata, pool),
         PART_YEAR: part_year,
+        "a year that is not whole was left out": noted,
     }
     said = (np.where(np.bincount(pool[kept], x[kept]), text, "") for text, x in lacking.items())
     compared = [key for key in shown if key not in pooled or (key in shared and key != "sex")]
@@ -80,19 +95,43 @@ def pool_strata(counts: Counts, by: list[str]) -> Pools:
     return Pools(labels, omissions, pool, people, unstated, unrated)
 
 
+def _part_years(counts: Counts, by: list[str], same_people: list[str]) -> tuple[np.ndarray, ...]:
+    """Flag the strata of part of a year, and those among them whose people are a whole year's."""
+    strata, said = counts.strata, mentions(counts.rows["omissions"], PART_YEAR)
+    unrated = np.bincount(counts.rows["stratum"], said, len(strata)) > 0
+    part_year = unrated.copy()
+    for key in filter(stratifiers.levels_in_a_year, strata):
+        short = strata[key].notna() & (key in by or _lacks_parts(counts, key))
+        short &= ~stratifiers.is_total(strata[key])
+        part_year |= short.to_numpy()
+        unrated |= short.to_numpy() & (key in same_people)
+    return part_year, unrated
+
+
+def _short_of_pool(
+    counts: Counts, shown: pd.DataFrame, part_year: np.ndarray, kept: np.ndarray
+) -> np.ndarray:
+    """Flag the years that are not whole, in the pools that have whole ones."""
+    pool = number_by(shown, shown)
+    year = number_by(counts.strata.assign(pool=pool), ["pool", "year"])
+    short = np.bincount(year, part_year & kept)[year] > 0
+    return kept & short & (np.bincount(pool, kept & ~short)[pool] > 0)
+
+
 def _unplaced(counts: Counts, strata: pd.DataFrame, pool: np.ndarray) -> Iterator[np.ndarray]:
-    """Note the districts, or other groups, beside which some deaths are in none."""
+    """Find the sexes, districts or other groups beside which deaths remain that are in none."""
     deaths = np.bincount(counts.rows["stratum"], counts.rows["deaths"].fillna(0), len(strata))
-    for key in strata.columns.difference(["sex", "year", "period"]):
+    peopled = np.bincount(counts.rows["stratum"], counts.rows["exposure"] > 0, len(strata)) > 0
+    for key in strata.columns.difference(["year", "period"]):
+        if stratifiers.divides_deaths_only(key) or strata[key].nunique(dropna=False) == 1:
+            continue
         parts = (pool >= 0) & ~stratifiers.is_total(strata[key])
-        unknown = stratifiers.is_unknown(counts.strata, key)
+        unknown = stratifiers.is_unknown(counts.strata, key) & ~peopled
         peers = number_by(strata, strata.columns.drop(key))
         unplaced, every = (np.bincount(peers, deaths * own) for own in (parts & unknown, parts))
-        share = ratio(unplaced, every)[peers]
-        short = parts & ~unknown & (share >= _NEGLIGIBLE)
+        short = parts & ~unknown & (ratio(unplaced, every)[peers] > IMMATERIAL)
         said = np.full(pool.max() + 1, "", dtype=object)
-        text = f"of all deaths are of unknown {key}, so that each {key} is understated"
-        said[pool[short]] = [f"{own:.1%} {text}" for own in share[short]]
+        said[pool[short]] = f"{UNPLACED} {key}"
         yield said
 
 
@@ -156,21 +195,16 @@ def _check_adding(labels: pd.Series, same_people: bool, by: list[str], asked: bo
             f"The levels of {key} ({levels}) count the same deaths in different ways, and cannot "
             f"be added up. Keep them apart with {apart}."
         )
-    if same_people:
+    if same_people and not stratifiers.divides_deaths_only(key):
         warn(
             f"Every {key} has the same exposures, so they were counted once, and the deaths were "
             f"added up ({levels})."
         )
-    elif not asked:
+    elif not (asked or same_people or re.search(_PLACES, fold(key))):
         warn(
             f"The deaths and exposures were added up over {key} ({levels}). That is right only if "
             f"nobody is in two of them: if anybody is, add {key} to {advice.either('by=', '--by')}."
         )
-
-
-def _sorting_key(labels: pd.Series) -> pd.Series:
-    """Sort years by time, and other labels as the data has them."""
-    return labels if labels.name == "year" else pd.Series(labels.factorize()[0], index=labels.index)
 
 
 def _one_sex(counts: Counts) -> np.ndarray:
@@ -197,4 +231,4 @@ def _lost(counts: Counts, pools: pd.DataFrame) -> np.ndarray:
         lost["year"] = _middles(counts, lost["year"])
     number = number_by(pd.concat([pools, lost.astype(pools.dtypes)]), pools)
     lacking = np.isin(number[: len(pools)], number[len(pools) :])
-    return np.where(lacking, "a table is left out", "")
+    return np.where(lacking, LEFT_OUT, "")

@@ -12,6 +12,7 @@ FIRST_HALF, SECOND_HALF, OLDER = 1, 2, 4
 YOUNGER = FIRST_HALF | SECOND_HALF
 ALL = YOUNGER | OLDER
 UNTOLD = 8  # the group has some of the cause's subcodes, and the data does not tell them apart
+LACKING = 16  # the data lacks other causes of the group
 
 Members = dict[int, int]  # a cause's position in the catalogue -> its portions
 
@@ -27,9 +28,14 @@ def united(*groups: Members) -> Members:
 
 def weights(portions: Any) -> dict[str, np.ndarray]:
     """Return what a death counts for, if `younger` or `older`, and if it is left `untold`."""
-    first, second, older, untold = (
+    first, second, older, untold, lacking = (
         (np.asarray(portions, dtype=int) & bit) > 0
-        for bit in (FIRST_HALF, SECOND_HALF, OLDER, UNTOLD)
+        for bit in (FIRST_HALF, SECOND_HALF, OLDER, UNTOLD, LACKING)
     )
     younger = first / 2 + second / 2
-    return {"younger": younger, "older": older * 1.0, "untold": untold & (younger < 1)}
+    return {
+        "younger": younger,
+        "older": older * 1.0,
+        "untold": untold & (younger < 1),
+        "lacking": lacking,
+    }

@@ -19,6 +19,7 @@ from premature_hier.tables.deaths.age_grid import AgeGrid
 from premature_hier.tables.deaths.tally import name_of, number_by
 from premature_hier.tables.labels.places import of_two_countries
 from premature_hier.tables.life.reading import read_life_tables
+from premature_hier.tables.omissions import IMMATERIAL
 from premature_hier.tables.select import describe
 
 _BLOCK, _FEW = 5, 20  # years of age, and deaths
@@ -74,6 +75,9 @@ def with_table_rates(counts: Counts, tables: pd.DataFrame | None) -> Counts:
     empty = np.bincount(block, deaths)[block] == 0
     group = ages.ngroup().to_numpy()
     exposure = pd.Series((np.where(empty, TRACE, scale) * lived)[group], rows.index)
+    # Unknown deaths of any cause leave the shares of all unknown.
+    unknown = (rows["deaths"].isna() & in_whole) * rows["upper"].fillna(np.inf)
+    exposure = exposure.mask((np.bincount(group, unknown.fillna(0)) > IMMATERIAL * deaths)[group])
     shares = _nearest_shares(rows.assign(block=block[group], in_whole=in_whole))
     traces = (TRACE * np.nan_to_num(empty * dying)[group] * shares).reindex(counts.rows.index)
     rows = counts.rows.assign(exposure=exposure, deaths=counts.rows["deaths"] + traces.fillna(0))

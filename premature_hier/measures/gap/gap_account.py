@@ -7,12 +7,12 @@ import pandas as pd
 
 from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import Table, numbers, words
+from premature_hier.display.data_gaps import gap_cautions
 from premature_hier.display.doubts import Caution
-from premature_hier.display.phrases import capital, heading, number, prose
+from premature_hier.display.phrases import number, prose
 from premature_hier.display.references import ANDREEV, ARRIAGA
 from premature_hier.display.row_names import identify
 from premature_hier.errors import InputError
-from premature_hier.findings import KINDS
 from premature_hier.measures.accounts import parts_wording
 from premature_hier.measures.gap.life_expectancy_gap import SIDES
 
@@ -37,6 +37,14 @@ _BY_CAUSE = (
 def gap_account(rows: pd.DataFrame) -> Account:
     """Tell which ages and causes a gap comes from. The rows may be only some of the gap's."""
     gap, ages = one_gap(rows), age_bands(rows)
+    if not gap["complete"]:
+        headline = "The parts of the gap are withheld."
+        return Account(
+            title=gap_title(gap),
+            subject=gap_subject(gap),
+            headline=headline,
+            cautions=gap_doubts(gap),
+        )
     by_age = rows["years"].groupby(ages, observed=True).sum()
     columns = [words("Age", by_age.index, "label"), numbers("Years", by_age, _YEARS)]
     account = Account(
@@ -114,9 +122,7 @@ def sign_note(gap: pd.Series) -> str:
 
 def gap_doubts(gap: pd.Series) -> list[Caution]:
     """Say what the data lack, which concerns every part."""
-    kind = KINDS["incomplete"]
-    said = f"{heading(capital(kind.meaning), str(gap['omissions']))}."
-    return [] if gap["complete"] else [Caution(said, kind)]
+    return gap_cautions(gap.to_frame().T.astype({"complete": bool}))
 
 
 def _largest(parts: pd.Series, what: str) -> str:

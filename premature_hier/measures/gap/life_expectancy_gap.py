@@ -12,13 +12,15 @@ from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.measures.counts.cause_groups import Causes
 from premature_hier.measures.gap import arriaga
+from premature_hier.measures.life_expectancy import unrated_from, unrated_note
 from premature_hier.measures.result_columns import marked
 from premature_hier.measures.survival import check_limits
 from premature_hier.measures.table_causes import LifeTable, deaths_by_cause
 from premature_hier.names import listing, one_or_several
 from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.omissions import CUT_SHORT, in_one
+from premature_hier.tables.omissions import CUT_SHORT, has_fault, in_one
 from premature_hier.tables.select import Populations, describe, key_columns, select
+from premature_hier.tables.stack import Stack
 
 SIDES = ("first", "second")
 
@@ -105,7 +107,13 @@ def decompose_gap(
             beside[f"{side}_ill_defined_share"] = own.ill_defined_share
             omissions.append(own.omissions)
     whose = {f"{side}_{key}": labels[key][i] for i, side in enumerate(SIDES) for key in labels}
-    return marked(parts.assign(**whose, **beside, omissions=in_one(omissions)))
+    unrated = [unrated_from(Stack(rows))[0] for rows in chosen]
+    omissions += [unrated_note(age) for age in unrated]
+    for side, age in zip(SIDES, unrated, strict=True):
+        beside[f"{side}_ex"] = beside[f"{side}_ex"] if np.isnan(age) else np.nan
+    withheld = has_fault(omissions).any() or not np.isnan(unrated).all()
+    parts = parts.assign(years=np.nan) if withheld else parts
+    return marked(parts.assign(**whose, **beside, omissions=in_one(omissions)), withheld)
 
 
 def _two_tables(first: Any, second: Any, wanted: dict[str, Any]) -> list[pd.DataFrame]:

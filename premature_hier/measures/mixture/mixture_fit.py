@@ -143,7 +143,7 @@ def assemble(
         if table.samples is not None
     }
     if any(omissions := [in_one(table.rows.get("omissions", ())) for table in tables]):
-        summary = summary.assign(complete=[not text for text in omissions], omissions=omissions)
+        summary = summary.assign(complete=True, omissions=omissions)
     if settings["bootstrap"]:
         for place, part in enumerate(("se", "lower", "upper"), len(labels) + 1):
             of_alpha = pd.Series({i: spread[part][0] for i, spread in spreads.items()}, dtype=float)

@@ -1,6 +1,7 @@
-"""The rows that a source does not have: zeros if it is known to leave those out, or unknown."""
+"""The rows that a source does not have: zeros where that is known or plausible, or unknown."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,12 +9,18 @@ import pandas as pd
 from premature_hier import advice
 from premature_hier.names import listing
 from premature_hier.tables.deaths.age_grid import AgeGrid
-from premature_hier.tables.deaths.tally import COUNTS, Tally, span_names, starts
+from premature_hier.tables.deaths.stratifiers import is_total
+from premature_hier.tables.deaths.tally import COUNTS, Tally, number_by, span_names, starts
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.omissions import ABSENT, gathered, joined, without_phrase
+from premature_hier.tables.omissions import ABSENT, HIDDEN, SHORT, gathered, joined, without_phrase
 from premature_hier.tables.stack import Flags, Floats, Rows
 
 _SINGLE_YEARS = np.arange(111.0)
+_NEARBY = 10  # years of age on each side of a gap
+_SPAN = 1000.0  # puts the ages of all series on one scale
+# So many deaths are hardly none by chance. A source with many empty gaps plainly omits its zeros.
+_TOO_MANY, _TOO_MANY_IF_SPARSE, _SPARSE = 5, 50, 10
+_OLD = 85
 _MOST_ROWS = 30_000_000  # about 3 GB
 
 
@@ -77,22 +84,97 @@ def own_ages(tally: Tally) -> Floats:
     return AgeGrid([0, np.inf], tally["age"], tally["end"], _SINGLE_YEARS if single else []).edges
 
 
-def settle_absent(tally: Tally, at_any_age: bool, whole_tables: bool, ledger: Ledger) -> Tally:
-    """Add zeros where absent rows are known to be that. Of the others, keep those with people.
+def unlikely_zeros(tally: Tally) -> pd.DataFrame:
+    """Return the series, age and end of the gaps beside which there are too many deaths for none.
 
-    Rows say whether their source `omits_zeros`; the flags say how far that goes.
+    A series is judged by its nearby ages and years. Ages that a whole table, or the whole source,
+    lacks are judged by all its deaths together.
+    """
+    partial = tally.has(ABSENT) & ~np.isnan(tally["deaths"])  # merged from ages that had gaps
+    merged = tally.rows.loc[partial, ["series", "age", "end"]]
+    given = replace(tally, rows=tally.rows[~is_empty(tally) & (tally["age"] >= 0)])
+    if (gaps := gaps_in(given)).empty:
+        return merged
+    labels, series = tally.labels, gaps["series"].to_numpy()
+    all_causes = is_total(labels["cause"])
+    rows = given.rows.assign(deaths=np.nan_to_num(given["deaths"], nan=2 * _TOO_MANY))
+    expected = _expected_by_age(rows, gaps, all_causes[series])
+    peers = number_by(labels, labels.columns.difference(["year", "period"]))
+    years = labels["year"].reset_index(drop=True).sort_values().index.to_series()
+    beside = (years.groupby(peers[years]).shift(n).sort_index().to_numpy()[series] for n in (1, -1))
+    other_years = np.fmin(*(_deaths_at(rows, "age", x, gaps["age"], gaps["end"]) for x in beside))
+    expected = np.fmax(expected, _at_least(other_years))
+    zeros = (rows["deaths"] == 0).any()
+    limit = _TOO_MANY_IF_SPARSE if (expected < _TOO_MANY).sum() > _SPARSE else _TOO_MANY
+    lacking = tally.per_series(tally.has(HIDDEN) | tally.has(SHORT)) > 0
+    unlikely = [merged, gaps[(expected >= limit) | lacking[series]]]
+    for owner, least in ((tally.tables()[0], limit), (np.zeros(len(labels), int), _TOO_MANY)):
+        pooled = rows.assign(series=owner[rows["series"]]).sort_values(["series", "age"])
+        pooled["end"] = pooled.groupby("series")["end"].cummax()
+        shared = gaps_in(Tally(labels[: owner.max() + 1], pooled))
+        doubted = _expected_by_age(pooled, shared, all_causes.all()) >= least
+        # A source that writes its zeros would have written these.
+        doubted |= zeros & (owner.max() == 0) & (shared["age"] < _OLD)
+        members = pd.DataFrame({"series": owner, "member": np.arange(len(labels))})
+        unlikely.append(shared[doubted].merge(members).assign(series=lambda x: x.pop("member")))
+    return pd.concat(unlikely, ignore_index=True)[["series", "age", "end"]]
+
+
+def _expected_by_age(rows: pd.DataFrame, gaps: pd.DataFrame, all_causes: Flags | np.bool) -> Floats:
+    """Return the fewest deaths that the ages beside each gap lead one to expect in it."""
+    series, age, end = (gaps[name].to_numpy() for name in ("series", "age", "end"))
+    # Infants' deaths say nothing of children's.
+    before = _deaths_at(rows, "end", series, np.maximum(age - _NEARBY, 1) + 1e-6, age + 1e-6)
+    after = _deaths_at(rows, "age", series, end, end + _NEARBY)
+    before = before * _NEARBY / np.clip(age - 1, 1, _NEARBY)
+    first, last = age <= 1, np.isinf(end)
+    nearby = np.fmin(np.where(first, np.nan, before), np.where(last, np.nan, after))
+    years = np.where(first | last, _NEARBY / 2, end - age)
+    years = np.where(
+        all_causes & (((age == 0) & (end <= 5)) | (last & (age < _OLD))), 2 * _NEARBY, years
+    )
+    return np.nan_to_num(_at_least(nearby)) * years / _NEARBY
+
+
+def _at_least(count: Floats) -> Floats:
+    return np.maximum(count - 1.5 * np.sqrt(count), 0)
+
+
+def _deaths_at(rows: pd.DataFrame, side: str, series: Any, start: Any, stop: Any) -> Floats:
+    """Add up the deaths of a series' groups whose `side` is from `start` to before `stop`."""
+    scale = (rows["series"] * _SPAN + np.minimum(rows[side], _SPAN - 1)).to_numpy()
+    order = scale.argsort(kind="stable")
+    running = np.r_[0, rows["deaths"].to_numpy()[order].cumsum()]
+    low, high = (
+        scale[order].searchsorted(series * _SPAN + np.minimum(x, _SPAN - 2)) for x in (start, stop)
+    )
+    return np.where(np.isnan(series), np.nan, np.maximum(running[high] - running[low], 0))
+
+
+def settle_absent(
+    tally: Tally, absent: str, unlikely: pd.DataFrame | None, whole_tables: bool, ledger: Ledger
+) -> Tally:
+    """Add zeros where absent rows are that. Of the others, keep those with people.
+
+    Rows say whether their source `omits_zeros`, and `whole_tables` whether it omits those too.
+    With `unlikely`, the other gaps are zeros as well.
     """
     told, untold = (tally.per_series(tally["omits_zeros"] == flag) > 0 for flag in (1, 0))
-    zero = ~told & ~untold & whole_tables
-    if told.any():
+    zero = (~told & ~untold & whole_tables)[tally["series"]]
+    if told.any() or unlikely is not None:
         grid = AgeGrid(own_ages(tally))
         groups = tally.rows[(tally["omits_zeros"] == 1) & (tally["age"] >= 0)]
         # A publisher's word holds only for the ages that were asked of it.
-        asked = grid.covered(groups, 0, 1)[0] | at_any_age
+        asked = grid.covered(groups, 0, 1)[0] | (absent == "zero")
         tally = with_absent_rows(tally, grid, np.ones((1, len(asked)), bool), 0 * told, ledger)
-        rows = (told & ~untold)[tally["series"]] & asked[grid.place(np.nan_to_num(tally["age"]))]
-        tally = _as_zeros(tally, rows, ledger)
-    tally = _as_zeros(tally, zero[tally["series"]], ledger)
+        series, place = tally["series"], grid.place(np.nan_to_num(tally["age"]))
+        zero = (told & ~untold)[series] & asked[place] | (~told & ~untold & whole_tables)[series]
+        if unlikely is not None:
+            doubted = grid.covered(unlikely, unlikely["series"], len(told)).cumsum(axis=1)
+            last = grid.place(np.nan_to_num(tally["end"], posinf=np.inf)) - 1
+            doubted = np.pad(doubted, ((0, 0), (1, 0)))
+            zero |= doubted[series, last + 1] == doubted[series, place]
+    tally = _as_zeros(tally, zero & ~tally.has(HIDDEN), ledger)
     return tally.where(~(is_empty(tally) & np.isnan(tally["exposure"])))
 
 
@@ -106,7 +188,8 @@ def _as_zeros(tally: Tally, rows: Flags, ledger: Ledger) -> Tally:
         return tally
     empty = rows & np.isnan(tally["deaths"])
     ledger.note(f"{empty.sum():,} rows that the source leaves out were added, without deaths.")
-    columns = {name: np.where(empty, 0, tally[name]) for name in COUNTS if name in tally.rows}
+    bounded = (~np.isnan(tally["deaths"] + tally["upper"])).any()  # not only suppressed cells
+    columns = {name: np.where(empty, 0, tally[name]) for name in COUNTS[: 3 if bounded else 1]}
     said = tally["omissions"]
     columns["omissions"] = np.where(rows, without_phrase(said, ABSENT), said)
     if "exposure" in tally.rows and np.isnan(tally["exposure"][empty]).any():
@@ -117,7 +200,7 @@ def _as_zeros(tally: Tally, rows: Flags, ledger: Ledger) -> Tally:
 
 
 def warn_of_gaps(tally: Tally, ledger: Ledger) -> None:
-    """Name the ages that a series has no rows for."""
+    """Name the ages whose deaths are unknown for want of a row."""
     gaps = pd.concat([gaps_in(tally), tally.rows.loc[tally.has(ABSENT), ["series", "age", "end"]]])
     if len(gaps):
         first = tally["series"].searchsorted(gaps["series"].min())

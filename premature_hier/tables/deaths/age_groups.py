@@ -1,13 +1,13 @@
 """The ages of each series of deaths: overlaps, totals and unstated ages."""
 
 from bisect import bisect_right
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from premature_hier import advice
-from premature_hier.names import count, listing
-from premature_hier.tables.deaths.faults import with_faults
+from premature_hier.names import listing
+from premature_hier.tables.deaths.faults import summed, with_faults
 from premature_hier.tables.deaths.tally import (
     ALL_AGES,
     COUNTS,
@@ -20,7 +20,8 @@ from premature_hier.tables.deaths.tally import (
     starts,
 )
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.stack import Flags, Floats
+from premature_hier.tables.omissions import CONTRADICTED, IMMATERIAL, SHORT, SPREAD
+from premature_hier.tables.stack import Flags, Floats, Rows
 
 _BEYOND = 1000.0  # stands for the end of an open group
 
@@ -50,7 +51,7 @@ def without_overlaps(tally: Tally, ledger: Ledger) -> Tally:
         return tally
     # A fault must outlast its row, until its whole table is left out.
     kept |= pd.notna(tally["fault"])
-    return _with_totals_checked(tally, kept, parts, ledger).where(kept)
+    return _with_totals_checked(tally, kept, parts, ledger)
 
 
 def _finest_of_each(tally: Tally) -> Flags:
@@ -101,40 +102,67 @@ def _parts_kept(tally: Tally, kept: Flags) -> tuple[Floats, Flags]:
 
 
 def _with_totals_checked(tally: Tally, kept: Flags, parts: Floats, ledger: Ledger) -> Tally:
-    """List the rows that go, and mark the series in which they hold more than those that stay."""
+    """Drop the rows that are not `kept`, and keep the deaths that only they hold."""
     deaths, dropped = tally["deaths"], np.flatnonzero(~kept)
     series, age, end, whole = (tally[x][dropped] for x in ("series", "age", "end", "deaths"))
     stated = tally.per_series(deaths * (kept & (tally["age"] >= 0)))
     unstated = tally.per_series(deaths * np.isnan(tally["age"]))[series] * (age == ALL_AGES)
     parts = np.where(age == ALL_AGES, stated[series], parts[dropped])
+    if "exposure" in tally.rows:
+        tally = _with_people_checked(tally, kept, ledger)
+    # Publishers differ on whether their total includes deaths of unstated age.
+    off = differ(whole, parts) & differ(whole, parts + unstated)
+    excess = np.where(off, whole - parts - unstated, 0)
+    if (over := off & (parts > whole * (1 + IMMATERIAL))).any():
+        worst = int(np.where(over, parts - whole, 0).argmax())
+        ledger.warn(
+            f"the age groups have more than their total in {len(set(series[over])):,} series. In "
+            f"{tally.name(dropped[worst])}, the row for ages {span_name(age[worst], end[worst])} "
+            f"has {whole[worst]:,.7g} {ledger.unit} and its parts have {parts[worst]:,.7g}."
+        )
+        tally = tally.marked(np.isin(tally["series"], series[over]), CONTRADICTED)
+    # Suppressed counts and gaps explain a shortfall.
+    suppressed = tally.per_series(np.isnan(deaths) & kept) > 0
+    years = tally.per_series((np.minimum(tally["end"], _BEYOND) - tally["age"]) * kept)
+    gapped = (years < _BEYOND - 1e-3) & (tally.per_series(tally["omits_zeros"]) == 0)
+    short = (excess > 0) & ~suppressed[series]
+    tally = tally.marked(np.isin(tally["series"], series[short & gapped[series]]), SHORT)
+    short &= ~gapped[series]
+    spread = ledger.unit == "deaths" and short.any()
+    tally = _with_excess(tally, kept, dropped[short]) if spread else tally.where(kept)
     ledger.leave_out(
         f"the rows for ages {listing(span_names(age, end))}",
         f"other rows hold the same {ledger.unit}",
-        deaths=np.nansum(whole),
+        deaths=np.nansum(deaths) - np.nansum(tally["deaths"]) if spread else np.nansum(whole),
     )
-    if "exposure" in tally.rows:
-        _check_people(tally, kept, ledger)
-    # Publishers differ on whether their total includes deaths of unstated age.
-    off = differ(whole, parts) & differ(whole, parts + unstated)
-    if not off.any():
-        return tally
-    worst = int(np.where(off, np.abs(whole - parts), 0).argmax())
-    ledger.warn(
-        f"the age groups do not add up to their total in {len(set(series[off])):,} series. In "
-        f"{tally.name(dropped[worst])}, the row for ages {span_name(age[worst], end[worst])} has "
-        f"{whole[worst]:,.7g} {ledger.unit} and its parts have {parts[worst]:,.7g}. The parts "
-        "were kept."
-    )
-    # Suppressed counts and gaps explain a shortfall, and are marked already.
-    explained = tally.per_series(np.isnan(deaths) & kept) > 0
-    years = tally.per_series((np.minimum(tally["end"], _BEYOND) - tally["age"]) * kept)
-    explained |= (years < _BEYOND - 1e-3) & (tally.per_series(tally["omits_zeros"]) == 0)
-    short = np.isin(tally["series"], series[off & (whole > parts + unstated) & ~explained[series]])
-    return tally.marked(short, "fewer deaths than the source's total over ages")
+    return tally
 
 
-def _check_people(tally: Tally, kept: Flags, ledger: Ledger) -> None:
-    """Warn if the people of a series with all its ages are not those of its total."""
+def _with_excess(tally: Tally, kept: Flags, totals: Rows) -> Tally:
+    """Give the excess of a total over some ages to those, and that over all ages to no age."""
+    series, age, end, deaths = (tally[name].copy() for name in ("series", "age", "end", "deaths"))
+    scale, kept = np.ones(len(age)), kept.copy()
+    narrow_first = np.lexsort((-age[totals], (end - age)[totals]))
+    for row in totals[narrow_first]:
+        own = slice(*series.searchsorted([series[row], series[row] + 1]))
+        inside = kept[own] & ((age[row] < 0) | ((age[own] >= age[row]) & (end[own] <= end[row])))
+        parts = (deaths[own] * scale[own])[inside].sum()
+        if age[row] >= 0 and parts > 0:
+            scale[own][inside] *= deaths[row] / parts
+        elif deaths[row] > parts:
+            scale[row], kept[row] = 1 - parts / deaths[row], True
+            age[row] = end[row] = np.nan
+    counts = {name: tally[name] * scale for name in COUNTS if name in tally.rows}
+    people = {"exposure": np.where(np.isnan(age), np.nan, tally["exposure"])}
+    tally = tally.with_columns(age=age, end=end, **counts, **people)
+    tally = tally.marked((scale > 1) & kept, f"the deaths that only a total has {SPREAD}")
+    tally = tally.where(kept).in_order()
+    runs = starts(tally["series"], np.nan_to_num(tally["age"], nan=np.inf))
+    return replace(tally, rows=summed(tally, runs))
+
+
+def _with_people_checked(tally: Tally, kept: Flags, ledger: Ledger) -> Tally:
+    """Mark a series with all its ages whose people are not those of its total."""
     exposure, aged = tally["exposure"], kept & (tally["age"] >= 0)
     years = np.where(
         aged & ~np.isnan(exposure), np.minimum(tally["end"], _BEYOND) - tally["age"], 0
@@ -145,40 +173,17 @@ def _check_people(tally: Tally, kept: Flags, ledger: Ledger) -> None:
         row = int(off.argmax())
         ledger.warn(
             f"in {tally.name(row)}, the row for all ages has {exposure[row]:,.7g} people and its "
-            f"parts have {parts[row]:,.7g}. The parts were kept."
+            f"parts have {parts[row]:,.7g}."
         )
+    return tally.marked(np.isin(tally["series"], tally["series"][off]), CONTRADICTED)
 
 
-def settle_unstated(tally: Tally, unstated: str, ledger: Ledger) -> Tally:
-    """Leave out, keep or spread the deaths of unstated age."""
-    aside, series, deaths = np.isnan(tally["age"]), tally["series"], tally["deaths"]
-    if unstated == "keep" or not aside.any():
-        return tally.where(~aside | (deaths != 0))
-    extra = tally.per_series(deaths * aside)
-    if unstated == "spread":
-        stated = tally.per_series(deaths * ~aside)
-        factor = 1 + np.divide(extra, stated, out=np.zeros_like(extra), where=stated > 0)
-        spread = {name: tally[name] * factor[series] for name in COUNTS if name in tally.rows}
-        tally = tally.with_columns(**spread)
-        ledger.note(
-            f"{_deaths(spread_out := extra[stated > 0].sum())} of unstated age "
-            f"{'was' if spread_out == 1 else 'were'} spread over the ages, in "
-            "proportion to each series' known deaths."
-        )
-        extra = extra[stated == 0]
-    hidden = int(np.isnan(deaths[aside]).sum())
-    left = [_deaths(extra.sum())] if extra.sum() else []
-    if hidden:
-        left.append(count(hidden, "suppressed count"))
-    if left:
-        what, remedy = " and ".join(left), "They cannot be spread."
-        if unstated != "spread" and extra.sum():
-            option = advice.either("read_deaths(..., unstated='spread')", "--spread-unstated")
-            remedy = f"{option} shares the known ones among the ages."
-        text = f"{what} of unstated age are left out. {remedy}"
-        ledger.leave_out(what, "their age is unstated", deaths=extra.sum(), warn=True, text=text)
+def without_unstated(tally: Tally, ledger: Ledger) -> Tally:
+    """Leave out the deaths of unstated age, as the user has asked."""
+    aside = np.isnan(tally["age"])
+    if (aside & (tally["deaths"] != 0)).any():
+        deaths = np.nansum(tally["deaths"][aside])
+        what = f"{deaths:,.7g} death{'s' * int(deaths != 1)}"
+        text = f"{what} of unstated age are left out, so the rates are too low."
+        ledger.leave_out(what, "their age is unstated", deaths=deaths, warn=True, text=text)
     return tally.where(~aside)
-
-
-def _deaths(total: float) -> str:
-    return f"{total:,.7g} death{'s' * int(total != 1)}"

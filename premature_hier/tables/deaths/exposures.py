@@ -191,7 +191,7 @@ def _merged(tally: Tally, grid: AgeGrid, cuts: np.ndarray, table: Rows, ledger: 
     unbroken[first] = age[first] == wide_age[first]
     whole = np.logical_and.reduceat(unbroken, first)
     whole &= np.maximum.reduceat(end, first) == wide_end[first]
-    rows = summed(tally, first, ledger).assign(age=wide_age[first], end=wide_end[first])
+    rows = summed(tally, first).assign(age=wide_age[first], end=wide_end[first])
     partial = ~whole & (rows["age"] >= 0) & rows["deaths"].notna()
     return replace(tally, rows=rows).marked(partial.to_numpy(), ABSENT)
 

@@ -101,7 +101,7 @@ def without_repeats(tally: Tally, records: bool, ledger: Ledger) -> Tally:
 
     added = again & tally["add_up"] & np.roll(tally["add_up"], 1)
     tally = with_faults(tally, again & ~added, twice)
-    sums = summed(tally, first, ledger)
+    sums = summed(tally, first)
     if added.any() and not records:
         _check_added(tally, first, ledger)
     if "exposure" in sums:
@@ -132,13 +132,14 @@ def _exposures_added(tally: Tally, first: np.ndarray) -> np.ndarray:
     return np.where(levels == levels.groupby(table).transform("max"), whole, np.nan)
 
 
-def summed(tally: Tally, first: np.ndarray, ledger: Ledger) -> pd.DataFrame:
-    """Add up the counts of the runs of rows that begin at `first`. An unknown count stays so."""
+def summed(tally: Tally, first: np.ndarray) -> pd.DataFrame:
+    """Add up the runs of rows that begin at `first`. An unknown sum keeps what bounds it."""
+    deaths = tally["deaths"]
     sums = {name: np.add.reduceat(tally[name], first) for name in COUNTS if name in tally.rows}
-    known = np.add.reduceat(np.nan_to_num(tally["deaths"]), first)[np.isnan(sums["deaths"])].sum()
-    if known:
-        why = "they were added to suppressed counts, so that the sums are unknown"
-        ledger.leave_out(f"{known:,.7g} {ledger.unit}", why, deaths=known, warn=True)
+    if (unknown := np.isnan(sums["deaths"]) & (np.diff(first, append=len(deaths)) > 1)).any():
+        for name, unbounded in (("lower", 0), ("upper", np.nan)):
+            each = np.where(np.isnan(deaths), np.nan_to_num(tally[name], nan=unbounded), deaths)
+            sums[name] = np.where(unknown, np.add.reduceat(each, first), sums.get(name, np.nan))
     if "omissions" in tally.rows:
         run = np.repeat(np.arange(len(first)), np.diff(first, append=len(tally.rows)))
         sums["omissions"] = gathered(tally.rows["omissions"], run, len(first))

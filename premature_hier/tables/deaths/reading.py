@@ -26,9 +26,9 @@ def read_deaths(
     labels: Mapping[str, object] | None = None,
     columns: Mapping[str, str] | None = None,
     sheet: str | None = None,
-    unstated: Literal["report", "spread", "keep"] = "report",
+    unstated: Literal["spread", "keep", "report"] = "spread",
     records: bool = False,
-    absent: Literal["unknown", "zero"] = "unknown",
+    absent: Literal["auto", "unknown", "zero"] = "auto",
     layout: PathLike | None = None,
 ) -> pd.DataFrame:
     """Read counts of deaths by age and cause into one tidy frame.
@@ -50,13 +50,14 @@ def read_deaths(
         What a column holds, by its heading or its number: ``{"Zemreli": "deaths", "#2": "cause"}``.
     sheet : str, optional
         The one sheet of a workbook of deaths to read.
-    unstated : {"report", "spread", "keep"}
-        Deaths U of unstated age are left out with a warning; or spread, so that the deaths D at
-        each age become D · (1 + U / ΣD); or kept, in rows whose age is missing.
+    unstated : {"spread", "keep", "report"}
+        Deaths U of unstated age, sex or area are spread, so that the stated deaths D become
+        D · (1 + U / ΣD); or kept as they are. "report" leaves out those of unstated age.
     records : bool
         Each row is one death, with its age in years or in an office's codes.
-    absent : {"unknown", "zero"}
-        What the rows and cells that a table leaves out mean. A suppressed cell stays unknown.
+    absent : {"auto", "unknown", "zero"}
+        What the rows that a table leaves out mean. By default they are zeros where the nearby ages
+        and years make that plausible. "zero" holds for blank cells too, but not suppressed ones.
     layout : path, optional
         A layout file, which says where the tables are and what each column holds, so that nothing
         is guessed. ``premature-hier tables --draft`` writes one to correct.
@@ -77,7 +78,7 @@ def read_deaths(
     Warns
     -----
     DataWarning
-        Of suppressed counts, gaps, unstated ages, and totals that their parts do not add up to.
+        Of suppressed counts, gaps, and totals that their parts do not add up to.
 
     Examples
     --------
@@ -95,7 +96,7 @@ def read_deaths(
 
 
 def deaths_from(
-    source: Source, reading: Reading, *, exposures: Source | None = None, unstated: str = "report"
+    source: Source, reading: Reading, *, exposures: Source | None = None, unstated: str = "spread"
 ) -> pd.DataFrame:
     """Read deaths, and leave the account of it in `reading`."""
     unstated = match(unstated, ["report", "spread", "keep"], "choice for unstated")

@@ -65,9 +65,10 @@ class Tally:
 
     def where(self, kept: Flags) -> "Tally":
         """Keep these rows, and the series that still have some."""
-        if kept.all():
-            return self
-        rows = self.rows[kept]
+        return self if kept.all() else replace(self, rows=self.rows[kept]).without_empty_series()
+
+    def without_empty_series(self) -> "Tally":
+        rows = self.rows
         used = np.bincount(rows["series"], minlength=len(self.labels)) > 0
         rows = rows.assign(series=(used.cumsum() - 1)[rows["series"]])
         return Tally(take(self.labels, np.flatnonzero(used)), rows)
@@ -152,6 +153,24 @@ def distinct(frame: pd.DataFrame, keys: Iterable[str]) -> tuple[Rows, pd.DataFra
     listed = take(frame[keys], starts(np.maximum.accumulate(number)))
     listed.attrs = {}
     return number, listed
+
+
+def is_numbered(labels: pd.Series) -> bool:
+    """Say whether most of the labels hold a number."""
+    return 2 * sum(bool(re.search(r"\d", str(x))) for x in labels.unique()) > labels.nunique()
+
+
+def natural_order(labels: pd.Series) -> pd.Series:
+    """Return a key that sorts numbered labels (D2, D10) by number, and others as they come."""
+    codes, levels = labels.factorize(use_na_sentinel=False)
+
+    def key(level: int) -> tuple[bool, list[Any]]:
+        parts = re.split(r"(\d+)", fold(levels[level]))
+        return len(parts) == 1, [int(x) if i % 2 else x for i, x in enumerate(parts) if parts[1:]]
+
+    if is_numbered(labels):
+        codes = np.argsort(sorted(range(len(levels)), key=key))[codes]
+    return pd.Series(codes, labels.index)
 
 
 def starts(*columns: np.ndarray) -> Rows:

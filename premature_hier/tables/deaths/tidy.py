@@ -5,21 +5,23 @@ stratifiers, then age, width, deaths, lower, upper, exposure, and `omissions` if
 
 - A series (the rows that share all labels) is contiguous and in age order, and its age groups never
   overlap. It may have gaps, which are unknown and not zero.
-- `deaths` is NaN where suppressed, and in a row that is only there for its person-years, whose
-  omission is `ABSENT`. `exposure` is NaN where unknown, and repeats for each cause. `age` is NaN
-  only under unstated="keep". A missing `sex` beside males and females is the unknown sex.
+- `deaths` is NaN where suppressed, with any known range in `lower` and `upper`, and in a row that
+  is only there for its person-years, whose omission is `ABSENT`. `exposure` is NaN where unknown,
+  and repeats for each cause. Deaths that were not spread have a missing `age`, or a missing `sex`
+  beside males and females.
 - `icd` holds the cause's ICD-10 codes ("I21.9", "I00-I09,I11"). It describes the cause, and is no
   stratifier. `period` ("2015-2019") is there only if some rows span several years.
 - A total is dropped wherever its parts add up to it, so that the rows can be summed. The sex "both"
   is dropped wherever there are males and females: add those up instead.
-- A total that its parts do not add up to is kept, with a warning, and must be used instead of them,
-  never added to them. Its cause is `ALL_CAUSES`, its sex "both", or its label the source's "Total".
+- A total that its parts do not add up to is kept, and must be used instead of them, never
+  added to them. Its cause is `ALL_CAUSES`, its sex "both", or its label the source's "Total".
 - `ALL_CAUSES` is also the cause of a source without causes. `OTHER_CAUSES` is a source's own
   residual, which belongs in sums but in no ranking. Causes within causes are kept as they come.
-- `attrs` has the `notes` of the reading, the tables `left_out` if any, and `absent`, "zero", if a
-  cause without rows had no deaths.
+- `attrs` has the `notes` of the reading, the tables `left_out` if any, and `absent`: "zero" if a
+  cause without rows had no deaths, and "unknown" if the user has said that no gap is a zero.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -27,8 +29,13 @@ import pandas as pd
 
 from premature_hier.names import fold, listing
 from premature_hier.sexes import SEXES
-from premature_hier.tables.deaths.absent import is_empty, settle_absent, warn_of_gaps
-from premature_hier.tables.deaths.age_groups import settle_unstated, without_overlaps
+from premature_hier.tables.deaths.absent import (
+    is_empty,
+    settle_absent,
+    unlikely_zeros,
+    warn_of_gaps,
+)
+from premature_hier.tables.deaths.age_groups import without_overlaps, without_unstated
 from premature_hier.tables.deaths.exposures import with_exposures
 from premature_hier.tables.deaths.faults import (
     with_values_checked,
@@ -40,7 +47,12 @@ from premature_hier.tables.deaths.plausibility import (
     with_thin_years_marked,
     without_impossible_people,
 )
-from premature_hier.tables.deaths.stratifiers import is_total
+from premature_hier.tables.deaths.spreading import (
+    with_ages_spread,
+    with_labels_spread,
+    with_totals_spread,
+)
+from premature_hier.tables.deaths.stratifiers import divides_deaths_only, is_total
 from premature_hier.tables.deaths.tally import (
     ALL_CAUSES,
     LABELS,
@@ -54,7 +66,7 @@ from premature_hier.tables.deaths.tally import (
 from premature_hier.tables.deaths.totals import without_totals
 from premature_hier.tables.layout.blocks import layout_advice
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.omissions import ABSENT, PART_YEAR, joined
+from premature_hier.tables.omissions import ABSENT, HIDDEN, PART_YEAR, joined
 from premature_hier.tables.select import LIFE_COLUMNS, LeftOut
 
 Parts = list[tuple[str, pd.DataFrame]]  # labelled rows, with the place that they were read from
@@ -63,13 +75,19 @@ _NUMBERS = ["age", "width", *VALUES]
 
 
 def tidy_deaths(
-    parts: Parts, people: Parts, *, unstated: str, absent: str, ledger: Ledger
+    parts: Parts,
+    people: Parts,
+    *,
+    unstated: str,
+    absent: str,
+    ledger: Ledger,
+    spared: Collection[str] = (),
 ) -> pd.DataFrame:
-    """Join the parts, drop what they hold twice, and add the `people`."""
+    """Join the parts, drop the totals but those of the `spared` columns, and add the `people`."""
     ledger = ledger.about(_together(parts))
     if all(part.attrs.get("records") for _, part in parts):
         absent = "zero"
-    tally, attrs = _tidied(parts, people, unstated, absent, {}, ledger)
+    tally, attrs = _tidied(parts, people, unstated, absent, {}, ledger, spared)
     _warn_of_unknowns(tally, ledger)
     labels = tally.labels
     if "period" in labels and all(map(str.isdecimal, labels["period"].dropna().unique())):
@@ -117,22 +135,45 @@ def is_tidy(frame: pd.DataFrame) -> bool:
 
 @np.errstate(all="ignore")
 def _tidied(
-    parts: Parts, people: Parts, unstated: str, absent: str, earlier: dict, ledger: Ledger
+    parts: Parts,
+    people: Parts,
+    unstated: str,
+    absent: str,
+    earlier: dict,
+    ledger: Ledger,
+    spared: Collection[str] = (),
 ) -> tuple[Tally, dict[str, object]]:
     """Return the deaths with their people, and the frame's `attrs` but for the notes."""
     tally, left_out = _checked(parts, absent, ledger)
-    tally = settle_unstated(without_totals(tally, ledger), unstated, ledger)
+    tally = without_totals(tally, ledger, spared=spared)
+    tally = tally.where(~np.isnan(tally["age"]) | (tally["deaths"] != 0))
+    if unstated == "spread":
+        tally = with_labels_spread(tally, ledger)
+    elif unstated == "report":
+        tally = without_unstated(tally, ledger)
     lost = (*earlier.get("left_out", ()), *left_out)
     if people:
-        named = all(any(part.attrs.get("named") for _, part in side) for side in (parts, people))
         tally = tally.where(~is_empty(tally))
+    judged = absent == "auto" and earlier.get("absent") != "unknown"
+    unlikely = unlikely_zeros(tally) if judged else None
+    if people:
+        named = all(any(part.attrs.get("named") for _, part in side) for side in (parts, people))
         tally = with_exposures(tally, _people(people, tally.labels, ledger), named, lost, ledger)
     zero = "zero" in (absent, earlier.get("absent")) or all(_omits_zeros(part) for _, part in parts)
-    tally = settle_absent(tally, absent == "zero", zero, ledger)
+    zero = zero and not tally.has(HIDDEN).any()
+    tally = settle_absent(tally, absent, unlikely, zero, ledger)
+    if unstated == "spread":
+        for key in tally.labels.columns.difference(["year", "period", "cause", "icd"]):
+            if is_total(tally.labels[key]).any() and not (lost or divides_deaths_only(key)):
+                tally = with_totals_spread(tally, key, ledger)
+        tally = with_ages_spread(tally, ledger)
     cure = (people or parts)[0][1].attrs.get("thousands", "multiply it by 1,000")
     tally = with_thin_years_marked(without_impossible_people(tally, cure, ledger))
     tally = _without_yearly_people(tally, ledger)
-    return tally, ({"left_out": lost} if lost else {}) | ({"absent": "zero"} if zero else {})
+    attrs: dict[str, object] = {"left_out": lost} if lost else {}
+    if zero or not (judged or absent == "zero"):
+        attrs["absent"] = "zero" if zero else "unknown"
+    return tally, attrs
 
 
 def _checked(parts: Parts, absent: str, ledger: Ledger) -> tuple[Tally, LeftOut]:
@@ -205,7 +246,7 @@ def _without_yearly_people(tally: Tally, ledger: Ledger) -> Tally:
     part_year = tally.has(PART_YEAR) & ~np.isnan(tally["exposure"])
     if not part_year.any():
         return tally
-    ledger.warn(
+    ledger.note(
         f"the deaths of {tally.name(int(part_year.argmax()))} are those of {PART_YEAR}. All such "
         "deaths were left without exposures, so that they give no yearly rate."
     )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from premature_hier.names import listing
 from premature_hier.sexes import APART
+from premature_hier.tables.deaths.spreading import with_totals_spread
 from premature_hier.tables.deaths.stratifiers import is_total, may_be_subtotal
 from premature_hier.tables.deaths.tally import (
     BY_CHANCE,
@@ -18,6 +19,7 @@ from premature_hier.tables.deaths.tally import (
     years_of,
 )
 from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.omissions import CONTRADICTED, IMMATERIAL
 from premature_hier.tables.stack import Flags
 
 
@@ -38,6 +40,8 @@ def without_totals(tally: Tally, ledger: Ledger, *, spared: Collection[str] = ()
             tally = _without_subtotals(tally, key, ledger)
         total = is_total(tally.labels[key])
         if total.any() and not total.all():
+            if key == "sex" and ledger.unit == "deaths":
+                tally = with_totals_spread(tally, key, ledger)
             tally = _without_total(tally, key, total, of_cause, ledger)
         elif key != "population" and tally.labels[key].nunique(dropna=False) > 2:
             _warn_of_hidden_total(tally, key, own, ledger)
@@ -83,22 +87,19 @@ def _without_total(
         dropped |= beside & (male > 0) & (female > 0)
 
     known = among_peers(tally.per_series(np.isnan(tally["deaths"]))) == 0
-    for flagged, outcome in (
-        (total & unequal & dropped & known, "Only the others were kept."),
-        (
-            total & unequal & ~dropped,
-            "It was kept: use it instead of them, and never add it to them.",
-        ),
-    ):
-        if flagged.any():
-            one = int(flagged.argmax())
-            ledger.warn(
-                f"the {key} {labels[key].iloc[one]!r} is a total that the others do not add up to. "
-                f"In {name_of(labels, one, without=(key, *within))} it has {whole[one]:,.7g} "
-                f"{ledger.unit} and they have {parts[one]:,.7g}. {outcome}"
-            )
-    short = unequal & dropped & known & (whole > parts) & (key == "sex")
-    tally = tally.marked(short[tally["series"]], "the source's total has deaths of neither sex")
+    wrong = unequal & known & (parts > whole * (1 + IMMATERIAL)) & (key != "cause")
+    wrong |= unequal & known & dropped & (whole > parts * (1 + IMMATERIAL))
+    if (wrong & total).any():
+        first = int((wrong & total).argmax())
+        ledger.warn(
+            f"the {key} {labels[key].iloc[first]!r} is a total that the others do not add up to. "
+            f"In {name_of(labels, first, without=(key, *within))} it has {whole[first]:,.7g} "
+            f"{ledger.unit} and they have {parts[first]:,.7g}."
+        )
+    if (unequal & ~dropped).any():
+        ledger.note(f"kept the total over {key}, which is not the sum of the others.")
+    if key == "sex":
+        tally = tally.marked(wrong[tally["series"]], CONTRADICTED)
     return _without(tally, total & dropped, f"the total over {key}", ledger)
 
 

@@ -114,6 +114,21 @@ def checked_numbers(
     return numbers[kept], faults
 
 
+def withheld_ranges(layout: Layout, position: int) -> list[Floats]:
+    """Return the least and the most that each secret count can be; nothing if none is known."""
+    column = layout.block.columns[position]
+
+    def ends(text: str) -> tuple[float, float]:
+        if text.lower() == "suppressed" and layout.suppressed_below:
+            return 0, layout.suppressed_below - 1
+        if not (is_withheld(text) and (numbers := [int(x) for x in re.findall(r"\d+", text)])):
+            return np.nan, np.nan
+        return numbers[0] * (len(numbers) > 1), numbers[-1] - bool(re.match("<[^=]", text))
+
+    ranges = np.array([ends(text) for text in column.texts], dtype=float).reshape(-1, 2)
+    return [] if np.isnan(ranges).all() else list(ranges[column.text_codes].T)
+
+
 def nil_marks(layout: Layout) -> set[str]:
     """Return the blank and the dashes that may be zeros, since no note calls them secret."""
     lines = layout.block.titles + layout.block.footnotes

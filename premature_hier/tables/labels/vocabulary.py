@@ -337,6 +337,7 @@ FILLER = (
 MISSING = {"", ".", "..", "...", "…", "-", "--", "–", "—", ":", "x", "/", "*", "**", "?", "#n/a"}
 MISSING |= {"na", "n/a", "n.a.", "nan", "null", "none", "nd", "n.d.", "np", "n.p.", "<na>", "·"}
 MISSING |= {"suppressed", "not applicable", "not available", "missing", "unreliable"}
+MISSING |= {"#ref!", "#div/0!", "#value!", "#name?", "#num!", "#null!"}  # a spreadsheet's errors
 WITHHELD = r"(<=?|≤) ?\d+|[0-5][-–](\d|10)|\[?[cs]\]?|\[x\]|\(\w\)|confidential"  # small counts
 SECRET = r"^[csx]$|suppress|confidential|withheld|secret|geheim"  # in a flag or a note
 NIL = {"", "-", "–", "—"}  # zeros, where the user says that zeros are left out

@@ -1,5 +1,6 @@
 """From labelled rows to complete life tables. An unsound table costs only itself."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,8 +11,10 @@ from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.names import count
 from premature_hier.tables.deaths.from_rows import as_parts
+from premature_hier.tables.deaths.tally import number_by
 from premature_hier.tables.deaths.tidy import tidy_deaths
 from premature_hier.tables.labelled_rows import LabelledRows
+from premature_hier.tables.labels.ages import is_total, is_unstated
 from premature_hier.tables.labels.headings import COUNTS, MEASURES
 from premature_hier.tables.layout.blocks import NoTableError
 from premature_hier.tables.ledger import Ledger
@@ -25,9 +28,17 @@ from premature_hier.tables.life.plausibility import (
 )
 from premature_hier.tables.life.sequence import in_order
 from premature_hier.tables.life.units import per_one
-from premature_hier.tables.omissions import ABSENT, mentions
+from premature_hier.tables.omissions import (
+    ABSENT,
+    IMMATERIAL,
+    SPREAD,
+    UNPLACED,
+    has_fault,
+    joined,
+    mentions,
+)
 from premature_hier.tables.pipeline import Reading
-from premature_hier.tables.select import describe
+from premature_hier.tables.select import describe, key_columns
 from premature_hier.tables.stack import Stack, TableError
 
 
@@ -37,6 +48,8 @@ def tables_of(found: list[LabelledRows], ledger: Ledger) -> pd.DataFrame:
     counts = (
         counts if all(rows.values.keys() & set(MEASURES) <= {*COUNTS} for rows in counts) else []
     )
+    if counts and (spread := _spread(counts, ledger)):
+        found[:] = spread
     heard = len(ledger.warnings)
     try:
         return _tables(found, ledger)
@@ -64,14 +77,52 @@ def tables_of(found: list[LabelledRows], ledger: Ledger) -> pd.DataFrame:
 
 def _matched(counts: list[LabelledRows], ledger: Ledger) -> tuple[list[LabelledRows], bool]:
     """Match deaths and people as `read_deaths` does, and say whether some rows are absent."""
+    frame = _as_deaths(counts, ledger, ())
+    absent = "omissions" in frame and mentions(frame["omissions"], ABSENT).any()
+    apart = any("deaths" not in rows.values for rows in counts)
+    return _as_rows(frame, counts), bool(apart and absent)
+
+
+def _spread(counts: list[LabelledRows], ledger: Ledger) -> list[LabelledRows]:
+    """Spread the deaths of unstated age, sex or area as `read_deaths` does, if there are any."""
+    labels = (name for rows in counts for own in rows.labels.values() for name in own.names)
+    if not any(
+        isinstance(x, str) and (is_unstated(x) or is_total(x) or x == "both") for x in labels
+    ):
+        return []
+    trial = Ledger(ledger.where)
+    with suppress(InputError):
+        frame = _as_deaths(counts, trial, ["sex", "population"])
+        said = frame.get("omissions", pd.Series([""]))
+        if mentions(said, SPREAD).any() or has_fault(said).any() or frame["age"].isna().any():
+            ledger.notes += [note for note in trial.notes if SPREAD in note]
+            return _as_rows(frame, counts)
+    return []
+
+
+def _as_deaths(counts: list[LabelledRows], ledger: Ledger, spared: Collection[str]) -> pd.DataFrame:
     deaths, people = (
         as_parts([r for r in counts if ("deaths" in r.values) == side], ledger)
         for side in (True, False)
     )
-    frame = tidy_deaths(deaths, people, unstated="report", absent="unknown", ledger=ledger)
-    absent = "omissions" in frame and mentions(frame["omissions"], ABSENT).any()
-    (rows,) = Reading().rows(frame, "life")
-    return [replace(rows, sheet=counts[0].sheet)], bool(people and absent)
+    return tidy_deaths(
+        deaths, people, unstated="spread", absent="auto", ledger=ledger, spared=spared
+    )
+
+
+def _as_rows(frame: pd.DataFrame, counts: list[LabelledRows]) -> list[LabelledRows]:
+    """Return tidy deaths as rows. A table that lacks too many deaths has a fault."""
+    table, aged = number_by(frame, key_columns(frame)), frame["age"].notna().to_numpy()
+    deaths = frame["deaths"].fillna(frame["upper"]).fillna(0)
+    stated, unstated = (np.bincount(table, deaths * own)[table] for own in (aged, ~aged))
+    said = joined(
+        frame.get("omissions", [""]),
+        np.where(unstated > IMMATERIAL * stated, f"{UNPLACED} age", ""),
+    )
+    faulty = np.flatnonzero((has_fault(said) & ~frame[key_columns(frame)].duplicated())[aged])
+    (rows,) = Reading().rows(frame[aged].reset_index(drop=True), "life")
+    faults = {row: f"{counts[0].where}: {said[aged][row]}." for row in faulty.tolist()}
+    return [replace(rows, sheet=counts[0].sheet, faults=rows.faults | faults)]
 
 
 def _tables(found: list[LabelledRows], ledger: Ledger) -> pd.DataFrame:

@@ -34,7 +34,7 @@ def amend(layout: Layout, wanted: str, ledger: Ledger) -> None:
     for heading in filter(_PLACE.fullmatch, header):
         if len(layout.holding("population")) == 0:
             layout.settle(heading, Use("population"))
-    layout.person_years = True
+    layout.person_years, layout.suppressed_below = True, 10
     if not (query := _query(block.footnotes)):
         layout.labels["omissions"] = "the limits of the query are unknown, as its footer is missing"
         return
@@ -59,13 +59,10 @@ def amend(layout: Layout, wanted: str, ledger: Ledger) -> None:
         text for key, text in chosen.items() if divides_people(key) and key not in grouped
     ]:
         _name_groups(layout, "; ".join(groups))
-    if stated := omissions.in_one(limits):
+    hidden = query.get("Show Suppressed") == "False"
+    if stated := omissions.in_one([*limits, omissions.HIDDEN if hidden else ""]):
         layout.labels["omissions"] = stated
-    if query.get("Show Suppressed") == "False":
-        ledger.warn(
-            "the query hid its suppressed rows. Run it again with 'Show Suppressed Values'."
-        )
-    else:
+    if not hidden:
         layout.zeros_absent = (
             query.get("Show Zero Values") == "False" and "Show Suppressed" in query
         )

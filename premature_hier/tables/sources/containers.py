@@ -9,6 +9,7 @@ import os
 import re
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import IO, TypeAlias
@@ -38,6 +39,7 @@ _MAX_NESTING = 3
 _LONG = 2**24  # bytes of text
 
 _COMPRESSED = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
+_ERROR_CELL = re.compile(rb'(<(?:\w+:)?c\b[^<>]{0,200}?) t="e"')
 _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
 _OTHER_FORMATS = {
     b"%PDF": "a PDF",
@@ -272,11 +274,24 @@ def _chosen(names: list, sheet: str | None, file: str) -> list:
     return names if sheet is None or None in names else [match(sheet, names, f"sheet of {file}")]
 
 
+def _with_errors_as_text(data: bytes) -> bytes:
+    """Retype the error cells of an .xlsx, which calamine would read as blanks, and so as zeros."""
+    with suppress(BadZipFile, zlib.error, RuntimeError), ZipFile(io.BytesIO(data)) as book:
+        if sum(part.file_size for part in book.infolist()) <= MAX_FILE_BYTES:
+            parts = {name: book.read(name) for name in book.namelist()}
+            if any(b' t="e"' in part for part in parts.values()):
+                with ZipFile(retyped := io.BytesIO(), "w") as copy:
+                    for name, part in parts.items():
+                        copy.writestr(name, _ERROR_CELL.sub(rb'\1 t="str"', part))
+                return retyped.getvalue()
+    return data
+
+
 def _workbook(data: bytes, file: str, sheet: str | None) -> Iterator[Sheet]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(_with_errors_as_text(data)))
         names = _chosen(book.sheet_names, sheet, file)
         if len(names) > MAX_SHEETS:
             one = advice.option(sheet=names[0])

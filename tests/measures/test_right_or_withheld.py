@@ -1,0 +1,207 @@
+"""Each kind of flaw in the counts gives the clean data's number, or none."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import premature_hier as ph
+
+pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
+
+TABLE = ph.sample_tables("us").query("sex == 'male'").groupby("age", as_index=False).last()
+GROUP = np.minimum(
+    np.where(TABLE["age"] < 5, TABLE["age"].clip(upper=1), TABLE["age"] // 5 * 5), 85
+)
+FIVES = TABLE.groupby(GROUP)[["dx", "Lx"]].sum()
+AGES = ["0", "1-4", *(f"{age}-{age + 4}" for age in range(5, 85, 5)), "85+"]
+
+
+def counts(size=1.0, **labels):
+    numbers = {"deaths": size * FIVES["dx"].to_numpy(), "exposure": size * FIVES["Lx"].to_numpy()}
+    return pd.DataFrame({"population": "A", **labels, "age": AGES, **numbers})
+
+
+def short(frame):
+    return frame.assign(deaths=0.8 * frame["deaths"])
+
+
+def rest(frame, **labels):
+    return frame.assign(deaths=0.2 * frame["deaths"], exposure=np.nan, **labels)
+
+
+def extra(age, deaths):
+    return pd.DataFrame({"population": ["A"], "age": age, "deaths": deaths})
+
+
+ONE, TWO = counts(), counts(2)
+CODED = [ONE.assign(district=name, district_code=name + "1") for name in "NS"]
+SEXES = [short(ONE.assign(sex=sex)) for sex in ("male", "female")]
+UNSTATED = {
+    "age": [short(ONE), extra("Unknown", 0.2 * ONE["deaths"].sum())],
+    "total over ages": [short(ONE), extra("Total", ONE["deaths"].sum())],
+    "sex": [*SEXES, rest(TWO, sex="Unknown")],
+    "total over sexes": [*SEXES, TWO.assign(sex="Total")],
+    "area": [short(ONE), short(counts(population="B")), rest(TWO, population="Not stated")],
+    "total over areas": [short(ONE), short(counts(population="B")), counts(2, population="Total")],
+    "district and code": [*map(short, CODED), rest(TWO, district="Unknown", district_code="X9")],
+}
+
+
+@pytest.mark.parametrize("kind", UNSTATED)
+def test_unstated_deaths_are_spread_through_every_reader(kind):
+    flawed = pd.concat(UNSTATED[kind], ignore_index=True)
+    for source in (flawed, ph.read_deaths(flawed)):
+        rows = ph.rates(source)
+        assert rows["complete"].all() and "were spread" in rows["omissions"][0]
+        np.testing.assert_allclose(rows["standardised_rate"], ph.rates(ONE)["standardised_rate"][0])
+    for source in (flawed, ph.read_deaths(flawed), ph.read_life_tables(flawed)):
+        np.testing.assert_allclose(
+            ph.indicators(source)["e0"], ph.indicators(ONE)["e0"][0], atol=0.01
+        )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_spreading_records_keeps_every_death_and_its_cause(seed):
+    random, size = np.random.default_rng(seed), 300
+
+    def drawn(levels, unknown):
+        return np.where(random.random(size) < 0.1, unknown, random.choice(levels, size))
+
+    records = pd.DataFrame(
+        {
+            "district": drawn(["Ward 10", "Ward 2", "Ward 1"], "Unknown"),
+            "sex": drawn(["M", "F"], "Unknown"),
+            "age": drawn(np.arange(40, 90).astype(str), "Unknown"),
+            "cause": random.choice(["I21", "C34", "X70", "A15"], size, p=[0.6, 0.3, 0.09, 0.01]),
+        }
+    )
+    rows = ph.yll(ph.read_deaths(records, records=True, columns={"district": "stratum"}))
+    assert rows["complete"].all() and set(rows["sex"]) == {"male", "female"}
+    assert rows["district"].unique().tolist() == ["Ward 1", "Ward 2", "Ward 10"]
+    by_cause = rows.groupby("cause")["deaths"].sum().to_dict()
+    assert by_cause == pytest.approx(records["cause"].value_counts().to_dict())
+
+
+def test_deaths_that_are_mostly_unstated_give_no_number():
+    flawed = pd.concat([ONE, extra("Unknown", 3 * ONE["deaths"].sum())])
+    assert ph.rates(flawed)[["deaths", "standardised_rate"]].isna().all(axis=None)
+    with pytest.raises(ph.InputError, match="unknown age"):
+        ph.read_life_tables(flawed)
+
+
+def with_cell(frame, age, text):
+    return frame.assign(
+        deaths=frame["deaths"].round().astype(object).mask(frame["age"] == age, text)
+    )
+
+
+def test_a_small_unknown_cell_is_a_note_and_a_large_one_withholds():
+    clean = ph.rates(ONE).iloc[0]
+    small = ph.rates(with_cell(ONE, "5-9", "Suppressed")).iloc[0]
+    assert small["standardised_rate"] == pytest.approx(clean["standardised_rate"], rel=0.01)
+    assert "1 suppressed" in small["omissions"]
+    both = pd.concat([with_cell(ONE, "65-69", "#REF!"), counts(population="B")])
+    assert ph.indicators(both)["e0"].isna().sum() == 1
+    row = ph.compare_rates(both, "B").iloc[0]
+    assert row[["value", "value_upper", "ratio", "smr", "verdict"]].isna().all()
+    assert not row["complete"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_limits_cover_a_known_range(seed):
+    whole = counts(0.005)
+    whole["deaths"] = np.random.default_rng(seed).poisson(whole["deaths"])
+    secret = whole.assign(deaths=whole["deaths"].astype(object).mask(whole["deaths"] < 10, "<10"))
+    row, true = ph.rates(secret).iloc[0], ph.rates(whole).iloc[0]
+    assert np.isnan(row["standardised_rate"])
+    assert row["lower"] <= true["lower"] and true["standardised_rate"] < row["upper"]
+
+
+def test_a_rank_is_given_only_where_no_withheld_cause_could_change_it():
+    sizes = {"a": 1, "b": 0.1, "c": 0.099, "d": 0.01}
+    causes = [counts(size, cause=name).drop(columns="exposure") for name, size in sizes.items()]
+    causes[2] = with_cell(causes[2], "60-64", "Suppressed")
+    ranks = ph.leading_causes(pd.concat(causes)).set_index("cause")["rank_after"]
+    assert ranks.dropna().to_dict() == {"a": 1, "d": 4}
+
+
+def test_an_absent_row_is_zero_only_where_that_is_plausible():
+    small = counts(0.002).assign(deaths=lambda rows: rows["deaths"].round())
+    people = small.drop(columns="deaths")
+    sparse = small.drop(columns="exposure").query("deaths > 0")
+    expected = ph.rates(small)["crude_rate"][0]
+    assert ph.rates(sparse, exposures=people)["crude_rate"][0] == pytest.approx(expected)
+    assert ph.indicators(sparse, exposures=people)["e0"].notna().all()
+    told = ph.read_deaths(sparse, exposures=people, absent="unknown")
+    assert ph.rates(told)["crude_rate"].isna().all()
+    for age in ("0", "50-54", "70-74"):
+        gapped = ONE.drop(columns="exposure")[ONE["age"] != age]
+        assert ph.rates(gapped, exposures=ONE.drop(columns="deaths"))["pyll"].isna().all()
+
+
+def test_a_cause_that_a_pooled_year_lacks_is_withheld():
+    keys = [(2020, "heart"), (2020, "cancer"), (2021, "cancer")]
+    rows = ph.yll(pd.concat(counts(year=year, cause=cause) for year, cause in keys), by="cause")
+    assert rows["yll"].isna().tolist() == [True, False]
+
+
+def test_ages_without_people_withhold_only_the_rates_that_need_them():
+    flawed = ONE.assign(exposure=ONE["exposure"].mask(ONE["age"] == "85+"))
+    row = ph.rates(flawed, to_age=np.inf).iloc[0]
+    assert row[["standardised_rate", "crude_rate", "person_years"]].isna().all()
+    assert row["deaths"] > 0 and "from age 0 to 85" in row["omissions"]
+    assert ph.rates(flawed)["complete"].all()
+
+
+def test_part_of_a_year_has_no_rate_and_is_left_out_of_a_pool():
+    years = [counts(year=2020), counts(year=2021), short(counts(year=2022))]
+    deaths = ph.read_deaths(pd.concat(years))
+    deaths["omissions"] = np.where(deaths["year"] == 2022, "part of a year", "")
+    assert ph.rates(deaths)["complete"].tolist() == [True, True, False]
+    pooled = ph.rates(deaths, by="population").iloc[0]
+    assert pooled["period"] == "2020-2021" and pooled["complete"]
+    assert pooled["crude_rate"] == pytest.approx(ph.rates(ONE)["crude_rate"][0])
+    assert pooled["deaths"] == pytest.approx(2 * ph.rates(ONE)["deaths"][0])
+
+
+@pytest.mark.parametrize("growth", [0, 0.02])
+@pytest.mark.parametrize("open_age", [60, 65, 75, 80])
+def test_an_early_open_group_loses_the_years_of_its_single_ages(open_age, growth):
+    deaths = TABLE["dx"] * np.exp(-growth * TABLE["age"])
+    single = pd.DataFrame({"age": TABLE["age"], "width": TABLE["width"], "deaths": deaths})
+    closed = single.groupby(single["age"].clip(upper=open_age))[["width", "deaths"]].sum()
+    assert ph.yll(closed.reset_index())["yll"][0] == pytest.approx(
+        ph.yll(single)["yll"][0], rel=0.07
+    )
+
+
+def test_a_wide_group_gives_the_life_table_s_probability_of_dying():
+    wide = ONE.groupby(np.searchsorted([4, 10, 14, 18], ONE.index, "right"))[
+        ["deaths", "exposure"]
+    ].sum()
+    wide["age"] = ["0-14", "15-44", "45-64", "65-84", "85+"]
+    true = 1 - FIVES["dx"].iloc[-1] / FIVES["dx"].sum()
+    assert ph.rates(wide, to_age=85)["probability_of_dying"][0] == pytest.approx(true, abs=0.01)
+
+
+def test_standardised_years_lost_have_one_value():
+    assert ph.indicators(ONE)["pyll_under_75"][0] == pytest.approx(
+        ph.rates(ONE)["standardised_pyll"][0]
+    )
+
+
+@pytest.mark.parametrize(("rest_size", "against"), [(1, "B"), (0.1, "B"), (1, "all")])
+def test_comparisons_cover_as_they_claim(rest_size, against):
+    expected = pd.concat([counts(0.02), counts(0.02 * rest_size, population="B")])
+    runs = pd.DataFrame({"year": range(1000, 2000)}).merge(expected, how="cross")
+    runs["deaths"] = np.random.default_rng(0).poisson(runs["deaths"])
+    rows = ph.compare_rates(runs, against, populations="A")
+    for name, true in {"smr": 1, "ratio": 1, "difference": 0}.items():
+        covered = (rows[f"{name}_lower"] <= true) & (true <= rows[f"{name}_upper"])
+        assert 0.93 <= covered.mean() <= 0.97
+
+
+def test_numbered_groups_come_in_their_order():
+    groups = pd.concat(counts(quintile=name) for name in ("3", "5 (least)", "1 (most)", "10", "2"))
+    for measure in (ph.rates, ph.yll, ph.indicators):
+        assert measure(groups)["quintile"].tolist() == ["1 (most)", "2", "3", "5 (least)", "10"]
