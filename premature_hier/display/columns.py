@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, Literal, NamedTuple
 
 import pandas as pd
@@ -12,6 +13,7 @@ from premature_hier.display.phrases import NONE, between, capital, number, space
 from premature_hier.display.row_names import is_latest, known_keys, spelt, years
 
 Role = Literal["label", "name", "number", "remark", "flag"]
+_INTERVAL = "95% interval"
 
 
 class Column(NamedTuple):
@@ -44,7 +46,11 @@ class Table:
     printed: bool = False
 
     def __post_init__(self) -> None:
-        self.columns = [column for column in self.columns if set(column.cells) - {"", NONE}]
+        filled = [bool(set(column.cells) - {"", NONE}) for column in self.columns]
+        for place, column in enumerate(self.columns[1:]):
+            # A withheld value keeps its column beside the limits that cover it.
+            filled[place] |= column.head == _INTERVAL and filled[place + 1]
+        self.columns = list(compress(self.columns, filled))
 
     def __len__(self) -> int:
         return len(self.columns[0].cells) if self.columns else 0
@@ -61,7 +67,7 @@ def numbers(head: str, values: Iterable[Any], form: str = ".3f") -> Column:
 
 
 def intervals(
-    lower: Iterable[Any], upper: Iterable[Any], form: str = ".3f", head: str = "95% interval"
+    lower: Iterable[Any], upper: Iterable[Any], form: str = ".3f", head: str = _INTERVAL
 ) -> Column:
     """Return a column of intervals."""
     return Column(head, [between(*ends, form) for ends in zip(lower, upper, strict=True)], "number")

@@ -9,7 +9,7 @@ from premature_hier.display.doubts import Caution, Kinds, raised
 from premature_hier.display.phrases import heading
 from premature_hier.findings import KINDS
 from premature_hier.names import count
-from premature_hier.tables.omissions import has_fault, phrases
+from premature_hier.tables.omissions import has_fault, is_note, phrases
 
 _MOST_GAPS = 8
 
@@ -22,17 +22,22 @@ def gap_kinds(rows: pd.DataFrame) -> list[Kinds]:
 def gap_cautions(rows: pd.DataFrame) -> list[Caution]:
     """Say why values are withheld, and what is only to be noted of the other rows."""
     lacking, omissions, kind = _lacking(rows), _omissions(rows), KINDS["incomplete"]
+    every = [
+        (phrase, short)
+        for text, short in zip(omissions, lacking, strict=True)
+        for phrase in phrases(text)
+    ]
+    reasons = [phrase for phrase, short in every if short and not is_note(phrase)]
     cautions = []
     if lacking.any():
         extent = f"In {lacking.sum():,} of {count(len(rows), 'row')} {kind.meaning}"
-        cautions.append(Caution(f"{heading(extent, _tallied(omissions[lacking]))}.", kind))
-    if notes := _tallied(omissions[~lacking]):
+        cautions.append(Caution(f"{heading(extent, _tallied(reasons))}.", kind))
+    if notes := _tallied([phrase for phrase, short in every if is_note(phrase) or not short]):
         cautions.append(Caution(f"{heading('Notes on the data', notes)}."))
     return cautions
 
 
-def _tallied(omissions: pd.Series) -> str:
-    gaps = [gap for text in omissions for gap in phrases(text)]
+def _tallied(gaps: list[str]) -> str:
     # Gaps that differ only in their number, such as "3 suppressed counts", are told together.
     bare = {gap: re.sub(r"^[\d,.]+%? ", "some " if "%" in gap else "", gap) for gap in set(gaps)}
     sorts = {gap: re.sub(r"(count$|^death\b)", r"\1s", own) for gap, own in bare.items()}

@@ -15,7 +15,11 @@ def extremes(
     value = columns[0]
     known = rows[rows[value].notna()].reset_index(drop=True)
     if known.empty:
-        return f"{what} could not be computed for any row."
+        withheld = "complete" in rows and not rows["complete"].any()
+        return f"{what} {'is withheld' if withheld else 'could not be computed for any row'}."
+    if "complete" in rows and (rows[value].isna() & ~rows["complete"]).any():
+        said_of_rest = extremes(known, keys, what, columns, form)
+        return f"Apart from what is withheld, {said_of_rest[0].lower()}{said_of_rest[1:]}"
     values = known.reindex(columns=list(columns))
 
     def said(row: int) -> str:

@@ -119,7 +119,7 @@ def indicators(
         tables, columns, omissions = compared(frame, against, chosen, by, periods)
         rows = labelled(_measures(tables, standard), columns)
         rows = _lacking(rows, omissions, rows["reference_e0"].isna().to_numpy())
-    rows = _with_lost_tables(rows, tables)
+    rows = rows if "lx" in frame else _with_lost_tables(rows, tables)
     numbered = [key for key in key_columns(tables) if key not in ("year", "period")]
     if any(map(is_numbered, (rows[key] for key in numbered))):
         rows = rows.sort_values(key_columns(tables), key=natural_order, ignore_index=True)

@@ -263,5 +263,11 @@ def _completed(stack: Stack) -> pd.DataFrame:
 
 def _no_table(labels: dict, fault: str) -> str:
     pool = f"If it is too small, pool years with {advice.named('periods')}, or sexes or areas."
-    cure = if_zeros() if NO_ROWS in fault else "" if PART_YEAR in fault else pool
+    cure = (
+        if_zeros()
+        if NO_ROWS in fault
+        else ""
+        if PART_YEAR in fault or "suppressed" in fault
+        else pool
+    )
     return f"There is no life table for {describe(labels)}: {fault}. {cure}".strip()

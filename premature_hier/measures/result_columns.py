@@ -11,7 +11,7 @@ from premature_hier.measures.intervals import Estimate
 from premature_hier.measures.result_cells import Cells
 from premature_hier.names import listing
 from premature_hier.tables.deaths.absent import if_zeros
-from premature_hier.tables.omissions import CUT_SHORT, NO_ROWS, mentions
+from premature_hier.tables.omissions import CUT_SHORT, NO_ROWS, in_one, is_note, mentions, phrases
 
 SETTINGS = ("from_age", "to_age", "standard_life", "standard_population")
 
@@ -50,9 +50,10 @@ def marked(result: pd.DataFrame, withheld: ArrayLike = False) -> pd.DataFrame:
     if lacking.any():
         reasons = omissions[lacking]
         remedy = f" {if_zeros()}" if mentions(reasons, NO_ROWS).any() else ""
+        example = in_one(phrase for phrase in phrases(reasons.iloc[0]) if not is_note(phrase))
         warn(
             f"{len(reasons):,} of {len(result):,} results are incomplete: values that could be "
-            f"wrong are withheld. For example: {reasons.iloc[0]}. The column 'omissions' says why "
+            f"wrong are withheld. For example: {example}. The column 'omissions' says why "
             f"for each.{remedy}"
         )
     return result.assign(complete=~lacking, omissions=omissions)

@@ -4,6 +4,7 @@ A number is right, or it is missing and its row says why. `complete` is False ex
 is withheld. Any phrase of a complete row is a note, which has no mark and no warning.
 """
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -89,6 +90,11 @@ def mentions(omissions: ArrayLike, phrase: str) -> np.ndarray:
     """Say which rows have a phrase that contains this one."""
     codes, cells = pd.factorize(pd.Series(omissions), use_na_sentinel=False)
     return np.array([phrase in str(cell) for cell in cells], dtype=bool)[codes]
+
+
+def is_note(phrase: str) -> bool:
+    """Say whether a phrase only describes the data, and so is never why a value is withheld."""
+    return bool(re.search(rf"{SPREAD}|^only |provisional|any mention", phrase))
 
 
 def has_fault(omissions: ArrayLike) -> np.ndarray:

@@ -47,7 +47,7 @@ def command(
     names = _TABLES if "lx" in source else (*_TABLES, _BUILT)
     folder.claim("indicators", names)
     tables = tables_from(source, (wanted["populations"], chosen.sex, wanted["year"]), **pooled)
-    if against is None:
+    if against is None and "lx" in source:
         results = [ph.indicators(tables, standard_population=weights)]
     else:
         settings = {"standard_population": weights, "against": against, **pooled, **wanted}

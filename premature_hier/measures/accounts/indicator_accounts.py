@@ -71,7 +71,9 @@ def indicators_account(rows: pd.DataFrame, tables: pd.DataFrame | None = None) -
     columns.append(flags(lexis_kinds(rows)))
     note = prose(_KEY, _as_uncertain() if sampled else "")
     cautions: list[str | Caution] = [*gap_cautions(rows), *_doubts(rows, keys)]
-    if lacking := int(rows[list(INDICATORS)].isna().any(axis=1).sum()):
+    if lacking := int(
+        (rows[list(INDICATORS)].isna().any(axis=1) & rows.get("complete", True)).sum()
+    ):
         cautions.append(
             f"Some measures are missing for {count(lacking, 'table')}: the ages that they need are "
             "not covered, or there is no late modal age to be found."

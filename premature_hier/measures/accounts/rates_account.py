@@ -79,7 +79,10 @@ _FEW_DEATHS = 20  # below which a rate's standard error is over 22% of it
 
 def rates_account(rows: pd.DataFrame) -> Account:
     """Tell of the standardised rate and the measures beside it; without rates, of the deaths."""
-    keys, rated = keys_of(rows, "from_age"), bool(rows["standardised_rate"].notna().any())
+    keys, rated = (
+        keys_of(rows, "from_age"),
+        bool(rows[["standardised_rate", "person_years"]].notna().any(axis=None)),
+    )
     name = "standardised_rate" if rated else "deaths"
     if indicator := rated and _is_sdg_indicator(rows):
         name = "probability_of_dying"

@@ -11,7 +11,7 @@ from premature_hier.display.row_names import leading
 from premature_hier.measures.cell_source import how_to_give_people
 from premature_hier.measures.result_cells import TABLE_RATES
 from premature_hier.measures.result_columns import SETTINGS
-from premature_hier.tables.omissions import PART_YEAR, mentions
+from premature_hier.tables.omissions import NO_PEOPLE, PART_YEAR, mentions
 
 _STANDARDS = {
     "who": f"the WHO world standard of {AHMAD}",
@@ -82,6 +82,8 @@ def interval_limits(rows: pd.DataFrame) -> list[str]:
 
 def without_people(rows: pd.DataFrame) -> str:
     """Say why there are only numbers, and what would give rates."""
+    if mentions(rows["omissions"], NO_PEOPLE).any():
+        return ""  # the rows say at which ages
     part_year = mentions(rows["omissions"], PART_YEAR).any()
     return prose(
         "Without the population at risk there are no rates. Numbers depend on a population's size "

@@ -42,7 +42,8 @@ _TITLE = "Years of life lost"
 def yll_account(rows: pd.DataFrame) -> Account:
     """Tell of the years of life lost, and their rates if there are any."""
     keys, by_age = keys_of(rows, "deaths"), {"age", "width"} <= set(rows)
-    rated = rows["rate" if by_age else "asyr"].notna().any()
+    rates = rows["rate" if by_age else "asyr"]
+    rated = rates.notna().any() and 2 * rows["yll"][rates.notna()].sum() >= rows["yll"].sum()
     name, what, axis = "yll", "The number of years of life lost", _TITLE
     if rated and by_age:
         name, what = "rate", "The rate of years of life lost, per 100,000,"
@@ -76,7 +77,9 @@ def yll_account(rows: pd.DataFrame) -> Account:
     note = prose(
         "YLL is years of life lost.",
         "The share is of those from all causes." if partial else "",
-        "The rate and the age-standardised rate, ASYR, are per 100,000." if rated else "",
+        "The rate and the age-standardised rate, ASYR, are per 100,000."
+        if rates.notna().any()
+        else "",
         "By age, ASYR is the age group's term of the sum." if rated and by_age else "",
     )
     return Account(
@@ -90,7 +93,7 @@ def yll_account(rows: pd.DataFrame) -> Account:
         cautions=[
             *gap_cautions(rows),
             *cause_cautions(rows),
-            "" if rated else without_people(rows),
+            "" if rates.notna().any() or not rows["yll"].notna().any() else without_people(rows),
         ],
         limits=interval_limits(rows),
         methods=[_methods(rows, rated), *cause_methods(rows)],

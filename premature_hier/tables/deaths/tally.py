@@ -81,6 +81,14 @@ class Tally:
             return self
         return replace(self, rows=self.rows.take(place.argsort(kind="stable")))
 
+    def by_name(self) -> "Tally":
+        """Put the series in the order of their labels, with the causes last."""
+        keys = sorted(self.labels, key=lambda key: key in OF_CAUSE)
+        places = {key: natural_order(self.labels[key].astype(str).sort_values()) for key in keys}
+        labels = self.labels.loc[pd.DataFrame(places).sort_values(keys).index]
+        series = np.argsort(labels.index)[self["series"]]
+        return Tally(labels.reset_index(drop=True), self.rows.assign(series=series)).in_order()
+
     def per_series(self, values: np.ndarray) -> np.ndarray:
         """Add up the known values of each series."""
         return np.bincount(self["series"], np.nan_to_num(values), len(self.labels))

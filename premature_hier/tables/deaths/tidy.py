@@ -89,6 +89,8 @@ def tidy_deaths(
         absent = "zero"
     tally, attrs = _tidied(parts, people, unstated, absent, {}, ledger, spared)
     _warn_of_unknowns(tally, ledger)
+    if all(part.attrs.get("records") for _, part in parts):
+        tally = tally.by_name()  # the order of records means nothing
     labels = tally.labels
     if "period" in labels and all(map(str.isdecimal, labels["period"].dropna().unique())):
         tally = replace(tally, labels=labels.drop(columns="period"))
