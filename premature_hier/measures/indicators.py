@@ -40,7 +40,6 @@ from premature_hier.tables.stack import Stack
 # The age up to which each measure needs the death rates.
 _LAST_AGES = {"m30_64": 65, "share_under_65": 65, "q30_70": 70}
 _LAST_AGES |= dict.fromkeys(["asr_under_75", "pyll_under_75", "w15_75"], 75)
-_LAST_AGES |= dict.fromkeys(["modal_age", "lexis_share"], 150)
 
 
 def indicators(
@@ -121,7 +120,7 @@ def indicators(
         rows = _lacking(rows, omissions, rows["reference_e0"].isna().to_numpy())
     rows = rows if "lx" in frame else _with_lost_tables(rows, tables)
     numbered = [key for key in key_columns(tables) if key not in ("year", "period")]
-    if any(map(is_numbered, (rows[key] for key in numbered))):
+    if len(rows) > len(Stack(tables).first) or any(is_numbered(rows[key]) for key in numbered):
         rows = rows.sort_values(key_columns(tables), key=natural_order, ignore_index=True)
     return marked(rows, rows.pop("withheld"))
 

@@ -191,6 +191,7 @@ def ranking_in(rows: pd.DataFrame, top: int) -> pd.DataFrame:
     people = [key for key in leading(rows, "measure") if key not in OF_CAUSE]
     place = rows.groupby(number_by(rows, people)).cumcount()
     unranked = rows["rank_after"].isna() & ~rows["complete"] & (place < top)
+    unranked &= rows["value_after"] != 0
     ranks = rows.filter(["rank_before", "rank_after"])
     return rows[(ranks <= top).fillna(False).any(axis=1) | unranked]
 

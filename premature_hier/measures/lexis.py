@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.interpolate import BSpline
 
 from premature_hier.findings import KINDS
-from premature_hier.measures.life_expectancy import real_counts
+from premature_hier.measures.life_expectancy import real_counts, unrated_from, unrated_note
 from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.survival import Survival
 from premature_hier.measures.tables_or_deaths import chosen_tables
@@ -89,7 +89,10 @@ def lexis(
     """
     tables = chosen_tables(tables, populations, sex, year)
     survival = Survival(tables)
-    return marked(labelled(survival.labels, lexis_split(survival, tables)))
+    rows = labelled(survival.labels, lexis_split(survival, tables))
+    if (guessed := unrated_from(Stack(tables, survival.first)) >= 0).any():
+        rows["omissions"] = joined(rows.get("omissions", [""]), rows["reason"].where(guessed))
+    return marked(rows, guessed)
 
 
 def lexis_split(survival: Survival, tables: pd.DataFrame) -> dict[str, np.ndarray]:
@@ -98,10 +101,13 @@ def lexis_split(survival: Survival, tables: pd.DataFrame) -> dict[str, np.ndarra
     numbers, reasons = np.full((size, len(_NUMBERS)), np.nan), np.full(size, "", dtype=object)
     for rows, ages, survivors in _batches(survival):
         numbers[rows], reasons[rows] = _split(ages, survivors)
+    unrated = unrated_from(stack := Stack(tables, survival.first))
+    guessed = unrated >= 0
+    numbers[guessed], reasons[guessed] = np.nan, list(map(unrated_note, unrated[guessed]))
     columns = dict(zip(_NUMBERS, numbers.T, strict=True))
     in_open_group = survival.lx[survival.last] / survival.lx[survival.first]
     extrapolated = in_open_group > columns["normal_share"] / 2 * _MOST_IN_OPEN_GROUP
-    stack, width = Stack(tables, survival.first), columns.pop("peak_width")
+    width = columns.pop("peak_width")
     late = stack.sum(real_counts(stack, "deaths") * (stack.age >= _EARLIEST_MODE))
     uncertain = (width > _WIDEST_PEAK) | (_NOISE * width**1.5 > _LARGEST_ERROR * np.sqrt(late))
     doubts = {"extrapolated": extrapolated, "uncertain_mode": uncertain}

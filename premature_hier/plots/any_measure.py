@@ -35,6 +35,8 @@ def any_measure(
     `columns` are the value and, if it has an interval, its ends. A `line` marks a value to compare
     with, and frees the axis from zero. The rows' marks are the frame's `kinds`, if it has them.
     """
+    withheld = frame[columns[0]].isna() & frame.reindex(columns=["complete"])["complete"].eq(False)
+    undrawn = captions.missing("since withheld", identify(frame, keys)[0][withheld])
     frame = frame[frame[columns[0]].notna()].reset_index(drop=True)
     if frame.empty:
         raise InputError("No row has a value.")
@@ -65,7 +67,7 @@ def any_measure(
         plot, size = _on_rows(rows, dated, axis, line, from_zero)
     bounded = rows["lower"].notna().any() and not any("95%" in note for note in notes)
     said = prose(left_out, "With 95% intervals." if bounded else "", *notes)
-    notes = [*filter(None, [said]), *captions.mark_notes(rows["kinds"])]
+    notes = [*filter(None, [said]), *captions.mark_notes(rows["kinds"]), *undrawn]
     return style.finish(plot, size, heading(title, shared), notes)
 
 

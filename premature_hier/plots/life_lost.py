@@ -218,7 +218,9 @@ def leading_causes(result: pd.DataFrame, *, top: int = LEADING) -> p9.ggplot:
     if len(sides) == 2:
         change = _estimates(rows, "percent_change")
         parts.append(change.assign(column="Change (%)", key="Change"))
-    points = pd.concat(parts[::-1], ignore_index=True).dropna(subset="value")
+    points = pd.concat(parts[::-1], ignore_index=True)
+    points = points.dropna(subset=["value", "lower"], how="all")
+    undrawn = rows.loc[~rows["label"].isin(points["label"]), "cause"]
     points["column"] = pd.Categorical(points["column"], [level, "Change (%)"])
     colours = dict(zip(periods, [style.BLUE, style.ORANGE], strict=False)) | {"Change": style.INK}
     shapes = dict(zip(periods, "os", strict=False)) | {"Change": "D"}
@@ -229,7 +231,7 @@ def leading_causes(result: pd.DataFrame, *, top: int = LEADING) -> p9.ggplot:
         + p9.geom_segment(
             p9.aes("lower", xend="upper", yend="label", color="key"), size=0.7, na_rm=True
         )
-        + p9.geom_point(p9.aes(color="key", shape="key"), size=1.8, stroke=0.2)
+        + p9.geom_point(p9.aes(color="key", shape="key"), size=1.8, stroke=0.2, na_rm=True)
         + p9.scale_color_manual(colours, breaks=periods[::-1])
         + p9.scale_shape_manual(shapes, breaks=periods[::-1])
         + p9.scale_x_continuous(name="", breaks=layers.few(4), labels=style.ticks)
@@ -239,6 +241,7 @@ def leading_causes(result: pd.DataFrame, *, top: int = LEADING) -> p9.ggplot:
     ranks = "Rank 1 is the largest loss"
     ranks += f"; the rank in {periods[1]} is in brackets." if len(sides) == 2 else "."
     notes = [prose(ranks, *yll_facts(rows, standardised)), *captions.mark_notes(rows["kinds"])]
+    notes += captions.missing("since withheld", undrawn)
     width = max(style.PAGE, 2.6 + 2 * len(sides) + lettering.inches(names))
     title = heading("Leading causes of years of life lost (YLL)", shared)
     return style.finish(plot, style.rows(len(rows) + 2 * len(counts), width), title, notes)

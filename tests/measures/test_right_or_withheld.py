@@ -205,3 +205,11 @@ def test_numbered_groups_come_in_their_order():
     groups = pd.concat(counts(quintile=name) for name in ("3", "5 (least)", "1 (most)", "10", "2"))
     for measure in (ph.rates, ph.yll, ph.indicators):
         assert measure(groups)["quintile"].tolist() == ["1 (most)", "2", "3", "5 (least)", "10"]
+
+
+def test_a_suppressed_count_of_unstated_age_survives_a_csv_file(tmp_path):
+    flawed = pd.concat([counts(0.001), extra("Unknown", "<10"), counts(population="B")])
+    deaths = ph.read_deaths(flawed)
+    deaths.to_csv(tmp_path / "deaths.csv", index=False)
+    pd.testing.assert_frame_equal(ph.rates(tmp_path / "deaths.csv"), ph.rates(deaths))
+    assert ph.rates(deaths)["complete"].tolist() == [False, True]

@@ -263,6 +263,7 @@ def _omissions(cells: Cells, rates: bool) -> np.ndarray:
         rates
         & (~rows["at_risk"] | among_nobody)
         & ~mentions(cells.omissions, PART_YEAR)[rows["cell"]]
+        & ~mentions(rows["omissions"], PART_YEAR)
     )
     gaps, unpeopled, rated = (
         grid.covered(rows.loc[x, ["age", "end"]], rows["cell"][x], size)

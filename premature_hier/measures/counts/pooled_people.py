@@ -69,7 +69,13 @@ def pool_strata(counts: Counts, by: list[str]) -> Pools:
     # A label that the whole result shares is worth keeping, though it divides nothing.
     shared = [key for key in strata if strata[key].notna().all() and strata[key].nunique() == 1]
     shown = [key for key in strata if key in (*by, *shared) or (key == "period" and "year" in by)]
-    part_year, unrated = _part_years(counts, by, same_people)
+    said_so = (
+        np.bincount(
+            counts.rows["stratum"], mentions(counts.rows["omissions"], PART_YEAR), len(strata)
+        )
+        > 0
+    )
+    part_year, unrated = (said_so | own for own in _part_years(counts, by, same_people))
     short = _short_of_pool(counts, strata[shown], part_year, kept)
     noted = np.isin(number_by(strata, shown), number_by(strata, shown)[short])
     kept &= ~short
@@ -80,7 +86,7 @@ def pool_strata(counts: Counts, by: list[str]) -> Pools:
     lacking = {
         ONE_SEX: _one_sex(counts) & ("sex" in pooled),
         OVERLAP: _overlap(counts.strata, pool),
-        PART_YEAR: part_year,
+        PART_YEAR: part_year & ~said_so,
         "a year that is not whole was left out": noted,
     }
     said = (np.where(np.bincount(pool[kept], x[kept]), text, "") for text, x in lacking.items())
@@ -96,10 +102,9 @@ def pool_strata(counts: Counts, by: list[str]) -> Pools:
 
 
 def _part_years(counts: Counts, by: list[str], same_people: list[str]) -> tuple[np.ndarray, ...]:
-    """Flag the strata of part of a year, and those among them whose people are a whole year's."""
-    strata, said = counts.strata, mentions(counts.rows["omissions"], PART_YEAR)
-    unrated = np.bincount(counts.rows["stratum"], said, len(strata)) > 0
-    part_year = unrated.copy()
+    """Flag the strata of only some months, and those of them whose people are a whole year's."""
+    strata = counts.strata
+    part_year, unrated = np.zeros((2, len(strata)), dtype=bool)
     for key in filter(stratifiers.levels_in_a_year, strata):
         short = strata[key].notna() & (key in by or _lacks_parts(counts, key))
         short &= ~stratifiers.is_total(strata[key])

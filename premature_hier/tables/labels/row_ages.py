@@ -28,6 +28,8 @@ def read_ages(
     texts = ages = cell_labels(layout, position).take(kept)
     if layout.records:
         ages = _of_records(layout, position, texts, kept, ledger)
+    elif "width" in labels and layout.holding("deaths"):
+        ages = texts.pair(labels["width"], lambda age, width: age if age or width else _UNSTATED)
     parsed = {text: read_age(text) for text in ages.present()}
     if any(age and age.from_date for age in parsed.values()):
         ledger.note("recovered the age groups that a spreadsheet had turned into dates.")

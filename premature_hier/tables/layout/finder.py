@@ -161,6 +161,8 @@ def _plainly_data(grid: Grid, anchor: Anchor, axis: Axis) -> Flags:
     if ((held | aside) & ~valued).any():
         for column in others:
             is_data |= (held | aside) & grid.columns[column].where_text(_is_unknown)
+    if anchor.row >= 0 and {"age", "width", "deaths"} <= set(grid.row(anchor.row)):
+        is_data |= blank & valued  # in our own form, deaths of unstated age
     if (unlabelled := blank & valued).any():
         if unlabelled.sum() > 0.4 * len(grid.filled):  # an age is written once for the rows below
             is_data |= unlabelled & (np.cumsum(is_data) > 0)
