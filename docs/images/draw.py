@@ -23,11 +23,9 @@ def save(plot: p9.ggplot, name: str) -> None:
 
 def main() -> None:
     tables, chosen = ph.sample_tables(), {"populations": GROUP, "sex": "male", "year": 2010}
-    three = ph.fit(
-        tables, **chosen | {"populations": README_GROUP}, setup="robust", seed=1, strict=True
-    )
+    three = ph.fit(tables, **chosen | {"populations": README_GROUP}, seed=1, strict=True)
     save(ph.plots.curves(three) + p9.theme(figure_size=(9, 3.9)), "curves")
-    fit = ph.fit(tables, **chosen, setup="robust", seed=1, strict=True)
+    fit = ph.fit(tables, **chosen, seed=1, strict=True)
     relative = ph.fit_mixture(tables, **chosen, seed=1)
     absolute = ph.indicators(tables, **chosen)
     save(ph.plots.approaches(fit, relative=relative, absolute=absolute), "approaches")

@@ -87,7 +87,7 @@ def groupings(
         + p9.scale_x_continuous(
             name=layers.ALPHA,
             limits=(0, 1.15 * rightmost.max()),
-            breaks=layers.few(6 if wide == 1 else 3),
+            breaks=layers.few(6 if wide == 1 else 4),
             expand=(0, 0),
         )
         + style.stacked(counts, across, wide)

@@ -23,6 +23,7 @@ from premature_hier.report.typesetting import SUFFIXES, WRITERS, Sheet
 
 _FIGURES = 3  # significant ones, of a column's largest number
 _MOST_DIGITS = 10
+_IMPLIED = {("icd", "cause"), ("likelihood", "setup")}  # a label, and the one that it follows from
 
 
 def format_table(
@@ -254,7 +255,7 @@ def _side_by_side(
     """Put the labels that vary before the cells, but for the one that is spread `across`."""
     if across is not None:
         across = match("year" if across == "period" else across, labels, "label for across")
-    others = [k for k in labels if k not in (across, panel) and (k, across) != ("icd", "cause")]
+    others = [k for k in labels if k not in (across, panel) and (k, across) not in _IMPLIED]
     keys = [key for key in others if labels[key].nunique() > 1] or others[:1]
     panels = False
     if panel in labels and panel != across:

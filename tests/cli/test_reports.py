@@ -57,7 +57,7 @@ def arguments(command, data):
     ("command", "figures", "words"),
     [
         ("latam", "groupings approaches", "World Population Prospects"),
-        ("fit", "alpha ranks curves predictive residuals", "NOT CONVERGED: do not report"),
+        ("fit", "alpha curves predictive residuals", "NOT CONVERGED: do not report"),
         ("sensitivity", "sensitivity differences", "it is not known how far α moves"),
         ("groups", "groupings", "NOT CONVERGED: do not report"),
         ("series", "change alpha_over_time", "NOT CONVERGED in 2 of 2 fits (2010, 2020)"),

@@ -44,7 +44,7 @@ def test_every_fit_converges_on_the_papers_tables_and_meets_the_reference(rerun,
     assert rerun.converged and len(rerun.fits) == 12
     expected = pd.read_csv(shared / "expected/hierarchical.csv")
     expected = expected.query("source == 'lambda' and parameter == 'alpha'")
-    both = expected.rename(columns={"setup": "setup"})
+    both = expected.rename(columns={"priors": "setup"})
     both = both.merge(rerun.summary(), on=[*ROW, "setup", "likelihood"])
     assert len(both) == 36
     np.testing.assert_allclose(both["mean_y"], both["mean_x"], atol=0.01)
@@ -67,6 +67,9 @@ def test_it_prints_one_screen_and_the_rest_on_request(rerun):
         "paper",
         "robust",
     ]
+    rows = rerun.summary().query("setup == 'robust'")
+    distance = (rows["mean"] - rows["published"]).abs().mean()
+    assert f"{distance:.3f} under robust" in " ".join(brief.split())
     assert "anchored" in full and "Relative α" in full and "Relative α" not in brief
 
 

@@ -13,6 +13,7 @@ from premature_hier.display.phrases import NONE, number, prose
 from premature_hier.display.references import MAZZUCO, UN
 from premature_hier.hierarchical.fits_wording import BESIDE, FitsWording
 from premature_hier.hierarchical.setups import SETUPS
+from premature_hier.names import all_of
 from premature_hier.studies.groupings.comparison_account import GROUPINGS, where_it_differs_most
 from premature_hier.studies.latam.published import group_names
 
@@ -126,10 +127,11 @@ def _headline(rows: pd.DataFrame, distance: pd.DataFrame) -> str:
     if ours.empty:
         return where_it_differs_most(rows, ["group", "setup"])
     worst = ours["largest"].abs().groupby(ours["measure"]).max()
+    errors = (rows["mean"] - rows["published"]).abs().groupby(rows["setup"], sort=False).mean()
+    each = all_of([f"{error:.3f} under {setup}" for setup, error in errors.dropna().items()])
     return (
-        f"Table 1's α is {'not reproduced' if worst.min() > _REPRODUCED else 'reproduced'}: the "
-        f"nearest set-up, {worst.idxmin().removeprefix('hierarchical_')}, is up to "
-        f"{worst.min():.3f} from it."
+        f"Table 1's α is {'not reproduced' if worst.min() > _REPRODUCED else 'reproduced'}. The "
+        f"mean distance from it is {each}."
     )
 
 
