@@ -15,11 +15,13 @@ from premature_hier.display.row_names import spelt
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike, as_path, write_text
 from premature_hier.hierarchical.benchmarks import BENCHMARKS_DIFFER, share_a_benchmark
+from premature_hier.hierarchical.one_fit import OneFit
 from premature_hier.inference.stan_result import StanResult
 from premature_hier.measures.accounts.parts_wording import age_names
 from premature_hier.names import listing, match, names_in, one_or_several
 from premature_hier.report import estimates
 from premature_hier.report.typesetting import SUFFIXES, WRITERS, Sheet
+from premature_hier.studies.series.series_result import FitSeries
 
 _FIGURES = 3  # significant ones, of a column's largest number
 _MOST_DIGITS = 10
@@ -120,7 +122,7 @@ def _stacks(result: Any) -> tuple[list[pd.DataFrame], str | None]:
         return [rows], "group" if grouped else None
     alike: dict[str, list[tuple[Any, pd.DataFrame]]] = {}
     for one in result:
-        known = estimates.quantities_in(rows := estimates.rows_of([one]))
+        known = estimates.quantities_in(rows := _with_periods(estimates.rows_of([one]), one))
         measure = max(known, key=lambda name: bool(known[name]), default="")
         alike.setdefault(measure, []).append((one, rows))
     stacks, panel = [], None
@@ -132,18 +134,24 @@ def _stacks(result: Any) -> tuple[list[pd.DataFrame], str | None]:
                 "in {'Men': first, 'Women': second}."
             )
         if _differ([one for one, _ in pairs if _has_benchmark(one)]):
-            fit = pd.Series([f"Fit {i}" for i, (_, own) in enumerate(pairs, 1) for _ in own.index])
-            telling = (
-                key
-                for key in labels.filter(["sex", "year"])
-                if labels[key].nunique()
-                == len(pairs)
-                == len(set(zip(labels[key], fit, strict=True)))
-            )
-            if (panel := next(telling, estimates.RESULT)) == estimates.RESULT:
-                rows[panel] = fit
+            fits = [f"Fit {i}" for i, (_, part) in enumerate(pairs, 1) for _ in part.index]
+            panel = estimates.RESULT
+            for key in labels.filter(["year", "sex"]):
+                if list(pd.factorize(labels[key])[0]) == list(pd.factorize(np.array(fits))[0]):
+                    panel = key
+            if panel == estimates.RESULT:
+                rows[panel] = fits
         stacks.append(rows)
     return stacks, panel
+
+
+def _with_periods(rows: pd.DataFrame, result: Any) -> pd.DataFrame:
+    """A fit's summary knows a period by its middle year alone, and other measures spell it."""
+    if isinstance(result, OneFit):
+        rows.insert(1, "period", result._dates()["period"].to_numpy())
+    elif isinstance(result, FitSeries):
+        rows.insert(1, "period", rows["year"].map({y: result._period(y) for y in result.fits}))
+    return rows
 
 
 def _has_benchmark(result: Any) -> bool:
@@ -171,10 +179,10 @@ def _joined(
     table, columns = pd.DataFrame(), {}
     for rows, has in zip(stacks, each, strict=True):
         labels = _labels(rows, names)
-        part = labels.assign(_date=rows["year"]) if "year" in labels and "year" in rows else labels
+        part = labels.copy()
         for place, name in enumerate(n for n in heads if n in has and n not in columns):
             cells = _cells(rows, [name, *has[name]], digits.get(name), marked=place == 0)
-            part = part.assign(**{f"_cells {name}": cells})
+            part[f"_cells {name}"] = cells
             columns[name] = estimates.heading_of(name, rows) if heads[name] is None else heads[name]
         table = _merged(table, part) if keys else part
         keys |= dict.fromkeys(labels)
@@ -184,19 +192,10 @@ def _joined(
 
 def _merged(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     """Join two measures' rows, and keep all of both in their order."""
-    shared = first.columns.intersection(second.columns)
-    if "_date" in shared:
-        shared = shared.drop("year")  # which one of them may spell as a period
-    if shared.empty:
+    if not (shared := [key for key in first if key in second]):
         raise InputError("These results have no label, such as population, to be joined on.")
-    both = first.reset_index(names="_first").merge(
-        second.reset_index(names="_second"), "outer", list(shared), suffixes=("", " too")
-    )
-    if "year too" in both:
-        spellings = both[["year", "year too"]].fillna("").to_numpy()
-        both["year"] = [max(pair, key=len) for pair in spellings]
-    both = both.sort_values(["_first", "_second"], ignore_index=True)
-    return both.drop(columns=["_first", "_second", "year too"], errors="ignore")
+    both = first.reset_index(names="_1").merge(second.reset_index(names="_2"), "outer", shared)
+    return both.sort_values(["_1", "_2"], ignore_index=True).drop(columns=["_1", "_2"])
 
 
 def _labels(rows: pd.DataFrame, names: Mapping[str, str] | None) -> pd.DataFrame:

@@ -132,7 +132,7 @@ def test_different_benchmarks_get_a_panel_each_and_a_shared_one_does_not(small_t
     assert "differ" not in ph.format_table([men, held]) + ph.format_table({"M": men, "W": held})
 
 
-def test_different_measures_are_joined_on_population_sex_and_year(small_tables):
+def test_different_measures_are_joined_on_population_sex_and_year(small_tables, stan):
     fit = fake_fit(small_tables, problems=[STUCK])
     rows = ph.indicators(ph.sample_tables(), populations=["Panama", "Peru"], sex="male", year=2010)
     table = read([fit, rows], quantities=["alpha", "e0"], digits=1).set_index("Population")
@@ -142,7 +142,10 @@ def test_different_measures_are_joined_on_population_sex_and_year(small_tables):
     assert table.iloc[3, :2].tolist() == ["–", e0["Peru"]]
     assert {"α", "Years lost", "Life expectancy"} <= set(read([rows, fit]))
     assert len(read([fit, rows.assign(year=2000, period="2000")])) == 5
-    assert read([fit, rows[:1].assign(period="2009-2011", population="Panama")]).shape[0] == 3
+    pooled = small_tables.assign(period="2009-2011")
+    for result in fake_fit(pooled), ph.fit_series(pooled):
+        assert len(read([result, ph.indicators(pooled)])) == 3
+        assert len(read([result, ph.indicators(small_tables)])) == 6
 
 
 def test_latex_heads_are_plain_words(small_tables):
