@@ -205,7 +205,9 @@ def _labels(rows: pd.DataFrame, names: Mapping[str, str] | None) -> pd.DataFrame
     labels = {}
     for key in estimates.label_keys(rows):
         words = spelt(age_names(rows) if key == "age" else rows[key])
-        if key == "population" and names:
+        if key == "period":
+            words = [word.replace("-", "–") for word in words]
+        elif key == "population" and names:
             words = [str(names.get(word, word)) for word in words]
         elif key in ("contrast", "against") and names:
             words = [names_in(word, names) for word in words]
