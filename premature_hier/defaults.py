@@ -15,6 +15,9 @@ LATAM_SEX = "male"
 STANDARD_POPULATION = "who"
 STANDARD_LIFE = "who_ghe"
 
+# What is written from death records
+MIN_COUNT = 10
+
 # Trends and targets
 JOIN_METHOD = "weighted_bic"
 MOST_JOINS = 7

@@ -1,6 +1,6 @@
 """The options by which the commands that fit say whom to compare with, and what to call them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -99,4 +99,4 @@ def shown(result: Any, names: dict[str, str], peers: list[str] | None, **more: A
     from premature_hier.studies.renaming import renamed_where_met
 
     against = [names.get(name, name) for name in peers] if peers else None
-    return account_of(renamed_where_met(result, names), against=against, **more)
+    return replace(account_of(renamed_where_met(result, names), against=against, **more), of=result)

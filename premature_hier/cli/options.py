@@ -47,6 +47,14 @@ Out = Annotated[
     Path | None, option("--out", "DIR", "Write the tables, figures and a report to this folder.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace results that are already in DIR.")]
+MinCount = Annotated[
+    int,
+    typer.Option(
+        metavar="N",
+        min=0,
+        help="From death records, write no value that rests on fewer deaths. 0 writes everything.",
+    ),
+]
 Checkpoint = Annotated[
     Path | None, option("--checkpoint", "DIR", "Keep each fit here, and reuse those already there.")
 ]

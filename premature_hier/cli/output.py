@@ -6,20 +6,24 @@ from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import typer
 
-from premature_hier.cli.options import Force, Out
+from premature_hier.cli.options import Force, MinCount, Out
 from premature_hier.cli.results.contents import WORKBOOK, report_on, write
 from premature_hier.cli.results.lock import refuse_if_open, reserved
 from premature_hier.cli.results.run_record import RECORD, RunRecord
 from premature_hier.cli.results.swap import recover, swapping
 from premature_hier.cli.streams import showing_warnings
+from premature_hier.defaults import MIN_COUNT
 from premature_hier.errors import InputError, warn
 from premature_hier.files import as_path, naming
 from premature_hier.names import listing
 from premature_hier.report.file_names import FIGURES, PAGE, is_our_figure
+
+if TYPE_CHECKING:
+    from premature_hier.report.small_counts import Release
 
 NOT_CONVERGED = 3  # the exit code
 
@@ -58,6 +62,7 @@ class Folder:
 
     out: Out = None
     force: Force = False
+    min_count: MinCount = MIN_COUNT
 
     def __post_init__(self) -> None:
         self.out = self.out and as_path(self.out, "--out", "folder")
@@ -104,7 +109,11 @@ class Folder:
                 f"({listing(dict.fromkeys(earlier.values()))}). They are no part of these results."
             )
         files = {name: one for name, one in zip(names, results, strict=False) if one is not None}
-        files |= report_on(report, files, sources or (), _run.get().warned)
+        accounts, files, confidential = self._released(report, files)
+        # Warnings quote counts and cells as they please.
+        files |= report_on(
+            accounts, files, sources or (), [] if confidential else _run.get().warned
+        )
         for name in sorted(_SPARED & files.keys() - outdated):
             if os.path.lexists(out / name):
                 warn(f"{out / name} was not written: another file has that name. Move it away.")
@@ -115,8 +124,35 @@ class Folder:
     def add(self, files: Mapping[str, Any]) -> None:
         """Write claimed files that have no report, all or none."""
         if self.out is not None:
-            with self._replacing(self.out, files, ()):
+            with self._replacing(self.out, self._released((), files).files, ()):
                 pass
+
+    def keeps_back(self, read: Any = None) -> bool:
+        """Say whether the run, or the frame that it has `read`, must keep small counts back."""
+        from premature_hier.tables.confidential import is_from_records
+
+        records = "--records" in _run.get().arguments or (
+            read is not None and is_from_records(read)
+        )
+        return bool(self.out and self.min_count and records)
+
+    def checkpoints(self, named: Path | None, tables: Any) -> Path | None:
+        """Return where to keep checkpoints. Those of records are not to be handed on."""
+        if self.out is None or not self.keeps_back(tables):
+            return named or (self.out and self.out / "checkpoints")
+        if named and as_path(named).resolve().is_relative_to(self.out.resolve()):
+            raise InputError(
+                "Checkpoints hold the records' deaths by age. Give --checkpoint a folder outside "
+                f"{self.out}, which is made to be handed on."
+            )
+        return named
+
+    def _released(self, report: Iterable[Any], files: Mapping[str, Any]) -> "Release":
+        from premature_hier.report.recognition import account_of
+        from premature_hier.report.small_counts import released
+
+        accounts = [account_of(result) for result in report]
+        return released(accounts, files, self.min_count, records=self.keeps_back())
 
     @contextmanager
     def _replacing(self, out: Path, files: Mapping[str, Any], old: Iterable[str]) -> Iterator[Path]:

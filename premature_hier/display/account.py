@@ -44,6 +44,8 @@ class Account:
         notebook folds these away, and a terminal leaves them out.
     figures, versions
         For a report: what to draw, and the software that the result recorded.
+    of
+        The result itself, from which a report judges what may be handed on.
     """
 
     title: str
@@ -60,6 +62,7 @@ class Account:
     details: Sequence[Table] = ()
     figures: Sequence[Figure] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
+    of: Any = field(default=None, compare=False, repr=False)
 
     @property
     def printed(self) -> list[Table]:

@@ -6,12 +6,17 @@ from typing import Any
 
 import pandas as pd
 
+from premature_hier.tables.confidential import is_withheld
+
 NONE = "–"
+WITHHELD = "withheld"
 
 
 def number(value: Any, form: str = ".3f") -> str:
     """Format a number, with a true minus sign, and a dash where there is none."""
-    return NONE if pd.isna(value) else format(value, form).replace("-", "−")
+    if pd.isna(value):
+        return WITHHELD if isinstance(value, float) and is_withheld(value) else NONE
+    return format(value, form).replace("-", "−")
 
 
 def between(lower: Any, upper: Any, form: str = ".3f") -> str:

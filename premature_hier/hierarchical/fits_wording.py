@@ -25,6 +25,7 @@ from premature_hier.display.phrases import open_ages, phrase, prose, spaced, spa
 from premature_hier.display.references import MAZZUCO, ZANOTTO
 from premature_hier.display.row_names import years
 from premature_hier.findings import KINDS, Finding, Severity
+from premature_hier.hierarchical.group import DeathsByAge
 from premature_hier.hierarchical.likelihoods import LIKELIHOODS
 from premature_hier.hierarchical.priors import CONCENTRATION_PRIOR, Priors, distributions
 from premature_hier.hierarchical.setups import SETUPS, departures
@@ -64,6 +65,7 @@ class Fitted(Protocol):
     def versions(self) -> dict[str, str]: ...
     def summary(self) -> pd.DataFrame: ...
     def _dates(self) -> pd.DataFrame: ...
+    def _tables(self) -> tuple[DeathsByAge, ...]: ...
 
 
 @dataclass(frozen=True)
@@ -190,6 +192,10 @@ class FitsWording:
 
     @property
     def _sizes(self) -> str:
+        # Less a count in another result, a count of death records could give a death away.
+        recorded = any(table.recorded for fit in self.fits.values() for table in fit._tables())
+        if recorded and not (self._rows["sample_size"] % 1000 == 0).all():  # a size that was chosen
+            return "the recorded"
         return span(self._rows["sample_size"], ",.0f")
 
     @property

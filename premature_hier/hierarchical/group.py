@@ -11,9 +11,10 @@ from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.names import listing
 from premature_hier.skew_normal import Array
+from premature_hier.tables.confidential import RECORDS, is_from_records
 from premature_hier.tables.deaths.tally import years_of
-from premature_hier.tables.life.sample_size import SampleSize, resolve_sample_size
-from premature_hier.tables.omissions import in_one
+from premature_hier.tables.life.sample_size import SampleSize, own_deaths, resolve_sample_size
+from premature_hier.tables.omissions import in_one, without_phrase
 from premature_hier.tables.select import key_columns
 
 
@@ -29,6 +30,7 @@ class DeathsByAge:
     deaths: Array
     omissions: str = ""
     period: str = ""  # if it is more than the year
+    recorded: float = 0  # the real deaths at these ages, if they were counted from death records
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,9 +127,15 @@ def build_group(
         _check_enough(deaths, ages, name, alone=alone)
         sex, year = rows["sex"].iloc[0], rows["year"].iloc[0]
         sex, year = None if pd.isna(sex) else str(sex), None if pd.isna(year) else int(year)
-        used, limits = tuple(ages.tolist()), in_one(rows.get("omissions", ()))
+        used, limits = (
+            tuple(ages.tolist()),
+            without_phrase([in_one(rows.get("omissions", ()))], RECORDS)[0],
+        )
+        recorded = max(own_deaths(rows[start:]), 1) if is_from_records(rows) else 0
         period = rows["period"].iloc[0] if len(years_of(rows[:1])[0]) > 1 else ""
-        built.append(DeathsByAge(str(name), sex, year, size, used, deaths, limits, str(period)))
+        built.append(
+            DeathsByAge(str(name), sex, year, size, used, deaths, limits, str(period), recorded)
+        )
     return Group(tuple(built))
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from premature_hier.findings import Kind, concerning
+from premature_hier.hierarchical.group import DeathsByAge
 from premature_hier.hierarchical.priors import Priors
 from premature_hier.hierarchical.record import FitRecord
 from premature_hier.hierarchical.setups import nearest_setup
@@ -85,6 +86,9 @@ class OneFit(StanResult):
 
     def _dates(self) -> pd.DataFrame:
         return self._record.plan.group.dates()
+
+    def _tables(self) -> tuple[DeathsByAge, ...]:
+        return self._record.plan.group.tables
 
     def _flat(self, name: str) -> np.ndarray:
         return self._record.quantities[name].reshape(-1, len(self.populations))

@@ -26,7 +26,7 @@ from premature_hier.inference.draws import Draws, as_dataset
 from premature_hier.inference.sampler import Sampler
 from premature_hier.skew_normal import Array
 
-_LABELS = ("population", "sex", "year", "sample_size", "omissions", "period")
+_LABELS = ("population", "sex", "year", "sample_size", "omissions", "period", "recorded")
 _REFERENCE = ("label", "curve", "converged", "bounds", "mean_ages")
 
 

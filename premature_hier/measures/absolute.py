@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from premature_hier.defaults import STANDARD_POPULATION
+from premature_hier.measures import provenance
 from premature_hier.measures.cell_source import Source
 from premature_hier.measures.counts.cause_groups import Causes
 from premature_hier.measures.counts.chosen_deaths import By
@@ -16,6 +17,7 @@ from premature_hier.measures.result_cells import PER
 from premature_hier.measures.result_columns import between_ages
 from premature_hier.measures.standards import Standard, population_between
 from premature_hier.measures.survival import check_limits
+from premature_hier.tables.confidential import DERIVED
 from premature_hier.tables.select import Populations, Years
 
 
@@ -170,7 +172,8 @@ def share_of_deaths(
     part = inside.total(1)
     rest = whole.total(1).less(part)
     estimate, method = share_estimate(part, rest), part.method("MOVER")
-    cells = replace(inside, labels=whole.labels)
+    sides = {"part": inside.beside.get(DERIVED), "whole": whole.beside.get(DERIVED)}
+    cells = replace(inside, labels=whole.labels, beside=inside.beside | provenance.of_sides(sides))
     return between_ages(cells, from_age, to_age, "share_of_deaths", estimate, method, rest.withheld)
 
 

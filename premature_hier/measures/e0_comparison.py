@@ -47,5 +47,6 @@ def compared(
         **with_limits("e0_difference", difference),
         "verdict": verdicts(difference, 0),
         "overlaps": shared > 0,
+        "reference_deaths": at_places(of_reference, place),
     }
     return tables, columns, omissions_against(labels, of_others, place, reference)

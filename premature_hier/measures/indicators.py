@@ -10,7 +10,8 @@ import pandas as pd
 from premature_hier.defaults import STANDARD_POPULATION
 from premature_hier.errors import warn
 from premature_hier.findings import KINDS
-from premature_hier.measures.counts.chosen_deaths import By
+from premature_hier.measures import provenance
+from premature_hier.measures.counts.chosen_deaths import By, chosen_deaths
 from premature_hier.measures.counts.periods import Periods
 from premature_hier.measures.e0_comparison import compared
 from premature_hier.measures.intervals import with_limits
@@ -30,6 +31,7 @@ from premature_hier.measures.standards import Standard, StandardPopulation, popu
 from premature_hier.measures.survival import Survival, ratio
 from premature_hier.measures.tables_or_deaths import all_deaths
 from premature_hier.names import listing
+from premature_hier.tables.confidential import is_from_records
 from premature_hier.tables.deaths.tally import is_numbered, natural_order
 from premature_hier.tables.deaths.tidy import is_tidy
 from premature_hier.tables.life.reading import read_life_tables
@@ -40,6 +42,7 @@ from premature_hier.tables.stack import Stack
 # The age up to which each measure needs the death rates.
 _LAST_AGES = {"m30_64": 65, "share_under_65": 65, "q30_70": 70}
 _LAST_AGES |= dict.fromkeys(["asr_under_75", "pyll_under_75", "w15_75"], 75)
+_FIRST_AGES = {"m30_64": 30, "q30_70": 30, "w15_75": 15}
 
 
 def indicators(
@@ -112,12 +115,17 @@ def indicators(
         pooled = by is not None or periods is not None
         frame = tables_or_counts(as_tables, as_deaths, sex, pooled, against is not None)
     if against is None:
-        tables = tables_from(frame, chosen, by, periods)
+        tables, reference = tables_from(frame, chosen, by, periods), None
         rows = _measures(tables, standard)
     else:
         tables, columns, omissions = compared(frame, against, chosen, by, periods)
+        reference = columns.pop("reference_deaths")
         rows = labelled(_measures(tables, standard), columns)
         rows = _lacking(rows, omissions, rows["reference_e0"].isna().to_numpy())
+    ages = {name: (_FIRST_AGES.get(name, 0), last) for name, last in _LAST_AGES.items()}
+    rows = rows.assign(**provenance.of_tables(tables, reference, **ages))
+    if is_from_records(frame) and "lx" not in frame:
+        rows = provenance.with_deaths_traced(rows, chosen_deaths(frame, *chosen))
     rows = rows if "lx" in frame else _with_lost_tables(rows, tables)
     numbered = [key for key in key_columns(tables) if key not in ("year", "period")]
     if len(rows) > len(Stack(tables).first) or any(is_numbered(rows[key]) for key in numbered):

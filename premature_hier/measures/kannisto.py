@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
+from premature_hier.measures import provenance
 from premature_hier.measures.age_pattern import mean_age_at_death
 from premature_hier.measures.counts.cause_groups import Causes
 from premature_hier.measures.counts.cells_from_deaths import count_cells
@@ -82,9 +83,10 @@ def kannisto(
         adults = survival.at(from_age)[0]
         in_childhood = (to_age - from_age) * (survival.at(0)[0] - adults)
         share = ratio(in_childhood, in_childhood + adults * lost)
-        return marked(
-            labelled(survival.labels, {**limits, "years_lost": lost, "childhood_share": share})
-        )
+        values = {"years_lost": lost, "childhood_share": share}
+        ages = {"years_lost": (from_age, to_age), "childhood_share": (0, from_age)}
+        derived = provenance.of_tables(tables, None, **ages)
+        return marked(labelled(survival.labels, {**limits, **values, **derived}))
 
     counts = chosen_deaths(all_deaths(deaths))
     keys = counts.keys(None)

@@ -11,6 +11,7 @@ from premature_hier.arguments import whole_number
 from premature_hier.defaults import STANDARD_LIFE, STANDARD_POPULATION
 from premature_hier.display.row_names import leading
 from premature_hier.errors import InputError, warn
+from premature_hier.measures import provenance
 from premature_hier.measures.counts.cause_groups import OTHER, Catalogue, Causes, Groups, Hierarchy
 from premature_hier.measures.counts.chosen_deaths import By, Counts, chosen_deaths
 from premature_hier.measures.counts.periods import (
@@ -28,6 +29,7 @@ from premature_hier.measures.survival import check_limits
 from premature_hier.measures.tables_or_deaths import all_deaths
 from premature_hier.measures.yll import yll_of_counts
 from premature_hier.names import listing, match
+from premature_hier.tables.confidential import DERIVED
 from premature_hier.tables.deaths.tally import OF_CAUSE, OTHER_CAUSES, number_by
 from premature_hier.tables.omissions import NO_ROWS, PART_YEAR, in_one, joined, mentions, phrases
 from premature_hier.tables.select import Populations
@@ -134,7 +136,7 @@ def leading_causes(
 
     columns: dict[str, Any] = {"measure": measure}
     notes, methods, withheld = [], [], np.zeros(len(rows), dtype=bool)
-    seen = pd.concat(sides.values())
+    seen, derived = pd.concat(sides.values()), {}
     rare = (seen["deaths"] < _HARDLY_NONE).groupby(number_by(seen, labels)).all().to_numpy()
     for side, period, chosen in zip(reversed(sides), periods, during, strict=True):
         found = rows[labels].merge(sides[side], on=labels, how="left")
@@ -158,11 +160,13 @@ def leading_causes(
         prefix = f"{period_name(period)}: " if len(periods) > 1 else ""
         notes.append([in_one(prefix + phrase for phrase in phrases(own)) for own in lacking])
         methods.append(found["interval"].where(found["interval"] != "none"))
+        derived[f"value_{side} rank_{side}"] = found.get(DERIVED)
     if len(periods) > 1:
         columns |= _change(columns)
     columns |= {name: rows[name] for name in SETTINGS}
     columns["interval"] = methods[-1].fillna(methods[0]).fillna("none")
     columns |= {name: found[name] for name in _BESIDE if name in found}  # of the later period
+    columns |= provenance.of_sides(dict(reversed(derived.items())))
     columns["omissions"] = joined(*notes)
     result = labelled(rows[labels], columns)
     last = found["known"].where(found.index.isin(contested.index)).fillna(-1)

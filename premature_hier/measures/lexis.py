@@ -10,6 +10,7 @@ from scipy.interpolate import BSpline
 
 from premature_hier.findings import KINDS
 from premature_hier.measures.life_expectancy import real_counts, unrated_from, unrated_note
+from premature_hier.measures.provenance import of_tables
 from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.survival import Survival
 from premature_hier.measures.tables_or_deaths import chosen_tables
@@ -89,7 +90,7 @@ def lexis(
     """
     tables = chosen_tables(tables, populations, sex, year)
     survival = Survival(tables)
-    rows = labelled(survival.labels, lexis_split(survival, tables))
+    rows = labelled(survival.labels, lexis_split(survival, tables) | of_tables(tables))
     if (guessed := unrated_from(Stack(tables, survival.first)) >= 0).any():
         rows["omissions"] = joined(rows.get("omissions", [""]), rows["reason"].where(guessed))
     return marked(rows, guessed)

@@ -10,6 +10,7 @@ import pandas as pd
 from premature_hier import advice
 from premature_hier.defaults import STANDARD_POPULATION
 from premature_hier.errors import InputError
+from premature_hier.measures import provenance
 from premature_hier.measures.cell_source import Source, read_either
 from premature_hier.measures.counts.cause_groups import Causes
 from premature_hier.measures.counts.chosen_deaths import By
@@ -138,6 +139,7 @@ def compare_rates(
         "standard_population": standard.name,
         "interval": own.method,
         **cells.beside,
+        **provenance.of_comparison(cells, others, place),
     }
     labels = cells.labels.assign(
         omissions=omissions_against(cells.labels, others.labels, place, reference)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from premature_hier.errors import InputError, warn
 from premature_hier.measures.intervals import Estimate
+from premature_hier.measures.provenance import with_marker
 from premature_hier.measures.result_cells import Cells
 from premature_hier.names import listing
 from premature_hier.tables.deaths.absent import if_zeros
@@ -46,6 +47,7 @@ def marked(result: pd.DataFrame, withheld: ArrayLike = False) -> pd.DataFrame:
     """End a result that has `omissions` with `complete` and them. Warn of what is `withheld`."""
     if "omissions" not in result:
         return result
+    result = with_marker(result)
     omissions, lacking = result.pop("omissions"), np.broadcast_to(withheld, len(result))
     if lacking.any():
         reasons = omissions[lacking]

@@ -6,6 +6,8 @@ from importlib.metadata import version
 from typing import Any
 
 from premature_hier import __version__
+from premature_hier.arguments import whole_number
+from premature_hier.defaults import MIN_COUNT
 from premature_hier.display.account import Account
 from premature_hier.display.markup import template
 from premature_hier.display.references import cited
@@ -14,6 +16,7 @@ from premature_hier.files import PathLike, atomic_path
 from premature_hier.progress import progress_bar
 from premature_hier.report.drawing import Drawn, draw
 from premature_hier.report.recognition import account_of
+from premature_hier.report.small_counts import released
 
 _SOFTWARE = {"cmdstan": "CmdStan", "cmdstanpy": "CmdStanPy", "numpy": "NumPy", "scipy": "SciPy"}
 
@@ -25,6 +28,7 @@ def write_report(
     title: str | None = None,
     source: str | None = None,
     against: str | Iterable[str] | None = None,
+    min_count: int = MIN_COUNT,
     overwrite: bool = False,
     progress: bool = True,
 ) -> None:
@@ -47,6 +51,9 @@ def write_report(
     against
         Peers. The page of a fit, a series or a sensitivity analysis then gives each other
         population's difference from their mean.
+    min_count
+        A result from death records withholds each value that rests on fewer deaths than this, and
+        enough others that it cannot be found by subtraction. 0 shows everything.
     overwrite
         Whether to replace a file that exists.
     progress
@@ -62,8 +69,10 @@ def write_report(
     results = result if isinstance(result, list | tuple) else [result]
     if not results:
         raise InputError("There is nothing to report: the list of results is empty.")
+    min_count = whole_number("min_count", min_count, 0)
     with atomic_path(path, overwrite=overwrite) as partial:
         accounts = [account_of(one, against=against) for one in results]
+        accounts = released(accounts, {}, min_count).accounts
         figures = draw_all(accounts, progress)
         partial.write_bytes(render(accounts, figures, title=title, source=source))
 

@@ -52,12 +52,12 @@ def account_of(result: Any, **asked: Any) -> Account:
     if isinstance(result, Account):
         return result
     if isinstance(result, pd.DataFrame):
-        return _of_frame(result)
+        return replace(_of_frame(result), of=result)
     if isinstance(result, Displayed):
         takes = inspect.signature(result._account).parameters
         account = result._account(**{key: one for key, one in asked.items() if key in takes})
         figures = [one._replace(of=result) if one.of is None else one for one in account.figures]
-        return replace(account, figures=figures)
+        return replace(account, figures=figures, of=result)
     raise InputError(
         "write_report takes the result of an analysis, such as fit, sensitivity or yll, and this "
         f"is a {type(result).__name__}. Open a saved result with load first."

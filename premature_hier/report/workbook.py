@@ -15,10 +15,11 @@ import xlsxwriter
 from premature_hier import __version__
 from premature_hier.display.account import Account
 from premature_hier.display.column_words import in_words
-from premature_hier.display.phrases import capital, prose, spaced
+from premature_hier.display.phrases import WITHHELD, capital, prose, spaced
 from premature_hier.display.references import cited
 from premature_hier.measures.accounts.settings_wording import standard_in_words
 from premature_hier.names import printable
+from premature_hier.tables.confidential import is_withheld
 from premature_hier.tables.select import LIFE_COLUMNS
 
 # Excel's limits.
@@ -126,9 +127,9 @@ def _write_table(book: Any, sheet: Any, frame: pd.DataFrame) -> None:
         head = book.add_format(_HEAD | (_LEFT if places is None else {"align": "right"}))
         _write_text(sheet, 0, column, heading, head)
         for row, (value, missing) in enumerate(zip(values, values.isna(), strict=True), 1):
-            if missing:
+            if missing and not (isinstance(value, float) and is_withheld(value)):
                 continue
-            cell = _as_cell(value)
+            cell = WITHHELD if missing else _as_cell(value)
             if isinstance(cell, str):
                 _write_text(sheet, row, column, cell, text)
             else:
@@ -219,5 +220,6 @@ def _width(heading: str, values: pd.Series, decimals: int | None) -> int:
         cells = max((len(str(value)) for value in values.dropna().unique()), default=0)
     else:
         cells = len(f"-{_sizes(values).max(initial=0):,.{decimals}f}")
+        cells = max(cells, len(WITHHELD)) if values.hasnans else cells
     head = max([len(heading) // 3 + 2, *map(len, heading.split())])
     return min(max(cells, head + 2) + 2, _WIDEST)

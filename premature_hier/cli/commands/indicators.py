@@ -1,5 +1,6 @@
 """`premature-hier indicators`: the usual measures of premature mortality, a row per life table."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -52,7 +53,7 @@ def command(
     else:
         settings = {"standard_population": weights, "against": against, **pooled, **wanted}
         results = [ph.indicators(source, **settings)]
-    accounts = [of.indicators_account(results[0], tables)]
+    accounts = [replace(of.indicators_account(results[0], tables), of=results[0])]
     if ranks:
         results += [ranked := ph.threshold_ranks(tables), changes := ph.rank_changes(ranked)]
         accounts += [

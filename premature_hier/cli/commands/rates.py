@@ -89,7 +89,8 @@ def command(
             comparison = ph.compare_rates(source, reference, measure=measure, **settings)
         accounts.append(comparison_account(comparison))
     sources = [*files, *(reading.exposures or []), *(life_tables or [])]
-    folder.publish(FILES, [rates, comparison], report=accounts, sources=sources)
+    found = [rates] if comparison is None else [rates, comparison]
+    folder.publish(FILES, found, report=found, sources=sources)
     if csv:
         print_csv(rates if comparison is None else comparison)
     else:

@@ -65,7 +65,7 @@ def command(
             standard=kinds or None,
             seed=seed,
             executor=executor,
-            checkpoint=checkpoint,
+            checkpoint=checkpoint and folder.checkpoints(checkpoint, tables),
             **arguments,
         )
     frames = result.summary(), result.estimates(), result.alternatives(), result.pairs()

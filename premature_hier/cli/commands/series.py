@@ -64,7 +64,9 @@ def command(
     from premature_hier.hierarchical.contrasts import side_name
     from premature_hier.studies.checkpoints import default_folder, recorded_seed
 
-    checkpoint = checkpoint or (folder.out / "checkpoints" if folder.out else default_folder())
+    tables, deaths = parts.read_both(reading, files, sex=sex, yearly=True)
+    kept = folder.checkpoints(checkpoint, tables)
+    checkpoint = kept or default_folder()
     arguments: dict[str, Any] = model.arguments() | {
         "populations": population or None,
         "sex": sex,
@@ -73,7 +75,6 @@ def command(
         "beside": beside or (),
         "seed": recorded_seed(checkpoint, seed),
     }
-    tables, deaths = parts.read_both(reading, files, sex=sex, yearly=True)
     names, asked = naming.mapping(tables), arguments["years"]
     peers = comparing.checked_peers(peers, tables, population or None, sex, asked)
     arguments = comparing.with_peers(arguments, peers)
@@ -108,7 +109,7 @@ def command(
     sources = parts.beside(reading.sources(files))
     folder.publish(written, every, report=[account, *further], sources=sources)
     print_accounts([account, *further], most_rows=None)
-    if checkpoint and not folder.out:
+    if checkpoint and not (folder.out and kept):
         notice(f"The fits are kept in {checkpoint}, which you may delete.")
     if refusal:
         raise refusal

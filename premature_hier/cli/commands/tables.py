@@ -8,6 +8,7 @@ import typer
 
 from premature_hier.cli import options, output
 from premature_hier.cli.printing import print_csv
+from premature_hier.defaults import MIN_COUNT
 from premature_hier.errors import InputError
 from premature_hier.files import as_path, write_text
 from premature_hier.names import count, printable
@@ -38,6 +39,7 @@ def command(
         options.option("--out", "DIR", f"Write the tidy tables, and a draft {_DRAFT}."),
     ] = None,
     force: options.Force = False,
+    min_count: options.MinCount = MIN_COUNT,
 ) -> None:
     """Read life tables, deaths or populations, and show what was understood, assumed and left out.
 
@@ -48,13 +50,14 @@ def command(
     from premature_hier.tables.pipeline import Reading
     from premature_hier.tables.select import select
 
-    folder = output.Folder(out, force)
+    folder = output.Folder(out, force, min_count)
     folder.claim("tables", ["life_tables.csv"])
     draft, beside = draft and as_path(draft, "--draft"), None
     if draft and os.path.lexists(draft) and not force:
         raise InputError(f"{draft} exists. Choose another name, or add --force.")
     # The one in the folder may be the user's, corrected.
-    if folder.out and not (draft or said.layout) and (force or not (folder.out / _DRAFT).exists()):
+    unwanted = draft or said.layout or folder.keeps_back()  # it quotes cells
+    if folder.out and not unwanted and (force or not (folder.out / _DRAFT).exists()):
         draft = beside = folder.out / _DRAFT
     arguments = said.arguments()
     arguments |= {"records": said.records, "absent": said.absent}

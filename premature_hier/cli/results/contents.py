@@ -1,13 +1,16 @@
 """What goes into a run's files: its tables and fits, and the report that is made of them."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from premature_hier.files import write_bytes, write_text
 from premature_hier.names import listing
 from premature_hier.report.file_names import PAGE
+
+if TYPE_CHECKING:
+    from premature_hier.display.account import Account
 
 WORKBOOK = "results.xlsx"
 
@@ -29,20 +32,22 @@ def write(path: Path, content: Any) -> None:
 
 
 def report_on(
-    results: Iterable[Any], files: Mapping[str, Any], sources: Iterable[str], warned: Iterable[str]
+    accounts: "Sequence[Account]",
+    files: Mapping[str, Any],
+    sources: Iterable[str],
+    warned: Iterable[str],
 ) -> dict[str, bytes]:
-    """Return the figures and page of these results, and the workbook of the tables in `files`."""
+    """Return the figures and page of these accounts, and the workbook of the tables in `files`."""
     from premature_hier.report.page import draw_all, render
-    from premature_hier.report.recognition import account_of
     from premature_hier.report.workbook import workbook
 
     # Only the files' names: the page is handed on, and folders say too much about their owner.
     paths = [Path(name) for name in sources]
-    source = listing(dict.fromkeys(path.name or path.resolve().name for path in paths), 20)
+    names = ("a folder of files" if path.expanduser().is_dir() else path.name for path in paths)
+    source = listing(dict.fromkeys(names), 20)
     notes = list(dict.fromkeys(_without_folders(text, paths) for text in warned))
     if len(notes) > _MOST_WARNINGS:
         notes[_MOST_WARNINGS:] = [f"There were {len(notes) - _MOST_WARNINGS} more warnings."]
-    accounts = [account_of(result) for result in results]
     figures = draw_all(accounts)
     tables = {name: table for name, table in files.items() if name.endswith(".csv")}
     return {

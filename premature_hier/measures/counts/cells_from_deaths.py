@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
+from premature_hier.measures import provenance
 from premature_hier.measures.age_pattern import mean_age_at_death
 from premature_hier.measures.counts import portions
 from premature_hier.measures.counts.cause_groups import OTHER, Groups
@@ -101,7 +102,7 @@ def count_cells(
     rows = with_missing(with_gaps(rows, stated, grid), every_age)
     rows["at_risk"] = peopled[rows["stratum"], grid.place(rows["age"])]
     unpeopled = _unpeopled(counts, pools, peopled)
-    rows = _with_bounds(in_cells(counts, rows, links), len(labels))
+    of_series, rows = rows, _with_bounds(in_cells(counts, rows, links), len(labels))
     people = people[people["pool"].isin(rows["pool"].unique())]
     rows["mean_age"] = mean_age_at_death(rows["age"].to_numpy(), rows["end"].to_numpy())
     cells = Cells(labels, rows, people, grid, unpeopled)
@@ -113,6 +114,9 @@ def count_cells(
         labels = cells.labels
     if shares is not None:
         cells = replace(cells, beside=dict(take(shares, labels["pool"]).items()))
+    if "age" not in by:
+        derived = provenance.of_counts(counts, cells, of_series, every_link)
+        cells = replace(cells, beside=cells.beside | derived)
     if wholes:
         return replace(cells, labels=labels.assign(whole=_wholes(labels)).drop(columns="pool"))
     return replace(cells, labels=labels.drop(columns=["pool", "is_whole"]))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from pandas.util import hash_pandas_object
 
 from premature_hier import advice
 from premature_hier.errors import InputError
@@ -14,6 +15,7 @@ from premature_hier.measures.counts.periods import Periods, parse_periods, requi
 from premature_hier.measures.survival import inside_open_group
 from premature_hier.names import fold, listing, match_each, nearest, one_or_several
 from premature_hier.sexes import APART, parse_sex
+from premature_hier.tables.confidential import is_from_records, with_records_noted
 from premature_hier.tables.deaths.tally import PARENT, VALUES, Tally, distinct, span_name
 from premature_hier.tables.select import LeftOut, Populations, Years, describe, select
 
@@ -123,11 +125,13 @@ def chosen_deaths(
 ) -> Counts:
     """Select from a tidy frame."""
     chosen, add_sexes = selected(frame, populations, sex, year)
-    tally = Tally.of(chosen)
+    tally = Tally.of(with_records_noted(chosen))
     stratum, strata = tally.tables()
     cause, causes = distinct(tally.labels, tally.labels.columns.drop(strata.columns))
     rows = tally.rows.assign(**{name: tally[name] for name in (*VALUES, "omissions")})
     rows = rows.assign(stratum=stratum[rows["series"]], cause=cause[rows["series"]])
+    if is_from_records(chosen):
+        rows = rows.assign(record_cell=_cell_numbers(tally), recorded=rows["deaths"])
     catalogue = Catalogue(causes, rows, hierarchy, frame.attrs)
     # A total that was kept has deaths that the causes lack.
     in_total = rows["deaths"].fillna(0) * rows["cause"].isin(catalogue.totals)
@@ -136,6 +140,13 @@ def chosen_deaths(
     causes = causes.assign(cause=catalogue.names).drop(columns=[AS_GIVEN, PARENT], errors="ignore")
     left_out = chosen.attrs.get("left_out", ())
     return Counts(strata, causes, rows, catalogue, add_sexes, zeros_absent, given, left_out)
+
+
+def _cell_numbers(tally: Tally) -> np.ndarray:
+    """Number the rows by their labels and age, and so alike whichever of them were chosen."""
+    series = hash_pandas_object(tally.labels.sort_index(axis=1).astype(str), index=False).to_numpy()
+    cells = pd.DataFrame({"series": series[tally["series"]], "age": tally["age"]})
+    return (hash_pandas_object(cells, index=False).to_numpy() >> 11).astype(float)  # exactly
 
 
 def selected(

@@ -29,6 +29,7 @@ import pandas as pd
 
 from premature_hier.names import fold, listing
 from premature_hier.sexes import SEXES
+from premature_hier.tables.confidential import RECORDS, with_records_marked, with_records_noted
 from premature_hier.tables.deaths.absent import (
     is_empty,
     settle_absent,
@@ -94,6 +95,8 @@ def tidy_deaths(
     labels = tally.labels
     if "period" in labels and all(map(str.isdecimal, labels["period"].dropna().unique())):
         tally = replace(tally, labels=labels.drop(columns="period"))
+    if any(part.attrs.get("records") for _, part in parts):
+        tally = tally.with_columns(omissions=joined(tally["omissions"], [RECORDS]))
     return _finished(tally, attrs, ledger)
 
 
@@ -101,7 +104,7 @@ def tidy_again(
     tidy: pd.DataFrame, people: Parts, *, unstated: str, absent: str, ledger: Ledger
 ) -> pd.DataFrame:
     """Check a frame that `is_tidy`, without repeating what its first reading said."""
-    frame, earlier = tidy.set_axis(pd.RangeIndex(1, len(tidy) + 1)), tidy.attrs
+    frame, earlier = with_records_noted(tidy).set_axis(pd.RangeIndex(1, len(tidy) + 1)), tidy.attrs
     frame.attrs = {"named": set(frame["population"].unique()) != {UNNAMED}}
     unstated = "keep" if unstated == "report" else unstated
     tally, attrs = _tidied([(ledger.where, frame)], people, unstated, absent, earlier, ledger)
@@ -271,4 +274,4 @@ def _finished(tally: Tally, attrs: dict[str, object], ledger: Ledger) -> pd.Data
     if "omissions" in tally.rows and (omissions := joined(tally.rows["omissions"])).any():
         frame["omissions"] = omissions
     frame.attrs = {"notes": tuple(ledger.summary()), **attrs}
-    return frame
+    return with_records_marked(frame)

@@ -22,6 +22,7 @@ from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.names import match
 from premature_hier.progress import Advance
+from premature_hier.tables.confidential import with_records_noted
 from premature_hier.tables.sources import delimited, statistical_files
 from premature_hier.tables.sources.cells import cell
 from premature_hier.tables.sources.encodings import decode
@@ -74,7 +75,7 @@ def open_sheets(
     for number, (item, swept) in enumerate(items, 1):
         if isinstance(item, pd.DataFrame):
             name = "the DataFrame" if len(items) == 1 else f"DataFrame {number}"
-            yield Sheet(name, frame=item, in_memory=True)
+            yield Sheet(name, frame=with_records_noted(item), in_memory=True)
             continue
         sheets = _unpack(_read(item), str(item), _Asked(sheet and str(sheet), encoding), 0)
         advance(0.2 / len(items))
