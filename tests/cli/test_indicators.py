@@ -77,7 +77,7 @@ def test_from_a_register_to_each_district_beside_the_whole(cli, register, tmp_pa
     folder, counts = register
     files = folder / "deaths.csv", "--records", "--exposures", folder / "people.csv"
     pooling = "--by", "district", "--against", "all"
-    run = cli("indicators", *files, *pooling, "--out", tmp_path)
+    run = cli("indicators", *files, *pooling, "--min-count", 0, "--out", tmp_path)
     assert run.code == 0, run.err
     rows = pd.read_csv(tmp_path / "indicators.csv").set_index("district").sort_index()
     summed = counts.groupby(["country", "age"], as_index=False)[["deaths", "exposure"]].sum()

@@ -1,0 +1,241 @@
+import pickle
+import re
+import warnings
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import premature_hier as ph
+from premature_hier.report import page
+from premature_hier.report.recognition import account_of
+from premature_hier.report.small_counts import released
+from tests.fakes import fake_fit, plan_of
+from tests.report.disclosure_audit import disclosures
+
+CODES = {"I219": 0.4, "C349": 0.25, "C509": 0.15, "J449": 0.1, "R99": 0.06, "X700": 0.04}
+GROUPS = {"cancer": {"C349": 1, "C509": 1}, "lung": {"C349": 1}, "suicide": {"X700": 1}}
+CAUSES = {name: list(codes) for name, codes in GROUPS.items()}
+YEARS = [2021, 2022]
+
+
+@pytest.fixture(autouse=True)
+def undrawn(monkeypatch):
+    """Give the reports no figures but their names, which saves most of the time."""
+    monkeypatch.setattr(page, "draw", lambda one: page.Drawn(one.name, one.description, b"x", ""))
+    with warnings.catch_warnings(action="ignore", category=ph.DataWarning):
+        yield
+
+
+def register(sizes, seed=0):
+    """Return records of these numbers of deaths by district, and the districts' people."""
+    random, size = np.random.default_rng(seed), sum(sizes.values())
+    records = pd.DataFrame(
+        {
+            "district": np.repeat(list(sizes), list(sizes.values())),
+            "year": random.choice(YEARS, size),
+            "sex": random.choice(["male", "female"], size),
+            "age": random.integers(20, 89, size),
+            "icd": random.choice(list(CODES), size, p=list(CODES.values())),
+        }
+    )
+    levels = [list(sizes), YEARS, ["male", "female"], [0, 1, *range(5, 90, 5)]]
+    people = pd.MultiIndex.from_product(levels, names=["district", "year", "sex", "age"])
+    people = people.to_frame(index=False)
+    return records, people.assign(population=random.integers(200, 900, len(people)))
+
+
+def read(records, people=None):
+    return ph.read_deaths(records, records=True, exposures=people)
+
+
+def written(*results, min_count=10):
+    """Return the tables of one output, as they go to its CSV files."""
+    files = {f"{place}.csv": result for place, result in enumerate(results)}
+    return list(released([account_of(one) for one in results], files, min_count).files.values())
+
+
+def text_of(folder):
+    texts = [path.read_text("utf-8") for path in folder.glob("*.[chjt][stso]*")]
+    with zipfile.ZipFile(folder / "results.xlsx") as book:
+        return " ".join([*texts, *(book.read(name).decode() for name in book.namelist())])
+
+
+@pytest.fixture(scope="module")
+def town():
+    return register({"North": 400, "South": 150, "Vale": 30, "Islet": 1})
+
+
+@pytest.fixture
+def files(town, tmp_path):
+    (tmp_path / "secret").mkdir()
+    for name, rows in zip(("deaths", "people"), town, strict=True):
+        rows.to_csv(tmp_path / "secret" / f"{name}.csv", index=False)
+    return (
+        tmp_path / "secret/deaths.csv",
+        "--records",
+        "--exposures",
+        tmp_path / "secret/people.csv",
+    )
+
+
+def test_a_single_death_takes_the_next_smallest_district_with_it(town):
+    rates = ph.rates(deaths := read(*town), by="district", to_age=np.inf)
+    comparison = ph.compare_rates(deaths, "all", by="district", to_age=np.inf)
+    assert sorted(rates["deaths"]) == [1, 30, 150, 400]
+    assert sorted(written(rates)[0]["deaths"].dropna()) == [30, 150, 400]
+    table, compared = (one.set_index("district") for one in written(rates, comparison))
+    assert table["deaths"].dropna().to_dict() == {"North": 400, "South": 150}
+    assert compared["reference_deaths"].eq(581).all()
+    assert compared.loc[["Islet", "Vale"], ["verdict", "smr", "ratio_lower"]].isna().all(axis=None)
+    assert table.loc["Islet", "omissions"] == table.loc["Vale", "omissions"] != ""
+    assert sorted(written(rates, min_count=31)[0]["deaths"].dropna()) == [150, 400]
+
+
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 30))]
+)
+def test_no_small_count_follows_from_any_mixture_of_results(seed):
+    random = np.random.default_rng(seed)
+    sizes = {f"Area {name}": int(random.lognormal(3, 1.2)) + 1 for name in "ABCDEF"}
+    records, people = register(sizes | {"City": 300}, seed)
+    deaths = read(records, people)
+    results = [
+        ph.rates(deaths, by="district"),
+        ph.rates(deaths, by="district", to_age=65),
+        ph.rates(deaths, by=["district", "sex"]),
+        ph.rates(deaths, by="year", causes=CAUSES),
+        ph.compare_rates(deaths, "all", by="district", causes=CAUSES),
+        ph.compare_rates(deaths, "all", by=["district", "year"]),
+        ph.yll(deaths, by=["district", "cause"]),
+        ph.yll(deaths, by=["year", "cause"]),
+        ph.leading_causes(deaths, by=["district", "cause"]),
+        ph.indicators(deaths, by="district"),
+    ]
+    assert disclosures(results, records, GROUPS)  # the attack works
+    some = [[results[i] for i in random.permutation(len(results))[:3]] for _ in range(3)]
+    for output in [results, *some]:
+        tables = written(*output)
+        assert disclosures(tables, records, GROUPS) == []
+        assert all(table.select_dtypes(float).nunique().max() > 1 for table in tables)
+
+
+def test_ten_withheld_counts_never_add_up_to_ten():
+    records, people = register({f"Isle {name}": 1 for name in "ABCDEFGHIJ"} | {"A": 90, "B": 40})
+    (table,) = written(ph.compare_rates(read(records, people), "all", by="district", to_age=np.inf))
+    assert table["observed"].dropna().tolist() == [90]
+    assert disclosures([table], records) == []
+
+
+def test_a_zero_is_shown_and_public_counts_are_left_alone(town):
+    records, people = town
+    rates = ph.rates(
+        read(records.assign(age=records["age"].mask(records["district"] == "Islet", 80)), people),
+        by="district",
+    )
+    assert written(rates)[0].set_index("district").loc["Islet", "deaths"] == 0
+    public = ph.rates(read(*town).assign(lower=np.nan), by="district", to_age=np.inf)
+    assert written(public)[0] is public
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda rows: rows[rows["district"] != "North"].sort_values("deaths").reset_index(drop=True),
+        lambda rows: rows.set_index("district").round(1).copy(),
+        lambda rows: rows.replace({"district": {"South": "Sud"}}),
+        lambda rows: rows.merge(rows[["district"]].assign(region="East")),
+        lambda rows: pd.concat([rows[:1], rows[1:]]),
+        lambda rows: pickle.loads(pickle.dumps(rows)),
+    ],
+)
+def test_a_report_knows_its_records_after_the_frames_were_edited(town, report, edit):
+    deaths = read(*town).query("year > 2000").merge(pd.DataFrame({"sex": ["male", "female"]}))
+    rates = edit(ph.rates(deaths, by="district", to_age=np.inf))
+    counts = {row[0]: row[1] for row in report(rates).tables[0]}
+    assert (counts["Islet"], counts["Vale"]) == ("withheld", "30")
+    assert ["Islet", "1"] in [row[:2] for row in report(rates, min_count=0).tables[0]]
+
+
+def test_what_cannot_be_checked_is_left_out(town, tmp_path):
+    deaths = read(*town)
+    ph.rates(deaths, by="district").to_csv(tmp_path / "rates.csv", index=False)
+    tables = ph.build_life_tables(deaths.query("district == 'North'"), by="district")
+    for result in [
+        pd.read_csv(tmp_path / "rates.csv"),
+        ph.yll(deaths, by="age"),
+        ph.death_rate(ph.read_life_tables([tables])),
+        ph.death_rate(ph.read_life_tables(tables.assign(year=2020))[tables.columns]),
+        ph.fit_mixture(tables),
+    ]:
+        with pytest.warns(ph.DataWarning, match="min_count=0"):
+            (account,) = released([account_of(result)], {}, 10).accounts
+        assert not account.tables and not account.figures and "withheld" in account.headline
+
+
+def test_a_folder_holds_no_rare_label_no_warning_and_no_folders_name(cli, town, tmp_path):
+    records = town[0].astype({"age": object}).rename(columns={"icd": "cause"})
+    records.loc[0, ["cause", "age"]] = "B200", 23
+    records.loc[1, "age"] = "ask Dr Quill"
+    records.insert(0, "name", [f"Person {number}" for number in range(len(records))])
+    (tmp_path / "secret").mkdir()
+    records.to_csv(tmp_path / "secret/deaths.csv", index=False)
+    run = cli(
+        "yll", tmp_path / "secret", "--records", "--by", "district,cause", "--out", tmp_path / "out"
+    )
+    assert run.code == 0, run.err
+    assert "B200" in run.out
+    text = text_of(tmp_path / "out")
+    assert not re.search("B200|Quill|Person |Islet|secret", text)
+    assert "North" in text and "fewer than 10 deaths (1 to 9)" in text
+    sheet = pd.read_excel(tmp_path / "out/results.xlsx", "Yll", engine="calamine")
+    assert "withheld" in set(sheet["Deaths"]) and sheet["ASYR"].isna().all()
+
+
+def test_cells_by_age_are_written_only_on_request(cli, files, tmp_path):
+    out = "--out", tmp_path / "out", "--force"
+    by_age = {"life_tables.csv", "lexis.png", "threshold_ranks.csv", "threshold_ranks.png"}
+    for more, expected in [(("--min-count", "0"), by_age), ((), set())]:
+        run = cli("indicators", *files, "--by", "district", "--ranks", *out, *more)
+        assert run.code == 0, run.err
+        assert by_age & {path.name for path in out[1].iterdir()} == expected
+    assert "--min-count 0" in run.err and (out[1] / "indicators.csv").exists()
+    assert cli("tables", *files, "--out", tmp_path / "tidy").code == 0
+    assert not list(tmp_path.glob("tidy/*"))
+
+
+def test_a_series_keeps_its_draws_and_checkpoints_out_of_the_folder(
+    cli, stan, files, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("PREMATURE_HIER_CACHE", str(tmp_path / "cache"))
+    out, chosen = tmp_path / "out", ("--population", "North", "--population", "South")
+    run = cli("series", *files, "--by", "district", *chosen, "--by-age", "--out", out)
+    assert run.code == 0, run.err
+    assert {path.name for path in out.glob("[!.]*")} == {
+        *("series.csv", "diagnostics.csv", "change.csv", "results.xlsx"),
+        *("report.html", "change.png", "alpha_over_time.png"),
+    }
+    run = cli(
+        "series", *files, "--by", "district", "--out", out, "--force", "--checkpoint", out / "c"
+    )
+    assert run.code == 2 and "outside" in run.err
+
+
+@pytest.mark.parametrize("sample_size", [None, 10_000])
+def test_alpha_needs_enough_deaths_even_when_the_fit_was_saved(town, tmp_path, sample_size):
+    tables = ph.build_life_tables(read(*town).query("district != 'Islet'"), by="district")
+    tables = tables.assign(population=tables["district"]).drop(columns="district")
+    fake_fit(plan_of(tables, sample_size=sample_size)).save(tmp_path / "fit.nc")
+    fit = ph.load(tmp_path / "fit.nc")
+    files = {"alpha.csv": fit.summary(), "differences.csv": fit.differences(), "fit.nc": fit}
+    (account,), kept, _ = released([account_of(fit)], files, 10)
+    assert list(kept) == ["alpha.csv", "differences.csv"] and kept["alpha.csv"]["mean"].count() == 3
+    assert [figure.name for figure in account.figures] == ["alpha"]
+    assert "400" not in " ".join([*account.facts, *account.methods[:1]])
+
+    (account,), kept, _ = released([account_of(fit)], files, 31)
+    assert list(kept) == ["alpha.csv"]
+    row = kept["alpha.csv"].set_index("population").loc["Vale"]
+    assert row[["mean", "rank", "sample_size", "years_lost"]].isna().all()
+    assert "withheld" in account.tables[0].columns[1].cells and "Vale" not in account.headline
