@@ -183,12 +183,14 @@ def _masked(rows: pd.DataFrame, is_safe: Callable[[Deaths], bool], least: int) -
     def unsafe(name: str) -> np.ndarray:
         return np.array([not all(map(is_safe, cell.behind(name))) for cell in cells], dtype=bool)
 
-    rare = _rare_labels(rows[keys], cells, unsafe(ANY), least)
+    rare = _rare_labels(rows[keys], cells, hidden := unsafe(ANY), least)
     nameless = rare.any(axis=1).to_numpy()
     changed = {name: _blanked(rows[name], unsafe(str(name)) | nameless) for name in values}
     changed |= {key: rows[key].astype(object).mask(rare[key], WITHHELD) for key in rare}
-    if "omissions" in rows:
-        changed["omissions"] = rows["omissions"].fillna("").map(_without_numbers).mask(nameless, "")
+    if "omissions" in rows:  # which may tell of the deaths' ages, sexes or years
+        notes = rows["omissions"].fillna("").map(_without_numbers)
+        changed["omissions"] = notes.mask(hidden | nameless, "")
+        changed["complete"] = rows.get("complete", True) | hidden | nameless
     rows = rows.assign(**changed)
     repeated = rows[nameless].duplicated([*keys, *rows.columns.intersection(SETTINGS)], "last")
     rows = rows.drop(repeated.index[repeated]).reset_index(drop=True)
@@ -224,8 +226,7 @@ def _rare_labels(
 
 
 def _blanked(values: pd.Series, hide: np.ndarray) -> pd.Series:
-    hide = hide & values.notna().to_numpy()
-    if not hide.any():
+    if not hide.any() or values.isna().all():
         return values
     if values.dtype.kind not in "fiu":
         return values.astype(object).mask(hide, "" if values.eq("").any() else None)

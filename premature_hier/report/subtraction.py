@@ -5,7 +5,7 @@ from those accepted so far, and a sum is refused if it would leave a row of few 
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -46,46 +46,63 @@ def safe_to_show(sums: Sequence[np.ndarray], hidden: Sequence[bool], least: int)
 
 
 class _Derivable:
-    """The sums that follow from those shown, in reduced row echelon form."""
+    """The sums that follow from those shown, in reduced row echelon form.
+
+    Whatever a reader works out is one row, or combines several. It then has each one's leading
+    block, and any block that only one of them has. So it has enough deaths if every row has, and
+    if every row with a small leading block has half enough in blocks that no other such row has.
+    """
 
     def __init__(self, deaths: list[float], spare: list[float], least: int) -> None:
         self._deaths, self._spare, self._least = deaths, spare, least
         self._rows: dict[int, Sum] = {}  # by the leading block, which no other row has
-        self._holders: dict[int, set[int]] = defaultdict(set)  # the rows that have had a block
+        self._holders: dict[int, set[int]] = defaultdict(set)  # the rows that have a block
+        self._small = {block for block in range(len(deaths)) if not self._enough([block], 1)}
 
     def admit(self, offered: Sum) -> bool:
-        """Add a sum, unless it would give a small number away."""
+        """Add a sum, unless it might give a small number away."""
         row = dict(offered)
         for lead in offered.keys() & self._rows.keys():
-            _subtract(row, self._rows[lead], offered[lead])
+            row = _less(row, self._rows[lead], offered[lead])
         if not row:
             return True
         lead = min(row)
         row = {block: weight / row[lead] for block, weight in row.items()}
-        changed = {lead: row}
-        for holder in self._holders[lead]:
-            if lead in self._rows[holder]:
-                changed[holder] = dict(self._rows[holder])
-                _subtract(changed[holder], row, changed[holder][lead])
-        if any(map(self._is_small, changed.values())):
-            return False
-        self._rows |= changed
-        for block in row:
-            self._holders[block].update(changed)
-        return True
+        before = {holder: self._rows[holder] for holder in self._holders[lead]}
+        after = {holder: _less(old, row, old[lead]) for holder, old in before.items()}
+        self._replace(after | {lead: row}, row)
+        touched = set(after).union(*(self._holders[block] for block in row))
+        if all(map(self._is_safe, touched & self._small)):
+            return True
+        self._replace(before | {lead: {}}, row)
+        del self._rows[lead]
+        return False
 
-    def _is_small(self, row: Sum) -> bool:
+    def _replace(self, rows: dict[int, Sum], changed: Iterable[int]) -> None:
+        self._rows |= rows
+        for block in changed:
+            self._holders[block] -= rows.keys()
+            self._holders[block] |= {lead for lead, row in rows.items() if block in row}
+
+    def _is_safe(self, lead: int) -> bool:
+        row = self._rows[lead]
+        private = (block for block in row if len(self._holders[block] & self._small) == 1)
+        return self._enough(row, 1) and self._enough(private, 0.5)
+
+    def _enough(self, blocks: Iterable[int], share: float) -> bool:
         """Ten withheld counts that add up to ten are no secret. Each needs room to be up to 9."""
-        deaths = spare = 0.0
-        for block in row:
+        deaths = spare = _TINY
+        for block in blocks:
             deaths, spare = deaths + self._deaths[block], spare + self._spare[block]
-            if deaths + _TINY >= self._least and spare + _TINY >= self._least - 2:
-                return False
-        return True
+            if deaths >= share * self._least and spare >= share * (self._least - 2):
+                return True
+        return False
 
 
-def _subtract(row: Sum, other: Sum, times: float) -> None:
+def _less(row: Sum, other: Sum, times: float) -> Sum:
+    rest = dict(row)
     for block, weight in other.items():
-        row[block] = row.get(block, 0) - times * weight
-        if abs(row[block]) < _TINY:
-            del row[block]
+        rest[block] = rest.get(block, 0) - times * weight
+        if abs(rest[block]) < _TINY:
+            del rest[block]
+    return rest

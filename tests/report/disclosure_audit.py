@@ -35,7 +35,9 @@ def published(table, cells, groups):
         behind = {
             "deaths crude_rate standardised_rate pyll yll rate asyr value observed": whole * cause,
             "value_after ratio smr percent_change share": whole * cause,
-            "reference_value reference_deaths expected ratio smr": alike * when * cause,
+            "reference_value reference_deaths expected ratio smr": alike
+            * (when if "year" in row else 1)
+            * cause,
             "share ill_defined_share deaths_covered": whole,
             "ill_defined_share": whole * cells["icd"].str.startswith("R"),
         }

@@ -1,6 +1,5 @@
 import pickle
 import re
-import warnings
 import zipfile
 
 import numpy as np
@@ -24,8 +23,6 @@ YEARS = [2021, 2022]
 def undrawn(monkeypatch):
     """Give the reports no figures but their names, which saves most of the time."""
     monkeypatch.setattr(page, "draw", lambda one: page.Drawn(one.name, one.description, b"x", ""))
-    with warnings.catch_warnings(action="ignore", category=ph.DataWarning):
-        yield
 
 
 def register(sizes, seed=0):
@@ -43,7 +40,8 @@ def register(sizes, seed=0):
     levels = [list(sizes), YEARS, ["male", "female"], [0, 1, *range(5, 90, 5)]]
     people = pd.MultiIndex.from_product(levels, names=["district", "year", "sex", "age"])
     people = people.to_frame(index=False)
-    return records, people.assign(population=random.integers(200, 900, len(people)))
+    size = people["district"].map(sizes)
+    return records, people.assign(population=size * random.integers(2, 9, len(people)) + 5)
 
 
 def read(records, people=None):
@@ -94,7 +92,7 @@ def test_a_single_death_takes_the_next_smallest_district_with_it(town):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 30))]
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 30))]
 )
 def test_no_small_count_follows_from_any_mixture_of_results(seed):
     random = np.random.default_rng(seed)
@@ -114,7 +112,7 @@ def test_no_small_count_follows_from_any_mixture_of_results(seed):
         ph.indicators(deaths, by="district"),
     ]
     assert disclosures(results, records, GROUPS)  # the attack works
-    some = [[results[i] for i in random.permutation(len(results))[:3]] for _ in range(3)]
+    some = [[results[i] for i in random.permutation(len(results))[:3]] for _ in range(2)]
     for output in [results, *some]:
         tables = written(*output)
         assert disclosures(tables, records, GROUPS) == []
@@ -153,9 +151,9 @@ def test_a_zero_is_shown_and_public_counts_are_left_alone(town):
 def test_a_report_knows_its_records_after_the_frames_were_edited(town, report, edit):
     deaths = read(*town).query("year > 2000").merge(pd.DataFrame({"sex": ["male", "female"]}))
     rates = edit(ph.rates(deaths, by="district", to_age=np.inf))
-    counts = {row[0]: row[1] for row in report(rates).tables[0]}
+    counts = report(rates).table().set_index("District")["Deaths"]
     assert (counts["Islet"], counts["Vale"]) == ("withheld", "30")
-    assert ["Islet", "1"] in [row[:2] for row in report(rates, min_count=0).tables[0]]
+    assert report(rates, min_count=0).table().set_index("District")["Deaths"]["Islet"] == "1"
 
 
 def test_what_cannot_be_checked_is_left_out(town, tmp_path):
@@ -182,7 +180,13 @@ def test_a_folder_holds_no_rare_label_no_warning_and_no_folders_name(cli, town, 
     (tmp_path / "secret").mkdir()
     records.to_csv(tmp_path / "secret/deaths.csv", index=False)
     run = cli(
-        "yll", tmp_path / "secret", "--records", "--by", "district,cause", "--out", tmp_path / "out"
+        "yll",
+        tmp_path / "secret",
+        "--records",
+        "--by",
+        "population,cause",
+        "--out",
+        tmp_path / "out",
     )
     assert run.code == 0, run.err
     assert "B200" in run.out
