@@ -11,7 +11,7 @@ from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.names import listing
 from premature_hier.skew_normal import Array
-from premature_hier.tables.confidential import RECORDS, is_from_records
+from premature_hier.tables.confidential import RECORDS, is_from_records, without_numbers
 from premature_hier.tables.deaths.tally import years_of
 from premature_hier.tables.life.sample_size import SampleSize, own_deaths, resolve_sample_size
 from premature_hier.tables.omissions import in_one, without_phrase
@@ -127,11 +127,10 @@ def build_group(
         _check_enough(deaths, ages, name, alone=alone)
         sex, year = rows["sex"].iloc[0], rows["year"].iloc[0]
         sex, year = None if pd.isna(sex) else str(sex), None if pd.isna(year) else int(year)
-        used, limits = (
-            tuple(ages.tolist()),
-            without_phrase([in_one(rows.get("omissions", ()))], RECORDS)[0],
-        )
-        recorded = max(own_deaths(rows[start:]), 1) if is_from_records(rows) else 0
+        used, limits, recorded = tuple(ages.tolist()), in_one(rows.get("omissions", ())), 0.0
+        if is_from_records(rows):  # the limits are quoted wherever α is
+            limits = without_numbers(without_phrase([limits], RECORDS)[0])
+            recorded = max(own_deaths(rows[start:]), 1)
         period = rows["period"].iloc[0] if len(years_of(rows[:1])[0]) > 1 else ""
         built.append(
             DeathsByAge(str(name), sex, year, size, used, deaths, limits, str(period), recorded)

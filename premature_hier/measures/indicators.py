@@ -124,9 +124,9 @@ def indicators(
         rows = _lacking(rows, omissions, rows["reference_e0"].isna().to_numpy())
     ages = {name: (_FIRST_AGES.get(name, 0), last) for name, last in _LAST_AGES.items()}
     rows = rows.assign(**provenance.of_tables(tables, reference, **ages))
+    rows = rows if "lx" in frame else _with_lost_tables(rows, tables)
     if is_from_records(frame) and "lx" not in frame:
         rows = provenance.with_deaths_traced(rows, chosen_deaths(frame, *chosen))
-    rows = rows if "lx" in frame else _with_lost_tables(rows, tables)
     numbered = [key for key in key_columns(tables) if key not in ("year", "period")]
     if len(rows) > len(Stack(tables).first) or any(is_numbered(rows[key]) for key in numbered):
         rows = rows.sort_values(key_columns(tables), key=natural_order, ignore_index=True)

@@ -20,6 +20,7 @@ from premature_hier.measures.counts.periods import Periods
 from premature_hier.measures.tables_or_deaths import all_deaths, whichever
 from premature_hier.names import count, listing, match_each
 from premature_hier.sexes import APART, parse_sex
+from premature_hier.tables.confidential import RECORDS
 from premature_hier.tables.deaths.absent import if_zeros
 from premature_hier.tables.deaths.tally import number_by
 from premature_hier.tables.labels.headings import middle_year
@@ -32,6 +33,7 @@ from premature_hier.tables.omissions import (
     PART_YEAR,
     in_one,
     mentions,
+    without_phrase,
 )
 from premature_hier.tables.select import Populations, Years, describe, key_columns
 from premature_hier.tables.stack import Stack, TableError
@@ -238,7 +240,9 @@ def _completed(stack: Stack) -> pd.DataFrame:
     while True:
         heads = stack.frame.iloc[stack.first]
         each = zip(heads[key_columns(heads)].to_dict("records"), faults, strict=True)
-        lost += [(labels, fault) for labels, fault in each if fault]
+        lost += [
+            (labels, without_phrase([why], RECORDS)[0] or NO_PEOPLE) for labels, why in each if why
+        ]
         if all(faults):
             raise InputError(_no_table(*lost[0]))
         stack = stack.keep(np.array([not fault for fault in faults]))

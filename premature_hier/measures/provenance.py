@@ -24,7 +24,7 @@ ANY = ""  # begins every column's name
 # Deaths that can be added and subtracted, as an array of `_TERM`; or just their number, for a value
 # that cannot be. NaN is for a value that must never be written.
 Deaths = np.ndarray | float
-_TERM = [("cell", "i8"), ("deaths", "f8"), ("weight", "f8")]
+_TERM = [("cell", "f8"), ("deaths", "f8"), ("weight", "f8")]
 
 
 class Provenance(str):
@@ -152,13 +152,15 @@ def with_deaths_traced(rows: pd.DataFrame, counts: Counts) -> pd.DataFrame:
     keys = [key for key in keys if key not in ("year", "period")]
     tables = rows[keys].assign(cell=range(len(rows)), year=years_of(rows)).explode("year")
     pairs = tables.astype({"year": "Int64"}).merge(strata)
-    traced = _deaths_by(counts.rows.merge(pairs[["stratum", "cell"]]), len(rows))
-    column = [
-        cell.changed(needs=cell.needs | {"deaths": (deaths,)}, layout=_layout(counts))
-        if np.isclose(deaths["deaths"].sum(), total)
-        else cell
-        for cell, deaths, total in zip(rows[DERIVED], traced, rows["deaths"], strict=True)
-    ]
+    held = counts.rows.merge(pairs[["stratum", "cell"]])
+    peopled, column = set(held.loc[held["exposure"] > 0, "cell"]), []
+    for place, deaths in enumerate(_deaths_by(held, len(rows))):
+        cell = rows[DERIVED].iloc[place]
+        if not isinstance(cell, Provenance):  # the counts made no table
+            cell = NOTHING.changed(needs={ANY: (deaths,)}, peopled=place in peopled)
+        elif np.isclose(deaths["deaths"].sum(), rows["deaths"].iloc[place]):
+            cell = cell.changed(needs=cell.needs | {"deaths": (deaths,)})
+        column.append(cell.changed(layout=_layout(counts)))
     return rows.assign(**{DERIVED: pd.Series(column, rows.index, object)})
 
 

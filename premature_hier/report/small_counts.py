@@ -4,7 +4,6 @@ What is not known to be safe is left out: a frame is written only if its rows sa
 rest on, and a fit only in its tables and figures of α.
 """
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -28,7 +27,13 @@ from premature_hier.report.estimates import label_keys, rows_of
 from premature_hier.report.recognition import account_of
 from premature_hier.report.subtraction import safe_to_show
 from premature_hier.studies.many_fits import ManyFits
-from premature_hier.tables.confidential import DERIVED, WITHHELD_VALUE, is_from_records, is_withheld
+from premature_hier.tables.confidential import (
+    DERIVED,
+    WITHHELD_VALUE,
+    is_from_records,
+    is_withheld,
+    without_numbers,
+)
 from premature_hier.tables.deaths.tally import number_by
 from premature_hier.tables.omissions import joined
 
@@ -188,7 +193,7 @@ def _masked(rows: pd.DataFrame, is_safe: Callable[[Deaths], bool], least: int) -
     changed = {name: _blanked(rows[name], unsafe(str(name)) | nameless) for name in values}
     changed |= {key: rows[key].astype(object).mask(rare[key], WITHHELD) for key in rare}
     if "omissions" in rows:  # which may tell of the deaths' ages, sexes or years
-        notes = rows["omissions"].fillna("").map(_without_numbers)
+        notes = rows["omissions"].fillna("").map(without_numbers)
         changed["omissions"] = notes.mask(hidden | nameless, "")
         changed["complete"] = rows.get("complete", True) | hidden | nameless
     rows = rows.assign(**changed)
@@ -232,12 +237,6 @@ def _blanked(values: pd.Series, hide: np.ndarray) -> pd.Series:
         return values.astype(object).mask(hide, "" if values.eq("").any() else None)
     numbers = values.to_numpy(float, na_value=np.nan)
     return pd.Series(np.where(hide, WITHHELD_VALUE, numbers), values.index)
-
-
-def _without_numbers(omissions: str) -> str:
-    """Take the counts and ages out of a note, and leave its years."""
-    text = re.sub(r"(?<![\w.,])(?!(?:19|20)\d\d\b)\d+(?:[.,]\d+)*(?:-\d+|[%+])?", "…", omissions)
-    return re.sub(r"… (death|count|record)\b", r"… \1s", text)
 
 
 def _of_frame(rows: pd.DataFrame) -> Account | None:

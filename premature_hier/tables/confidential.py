@@ -5,6 +5,7 @@ them, and a measure's result has the column `DERIVED`. The other two marks lie i
 as R's NA does: they add no column and, unlike `attrs`, survive `merge` and `concat`.
 """
 
+import re
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,12 @@ def with_records_marked(deaths: pd.DataFrame) -> pd.DataFrame:
     lower = np.where(deaths["lower"].isna(), _OF_RECORDS, deaths["lower"])
     deaths = deaths.assign(lower=lower, omissions=rest)
     return deaths if rest.any() else deaths.drop(columns="omissions")
+
+
+def without_numbers(omissions: str) -> str:
+    """Take the counts and ages out of a note, and leave its years."""
+    text = re.sub(r"(?<![\w.,])(?!(?:19|20)\d\d\b)\d+(?:[.,]\d+)*(?:-\d+|[%+])?", "…", omissions)
+    return re.sub(r"… (death|count|record)\b", r"… \1s", text)
 
 
 def _is_noted(frame: pd.DataFrame) -> bool:

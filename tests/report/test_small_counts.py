@@ -41,7 +41,11 @@ def register(sizes, seed=0):
     people = pd.MultiIndex.from_product(levels, names=["district", "year", "sex", "age"])
     people = people.to_frame(index=False)
     size = people["district"].map(sizes)
-    return records, people.assign(population=size * random.integers(2, 9, len(people)) + 5)
+    return records, people.assign(
+        population=(size * (100 - people["age"]) ** 2 * random.uniform(4e-4, 6e-4, len(people)))
+        // 1
+        + 1
+    )
 
 
 def read(records, people=None):
@@ -184,7 +188,9 @@ def test_a_folder_holds_no_rare_label_no_warning_and_no_folders_name(cli, town, 
         tmp_path / "secret",
         "--records",
         "--by",
-        "population,cause",
+        "district,cause",
+        "--column",
+        "district=stratum",
         "--out",
         tmp_path / "out",
     )
@@ -194,7 +200,7 @@ def test_a_folder_holds_no_rare_label_no_warning_and_no_folders_name(cli, town, 
     assert not re.search("B200|Quill|Person |Islet|secret", text)
     assert "North" in text and "fewer than 10 deaths (1 to 9)" in text
     sheet = pd.read_excel(tmp_path / "out/results.xlsx", "Yll", engine="calamine")
-    assert "withheld" in set(sheet["Deaths"]) and sheet["ASYR"].isna().all()
+    assert "withheld" in set(sheet["Deaths"]) and sheet["Rate"].isna().all()
 
 
 def test_cells_by_age_are_written_only_on_request(cli, files, tmp_path):
