@@ -38,7 +38,7 @@ def valid(small_tables):
     rows = [
         ("A", "male", year, cause, age, 5 + year % 3, 1000)
         for year in (2010, 2011)
-        for cause in ("I21", "C50")
+        for cause in ("I21", "C50", "R99")
         for age in range(0, 90, 5)
     ]
     columns = ["population", "sex", "year", "cause", "age", "deaths", "exposure"]

@@ -24,7 +24,7 @@ from premature_hier.measures.life_expectancy import (
     unrated_from,
     unrated_note,
 )
-from premature_hier.measures.pooled_tables import tables_from, tables_or_counts
+from premature_hier.measures.pooled_tables import life_tables_or_counts, tables_from
 from premature_hier.measures.result_cells import PER, table_cells
 from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.standards import Standard, StandardPopulation, population_between
@@ -113,7 +113,7 @@ def indicators(
         frame = as_deaths()
     else:
         pooled = by is not None or periods is not None
-        frame = tables_or_counts(as_tables, as_deaths, sex, pooled, against is not None)
+        frame = life_tables_or_counts(as_tables, as_deaths, sex, pooled, against is not None)
     if against is None:
         tables, reference = tables_from(frame, chosen, by, periods), None
         rows = _measures(tables, standard)
@@ -181,7 +181,7 @@ def _measures(tables: pd.DataFrame, standard: StandardPopulation) -> pd.DataFram
     unrated = unrated_from(stack)
     for name, needed in _LAST_AGES.items():
         columns[name] = np.where(unrated < needed, np.nan, columns[name])
-    cut_short = np.isnan(survival.Tx[survival.first])
+    cut_short = tables["Tx"].isna().to_numpy()[survival.first]
     rows = labelled(survival.labels, columns).assign(withheld=cut_short)
     return _lacking(rows, np.array(list(map(unrated_note, unrated)), dtype=object), unrated >= 0)
 

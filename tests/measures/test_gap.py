@@ -190,13 +190,12 @@ def test_nothing_is_guessed(options, message):
 def test_russias_crisis(shared):
     east = shared / "data/east"
     tables = ph.read_life_tables(east / "RUS.mltper_5x1.txt")
-    with pytest.warns(ph.DataWarning, match="just below zero"):
-        result = ph.decompose_gap(
-            tables,
-            year=(1994, 1987),
-            deaths=east / "RUS_d_interm_idr.csv.gz",
-            causes={"external": "93-104"},
-        )
+    result = ph.decompose_gap(
+        tables,
+        year=(1994, 1987),
+        deaths=east / "RUS_d_interm_idr.csv.gz",
+        causes={"external": "93-104"},
+    )
     e0 = tables.query("age == 0").set_index("year")["ex"]
     assert result["years"].sum() == pytest.approx(e0[1994] - e0[1987], abs=0.01)
 

@@ -84,7 +84,11 @@ def result_or_refusal(source):
         tables = ph.read_life_tables(source)
     except ph.InputError:
         return False
-    numbers = tables[LIFE_COLUMNS].to_numpy()
+    # A table that is cut short has no years of life from its last age on.
+    unknown = tables[LIFE_COLUMNS].isna()
+    assert not unknown[["qx", "lx", "dx"]].any(axis=None)
+    assert not unknown[tables["ex"].notna()].any(axis=None)
+    numbers = tables[LIFE_COLUMNS].fillna(0).to_numpy()
     assert np.isfinite(numbers).all() and (numbers >= 0).all() and tables["qx"].max() <= 1 + 1e-9
     assert np.isinf(tables["width"].iloc[-1])
     return True

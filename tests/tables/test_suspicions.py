@@ -227,6 +227,12 @@ def by_cause(shares, seed=0):
         {"A": ["aa", "x", "y"], "aa": 0.3, "bb": ["x", "y"], "x": 0.1, "y": 0.2, "D": 0.4},
         {"A": 0.3, "bb": 0.1, "cc": 0.2, "B": ["bb", "cc"], "D": 0.4},
         {"Lung cancer": 0.1, "D": 0.7, "Cancer": ["Lung cancer", "unlisted"], "unlisted": 0.2},
+        {
+            "Lung cancer": 0.1,
+            "D": 0.7,
+            "Total cancer": ["Lung cancer", "unlisted"],
+            "unlisted": 0.2,
+        },
         {"Cancer": 0.1, "Lung cancer": 0.3, "D": 0.6},  # too few to hold it
         {"   A": 0.4, "  BB": 0.3, " CCC": 0.2, "DDDD": 0.1},
     ],
@@ -258,7 +264,7 @@ def test_a_few_causes_are_not_taken_for_all(shares, whole):
     counts = by_cause(shares)
     if whole:
         right = ph.indicators(by_year([2019], deaths=DEATHS, exposure=PEOPLE))["e0"].item()
-        assert ph.indicators(ph.read_deaths(counts))["e0"].item() == pytest.approx(right)
+        assert ph.indicators(counts)["e0"].item() == pytest.approx(right)
         told = ph.read_deaths(counts, columns={"cause": "ignore"})
         assert ph.indicators(told)["e0"].item() == pytest.approx(right)
     else:
@@ -274,10 +280,10 @@ def test_a_table_cut_short(textbook, given, last):
     cut = whole.loc[:last, ["age", *(["deaths", "exposure"] if given == "counts" else [given])]]
     found = ph.indicators(ph.read_life_tables(cut)).iloc[0]
     assert found["share_under_65"] == pytest.approx(1 - whole["lx"][65] / 1e5, rel=1e-3)
-    right = whole["ex"][0] if last >= 79 else np.nan
+    right = whole["ex"][0] if last >= 79 and given != "counts" else np.nan
     assert found["e0"] == pytest.approx(right, rel=0.01, nan_ok=True)
     if last < 79:
-        assert "no life expectancy" in found["omissions"]
+        assert "no life expectancy" in found["omissions"] and not found["complete"]
         every_age = ph.death_rate(ph.read_life_tables(cut), to_age=np.inf)
         assert every_age["death_rate"].isna().all()
 
@@ -299,3 +305,9 @@ def test_whos_indented_causes_add_up_to_its_total(shared):
     path = shared / "data/offices/who_ghe2021_deaths_global.xlsx"
     deaths = ph.read_deaths(path, sheet="Global 2021").query("cause != 'All causes'")
     assert ph.yll(deaths, by=[])["deaths"].item() == pytest.approx(68_313_049, rel=1e-4)
+
+
+@pytest.mark.parametrize("causes", [["I21"] * 2 + ["I21.9"], ["Cancer"] * 3 + ["Lung cancer"]])
+def test_records_hold_no_subtotals(causes):
+    deaths = ph.read_deaths(pd.DataFrame({"age": 60, "cause": causes}), records=True)
+    assert ph.yll(deaths, by=[])["deaths"].item() == len(causes)

@@ -70,7 +70,8 @@ class Nesting:
         """Yield "Cancer" with "Lung cancer", where they have no codes."""
         names = {i: fold(name) for i, name in enumerate(self.names) if not self.codes[i]}
         for chapter, part in _CHAPTERS.items():
-            whole = rf"(all |diseases of (the )?)?({chapter})( diseases?| causes)?"
+            whole = rf"(all |total )?(diseases of (the )?)?({chapter})( diseases?| causes)?"
+            whole += r"(\W+total\W*)?"
             for parent in [i for i in names if re.fullmatch(whole, names[i])][:1]:
                 yield from ((parent, i) for i in names if i != parent and re.search(part, names[i]))
 
