@@ -15,6 +15,7 @@ from premature_hier.measures.counts import named_lists, portions
 from premature_hier.measures.counts.cause_nesting import SLACK, Nesting
 from premature_hier.measures.counts.portions import Members, united
 from premature_hier.names import fold, listing, match, one_or_several
+from premature_hier.tables.confidential import is_from_records
 from premature_hier.tables.deaths.stratifiers import names_total
 from premature_hier.tables.deaths.tally import ALL_CAUSES, PARENT
 from premature_hier.tables.labels import icd
@@ -49,7 +50,7 @@ class Catalogue:
         causes: pd.DataFrame,
         rows: pd.DataFrame,
         hierarchy: Hierarchy,
-        attrs: Mapping[Any, Any],
+        source: pd.DataFrame,
     ) -> None:
         self.names = [str(name) for name in causes["cause"].fillna(ALL_CAUSES)]
         self._folded = [fold(name) for name in self.names]
@@ -68,8 +69,8 @@ class Catalogue:
         self._nesting = Nesting(self.names, self.codes, rows)
         self.totals = {i for i, name in enumerate(self.names) if names_total(name)}
         self.tree = _flatten(hierarchy, "hierarchy") if hierarchy is not None else {}
-        self._records = bool(attrs.get("records"))  # whose causes hold no death twice
-        self._known_as_all = {*self.names} >= {*attrs.get("all_causes", [None])}
+        self._records = is_from_records(source)  # whose causes hold no death twice
+        self._known_as_all = {*self.names} >= {*source.attrs.get("all_causes", [None])}
         self.parts: dict[int, set[int]] = {}
         if not self._records:
             within = causes[PARENT].tolist() if PARENT in causes else []

@@ -132,7 +132,7 @@ def chosen_deaths(
     rows = rows.assign(stratum=stratum[rows["series"]], cause=cause[rows["series"]])
     if is_from_records(chosen):
         rows = rows.assign(record_cell=_cell_numbers(tally), recorded=rows["deaths"])
-    catalogue = Catalogue(causes, rows, hierarchy, frame.attrs)
+    catalogue = Catalogue(causes, rows, hierarchy, frame)
     # A total that was kept has deaths that the causes lack.
     in_total = rows["deaths"].fillna(0) * rows["cause"].isin(catalogue.totals)
     zeros_absent = chosen.attrs.get("absent") == "zero"

@@ -17,6 +17,8 @@ stratifiers, then age, width, deaths, lower, upper, exposure, and `omissions` if
   added to them. Its cause is `ALL_CAUSES`, its sex "both", or its label the source's "Total".
 - `ALL_CAUSES` is also the cause of a source without causes. `OTHER_CAUSES` is a source's own
   residual, which belongs in sums but in no ranking. Causes within causes are kept as they come.
+- `cause_within` is the cause that one is indented under. `attrs["all_causes"]` lists causes whose
+  total was dropped, and which are therefore all.
 - `attrs` has the `notes` of the reading, the tables `left_out` if any, and `absent`: "zero" if a
   cause without rows had no deaths, and "unknown" if the user has said that no gap is a zero.
 """
