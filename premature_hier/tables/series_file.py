@@ -25,7 +25,7 @@ from premature_hier.tables.layout.anchors import Axis
 from premature_hier.tables.layout.blocks import Block, NoTableError
 from premature_hier.tables.layout.finder import find_blocks
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.omissions import LATE, PART_YEAR, SPREAD, in_one, joined, phrases
+from premature_hier.tables.omissions import PART_YEAR, SPREAD, in_one, joined, phrases
 from premature_hier.tables.sources.cells import Cell, as_line, cell_text
 from premature_hier.tables.sources.containers import Source, open_sheets
 from premature_hier.tables.sources.sheets import Sheet
@@ -200,7 +200,8 @@ def _reasons(labels: pd.DataFrame, values: pd.Series) -> pd.Series:
         if reason := _VALID.get(fold(column)):
             reasons[labels[column].map(fold).isin(["false", "no", "0", "0.0"])] = reason
     partial_years = [
-        not {PART_YEAR, LATE}.isdisjoint(phrases(cell)) for cell in labels["omissions"]
+        any(phrase.startswith(PART_YEAR) for phrase in phrases(cell))
+        for cell in labels["omissions"]
     ]
     return reasons.mask(np.array(partial_years, bool), PART_YEAR)
 

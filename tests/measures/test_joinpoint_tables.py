@@ -18,6 +18,7 @@ LAST = YEARS == 2019
         ({"converged": ~LAST}, "not converged"),
         ({"Complete": np.where(LAST, "FALSE", "TRUE")}, "incomplete"),
         ({"omissions": np.where(LAST, "provisional data; part of a year", "")}, "part of a year"),
+        ({"omissions": np.where(LAST, "part of a year (6 of the months)", "")}, "part of a year"),
         ({"Notes": np.where(LAST, "January to June", "")}, "part of a year"),
         ({"year": [*YEARS[:-1], "2019 (provisional and partial)"]}, "part of a year"),
         ({"year": [*YEARS[:-1], "2019 (Jan-Jun)"]}, "part of a year"),
