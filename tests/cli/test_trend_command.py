@@ -254,9 +254,11 @@ def by_cause(counts, tmp_path):
     """Write the rates of all causes, or of a list of them."""
 
     def write(causes=None):
-        halves = [counts.assign(cause=code, icd=code) for code in ("C50", "V01")]
+        parts = [
+            counts.assign(cause=code, icd=code) for code in ("C50", "I21", "E11", "J44", "V01")
+        ]
         columns = ["year", "age", "cause", "deaths", "exposure"]
-        ph.rates(pd.concat(halves)[columns], causes=causes).to_csv(tmp_path / "a.csv", index=False)
+        ph.rates(pd.concat(parts)[columns], causes=causes).to_csv(tmp_path / "a.csv", index=False)
         return tmp_path / "a.csv"
 
     return write
