@@ -17,6 +17,7 @@ from premature_hier.measures.counts.cause_groups import Catalogue
 from premature_hier.measures.counts.cells_from_deaths import count_cells
 from premature_hier.measures.counts.chosen_deaths import By, Counts
 from premature_hier.measures.counts.periods import Periods
+from premature_hier.measures.result_cells import PerPerson
 from premature_hier.measures.tables_or_deaths import all_deaths, whichever
 from premature_hier.names import count, listing, match_each
 from premature_hier.sexes import APART, parse_sex
@@ -199,8 +200,11 @@ def _counts_by_age(counts: Counts, by: list[str]) -> Stack:
     cells = count_cells(counts, [*by, "age"], None, 0, math.inf, noted_by_age=False)
     people = pd.Series(cells.bands(lambda edges: edges)["exposure"])
     rows = _with_every_label(cells.labels.drop(columns=counts.causes.columns, errors="ignore"))
-    deaths = cells.total(1)
-    rows["exposure"] = people.groupby(cells.rows["cell"].to_numpy()).max().round(9)
+    cell = cells.rows["cell"].to_numpy()
+    rows["exposure"] = people.groupby(cell).max().round(9)
+    # Deaths whose people are unknown are no part of a rate that others' people give.
+    unrated = people.isna().to_numpy() & rows["exposure"].notna().to_numpy()[cell]
+    deaths = cells.total(1, PerPerson(1.0 * ~unrated, 1.0 * unrated))
     table = number_by(rows, key_columns(rows))
     stack = Stack(rows, np.flatnonzero(np.diff(table, prepend=-1)))
     # Unknown deaths count as none where that is immaterial to the whole table.

@@ -13,10 +13,10 @@ RATES = 100 * 0.98 ** (YEARS - 2000)
 
 
 def test_eurostat_codes_nest():
-    times = {"C": 3, "C33_C34": 1, "I": 7, "I20-I25": 2, "I21_I22": 1, "I64X": 1}
+    times = {"C": 3, "C33_C34": 1, "I": 7, "I20-I25": 2, "I21_I22": 1, "I64X": 5}
     deaths = pd.concat(COUNTS.assign(cause=code, deaths=n) for code, n in times.items())
     result = ph.yll(deaths, causes=["I00-I99", "C33-C34", "I60-I69"]).set_index("cause")
-    assert (result["deaths"] / len(AGES)).to_dict() == {"I00-I99": 7, "C33-C34": 1, "I60-I69": 1}
+    assert (result["deaths"] / len(AGES)).to_dict() == {"I00-I99": 7, "C33-C34": 1, "I60-I69": 5}
 
 
 def test_the_people_of_each_month_count_once():

@@ -134,6 +134,6 @@ def test_one_populations_subtotals_say_nothing_of_anothers_list():
     assert result["deaths"].tolist() == [19 * DEATHS.sum(), 9 * DEATHS.sum()]
 
 
-def test_a_range_that_the_listed_causes_may_not_fill_is_doubted():
-    with pytest.warns(ph.DataWarning, match="belong to I60-I69 are not counted"):
+def test_a_range_that_the_listed_causes_may_not_fill_is_refused():
+    with pytest.raises(ph.InputError, match="some may belong to I60-I69"):
         ph.yll(levels("cause", {"I00-I99": 9, "I64": 2}), causes="I60-I69")

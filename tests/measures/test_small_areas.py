@@ -129,14 +129,14 @@ def test_regions_in_one_file_only(people, side):
 
 
 def test_both_sides_of_a_comparison_give_the_same_advice(people):
-    counts = read(records(people, 500), people)
+    counts = read(records(people, 500), people).rename(columns={"district": "programme"})
     with warnings.catch_warnings(record=True, action="always") as said:
         ph.compare_rates(counts, 2021, by="sex", periods=[2022])
     assert len({str(w.message) for w in said if "added up over" in str(w.message)}) == 1
 
 
 def test_the_sdg_indicator_is_headlined_and_compared(people):
-    deaths = records(people, 4000).assign(icd10=np.resize(["I219", "X70"], 4000))
+    deaths = records(people, 4000).assign(icd10=np.resize(["I219", "X70", "D329"], 4000))
     counts = read(deaths, people)
     found = ph.rates(counts, causes="sdg_3_4_1", by="population")
     own, lived = (
