@@ -268,6 +268,14 @@ _REGISTERED = (
         "the intervals assume a number of deaths, since the real one was not given",
         "Give it as the sample size.",
     ),
+    Kind(
+        "data_notes",
+        Severity.REMARK,
+        "",
+        "notes on the data",
+        "a life table comes with a note on its data",
+        "",
+    ),
     # Measures from life tables and counts.
     Kind(
         "incomplete",

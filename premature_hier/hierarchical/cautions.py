@@ -272,12 +272,12 @@ def _prior_bound(seen: Evidence) -> Finding | None:
     )
 
 
-def _incomplete(seen: Evidence) -> Finding | None:
+def _data_notes(seen: Evidence) -> Finding | None:
     limits = {t.population: t.omissions for t in seen.model.group.tables if t.omissions}
     if not limits:
         return None
     each = listing((f"{name} ({text})" for name, text in limits.items()), 8)
-    return Finding("incomplete", limits, len(limits), f"The data have gaps or limits: {each}.")
+    return Finding("data_notes", limits, len(limits), f"Notes on the data: {each}.")
 
 
 def _shares(values: pd.Series, digits: int) -> str:
@@ -294,6 +294,6 @@ CHECKS: list[Callable[[Evidence], Finding | None]] = [
     _wide_benchmark,
     _far_from_prior,
     _poor_fit,
-    _incomplete,
+    _data_notes,
     _prior_bound,
 ]

@@ -53,7 +53,7 @@ def test_a_result_prints_its_table_and_explains_the_marks():
         "a      0.000",
         "b     -0.125  I",
         "",
-        "I Incomplete. The data have gaps or limits (missing deaths understate mortality).",
+        "I Incomplete. Values are withheld, since the data lack what they need.",
         "- a",
     ]
 
@@ -68,7 +68,7 @@ def test_the_text_does_not_depend_on_the_terminal(monkeypatch):
 
 def test_a_notebook_has_the_same_and_the_methods():
     text = Rates(["a", "b"])._repr_html_()
-    for said in ("Seed: a.", "−0.125", ">incomplete<", "understate mortality", "Divided."):
+    for said in ("Seed: a.", "−0.125", ">incomplete<", "are withheld", "Divided."):
         assert said in text
 
 

@@ -93,7 +93,7 @@ def test_incomplete_rows_are_marked_and_explained(report, deaths):
         losses = ph.yll(deaths.assign(deaths=deaths["deaths"].mask(deaths.index == 0)), by="year")
     page = report(losses)
     assert page.table()["Caution"].tolist() == ["incomplete", ""]
-    assert "In 1 of 2 rows the data have gaps" in page.text
+    assert "In 1 of 2 rows values are withheld" in page.text
     assert "1 suppressed or unknown count (1 row)" in page.text
 
 

@@ -296,7 +296,8 @@ class Catalogue:
                     f"The cause {self.names[i]!r} lies partly inside {listing(items)}, and its "
                     f"deaths cannot be divided. {cure}, or choose causes by name."
                 )
-            if icd.overlap(codes, rest) and self._nesting.excess(i, self.parts) < -SLACK:
+            direct = self.parts[i].difference(*(self.parts.get(j, ()) for j in self.parts[i]))
+            if icd.overlap(codes, rest) and self._nesting.excess(i, {i: direct}) < -SLACK:
                 raise InputError(
                     f"{self.names[i]!r} has deaths that none of the causes within it holds, and "
                     f"some may belong to {listing(items)}. Use finer causes, or choose by name."

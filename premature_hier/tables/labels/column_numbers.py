@@ -119,8 +119,8 @@ def withheld_ranges(layout: Layout, position: int) -> list[Floats]:
     column = layout.block.columns[position]
 
     def ends(text: str) -> tuple[float, float]:
-        if text.lower() == "suppressed" and layout.suppressed_below:
-            return 0, layout.suppressed_below - 1
+        if text.lower() == "suppressed" and layout.suppressed_under_10:
+            return 0, 9
         if not (is_withheld(text) and (numbers := [int(x) for x in re.findall(r"\d+", text)])):
             return np.nan, np.nan
         return numbers[0] * (len(numbers) > 1), numbers[-1] - bool(re.match("<[^=]", text))

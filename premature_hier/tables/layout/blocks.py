@@ -130,7 +130,7 @@ class Layout:
     named: bool = True  # False if the population only has the file's name
     exposures: bool = False  # the block is one of those given as exposures
     records: bool = False  # each row is one death
-    suppressed_below: int = 0  # the publisher's suppressed counts are less than this
+    suppressed_under_10: bool = False  # a cell that says "Suppressed" holds 0 to 9
     zeros_absent: bool = False  # the publisher leaves out the rows without deaths
     exposure_from_rate: bool = False  # the rates are exact enough to give the exposures
     person_years: bool = False  # the publisher sums a period's people over its years

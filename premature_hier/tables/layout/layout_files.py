@@ -23,6 +23,7 @@ from premature_hier.tables.sources.sheets import Sheet
 FORMAT = 1
 
 _SWITCHES = ["exposures", "records", "zeros_absent", "exposure_from_rate", "add_up"]
+_SWITCHES += ["suppressed_under_10"]
 _FILE_KEYS = {"format": int, "encoding": str, "table": list}
 _TABLE_KEYS: dict[str, Any] = {
     "file": str,

@@ -34,7 +34,7 @@ def amend(layout: Layout, wanted: str, ledger: Ledger) -> None:
     for heading in filter(_PLACE.fullmatch, header):
         if len(layout.holding("population")) == 0:
             layout.settle(heading, Use("population"))
-    layout.person_years, layout.suppressed_below = True, 10
+    layout.person_years = layout.suppressed_under_10 = True
     if not (query := _query(block.footnotes)):
         layout.labels["omissions"] = "the limits of the query are unknown, as its footer is missing"
         return
