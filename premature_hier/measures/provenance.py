@@ -55,7 +55,7 @@ def with_marker(result: pd.DataFrame) -> pd.DataFrame:
         return result
     codes, cells = pd.factorize(result["omissions"], use_na_sentinel=False)
     rest = np.array([in_one(x for x in phrases(cell) if RECORDS not in x) for cell in cells])
-    derived = result.get(DERIVED, np.where(noted, RECORDS, None))
+    derived = result.get(DERIVED, pd.Series(RECORDS, result.index).where(noted))
     return result.assign(omissions=rest[codes], **{DERIVED: derived})
 
 

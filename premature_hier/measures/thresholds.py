@@ -15,6 +15,7 @@ from premature_hier.measures.standards import Standard
 from premature_hier.measures.survival import Survival
 from premature_hier.measures.tables_or_deaths import chosen_tables
 from premature_hier.names import match, one_or_several
+from premature_hier.tables.confidential import DERIVED
 from premature_hier.tables.select import Populations, Years, describe, key_columns
 
 _MEASURES = ("death_rate", "probability_of_dying", "share_of_deaths", "standardised_rate", "pyll")
@@ -112,6 +113,7 @@ def rank_changes(ranks: pd.DataFrame) -> pd.DataFrame:
     changes = _changes(ranks)
     rows = ranks.iloc[changes["row"]].reset_index(drop=True)
     ends = [changes[["overtakes", "previous_threshold"]], rows[["threshold", "measure"]]]
+    ends.append(rows.filter([DERIVED]))
     return pd.concat([rows[_keys(ranks)], *ends], axis=1)
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from premature_hier import findings
 from premature_hier.arguments import whole_number
+from premature_hier.defaults import MIN_COUNT
 from premature_hier.display.doubts import legend
 from premature_hier.display.phrases import NONE, between, number, phrase, prose
 from premature_hier.display.row_names import spelt
@@ -20,6 +21,7 @@ from premature_hier.inference.stan_result import StanResult
 from premature_hier.measures.accounts.parts_wording import age_names
 from premature_hier.names import listing, match, names_in, one_or_several
 from premature_hier.report import estimates
+from premature_hier.report.small_counts import released_rows
 from premature_hier.report.typesetting import SUFFIXES, WRITERS, Sheet
 from premature_hier.studies.series.series_result import FitSeries
 
@@ -37,6 +39,7 @@ def format_table(
     digits: int | Mapping[str, int] | None = None,
     across: str | None = None,
     names: Mapping[str, str] | None = None,
+    min_count: int = MIN_COUNT,
     overwrite: bool = False,
 ) -> str:
     """Lay out a result as a table of "estimate (lower to upper)", in Markdown, LaTeX or CSV.
@@ -67,6 +70,8 @@ def format_table(
         names of a dict of results, which is the label "result", unless their benchmarks differ.
     names : dict, optional
         What to call populations, such as ``{"FRATNP": "France"}``.
+    min_count : int
+        As for `write_report`: small counts from death records are withheld. 0 shows everything.
     overwrite : bool
         Whether to replace a file that exists.
 
@@ -82,6 +87,9 @@ def format_table(
     """
     write = WRITERS[format := _format(format, path)]
     stacks, benchmark = _stacks(result)
+    each = result.values() if isinstance(result, Mapping) else result
+    each = each if isinstance(result, Mapping | list | tuple) else [result]
+    stacks = released_rows(stacks, each, whole_number("min_count", min_count, 0))
     if across is None and benchmark is None and isinstance(result, Mapping):
         across = estimates.RESULT
     labels, cells = _joined(stacks, names, quantities, digits)

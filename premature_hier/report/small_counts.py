@@ -4,7 +4,7 @@ What is not known to be safe is left out: a frame is written only if its rows sa
 rest on, and a fit only in its tables and figures of α.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from premature_hier.display.columns import estimate_columns, labelled_table, val
 from premature_hier.display.headlines import extremes
 from premature_hier.display.phrases import WITHHELD
 from premature_hier.display.row_names import known_keys
-from premature_hier.errors import warn
+from premature_hier.errors import InputError, warn
 from premature_hier.hierarchical.one_fit import OneFit
 from premature_hier.measures.accounts.absolute_account import plain_figure
 from premature_hier.measures.provenance import ANY, NOTHING, Deaths, Provenance
@@ -43,7 +43,7 @@ _FIT_TABLES |= {"alternatives.csv", "pairs.csv", *_FIT_ROWS}
 _FIT_FIGURES = {"alpha", "differences", "change", "alpha_over_time", "sensitivity"}
 _FIT_FIGURES |= {"groupings", "memberships"}
 _OF_METHOD = {*SETTINGS, "basis", "measure", "against", "interval", "overlaps", "complete"}
-_OF_METHOD |= {"period_before", "period_after", "omissions", DERIVED}
+_OF_METHOD |= {"period_before", "period_after", "omissions", "kinds", DERIVED}
 _OF_ANYONE = {"sex", "year", "period"}
 
 
@@ -66,6 +66,7 @@ def released(
     marked = [result for result in (*results, *files.values()) if _is_marked(result)]
     if not (min_count and (records or marked)):
         return Release(list(accounts), dict(files), False)
+    records = records or bool(files)  # a command's results all come from its one reading
     frames = {id(result): result for result in marked if _is_traced(result)}
     shown = dict(zip(frames, _withheld(list(frames.values()), min_count), strict=True))
     fits = [_recorded(result) for result in results if _fits_in(result)]
@@ -106,6 +107,20 @@ def released(
     return Release(told, kept, True)
 
 
+def released_rows(
+    stacks: list[pd.DataFrame], results: Iterable[Any], least: int
+) -> list[pd.DataFrame]:
+    """Withhold small counts from the rows of a table for a paper, which come from `results`."""
+    if not least:
+        return stacks
+    for result in filter(_is_marked, results):
+        fitted = _fits_in(result) and _recorded(result)["deaths"].min() >= least
+        if not (fitted or _is_traced(result)):
+            raise InputError(_nothing(result, least))
+    shown = iter(_withheld(list(filter(_is_traced, stacks)), least))
+    return [next(shown) if _is_traced(rows) else rows for rows in stacks]
+
+
 def _rule(least: int) -> tuple[str, str]:
     few = f"fewer than {least} deaths" + (f" (1 to {least - 1})" if least > 2 else "")
     return (
@@ -121,8 +136,8 @@ def _nothing(result: Any, least: int) -> str:
     if _is_traced(result):
         return f"All of this result is withheld, lest it tell of fewer than {least} deaths."
     return (
-        "This result is withheld. It comes from death records, and either has cells by age or does "
-        "not say which deaths each value rests on. For use within your own office, write it with "
+        "This result is withheld. It comes from death records, and has cells by age or other "
+        "values that could tell of a few deaths. For use within your own office, write it with "
         f"{advice.option(min_count=0)}."
     )
 
@@ -139,7 +154,8 @@ def _is_marked(result: Any) -> bool:
 def _is_traced(result: Any) -> bool:
     if not isinstance(result, pd.DataFrame) or DERIVED not in result:
         return False
-    return all(isinstance(cell, Provenance) for cell in result[DERIVED].dropna())
+    cells = result[DERIVED].dropna()
+    return len(cells) > 0 and all(isinstance(cell, Provenance) for cell in cells)
 
 
 # Frames
@@ -150,7 +166,8 @@ def _withheld(frames: list[pd.DataFrame], least: int) -> list[pd.DataFrame]:
     cells = [cell for frame in frames for cell in frame[DERIVED].dropna()]
     # Deaths that were read in another way cannot be checked against these.
     layout = next((cell.layout for cell in cells if cell.layout), ())
-    sums, main = {}, set()
+    sums: dict[int, np.ndarray] = {}
+    main: set[int] = set()
     for cell in (cell for cell in cells if cell.layout == layout):
         main.update(map(id, cell.needs[ANY]))
         every = (deaths for needs in cell.needs.values() for deaths in needs)

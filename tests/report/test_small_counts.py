@@ -160,6 +160,26 @@ def test_a_report_knows_its_records_after_the_frames_were_edited(town, report, e
     assert report(rates, min_count=0).table().set_index("District")["Deaths"]["Islet"] == "1"
 
 
+def test_a_table_for_a_paper_withholds_as_a_report_does(town):
+    deaths = read(*town)
+    rates = ph.rates(deaths, by="district", to_age=np.inf)
+    assert re.search(r"Islet +\| +withheld", ph.format_table(rates, quantities="deaths"))
+    assert "withheld" not in ph.format_table(rates, min_count=0)
+    with pytest.raises(ph.InputError, match="min_count=0"):
+        ph.format_table(ph.yll(deaths, by="age"))
+
+
+def test_an_area_without_people_or_a_life_table_is_not_named_for_one_death(town):
+    records, people = town
+    deaths = read(records, people.query("district != 'Islet'"))
+    for result in (
+        ph.rates(deaths, by="district", to_age=np.inf),
+        ph.indicators(deaths, by="district"),
+    ):
+        assert "Islet" in set(result["district"])
+        assert set(written(result)[0]["district"]) == {"North", "South", "Vale", "withheld"}
+
+
 def test_what_cannot_be_checked_is_left_out(town, tmp_path):
     deaths = read(*town)
     ph.rates(deaths, by="district").to_csv(tmp_path / "rates.csv", index=False)
@@ -211,6 +231,9 @@ def test_cells_by_age_are_written_only_on_request(cli, files, tmp_path):
         assert run.code == 0, run.err
         assert by_age & {path.name for path in out[1].iterdir()} == expected
     assert "--min-count 0" in run.err and (out[1] / "indicators.csv").exists()
+    cli("indicators", *files, "--by", "district", "--min-count", 0, "--out", tmp_path / "own")
+    run = cli("indicators", tmp_path / "own/life_tables.csv", "--ranks", *out)
+    assert run.code == 0 and {path.name for path in out[1].glob("*.csv")} == {"indicators.csv"}
     assert cli("tables", *files, "--out", tmp_path / "tidy").code == 0
     assert not list(tmp_path.glob("tidy/*"))
 
