@@ -22,6 +22,7 @@ from premature_hier.measures.accounts.settings_wording import (
     standards_and_intervals,
 )
 from premature_hier.names import count, listing
+from premature_hier.tables.confidential import is_withheld
 from premature_hier.tables.omissions import mentions
 
 INDICATORS = {
@@ -71,9 +72,8 @@ def indicators_account(rows: pd.DataFrame, tables: pd.DataFrame | None = None) -
     columns.append(flags(lexis_kinds(rows)))
     note = prose(_KEY, _as_uncertain() if sampled else "")
     cautions: list[str | Caution] = [*gap_cautions(rows), *_doubts(rows, keys)]
-    if lacking := int(
-        (rows[list(INDICATORS)].isna().any(axis=1) & rows.get("complete", True)).sum()
-    ):
+    missing = rows[list(INDICATORS)].isna() & ~is_withheld(rows[list(INDICATORS)])
+    if lacking := int((missing.any(axis=1) & rows.get("complete", True)).sum()):
         cautions.append(
             f"Some measures are missing for {count(lacking, 'table')}: the ages that they need are "
             "not covered, or there is no late modal age to be found."
