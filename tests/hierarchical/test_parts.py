@@ -177,15 +177,15 @@ def test_the_fits_doubts_go_wherever_the_parts_do(small_tables, series):
 
 
 @pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
-def test_suppressed_deaths_mark_their_population(fit):
+def test_suppressed_deaths_are_noted_or_leave_their_population_out(fit):
     counts = deaths()
-    hidden = (counts["population"] == "Panama") & (counts["age"] == 20)
-    counts.loc[hidden & (counts["cause"] == "Heart"), "deaths"] = np.nan
-    parts = fit.by_cause(counts)
-    flags = parts.summary()["flags"].groupby("population").first()
-    assert flags.tolist() == ["", "", "incomplete"] and "1 suppressed" in " ".join(
-        str(parts).split()
-    )
+    heart = (counts["population"] == "Panama") & (counts["cause"] == "Heart")
+    few, many = (counts["deaths"].mask(heart & (counts["age"] == age)) for age in (20, 80))
+    parts = fit.by_cause(counts.assign(deaths=few))
+    assert parts.summary()["flags"].eq("").all() and "1 suppressed" in " ".join(str(parts).split())
+    with pytest.warns(ph.DataWarning, match="Panama.*cannot be used"):
+        parts = fit.by_cause(counts.assign(deaths=many))
+    assert "Panama" not in parts.summary().index.get_level_values("population")
 
 
 def test_bad_input_is_refused(fit):
