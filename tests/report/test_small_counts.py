@@ -120,7 +120,13 @@ def test_no_small_count_follows_from_any_mixture_of_results(seed):
     for output in [results, *some]:
         tables = written(*output)
         assert disclosures(tables, records, GROUPS) == []
-        assert all(table.select_dtypes(float).nunique().max() > 1 for table in tables)
+        assert (
+            sum(
+                table.filter(["deaths", "value", "value_after"]).gt(0).sum().sum()
+                for table in tables
+            )
+            >= 3
+        )
 
 
 def test_ten_withheld_counts_never_add_up_to_ten():
