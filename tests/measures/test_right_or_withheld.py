@@ -213,3 +213,10 @@ def test_a_suppressed_count_of_unstated_age_survives_a_csv_file(tmp_path):
     deaths.to_csv(tmp_path / "deaths.csv", index=False)
     pd.testing.assert_frame_equal(ph.rates(tmp_path / "deaths.csv"), ph.rates(deaths))
     assert ph.rates(deaths)["complete"].tolist() == [False, True]
+
+
+def test_deaths_under_an_unknown_word_for_their_age_are_no_header(tmp_path):
+    flawed = pd.concat([short(ONE), extra("Zzz", 1964), counts(population="B")])
+    flawed.to_csv(tmp_path / "deaths.csv", index=False)
+    with pytest.warns(ph.DataWarning, match="'Zzz' is not an age"):
+        assert ph.rates(tmp_path / "deaths.csv")["population"].tolist() == ["B"]

@@ -253,9 +253,17 @@ def _is_like(row: list[Cell], neighbour: list[Cell], key: int) -> bool:
     numeric = [c for c, v in enumerate(neighbour) if c != key and v != "" and is_number(v)]
     shared = [cell_text(row[c]) for c in numeric if row[c] != "" and is_number(row[c])]
     said = meaning(cell_text(row[key]))
-    if 2 * len(shared) <= len(numeric) or said.role or said.sex or _counts_up(row):
+    # Deaths of unstated age, in words that are not known, have their labels and no people.
+    labelled = any(row[c] == neighbour[c] for c in _words_at(neighbour, key))
+    if (
+        2 * len(shared) + labelled <= len(numeric)
+        or not shared
+        or said.role
+        or said.sex
+        or _counts_up(row)
+    ):
         return False
-    return not all(meaning(text).period for text in shared)
+    return (labelled and row[key] != "") or not all(meaning(text).period for text in shared)
 
 
 def _check_lengths(sheet: Sheet, data: Rows, text: list[int]) -> None:
