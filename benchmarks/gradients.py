@@ -14,6 +14,7 @@ from real_groups import timed_groups
 from premature_hier.backend.quiet import quiet
 from premature_hier.hierarchical import stan_input
 from premature_hier.hierarchical.likelihoods import Imputed
+from premature_hier.hierarchical.model import flatten
 from premature_hier.hierarchical.options import FitOptions
 from premature_hier.hierarchical.planning import plan_fit
 from premature_hier.hierarchical.search.modes import search_modes
@@ -33,8 +34,8 @@ def microseconds(model, changes=None, draws=300):
         with quiet(), tempfile.TemporaryDirectory() as folder:
             start = time.perf_counter()
             compiled.sample(
-                stan_input.stan_data(model) | (changes or {}),
-                inits=stan_input.stan_point(model, best.own, best.shared),
+                stan_input.unwhitened_data(model) | (changes or {}),
+                inits={"z": flatten(best.own, best.shared)},
                 chains=1,
                 iter_warmup=0,
                 iter_sampling=n,
@@ -76,7 +77,7 @@ def one_term_per_death(model, seed=1):
 
 def main():
     for name, tables in timed_groups().items():
-        model = plan_fit(tables, FitOptions()).model()
+        model = plan_fit(tables, FitOptions(setup="paper")).model()
         times = {"with C++": microseconds(model)}
         with patch.dict(os.environ, PREMATURE_HIER_NO_AVX2="1"):
             times["without AVX2"] = microseconds(model)

@@ -9,14 +9,14 @@ import pandas as pd
 from real_groups import lambda_group
 
 import premature_hier as ph
-from premature_hier.inference.program import load_program
+from premature_hier.studies.joint.joint_input import joint_program
 from premature_hier.studies.latam.published import paper_groups
 
 
 def compare_on_lambda() -> None:
     tables = pd.concat(map(lambda_group, paper_groups())).drop_duplicates(["population", "age"])
     latest = {"year": "latest", "seed": 1}
-    load_program("groups")
+    joint_program()
     start = time.perf_counter()
     joint = ph.fit_groups(tables, 3, **latest)
     print(joint, f"fit_groups: {time.perf_counter() - start:.0f} s", sep="\n\n", end="\n\n")

@@ -19,13 +19,19 @@ def notice(message: str) -> None:
 
 
 @contextmanager
-def progress_bar(description: str, total: float | None, *, show: bool = True) -> Iterator[Advance]:
-    """Yield a function that advances a bar. Logs and pipes get no bar, and none is left behind."""
+def progress_bar(
+    description: str, total: float | None, *, show: bool = True, long: bool = False
+) -> Iterator[Advance]:
+    """Yield a function that advances a bar, of which nothing is left behind.
+
+    Where no bar can be drawn, as in a log, `long` work gets a few lines and other work nothing.
+    """
     console = Console(stderr=True)
     # In a notebook rich draws through ipywidgets, and warns where that is missing.
     watched = find_spec("ipywidgets") if console.is_jupyter else console.is_terminal
-    if not show or not watched or os.environ.get("PREMATURE_HIER_NO_PROGRESS"):
-        yield lambda steps: None
+    show = show and not os.environ.get("PREMATURE_HIER_NO_PROGRESS")
+    if not (show and watched):
+        yield _in_lines(description, total) if show and long else lambda steps: None
         return
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn()
     with Progress(
@@ -33,3 +39,17 @@ def progress_bar(description: str, total: float | None, *, show: bool = True) ->
     ) as bar:
         task = bar.add_task(escape(description), total=total)
         yield lambda steps: bar.advance(task, steps)
+
+
+def _in_lines(description: str, total: float | None) -> Advance:
+    """Announce the work, and return a function that prints each fifth of it."""
+    notice(f"{description}...")
+    done = 0.0
+
+    def advance(steps: float) -> None:
+        nonlocal done
+        before, done = done, done + steps
+        if total and 5 * before // total < (fifths := 5 * done // total) < 5:
+            notice(f"{description}: {fifths / 5:.0%}")
+
+    return advance

@@ -4,6 +4,7 @@ import queue
 import threading
 import time
 import traceback
+import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -79,6 +80,8 @@ def run_jobs(
     finished: queue.SimpleQueue[Future[Result]] = queue.SimpleQueue()
     with (
         ending_tidily(),
+        # pandas and others silence warnings for a moment, which in two threads at once can last.
+        warnings.catch_warnings(),
         _pool(executor, min(len(jobs), workers or len(jobs))) as pool,
         progress_bar(description, len(jobs), show=progress) as advance,
     ):

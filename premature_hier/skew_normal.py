@@ -43,6 +43,13 @@ def cdf(x: ArrayLike, mean: ArrayLike, sd: ArrayLike, skew: ArrayLike) -> Array:
     return np.clip(special.ndtr(z) - 2 * special.owens_t(z, shape), 0, 1)
 
 
+def tail(x: ArrayLike, mean: ArrayLike, sd: ArrayLike, skew: ArrayLike) -> Array:
+    """Return the mass above `x`: Φ(−z) + 2T(z, λ)."""
+    location, scale, shape = direct(mean, sd, skew)
+    z = (np.asarray(x) - location) / scale
+    return np.maximum(special.ndtr(-z) + 2 * special.owens_t(z, shape), 0)
+
+
 def interval_mass(edges: ArrayLike, mean: ArrayLike, sd: ArrayLike, skew: ArrayLike) -> Array:
     """Return the mass between successive `edges` (the last axis), which may be infinite.
 
@@ -50,9 +57,9 @@ def interval_mass(edges: ArrayLike, mean: ArrayLike, sd: ArrayLike, skew: ArrayL
     """
     location, scale, shape = direct(mean, sd, skew)
     z = (np.asarray(edges) - location) / scale
-    twice_t, tail = 2 * special.owens_t(z, shape), special.ndtr(-np.abs(z))
-    below = np.where(z < 0, tail, 1 - tail) - twice_t
-    mass = np.where(z[..., :-1] >= 0, -np.diff(tail + twice_t), np.diff(below))
+    twice_t, beyond = 2 * special.owens_t(z, shape), special.ndtr(-np.abs(z))
+    below = np.where(z < 0, beyond, 1 - beyond) - twice_t
+    mass = np.where(z[..., :-1] >= 0, -np.diff(beyond + twice_t), np.diff(below))
     return np.maximum(mass, 0)
 
 
@@ -60,7 +67,7 @@ def above(x: float, mean: ArrayLike, sd: ArrayLike, skew: ArrayLike) -> tuple[Ar
     """Return the mass above `x`, and the integral of age times density there."""
     location, scale, shape = direct(mean, sd, skew)
     z, stretch = (x - location) / scale, np.hypot(1, shape)
-    mass = special.ndtr(-z) + 2 * special.owens_t(z, shape)
+    mass = tail(x, mean, sd, skew)
     at_x = 2 * np.exp(-(z**2) / 2 - _LOG_ROOT_TWO_PI) * special.ndtr(shape * z)
     beyond = np.sqrt(2 / np.pi) * shape / stretch * special.ndtr(-z * stretch)
     return mass, location * mass + scale * (at_x + beyond)

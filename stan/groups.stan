@@ -41,21 +41,23 @@ transformed data {
   #include tuning/transformed_data.stan
 }
 parameters {
-  vector<multiplier=0.05>[P] s;
-  #include tuning/parameters.stan
+  vector[D] z;  // the sampler's coordinates
 }
 transformed parameters {
-  vector[G] mu_M = mu_M_raw;
-  vector[G] sigma_M = bounded_jacobian(sigma_M_raw, 0, senescent_sd_max,
-                                       rep_vector(sigma_M_bend[1], G));
-  vector[G] gamma_M = bounded_jacobian(gamma_M_raw, -senescent_skew_limit, senescent_skew_limit,
-                                       rep_vector(gamma_M_bend[1], G));
+  vector[G] mu_M, sigma_M, gamma_M;
   real sigma_mu, sigma_gamma, phi;
-  #include tuning/spreads.stan
 
   // What population j has, were it in group g, and the log density of that and of its deaths.
   matrix[P, G] alpha, mu_m, sigma_m, gamma_m, log_term;
   {
+    #include tuning/unbounded.stan
+    vector[P] s = share_raw;
+    mu_M = mu_M_raw;
+    sigma_M = bounded_jacobian(sigma_M_raw, 0, senescent_sd_max, rep_vector(sigma_M_bend[1], G));
+    gamma_M = bounded_jacobian(gamma_M_raw, -senescent_skew_limit, senescent_skew_limit,
+                               rep_vector(gamma_M_bend[1], G));
+    #include tuning/spreads.stan
+
     matrix[G, 3] f_M = direct_parameters(mu_M, sigma_M, gamma_M);
     vector[G] early_M = masses_between(min_age, early_age, f_M);
     vector[P] mu_m_free = pooled_jacobian(mu_m_raw, mu_m_raw_centre, sigma_mu, mu_m_resolution);

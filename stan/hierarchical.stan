@@ -3,7 +3,9 @@
  * Zanotto (2021), Population Health Metrics 19:41, in their symbols. m marks a population's own
  * premature curve, and M the senescent curve that the group shares.
  *
- * The anchor and the concentration phi are ours, not the paper's.
+ * Given the constants in the model block's comments and the multinomial likelihood, this is the
+ * paper's model to the letter: setup="paper". The default, setup="robust", keeps these forms with
+ * other constants. Its anchor, floor on sigma_m and concentration phi are ours, not the paper's.
  *
  * Two things happen outside this file:
  *
@@ -31,8 +33,7 @@ transformed data {
   #include tuning/transformed_data.stan
 }
 parameters {
-  vector[P] alpha_raw;
-  #include tuning/parameters.stan
+  vector[D] z;  // the sampler's coordinates, in which the posterior is near a standard normal
 }
 transformed parameters {
   vector[P] alpha;                   // each population's premature share

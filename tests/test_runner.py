@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -150,3 +151,24 @@ def test_quotas_of_both_cgroup_versions(tmp_path, membership, files, quota):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     assert cgroup_quota(tmp_path, tmp_path / "membership") == quota
+
+
+def test_jobs_that_silence_warnings_at_once_leave_the_filters_as_they_were(monkeypatch):
+    monkeypatch.setenv("PREMATURE_HIER_CORES", "2")
+    entered, joined, left = (threading.Event() for _ in range(3))
+
+    def first():
+        with warnings.catch_warnings(action="ignore"):
+            entered.set()
+            joined.wait(10)
+        left.set()
+
+    def second():
+        entered.wait(10)
+        with warnings.catch_warnings(action="ignore"):
+            joined.set()
+            left.wait(10)
+
+    before = list(warnings.filters)
+    run_jobs({1: first, 2: second}, description="Silencing")
+    assert warnings.filters == before

@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from cmdstanpy import CmdStanModel
 from premature_hier.backend import process
 from premature_hier.backend.build import EXECUTABLE, CompilerError, build
 from premature_hier.backend.install import install_toolchain
+from premature_hier.backend.quiet import quiet
 from premature_hier.backend.sources import Sources, read_sources
 from premature_hier.backend.toolchain import Toolchain, usable_toolchains
 from premature_hier.errors import StanError
@@ -22,6 +23,8 @@ from premature_hier.leftovers import temporary_name
 from premature_hier.progress import notice, progress_bar
 from premature_hier.resources import cache_dir
 from premature_hier.stopping import check_stop
+
+Check = Callable[[CmdStanModel], bool]
 
 _RECIPE = 1  # raise it when the way of compiling changes
 _MANIFEST = "built.json"
@@ -53,7 +56,11 @@ class _CachedModel(CmdStanModel):
 
 
 def compiled_model(
-    stan_file: Path, *, include_paths: Sequence[Path] = (), user_header: Path | None = None
+    stan_file: Path,
+    *,
+    include_paths: Sequence[Path] = (),
+    user_header: Path | None = None,
+    check: Check | None = None,
 ) -> CmdStanModel:
     """Return a program that is ready to run, compiling it only if the cache lacks it.
 
@@ -68,6 +75,8 @@ def compiled_model(
         The folders in which `#include` looks for .stan files, in order.
     user_header
         C++ for the functions that the program declares and does not define.
+    check
+        Says whether a new build computes rightly. If not, it is never kept.
 
     Raises
     ------
@@ -89,12 +98,12 @@ def compiled_model(
     own_failure = ""
     if toolchains and not toolchains[0].managed:
         try:
-            return _compile(sources, toolchains[0])
+            return _compile(sources, toolchains[0], check)
         except CompilerError as error:
             own_failure = f"{error}\n"
             notice(f"The CmdStan in {toolchains[0].cmdstan} could not compile the model.")
     try:
-        return _compile(sources, install_toolchain())
+        return _compile(sources, install_toolchain(), check)
     except CompilerError as error:
         raise CompilerError(f"{own_failure}{error}\n{_DOCTOR}") from None
     except StanError as error:
@@ -144,7 +153,7 @@ def _remembered(folder: Path) -> str:
     return text_or_nothing(folder.with_suffix(".failed"))
 
 
-def _compile(sources: Sources, toolchain: Toolchain) -> CmdStanModel:
+def _compile(sources: Sources, toolchain: Toolchain, check: Check | None) -> CmdStanModel:
     folder = _folder(sources, toolchain)
     with process.locked(folder, "compiling the Stan program"):
         if model := _cached(folder):  # by another process, during the wait
@@ -160,6 +169,12 @@ def _compile(sources: Sources, toolchain: Toolchain) -> CmdStanModel:
         try:
             with progress_bar("Compiling", None):
                 info = build(sources, toolchain, work)
+            with quiet():
+                if check and not check(_CachedModel(work / EXECUTABLE, info)):
+                    raise CompilerError(
+                        f"{sources.name}.stan gives wrong numbers as {toolchain.compiler} compiles "
+                        "it. Use another compiler."
+                    )
             manifest = {"size": (work / EXECUTABLE).stat().st_size, "info": info}
             write_text(work / _MANIFEST, json.dumps(manifest))
             shutil.copymode(folder.parent, work)  # a cache may be shared between users

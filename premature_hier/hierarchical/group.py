@@ -110,11 +110,13 @@ def build_group(
     `age_groups` says which of a table's age groups are to be joined: see `Likelihood.age_groups`.
     """
     check_one_table_each(tables)
-    built, alone = [], tables["population"].nunique() == 1
-    for name, rows in tables.groupby("population", sort=False, observed=True):
+    first_rows = tables.drop_duplicates("population")
+    labels = zip(first_rows.to_dict("records"), years_of(first_rows), strict=True)
+    built, by_population = [], tables.groupby("population", sort=False, observed=True)
+    for (name, rows), (first, years) in zip(by_population, labels, strict=True):
         size = resolve_sample_size(sample_size, str(name), rows)
         ages, dx = rows["age"].to_numpy(float), rows["dx"].to_numpy(float)
-        deaths = size * dx / float(rows["lx"].iloc[0])
+        deaths = size * dx / first["lx"]
         start = _position(ages, min_age, "min_age", name)
         last = len(ages) - 1
         if open_age is not None and open_age < ages[-1]:
@@ -124,14 +126,14 @@ def build_group(
         _check_known(deaths, ages, name)
         starts = age_groups(ages)
         ages, deaths = ages[starts], np.add.reduceat(deaths, starts)
-        _check_enough(deaths, ages, name, alone=alone)
-        sex, year = rows["sex"].iloc[0], rows["year"].iloc[0]
+        _check_enough(deaths, ages, name, alone=len(first_rows) == 1)
+        sex, year = first["sex"], first["year"]
         sex, year = None if pd.isna(sex) else str(sex), None if pd.isna(year) else int(year)
         used, limits, recorded = tuple(ages.tolist()), in_one(rows.get("omissions", ())), 0.0
         if is_from_records(rows):  # the limits are quoted wherever α is
             limits = without_numbers(without_phrase([limits], RECORDS)[0])
             recorded = max(own_deaths(rows[start:]), 1)
-        period = rows["period"].iloc[0] if len(years_of(rows[:1])[0]) > 1 else ""
+        period = first["period"] if len(years) > 1 else ""
         built.append(
             DeathsByAge(str(name), sex, year, size, used, deaths, limits, str(period), recorded)
         )

@@ -128,7 +128,7 @@ class Model:
             free = own[..., i]
             if PARAMETERS[name].pooled_by:
                 shrink = self._shrink(name, x)
-                free = self._free_centre(name) + shrink * free
+                free = self._free_centres[name] + shrink * free
                 own_jacobian = own_jacobian + np.log(shrink)
             x[name], jacobian = self._bounded(name, free)
             own_jacobian = own_jacobian + jacobian
@@ -141,7 +141,7 @@ class Model:
         for name in self.own_names:
             free = self.unbounded(name, x[name] - (name == "premature_mean") * self.anchor(x))
             if PARAMETERS[name].pooled_by:
-                free = (free - self._free_centre(name)) / self._shrink(name, x)
+                free = (free - self._free_centres[name]) / self._shrink(name, x)
             own.append(free)
         shared = [self.unbounded(name, x[name])[..., 0] for name in self.shared_names]
         return np.stack(np.broadcast_arrays(*own), -1), np.stack(np.broadcast_arrays(*shared), -1)
@@ -205,20 +205,33 @@ class Model:
         spread = x[str(PARAMETERS[name].pooled_by)]
         return spread / np.hypot(spread, self.resolution[name])
 
-    def _free_centre(self, name: str) -> Array:
-        centre = premature_ages(self.priors)[0] if name == "premature_mean" else 0
-        low, high = self.limits(name)
-        return self.unbounded(name, np.clip(centre, low + 1e-3, high - 1e-3))
+    @cached_property
+    def _free_centres(self) -> dict[str, Array]:
+        """The centres of the two pooled priors, on the real line."""
+        centres = {"premature_mean": premature_ages(self.priors)[0], "premature_skew": 0}
+        inward = np.array([[1e-3], [-1e-3]])
+        return {
+            name: self.unbounded(name, np.clip(centre, *(self.limits(name) + inward)))
+            for name, centre in centres.items()
+        }
+
+    @cached_property
+    def _maps(self) -> dict[str, tuple[Array, Array, Array]]:
+        """Each `straight` range's middle, its bend, and half its width in bends."""
+        maps = {}
+        for name in self.bounds:
+            (low, high), bend = straight(name, self.limits(name)), self.bend(name)
+            maps[name] = (low + high) / 2, bend, (high - low) / (2 * bend)
+        return maps
 
     def _bounded(self, name: str, free: Array) -> tuple[Array, Array]:
         if PARAMETERS[name].logged:
             return np.exp(free), free
         if name not in self.bounds:
             return free, np.zeros(1)
-        (low, high), bend = straight(name, self.limits(name)), self.bend(name)
-        half = (high - low) / (2 * bend)
+        middle, bend, half = self._maps[name]
         past_low, past_high = np.logaddexp(0, -half - free), np.logaddexp(0, free - half)
-        value = (low + high) / 2 + bend * (free + past_low - past_high)
+        value = middle + bend * (free + past_low - past_high)
         if name == "alpha":
             return -1 / value - ALPHA_OFFSET, -past_low - past_high - 2 * np.log(-value)
         return value, -past_low - past_high

@@ -10,10 +10,13 @@ from premature_hier.hierarchical.plan import FitPlan
 from premature_hier.hierarchical.record import FitRecord
 from premature_hier.hierarchical.sampling import Sampled, sample
 from premature_hier.hierarchical.search.modes import search_modes
+from premature_hier.inference.chains import Run
 from premature_hier.inference.convergence import Convergence, check_sampler
 from premature_hier.inference.draws import Draws, as_dataset
 from premature_hier.inference.retry import Attempt, sample_until_converged
 from premature_hier.inference.sampler import Sampler
+
+_MANY = 100  # populations, whose fit takes half a minute
 
 
 def run_plan(plan: FitPlan, *, cores: int = 1, progress: bool = False) -> Fit:
@@ -21,20 +24,23 @@ def run_plan(plan: FitPlan, *, cores: int = 1, progress: bool = False) -> Fit:
     if plan.reference and (alone := plan.of_reference()):
         first = record_of(run_plan(alone, cores=cores, progress=progress))
         plan = replace(plan, reference=first.as_reference(plan.reference.label))
+    run = Run(cores, progress, long=len(plan.group) >= _MANY)
 
     def attempt(sampler: Sampler, seed: int, failed: Attempt[Sampled] | None) -> Attempt[Sampled]:
         model = failed.made.model if failed else plan.model()
         # A chain that strayed may have found a better mode than the search did.
-        search = search_modes(model, failed.chains.draws.last() if failed else ())
-        return sample(model, search, sampler, seed, cores=cores, progress=progress)
+        with run.showing("Searching for the mode"):
+            search = search_modes(model, failed.chains.draws.last() if failed else ())
+        return sample(model, search, sampler, seed, run)
 
     def check(draws: Draws, sampler: Sampler) -> Convergence:
         free = {name: draws.parameters[name] for name in plan.model().free_names}
         posterior = as_dataset(free, DIMS, {"population": plan.group.populations})
-        return check_sampler(posterior, draws.statistics, sampler, "a more uniform group")
+        with run.showing("Checking the draws"):
+            return check_sampler(posterior, draws.statistics, sampler, "a more uniform group")
 
     ran, checked = sample_until_converged(
-        attempt, check, plan.sampler, plan.seed, retry=plan.retry, cores=cores, progress=progress
+        attempt, check, plan.sampler, plan.seed, run, retry=plan.retry
     )
     plan = replace(plan, sampler=checked.sampler)
     return Fit(_recorded(plan, ran.made, ran.chains.draws, checked))

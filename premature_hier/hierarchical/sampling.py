@@ -1,31 +1,40 @@
 """Sampling from the best mode, in coordinates and with a quadrature that suit the posterior."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from premature_hier.errors import StanError
+from premature_hier.hierarchical.covariance import Covariance, Whitening
 from premature_hier.hierarchical.likelihoods import rule_for
-from premature_hier.hierarchical.model import Model, flatten, straight, unflatten
+from premature_hier.hierarchical.model import Model, straight
 from premature_hier.hierarchical.parameters import Values
 from premature_hier.hierarchical.quadrature import FINEST
 from premature_hier.hierarchical.search.confinement import find_confinement
 from premature_hier.hierarchical.search.modes import Mode, Search, collapsed, search_modes
-from premature_hier.hierarchical.search.newton import climb
-from premature_hier.hierarchical.stan_input import stan_point, stan_target
-from premature_hier.inference.chains import StartError
+from premature_hier.hierarchical.search.newton import climb, joint_derivatives
+from premature_hier.hierarchical.stan_input import stan_target
+from premature_hier.inference.chains import (
+    Chains,
+    Position,
+    Run,
+    StartError,
+    repeatable,
+    run_chains,
+)
 from premature_hier.inference.convergence import past_mending
 from premature_hier.inference.draws import Draws
 from premature_hier.inference.program import Program
 from premature_hier.inference.retry import Attempt
 from premature_hier.inference.sampler import Sampler
-from premature_hier.inference.warm_up import Approximation, repeatable, sample_from_mode
+from premature_hier.seeds import derive_seed
 from premature_hier.skew_normal import Array
 
 MAX_QUADRATURE_SHIFT = 0.002  # in α
 _BEND = 0.6  # posterior standard deviations
+_TRUST_IN_MODE = 20  # draws
+_CURVATURES = 8  # draws at which the curvature is averaged
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,24 +56,20 @@ class Sampled:
         return {"confined": confined, "quadrature": self.model.level, "cpp": self.program.cpp}
 
 
-def sample(
-    model: Model, search: Search, sampler: Sampler, seed: int, *, cores: int, progress: bool
-) -> Attempt[Sampled]:
+def sample(model: Model, search: Search, sampler: Sampler, seed: int, run: Run) -> Attempt[Sampled]:
     """Sample, with ever finer quadrature until its error would not move α."""
     while _too_coarse_for(model, search.best):
         model = replace(model, level=model.level + 1)
         search = search_modes(model)
     while True:
         tuned, mode = _straightened(model, search)
-        target = stan_target(tuned)
         try:
-            chains = sample_from_mode(
-                target, _approximation(tuned, mode), sampler, seed, cores=cores, progress=progress
-            )
+            chains = _sample_from_mode(tuned, mode, sampler, seed, run)
         except StartError as error:
             raise StanError(f"{error} Check that the priors' ages suit the tables.") from error
         if collapsed(model, search.best) or rule_is_fine_enough(model, chains.draws):
-            return Attempt(chains, Sampled(model, search, tuned.confinement, target.program))
+            sampled = Sampled(model, search, tuned.confinement, chains.target.program)
+            return Attempt(chains, sampled)
         model = replace(model, level=model.level + 1)
         search = search_modes(model)
 
@@ -97,32 +102,59 @@ def _too_coarse_for(model: Model, mode: Mode) -> bool:
 def _straightened(model: Model, search: Search) -> tuple[Model, Mode]:
     """Confine the model, and put each bend at a fraction of its parameter's standard deviation."""
     mode = search.best
-    axes = np.linalg.cholesky(np.linalg.inv(mode.curvature)).T
+    own, shared = mode.covariance.axes()
     at_mode = model.values_at(mode.own, mode.shared)
-    nudged = model.values_at(*unflatten(model, flatten(mode.own, mode.shared) + 1e-3 * axes))
+    nudged = model.values_at(mode.own + 1e-3 * own, mode.shared + 1e-3 * shared)
     moves = {n: straight(n, nudged[n]) - straight(n, at_mode[n]) for n in model.free_names}
     bends = {n: repeatable(_BEND * 1e3 * np.linalg.norm(moves[n], axis=0)) for n in moves}
     model = replace(model, bends=bends, confinement=find_confinement(model, search))
     return model, Mode(*climb(model, *model.unconstrain(at_mode)))
 
 
-def _approximation(model: Model, mode: Mode) -> Approximation:
-    return Approximation(
-        centre=flatten(mode.own, mode.shared),
-        curvature=mode.curvature,
-        to_start=lambda point: stan_point(model, *unflatten(model, point)),
-        to_points=lambda x: flatten(*model.unconstrain(x)),
-        structured=partial(_independent_given_shared, model),
-    )
+def _sample_from_mode(model: Model, mode: Mode, sampler: Sampler, seed: int, run: Run) -> Chains:
+    """Run the warm-up in two parts, then draw.
 
-
-def _independent_given_shared(model: Model, covariance: Array) -> Array:
-    """Keep of the covariance between populations only what the shared parameters explain.
-
-    That leaves only small blocks to estimate from few draws, however large the group is.
+    The first part scouts under the covariance at the mode. Its draws, pooled over the chains,
+    correct that for skewness near the bounds. The second part tunes the step size.
     """
-    n, c = model.dimension - len(model.shared_names), covariance.copy()
-    explained = c[:n, n:] @ np.linalg.solve(c[n:, n:], c[n:, :n])
-    population = np.arange(n) % len(model.group)
-    c[:n, :n] = np.where(population[:, None] == population, c[:n, :n], explained)
-    return c
+    tuning, settling = sampler.warmup * 2 // 5, max(20, sampler.warmup // 8)
+    scouting = sampler.warmup - tuning - settling
+
+    noise = np.random.default_rng(seed).standard_normal((sampler.chains, model.dimension))
+    scouts = run_chains(
+        stan_target(model, Whitening.of(mode.own, mode.shared, mode.covariance)),
+        whitened_starts(noise, step_size=0.3),
+        "Warming up",
+        run,
+        seed=derive_seed(seed, "warm-up"),
+        iter_warmup=settling,
+        iter_sampling=scouting,
+        max_treedepth=min(7, sampler.max_treedepth),
+    )
+    own, shared = model.unconstrain(scouts.draws.parameters)
+    whitening = _scouted(model, mode, np.concatenate(own), np.concatenate(shared))
+    options = sampler.for_cmdstanpy() | {"iter_warmup": tuning, "seed": seed}
+    starts = whitened_starts(whitening.whiten(own[:, -1], shared[:, -1]), step_size=0.2)
+    return run_chains(stan_target(model, whitening), starts, "Sampling", run, **options)
+
+
+def whitened_starts(points: Array, step_size: float) -> list[Position]:
+    """Return chains' starts in coordinates that need no further metric."""
+    return [Position({"z": z}, step_size, np.ones_like(z)) for z in points.round(5)]
+
+
+def _scouted(model: Model, mode: Mode, own: Array, shared: Array) -> Whitening:
+    """Return the coordinates that suit these draws.
+
+    How the populations follow the shared parameters is taken from the curvature. From few draws it
+    would be noisy, and over a large group that noise adds up.
+    """
+    places = np.linspace(0, len(own) - 1, _CURVATURES).astype(int)
+    blocks = np.mean([joint_derivatives(model, own[i], shared[i])[2] for i in places], axis=0)
+    sampled, trust = Covariance.of_draws(own, shared), _TRUST_IN_MODE / (_TRUST_IN_MODE + len(own))
+    covariance = Covariance(
+        shared=trust * mode.covariance.shared + (1 - trust) * sampled.shared,
+        slope=Covariance.from_curvature(blocks, own.shape[-1]).slope,
+        own=trust * mode.covariance.own + (1 - trust) * sampled.own,
+    )
+    return Whitening.of(own.mean(0), shared.mean(0), covariance)

@@ -1,12 +1,15 @@
-"""What stan/hierarchical.stan is given: its data block, and a chain's start."""
+"""What stan/hierarchical.stan is given: its data block."""
 
 import dataclasses
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from premature_hier.hierarchical.build_check import StanPoint, check_build
+from premature_hier.hierarchical.covariance import Whitening
 from premature_hier.hierarchical.likelihoods import rule_for
-from premature_hier.hierarchical.model import ALPHA_OFFSET, Model
+from premature_hier.hierarchical.model import ALPHA_OFFSET, Model, flatten
 from premature_hier.hierarchical.parameters import PARAMETERS
 from premature_hier.hierarchical.priors import (
     CONCENTRATION_LOG_SD,
@@ -21,17 +24,41 @@ _SYMBOLS = {name: parameter.symbol for name, parameter in PARAMETERS.items()}
 
 
 def stan_program() -> Program:
-    """Return the program, which is compiled on first use."""
-    return load_program("hierarchical")
+    """Return the program, which is compiled and checked on first use."""
+    return load_program("hierarchical", partial(check_build, _at_point))
 
 
-def stan_target(model: Model) -> Target:
+def stan_target(model: Model, whitening: Whitening) -> Target:
     """Return the program with a model's data."""
-    return Target(stan_program(), stan_data(model), {name: _SYMBOLS[name] for name in model.names})
+    data = stan_data(model) | whitening_data(whitening)
+    return Target(stan_program(), data, {name: _SYMBOLS[name] for name in model.names})
+
+
+def whitening_data(whitening: Whitening) -> dict[str, Any]:
+    """Return the last part of stan/tuning/data.stan."""
+    centre, root = whitening.centre, whitening.root
+    return {
+        "D": len(centre),
+        "centre": centre,
+        "n_root": root.nnz,
+        "root": root.data,
+        "root_column": root.indices + 1,
+        "root_row_start": root.indptr + 1,
+    }
+
+
+def unwhitened_data(model: Model) -> dict[str, Any]:
+    """Return the whole data block, such that Stan's `z` is the model's flattened point."""
+    identity = Whitening.of_scales(np.zeros(model.dimension), np.ones(model.dimension))
+    return stan_data(model) | whitening_data(identity)
+
+
+def _at_point(model: Model, own: Array, shared: Array) -> StanPoint:
+    return StanPoint(unwhitened_data(model), flatten(own, shared))
 
 
 def stan_data(model: Model) -> dict[str, Any]:
-    """Return the data block of stan/hierarchical.stan."""
+    """Return the data that both Stan programs take."""
     group, priors = model.group, model.priors
     rules = [rule_for(model.likelihood, layout.ages, model.level) for layout in group.layouts]
     deaths = _padded([table.deaths for table in group.tables])
@@ -65,12 +92,6 @@ def stan_data(model: Model) -> dict[str, Any]:
         **{f"{_SYMBOLS[name]}_bend": model.bend(name) for name in model.bounds},
         **{f"{_SYMBOLS[name]}_resolution": value for name, value in model.resolution.items()},
     }
-
-
-def stan_point(model: Model, own: Array, shared: Array) -> dict[str, Any]:
-    """Return a point on the sampler's scale as values for the parameters block."""
-    raw = zip(model.free_names, [*own.T, *shared[:, None]], strict=True)
-    return {f"{_SYMBOLS[name]}_raw": value for name, value in raw}
 
 
 def _ends(rule: Rule, length: int) -> np.ndarray:

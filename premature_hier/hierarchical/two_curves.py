@@ -15,8 +15,8 @@ _FLOOR, _TAIL_FLOOR = 1e-250, 1e-14
 
 def curve(x: Values, component: str) -> tuple[Array, Array, Array]:
     """Return the "premature" or "senescent" mean, sd and skewness, with an axis for ages."""
-    mean, sd, skew = (x[f"{component}_{part}"] for part in ("mean", "sd", "skew"))
-    return np.expand_dims(mean, -1), np.expand_dims(sd, -1), np.expand_dims(skew, -1)
+    mean, sd, skew = (np.asarray(x[f"{component}_{part}"]) for part in ("mean", "sd", "skew"))
+    return mean[..., None], sd[..., None], skew[..., None]
 
 
 def components(x: Values, ages: Array) -> tuple[Array, Array]:
@@ -43,7 +43,10 @@ def exact_mass(x: Values, edges: Array) -> Array:
 
 def tail(x: Values, age: float) -> Array:
     """Return the mass above an age, which is never quite 0."""
-    return exact_mass(x, np.array([age, np.inf])) + _TAIL_FLOOR
+    alpha = np.asarray(x["alpha"])[..., None]
+    premature = skew_normal.tail(age, *curve(x, "premature"))
+    senescent = skew_normal.tail(age, *curve(x, "senescent"))
+    return alpha * premature + (1 - alpha) * senescent + _TAIL_FLOOR
 
 
 def exact_shares(x: Values, ages: tuple[float, ...]) -> Array:

@@ -5,10 +5,10 @@ import re
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -22,8 +22,9 @@ from premature_hier.errors import StanError
 from premature_hier.files import WINDOWS, text_or_nothing
 from premature_hier.inference.draws import Draws
 from premature_hier.inference.program import Target
+from premature_hier.inference.sampler import Sampler
 from premature_hier.leftovers import scratch_folder
-from premature_hier.progress import Advance
+from premature_hier.progress import Advance, progress_bar
 from premature_hier.skew_normal import Array
 from premature_hier.stopping import POLL, check_stop, ending_tidily, holding, run_stoppable
 
@@ -49,7 +50,7 @@ _STATISTICS = {
 
 @dataclass(frozen=True, eq=False)
 class Position:
-    """Where a chain starts or has ended. A metric that is given stays as it is."""
+    """Where a chain starts or has ended. A diagonal metric that is given stays as it is."""
 
     values: Start
     step_size: float
@@ -65,47 +66,78 @@ class Chains:
     ends: list[Position]
 
 
+@dataclass(frozen=True)
+class Run:
+    """How a fit is run, on which its draws do not depend. A `long` one shows progress in logs."""
+
+    cores: int = 1
+    progress: bool = False
+    long: bool = False
+
+    def showing(self, stage: str, total: int | None = None) -> AbstractContextManager[Advance]:
+        return progress_bar(stage, total, show=self.progress, long=self.long)
+
+
 class StartError(StanError):
     """Stan found no probability at a chain's start. Only the model can say why."""
 
 
-@contextmanager
-def chain_runner(target: Target, cores: int, advance: Advance) -> Iterator[Callable[..., Chains]]:
-    """Yield `run(starts, **options of CmdStanPy's sample)`, which runs a chain from each start."""
+def run_chains(
+    target: Target, starts: Sequence[Position], stage: str, run: Run, **options: Any
+) -> Chains:
+    """Run a chain from each start. `options` are those of CmdStanPy's `sample`."""
     from cmdstanpy import write_stan_json
 
-    with ending_tidily(), scratch_folder(_temporary_place()) as scratch, quiet():
-        data = Path(scratch, "data.json")
-        write_stan_json(str(data), target.data)
+    total = len(starts) * options["iter_sampling"] // options.get("thin", 1)
+    with (
+        run.showing(stage, total) as advance,
+        ending_tidily(),
+        scratch_folder(_temporary_place()) as scratch,
+        quiet(),
+    ):
+        folder = Path(tempfile.mkdtemp(dir=scratch))
+        write_stan_json(data := str(folder / "data.json"), target.data)
 
-        def run(starts: Sequence[Position], **options: Any) -> Chains:
-            folder = Path(tempfile.mkdtemp(dir=scratch))
+        def one_chain(chain: int) -> tuple[Draws, Position]:
+            start, values = starts[chain], folder / f"start-{chain}.json"
+            write_stan_json(str(values), start.values)
+            tuning = _tuning(start, folder / f"metric-{chain}.json", options["iter_warmup"])
+            with holding(_slots(usable_cores())):
+                ran = target.program.compiled.sample(
+                    data=data,
+                    inits=str(values),
+                    chains=1,
+                    chain_ids=[chain + 1],
+                    output_dir=folder / str(chain),
+                    sig_figs=10,
+                    refresh=1000,
+                    show_progress=False,
+                    **options | tuning,
+                )
+            return _read(ran, start, target.names)
 
-            def one_chain(chain: int) -> tuple[Draws, Position]:
-                start, values = starts[chain], folder / f"start-{chain}.json"
-                write_stan_json(str(values), start.values)
-                tuning = _tuning(start, folder / f"metric-{chain}.json", options["iter_warmup"])
-                with holding(_slots(usable_cores())):
-                    ran = target.program.compiled.sample(
-                        data=str(data),
-                        inits=str(values),
-                        chains=1,
-                        chain_ids=[chain + 1],
-                        output_dir=folder / str(chain),
-                        sig_figs=10,
-                        refresh=1000,
-                        show_progress=False,
-                        **options | tuning,
-                    )
-                return _read(ran, start, target.names)
+        try:
+            draws, ends = zip(
+                *_run_all(one_chain, len(starts), run.cores, folder, advance), strict=True
+            )
+        except (RuntimeError, ValueError) as error:
+            raise _explained(folder, error) from error
+    return Chains(target, Draws.of_chains(draws), list(ends))
 
-            try:
-                each = _run_all(one_chain, len(starts), cores, folder, advance)
-            except (RuntimeError, ValueError) as error:
-                raise _explained(folder, error) from error
-            return Chains(target, Draws.of_chains([own for own, _ in each]), [e for _, e in each])
 
-        yield run
+def doubled(chains: Chains, sampler: Sampler, seed: int, run: Run) -> Chains:
+    """Run chains for as long again, and keep as many draws, twice as far apart.
+
+    `sampler` is what they have run with so far. They need no further warm-up.
+    """
+    options = sampler.for_cmdstanpy() | {"iter_warmup": 0, "seed": seed}
+    later = run_chains(chains.target, chains.ends, "Sampling longer", run, **options)
+    return replace(later, draws=chains.draws.followed_by(later.draws))
+
+
+def repeatable(values: Array) -> Array:
+    """Drop the last bits, which differ with the number of threads that BLAS uses."""
+    return values.astype(np.float32).astype(float)
 
 
 def _tuning(start: Position, file: Path, warmup: int) -> dict[str, Any]:
@@ -118,7 +150,7 @@ def _tuning(start: Position, file: Path, warmup: int) -> dict[str, Any]:
     step_size_only = {"adapt_init_phase": 0, "adapt_metric_window": 0, "adapt_step_size": warmup}
     return {
         "step_size": start.step_size,
-        "metric": "dense_e" if metric.ndim == 2 else "diag_e",
+        "metric": "diag_e",
         "inv_metric": str(file),
         **(step_size_only if warmup else {"adapt_engaged": False, "adapt_delta": None}),
     }
@@ -187,7 +219,10 @@ def _new_draws(folder: Path, read: dict[Path, int]) -> int:
 
 def _read(ran: "CmdStanMCMC", start: Position, names: Mapping[str, str]) -> tuple[Draws, Position]:
     """Return one chain's draws, and where it ended."""
-    values, columns = ran.draws().swapaxes(0, 1), ran.metadata
+    # Not `ran.draws()`, which silences all warnings while it parses. In threads that can last.
+    with Path(ran.csv_files[0]).open("rb") as file:
+        rows = [line for line in file if not line.startswith(b"#")]
+    values, columns = np.loadtxt(rows[1:], delimiter=",", ndmin=2)[None], ran.metadata
     # Copies, or each would keep the whole table alive.
     parameters = {
         name: np.atleast_3d(columns.stan_vars[in_stan].extract_reshape(values)).copy()

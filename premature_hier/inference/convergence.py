@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import ndtri
 
 from premature_hier import advice
 from premature_hier.errors import ConvergenceWarning, warn
@@ -115,14 +116,32 @@ def _mixing(free: xr.Dataset) -> pd.DataFrame:
         labels += [(name, str(one)) for one in who.broadcast_like(elements).to_numpy().flat]
         blocks.append(draws.to_numpy().reshape(-1, *draws.shape[-2:]))
     table, values = pd.DataFrame(labels, columns=["parameter", "population"]), np.vstack(blocks)
-    # R-hat needs two chains, so a single one is compared with itself by halves.
+    # Ranked here, since ArviZ would do so three times, and that is most of the cost.
+    scores = _normal_scores(values)
+    folded = _normal_scores(np.abs(values - np.median(values, (1, 2), keepdims=True)))
     half = values.shape[2] // 2
-    chains = values if values.shape[1] > 1 else values[..., : 2 * half].reshape(-1, 2, half)
     with np.errstate(all="ignore"):
-        table["r_hat"] = np.nan_to_num(array_stats.rhat(chains), nan=np.inf, posinf=np.inf)
-        table["ess_bulk"] = np.nan_to_num(array_stats.ess(values, method="bulk"))
+        # R-hat needs two chains, so a single one is compared with itself by halves.
+        r_hats = [
+            array_stats.rhat(
+                z if z.shape[1] > 1 else z[..., : 2 * half].reshape(-1, 2, half), method="split"
+            )
+            for z in (scores, folded)
+        ]
+        table["r_hat"] = np.nan_to_num(np.maximum(*r_hats), nan=np.inf, posinf=np.inf)
+        table["ess_bulk"] = np.nan_to_num(array_stats.ess(scores, method="mean"))
         table["ess_tail"] = np.nan_to_num(array_stats.ess(values, method="tail", prob=(0.05, 0.95)))
     return table
+
+
+def _normal_scores(values: np.ndarray) -> np.ndarray:
+    """Replace each parameter's (first axis) draws by the normal quantiles of their mean ranks."""
+    n, scores = values[0].size, np.empty(values.shape)
+    by_twice_the_rank = ndtri((np.arange(2 * n + 1) / 2 - 3 / 8) / (n + 1 / 4))
+    for draws, into in zip(values, scores, strict=True):
+        _, place, ties = np.unique(draws, return_inverse=True, return_counts=True)
+        into.flat = by_twice_the_rank[2 * ties.cumsum() - ties + 1][place]
+    return scores
 
 
 def _names(rows: pd.DataFrame) -> list[str]:

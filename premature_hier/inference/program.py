@@ -1,7 +1,7 @@
 """A shipped Stan program, compiled, and what it is to be run on."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
@@ -39,8 +39,11 @@ class Target:
     names: Mapping[str, str]
 
 
-def load_program(name: str) -> Program:
-    """Return stan/NAME.stan with the C++ functions, or all in Stan where that does not compile."""
+def load_program(name: str, check: Callable[["CmdStanModel"], bool]) -> Program:
+    """Return stan/NAME.stan with the C++ functions, or all in Stan where those do not compile.
+
+    `check` says whether a new build computes rightly. One that does not counts as not compiled.
+    """
     # Here, so that opening a saved result imports nothing of CmdStan.
     from premature_hier.backend.build import CompilerError
     from premature_hier.backend.compile import compiled_model
@@ -50,8 +53,10 @@ def load_program(name: str) -> Program:
     if not os.environ.get(PLAIN_VARIABLE):
         try:
             header = native / "functions.hpp"
-            compiled = compiled_model(file, include_paths=[native, stan], user_header=header)
+            compiled = compiled_model(
+                file, include_paths=[native, stan], user_header=header, check=check
+            )
             return Program(compiled, cpp=True)
         except CompilerError:
             pass
-    return Program(compiled_model(file, include_paths=[stan]))
+    return Program(compiled_model(file, include_paths=[stan], check=check))

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 from premature_hier.findings import KINDS
-from premature_hier.inference.chains import Chains
+from premature_hier.inference.chains import Chains, Run, doubled
 from premature_hier.inference.convergence import Convergence, past_mending
 from premature_hier.inference.draws import Draws
 from premature_hier.inference.sampler import Sampler
-from premature_hier.inference.warm_up import doubled
 from premature_hier.seeds import derive_seed
 
 LONGEST = 16  # times the length that was asked for
@@ -30,37 +29,37 @@ def sample_until_converged(
     check: Callable[[Draws, Sampler], Convergence],
     sampler: Sampler,
     seed: int,
+    run: Run,
     *,
     retry: bool,
-    cores: int,
-    progress: bool,
+    longest: int = LONGEST,
 ) -> tuple[Attempt[Made], Convergence]:
     """Call `attempt(sampler, seed, the attempt that failed)`, and mend what `check` finds.
 
-    Chains that only lack effective draws go on, to twice their length each time. Any other
-    problem lies in their steps, and so calls for one more attempt, with safer settings,
-    unless it is past mending.
+    Chains that only lack effective draws go on, to twice their length each time, up to
+    `longest` times the first. Any other problem lies in their steps, and so calls for one more
+    attempt, with safer settings, unless it is past mending.
     """
 
-    def run(
+    def converge(
         sampler: Sampler, seed: int, failed: Attempt[Made] | None
     ) -> tuple[Attempt[Made], Convergence]:
         ran = attempt(sampler, seed, failed)
         checked = check(ran.chains.draws, sampler)
-        while retry and _only_short(checked) and sampler.thin < LONGEST:
+        while retry and _only_short(checked) and sampler.thin < longest:
             own_seed = derive_seed(seed, f"from {sampler.thin}")
-            chains = doubled(ran.chains, sampler, own_seed, cores=cores, progress=progress)
+            chains = doubled(ran.chains, sampler, own_seed, run)
             ran, sampler = replace(ran, chains=chains), replace(sampler, thin=2 * sampler.thin)
             checked = check(chains.draws, sampler)
         return ran, checked
 
-    ran, checked = run(sampler, seed, None)
+    ran, checked = converge(sampler, seed, None)
     notes = []
     unsafe = checked.diagnostics.problems and not _only_short(checked)
     if retry and unsafe and not past_mending(ran.chains.draws.statistics):
         failed = "; ".join(KINDS[problem.kind].meaning for problem in checked.diagnostics.problems)
         notes.append(f"The first run failed its checks ({failed}); this is a slower, safer one.")
-        ran, checked = run(_safer(sampler, checked), derive_seed(seed, "retry"), ran)
+        ran, checked = converge(_safer(sampler, checked), derive_seed(seed, "retry"), ran)
     if (times := checked.sampler.thin // sampler.thin) > 1:
         notes.append(f"The chains mixed slowly, so they were run {times} times as long.")
     found = checked.diagnostics

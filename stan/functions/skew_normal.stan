@@ -17,11 +17,9 @@ row_vector direct_parameters(real mu, real sigma, real skew) {
  * The same, with a row for each of several curves.
  */
 matrix direct_parameters(vector mu, vector sigma, vector skew) {
-  matrix[rows(mu), 3] curves;
-  for (j in 1:rows(mu)) {
-    curves[j] = direct_parameters(mu[j], sigma[j], skew[j]);
-  }
-  return curves;
+  vector[rows(mu)] c = cbrt(2 / (4 - pi()) * skew), c2 = square(c);
+  return append_col(append_col(mu - sigma .* c, sigma .* sqrt(1 + c2)),
+                    c ./ sqrt(2 / pi() - (1 - 2 / pi()) * c2));
 }
 
 /**

@@ -80,23 +80,15 @@ template <typename Raw, typename Low, typename High, typename Bend>
 auto bounded(const Raw& raw_in, const Low& low, const High& high, const Bend& bend, std::ostream*) {
   using namespace premature_hier;
   using Scalar = stan::return_type_t<Raw>;
-  const auto& raw = stan::math::to_ref(raw_in);
-  Matrix<Scalar> result(raw.size(), 2);
-  for (int j = 0; j < raw.size(); ++j) {
-    const double x = value_of(raw(j)), half = 0.5 * (high(j) - low(j)) / bend(j);
-    const double past_low = stan::math::log1p_exp(-half - x), past_high = stan::math::log1p_exp(x - half);
-    const double value = 0.5 * (low(j) + high(j)) + bend(j) * (x + past_low - past_high);
-    if constexpr (stan::is_var<Scalar>::value) {
-      const double above_low = std::exp(-past_low), below_high = std::exp(-past_high);
-      const auto depending = [&](double y, double slope) {
-        return stan::math::make_callback_var(
-            y, [slope, input = raw(j)](auto& output) { input.adj() += slope * output.adj(); });
-      };
-      result(j, 0) = depending(value, bend(j) * (above_low + below_high - 1));
-      result(j, 1) = depending(-past_low - past_high, below_high - above_low);
-    } else {
-      result.row(j) << value, -past_low - past_high;
-    }
+  stan::arena_t<Vector<Scalar>> raw = raw_in;
+  const Eigen::MatrixXd table = tabulate_bounded(value_of(raw), low, high, bend);
+  if constexpr (stan::is_var<Scalar>::value) {
+    stan::arena_t<Matrix<Scalar>> result = table.leftCols(2);
+    stan::math::reverse_pass_callback([=, slopes = stan::math::to_arena(table.rightCols(2))]() mutable {
+      raw.adj() += result.adj().cwiseProduct(slopes).rowwise().sum();
+    });
+    return Matrix<Scalar>(result);
+  } else {
+    return Matrix<Scalar>(table.leftCols(2));
   }
-  return result;
 }

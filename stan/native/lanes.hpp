@@ -18,8 +18,9 @@ using Lanes = double __attribute__((vector_size(8 * WIDTH)));
 using Bits = std::uint64_t __attribute__((vector_size(8 * WIDTH)));
 
 // A job is compiled twice, and the processor that runs it decides. So a cached program runs on any
-// machine of its kind. (On Windows, GCC misaligns the stack for AVX.)
-#if defined(__x86_64__) && !defined(_WIN32)
+// machine of its kind. Only GCC is known to compile this rightly, and not on Windows, where it
+// misaligns the stack for AVX. clang 19 gives wrong numbers.
+#if defined(__x86_64__) && defined(__GNUC__) && !defined(__clang__) && !defined(_WIN32)
 template <typename Job>
 __attribute__((target("avx2,fma"), flatten)) void run_with_avx2(const Job& job) {
   job();

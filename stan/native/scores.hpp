@@ -228,4 +228,28 @@ inline Eigen::MatrixXd tabulate_tails(double age, const Eigen::MatrixXd& curves)
   return tails;
 }
 
+// log(1 + exp(t)), and its slope.
+inline Sloped softplus(Lanes t) {
+  const Lanes small = exp(t < 0 ? t : -t);
+  return {(t < 0 ? all(0) : t) + log1p(small), (t < 0 ? small : all(1)) / (1 + small)};
+}
+
+// A row for each parameter: the two columns of bounded(), then their slopes.
+inline Eigen::MatrixXd tabulate_bounded(const Eigen::VectorXd& raw, const Eigen::VectorXd& low,
+                                        const Eigen::VectorXd& high, const Eigen::VectorXd& bend) {
+  Eigen::MatrixXd table(raw.size(), 4);
+  run_vectorised([&] {
+    for (int first = 0; first < raw.size(); first += WIDTH) {
+      const Lanes x = lanes_of(raw, first), scale = lanes_of(bend, first);
+      const Lanes from = lanes_of(low, first), to = lanes_of(high, first);
+      const Lanes half = 0.5 * (to - from) / scale;
+      const Sloped below = softplus(-half - x), above = softplus(x - half);
+      store({0.5 * (from + to) + scale * (x + below.value - above.value), -below.value - above.value,
+             scale * (1 - below.slope - above.slope), below.slope - above.slope},
+            first, table);
+    }
+  });
+  return table;
+}
+
 }  // namespace premature_hier

@@ -7,3 +7,11 @@ real<lower=0> alpha_offset;
 vector<lower=0>[P] alpha_bend, mu_m_bend, sigma_m_bend, gamma_m_bend;
 vector<lower=0>[1] sigma_M_bend, gamma_M_bend, sigma_mu_bend, sigma_gamma_bend;
 vector<lower=0>[P] mu_m_resolution, gamma_m_resolution;
+
+// The centre of the unbounded parameters, and a root of their covariance as a sparse matrix. It does
+// the work of a dense metric, at a cost that grows only as the number of populations.
+int<lower=1> D, n_root;
+vector[D] centre;
+vector[n_root] root;
+array[n_root] int root_column;
+array[D + 1] int root_row_start;

@@ -123,3 +123,15 @@ def test_a_cache_that_cannot_be_written_is_named(fake):
 def test_a_missing_source_is_named(fake):
     with pytest.raises(StanError, match=r"gone\.stan"):
         compiled_model(fake.root / "gone.stan")
+
+
+def test_a_build_is_checked_once_and_a_wrong_one_is_never_used(fake):
+    checked = []
+    for _ in range(2):
+        compiled_model(fake.program, check=lambda built: not checked.append(built))
+    assert len(checked) == 1
+    header = fake.write("h.hpp")
+    for _ in range(2):
+        with pytest.raises(StanError, match="gives wrong numbers"):
+            compiled_model(fake.program, user_header=header, check=lambda built: False)
+    assert len(fake.calls("make")) == 2

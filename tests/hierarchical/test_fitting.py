@@ -17,7 +17,6 @@ from premature_hier.backend import compile
 from premature_hier.backend.build import CompilerError
 from premature_hier.hierarchical import running, sampling, stan_input
 from premature_hier.hierarchical.parameters import SENESCENT
-from premature_hier.inference import warm_up
 from tests.fakes import plan_of
 
 QUICK = {"chains": 2, "draws": 100, "warmup": 100}
@@ -56,9 +55,9 @@ def test_known_parameters_are_recovered_from_mixed_tables():
 
 
 def test_a_narrow_peak_is_sampled_once_with_a_rule_that_resolves_it(monkeypatch):
-    runs, sample = [], sampling.sample_from_mode
+    runs, sample = [], sampling._sample_from_mode
     monkeypatch.setattr(
-        sampling, "sample_from_mode", lambda *a, **k: runs.append(a) or sample(*a, **k)
+        sampling, "_sample_from_mode", lambda *a, **k: runs.append(a) or sample(*a, **k)
     )
     rng = np.random.default_rng(1)
     tables = [simulated(rng, "narrow", 0.2, (60, 12, 0), (82.3, 1.0, -0.2), 1)]
@@ -158,7 +157,7 @@ def test_a_start_without_probability_points_to_the_priors(small_tables, monkeypa
 
 
 def test_the_stan_likelihood_is_the_fallback(monkeypatch):
-    def compile_without_headers(stan_file, *, include_paths, user_header=None):
+    def compile_without_headers(stan_file, *, include_paths, check, user_header=None):
         if user_header:
             raise CompilerError("no")
         return [path.name for path in include_paths]
@@ -189,14 +188,6 @@ def test_an_earlier_fit_scores_new_populations(small_tables):
     assert "senescent_mean" not in fit.idata.posterior
     assert "senescent_sd_max" in small_fit.diagnostics.bounds
     assert "senescent sd up to 9" in fit.findings().set_index("kind").at["prior_bound", "message"]
-
-
-def test_the_diagonal_metric_of_large_groups_gives_the_same_alpha(
-    small_tables, small_fit, monkeypatch
-):
-    monkeypatch.setattr(warm_up, "DENSE_LIMIT", 0)
-    fit = ph.fit(small_tables, draws=300, seed=1)
-    np.testing.assert_allclose(fit.summary()["mean"], small_fit.summary()["mean"], atol=0.01)
 
 
 def test_a_small_sample_gives_a_wide_interval(small_tables, small_fit):

@@ -2,18 +2,19 @@
 
 import threading
 import time
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
+from arviz_stats.base import array_stats
 from scipy import stats
 
 import premature_hier as ph
 from premature_hier.backend.compile import compiled_model
-from premature_hier.inference import warm_up
-from premature_hier.inference.chains import StartError
+from premature_hier.inference.chains import Position, Run, StartError, doubled, run_chains
 from premature_hier.inference.convergence import check_sampler
 from premature_hier.inference.draws import as_dataset
 from premature_hier.inference.inference_data import to_arviz
@@ -24,7 +25,7 @@ from premature_hier.stopping import Stopped, run_stoppable
 
 Y = np.random.default_rng(1).normal([[0], [3], [9]], 2, (3, 12))
 NAMES = ["a", "b", "c"]
-QUIET = {"cores": 2, "progress": False}
+RUN = Run(cores=2)
 FREEDOM = Y.size - len(Y)
 SD = np.sqrt(Y.var(1).sum() * Y.shape[1] / FREEDOM)
 
@@ -36,18 +37,8 @@ def target():
 
 
 def from_starts(target, sampler, seed=1):
-    starts = [{"m": Y.mean(1), "s": 1.0}] * sampler.chains
-    return warm_up.sample_from_starts(target, starts, sampler, seed, **QUIET)
-
-
-def from_mode(target, sampler, seed=1):
-    mode = warm_up.Approximation(
-        centre=np.append(Y.mean(1), np.log(SD)),
-        curvature=np.diag([12 / SD**2] * 3 + [2 * FREEDOM]),
-        to_start=lambda point: {"m": point[:3], "s": np.exp(point[3])},
-        to_points=lambda x: np.concatenate([x["mean"], np.log(x["sd"])], -1),
-    )
-    return warm_up.sample_from_mode(target, mode, sampler, seed, **QUIET)
+    starts = [Position({"m": Y.mean(1), "s": 1.0}, 0.1)] * sampler.chains
+    return run_chains(target, starts, "Sampling", RUN, seed=seed, **sampler.for_cmdstanpy())
 
 
 def posterior(draws):
@@ -63,13 +54,33 @@ def draws(target):
     return from_starts(target, Sampler()).draws
 
 
-@pytest.mark.parametrize("sample", [from_starts, from_mode])
-def test_both_warm_ups_reach_the_exact_posterior(target, sample):
-    draws = sample(target, Sampler()).draws
+def test_the_chains_reach_the_exact_posterior(draws):
     assert checked(draws).diagnostics.converged
     exact = stats.t(FREEDOM, Y.mean(1), SD / np.sqrt(12)).ppf([[0.1], [0.5], [0.9]])
     found = posterior(draws)["mean"].quantile([0.1, 0.5, 0.9], ["chain", "draw"])
     np.testing.assert_allclose(found, exact, atol=0.06)
+
+
+def test_r_hat_and_effective_draws_are_arvizs(draws):
+    mean = draws.parameters["mean"].round(1)  # with many ties
+    mean[0, :, 1] *= 1.1
+    table = checked(replace(draws, parameters={"mean": mean})).table
+    mean = np.moveaxis(mean, 2, 0)
+    np.testing.assert_allclose(table["r_hat"], array_stats.rhat(mean))
+    np.testing.assert_allclose(table["ess_bulk"], array_stats.ess(mean, method="bulk"))
+
+
+def test_reading_draws_never_touches_the_warning_filters(target, monkeypatch):
+    """Threads that save and restore them at once can leave every warning switched off."""
+    threads, catch_warnings = set(), warnings.catch_warnings
+
+    def watched(**options):
+        threads.add(threading.current_thread())
+        return catch_warnings(**options)
+
+    monkeypatch.setattr(warnings, "catch_warnings", watched)
+    assert from_starts(target, Sampler(draws=20)).draws.parameters["mean"].shape == (4, 20, 3)
+    assert threads <= {threading.current_thread()}
 
 
 def test_arviz_gets_the_models_own_names(draws):
@@ -102,10 +113,9 @@ def test_a_stray_chain_is_traced_to_its_population(draws):
     assert (problem.kind, problem.populations) == ("r_hat", ("b",))
 
 
-@pytest.mark.parametrize("sample", [from_starts, from_mode])
-def test_doubled_chains_go_on_from_where_they_ended(target, sample):
-    first = sample(target, Sampler())
-    longer = warm_up.doubled(first, Sampler(), 2, **QUIET).draws
+def test_doubled_chains_go_on_from_where_they_ended(target):
+    first = from_starts(target, Sampler())
+    longer = doubled(first, Sampler(), 2, RUN).draws
     mean, step_size = longer.parameters["mean"], longer.statistics["step_size"]
     np.testing.assert_array_equal(mean[:, :500], first.draws.parameters["mean"][:, 1::2])
     np.testing.assert_allclose(step_size[:, -1], step_size[:, 0], rtol=1e-5)
@@ -114,7 +124,7 @@ def test_doubled_chains_go_on_from_where_they_ended(target, sample):
     np.testing.assert_allclose(later, exact, atol=0.08)
 
     tiny = [replace(end, step_size=1e-9) for end in first.ends]
-    still = warm_up.doubled(replace(first, ends=tiny), Sampler(draws=10), 2, **QUIET).draws
+    still = doubled(replace(first, ends=tiny), Sampler(draws=10), 2, RUN).draws
     for name, values in still.parameters.items():
         np.testing.assert_allclose(values[:, -1], first.draws.parameters[name][:, -1], atol=1e-4)
 
@@ -132,7 +142,7 @@ def mended(target, fault, retry=True):
     def check(draws, sampler):
         return checked(fault(draws, sampler), sampler)
 
-    return attempts, sample_until_converged(attempt, check, Sampler(), 1, retry=retry, **QUIET)[1]
+    return attempts, sample_until_converged(attempt, check, Sampler(), 1, RUN, retry=retry)[1]
 
 
 def sticky(until):

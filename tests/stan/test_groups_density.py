@@ -8,10 +8,13 @@ import pytest
 from scipy.special import logsumexp, softmax
 
 from premature_hier.backend.quiet import quiet
+from premature_hier.hierarchical.covariance import Whitening
+from premature_hier.hierarchical.model import flatten, unflatten
 from premature_hier.hierarchical.parameters import PARAMETERS, SENESCENT
 from premature_hier.hierarchical.quadrature import FINEST
-from premature_hier.inference.program import PLAIN_VARIABLE, load_program
-from premature_hier.studies.joint.joint_input import joint_data, joint_start
+from premature_hier.hierarchical.stan_input import whitening_data
+from premature_hier.inference.program import PLAIN_VARIABLE
+from premature_hier.studies.joint.joint_input import joint_data, joint_program, joint_start
 from premature_hier.studies.joint.partitions import labels_of, search_partitions
 from tests.fakes import plan_of
 from tests.stan.definitions import concentration_prior, curve_prior, frozen, own_terms
@@ -28,20 +31,20 @@ def case(request):
     found = search_partitions(model, 2, 1)
     each, labels = [found.values_under(own) for own in sorted(found.best)], labels_of(found.best)
     model, rng = replace(model, level=FINEST), np.random.default_rng(1)
-    points = [
-        {
-            name: values + rng.normal(0, 0.003 if name == "s" else 0.05, values.shape)
-            for name, values in joint_start(model, each, labels).items()
-        }
-        for _ in range(3)
-    ]
-    return model, joint_data(model, each, labels), points
+    start = flatten(*joint_start(model, each, labels))
+    noise = np.where(np.arange(len(start)) < len(labels), 0.003, 0.05)
+    identity = whitening_data(Whitening.of_scales(0 * start, np.ones_like(start)))
+    return (
+        model,
+        joint_data(model, each, labels) | identity,
+        rng.normal(start, noise, (3, len(start))),
+    )
 
 
 def in_stan(data, points):
-    compiled = load_program("groups").compiled
+    compiled = joint_program().compiled
     with quiet():
-        return pd.concat(compiled.log_prob(one, data, sig_figs=17) for one in points).to_numpy()
+        return pd.concat(compiled.log_prob({"z": z}, data, sig_figs=17) for z in points).to_numpy()
 
 
 def in_group(model, data, k, own, shared):
@@ -71,11 +74,11 @@ def log_jacobian(values, names, at):
 
 def in_scipy(model, data, point):
     """Return the log posterior, and each population's log term in each group."""
-    raw = {name: point.get(f"{PARAMETERS[name].symbol}_raw") for name in model.free_names}
-    own = np.column_stack([point["s"], *(raw[name] for name in model.own_names[1:])])
+    own, common = unflatten(model, point)
+    curves, spreads = np.split(common, [3 * data["G"]])
     total, terms = 0, []
     for k in range(data["G"]):
-        shared = np.array([raw[name][k if name in SENESCENT else 0] for name in model.shared_names])
+        shared = np.r_[curves[k :: data["G"]], spreads]
         x = in_group(model, data, k, own, shared)
 
         def of_own(own, k=k, shared=shared):
@@ -98,8 +101,13 @@ def test_the_density_sums_equations_5_and_6_over_the_groups(case):
     assert np.ptp(in_stan(data, points)[:, 0] - expected) < 2e-3
 
     with quiet():
-        at_first = load_program("groups").compiled.sample(
-            data, inits=points[0], chains=1, iter_sampling=1, fixed_param=True, show_progress=False
+        at_first = joint_program().compiled.sample(
+            data,
+            inits={"z": points[0]},
+            chains=1,
+            iter_sampling=1,
+            fixed_param=True,
+            show_progress=False,
         )
     shares = softmax(terms[0], 1)
     assert shares.min(1).max() > 0.05
@@ -107,7 +115,7 @@ def test_the_density_sums_equations_5_and_6_over_the_groups(case):
 
 
 def test_the_cpp_functions_have_the_stan_ones_value_and_gradient(case, monkeypatch):
-    assert load_program("groups").cpp
+    assert joint_program().cpp
     native = in_stan(*case[1:])
     monkeypatch.setenv(PLAIN_VARIABLE, "1")
     np.testing.assert_allclose(native, in_stan(*case[1:]), rtol=1e-7, atol=1e-5)

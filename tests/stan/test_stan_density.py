@@ -10,6 +10,8 @@ from scipy import stats
 import premature_hier as ph
 from premature_hier.backend.quiet import quiet
 from premature_hier.hierarchical import stan_input
+from premature_hier.hierarchical.build_check import check_build
+from premature_hier.hierarchical.covariance import Whitening
 from premature_hier.hierarchical.likelihoods import LIKELIHOODS
 from premature_hier.hierarchical.model import flatten, unflatten
 from premature_hier.hierarchical.quadrature import FINEST
@@ -51,14 +53,9 @@ def case(request, small_tables):
 
 
 def in_stan(program, model, points):
-    data = stan_input.stan_data(model)
+    data = stan_input.unwhitened_data(model)
     with quiet():
-        rows = [
-            program.compiled.log_prob(
-                stan_input.stan_point(model, *unflatten(model, p)), data, sig_figs=17
-            )
-            for p in points
-        ]
+        rows = [program.compiled.log_prob({"z": point}, data, sig_figs=17) for point in points]
     return pd.concat(rows).to_numpy()
 
 
@@ -123,3 +120,26 @@ def test_a_huge_concentration_gives_the_multinomial_and_no_false_peak(programs, 
     points[:, -1] = logs = np.array([30.0, 40, 50, 80])
     found = in_stan(programs[name], model, points)[:, 0]
     assert np.ptp(found - stats.norm(np.log(1000), 2).logpdf(logs)) < 1e-4
+
+
+def test_whitening_moves_the_point_and_leaves_the_density(programs, case):
+    model, points = case
+    best = search_modes(model).best
+    whitening = Whitening.of(best.own, best.shared, best.covariance)
+    data = stan_input.stan_target(model, whitening).data
+    with quiet():
+        found = [
+            programs["native"].compiled.log_prob({"z": z}, data, sig_figs=17)["lp__"].item()
+            for z in whitening.whiten(*unflatten(model, points))
+        ]
+    np.testing.assert_allclose(found, in_stan(programs["native"], model, points)[:, 0], atol=1e-6)
+
+
+def test_a_build_with_a_slightly_wrong_likelihood_fails_its_check(programs):
+    def with_other_deaths(model, own, shared):
+        point = stan_input._at_point(model, own, shared)
+        return point._replace(data=point.data | {"deaths": 1.001 * point.data["deaths"]})
+
+    with quiet():
+        assert check_build(stan_input._at_point, programs["native"].compiled)
+        assert not check_build(with_other_deaths, programs["native"].compiled)

@@ -42,7 +42,7 @@ def find_confinement(model: Model, search: Search) -> dict[str, Array]:
 
 def _deep_valley(model: Model, first: Mode, second: Mode, name: str, place: int) -> float | None:
     """Follow one parameter from mode to mode, the others optimised; return its lowest point."""
-    held = model.own_names.index(name) * len(model.group) + place
+    held = place, model.own_names.index(name)
     ends = [model.values_at(mode.own, mode.shared) for mode in (first, second)]
     path = []
     for share in np.linspace(0, 1, 7)[1:-1]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from premature_hier.hierarchical.covariance import Covariance
 from premature_hier.hierarchical.model import Model
 from premature_hier.hierarchical.parameters import ALPHA_APART, PARAMETERS, SENESCENT, Values
 from premature_hier.hierarchical.priors import CONCENTRATION_MEDIAN, premature_ages
@@ -35,17 +36,17 @@ _MOST_ROUNDS = 8
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """A mode of the whole posterior, on the sampler's scale, with the curvature there."""
+    """A mode of the whole posterior, on the sampler's scale, with the covariance there."""
 
     own: Array
     shared: Array
     log_density: float
-    curvature: Array
+    covariance: Covariance
 
     @property
     def log_weight(self) -> float:
         """Laplace's approximation to the mode's mass, up to a constant."""
-        return self.log_density - float(np.linalg.slogdet(self.curvature)[1]) / 2
+        return self.log_density + self.covariance.log_det / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,7 @@ def search_modes(model: Model, hints: Sequence[Values] = ()) -> Search:
 
     `model.values_at(best.own, best.shared)` gives its parameters by name.
     """
-    from_prior = _polish(model, *_start(model, at_prior=True))
+    from_prior = _polish(model, *rough_start(model, at_prior=True))
     found: list[tuple[Mode, list[Rival]]] = []
     seen: list[Mode] = []
 
@@ -82,7 +83,7 @@ def search_modes(model: Model, hints: Sequence[Values] = ()) -> Search:
             seen.extend([mode, found[-1][0]])
             found.sort(key=lambda pair: -pair[0].log_weight)
 
-    first = [from_prior, _polish(model, *_start(model))]
+    first = [from_prior, _polish(model, *rough_start(model))]
     for mode in sorted(first, key=lambda mode: -mode.log_weight):
         explore(mode)
     for hint in [*_other_curves(model, found[0][0]), *hints]:
@@ -217,7 +218,7 @@ def _polish(model: Model, own: Array, shared: Array) -> Mode:
     return Mode(*climb(model, climb_own(model, own[None], shared)[0][0], shared))
 
 
-def _start(model: Model, at_prior: bool = False) -> tuple[Array, Array]:
+def rough_start(model: Model, at_prior: bool = False) -> tuple[Array, Array]:
     """Return a start at the priors' centre, or one read off the deaths."""
     p, ones = model.priors, np.ones(len(model.group))
     mean = p.senescent_mean_centre if at_prior else _median_age(model) + 1

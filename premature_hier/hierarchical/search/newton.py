@@ -6,7 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from premature_hier.hierarchical.model import Model, flatten, unflatten
+from premature_hier.hierarchical.covariance import Covariance, positive_inverse
+from premature_hier.hierarchical.model import Model
 from premature_hier.skew_normal import Array
 from premature_hier.stopping import check_stop
 
@@ -15,6 +16,7 @@ _LENGTHS = np.array([2, 1, 0.5, 0.2, 0.05, 0.01, 0])  # tried along each Newton 
 _LONGEST = 1.5  # move of one coordinate, so that a start stays in its own basin
 _TOLERANCE = 2e-3  # gain in log density at which to stop
 _MOST_ITERATIONS = 60
+_STIFF = 1e12  # a curvature that holds a coordinate still
 
 
 def climb_own(model: Model, own: Array, shared: Array) -> tuple[Array, Array, Array]:
@@ -53,38 +55,43 @@ def step_own(
         return model.log_density(own + steps @ moving, shared)[0]
 
     value, slope, curvature = _derivatives(lambda step: terms(step[:, None]), len(moving))
-    scales, axes = _positive(curvature)
-    direction = np.einsum("pij,pj->pi", axes, np.einsum("pji,pj->pi", axes, slope) / scales)
+    covariance = positive_inverse(curvature)
+    direction = np.einsum("pij,pj->pi", covariance, slope)
     direction /= np.maximum(1, np.abs(direction).max(-1, keepdims=True) / _LONGEST)
     tried = terms(_LENGTHS[:, None, None] * direction)
     moved = own + _LENGTHS[tried.argmax(0), None] * direction @ moving
-    return moved, value, tried.max(0), np.log(scales).sum(-1)
+    return moved, value, tried.max(0), -np.linalg.slogdet(covariance)[1]
 
 
 def climb(
-    model: Model, own: Array, shared: Array, held: int | None = None
-) -> tuple[Array, Array, float, Array]:
-    """Maximise the whole posterior, but for any `held` coordinate.
+    model: Model, own: Array, shared: Array, held: tuple[int, int] | None = None
+) -> tuple[Array, Array, float, Covariance]:
+    """Maximise the whole posterior, but for any element of `own` that is `held`.
 
-    Returns the optimum, its log density and its curvature.
+    Returns the optimum, its log density, and the covariance that its curvature implies.
     """
-    free = np.flatnonzero(np.arange(model.dimension) != held)
+    n_own = own.shape[1]
     for _ in range(_MOST_ITERATIONS):
-        value, slope, curvature = joint_derivatives(model, own, shared)
-        direction = np.zeros_like(slope)
-        direction[free] = np.linalg.solve(curvature[np.ix_(free, free)], slope[free])
-        direction /= max(1, np.abs(direction).max() / _LONGEST)
-        owns, shareds = unflatten(model, flatten(own, shared) + _LENGTHS[:, None] * direction)
+        value, slope, blocks = joint_derivatives(model, own, shared)
+        if held:
+            blocks[held[0], held[1], held[1]] += _STIFF
+        covariance = Covariance.from_curvature(blocks, n_own)
+        step, shared_step = covariance.times(slope[:, :n_own], slope[:, n_own:].sum(0))
+        lengths = _LENGTHS / max(1, np.abs(np.append(step, shared_step)).max() / _LONGEST)
+        owns, shareds = own + lengths[:, None, None] * step, shared + lengths[:, None] * shared_step
         by_population, common = model.log_density(owns, shareds)
         tried = by_population.sum(-1) + common
         own, shared, height = owns[tried.argmax()], shareds[tried.argmax()], tried.max()
-        if not height - value > _TOLERANCE:
+        if not height - value.sum() > _TOLERANCE:
             break
-    return own, shared, float(height), curvature
+    return own, shared, float(height), covariance
 
 
-def joint_derivatives(model: Model, own: Array, shared: Array) -> tuple[float, Array, Array]:
-    """Return the log density, its gradient and a positive definite curvature, in Stan's order."""
+def joint_derivatives(model: Model, own: Array, shared: Array) -> tuple[Array, Array, Array]:
+    """Return each population's part of the log density, its gradient and its negative Hessian.
+
+    Those are in its own parameters and then the shared ones.
+    """
     size, k = own.shape
 
     def terms(step: Array) -> Array:
@@ -92,18 +99,7 @@ def joint_derivatives(model: Model, own: Array, shared: Array) -> tuple[float, A
         return by_population + common[..., None] / size
 
     # A population's term involves only its own parameters, so all can be stepped at once.
-    value, slope, blocks = _derivatives(terms, k + len(shared))
-    own_block, cross = _rebuild(*_positive(blocks[:, :k, :k])), blocks[:, :k, k:]
-    explained = (cross.swapaxes(1, 2) @ np.linalg.solve(own_block, cross)).sum(0)
-    shared_block = _rebuild(*_positive(blocks[:, k:, k:].sum(0) - explained)) + explained
-
-    index = np.arange(k) * size + np.arange(size)[:, None]
-    curvature = np.zeros((k * size + len(shared),) * 2)
-    curvature[index[:, :, None], index[:, None, :]] = own_block
-    curvature[index, k * size :] = cross
-    curvature[k * size :, : k * size] = curvature[: k * size, k * size :].T
-    curvature[k * size :, k * size :] = shared_block
-    return float(value.sum()), flatten(slope[:, :k], slope[:, k:].sum(0)), curvature
+    return _derivatives(terms, k + len(shared))
 
 
 def _derivatives(terms: Callable[[Array], Array], n: int) -> tuple[Array, Array, Array]:
@@ -124,13 +120,3 @@ def _derivatives(terms: Callable[[Array], Array], n: int) -> tuple[Array, Array,
 def _stencil(n: int) -> Array:
     unit, (rows, columns) = np.eye(n), np.triu_indices(n, 1)
     return _STEP * np.concatenate([np.zeros((1, n)), unit, -unit, unit[rows] + unit[columns]])
-
-
-def _positive(curvature: Array) -> tuple[Array, Array]:
-    """Return eigenvalues made positive, so that saddles repel, and their eigenvectors."""
-    scales, axes = np.linalg.eigh(curvature)
-    return np.maximum(np.abs(scales), 0.05), axes
-
-
-def _rebuild(scales: Array, axes: Array) -> Array:
-    return (axes * scales[..., None, :]) @ axes.swapaxes(-1, -2)

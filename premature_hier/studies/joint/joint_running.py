@@ -6,41 +6,41 @@ import numpy as np
 import xarray as xr
 
 from premature_hier.hierarchical import two_curves
-from premature_hier.hierarchical.model import Model
-from premature_hier.hierarchical.parameters import PARAMETERS, SENESCENT
+from premature_hier.hierarchical.covariance import Covariance, Whitening
+from premature_hier.hierarchical.model import Model, flatten, unflatten
+from premature_hier.hierarchical.parameters import PARAMETERS, SENESCENT, Values
 from premature_hier.hierarchical.plan import FitPlan
-from premature_hier.hierarchical.sampling import rule_is_fine_enough
+from premature_hier.hierarchical.sampling import rule_is_fine_enough, whitened_starts
+from premature_hier.inference.chains import Chains, Position, Run, repeatable, run_chains
 from premature_hier.inference.convergence import Convergence, check_sampler
 from premature_hier.inference.draws import Draws, as_dataset
 from premature_hier.inference.retry import Attempt, sample_until_converged
 from premature_hier.inference.sampler import Sampler
-from premature_hier.inference.warm_up import sample_from_starts
-from premature_hier.progress import progress_bar
 from premature_hier.seeds import derive_seed
 from premature_hier.skew_normal import Array
 from premature_hier.studies.joint.group_labels import consistent_order, matched
 from premature_hier.studies.joint.joint_cautions import group_cautions, member_evidence
-from premature_hier.studies.joint.joint_input import joint_start, joint_target
+from premature_hier.studies.joint.joint_input import joint_data, joint_start, joint_target
 from premature_hier.studies.joint.joint_record import JOINT_DIMS, JointRecord, as_drawn
 from premature_hier.studies.joint.partitions import Partitions, labels_of, search_partitions
 
 _ODDS = "log_odds"  # of each population's likeliest group against its next
+_LONGEST = 4  # times the length that was asked for, which bounds the time
+_FIRST_STEP = 0.01  # from Stan's default of 1 a chain can leap out of its mode, and stall
+_SCALE_OF_S = 0.05
 
 
 def run_joint(plan: FitPlan, n_groups: int, *, cores: int, progress: bool) -> JointRecord:
     """Carry out a plan with so many senescent curves. It never warns."""
-    with progress_bar("Searching the partitions", None, show=progress):
+    run = Run(cores, progress)
+    with run.showing("Searching the partitions"):
         found = search_partitions(plan.model(), n_groups, derive_seed(plan.seed, "partitions"))
     each, labels = [found.values_under(own) for own in sorted(found.best)], labels_of(found.best)
 
     def attempt(sampler: Sampler, seed: int, failed: Attempt[Model] | None) -> Attempt[Model]:
         model = failed.made if failed else plan.model()
-        starts = [joint_start(model, each, labels)] * sampler.chains
         while True:
-            target = joint_target(model, each, labels)
-            chains = sample_from_starts(
-                target, starts, sampler, seed, cores=cores, progress=progress
-            )
+            chains = _sample(model, each, labels, sampler, seed, run)
             drawn = as_drawn(_of_drawn_group(chains.draws.parameters))
             if rule_is_fine_enough(model, replace(chains.draws, parameters=drawn)):
                 return Attempt(chains, model)
@@ -56,9 +56,35 @@ def run_joint(plan: FitPlan, n_groups: int, *, cores: int, progress: bool) -> Jo
         return check_sampler(posterior, draws.statistics, sampler, "fewer groups")
 
     ran, checked = sample_until_converged(
-        attempt, check, plan.sampler, plan.seed, retry=plan.retry, cores=cores, progress=progress
+        attempt, check, plan.sampler, plan.seed, run, retry=plan.retry, longest=_LONGEST
     )
     return _recorded(replace(plan, sampler=checked.sampler), found, ran, checked)
+
+
+def _sample(
+    model: Model, each: list[Values], labels: np.ndarray, sampler: Sampler, seed: int, run: Run
+) -> Chains:
+    """Scout under Stan's own adaptation, then draw in coordinates that suit the scouts' draws."""
+    data, (own, shared) = joint_data(model, each, labels), joint_start(model, each, labels)
+    scales = np.where(np.arange(own.size + len(shared)) < len(own), _SCALE_OF_S, 1)
+    rough = Whitening.of_scales(repeatable(flatten(own, shared)), scales)
+    scouts = run_chains(
+        replace(joint_target(data, model, rough), names={"z": "z"}),
+        [Position({"z": 0 * scales}, _FIRST_STEP)] * sampler.chains,
+        "Warming up",
+        run,
+        seed=derive_seed(seed, "warm-up"),
+        iter_warmup=sampler.warmup * 2 // 5,
+        iter_sampling=sampler.warmup * 3 // 5,
+        max_treedepth=min(7, sampler.max_treedepth),
+    )
+    points = rough.points(np.concatenate(scouts.draws.parameters["z"]))
+    own, shared = unflatten(model, points)
+    whitening = Whitening.of(own.mean(0), shared.mean(0), Covariance.of_draws(own, shared))
+    ends = unflatten(model, rough.points(scouts.draws.parameters["z"][:, -1]))
+    starts = whitened_starts(whitening.whiten(*ends), step_size=0.2)
+    options = sampler.for_cmdstanpy() | {"iter_warmup": sampler.warmup * 2 // 5, "seed": seed}
+    return run_chains(joint_target(data, model, whitening), starts, "Sampling", run, **options)
 
 
 def _labelled(x: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
