@@ -62,7 +62,7 @@ def sample(model: Model, search: Search, sampler: Sampler, seed: int, run: Run) 
         model = replace(model, level=model.level + 1)
         search = search_modes(model)
     while True:
-        tuned, mode = _straightened(model, search)
+        tuned, mode = _tuned(model, search)
         try:
             chains = _sample_from_mode(tuned, mode, sampler, seed, run)
         except StartError as error:
@@ -99,16 +99,21 @@ def _too_coarse_for(model: Model, mode: Mode) -> bool:
     return model.level < FINEST - 1 and narrowest < 1.5 * spacing and not collapsed(model, mode)
 
 
-def _straightened(model: Model, search: Search) -> tuple[Model, Mode]:
-    """Confine the model, and put each bend at a fraction of its parameter's standard deviation."""
-    mode = search.best
+def straightened(model: Model, mode: Mode) -> Model:
+    """Put each bend at a fraction of its parameter's standard deviation."""
     own, shared = mode.covariance.axes()
     at_mode = model.values_at(mode.own, mode.shared)
     nudged = model.values_at(mode.own + 1e-3 * own, mode.shared + 1e-3 * shared)
     moves = {n: straight(n, nudged[n]) - straight(n, at_mode[n]) for n in model.free_names}
     bends = {n: repeatable(_BEND * 1e3 * np.linalg.norm(moves[n], axis=0)) for n in moves}
-    model = replace(model, bends=bends, confinement=find_confinement(model, search))
-    return model, Mode(*climb(model, *model.unconstrain(at_mode)))
+    return replace(model, bends=bends)
+
+
+def _tuned(model: Model, search: Search) -> tuple[Model, Mode]:
+    """Return the model in the coordinates that the chains use, and its best mode there."""
+    at_mode = model.values_at(search.best.own, search.best.shared)
+    tuned = replace(straightened(model, search.best), confinement=find_confinement(model, search))
+    return tuned, Mode(*climb(tuned, *tuned.unconstrain(at_mode)))
 
 
 def _sample_from_mode(model: Model, mode: Mode, sampler: Sampler, seed: int, run: Run) -> Chains:

@@ -42,7 +42,7 @@ def sample_until_converged(
     """
 
     def converge(
-        sampler: Sampler, seed: int, failed: Attempt[Made] | None
+        sampler: Sampler, seed: int, failed: Attempt[Made] | None, longest: int
     ) -> tuple[Attempt[Made], Convergence]:
         ran = attempt(sampler, seed, failed)
         checked = check(ran.chains.draws, sampler)
@@ -53,13 +53,14 @@ def sample_until_converged(
             checked = check(chains.draws, sampler)
         return ran, checked
 
-    ran, checked = converge(sampler, seed, None)
+    ran, checked = converge(sampler, seed, None, longest)
     notes = []
     unsafe = checked.diagnostics.problems and not _only_short(checked)
-    if retry and unsafe and not past_mending(ran.chains.draws.statistics):
+    left = longest // (2 * checked.sampler.thin)  # a safer run costs about twice as much
+    if retry and unsafe and left and not past_mending(ran.chains.draws.statistics):
         failed = "; ".join(KINDS[problem.kind].meaning for problem in checked.diagnostics.problems)
         notes.append(f"The first run failed its checks ({failed}); this is a slower, safer one.")
-        ran, checked = converge(_safer(sampler, checked), derive_seed(seed, "retry"), ran)
+        ran, checked = converge(_safer(sampler, checked), derive_seed(seed, "retry"), ran, left)
     if (times := checked.sampler.thin // sampler.thin) > 1:
         notes.append(f"The chains mixed slowly, so they were run {times} times as long.")
     found = checked.diagnostics

@@ -12,6 +12,7 @@ from premature_hier.hierarchical.covariance import Whitening
 from premature_hier.hierarchical.model import flatten, unflatten
 from premature_hier.hierarchical.parameters import PARAMETERS, SENESCENT
 from premature_hier.hierarchical.quadrature import FINEST
+from premature_hier.hierarchical.search.modes import search_modes
 from premature_hier.hierarchical.stan_input import whitening_data
 from premature_hier.inference.program import PLAIN_VARIABLE
 from premature_hier.studies.joint.joint_input import joint_data, joint_program, joint_start
@@ -28,7 +29,7 @@ def case(request):
     """Two curves so close that both terms of the sum count, and points around the start."""
     tables, _ = planted([(80, 8.5, -0.5), (79.7, 8.5, -0.5)], [[0.15, 0.3]] * 2, 1, 20_000)
     model = plan_of(tables, setup=request.param, sample_size=2000).model()
-    found = search_partitions(model, 2, 1)
+    found = search_partitions(model, search_modes(model).best, 2, 1)
     each, labels = [found.values_under(own) for own in sorted(found.best)], labels_of(found.best)
     model, rng = replace(model, level=FINEST), np.random.default_rng(1)
     start = flatten(*joint_start(model, each, labels))

@@ -1,5 +1,6 @@
 """Carrying out a joint fit: search the partitions, sample, label the groups, and check."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,8 @@ from premature_hier.hierarchical.covariance import Covariance, Whitening
 from premature_hier.hierarchical.model import Model, flatten, unflatten
 from premature_hier.hierarchical.parameters import PARAMETERS, SENESCENT, Values
 from premature_hier.hierarchical.plan import FitPlan
-from premature_hier.hierarchical.sampling import rule_is_fine_enough, whitened_starts
+from premature_hier.hierarchical.sampling import rule_is_fine_enough, straightened, whitened_starts
+from premature_hier.hierarchical.search.modes import search_modes
 from premature_hier.inference.chains import Chains, Position, Run, repeatable, run_chains
 from premature_hier.inference.convergence import Convergence, check_sampler
 from premature_hier.inference.draws import Draws, as_dataset
@@ -27,18 +29,20 @@ from premature_hier.studies.joint.partitions import Partitions, labels_of, searc
 _ODDS = "log_odds"  # of each population's likeliest group against its next
 _LONGEST = 4  # times the length that was asked for, which bounds the time
 _FIRST_STEP = 0.01  # from Stan's default of 1 a chain can leap out of its mode, and stall
-_SCALE_OF_S = 0.05
+_SCALE_OF_S = 0.005
 
 
 def run_joint(plan: FitPlan, n_groups: int, *, cores: int, progress: bool) -> JointRecord:
     """Carry out a plan with so many senescent curves. It never warns."""
     run = Run(cores, progress)
     with run.showing("Searching the partitions"):
-        found = search_partitions(plan.model(), n_groups, derive_seed(plan.seed, "partitions"))
+        pooled = search_modes(plan.model()).best
+        seed = derive_seed(plan.seed, "partitions")
+        found = search_partitions(plan.model(), pooled, n_groups, seed)
     each, labels = [found.values_under(own) for own in sorted(found.best)], labels_of(found.best)
 
     def attempt(sampler: Sampler, seed: int, failed: Attempt[Model] | None) -> Attempt[Model]:
-        model = failed.made if failed else plan.model()
+        model = failed.made if failed else straightened(plan.model(), pooled)
         while True:
             chains = _sample(model, each, labels, sampler, seed, run)
             drawn = as_drawn(_of_drawn_group(chains.draws.parameters))
@@ -62,7 +66,7 @@ def run_joint(plan: FitPlan, n_groups: int, *, cores: int, progress: bool) -> Jo
 
 
 def _sample(
-    model: Model, each: list[Values], labels: np.ndarray, sampler: Sampler, seed: int, run: Run
+    model: Model, each: Sequence[Values], labels: np.ndarray, sampler: Sampler, seed: int, run: Run
 ) -> Chains:
     """Scout under Stan's own adaptation, then draw in coordinates that suit the scouts' draws."""
     data, (own, shared) = joint_data(model, each, labels), joint_start(model, each, labels)
@@ -74,8 +78,8 @@ def _sample(
         "Warming up",
         run,
         seed=derive_seed(seed, "warm-up"),
-        iter_warmup=sampler.warmup * 2 // 5,
-        iter_sampling=sampler.warmup * 3 // 5,
+        iter_warmup=sampler.warmup * 3 // 5,
+        iter_sampling=sampler.warmup * 2 // 5,
         max_treedepth=min(7, sampler.max_treedepth),
     )
     points = rough.points(np.concatenate(scouts.draws.parameters["z"]))

@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 from premature_hier.hierarchical.group import DeathsByAge
 from premature_hier.hierarchical.model import Model
 from premature_hier.hierarchical.parameters import SENESCENT
-from premature_hier.hierarchical.search.modes import Mode, search_modes
+from premature_hier.hierarchical.search.modes import Mode
 from premature_hier.hierarchical.search.newton import climb, climb_own
 from premature_hier.skew_normal import Array
 
@@ -84,9 +84,8 @@ class Partitions:
         return self.near_best()[0][0]
 
 
-def search_partitions(model: Model, n_groups: int, seed: int) -> Partitions:
-    """Look for the best partition into so many groups, and for those nearly as good."""
-    pooled = search_modes(model).best
+def search_partitions(model: Model, pooled: Mode, n_groups: int, seed: int) -> Partitions:
+    """From the mode of one group, look for the best partition, and for those nearly as good."""
     starts = list(_ranked_starts(model, n_groups, np.random.default_rng(seed)))
     rough = _holding(model, pooled, frozenset([tuple(range(len(model.group)))]))
     for labels in starts[:3]:
