@@ -28,8 +28,9 @@ from premature_hier.names import listing
 from premature_hier.skew_normal import Array
 
 LATE_LIMIT = 1 / 6  # share of the premature curve that lies past the senescent peak
-MISPLACED_LIMIT = 0.05  # share of deaths, beyond what chance gives in a small sample
+MISPLACED_LIMIT = 0.05  # share of deaths, beyond what chance and the group's own misfit give
 RIVAL_WEIGHT = 0.02  # enough to move an end of the 95% interval
+FAR_APART = 0.08  # in α; a rival this far off is news even inside a wide interval
 OPEN_LIMIT = 0.5  # share of the deaths in the open age group
 PRIOR_LIMIT = 4.0  # the prior's standard deviations
 WIDE_LIMIT = 13.0  # years; most real groups have a senescent sd of 9 to 12
@@ -60,7 +61,7 @@ def gather_evidence(
     table = pd.DataFrame(index=pd.Index(model.group.populations, name="population"))
     table["misplaced"], by_chance = misplaced_share(model, x)
     table["late"] = late_share(x)
-    table["rival_alpha"], table["rival_weight"] = _rivals(model, search)
+    table["rival_alpha"], table["rival_weight"] = _rivals(model, search, draws.parameters["alpha"])
     bounds, share = _bounds_rested_on(model, draws.parameters)
     bounds |= {name: [] for name in inherited}
     return Evidence(model, search, draws, table, by_chance, bounds, share)
@@ -69,7 +70,8 @@ def gather_evidence(
 def misplaced_share(model: Model, x: Values) -> tuple[Array, Array]:
     """Return the share of deaths put in the wrong five-year group, and what chance would give.
 
-    `x` holds draws, as (draw, population).
+    Under the overdispersed likelihood, chance includes the group's own misfit. `x` holds draws, as
+    (draw, population).
     """
     misplaced, by_chance = np.zeros((2, len(model.group)))
     for layout in model.group.layouts:
@@ -79,7 +81,8 @@ def misplaced_share(model: Model, x: Values) -> tuple[Array, Array]:
         total = layout.deaths.sum(-1, keepdims=True)
         observed = np.add.reduceat(layout.deaths, first, axis=-1) / total
         misplaced[layout.members] = np.abs(observed - fitted).sum(-1) / 2
-        by_chance[layout.members] = np.sqrt(fitted * (1 - fitted) / (2 * np.pi * total)).sum(-1)
+        worth = model.likelihood.worth(total, x)
+        by_chance[layout.members] = np.sqrt(fitted * (1 - fitted) / (2 * np.pi * worth)).sum(-1)
     return misplaced, by_chance
 
 
@@ -89,12 +92,12 @@ def late_share(x: Values) -> Array:
     return 1 - skew_normal.cdf(peak, *two_curves.curve(x, "premature"))[..., 0].mean(0)
 
 
-def _rivals(model: Model, search: Search) -> tuple[Array, Array]:
+def _rivals(model: Model, search: Search, draws: Array) -> tuple[Array, Array]:
     alpha, weight = np.full((2, len(model.group)), np.nan)
-    best = alpha_at(model, search.best)
-    rivals = [
-        rival for rival in search.rivals if abs(rival.alpha - best[rival.place]) > ALPHA_APART
-    ]
+    # A rival is news only if it is far from the best mode, and from the α that is reported.
+    known = np.stack([alpha_at(model, search.best), draws.mean((0, 1))], axis=1)
+    apart = np.clip(2 * draws.std((0, 1)), ALPHA_APART, FAR_APART)
+    rivals = [r for r in search.rivals if (abs(r.alpha - known[r.place]) > apart[r.place]).all()]
     for place in {rival.place for rival in rivals}:
         own = [rival for rival in rivals if rival.place == place]
         strongest = max(own, key=lambda rival: rival.log_odds)
@@ -114,7 +117,8 @@ def _bounds_rested_on(model: Model, x: Values) -> tuple[dict[str, list[str]], fl
             settings = settings if model.priors.gap is None else (None, "gap")
         for setting, end in zip(settings, (low, high), strict=True):
             share = (np.abs(values - end) < near).mean((0, 1))
-            if setting and share.max() > _RESTING:
+            # An sd cannot go below 0, so only a floor above that is a choice.
+            if setting and end != 0 and share.max() > _RESTING:
                 most = max(most, share.max())
                 places = [] if parameter.shared else np.flatnonzero(share > _RESTING).tolist()
                 bounds[setting] = [model.group.populations[j] for j in places]

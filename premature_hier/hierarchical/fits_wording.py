@@ -124,7 +124,7 @@ class FitsWording:
             subject=phrase(who, self.context, ages),
             facts=[
                 f"{self._setup_line}; seed {seed}.",
-                f"The 95% intervals assume {self._sizes} deaths per table"
+                f"The 95% intervals rest on {self._sizes} deaths per table"
                 + (", and allow for the curves' misfit." if self._all_overdispersed else "."),
                 self._fixed_curve,
             ],

@@ -1,6 +1,6 @@
 """Checks of the sampler, after Vehtari et al. (2021)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,14 +34,22 @@ class Convergence:
 
 
 def check_sampler(
-    free: xr.Dataset, statistics: Mapping[str, np.ndarray], sampler: Sampler, simpler: str
+    free: xr.Dataset,
+    statistics: Mapping[str, np.ndarray],
+    sampler: Sampler,
+    simpler: str,
+    immaterial: Collection[tuple[str, str]] = (),
 ) -> Convergence:
     """Check R-hat, effective sample sizes, divergences, tree depth and E-BFMI.
 
     `free` holds the parameters that were sampled; trouble is traced along their `population`
     dimension. `simpler` says how to make the model easier, as in "try a more uniform group".
+    The `immaterial` pairs of parameter and population are measured, but are never a problem.
     """
-    table, energy, problems = _mixing(free), statistics["energy"], []
+    measured, energy, problems = _mixing(free), statistics["energy"], []
+    table = measured[
+        ~pd.MultiIndex.from_frame(measured[["parameter", "population"]]).isin(immaterial)
+    ]
     n = energy.size
     with np.errstate(all="ignore"):
         bfmi = float(np.min(np.mean(np.diff(energy) ** 2, axis=1) / energy.var(axis=1)))
@@ -90,7 +98,7 @@ def check_sampler(
         tree_depth_hits=saturated,
         min_bfmi=bfmi,
     )
-    return Convergence(sampler, table, diagnostics)
+    return Convergence(sampler, measured, diagnostics)
 
 
 def past_mending(statistics: Mapping[str, np.ndarray]) -> bool:

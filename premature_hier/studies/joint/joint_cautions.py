@@ -22,7 +22,7 @@ SURE = 0.95  # a membership under this is borderline
 FEWEST_MEMBERS = 2
 LARGE_ALPHA, FAR_ABOVE = 0.5, 0.25  # the second is from the group's lowest α
 _APART = 5.0  # standard errors; more than a test would ask, since the groups are chosen to differ
-_NEVER_MOVED = 0.999  # a membership above this is not put in doubt by slow mixing
+NEVER_MOVED = 0.999  # a membership above this is not put in doubt by slow mixing
 _UNSEEN = 0.02  # of the weight that the search gives a partition
 
 
@@ -69,7 +69,7 @@ def group_cautions(record: JointRecord) -> list[Finding]:
 
 def _unsettled(record: JointRecord, shares: pd.DataFrame) -> Iterator[Finding]:
     r_hat, ess = record.checks["membership_r_hat"], record.checks["membership_ess"]
-    slow = ((r_hat > MAX_R_HAT) | (ess < MIN_ESS)) & (shares.max(axis=1) < _NEVER_MOVED)
+    slow = ((r_hat > MAX_R_HAT) | (ess < MIN_ESS)) & (shares.max(axis=1) < NEVER_MOVED)
     if slow.any():
         names = shares.index[slow]
         text = (

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import xarray as xr
@@ -21,7 +22,7 @@ from premature_hier.inference.sampler import Sampler
 from premature_hier.seeds import derive_seed
 from premature_hier.skew_normal import Array
 from premature_hier.studies.joint.group_labels import consistent_order, matched
-from premature_hier.studies.joint.joint_cautions import group_cautions, member_evidence
+from premature_hier.studies.joint.joint_cautions import NEVER_MOVED, group_cautions, member_evidence
 from premature_hier.studies.joint.joint_input import joint_data, joint_start, joint_target
 from premature_hier.studies.joint.joint_record import JOINT_DIMS, JointRecord, as_drawn
 from premature_hier.studies.joint.partitions import Partitions, labels_of, search_partitions
@@ -57,7 +58,10 @@ def run_joint(plan: FitPlan, n_groups: int, *, cores: int, progress: bool) -> Jo
             free[_ODDS] = _log_odds(x)
         dims, coords = JOINT_DIMS | {_ODDS: ("population",)}, {"population": plan.group.populations}
         posterior = as_dataset(free, dims, coords)
-        return check_sampler(posterior, draws.statistics, sampler, "fewer groups")
+        # Odds of a million to one may wander for long, and move nothing that is reported.
+        sure = x["membership"].mean((0, 1)).max(1) > NEVER_MOVED
+        immaterial = [(_ODDS, name) for name in compress(plan.group.populations, sure)]
+        return check_sampler(posterior, draws.statistics, sampler, "fewer groups", immaterial)
 
     ran, checked = sample_until_converged(
         attempt, check, plan.sampler, plan.seed, run, retry=plan.retry, longest=_LONGEST
