@@ -1,6 +1,6 @@
 """The paper's Figure 5: 15 populations, a fit a year. Time, memory, convergence and its claims.
 
-python benchmarks/series.py [--years 1960-2019] [--setup robust] [--save FILE] [--load FILE]
+python benchmarks/series.py [--years 1960-2019] [--setup paper] [--save FILE] [--load FILE]
 """
 
 import argparse
@@ -99,7 +99,7 @@ def print_claims(series):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--years", default="1960-2019")
-    parser.add_argument("--setup", default="paper")
+    parser.add_argument("--setup", default="robust")
     parser.add_argument("--checkpoint", help="resume from this folder; the time then says nothing")
     parser.add_argument("--save", type=Path, help="keep the series in this file")
     parser.add_argument("--load", help="report on a saved series, and fit nothing")

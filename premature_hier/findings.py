@@ -67,7 +67,7 @@ _REGISTERED = (
         "collapsed curve",
         "the senescent curve has collapsed onto the ages imputed in the open group, so α means "
         "nothing",
-        "Refit with the robust set-up, or with the multinomial likelihood.",
+        "Refit with another likelihood.",
     ),
     Kind(
         "rival_mode",

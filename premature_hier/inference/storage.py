@@ -17,7 +17,9 @@ from premature_hier.inference import integrity
 from premature_hier.inference.diagnostics import Diagnostics
 
 # Format 2 adds the seal, and a fit's `computation`, which a file of format 1 leaves unknown.
-FORMAT_VERSION = 2
+# Format 3 adds the floor on the premature sd, the deaths counted from records, a reference's draws
+# and a series' refits. Each has a default that is right for the earlier files.
+FORMAT_VERSION = 3
 _FINDINGS = ("problems", "cautions")
 
 
