@@ -110,6 +110,8 @@ def test_a_senescent_curve_that_takes_in_premature_deaths_marks_every_row():
     fit = quick_fit(ph.sample_tables(), populations=group, sex="male", year=2000, setup="robust")
     assert by_kind(fit)["wide_benchmark"].value > 13
     assert fit.summary()["flags"].str.contains("wide benchmark").all()
+    rivals = fit.summary().dropna(subset="rival_alpha")
+    assert ((rivals["rival_alpha"] - rivals["mean"]).abs() > 0.05).all()
 
 
 def test_what_is_true_of_nearly_every_fit_is_one_quiet_line(small_fit, tmp_path):
@@ -151,3 +153,16 @@ def test_the_coarse_rule_integrates_an_ordinary_curve():
         rule = rule_for(Multinomial(), ages, level)
         mass = rule.integrate(skew_normal.pdf(rule.node, 75, 9, -0.8))
         np.testing.assert_allclose(mass, exact, atol=tolerance, rtol=0)
+
+
+def test_a_table_is_judged_against_its_groups_own_misfit():
+    group = ["Burkina Faso", "Guinea", "Mali", "Niger", "Sierra Leone"]
+    fit = quick_fit(ph.sample_tables(), populations=group, sex="female", year=1970)
+    assert fit.summary()["misplaced"].min() > cautions.MISPLACED_LIMIT
+    assert "poor_fit" not in by_kind(fit)
+
+
+def test_the_longest_lived_of_a_short_lived_group_has_the_lowest_alpha():
+    group = ["Kenya", "Uganda", "Ethiopia", "Malawi", "Zambia"]
+    fit = quick_fit(ph.sample_tables(), populations=group, sex="male", year=1990)
+    assert fit.summary()["mean"].idxmin() == "Kenya"

@@ -118,6 +118,14 @@ def test_the_fingerprint_follows_the_data_and_every_setting(small_tables):
     assert plan_of(small_tables.copy(), seed=1).fingerprint() == prints[0]
 
 
+def test_a_reference_outside_the_group_has_the_groups_latest_year():
+    tables = ph.sample_tables().query("population != 'Peru' or year <= 2000")
+    plan = plan_of(
+        tables, populations=["Chile", "Peru"], sex="male", year="latest", reference="Cuba"
+    )
+    assert [table.year for table in (*plan.group.tables, *plan.reference.tables)] == [2000] * 3
+
+
 def test_the_studies_take_the_options_of_fit_with_its_defaults():
     def defaults(function):
         return {name: p.default for name, p in inspect.signature(function).parameters.items()}

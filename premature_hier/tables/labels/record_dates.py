@@ -55,9 +55,9 @@ def _partly_covered(dates: Coded, years: Coded, places: Rows) -> list[Coded]:
         return limits
     month = days.dt.month.fillna(0).to_numpy(int)[dates.codes]
     # Dates may stand for their month or their week, which then has no empty days.
-    step = 7 if days.dt.weekday.nunique() == 1 else 1
+    step = 7 if days.dt.day_of_week.nunique() == 1 else 1
     parts = 12 if days.dt.day.nunique() == 1 else 365 // step
-    part = (days.dt.dayofyear.clip(upper=365) - 1) * parts // 365 + 1
+    part = (days.dt.day_of_year.clip(upper=365) - 1) * parts // 365 + 1
     part = month if parts == 12 else part.fillna(0).to_numpy(int)[dates.codes]
     for table in (years.codes, combine([years.codes, places])):
         months, deaths = _counted(table, month, 12), _counted(table, part, parts)
