@@ -100,6 +100,11 @@ def test_a_large_group_tells_a_log_of_its_progress(small_tables, small_fit, monk
     monkeypatch.setattr(running, "_MANY", 3)
     ph.fit(small_tables, draws=50, seed=1)
     stages = [line for line in capsys.readouterr().err.splitlines() if line.endswith("...")]
-    assert [line[:-3].split()[0] for line in stages] == ["Searching", "Warming", "Sampling", "Checking"]
+    assert [line[:-3].split()[0] for line in stages] == [
+        "Searching",
+        "Warming",
+        "Sampling",
+        "Checking",
+    ]
     ph.fit(small_tables, draws=50, seed=1, progress=False)
     assert not capsys.readouterr().err
