@@ -35,7 +35,10 @@ def check_build(in_stan: Callable[[Model, Array, Array], StanPoint], built: "Cmd
         for _ in range(3):
             own, shared = (values + rng.normal(0, 0.2, values.shape) for values in start)
             point = in_stan(model, own, shared)
-            theirs = built.log_prob({"z": point.z}, point.data, sig_figs=17)["lp__"].item()
+            try:
+                theirs = built.log_prob({"z": point.z}, point.data, sig_figs=17)["lp__"].item()
+            except RuntimeError:  # it met a NaN of its own making
+                return False
             by_population, common = model.log_density(own, shared)
             differences.append(theirs - by_population.sum() - common - point.log_jacobian)
         if not np.ptp(differences) < _TOLERANCE:

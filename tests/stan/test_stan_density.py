@@ -135,10 +135,11 @@ def test_whitening_moves_the_point_and_leaves_the_density(programs, case):
     np.testing.assert_allclose(found, in_stan(programs["native"], model, points)[:, 0], atol=1e-6)
 
 
-def test_a_build_with_a_slightly_wrong_likelihood_fails_its_check(programs):
+@pytest.mark.parametrize("factor", [1.001, -1])
+def test_a_build_that_is_slightly_wrong_or_breaks_fails_its_check(programs, factor):
     def with_other_deaths(model, own, shared):
         point = stan_input._at_point(model, own, shared)
-        return point._replace(data=point.data | {"deaths": 1.001 * point.data["deaths"]})
+        return point._replace(data=point.data | {"deaths": factor * point.data["deaths"]})
 
     with quiet():
         assert check_build(stan_input._at_point, programs["native"].compiled)
