@@ -19,6 +19,7 @@ LATE = f"{PART_YEAR} (only late registrations)"
 CUT_SHORT = "no death rates at the oldest ages, and so no life expectancy"
 ABSENT = "no row in the source"  # the row is there for its person-years
 NO_ROWS = "no rows"  # begins what a result says of rows that may be absent for having no deaths
+TAKEN_AS_ZERO = "ages that the source leaves out were taken to have no deaths"
 NO_PEOPLE = "no population"
 # A series with one of these has deaths in its absent rows, which are therefore never zeros.
 HIDDEN = "the source hides its rows of under 10 deaths"
@@ -94,7 +95,7 @@ def mentions(omissions: ArrayLike, phrase: str) -> np.ndarray:
 
 def is_note(phrase: str) -> bool:
     """Say whether a phrase only describes the data, and so is never why a value is withheld."""
-    return bool(re.search(rf"{SPREAD}|^only |provisional|any mention", phrase))
+    return bool(re.search(rf"{SPREAD}|{TAKEN_AS_ZERO}|^only |provisional|any mention", phrase))
 
 
 def has_fault(omissions: ArrayLike) -> np.ndarray:

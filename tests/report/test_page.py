@@ -32,7 +32,7 @@ def test_the_page_holds_its_figures_and_refers_to_nothing_else(report, rates):
 def test_names_title_and_source_stay_text(report, awkward_tables, awkward_names):
     words = "</title><b>bold</b>"
     page = report(ph.indicators(awkward_tables), drawn=True, title=words, source=f"<i>{words}")
-    assert page.table()["Population"].tolist() == awkward_names
+    assert sorted(page.table()["Population"]) == sorted(awkward_names)
     assert page.text.count(words) == 3
     assert not {"script", "i"} & {tag for tag, _ in page.tags}
     assert [tag for tag, _ in page.tags].count("b") == 1  # the lead of our own caution

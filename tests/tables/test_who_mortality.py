@@ -72,8 +72,9 @@ def test_a_bad_row_costs_only_its_table(change, message):
 
 def test_older_lists_codes_are_not_taken_for_icd10():
     older = who_file({"List": "08A", "Cause": "A000"}, {"List": "08A", "Cause": "A001"})
-    with pytest.warns(ph.DataWarning, match="list 08A"):
-        assert set(ph.read_deaths(older)["cause"]) == {"All causes"}
+    deaths = ph.read_deaths(older)
+    assert set(deaths["cause"]) == {"All causes"}
+    assert "list 08A" in " ".join(deaths.attrs["notes"])
 
 
 def test_names_come_from_the_file_that_who_ships_where_it_is_there(tmp_path):

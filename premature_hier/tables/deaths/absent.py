@@ -12,7 +12,15 @@ from premature_hier.tables.deaths.age_grid import AgeGrid
 from premature_hier.tables.deaths.stratifiers import is_total
 from premature_hier.tables.deaths.tally import COUNTS, Tally, number_by, span_names, starts
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.omissions import ABSENT, HIDDEN, SHORT, gathered, joined, without_phrase
+from premature_hier.tables.omissions import (
+    ABSENT,
+    HIDDEN,
+    SHORT,
+    TAKEN_AS_ZERO,
+    gathered,
+    joined,
+    without_phrase,
+)
 from premature_hier.tables.stack import Flags, Floats, Rows
 
 _SINGLE_YEARS = np.arange(111.0)
@@ -173,7 +181,9 @@ def settle_absent(
             doubted = grid.covered(unlikely, unlikely["series"], len(told)).cumsum(axis=1)
             last = grid.place(np.nan_to_num(tally["end"], posinf=np.inf)) - 1
             doubted = np.pad(doubted, ((0, 0), (1, 0)))
-            zero |= doubted[series, last + 1] == doubted[series, place]
+            plausible = doubted[series, last + 1] == doubted[series, place]
+            judged = plausible & ~zero & tally.has(ABSENT) & ~tally.has(HIDDEN)
+            tally, zero = tally.marked(judged, TAKEN_AS_ZERO), zero | plausible
     tally = _as_zeros(tally, zero & ~tally.has(HIDDEN), ledger)
     return tally.where(~(is_empty(tally) & np.isnan(tally["exposure"])))
 

@@ -56,8 +56,11 @@ def with_totals_spread(tally: Tally, key: str, ledger: Ledger) -> Tally:
     # Where a part has no row, or the parts lack some of the people, the excess is not theirs.
     levels = np.bincount(peers, stated)[cells["of"]]
     every = (added_up(part, part) == levels) & (levels > 1)
+    # A source may adjust each sex on its own, so only what is left over all causes is an excess.
+    table = number_by(tally.labels, tally.labels.columns.difference([key, *tally.cause_keys()]))
+    table = table[tally["series"]]
     of_parts, of_total = (
-        np.bincount(cells["of"], np.nan_to_num(deaths) * x)[cells["of"]] for x in (~total, total)
+        np.bincount(table, np.nan_to_num(deaths) * x)[table] for x in (~total, total)
     )
     if key != "sex":
         peopled, everyone = added_up(people, part), added_up(people, total)
@@ -66,8 +69,9 @@ def with_totals_spread(tally: Tally, key: str, ledger: Ledger) -> Tally:
         every &= same | unsaid
     short = part & every & (whole > parts) & differ(of_total, of_parts) & (of_total <= 2 * of_parts)
     weight = np.where(added_up(deaths, part) > 0, deaths, tally.per_series(deaths)[tally["series"]])
-    added = np.where(short, (whole - parts) * weight / added_up(weight, part), 0)
-    return _with_more(tally, np.nan_to_num(added), key, ledger)
+    added = np.nan_to_num(np.where(short, (whole - parts) * weight / added_up(weight, part), 0))
+    net = np.clip((of_total - of_parts) / np.bincount(table, added)[table], 0, 1)
+    return _with_more(tally, np.nan_to_num(added * net), key, ledger)
 
 
 def _with_more(tally: Tally, added: Floats, key: str, ledger: Ledger) -> Tally:

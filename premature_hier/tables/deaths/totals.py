@@ -34,7 +34,8 @@ def without_totals(tally: Tally, ledger: Ledger, *, spared: Collection[str] = ()
         spans = _span_single_years(tally.labels)
         tally = _without(tally, spans, "the periods of several years", ledger)
     keys = tally.labels.columns.drop(["year", "period", *of_cause, *spared], errors="ignore")
-    for key in [*keys, "cause"]:
+    # A total over causes goes first if it can, since spreading would part it from its causes.
+    for key in ["cause", *keys] if _causes_add_up(tally, of_cause) else [*keys, "cause"]:
         own = of_cause if key == "cause" else [key]
         if tally.labels[key].nunique(dropna=False) > 2:
             tally = _without_subtotals(tally, key, ledger)
@@ -46,6 +47,12 @@ def without_totals(tally: Tally, ledger: Ledger, *, spared: Collection[str] = ()
         elif key != "population" and tally.labels[key].nunique(dropna=False) > 2:
             _warn_of_hidden_total(tally, key, own, ledger)
     return tally
+
+
+def _causes_add_up(tally: Tally, of_cause: list[str]) -> bool:
+    table = number_by(tally.labels, tally.labels.columns.drop(of_cause))
+    total, deaths = is_total(tally.labels["cause"]), tally.per_series(tally["deaths"])
+    return not differ(np.bincount(table, deaths * total), np.bincount(table, deaths * ~total)).any()
 
 
 def _without(tally: Tally, series: Flags, what: str, ledger: Ledger) -> Tally:
