@@ -38,6 +38,8 @@ CODED = [ONE.assign(district=name, district_code=name + "1") for name in "NS"]
 SEXES = [short(ONE.assign(sex=sex)) for sex in ("male", "female")]
 UNSTATED = {
     "age": [short(ONE), extra("Unknown", 0.2 * ONE["deaths"].sum())],
+    "age, with its noun": [short(ONE), extra("Unknown age", 0.2 * ONE["deaths"].sum())],
+    "unallocated": [short(ONE), short(counts(population="B")), rest(TWO, population="Unallocated")],
     "total over ages": [short(ONE), extra("Total", ONE["deaths"].sum())],
     "sex": [*SEXES, rest(TWO, sex="Unknown")],
     "total over sexes": [*SEXES, TWO.assign(sex="Total")],
@@ -220,3 +222,42 @@ def test_deaths_under_an_unknown_word_for_their_age_are_no_header(tmp_path):
     flawed.to_csv(tmp_path / "deaths.csv", index=False)
     with pytest.warns(ph.DataWarning, match="'Zzz' is not an age"):
         assert ph.rates(tmp_path / "deaths.csv")["population"].tolist() == ["B"]
+
+
+def by_sex_and_cause(male, female, both):
+    """Return counts from each sex's sizes of two causes, with their total over causes."""
+    return pd.concat(
+        counts(size, sex=sex, cause=cause).drop(columns="exposure")
+        for sex, sizes in {"male": male, "female": female, "Total": both}.items()
+        for cause, size in zip(["a", "b", "All causes"], [*sizes, sum(sizes)], strict=True)
+    )
+
+
+@pytest.mark.parametrize("both", [(2.02, 1.98), (2.4, 2), (2.4, 1.98)])
+def test_the_sexes_get_just_what_their_total_has_beyond_them(both):
+    deaths = ph.read_deaths(by_sex_and_cause((1.5, 0.5), (0.5, 1.5), both))
+    assert deaths["deaths"].sum() == pytest.approx(sum(both) * ONE["deaths"].sum())
+
+
+def test_a_last_row_of_deaths_under_a_strange_word_is_no_footnote(tmp_path):
+    (tmp_path / "a.csv").write_text(ONE.iloc[:, 1:].to_csv(index=False) + "Altro,1000,\n")
+    with pytest.raises(ph.InputError, match="'Altro' is not an age"):
+        ph.read_deaths(tmp_path / "a.csv")
+
+
+def test_july_to_june_is_one_year(tmp_path):
+    text = "Deaths, July 2018 to June 2019\n" + ONE.to_csv(index=False)
+    (tmp_path / "a.csv").write_text(text)
+    assert ph.rates(tmp_path / "a.csv")["crude_rate"][0] == pytest.approx(
+        ph.rates(ONE)["crude_rate"][0]
+    )
+
+
+@pytest.mark.parametrize("growth", [0, 0.025])
+def test_an_early_open_group_gives_a_life_expectancy_only_if_its_people_are_stationary(growth):
+    people = counts(np.exp(-growth * FIVES.index.to_numpy()))
+    people["age"] = people["age"].mask(FIVES.index >= 65, "65+")
+    row = ph.indicators(people.groupby(["population", "age"], sort=False).sum().reset_index())
+    expected = np.nan if growth else ph.indicators(ONE)["e0"][0]
+    assert row["e0"][0] == pytest.approx(expected, abs=0.05, nan_ok=True)
+    assert ("omissions" in row) == bool(growth) and row["m30_64"][0] > 0

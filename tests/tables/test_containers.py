@@ -50,9 +50,12 @@ def test_packed_files_are_known_by_content(tmp_path):
         assert_peru(tmp_path / name)
 
 
-def test_open_document(tmp_path):
-    rows = [line.split(";") for line in TEXT.splitlines()]
-    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+AS_TEXT = 'office:value-type="string"'
+
+
+def open_document(text):
+    rows = [line.split(";") for line in text.splitlines()]
+    cell = f"<table:table-cell {AS_TEXT}><text:p>{{}}</text:p></table:table-cell>"
     body = "".join(
         f"<table:table-row>{''.join(map(cell.format, r))}</table:table-row>" for r in rows
     )
@@ -60,15 +63,37 @@ def test_open_document(tmp_path):
         f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
         for name in ("office", "table", "text")
     )
-    parts = {
+    return {
         "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
         "META-INF/manifest.xml": "<manifest/>",
         "content.xml": f"<office:document-content {spaces}><office:body><office:spreadsheet>"
         f'<table:table table:name="A">{body}</table:table>'
         "</office:spreadsheet></office:body></office:document-content>",
     }
-    (tmp_path / "a.ods").write_bytes(zipped(**parts))
+
+
+def test_open_document(tmp_path):
+    (tmp_path / "a.ods").write_bytes(zipped(**open_document(TEXT)))
     assert_peru(tmp_path / "a.ods")
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        'office:value-type="string" office:string-value="" calcext:value-type="error"',
+        'office:value-type="float" office:value="0" calcext:value-type="error"',
+        'office:value-type="error" office:string-value="#REF!"',
+    ],
+)
+def test_an_error_cell_of_an_open_document_is_no_zero(tmp_path, error):
+    parts = open_document("age;deaths\n0-44;10\n45-64;#REF!\n65+;80")
+    parts["content.xml"] = parts["content.xml"].replace(
+        f"{AS_TEXT}><text:p>#", f"{error}><text:p>#"
+    )
+    (tmp_path / "a.ods").write_bytes(zipped(**parts))
+    with pytest.warns(ph.DataWarning, match="unknown, not zero"):
+        deaths = ph.read_deaths(tmp_path / "a.ods", absent="zero")["deaths"]
+    assert deaths.isna().tolist() == [False, True, False]
 
 
 def test_folders_globs_and_lists(write, tmp_path):

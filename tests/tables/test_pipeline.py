@@ -110,7 +110,7 @@ def test_numbers_that_describe_a_death_do_not_count_it(write):
 
 def test_of_two_years_in_a_title_the_one_that_stands_alone_is_taken(write):
     assert set(ph.read_deaths(write(["Deaths by the 2016 list, 2019", *COUNTS]))["year"]) == {2019}
-    with pytest.raises(ph.InputError, match="several periods. If 2019 is meant"):
+    with pytest.raises(ph.InputError, match="If 2019 is meant"):
         ph.read_deaths(write(["Deaths in 2019 by the 2016 list", *COUNTS]))
 
 

@@ -55,7 +55,8 @@ _TOTAL = re.compile(
         rf"|({vocabulary.TOTAL})( \(?all ages\)?| {_AGES})?|age[- ]standardi[sz]ed"
     )
 )
-_UNSTATED = re.compile(fold(rf"({_AGES} |연령)?({vocabulary.UNSTATED})|999"))
+_OF_WHAT = rf"({_AGES}|sex|area|district|region|county|state|municipality|residence|address)"
+_UNSTATED = re.compile(fold(rf"({_OF_WHAT} |연령)?({vocabulary.UNSTATED})( {_OF_WHAT})?|999"))
 # What repeats the column's heading in each label: "Age at time of death, 1 to 4 years".
 _REPEATED_HEADING = re.compile(r"^age[a-z ]*[,:] ")
 _NEONATAL = {

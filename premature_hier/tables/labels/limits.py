@@ -17,6 +17,7 @@ from premature_hier.tables.labels.headings import (
     words,
 )
 from premature_hier.tables.labels.places import is_place
+from premature_hier.tables.labels.remarks import as_split_year
 from premature_hier.tables.labels.row_labels import cell_labels
 from premature_hier.tables.layout.blocks import Layout
 from premature_hier.tables.ledger import Ledger
@@ -85,7 +86,7 @@ def _pooled_period(layout: Layout, given: Mapping[str, str]) -> str | None:
             periods = [f"{periods[-1]}-{cell_labels(layout, until[0]).names[-1]}"]
     if not any(periods):
         periods = [given.get("period") or layout.labels.get("period", "")]
-    written = " ".join([*periods, *layout.block.sections, *layout.block.titles])
+    written = " ".join([*periods, *map(as_split_year, layout.block.sections + layout.block.titles)])
     for period in periods:
         years = years_in(find_period(period) or "")
         # "2019/20" is twelve months, which lie in two years.

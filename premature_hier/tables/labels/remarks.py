@@ -53,6 +53,15 @@ def _is_within_a_year(text: str) -> bool:
     return bool(parts_in_a_year(text))
 
 
+def as_split_year(text: str) -> str:
+    """Return "2018/2019" for a line about July 2018 to June 2019, and any other line as it is."""
+    span, years = _MONTH_SPAN.search(words(text)), re.findall(r"\b(?:19|20)\d\d\b", text)
+    if span and len(years) == 2 and int(years[1]) - int(years[0]) == 1:
+        first, last = map(month_number, span.groups())
+        return "/".join(years) if last == first - 1 else text
+    return text
+
+
 def parts_in_a_year(period: str) -> int:
     """Return 12 for "2020M03", "2020-03" or "March 2020", 4 for "2020Q1"; 0 for whole years."""
     plain = words(period)

@@ -19,7 +19,7 @@ from premature_hier.tables.labels.headings import (
     words,
 )
 from premature_hier.tables.labels.places import is_place
-from premature_hier.tables.labels.remarks import DATE, DATE_SPAN
+from premature_hier.tables.labels.remarks import DATE, DATE_SPAN, as_split_year
 from premature_hier.tables.layout.blocks import Block, Layout
 from premature_hier.tables.ledger import Ledger
 
@@ -187,6 +187,7 @@ def _sex(text: str) -> str | None:
 
 def _period(text: str, at: str) -> Found | None:
     """Of several periods in a line, take one that stands alone; or else the first, and say so."""
+    text = as_split_year(text)
     pieces = [piece.strip() for piece in _BREAK.split(re.sub(r"(?<=\d) [-–] (?=\d)", "-", text))]
     alone = [p for piece in pieces if re.fullmatch(r"[\d\W]+", piece) and (p := find_period(piece))]
     period = alone[0] if alone else find_period(text)

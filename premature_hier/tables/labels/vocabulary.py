@@ -197,8 +197,10 @@ TOTALS = rf"{TOTAL}|all|(all )?persons|total population"
 # Of an age or a sex.
 UNSTATED = (
     r"not (stated|specified|reported|known|recorded)|unknown|unspecified|undetermined|missing|unk|"
-    r"n/?s|no (consta|especificad[ao]|declarad[ao])|desconocid[ao]|ignorad[ao]|ign|se ignora|"
-    r"sin (especificar|informacion|datos?)|indeterminad[ao]|nao (informad|declarad)[ao]|"
+    r"un(stated|allocated|assigned)|not (allocated|assigned|given)|no fixed (abode|address)|"
+    r"n[/.]? ?s\.?|no (consta|especificad[ao]|declarad[ao])|desconocid[ao]|ignorad[ao]|ign|"
+    r"se ignora|sin (especificar|informacion|datos?)|indeterminad[ao]|"
+    r"nao (informad|declarad)[ao]|"
     r"inconnue?|non (declare|precise|indicat[ao])|ignot[ao]|unbekannt|ohne angabe|onbekend|okand|"
     r"ukjent|uoplyst|tuntematon|nieznany|nezjisteno|bilinmeyen|неизвест\w+|не указан|不[詳详]|미상"
 )

@@ -255,8 +255,9 @@ def _is_like(row: list[Cell], neighbour: list[Cell], key: int) -> bool:
     said = meaning(cell_text(row[key]))
     # Deaths of unstated age, in words that are not known, have their labels and no people.
     labelled = any(row[c] == neighbour[c] for c in _words_at(neighbour, key))
+    unlabelled = len(numeric) == 2 and not _words_at(neighbour, key) + _words_at(row, key)
     if (
-        2 * len(shared) + labelled <= len(numeric)
+        2 * len(shared) + (labelled or unlabelled) <= len(numeric)
         or not shared
         or said.role
         or said.sex

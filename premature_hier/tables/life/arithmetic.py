@@ -24,6 +24,7 @@ RADIX = 100_000.0
 COUNTS = ["deaths", "exposure"]
 _SCALED = ["lx", "dx", "Lx", "Tx"]
 _OLD = 80  # a rate may be missing from this age on
+_EARLY, _UNSTEADY = 75, 0.1  # an open group from before this age, and a share of its deaths
 FEW_SURVIVORS = 1_000  # below so many survivors, rounding in lx can swamp a ratio
 _MISSING = "a value is missing. Fill it in, or merge the age groups."
 
@@ -187,6 +188,7 @@ def _fill(stack: Stack, given: Columns, notes: list[str]) -> Columns:
 
     end = stack.last
     ax[end] = _open_expectancy(stack, known, curve, lx, lived, notes)
+    ax[end[_misled_by_open_rate(stack, given, lx, lived)]] = np.nan
     mx[end] = _either(known["mx"][end], 1 / ax[end])
     lived[end] = _either(known["Lx"][end], lx[end] * ax[end])
     total = _either(known["Tx"], stack.sum_above(lived))
@@ -333,6 +335,20 @@ def _bridge(
         names = stack.names(stack.any(missing))
         notes.append(f"Missing rates were estimated from the neighbouring ages in {names}.")
     return mx, _either(qx, probability(n, mx, ax)), ax
+
+
+def _misled_by_open_rate(stack: Stack, given: Columns, lx: Floats, lived: Floats) -> Flags:
+    """Flag the tables of counts in which 1/m is years off the life expectancy of the open group.
+
+    It holds only if the group's people are as old as a stationary population's. Their deaths then
+    match the number who enter the group, which a narrow group before it shows.
+    """
+    end = stack.last
+    before = np.maximum(end - 1, stack.first)
+    entering, deaths = lx[end] * given["exposure"][before] / lived[before], given["deaths"][end]
+    unsteady = np.abs(deaths - entering) > _UNSTEADY * entering + 2 * np.sqrt(entering)
+    stated = _either(given["ax"], given["ex"], given["Lx"])[end] > 0
+    return unsteady & ~stated & (stack.age[end] < _EARLY) & (stack.width[before] <= 10)
 
 
 def _open_expectancy(

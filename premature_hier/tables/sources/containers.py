@@ -41,6 +41,9 @@ _LONG = 2**24  # bytes of text
 
 _COMPRESSED = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
 _ERROR_CELL = re.compile(rb'(<(?:\w+:)?c\b[^<>]{0,200}?) t="e"')
+_ERROR_CELL_OF_ODS = re.compile(
+    rb' office:value-type="(?:error"|[^<>]{0,200}?type="error")(?: office:[\w-]+="[^"]*")*'
+)
 _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
 _OTHER_FORMATS = {
     b"%PDF": "a PDF",
@@ -276,14 +279,15 @@ def _chosen(names: list, sheet: str | None, file: str) -> list:
 
 
 def _with_errors_as_text(data: bytes) -> bytes:
-    """Retype the error cells of an .xlsx, which calamine would read as blanks, and so as zeros."""
+    """Retype the error cells of an .xlsx or .ods, which calamine would read as blanks or zeros."""
     with suppress(BadZipFile, zlib.error, RuntimeError), ZipFile(io.BytesIO(data)) as book:
         if sum(part.file_size for part in book.infolist()) <= MAX_FILE_BYTES:
             parts = {name: book.read(name) for name in book.namelist()}
-            if any(b' t="e"' in part for part in parts.values()):
+            if any(b' t="e"' in part or b'type="error"' in part for part in parts.values()):
                 with ZipFile(retyped := io.BytesIO(), "w") as copy:
                     for name, part in parts.items():
-                        copy.writestr(name, _ERROR_CELL.sub(rb'\1 t="str"', part))
+                        text = _ERROR_CELL_OF_ODS.sub(b' office:value-type="string"', part)
+                        copy.writestr(name, _ERROR_CELL.sub(rb'\1 t="str"', text))
                 return retyped.getvalue()
     return data
 
