@@ -261,3 +261,9 @@ def test_an_early_open_group_gives_a_life_expectancy_only_if_its_people_are_stat
     expected = np.nan if growth else ph.indicators(ONE)["e0"][0]
     assert row["e0"][0] == pytest.approx(expected, abs=0.05, nan_ok=True)
     assert ("omissions" in row) == bool(growth) and row["m30_64"][0] > 0
+
+
+def test_a_totals_excess_is_not_spread_around_ages_whose_zeros_are_false():
+    zeros = ONE.assign(deaths=ONE["deaths"].mask(ONE["age"].isin(["40-44", "45-49"]), 0))
+    row = ph.rates(pd.concat([zeros, extra("Total", ONE["deaths"].sum())])).iloc[0]
+    assert np.isnan(row["standardised_rate"]) and "disagree" in row["omissions"]

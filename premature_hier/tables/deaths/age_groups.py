@@ -24,6 +24,7 @@ from premature_hier.tables.omissions import CONTRADICTED, IMMATERIAL, SHORT, SPR
 from premature_hier.tables.stack import Flags, Floats, Rows
 
 _BEYOND = 1000.0  # stands for the end of an open group
+_MANY = 50  # deaths
 
 
 def without_overlaps(tally: Tally, ledger: Ledger) -> Tally:
@@ -128,6 +129,9 @@ def _with_totals_checked(tally: Tally, kept: Flags, parts: Floats, ledger: Ledge
     short = (excess > 0) & ~suppressed[series]
     tally = tally.marked(np.isin(tally["series"], series[short & gapped[series]]), SHORT)
     short &= ~gapped[series]
+    false = short & (excess > IMMATERIAL * whole) & np.isin(series, _with_false_zeros(tally, kept))
+    tally = tally.marked(np.isin(tally["series"], series[false]), CONTRADICTED)
+    short &= ~np.isin(series, series[false])
     spread = ledger.unit == "deaths" and short.any()
     tally = _with_excess(tally, kept, dropped[short]) if spread else tally.where(kept)
     ledger.leave_out(
@@ -136,6 +140,14 @@ def _with_totals_checked(tally: Tally, kept: Flags, parts: Floats, ledger: Ledge
         deaths=np.nansum(deaths) - np.nansum(tally["deaths"]) if spread else np.nansum(whole),
     )
     return tally
+
+
+def _with_false_zeros(tally: Tally, kept: Flags) -> Rows:
+    """Return the series with no deaths between ages that have many: a total's excess is there."""
+    some = kept & (tally["age"] >= 1) & (tally["deaths"] > 0)
+    series, age, end, deaths = (tally[name][some] for name in ("series", "age", "end", "deaths"))
+    apart = (series[1:] == series[:-1]) & (age[1:] > end[:-1])
+    return series[1:][apart & (np.minimum(deaths[1:], deaths[:-1]) >= _MANY)]
 
 
 def _with_excess(tally: Tally, kept: Flags, totals: Rows) -> Tally:
