@@ -340,13 +340,15 @@ def _bridge(
 def _misled_by_open_rate(stack: Stack, given: Columns, lx: Floats, lived: Floats) -> Flags:
     """Flag the tables of counts in which 1/m is years off the life expectancy of the open group.
 
-    It holds only if the group's people are as old as a stationary population's. Their deaths then
-    match the number who enter the group, which a narrow group before it shows.
+    Where mortality rises, it holds only if the group's people are as old as a stationary
+    population's. Their deaths then match those who enter it, whom a narrow group before it shows.
     """
     end = stack.last
     before = np.maximum(end - 1, stack.first)
     entering, deaths = lx[end] * given["exposure"][before] / lived[before], given["deaths"][end]
     unsteady = np.abs(deaths - entering) > _UNSTEADY * entering + 2 * np.sqrt(entering)
+    rate = given["deaths"] / given["exposure"]
+    unsteady &= (rate[end] > 1.5 * rate[before]) & (rate[before] > 0)
     stated = _either(given["ax"], given["ex"], given["Lx"])[end] > 0
     return unsteady & ~stated & (stack.age[end] < _EARLY) & (stack.width[before] <= 10)
 
