@@ -65,6 +65,7 @@ def describe(fits, tables):
         "order": round(summary["mean"].corr(1 - lx[65] / lx[5], method="spearman"), 2),
         "million": moved("million"),
         "closed": moved("closed") if tables["age"].max() > 85 else "",
+        "marked": f"{(summary['flags'] != '').sum()}/{len(summary)}",
         "cautions": findings.marks(findings.KINDS[one.kind] for one in cautions),
     }
 

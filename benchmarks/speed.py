@@ -1,6 +1,6 @@
 """Effective draws of α per second: `ph.fit` beside the same model in PyMC, sampled by nutpie.
 
-Run `python benchmarks/speed.py [SEEDS]` on a quiet machine, with the `benchmark` extra installed.
+Run `python benchmarks/speed.py [SEEDS [SETUP...]]` on a quiet machine, with the `benchmark` extra installed.
 `ph.fit` is timed from call to result, with its mode search and checks. nutpie is handed the best
 mode, and only its sampling is timed. Compilation is timed apart, from empty caches.
 """
@@ -64,7 +64,7 @@ def compare(tables, setup, seeds):
     print(f"PyMC compiled in {seconds:.0f} s, as it does for each group\n", flush=True)
 
 
-def main(n_seeds=7):
+def main(n_seeds=7, *setups):
     groups = timed_groups()
     with_stan(groups["9 abridged tables"], "paper", 0)  # the imports, and any installation
     with tempfile.TemporaryDirectory() as empty:
@@ -72,7 +72,7 @@ def main(n_seeds=7):
             print(f"Stan compiled in {timed(stan_program)[0]:.0f} s, once for all groups\n")
         os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={empty}"
         for name, tables in groups.items():
-            for setup in "paper", "robust":
+            for setup in setups or ("robust", "paper"):
                 print(f"{name}, {setup}: medians of {n_seeds} seeds")
                 compare(tables, setup, range(1, int(n_seeds) + 1))
 
