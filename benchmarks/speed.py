@@ -1,6 +1,6 @@
 """Effective draws of α per second: `ph.fit` beside the same model in PyMC, sampled by nutpie.
 
-Run `python benchmarks/speed.py [SEEDS [SETUP...]]` on a quiet machine, with the `benchmark` extra installed.
+Run `python benchmarks/speed.py [SEEDS [SETUP...]]` on a quiet machine, with the `benchmark` extra.
 `ph.fit` is timed from call to result, with its mode search and checks. nutpie is handed the best
 mode, and only its sampling is timed. Compilation is timed apart, from empty caches.
 """
