@@ -112,7 +112,8 @@ def test_one_file_of_counts_is_pooled_and_its_missing_rows_can_be_zeros(cli, reg
     )
     one, other = (pd.read_csv(io.StringIO(run.out)) for run in runs)
     assert len(one) == 4 and one["deaths"].sum() == counts["deaths"].sum()
-    pd.testing.assert_frame_equal(one, other)
+    pd.testing.assert_frame_equal(one, other[one.columns])
+    assert other["complete"].all() and "taken to have no deaths" in runs[1].out
 
 
 def test_life_tables_in_the_folder_are_left_alone(cli, file, tmp_path):

@@ -63,7 +63,7 @@ def arguments(command, data):
         ("series", "change alpha_over_time", "NOT CONVERGED in 2 of 2 fits (2010, 2020)"),
         ("indicators", "indicators lexis threshold_ranks", "Source of the data: tables.csv."),
         ("mixture", "mixture mixture_parameters e0_parts", "No intervals were computed."),
-        ("yll", "yll leading_causes", "Deaths at 50+ are valued as deaths at 55"),
+        ("yll", "yll leading_causes", "over the older ages on a rising hazard"),
         ("trend", "trend trend_2", "Against the target: 2 "),
     ],
 )

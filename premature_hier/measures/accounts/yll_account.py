@@ -182,6 +182,8 @@ def _methods(rows: pd.DataFrame, rated: bool) -> str:
     return prose(
         f"Following {MARTINEZ}, the years of life lost are the deaths {ages(rows)}, each "
         "multiplied by the standard life expectancy at its age.",
+        "Deaths in an open age group that begins before 85, if any, were spread over the older "
+        "ages on a rising hazard.",
         "Rates were standardised for age by the direct method." if rated else "",
         *standards_and_intervals(rows, rated),
     )

@@ -52,7 +52,8 @@ def without_totals(tally: Tally, ledger: Ledger, *, spared: Collection[str] = ()
 def _causes_add_up(tally: Tally, of_cause: list[str]) -> bool:
     table = number_by(tally.labels, tally.labels.columns.drop(of_cause))
     total, deaths = is_total(tally.labels["cause"]), tally.per_series(tally["deaths"])
-    return not differ(np.bincount(table, deaths * total), np.bincount(table, deaths * ~total)).any()
+    whole, parts = (np.bincount(table, deaths * x).astype(float) for x in (total, ~total))
+    return not differ(whole, parts).any()
 
 
 def _without(tally: Tally, series: Flags, what: str, ledger: Ledger) -> Tally:
