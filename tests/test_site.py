@@ -55,7 +55,7 @@ def test_every_function_and_method_shows_its_parameters(entries):
 
 
 def test_defaults_are_shown_as_values(entries):
-    assert "sample_size=10000" in entries["fit"]
+    assert "min_age=5" in entries["fit"]
     assert [name for name, text in entries.items() if re.search(r"=defaults\.", text)] == []
 
 

@@ -1,10 +1,11 @@
-"""Keeping CmdStanPy's log, and its one change to the environment, away from users."""
+"""Keeping CmdStanPy's log, and its changes to this process, away from users."""
 
 import logging
 import os
 import threading
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from premature_hier.stopping import check_stop
 
@@ -14,6 +15,7 @@ _THREADS = "STAN_NUM_THREADS"  # CmdStanPy sets it at every run, and leaves it s
 _lock = threading.Lock()
 _depth = 0
 _threads_before: str | None = None
+_filters_before = ExitStack()
 
 
 def _let_through(record: logging.LogRecord) -> bool:
@@ -34,6 +36,9 @@ def quiet() -> Iterator[None]:
         if _depth == 0:
             _threads_before = os.environ.get(_THREADS)
             logger.addFilter(_let_through)
+            # CmdStanPy ignores all warnings while it parses draws. Two chains that end together
+            # can restore each other's filters, and leave that so.
+            _filters_before.enter_context(warnings.catch_warnings())
         _depth += 1
     try:
         yield
@@ -42,6 +47,7 @@ def quiet() -> Iterator[None]:
             _depth -= 1
             if _depth == 0:
                 logger.removeFilter(_let_through)
+                _filters_before.close()
                 if _threads_before is None:
                     os.environ.pop(_THREADS, None)
                 else:

@@ -219,10 +219,7 @@ def _new_draws(folder: Path, read: dict[Path, int]) -> int:
 
 def _read(ran: "CmdStanMCMC", start: Position, names: Mapping[str, str]) -> tuple[Draws, Position]:
     """Return one chain's draws, and where it ended."""
-    # Not `ran.draws()`, which silences all warnings while it parses. In threads that can last.
-    with Path(ran.csv_files[0]).open("rb") as file:
-        rows = [line for line in file if not line.startswith(b"#")]
-    values, columns = np.loadtxt(rows[1:], delimiter=",", ndmin=2)[None], ran.metadata
+    values, columns = ran.draws().swapaxes(0, 1), ran.metadata
     # Copies, or each would keep the whole table alive.
     parameters = {
         name: np.atleast_3d(columns.stan_vars[in_stan].extract_reshape(values)).copy()

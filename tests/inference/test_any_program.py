@@ -70,17 +70,21 @@ def test_r_hat_and_effective_draws_are_arvizs(draws):
     np.testing.assert_allclose(table["ess_bulk"], array_stats.ess(mean, method="bulk"))
 
 
-def test_reading_draws_never_touches_the_warning_filters(target, monkeypatch):
-    """Threads that save and restore them at once can leave every warning switched off."""
-    threads, catch_warnings = set(), warnings.catch_warnings
+def test_chains_that_end_together_leave_warnings_switched_on(target, monkeypatch):
+    """Both enter CmdStanPy's `catch_warnings`, and the first to enter is the first to leave."""
+    monkeypatch.setenv("PREMATURE_HIER_CORES", "2")
+    both, loadtxt, entered = threading.Barrier(2), np.loadtxt, []
 
-    def watched(**options):
-        threads.add(threading.current_thread())
-        return catch_warnings(**options)
+    def in_step(*arguments, **options):
+        entered.append(threading.current_thread())
+        both.wait(30)
+        time.sleep(0.2 * (entered[0] is not threading.current_thread()))
+        return loadtxt(*arguments, **options)
 
-    monkeypatch.setattr(warnings, "catch_warnings", watched)
-    assert from_starts(target, Sampler(draws=20)).draws.parameters["mean"].shape == (4, 20, 3)
-    assert threads <= {threading.current_thread()}
+    before = list(warnings.filters)
+    monkeypatch.setattr(np, "loadtxt", in_step)
+    from_starts(target, Sampler(chains=2, draws=20))
+    assert warnings.filters == before
 
 
 def test_arviz_gets_the_models_own_names(draws):

@@ -45,7 +45,7 @@ def test_saving_replaces_a_file_only_when_asked(small_fit, tmp_path):
 
 def test_a_later_format_is_refused(saved, monkeypatch):
     monkeypatch.setattr(storage, "FORMAT_VERSION", 1)
-    with pytest.raises(ph.InputError, match=r"format version 2.*Upgrade"):
+    with pytest.raises(ph.InputError, match=r"format version 3.*Upgrade"):
         ph.load(saved)
 
 

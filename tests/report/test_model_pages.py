@@ -19,7 +19,7 @@ def test_a_fit_has_its_numbers_cautions_and_all_that_repeats_it(report, small_fi
         *small_fit.diagnostics.cautions,
         "Costa Rica, Ecuador, Panama (males, 2010), from age 5 to the open group, 85+",
         "counted as 10,000 deaths",
-        "“paper” priors",
+        "“wide” priors",
         "4 chains of 1,000 draws",
         "the seed 1.",
         "Source of the data: The UN. ",
@@ -27,7 +27,7 @@ def test_a_fit_has_its_numbers_cautions_and_all_that_repeats_it(report, small_fi
         "Population Health Metrics",
     ]:
         assert words in page.text
-    assert ["senescent mean", "N(87, 2)"] in page.tables[-1]
+    assert ["senescent mean", "N(80, 15)"] in page.tables[-1]
 
 
 def test_the_alarm_comes_before_the_headline(report, small_tables):

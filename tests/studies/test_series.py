@@ -93,7 +93,7 @@ def test_it_prints_how_far_to_trust_it(series):
     assert not series.converged
     for text in (str(series), series._repr_html_()):
         assert "NOT CONVERGED in 3 of 3 fits" in text
-        assert "assume 10,000 deaths" in text
+        assert "rest on 10,000 deaths" in text
         assert re.search(rf"!\S* {series.summary().loc[(2000, 'Norway'), 'mean']:.3f}", text)
 
 

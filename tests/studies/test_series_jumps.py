@@ -16,7 +16,7 @@ def at_point(plan, own, shared):
 
 
 def test_two_modes_of_the_same_data_are_a_change_of_mode(tables):
-    plan = plan_of(tables, year=2011)
+    plan = plan_of(tables, year=2011, setup="paper")
     search = search_modes(plan.model())
     place = plan.group.populations.index("JPN")
     rival = search.best.own.copy()
