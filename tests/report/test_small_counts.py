@@ -270,7 +270,7 @@ def test_alpha_needs_enough_deaths_even_when_the_fit_was_saved(town, tmp_path, s
     files = {"alpha.csv": fit.summary(), "differences.csv": fit.differences(), "fit.nc": fit}
     (account,), kept, _ = released([account_of(fit)], files, 10)
     assert list(kept) == ["alpha.csv", "differences.csv"] and kept["alpha.csv"]["mean"].count() == 3
-    assert [figure.name for figure in account.figures] == ["alpha"]
+    assert [figure.name for figure in account.figures] == ["alpha", "ranks"]
     assert "400" not in " ".join([*account.facts, *account.methods[:1]])
 
     (account,), kept, _ = released([account_of(fit)], files, 31)
