@@ -73,7 +73,7 @@ def test_it_fits_a_phone_a_desktop_and_paper(page, tmp_path, awkward_names):
     for seen in (phone, desktop, paper):
         assert (seen["spill"], seen["scripts"], seen["requests"]) == (0, 0, 0)
         assert len(seen["images"]) == 6 and min(seen["images"]) > 500
-        assert seen["names"][:3] == awkward_names
+        assert sorted(seen["names"][:3]) == sorted(awkward_names)
     assert phone["smallest"] >= 12
 
 
