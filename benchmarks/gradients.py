@@ -11,14 +11,14 @@ from unittest.mock import patch
 import numpy as np
 from real_groups import timed_groups
 
-from premature_hier.backend.quiet import quiet
-from premature_hier.hierarchical import stan_input
-from premature_hier.hierarchical.likelihoods import Imputed
-from premature_hier.hierarchical.model import flatten
-from premature_hier.hierarchical.options import FitOptions
-from premature_hier.hierarchical.planning import plan_fit
-from premature_hier.hierarchical.search.modes import search_modes
-from premature_hier.inference.program import PLAIN_VARIABLE
+from premature_hier.engine.program import PLAIN_VARIABLE
+from premature_hier.engine.quiet import quiet
+from premature_hier.model import stan_input
+from premature_hier.model.likelihoods import Imputed
+from premature_hier.model.model import flatten
+from premature_hier.model.options import FitOptions
+from premature_hier.model.planning import plan_fit
+from premature_hier.model.search.modes import search_modes
 
 
 def plain_stan():

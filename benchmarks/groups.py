@@ -10,7 +10,7 @@ import pandas as pd
 from real_groups import lambda_group, un_group
 
 import premature_hier as ph
-from premature_hier.studies.joint.joint_input import joint_program
+from premature_hier.model.joint.joint_input import joint_program
 from premature_hier.studies.latam.published import paper_groups
 
 

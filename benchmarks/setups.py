@@ -12,9 +12,9 @@ from real_groups import high_income, lambda_group, un_group
 
 import premature_hier as ph
 from premature_hier import findings
-from premature_hier.hierarchical.options import FitOptions
-from premature_hier.hierarchical.planning import plan_fit
-from premature_hier.inference.sampler import Sampler
+from premature_hier.engine.sampler import Sampler
+from premature_hier.model.options import FitOptions
+from premature_hier.model.planning import plan_fit
 from premature_hier.studies.batch import fit_many
 from premature_hier.studies.latam.published import paper_groups
 

@@ -19,9 +19,9 @@ from arviz_stats.base import array_stats
 from real_groups import timed_groups
 
 import premature_hier as ph
-from premature_hier.hierarchical.options import FitOptions
-from premature_hier.hierarchical.planning import plan_fit
-from premature_hier.hierarchical.stan_input import stan_program
+from premature_hier.model.options import FitOptions
+from premature_hier.model.planning import plan_fit
+from premature_hier.model.stan_input import stan_program
 
 
 def timed(job, *arguments):
@@ -68,7 +68,7 @@ def main(n_seeds=7, *setups):
     groups = timed_groups()
     with_stan(groups["9 abridged tables"], "paper", 0)  # the imports, and any installation
     with tempfile.TemporaryDirectory() as empty:
-        with patch("premature_hier.backend.compile.programs_dir", lambda: Path(empty)):
+        with patch("premature_hier.engine.compile.programs_dir", lambda: Path(empty)):
             print(f"Stan compiled in {timed(stan_program)[0]:.0f} s, once for all groups\n")
         os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={empty}"
         for name, tables in groups.items():

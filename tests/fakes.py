@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 import premature_hier as ph
+from premature_hier.engine.diagnostics import Diagnostics
+from premature_hier.engine.draws import Draws
 from premature_hier.findings import Finding
-from premature_hier.hierarchical.options import FitOptions
-from premature_hier.hierarchical.parameters import PARAMETERS
-from premature_hier.hierarchical.plan import FitPlan
-from premature_hier.hierarchical.planning import plan_fit
-from premature_hier.hierarchical.record import FitRecord
-from premature_hier.inference.diagnostics import Diagnostics
-from premature_hier.inference.draws import Draws
+from premature_hier.model.options import FitOptions
+from premature_hier.model.parameters import PARAMETERS
+from premature_hier.model.plan import FitPlan
+from premature_hier.model.planning import plan_fit
+from premature_hier.model.record import FitRecord
 
 SD = 0.01  # of every fake α
 STUCK = Finding("r_hat", (), 1.2, "The chains disagree.", "Run longer.")

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.backend import install, process
+from premature_hier.engine import install, process
 from premature_hier.progress import progress_bar
 
 
@@ -62,7 +62,7 @@ def test_arviz_is_handed_a_fit_though_its_cache_cannot_be_written(tmp_path):
     (tmp_path / "arviz").touch()
     script = """
 import xarray as xr
-from premature_hier.inference.inference_data import to_arviz
+from premature_hier.engine.inference_data import to_arviz
 
 assert to_arviz({"posterior": xr.Dataset({"x": 1})}).posterior["x"] == 1
 """

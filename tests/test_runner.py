@@ -13,8 +13,8 @@ from multiprocessing import get_context
 import psutil
 import pytest
 
-from premature_hier.backend import process
 from premature_hier.cores import cgroup_quota, usable_cores
+from premature_hier.engine import process
 from premature_hier.errors import InputError
 from premature_hier.runner import run_jobs
 

@@ -12,8 +12,8 @@ import pytest
 
 import premature_hier as ph
 from premature_hier import runner
-from premature_hier.hierarchical import fitting
-from premature_hier.studies.joint import joint_fitting
+from premature_hier.model import fitting
+from premature_hier.model.joint import joint_fitting
 from tests.fakes import fake_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore")

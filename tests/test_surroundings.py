@@ -12,7 +12,7 @@ import pytest
 
 import premature_hier as ph
 from premature_hier import files, leftovers
-from premature_hier.inference import chains
+from premature_hier.engine import chains
 
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.errors.ConvergenceWarning")
 
@@ -45,7 +45,7 @@ def test_the_next_run_clears_what_a_killed_one_left_and_nothing_else(tmp_path):
 def test_sigterm_still_ends_a_script_but_leaves_no_temporary_folder(tmp_path):
     script = """
 import signal, premature_hier as ph
-from premature_hier.inference import chains
+from premature_hier.engine import chains
 chains._new_draws = lambda *given: signal.raise_signal(signal.SIGTERM)
 try:
     ph.fit(ph.sample_tables(), populations="Cuba", sex="male", year=2010)

@@ -62,7 +62,7 @@ def checked_peers(
     """Refuse, before any work, peers who are not among the chosen tables or are all of them."""
     if not peers:
         return None
-    from premature_hier.hierarchical.contrasts import each_against
+    from premature_hier.model.contrasts import each_against
     from premature_hier.tables.select import select
 
     chosen = select(tables, populations=_joined_by(populations, peers), sex=sex, year=year)

@@ -77,7 +77,7 @@ class ModelOptions:
 
     def arguments(self) -> dict[str, Any]:
         """Return these options as arguments of `fit`."""
-        from premature_hier.hierarchical.setups import resolve_setup
+        from premature_hier.model.setups import resolve_setup
 
         given, sources = vars(self).copy(), self.reference or [defaults.REFERENCE]
         changes = numbers(given.pop("prior"), "--prior") or {}
@@ -90,6 +90,6 @@ class ModelOptions:
 
 def reference(text: str) -> "str | ph.Fit":
     """Open a reference that is a saved fit, and return any other as it is."""
-    from premature_hier.inference.stan_result import load_result
+    from premature_hier.engine.stan_result import load_result
 
     return load_result(text, [ph.Fit]) if Path(text).suffix == ".nc" else text

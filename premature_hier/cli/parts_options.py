@@ -12,8 +12,8 @@ from premature_hier.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from premature_hier.hierarchical.fit_result import Fit
-    from premature_hier.hierarchical.parts.decomposition import Decomposition
+    from premature_hier.model.fit_result import Fit
+    from premature_hier.model.parts.decomposition import Decomposition
     from premature_hier.studies.series.series_result import FitSeries
 
 

@@ -9,10 +9,10 @@ import plotnine as p9
 
 from premature_hier.display.phrases import heading, prose
 from premature_hier.errors import InputError
-from premature_hier.hierarchical import contrasts
-from premature_hier.hierarchical.contrast_wording import peers_fact, peers_name
-from premature_hier.hierarchical.contrasts import Side
-from premature_hier.hierarchical.fit_result import Fit
+from premature_hier.model import contrasts
+from premature_hier.model.contrast_wording import peers_fact, peers_name
+from premature_hier.model.contrasts import Side
+from premature_hier.model.fit_result import Fit
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.over_time import by_year
 from premature_hier.plots.refusals import ROWS, chosen, panels_by_year, selection

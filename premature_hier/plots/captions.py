@@ -8,7 +8,7 @@ import plotnine as p9
 
 from premature_hier.display.doubts import Kinds, legend
 from premature_hier.display.phrases import heading
-from premature_hier.hierarchical.fits_wording import FitsWording
+from premature_hier.model.fits_wording import FitsWording
 from premature_hier.names import listing
 from premature_hier.plots import style
 from premature_hier.plots.lettering import fitting

@@ -8,11 +8,11 @@ import pandas as pd
 import plotnine as p9
 
 from premature_hier.display.phrases import span
-from premature_hier.hierarchical import fitted_curves
-from premature_hier.hierarchical.fit_result import Fit, record_of
-from premature_hier.hierarchical.parameters import of_members
-from premature_hier.hierarchical.plan import FitPlan
-from premature_hier.inference.draws import Draws
+from premature_hier.engine.draws import Draws
+from premature_hier.model import fitted_curves
+from premature_hier.model.fit_result import Fit, record_of
+from premature_hier.model.parameters import of_members
+from premature_hier.model.plan import FitPlan
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.refusals import PANELS, ROWS, chosen, expect, selection, spread
 from premature_hier.tables.select import Populations

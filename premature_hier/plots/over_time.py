@@ -8,7 +8,7 @@ import pandas as pd
 import plotnine as p9
 
 from premature_hier.display.phrases import phrase
-from premature_hier.hierarchical import contrasts
+from premature_hier.model import contrasts
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.refusals import panels_by_year, selection
 from premature_hier.plots.side_by_side import benchmarks_note, named_results, wording_of

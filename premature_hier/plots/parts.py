@@ -9,12 +9,12 @@ import plotnine as p9
 from matplotlib import colormaps, colors
 
 from premature_hier.display.phrases import open_ages, prose
+from premature_hier.engine.draws import estimate
 from premature_hier.errors import InputError
-from premature_hier.hierarchical import contrasts
-from premature_hier.hierarchical.parts.decomposition import Decomposition
-from premature_hier.hierarchical.parts.parts_account import left_out_note
-from premature_hier.inference.draws import estimate
 from premature_hier.measures.accounts import parts_wording
+from premature_hier.model import contrasts
+from premature_hier.model.parts.decomposition import Decomposition
+from premature_hier.model.parts.parts_account import left_out_note
 from premature_hier.plots import captions, layers, lettering, stacks, style
 from premature_hier.plots.refusals import PANELS, ROWS, expect, selection
 from premature_hier.tables.select import Populations

@@ -10,11 +10,11 @@ from premature_hier.display.data_gaps import gap_kinds
 from premature_hier.display.phrases import heading, span
 from premature_hier.display.row_names import identify, leading
 from premature_hier.errors import InputError
-from premature_hier.hierarchical.fit_result import Fit
 from premature_hier.measures.accounts.absolute_account import ABSOLUTE
 from premature_hier.measures.accounts.threshold_accounts import RANK_1
 from premature_hier.measures.mixture.mixture_checks import mixture_kinds
 from premature_hier.measures.mixture.mixture_fit import MixtureFit
+from premature_hier.model.fit_result import Fit
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.refusals import ROWS, expect, expect_frame, selection
 from premature_hier.studies.latam.latam_result import LatinAmerica

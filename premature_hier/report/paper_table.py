@@ -13,12 +13,12 @@ from premature_hier.defaults import MIN_COUNT
 from premature_hier.display.doubts import legend
 from premature_hier.display.phrases import NONE, between, number, phrase, prose
 from premature_hier.display.row_names import spelt
+from premature_hier.engine.stan_result import StanResult
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike, as_path, write_text
-from premature_hier.hierarchical.benchmarks import BENCHMARKS_DIFFER, share_a_benchmark
-from premature_hier.hierarchical.one_fit import OneFit
-from premature_hier.inference.stan_result import StanResult
 from premature_hier.measures.accounts.parts_wording import age_names
+from premature_hier.model.benchmarks import BENCHMARKS_DIFFER, share_a_benchmark
+from premature_hier.model.one_fit import OneFit
 from premature_hier.names import listing, match, names_in, one_or_several
 from premature_hier.report import estimates
 from premature_hier.report.small_counts import released_rows

@@ -18,10 +18,10 @@ from premature_hier.display.headlines import extremes
 from premature_hier.display.phrases import WITHHELD
 from premature_hier.display.row_names import known_keys
 from premature_hier.errors import InputError, warn
-from premature_hier.hierarchical.one_fit import OneFit
 from premature_hier.measures.accounts.absolute_account import plain_figure
 from premature_hier.measures.provenance import ANY, NOTHING, Deaths, Provenance
 from premature_hier.measures.result_columns import SETTINGS
+from premature_hier.model.one_fit import OneFit
 from premature_hier.names import listing
 from premature_hier.report.estimates import label_keys, rows_of
 from premature_hier.report.recognition import account_of

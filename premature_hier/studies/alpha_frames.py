@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from premature_hier.findings import KINDS
-from premature_hier.hierarchical.fit_result import Fit
+from premature_hier.model.fit_result import Fit
 from premature_hier.tables.group_files import Groups
 
 _ARRAYS = ["mean", "sd", "lower", "upper", "rank", "r_hat", "ess_bulk", "misplaced"]

@@ -6,11 +6,11 @@ Each is an ordinary saved fit, named by its plan's fingerprint.
 from contextlib import suppress
 from pathlib import Path
 
+from premature_hier.engine.stan_result import load_result
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike, as_path, write_text
-from premature_hier.hierarchical.fit_result import Fit
-from premature_hier.inference.stan_result import load_result
 from premature_hier.leftovers import scratch_folder
+from premature_hier.model.fit_result import Fit
 from premature_hier.progress import notice
 from premature_hier.resources import cache_dir, own_cache_dir
 from premature_hier.seeds import resolve_seed

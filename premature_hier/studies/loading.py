@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from premature_hier.engine.stan_result import StanResult, load_result
 from premature_hier.files import PathLike
-from premature_hier.hierarchical.fit_result import Fit
-from premature_hier.inference.stan_result import StanResult, load_result
+from premature_hier.model.fit_result import Fit
+from premature_hier.model.joint.joint_result import JointGroups
+from premature_hier.model.joint.number_of_groups import NumberOfGroups
 from premature_hier.studies.groupings.comparison_result import GroupComparison
-from premature_hier.studies.joint.joint_result import JointGroups
-from premature_hier.studies.joint.number_of_groups import NumberOfGroups
 from premature_hier.studies.latam.latam_result import LatinAmerica
 from premature_hier.studies.sensitivity.sensitivity_result import Sensitivity
 from premature_hier.studies.series.series_result import FitSeries

@@ -10,11 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from premature_hier.display.displayed import Displayed
+from premature_hier.engine.diagnostics import Diagnostics
 from premature_hier.errors import InputError
 from premature_hier.findings import Finding
-from premature_hier.hierarchical.one_fit import OneFit
-from premature_hier.hierarchical.plan import Reference
-from premature_hier.inference.diagnostics import Diagnostics
+from premature_hier.model.one_fit import OneFit
+from premature_hier.model.plan import Reference
 from premature_hier.names import fold, listing, names_in
 from premature_hier.studies.groupings.comparison_result import GroupComparison
 from premature_hier.studies.latam.latam_result import LatinAmerica

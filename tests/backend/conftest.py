@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from premature_hier.backend import install
+from premature_hier.engine import install
 
 # Logs its call, waits while the file `hold-make` exists, then acts on words in the sources.
 MAKE = r"""#!/bin/sh

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from premature_hier.backend.compile import compiled_model
+from premature_hier.engine.compile import compiled_model
 from premature_hier.errors import StanError
 
 

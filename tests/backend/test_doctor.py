@@ -2,10 +2,10 @@ from pathlib import Path
 
 import pytest
 
-from premature_hier.backend.compile import compiled_model
-from premature_hier.backend.toolchain import managed_prefix
+from premature_hier.engine.compile import compiled_model
+from premature_hier.engine.toolchain import managed_prefix
 from premature_hier.errors import StanError
-from premature_hier.hierarchical import stan_input
+from premature_hier.model import stan_input
 
 
 @pytest.fixture(autouse=True)

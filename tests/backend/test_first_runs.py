@@ -9,11 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
-from premature_hier.backend.compile import compiled_model
+from premature_hier.engine.compile import compiled_model
 
 FIRST_RUN = """
 import signal, sys
-from premature_hier.backend import compile, install
+from premature_hier.engine import compile, install
 from premature_hier.runner import run_jobs
 signal.signal(signal.SIGINT, signal.default_int_handler)
 install.INSTALLER = [sys.argv[1]]

@@ -1,7 +1,7 @@
 import logging
 import os
 
-from premature_hier.backend.quiet import quiet
+from premature_hier.engine.quiet import quiet
 
 LOGGER = logging.getLogger("cmdstanpy")
 

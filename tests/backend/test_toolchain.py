@@ -2,9 +2,9 @@ import sys
 
 import pytest
 
-from premature_hier.backend import install
-from premature_hier.backend.compile import compiled_model
-from premature_hier.backend.toolchain import managed_prefix, user_toolchain
+from premature_hier.engine import install
+from premature_hier.engine.compile import compiled_model
+from premature_hier.engine.toolchain import managed_prefix, user_toolchain
 from premature_hier.errors import StanError
 
 REAL_INSTALLER = list(install.INSTALLER)

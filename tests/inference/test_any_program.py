@@ -13,14 +13,14 @@ from arviz_stats.base import array_stats
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.backend.compile import compiled_model
-from premature_hier.inference.chains import Position, Run, StartError, doubled, run_chains
-from premature_hier.inference.convergence import check_sampler
-from premature_hier.inference.draws import as_dataset
-from premature_hier.inference.inference_data import to_arviz
-from premature_hier.inference.program import Program, Target
-from premature_hier.inference.retry import LONGEST, Attempt, sample_until_converged
-from premature_hier.inference.sampler import Sampler
+from premature_hier.engine.chains import Position, Run, StartError, doubled, run_chains
+from premature_hier.engine.compile import compiled_model
+from premature_hier.engine.convergence import check_sampler
+from premature_hier.engine.draws import as_dataset
+from premature_hier.engine.inference_data import to_arviz
+from premature_hier.engine.program import Program, Target
+from premature_hier.engine.retry import LONGEST, Attempt, sample_until_converged
+from premature_hier.engine.sampler import Sampler
 from premature_hier.stopping import Stopped, run_stoppable
 
 Y = np.random.default_rng(1).normal([[0], [3], [9]], 2, (3, 12))

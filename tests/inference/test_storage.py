@@ -8,8 +8,7 @@ import pytest
 import xarray as xr
 
 import premature_hier as ph
-from premature_hier.backend import compile
-from premature_hier.inference import integrity, storage
+from premature_hier.engine import compile, integrity, storage
 
 FORMAT_1 = Path(__file__).parents[1] / "released/format_1/fit.nc"
 

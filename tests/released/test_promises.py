@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import premature_hier as ph
-from premature_hier.hierarchical import fitting
+from premature_hier.model import fitting
 from tests.fakes import fake_fit
 from tests.released.write_saved import contents
 from tests.test_docs import PAGES, blocks

@@ -7,16 +7,16 @@ import pandas as pd
 import pytest
 from scipy.special import logsumexp, softmax
 
-from premature_hier.backend.quiet import quiet
-from premature_hier.hierarchical.covariance import Whitening
-from premature_hier.hierarchical.model import flatten, unflatten
-from premature_hier.hierarchical.parameters import PARAMETERS, SENESCENT
-from premature_hier.hierarchical.quadrature import FINEST
-from premature_hier.hierarchical.search.modes import search_modes
-from premature_hier.hierarchical.stan_input import whitening_data
-from premature_hier.inference.program import PLAIN_VARIABLE
-from premature_hier.studies.joint.joint_input import joint_data, joint_program, joint_start
-from premature_hier.studies.joint.partitions import labels_of, search_partitions
+from premature_hier.engine.program import PLAIN_VARIABLE
+from premature_hier.engine.quiet import quiet
+from premature_hier.model.covariance import Whitening
+from premature_hier.model.joint.joint_input import joint_data, joint_program, joint_start
+from premature_hier.model.joint.partitions import labels_of, search_partitions
+from premature_hier.model.model import flatten, unflatten
+from premature_hier.model.parameters import PARAMETERS, SENESCENT
+from premature_hier.model.quadrature import FINEST
+from premature_hier.model.search.modes import search_modes
+from premature_hier.model.stan_input import whitening_data
 from tests.fakes import plan_of
 from tests.stan.definitions import concentration_prior, curve_prior, frozen, own_terms
 from tests.studies.planted import planted

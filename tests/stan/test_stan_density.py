@@ -8,15 +8,15 @@ import pytest
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.backend.quiet import quiet
-from premature_hier.hierarchical import stan_input
-from premature_hier.hierarchical.build_check import check_build
-from premature_hier.hierarchical.covariance import Whitening
-from premature_hier.hierarchical.likelihoods import LIKELIHOODS
-from premature_hier.hierarchical.model import flatten, unflatten
-from premature_hier.hierarchical.quadrature import FINEST
-from premature_hier.hierarchical.search.modes import search_modes
-from premature_hier.inference.program import PLAIN_VARIABLE
+from premature_hier.engine.program import PLAIN_VARIABLE
+from premature_hier.engine.quiet import quiet
+from premature_hier.model import stan_input
+from premature_hier.model.build_check import check_build
+from premature_hier.model.covariance import Whitening
+from premature_hier.model.likelihoods import LIKELIHOODS
+from premature_hier.model.model import flatten, unflatten
+from premature_hier.model.quadrature import FINEST
+from premature_hier.model.search.modes import search_modes
 from tests.fakes import plan_of
 from tests.stan.definitions import concentration_prior, curve_prior, own_terms
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from premature_hier.backend.compile import compiled_model
-from premature_hier.backend.quiet import quiet
-from premature_hier.hierarchical.likelihoods import Multinomial, rule_for
-from premature_hier.hierarchical.quadrature import FINEST
+from premature_hier.engine.compile import compiled_model
+from premature_hier.engine.quiet import quiet
+from premature_hier.model.likelihoods import Multinomial, rule_for
+from premature_hier.model.quadrature import FINEST
 from premature_hier.resources import shipped
 
 SKEWS = (-0.995, -0.98, -0.8, -0.3, 0, 1e-6, 0.5, 0.9, 0.995)

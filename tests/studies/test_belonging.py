@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.hierarchical.group import DeathsByAge, Group
-from premature_hier.hierarchical.model import Model
+from premature_hier.model.group import DeathsByAge, Group
+from premature_hier.model.model import Model
 from premature_hier.studies.groupings import belonging
 from premature_hier.studies.groupings.belonging import score_belonging, verdicts
 from premature_hier.studies.latam.published import paper_groups

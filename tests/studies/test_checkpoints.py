@@ -17,8 +17,8 @@ import pytest
 import xarray as xr
 
 import premature_hier as ph
-from premature_hier.hierarchical.group import Group
-from premature_hier.hierarchical.stan_input import stan_program
+from premature_hier.model.group import Group
+from premature_hier.model.stan_input import stan_program
 from premature_hier.studies import batch, checkpoints
 from premature_hier.studies.batch import fit_many
 from tests.fakes import STUCK, fake_fit, plan_of

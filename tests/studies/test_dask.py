@@ -14,8 +14,8 @@ import pytest
 import xarray as xr
 
 import premature_hier as ph
-from premature_hier.backend.toolchain import usable_toolchains
 from premature_hier.cli import cluster
+from premature_hier.engine.toolchain import usable_toolchains
 from premature_hier.runner import run_jobs
 
 dask = pytest.importorskip("dask")

@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.stats import norm
 
 import premature_hier as ph
-from premature_hier.hierarchical.parameters import PARAMETERS
+from premature_hier.model.parameters import PARAMETERS
 from tests.fakes import SD, STUCK, fake_fit
 
 CR, EC, PA = "Costa Rica", "Ecuador", "Panama"

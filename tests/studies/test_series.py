@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import premature_hier as ph
-from premature_hier.hierarchical.parameters import SENESCENT
+from premature_hier.model.parameters import SENESCENT
 from premature_hier.seeds import derive_seed
 from tests.fakes import fake_fit
 

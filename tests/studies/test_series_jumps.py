@@ -1,7 +1,7 @@
 import pytest
 
 import premature_hier as ph
-from premature_hier.hierarchical.search.modes import search_modes
+from premature_hier.model.search.modes import search_modes
 from premature_hier.studies.series.jumps import mode_changes
 from tests.fakes import fake_fit, plan_of
 

@@ -24,11 +24,11 @@ def command(repair: Repair = False) -> None:
 
     Exits with 1 if something stands in the way of a fit.
     """
-    from premature_hier.backend.health import check_health, clear_faults
+    from premature_hier.engine.health import check_health, clear_faults
 
     failures = []
     if repair:
-        from premature_hier.hierarchical.stan_input import stan_program
+        from premature_hier.model.stan_input import stan_program
 
         try:
             clear_faults()

@@ -36,10 +36,10 @@ def command(
     folder.claim("indicators", _TABLES)
     wanted, pooled, against = chosen.arguments(), pooling.arguments(), pooling.reference()
 
-    from premature_hier.hierarchical.group_tables import areas_as_populations
     from premature_hier.measures.accounts import indicator_accounts as of
     from premature_hier.measures.accounts import threshold_accounts as of_ranks
     from premature_hier.measures.pooled_tables import tables_from
+    from premature_hier.model.group_tables import areas_as_populations
 
     weights = standard(standard_population)
     pools = bool(pooling.by or pooling.periods)

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import warn
-from premature_hier.hierarchical.cautions import misplaced_share
-from premature_hier.hierarchical.group import DeathsByAge, Group
-from premature_hier.hierarchical.likelihoods import Multinomial, Overdispersed
-from premature_hier.hierarchical.model import Model
-from premature_hier.hierarchical.parameters import Curve, senescent_curve
-from premature_hier.hierarchical.search.modes import Mode, search_modes
-from premature_hier.hierarchical.search.newton import climb
+from premature_hier.model.cautions import misplaced_share
+from premature_hier.model.group import DeathsByAge, Group
+from premature_hier.model.likelihoods import Multinomial, Overdispersed
+from premature_hier.model.model import Model
+from premature_hier.model.parameters import Curve, senescent_curve
+from premature_hier.model.search.modes import Mode, search_modes
+from premature_hier.model.search.newton import climb
 from premature_hier.names import listing
 from premature_hier.runner import run_jobs
 

@@ -8,18 +8,18 @@ import pandas as pd
 
 from premature_hier import advice
 from premature_hier.errors import InputError
-from premature_hier.hierarchical.fit_result import Fit, record_of
-from premature_hier.hierarchical.group import Group, check_one_table_each
-from premature_hier.hierarchical.options import FitOptions, takes_fit_options
-from premature_hier.hierarchical.plan import FitPlan
-from premature_hier.hierarchical.planning import plan_fit
+from premature_hier.model.fit_result import Fit, record_of
+from premature_hier.model.group import Group, check_one_table_each
+from premature_hier.model.joint.joint_result import JointGroups
+from premature_hier.model.options import FitOptions, takes_fit_options
+from premature_hier.model.plan import FitPlan
+from premature_hier.model.planning import plan_fit
 from premature_hier.seeds import derive_seed, resolve_seed
 from premature_hier.studies.batch import fit_many, report_trouble
 from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
 from premature_hier.studies.groupings.belonging import score_belonging
 from premature_hier.studies.groupings.comparison_result import GroupComparison
 from premature_hier.studies.groupings.members import everyone, resolve_names
-from premature_hier.studies.joint.joint_result import JointGroups
 from premature_hier.tables.group_files import Groups, GroupSource, read_groups
 from premature_hier.tables.life.reading import read_life_tables
 from premature_hier.tables.select import parse_years, select, with_years_settled

@@ -9,7 +9,7 @@ from premature_hier.display.columns import Table, flags, labels, numbers, words
 from premature_hier.display.doubts import Caution, Kinds, raised
 from premature_hier.display.phrases import capital, phrase, prose
 from premature_hier.findings import KINDS
-from premature_hier.hierarchical.fits_wording import (
+from premature_hier.model.fits_wording import (
     KEY,
     FitsWording,
     alpha_columns,

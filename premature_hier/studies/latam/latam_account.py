@@ -11,8 +11,8 @@ from premature_hier.display.columns import Column, Table, flags, intervals, mark
 from premature_hier.display.doubts import Kinds
 from premature_hier.display.phrases import NONE, number, prose
 from premature_hier.display.references import MAZZUCO, UN
-from premature_hier.hierarchical.fits_wording import BESIDE, FitsWording
-from premature_hier.hierarchical.setups import SETUPS
+from premature_hier.model.fits_wording import BESIDE, FitsWording
+from premature_hier.model.setups import SETUPS
 from premature_hier.names import all_of
 from premature_hier.studies.groupings.comparison_account import GROUPINGS, where_it_differs_most
 from premature_hier.studies.latam.published import group_names

@@ -8,12 +8,12 @@ import pandas as pd
 
 from premature_hier import advice, defaults
 from premature_hier.errors import InputError, warn
-from premature_hier.hierarchical.group import check_one_table_each
-from premature_hier.hierarchical.options import FitOptions
-from premature_hier.hierarchical.planning import plan_fit
-from premature_hier.hierarchical.setups import SETUPS
 from premature_hier.measures.absolute import death_rate
 from premature_hier.measures.mixture.estimation import fit_mixture
+from premature_hier.model.group import check_one_table_each
+from premature_hier.model.options import FitOptions
+from premature_hier.model.planning import plan_fit
+from premature_hier.model.setups import SETUPS
 from premature_hier.names import listing, match_each
 from premature_hier.seeds import derive_seed, resolve_seed
 from premature_hier.studies.batch import fit_many, report_trouble

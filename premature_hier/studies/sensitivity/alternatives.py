@@ -11,12 +11,12 @@ import pandas as pd
 
 from premature_hier.display.phrases import spaced
 from premature_hier.errors import DataWarning, InputError
-from premature_hier.hierarchical.group import Group
-from premature_hier.hierarchical.options import FitOptions
-from premature_hier.hierarchical.plan import FitPlan
-from premature_hier.hierarchical.planning import plan_fit
-from premature_hier.hierarchical.priors import Priors, changed, in_words
-from premature_hier.hierarchical.setups import departures, nearest_setup, resolve_setup
+from premature_hier.model.group import Group
+from premature_hier.model.options import FitOptions
+from premature_hier.model.plan import FitPlan
+from premature_hier.model.planning import plan_fit
+from premature_hier.model.priors import Priors, changed, in_words
+from premature_hier.model.setups import departures, nearest_setup, resolve_setup
 from premature_hier.names import fold, match, match_each
 from premature_hier.seeds import derive_seed
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from premature_hier.hierarchical.fit_result import Fit
+from premature_hier.model.fit_result import Fit
 from premature_hier.studies.sensitivity.alternatives import BASELINE, Alternative
 
 _NUMBERS = ["mean", "sd", "lower", "upper", "r_hat", "ess_bulk"]

@@ -10,7 +10,7 @@ from premature_hier.display.columns import Table, flags, intervals, numbers, wor
 from premature_hier.display.doubts import Kinds, raised
 from premature_hier.display.phrases import prose, span
 from premature_hier.findings import KINDS, Severity
-from premature_hier.hierarchical.fits_wording import RELATIVE, FitsWording
+from premature_hier.model.fits_wording import RELATIVE, FitsWording
 from premature_hier.names import count, listing
 from premature_hier.studies.sensitivity.alternatives import BASELINE
 

@@ -5,13 +5,13 @@ from contextlib import suppress
 
 from premature_hier import defaults, findings
 from premature_hier.errors import InputError
-from premature_hier.hierarchical.fit_result import Fit
-from premature_hier.hierarchical.likelihoods import LIKELIHOODS
-from premature_hier.hierarchical.parameters import SENESCENT_BOUNDS
-from premature_hier.hierarchical.plan import FitPlan
-from premature_hier.hierarchical.priors import PRESETS
-from premature_hier.hierarchical.search.modes import collapsed, search_modes
-from premature_hier.hierarchical.setups import nearest_setup
+from premature_hier.model.fit_result import Fit
+from premature_hier.model.likelihoods import LIKELIHOODS
+from premature_hier.model.parameters import SENESCENT_BOUNDS
+from premature_hier.model.plan import FitPlan
+from premature_hier.model.priors import PRESETS
+from premature_hier.model.search.modes import collapsed, search_modes
+from premature_hier.model.setups import nearest_setup
 from premature_hier.names import match_each
 from premature_hier.skew_normal import MAX_SKEW
 from premature_hier.studies.sensitivity.alternatives import Changes, Refits

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from premature_hier.findings import Finding
-from premature_hier.hierarchical.fit_result import Fit
+from premature_hier.model.fit_result import Fit
 from premature_hier.names import listing
 
 

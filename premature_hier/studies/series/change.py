@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.arguments import is_whole
+from premature_hier.engine.draws import INTERVAL
 from premature_hier.errors import InputError
-from premature_hier.hierarchical import contrasts, two_curves
-from premature_hier.hierarchical.fit_result import Fit, record_of
-from premature_hier.hierarchical.plan import FitPlan
-from premature_hier.inference.draws import INTERVAL
+from premature_hier.model import contrasts, two_curves
+from premature_hier.model.fit_result import Fit, record_of
+from premature_hier.model.plan import FitPlan
 from premature_hier.names import listing
 from premature_hier.skew_normal import Array
 from premature_hier.studies.series.between_years import benchmark_members

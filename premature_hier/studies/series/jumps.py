@@ -12,10 +12,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from premature_hier.hierarchical.fit_result import Fit, record_of
-from premature_hier.hierarchical.model import Model
-from premature_hier.hierarchical.parameters import ALPHA_APART, of_members
-from premature_hier.hierarchical.search.newton import climb_own
+from premature_hier.model.fit_result import Fit, record_of
+from premature_hier.model.model import Model
+from premature_hier.model.parameters import ALPHA_APART, of_members
+from premature_hier.model.search.newton import climb_own
 from premature_hier.skew_normal import Array
 
 Point = tuple[Model, dict[str, Array]]  # a year's posterior, and its reported parameters

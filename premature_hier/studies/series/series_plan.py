@@ -9,11 +9,11 @@ import pandas as pd
 from premature_hier import advice
 from premature_hier.display.phrases import runs
 from premature_hier.errors import InputError, warn
-from premature_hier.hierarchical.fit_result import Fit
-from premature_hier.hierarchical.group import check_named, check_one_sex
-from premature_hier.hierarchical.options import FitOptions
-from premature_hier.hierarchical.plan import FitPlan
-from premature_hier.hierarchical.planning import plan_fit
+from premature_hier.model.fit_result import Fit
+from premature_hier.model.group import check_named, check_one_sex
+from premature_hier.model.options import FitOptions
+from premature_hier.model.plan import FitPlan
+from premature_hier.model.planning import plan_fit
 from premature_hier.names import fold, listing, one_or_several
 from premature_hier.seeds import derive_seed
 from premature_hier.tables.life.reading import read_life_tables

@@ -9,20 +9,20 @@ import xarray as xr
 
 from premature_hier.display import row_names
 from premature_hier.display.account import Account
+from premature_hier.engine import storage
+from premature_hier.engine.diagnostics import all_findings
+from premature_hier.engine.stan_result import Found
 from premature_hier.errors import ConvergenceWarning, StanError, warn
 from premature_hier.findings import KINDS, Finding, Kind, concerning, flags
-from premature_hier.hierarchical import contrasts
-from premature_hier.hierarchical.contrast_wording import with_differences
-from premature_hier.hierarchical.contrasts import Side
-from premature_hier.hierarchical.fit_result import Fit, record_of
-from premature_hier.hierarchical.parts import dividing
-from premature_hier.hierarchical.parts.decomposition import Decomposition
-from premature_hier.hierarchical.priors import Priors
-from premature_hier.hierarchical.record import FitRecord
-from premature_hier.inference import storage
-from premature_hier.inference.diagnostics import all_findings
-from premature_hier.inference.stan_result import Found
 from premature_hier.measures.counts.cause_groups import Causes
+from premature_hier.model import contrasts
+from premature_hier.model.contrast_wording import with_differences
+from premature_hier.model.contrasts import Side
+from premature_hier.model.fit_result import Fit, record_of
+from premature_hier.model.parts import dividing
+from premature_hier.model.parts.decomposition import Decomposition
+from premature_hier.model.priors import Priors
+from premature_hier.model.record import FitRecord
 from premature_hier.studies.batch import fit_many, report_trouble
 from premature_hier.studies.many_fits import ManyFits
 from premature_hier.studies.series import yearly_contrasts

@@ -7,8 +7,8 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from premature_hier.hierarchical.fit_result import Fit, record_of
-from premature_hier.hierarchical.parameters import DIMS
+from premature_hier.model.fit_result import Fit, record_of
+from premature_hier.model.parameters import DIMS
 
 
 class _Stacked(BackendArray):

@@ -7,17 +7,17 @@ from typing import Any
 
 import pandas as pd
 
+from premature_hier.engine.convergence import warn_or_raise
 from premature_hier.errors import StanError
 from premature_hier.files import PathLike
-from premature_hier.hierarchical.fit_result import record_of
-from premature_hier.hierarchical.group_tables import group_tables
-from premature_hier.hierarchical.options import FitOptions, takes_fit_options
-from premature_hier.hierarchical.plan import FitPlan
-from premature_hier.inference.convergence import warn_or_raise
 from premature_hier.measures.absolute import death_rate
 from premature_hier.measures.counts.chosen_deaths import By
 from premature_hier.measures.counts.periods import Periods
 from premature_hier.measures.mixture.estimation import fit_mixture
+from premature_hier.model.fit_result import record_of
+from premature_hier.model.group_tables import group_tables
+from premature_hier.model.options import FitOptions, takes_fit_options
+from premature_hier.model.plan import FitPlan
 from premature_hier.names import match_each
 from premature_hier.runner import check_executor
 from premature_hier.studies import checkpoints

@@ -1,0 +1,252 @@
+"""Running NUTS chains through CmdStanPy, and leaving no process or file behind."""
+
+import os
+import re
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from premature_hier.cores import usable_cores
+from premature_hier.engine.draws import Draws
+from premature_hier.engine.process import kill_children_naming
+from premature_hier.engine.program import Target
+from premature_hier.engine.quiet import quiet
+from premature_hier.engine.sampler import Sampler
+from premature_hier.errors import StanError
+from premature_hier.files import WINDOWS, text_or_nothing
+from premature_hier.leftovers import scratch_folder
+from premature_hier.progress import Advance, progress_bar
+from premature_hier.skew_normal import Array
+from premature_hier.stopping import POLL, check_stop, ending_tidily, holding, run_stoppable
+
+if TYPE_CHECKING:
+    from cmdstanpy import CmdStanMCMC
+
+Start = Mapping[str, Any]  # values for the program's parameters block
+Result = TypeVar("Result")
+
+_SYSTEM_TEMPORARY = [os.environ.get("PUBLIC", "C:/Temp")] if WINDOWS else ["/tmp", "/var/tmp"]
+
+# CmdStan's names for the sampler's statistics, and ArviZ's.
+_STATISTICS = {
+    "lp__": ("lp", float),
+    "accept_stat__": ("acceptance_rate", float),
+    "stepsize__": ("step_size", float),
+    "treedepth__": ("tree_depth", np.int16),
+    "n_leapfrog__": ("n_steps", np.int32),
+    "divergent__": ("diverging", bool),
+    "energy__": ("energy", float),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """Where a chain starts or has ended. A diagonal metric that is given stays as it is."""
+
+    values: Start
+    step_size: float
+    inverse_metric: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    """A run: its draws, and all that is needed to go on from where each chain ended."""
+
+    target: Target
+    draws: Draws
+    ends: list[Position]
+
+
+@dataclass(frozen=True)
+class Run:
+    """How a fit is run, on which its draws do not depend. A `long` one shows progress in logs."""
+
+    cores: int = 1
+    progress: bool = False
+    long: bool = False
+
+    def showing(self, stage: str, total: int | None = None) -> AbstractContextManager[Advance]:
+        return progress_bar(stage, total, show=self.progress, long=self.long)
+
+
+class StartError(StanError):
+    """Stan found no probability at a chain's start. Only the model can say why."""
+
+
+def run_chains(
+    target: Target, starts: Sequence[Position], stage: str, run: Run, **options: Any
+) -> Chains:
+    """Run a chain from each start. `options` are those of CmdStanPy's `sample`."""
+    from cmdstanpy import write_stan_json
+
+    total = len(starts) * options["iter_sampling"] // options.get("thin", 1)
+    with (
+        run.showing(stage, total) as advance,
+        ending_tidily(),
+        scratch_folder(_temporary_place()) as scratch,
+        quiet(),
+    ):
+        folder = Path(tempfile.mkdtemp(dir=scratch))
+        write_stan_json(data := str(folder / "data.json"), target.data)
+
+        def one_chain(chain: int) -> tuple[Draws, Position]:
+            start, values = starts[chain], folder / f"start-{chain}.json"
+            write_stan_json(str(values), start.values)
+            tuning = _tuning(start, folder / f"metric-{chain}.json", options["iter_warmup"])
+            with holding(_slots(usable_cores())):
+                ran = target.program.compiled.sample(
+                    data=data,
+                    inits=str(values),
+                    chains=1,
+                    chain_ids=[chain + 1],
+                    output_dir=folder / str(chain),
+                    sig_figs=10,
+                    refresh=1000,
+                    show_progress=False,
+                    **options | tuning,
+                )
+            return _read(ran, start, target.names)
+
+        try:
+            draws, ends = zip(
+                *_run_all(one_chain, len(starts), run.cores, folder, advance), strict=True
+            )
+        except (RuntimeError, ValueError) as error:
+            raise _explained(folder, error) from error
+    return Chains(target, Draws.of_chains(draws), list(ends))
+
+
+def doubled(chains: Chains, sampler: Sampler, seed: int, run: Run) -> Chains:
+    """Run chains for as long again, and keep as many draws, twice as far apart.
+
+    `sampler` is what they have run with so far. They need no further warm-up.
+    """
+    options = sampler.for_cmdstanpy() | {"iter_warmup": 0, "seed": seed}
+    later = run_chains(chains.target, chains.ends, "Sampling longer", run, **options)
+    return replace(later, draws=chains.draws.followed_by(later.draws))
+
+
+def repeatable(values: Array) -> Array:
+    """Drop the last bits, which differ with the number of threads that BLAS uses."""
+    return values.astype(np.float32).astype(float)
+
+
+def _tuning(start: Position, file: Path, warmup: int) -> dict[str, Any]:
+    """Return CmdStanPy's options for a chain's step size and metric, which it reads from a file."""
+    from cmdstanpy import write_stan_json
+
+    if (metric := start.inverse_metric) is None:
+        return {"step_size": start.step_size}
+    write_stan_json(str(file), {"inv_metric": metric})
+    step_size_only = {"adapt_init_phase": 0, "adapt_metric_window": 0, "adapt_step_size": warmup}
+    return {
+        "step_size": start.step_size,
+        "metric": "diag_e",
+        "inv_metric": str(file),
+        **(step_size_only if warmup else {"adapt_engaged": False, "adapt_delta": None}),
+    }
+
+
+def _temporary_place() -> Path:
+    """Return the temporary folder, or the system's if CmdStan could not read that one's name."""
+    # It splits paths at commas, and on Windows knows only the letters of the code page.
+    unreadable = r"[,\n\r]|[^\0-~]" if WINDOWS else r"[,\n\r]"
+    usual = Path(tempfile.gettempdir()).resolve()
+    for place in (usual, *(Path(name).resolve() for name in _SYSTEM_TEMPORARY)):
+        if not re.search(unreadable, str(place)) and os.access(place, os.W_OK):
+            return place
+    if "," not in str(usual):
+        return usual
+    raise StanError(
+        f"CmdStan cannot work in the temporary folder {usual}, since its name has a comma. Set "
+        "the environment variable TMPDIR to another folder."
+    )
+
+
+def _run_all(
+    one_chain: Callable[[int], Result], n: int, cores: int, folder: Path, advance: Advance
+) -> list[Result]:
+    # CmdStanPy's own pool would start the waiting chains after a Ctrl-C, and draws its own bars.
+    pool, stop, read = ThreadPoolExecutor(cores), threading.Event(), dict[Path, int]()
+    futures = [pool.submit(run_stoppable, partial(one_chain, chain), stop) for chain in range(n)]
+    try:
+        while True:
+            done, waiting = wait(futures, timeout=POLL, return_when=FIRST_EXCEPTION)
+            check_stop()
+            advance(_new_draws(folder, read))
+            for future in done:
+                future.result()
+            if not waiting:
+                return [future.result() for future in futures]
+    except BaseException:
+        stop.set()
+        # CmdStanPy keeps no handle on a chain, but only this run's chains name its folder. One may
+        # be just starting, so look again until all have ended.
+        while not all(future.done() for future in futures):
+            kill_children_naming(folder.parent.name)
+            time.sleep(POLL / 5)
+        raise
+    finally:
+        pool.shutdown()
+
+
+@cache
+def _slots(cores: int) -> threading.Semaphore:
+    """One for the whole process, so that fits side by side never run more chains than cores."""
+    return threading.Semaphore(cores)
+
+
+def _new_draws(folder: Path, read: dict[Path, int]) -> int:
+    """Count the rows that the chains have written since the last call."""
+    rows = 0
+    for path in folder.glob("*/*.csv"):
+        with path.open("rb") as file:
+            file.seek(read.get(path, 0))
+            text = file.read()
+        read[path] = read.get(path, 0) + len(text)
+        rows += text.count(b"\n") - text.count(b"#")
+    return max(rows, 0)
+
+
+def _read(ran: "CmdStanMCMC", start: Position, names: Mapping[str, str]) -> tuple[Draws, Position]:
+    """Return one chain's draws, and where it ended."""
+    values, columns = ran.draws().swapaxes(0, 1), ran.metadata
+    # Copies, or each would keep the whole table alive.
+    parameters = {
+        name: np.atleast_3d(columns.stan_vars[in_stan].extract_reshape(values)).copy()
+        for name, in_stan in names.items()
+    }
+    statistics = {
+        name: columns.method_vars[column].extract_reshape(values).astype(kind)
+        for column, (name, kind) in _STATISTICS.items()
+    }
+    last = values[0, -1].copy()
+    end = Position(
+        {name: column.extract_reshape(last) for name, column in columns.stan_vars.items()},
+        float(statistics["step_size"][0, -1]),
+        ran.inv_metric[0] if start.inverse_metric is None else start.inverse_metric,  # type: ignore[index]
+    )
+    return Draws(parameters, statistics), end
+
+
+def _explained(folder: Path, error: Exception) -> StanError:
+    """Find the cause in Stan's console output, which is about to be deleted."""
+    console = "\n".join(map(text_or_nothing, folder.glob("*/*.txt")))
+    if "Initialization" in console or "Rejecting initial value" in console:
+        return StartError("Stan could not start: the model gives the data no probability.")
+    causes = re.findall(r"(?im)^.*(?:exception|error).*$", console) or [str(error)]
+    cause = re.sub(r"\(in '.*", "", causes[-1].strip().partition("\n")[0])[:200]
+    return StanError(
+        f"Stan stopped before it finished ({cause}). It may have been interrupted or run out of "
+        "memory, or the temporary folder may be full. `premature-hier doctor` checks the "
+        "installation."
+    )

@@ -1,1 +1,0 @@
-"""What any Stan model needs: running chains, checking them, storage, and ArviZ."""

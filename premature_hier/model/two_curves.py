@@ -1,0 +1,80 @@
+"""Equation 5 in NumPy: for the mode search, and for what is computed from the draws.
+
+The parameters' values `x` are arrays that broadcast. Ages get a new last axis.
+"""
+
+import numpy as np
+
+from premature_hier import skew_normal
+from premature_hier.model.parameters import Values, senescent_curve
+from premature_hier.skew_normal import Array
+
+# As in Stan: they keep 0 log 0, and rounding errors, away from ages that neither curve reaches.
+_FLOOR, _TAIL_FLOOR = 1e-250, 1e-14
+
+
+def curve(x: Values, component: str) -> tuple[Array, Array, Array]:
+    """Return the "premature" or "senescent" mean, sd and skewness, with an axis for ages."""
+    mean, sd, skew = (np.asarray(x[f"{component}_{part}"]) for part in ("mean", "sd", "skew"))
+    return mean[..., None], sd[..., None], skew[..., None]
+
+
+def components(x: Values, ages: Array) -> tuple[Array, Array]:
+    """Return α f_m and (1 − α) f_M at exact ages."""
+    alpha = np.expand_dims(x["alpha"], -1)
+    premature = skew_normal.pdf(ages, *curve(x, "premature"))
+    senescent = skew_normal.pdf(ages, *curve(x, "senescent"))
+    return alpha * premature, (1 - alpha) * senescent
+
+
+def density(x: Values, ages: Array) -> Array:
+    """Return the sum of the two components, which is never quite 0."""
+    premature, senescent = components(x, ages)
+    return premature + senescent + _FLOOR
+
+
+def exact_mass(x: Values, edges: Array) -> Array:
+    """Return the mass between successive edges, from the CDFs."""
+    alpha = np.expand_dims(x["alpha"], -1)
+    premature = skew_normal.interval_mass(edges, *curve(x, "premature"))
+    senescent = skew_normal.interval_mass(edges, *curve(x, "senescent"))
+    return alpha * premature + (1 - alpha) * senescent
+
+
+def tail(x: Values, age: float) -> Array:
+    """Return the mass above an age, which is never quite 0."""
+    alpha = np.asarray(x["alpha"])[..., None]
+    premature = skew_normal.tail(age, *curve(x, "premature"))
+    senescent = skew_normal.tail(age, *curve(x, "senescent"))
+    return alpha * premature + (1 - alpha) * senescent + _TAIL_FLOOR
+
+
+def exact_shares(x: Values, ages: tuple[float, ...]) -> Array:
+    """Return each age group's share of the mass above the first."""
+    mass = exact_mass(x, np.array([*ages, np.inf])) + _FLOOR
+    mass[..., -1] += _TAIL_FLOOR
+    return mass / mass.sum(axis=-1, keepdims=True)
+
+
+def mean_age(x: Values, component: str, min_age: float) -> Array:
+    """Return a curve's mean age at death among those who die after `min_age`."""
+    mass, moment = skew_normal.above(min_age, *curve(x, component))
+    return (moment / mass)[..., 0]
+
+
+def years_lost(x: Values, min_age: float) -> Array:
+    """Return how far the mean age at death after `min_age` falls short of the senescent curve's."""
+    alpha = np.expand_dims(x["alpha"], -1)
+    early, early_moment = skew_normal.above(min_age, *curve(x, "premature"))
+    late, late_moment = skew_normal.above(min_age, *curve(x, "senescent"))
+    mixed = (alpha * early_moment + (1 - alpha) * late_moment) / (
+        alpha * early + (1 - alpha) * late
+    )
+    return (late_moment / late - mixed)[..., 0]
+
+
+def senescent_mode(x: Values) -> float:
+    """Return the age at which the mean senescent curve peaks, to a hundredth of a year."""
+    mean, sd, skew = senescent_curve(x)
+    ages = np.arange(mean - 2 * sd, mean + 2 * sd, 0.01)
+    return float(ages[skew_normal.log_pdf(ages, mean, sd, skew).argmax()])

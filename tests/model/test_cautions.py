@@ -1,0 +1,168 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import premature_hier as ph
+from premature_hier import skew_normal
+from premature_hier.model import cautions
+from premature_hier.model.likelihoods import Multinomial, rule_for
+from premature_hier.model.model import flatten, unflatten
+from premature_hier.model.search.modes import search_modes
+from premature_hier.model.search.newton import climb
+from premature_hier.studies.latam.published import paper_groups
+from tests.fakes import fake_fit, plan_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.ConvergenceWarning")
+MALES = {"sex": "male", "year": 2010}
+PAPER = {"setup": "paper", **MALES}
+
+
+def by_kind(fit):
+    return {caution.kind: caution for caution in fit.diagnostics.cautions}
+
+
+@pytest.fixture(scope="module")
+def medium():
+    group = paper_groups()["medium"]
+    return ph.fit(ph.sample_tables(), populations=group, open_age=85, draws=400, seed=1, **PAPER)
+
+
+def test_chile_in_the_medium_group_is_fitting_late_deaths(medium):
+    late = by_kind(medium)["late_deaths"]
+    assert late.populations[0] == "Chile"
+    assert "robust" in late.next_step
+    assert "late deaths" in medium.summary()["flags"]["Chile"]
+
+
+def test_a_rival_mode_with_weight_marks_its_row(medium):
+    peru = medium.summary().loc["Peru"]
+    assert 0.1 < peru["rival_weight"] < 0.9
+    assert "rival mode" in peru["flags"]
+    assert f"Peru (α {peru['rival_alpha']:.2f}" in by_kind(medium)["rival_mode"]
+    assert np.isnan(medium.summary()["rival_alpha"]["Colombia"])
+
+
+def test_chains_weigh_a_shallow_valley_and_stay_on_one_side_of_a_deep_one(medium):
+    peru, brazil = (medium.alpha.sel(population=name) for name in ("Peru", "Brazil"))
+    assert 0.2 < (peru < 0.45).mean() < 0.8
+    assert brazil.max() < medium.summary()["rival_alpha"]["Brazil"] - 0.05
+    assert "outside the interval" in by_kind(medium)["rival_mode"]
+    confined = medium.computation["confined"]
+    assert "Peru" not in confined
+    assert brazil.max() < confined["Brazil"]["alpha"][1] < medium.summary()["rival_alpha"]["Brazil"]
+
+
+def test_the_bounds_take_one_line(medium):
+    assert [c.kind for c in medium.diagnostics.cautions].count("prior_bound") == 1
+    assert medium.diagnostics.bounds["senescent_sd_max"] == []
+    assert medium.diagnostics.bounds["premature_mean_max"] == ["Chile"]
+    assert "alpha_max" not in medium.diagnostics.bounds
+
+
+def test_a_population_from_another_level_fits_badly(small_fit):
+    options = {"reference": small_fit, "setup": "anchored", "draws": 100, "seed": 1, **MALES}
+    fit = ph.fit(ph.sample_tables(), populations=["Costa Rica", "Japan"], **options)
+    assert by_kind(fit)["poor_fit"].populations == ("Japan",)
+    japan = fit.fitted().query("population == 'Japan'")
+    misplaced = (japan["observed"] - japan["fitted"]).abs().sum() / japan["observed"].sum() / 2
+    assert fit.summary()["misplaced"]["Japan"] == pytest.approx(misplaced, abs=0.002)
+
+
+def test_a_senescent_curve_that_fits_only_the_imputed_ages_is_named():
+    options = {"likelihood": "imputed", "chains": 1, "draws": 50, "seed": 1, **PAPER}
+    fit = ph.fit(ph.sample_tables(), populations=["Chile", "Costa Rica"], **options)
+    assert by_kind(fit)["collapsed_curve"].value < 3
+    assert fit.summary()["flags"].str.contains("collapsed curve").all()
+
+
+def quick_fit(tables, **arguments):
+    return ph.fit(tables, chains=1, draws=150, seed=1, **arguments)
+
+
+def test_alpha_at_its_bound_marks_its_row(shared):
+    hmd = [shared / "data" / "hmd" / f"{code}.mltper_1x1.txt" for code in ("SWE", "CHE")]
+    benchmark = quick_fit(hmd, year=2013, setup="anchored")
+    east = [shared / "data" / "east" / f"{code}.mltper_5x1.txt" for code in ("RUS", "CZE")]
+    fit = quick_fit(east, year=1985, setup="anchored", reference=benchmark)
+    assert "RUS" in by_kind(fit)["alpha_at_bound"].populations
+    assert "at its bound" in fit.summary()["flags"]["RUS"]
+    assert "alpha_at_bound" not in by_kind(benchmark)
+
+
+def test_an_open_group_with_most_of_the_deaths_marks_its_rows():
+    tables = ph.sample_tables().query("sex == 'male' and year == 2010")
+    fit = quick_fit(tables, populations=["Denmark", "Lesotho"], open_age=65)
+    lx = tables.query("population == 'Denmark'").set_index("age")["lx"]
+    assert by_kind(fit)["large_open_group"].value == pytest.approx(lx[65] / lx[5])
+    assert fit.summary()["flags"].str.contains("short table").tolist() == [True, False]
+
+
+def test_the_papers_prior_does_not_suit_eastern_europe_in_1994(shared):
+    files = shared / "data" / "east" / "*.mltper_5x1.txt"
+    paper, robust = (quick_fit(files, year=1994, setup=setup) for setup in ("paper", "robust"))
+    assert by_kind(paper)["far_from_prior"].value == pytest.approx(4.5, abs=0.3)
+    assert paper.summary()["flags"].str.contains("far from prior").all()
+    assert not {"far_from_prior", "wide_benchmark"} & by_kind(robust).keys()
+
+
+def test_a_senescent_curve_that_takes_in_premature_deaths_marks_every_row():
+    group = ["Botswana", "Eswatini", "Lesotho", "Namibia", "South Africa", "Zimbabwe"]
+    fit = quick_fit(ph.sample_tables(), populations=group, sex="male", year=2000, setup="robust")
+    assert by_kind(fit)["wide_benchmark"].value > 13
+    assert fit.summary()["flags"].str.contains("wide benchmark").all()
+    rivals = fit.summary().dropna(subset="rival_alpha")
+    assert ((rivals["rival_alpha"] - rivals["mean"]).abs() > 0.05).all()
+
+
+def test_what_is_true_of_nearly_every_fit_is_one_quiet_line(small_fit, tmp_path):
+    assert "prior_bound" in set(small_fit.findings()["kind"])
+    assert repr(small_fit).count("bounds") == 1 and "bounds" in repr(small_fit).splitlines()[-1]
+    ph.write_report(
+        fake_fit(
+            plan_of(ph.sample_tables(), populations="Peru", **MALES),
+            cautions=[by_kind(small_fit)["prior_bound"]],
+        ),
+        tmp_path / "page.html",
+    )
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "premature sd up to 20" in page and "before you quote this" not in page
+
+
+def test_the_late_share_of_a_symmetric_mixture():
+    values = {"alpha": 0.3, "premature_mean": 70, "premature_sd": 15, "premature_skew": 0}
+    values |= {"senescent_mean": 85, "senescent_sd": 8, "senescent_skew": 0}
+    found = cautions.late_share({name: np.full((1, 1), v) for name, v in values.items()})
+    assert found == pytest.approx(stats.norm(70, 15).sf(85), abs=1e-3)
+
+
+@pytest.mark.parametrize("group", ["low", "medium", "high"])
+def test_no_random_start_beats_the_search(group):
+    plan = plan_of(ph.sample_tables(), populations=paper_groups()[group], open_age=85, **PAPER)
+    model, rng = plan.model(), np.random.default_rng(1)
+    best = search_modes(model).best
+    starts = flatten(best.own, best.shared) + rng.normal(0, 1, (8, model.dimension))
+    heights = [climb(model, *unflatten(model, start))[2] for start in starts]
+    # The search ranks by mass, so a slightly higher but narrower peak may lose.
+    assert max(heights) < best.log_density + 1.5
+
+
+def test_the_coarse_rule_integrates_an_ordinary_curve():
+    ages = tuple(np.arange(5.0, 86, 5))
+    exact = skew_normal.interval_mass(ages, 75, 9, -0.8)
+    for level, tolerance in (0, 1e-5), (1, 1e-6):
+        rule = rule_for(Multinomial(), ages, level)
+        mass = rule.integrate(skew_normal.pdf(rule.node, 75, 9, -0.8))
+        np.testing.assert_allclose(mass, exact, atol=tolerance, rtol=0)
+
+
+def test_a_table_is_judged_against_its_groups_own_misfit():
+    group = ["Burkina Faso", "Guinea", "Mali", "Niger", "Sierra Leone"]
+    fit = quick_fit(ph.sample_tables(), populations=group, sex="female", year=1970)
+    assert fit.summary()["misplaced"].min() > cautions.MISPLACED_LIMIT
+    assert "poor_fit" not in by_kind(fit)
+
+
+def test_the_longest_lived_of_a_short_lived_group_has_the_lowest_alpha():
+    group = ["Kenya", "Uganda", "Ethiopia", "Malawi", "Zambia"]
+    fit = quick_fit(ph.sample_tables(), populations=group, sex="male", year=1990)
+    assert fit.summary()["mean"].idxmin() == "Kenya"
