@@ -11,7 +11,7 @@ import pandas as pd
 from real_groups import high_income, lambda_group, un_group
 
 import premature_hier as ph
-from premature_hier import findings
+from premature_hier import old_findings as findings
 from premature_hier.engine.sampler import Sampler
 from premature_hier.model.options import FitOptions
 from premature_hier.model.planning import plan_fit

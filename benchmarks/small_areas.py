@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import premature_hier as ph
-from premature_hier.findings import KINDS
+from premature_hier.old_findings import KINDS
 
 RUNS = 2000
 GROWTH = 0.005  # a year, which sets the simulated populations' ages

@@ -8,12 +8,12 @@ import pandas as pd
 import premature_hier as ph
 from premature_hier.engine.diagnostics import Diagnostics
 from premature_hier.engine.draws import Draws
-from premature_hier.findings import Finding
 from premature_hier.model.options import FitOptions
 from premature_hier.model.parameters import PARAMETERS
 from premature_hier.model.plan import FitPlan
 from premature_hier.model.planning import plan_fit
 from premature_hier.model.record import FitRecord
+from premature_hier.old_findings import Finding
 
 SD = 0.01  # of every fake α
 STUCK = Finding("r_hat", (), 1.2, "The chains disagree.", "Run longer.")

@@ -7,10 +7,19 @@ from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
-from premature_hier import findings
+from premature_hier import old_findings as findings
 from premature_hier.display.doubts import Kinds
-from premature_hier.display.phrases import NONE, between, capital, number, spaced
-from premature_hier.display.row_names import is_latest, known_keys, spelt, years
+from premature_hier.labels import (
+    NONE,
+    between,
+    capital,
+    is_latest,
+    known_keys,
+    number,
+    spaced,
+    spelt,
+    years,
+)
 
 Role = Literal["label", "name", "number", "remark", "flag"]
 _INTERVAL = "95% interval"

@@ -6,9 +6,9 @@ from collections import Counter
 import pandas as pd
 
 from premature_hier.display.doubts import Caution, Kinds, raised
-from premature_hier.display.phrases import heading
-from premature_hier.findings import KINDS
+from premature_hier.labels import heading
 from premature_hier.names import count
+from premature_hier.old_findings import KINDS
 from premature_hier.tables.omissions import has_fault, is_note, phrases
 
 _MOST_GAPS = 8

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from premature_hier.display.phrases import capital, prose, runs
-from premature_hier.findings import KINDS, Finding, Kind, Severity
+from premature_hier.labels import capital, prose, runs
 from premature_hier.names import count, listing
+from premature_hier.old_findings import KINDS, Finding, Kind, Severity
 
 Kinds = tuple[Kind, ...]  # those that mark one row
 ByFit = Mapping[Any, Sequence[Finding]]  # the findings of each fit, under its name or year

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from premature_hier.display.phrases import estimate, number
-from premature_hier.display.row_names import compares_causes, identify, is_latest, undated
+from premature_hier.labels import compares_causes, estimate, identify, is_latest, number, undated
 
 
 def extremes(

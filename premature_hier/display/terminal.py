@@ -10,11 +10,11 @@ import rich.table
 from rich.cells import cell_len
 from rich.text import Text
 
-from premature_hier import findings
+from premature_hier import old_findings as findings
 from premature_hier.display.account import Account
 from premature_hier.display.columns import Column, Table
 from premature_hier.display.doubts import Caution
-from premature_hier.display.phrases import NONE, heading, prose
+from premature_hier.labels import NONE, heading, prose
 from premature_hier.names import printable
 
 WIDTH = 100

@@ -13,8 +13,8 @@ from premature_hier.engine.diagnostics import Diagnostics
 from premature_hier.engine.draws import SAMPLE_DIMS
 from premature_hier.engine.sampler import Sampler
 from premature_hier.errors import ConvergenceWarning, warn
-from premature_hier.findings import KINDS, Finding
 from premature_hier.names import count, listing
+from premature_hier.old_findings import KINDS, Finding
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from premature_hier.display.account import Account
 from premature_hier.display.displayed import Displayed
-from premature_hier.display.phrases import prose
-from premature_hier.findings import Finding
+from premature_hier.labels import prose
 from premature_hier.names import count
+from premature_hier.old_findings import Finding
 
 
 @dataclass(frozen=True, repr=False)

@@ -12,7 +12,7 @@ from premature_hier.display.doubts import findings_frame
 from premature_hier.engine.storage import damage_named, read_tree, write_tree
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike
-from premature_hier.findings import KINDS, Finding, Kind, Severity
+from premature_hier.old_findings import KINDS, Finding, Kind, Severity
 
 Found = tuple[tuple[Any, ...], Finding]  # the labels of the fit that it concerns, and a finding
 Result = TypeVar("Result", bound="StanResult")

@@ -14,7 +14,7 @@ from premature_hier.engine import integrity
 from premature_hier.engine.diagnostics import Diagnostics
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike, as_path, atomic_path
-from premature_hier.findings import Finding
+from premature_hier.old_findings import Finding
 
 # Format 2 adds the seal, and a fit's `computation`, which a file of format 1 leaves unknown.
 # Format 3 adds the floor on the premature sd, the deaths counted from records, a reference's draws

@@ -9,7 +9,6 @@ import pandas as pd
 
 from premature_hier.defaults import STANDARD_POPULATION
 from premature_hier.errors import warn
-from premature_hier.findings import KINDS
 from premature_hier.measures import provenance
 from premature_hier.measures.counts.chosen_deaths import By, chosen_deaths
 from premature_hier.measures.counts.periods import Periods
@@ -31,6 +30,7 @@ from premature_hier.measures.standards import Standard, StandardPopulation, popu
 from premature_hier.measures.survival import Survival, ratio
 from premature_hier.measures.tables_or_deaths import all_deaths
 from premature_hier.names import listing
+from premature_hier.old_findings import KINDS
 from premature_hier.tables.confidential import is_from_records
 from premature_hier.tables.deaths.tally import is_numbered, natural_order
 from premature_hier.tables.deaths.tidy import is_tidy

@@ -9,8 +9,8 @@ import pandas as pd
 from premature_hier import advice
 from premature_hier.arguments import whole_number
 from premature_hier.defaults import STANDARD_LIFE, STANDARD_POPULATION
-from premature_hier.display.row_names import leading
 from premature_hier.errors import InputError, warn
+from premature_hier.labels import leading
 from premature_hier.measures import provenance
 from premature_hier.measures.counts.cause_groups import OTHER, Catalogue, Causes, Groups, Hierarchy
 from premature_hier.measures.counts.chosen_deaths import By, Counts, chosen_deaths

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
 
-from premature_hier.findings import KINDS
 from premature_hier.measures.life_expectancy import real_counts, unrated_from, unrated_note
 from premature_hier.measures.provenance import of_tables
 from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.survival import Survival
 from premature_hier.measures.tables_or_deaths import chosen_tables
+from premature_hier.old_findings import KINDS
 from premature_hier.skew_normal import Array
 from premature_hier.tables.omissions import joined
 from premature_hier.tables.select import Populations, Years, key_columns

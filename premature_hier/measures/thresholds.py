@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.defaults import STANDARD_POPULATION
-from premature_hier.display.row_names import leading
 from premature_hier.errors import InputError
+from premature_hier.labels import leading
 from premature_hier.measures import absolute
 from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.standards import Standard

@@ -12,7 +12,6 @@ from scipy.special import logsumexp
 
 from premature_hier import skew_normal
 from premature_hier.engine.draws import INTERVAL, Draws
-from premature_hier.findings import Finding
 from premature_hier.model import two_curves
 from premature_hier.model.model import Model
 from premature_hier.model.parameters import (
@@ -25,6 +24,7 @@ from premature_hier.model.parameters import (
 from premature_hier.model.priors import in_words
 from premature_hier.model.search.modes import Search, alpha_at, collapsed, moved
 from premature_hier.names import listing
+from premature_hier.old_findings import Finding
 from premature_hier.skew_normal import Array
 
 LATE_LIMIT = 1 / 6  # share of the premature curve that lies past the senescent peak

@@ -12,8 +12,8 @@ import xarray as xr
 
 from premature_hier.engine.draws import estimate
 from premature_hier.errors import InputError
-from premature_hier.findings import Finding, Kind, concerning, flags
 from premature_hier.names import all_of, listing, match, match_each
+from premature_hier.old_findings import Finding, Kind, concerning, flags
 
 Side = str | Iterable[str]  # one population, or several for their mean
 

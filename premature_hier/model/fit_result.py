@@ -16,7 +16,6 @@ from premature_hier.engine.diagnostics import all_findings
 from premature_hier.engine.draws import INTERVAL, estimate
 from premature_hier.engine.inference_data import to_arviz
 from premature_hier.errors import ConvergenceWarning, warn
-from premature_hier.findings import flags
 from premature_hier.measures.counts.cause_groups import Causes
 from premature_hier.model import contrasts, fitted_curves
 from premature_hier.model.contrast_wording import with_differences
@@ -28,6 +27,7 @@ from premature_hier.model.parts import dividing
 from premature_hier.model.parts.decomposition import Decomposition
 from premature_hier.model.record import FitRecord
 from premature_hier.names import match
+from premature_hier.old_findings import flags
 
 
 class Fit(OneFit):

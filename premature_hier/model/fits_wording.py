@@ -21,17 +21,16 @@ from premature_hier.display.columns import (
 )
 from premature_hier.display.doubts import ByFit, Caution, Kinds, alarm, gathered
 from premature_hier.display.headlines import extremes
-from premature_hier.display.phrases import open_ages, phrase, prose, spaced, span
 from premature_hier.display.references import MAZZUCO, ZANOTTO
-from premature_hier.display.row_names import years
 from premature_hier.engine.convergence import MAX_R_HAT, MIN_ESS
 from premature_hier.engine.diagnostics import Diagnostics, verdict_on
-from premature_hier.findings import KINDS, Finding, Severity
+from premature_hier.labels import open_ages, phrase, prose, spaced, span, years
 from premature_hier.model.group import DeathsByAge
 from premature_hier.model.likelihoods import LIKELIHOODS
 from premature_hier.model.priors import CONCENTRATION_PRIOR, Priors, distributions
 from premature_hier.model.setups import SETUPS, departures
 from premature_hier.names import count, listing
+from premature_hier.old_findings import KINDS, Finding, Severity
 
 YEARS_LOST = (
     "Years lost is how far the mean age at death falls short of the senescent curve's, among those "

@@ -9,11 +9,11 @@ import xarray as xr
 
 from premature_hier.engine.diagnostics import Diagnostics, all_findings
 from premature_hier.engine.stan_result import Found, StanResult
-from premature_hier.findings import Kind, concerning
 from premature_hier.model.group import DeathsByAge
 from premature_hier.model.priors import Priors
 from premature_hier.model.record import FitRecord
 from premature_hier.model.setups import nearest_setup
+from premature_hier.old_findings import Kind, concerning
 
 
 class OneFit(StanResult):

@@ -7,7 +7,6 @@ from premature_hier.engine.convergence import Convergence, check_sampler
 from premature_hier.engine.draws import Draws, as_dataset
 from premature_hier.engine.retry import Attempt, sample_until_converged
 from premature_hier.engine.sampler import Sampler
-from premature_hier.findings import Finding
 from premature_hier.model.cautions import gather_evidence
 from premature_hier.model.fit_result import Fit, record_of
 from premature_hier.model.parameters import DIMS
@@ -15,6 +14,7 @@ from premature_hier.model.plan import FitPlan
 from premature_hier.model.record import FitRecord
 from premature_hier.model.sampling import Sampled, sample
 from premature_hier.model.search.modes import search_modes
+from premature_hier.old_findings import Finding
 
 _MANY = 100  # populations, whose fit takes half a minute
 

@@ -7,9 +7,8 @@ import pandas as pd
 import plotnine as p9
 
 from premature_hier.display.data_gaps import gap_kinds
-from premature_hier.display.phrases import heading, prose
-from premature_hier.display.row_names import compares_causes, identify, is_latest, undated
 from premature_hier.errors import InputError
+from premature_hier.labels import compares_causes, heading, identify, is_latest, prose, undated
 from premature_hier.measures.accounts.yll_account import LEADING
 from premature_hier.plots import captions, layers, lettering, style
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
-from premature_hier.display.phrases import between, heading, number
+from premature_hier.labels import between, heading, number
 from premature_hier.measures.joinpoint.fitted_trend import Joinpoint
 from premature_hier.measures.joinpoint.trend_account import how_joined, left_out_sentences
 from premature_hier.measures.target import TargetProgress

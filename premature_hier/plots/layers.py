@@ -9,8 +9,8 @@ import pandas as pd
 import plotnine as p9
 from matplotlib.ticker import MaxNLocator
 
-from premature_hier import findings
-from premature_hier.display.phrases import open_ages
+from premature_hier import old_findings as findings
+from premature_hier.labels import open_ages
 from premature_hier.plots import lettering, style
 from premature_hier.tables.life.arithmetic import RADIX
 

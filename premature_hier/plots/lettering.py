@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from premature_hier import findings
+from premature_hier import old_findings as findings
 from premature_hier.display.doubts import Kinds
 
 _OUR_KEYS = {"population", "sex", "year", "period", "cause", "age", "width"}

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
-from premature_hier.display.phrases import span
 from premature_hier.engine.draws import Draws
+from premature_hier.labels import span
 from premature_hier.model import fitted_curves
 from premature_hier.model.fit_result import Fit, record_of
 from premature_hier.model.parameters import of_members

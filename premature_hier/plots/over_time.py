@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
-from premature_hier.display.phrases import phrase
+from premature_hier.labels import phrase
 from premature_hier.model import contrasts
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.refusals import panels_by_year, selection

@@ -8,9 +8,9 @@ import pandas as pd
 import plotnine as p9
 from matplotlib import colormaps, colors
 
-from premature_hier.display.phrases import open_ages, prose
 from premature_hier.engine.draws import estimate
 from premature_hier.errors import InputError
+from premature_hier.labels import open_ages, prose
 from premature_hier.measures.accounts import parts_wording
 from premature_hier.model import contrasts
 from premature_hier.model.parts.decomposition import Decomposition

@@ -7,9 +7,8 @@ import pandas as pd
 import plotnine as p9
 
 from premature_hier.display.data_gaps import gap_kinds
-from premature_hier.display.phrases import heading, span
-from premature_hier.display.row_names import identify, leading
 from premature_hier.errors import InputError
+from premature_hier.labels import heading, identify, leading, span
 from premature_hier.measures.accounts.absolute_account import ABSOLUTE
 from premature_hier.measures.accounts.threshold_accounts import RANK_1
 from premature_hier.measures.mixture.mixture_checks import mixture_kinds

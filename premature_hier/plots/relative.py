@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
-from premature_hier.display.phrases import heading, phrase, span
-from premature_hier.display.row_names import identify, leading, undated
 from premature_hier.errors import InputError
+from premature_hier.labels import heading, identify, leading, phrase, span, undated
 from premature_hier.measures.accounts.indicator_accounts import lexis_kinds
 from premature_hier.measures.lexis import lexis as split_deaths
 from premature_hier.measures.lexis import lexis_curves

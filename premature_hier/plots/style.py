@@ -9,8 +9,8 @@ from typing import Any
 import plotnine as p9
 from matplotlib import font_manager
 
-from premature_hier.display.phrases import number
 from premature_hier.errors import InputError
+from premature_hier.labels import number
 from premature_hier.plots.lettering import inches, literal, panels_across
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness. Their

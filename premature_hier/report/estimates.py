@@ -9,13 +9,12 @@ import pandas as pd
 
 from premature_hier.display.data_gaps import gap_kinds
 from premature_hier.display.doubts import Kinds, raised
-from premature_hier.display.phrases import capital, phrase, spaced, span
-from premature_hier.display.row_names import known_keys
 from premature_hier.errors import InputError
-from premature_hier.findings import KINDS
+from premature_hier.labels import capital, known_keys, phrase, spaced, span
 from premature_hier.measures.accounts.indicator_accounts import INDICATORS, caution_kinds
 from premature_hier.measures.mixture.mixture_checks import mixture_kinds
 from premature_hier.measures.result_columns import SETTINGS
+from premature_hier.old_findings import KINDS
 
 RESULT = "result"  # the label that tells several results apart
 _CENTRES = ("mean", "estimate")  # which `lower` and `upper` bound, wherever they stand

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from premature_hier import findings
+from premature_hier import old_findings as findings
 from premature_hier.arguments import whole_number
 from premature_hier.defaults import MIN_COUNT
 from premature_hier.display.doubts import legend
-from premature_hier.display.phrases import NONE, between, number, phrase, prose
-from premature_hier.display.row_names import spelt
 from premature_hier.engine.stan_result import StanResult
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike, as_path, write_text
+from premature_hier.labels import NONE, between, number, phrase, prose, spelt
 from premature_hier.measures.accounts.parts_wording import age_names
 from premature_hier.model.benchmarks import BENCHMARKS_DIFFER, share_a_benchmark
 from premature_hier.model.one_fit import OneFit

@@ -15,9 +15,8 @@ from premature_hier import advice
 from premature_hier.display.account import Account
 from premature_hier.display.columns import estimate_columns, labelled_table, value_columns, words
 from premature_hier.display.headlines import extremes
-from premature_hier.display.phrases import WITHHELD
-from premature_hier.display.row_names import known_keys
 from premature_hier.errors import InputError, warn
+from premature_hier.labels import WITHHELD, known_keys
 from premature_hier.measures.accounts.absolute_account import plain_figure
 from premature_hier.measures.provenance import ANY, NOTHING, Deaths, Provenance
 from premature_hier.measures.result_columns import SETTINGS

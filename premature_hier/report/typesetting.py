@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 from rich.cells import cell_len
 
-from premature_hier.display.phrases import NONE, capital, phrase
+from premature_hier.labels import NONE, capital, phrase
 from premature_hier.names import printable
 from premature_hier.tables.csv_out import csv_text
 

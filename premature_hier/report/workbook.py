@@ -13,10 +13,10 @@ import pandas as pd
 import xlsxwriter
 
 from premature_hier import __version__
+from premature_hier.columns import in_words
 from premature_hier.display.account import Account
-from premature_hier.display.column_words import in_words
-from premature_hier.display.phrases import WITHHELD, capital, prose, spaced
 from premature_hier.display.references import cited
+from premature_hier.labels import WITHHELD, capital, prose, spaced
 from premature_hier.measures.accounts.settings_wording import standard_in_words
 from premature_hier.names import printable
 from premature_hier.tables.confidential import is_withheld

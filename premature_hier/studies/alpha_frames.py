@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from premature_hier.findings import KINDS
 from premature_hier.model.fit_result import Fit
+from premature_hier.old_findings import KINDS
 from premature_hier.tables.group_files import Groups
 
 _ARRAYS = ["mean", "sd", "lower", "upper", "rank", "r_hat", "ess_bulk", "misplaced"]

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from premature_hier.findings import Finding, flags
 from premature_hier.model import contrasts
 from premature_hier.model.contrasts import Contrast
 from premature_hier.model.fit_result import Fit
+from premature_hier.old_findings import Finding, flags
 
 Fits = Mapping[Any, Fit]
 FoundByFit = Mapping[Any, Sequence[Finding]]

@@ -12,10 +12,10 @@ import xarray as xr
 from premature_hier.display.displayed import Displayed
 from premature_hier.engine.diagnostics import Diagnostics
 from premature_hier.errors import InputError
-from premature_hier.findings import Finding
 from premature_hier.model.one_fit import OneFit
 from premature_hier.model.plan import Reference
 from premature_hier.names import fold, listing, names_in
+from premature_hier.old_findings import Finding
 from premature_hier.studies.groupings.comparison_result import GroupComparison
 from premature_hier.studies.latam.latam_result import LatinAmerica
 from premature_hier.studies.sensitivity.sensitivity_result import Sensitivity

@@ -15,8 +15,8 @@ from premature_hier.display.columns import Table, numbers, words
 from premature_hier.display.displayed import Displayed
 from premature_hier.display.doubts import raised
 from premature_hier.display.markup import as_html
-from premature_hier.display.phrases import runs
-from premature_hier.findings import KINDS
+from premature_hier.labels import runs
+from premature_hier.old_findings import KINDS
 
 
 class Rates(Displayed):

@@ -9,8 +9,8 @@ from scipy import stats
 
 import premature_hier as ph
 from premature_hier import skew_normal
-from premature_hier.findings import Finding
 from premature_hier.model import two_curves
+from premature_hier.old_findings import Finding
 from tests.fakes import SD, STUCK, fake_fit, plan_of
 
 CR, EC, PA = "Costa Rica", "Ecuador", "Panama"

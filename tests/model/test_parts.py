@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.findings import Finding
 from premature_hier.model.parts import dividing
+from premature_hier.old_findings import Finding
 from premature_hier.skew_normal import direct
 from tests.fakes import STUCK, fake_fit, fake_fits, plan_of
 from tests.made_up_deaths import AGES, CAUSES, deaths_of, rates_by_cause

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.text import Text
 
 import premature_hier as ph
-from premature_hier.findings import Finding
+from premature_hier.old_findings import Finding
 from tests.fakes import STUCK, fake_fit
 
 matplotlib.use("Agg")

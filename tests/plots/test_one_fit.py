@@ -4,7 +4,7 @@ import plotnine as p9
 import pytest
 
 import premature_hier as ph
-from premature_hier.findings import Finding
+from premature_hier.old_findings import Finding
 from tests.fakes import fake_fit, plan_of
 
 

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.cbook import is_math_text
 
 import premature_hier as ph
-from premature_hier.findings import KINDS
+from premature_hier.old_findings import KINDS
 from premature_hier.plots import captions, lettering, style
 
 FIGURES = sorted(set(ph.plots.__all__) - {"theme"})

@@ -11,7 +11,7 @@ from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import Table, numbers
 from premature_hier.display.displayed import Displayed
 from premature_hier.display.terminal import as_text
-from premature_hier.findings import KINDS, Finding, Kind, Severity
+from premature_hier.old_findings import KINDS, Finding, Kind, Severity
 from premature_hier.report.drawing import build
 from premature_hier.report.recognition import account_of
 from tests.fakes import fake_fit

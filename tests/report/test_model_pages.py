@@ -1,7 +1,7 @@
 import pytest
 
 import premature_hier as ph
-from premature_hier.findings import Finding
+from premature_hier.old_findings import Finding
 from tests.fakes import STUCK, fake_fit, fake_fits
 
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.ConvergenceWarning")

@@ -12,7 +12,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 import premature_hier as ph
-from premature_hier.findings import Finding
+from premature_hier.old_findings import Finding
 from tests.fakes import STUCK, fake_fit, plan_of
 
 SAVED = Path(__file__).parent.parent / "released" / "format_2"

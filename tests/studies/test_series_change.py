@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.findings import Finding
+from premature_hier.old_findings import Finding
 from tests.fakes import SD, fake_fit, fake_fits
 
 USA, PEERS = "United States", ["France", "Sweden"]

@@ -7,9 +7,8 @@ import pandas as pd
 from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import flags, intervals, labelled_table, numbers
 from premature_hier.display.data_gaps import gap_cautions, gap_kinds
-from premature_hier.display.phrases import prose
 from premature_hier.display.references import KANNISTO
-from premature_hier.display.row_names import subject
+from premature_hier.labels import prose, subject
 from premature_hier.measures.accounts.coverage_wording import (
     cause_cautions,
     cause_extremes,

@@ -15,9 +15,8 @@ from premature_hier.display.columns import (
 from premature_hier.display.data_gaps import gap_cautions, gap_kinds
 from premature_hier.display.doubts import Caution
 from premature_hier.display.headlines import extremes
-from premature_hier.display.phrases import capital, estimate, prose
-from premature_hier.display.row_names import identify, is_latest, spelling, subject
 from premature_hier.errors import InputError
+from premature_hier.labels import capital, estimate, identify, is_latest, prose, spelling, subject
 from premature_hier.measures.accounts.absolute_account import plain_figure
 from premature_hier.measures.accounts.coverage_wording import (
     cause_cautions,

@@ -5,8 +5,7 @@ import pandas as pd
 
 from premature_hier import advice
 from premature_hier.display.headlines import extremes
-from premature_hier.display.phrases import span
-from premature_hier.display.row_names import compares_causes, identify, is_latest
+from premature_hier.labels import compares_causes, identify, is_latest, span
 from premature_hier.measures.accounts.parts_wording import ill_defined_note
 from premature_hier.measures.counts.cause_groups import OTHER
 from premature_hier.measures.counts.named_lists import AVOIDABLE, AVOIDABLE_BELOW

@@ -11,10 +11,8 @@ from premature_hier.display.columns import flags, labelled_table, numbers, words
 from premature_hier.display.data_gaps import gap_cautions, gap_kinds
 from premature_hier.display.doubts import Caution, Kinds, raised
 from premature_hier.display.headlines import extremes
-from premature_hier.display.phrases import prose
 from premature_hier.display.references import KANNISTO, MAZZUCO
-from premature_hier.display.row_names import identify, is_latest, subject
-from premature_hier.findings import KINDS
+from premature_hier.labels import identify, is_latest, prose, subject
 from premature_hier.measures.accounts.absolute_account import THRESHOLD, plain_figure
 from premature_hier.measures.accounts.life_expectancy_account import life_expectancy_part
 from premature_hier.measures.accounts.settings_wording import (
@@ -22,6 +20,7 @@ from premature_hier.measures.accounts.settings_wording import (
     standards_and_intervals,
 )
 from premature_hier.names import count, listing
+from premature_hier.old_findings import KINDS
 from premature_hier.tables.confidential import is_withheld
 from premature_hier.tables.omissions import mentions
 

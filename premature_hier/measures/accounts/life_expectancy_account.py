@@ -16,9 +16,8 @@ from premature_hier.display.columns import (
 )
 from premature_hier.display.doubts import Kinds
 from premature_hier.display.headlines import extremes
-from premature_hier.display.phrases import estimate, phrase, prose
 from premature_hier.display.references import CHIANG, SILCOCKS
-from premature_hier.display.row_names import is_latest, spelling
+from premature_hier.labels import estimate, is_latest, phrase, prose, spelling
 from premature_hier.measures.accounts.absolute_account import plain_figure
 from premature_hier.measures.accounts.comparison_account import tally
 from premature_hier.names import count, listing

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from premature_hier.display.phrases import span
+from premature_hier.labels import span
 from premature_hier.measures.counts.cause_groups import OTHER
 from premature_hier.tables.deaths.tally import span_name
 

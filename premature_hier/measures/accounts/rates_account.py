@@ -13,8 +13,7 @@ from premature_hier.display.columns import (
     value_columns,
 )
 from premature_hier.display.data_gaps import gap_cautions, gap_kinds
-from premature_hier.display.phrases import prose
-from premature_hier.display.row_names import subject
+from premature_hier.labels import prose, subject
 from premature_hier.measures.accounts.absolute_account import (
     ABSOLUTE,
     THRESHOLD,

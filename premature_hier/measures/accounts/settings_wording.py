@@ -5,9 +5,8 @@ import re
 
 import pandas as pd
 
-from premature_hier.display.phrases import prose
 from premature_hier.display.references import AHMAD
-from premature_hier.display.row_names import leading
+from premature_hier.labels import leading, prose
 from premature_hier.measures.cell_source import how_to_give_people
 from premature_hier.measures.result_cells import TABLE_RATES
 from premature_hier.measures.result_columns import SETTINGS

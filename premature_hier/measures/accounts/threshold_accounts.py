@@ -5,9 +5,8 @@ import pandas as pd
 from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import flags, labelled_table, numbers, words
 from premature_hier.display.data_gaps import gap_cautions, gap_kinds
-from premature_hier.display.phrases import prose, span
 from premature_hier.display.references import MAZZUCO
-from premature_hier.display.row_names import identify, subject
+from premature_hier.labels import identify, prose, span, subject
 from premature_hier.measures.accounts.absolute_account import ABSOLUTE
 from premature_hier.measures.accounts.settings_wording import (
     keys_of,

@@ -13,9 +13,8 @@ from premature_hier.display.columns import (
     value_columns,
 )
 from premature_hier.display.data_gaps import gap_cautions, gap_kinds
-from premature_hier.display.phrases import estimate, number, phrase, prose
 from premature_hier.display.references import MARTINEZ
-from premature_hier.display.row_names import identify, subject
+from premature_hier.labels import estimate, identify, number, phrase, prose, subject
 from premature_hier.measures.accounts.absolute_account import plain_figure
 from premature_hier.measures.accounts.coverage_wording import (
     cause_cautions,

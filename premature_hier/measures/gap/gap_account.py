@@ -9,10 +9,9 @@ from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import Table, numbers, words
 from premature_hier.display.data_gaps import gap_cautions
 from premature_hier.display.doubts import Caution
-from premature_hier.display.phrases import number, prose
 from premature_hier.display.references import ANDREEV, ARRIAGA
-from premature_hier.display.row_names import identify
 from premature_hier.errors import InputError
+from premature_hier.labels import identify, number, prose
 from premature_hier.measures.accounts import parts_wording
 from premature_hier.measures.gap.life_expectancy_gap import SIDES
 

@@ -6,11 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from premature_hier.columns import in_words
 from premature_hier.display.account import Account
-from premature_hier.display.column_words import in_words
-from premature_hier.display.phrases import phrase
-from premature_hier.display.row_names import identify
 from premature_hier.errors import InputError
+from premature_hier.labels import identify, phrase
 from premature_hier.measures.joinpoint.dates import Dates
 from premature_hier.measures.joinpoint.fitted_trend import Joinpoint
 from premature_hier.measures.joinpoint.regression import fit_series_rows

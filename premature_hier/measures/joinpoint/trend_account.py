@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from premature_hier.columns import in_words, unit_of
 from premature_hier.defaults import TREND_FIGURES
 from premature_hier.display.account import Account, Figure
-from premature_hier.display.column_words import in_words, unit_of
 from premature_hier.display.columns import Column, Table, intervals, numbers, words
-from premature_hier.display.phrases import between, capital, estimate, number, phrase, prose, span
 from premature_hier.display.references import MARTINEZ
+from premature_hier.labels import between, capital, estimate, number, phrase, prose, span
 from premature_hier.measures.accounts.settings_wording import ages, standards_and_intervals
 from premature_hier.measures.joinpoint.dates import Dates
 from premature_hier.names import count, listing

@@ -10,12 +10,11 @@ from premature_hier.display.columns import Table, flags, intervals, labelled_tab
 from premature_hier.display.data_gaps import gap_cautions
 from premature_hier.display.doubts import Caution, alarm
 from premature_hier.display.headlines import extremes
-from premature_hier.display.phrases import prose, spaced, span
 from premature_hier.display.references import ZANOTTO
-from premature_hier.display.row_names import identify, is_latest, leading, subject
-from premature_hier.findings import KINDS, Finding
+from premature_hier.labels import identify, is_latest, leading, prose, spaced, span, subject
 from premature_hier.measures.mixture.mixture_checks import mixture_kinds
 from premature_hier.names import count
+from premature_hier.old_findings import KINDS, Finding
 
 _ALPHA = ["alpha", "alpha_lower", "alpha_upper"]
 _MOST_CURVES = 16  # beyond which several years are drawn only in the last

@@ -5,9 +5,8 @@ import pandas as pd
 from premature_hier.defaults import SAMPLE_SIZE
 from premature_hier.display.data_gaps import gap_kinds
 from premature_hier.display.doubts import Kinds, raised
-from premature_hier.display.phrases import capital
-from premature_hier.display.row_names import leading
-from premature_hier.findings import KINDS, Finding
+from premature_hier.labels import capital, leading
+from premature_hier.old_findings import KINDS, Finding
 from premature_hier.tables.select import describe
 
 CLOSE_RIVAL = 5.0  # log-likelihood units

@@ -9,14 +9,14 @@ import pandas as pd
 from premature_hier.display.account import Account
 from premature_hier.display.displayed import Displayed
 from premature_hier.display.doubts import findings_frame
-from premature_hier.display.row_names import leading
-from premature_hier.findings import Finding
+from premature_hier.labels import leading
 from premature_hier.measures.mixture import components
 from premature_hier.measures.mixture.mixture_account import mixture_account
 from premature_hier.measures.mixture.mixture_checks import mixture_findings
 from premature_hier.measures.mixture.mixture_table import MixtureTable
 from premature_hier.measures.mixture.optima import differ
 from premature_hier.names import printable
+from premature_hier.old_findings import Finding
 from premature_hier.tables.omissions import in_one
 from premature_hier.tables.select import describe
 

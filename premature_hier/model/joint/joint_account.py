@@ -15,7 +15,7 @@ from premature_hier.display.columns import (
     numbers,
     words,
 )
-from premature_hier.display.phrases import phrase, prose
+from premature_hier.labels import phrase, prose
 from premature_hier.model.fits_wording import FitsWording, checks_table
 from premature_hier.names import count, listing
 

@@ -9,13 +9,13 @@ import pandas as pd
 
 from premature_hier.engine.convergence import MAX_R_HAT, MIN_ESS
 from premature_hier.engine.draws import Draws
-from premature_hier.findings import Finding
 from premature_hier.model.cautions import gather_evidence
 from premature_hier.model.joint.joint_record import JointRecord, probability_of
 from premature_hier.model.model import Model
 from premature_hier.model.parameters import PARAMETERS, SENESCENT
 from premature_hier.model.search.modes import search_modes
 from premature_hier.names import listing
+from premature_hier.old_findings import Finding
 from premature_hier.tables.group_files import group_names
 
 SURE = 0.95  # a membership under this is borderline

@@ -14,12 +14,12 @@ from premature_hier.display.displayed import Displayed
 from premature_hier.display.doubts import Kinds
 from premature_hier.engine.draws import SAMPLE_DIMS, estimate
 from premature_hier.errors import InputError, warn
-from premature_hier.findings import KINDS, flags
 from premature_hier.model import contrasts
 from premature_hier.model.contrasts import Side
 from premature_hier.model.fits_wording import FitsWording
 from premature_hier.model.parts.parts_account import parts_account
 from premature_hier.names import listing
+from premature_hier.old_findings import KINDS, flags
 
 
 class Fitted(Protocol):

@@ -15,7 +15,7 @@ from premature_hier.display.columns import (
     words,
 )
 from premature_hier.display.data_gaps import gap_cautions
-from premature_hier.display.phrases import capital, estimate, number, prose, runs, span
+from premature_hier.labels import capital, estimate, number, prose, runs, span
 from premature_hier.measures.accounts.parts_wording import CODING, age_names, ill_defined_note
 from premature_hier.model.contrast_wording import FORMS, HEADS, quantity_columns
 from premature_hier.model.parts.weights import THRESHOLD

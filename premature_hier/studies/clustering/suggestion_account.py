@@ -6,11 +6,10 @@ from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import Table, flags, labelled_table, numbers, words
 from premature_hier.display.data_gaps import gap_cautions, gap_kinds
 from premature_hier.display.doubts import Caution, raised
-from premature_hier.display.phrases import prose, span
 from premature_hier.display.references import MAZZUCO
-from premature_hier.display.row_names import subject
-from premature_hier.findings import KINDS
+from premature_hier.labels import prose, span, subject
 from premature_hier.names import count, listing
+from premature_hier.old_findings import KINDS
 from premature_hier.studies.clustering.smoothing import KEPT_VARIANCE
 
 ONLY_A_FIT = "Only a fit shows whether a group can share a senescent curve."

@@ -7,8 +7,7 @@ import pandas as pd
 from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import Table, flags, labels, numbers, words
 from premature_hier.display.doubts import Caution, Kinds, raised
-from premature_hier.display.phrases import capital, phrase, prose
-from premature_hier.findings import KINDS
+from premature_hier.labels import capital, phrase, prose
 from premature_hier.model.fits_wording import (
     KEY,
     FitsWording,
@@ -17,6 +16,7 @@ from premature_hier.model.fits_wording import (
     checks_table,
 )
 from premature_hier.names import count, listing
+from premature_hier.old_findings import KINDS
 from premature_hier.studies.groupings.belonging import MARGINAL, POOR
 
 ROW = ["group", "population"]

@@ -9,9 +9,9 @@ import xarray as xr
 from premature_hier.display.account import Account
 from premature_hier.engine import storage
 from premature_hier.errors import InputError
-from premature_hier.findings import Kind
 from premature_hier.model.fit_result import Fit, record_of
 from premature_hier.model.parameters import SENESCENT
+from premature_hier.old_findings import Kind
 from premature_hier.studies.alpha_frames import alpha_arrays, alpha_frame, to_arrays
 from premature_hier.studies.groupings.belonging import verdicts
 from premature_hier.studies.groupings.comparison_account import comparison_account

@@ -9,8 +9,8 @@ from premature_hier import advice
 from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import Column, Table, flags, intervals, marked, numbers, words
 from premature_hier.display.doubts import Kinds
-from premature_hier.display.phrases import NONE, number, prose
 from premature_hier.display.references import MAZZUCO, UN
+from premature_hier.labels import NONE, number, prose
 from premature_hier.model.fits_wording import BESIDE, FitsWording
 from premature_hier.model.setups import SETUPS
 from premature_hier.names import all_of

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from premature_hier.display.phrases import spaced
 from premature_hier.errors import DataWarning, InputError
+from premature_hier.labels import spaced
 from premature_hier.model.group import Group
 from premature_hier.model.options import FitOptions
 from premature_hier.model.plan import FitPlan

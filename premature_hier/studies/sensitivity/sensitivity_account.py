@@ -8,10 +8,10 @@ import pandas as pd
 from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import Table, flags, intervals, numbers, words
 from premature_hier.display.doubts import Kinds, raised
-from premature_hier.display.phrases import prose, span
-from premature_hier.findings import KINDS, Severity
+from premature_hier.labels import prose, span
 from premature_hier.model.fits_wording import RELATIVE, FitsWording
 from premature_hier.names import count, listing
+from premature_hier.old_findings import KINDS, Severity
 from premature_hier.studies.sensitivity.alternatives import BASELINE
 
 _SURE = 0.95

@@ -10,10 +10,10 @@ import xarray as xr
 from premature_hier.display.account import Account
 from premature_hier.engine import storage
 from premature_hier.engine.diagnostics import all_findings
-from premature_hier.findings import Kind
 from premature_hier.model import contrasts
 from premature_hier.model.contrasts import Side
 from premature_hier.model.fit_result import Fit
+from premature_hier.old_findings import Kind
 from premature_hier.studies.alpha_frames import to_arrays
 from premature_hier.studies.contrasts_by_fit import FoundByFit, row_by_fit, table_by_fit
 from premature_hier.studies.many_fits import ManyFits, fits_from_nodes, fits_to_nodes

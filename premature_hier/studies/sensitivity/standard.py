@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
-from premature_hier import defaults, findings
+from premature_hier import defaults
+from premature_hier import old_findings as findings
 from premature_hier.errors import InputError
 from premature_hier.model.fit_result import Fit
 from premature_hier.model.likelihoods import LIKELIHOODS

@@ -8,7 +8,7 @@ import pandas as pd
 
 from premature_hier.display.account import Account
 from premature_hier.display.columns import Table, intervals, numbers, words
-from premature_hier.display.phrases import prose
+from premature_hier.labels import prose
 from premature_hier.model.contrast_wording import (
     FORMS,
     HEADS,

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from premature_hier.findings import Finding
 from premature_hier.model.fit_result import Fit
 from premature_hier.names import listing
+from premature_hier.old_findings import Finding
 
 
 def benchmark_members(fit: Fit) -> frozenset[str] | str:

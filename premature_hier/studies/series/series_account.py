@@ -18,7 +18,7 @@ from premature_hier.display.columns import (
 )
 from premature_hier.display.doubts import Caution, Kinds, raised
 from premature_hier.display.headlines import extremes
-from premature_hier.display.phrases import estimate, prose
+from premature_hier.labels import estimate, prose
 from premature_hier.model.contrast_wording import FORMS, quantity_columns
 from premature_hier.model.contrasts import side_name
 from premature_hier.model.fits_wording import (

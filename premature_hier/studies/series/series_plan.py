@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from premature_hier import advice
-from premature_hier.display.phrases import runs
 from premature_hier.errors import InputError, warn
+from premature_hier.labels import runs
 from premature_hier.model.fit_result import Fit
 from premature_hier.model.group import check_named, check_one_sex
 from premature_hier.model.options import FitOptions

@@ -7,13 +7,12 @@ from typing import Any, Self
 import pandas as pd
 import xarray as xr
 
-from premature_hier.display import row_names
+from premature_hier import labels as row_names
 from premature_hier.display.account import Account
 from premature_hier.engine import storage
 from premature_hier.engine.diagnostics import all_findings
 from premature_hier.engine.stan_result import Found
 from premature_hier.errors import ConvergenceWarning, StanError, warn
-from premature_hier.findings import KINDS, Finding, Kind, concerning, flags
 from premature_hier.measures.counts.cause_groups import Causes
 from premature_hier.model import contrasts
 from premature_hier.model.contrast_wording import with_differences
@@ -23,6 +22,7 @@ from premature_hier.model.parts import dividing
 from premature_hier.model.parts.decomposition import Decomposition
 from premature_hier.model.priors import Priors
 from premature_hier.model.record import FitRecord
+from premature_hier.old_findings import KINDS, Finding, Kind, concerning, flags
 from premature_hier.studies.batch import fit_many, report_trouble
 from premature_hier.studies.many_fits import ManyFits
 from premature_hier.studies.series import yearly_contrasts

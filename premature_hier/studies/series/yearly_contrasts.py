@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import pandas as pd
 
 from premature_hier.errors import InputError, warn
-from premature_hier.findings import flags
 from premature_hier.model.contrasts import Contrast
 from premature_hier.names import listing
+from premature_hier.old_findings import flags
 from premature_hier.studies.contrasts_by_fit import Fits, FoundByFit, row_by_fit, table_by_fit
 from premature_hier.studies.series.between_years import moves
 from premature_hier.studies.series.series_plan import spans

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from premature_hier.display.phrases import spaced
+from premature_hier.labels import spaced
 
 # Whole names, or the parts of them between underscores.
 _WORDS = {
