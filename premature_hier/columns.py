@@ -1,60 +1,47 @@
-"""A result's column, in words that a reader knows."""
+"""How each column of a result is headed, described and formatted. The table is `columns.csv`."""
 
-import re
-from typing import Any
+import csv
+from collections.abc import Container
+from importlib.resources import files
 
-from premature_hier.labels import spaced
-
-# Whole names, or the parts of them between underscores.
-_WORDS = {
-    "aapc": "average annual percent change",
-    "alpha": "α",
-    "apc": "annual percent change",
-    "asr": "age-standardised death rate",
-    "asyr": "age-standardised rate of years of life lost",
-    "bic": "BIC",
-    "bic3": "BIC3",
-    "e0": "life expectancy at birth",
-    "e0_difference": "difference in life expectancy",
-    "ess": "effective draws,",
-    "eta": "η",
-    "flags": "cautions",
-    "icd": "ICD code",
-    "lexis_share": "Lexis's premature share",
-    "lower": "lower limit",
-    "m30_64": "death rate at ages 30–64",
-    "person_years": "person-years",
-    "pyll": "potential years of life lost",
-    "pyll_under_75": "age-standardised rate of potential years of life lost under 75",
-    "q30_70": "probability of dying from age 30 to 70",
-    "r_hat": "R-hat",
-    "sd": "standard deviation",
-    "se": "standard error",
-    "share_under_65": "share of deaths under 65",
-    "smr": "standardised mortality ratio",
-    "sse": "sum of squared errors",
-    "standardised_rate": "age-standardised rate",
-    "upper": "upper limit",
-    "w15_75": "years lost between 15 and 75",
-    "yll": "years of life lost",
-}
-_TERMS = re.compile(rf"(?<![^_])({'|'.join(sorted(_WORDS, key=len, reverse=True))})(?![^_,])")
-_PER_100_000 = (
-    "asyr",
-    "asr_under_75",
-    "pyll_under_75",
-    "standardised_rate",
-    "crude_rate",
-    "standardised_pyll",
-)
+_TEXT = files("premature_hier").joinpath("columns.csv").read_text(encoding="utf-8")
+_COLUMNS = {row["name"]: row for row in csv.DictReader(_TEXT.splitlines())}
+_LIMITS = ("lower", "upper")
 
 
-def in_words(column: Any) -> str:
-    """Write "e0_lower" as "life expectancy at birth, lower limit"."""
-    name = re.sub("_(lower|upper)$", r",_\1", str(column))
-    return spaced(_TERMS.sub(lambda term: _WORDS[term[0]], name))
+def heading(name: object) -> str:
+    """Return the few words above a column, as "Crude rate"."""
+    words = _entry(name, "heading") or str(name).replace("_", " ").strip()
+    return words[:1].upper() + words[1:] if words.isascii() else words
 
 
-def unit_of(column: str) -> str:
-    """Return the unit of a column of rates, if its name tells it."""
-    return "per 100,000" if column in _PER_100_000 else ""
+def description(name: object) -> str:
+    """Return a column's name for a sentence or an axis, as "crude death rate, lower limit"."""
+    stem, _, limit = str(name).rpartition("_")
+    if stem and limit in _LIMITS:
+        return f"{description(stem)}, {description(limit)}"
+    words = _entry(name, "heading")
+    return (
+        _entry(name, "description")
+        or words[:1].lower() + words[1:]
+        or str(name).replace("_", " ").strip()
+    )
+
+
+def number_format(name: object) -> str:
+    """Return the format of a column's numbers, for `format`."""
+    return _entry(name, "format") or ".3f"
+
+
+def unit(name: object) -> str:
+    """Return a column's unit, as "per 100,000", or nothing if it has none."""
+    return _entry(name, "unit")
+
+
+def interval(name: str, among: Container[str]) -> list[str]:
+    """Name the two columns that bound a value: its own, or else `lower` and `upper`."""
+    return [f"{name}_{limit}" if f"{name}_lower" in among else limit for limit in _LIMITS]
+
+
+def _entry(name: object, field: str) -> str:
+    return _COLUMNS.get(str(name), {}).get(field, "")

@@ -10,7 +10,7 @@ import pandas as pd
 from premature_hier import defaults
 from premature_hier.advice import argument, either
 from premature_hier.arguments import is_number, whole_number
-from premature_hier.columns import in_words
+from premature_hier.columns import description as in_words
 from premature_hier.display.account import Account
 from premature_hier.display.displayed import Displayed
 from premature_hier.display.terminal import table_text

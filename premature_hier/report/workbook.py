@@ -13,7 +13,7 @@ import pandas as pd
 import xlsxwriter
 
 from premature_hier import __version__
-from premature_hier.columns import in_words
+from premature_hier.columns import description as in_words
 from premature_hier.display.account import Account
 from premature_hier.display.references import cited
 from premature_hier.labels import WITHHELD, capital, prose, spaced

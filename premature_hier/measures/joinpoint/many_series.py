@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from premature_hier.columns import in_words
+from premature_hier.columns import description as in_words
 from premature_hier.display.account import Account
 from premature_hier.errors import InputError
 from premature_hier.labels import identify, phrase

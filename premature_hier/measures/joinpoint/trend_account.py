@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from premature_hier.columns import in_words, unit_of
+from premature_hier.columns import description as in_words
+from premature_hier.columns import unit as unit_of
 from premature_hier.defaults import TREND_FIGURES
 from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import Column, Table, intervals, numbers, words
