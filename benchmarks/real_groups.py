@@ -7,7 +7,7 @@ from pathlib import Path
 
 import premature_hier as ph
 from premature_hier.studies.latam.published import paper_groups
-from premature_hier.tables.select import select
+from premature_hier.tables.selection import select
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("PREMATURE_HIER_TEST_DATA", ROOT.parent / "shared")) / "data"

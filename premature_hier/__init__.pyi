@@ -49,10 +49,10 @@ from .studies.sensitivity.analysis import sensitivity as sensitivity
 from .studies.sensitivity.sensitivity_result import Sensitivity as Sensitivity
 from .studies.series.series_result import FitSeries as FitSeries
 from .studies.series.year_by_year import fit_series as fit_series
-from .tables.deaths.reading import read_deaths as read_deaths
-from .tables.life.reading import read_life_tables as read_life_tables
-from .tables.life.regroup import abridge as abridge
-from .tables.life.regroup import close_at as close_at
-from .tables.life.samples import sample_tables as sample_tables
+from .tables import abridge as abridge
+from .tables import close_at as close_at
+from .tables import read_deaths as read_deaths
+from .tables import read_life_tables as read_life_tables
+from .tables import sample_tables as sample_tables
 
 __version__: str

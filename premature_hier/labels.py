@@ -8,8 +8,7 @@ import pandas as pd
 
 from premature_hier import sexes
 from premature_hier.names import count
-from premature_hier.tables.confidential import is_withheld
-from premature_hier.tables.deaths.tally import years_of
+from premature_hier.tables import is_withheld, years_of
 
 NONE = "–"
 WITHHELD = "withheld"

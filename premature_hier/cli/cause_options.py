@@ -48,7 +48,7 @@ class CauseOptions:
         if self.cause:
             raise InputError("Give --cause or --causes, not both.")
         from premature_hier.measures.counts.named_lists import NAMES
-        from premature_hier.tables.definition_files import read_cause_groups
+        from premature_hier.tables import read_cause_groups
 
         if str(self.causes) in NAMES and not self.causes.is_file():
             return [str(self.causes)]

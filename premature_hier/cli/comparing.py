@@ -63,7 +63,7 @@ def checked_peers(
     if not peers:
         return None
     from premature_hier.model.contrasts import each_against
-    from premature_hier.tables.select import select
+    from premature_hier.tables import select
 
     chosen = select(tables, populations=_joined_by(populations, peers), sex=sex, year=year)
     each = each_against(peers, [str(name) for name in chosen["population"].dropna().unique()])

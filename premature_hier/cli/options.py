@@ -84,7 +84,7 @@ class ReadingOptions:
         }
 
     def life_tables(self, files: list[str]) -> "pd.DataFrame":
-        from premature_hier.tables.life.reading import read_life_tables
+        from premature_hier.tables import read_life_tables
 
         return read_life_tables(files, **self.arguments())
 
@@ -111,7 +111,7 @@ class DeathsOptions(ReadingOptions):
         return any([self.exposures, self.records, self.absent != "auto"])
 
     def deaths(self, files: list[str]) -> "pd.DataFrame":
-        from premature_hier.tables.deaths.reading import read_deaths
+        from premature_hier.tables import read_deaths
 
         own: dict[str, Any] = {"records": self.records, "absent": self.absent}
         own["unstated"] = "spread" if self.spread_unstated else "keep"

@@ -129,7 +129,7 @@ class Folder:
 
     def keeps_back(self, read: Any = None) -> bool:
         """Say whether the run, or the frame that it has `read`, must keep small counts back."""
-        from premature_hier.tables.confidential import is_from_records
+        from premature_hier.tables import is_from_records
 
         records = "--records" in _run.get().arguments or (
             read is not None and is_from_records(read)

@@ -34,14 +34,14 @@ LifeTables = Annotated[
 
 def standard(name_or_file: str) -> "str | pd.Series":
     """Return a built-in standard's name as it is, and read a user's file."""
-    from premature_hier.tables.definition_files import read_standard
+    from premature_hier.tables import read_standard
 
     return read_standard(name_or_file) if Path(name_or_file).suffix else name_or_file
 
 
 def print_csv(rows: "pd.DataFrame") -> None:
     """Print what --csv asks for."""
-    from premature_hier.tables.csv_out import csv_text
+    from premature_hier.tables import csv_text
 
     print_utf8(csv_text(rows))
 

@@ -9,7 +9,7 @@ from premature_hier.display.doubts import Caution, Kinds, raised
 from premature_hier.labels import heading
 from premature_hier.names import count
 from premature_hier.old_findings import KINDS
-from premature_hier.tables.omissions import has_fault, is_note, phrases
+from premature_hier.tables import has_fault, is_note, phrases
 
 _MOST_GAPS = 8
 

@@ -17,8 +17,7 @@ from premature_hier.measures.result_cells import PER
 from premature_hier.measures.result_columns import between_ages
 from premature_hier.measures.standards import Standard, population_between
 from premature_hier.measures.survival import check_limits
-from premature_hier.tables.confidential import DERIVED
-from premature_hier.tables.select import Populations, Years
+from premature_hier.tables import DERIVED, Populations, Years
 
 
 def death_rate(

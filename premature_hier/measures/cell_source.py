@@ -15,8 +15,7 @@ from premature_hier.measures.counts.periods import Periods
 from premature_hier.measures.counts.table_rates import standing_in, with_table_rates
 from premature_hier.measures.result_cells import TABLE_RATES, Cells, table_cells
 from premature_hier.measures.tables_or_deaths import tables_or_deaths
-from premature_hier.tables.omissions import PART_YEAR, mentions
-from premature_hier.tables.select import Populations, Years, key_columns, select
+from premature_hier.tables import PART_YEAR, Populations, Years, key_columns, mentions, select
 
 Chosen = tuple[Populations, str | None, Years]
 

@@ -20,7 +20,7 @@ from premature_hier.measures.paired_rows import (
 from premature_hier.measures.pooled_tables import all_causes, tables_of
 from premature_hier.measures.reference_group import Reference
 from premature_hier.measures.survival import Survival, ratio
-from premature_hier.tables.stack import Stack
+from premature_hier.tables import Stack
 
 
 def compared(

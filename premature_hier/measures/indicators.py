@@ -31,13 +31,19 @@ from premature_hier.measures.survival import Survival, ratio
 from premature_hier.measures.tables_or_deaths import all_deaths
 from premature_hier.names import listing
 from premature_hier.old_findings import KINDS
-from premature_hier.tables.confidential import is_from_records
-from premature_hier.tables.deaths.tally import is_numbered, natural_order
-from premature_hier.tables.deaths.tidy import is_tidy
-from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.omissions import joined
-from premature_hier.tables.select import Populations, Years, describe, key_columns
-from premature_hier.tables.stack import Stack
+from premature_hier.tables import (
+    Populations,
+    Stack,
+    Years,
+    describe,
+    is_from_records,
+    is_numbered,
+    is_tidy,
+    joined,
+    key_columns,
+    natural_order,
+    read_life_tables,
+)
 
 # The age up to which each measure needs the death rates.
 _LAST_AGES = {"m30_64": 65, "share_under_65": 65, "q30_70": 70}

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaincinv, ndtri
 
 from premature_hier.measures.survival import ratio
-from premature_hier.tables.omissions import IMMATERIAL
+from premature_hier.tables import IMMATERIAL
 
 _TAIL = 0.025
 _EXACT_BELOW = 10  # deaths

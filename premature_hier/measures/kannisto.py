@@ -16,8 +16,7 @@ from premature_hier.measures.result_cells import Cells
 from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.survival import Survival, check_limits, ratio
 from premature_hier.measures.tables_or_deaths import all_deaths, chosen_tables
-from premature_hier.tables.omissions import joined
-from premature_hier.tables.select import Populations, Years
+from premature_hier.tables import Populations, Years, joined
 
 _LEAST_COVERAGE = 0.8  # of the deaths that the life table expects among the exposed
 

@@ -29,10 +29,19 @@ from premature_hier.measures.survival import check_limits
 from premature_hier.measures.tables_or_deaths import all_deaths
 from premature_hier.measures.yll import yll_of_counts
 from premature_hier.names import listing, match
-from premature_hier.tables.confidential import DERIVED
-from premature_hier.tables.deaths.tally import OF_CAUSE, OTHER_CAUSES, number_by
-from premature_hier.tables.omissions import NO_ROWS, PART_YEAR, in_one, joined, mentions, phrases
-from premature_hier.tables.select import Populations
+from premature_hier.tables import (
+    DERIVED,
+    NO_ROWS,
+    OF_CAUSE,
+    OTHER_CAUSES,
+    PART_YEAR,
+    Populations,
+    in_one,
+    joined,
+    mentions,
+    number_by,
+    phrases,
+)
 
 _ENDS = ("", "_lower", "_upper")
 _HARDLY_NONE = 5  # a cause with fewer deaths in one period may well have none in the other

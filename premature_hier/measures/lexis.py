@@ -15,9 +15,7 @@ from premature_hier.measures.survival import Survival
 from premature_hier.measures.tables_or_deaths import chosen_tables
 from premature_hier.old_findings import KINDS
 from premature_hier.skew_normal import Array
-from premature_hier.tables.omissions import joined
-from premature_hier.tables.select import Populations, Years, key_columns
-from premature_hier.tables.stack import Stack
+from premature_hier.tables import Populations, Stack, Years, joined, key_columns
 
 # The smoother is fixed, since its width moves the shares: a cubic spline for the log death rate,
 # with a penalty that pulls toward a straight line (Gompertz's law) where deaths are few.

@@ -6,9 +6,7 @@ from scipy.special import ndtri
 
 from premature_hier.measures.intervals import Estimate
 from premature_hier.measures.survival import ratio
-from premature_hier.tables.life.arithmetic import FEW_SURVIVORS
-from premature_hier.tables.omissions import NO_PEOPLE
-from premature_hier.tables.stack import Floats, Stack
+from premature_hier.tables import FEW_SURVIVORS, NO_PEOPLE, Floats, Stack
 
 FEWEST_PERSON_YEARS = 5000  # for an interval that covers as it claims
 _FEW_UNRATED = 5  # deaths, as a small area may have at ages that nobody had at mid-year

@@ -7,9 +7,16 @@ from premature_hier.errors import InputError
 from premature_hier.measures.counts.periods import Periods
 from premature_hier.measures.intervals import Estimate
 from premature_hier.measures.reference_group import Reference
-from premature_hier.tables.deaths.tally import Tally, distinct, number_by, years_of
-from premature_hier.tables.omissions import in_one, joined, phrases
-from premature_hier.tables.select import key_columns
+from premature_hier.tables import (
+    Tally,
+    distinct,
+    in_one,
+    joined,
+    key_columns,
+    number_by,
+    phrases,
+    years_of,
+)
 
 
 def people_of(frame: pd.DataFrame) -> tuple[np.ndarray, pd.DataFrame]:

@@ -21,23 +21,27 @@ from premature_hier.measures.result_cells import PerPerson
 from premature_hier.measures.tables_or_deaths import all_deaths, whichever
 from premature_hier.names import count, listing, match_each
 from premature_hier.sexes import APART, parse_sex
-from premature_hier.tables.confidential import RECORDS
-from premature_hier.tables.deaths.absent import if_zeros
-from premature_hier.tables.deaths.tally import number_by
-from premature_hier.tables.labels.headings import middle_year
-from premature_hier.tables.life.arithmetic import complete
-from premature_hier.tables.life.parts import KEYS
-from premature_hier.tables.omissions import (
+from premature_hier.tables import (
     IMMATERIAL,
+    KEYS,
     NO_PEOPLE,
     NO_ROWS,
     PART_YEAR,
+    RECORDS,
+    Populations,
+    Stack,
+    TableError,
+    Years,
+    complete,
+    describe,
+    if_zeros,
     in_one,
+    key_columns,
     mentions,
+    middle_year,
+    number_by,
     without_phrase,
 )
-from premature_hier.tables.select import Populations, Years, describe, key_columns
-from premature_hier.tables.stack import Stack, TableError
 
 Reader = Callable[[], pd.DataFrame]
 

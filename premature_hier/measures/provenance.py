@@ -14,10 +14,16 @@ from premature_hier.measures.counts.cause_shares import in_cells
 from premature_hier.measures.counts.chosen_deaths import Counts
 from premature_hier.measures.counts.pooled_causes import COVERED, ILL_DEFINED, WHOLE
 from premature_hier.measures.result_cells import Cells
-from premature_hier.tables.confidential import DERIVED, RECORDS, is_from_records
-from premature_hier.tables.deaths.tally import years_of
-from premature_hier.tables.omissions import in_one, mentions, phrases
-from premature_hier.tables.stack import Stack
+from premature_hier.tables import (
+    DERIVED,
+    RECORDS,
+    Stack,
+    in_one,
+    is_from_records,
+    mentions,
+    phrases,
+    years_of,
+)
 
 ANY = ""  # begins every column's name
 

@@ -36,7 +36,7 @@ from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.standards import Standard, population_between
 from premature_hier.measures.survival import ratio
 from premature_hier.names import match
-from premature_hier.tables.select import Populations, Years
+from premature_hier.tables import Populations, Years
 
 
 def compare_rates(

@@ -19,8 +19,7 @@ from premature_hier.measures.result_columns import between_ages
 from premature_hier.measures.standards import Standard, StandardPopulation, population_between
 from premature_hier.measures.survival import check_limits
 from premature_hier.names import fold, one_or_several
-from premature_hier.tables.omissions import NO_PEOPLE, mentions
-from premature_hier.tables.select import Populations, Years
+from premature_hier.tables import NO_PEOPLE, Populations, Years, mentions
 
 COMPARABLE = ("standardised_rate", "crude_rate", "standardised_pyll", "probability_of_dying")
 _AGES = 0, 75

@@ -14,13 +14,13 @@ from premature_hier.measures.cell_source import Chosen, Source
 from premature_hier.measures.counts.chosen_deaths import PLACE, By, selected
 from premature_hier.measures.counts.periods import Periods, period_name, require_years
 from premature_hier.names import fold, listing, match, match_each, nearest, one_or_several
-from premature_hier.tables.deaths.stratifiers import (
+from premature_hier.tables import (
     divides_deaths_only,
     is_total,
     is_unknown,
     names_total,
+    years_of,
 )
-from premature_hier.tables.deaths.tally import years_of
 
 WHOLE = "the whole"
 _DATES = ["year", "period"]

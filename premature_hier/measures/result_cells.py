@@ -15,8 +15,7 @@ from premature_hier.measures.age_pattern import mean_age_at_death, usual_people
 from premature_hier.measures.intervals import WeightedSum
 from premature_hier.measures.standards import StandardPopulation, shared_edges
 from premature_hier.measures.survival import Survival, ratio
-from premature_hier.tables.deaths.age_grid import AgeGrid
-from premature_hier.tables.omissions import PART_YEAR, has_fault, mentions
+from premature_hier.tables import PART_YEAR, AgeGrid, has_fault, mentions
 
 PER = 100_000
 # A cell's `basis`, beside "counts": a life table's own deaths, or real ones with a table's rates.

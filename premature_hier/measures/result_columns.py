@@ -11,8 +11,7 @@ from premature_hier.measures.intervals import Estimate
 from premature_hier.measures.provenance import with_marker
 from premature_hier.measures.result_cells import Cells
 from premature_hier.names import listing
-from premature_hier.tables.deaths.absent import if_zeros
-from premature_hier.tables.omissions import CUT_SHORT, NO_ROWS, in_one, is_note, mentions, phrases
+from premature_hier.tables import CUT_SHORT, NO_ROWS, if_zeros, in_one, is_note, mentions, phrases
 
 SETTINGS = ("from_age", "to_age", "standard_life", "standard_population")
 

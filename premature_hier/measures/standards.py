@@ -14,7 +14,7 @@ from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.measures.age_pattern import mean_age_at_death, mean_in_open_group
 from premature_hier.names import match
-from premature_hier.tables.labels.ages import parse_age
+from premature_hier.tables import parse_age
 
 Standard: TypeAlias = str | pd.Series | Mapping[float, float]
 

@@ -9,9 +9,7 @@ import pandas as pd
 from premature_hier import advice
 from premature_hier.arguments import is_number
 from premature_hier.errors import InputError
-from premature_hier.tables.omissions import gathered
-from premature_hier.tables.select import describe, key_columns
-from premature_hier.tables.stack import Stack
+from premature_hier.tables import Stack, describe, gathered, key_columns
 
 # Deaths within a group have a density proportional to exp(tilt * u), u running from 0 to 1.
 # The grid leaves out a tilt of 0, where the formulas are 0/0.

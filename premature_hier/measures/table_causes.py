@@ -20,18 +20,22 @@ from premature_hier.measures.survival import ratio
 from premature_hier.measures.tables_or_deaths import all_deaths
 from premature_hier.names import listing
 from premature_hier.skew_normal import Array
-from premature_hier.tables.deaths.absent import if_zeros
-from premature_hier.tables.deaths.of_life_tables import deaths_of, named_as_deaths, no_deaths_for
-from premature_hier.tables.deaths.tally import OF_PEOPLE, name_of, span_name
-from premature_hier.tables.omissions import (
+from premature_hier.tables import (
     ABSENT,
     NO_ROWS,
+    OF_PEOPLE,
     TOO_FEW_KNOWN,
+    deaths_of,
     has_fault,
+    if_zeros,
     in_one,
+    key_columns,
     mentions,
+    name_of,
+    named_as_deaths,
+    no_deaths_for,
+    span_name,
 )
-from premature_hier.tables.select import key_columns
 
 _FAR_TOO_FEW = 0.7  # of the deaths that a life table expects among the exposed
 

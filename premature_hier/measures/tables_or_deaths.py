@@ -9,9 +9,14 @@ import pandas as pd
 from premature_hier import advice
 from premature_hier.errors import InputError, warn
 from premature_hier.names import listing
-from premature_hier.tables.deaths.reading import read_deaths
-from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.select import LIFE_COLUMNS, Populations, Years, select
+from premature_hier.tables import (
+    LIFE_COLUMNS,
+    Populations,
+    Years,
+    read_deaths,
+    read_life_tables,
+    select,
+)
 
 
 def chosen_tables(

@@ -15,8 +15,7 @@ from premature_hier.measures.standards import Standard
 from premature_hier.measures.survival import Survival
 from premature_hier.measures.tables_or_deaths import chosen_tables
 from premature_hier.names import match, one_or_several
-from premature_hier.tables.confidential import DERIVED
-from premature_hier.tables.select import Populations, Years, describe, key_columns
+from premature_hier.tables import DERIVED, Populations, Years, describe, key_columns
 
 _MEASURES = ("death_rate", "probability_of_dying", "share_of_deaths", "standardised_rate", "pyll")
 _STANDARDISED = ("standardised_rate", "pyll")

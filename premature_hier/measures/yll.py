@@ -23,8 +23,7 @@ from premature_hier.measures.standards import (
 )
 from premature_hier.measures.survival import check_limits
 from premature_hier.measures.tables_or_deaths import all_deaths
-from premature_hier.tables.omissions import joined
-from premature_hier.tables.select import Populations, Years
+from premature_hier.tables import Populations, Years, joined
 
 _NO_TOTAL = "the total over causes, which the share needs, is not known"
 

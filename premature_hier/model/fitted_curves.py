@@ -12,7 +12,7 @@ from premature_hier.model.parameters import Values, of_members
 from premature_hier.model.plan import FitPlan
 from premature_hier.seeds import derive_seed
 from premature_hier.skew_normal import Array
-from premature_hier.tables.life.arithmetic import RADIX
+from premature_hier.tables import RADIX
 
 _BAND_DRAWS = 1000
 

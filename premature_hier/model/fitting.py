@@ -14,7 +14,7 @@ from premature_hier.model.options import FitOptions
 from premature_hier.model.planning import plan_fit
 from premature_hier.model.priors import Priors
 from premature_hier.model.running import run_plan
-from premature_hier.tables.life.sample_size import SampleSize
+from premature_hier.tables import SampleSize
 
 
 def fit(

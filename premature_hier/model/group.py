@@ -11,11 +11,18 @@ from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.names import listing
 from premature_hier.skew_normal import Array
-from premature_hier.tables.confidential import RECORDS, is_from_records, without_numbers
-from premature_hier.tables.deaths.tally import years_of
-from premature_hier.tables.life.sample_size import SampleSize, own_deaths, resolve_sample_size
-from premature_hier.tables.omissions import in_one, without_phrase
-from premature_hier.tables.select import key_columns
+from premature_hier.tables import (
+    RECORDS,
+    SampleSize,
+    in_one,
+    is_from_records,
+    key_columns,
+    own_deaths,
+    resolve_sample_size,
+    without_numbers,
+    without_phrase,
+    years_of,
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,7 @@ from premature_hier.measures.counts.chosen_deaths import By
 from premature_hier.measures.counts.periods import Periods
 from premature_hier.measures.pooled_tables import life_tables_or_counts, tables_from
 from premature_hier.names import fold, one_or_several
-from premature_hier.tables.deaths.reading import read_deaths
-from premature_hier.tables.deaths.tidy import is_tidy
-from premature_hier.tables.life.parts import KEYS
-from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.select import Years, key_columns
+from premature_hier.tables import KEYS, Years, is_tidy, key_columns, read_deaths, read_life_tables
 
 
 def group_tables(

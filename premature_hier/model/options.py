@@ -14,7 +14,7 @@ from premature_hier.errors import InputError
 from premature_hier.model.fit_result import Fit
 from premature_hier.model.priors import Priors
 from premature_hier.names import nearest, one_or_several
-from premature_hier.tables.life.sample_size import SampleSize
+from premature_hier.tables import SampleSize
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

@@ -16,8 +16,7 @@ from premature_hier.model.plan import FitPlan, Reference
 from premature_hier.model.setups import resolve_setup
 from premature_hier.names import match, match_each
 from premature_hier.seeds import resolve_seed
-from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.select import select
+from premature_hier.tables import read_life_tables, select
 
 _TUNING = ("warmup", "thin", "adapt_delta", "max_treedepth")
 

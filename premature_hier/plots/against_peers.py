@@ -27,7 +27,7 @@ from premature_hier.studies.series.series_account import (
     change_alarm,
 )
 from premature_hier.studies.series.series_result import FitSeries
-from premature_hier.tables.select import Populations
+from premature_hier.tables import Populations
 
 Comparable = Fit | FitSeries
 _AXES = {"alpha": "Difference in α", "years_lost": "Difference in years lost"}

@@ -21,7 +21,7 @@ from premature_hier.studies.latam.published import group_names
 from premature_hier.studies.sensitivity.alternatives import BASELINE
 from premature_hier.studies.sensitivity.sensitivity_account import baseline_of, range_kinds
 from premature_hier.studies.sensitivity.sensitivity_result import Sensitivity
-from premature_hier.tables.select import Populations
+from premature_hier.tables import Populations
 
 
 def groupings(

@@ -13,7 +13,7 @@ from premature_hier.model.parameters import SENESCENT
 from premature_hier.names import count, listing
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.refusals import chosen, expect
-from premature_hier.tables.select import Populations
+from premature_hier.tables import Populations
 
 
 def memberships(

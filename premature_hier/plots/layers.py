@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from premature_hier import old_findings as findings
 from premature_hier.labels import open_ages
 from premature_hier.plots import lettering, style
-from premature_hier.tables.life.arithmetic import RADIX
+from premature_hier.tables import RADIX
 
 PER_YEAR = f"Deaths per year of age\n(of {RADIX:,.0f} births)"
 ALPHA = "Premature share of deaths, α"

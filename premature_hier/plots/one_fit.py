@@ -15,7 +15,7 @@ from premature_hier.model.parameters import of_members
 from premature_hier.model.plan import FitPlan
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.refusals import PANELS, ROWS, chosen, expect, selection, spread
-from premature_hier.tables.select import Populations
+from premature_hier.tables import Populations
 
 _FOLD, _RATIOS = 4, [0.25, 0.5, 1, 2, 4]
 

@@ -17,7 +17,7 @@ from premature_hier.model.parts.decomposition import Decomposition
 from premature_hier.model.parts.parts_account import left_out_note
 from premature_hier.plots import captions, layers, lettering, stacks, style
 from premature_hier.plots.refusals import PANELS, ROWS, expect, selection
-from premature_hier.tables.select import Populations
+from premature_hier.tables import Populations
 
 _AXES = {"alpha": layers.ALPHA, "years_lost": "Years lost"}
 _MOST_AGES = 6  # in one bar

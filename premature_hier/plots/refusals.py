@@ -8,7 +8,7 @@ import pandas as pd
 
 from premature_hier.errors import InputError
 from premature_hier.names import listing, match_each
-from premature_hier.tables.select import Populations
+from premature_hier.tables import Populations
 
 # A group of up to the first number is drawn whole. Of a larger one, the second number are.
 ROWS, PANELS = (60, 25), (20, 12)

@@ -19,8 +19,7 @@ from premature_hier.measures.mixture.mixture_fit import MixtureFit
 from premature_hier.measures.tables_or_deaths import chosen_tables
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.refusals import chosen, expect
-from premature_hier.tables.life.arithmetic import RADIX
-from premature_hier.tables.select import Populations, Years, key_columns, select
+from premature_hier.tables import RADIX, Populations, Years, key_columns, select
 
 _CHILDHOOD = 5  # deaths before it tower over the rest, so they do not set the axis
 _CUT = " Infant deaths run off the top."

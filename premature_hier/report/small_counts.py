@@ -26,15 +26,15 @@ from premature_hier.report.estimates import label_keys, rows_of
 from premature_hier.report.recognition import account_of
 from premature_hier.report.subtraction import safe_to_show
 from premature_hier.studies.many_fits import ManyFits
-from premature_hier.tables.confidential import (
+from premature_hier.tables import (
     DERIVED,
     WITHHELD_VALUE,
     is_from_records,
     is_withheld,
+    joined,
+    number_by,
     without_numbers,
 )
-from premature_hier.tables.deaths.tally import number_by
-from premature_hier.tables.omissions import joined
 
 _FIT_ROWS = {"alpha.csv", "series.csv", "sensitivity.csv", "estimates.csv"}  # a population each
 _FIT_TABLES = {f"{name}.csv" for name in ["differences", "change", "diagnostics", "findings"]}

@@ -10,7 +10,7 @@ from rich.cells import cell_len
 
 from premature_hier.labels import NONE, capital, phrase
 from premature_hier.names import printable
-from premature_hier.tables.csv_out import csv_text
+from premature_hier.tables import csv_text
 
 _MARKDOWN = re.compile(r"[\\`*_<>|&~$]|(?<=\])[(\[:]|(?<=!)\[")
 _LATEX = str.maketrans(

@@ -19,8 +19,7 @@ from premature_hier.display.references import cited
 from premature_hier.labels import WITHHELD, capital, prose, spaced
 from premature_hier.measures.accounts.settings_wording import standard_in_words
 from premature_hier.names import printable
-from premature_hier.tables.confidential import is_withheld
-from premature_hier.tables.select import LIFE_COLUMNS
+from premature_hier.tables import LIFE_COLUMNS, is_withheld
 
 # Excel's limits.
 _MOST_ROWS, _LONGEST_TEXT, _LONGEST_NAME, _LARGEST_EXACT = 1_048_576, 32_767, 31, 10**15

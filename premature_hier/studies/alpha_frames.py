@@ -8,7 +8,7 @@ import xarray as xr
 
 from premature_hier.model.fit_result import Fit
 from premature_hier.old_findings import KINDS
-from premature_hier.tables.group_files import Groups
+from premature_hier.tables import Groups
 
 _ARRAYS = ["mean", "sd", "lower", "upper", "rank", "r_hat", "ess_bulk", "misplaced"]
 _RANKS = ["rank", "rank_lower", "rank_upper"]

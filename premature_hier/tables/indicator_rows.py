@@ -13,7 +13,7 @@ from premature_hier.tables.labels.headings import BOUNDS, COUNTS, multiple
 from premature_hier.tables.labels.row_labels import Coded, cell_labels, combine, first_rows
 from premature_hier.tables.layout.blocks import Layout
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.select import describe
+from premature_hier.tables.selection import describe
 from premature_hier.tables.stack import Flags, Floats, Rows
 
 Kind = tuple[str, str]  # what a row holds, as "qx per 1000", and the indicator's own text

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from premature_hier.errors import InputError
 from premature_hier.names import listing
-from premature_hier.tables.select import describe, key_columns
+from premature_hier.tables.selection import describe, key_columns
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]

@@ -6,7 +6,7 @@ from scipy.integrate import quad
 
 from premature_hier import DataWarning, InputError, sample_tables
 from premature_hier.tables.life.arithmetic import complete
-from premature_hier.tables.select import LIFE_COLUMNS
+from premature_hier.tables.selection import LIFE_COLUMNS
 
 ABRIDGED = np.array([0, 1, *range(5, 105, 5)], dtype=float)
 SINGLE = np.arange(111.0)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.tables.select import LIFE_COLUMNS, select
+from premature_hier.tables.selection import LIFE_COLUMNS, select
 
 pytestmark = pytest.mark.filterwarnings("error")
 

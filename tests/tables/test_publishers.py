@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.tables.select import LIFE_COLUMNS
+from premature_hier.tables.selection import LIFE_COLUMNS
 
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from premature_hier import InputError, abridge, close_at, read_life_tables, sample_tables
 from premature_hier.tables.life.arithmetic import complete
-from premature_hier.tables.select import LIFE_COLUMNS
+from premature_hier.tables.selection import LIFE_COLUMNS
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from premature_hier import DataWarning, InputError
-from premature_hier.tables.select import select
+from premature_hier.tables.selection import select
 
 LOST = [("A", "male", 2001), ("C", "male", 2000)]
 

@@ -120,7 +120,7 @@ def _ends(
     text: str | None, asked: list[int] | None, sex: str | None, peers: list[str] | None, tables: Any
 ) -> tuple[int, int] | None:
     """Parse --change. Refuse years that the series will not have, or not have the peers in."""
-    from premature_hier.tables.select import select
+    from premature_hier.tables import select
 
     rows = select(tables, sex=sex)
     known = set(rows["year"].dropna())

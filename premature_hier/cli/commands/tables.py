@@ -17,7 +17,7 @@ from premature_hier.progress import notice
 if TYPE_CHECKING:
     import pandas as pd
 
-    from premature_hier.tables.pipeline import Reading
+    from premature_hier.tables import Reading
 
 _DRAFT = "layout.toml"
 _MOST_LINES = 60
@@ -46,9 +46,7 @@ def command(
     If that is wrong, or the reading fails, --draft writes a layout file. Correct it, and give it to
     any command as --layout.
     """
-    from premature_hier.tables.layout.layout_files import draft_text
-    from premature_hier.tables.pipeline import Reading
-    from premature_hier.tables.select import select
+    from premature_hier.tables import Reading, draft_text, select
 
     folder = output.Folder(out, force, min_count)
     folder.claim("tables", ["life_tables.csv"])
@@ -102,8 +100,7 @@ def _read(
 
     Each attempt takes one of the `readings`. The one to show is put first.
     """
-    from premature_hier.tables.deaths.reading import deaths_from, people_from
-    from premature_hier.tables.life.reading import life_tables_from
+    from premature_hier.tables import deaths_from, life_tables_from, people_from
 
     of_life, of_deaths, of_people = readings
     failure = None
@@ -135,8 +132,7 @@ def _read(
 
 def _life_overview(tables: "pd.DataFrame") -> str:
     """Return a line for each series of tables: its periods, its ages and its last e0."""
-    from premature_hier.tables.select import key_columns
-    from premature_hier.tables.stack import Stack
+    from premature_hier.tables import Stack, key_columns
 
     stack = Stack(tables)
     spans = zip(stack.age[stack.first], stack.age[stack.last], strict=True)
@@ -159,8 +155,7 @@ def _life_overview(tables: "pd.DataFrame") -> str:
 
 def _counts_overview(counts: "pd.DataFrame", kind: str | None) -> str:
     """Return a line for each population and sex: its periods, causes, ages and counts."""
-    from premature_hier.tables.deaths.tally import ALL_CAUSES, OF_CAUSE, span_name
-    from premature_hier.tables.select import key_columns
+    from premature_hier.tables import ALL_CAUSES, OF_CAUSE, key_columns, span_name
 
     keys = [key for key in key_columns(counts) if key not in ("year", "period", *OF_CAUSE)]
     lines = []
@@ -185,7 +180,7 @@ def _periods(rows: "pd.DataFrame") -> str | None:
 
 
 def _limits(rows: "pd.DataFrame") -> dict[str, str | None]:
-    from premature_hier.tables.omissions import in_one
+    from premature_hier.tables import in_one
 
     return {"omissions": in_one(rows["omissions"].unique()) or None} if "omissions" in rows else {}
 

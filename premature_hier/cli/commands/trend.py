@@ -113,7 +113,7 @@ def command(
     from premature_hier.display.terminal import as_text
     from premature_hier.measures.joinpoint import many_series
     from premature_hier.measures.target import check_target
-    from premature_hier.tables.series_file import read_series
+    from premature_hier.tables import read_series
 
     given = vars(aim) | {"reduction": None if aim.reduction is None else _share(aim.reduction)}
     goal: dict[str, Any] = {name: one for name, one in given.items() if one is not None}

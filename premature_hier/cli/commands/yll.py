@@ -73,8 +73,7 @@ def command(
 
     from premature_hier.measures.accounts.yll_account import leading_causes_account, yll_account
     from premature_hier.measures.counts.table_rates import standing_in
-    from premature_hier.tables.definition_files import read_cause_groups
-    from premature_hier.tables.select import select
+    from premature_hier.tables import read_cause_groups, select
 
     settings: dict[str, Any] = {
         "standard_life": standard(standard_life),

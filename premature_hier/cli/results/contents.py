@@ -19,7 +19,7 @@ _MOST_WARNINGS = 30
 
 def write(path: Path, content: Any) -> None:
     """Write bytes, text, a table as CSV, or a fitted result."""
-    from premature_hier.tables.csv_out import csv_text
+    from premature_hier.tables import csv_text
 
     if isinstance(content, bytes):
         write_bytes(path, content)

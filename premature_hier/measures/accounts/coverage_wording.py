@@ -9,7 +9,7 @@ from premature_hier.labels import compares_causes, identify, is_latest, span
 from premature_hier.measures.accounts.parts_wording import ill_defined_note
 from premature_hier.measures.counts.cause_groups import OTHER
 from premature_hier.measures.counts.named_lists import AVOIDABLE, AVOIDABLE_BELOW
-from premature_hier.tables.deaths.tally import number_by
+from premature_hier.tables import number_by
 
 _MANY_ILL_DEFINED = 0.1
 _ALL = 0.9995  # reads as 100.0%

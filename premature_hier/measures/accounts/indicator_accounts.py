@@ -21,8 +21,7 @@ from premature_hier.measures.accounts.settings_wording import (
 )
 from premature_hier.names import count, listing
 from premature_hier.old_findings import KINDS
-from premature_hier.tables.confidential import is_withheld
-from premature_hier.tables.omissions import mentions
+from premature_hier.tables import is_withheld, mentions
 
 INDICATORS = {
     "e0": ("Life expectancy", ".2f"),

@@ -4,7 +4,7 @@ import pandas as pd
 
 from premature_hier.labels import span
 from premature_hier.measures.counts.cause_groups import OTHER
-from premature_hier.tables.deaths.tally import span_name
+from premature_hier.tables import span_name
 
 MOST_CAUSES = 6  # beside the rest: as many as have a colour, or fit across a page
 CODING = "Differences in how causes are certified and coded pass for differences in mortality."

@@ -10,7 +10,7 @@ from premature_hier.labels import leading, prose
 from premature_hier.measures.cell_source import how_to_give_people
 from premature_hier.measures.result_cells import TABLE_RATES
 from premature_hier.measures.result_columns import SETTINGS
-from premature_hier.tables.omissions import NO_PEOPLE, PART_YEAR, mentions
+from premature_hier.tables import NO_PEOPLE, PART_YEAR, mentions
 
 _STANDARDS = {
     "who": f"the WHO world standard of {AHMAD}",

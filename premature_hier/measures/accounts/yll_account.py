@@ -32,7 +32,7 @@ from premature_hier.measures.accounts.settings_wording import (
 )
 from premature_hier.measures.counts.cause_groups import OTHER
 from premature_hier.measures.leading_causes import ranking_in
-from premature_hier.tables.deaths.tally import span_name
+from premature_hier.tables import span_name
 
 LEADING = 25  # causes, in a table or a figure
 _TITLE = "Years of life lost"

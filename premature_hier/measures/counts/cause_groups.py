@@ -15,10 +15,7 @@ from premature_hier.measures.counts import named_lists, portions
 from premature_hier.measures.counts.cause_nesting import SLACK, Nesting
 from premature_hier.measures.counts.portions import Members, united
 from premature_hier.names import fold, listing, match, one_or_several
-from premature_hier.tables.confidential import is_from_records
-from premature_hier.tables.deaths.stratifiers import names_total
-from premature_hier.tables.deaths.tally import ALL_CAUSES, PARENT
-from premature_hier.tables.labels import icd
+from premature_hier.tables import ALL_CAUSES, PARENT, icd, is_from_records, names_total
 
 Causes = str | Iterable[str | int] | Mapping[str, Any] | None
 Hierarchy = Mapping[str, Any] | None

@@ -10,9 +10,7 @@ from premature_hier.files import PathLike
 from premature_hier.measures.counts.cause_groups import AS_GIVEN
 from premature_hier.measures.tables_or_deaths import all_deaths
 from premature_hier.names import fold, listing
-from premature_hier.tables.deaths.stratifiers import names_total
-from premature_hier.tables.definition_files import read_cause_names
-from premature_hier.tables.labels import icd
+from premature_hier.tables import icd, names_total, read_cause_names
 
 
 def name_causes(deaths: Any, names: Mapping[Any, str] | PathLike) -> pd.DataFrame:

@@ -10,9 +10,7 @@ from scipy import sparse
 from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.names import fold, listing
-from premature_hier.tables.deaths.tally import BY_CHANCE
-from premature_hier.tables.deaths.totals import sum_of_others
-from premature_hier.tables.labels import icd
+from premature_hier.tables import BY_CHANCE, icd, sum_of_others
 
 SLACK = 0.02  # by which rounded or modelled parts may exceed their parent
 

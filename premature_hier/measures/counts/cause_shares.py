@@ -11,7 +11,7 @@ from premature_hier.measures.counts.chosen_deaths import Counts
 from premature_hier.measures.counts.named_lists import AVOIDABLE_BELOW
 from premature_hier.measures.counts.pooled_causes import COVERED, ILL_DEFINED, WHOLE, link_causes
 from premature_hier.measures.survival import ratio
-from premature_hier.tables.deaths.tally import COUNTS, name_of
+from premature_hier.tables import COUNTS, name_of
 
 
 def ill_defined_share(counts: Counts, from_age: float = 0, to_age: float = math.inf) -> np.ndarray:

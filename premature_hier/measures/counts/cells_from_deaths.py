@@ -20,28 +20,26 @@ from premature_hier.measures.intervals import poisson_limits
 from premature_hier.measures.result_cells import Cells, distinct_rows
 from premature_hier.measures.survival import ratio
 from premature_hier.names import listing
-from premature_hier.tables.deaths.age_grid import AgeGrid
-from premature_hier.tables.deaths.tally import (
-    COUNTS,
-    OTHER_CAUSES,
-    SAME_EXPOSURE,
-    distinct,
-    name_of,
-    number_by,
-    span_name,
-    take,
-)
-from premature_hier.tables.omissions import (
+from premature_hier.tables import (
     ABSENT,
+    COUNTS,
     IMMATERIAL,
     MISSING_CAUSE,
     NO_PEOPLE,
     NO_ROWS,
+    OTHER_CAUSES,
     PART_YEAR,
+    SAME_EXPOSURE,
     SOME_CAUSES,
+    AgeGrid,
+    distinct,
     gathered,
     joined,
     mentions,
+    name_of,
+    number_by,
+    span_name,
+    take,
     without_phrase,
 )
 

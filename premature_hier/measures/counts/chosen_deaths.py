@@ -15,9 +15,20 @@ from premature_hier.measures.counts.periods import Periods, parse_periods, requi
 from premature_hier.measures.survival import inside_open_group
 from premature_hier.names import fold, listing, match_each, nearest, one_or_several
 from premature_hier.sexes import APART, parse_sex
-from premature_hier.tables.confidential import is_from_records, with_records_noted
-from premature_hier.tables.deaths.tally import PARENT, VALUES, Tally, distinct, span_name
-from premature_hier.tables.select import LeftOut, Populations, Years, describe, select
+from premature_hier.tables import (
+    PARENT,
+    VALUES,
+    LeftOut,
+    Populations,
+    Tally,
+    Years,
+    describe,
+    distinct,
+    is_from_records,
+    select,
+    span_name,
+    with_records_noted,
+)
 
 By = str | Iterable[str] | None
 

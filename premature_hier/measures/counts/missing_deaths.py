@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.measures.survival import ratio
-from premature_hier.tables.deaths.age_grid import AgeGrid
-from premature_hier.tables.omissions import ABSENT, HIDDEN, gathered, joined, mentions
+from premature_hier.tables import ABSENT, HIDDEN, AgeGrid, gathered, joined, mentions
 
 _SUPPRESSED = 9  # the most that a cell may hold which is kept secret for being small
 _INFANTS = 30  # times the deaths of a year of childhood

@@ -1,7 +1,7 @@
 """The lists of causes that are built in, as ICD-10 codes."""
 
 from premature_hier.defaults import SDG_CAUSE
-from premature_hier.tables.labels import icd
+from premature_hier.tables import icd
 
 # The definition of SDG indicator 3.4.1, as in Martinez et al. (2019).
 _MAJOR_NCDS = {

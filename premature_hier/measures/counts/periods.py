@@ -7,8 +7,7 @@ import pandas as pd
 
 from premature_hier.errors import InputError
 from premature_hier.names import listing
-from premature_hier.tables.deaths.tally import years_in
-from premature_hier.tables.select import parse_years
+from premature_hier.tables import parse_years, years_in
 
 Period = int | str | Iterable[int]
 Periods = Period | Iterable[Period] | None

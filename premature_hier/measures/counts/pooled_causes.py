@@ -8,7 +8,7 @@ from premature_hier.measures.counts import portions
 from premature_hier.measures.counts.cause_groups import OTHER, Catalogue, Groups
 from premature_hier.measures.counts.chosen_deaths import Counts
 from premature_hier.names import listing
-from premature_hier.tables.deaths.tally import distinct, take
+from premature_hier.tables import distinct, take
 
 # The groups that are no row of a result: all causes, those that its rows hold, and the ill-defined.
 WHOLE, COVERED, ILL_DEFINED = -1, -2, -3

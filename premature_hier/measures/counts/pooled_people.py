@@ -14,24 +14,22 @@ from premature_hier.measures.counts.periods import period_name
 from premature_hier.measures.survival import ratio
 from premature_hier.names import fold, listing
 from premature_hier.sexes import APART
-from premature_hier.tables.deaths import stratifiers
-from premature_hier.tables.deaths.tally import (
-    OF_PEOPLE,
-    distinct,
-    natural_order,
-    number_by,
-    years_of,
-)
-from premature_hier.tables.deaths.totals import sum_of_others
-from premature_hier.tables.omissions import (
+from premature_hier.tables import (
     IMMATERIAL,
     LEFT_OUT,
+    OF_PEOPLE,
     ONE_SEX,
     OVERLAP,
     PART_YEAR,
     UNPLACED,
+    distinct,
     joined,
     mentions,
+    natural_order,
+    number_by,
+    stratifiers,
+    sum_of_others,
+    years_of,
 )
 
 _PLACES = r"region|district|area|county|quintile|decile"  # nobody lives in two of them

@@ -14,13 +14,16 @@ from premature_hier.measures.result_cells import TRACE
 from premature_hier.measures.survival import Survival, ratio
 from premature_hier.names import count, listing
 from premature_hier.sexes import APART
-from premature_hier.tables.deaths import stratifiers
-from premature_hier.tables.deaths.age_grid import AgeGrid
-from premature_hier.tables.deaths.tally import name_of, number_by
-from premature_hier.tables.labels.places import of_two_countries
-from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.omissions import IMMATERIAL
-from premature_hier.tables.select import describe
+from premature_hier.tables import (
+    IMMATERIAL,
+    AgeGrid,
+    describe,
+    name_of,
+    number_by,
+    of_two_countries,
+    read_life_tables,
+    stratifiers,
+)
 
 _BLOCK, _FEW = 5, 20  # years of age, and deaths
 

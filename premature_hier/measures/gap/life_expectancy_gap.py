@@ -17,10 +17,17 @@ from premature_hier.measures.result_columns import marked
 from premature_hier.measures.survival import check_limits
 from premature_hier.measures.table_causes import LifeTable, deaths_by_cause
 from premature_hier.names import listing, one_or_several
-from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.omissions import CUT_SHORT, has_fault, in_one
-from premature_hier.tables.select import Populations, describe, key_columns, select
-from premature_hier.tables.stack import Stack
+from premature_hier.tables import (
+    CUT_SHORT,
+    Populations,
+    Stack,
+    describe,
+    has_fault,
+    in_one,
+    key_columns,
+    read_life_tables,
+    select,
+)
 
 SIDES = ("first", "second")
 

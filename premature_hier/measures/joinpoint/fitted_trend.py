@@ -23,7 +23,7 @@ from premature_hier.measures.joinpoint.trend_account import (
     trend_account,
     years_left_out,
 )
-from premature_hier.tables.series_file import Series
+from premature_hier.tables import Series
 
 
 def as_year(value: float) -> float:

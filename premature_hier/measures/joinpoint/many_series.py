@@ -17,7 +17,7 @@ from premature_hier.measures.joinpoint.trend_account import SeriesTrend, quantit
 from premature_hier.measures.target import NoSuchTargetError, TargetProgress, target_progress
 from premature_hier.runner import run_jobs
 from premature_hier.seeds import derive_seed, resolve_seed
-from premature_hier.tables.series_file import Series
+from premature_hier.tables import Series
 
 Span = tuple[int, int]
 

@@ -24,7 +24,7 @@ from premature_hier.measures.joinpoint.trend_account import INTERVALS, METHODS, 
 from premature_hier.names import listing, match
 from premature_hier.seeds import resolve_seed
 from premature_hier.skew_normal import Array
-from premature_hier.tables.series_file import Series, read_series
+from premature_hier.tables import Series, read_series
 
 _FEWEST_POINTS, _MOST_POINTS = 4, 1000
 

@@ -15,7 +15,7 @@ from premature_hier.labels import between, capital, estimate, number, phrase, pr
 from premature_hier.measures.accounts.settings_wording import ages, standards_and_intervals
 from premature_hier.measures.joinpoint.dates import Dates
 from premature_hier.names import count, listing
-from premature_hier.tables.series_file import Series
+from premature_hier.tables import Series
 
 METHODS = {
     "bic": "BIC",

@@ -23,8 +23,7 @@ from premature_hier.progress import progress_bar
 from premature_hier.runner import run_jobs
 from premature_hier.seeds import derive_seed, resolve_seed
 from premature_hier.skew_normal import Array
-from premature_hier.tables.life.sample_size import SampleSize
-from premature_hier.tables.select import Populations, Years, describe, each_table, key_columns
+from premature_hier.tables import Populations, SampleSize, Years, describe, each_table, key_columns
 
 _SAMPLES_PER_JOB = 50
 _FEWEST_SAMPLES, _MOST_SAMPLES = 20, 10_000_000

@@ -7,7 +7,7 @@ from premature_hier.display.data_gaps import gap_kinds
 from premature_hier.display.doubts import Kinds, raised
 from premature_hier.labels import capital, leading
 from premature_hier.old_findings import KINDS, Finding
-from premature_hier.tables.select import describe
+from premature_hier.tables import describe
 
 CLOSE_RIVAL = 5.0  # log-likelihood units
 POOR_FIT = 0.15  # three times the paper's usual absolute error

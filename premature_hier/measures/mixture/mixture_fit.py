@@ -17,8 +17,7 @@ from premature_hier.measures.mixture.mixture_table import MixtureTable
 from premature_hier.measures.mixture.optima import differ
 from premature_hier.names import printable
 from premature_hier.old_findings import Finding
-from premature_hier.tables.omissions import in_one
-from premature_hier.tables.select import describe
+from premature_hier.tables import describe, in_one
 
 
 @dataclass(frozen=True, eq=False, repr=False)

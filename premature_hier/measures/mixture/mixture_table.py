@@ -9,7 +9,7 @@ import pandas as pd
 from premature_hier import defaults
 from premature_hier.measures.mixture.climb import Ends
 from premature_hier.skew_normal import Array
-from premature_hier.tables.life.sample_size import SampleSize, own_deaths, resolve_sample_size
+from premature_hier.tables import SampleSize, own_deaths, resolve_sample_size
 
 _FEWEST_GROUPS = 12
 _LOWEST_OPEN_AGE = 70

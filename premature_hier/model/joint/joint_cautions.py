@@ -16,7 +16,7 @@ from premature_hier.model.parameters import PARAMETERS, SENESCENT
 from premature_hier.model.search.modes import search_modes
 from premature_hier.names import listing
 from premature_hier.old_findings import Finding
-from premature_hier.tables.group_files import group_names
+from premature_hier.tables import group_names
 
 SURE = 0.95  # a membership under this is borderline
 FEWEST_MEMBERS = 2

@@ -15,7 +15,7 @@ from premature_hier.model.parameters import DIMS, PARAMETERS, SENESCENT
 from premature_hier.model.plan import FitPlan
 from premature_hier.model.record import FitRecord
 from premature_hier.skew_normal import Array
-from premature_hier.tables.group_files import group_names
+from premature_hier.tables import group_names
 
 # Besides the first model's parameters. `assignment` is the number of the group that was drawn.
 _OWN = ("assignment", "membership", "alpha_by_group", "years_lost_by_group")

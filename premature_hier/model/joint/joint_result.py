@@ -21,7 +21,7 @@ from premature_hier.model.one_fit import OneFit
 from premature_hier.model.parameters import SENESCENT
 from premature_hier.old_findings import flags
 from premature_hier.seeds import derive_seed
-from premature_hier.tables.group_files import Groups
+from premature_hier.tables import Groups
 
 _LEAST_SHOWN = 0.01  # membership; below it too few draws tell what α is in that group
 

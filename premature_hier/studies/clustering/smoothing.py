@@ -8,8 +8,7 @@ from scipy.interpolate import BSpline
 
 from premature_hier.errors import InputError
 from premature_hier.skew_normal import Array
-from premature_hier.tables.omissions import in_one
-from premature_hier.tables.select import describe, each_table
+from premature_hier.tables import describe, each_table, in_one
 
 KNOT_SPACING = 5  # years; what an abridged table can resolve
 KEPT_VARIANCE = 0.99

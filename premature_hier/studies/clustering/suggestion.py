@@ -18,8 +18,7 @@ from premature_hier.skew_normal import Array
 from premature_hier.studies.clustering import kmeans as km
 from premature_hier.studies.clustering.smoothing import Curves, principal_components, smooth
 from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
-from premature_hier.tables.group_files import group_names
-from premature_hier.tables.select import Years, key_columns
+from premature_hier.tables import Years, group_names, key_columns
 
 METHODS = ("curves", "e0")
 MOST_GROUPS = 8  # tried when the user names no number

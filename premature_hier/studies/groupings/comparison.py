@@ -20,9 +20,15 @@ from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
 from premature_hier.studies.groupings.belonging import score_belonging
 from premature_hier.studies.groupings.comparison_result import GroupComparison
 from premature_hier.studies.groupings.members import everyone, resolve_names
-from premature_hier.tables.group_files import Groups, GroupSource, read_groups
-from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.select import parse_years, select, with_years_settled
+from premature_hier.tables import (
+    Groups,
+    GroupSource,
+    parse_years,
+    read_groups,
+    read_life_tables,
+    select,
+    with_years_settled,
+)
 
 
 @takes_fit_options(populations="It takes its populations from groups.")

@@ -16,7 +16,7 @@ from premature_hier.studies.alpha_frames import alpha_arrays, alpha_frame, to_ar
 from premature_hier.studies.groupings.belonging import verdicts
 from premature_hier.studies.groupings.comparison_account import comparison_account
 from premature_hier.studies.many_fits import ManyFits, fits_from_nodes, fits_to_nodes
-from premature_hier.tables.group_files import Groups
+from premature_hier.tables import Groups
 
 
 @dataclass(frozen=True, repr=False, eq=False)

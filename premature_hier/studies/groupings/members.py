@@ -4,7 +4,7 @@ import pandas as pd
 
 from premature_hier.errors import InputError
 from premature_hier.names import listing, match
-from premature_hier.tables.group_files import Groups
+from premature_hier.tables import Groups
 
 
 def resolve_names(groups: Groups, tables: pd.DataFrame) -> Groups:

@@ -23,7 +23,7 @@ from premature_hier.studies.groupings.members import membership
 from premature_hier.studies.latam import published as latam_published
 from premature_hier.studies.latam.latam_account import fit_name, latam_account, latam_in_brief
 from premature_hier.studies.many_fits import ManyFits, fits_from_nodes, fits_to_nodes
-from premature_hier.tables.group_files import Groups
+from premature_hier.tables import Groups
 
 _ROW = ["group", "population"]
 _MEASURES = ["relative", "hierarchical", "m30_64"]

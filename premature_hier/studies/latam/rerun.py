@@ -20,11 +20,16 @@ from premature_hier.studies.batch import fit_many, report_trouble
 from premature_hier.studies.groupings.members import everyone, resolve_names
 from premature_hier.studies.latam.latam_result import LatinAmerica
 from premature_hier.studies.latam.published import paper_groups
-from premature_hier.tables.group_files import Groups, GroupSource, read_groups
-from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.life.regroup import close_at
-from premature_hier.tables.life.samples import sample_tables
-from premature_hier.tables.select import parse_years, select
+from premature_hier.tables import (
+    Groups,
+    GroupSource,
+    close_at,
+    parse_years,
+    read_groups,
+    read_life_tables,
+    sample_tables,
+    select,
+)
 
 OPEN_AGE = 85  # as in LAMBdA
 _SAMPLE_YEAR = 2010  # the shipped year nearest to the paper's tables
@@ -129,7 +134,7 @@ def _read(data: Any) -> pd.DataFrame:
     if data is None:
         return sample_tables()
     if isinstance(data, str) and data.casefold() == "lambda":
-        from premature_hier.tables.lambda_download import fetch_lambda
+        from premature_hier.tables import fetch_lambda
 
         return read_life_tables(fetch_lambda())
     return read_life_tables(data)

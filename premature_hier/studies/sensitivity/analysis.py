@@ -28,7 +28,7 @@ from premature_hier.studies.sensitivity.standard import (
     add_standard,
     standard_kinds,
 )
-from premature_hier.tables.select import select, with_years_settled
+from premature_hier.tables import select, with_years_settled
 
 
 @takes_fit_options()

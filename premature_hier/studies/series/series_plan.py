@@ -16,8 +16,7 @@ from premature_hier.model.plan import FitPlan
 from premature_hier.model.planning import plan_fit
 from premature_hier.names import fold, listing, one_or_several
 from premature_hier.seeds import derive_seed
-from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.select import key_columns, parse_years, select
+from premature_hier.tables import key_columns, parse_years, read_life_tables, select
 
 
 @dataclass(frozen=True, eq=False)

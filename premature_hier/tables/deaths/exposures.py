@@ -31,7 +31,7 @@ from premature_hier.tables.deaths.tally import (
 )
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import ABSENT, gathered, joined
-from premature_hier.tables.select import LeftOut
+from premature_hier.tables.selection import LeftOut
 from premature_hier.tables.stack import Floats, Rows
 
 _HARDLY_NONE = 20  # where more deaths than this are expected, a table is not absent for having none

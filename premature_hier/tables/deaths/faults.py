@@ -24,7 +24,7 @@ from premature_hier.tables.deaths.tally import (
 from premature_hier.tables.layout.blocks import layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import gathered
-from premature_hier.tables.select import LeftOut
+from premature_hier.tables.selection import LeftOut
 from premature_hier.tables.stack import Flags
 
 _MOST = 1e12  # deaths or people in one cell

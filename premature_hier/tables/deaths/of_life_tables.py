@@ -13,7 +13,7 @@ from premature_hier.tables.deaths.matching import adding_up, spelt_as
 from premature_hier.tables.deaths.stratifiers import is_unknown
 from premature_hier.tables.deaths.tally import OF_PEOPLE, years_of
 from premature_hier.tables.labels.places import country, of_two_countries
-from premature_hier.tables.select import describe
+from premature_hier.tables.selection import describe
 
 
 def named_as_deaths(tables: pd.DataFrame, deaths: pd.DataFrame) -> pd.DataFrame:

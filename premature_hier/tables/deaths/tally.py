@@ -10,7 +10,7 @@ import pandas as pd
 
 from premature_hier.names import fold
 from premature_hier.tables.omissions import joined, mentions
-from premature_hier.tables.select import describe, key_columns
+from premature_hier.tables.selection import describe, key_columns
 from premature_hier.tables.stack import Flags, Floats, Rows
 
 ALL_CAUSES = "All causes"

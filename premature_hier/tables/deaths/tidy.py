@@ -70,7 +70,7 @@ from premature_hier.tables.deaths.totals import without_totals
 from premature_hier.tables.layout.blocks import layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import ABSENT, HIDDEN, PART_YEAR, joined
-from premature_hier.tables.select import LIFE_COLUMNS, LeftOut
+from premature_hier.tables.selection import LIFE_COLUMNS, LeftOut
 
 Parts = list[tuple[str, pd.DataFrame]]  # labelled rows, with the place that they were read from
 

@@ -10,7 +10,7 @@ from premature_hier.tables.labels.glossary import Glossary
 from premature_hier.tables.labels.headings import PREFIXED_AGE, Meaning, meaning
 from premature_hier.tables.labels.vocabulary import AGE_PREFIXES
 from premature_hier.tables.layout.blocks import Block
-from premature_hier.tables.select import LIFE_COLUMNS
+from premature_hier.tables.selection import LIFE_COLUMNS
 
 _SEX_MARK = re.compile(r"(?<![a-z])[hmft](?![a-z]|[ _]?\(?x)")
 

@@ -19,7 +19,7 @@ from premature_hier.tables.labels.headings import (
     middle_year,
     multiple,
 )
-from premature_hier.tables.select import LIFE_COLUMNS
+from premature_hier.tables.selection import LIFE_COLUMNS
 from premature_hier.tables.sources.cells import cell, cell_text
 
 ROLES = ["age", "age_unit", "width", "population", "sex", "year", "until", "period", "cause"]

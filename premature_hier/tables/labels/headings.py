@@ -10,7 +10,7 @@ from premature_hier import sexes
 from premature_hier.names import fold
 from premature_hier.tables.labels import vocabulary
 from premature_hier.tables.labels.ages import is_total, is_unstated, parse_age
-from premature_hier.tables.select import LIFE_COLUMNS
+from premature_hier.tables.selection import LIFE_COLUMNS
 
 COUNTS = ["deaths", "exposure"]
 MEASURES = [*LIFE_COLUMNS, *COUNTS]

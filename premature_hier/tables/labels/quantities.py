@@ -29,7 +29,7 @@ from premature_hier.tables.labels.titles import Found
 from premature_hier.tables.layout.anchors import AGES
 from premature_hier.tables.layout.blocks import Layout, NoTableError, Use, layout_advice
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.select import LIFE_COLUMNS
+from premature_hier.tables.selection import LIFE_COLUMNS
 from premature_hier.tables.sources.cells import cell_text
 from premature_hier.tables.stack import Floats
 

@@ -21,7 +21,7 @@ from premature_hier.tables.labels.headings import (
 from premature_hier.tables.labels.numerals import is_number, is_withheld
 from premature_hier.tables.labels.places import is_place
 from premature_hier.tables.layout.blocks import Block, Layout, Use
-from premature_hier.tables.select import LIFE_COLUMNS
+from premature_hier.tables.selection import LIFE_COLUMNS
 from premature_hier.tables.sources.cells import GridColumn, cell_text
 
 LIFE = "life"  # what a reader wants: this, "deaths" or "exposure"

@@ -17,7 +17,7 @@ from premature_hier.tables.life.arithmetic_rules import (
 )
 from premature_hier.tables.life.plausibility import refuse_impossible_lives
 from premature_hier.tables.omissions import CUT_SHORT, joined
-from premature_hier.tables.select import LIFE_COLUMNS, key_columns
+from premature_hier.tables.selection import LIFE_COLUMNS, key_columns
 from premature_hier.tables.stack import Flags, Floats, Stack
 
 RADIX = 100_000.0

@@ -38,7 +38,7 @@ from premature_hier.tables.omissions import (
     mentions,
 )
 from premature_hier.tables.pipeline import Reading
-from premature_hier.tables.select import describe, key_columns
+from premature_hier.tables.selection import describe, key_columns
 from premature_hier.tables.stack import Stack, TableError
 
 

@@ -13,7 +13,7 @@ from premature_hier.tables import omissions
 from premature_hier.tables.labels.headings import MEASURES
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.life.parts import KEYS, Labels, Part
-from premature_hier.tables.select import LIFE_COLUMNS, describe
+from premature_hier.tables.selection import LIFE_COLUMNS, describe
 from premature_hier.tables.stack import Floats, Stack
 
 _SUFFICIENT = {"mx", "qx", "lx", "dx", "ex"}

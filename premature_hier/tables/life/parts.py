@@ -18,7 +18,7 @@ from premature_hier.tables.labels.headings import COUNTS, MEASURES
 from premature_hier.tables.labels.row_labels import ALL_YEARS, Coded, combine, first_rows
 from premature_hier.tables.layout.blocks import NoTableError, Use
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.select import describe
+from premature_hier.tables.selection import describe
 from premature_hier.tables.sources.sheets import Sheet
 from premature_hier.tables.stack import Flags, Floats, Rows
 

@@ -16,7 +16,7 @@ from premature_hier.tables.life.from_parts import tables_of
 from premature_hier.tables.life.parts import KEYS
 from premature_hier.tables.life.plausibility import AFTER_EDITING, refuse_scaled_rates
 from premature_hier.tables.pipeline import Reading
-from premature_hier.tables.select import LIFE_COLUMNS, key_columns
+from premature_hier.tables.selection import LIFE_COLUMNS, key_columns
 from premature_hier.tables.sources.containers import Source
 from premature_hier.tables.stack import Stack
 

@@ -11,7 +11,7 @@ from premature_hier.names import listing
 from premature_hier.tables.life.arithmetic import COUNTS, FEW_SURVIVORS
 from premature_hier.tables.life.arithmetic_rules import rate
 from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.select import LIFE_COLUMNS
+from premature_hier.tables.selection import LIFE_COLUMNS
 from premature_hier.tables.sources.containers import Source
 from premature_hier.tables.stack import Flags, Stack
 
