@@ -13,6 +13,7 @@ from premature_hier.measures import provenance
 from premature_hier.measures.counts.chosen_deaths import By, chosen_deaths
 from premature_hier.measures.counts.periods import Periods
 from premature_hier.measures.e0_comparison import compared
+from premature_hier.measures.flagged import caution_column
 from premature_hier.measures.intervals import with_limits
 from premature_hier.measures.kannisto import years_lost
 from premature_hier.measures.lexis import lexis_split
@@ -30,7 +31,6 @@ from premature_hier.measures.standards import Standard, StandardPopulation, popu
 from premature_hier.measures.survival import Survival, ratio
 from premature_hier.measures.tables_or_deaths import all_deaths
 from premature_hier.names import listing
-from premature_hier.old_findings import KINDS
 from premature_hier.tables import (
     Populations,
     Stack,
@@ -182,7 +182,7 @@ def _measures(tables: pd.DataFrame, standard: StandardPopulation) -> pd.DataFram
     columns["standard_population"] = standard.name
     columns["deaths"] = stack.sum(real_counts(stack, "deaths"))
     columns["person_years"] = stack.sum(real_counts(stack, "exposure"))
-    few = np.where(columns["person_years"] < FEWEST_PERSON_YEARS, KINDS["few_people"].meaning, "")
+    few = caution_column(few_people=columns["person_years"] < FEWEST_PERSON_YEARS)
     columns["caution"] = joined(few, split["caution"]).astype(str)
     unrated = unrated_from(stack)
     for name, needed in _LAST_AGES.items():

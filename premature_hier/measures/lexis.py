@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
 
+from premature_hier.measures.flagged import caution_column
 from premature_hier.measures.life_expectancy import real_counts, unrated_from, unrated_note
 from premature_hier.measures.provenance import of_tables
 from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.survival import Survival
 from premature_hier.measures.tables_or_deaths import chosen_tables
-from premature_hier.old_findings import KINDS
 from premature_hier.skew_normal import Array
 from premature_hier.tables import Populations, Stack, Years, joined, key_columns
 
@@ -110,8 +110,7 @@ def lexis_split(survival: Survival, tables: pd.DataFrame) -> dict[str, np.ndarra
     late = stack.sum(real_counts(stack, "deaths") * (stack.age >= _EARLIEST_MODE))
     uncertain = (width > _WIDEST_PEAK) | (_NOISE * width**1.5 > _LARGEST_ERROR * np.sqrt(late))
     doubts = {"extrapolated": extrapolated, "uncertain_mode": uncertain}
-    caution = joined(*(np.where(rows, KINDS[kind].meaning, "") for kind, rows in doubts.items()))
-    return {**columns, "reason": reasons.astype(str), "caution": caution.astype(str)}
+    return {**columns, "reason": reasons.astype(str), "caution": caution_column(**doubts)}
 
 
 def lexis_curves(tables: pd.DataFrame) -> pd.DataFrame:
