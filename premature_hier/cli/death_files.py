@@ -9,6 +9,7 @@ import typer
 
 from premature_hier.cli.cause_options import CauseOptions
 from premature_hier.cli.options import DeathsOptions, option
+from premature_hier.cli.spelling import as_flags
 from premature_hier.errors import InputError
 
 if TYPE_CHECKING:
@@ -51,6 +52,8 @@ class DeathFiles(CauseOptions):
         try:
             deaths = DeathsOptions(*own, records=records, absent=absent).deaths(self.deaths)
         except InputError as error:
-            said = re.sub(r"(?<!\S)--(?=(label|column|sheet|layout)\b)", "--deaths-", str(error))
+            said = re.sub(
+                r"(?<!\S)--(?=(label|column|sheet|layout)\b)", "--deaths-", as_flags(str(error))
+            )
             raise InputError(said) from error
         return self.named(deaths)

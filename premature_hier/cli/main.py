@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
-from premature_hier import __version__, advice
+from premature_hier import __version__
 from premature_hier.cli.option_groups import with_groups_expanded
 from premature_hier.cli.output import one_run
+from premature_hier.cli.spelling import as_flags
 from premature_hier.cli.streams import tolerant_streams
 from premature_hier.errors import NO_MEMORY, InputError, StanError
 from premature_hier.names import printable
@@ -63,7 +64,7 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Always ends in `SystemExit`."""
-    with tolerant_streams(), advice.as_flags(), ending_tidily(lambda n: sys.exit(128 + n)):
+    with tolerant_streams(), ending_tidily(lambda n: sys.exit(128 + n)):
         try:
             with one_run(sys.argv[1:] if arguments is None else arguments):
                 try:
@@ -77,5 +78,5 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _fail(message: str, code: int) -> None:
-    print(printable(f"Error: {message}"), file=sys.stderr)
+    print(printable(f"Error: {as_flags(message)}"), file=sys.stderr)
     sys.exit(code)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from premature_hier.cli.options import option
+from premature_hier.cli.spelling import as_flags
 from premature_hier.cli.streams import print_utf8
 
 if TYPE_CHECKING:
@@ -59,6 +60,6 @@ def print_accounts(accounts: "Sequence[Account]", most_rows: int | None = _MOST_
         text = as_text(
             replace(account, facts=facts, cautions=cautions, checks=checks, note=note), most_rows
         )
-        print(f"\n{text}" if place else text)
+        print(as_flags(f"\n{text}" if place else text))
     if most_rows and any(len(table) > most_rows for one in accounts for table in one.tables):
         print("\nFor every row, use --out or --csv.")

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import Any, TextIO
 
+from premature_hier.cli.spelling import as_flags
 from premature_hier.errors import DataWarning
 from premature_hier.files import WINDOWS
 from premature_hier.names import printable
@@ -70,7 +71,7 @@ def showing_warnings() -> Iterator[list[str]]:
     about_data: list[str] = []
 
     def show(message: Warning | str, category: type[Warning], *more: Any, **named: Any) -> None:
-        if (text := str(message)) not in shown:
+        if (text := as_flags(str(message))) not in shown:
             shown.add(text)
             print(printable(f"Warning: {text}"), file=sys.stderr)
             if issubclass(category, DataWarning):

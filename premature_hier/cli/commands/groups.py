@@ -11,6 +11,7 @@ from premature_hier import defaults
 from premature_hier.cli import model_options, options, output
 from premature_hier.cli.cluster import executor_for
 from premature_hier.cli.options import option
+from premature_hier.cli.spelling import as_flags
 from premature_hier.errors import InputError
 from premature_hier.names import listing
 from premature_hier.progress import notice
@@ -144,7 +145,7 @@ def command(
         results += [*frames, comparison.findings(), scores, comparison]
         shown.append(comparison)
     folder.publish(names, results, report=shown[::-1], sources=files or [_SHIPPED])
-    print(*shown, sep="\n\n")
+    print(as_flags("\n\n".join(map(str, shown))))
     output.exit_unless(all(getattr(one, "converged", True) for one in shown))
 
 

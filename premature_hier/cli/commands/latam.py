@@ -10,6 +10,7 @@ from premature_hier import defaults
 from premature_hier.cli import model_options, options, output
 from premature_hier.cli.cluster import executor_for
 from premature_hier.cli.options import option
+from premature_hier.cli.spelling import as_flags
 from premature_hier.errors import InputError
 from premature_hier.names import listing
 
@@ -75,5 +76,5 @@ def command(
         )
     frames = rerun.summary(), rerun.table1(), rerun.distance(), rerun.findings()
     folder.publish(FILES, [*frames, rerun], report=[rerun], sources=data)
-    print(rerun.details() if full else rerun)
+    print(as_flags(str(rerun.details() if full else rerun)))
     output.exit_unless(rerun.converged)

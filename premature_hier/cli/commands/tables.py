@@ -8,6 +8,7 @@ import typer
 
 from premature_hier.cli import options, output
 from premature_hier.cli.printing import print_csv
+from premature_hier.cli.spelling import as_flags
 from premature_hier.defaults import MIN_COUNT
 from premature_hier.errors import InputError
 from premature_hier.files import as_path, write_text
@@ -84,7 +85,11 @@ def command(
     print(_life_overview(tables) if kind == "life_tables" else _counts_overview(tables, kind))
     assumed, left_out = readings[0].ledger.sorted_notes()
     for title, lines in (("Understood and assumed", assumed), ("Left out", left_out)):
-        print(f"\n{title}:", *(f"  {printable(line)}" for line in lines or ["nothing"]), sep="\n")
+        print(
+            f"\n{title}:",
+            *(f"  {printable(as_flags(line))}" for line in lines or ["nothing"]),
+            sep="\n",
+        )
 
 
 def _write_draft(draft: Path, text: str, force: bool) -> None:

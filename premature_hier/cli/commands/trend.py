@@ -10,6 +10,7 @@ import typer
 from premature_hier import defaults
 from premature_hier.cli import options, output
 from premature_hier.cli.printing import Csv, print_csv
+from premature_hier.cli.spelling import as_flags
 from premature_hier.errors import InputError, warn
 
 FILES = {
@@ -144,7 +145,7 @@ def command(
     if csv:
         print_csv(tables["summary"])
     else:
-        print(as_text(account))
+        print(as_flags(as_text(account)))
     if troubled := [trend for trend in trends if trend.problems]:
         warn(f"{len(troubled)} of {len(trends)} series lack a full result, and say why.")
 
