@@ -1,6 +1,7 @@
 """Figures of every result, as plotnine `ggplot` objects that can be added to and saved."""
 
 from premature_hier.plots.against_peers import change, differences
+from premature_hier.plots.any_measure import dots_or_lines as dots_or_lines
 from premature_hier.plots.choices import clusters, groupings, sensitivity
 from premature_hier.plots.joinpoint_trend import trend
 from premature_hier.plots.joint_groups import group_curves, memberships

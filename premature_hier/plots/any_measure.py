@@ -6,9 +6,20 @@ from typing import Any
 import pandas as pd
 import plotnine as p9
 
+from premature_hier import columns
 from premature_hier.display.data_gaps import gap_kinds
 from premature_hier.errors import InputError
-from premature_hier.labels import compares_causes, heading, identify, is_latest, prose, undated
+from premature_hier.labels import (
+    capital,
+    compares_causes,
+    heading,
+    identify,
+    is_latest,
+    phrase,
+    prose,
+    undated,
+)
+from premature_hier.measures.accounts.settings_wording import keys_of, standards_and_intervals
 from premature_hier.measures.accounts.yll_account import LEADING
 from premature_hier.plots import captions, layers, lettering, style
 
@@ -16,6 +27,20 @@ _MOST_ROWS = 60
 _MOST_PANELS = 20
 _MOST_DATES = 4  # on one row
 _MOST_PERIODS = 8  # named on an axis
+_FIRST_RESULTS = ("deaths", "e0", "modal_age", "measure", "overtakes", "from_age", "basis")
+
+
+def dots_or_lines(
+    rows: pd.DataFrame, column: str, *, title: str | None = None, line: float | None = None
+) -> p9.ggplot:
+    """Draw any column of a measure's frame, with its interval. `line` marks a reference."""
+    keys = keys_of(rows, next(name for name in rows if name in (*_FIRST_RESULTS, column)))
+    limits = [name for name in columns.interval(column, rows) if name in rows]
+    name = capital(columns.description(column))
+    axis = phrase(name, columns.unit(column))
+    percent = columns.number_format(column).endswith("%")
+    notes = standards_and_intervals(rows)
+    return any_measure(rows, keys, [column, *limits], title or name, axis, notes, line, percent)
 
 
 def any_measure(
