@@ -11,7 +11,6 @@ from premature_hier.tables import omissions
 from premature_hier.tables.deaths.absent import as_zeros
 from premature_hier.tables.deaths.tally import ALL_CAUSES, PARENT, UNNAMED, years_in
 from premature_hier.tables.indicator_rows import row_kinds, side_by_side
-from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import is_total
 from premature_hier.tables.labels.column_numbers import (
     checked_numbers,
@@ -35,6 +34,7 @@ from premature_hier.tables.labels.row_labels import (
 from premature_hier.tables.labels.year_parts import lacking_parts
 from premature_hier.tables.layout.blocks import Layout, NoTableError, Use, layout_advice
 from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.old_rows import LabelledRows
 from premature_hier.tables.stack import Floats, Rows
 
 _KEYS = ["population", "sex", "year", "until", "period", "cause", "icd", "omissions"]

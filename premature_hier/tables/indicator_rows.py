@@ -7,12 +7,12 @@ import pandas as pd
 
 from premature_hier import advice
 from premature_hier.errors import InputError
-from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.glossary import as_told
 from premature_hier.tables.labels.headings import BOUNDS, COUNTS, multiple
 from premature_hier.tables.labels.row_labels import Coded, cell_labels, combine, first_rows
 from premature_hier.tables.layout.blocks import Layout
 from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.old_rows import LabelledRows
 from premature_hier.tables.selection import describe
 from premature_hier.tables.stack import Flags, Floats, Rows
 

@@ -1,75 +1,34 @@
-"""Labelled rows: what the pipeline hands to life/ and deaths/."""
+"""Labelled rows: what reading a block hands to life/ and deaths/."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
-import numpy as np
+import pandas as pd
 
-from premature_hier.tables.labels.headings import middle_year
-from premature_hier.tables.labels.row_labels import Coded
-from premature_hier.tables.layout.blocks import Use
-from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.sources.sheets import Sheet
-from premature_hier.tables.stack import Flags, Floats, Rows
+from premature_hier.tables.layout.layout import Layout
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class LabelledRows:
-    """What a block holds: a row for each age of each table, as yet unchecked.
+    """What one block holds, as yet unchecked.
 
-    `labels` has population, sex, period and the text of the age; and where they apply year, cause,
-    icd, further stratifiers, the age group's width, and omissions.
+    `frame` has a row for each age of each table, and its index is the row's number in the sheet.
+    Labels are categorical: always `population`, `sex`, `year`, `period` and `age` (as written);
+    where they apply `cause`, `icd`, `cause_within`, stratifiers, `omissions`, and `fault`, the
+    message about a bad cell. The measures are floats, and so is `width` if the source states it.
     """
 
-    sheet: Sheet  # without its cells
-    row: Rows  # as numbered in the sheet
-    labels: dict[str, Coded]
-    values: dict[str, Floats] = field(default_factory=dict)  # by measure
-    faults: dict[int, str] = field(default_factory=dict)  # of bad cells, by their row's position
+    frame: pd.DataFrame
+    layout: Layout
+    file: str
+    sheet_name: str | None = None
+    swept: bool = False  # found in a folder or archive, not named by the user
     headings: dict[str, str] = field(default_factory=dict)  # of each measure
-    units: dict[str, int] = field(default_factory=dict)  # of the rates, where they are stated
-    uses: list[Use] = field(default_factory=list)
-    attrs: dict[str, object] = field(default_factory=dict)
+    units: dict[str, int] = field(default_factory=dict)  # of the rates, where they are known
 
     @property
     def where(self) -> str:
-        return self.sheet.where
+        return self.file if self.sheet_name is None else f"{self.file}, sheet {self.sheet_name!r}"
 
-    def years(self) -> Coded:
-        """Return each row's year: a period's middle one, rounded down."""
-        periods = self.labels.get("year", self.labels["period"])
-        return periods.map(lambda period: middle_year(period) if period else None)
-
-    def take(self, keep: Flags) -> "LabelledRows":
-        """Return the flagged rows."""
-        if keep.all():
-            return self
-        place = np.cumsum(keep) - 1
-        return replace(
-            self,
-            row=self.row[keep],
-            labels={key: labels.take(keep) for key, labels in self.labels.items()},
-            values={name: values[keep] for name, values in self.values.items()},
-            faults={int(place[row]): text for row, text in self.faults.items() if keep[row]},
-        )
-
-    def leave_out(
-        self, rows: Flags, what: str, why: str, ledger: Ledger, *, warn: bool = False
-    ) -> "LabelledRows":
-        """Return the other rows, and list the flagged ones as left out."""
-        if rows.any():
-            deaths = np.nansum(self.values["deaths"][rows]) if "deaths" in self.values else 0
-            ledger.about(self.where).leave_out(what, why, deaths=deaths, warn=warn)
-        return self.take(~rows)
-
-    def without_labels(self, *keys: str) -> "LabelledRows":
-        return replace(self, labels={k: v for k, v in self.labels.items() if k not in keys})
-
-    def followed_by(self, other: "LabelledRows") -> "LabelledRows":
-        return replace(
-            self,
-            row=np.concatenate([self.row, other.row]),
-            labels={k: Coded.stacked([v, other.labels[k]]) for k, v in self.labels.items()},
-            values={k: np.concatenate([v, other.values[k]]) for k, v in self.values.items()},
-            faults=self.faults | {row + len(self.row): text for row, text in other.faults.items()},
-            uses=self.uses + other.uses,
-        )
+    @property
+    def measures(self) -> list[str]:
+        return [name for name in self.frame if self.frame[name].dtype == float and name != "width"]

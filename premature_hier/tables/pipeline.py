@@ -18,7 +18,6 @@ from premature_hier.names import count, fold, listing, match
 from premature_hier.progress import Advance, progress_bar
 from premature_hier.tables.block_reading import read_block
 from premature_hier.tables.guessing import guess_roles, guess_the_rest
-from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import read_age
 from premature_hier.tables.labels.column_numbers import settle_decimals
 from premature_hier.tables.labels.glossary import ROLES, Glossary, checked_labels
@@ -28,6 +27,7 @@ from premature_hier.tables.layout.blocks import Block, Layout, NoTableError, lay
 from premature_hier.tables.layout.finder import find_blocks, likeliest_block
 from premature_hier.tables.layout.layout_files import LayoutFile
 from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.old_rows import LabelledRows
 from premature_hier.tables.publishers import who_mortality
 from premature_hier.tables.sources.containers import Source, is_long, open_sheets
 from premature_hier.tables.sources.sheets import Sheet
@@ -70,6 +70,41 @@ class Reading:
             np.errstate(all="ignore"),
         ):
             yield
+
+    def read(self, source: Source, wanted: str) -> list:
+        """Return the labelled rows of each block. `wanted` is "life", "deaths" or "exposure"."""
+        import pandas as pd
+
+        from premature_hier.tables import categories, labelled_rows
+        from premature_hier.tables.layout import layout
+
+        blocks = []
+        for old in self.rows(source, wanted):
+            labels = old.labels | {"year": old.years()}
+            columns = {k: categories.categorical(v.names, v.codes) for k, v in labels.items()}
+            if "width" in labels:
+                columns["width"] = np.array(labels["width"].names, float)[labels["width"].codes]
+            if old.faults:
+                codes = np.zeros(len(old.row), dtype=np.int32)
+                codes[list(old.faults)] = np.arange(1, len(old.faults) + 1)
+                columns["fault"] = categories.categorical([None, *old.faults.values()], codes)
+            switches = {
+                k: bool(old.attrs.get(k)) for k in ("named", "records", "add_up", "split_years")
+            }
+            frozen = layout.Layout(
+                (),
+                old.row,
+                dict(enumerate(old.uses)),
+                zeros_absent=old.attrs["absent"] == "zero",
+                **switches,
+            )
+            frame, sheet = pd.DataFrame(columns | old.values, old.row, copy=False), old.sheet
+            blocks.append(
+                labelled_rows.LabelledRows(
+                    frame, frozen, sheet.file, sheet.name, sheet.swept, old.headings, old.units
+                )
+            )
+        return blocks
 
     def rows(self, source: Source, wanted: str) -> list[LabelledRows]:
         """Return the labelled rows of each block. `wanted` is "life", "deaths" or "exposure"."""

@@ -12,12 +12,12 @@ from premature_hier.tables.deaths.tally import (
     VALUES,
 )
 from premature_hier.tables.deaths.tidy import Parts
-from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import age_groups, is_total, read_age, snapped
 from premature_hier.tables.labels.headings import find_period, find_sex, words
 from premature_hier.tables.labels.record_dates import with_short_years_marked
 from premature_hier.tables.labels.row_labels import Coded, combine
 from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.old_rows import LabelledRows
 from premature_hier.tables.stack import Floats
 
 _OPEN_FROM = 75  # a last age this high, written without a plus, begins the open group

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.special import bdtr
 
 from premature_hier.tables.deaths.stratifiers import misses_some
-from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.row_labels import Coded, combine
+from premature_hier.tables.old_rows import LabelledRows
 from premature_hier.tables.omissions import IMMATERIAL, LATE, PART_YEAR, in_one
 from premature_hier.tables.stack import Flags, Floats, Rows
 

@@ -13,7 +13,6 @@ from premature_hier.names import count
 from premature_hier.tables.deaths.from_rows import as_parts
 from premature_hier.tables.deaths.tally import number_by
 from premature_hier.tables.deaths.tidy import tidy_deaths
-from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import is_total, is_unstated
 from premature_hier.tables.labels.headings import COUNTS, MEASURES
 from premature_hier.tables.layout.blocks import NoTableError
@@ -28,6 +27,7 @@ from premature_hier.tables.life.plausibility import (
 )
 from premature_hier.tables.life.sequence import in_order
 from premature_hier.tables.life.units import per_one
+from premature_hier.tables.old_rows import LabelledRows
 from premature_hier.tables.omissions import (
     ABSENT,
     IMMATERIAL,

@@ -8,11 +8,11 @@ import pandas as pd
 
 from premature_hier.names import listing
 from premature_hier.tables.deaths.tally import ALL_CAUSES, span_name
-from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.numerals import is_missing
 from premature_hier.tables.labels.places import who_countries
 from premature_hier.tables.labels.row_labels import Coded
 from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.old_rows import LabelledRows
 from premature_hier.tables.sources.cells import cell_text
 from premature_hier.tables.sources.sheets import Sheet
 

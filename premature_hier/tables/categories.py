@@ -1,0 +1,115 @@
+"""Working on pandas' categorical columns a category at a time.
+
+A long file has few different labels. Asking each question once of each, and never of each row, is
+what makes it quick to read. A missing value is passed to functions, and returned by them, as None.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+Column = pd.Categorical | pd.Series  # a Series of the type "category"
+Positions = NDArray[np.signedinteger[Any]]
+
+
+def categorical(values: Sequence[Any], positions: ArrayLike | None = None) -> pd.Categorical:
+    """Return the values, or `values[positions]`, with the categories in the values' order."""
+    known: dict[Any, int] = {}
+    places = [-1 if value is None else known.setdefault(value, len(known)) for value in values]
+    codes = np.array(places, dtype=np.min_scalar_type(-len(known) - 2))
+    return pd.Categorical.from_codes(
+        codes if positions is None else codes.take(positions),
+        dtype=pd.CategoricalDtype(pd.Index(list(known), dtype=object, tupleize_cols=False)),
+        validate=False,
+    )
+
+
+def constant(value: Any, length: int) -> pd.Categorical:
+    return categorical([value]).repeat(length)
+
+
+def codes_and_values(column: Column) -> tuple[Positions, list[Any]]:
+    """Return each row's place in a list of values, which ends in None if any row is missing."""
+    array = column.array if isinstance(column, pd.Series) else column
+    missing = [None] if array.codes.min(initial=0) < 0 else []
+    return array.codes, array.categories.tolist() + missing
+
+
+def distinct(column: Column) -> list[Any]:
+    """Return the values that some row has."""
+    codes, values = codes_and_values(column)
+    used = np.zeros(len(values), dtype=bool)
+    used[codes if len(values) > 1 else codes[:1]] = True
+    return [value for value, is_used in zip(values, used.tolist(), strict=True) if is_used]
+
+
+def where(column: Column, test: Callable[[Any], object]) -> NDArray[np.bool_]:
+    """Flag the rows whose value passes the test."""
+    codes, values = codes_and_values(column)
+    passed = np.array([bool(test(value)) for value in values], dtype=bool)
+    return (
+        passed.take(codes) if 0 < passed.sum() < len(passed) else np.full(len(codes), passed.any())
+    )
+
+
+def mapped(column: Column, change: Callable[[Any], Any]) -> pd.Categorical:
+    """Change each value. Unlike pandas' `map`, this stays categorical when values merge."""
+    codes, values = codes_and_values(column)
+    return categorical([change(value) for value in values], codes)
+
+
+def paired(first: Column, second: Column, join: Callable[[Any, Any], Any]) -> pd.Categorical:
+    """Join two columns, row by row."""
+    groups = group_numbers([first, second])
+    rows = first_rows(groups)
+    sides = (
+        [values[code] for code in codes[rows].tolist()]
+        for codes, values in map(codes_and_values, (first, second))
+    )
+    return categorical(list(map(join, *sides)), groups)
+
+
+def stacked(columns: Sequence[Column]) -> pd.Categorical:
+    """Put columns beneath one another."""
+    every: list[Any] = []
+    positions = []
+    for codes, values in map(codes_and_values, columns):
+        positions.append(np.arange(len(every), len(every) + len(values), dtype=np.int32)[codes])
+        every += values
+    return categorical(every, np.concatenate(positions))
+
+
+def concat(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Put frames of categories and numbers beneath one another. What one lacks is missing."""
+    if len(frames) == 1:
+        return frames[0]
+    columns: dict[Any, Any] = {}
+    for name, dtype in {n: t for frame in frames for n, t in frame.dtypes.items()}.items():
+        if isinstance(dtype, pd.CategoricalDtype):
+            columns[name] = stacked(
+                [f[name] if name in f else constant(None, len(f)) for f in frames]
+            )
+        else:
+            parts = [f[name] if name in f else np.full(len(f), np.nan) for f in frames]
+            columns[name] = np.concatenate(parts)
+    return pd.DataFrame(columns, np.concatenate([frame.index for frame in frames]), copy=False)
+
+
+def group_numbers(columns: Iterable[Column]) -> Positions:
+    """Number the combinations of one or more columns, in the order in which they first appear."""
+    combined, size = np.zeros(1, dtype=np.int64), 1
+    for codes, values in map(codes_and_values, columns):
+        if len(values) == 1 and len(combined) == len(codes):
+            continue
+        if size * (len(values) + 1) > 2**62:
+            combined, size = pd.factorize(combined)[0], len(combined)
+        combined, size = combined * (len(values) + 1) + codes, size * (len(values) + 1)
+    return pd.factorize(combined)[0]
+
+
+def first_rows(groups: Positions) -> Positions:
+    """Return the first row of each of the groups that `group_numbers` gives."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(groups), prepend=-1))

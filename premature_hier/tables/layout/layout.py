@@ -1,0 +1,54 @@
+"""A layout: all that is needed to read one block of a sheet. It is guessed, or a file gives it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from premature_hier.errors import InputError
+from premature_hier.tables.categories import Positions
+
+
+@dataclass(frozen=True)
+class Use:
+    """What one column holds: a label of the rows, a measure, or "ignore"."""
+
+    holds: str
+    labels: Mapping[str, str] = field(default_factory=dict)  # that its heading gives its numbers
+    per: int | None = None  # of a rate; None if nothing has said
+    times: int = 1  # of a count
+    yearly: bool = False  # the count is one year's, though its period may have several
+    decimal: str | None = None
+    name: str | None = None  # of a stratifier; or what else the heading of numbers says
+    values: Mapping[str, str] = field(default_factory=dict)  # what cells stand for; "*" is any
+    coding: str | None = None  # of the ages in death records
+    why: str = ""  # it is left out
+    loud: bool = False  # leaving it out needs a warning
+    told: bool = False  # by the user or the publisher, and so not guessed
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Where a block is, and what it holds. Rows and columns go by their position in the sheet."""
+
+    header_rows: Sequence[int]
+    rows: Positions
+    uses: Mapping[int, Use]  # of every column of the block
+    labels: Mapping[str, str] = field(default_factory=dict)  # of rows that have none of their own
+    named: bool = True  # False if the population only has the file's name
+    exposures: bool = False  # the block is one of those given as exposures
+    records: bool = False  # each row is one death
+    add_up: bool = False  # rows that differ only in an ignored column are to be summed
+    split_years: bool = False  # a period such as 2019/20 is twelve months
+    zeros_absent: bool = False  # the publisher leaves out the rows without deaths
+    exposure_from_rate: bool = False  # the rates are exact enough to give the exposures
+    suppressed_under_10: bool = False  # a cell that says "Suppressed" holds 0 to 9
+    secret_marks: Sequence[str] = ()  # the dashes, or the blank, that are never zeros
+    problem: InputError | None = None  # why the guess went no further; such a layout is a draft
+
+    def holding(self, *what: str) -> list[int]:
+        """Return the columns that hold one of these."""
+        return sorted(column for column, use in self.uses.items() if use.holds in what)
+
+    def measures(self) -> set[str]:
+        """Return all that the columns hold, and the rows of any indicators."""
+        by_row = (text for c in self.holding("measure") for text in self.uses[c].values.values())
+        return {use.holds for use in self.uses.values()} | {text.split(" ")[0] for text in by_row}
