@@ -9,7 +9,7 @@ import xarray as xr
 
 from premature_hier.display.displayed import Displayed
 from premature_hier.display.doubts import findings_frame
-from premature_hier.engine.storage import damage_named, read_tree, write_tree
+from premature_hier.engine.storage import naming_damage, read_tree, write_tree
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.old_findings import KINDS, Finding, Kind, Severity
@@ -81,10 +81,11 @@ class StanResult(Displayed):
 
 def load_result(path: PathLike, classes: Sequence[type[Result]]) -> Result:
     """Open a saved result, which must be of one of these classes."""
-    kind, tree = read_tree(path)
+    tree = read_tree(path)
+    kind = tree.attrs.get("kind")
     for one in classes:
         if kind == one._KIND:
-            with damage_named(path):
+            with naming_damage(path):
                 return one._from_tree(tree)
     if len(classes) == 1:
         raise InputError(f"{path} holds a saved {kind}, not one {classes[0]._KIND}.")

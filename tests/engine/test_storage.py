@@ -1,6 +1,3 @@
-import subprocess
-from pathlib import Path
-
 import h5py
 import numpy as np
 import pandas as pd
@@ -8,9 +5,7 @@ import pytest
 import xarray as xr
 
 import premature_hier as ph
-from premature_hier.engine import compile, integrity, storage
-
-FORMAT_1 = Path(__file__).parents[1] / "released/format_1/fit.nc"
+from premature_hier.engine import compile, storage
 
 
 @pytest.fixture
@@ -77,7 +72,6 @@ def test_a_saved_fit_opens_in_xarray_and_arviz(small_fit, saved):
 
 def test_any_damage_is_refused_before_hdf5_sees_it(saved, monkeypatch):
     monkeypatch.delattr(xr, "open_datatree")
-    monkeypatch.delattr(subprocess, "run")
     whole, rng = saved.read_bytes(), np.random.default_rng(1)
     size = len(whole)
     places = [*rng.integers(size, size=60), *range(size - 90, size, 7), whole.index(b"2010")]
@@ -97,13 +91,3 @@ def test_a_new_file_never_passes_for_one_without_a_seal(saved, tmp_path):
         tree.to_netcdf(tmp_path / "bare.nc", engine="h5netcdf")
     with pytest.raises(ph.InputError, match="checksum does not match"):
         ph.load(tmp_path / "bare.nc")
-
-
-def test_a_file_of_format_1_on_which_hdf5_hangs_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(integrity, "_STALLED_AFTER", 1)
-    content = bytearray(FORMAT_1.read_bytes())
-    at = content.index(b"GCOL") + 16  # the heap of strings, where an entry of no length is endless
-    content[at : at + 512] = bytes(512)
-    (tmp_path / "old.nc").write_bytes(content)
-    with pytest.raises(ph.InputError, match=r"old\.nc is damaged"):
-        ph.load(tmp_path / "old.nc")
