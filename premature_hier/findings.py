@@ -3,14 +3,19 @@
 A row has a `kind`, the `value` that it rests on, a `message` and a `next_step`. Its other columns,
 such as `population` or `year`, say which rows of the result it concerns, and an empty one means
 all. `findings.csv` has the kinds.
+
+A message does not hold its populations' names, so that they can be renamed. `listed` puts them,
+each with its `detail`, where the message says {populations}.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from importlib.resources import files
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from premature_hier.names import listing
 
 SEVERITIES = [
     "note",  # true of many results, and nothing to act on
@@ -27,7 +32,8 @@ with files("premature_hier").joinpath("findings.csv").open(encoding="utf-8") as 
         keep_default_na=False,
         dtype={"severity": pd.CategoricalDtype(SEVERITIES, ordered=True)},
     )
-COLUMNS = ["kind", "population", "value", "message", "next_step"]
+COLUMNS = ["kind", "population", "detail", "value", "message", "next_step"]
+_MOST_NAMED = 8
 
 
 def finding(
@@ -37,9 +43,14 @@ def finding(
     message: str = "",
     next_step: str | None = None,
 ) -> pd.DataFrame:
-    """Return one finding, with a row for each population that it concerns, or one for them all."""
+    """Return one finding, with a row for each population that it concerns, or one for them all.
+
+    A mapping gives each population a detail, such as its own figure.
+    """
     step = KINDS.at[kind, "next_step"] if next_step is None else next_step
-    rows = [(kind, name, float(value), message, step) for name in list(populations) or [None]]
+    details = populations if isinstance(populations, Mapping) else dict.fromkeys(populations, "")
+    named = list(details.items()) or [(None, "")]
+    rows = [(kind, name, detail, float(value), message, step) for name, detail in named]
     return pd.DataFrame(rows, columns=COLUMNS, dtype=object).astype({"value": float})
 
 
@@ -57,34 +68,38 @@ def of_rows(rows: pd.DataFrame, **holds: Any) -> pd.DataFrame:
     )
 
 
-def at_least(found: pd.DataFrame, severity: str) -> pd.DataFrame:
+def at_least(flagged: pd.DataFrame, severity: str) -> pd.DataFrame:
     """Keep the findings that are this grave, or graver."""
-    return found[found["kind"].isin(KINDS.index[KINDS["severity"] >= severity])]
+    return flagged[flagged["kind"].isin(KINDS.index[KINDS["severity"] >= severity])]
 
 
-def converged(found: pd.DataFrame) -> bool:
+def converged(flagged: pd.DataFrame) -> bool:
     """Say whether every fit ran, and passed the sampler's checks."""
-    return at_least(found, "problem").empty
+    return at_least(flagged, "problem").empty
 
 
-def concerning(found: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+def renamed(flagged: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
+    """Give some populations new names."""
+    return flagged.replace({"population": dict(names)})
+
+
+def concerning(flagged: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     """Pair each of the `rows`, by its `position`, with each `kind` that marks it."""
-    marking = at_least(found, "caution")
+    marking = at_least(flagged, "caution")
     named = [name for name in rows.index.names if name is not None and name not in rows]
     labels = rows.reset_index(named).assign(row=rows.index.to_flat_index())
     keys = [key for key in marking if key in labels and key not in {*COLUMNS} - {"population"}]
+    problems = set(at_least(marking, "problem")["kind"])
+    positions: dict[tuple[str, ...], dict[Any, list[int]]] = {}
     pairs: list[tuple[int, str]] = []
-    if len(marking):
-        positions: dict[tuple[str, ...], dict[Any, list[int]]] = {}
-        problems = set(at_least(marking, "problem")["kind"])
-        for one in marking.to_dict("records"):
-            if one["kind"] in problems:
-                one["population"] = None
-            given = tuple(key for key in keys if pd.notna(one[key]))
-            if given not in positions:
-                positions[given] = _positions(labels, given)
-            matched = positions[given].get(tuple(one[key] for key in given), [])
-            pairs += [(position, one["kind"]) for position in matched]
+    for record in marking.to_dict("records"):
+        if record["kind"] in problems:  # it concerns the whole of its fit
+            record["population"] = None
+        given = tuple(key for key in keys if pd.notna(record[key]))
+        if given not in positions:
+            positions[given] = _positions(labels, given)
+        matches = positions[given].get(tuple(record[key] for key in given), [])
+        pairs += [(position, record["kind"]) for position in matches]
     return pd.DataFrame(dict.fromkeys(pairs).keys(), columns=["position", "kind"])
 
 
@@ -95,38 +110,74 @@ def _positions(labels: pd.DataFrame, keys: tuple[str, ...]) -> dict[Any, list[in
     return positions
 
 
-def flags(found: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
+def flags(flagged: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
     """Name what marks each row, as in "rival mode, poor fit". It is for readers: never parse it."""
-    return _joined(found, rows, "label", ", ")
+    return _joined(flagged, rows, "label", ", ")
 
 
-def marks(found: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
+def united(flagged: pd.DataFrame, rows: pd.DataFrame) -> str:
+    """Name what marks any of the rows, as the flags of a number that is made from them all."""
+    kinds = concerning(flagged, rows).sort_values("position", kind="stable")["kind"]
+    return ", ".join(KINDS.loc[kinds, "label"].unique())
+
+
+def marks(flagged: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
     """Return the signs that stand beside each row's number, as in "RP"."""
-    return _joined(found, rows, "mark", "")
+    return _joined(flagged, rows, "mark", "")
 
 
-def _joined(found: pd.DataFrame, rows: pd.DataFrame, column: str, separator: str) -> pd.Series:
+def _joined(flagged: pd.DataFrame, rows: pd.DataFrame, column: str, separator: str) -> pd.Series:
     words: list[dict[str, None]] = [{} for _ in range(len(rows))]
     word_of = KINDS[column].to_dict()
-    for position, kind in concerning(found, rows).itertuples(index=False):
+    for position, kind in concerning(flagged, rows).itertuples(index=False):
         words[position][word_of[kind]] = None
     return pd.Series([separator.join(row) for row in words], rows.index, dtype=str)
 
 
-def legend(found: pd.DataFrame, rows: pd.DataFrame | None = None) -> pd.DataFrame:
+def legend(flagged: pd.DataFrame, rows: pd.DataFrame | None = None) -> pd.DataFrame:
     """Explain the findings, or those that mark these rows: a row a label, the gravest first."""
-    kinds = (found if rows is None else concerning(found, rows))["kind"].unique()
+    kinds = (flagged if rows is None else concerning(flagged, rows))["kind"].unique()
     ordered = KINDS.loc[kinds].sort_values("severity", ascending=False, kind="stable")
     how = {"severity": "first", "mark": "first", "meaning": "; or ".join, "next_step": "first"}
     return ordered.groupby("label", sort=False).agg(how).reset_index()
 
 
-def listed(found: pd.DataFrame) -> pd.DataFrame:
+def grouped(flagged: pd.DataFrame) -> pd.DataFrame:
+    """Return a row a finding, with lists of its `populations` and their `details`."""
+    keys = [key for key in flagged if key not in ("population", "detail")]
+    same = flagged.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
+    details: dict[int, dict[str, str]] = {number: {} for number in same}
+    for number, name, detail in zip(same, flagged["population"], flagged["detail"], strict=True):
+        if pd.notna(name):
+            details[number][name] = detail
+    table = flagged.loc[~pd.Index(same).duplicated(), keys].reset_index(drop=True)
+    return table.assign(
+        populations=[list(named) for named in details.values()],
+        details=[list(named.values()) for named in details.values()],
+    )
+
+
+def listed(flagged: pd.DataFrame) -> pd.DataFrame:
     """Return the table that users get: a row a finding, with its level and its populations."""
-    keys = [key for key in found if key not in COLUMNS]
-    same = found.groupby([*keys, "kind", "value", "message", "next_step"], sort=False, dropna=False)
-    table = same["population"].agg(lambda names: "; ".join(names.dropna())).reset_index()
+    table = grouped(flagged)
     severity = table["kind"].map(KINDS["severity"]).astype(str)
-    level = severity.where(severity.isin(["problem", "failure"]), "caution")
-    table = table.assign(level=level, populations=table["population"])
-    return table[[*keys, "level", "kind", "populations", "value", "message", "next_step"]]
+    table["level"] = severity.where(severity.isin(["problem", "failure"]), "caution")
+    table["message"] = list(map(_filled, table["message"], table["populations"], table["details"]))
+    table["populations"] = table["populations"].map("; ".join)
+    keys = [key for key in flagged if key not in COLUMNS]
+    table = table[[*keys, "level", "kind", "populations", "value", "message", "next_step"]]
+    return table.astype(
+        dict.fromkeys(["level", "kind", "populations", "message", "next_step"], str)
+    )
+
+
+def sentences(flagged: pd.DataFrame) -> list[str]:
+    """Return each finding's message, followed by its next step."""
+    table = listed(flagged)
+    return (table["message"] + " " + table["next_step"]).str.rstrip().tolist()
+
+
+def _filled(message: str, populations: list[str], details: list[str]) -> str:
+    pairs = zip(populations, details, strict=True)
+    names = (f"{name} ({detail})" if detail else name for name, detail in pairs)
+    return message.replace("{populations}", listing(names, _MOST_NAMED))
