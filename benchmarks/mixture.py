@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize, special
 
 import premature_hier as ph
-from premature_hier.measures.mixture import components
+from premature_hier.measures import mixture_model as components
 
 ROOT = Path(__file__).resolve().parent.parent
 HMD = Path(os.environ.get("PREMATURE_HIER_TEST_DATA", ROOT.parent / "shared")) / "data" / "hmd"

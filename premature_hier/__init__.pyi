@@ -13,13 +13,13 @@ from .measures.absolute import standardised_rate as standardised_rate
 from .measures.counts.cause_names import name_causes as name_causes
 from .measures.gap.life_expectancy_gap import decompose_gap as decompose_gap
 from .measures.indicators import indicators as indicators
-from .measures.joinpoint.fitted_trend import Joinpoint as Joinpoint
-from .measures.joinpoint.regression import joinpoint as joinpoint
+from .measures.joinpoint import Joinpoint as Joinpoint
+from .measures.joinpoint import joinpoint as joinpoint
 from .measures.kannisto import kannisto as kannisto
 from .measures.leading_causes import leading_causes as leading_causes
 from .measures.lexis import lexis as lexis
-from .measures.mixture.estimation import fit_mixture as fit_mixture
-from .measures.mixture.mixture_fit import MixtureFit as MixtureFit
+from .measures.mixture import MixtureFit as MixtureFit
+from .measures.mixture import fit_mixture as fit_mixture
 from .measures.pooled_tables import build_life_tables as build_life_tables
 from .measures.rate_comparison import compare_rates as compare_rates
 from .measures.rates import rates as rates

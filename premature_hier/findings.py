@@ -89,7 +89,7 @@ def concerning(flagged: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     named = [name for name in rows.index.names if name is not None and name not in rows]
     labels = rows.reset_index(named).assign(row=rows.index.to_flat_index())
     keys = [key for key in marking if key in labels and key not in {*COLUMNS} - {"population"}]
-    problems = set(at_least(marking, "problem")["kind"])
+    problems = set(at_least(marking, "problem")["kind"]) - {"optimiser"}  # a mixture fits one table
     positions: dict[tuple[str, ...], dict[Any, list[int]]] = {}
     pairs: list[tuple[int, str]] = []
     for record in marking.to_dict("records"):

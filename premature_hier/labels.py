@@ -52,6 +52,13 @@ def open_ages(ages: Iterable[float]) -> str:
     return span(ages, "g").replace("–", "+ to ") + "+"
 
 
+def age_limits(start: float, stop: float) -> str:
+    """Write "under 75", "from age 30 to 65", "from age 15" or "at all ages"."""
+    if stop < float("inf"):
+        return f"from age {start:g} to {stop:g}" if start else f"under {stop:g}"
+    return f"from age {start:g}" if start else "at all ages"
+
+
 def phrase(*parts: str) -> str:
     """Join with commas the parts that say something."""
     return ", ".join(filter(None, parts))

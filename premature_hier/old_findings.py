@@ -371,3 +371,12 @@ def flags(kinds: Iterable[Kind]) -> str:
 def marks(kinds: Iterable[Kind]) -> str:
     """Return the signs that stand beside a row's number."""
     return "".join(dict.fromkeys(kind.mark for kind in kinds))
+
+
+def mixture_kinds(summary: Any) -> list[tuple[Kind, ...]]:
+    from premature_hier import findings
+    from premature_hier.measures.mixture import flag_tables
+
+    pairs = findings.concerning(flag_tables(summary), summary)
+    kinds = pairs.groupby("position")["kind"].agg(list)
+    return [tuple(KINDS[kind] for kind in kinds.get(i, ())) for i in range(len(summary))]

@@ -2,26 +2,17 @@
 
 import math
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
 
-from premature_hier import defaults
-from premature_hier.advice import argument, either
-from premature_hier.arguments import is_number, whole_number
-from premature_hier.columns import description as in_words
-from premature_hier.display.account import Account
-from premature_hier.display.displayed import Displayed
-from premature_hier.display.terminal import table_text
+from premature_hier import columns
+from premature_hier.arguments import Number, Positive, PositiveCount, checked
 from premature_hier.errors import InputError
-from premature_hier.measures.joinpoint.fitted_trend import Joinpoint, as_year, percent_change
-from premature_hier.measures.joinpoint.lines import Terms, mean_slope
-from premature_hier.measures.joinpoint.trend_account import (
-    SeriesTrend,
-    target_tables,
-    trend_account,
-)
+from premature_hier.measures.joinpoint import Joinpoint, as_year, percent_change
+from premature_hier.measures.joinpoint_lines import Terms, mean_slope
+from premature_hier.printing import Printable
 
 _FURTHEST = 200  # years from the base to the target
 _BETTER_HIGH = r"(?i)expectancy|^modal age$|^ex$"
@@ -32,7 +23,7 @@ class NoSuchTargetError(InputError):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TargetProgress(Displayed):
+class TargetProgress(Printable):
     """A trend set against a target. Changes are in percent a year; intervals are 95%.
 
     Attributes
@@ -102,25 +93,19 @@ class TargetProgress(Displayed):
         -------
         str
         """
-        return "\n\n".join(map(table_text, target_tables(self.summary())))
-
-    def _added_to(self, told: SeriesTrend) -> SeriesTrend:
-        cautions = [*told.cautions, *self.cautions]
-        return told._replace(cautions=cautions, target=self.summary(), result=self)
-
-    def _account(self) -> Account:
-        return trend_account([self._added_to(self.trend._as_series())], self.trend._quantity)
+        return str(replace(self, cautions=[], trend=replace(self.trend, cautions=[], left_out={})))
 
 
+@checked
 def target_progress(
     trend: Joinpoint,
     *,
-    base_year: int = defaults.BASE_YEAR,
-    target_year: int = defaults.TARGET_YEAR,
-    reduction: float | None = None,
-    target_value: float | None = None,
-    base_value: float | None = None,
-    recent_years: int = defaults.RECENT_YEARS,
+    base_year: PositiveCount = 2015,
+    target_year: PositiveCount = 2030,
+    reduction: Number | None = None,
+    target_value: Positive | None = None,
+    base_value: Positive | None = None,
+    recent_years: PositiveCount = 5,
 ) -> TargetProgress:
     """Say whether a trend is on track to fall to a target: by default a third off, 2015 to 2030.
 
@@ -161,19 +146,16 @@ def target_progress(
     """
     if not isinstance(trend, Joinpoint):
         raise InputError("target_progress takes a trend: pass it joinpoint(years, values).")
-    check_target(base_year, target_year, reduction, target_value, base_value, recent_years)
+    _check_target(target_year - base_year, reduction, target_value)
     _check_subject(trend, asked=reduction is not None or target_value is not None)
-    first, last = (as_year(year) for year in trend._line.x[[0, -1]])
-    since, interval = max(first, last - recent_years), trend._errors.interval
+    first, last = (as_year(year) for year in trend.line.x[[0, -1]])
+    since, interval = max(first, last - recent_years), trend.errors.interval
     if target_year < first:
-        raise InputError(
-            f"{argument('target_year')}, {target_year}, is before the series starts in {first}."
-        )
+        raise InputError(f"target_year={target_year} is before the series starts in {first}.")
     if base_value is None and not first <= base_year <= last:
         raise InputError(
             f"The series runs from {first:g} to {last:g}, so it has no value for the base year, "
-            f"{base_year}. Choose another {argument('base_year')}, or give "
-            f"{argument('base_value')}."
+            f"{base_year}. Choose another base_year=, or give base_value=."
         )
 
     def carried(year: float, start: float = since) -> Terms:
@@ -206,8 +188,8 @@ def target_progress(
     turn = max(trend.joins, default=first)
     if since < turn and last < target_year and verdict not in ("unclear", judge(turn)):
         cautions.append(
-            f"It would be {verdict} at the average pace since {trend._dates.of(since)}, but the "
-            f"trend turned in {trend._dates.of(turn)}, and its later pace does not bear that out."
+            f"It would be {verdict} at the average pace since {trend.date(since)}, but the "
+            f"trend turned in {trend.date(turn)}, and its later pace does not bear that out."
         )
         verdict = "unclear"
     if goal >= base:
@@ -226,12 +208,12 @@ def target_progress(
     recent = trend.aapc_between(since, last)
     return TargetProgress(
         verdict=verdict,
-        base_year=int(base_year),
-        base_value=float(base),
-        base_lower=float(base_lower),
-        base_upper=float(base_upper),
-        target_year=int(target_year),
-        target_value=float(goal),
+        base_year=base_year,
+        base_value=base,
+        base_lower=base_lower,
+        base_upper=base_upper,
+        target_year=target_year,
+        target_value=goal,
         needed=_annual(goal / base, target_year - base_year),
         needed_from_now=_annual(goal / project(last)[0], target_year - last),
         recent_start=since,
@@ -251,49 +233,29 @@ def target_progress(
     )
 
 
-def check_target(
-    base_year: int = defaults.BASE_YEAR,
-    target_year: int = defaults.TARGET_YEAR,
-    reduction: float | None = None,
-    target_value: float | None = None,
-    base_value: float | None = None,
-    recent_years: int = defaults.RECENT_YEARS,
-) -> None:
+def _check_target(years: int, reduction: float | None, target_value: float | None) -> None:
     """Refuse a target that makes no sense, whatever the trend."""
-    whole_number(argument("base_year"), base_year, 1)
-    whole_number(argument("target_year"), target_year, 1)
-    whole_number(argument("recent_years"), recent_years, 1)
-    if not 0 < target_year - base_year <= _FURTHEST:
-        raise InputError(
-            f"{argument('target_year')} must be 1 to {_FURTHEST} years after "
-            f"{argument('base_year')}, and they are {target_year} and {base_year}."
-        )
+    if not 0 < years <= _FURTHEST:
+        raise InputError(f"target_year= must be 1 to {_FURTHEST} years after base_year=.")
     if reduction is not None and target_value is not None:
+        raise InputError("Give either reduction= or target_value=, not both.")
+    if reduction is not None and not 0 < reduction < 1:
         raise InputError(
-            f"Give either {argument('reduction')} or {argument('target_value')}, not both."
+            f"reduction= is a share between 0 and 1, such as 0.25 for a quarter, not {reduction:g}."
         )
-    if reduction is not None and not (is_number(reduction) and 0 < reduction < 1):
-        raise InputError(
-            f"{argument('reduction')} is a share between 0 and 1, such as 0.25 for a quarter, not "
-            f"{reduction!r}."
-        )
-    for name, value in (("target_value", target_value), ("base_value", base_value)):
-        if value is not None and not (is_number(value) and 0 < value < math.inf):
-            raise InputError(f"{argument(name)} must be a positive number, not {value!r}.")
 
 
 def _check_subject(trend: Joinpoint, asked: bool) -> None:
     """Refuse a target that does not suit what the trend is known to measure."""
-    if (series := trend._source) is None:
+    if trend.source is None:
         return
-    if re.search(_BETTER_HIGH, measure := in_words(series.measure)):
+    if re.search(_BETTER_HIGH, measure := columns.description(trend.source.measure)):
         raise NoSuchTargetError(f"A target is a fall in mortality, and so none for {measure}.")
-    if series.all_causes and not asked:
-        indicator = either("rates(..., causes='sdg_3_4_1')", "rates --cause sdg_3_4_1")
+    if trend.source.all_causes and not asked:
         raise NoSuchTargetError(
             "SDG 3.4's target is for four non-communicable diseases, and this series is of all "
-            f"causes. Follow its indicator, from {indicator}, or set a target of your own, such as "
-            f"{either('reduction=1/3', '--reduction 1/3')}."
+            "causes. Follow its indicator, from rates with causes='sdg_3_4_1', or set a target of "
+            "your own, such as reduction=0.25."
         )
 
 

@@ -7,8 +7,7 @@ import pandas as pd
 import plotnine as p9
 
 from premature_hier.labels import between, heading, number
-from premature_hier.measures.joinpoint.fitted_trend import Joinpoint
-from premature_hier.measures.joinpoint.trend_account import how_joined, left_out_sentences
+from premature_hier.measures.joinpoint import Joinpoint
 from premature_hier.measures.target import TargetProgress
 from premature_hier.plots import layers, lettering, style
 from premature_hier.plots.refusals import expect
@@ -59,7 +58,7 @@ def trend(
     expect(result, (Joinpoint, TargetProgress), "trend", "joinpoint or target_progress")
     target = result if isinstance(result, TargetProgress) else None
     fit = result.trend if isinstance(result, TargetProgress) else result
-    label = fit._quantity.axis("rate") if label is None else label
+    label = (fit.quantity or "Rate") if label is None else label
     rows = fit.fitted.astype({"year": float})
     fitted, projected, needed = _LINES
     paths = [pd.DataFrame({"year": rows["year"], "value": rows["fitted"], "key": fitted})]
@@ -95,7 +94,7 @@ def trend(
         _changes(fit, pd.concat([rows, lines])),
         p9.scale_color_manual({key: look[0] for key, look in _LINES.items()}),
         p9.scale_linetype_manual({key: look[1] for key, look in _LINES.items()}),
-        _period_axis(fit, target) if fit._dates.periods else layers.year_axis(8),
+        _period_axis(fit, target) if fit.periods else layers.year_axis(8),
         p9.scale_y_continuous(
             name=lettering.literal(lettering.fitting(label, 42, 2)), labels=style.ticks
         ),
@@ -104,7 +103,6 @@ def trend(
     notes = [
         *_notes(fit, target),
         *notes,
-        *left_out_sentences(fit.left_out),
         *(f"Caution: {words}" for words in cautions),
     ]
     title = heading(subject, lettering.fitting(name, 80))
@@ -119,7 +117,7 @@ def _period_axis(fit: Joinpoint, target: TargetProgress | None) -> p9.scale_x_co
     for year in reversed(years):
         if breaks[-1] - year >= (end - years[0]) / _MOST_PERIODS:
             breaks.append(year)
-    names = list(map(fit._dates.of, breaks))
+    names = list(map(fit.date, breaks))
     return p9.scale_x_continuous(name="Years", breaks=breaks, labels=names, expand=(0.07, 0))
 
 
@@ -141,12 +139,12 @@ def _changes(fit: Joinpoint, drawn: pd.DataFrame) -> p9.geom_text:
 
 def _notes(fit: Joinpoint, target: TargetProgress | None) -> list[str]:
     *segments, whole = (
-        f"{fit._dates.between(start, end)}, {_signed(change)}% ({between(lower, upper, _CHANGE)})"
-        for _, start, end, change, lower, upper in fit._as_series().changes.to_numpy()
+        f"{fit.dates(start, end)}, {_signed(change)}% ({between(lower, upper, _CHANGE)})"
+        for _, _, start, end, change, lower, upper in fit.changes().to_numpy()
     )
     note = f"Points are observed. Annual change, with its 95% interval: {'; '.join(segments)}."
     if fit.joins:
-        note += f" On average: {whole}. Dotted lines are the joins, {how_joined(fit.settings)}."
+        note += f" On average: {whole}. Dotted lines are the joins."
     if not target:
         return [note]
     aim = f"The target needs {_signed(target.needed)}% a year from {target.base_year}."

@@ -11,9 +11,9 @@ from premature_hier.errors import InputError
 from premature_hier.labels import heading, identify, leading, span
 from premature_hier.measures.accounts.absolute_account import ABSOLUTE
 from premature_hier.measures.accounts.threshold_accounts import RANK_1
-from premature_hier.measures.mixture.mixture_checks import mixture_kinds
-from premature_hier.measures.mixture.mixture_fit import MixtureFit
+from premature_hier.measures.mixture import MixtureFit
 from premature_hier.model.fit_result import Fit
+from premature_hier.old_findings import mixture_kinds
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.refusals import ROWS, expect, expect_frame, selection
 from premature_hier.studies.latam.latam_result import LatinAmerica

@@ -9,14 +9,13 @@ import plotnine as p9
 
 from premature_hier.errors import InputError
 from premature_hier.labels import heading, identify, leading, phrase, span, undated
+from premature_hier.measures import mixture_model as components
 from premature_hier.measures.accounts.indicator_accounts import lexis_kinds
 from premature_hier.measures.lexis import lexis as split_deaths
 from premature_hier.measures.lexis import lexis_curves
-from premature_hier.measures.mixture import components
-from premature_hier.measures.mixture.mixture_account import mixture_alarm
-from premature_hier.measures.mixture.mixture_checks import mixture_kinds
-from premature_hier.measures.mixture.mixture_fit import MixtureFit
+from premature_hier.measures.mixture import MixtureFit
 from premature_hier.measures.tables_or_deaths import chosen_tables
+from premature_hier.old_findings import mixture_kinds
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.refusals import chosen, expect
 from premature_hier.tables import RADIX, Populations, Years, key_columns, select
@@ -342,4 +341,4 @@ def _finish(
     if count := len(fit.failures):
         notes = [*notes, f"{count} of the tables had no fit or no intervals."]
     notes = notes + captions.mark_notes(rows["kinds"])
-    return style.finish(plot, size, title, notes, mixture_alarm(rows, _keys(fit)))
+    return style.finish(plot, size, title, notes)

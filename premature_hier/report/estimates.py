@@ -12,9 +12,8 @@ from premature_hier.display.doubts import Kinds, raised
 from premature_hier.errors import InputError
 from premature_hier.labels import capital, known_keys, phrase, spaced, span
 from premature_hier.measures.accounts.indicator_accounts import INDICATORS, caution_kinds
-from premature_hier.measures.mixture.mixture_checks import mixture_kinds
 from premature_hier.measures.result_columns import SETTINGS
-from premature_hier.old_findings import KINDS
+from premature_hier.old_findings import KINDS, mixture_kinds
 
 RESULT = "result"  # the label that tells several results apart
 _CENTRES = ("mean", "estimate")  # which `lower` and `upper` bound, wherever they stand

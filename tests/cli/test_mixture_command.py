@@ -46,7 +46,7 @@ def test_a_start_is_passed_on(cli, file):
 
 
 def test_an_unsettled_fit_exits_with_3_and_is_still_written(cli, file, tmp_path, monkeypatch):
-    monkeypatch.setattr("premature_hier.measures.mixture.climb._MOST_STEPS", 1)
+    monkeypatch.setattr("premature_hier.measures.mixture_search._MOST_STEPS", 1)
     ran = cli("mixture", file, "--population", "Chile", "--year", "latest", "--out", tmp_path)
     assert ran.code == 3
     assert not pd.read_csv(tmp_path / "mixture.csv")["converged"].any()

@@ -7,8 +7,7 @@ import pytest
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.measures.joinpoint.join_search import JoinSearch
-from premature_hier.measures.joinpoint.parabolas import lower_envelope
+from premature_hier.measures.joinpoint_search import JoinSearch, lower_envelope
 from premature_hier.seeds import derive_seed
 
 YEARS = np.arange(1990, 2020)
@@ -46,7 +45,7 @@ def test_the_search_equals_trying_every_model(seed):
 def test_the_search_is_the_same_in_small_blocks(monkeypatch):
     x, y = YEARS * 1.0, np.random.default_rng(0).normal(size=(5, 30))
     (whole,) = JoinSearch(x, y, np.ones(30)).best(range(4, 5))
-    monkeypatch.setattr("premature_hier.measures.joinpoint.segment_costs.MOST_CELLS", 200)
+    monkeypatch.setattr("premature_hier.measures.joinpoint_search.MOST_CELLS", 200)
     (parted,) = JoinSearch(x, y, np.ones(30)).best(range(4, 5))
     assert parted.joins.tolist() == whole.joins.tolist()
 
@@ -246,7 +245,7 @@ def test_progress_moves_within_a_test_and_ends_full(monkeypatch):
         bars[description] = total, show, (steps := [])
         yield steps.append
 
-    monkeypatch.setattr("premature_hier.measures.joinpoint.choice.progress_bar", record)
+    monkeypatch.setattr("premature_hier.measures.joinpoint_lines.progress_bar", record)
     values = series(np.random.default_rng(7), [(2005, 0.04)])
     ph.joinpoint(YEARS, values, method="permutation", max_joins=3, permutations=299, seed=1)
     total, shown, steps = bars["Permuting"]

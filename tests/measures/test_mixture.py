@@ -5,8 +5,8 @@ from scipy import optimize, special, stats
 
 import premature_hier as ph
 from premature_hier import skew_normal
-from premature_hier.measures.mixture import components
-from premature_hier.measures.mixture import optima as mixture_search
+from premature_hier.measures import mixture_model as components
+from premature_hier.measures import mixture_search
 
 SINGLE, ABRIDGED = np.arange(111.0), np.array([0, 1, *range(5, 101, 5)], dtype=float)
 TRUTH = dict(zip(components.PARAMETERS, [0.15, 0.03, 40, 12, 0.5, 78, 10, -0.6], strict=True))
@@ -184,14 +184,14 @@ def test_the_number_of_deaths_is_the_table_s_own_or_is_said_to_be_assumed():
 
 @pytest.mark.filterwarnings("ignore:Nothing says")
 def test_a_table_that_fails_does_not_cost_the_others(monkeypatch):
-    real = mixture_search.search
+    real = mixture_search.find_optima
 
     def search(ages, shares):
         if len(ages) == len(SINGLE):
             raise FloatingPointError("overflow")
         return real(ages, shares)
 
-    monkeypatch.setattr(mixture_search, "search", search)
+    monkeypatch.setattr(mixture_search, "find_optima", search)
     tables = pd.concat([table(ABRIDGED[:13], "short"), table(), table(SINGLE, "broken")])
     with pytest.warns(ph.DataWarning, match="short.*closes at 55"):
         fit = ph.fit_mixture(tables)
@@ -201,7 +201,7 @@ def test_a_table_that_fails_does_not_cost_the_others(monkeypatch):
 
 
 def test_a_fit_that_does_not_settle_warns(monkeypatch):
-    monkeypatch.setattr("premature_hier.measures.mixture.climb._MOST_STEPS", 2)
+    monkeypatch.setattr("premature_hier.measures.mixture_search._MOST_STEPS", 2)
     with pytest.warns(ph.ConvergenceWarning):
         assert "NOT CONVERGED" in repr(ph.fit_mixture(table()))
 
@@ -241,4 +241,4 @@ def test_many_random_starts_find_nothing_better(hmd):
         shares = row / row.sum()
         starts = rng.uniform(components.LOWEST, components.HIGHEST, (200, 8))
         wide = mixture_search.climb_table(starts, SINGLE, shares)
-        assert mixture_search.search(SINGLE, shares).loss[0] < wide.loss.min() + 1e-7
+        assert mixture_search.find_optima(SINGLE, shares).loss[0] < wide.loss.min() + 1e-7

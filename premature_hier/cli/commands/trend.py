@@ -10,8 +10,7 @@ import typer
 from premature_hier import defaults
 from premature_hier.cli import options, output
 from premature_hier.cli.printing import Csv, print_csv
-from premature_hier.cli.spelling import as_flags
-from premature_hier.errors import InputError, warn
+from premature_hier.errors import InputError
 
 FILES = {
     "summary": "trend.csv",
@@ -111,22 +110,19 @@ def command(
 
     It reads the CSV files of rates, yll, indicators, mixture and series, or your own.
     """
-    from premature_hier.display.terminal import as_text
-    from premature_hier.measures.joinpoint import many_series
-    from premature_hier.measures.target import check_target
-    from premature_hier.tables import read_series
+    from premature_hier.measures.trends import fit_trends
 
     given = vars(aim) | {"reduction": None if aim.reduction is None else _share(aim.reduction)}
     goal: dict[str, Any] = {name: one for name, one in given.items() if one is not None}
-    check_target(**goal)
-    judged = bool(target or goal)
     if se and weighted is False:
         raise InputError("Give either --se or --unweighted, not both.")
-    spans = [_span(text) for text in span or []]
-    settings = vars(search) | {"joins": options.year_list(search.joins)}
     folder.claim("trend", FILES.values())
-    every = read_series(
+    trends = fit_trends(
         files,
+        spans=[_span(text) for text in span or []],
+        target=goal if target or goal else None,
+        search=vars(search) | {"joins": options.year_list(search.joins)},
+        seed=seed,
         value=value,
         year_column=year_column,
         by=options.comma_list(by),
@@ -134,20 +130,13 @@ def command(
         where=_filters(where, population=population, sex=[sex] if sex else None, cause=cause),
         years=options.year_list(years),
         sheet=sheet,
-        sdg=judged and not goal.keys() & {"reduction", "target_value", "base_value"},
     )
-    trends = many_series.fit_trends(
-        every, spans=spans, target=goal if judged else None, seed=seed, settings=settings
-    )
-    tables, account = many_series.trend_tables(trends), many_series.trends_account(trends)
-    frames = [tables.get(part) for part in FILES]
-    folder.publish(FILES.values(), frames, report=[account], sources=files)
+    frames = map(trends.files().get, FILES.values())
+    folder.publish(FILES.values(), list(frames), report=[trends], sources=files)
     if csv:
-        print_csv(tables["summary"])
+        print_csv(trends.summary())
     else:
-        print(as_flags(as_text(account)))
-    if troubled := [trend for trend in trends if trend.problems]:
-        warn(f"{len(troubled)} of {len(trends)} series lack a full result, and say why.")
+        print(trends)
 
 
 def _share(text: str) -> float:

@@ -12,12 +12,11 @@ from premature_hier.display.displayed import MOST_ECHOED
 from premature_hier.display.terminal import as_text
 from premature_hier.engine import storage
 from premature_hier.engine.stan_result import Found
-from premature_hier.measures.mixture.mixture_checks import mixture_kinds
-from premature_hier.measures.mixture.mixture_fit import MixtureFit
+from premature_hier.measures.mixture import MixtureFit
 from premature_hier.model.fit_result import Fit
 from premature_hier.model.setups import SETUPS
 from premature_hier.names import fold
-from premature_hier.old_findings import Kind
+from premature_hier.old_findings import Kind, mixture_kinds
 from premature_hier.studies.alpha_frames import alpha_arrays, alpha_frame, to_arrays
 from premature_hier.studies.groupings.members import membership
 from premature_hier.studies.latam import published as latam_published

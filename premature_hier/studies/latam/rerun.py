@@ -9,7 +9,7 @@ import pandas as pd
 from premature_hier import advice, defaults
 from premature_hier.errors import InputError, warn
 from premature_hier.measures.absolute import death_rate
-from premature_hier.measures.mixture.estimation import fit_mixture
+from premature_hier.measures.mixture import fit_mixture
 from premature_hier.model.group import check_one_table_each
 from premature_hier.model.options import FitOptions
 from premature_hier.model.planning import plan_fit

@@ -13,7 +13,7 @@ from premature_hier.files import PathLike
 from premature_hier.measures.absolute import death_rate
 from premature_hier.measures.counts.chosen_deaths import By
 from premature_hier.measures.counts.periods import Periods
-from premature_hier.measures.mixture.estimation import fit_mixture
+from premature_hier.measures.mixture import fit_mixture
 from premature_hier.model.fit_result import record_of
 from premature_hier.model.group_tables import group_tables
 from premature_hier.model.options import FitOptions, takes_fit_options

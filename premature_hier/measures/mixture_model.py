@@ -80,15 +80,15 @@ def masses(parameters: Array, ages: Array) -> Array:
 def masses_and_slopes(points: Array, ages: Array) -> tuple[Array, Array]:
     """Return the masses (point, group) and their slopes (point, parameter, group)."""
     parameters = to_parameters(points)
-    weights, own = areas(parameters)[..., None], component_masses(parameters, ages)
-    total = (weights * own).sum(axis=1)
+    weights, curves = areas(parameters)[..., None], component_masses(parameters, ages)
+    total = (weights * curves).sum(axis=1)
     alpha, eta = parameters[:, :1], parameters[:, 1:2]
 
     by_curve = np.diff(skew_normal.cdf_gradient(ages, *_curves(parameters)), append=0)
     by_curve *= weights[:, 1:]
     slopes = np.empty((len(points), len(PARAMETERS), len(ages)))
-    slopes[:, 0] = alpha * (1 - alpha) * (1 - eta) * (own[:, 1] - own[:, 2])
-    slopes[:, 1] = eta * (own[:, 0] - total)
+    slopes[:, 0] = alpha * (1 - alpha) * (1 - eta) * (curves[:, 1] - curves[:, 2])
+    slopes[:, 1] = eta * (curves[:, 0] - total)
     slopes[:, _MEANS] = by_curve[0] * _AGE_UNIT
     slopes[:, _SDS] = by_curve[1] * parameters[:, _SDS, None]
     slopes[:, _SKEWS] = by_curve[2] * (np.cos(points[:, _SKEWS, None]) * _HALF_NORMAL_SKEW)
@@ -98,8 +98,8 @@ def masses_and_slopes(points: Array, ages: Array) -> tuple[Array, Array]:
 def densities(parameters: Array, at: Array) -> Array:
     """Return one fit's three weighted densities, as (component, age)."""
     infant = np.sqrt(2 / np.pi) * np.exp(-(at**2) / 2)
-    own = np.vstack([infant, skew_normal.pdf(at, *_curves(parameters))])
-    return areas(parameters)[:, None] * own
+    curves = np.vstack([infant, skew_normal.pdf(at, *_curves(parameters))])
+    return areas(parameters)[:, None] * curves
 
 
 def _modes(parameters: Array) -> Array:

@@ -1,1 +1,0 @@
-"""The three-component mixture, one table at a time."""
