@@ -51,7 +51,7 @@ from .group_files import group_names as group_names
 from .group_files import read_groups as read_groups
 from .labels import icd as icd
 from .labels.ages import parse_age as parse_age
-from .labels.headings import middle_year as middle_year
+from .labels.periods import middle_year as middle_year
 from .labels.places import of_two_countries as of_two_countries
 from .lambda_download import fetch_lambda as fetch_lambda
 from .layout.layout_files import draft_text as draft_text

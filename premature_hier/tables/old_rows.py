@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from premature_hier.tables.labels.headings import middle_year
+from premature_hier.tables.labels.periods import middle_year
 from premature_hier.tables.labels.row_labels import Coded
 from premature_hier.tables.layout.blocks import Use
 from premature_hier.tables.ledger import Ledger

@@ -17,8 +17,8 @@ from premature_hier.sexes import parse_sex
 from premature_hier.tables.deaths.tally import ALL_CAUSES, years_in
 from premature_hier.tables.labels import numerals
 from premature_hier.tables.labels.glossary import Glossary
-from premature_hier.tables.labels.headings import find_period, meaning, middle_year, words
-from premature_hier.tables.labels.remarks import parts_in_a_year, remarks
+from premature_hier.tables.labels.headings import find_period, meaning, words
+from premature_hier.tables.labels.periods import middle_year, parts_in_a_year, remarks
 from premature_hier.tables.labels.row_labels import cause_name, plain_label
 from premature_hier.tables.labels.titles import is_title
 from premature_hier.tables.layout.anchors import Axis

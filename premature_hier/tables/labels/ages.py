@@ -5,41 +5,25 @@ import html
 import math
 import re
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from premature_hier import vocabulary
 from premature_hier.errors import InputError
 from premature_hier.names import fold
-from premature_hier.tables.labels import vocabulary
+from premature_hier.tables.labels.periods import month_number
 from premature_hier.tables.stack import Floats
 
 OLDEST = 150
 
-_YEARS = (
-    r"years?|yrs?|y|old|of age|aged?|ages|anos?|ans?|anni|anno|jahren?|jahr|jaar|ar|"
-    r"de edad|de idade|edad|idade|eta|alter|revolus?|exact|from|de|da|von|between|"
-    r"anios?|jahrige[nr]?|jarigen?|lata?|rok[uy]?|let|vuotta|ev(es)?|yas|лет|года?"
-)
-_SHORT_UNITS = {
-    r"months?|meses|mes|mois|mesi|monate?": 1 / 12,
-    r"weeks?|semanas?|semaines?|settimane|wochen?": 7 / 365.25,
-    r"days?|dias?|jours?|giorni|tage?": 1 / 365.25,
-}
-_UNDER = (
-    r"<|lt|under|below|less than|menos|menor(?:es)?|moins(?: d)?|meno di|unter|"
-    r"weniger als|jonger dan|ponizej|alle|до"
-)
-_ABOVE = (
-    r"\+|plus|p|w|-|(?:(?:and|or|&|y|o|ou|et|e|ed|und|oder|u|of|en) ?)?"
-    r"(?:\+|over|older|above|more|up|upwards|mas|mais|plus|piu|oltre|alter|mehr|ouder|meer)"
-    r"|(?:och|eller|og|i|a|и|ve) (?:aldre|over|derover|mer|wiecej|vice|старше|более|uzeri)"
-)
+PER_YEAR = {"years": 1, "months": 12, "weeks": 365.25 / 7, "days": 365.25}
+
+_UNDER, _ABOVE, _TO = map(vocabulary.pattern, ["age_under", "age_above", "age_to"])
 _N = r"(\d{1,3}(?:[.,]\d{1,2}0*)?)"
 _END = r"(\d+)(?:\.0)?"  # of an interval, as R and pandas print it
-_TO = r"(?:-{1,2}|_|to|a|al|az|bis|t|tot|till?|and|~|〜)"
 _FORMS = {
     "exact": re.compile(_N),
     "range": re.compile(rf"{_N} ?{_TO} ?{_N}"),
@@ -48,15 +32,6 @@ _FORMS = {
     "up to": re.compile(rf"(?:<=|≤|le|up to|fino a|hasta|ate|bis) ?{_N}"),
     "open": re.compile(rf"{_N} ?(?:{_ABOVE})|(?:>=?|≥|ge|ab|over|\+) ?{_N}|\[{_END}, ?inf[)\]]"),
 }
-_AGES = r"(?:ages?|edad(?:es)?|idades?|eta|alter\w*|leeftijden|alder|aldre)"
-_TOTAL = re.compile(
-    fold(
-        rf"(all|todas las|todas as|tous|tous les|tutte le|alle) ?{_AGES}?|tot|_t"
-        rf"|({vocabulary.TOTAL})( \(?all ages\)?| {_AGES})?|age[- ]standardi[sz]ed"
-    )
-)
-_OF_WHAT = rf"({_AGES}|sex|area|district|region|county|state|municipality|residence|address)"
-_UNSTATED = re.compile(fold(rf"({_OF_WHAT} |연령)?({vocabulary.UNSTATED})( {_OF_WHAT})?|999"))
 # What repeats the column's heading in each label: "Age at time of death, 1 to 4 years".
 _REPEATED_HEADING = re.compile(r"^age[a-z ]*[,:] ")
 _NEONATAL = {
@@ -88,14 +63,14 @@ class Age(NamedTuple):
 @lru_cache(maxsize=8192)
 def is_total(label: object) -> bool:
     """Tell whether a label stands for all ages together."""
-    return bool(_TOTAL.fullmatch(_REPEATED_HEADING.sub("", fold(label)).strip("[]")))
+    return label == "_T" or vocabulary.is_a("all_ages", _REPEATED_HEADING.sub("", fold(label)))
 
 
 @lru_cache(maxsize=8192)
 def is_unstated(label: object) -> bool:
     """Tell whether a label stands for people of unknown age."""
-    return bool(
-        _UNSTATED.fullmatch(_ORDINAL.sub("", _REPEATED_HEADING.sub("", fold(label))).strip("[]"))
+    return vocabulary.is_a(
+        "unstated_label", _ORDINAL.sub("", _REPEATED_HEADING.sub("", fold(label)))
     )
 
 
@@ -106,7 +81,8 @@ def parse_age(label: str | float) -> Age | None:
         return Age(float(label)) if 0 <= label <= OLDEST else None
     if len(label) > 60:
         return None
-    text = re.sub(r"[‐-―−]", "-", fold(re.sub("[¹²³⁰-⁹]", "", html.unescape(label)))).lstrip("'")
+    text = fold(re.sub("[¹²³⁰-⁹]", "", html.unescape(label))).lstrip("'")
+    text = re.sub(r"[‐-―−]|(?<![a-z])\xad", "-", text).replace("\xad", "")  # soft hyphens too
     if re.fullmatch(r"\d([.,]\d+)?e[-+]?\d{1,2}", text):
         return parse_age(float(text.replace(",", ".")))
     text = _REPEATED_HEADING.sub("", text)
@@ -168,9 +144,24 @@ def snapped(ages: Floats) -> Floats:
         return np.where(np.abs(ages - nearest) < 0.007, nearest, ages)
 
 
-def month_number(word: str) -> int:
-    """Return the month that a word in small letters names, or 0."""
-    return next((n for n, name in enumerate(vocabulary.MONTHS, 1) if re.fullmatch(name, word)), 0)
+def from_midpoints(ages: list[float]) -> dict[float, float]:
+    """Return the lower bounds for which 2, 7, 12 or 0.5, 3, 7.5 stand; nothing for other ages."""
+    *closed, last = sorted(ages)
+    step = 1 if len(closed) > 4 and closed[4] - closed[3] == 1 else 5
+    middles = (0.5,) if step == 1 else (2, 2.5)
+    regular = [age for age in closed if age >= 5]
+    if len(regular) < 3 or any(age % step not in middles for age in regular):
+        return {}
+    lower = {age: age // step * step for age in closed}
+    if step == 5 and closed[1] < 5:  # infants, and then ages 1 to 4
+        lower[closed[1]] = 1
+    return lower | {last: lower[closed[-1]] + step}
+
+
+@cache
+def _word(entry: str) -> re.Pattern[str]:
+    """Match a word of the vocabulary, even where it is stuck to a number."""
+    return re.compile(rf"(?<![a-z]){vocabulary.pattern(entry)}\b(?!['’])")
 
 
 def _from_words(text: str) -> Age | None:
@@ -180,14 +171,14 @@ def _from_words(text: str) -> Age | None:
     text = re.sub(r"(?<=\d)_(?=plus$)|(?<=\d)-(?=jah?rig)|^de a (?=\d)", "", text)
     text = re.sub(fold(r"\by mas\b|이상|及?以上"), "+", re.sub(fold("세|[歳岁歲]"), "", text))
     unit = 1.0
-    for words, length in _SHORT_UNITS.items():
-        text, found = re.subn(rf"(?<![a-z])({words})\b", " ", text)
-        unit = length if found else unit
-    text = " ".join(re.sub(rf"(?<![a-z])({_YEARS})\b|['’]", " ", text).split())
+    for name in ("months", "weeks", "days"):
+        if (shorter := _word(f"time_unit.{name}").sub(" ", text)) != text:
+            text, unit = shorter, 1 / PER_YEAR[name]
+    text = " ".join(_word("age_filler").sub(" ", text).replace("’", " ").replace("'", " ").split())
     text = re.sub(r"\b(one|un|um|uno|einem)$", "1", text)
     for form, pattern in _FORMS.items():
-        if found_form := pattern.fullmatch(text):
-            ends = [float(n.replace(",", ".")) * unit for n in found_form.groups() if n]
+        if written := pattern.fullmatch(text):
+            ends = [float(n.replace(",", ".")) * unit for n in written.groups() if n]
             first, last = ends[0], ends[-1]
             return {
                 "exact": Age(first),

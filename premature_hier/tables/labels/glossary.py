@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
-from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.names import fold, listing, match
 from premature_hier.sexes import UNKNOWN, parse_sex
@@ -14,11 +13,10 @@ from premature_hier.tables.labels.headings import (
     COUNTS,
     MEASURES,
     Meaning,
-    find_period,
     meaning,
-    middle_year,
     multiple,
 )
+from premature_hier.tables.labels.periods import middle_year, read_period
 from premature_hier.tables.selection import LIFE_COLUMNS
 from premature_hier.tables.sources.cells import cell, cell_text
 
@@ -34,7 +32,7 @@ class Glossary:
         if not isinstance(columns, Mapping | None):
             raise InputError("columns must be a dictionary, such as {'Alter': 'age'}.")
         self._given = {
-            str(name).strip(): as_told(said, f"{advice.named('columns')} calls {name!r}")
+            str(name).strip(): as_told(said, f"columns= calls {name!r}")
             for name, said in (columns or {}).items()
         }
         self._unused = set(self._given)
@@ -68,7 +66,7 @@ class Glossary:
         """Refuse the names that no file had."""
         if self._unused:
             raise InputError(
-                f"{advice.named('columns')} names {listing(map(repr, sorted(self._unused)))}, but "
+                f"columns= names {listing(map(repr, sorted(self._unused)))}, but "
                 "the source has no such heading. Check the spelling, or give the column's number, "
                 "as in '#2'."
             )
@@ -114,12 +112,10 @@ def checked_labels(labels: Mapping[str, object] | None) -> dict[str, str]:
         elif key == "year":
             if middle_year(text) is None:
                 raise InputError(f"The label {name!r} is written 2019 or 2017-2019, not {text!r}.")
-            key, text = "period", text if "," in text else find_period(text) or text
+            key, text = "period", read_period(text) or text
         elif key == "measure" and meaning(text).measure not in MEASURES:
             raise InputError(f"The label 'measure' is one of {listing(MEASURES)}, not {text!r}.")
         elif key in (*NUMBERS, "age", "width", "fault"):
-            raise InputError(
-                f"{name!r} is a column, not a label. Name it with {advice.named('columns')}."
-            )
+            raise InputError(f"{name!r} is a column, not a label. Name it with columns=.")
         checked[key] = text
     return checked

@@ -13,7 +13,7 @@ _LETTERED |= {"J4A": 44.1, "M1A": 10.1, "O9A": 98.1, "Z3A": 36.1}
 
 _DETAIL = r"\.?(\d\d?)(?:[\dX]{1,2}[ADS]?)?|\.?X|\.-"
 _CODE = rf"\*?({'|'.join(_LETTERED)}|[A-Z]\d\d)(?:{_DETAIL})?[*†+]?"
-_TO = r"\s*(?:[-‐‑–—−]|\bTO\b|\bBIS\b)\s*"
+_TO = r"\s*(?:[-‐‑–—−\xad]|\bTO\b|\bBIS\b)\s*"
 _AND = r"(?:\s*(?:[,;_/&]|\s\+|\b(?:AND|UND|ET|Y|E)\s))+\s*|\s+"
 _RANGE = re.compile(rf"{_CODE}(?:{_TO}{_CODE})?")
 _LIST = re.compile(rf"(?<!\w){_RANGE.pattern}(?:(?:{_AND}){_RANGE.pattern})*(?!\w)")

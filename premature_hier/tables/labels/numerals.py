@@ -6,8 +6,12 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
-from premature_hier.tables.labels.vocabulary import MISSING, WITHHELD
+NIL = {"", "-", "--", "–", "—", "\xad", "\xad\xad"}  # zeros, where the user says that they are
 
+_MISSING = NIL | {".", "..", "...", "…", ":", "x", "/", "*", "**", "?", "·", "<na>"}
+_MISSING |= {"na", "n/a", "n.a.", "nan", "null", "none", "nd", "n.d.", "np", "n.p."}
+_MISSING |= {"suppressed", "not applicable", "not available", "missing", "unreliable"}
+_MISSING |= {"#n/a", "#ref!", "#div/0!", "#value!", "#name?", "#num!", "#null!"}
 _SPACES = "[ \xa0\u202f\u2009'’]"
 _DIGITS = r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d{1,3})?"
 # Eurostat and others put a letter or a star after a provisional value.
@@ -16,7 +20,7 @@ _NUMBER = re.compile(rf"({_DIGITS}) ?([%‰])?{_FLAG}?", re.ASCII)
 _GROUPED = re.compile(rf"(?<=\d){_SPACES}(?=\d{{3}}(?!\d))")
 _LONG_FRACTION = re.compile(rf"[-+]?\d+[.,](?:\d{{3}}{_SPACES})+\d{{1,3}}")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_WITHHELD = re.compile(WITHHELD, re.IGNORECASE)
+_WITHHELD = re.compile(r"(?i)(<=?|≤) ?\d+|[0-5][-–](\d|10)|\[?[cs]\]?|\[x\]|\(\w\)|confidential")
 _VALID = {
     mark: re.compile(
         rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+|[1-9]\d?(?:[{other}]\d\d)+[{other}]\d{{3}})"
@@ -28,7 +32,7 @@ _VALID = {
 
 def is_missing(cell: str | float) -> bool:
     """Tell whether a cell is blank or a mark for "not available"."""
-    return isinstance(cell, str) and (cell.lower() in MISSING or cell.startswith(": "))
+    return isinstance(cell, str) and (cell.lower() in _MISSING or cell.startswith(": "))
 
 
 def is_withheld(cell: str | float) -> bool:

@@ -17,13 +17,9 @@ from premature_hier.names import fold
 from premature_hier.tables.deaths.tally import ALL_CAUSES, OTHER_CAUSES
 from premature_hier.tables.labels import vocabulary
 from premature_hier.tables.labels.ages import is_total, is_unstated
-from premature_hier.tables.labels.headings import (
-    find_period,
-    meaning,
-    middle_year,
-    words,
-)
+from premature_hier.tables.labels.headings import find_period, meaning, words
 from premature_hier.tables.labels.numerals import is_missing
+from premature_hier.tables.labels.periods import middle_year
 from premature_hier.tables.layout.blocks import Layout, layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import Cell, GridColumn, cell_text, looked_up

@@ -8,8 +8,8 @@ import pandas as pd
 from premature_hier.tables.deaths.stratifiers import levels_in_a_year, misses_some, names_total
 from premature_hier.tables.labels.column_numbers import read_numbers
 from premature_hier.tables.labels.headings import find_period
+from premature_hier.tables.labels.periods import parts_in_a_year
 from premature_hier.tables.labels.record_dates import is_thin
-from premature_hier.tables.labels.remarks import parts_in_a_year
 from premature_hier.tables.labels.row_labels import Coded, cell_labels, combine
 from premature_hier.tables.labels.strata import number_cells
 from premature_hier.tables.layout.blocks import Layout
