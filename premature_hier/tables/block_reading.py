@@ -22,9 +22,8 @@ from premature_hier.tables.labels.column_numbers import (
 from premature_hier.tables.labels.glossary import NUMBERS
 from premature_hier.tables.labels.headings import BOUNDS, COUNTS, find_period, meaning
 from premature_hier.tables.labels.limits import how_to_say
-from premature_hier.tables.labels.periods import remarks
+from premature_hier.tables.labels.periods import PROVISIONAL, remarks
 from premature_hier.tables.labels.record_dates import DATE
-from premature_hier.tables.labels.remarks import PROVISIONAL
 from premature_hier.tables.labels.row_ages import read_ages
 from premature_hier.tables.labels.row_labels import (
     Coded,

@@ -8,8 +8,7 @@ from premature_hier.tables.deaths.tally import years_in
 from premature_hier.tables.labels import vocabulary
 from premature_hier.tables.labels.ages import month_number
 from premature_hier.tables.labels.headings import find_period, whole_words, words
-from premature_hier.tables.labels.periods import remarks
-from premature_hier.tables.labels.remarks import PROVISIONAL
+from premature_hier.tables.labels.periods import PROVISIONAL, remarks
 from premature_hier.tables.labels.row_labels import cell_labels
 from premature_hier.tables.labels.titles import FILE_NAME, Found, before_credits, is_title
 from premature_hier.tables.layout.blocks import Layout, Use

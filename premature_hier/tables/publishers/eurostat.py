@@ -3,7 +3,7 @@
 import numpy as np
 
 from premature_hier.tables.labels.ages import read_age
-from premature_hier.tables.labels.remarks import PROVISIONAL
+from premature_hier.tables.labels.periods import PROVISIONAL
 from premature_hier.tables.layout.blocks import Layout, Use
 from premature_hier.tables.ledger import Ledger
 

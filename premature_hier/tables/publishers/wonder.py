@@ -6,8 +6,7 @@ from collections import Counter
 from premature_hier.tables import omissions
 from premature_hier.tables.deaths.stratifiers import divides_people
 from premature_hier.tables.labels.headings import find_period, find_sex, meaning, words
-from premature_hier.tables.labels.periods import remarks
-from premature_hier.tables.labels.remarks import ANY_MENTION, PROVISIONAL
+from premature_hier.tables.labels.periods import ANY_MENTION, PROVISIONAL, remarks
 from premature_hier.tables.layout.blocks import Layout, Use
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import cell_text
