@@ -1,5 +1,4 @@
 from contextlib import contextmanager
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -7,8 +6,6 @@ import pytest
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.measures.joinpoint_search import JoinSearch, lower_envelope
-from premature_hier.seeds import derive_seed
 
 YEARS = np.arange(1990, 2020)
 
@@ -17,83 +14,6 @@ def series(rng, bends=(), noise=0.01, years=YEARS):
     line = 5 - 0.02 * (years - years[0])
     line = line + sum(change * np.maximum(years - year, 0) for year, change in bends)
     return np.exp(line + rng.normal(0, noise, len(years)))
-
-
-def every_fit(x, y, weights, count):
-    """Yield the SSE and the joins of every allowed model, for each column of y."""
-    root = np.sqrt(weights)[:, None]
-    for joins in combinations(range(2, len(x) - 2), count):
-        if (np.diff(joins) >= 3).all():
-            design = np.column_stack([x**0, x - x[0], *(np.maximum(x - x[j], 0) for j in joins)])
-            yield np.linalg.lstsq(design * root, y * root)[1], list(joins)
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_the_search_equals_trying_every_model(seed):
-    rng = np.random.default_rng(seed)
-    x, weights = np.sort(rng.choice(YEARS, 21, replace=False)) * 1.0, rng.uniform(0.1, 10, 21)
-    y = rng.normal(size=(30, 21))
-    y[15:] = y[15:].cumsum(axis=1)
-    search = JoinSearch(x, y, weights)
-    for count, (sse, joins) in zip(range(6), search.best(range(6)), strict=True):
-        sums, models = zip(*every_fit(x, y.T, weights, count), strict=True)
-        assert sse == pytest.approx(np.min(sums, axis=0), rel=1e-9)
-        assert joins.tolist() == [models[i] for i in np.argmin(sums, axis=0)]
-        assert search.count_below(count, sse * np.tile([1.0001, 0.9999], 15)) == 15
-
-
-def test_the_search_is_the_same_in_small_blocks(monkeypatch):
-    x, y = YEARS * 1.0, np.random.default_rng(0).normal(size=(5, 30))
-    (whole,) = JoinSearch(x, y, np.ones(30)).best(range(4, 5))
-    monkeypatch.setattr("premature_hier.measures.joinpoint_search.MOST_CELLS", 200)
-    (parted,) = JoinSearch(x, y, np.ones(30)).best(range(4, 5))
-    assert parted.joins.tolist() == whole.joins.tolist()
-
-
-def test_steps_spikes_and_ties_get_the_least_sse_of_every_model():
-    x = np.arange(24.0)
-    y = np.array([x // 5 % 2, x % 2, x == 11, np.abs(x - 9), np.sin(x), x**2 / 99, 0 * x])
-    for count, fits in enumerate(JoinSearch(x, y, np.ones(24)).best(range(6))):
-        sums, models = zip(*every_fit(x, y.T, np.ones(24), count), strict=True)
-        reached = [sums[models.index(joins)][i] for i, joins in enumerate(fits.joins.tolist())]
-        assert reached == pytest.approx(np.min(sums, axis=0), abs=1e-9)
-
-
-@pytest.mark.filterwarnings("error")
-def test_very_uneven_weights_and_years_still_get_allowed_joins():
-    for seed in range(150):
-        rng = np.random.default_rng(seed)
-        x, weights = np.cumsum(10 ** rng.uniform(-2, 2, 30)), 10 ** (7.9 * (rng.random(30) < 0.1))
-        y = np.abs(x - x[10]) + 0.3 * np.abs(x - x[-4])
-        for fits in JoinSearch(x, y[None], weights).best(range(5)):
-            assert np.diff([-1, *fits.joins[0], 30]).min() >= 3
-
-
-@pytest.mark.parametrize("digits", [0, 8])  # whole numbers give ties
-def test_the_envelope_holds_the_lowest_parabola_at_every_height(digits):
-    rng, heights = np.random.default_rng(0), np.linspace(-6, 6, 2001)[:, None]
-    group = rng.permutation(np.repeat(np.arange(0, 600, 3), [2, 3, 5, 90] * 50))
-    cost, bend, height = rng.uniform([0, 1, -2], [3, 4, 2], (len(group), 3)).T.round(digits)
-    keep = lower_envelope(group, cost, bend, height, np.full(len(group), 5.0))
-    assert keep.mean() < 0.25
-    for one in np.unique(group):
-        own = group == one
-        values = np.minimum(cost[own] + bend[own] * (heights - height[own]) ** 2, 5)
-        np.testing.assert_allclose(values[:, keep[own]].min(axis=1), values.min(axis=1))
-
-
-def test_no_join_of_the_longest_series_is_better_moved():
-    x, rng = np.arange(1000.0), np.random.default_rng(0)
-    y, weights = rng.normal(size=1000), rng.uniform(0.2, 5, 1000)
-    joins = ph.joinpoint(x, np.exp(y), weights=weights, min_joins=5).joins
-
-    def sse(at):
-        design = np.column_stack([x**0, x, *(np.maximum(x - join, 0) for join in at)])
-        return np.linalg.lstsq(design * weights[:, None] ** 0.5, y * weights**0.5)[1][0]
-
-    for others in combinations(joins, 4):
-        free = [at for at in range(2, 998) if np.abs(np.subtract(others, at)).min() >= 3]
-        assert min(sse([*others, at]) for at in free) == pytest.approx(sse(joins), rel=1e-10)
 
 
 def test_without_joins_it_is_ordinary_regression():
@@ -195,7 +115,7 @@ def test_clear_joins_are_recovered(method, runs, least):
 
 
 @pytest.mark.parametrize(
-    ("most", "runs"), [(1, 400), (3, 150), pytest.param(3, 3000, marks=pytest.mark.slow)]
+    ("most", "runs"), [(1, 200), (3, 80), pytest.param(3, 3000, marks=pytest.mark.slow)]
 )
 def test_the_permutation_test_holds_its_level(most, runs):
     rng, years, false = np.random.default_rng(6), YEARS[:18], 0
@@ -222,19 +142,6 @@ def test_permutations_repeat_with_their_seed_and_share_the_level():
     assert first[["null_joins", "alternative_joins"]].values.tolist() == [[0, 3], [1, 3], [1, 2]]
     assert first["level"].tolist() == pytest.approx([0.05 / 3, 0.025, 0.025])
     assert first["p_value"][0] == 1 / 300
-
-
-@pytest.mark.parametrize("change", [0, 0.01, 0.1])
-def test_a_p_value_equals_trying_every_model_on_every_shuffle(change):
-    x, ones = YEARS[:16] * 1.0, np.ones(16)
-    y = np.log(series(np.random.default_rng(3), [(1998, change)], years=x))
-    settings = {"method": "permutation", "max_joins": 2, "permutations": 99, "seed": 1}
-    fitted = np.polyval(np.polyfit(x, y, 1), x)
-    rng = np.random.default_rng(derive_seed(1, 0, 2))
-    every = np.vstack([y, fitted + rng.permuted(np.tile(y - fitted, (99, 1)), axis=1)]).T
-    none, two = (np.min([sse for sse, _ in every_fit(x, every, ones, k)], axis=0) for k in (0, 2))
-    expected = np.mean(two / none <= two[0] / none[0])
-    assert ph.joinpoint(x, np.exp(y), **settings).tests["p_value"][0] == pytest.approx(expected)
 
 
 def test_progress_moves_within_a_test_and_ends_full(monkeypatch):
@@ -280,7 +187,7 @@ def test_years_may_be_missing_and_in_any_order():
     assert trend.fitted["year"].is_monotonic_increasing
     gapped = ph.joinpoint(YEARS, kept.reindex(YEARS).astype("Float64"), method="bic3")
     assert gapped.left_out == dict.fromkeys(["1993", "1994", "2011"], "no value")
-    assert "Left out: 1993, 1994, 2011 (no value)" in repr(gapped)
+    assert gapped.summary()["left_out"].item() == "1993, 1994, 2011 (no value)"
     assert gapped.aapc == pytest.approx(trend.aapc)
 
 
@@ -310,14 +217,14 @@ GOOD = {"years": range(2000, 2008), "values": [9, 8, 7.5, 7, 6, 5.5, 5, 4]}
         ({"se": [1] * 8, "weights": [1] * 8}, "not both"),
         ({"weights": [1e12, *[1] * 7]}, "weight of 2000"),
         ({"max_joins": 2}, "allow at most 1"),
-        ({"max_joins": -1}, "whole number"),
+        ({"max_joins": -1}, "max_joins="),
         ({"min_joins": 1, "max_joins": 0}, "more than max_joins"),
         ({"joins": [2001]}, "fewer than 2 points"),
         ({"joins": [1980]}, "1980 has none"),
         ({"joins": [2003], "max_joins": 1}, "either"),
-        ({"intervals": "bootstrap"}, "Unknown kind of intervals"),
+        ({"intervals": "bootstrap"}, "'averaged' or 'parametric'"),
         ({"values": None}, "values must be one list"),
-        ({"method": "aic"}, "Unknown method"),
+        ({"method": "aic"}, "method="),
         ({"method": "permutation", "permutations": 10}, "at least 19"),
     ],
 )

@@ -127,7 +127,7 @@ def test_the_sdg_causes_are_followed_by_their_probability_of_dying():
     rows = pd.DataFrame({"year": YEARS, "cause": "Four major NCDs", "rate": RATES})
     trend = ph.joinpoint(rows.assign(probability_of_dying=RATES / 1000))
     assert trend.fitted["value"].tolist() == pytest.approx(RATES / 1000)
-    assert "probability of dying" in repr(ph.target_progress(trend))
+    assert trend.quantity == "probability of dying"
 
 
 def test_the_reference_files(shared):

@@ -4,12 +4,12 @@ import pytest
 from scipy import optimize, special, stats
 
 import premature_hier as ph
-from premature_hier import skew_normal
-from premature_hier.measures import mixture_model as components
-from premature_hier.measures import mixture_search
+from premature_hier import findings, skew_normal
+from premature_hier.measures import mixture_model, mixture_search
+from premature_hier.measures.mixture import flag_tables
 
 SINGLE, ABRIDGED = np.arange(111.0), np.array([0, 1, *range(5, 101, 5)], dtype=float)
-TRUTH = dict(zip(components.PARAMETERS, [0.15, 0.03, 40, 12, 0.5, 78, 10, -0.6], strict=True))
+TRUTH = dict(zip(mixture_model.PARAMETERS, [0.15, 0.03, 40, 12, 0.5, 78, 10, -0.6], strict=True))
 PAPER_START = {
     "alpha": special.expit(-3.0282),
     "eta": special.expit(-5.8012),
@@ -47,11 +47,11 @@ def hmd(shared):
 
 def test_masses_and_slopes_match_scipy():
     rng = np.random.default_rng(1)
-    points = rng.uniform(components.LOWEST, components.HIGHEST, (4, 8))
-    mass, slopes = components.masses_and_slopes(points, ABRIDGED)
+    points = rng.uniform(mixture_model.LOWEST, mixture_model.HIGHEST, (4, 8))
+    mass, slopes = mixture_model.masses_and_slopes(points, ABRIDGED)
 
     def known(point):
-        return scipy_masses(components.to_parameters(point), ABRIDGED)
+        return scipy_masses(mixture_model.to_parameters(point), ABRIDGED)
 
     for i, point in enumerate(points):
         numeric = [(known(point + step) - known(point - step)) / 2e-5 for step in 1e-5 * np.eye(8)]
@@ -61,7 +61,7 @@ def test_masses_and_slopes_match_scipy():
 
 @pytest.mark.parametrize("skew", [-0.995, -0.6, 0, 0.9, 0.995])
 def test_modes_match_scipy(skew):
-    found = components.quantities(np.array(list((TRUTH | {"premature_skew": skew}).values())))
+    found = mixture_model.quantities(np.array(list((TRUTH | {"premature_skew": skew}).values())))
     known = curve(40, 12, skew)
     peak = optimize.minimize_scalar(lambda x: -known.logpdf(x), bounds=(15, 65)).x
     assert found["premature_mode"] == pytest.approx(peak, abs=1e-3)
@@ -93,7 +93,7 @@ def test_every_reference_optimum_is_matched_or_beaten(shared, hmd):
         fit = ph.fit_mixture(tables, populations=known.population, sex="male", year=known.year)
         row = fit.summary().iloc[0]
         shares = fit.fitted["dx"] / fit.fitted["dx"].sum()
-        mass = scipy_masses(row[components.PARAMETERS].tolist(), fit.fitted["age"].to_numpy())
+        mass = scipy_masses(row[mixture_model.PARAMETERS].tolist(), fit.fitted["age"].to_numpy())
         loss = -special.xlogy(shares, mass).sum()
         assert row.negative_log_likelihood_per_death == pytest.approx(loss, abs=1e-9)
         assert loss < known.negative_log_likelihood_per_death + 6e-8, known  # seven decimals
@@ -124,7 +124,7 @@ def test_the_paper_s_swedish_start_leads_to_a_lesser_optimum(hmd):
     assert row.log_likelihood - printed == pytest.approx(1.3, abs=0.1)
     assert fit.optima["log_likelihood"][0] - printed == pytest.approx(22, abs=0.5)
     assert fit.optima["reported"].tolist()[:2] == [False, True]
-    assert "a better optimum exists" in repr(fit)
+    assert "a better optimum exists" in fit.cautions[0]
 
 
 def test_a_jump_between_optima_is_flagged_and_a_steady_change_is_not(hmd):
@@ -143,7 +143,7 @@ def test_a_parameter_on_its_bound_is_named():
     )
     assert "premature_mean" in fit.summary()["on_bound"][0]
     assert fit.summary()["premature_mean"][0] == pytest.approx(60)
-    assert "on its bound" in repr(fit)
+    assert "on_bound" in fit.findings()["kind"].tolist()
 
 
 def test_bootstrap_errors_match_the_fisher_information():
@@ -197,21 +197,30 @@ def test_a_table_that_fails_does_not_cost_the_others(monkeypatch):
         fit = ph.fit_mixture(tables)
     assert fit.summary()["population"].tolist() == ["A"]
     assert fit.failures["population"].tolist() == ["short", "broken"]
-    assert "overflow" in repr(fit)
+    assert "overflow" in fit.findings()["message"][1] and not fit.converged
+    assert list(fit.files())[-1] == "mixture_failures.csv"
 
 
 def test_a_fit_that_does_not_settle_warns(monkeypatch):
     monkeypatch.setattr("premature_hier.measures.mixture_search._MOST_STEPS", 2)
     with pytest.warns(ph.ConvergenceWarning):
-        assert "NOT CONVERGED" in repr(ph.fit_mixture(table()))
+        fit = ph.fit_mixture(table())
+    assert not fit.converged
+
+
+def test_a_finding_marks_only_its_own_table():
+    tables = [table(name=name, year=year) for name, year in [("A", 2000), ("B", 2000), ("B", 2001)]]
+    summary = ph.fit_mixture(pd.concat(tables)).summary()
+    summary = summary.assign(converged=[True, False, True], jump=[False, False, True])
+    assert findings.marks(flag_tables(summary), summary).tolist() == ["", "!", "*"]
 
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"bootstrap": True}, "number of samples"),
+        ({"bootstrap": True}, "bootstrap="),
         ({"bootstrap": 5}, "at least 20"),
-        ({"bootstrap": 10**12}, "at most 10,000,000"),
+        ({"bootstrap": 10**12}, "10000000"),
         ({"sample_size": 0}, "at least 1"),
         ({"sample_size": float("nan")}, "at least 1"),
         ({"sample_size": {"B": 100}}, "no number for A"),
@@ -239,6 +248,6 @@ def test_many_random_starts_find_nothing_better(hmd):
     deaths = hmd["dx"].to_numpy().reshape(-1, len(SINGLE))
     for row in rng.choice(deaths, 40):
         shares = row / row.sum()
-        starts = rng.uniform(components.LOWEST, components.HIGHEST, (200, 8))
+        starts = rng.uniform(mixture_model.LOWEST, mixture_model.HIGHEST, (200, 8))
         wide = mixture_search.climb_table(starts, SINGLE, shares)
         assert mixture_search.find_optima(SINGLE, shares).loss[0] < wide.loss.min() + 1e-7

@@ -25,7 +25,6 @@ def trend(change, noise=0.0, years=YEARS):
 def test_the_verdict_follows_the_interval(change, noise, verdict):
     progress = ph.target_progress(trend(change, noise))
     assert progress.verdict == progress.summary()["verdict"][0] == verdict
-    assert verdict in repr(progress)
 
 
 def test_the_default_is_a_third_off_from_2015_to_2030():
@@ -118,8 +117,8 @@ def test_a_trend_that_has_just_turned_is_not_on_track_by_its_earlier_pace():
         ({"base_year": 1990, "target_year": 2000, "base_value": 1}, "before the series"),
         ({"reduction": 33}, "between 0 and 1"),
         ({"reduction": 0.2, "target_value": 1}, "not both"),
-        ({"target_value": 0}, "positive"),
-        ({"recent_years": 0}, "whole number"),
+        ({"target_value": 0}, "greater than 0"),
+        ({"recent_years": 0}, "recent_years="),
     ],
 )
 def test_bad_targets_are_refused(arguments, message):
