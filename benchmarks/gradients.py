@@ -11,8 +11,7 @@ from unittest.mock import patch
 import numpy as np
 from real_groups import timed_groups
 
-from premature_hier.engine.program import PLAIN_VARIABLE
-from premature_hier.engine.quiet import quiet
+from premature_hier.engine.compile import PLAIN_VARIABLE, quiet
 from premature_hier.model import stan_input
 from premature_hier.model.likelihoods import Imputed
 from premature_hier.model.model import flatten

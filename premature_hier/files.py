@@ -1,25 +1,20 @@
-"""Writing files without losing any."""
+"""Paths, writing a file whole or not at all, and where the shipped files and the cache are."""
 
 import errno
-import hashlib
 import os
 import reprlib
-import sys
-import time
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from premature_hier.advice import either
+import platformdirs
+
 from premature_hier.errors import InputError
-from premature_hier.leftovers import clear_abandoned, temporary_name
 
 PathLike = str | os.PathLike[str]
 
-WINDOWS = sys.platform == "win32"
-
-_PARTIAL = ".partial-"
-_PATIENCE = (0.05, 0.2, 0.5, 1.0)  # seconds between tries
+CACHE_VARIABLE = "PREMATURE_HIER_CACHE"
 
 
 def as_path(value: object, name: str = "path", of: str = "file") -> Path:
@@ -49,9 +44,8 @@ def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
     _refuse_to_replace(target, overwrite)
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {target}: the folder {target.parent} does not exist.")
-    clear_abandoned(target.parent, _PARTIAL)
-    # The suffix is kept because some writers choose their format by it.
-    partial = target.with_name(temporary_name(_PARTIAL) + target.suffix)
+    # Not by `tempfile`, whose files only their owner may read.
+    partial = target.with_name(f".partial-{secrets.token_hex(8)}")
     try:
         with naming(target):
             partial.touch()  # so that a folder that may not be written shows before the work
@@ -59,7 +53,7 @@ def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
             with partial.open("r+b") as written:
                 os.fsync(written.fileno())
             _refuse_to_replace(target, overwrite)  # it may have appeared meanwhile
-            rename(partial, target)
+            partial.replace(target)
     finally:
         with suppress(OSError):
             partial.unlink()
@@ -67,8 +61,7 @@ def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
 
 def _refuse_to_replace(target: Path, overwrite: bool) -> None:
     if os.path.lexists(target) and not overwrite:
-        leave = either("pass overwrite=True", "add --force")
-        raise InputError(f"{target} exists. Choose another name, or {leave}.")
+        raise InputError(f"{target} exists. Choose another name, or add overwrite=True.")
 
 
 @contextmanager
@@ -80,20 +73,10 @@ def naming(target: Path) -> Iterator[None]:
         raise OSError(error.errno, error.strerror or str(error), str(target)) from error
 
 
-def rename(source: Path, target: Path) -> None:
-    """Rename a file or folder, over any file of that name."""
-    for pause in _PATIENCE if WINDOWS else ():  # where a virus scanner holds each new file open
-        with suppress(PermissionError):
-            source.replace(target)
-            return
-        time.sleep(pause)
-    source.replace(target)
-
-
-def checksum(path: Path) -> str:
-    """Return a short hash of a file's bytes."""
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:12]
+def write_text(path: PathLike, text: str, *, overwrite: bool = False) -> None:
+    """Write UTF-8 text, whole or not at all."""
+    with atomic_path(path, overwrite=overwrite) as partial:
+        partial.write_bytes(text.encode(errors="backslashreplace"))
 
 
 def text_or_nothing(path: Path) -> str:
@@ -104,12 +87,21 @@ def text_or_nothing(path: Path) -> str:
         return ""
 
 
-def write_bytes(path: PathLike, content: bytes, *, overwrite: bool = False) -> None:
-    """Write a file atomically."""
-    with atomic_path(path, overwrite=overwrite) as partial:
-        partial.write_bytes(content)
+def shipped(folder: str) -> Path:
+    """Return `stan` or `data_samples`: inside an installed package, or beside it in a checkout."""
+    package = Path(__file__).resolve().parent
+    installed = package / f"_{folder}"
+    return installed if installed.is_dir() else package.parent / folder
 
 
-def write_text(path: PathLike, text: str, *, overwrite: bool = False) -> None:
-    """Write UTF-8 text atomically."""
-    write_bytes(path, text.encode(errors="backslashreplace"), overwrite=overwrite)
+def cache_dir() -> Path:
+    """Return the folder for the toolchain, compiled programs and downloads. It may not exist."""
+    chosen = os.environ.get(CACHE_VARIABLE)
+    if chosen:
+        return as_path(chosen, CACHE_VARIABLE, "folder").resolve()
+    return own_cache_dir()
+
+
+def own_cache_dir() -> Path:
+    """Return the cache that is the user's alone, even where a shared one has been chosen."""
+    return platformdirs.user_cache_path("premature-hier", appauthor=False)

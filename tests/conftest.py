@@ -9,6 +9,7 @@ import pytest
 import premature_hier as ph
 from premature_hier.cli.main import main
 from premature_hier.studies import batch
+from tests.fake_toolchain import machine  # noqa: F401 (a fixture)
 from tests.fakes import FakeStan
 
 ROOT = Path(__file__).resolve().parent.parent

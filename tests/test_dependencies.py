@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.engine import install, process
-from premature_hier.progress import progress_bar
+from premature_hier.engine.toolchain import INSTALLER
+from premature_hier.jobs import progress_bar
 
 
 def python(script, **env):
@@ -40,8 +40,7 @@ def test_the_installer_installs_from_a_channel_on_disk(tmp_path):
             archive.addfile(member, io.BytesIO(text.encode()))
     (channel / "repodata.json").write_text(json.dumps({"packages": {package.name: index}}))
     places = str(tmp_path / "prefix"), str(tmp_path / "downloads"), channel.parent.as_uri()
-    code, output = process.run([*install.INSTALLER, *places, "tiny"], cwd=tmp_path, env=os.environ)
-    assert code == 0, output
+    subprocess.run([*INSTALLER, *places, "tiny"], check=True)
     assert (tmp_path / "prefix/tiny.txt").read_text() == "hi"
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier import runner
+from premature_hier import jobs as runner
 from premature_hier.model import fitting
 from premature_hier.model.joint import joint_fitting
 from tests.fakes import fake_fit

@@ -7,7 +7,7 @@ from typing import Any
 
 from premature_hier import __version__
 from premature_hier.errors import InputError
-from premature_hier.progress import notice
+from premature_hier.jobs import notice
 
 
 @contextmanager

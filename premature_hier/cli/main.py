@@ -1,5 +1,6 @@
 """The entry point: its commands, its exit codes, and how errors and warnings are shown."""
 
+import signal
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -13,7 +14,6 @@ from premature_hier.cli.spelling import as_flags
 from premature_hier.cli.streams import tolerant_streams
 from premature_hier.errors import NO_MEMORY, InputError, StanError
 from premature_hier.names import printable
-from premature_hier.stopping import ending_tidily
 
 COMMANDS = (
     "latam",
@@ -64,7 +64,8 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Always ends in `SystemExit`."""
-    with tolerant_streams(), ending_tidily(lambda n: sys.exit(128 + n)):
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    with tolerant_streams():
         try:
             with one_run(sys.argv[1:] if arguments is None else arguments):
                 try:

@@ -10,8 +10,8 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppres
 from typing import Any, TextIO
 
 from premature_hier.cli.spelling import as_flags
+from premature_hier.engine.toolchain import WINDOWS
 from premature_hier.errors import DataWarning
-from premature_hier.files import WINDOWS
 from premature_hier.names import printable
 
 _CLOSED = (errno.EPIPE, errno.EINVAL) if WINDOWS else (errno.EPIPE,)

@@ -2,31 +2,26 @@
 
 import os
 import re
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+import psutil
 
-from premature_hier.cores import usable_cores
+from premature_hier.engine.compile import Program, quiet, temporary_folder
 from premature_hier.engine.draws import Draws
-from premature_hier.engine.process import kill_children_naming
-from premature_hier.engine.program import Target
-from premature_hier.engine.quiet import quiet
 from premature_hier.engine.sampler import Sampler
 from premature_hier.errors import StanError
-from premature_hier.files import WINDOWS, text_or_nothing
-from premature_hier.leftovers import scratch_folder
-from premature_hier.progress import Advance, progress_bar
+from premature_hier.files import text_or_nothing
+from premature_hier.jobs import Advance, check_stop, progress_bar, run_stoppable, usable_cores
 from premature_hier.skew_normal import Array
-from premature_hier.stopping import POLL, check_stop, ending_tidily, holding, run_stoppable
 
 if TYPE_CHECKING:
     from cmdstanpy import CmdStanMCMC
@@ -34,7 +29,9 @@ if TYPE_CHECKING:
 Start = Mapping[str, Any]  # values for the program's parameters block
 Result = TypeVar("Result")
 
-_SYSTEM_TEMPORARY = [os.environ.get("PUBLIC", "C:/Temp")] if WINDOWS else ["/tmp", "/var/tmp"]
+_POLL = 0.1  # seconds between looks at the chains
+# CmdStan splits paths at commas, and on Windows knows only the letters of the code page.
+_UNREADABLE = r"[,\n\r]|[^\0-~]" if os.name == "nt" else r"[,\n\r]"
 
 # CmdStan's names for the sampler's statistics, and ArviZ's.
 _STATISTICS = {
@@ -46,6 +43,15 @@ _STATISTICS = {
     "divergent__": ("diverging", bool),
     "energy__": ("energy", float),
 }
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A posterior to sample. `names` maps each variable to keep to its name in the program."""
+
+    program: Program
+    data: Mapping[str, Any]
+    names: Mapping[str, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,20 +95,15 @@ def run_chains(
     from cmdstanpy import write_stan_json
 
     total = len(starts) * options["iter_sampling"] // options.get("thin", 1)
-    with (
-        run.showing(stage, total) as advance,
-        ending_tidily(),
-        scratch_folder(_temporary_place()) as scratch,
-        quiet(),
-    ):
-        folder = Path(tempfile.mkdtemp(dir=scratch))
+    with run.showing(stage, total) as advance, temporary_folder(_UNREADABLE) as folder, quiet():
         write_stan_json(data := str(folder / "data.json"), target.data)
 
         def one_chain(chain: int) -> tuple[Draws, Position]:
             start, values = starts[chain], folder / f"start-{chain}.json"
             write_stan_json(str(values), start.values)
             tuning = _tuning(start, folder / f"metric-{chain}.json", options["iter_warmup"])
-            with holding(_slots(usable_cores())):
+            with _slots(usable_cores()):
+                check_stop()
                 ran = target.program.compiled.sample(
                     data=data,
                     inits=str(values),
@@ -156,22 +157,6 @@ def _tuning(start: Position, file: Path, warmup: int) -> dict[str, Any]:
     }
 
 
-def _temporary_place() -> Path:
-    """Return the temporary folder, or the system's if CmdStan could not read that one's name."""
-    # It splits paths at commas, and on Windows knows only the letters of the code page.
-    unreadable = r"[,\n\r]|[^\0-~]" if WINDOWS else r"[,\n\r]"
-    usual = Path(tempfile.gettempdir()).resolve()
-    for place in (usual, *(Path(name).resolve() for name in _SYSTEM_TEMPORARY)):
-        if not re.search(unreadable, str(place)) and os.access(place, os.W_OK):
-            return place
-    if "," not in str(usual):
-        return usual
-    raise StanError(
-        f"CmdStan cannot work in the temporary folder {usual}, since its name has a comma. Set "
-        "the environment variable TMPDIR to another folder."
-    )
-
-
 def _run_all(
     one_chain: Callable[[int], Result], n: int, cores: int, folder: Path, advance: Advance
 ) -> list[Result]:
@@ -180,7 +165,7 @@ def _run_all(
     futures = [pool.submit(run_stoppable, partial(one_chain, chain), stop) for chain in range(n)]
     try:
         while True:
-            done, waiting = wait(futures, timeout=POLL, return_when=FIRST_EXCEPTION)
+            done, waiting = wait(futures, timeout=_POLL, return_when=FIRST_EXCEPTION)
             check_stop()
             advance(_new_draws(folder, read))
             for future in done:
@@ -192,8 +177,11 @@ def _run_all(
         # CmdStanPy keeps no handle on a chain, but only this run's chains name its folder. One may
         # be just starting, so look again until all have ended.
         while not all(future.done() for future in futures):
-            kill_children_naming(folder.parent.name)
-            time.sleep(POLL / 5)
+            for child in psutil.Process().children():
+                with suppress(psutil.Error):
+                    if folder.name in " ".join(child.cmdline()):
+                        child.kill()
+            time.sleep(_POLL / 5)
         raise
     finally:
         pool.shutdown()
@@ -247,6 +235,6 @@ def _explained(folder: Path, error: Exception) -> StanError:
     cause = re.sub(r"\(in '.*", "", causes[-1].strip().partition("\n")[0])[:200]
     return StanError(
         f"Stan stopped before it finished ({cause}). It may have been interrupted or run out of "
-        "memory, or the temporary folder may be full. `premature-hier doctor` checks the "
-        "installation."
+        f"memory, or the temporary folder {folder.parent} may be full: TMPDIR sets another. "
+        "`premature-hier doctor` checks the installation."
     )

@@ -1,6 +1,7 @@
 """The hand-over to ArviZ. This is the one module that knows which ArviZ is installed."""
 
 import os
+import tempfile
 import warnings
 from collections.abc import Mapping
 from importlib.metadata import version
@@ -8,8 +9,6 @@ from typing import Any
 from unittest import mock
 
 import xarray as xr
-
-from premature_hier.leftovers import scratch_folder
 
 
 def to_arviz(groups: Mapping[str, xr.Dataset]) -> Any:
@@ -23,7 +22,10 @@ def to_arviz(groups: Mapping[str, xr.Dataset]) -> Any:
         except OSError:
             # It notes the day of that notice in the user's cache, which may be read-only, or in
             # use by another process's import.
-            with scratch_folder() as cache, mock.patch.dict(os.environ, XDG_CACHE_HOME=str(cache)):
+            with (
+                tempfile.TemporaryDirectory() as cache,
+                mock.patch.dict(os.environ, XDG_CACHE_HOME=cache),
+            ):
                 import arviz
 
     return arviz.InferenceData(**dict[str, Any](groups))

@@ -8,8 +8,8 @@ from premature_hier.engine.chains import Chains, Run, doubled
 from premature_hier.engine.convergence import Convergence, past_mending
 from premature_hier.engine.draws import Draws
 from premature_hier.engine.sampler import Sampler
+from premature_hier.jobs import derive_seed
 from premature_hier.old_findings import KINDS
-from premature_hier.seeds import derive_seed
 
 LONGEST = 16  # times the length that was asked for
 

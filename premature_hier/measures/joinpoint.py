@@ -14,13 +14,13 @@ from numpy.typing import ArrayLike
 from premature_hier import columns
 from premature_hier.arguments import Count, PositiveCount, checked
 from premature_hier.errors import InputError
+from premature_hier.jobs import resolve_seed
 from premature_hier.labels import age_limits
 from premature_hier.measures import joinpoint_lines as lines
 from premature_hier.measures.joinpoint_lines import Average, Line, mean_slope
 from premature_hier.measures.joinpoint_search import POINTS_BETWEEN
 from premature_hier.names import listing
 from premature_hier.printing import Printable
-from premature_hier.seeds import resolve_seed
 from premature_hier.skew_normal import Array
 from premature_hier.tables import Series, read_series
 

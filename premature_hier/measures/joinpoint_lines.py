@@ -10,16 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
+from premature_hier.jobs import Advance, check_stop, derive_seed, progress_bar
 from premature_hier.measures.joinpoint_search import (
     POINTS_BETWEEN,
     JoinSearch,
     SegmentCosts,
     blocks,
 )
-from premature_hier.progress import Advance, progress_bar
-from premature_hier.seeds import derive_seed
 from premature_hier.skew_normal import Array
-from premature_hier.stopping import check_stop
 
 Terms = tuple[tuple[float, float], ...]  # a sum of a line's heights: years, each with its factor
 _PARTIAL_LINES = 10_000  # the most that are kept of each number of segments

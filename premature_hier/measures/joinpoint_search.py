@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from premature_hier.jobs import check_stop
 from premature_hier.skew_normal import Array
-from premature_hier.stopping import check_stop
 
 POINTS_BETWEEN = 2  # the fewest between two joins, or beyond the outermost
 MOST_CELLS = 100_000  # worked on at once, so that temporary arrays stay small

@@ -16,15 +16,13 @@ from premature_hier import findings
 from premature_hier.arguments import Count, checked
 from premature_hier.defaults import SAMPLE_SIZE
 from premature_hier.errors import ConvergenceWarning, InputError, warn
+from premature_hier.jobs import derive_seed, progress_bar, resolve_seed, run_jobs
 from premature_hier.labels import capital, leading, undated
 from premature_hier.measures import mixture_model as model
 from premature_hier.measures import mixture_search as search
 from premature_hier.measures.tables_or_deaths import chosen_tables
 from premature_hier.names import listing, match, printable
 from premature_hier.printing import Printable
-from premature_hier.progress import progress_bar
-from premature_hier.runner import run_jobs
-from premature_hier.seeds import derive_seed, resolve_seed
 from premature_hier.skew_normal import Array
 from premature_hier.tables import (
     Populations,

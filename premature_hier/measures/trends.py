@@ -9,12 +9,11 @@ import pandas as pd
 
 from premature_hier import columns
 from premature_hier.errors import InputError, warn
+from premature_hier.jobs import derive_seed, resolve_seed, run_jobs
 from premature_hier.labels import identify, phrase
 from premature_hier.measures.joinpoint import Joinpoint, joinpoint, years_left_out
 from premature_hier.measures.target import NoSuchTargetError, TargetProgress, target_progress
 from premature_hier.printing import Printable
-from premature_hier.runner import run_jobs
-from premature_hier.seeds import derive_seed, resolve_seed
 from premature_hier.tables import Series, read_series
 
 Span = tuple[int, int]

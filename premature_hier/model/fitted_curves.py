@@ -6,11 +6,11 @@ from numpy.typing import ArrayLike
 
 from premature_hier.engine.draws import INTERVAL, Draws
 from premature_hier.errors import InputError
+from premature_hier.jobs import derive_seed
 from premature_hier.model import two_curves
 from premature_hier.model.group import DeathsByAge, Group
 from premature_hier.model.parameters import Values, of_members
 from premature_hier.model.plan import FitPlan
-from premature_hier.seeds import derive_seed
 from premature_hier.skew_normal import Array
 from premature_hier.tables import RADIX
 

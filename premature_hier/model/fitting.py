@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from premature_hier import defaults
-from premature_hier.cores import usable_cores
 from premature_hier.engine.convergence import warn_or_raise
+from premature_hier.jobs import usable_cores
 from premature_hier.measures.counts.chosen_deaths import By
 from premature_hier.measures.counts.periods import Periods
 from premature_hier.model.fit_result import Fit

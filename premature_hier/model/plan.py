@@ -10,12 +10,12 @@ import numpy as np
 
 from premature_hier import __version__
 from premature_hier.engine.sampler import Sampler
+from premature_hier.jobs import derive_seed
 from premature_hier.model.group import DeathsByAge, Group
 from premature_hier.model.likelihoods import Likelihood
 from premature_hier.model.model import Model
 from premature_hier.model.parameters import Curve
 from premature_hier.model.priors import Priors
-from premature_hier.seeds import derive_seed
 
 
 @dataclass(frozen=True, eq=False)

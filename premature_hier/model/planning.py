@@ -9,13 +9,13 @@ import pandas as pd
 from premature_hier.arguments import is_number
 from premature_hier.engine.sampler import Sampler
 from premature_hier.errors import InputError
+from premature_hier.jobs import resolve_seed
 from premature_hier.model.fit_result import Fit, record_of
 from premature_hier.model.group import DeathsByAge, Group, build_group
 from premature_hier.model.options import FitOptions
 from premature_hier.model.plan import FitPlan, Reference
 from premature_hier.model.setups import resolve_setup
 from premature_hier.names import match, match_each
-from premature_hier.seeds import resolve_seed
 from premature_hier.tables import read_life_tables, select
 
 _TUNING = ("warmup", "thin", "adapt_delta", "max_treedepth")

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from premature_hier.engine.draws import as_dataset
+from premature_hier.jobs import derive_seed
 from premature_hier.model import two_curves
 from premature_hier.model.fitted_curves import each_population, expected_deaths
 from premature_hier.model.group import Group
@@ -14,7 +15,6 @@ from premature_hier.model.model import Model
 from premature_hier.model.parameters import DIMS, Values
 from premature_hier.model.prior_draws import draw_prior, log_prior
 from premature_hier.model.record import FitRecord
-from premature_hier.seeds import derive_seed
 
 
 def arviz_groups(record: FitRecord, prior_draws: int) -> dict[str, xr.Dataset]:

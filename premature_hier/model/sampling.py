@@ -13,12 +13,13 @@ from premature_hier.engine.chains import (
     repeatable,
     run_chains,
 )
+from premature_hier.engine.compile import Program
 from premature_hier.engine.convergence import past_mending
 from premature_hier.engine.draws import Draws
-from premature_hier.engine.program import Program
 from premature_hier.engine.retry import Attempt
 from premature_hier.engine.sampler import Sampler
 from premature_hier.errors import StanError
+from premature_hier.jobs import derive_seed
 from premature_hier.model.covariance import Covariance, Whitening
 from premature_hier.model.likelihoods import rule_for
 from premature_hier.model.model import Model, straight
@@ -28,7 +29,6 @@ from premature_hier.model.search.confinement import find_confinement
 from premature_hier.model.search.modes import Mode, Search, collapsed, search_modes
 from premature_hier.model.search.newton import climb, joint_derivatives
 from premature_hier.model.stan_input import stan_target
-from premature_hier.seeds import derive_seed
 from premature_hier.skew_normal import Array
 
 MAX_QUADRATURE_SHIFT = 0.002  # in α

@@ -13,7 +13,7 @@ from premature_hier.display.markup import template
 from premature_hier.display.references import cited
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike, atomic_path
-from premature_hier.progress import progress_bar
+from premature_hier.jobs import progress_bar
 from premature_hier.report.drawing import Drawn, draw
 from premature_hier.report.recognition import account_of
 from premature_hier.report.small_counts import released

@@ -5,17 +5,15 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-from premature_hier.cores import usable_cores
 from premature_hier.engine.convergence import warn_or_raise
 from premature_hier.errors import StanError
 from premature_hier.files import PathLike
+from premature_hier.jobs import Key, Outcomes, check_executor, notice, run_jobs, usable_cores
 from premature_hier.model.fit_result import Fit
 from premature_hier.model.plan import FitPlan
 from premature_hier.model.running import run_plan
 from premature_hier.model.stan_input import stan_program
 from premature_hier.names import listing
-from premature_hier.progress import notice
-from premature_hier.runner import Key, Outcomes, check_executor, run_jobs
 from premature_hier.studies import checkpoints
 
 

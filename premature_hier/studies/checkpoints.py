@@ -3,17 +3,15 @@
 Each is an ordinary saved fit, named by its plan's fingerprint.
 """
 
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 
 from premature_hier.engine.stan_result import load_result
 from premature_hier.errors import InputError
-from premature_hier.files import PathLike, as_path, write_text
-from premature_hier.leftovers import scratch_folder
+from premature_hier.files import PathLike, as_path, cache_dir, own_cache_dir, write_text
+from premature_hier.jobs import notice, resolve_seed
 from premature_hier.model.fit_result import Fit
-from premature_hier.progress import notice
-from premature_hier.resources import cache_dir, own_cache_dir
-from premature_hier.seeds import resolve_seed
 
 _SEED = "premature-hier-seed.txt"
 
@@ -49,7 +47,7 @@ def open_folder(folder: PathLike) -> Path:
     path = as_path(folder, "checkpoint", "folder")
     try:
         path.mkdir(parents=True, exist_ok=True)
-        with scratch_folder(path):  # a trial, since Windows calls any folder writable
+        with tempfile.TemporaryFile(dir=path):  # a trial, since Windows calls any folder writable
             return path
     except (FileExistsError, NotADirectoryError):
         raise InputError(

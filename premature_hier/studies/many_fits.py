@@ -8,11 +8,11 @@ import xarray as xr
 
 from premature_hier.engine.diagnostics import all_findings
 from premature_hier.engine.stan_result import Found, StanResult
+from premature_hier.jobs import Key
 from premature_hier.model.fit_result import Fit
 from premature_hier.model.fits_wording import FitsWording
 from premature_hier.model.one_fit import OneFit
 from premature_hier.old_findings import KINDS, Finding, Kind, concerning
-from premature_hier.runner import Key
 
 
 class ManyFits(StanResult, Generic[Key]):

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pooch
 
-from premature_hier.progress import notice
-from premature_hier.resources import cache_dir
+from premature_hier.files import cache_dir
+from premature_hier.jobs import notice
 
 # The Latin American Mortality Database's abridged life tables, in a copy that cannot change.
 COMMIT = "c00ccf23fed19f5f7c5dee5c3cd466baeaa8d0eb"

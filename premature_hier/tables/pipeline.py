@@ -14,8 +14,8 @@ import numpy as np
 from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike
+from premature_hier.jobs import Advance, progress_bar
 from premature_hier.names import count, fold, listing, match
-from premature_hier.progress import Advance, progress_bar
 from premature_hier.tables.block_reading import read_block
 from premature_hier.tables.guessing import guess_roles, guess_the_rest
 from premature_hier.tables.labels.ages import read_age

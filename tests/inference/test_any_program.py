@@ -13,15 +13,14 @@ from arviz_stats.base import array_stats
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.engine.chains import Position, Run, StartError, doubled, run_chains
-from premature_hier.engine.compile import compiled_model
+from premature_hier.engine.chains import Position, Run, StartError, Target, doubled, run_chains
+from premature_hier.engine.compile import Program, Source, compiled_model
 from premature_hier.engine.convergence import check_sampler
 from premature_hier.engine.draws import as_dataset
 from premature_hier.engine.inference_data import to_arviz
-from premature_hier.engine.program import Program, Target
 from premature_hier.engine.retry import LONGEST, Attempt, sample_until_converged
 from premature_hier.engine.sampler import Sampler
-from premature_hier.stopping import Stopped, run_stoppable
+from premature_hier.jobs import Stopped, run_stoppable
 
 Y = np.random.default_rng(1).normal([[0], [3], [9]], 2, (3, 12))
 NAMES = ["a", "b", "c"]
@@ -32,7 +31,7 @@ SD = np.sqrt(Y.var(1).sum() * Y.shape[1] / FREEDOM)
 
 @pytest.fixture(scope="module")
 def target():
-    program = Program(compiled_model(Path(__file__).with_name("means.stan")))
+    program = Program(compiled_model(Source(Path(__file__).with_name("means.stan"))))
     return Target(program, {"P": 3, "N": 12, "y": Y}, {"mean": "m", "sd": "s"})
 
 

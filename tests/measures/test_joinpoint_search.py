@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import premature_hier as ph
+from premature_hier.jobs import derive_seed
 from premature_hier.measures.joinpoint_search import JoinSearch, lower_envelope
-from premature_hier.seeds import derive_seed
 
 YEARS = np.arange(1990, 2020)
 

@@ -13,8 +13,6 @@ from scipy import stats
 
 import premature_hier as ph
 from premature_hier import skew_normal
-from premature_hier.engine import compile
-from premature_hier.engine.build import CompilerError
 from premature_hier.model import running, sampling, stan_input
 from premature_hier.model.parameters import SENESCENT
 from tests.fakes import plan_of
@@ -154,17 +152,6 @@ def test_a_start_without_probability_points_to_the_priors(small_tables, monkeypa
     monkeypatch.setattr(stan_input, "stan_data", beyond_reach)
     with pytest.raises(ph.StanError, match=r"could not start.*priors' ages"):
         ph.fit(small_tables, **QUICK)
-
-
-def test_the_stan_likelihood_is_the_fallback(monkeypatch):
-    def compile_without_headers(stan_file, *, include_paths, check, user_header=None):
-        if user_header:
-            raise CompilerError("no")
-        return [path.name for path in include_paths]
-
-    monkeypatch.setattr(compile, "compiled_model", compile_without_headers)
-    program = stan_input.stan_program()
-    assert (len(program.compiled), program.cpp) == (1, False)
 
 
 def test_a_reference_curve_does_not_move_when_a_population_is_added(small_tables):

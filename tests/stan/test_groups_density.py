@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 from scipy.special import logsumexp, softmax
 
-from premature_hier.engine.program import PLAIN_VARIABLE
-from premature_hier.engine.quiet import quiet
+from premature_hier.engine.compile import PLAIN_VARIABLE, quiet
 from premature_hier.model.covariance import Whitening
 from premature_hier.model.joint.joint_input import joint_data, joint_program, joint_start
 from premature_hier.model.joint.partitions import labels_of, search_partitions

@@ -8,8 +8,7 @@ import pytest
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.engine.program import PLAIN_VARIABLE
-from premature_hier.engine.quiet import quiet
+from premature_hier.engine.compile import PLAIN_VARIABLE, quiet
 from premature_hier.model import stan_input
 from premature_hier.model.build_check import check_build
 from premature_hier.model.covariance import Whitening

@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from premature_hier.engine.compile import compiled_model
-from premature_hier.engine.quiet import quiet
+from premature_hier.engine.compile import Source, compiled_model, quiet
+from premature_hier.files import shipped
 from premature_hier.model.likelihoods import Multinomial, rule_for
 from premature_hier.model.quadrature import FINEST
-from premature_hier.resources import shipped
 
 SKEWS = (-0.995, -0.98, -0.8, -0.3, 0, 1e-6, 0.5, 0.9, 0.995)
 CURVES = np.array(list(product((41.3, 77.7, 88.1), (2, 5, 9, 20), SKEWS)))
@@ -22,9 +21,7 @@ LAYOUTS = {"abridged": np.arange(5.0, 86, 5), "single years": np.arange(5.0, 111
 def called(request, tmp_path_factory):
     ages = LAYOUTS[request.param]
     rule = rule_for(Multinomial(), tuple(ages), FINEST)
-    program = compiled_model(
-        Path(__file__).with_name("functions.stan"), include_paths=[shipped("stan")]
-    )
+    program = compiled_model(Source(Path(__file__).with_name("functions.stan"), [shipped("stan")]))
     data = dict(zip(("mu", "sigma", "skew"), CURVES.T, strict=True))
     data |= {"N": len(CURVES), "K": len(rule.node), "A": len(ages), "R": len(RAW)}
     data |= {"node": rule.node, "weight": rule.weight, "open_age": ages[-1]}

@@ -16,7 +16,7 @@ import xarray as xr
 import premature_hier as ph
 from premature_hier.cli import cluster
 from premature_hier.engine.toolchain import usable_toolchains
-from premature_hier.runner import run_jobs
+from premature_hier.jobs import run_jobs
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")

@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import premature_hier as ph
+from premature_hier.jobs import derive_seed
 from premature_hier.model.parameters import SENESCENT
-from premature_hier.seeds import derive_seed
 from tests.fakes import fake_fit
 
 GROUP = ["Sweden", "Denmark", "Norway"]

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from premature_hier import InputError, read_life_tables, sample_tables
-from premature_hier.resources import shipped
+from premature_hier.files import shipped
 from premature_hier.tables.selection import LIFE_COLUMNS
 
 

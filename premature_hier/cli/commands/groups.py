@@ -13,9 +13,8 @@ from premature_hier.cli.cluster import executor_for
 from premature_hier.cli.options import option
 from premature_hier.cli.spelling import as_flags
 from premature_hier.errors import InputError
+from premature_hier.jobs import notice, resolve_seed
 from premature_hier.names import listing
-from premature_hier.progress import notice
-from premature_hier.seeds import resolve_seed
 
 _SUGGESTED = ("groups.csv", "memberships.csv", "evidence.csv", "moves.csv")
 _COMPARED = (

@@ -11,7 +11,7 @@ from premature_hier.cli.parts_options import PartsOptions
 from premature_hier.cli.pooling_options import GroupFiles
 from premature_hier.cli.printing import print_accounts
 from premature_hier.errors import InputError
-from premature_hier.progress import notice
+from premature_hier.jobs import notice
 
 FILES = ("series.csv", "diagnostics.csv", "change.csv", "differences.csv", "series.nc")
 

@@ -12,8 +12,8 @@ from premature_hier.cli.spelling import as_flags
 from premature_hier.defaults import MIN_COUNT
 from premature_hier.errors import InputError
 from premature_hier.files import as_path, write_text
+from premature_hier.jobs import notice
 from premature_hier.names import count, printable
-from premature_hier.progress import notice
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from premature_hier.files import write_bytes, write_text
+from premature_hier.files import write_text
 from premature_hier.names import listing
 from premature_hier.report.file_names import PAGE
 
@@ -22,7 +22,7 @@ def write(path: Path, content: Any) -> None:
     from premature_hier.tables import csv_text
 
     if isinstance(content, bytes):
-        write_bytes(path, content)
+        path.write_bytes(content)
     elif isinstance(content, str):
         write_text(path, content)
     elif path.suffix == ".csv":

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from premature_hier.engine.toolchain import WINDOWS
 from premature_hier.errors import InputError
-from premature_hier.files import WINDOWS
 
 _LOCK = ".premature-hier.lock"
 

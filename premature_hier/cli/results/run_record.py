@@ -6,9 +6,11 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from premature_hier.files import checksum
-
 RECORD = ".premature-hier-run.json"
+
+
+def checksum(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:12]
 
 
 class RunRecord:

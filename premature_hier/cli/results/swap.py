@@ -15,10 +15,12 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from premature_hier.engine.toolchain import WINDOWS
 from premature_hier.errors import InputError
-from premature_hier.files import WINDOWS, naming, rename
+from premature_hier.files import naming
 from premature_hier.report.file_names import PAGE
 
+rename = os.replace
 _WORK = ".premature-hier-swap"
 
 

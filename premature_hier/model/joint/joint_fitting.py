@@ -7,9 +7,9 @@ from pandas.api.types import is_list_like
 
 from premature_hier import advice
 from premature_hier.arguments import is_number, whole_number
-from premature_hier.cores import usable_cores
 from premature_hier.engine.convergence import warn_or_raise
 from premature_hier.errors import InputError
+from premature_hier.jobs import usable_cores
 from premature_hier.model.joint.joint_cautions import FEWEST_MEMBERS
 from premature_hier.model.joint.joint_input import EARLY_AGE, LATEST_MIN_AGE
 from premature_hier.model.joint.joint_result import JointGroups

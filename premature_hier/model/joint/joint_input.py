@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from premature_hier.engine.chains import repeatable
-from premature_hier.engine.program import Program, Target, load_program
+from premature_hier.engine.chains import Target, repeatable
+from premature_hier.engine.compile import Program, load_program
 from premature_hier.model import two_curves
 from premature_hier.model.build_check import StanPoint, check_build
 from premature_hier.model.covariance import Whitening

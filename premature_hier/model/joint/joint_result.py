@@ -12,6 +12,7 @@ from premature_hier.display.columns import value_columns
 from premature_hier.engine.diagnostics import all_findings
 from premature_hier.engine.draws import INTERVAL, as_dataset, estimate
 from premature_hier.engine.inference_data import to_arviz
+from premature_hier.jobs import derive_seed
 from premature_hier.model import contrasts
 from premature_hier.model.fits_wording import FitsWording
 from premature_hier.model.joint.group_labels import together
@@ -20,7 +21,6 @@ from premature_hier.model.joint.joint_record import JointRecord, as_drawn
 from premature_hier.model.one_fit import OneFit
 from premature_hier.model.parameters import SENESCENT
 from premature_hier.old_findings import flags
-from premature_hier.seeds import derive_seed
 from premature_hier.tables import Groups
 
 _LEAST_SHOWN = 0.01  # membership; below it too few draws tell what α is in that group

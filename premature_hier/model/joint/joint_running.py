@@ -12,6 +12,7 @@ from premature_hier.engine.convergence import Convergence, check_sampler
 from premature_hier.engine.draws import Draws, as_dataset
 from premature_hier.engine.retry import Attempt, sample_until_converged
 from premature_hier.engine.sampler import Sampler
+from premature_hier.jobs import derive_seed
 from premature_hier.model import two_curves
 from premature_hier.model.covariance import Covariance, Whitening
 from premature_hier.model.joint.group_labels import consistent_order, matched
@@ -24,7 +25,6 @@ from premature_hier.model.parameters import PARAMETERS, SENESCENT, Values
 from premature_hier.model.plan import FitPlan
 from premature_hier.model.sampling import rule_is_fine_enough, straightened, whitened_starts
 from premature_hier.model.search.modes import search_modes
-from premature_hier.seeds import derive_seed
 from premature_hier.skew_normal import Array
 
 _ODDS = "log_odds"  # of each population's likeliest group against its next

@@ -14,6 +14,7 @@ from premature_hier.arguments import is_number
 from premature_hier.display.data_gaps import gap_kinds
 from premature_hier.engine.draws import SAMPLE_DIMS, as_dataset
 from premature_hier.errors import InputError, warn
+from premature_hier.jobs import derive_seed
 from premature_hier.measures.counts.cause_groups import Causes
 from premature_hier.measures.table_causes import USUAL_OPEN_AGE, LifeTable, deaths_by_cause
 from premature_hier.model import contrasts
@@ -25,7 +26,6 @@ from premature_hier.model.parts.decomposition import Decomposition, Fitted
 from premature_hier.model.parts.parts_account import left_out_note
 from premature_hier.model.record import FitRecord
 from premature_hier.names import one_or_several
-from premature_hier.seeds import derive_seed
 from premature_hier.skew_normal import Array
 
 Records = FitRecord | Mapping[int, FitRecord]  # of one fit, or by year

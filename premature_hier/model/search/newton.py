@@ -6,10 +6,10 @@ from functools import cache
 
 import numpy as np
 
+from premature_hier.jobs import check_stop
 from premature_hier.model.covariance import Covariance, positive_inverse
 from premature_hier.model.model import Model
 from premature_hier.skew_normal import Array
-from premature_hier.stopping import check_stop
 
 _STEP = 1e-4  # of the finite differences
 _LENGTHS = np.array([2, 1, 0.5, 0.2, 0.05, 0.01, 0])  # tried along each Newton direction

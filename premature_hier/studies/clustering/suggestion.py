@@ -11,9 +11,9 @@ from scipy.spatial.distance import cdist
 from premature_hier import advice, defaults
 from premature_hier.arguments import is_number, whole_number
 from premature_hier.errors import InputError
+from premature_hier.jobs import derive_seed, resolve_seed
 from premature_hier.measures.tables_or_deaths import chosen_tables
 from premature_hier.names import listing, match
-from premature_hier.seeds import derive_seed, resolve_seed
 from premature_hier.skew_normal import Array
 from premature_hier.studies.clustering import kmeans as km
 from premature_hier.studies.clustering.smoothing import Curves, principal_components, smooth

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import warn
+from premature_hier.jobs import run_jobs
 from premature_hier.model.cautions import misplaced_share
 from premature_hier.model.group import DeathsByAge, Group
 from premature_hier.model.likelihoods import Multinomial, Overdispersed
@@ -20,7 +21,6 @@ from premature_hier.model.parameters import Curve, senescent_curve
 from premature_hier.model.search.modes import Mode, search_modes
 from premature_hier.model.search.newton import climb
 from premature_hier.names import listing
-from premature_hier.runner import run_jobs
 
 # Conventions, in shares of deaths. Chance alone misplaces about 0.013 of 10,000 deaths.
 MARGINAL = 0.01

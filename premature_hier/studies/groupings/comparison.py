@@ -8,13 +8,13 @@ import pandas as pd
 
 from premature_hier import advice
 from premature_hier.errors import InputError
+from premature_hier.jobs import derive_seed, resolve_seed
 from premature_hier.model.fit_result import Fit, record_of
 from premature_hier.model.group import Group, check_one_table_each
 from premature_hier.model.joint.joint_result import JointGroups
 from premature_hier.model.options import FitOptions, takes_fit_options
 from premature_hier.model.plan import FitPlan
 from premature_hier.model.planning import plan_fit
-from premature_hier.seeds import derive_seed, resolve_seed
 from premature_hier.studies.batch import fit_many, report_trouble
 from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
 from premature_hier.studies.groupings.belonging import score_belonging

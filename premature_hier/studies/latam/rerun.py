@@ -8,6 +8,7 @@ import pandas as pd
 
 from premature_hier import advice, defaults
 from premature_hier.errors import InputError, warn
+from premature_hier.jobs import derive_seed, resolve_seed
 from premature_hier.measures.absolute import death_rate
 from premature_hier.measures.mixture import fit_mixture
 from premature_hier.model.group import check_one_table_each
@@ -15,7 +16,6 @@ from premature_hier.model.options import FitOptions
 from premature_hier.model.planning import plan_fit
 from premature_hier.model.setups import SETUPS
 from premature_hier.names import listing, match_each
-from premature_hier.seeds import derive_seed, resolve_seed
 from premature_hier.studies.batch import fit_many, report_trouble
 from premature_hier.studies.groupings.members import everyone, resolve_names
 from premature_hier.studies.latam.latam_result import LatinAmerica

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from premature_hier.errors import DataWarning, InputError
+from premature_hier.jobs import derive_seed
 from premature_hier.labels import spaced
 from premature_hier.model.group import Group
 from premature_hier.model.options import FitOptions
@@ -18,7 +19,6 @@ from premature_hier.model.planning import plan_fit
 from premature_hier.model.priors import Priors, changed, in_words
 from premature_hier.model.setups import departures, nearest_setup, resolve_setup
 from premature_hier.names import fold, match, match_each
-from premature_hier.seeds import derive_seed
 
 BASELINE = "baseline"
 _ARGUMENTS = ("setup", "priors", "likelihood", "reference", "sample_size", "min_age", "open_age")

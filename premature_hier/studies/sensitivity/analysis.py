@@ -6,12 +6,12 @@ from typing import Any
 
 from premature_hier.errors import InputError, StanError
 from premature_hier.files import PathLike
+from premature_hier.jobs import Outcomes, check_executor
 from premature_hier.measures.counts.chosen_deaths import By
 from premature_hier.measures.counts.periods import Periods
 from premature_hier.model.group_tables import group_tables
 from premature_hier.model.options import FitOptions, takes_fit_options
 from premature_hier.model.planning import plan_fit
-from premature_hier.runner import Outcomes, check_executor
 from premature_hier.studies import checkpoints
 from premature_hier.studies.batch import fit_many, report_trouble
 from premature_hier.studies.sensitivity.alternatives import (

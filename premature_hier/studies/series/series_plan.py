@@ -8,6 +8,7 @@ import pandas as pd
 
 from premature_hier import advice
 from premature_hier.errors import InputError, warn
+from premature_hier.jobs import derive_seed
 from premature_hier.labels import runs
 from premature_hier.model.fit_result import Fit
 from premature_hier.model.group import check_named, check_one_sex
@@ -15,7 +16,6 @@ from premature_hier.model.options import FitOptions
 from premature_hier.model.plan import FitPlan
 from premature_hier.model.planning import plan_fit
 from premature_hier.names import fold, listing, one_or_several
-from premature_hier.seeds import derive_seed
 from premature_hier.tables import key_columns, parse_years, read_life_tables, select
 
 

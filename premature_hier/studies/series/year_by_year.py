@@ -10,6 +10,7 @@ import pandas as pd
 from premature_hier.engine.convergence import warn_or_raise
 from premature_hier.errors import StanError
 from premature_hier.files import PathLike
+from premature_hier.jobs import check_executor
 from premature_hier.measures.absolute import death_rate
 from premature_hier.measures.counts.chosen_deaths import By
 from premature_hier.measures.counts.periods import Periods
@@ -19,7 +20,6 @@ from premature_hier.model.group_tables import group_tables
 from premature_hier.model.options import FitOptions, takes_fit_options
 from premature_hier.model.plan import FitPlan
 from premature_hier.names import match_each
-from premature_hier.runner import check_executor
 from premature_hier.studies import checkpoints
 from premature_hier.studies.batch import fit_many, report_trouble
 from premature_hier.studies.series.jumps import mode_changes

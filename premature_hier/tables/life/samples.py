@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from premature_hier.files import shipped
 from premature_hier.names import match
-from premature_hier.resources import shipped
 from premature_hier.tables.life.arithmetic import complete
 
 _FILES = {"un": "un_mx.csv.gz", "us": "us_life_tables.csv.gz"}

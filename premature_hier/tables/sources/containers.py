@@ -20,8 +20,8 @@ import pandas as pd
 from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike
+from premature_hier.jobs import Advance
 from premature_hier.names import match
-from premature_hier.progress import Advance
 from premature_hier.tables.confidential import with_records_noted
 from premature_hier.tables.sources import delimited, statistical_files
 from premature_hier.tables.sources.cells import cell

@@ -6,29 +6,33 @@ from types import SimpleNamespace
 
 import pytest
 
-from premature_hier.engine import install
+from premature_hier.engine import compile, toolchain
 
-# Logs its call, waits while the file `hold-make` exists, then acts on words in the sources.
+# Logs its call, and acts on words in the sources.
 MAKE = r"""#!/bin/sh
-folder=$(dirname "$1")
+for target; do :; done
 echo "make $0 $* CXXFLAGS=$CXXFLAGS" >> "$FAKE/log"
-if [ -e "$FAKE/hold-make" ]; then
-    sh -c 'echo $$ > "$FAKE/pid"; while [ -e "$FAKE/hold-make" ]; do sleep 0.02; done'
-fi
 if [ -e broken ]; then echo "main.o: error: wrong precompiled header"; exit 2; fi
 if [ -e "$FAKE/say" ]; then cat "$FAKE/say"; exit 2; fi
-if grep -qs BAD "$folder/user_header.hpp"; then echo "h.hpp:1: error: BAD is no type"; exit 2; fi
-printf '#!/bin/sh\necho stan_version_major = 2\necho stan_version_minor = 39\n' > "$1"
-chmod +x "$1"
+if grep -qs BAD "$(dirname "$target")/user_header.hpp"; then echo "error: BAD"; exit 2; fi
+printf '#!/bin/sh\necho stan_version_major = 2\necho stan_version_minor = 39\n' > "$target"
+chmod +x "$target"
 """
 
 INSTALLER = r"""#!/bin/sh
 echo "install $3 $4 SSL_CERT_FILE=$SSL_CERT_FILE" >> "$FAKE/log"
 mkdir -p "$1" "$2"
-touch "$1/half-$$"
-while [ -e "$FAKE/hold-install" ]; do echo $$ > "$FAKE/pid"; sleep 0.02; done
-if [ -e "$FAKE/offline" ]; then cat "$FAKE/offline"; exit 1; fi
+if [ -e "$FAKE/offline" ]; then cat "$FAKE/offline" >&2; exit 1; fi
 cp -R "$FAKE/conda/." "$1"
+"""
+
+# What CmdStanPy does, without the second that its import takes.
+COMPILE = """
+import os, sys
+target = os.path.abspath("model")
+os.chdir(os.environ["CMDSTAN"])
+os.dup2(2, 1)
+os.execv(os.environ["MAKE"], ["make", target])
 """
 
 
@@ -46,7 +50,7 @@ def lay_out_cmdstan(folder, version):
 
 
 @pytest.fixture
-def fake(tmp_path, monkeypatch):
+def machine(tmp_path, monkeypatch):
     """A machine with an empty cache and no CmdStan, and a program to compile on it."""
     if sys.platform == "win32":
         pytest.skip("the stand-ins are shell scripts")
@@ -63,7 +67,8 @@ def fake(tmp_path, monkeypatch):
     script(conda / "lib/libtbb.so", "")
     script(conda / "conda-meta/cmdstan-2.39.0.json", '{"files": ["lib/libtbb.so"]}')
     installer = script(tmp_path / "installer", INSTALLER)
-    monkeypatch.setattr(install, "INSTALLER", [str(installer)])
+    monkeypatch.setattr(toolchain, "INSTALLER", [str(installer)])
+    monkeypatch.setattr(compile, "_COMPILE", COMPILE)
     program = script(tmp_path / "source/tiny.stan", "parameters { real x; }")
 
     def own_cmdstan(version="2.38.0", where="own"):
@@ -79,8 +84,7 @@ def fake(tmp_path, monkeypatch):
     return SimpleNamespace(
         root=tmp_path,
         cache=tmp_path / "cache",
-        program=program,
-        installer=installer,
+        program=compile.Source(program),
         own_cmdstan=own_cmdstan,
         calls=calls,
         write=lambda name, text="": script(tmp_path / name, text),
