@@ -42,13 +42,6 @@ from .deaths.tally import years_in as years_in
 from .deaths.tally import years_of as years_of
 from .deaths.tidy import is_tidy as is_tidy
 from .deaths.totals import sum_of_others as sum_of_others
-from .definition_files import read_cause_groups as read_cause_groups
-from .definition_files import read_cause_names as read_cause_names
-from .definition_files import read_standard as read_standard
-from .group_files import Groups as Groups
-from .group_files import GroupSource as GroupSource
-from .group_files import group_names as group_names
-from .group_files import read_groups as read_groups
 from .labels import icd as icd
 from .labels.ages import parse_age as parse_age
 from .labels.periods import middle_year as middle_year
@@ -102,6 +95,13 @@ from .selection import select as select
 from .selection import with_years_settled as with_years_settled
 from .series_file import Series as Series
 from .series_file import read_series as read_series
+from .small_files import Groups as Groups
+from .small_files import GroupSource as GroupSource
+from .small_files import group_names as group_names
+from .small_files import read_cause_groups as read_cause_groups
+from .small_files import read_cause_names as read_cause_names
+from .small_files import read_groups as read_groups
+from .small_files import read_standard as read_standard
 from .stack import Floats as Floats
 from .stack import Stack as Stack
 from .stack import TableError as TableError

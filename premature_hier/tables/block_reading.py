@@ -35,6 +35,7 @@ from premature_hier.tables.labels.year_parts import lacking_parts
 from premature_hier.tables.layout.blocks import Layout, NoTableError, Use, layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.old_rows import LabelledRows
+from premature_hier.tables.sources.cells import Origin
 from premature_hier.tables.stack import Floats, Rows
 
 _KEYS = ["population", "sex", "year", "until", "period", "cause", "icd", "omissions"]
@@ -192,7 +193,12 @@ def _stacked(
         labels = {key: Coded(np.tile(own.codes, count), own.names) for key, own in labels.items()}
     for key in keys:
         labels[key] = Coded.stacked([Coded.constant(own.get(key), size) for own in named])
-    rows = LabelledRows(sheet.emptied(), np.tile(row, count), labels, uses=[*layout.uses.values()])
+    rows = LabelledRows(
+        Origin(sheet.file, sheet.name, sheet.swept),
+        np.tile(row, count),
+        labels,
+        uses=[*layout.uses.values()],
+    )
     columns: dict[str, dict[int, Floats]] = {"deaths": {0: np.ones(size)}} if layout.records else {}
     limits = [_limits_of(layout, [*members.values()], kept) for members in slices.values()]
     if any(limits):
@@ -326,7 +332,7 @@ def _parents(layout: Layout, ledger: Ledger) -> dict[str, str]:
     columns = [cell_labels(layout, column) for column in layout.holding("cause")]
     if layout.records or layout.holding("icd") or sum(len(own.names) for own in columns) < 2:
         return {}
-    indents = layout.block.sheet.indents()
+    indents = layout.block.sheet.indents
     depths = Coded.constant(("", (0, 0)), len(layout.block.rows))
     for level, column in enumerate(columns):
         named = Coded(column.codes, [(t, (level, indents.get(t, 0))) for t in column.names])

@@ -8,7 +8,7 @@ from premature_hier.tables.labels.periods import middle_year
 from premature_hier.tables.labels.row_labels import Coded
 from premature_hier.tables.layout.blocks import Use
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.sources.sheets import Sheet
+from premature_hier.tables.sources.cells import Sheet
 from premature_hier.tables.stack import Flags, Floats, Rows
 
 

@@ -11,7 +11,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.jobs import Advance, progress_bar
@@ -29,8 +28,8 @@ from premature_hier.tables.layout.layout_files import LayoutFile
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.old_rows import LabelledRows
 from premature_hier.tables.publishers import who_mortality
+from premature_hier.tables.sources.cells import Sheet
 from premature_hier.tables.sources.containers import Source, is_long, open_sheets
-from premature_hier.tables.sources.sheets import Sheet
 
 _NOT_OF_PEOPLE = ("cause", "icd", "measure", "omissions")  # labels that are meant for the deaths
 
@@ -45,6 +44,7 @@ class Reading:
     layout: PathLike | None = None
     records: bool = False
     absent: str = "auto"
+    encoding: str | None = None
     ledger: Ledger = field(default_factory=Ledger)
     drafts: list[tuple[Layout, str | None]] | None = None  # if kept: each layout, and its failure
 
@@ -112,7 +112,8 @@ class Reading:
         sheets = open_sheets(
             source,
             sheet=None if wanted == "exposure" else self.sheet,
-            encoding=self.told.encoding if self.told else None,
+            encoding=self.encoding or (self.told and self.told.encoding),
+            delimiter=lambda origin: self.told and self.told.delimiter(origin),
             advance=self._advance if wanted != "exposure" else lambda share: None,
         )
         parts: list[LabelledRows] = []
@@ -138,10 +139,11 @@ class Reading:
             self.told.refuse_unused()
 
     def _of_sheet(self, sheet: Sheet, wanted: str, ledger: Ledger) -> list[LabelledRows]:
-        if sheet.decoding and sheet.decoding.guess:
-            cure = f"If it is wrong, put the `encoding` in the file for {advice.named('layout')}."
-            say = ledger.warn if sheet.decoding.doubtful else ledger.note
-            say(f"{sheet.decoding.guess.rstrip('.')}. {cure}")
+        if sheet.code_page:
+            ledger.note(
+                f"the text is not Unicode, and was read as {sheet.code_page}. If its letters come "
+                "out wrong, give its code page, as in encoding='cp1250'."
+            )
         told = self.told.layouts(sheet, exposures=wanted == "exposure") if self.told else None
         if not told and (own := who_mortality.own_rows(sheet, ledger)):
             self.met |= set(own.values)

@@ -26,9 +26,8 @@ from premature_hier.tables.layout.blocks import Block, NoTableError
 from premature_hier.tables.layout.finder import find_blocks
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import PART_YEAR, SPREAD, in_one, joined, phrases
-from premature_hier.tables.sources.cells import Cell, as_line, cell_text
+from premature_hier.tables.sources.cells import Cell, Sheet, as_line, cell_text
 from premature_hier.tables.sources.containers import Source, open_sheets
-from premature_hier.tables.sources.sheets import Sheet
 
 _USUAL_VALUES = ["asyr", "alpha", "value", "val", "rate", "mean"]
 # Rows that differ in one of these measure different things.

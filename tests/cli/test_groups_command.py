@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.tables.group_files import read_groups
+from premature_hier.tables.small_files import read_groups
 
 FOUR = [f"--population={name}" for name in ("Italy", "Sweden", "El Salvador", "Guatemala")]
 MALES = ["--sex", "male", "--min-size", 2, "--seed", 1]

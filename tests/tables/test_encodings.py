@@ -3,7 +3,7 @@ import random
 import pytest
 
 from premature_hier import InputError
-from premature_hier.tables.sources.encodings import decode
+from premature_hier.tables.sources.text import decode
 
 NAMES = [
     ("cp1252", "Curaçao;Côte d’Ivoire;São Tomé;Türkiye;Åland;Réunion"),

@@ -1,7 +1,7 @@
 import pytest
 
 from premature_hier.errors import InputError
-from premature_hier.tables.group_files import read_groups
+from premature_hier.tables.small_files import read_groups
 
 GROUPS = {"south": ["Perú", "Chile"], "high": ["Chile", "Korea, South"]}
 TOML = 'south = ["Perú", "Chile"]\nhigh = ["Chile", "Korea, South"]\n'

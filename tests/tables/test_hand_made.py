@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.tables.definition_files import read_standard
 from premature_hier.tables.series_file import read_series
+from premature_hier.tables.small_files import read_standard
 
 AGES = np.arange(0, 90, 5)
 PEOPLE = 100_000 - 900 * AGES

@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
+from premature_hier.tables.layout.grid import Grid
 from premature_hier.tables.sources import delimited, long_text
-from premature_hier.tables.sources.cells import Grid, cell_text
+from premature_hier.tables.sources.cells import cell_text
 from tests.tables.scraps import SCRAPS
 
 pytestmark = pytest.mark.filterwarnings(

@@ -38,7 +38,7 @@ def settle_decimals(layout: Layout, ledger: Ledger, *, counts: bool) -> None:
     for position in layout.holding(*NUMBERS, "Sx", "value"):
         use, column = layout.uses[position], block.columns[position]
         if (
-            block.sheet.text is not None
+            block.sheet.delimiter
             and column.numbers is not None
             and (column.numbers[:200] % 1 > 0).any()
         ):

@@ -21,8 +21,9 @@ from premature_hier.tables.labels.headings import (
 from premature_hier.tables.labels.numerals import is_number, is_withheld
 from premature_hier.tables.labels.places import is_place
 from premature_hier.tables.layout.blocks import Block, Layout, Use
+from premature_hier.tables.layout.grid import GridColumn
 from premature_hier.tables.selection import LIFE_COLUMNS
-from premature_hier.tables.sources.cells import GridColumn, cell_text
+from premature_hier.tables.sources.cells import cell_text
 
 LIFE = "life"  # what a reader wants: this, "deaths" or "exposure"
 # Columns that may yet prove to be stratifiers. Codes and flags only if nothing else will do.

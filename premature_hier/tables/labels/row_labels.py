@@ -21,8 +21,9 @@ from premature_hier.tables.labels.headings import find_period, meaning, words
 from premature_hier.tables.labels.numerals import is_missing
 from premature_hier.tables.labels.periods import middle_year
 from premature_hier.tables.layout.blocks import Layout, layout_advice
+from premature_hier.tables.layout.grid import GridColumn, looked_up
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.sources.cells import Cell, GridColumn, cell_text, looked_up
+from premature_hier.tables.sources.cells import Cell, cell_text
 from premature_hier.tables.stack import Flags, Rows
 
 ALL_YEARS = "Total"

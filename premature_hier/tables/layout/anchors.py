@@ -13,7 +13,8 @@ from premature_hier.tables.labels.glossary import Glossary
 from premature_hier.tables.labels.headings import meaning, words
 from premature_hier.tables.labels.numerals import is_missing, is_number
 from premature_hier.tables.labels.vocabulary import OTHERS_AGES
-from premature_hier.tables.sources.cells import Cell, Grid, GridColumn, cell_text
+from premature_hier.tables.layout.grid import Grid, GridColumn
+from premature_hier.tables.sources.cells import Cell, cell_text
 from premature_hier.tables.stack import Rows
 
 HEAD = 300  # rows in which the header must be

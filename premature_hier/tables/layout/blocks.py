@@ -6,8 +6,8 @@ import numpy as np
 
 from premature_hier import advice
 from premature_hier.errors import InputError
-from premature_hier.tables.sources.cells import GridColumn, cell_text
-from premature_hier.tables.sources.sheets import Sheet
+from premature_hier.tables.layout.grid import GridColumn
+from premature_hier.tables.sources.cells import Sheet, cell_text
 from premature_hier.tables.stack import Floats, Rows
 
 

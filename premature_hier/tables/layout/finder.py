@@ -20,10 +20,10 @@ from premature_hier.tables.labels.places import is_place
 from premature_hier.tables.labels.vocabulary import NOTE_WORDS
 from premature_hier.tables.layout.anchors import AGES, HEAD, Anchor, Axis, find_anchor
 from premature_hier.tables.layout.blocks import Block, NoTableError, layout_advice
+from premature_hier.tables.layout.grid import Grid
 from premature_hier.tables.layout.header_rows import Above, is_sex_row, read_above
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.sources.cells import Cell, Grid, as_line, cell_text
-from premature_hier.tables.sources.sheets import Sheet
+from premature_hier.tables.sources.cells import Cell, Sheet, as_line, cell_text
 from premature_hier.tables.stack import Flags, Rows
 
 _NOTE = whole_words(NOTE_WORDS)
@@ -41,8 +41,8 @@ class _Run:
 def find_blocks(sheet: Sheet, glossary: Glossary, ledger: Ledger, axis: Axis = AGES) -> list[Block]:
     """Return the blocks of a sheet, top to bottom and then left to right."""
     grid = sheet.grid
-    if not len(grid.filled) or (sheet.frame is not None and sheet.frame.empty):
-        problem = "is empty" if sheet.frame is None else "has no rows or no columns"
+    if not len(grid.filled) or len(grid) + sheet.first_row <= 1:
+        problem = "is empty" if not sheet.in_memory else "has no rows or no columns"
         raise NoTableError(f"{sheet.where} {problem}.", has_ages=False)
     anchor = find_anchor(grid, glossary, axis)
     if anchor and (blocks := _blocks_around(anchor, sheet, glossary, ledger, axis)):
@@ -64,7 +64,7 @@ def _blocks_around(
     commas = sheet.delimiter in (",", " ")
     for part, span in _side_by_side(grid, anchor, axis):
         data, text = _sorted_rows(part, anchor, axis)
-        if len(data) and sheet.text is not None and part is grid:
+        if len(data) and sheet.delimiter and part is grid:
             _check_lengths(sheet, data, text)
         runs, below = _runs(part, data, text, anchor, axis, glossary, commas)
         _list_stray_numbers(part, [p for run in runs for p in run.above.rest] + below, data, ledger)
@@ -278,7 +278,7 @@ def _check_lengths(sheet: Sheet, data: Rows, text: list[int]) -> None:
     long = _has_numbers(grid, range(most, len(grid.columns)))[data]
     short = lengths < usual
     if sheet.delimiter != " ":
-        short &= (data == grid.filled[-1]) & (not str(sheet.text).endswith("\n"))
+        short &= (data == grid.filled[-1]) & sheet.cut_short
     if (long | short).any():
         row = int((long | short).argmax())
         cure = "Correct the row, or download the file again if it was cut short."

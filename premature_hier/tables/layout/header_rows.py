@@ -6,7 +6,8 @@ from premature_hier.tables.labels.glossary import Glossary
 from premature_hier.tables.labels.headings import meaning
 from premature_hier.tables.labels.numerals import is_missing, is_number
 from premature_hier.tables.layout.anchors import Anchor, Axis
-from premature_hier.tables.sources.cells import Cell, Grid, as_line, cell_text
+from premature_hier.tables.layout.grid import Grid
+from premature_hier.tables.sources.cells import Cell, as_line, cell_text
 from premature_hier.tables.stack import Rows
 
 

@@ -3,10 +3,7 @@
 import json
 import os
 import re
-import tomllib
-from dataclasses import replace
 from fnmatch import fnmatchcase
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,8 +14,8 @@ from premature_hier.names import fold, match
 from premature_hier.tables.deaths.tally import UNNAMED
 from premature_hier.tables.labels.glossary import NUMBERS, ROLES, as_told, checked_labels
 from premature_hier.tables.layout.blocks import Block, Layout, Use, spans
-from premature_hier.tables.sources.encodings import decode
-from premature_hier.tables.sources.sheets import Sheet
+from premature_hier.tables.sources.cells import Sheet
+from premature_hier.tables.sources.containers import read_toml
 
 FORMAT = 1
 
@@ -52,13 +49,7 @@ class LayoutFile:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"layout is the path of a layout file, not a {type(path).__name__}.")
         self._path = path
-        try:
-            text = decode(Path(path).expanduser().read_bytes(), str(path)).text
-            content = tomllib.loads(text.replace("\r\n", "\n"))
-        except OSError as error:
-            raise InputError(f"Cannot read the layout file {path}: {error.strerror}.") from None
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"The layout file {path} is not valid TOML: {error}.") from None
+        content = read_toml(path)
         if content.get("format") != FORMAT:
             raise InputError(
                 f"{path} needs the line format = {FORMAT}, the only format of layout files that "
@@ -87,6 +78,10 @@ class LayoutFile:
         self._unused -= set(own)
         layouts = [_layout(t, sheet, f"{self._path}, table {n + 1}") for n, t in own.items()]
         return layouts if side else None
+
+    def delimiter(self, origin):
+        own = (t for t in self._tables if _fits(origin.file_name, t.get("file", "*")))
+        return next((t["delimiter"] for t in own if "delimiter" in t), None)
 
     def as_exposures(self) -> None:
         """Take every table for one of exposures, where people are read without deaths."""
@@ -121,10 +116,6 @@ def _check_keys(
 
 
 def _layout(table: dict[str, Any], sheet: Sheet, where: str) -> Layout:
-    if "delimiter" in table and sheet.text is not None:
-        if len(table["delimiter"]) != 1 or table["delimiter"] in '"\r\n':
-            raise InputError(f'{where}: the delimiter is one character, such as ";", "\\t" or " ".')
-        sheet = replace(sheet, told_delimiter=table["delimiter"])
     grid = sheet.grid
     header, data = (
         _positions(table.get(key, ""), grid.filled, grid.first_number, f"{where}, {key}")
@@ -220,8 +211,7 @@ def draft_text(layouts: list[tuple[Layout, str | None]], *, failed: bool) -> str
     """Write the guessed layouts, each with its failure. Skipped ones only if the reading failed."""
     chosen = [(layout, failure) for layout, failure in layouts if failed or not failure]
     by_file = len({own.block.sheet.file for own, _ in chosen if not own.exposures}) > 1
-    decodings = (layout.block.sheet.decoding for layout, _ in chosen)
-    guessed = {each.encoding for each in decodings if each and each.guess}
+    guessed = {layout.block.sheet.code_page for layout, _ in chosen} - {None}
     off = "# " if by_file else ""  # the one encoding would hold for every file
     text = _PREAMBLE + "".join(f"{off}encoding = {_toml(name)}\n" for name in guessed)
     if not chosen:

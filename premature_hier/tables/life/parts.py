@@ -19,7 +19,7 @@ from premature_hier.tables.layout.blocks import NoTableError, Use
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.old_rows import LabelledRows
 from premature_hier.tables.selection import describe
-from premature_hier.tables.sources.sheets import Sheet
+from premature_hier.tables.sources.cells import Sheet
 from premature_hier.tables.stack import Flags, Floats, Rows
 
 Labels = dict[str, Any]

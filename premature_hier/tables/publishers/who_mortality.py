@@ -13,8 +13,7 @@ from premature_hier.tables.labels.places import who_countries
 from premature_hier.tables.labels.row_labels import Coded
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.old_rows import LabelledRows
-from premature_hier.tables.sources.cells import cell_text
-from premature_hier.tables.sources.sheets import Sheet
+from premature_hier.tables.sources.cells import Origin, Sheet, cell_text
 
 # The first age of columns 2 to 25. Column 1 is all ages, and column 26 unstated.
 _STARTS = [0, 1, 2, 3, 4, *range(5, 100, 5)]
@@ -125,7 +124,13 @@ def own_rows(sheet: Sheet, ledger: Ledger) -> LabelledRows | None:
     ledger.note(f"read {measure} in the layout of the WHO Mortality Database.")
     attrs: dict[str, object] = {"named": True, "absent": "zero"}
     return LabelledRows(
-        sheet.emptied(), numbers[row], labels, values, faults, {measure: measure}, attrs=attrs
+        Origin(sheet.file, sheet.name, sheet.swept),
+        numbers[row],
+        labels,
+        values,
+        faults,
+        {measure: measure},
+        attrs=attrs,
     )
 
 

@@ -1,38 +1,41 @@
-"""Cells, held column by column.
-
-Each distinct text is kept once, so whatever is asked of it is worked out once. That, and no loop
-over the rows, is what makes a long file quick to read.
-"""
+"""A sheet of cells: one text file, one sheet of a workbook, or one DataFrame."""
 
 import datetime as dt
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import compress, zip_longest
+from pathlib import PurePosixPath
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
-from premature_hier.tables.labels.numerals import is_missing, is_number
-from premature_hier.tables.stack import Flags, Floats, Rows
+from premature_hier.errors import InputError
+from premature_hier.tables.categories import Positions, categorical, codes_and_values, where
 
 Cell = str | float  # a blank is ""
+
+MAX_COLUMNS = 16_384  # as in a spreadsheet
+MAX_CELLS = 30_000_000  # of a workbook's sheet, or of text that is no regular table
+
+TEXTS = {".csv", ".tsv", ".tab", ".txt", ".dat", ".prn"}
+SUFFIXES = {*TEXTS, ".gz", ".bz2", ".xz", ".zip", ".xlsx", ".xlsm", ".xls", ".ods"}
+SUFFIXES |= {".parquet", ".pq", ".dta", ".rds", ".rda", ".rdata"}
+
+_STAND_IN = 1234.5678  # a number that is neither an age nor a year
 
 
 def cell(value: object) -> Cell:
     """Return a spreadsheet's or a frame's value as a number or stripped text."""
-    if type(value) is float and value == value:
-        return value
     if isinstance(value, str):
         return str(value).strip()
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value) if value == value else ""
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
-    if isinstance(value, dt.date):
-        return value.isoformat()[:10]
-    return str(value)
+    return value.isoformat()[:10] if isinstance(value, dt.date) else str(value)
 
 
 def cell_text(value: Cell) -> str:
@@ -45,173 +48,192 @@ def as_line(row: Sequence[Cell]) -> str:
     return ", ".join(cell_text(value) for value in row if value != "").lstrip("# ")
 
 
-def _small(codes: ArrayLike) -> Rows:
-    """Return codes in the type that takes least memory."""
-    codes = np.asarray(codes, dtype=np.int32)
-    return codes.astype(np.int16) if codes.max(initial=0) < 2**15 else codes
+def as_cells(column: pd.Series) -> pd.Categorical:
+    """Return a column of `Sheet.cut` as categories, even if it is one of floats."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.array
+    codes, numbers = pd.factorize(column.to_numpy(), use_na_sentinel=False)
+    return categorical([cell(number) for number in numbers.tolist()], codes)
 
 
-def looked_up(values: np.ndarray, codes: Rows) -> np.ndarray:
-    """Return `values[codes]`, at once if the values are all the same."""
-    same = len(set(values.tolist())) == 1
-    return np.full(len(codes), values[0]) if same else values.take(codes)
+def where_text(
+    column: pd.Series, test: Callable[[str], object], *, numbers: bool = False
+) -> NDArray[np.bool_]:
+    """Flag the cells whose text is not blank and passes the test; with `numbers`, those too."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return column.notna().to_numpy() & numbers
+    return where(column, lambda value: value and test(value) if type(value) is str else numbers)
 
 
-@dataclass(frozen=True, eq=False)
-class GridColumn:
-    """Each row's place in `texts`. Where a cell is one of the `numbers`, its text is blank."""
+def check_extent(rows: int, columns: int, place: str) -> None:
+    """Refuse cells that reach too far, before memory is set aside for them."""
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"{place} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Check that its "
+            "rows are on lines of their own, or give the table with a row for each number."
+        )
+    if rows * columns > MAX_CELLS:
+        raise InputError(
+            f"{place} has over {MAX_CELLS:,} cells, reaching to row {rows:,} and column "
+            f"{columns:,}. Delete any stray cell far from the table, or save the table as CSV."
+        )
 
-    texts: list[str]
-    text_codes: Rows
-    numbers: Floats | None = None
 
-    @classmethod
-    def of_cells(cls, cells: Sequence[Cell]) -> "GridColumn":
-        seen: dict[str, int] = {}
-        codes = [seen.setdefault(v if type(v) is str else "", len(seen)) for v in cells]
-        counted = "" in seen and any(type(value) is not str for value in cells)
-        numbers = np.array([np.nan if type(v) is str else v for v in cells]) if counted else None
-        return cls(list(seen), _small(codes), numbers)
+@dataclass(frozen=True)
+class Origin:
+    """Where some cells come from."""
 
-    @classmethod
-    def of_series(cls, values: pd.Series) -> "GridColumn":
-        if values.dtype.kind in "iuf":
-            plain = isinstance(values.dtype, np.dtype)
-            numbers = np.asarray(
-                values if plain else values.to_numpy(float, na_value=np.nan), float
-            )
-            return cls([""], np.zeros(len(values), dtype=np.int8), numbers)
-        if isinstance(values.dtype, pd.CategoricalDtype):  # whose code for a blank is -1
-            names = [*map(cell, values.cat.categories.tolist()), ""]
-            return cls.of_cells(names).take(values.cat.codes.to_numpy())
-        try:
-            codes, distinct = pd.factorize(values, use_na_sentinel=False)
-        except TypeError:  # cells that hold lists
-            codes, distinct = pd.factorize(values.map(str))
-        return cls.of_cells([cell(value) for value in distinct.tolist()]).take(codes)
-
-    @classmethod
-    def stacked(cls, *columns: "GridColumn") -> "GridColumn":
-        seen: dict[str, int] = {}
-        places = [_small([seen.setdefault(t, len(seen)) for t in c.texts]) for c in columns]
-        codes = [looked_up(own, c.text_codes) for own, c in zip(places, columns, strict=True)]
-        numbers = None
-        if any(c.numbers is not None for c in columns):
-            numbers = np.concatenate(
-                [np.full(len(c), np.nan) if c.numbers is None else c.numbers for c in columns]
-            )
-        return cls(list(seen), np.concatenate(codes), numbers)
-
-    def __len__(self) -> int:
-        return len(self.text_codes)
-
-    def take(self, rows: Rows | slice) -> "GridColumn":
-        """Return these rows, with only the texts that they hold."""
-        codes, numbers = self.text_codes[rows], None if self.numbers is None else self.numbers[rows]
-        numbers = None if numbers is None or np.isnan(numbers).all() else numbers
-        if len(codes) and codes.min() == codes.max():
-            return GridColumn([self.texts[codes[0]]], np.zeros(len(codes), dtype=np.int8), numbers)
-        used = np.zeros(len(self.texts), dtype=bool)
-        used[codes] = True
-        if not used.all():
-            codes = _small(np.cumsum(used) - 1).take(codes)
-        return GridColumn(list(compress(self.texts, used.tolist())), codes, numbers)
-
-    def cells(self, rows: Rows | slice) -> list[Cell]:
-        texts: list[Cell] = [self.texts[code] for code in self.text_codes[rows].tolist()]
-        if self.numbers is None:
-            return texts
-        return [t if n != n else n for t, n in zip(texts, self.numbers[rows].tolist(), strict=True)]
-
-    def where(self, test: Callable[[Cell], object]) -> Flags:
-        """Flag the rows whose cell passes the test."""
-        return looked_up(np.array([bool(test(value)) for value in self.distinct]), self.codes)
-
-    def where_text(self, test: Callable[[str], object], *, numbers: bool = False) -> Flags:
-        """Flag the rows whose text is not blank and passes the test; with `numbers`, those too."""
-        passed = np.array([bool(text and test(text)) for text in self.texts], dtype=bool)
-        flags = looked_up(passed, self.text_codes)
-        return flags | ~np.isnan(self.numbers) if numbers and self.numbers is not None else flags
-
-    @cached_property
-    def _factors(self) -> tuple[Rows, list[Cell]]:
-        if self.numbers is None:
-            return self.text_codes, list(self.texts)
-        found, numbers = pd.factorize(self.numbers)
-        if len(found) and found.min() == 0:
-            return _small(found), numbers.tolist()
-        every = [*self.texts, *numbers.tolist()]
-        codes, used = pd.factorize(np.where(found < 0, self.text_codes, found + len(self.texts)))
-        return _small(codes), [every[code] for code in used.tolist()]
+    file: str  # as shown in messages
+    name: str | None = None  # of a workbook's sheet
+    swept: bool = False  # found in a folder or archive, not named by the user
+    in_memory: bool = False  # the user's own DataFrame, whose labels are meant as they stand
 
     @property
-    def codes(self) -> Rows:
-        """Each row's place in `distinct`."""
-        return self._factors[0]
+    def where(self) -> str:
+        return self.file if self.name is None else f"{self.file}, sheet {self.name!r}"
 
     @property
-    def distinct(self) -> list[Cell]:
-        return self._factors[1]
-
-    @cached_property
-    def sample(self) -> list[Cell]:
-        """Some distinct cells from all over the column, without blanks and missing marks."""
-        texts: list[Cell] = [
-            t for t in self.texts[:: 1 + len(self.texts) // 200] if not is_missing(t)
-        ]
-        known = np.empty(0) if self.numbers is None else self.numbers[~np.isnan(self.numbers)]
-        return [*texts, *dict.fromkeys(known[:: 1 + len(known) // 200].tolist())]
+    def file_name(self) -> str:
+        return re.split(r"[/\\]", self.file)[-1]
 
     @property
-    def empty(self) -> bool:
-        return not self.sample
-
-    @cached_property
-    def numeric(self) -> bool:
-        """Whether most of the cells are numbers."""
-        some = self.sample[:: 1 + len(self.sample) // 40]
-        return 2 * sum(map(is_number, some)) > len(some)
+    def stem(self) -> str:
+        """The file's name without folders or suffixes; empty for the user's frame."""
+        name = "" if self.in_memory else self.file_name
+        while (suffix := PurePosixPath(name).suffix).lower() in SUFFIXES:
+            name = name.removesuffix(suffix)
+        return name
 
 
-@dataclass(frozen=True, eq=False)
-class Grid:
-    """The cells of a sheet. Rows are known by position, from 0; messages add `first_number`."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sheet(Origin):
+    """A rectangle of cells, whose rows and columns go by their position, from 0.
 
-    columns: list[GridColumn]
-    lengths: Rows  # how many cells each row was written with
-    first_number: int = 1
+    Each column of `cells` is categorical. Measurements would make too many categories, so a column
+    of them is kept in `numbers`, and shows one stand-in. `row` and `cut` give the real numbers.
+    """
+
+    cells: pd.DataFrame
+    numbers: dict[int, NDArray[np.float64]]
+    indents: dict[str, int]  # of the texts that begin with spaces
+    first_row: int = 1  # the number that messages give it
+    # Of text only:
+    lengths: Positions | None = None  # how many cells each row was written with
+    delimiter: str | None = None  # " " stands for any run of spaces
+    code_page: str | None = None  # if it is not Unicode
+    cut_short: bool = False  # the last line has no end
     _rows: dict[int, list[Cell]] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of_rows(cls, rows: Sequence[Sequence[Cell]]) -> "Grid":
-        columns = [GridColumn.of_cells(cells) for cells in zip_longest(*rows, fillvalue="")]
-        return cls(columns, np.array([len(row) for row in rows], dtype=np.int32))
+    def of(cls, origin: Origin, columns: Iterable[Sequence[Any]], **more: Any) -> "Sheet":
+        """Make a sheet of columns, each given as its pieces from top to bottom: arrays or Series."""
+        cells, numbers, indents = {}, {}, {}
+        for position, pieces in enumerate(columns):
+            values, codes, measured = _joined(pieces)
+            cells[position] = categorical([cell(value) for value in values], codes)
+            if measured is not None:
+                numbers[position] = measured
+            indents |= _indents(values)
+        frame = pd.DataFrame(cells, copy=False)
+        return cls(**vars(origin), cells=frame, numbers=numbers, indents=indents, **more)
 
-    @classmethod
-    def of_frame(cls, frame: pd.DataFrame, header: list[list[Cell]]) -> "Grid":
-        """Put a header above a frame's cells, and number the frame's own rows from 1."""
-        columns = [
-            GridColumn.stacked(
-                GridColumn.of_cells(names), GridColumn.of_series(frame.iloc[:, position])
-            )
-            for position, names in enumerate(zip(*header, strict=True))
-        ]
-        return cls(columns, np.full(len(frame) + len(header), len(columns)), 1 - len(header))
+    @cached_property
+    def grid(self) -> Any:
+        from premature_hier.tables.layout.grid import grid_of
 
-    def __len__(self) -> int:
-        return len(self.lengths)
+        return grid_of(self)
+
+    @cached_property
+    def columns(self) -> list[pd.Series]:
+        return [column for _, column in self.cells.items()]
+
+    @cached_property
+    def filled(self) -> Positions:
+        """The rows that are not blank."""
+        flags = np.zeros(len(self.cells), dtype=bool)
+        for column in self.columns:
+            flags |= where(column, lambda value: value != "")
+        return np.flatnonzero(flags)
 
     def row(self, position: int) -> list[Cell]:
         if position not in self._rows:
             start = position - position % 32  # rows are asked for with their neighbours
-            cells = (column.cells(slice(start, start + 32)) for column in self.columns)
-            self._rows.update(enumerate(map(list, zip(*cells, strict=True)), start))
+            columns = (self.column(c, slice(start, start + 32)) for c in range(len(self.columns)))
+            self._rows.update(enumerate(map(list, zip(*columns, strict=True)), start))
         return self._rows.get(position, [])
 
-    @cached_property
-    def filled(self) -> Rows:
-        """The positions of the rows that are not blank."""
-        flags = np.zeros(len(self), dtype=bool)
-        for column in self.columns:
-            flags |= column.where_text(bool, numbers=True)
-        return np.flatnonzero(flags)
+    def column(self, position: int, rows: Positions | slice) -> list[Cell]:
+        """Return a few cells of a column."""
+        array = self.columns[position].array
+        cells = array.categories.to_numpy()[array.codes[rows]]
+        if (numbers := self.numbers.get(position)) is not None:
+            cells = np.where(np.isnan(numbers[rows]), cells, numbers[rows])
+        return cells.tolist()
+
+    def cut(self, rows: Positions, columns: range) -> pd.DataFrame:
+        """Return a block, indexed by the rows' numbers. A column is of categories or of floats."""
+        unbroken = rows[-1] - rows[0] == len(rows) - 1
+        chosen = slice(rows[0], rows[-1] + 1) if unbroken else rows
+        block = dict(enumerate(self._cut(column, chosen) for column in columns))
+        return pd.DataFrame(block, (rows + self.first_row).astype(np.int32), copy=False)
+
+    def _cut(self, position: int, rows: Positions | slice) -> Any:
+        codes, values = codes_and_values(self.columns[position])
+        codes, numbers = codes[rows], self.numbers.get(position)
+        if numbers is None:
+            used = np.zeros(len(values), dtype=bool)
+            used[codes] = True
+            return categorical([v if u else None for v, u in zip(values, used, strict=True)], codes)
+        numbers = numbers[rows]
+        others = np.flatnonzero(np.isnan(numbers))
+        if not any(values[code] for code in np.unique(codes[others]).tolist()):
+            return numbers
+        places, measured = pd.factorize(numbers)
+        every = np.array([*values, *measured.tolist()], dtype=object)
+        codes, used = pd.factorize(np.where(places < 0, codes, places + len(values)))
+        return categorical(every[used].tolist(), codes)
+
+
+def _joined(pieces: Sequence[Any]) -> tuple[list[Any], Positions, NDArray[np.float64] | None]:
+    """Return a column's values, each row's place among them, and the numbers with a stand-in."""
+    varied = any(map(_is_measured, pieces))
+    values: list[Any] = []
+    codes, numbers = [], []
+    for piece in pieces:
+        if varied and piece.dtype.kind in "iuf":
+            numbers.append(piece.to_numpy(float, na_value=np.nan))
+            places, distinct = np.isnan(numbers[-1]).view(np.int8), [_STAND_IN, ""]
+        else:
+            places, distinct = _factorized(piece)
+            if varied:
+                cells = [np.nan if isinstance(c, str) else c for c in map(cell, distinct)]
+                numbers.append(np.array(cells)[places])
+        known = np.arange(len(values), len(values) + len(distinct))
+        codes.append(known.astype(np.min_scalar_type(len(values) + len(distinct)))[places])
+        values += distinct
+    return values, np.concatenate(codes), np.concatenate(numbers) if varied else None
+
+
+def _is_measured(piece: Any) -> bool:
+    """Tell whether a piece has more different numbers than ages or years could be."""
+    if piece.dtype.kind not in "iuf":
+        return False
+    return len(pd.unique(piece.to_numpy()[:: 1 + len(piece) // 2000])) > 500
+
+
+def _factorized(piece: Any) -> tuple[Positions, list[Any]]:
+    if isinstance(piece.dtype, pd.CategoricalDtype):
+        return codes_and_values(piece)
+    try:
+        codes, distinct = pd.factorize(piece, use_na_sentinel=False)
+    except TypeError:  # cells that hold lists
+        codes, distinct = pd.factorize(pd.Series(piece).map(str))
+    return codes, distinct.tolist()
+
+
+def _indents(values: list[Any]) -> dict[str, int]:
+    """Return each text's least indent, since a space that only some rows have is a slip."""
+    indented = [value for value in values if type(value) is str and value[:1].isspace()]
+    flush = set(values) if indented else set()
+    depths = sorted((len(text) - len(text.lstrip()), text.strip()) for text in indented)
+    return {text: depth for depth, text in reversed(depths) if text not in flush}

@@ -1,0 +1,171 @@
+"""Small files that define things: groups of populations or causes, names of causes, standards."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from premature_hier.errors import InputError
+from premature_hier.files import PathLike
+from premature_hier.names import fold, listing
+from premature_hier.tables.labels import icd
+from premature_hier.tables.labels.ages import is_total, parse_age
+from premature_hier.tables.labels.numerals import decimal_mark, to_number
+from premature_hier.tables.sources.cells import Sheet, cell_text
+from premature_hier.tables.sources.containers import open_sheets, read_toml
+
+Groups = dict[str, list[str]]
+GroupSource = Mapping[str, Iterable[str]] | PathLike
+
+
+def read_groups(source: GroupSource) -> Groups:
+    """Return each group's members. A population may be in several groups.
+
+    A TOML file has a list for each group, at the top or under `[groups]`. A table has the columns
+    `group` and `population`, and a row for each membership.
+    """
+    if isinstance(source, Mapping):
+        return _checked(source, "groups")
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            "groups must be a mapping such as {'north': ['Norway', 'Sweden']}, or the path of a "
+            f"TOML or CSV file, not a {type(source).__name__}."
+        )
+    if Path(source).suffix.lower() == ".toml":
+        groups = read_toml(source, 'Write one line a group, such as: north = ["Norway", "Sweden"]')
+        if list(groups) == ["groups"] and isinstance(groups["groups"], dict):
+            groups = groups["groups"]
+        return _checked(groups, str(source))
+    groups = {}
+    for place, row in _records(source, ["group"], ["population", "country", "region", "state"]):
+        if not (row["group"] and row["population"]):
+            raise InputError(f"{place}: the group or the population is empty.")
+        groups.setdefault(row["group"], []).append(row["population"])
+    return _checked(groups, str(source))
+
+
+def _checked(groups: Mapping[Any, Any], where: str) -> Groups:
+    if not groups:
+        raise InputError(f"{where}: there is no group. Name at least one.")
+    checked: Groups = {}
+    for key, members in groups.items():
+        name = str(key).strip()
+        if not name:
+            raise InputError(f"{where}: a group has no name.")
+        if name in checked:
+            raise InputError(f"{where}: two groups are named {name!r}.")
+        if isinstance(members, str | Mapping) or not isinstance(members, Iterable):
+            raise InputError(
+                f"{where}: group {name!r} must be a list of populations, such as "
+                f'["Norway", "Sweden"], not {members!r}.'
+            )
+        # A set has no order of its own, and the order decides a seed's draws.
+        ordered = sorted(members, key=str) if isinstance(members, set | frozenset) else members
+        checked[name] = names = [str(member) for member in ordered]
+        if not names:
+            raise InputError(f"{where}: group {name!r} is empty.")
+        if twice := sorted({member for member in names if names.count(member) > 1}):
+            raise InputError(f"{where}: group {name!r} names {listing(twice)} more than once.")
+    return checked
+
+
+def group_names(n_groups: int) -> list[str]:
+    """Name groups that were found, and not given."""
+    return [f"group {number}" for number in range(1, n_groups + 1)]
+
+
+def read_cause_groups(path: PathLike) -> dict[str, Any]:
+    """Read each group's causes: TOML lists and tables, or the columns group and cause."""
+    if Path(path).suffix.lower() == ".toml":
+        return read_toml(path, 'Write one line a group: CVD = ["I00-I99"]')
+    groups: Groups = {}
+    for place, row in _records(path, ["group", "parent"], ["cause"]):
+        # The top of a hierarchy has no parent.
+        if not (row["cause"] and (row["group"] or "parent" in row)):
+            raise InputError(f"{place}: the group or the cause is empty.")
+        if row["group"]:
+            groups.setdefault(row["group"], []).append(row["cause"])
+    return groups
+
+
+def read_cause_names(path: PathLike) -> dict[str, tuple[str, str]]:
+    """Read each cause's name and any ICD-10 codes, from the columns cause, name and icd."""
+    names: dict[str, tuple[str, str]] = {}
+    for place, row in _records(path, ["cause"], ["name"]):
+        cause, name, codes = row["cause"], row["name"], row.get("icd", "")
+        if not (cause and name):
+            raise InputError(f"{place}: give a cause and its name.")
+        if codes and not icd.parse(codes):
+            raise InputError(f"{place}: {codes!r} is no ICD-10 code or range, as I20-I25 is.")
+        if names.setdefault(cause, (name, codes)) != (name, codes):
+            raise InputError(f"{place}: the cause {cause} is named a second time.")
+    return names
+
+
+def read_standard(path: PathLike) -> pd.Series:
+    """Read a column of age groups and a column of values, as a Series by lower age bound."""
+    sheet = _one_sheet(path)
+    rows = {position + 1: sheet.row(position) for position in sheet.filled.tolist()}
+    if rows and parse_age(rows[min(rows)][0]) is None:
+        ends = [
+            fold(head) in ("width", "age_end", "age_end_exclusive") for head in rows.pop(min(rows))
+        ]
+        rows = {
+            n: [x for x, end in zip(row, ends, strict=True) if not end] for n, row in rows.items()
+        }
+    numbers = [row[1] for row in rows.values() if len(row) > 1]
+    usual = "," if sheet.delimiter == ";" and "," in "".join(map(str, numbers)) else "."
+    mark = decimal_mark(numbers, set(), counts=False) or usual
+    ages, values = [], []
+    for number, row in rows.items():
+        if is_total(row[0]):
+            continue
+        age = parse_age(row[0])
+        value = to_number(row[1], mark) if len(row) > 1 and not any(row[2:]) else None
+        if age is None or value is None or math.isnan(value):
+            raise InputError(
+                f"{sheet.where}, row {number}: a standard has two columns, an age group and a "
+                f"number, and this row has {listing((repr(cell_text(x)) for x in row), 4)}."
+            )
+        ages.append(age.lower)
+        values.append(value)
+    if not ages:
+        raise InputError(f"{sheet.where} is empty. A standard has a row for each age group.")
+    return pd.Series(values, index=ages, name=Path(path).name)
+
+
+def _one_sheet(path: PathLike) -> Sheet:
+    sheets = list(open_sheets(path))
+    if len(sheets) != 1:
+        raise InputError(f"{path} holds {len(sheets)} tables. Give a file with just one.")
+    return sheets[0]
+
+
+def _records(path: PathLike, *needed: list[str]) -> list[tuple[str, dict[str, str]]]:
+    """Return each row's place, and its texts by heading.
+
+    Each of the `needed` columns may have any of its headings, and is returned under the first too.
+    """
+    sheet = _one_sheet(path)
+    rows = [(p + sheet.first_row, [*map(cell_text, sheet.row(p))]) for p in sheet.filled.tolist()]
+    heads = [fold(head) for head in rows[0][1]] if rows else []
+    used = {names[0]: next((name for name in names if name in heads), "") for names in needed}
+    if not all(name and heads.count(name) == 1 for name in used.values()):
+        raise InputError(
+            f"{sheet.where} needs the columns {' and '.join(used)}, once each. "
+            f"It has {listing(filter(None, heads)) or 'none'}."
+        )
+    width = max(position for position, head in enumerate(heads) if head) + 1
+    records = []
+    for number, row in rows[1:]:
+        place, texts = f"{sheet.where}, row {number}", dict(zip(heads, row, strict=True))
+        if any(row[width:]):
+            raise InputError(
+                f"{place} has more cells than the header. Give one {[*used][-1]} a row, and quote "
+                "a name that has a comma."
+            )
+        records.append((place, texts | {first: texts[name] for first, name in used.items()}))
+    return records

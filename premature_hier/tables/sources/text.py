@@ -1,0 +1,322 @@
+"""Text to cells: decoded, and split by a delimiter, by runs of spaces, or at fixed positions."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterable
+from itertools import zip_longest
+from typing import Any
+
+import charset_normalizer
+import numpy as np
+import pandas as pd
+
+from premature_hier.errors import InputError
+from premature_hier.tables.labels.ages import OLDEST, parse_age
+from premature_hier.tables.labels.numerals import decimal_marks, is_number
+from premature_hier.tables.sources.cells import Origin, Sheet, check_extent
+
+MAX_ROWS = 20_000_000
+
+_HEAD = 20  # lines, which may be titles and headings
+_SAMPLE = 20  # lines from further down, which show the types of the columns
+_PLAIN = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
+# A quoted cell, an age label with spaces in it, or a word.
+_WORD = re.compile(
+    r'"[^"]*"'
+    r"|(?:(?:under|less than|<) )?\d{1,3}(?: ?(?:[-–]|to|a|à|bis) ?\d{1,3})?"
+    r"(?: (?:years?|años?|anos?|ans?|anni|jahre?))?"
+    r"(?: \+| (?:and|or|y|o|ou|et|e|und) [^\W\d]{3,})?(?!\S)"
+    r"|\S+",
+    re.IGNORECASE,
+)
+_PHRASE = re.compile(r"\S+(?: \S+)*")
+_DATUM = re.compile(r'"?([-<]? ?\d|\.|NA$|under )', re.IGNORECASE)
+
+Rows = list[list[str]]
+
+
+def decode(data: bytes, file: str, encoding: str | None = None) -> tuple[str, str | None]:
+    """Return a file's text, and the code page that was taken for it if it is not Unicode."""
+    if encoding is not None:
+        try:
+            return data.decode(encoding).lstrip("\ufeff"), None
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{file}, line {line} is not in encoding={encoding!r}.") from None
+        except (LookupError, TypeError, ValueError):
+            raise InputError(
+                f"encoding={encoding!r} is not known. Examples are cp1250, cp1251 and cp932."
+            ) from None
+    # What a text says of encodings, as a layout file does, is no evidence of its own.
+    best = charset_normalizer.from_bytes(
+        data, cp_isolation=["utf_8", "utf_16", "cp1252", "cp949"], preemptive_behaviour=False
+    ).best()
+    if best is None:
+        raise InputError(
+            f"{file} is not text in Unicode, or in Windows' Western or Korean code page. Save it "
+            "as UTF-8, or give its code page, as in encoding='cp1251'."
+        )
+    return str(best), None if best.encoding.startswith("utf") else best.encoding
+
+
+def text_sheet(origin: Origin, text: str, delimiter: str | None, code_page: str | None) -> Sheet:
+    """Split a text into cells. By default the delimiter is detected."""
+    text = _tidied(text, origin.where)
+    delimiter = delimiter or _find_delimiter(text)
+    columns, lengths = _long_table(text, delimiter, origin.where) or _short_table(
+        _split(text, delimiter, origin.where)
+    )
+    facts = {"delimiter": delimiter, "code_page": code_page, "cut_short": not text.endswith("\n")}
+    return Sheet.of(origin, columns, lengths=lengths, **facts)
+
+
+def _tidied(text: str, where: str) -> str:
+    """End each line with a line feed, and remove what is no part of any cell."""
+    text = text.rstrip("\x00\x1a")
+    if "\x00" in text:
+        if len(re.findall("[\x00-\x08]", text[:100_000])) > min(len(text), 100_000) / 100:
+            raise InputError(
+                f"{where} is not text or a workbook. Give the table as CSV or .xlsx. If it is "
+                "text, give its encoding, as in encoding='utf-16-le'."
+            )
+        text = text.replace("\x00", " ")  # padding, which some exports leave
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if len(text) > MAX_ROWS and text.count("\n") > MAX_ROWS:
+        raise InputError(f"{where} has more than the limit of {MAX_ROWS:,} rows. Split it.")
+    if excels_own := re.match(r'"?sep=.?"?(?=\n)', text):
+        text = text[excels_own.end() :]
+    if re.match(r"\w+(,\w+)+\\\w+ ?\t", text):  # Eurostat packs its labels into one column
+        text = re.sub(r"\\\w+", "", text, count=1).replace(",", "\t")
+    return text
+
+
+def _find_delimiter(text: str) -> str:
+    """Return the character between cells, or " " for runs of spaces."""
+    import clevercsv
+
+    lines = [line[:2000] for line in text[:200_000].split("\n", 400)[:400] if line.strip()]
+    lines = [line for line in lines if re.search(r"\d", line)] or lines  # titles would mislead
+    sample = "\n".join(
+        re.sub(" +", " ", line.strip(" ")) for line in lines[:: 1 + len(lines) // 30]
+    )
+    dialect = clevercsv.Detector().detect(sample, delimiters=",;\t| ") if sample else None
+    return (dialect and dialect.delimiter) or ","
+
+
+def _short_table(rows: Rows) -> tuple[Iterable[list[Any]], np.ndarray]:
+    columns = ([np.array(cells, dtype=object)] for cells in zip_longest(*rows, fillvalue=""))
+    return columns, np.array([len(row) for row in rows], dtype=np.int32)
+
+
+def _long_table(text: str, delimiter: str, where: str) -> tuple[Iterable, np.ndarray] | None:
+    """Give the regular middle of a long text to pandas. Return None if it has none."""
+    head = re.match(rf"(?:.*\n){{{_HEAD}}}", text)
+    # The last line may be cut short, and so is split with the head.
+    end = text.rfind("\n", 0, len(text) - len(text[-999:]) + len(text[-999:].rstrip("\n"))) + 1
+    if not head or end - head.end() < 3000 or head[0].count('"') % 2:
+        return None
+    spots = np.linspace(head.end(), max(head.end(), 0.95 * end), _SAMPLE).astype(int).tolist()
+    lines = [text[text.rfind("\n", 0, spot) + 1 : text.find("\n", spot)] for spot in spots]
+    if any(line.count('"') % 2 for line in lines):
+        return None
+    rows = _split(head[0] + "\n".join([*lines, text[end:].rstrip("\n")]), delimiter, where)
+    sample = rows[_HEAD:-1]
+    if len(sample) != _SAMPLE or (delimiter == " " and sample != [x.split() for x in lines]):
+        return None
+    width = len(sample[0])
+    types = _number_types([row for row in sample if len(row) == width])
+    body = _read_csv(text, slice(head.end(), end), delimiter, width, types)
+    if body is None:
+        return None
+    ends = [[_typed(text, types.get(c)) for c, text in enumerate(row)] for row in rows]
+    outer, lengths = _short_table([*ends[:_HEAD], ends[-1], [""] * width])
+    height = len(body)
+    blank = pd.Series(pd.Categorical([""]).repeat(height))
+    columns = (
+        [cells[:_HEAD], body.pop(position) if position < width else blank, cells[-2:-1]]
+        for position, (cells,) in enumerate(outer)
+    )
+    return columns, np.insert(lengths[:-1], _HEAD, np.full(height, width, dtype=np.int32))
+
+
+def _number_types(sample: Rows) -> dict[int, type]:
+    """Return the columns of many different numbers that can be read in only one way."""
+    columns = [[text.strip() for text in cells if text] for cells in zip(*sample, strict=True)]
+    if any("," in decimal_marks(cells) for cells in columns):
+        return {}
+    types: dict[int, type] = {}
+    for position, cells in enumerate(columns):
+        if not cells or not all(map(_PLAIN.fullmatch, cells)):
+            continue
+        if decimal_marks(cells):
+            types[position] = float
+        # Small numbers may be ages, of which the last has a plus.
+        elif all(map(str.isdecimal, cells)) and max(map(float, cells)) > OLDEST:
+            types |= {position: int} if 2 * len(set(cells)) > len(cells) else {}
+    return types
+
+
+def _typed(text: str, kind: type | None) -> str | float:
+    plain = kind and _PLAIN.fullmatch(text.strip()) and (kind is float or text.strip().isdecimal())
+    return float(text) if plain else text
+
+
+def _read_csv(
+    text: str, span: slice, delimiter: str, width: int, types: dict[int, type]
+) -> pd.DataFrame | None:
+    """Parse a stretch of lines: the columns of `types` as numbers, and the rest as categories."""
+    # A first row of text keeps pandas from making numbers of categories such as "0080".
+    first = delimiter.join("0" if column in types else "x" for column in range(width))
+    try:
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            body = pd.read_csv(
+                _Stretch(f"{first}\n", text, span),
+                sep=r"\s+" if delimiter == " " else delimiter,
+                header=None,
+                dtype={column: "category" for column in range(width) if column not in types},
+                na_values=dict.fromkeys(types, ("",)),
+                keep_default_na=False,
+                skip_blank_lines=False,
+                skipinitialspace=_has_spaced_quotes(text, delimiter),
+                low_memory=len(text) > 2**23,
+            ).iloc[1:]
+    except ValueError:
+        return None
+    # A column that belies its sample is read again as text: "1.020" may mean 1020.
+    borne_out = {column: kind for column, kind in types.items() if _is_type(body[column], kind)}
+    if borne_out != types:
+        return _read_csv(text, span, delimiter, width, borne_out)
+    # Without delimiters, a row that lacks a cell has moved the others to the left.
+    last = body[width - 1]
+    return None if delimiter == " " and (last.isna() | (last == "")).any() else body
+
+
+def _is_type(values: pd.Series, kind: type) -> bool:
+    if values.dtype.kind != "f":
+        return values.dtype.kind in "iu"
+    return kind is float or (values.hasnans and not (values % 1 > 0).any())
+
+
+class _Stretch(io.TextIOBase):
+    """A first line and then a stretch of a text, to be read without a copy of the whole."""
+
+    def __init__(self, first: str, text: str, span: slice) -> None:
+        self._first, self._text, self._left = first, text, range(span.start, span.stop)
+
+    def read(self, size: int | None = -1) -> str:
+        taken = self._left[:size] if size is not None and size >= 0 else self._left
+        chunk = self._first + self._text[taken.start : taken.stop]
+        self._first, self._left = "", self._left[len(taken) :]
+        return chunk
+
+
+def _has_spaced_quotes(text: str, delimiter: str) -> bool:
+    """Otherwise the spaces that begin a cell are kept, since they may indent it."""
+    return delimiter != " " and '"' in text and f'{delimiter} "' in text
+
+
+def _split(text: str, delimiter: str, where: str) -> Rows:
+    if delimiter == " ":
+        check_extent(1, max(len(line.split()) for line in text.split("\n")), where)
+        rows = _split_at_spaces(text.expandtabs().split("\n"))
+    else:
+        rows = _split_at_mark(text, delimiter, where)
+    padding = sum(map(len, rows)) // 2  # a regular table may have any length
+    widest = max(map(len, rows), default=0)
+    check_extent(1 if widest * len(rows) < 4 * padding else len(rows), widest, where)
+    return _with_row_names(rows, delimiter)
+
+
+def _with_row_names(rows: Rows, delimiter: str) -> Rows:
+    """R leaves the column of row names out of the header."""
+    body = [row for row in rows[1:40] if row]
+    names = {row[0] for row in body if len(row) == len(rows[0]) + 1 and row[-1]}
+    if len(names) < max(len(body), 3) or is_number(rows[0][-1]) or len(rows[0]) < 2:
+        return rows
+    # Otherwise decimal commas may have cut the numbers in two.
+    sure = delimiter != "," or body[0][0] == "1" or "." in "".join(body[0])
+    return [["", *rows[0]], *rows[1:]] if sure else rows
+
+
+def _split_at_mark(text: str, delimiter: str, where: str) -> Rows:
+    spaced = _has_spaced_quotes(text, delimiter)
+    rows: Rows = []
+    try:
+        for row in csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=spaced):
+            check_extent(1, len(row), where)
+            rows.append(row)
+        if not (rows and rows[-1] and _holds_rows(rows[-1][-1], delimiter)):
+            return rows
+        rows.pop()
+    except csv.Error:  # a cell of over 128 kB
+        pass
+    raise InputError(
+        f'{where}, row {len(rows) + 1}: a quotation mark (") is never closed, so that its cell '
+        "runs on over the rows below. Close it, or delete it."
+    )
+
+
+def _holds_rows(cell: str, delimiter: str) -> bool:
+    """Tell the rows of a table from a note of several lines."""
+    lines = cell.strip().split("\n")[1:]
+    numbered = sum(any(is_number(c.strip()) for c in line.split(delimiter)[1:]) for line in lines)
+    return 2 * numbered > len(lines)
+
+
+def _split_at_spaces(lines: list[str]) -> Rows:
+    """Split into phrases or words, if the lines of data then agree; otherwise at their gaps."""
+    data = dict.fromkeys(line for line in lines if _is_data(_WORD.findall(line)))
+    if not data:
+        return [_PHRASE.findall(line) for line in lines]
+    spans = _column_spans(list(data))
+    phrases = {text for line in list(data)[:2000] for text in _PHRASE.findall(line)}
+    whole = all(is_number(x) or parse_age(x) or not re.search(r"\d .*\d", x) for x in phrases)
+    for token in (_PHRASE, _WORD) if whole else (_WORD,):
+        widths = {len(token.findall(line)) for line in data}
+        if regular := len(widths) == 1 and widths != {1}:
+            break
+    by_position = not regular and whole and len(spans) > 1
+    width = len(spans) if by_position else max(widths)
+
+    def split(line: str) -> list[str]:
+        if line in data:
+            return [line[a:b].strip() for a, b in spans] if by_position else token.findall(line)
+        fitting = [row for row in (_PHRASE.findall(line), _WORD.findall(line)) if len(row) == width]
+        if ", " in line:  # a title
+            return [line.strip()]
+        if fitting or len(spans) == width:
+            return fitting[0] if fitting else _over_columns(line, spans)
+        return words if len(words := _WORD.findall(line)) < width else [line.strip()]
+
+    return [[text.strip('"') for text in split(line)] for line in lines]
+
+
+def _is_data(words: list[str]) -> bool:
+    """Tell a line of data from a title, which has few numbers and those mostly years."""
+    numbers = list(filter(_DATUM.match, words))
+    only_years = all(re.fullmatch(r"(1[6-9]|2[01])\d\d([-–/]\d+)?\W?", word) for word in numbers)
+    return len(numbers) >= 2 and 2 * len(numbers) >= len(words) and not only_years
+
+
+def _column_spans(lines: list[str]) -> list[tuple[int, int]]:
+    """Return the stretches between the gaps of two or more spaces that every line has."""
+    used = np.zeros(max(map(len, lines)), dtype=bool)
+    for line in lines:
+        used[: len(line)] |= np.frombuffer(line.encode("ascii", "replace"), np.uint8) != ord(" ")
+    return [phrase.span() for phrase in _PHRASE.finditer("".join(np.where(used, "x", " ")))]
+
+
+def _over_columns(line: str, spans: list[tuple[int, int]]) -> list[str]:
+    """Put each phrase of a heading over the first column that it touches, else the nearest."""
+    phrases = list(_PHRASE.finditer(line))
+    if len(phrases) == 1:
+        return [line.strip()]
+    row = [""] * len(spans)
+    for phrase in phrases:
+        distance = [max(start - phrase.end(), phrase.start() - end, -1) for start, end in spans]
+        column = distance.index(min(distance))
+        row[column] = f"{row[column]} {phrase[0]}".strip()
+    return row
