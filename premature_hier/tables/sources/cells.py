@@ -126,7 +126,7 @@ class Sheet(Origin):
 
     @classmethod
     def of(cls, origin: Origin, columns: Iterable[Sequence[Any]], **more: Any) -> "Sheet":
-        """Make a sheet of columns, each given as its pieces from top to bottom: arrays or Series."""
+        """Make a sheet of columns, each given as its pieces from top to bottom."""
         cells, numbers, indents = {}, {}, {}
         for position, pieces in enumerate(columns):
             values, codes, measured = _joined(pieces)

@@ -1,37 +1,29 @@
 """From paths, folders, globs and archives to sheets of cells. Files are known by their content."""
 
-from collections.abc import Callable
-from collections.abc import Iterable
-from collections.abc import Iterator
-from dataclasses import dataclass
-from dataclasses import replace
-from pathlib import Path
-from pathlib import PurePosixPath
-from premature_hier.errors import InputError
-from premature_hier.files import PathLike
-from premature_hier.jobs import Advance
-from premature_hier.tables.confidential import with_records_noted
-from premature_hier.tables.sources import binary
-from premature_hier.tables.sources.cells import Origin
-from premature_hier.tables.sources.cells import SUFFIXES
-from premature_hier.tables.sources.cells import Sheet
-from premature_hier.tables.sources.cells import TEXTS
-from premature_hier.tables.sources.text import decode
-from premature_hier.tables.sources.text import text_sheet
-from typing import Any
-from typing import TypeAlias
-from zipfile import BadZipFile
-from zipfile import ZipFile
 import bz2
 import glob
 import gzip
 import io
 import lzma
 import os
-import pandas as pd
 import re
 import tomllib
 import zlib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
+from typing import Any, TypeAlias
+from zipfile import BadZipFile, ZipFile
+
+import pandas as pd
+
+from premature_hier.errors import InputError
+from premature_hier.files import PathLike
+from premature_hier.jobs import Advance
+from premature_hier.tables.confidential import with_records_noted
+from premature_hier.tables.sources import binary
+from premature_hier.tables.sources.cells import SUFFIXES, TEXTS, Origin, Sheet
+from premature_hier.tables.sources.text import decode, text_sheet
 
 Source: TypeAlias = PathLike | pd.DataFrame | Iterable[PathLike | pd.DataFrame]
 

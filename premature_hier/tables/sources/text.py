@@ -234,7 +234,7 @@ def _with_row_names(rows: Rows, delimiter: str) -> Rows:
     """R leaves the column of row names out of the header."""
     body = [row for row in rows[1:40] if row]
     names = {row[0] for row in body if len(row) == len(rows[0]) + 1 and row[-1]}
-    if len(names) < max(len(body), 3) or is_number(rows[0][-1]) or len(rows[0]) < 2:
+    if len(names) < max(len(body), 3) or len(rows[0]) < 2 or is_number(rows[0][-1]):
         return rows
     # Otherwise decimal commas may have cut the numbers in two.
     sure = delimiter != "," or body[0][0] == "1" or "." in "".join(body[0])
