@@ -28,9 +28,9 @@ def description(name: object) -> str:
     )
 
 
-def number_format(name: object) -> str:
+def number_format(name: object, default: str = ".3f") -> str:
     """Return the format of a column's numbers, for `format`."""
-    return _entry(name, "format") or ".3f"
+    return _entry(name, "format") or default
 
 
 def unit(name: object) -> str:

@@ -1,24 +1,27 @@
 """Labels for readers: numbers, spans of years, and the names that tell a frame's rows apart."""
 
 from collections.abc import Iterable, Sequence
-from itertools import groupby
+from itertools import groupby, takewhile
 from typing import Any
 
 import pandas as pd
 
 from premature_hier import sexes
 from premature_hier.names import count
-from premature_hier.tables import is_withheld, years_of
+from premature_hier.tables import span_name, years_of
 
 NONE = "–"
-WITHHELD = "withheld"
+# The columns that say how a measure was computed.
+SETTINGS = ("from_age", "to_age", "standard_life", "standard_population", "measure", "against")
+_NO_LABELS = {"width", "points", "joins", "basis", "flags", "reason", "caution"}
+_NO_LABELS |= {"complete", "omissions", "withheld", "derived_from", "_marks", "_notes"}
 _DATES = ("year", "period")
 
 
 def number(value: Any, form: str = ".3f") -> str:
     """Format a number, with a true minus sign, and a dash where there is none."""
     if pd.isna(value):
-        return WITHHELD if isinstance(value, float) and is_withheld(value) else NONE
+        return NONE
     return format(value, form).replace("-", "−")
 
 
@@ -69,7 +72,7 @@ def prose(*sentences: str) -> str:
     return " ".join(dict.fromkeys(filter(None, sentences)))
 
 
-def heading(title: str, *context: str) -> str:
+def titled(title: str, *context: str) -> str:
     """Write a title such as "Deaths by age: males, 2010"."""
     return ": ".join(filter(None, [title, phrase(*context)]))
 
@@ -79,9 +82,53 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:] if text[:1].isascii() else text
 
 
+def one_line(text: str) -> str:
+    """Put one space between words, wherever there were several or a new line."""
+    return " ".join(text.split())
+
+
 def spaced(name: Any) -> str:
     """Write a name from the code as words."""
     return str(name).replace("_", " ").strip()
+
+
+def as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a frame whose labels are all columns, and whose rows are numbered from 0."""
+    named = [name for name in frame.index.names if name is not None and name not in frame]
+    return (frame.reset_index(named) if named else frame).reset_index(drop=True)
+
+
+def label_columns(rows: pd.DataFrame) -> list[str]:
+    """Return the columns that say whose each row is: those before the first value, and settings."""
+    keys = list(takewhile(lambda name: not _is_value(rows, name), rows))
+    keys += [name for name in ("sex", "year", *SETTINGS) if name not in keys]
+    keys = [key for key in keys if key not in _NO_LABELS and not key.startswith("rank")]
+    return known_keys(rows, keys)
+
+
+def telling_labels(rows: pd.DataFrame) -> list[str]:
+    """Leave out of those the settings that all rows share, and codes that repeat their causes."""
+    idle = {key for key in SETTINGS if key in rows and rows[key].nunique() < 2}
+    if {"cause", "icd"} <= set(rows):
+        coded = rows[["cause", "icd"]].dropna().astype(str).replace(r"\.", "", regex=True)
+        if (coded["cause"] == coded["icd"]).all():
+            idle.add("icd")
+    return [key for key in label_columns(rows) if key not in idle]
+
+
+def _is_value(rows: pd.DataFrame, name: str) -> bool:
+    if name in ("year", "age", "width", *SETTINGS):
+        return False
+    return f"{name}_lower" in rows or (rows[name].dtype.kind == "f" and rows[name].notna().any())
+
+
+def age_names(rows: pd.DataFrame, bands: pd.Series | None = None) -> pd.Series:
+    """Name each row's age group, or all the ages of its band, as categories in order."""
+    starts, ends = rows["age"], rows["age"] + rows.get("width", 1)
+    if bands is not None:
+        starts, ends = starts.groupby(bands).transform("min"), ends.groupby(bands).transform("max")
+    names = starts.combine(ends, span_name).str.replace("-", "–")
+    return names.astype(pd.CategoricalDtype(names.iloc[starts.argsort()].unique()))
 
 
 def leading(frame: pd.DataFrame, first_result: str) -> list[str]:
@@ -146,8 +193,9 @@ def years(rows: pd.DataFrame) -> str:
     return span(year for own in years_of(rows) for year in own)
 
 
-def subject(rows: pd.DataFrame, keys: Sequence[str]) -> str:
+def subject(rows: pd.DataFrame, keys: Sequence[str] | None = None) -> str:
     """Say whose rows these are, as in "9 populations, males, 1990–2010"."""
+    keys = telling_labels(rows) if keys is None else keys
     several = {key: total for key in keys if (total := rows[key].nunique()) > 1}
     counts = [count(several[key], key) for key in ("population", "cause") if key in several]
     return phrase(*counts, identify(rows, keys)[1], years(rows) if "year" in several else "")

@@ -7,7 +7,7 @@ MOST_ECHOED = 40  # rows of a table, unless the result is given to `print`
 
 
 class Printable:
-    """A result whose template is named after its class. A dataclass needs `repr=False`."""
+    """A result that a template names as its `marker`. A dataclass needs `repr=False`."""
 
     def __str__(self) -> str:
         return _report().as_text(self)

@@ -1,26 +1,55 @@
 """`write_report`: one self-contained HTML page."""
 
-import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from collections.abc import Sequence
 from importlib.metadata import version
-from typing import Any
-
 from premature_hier import __version__
-from premature_hier.arguments import whole_number
-from premature_hier.defaults import MIN_COUNT
-from premature_hier.display.account import Account
-from premature_hier.display.markup import template
-from premature_hier.display.references import cited
+from premature_hier import plots
+from premature_hier.arguments import Count
+from premature_hier.arguments import checked
 from premature_hier.errors import InputError
-from premature_hier.files import PathLike, atomic_path
+from premature_hier.errors import warn
+from premature_hier.files import PathLike
+from premature_hier.files import atomic_path
 from premature_hier.jobs import progress_bar
-from premature_hier.report.drawing import Drawn, draw
-from premature_hier.report.recognition import account_of
+from premature_hier.report.printout import html_template
+from premature_hier.report.sections import Figure
+from premature_hier.report.sections import Section
+from premature_hier.report.sections import cited
+from premature_hier.report.sections import section
+from premature_hier.report.small_counts import MIN_COUNT
 from premature_hier.report.small_counts import released
+from typing import Any
+from typing import NamedTuple
+import base64
+import io
+import os
+import warnings
 
 _SOFTWARE = {"cmdstan": "CmdStan", "cmdstanpy": "CmdStanPy", "numpy": "NumPy", "scipy": "SciPy"}
+_DPI = 150
+_CSS_DPI = 120  # a little above the screen's 96, since the figures' type is set for print
 
 
+class Drawn(NamedTuple):
+    """A figure's PNG, or none and a `remark` that says why."""
+
+    name: str
+    description: str
+    png: bytes
+    remark: str
+
+    @property
+    def address(self) -> str:
+        return f"data:image/png;base64,{base64.b64encode(self.png).decode()}"
+
+    @property
+    def size(self) -> list[int]:
+        """The width and height on the page, from the PNG's header."""
+        return [int.from_bytes(self.png[at : at + 4]) * _CSS_DPI // _DPI for at in (16, 20)]
+
+
+@checked
 def write_report(
     result: Any,
     path: PathLike,
@@ -28,7 +57,7 @@ def write_report(
     title: str | None = None,
     source: str | None = None,
     against: str | Iterable[str] | None = None,
-    min_count: int = MIN_COUNT,
+    min_count: Count = MIN_COUNT,
     overwrite: bool = False,
     progress: bool = True,
 ) -> None:
@@ -69,58 +98,75 @@ def write_report(
     results = result if isinstance(result, list | tuple) else [result]
     if not results:
         raise InputError("There is nothing to report: the list of results is empty.")
-    min_count = whole_number("min_count", min_count, 0)
     with atomic_path(path, overwrite=overwrite) as partial:
-        accounts = [account_of(one, against=against) for one in results]
-        accounts = released(accounts, {}, min_count).accounts
-        figures = draw_all(accounts, progress)
-        partial.write_bytes(render(accounts, figures, title=title, source=source))
+        sections = [section(part, against=against) for part in results]
+        sections = released(sections, {}, min_count).sections
+        partial.write_bytes(render(sections, draw_all(sections, progress), title, source))
 
 
-def draw_all(accounts: Sequence[Account], progress: bool = True) -> list[list[Drawn]]:
-    """Draw each account's figures."""
-    drawn: list[list[Drawn]] = [[] for _ in accounts]
-    total = sum(len(part.figures) for part in accounts)
+def draw_all(sections: Sequence[Section], progress: bool = True) -> list[list[Drawn]]:
+    """Draw each section's figures."""
+    drawn: list[list[Drawn]] = [[] for _ in sections]
+    total = sum(len(part.figures) for part in sections)
     with progress_bar("Drawing", total, show=progress) as advance:
-        for part, own in zip(accounts, drawn, strict=True):
+        for part, figures in zip(sections, drawn, strict=True):
             for figure in part.figures:
-                own.append(draw(figure))
+                figures.append(draw(figure))
                 advance(1)
     return drawn
 
 
+def build(figure: Figure) -> Any:
+    """Return the plot that a section names."""
+    return getattr(plots, figure.plot)(*figure.arguments, **figure.options)
+
+
+def draw(figure: Figure) -> Drawn:
+    """Draw a figure, or warn and say why it was left out, so that it cannot cost the page."""
+    image, remark = io.BytesIO(), ""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            build(figure).save(image, format="png", dpi=_DPI, verbose=False)
+    except Exception as error:
+        why = str(error) if isinstance(error, InputError) else f"Drawing it failed: {error!r}."
+        warn(remark := f"The figure “{figure.description}” was left out. {why}")
+        return Drawn(figure.name, figure.description, b"", remark)
+    if any("missing from font" in str(warning.message) for warning in caught):
+        remark = "No installed font has all of these letters. The tables spell the names in full."
+    return Drawn(figure.name, figure.description, image.getvalue(), remark)
+
+
 def render(
-    accounts: Sequence[Account],
+    sections: Sequence[Section],
     figures: Sequence[Sequence[Drawn]],
-    *,
     title: str | None = None,
     source: str | None = None,
     notes: Iterable[str] = (),
 ) -> bytes:
     """Return the page. `notes` are the warnings that were given on the way to the results."""
-    methods = list(dict.fromkeys(text for part in accounts for text in part.methods))
-    cautions = [caution for part in accounts for caution in part.every_caution]
-    html = template("report", "page.html").render(
-        title=title or accounts[0].title,
-        parts=list(zip(accounts, figures, strict=True)),
-        alarms=dict.fromkeys(part.alarm for part in accounts if part.alarm),
-        checks=dict.fromkeys(part.checks for part in accounts if part.checks),
-        cautions={(one.text, *one.cases): one for one in cautions}.values(),
-        limits=dict.fromkeys(text for part in accounts for text in part.every_limit),
-        notes=dict.fromkeys(text for text in notes if text not in {one.text for one in cautions}),
+    methods = list(dict.fromkeys(text for part in sections for text in part.methods))
+    html = html_template("page.html").render(
+        title=title or sections[0].title,
+        parts=list(zip(sections, figures, strict=True)),
+        alarms=dict.fromkeys(part.alarm for part in sections if part.alarm),
+        checks=dict.fromkeys(part.checks for part in sections if part.checks),
+        cautions=dict.fromkeys(caution for part in sections for caution in part.cautions),
+        limits=dict.fromkeys(text for part in sections for text in [*part.limits, part.note] if text),
+        notes=list(notes),
         methods=methods,
         source=source and str(source).rstrip(". "),
-        software=_software(accounts),
+        software=_software(sections),
         references=cited(methods),
-        details=[table for part in accounts for table in part.details if table],
+        details=[table for part in sections for table in part.details],
         version=__version__,
     )
     return html.encode(errors="replace")  # a file's name need not be valid Unicode
 
 
-def _software(accounts: Sequence[Account]) -> str:
+def _software(sections: Sequence[Section]) -> str:
     """Name the versions that made the results: those recorded, or else those installed."""
     installed = {name: version(name) for name in ("numpy", "scipy", "pandas")}
-    used = (part.versions or {"premature-hier": __version__, **installed} for part in accounts)
-    names = (f"{_SOFTWARE.get(name, name)} {own}" for each in used for name, own in each.items())
-    return ", ".join(dict.fromkeys(names))
+    used = (part.versions or {"premature-hier": __version__, **installed} for part in sections)
+    pairs = (pair for versions in used for pair in versions.items())
+    return ", ".join(dict.fromkeys(f"{_SOFTWARE.get(name, name)} {n}" for name, n in pairs))

@@ -2,43 +2,46 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Annotated, Any
 
-import numpy as np
 import pandas as pd
+from pydantic import Field
 
-from premature_hier import old_findings as findings
-from premature_hier.arguments import whole_number
-from premature_hier.defaults import MIN_COUNT
-from premature_hier.display.doubts import legend
-from premature_hier.engine.stan_result import StanResult
+from premature_hier import findings
+from premature_hier.arguments import Count, checked
+from premature_hier.columns import heading
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike, as_path, write_text
-from premature_hier.labels import NONE, between, number, phrase, prose, spelt
-from premature_hier.measures.accounts.parts_wording import age_names
+from premature_hier.labels import (
+    NONE, SETTINGS, age_names, as_columns, between, capital, label_columns, phrase, span, spelt,
+)
+from premature_hier.measures.flagged import flagged
 from premature_hier.model.benchmarks import BENCHMARKS_DIFFER, share_a_benchmark
-from premature_hier.model.one_fit import OneFit
 from premature_hier.names import listing, match, names_in, one_or_several
-from premature_hier.report import estimates
-from premature_hier.report.small_counts import released_rows
+from premature_hier.report.fit_facts import alpha_rows, fits_in, with_alpha_named
+from premature_hier.report.small_counts import MIN_COUNT, released_rows
+from premature_hier.report.tables import texts
 from premature_hier.report.typesetting import SUFFIXES, WRITERS, Sheet
-from premature_hier.studies.series.series_result import FitSeries
 
+Digits = Annotated[Count, Field(le=10)]
+
+_RESULT = "result"  # the label that tells several results apart
+_MARKS, _NOTES = "_marks", "_notes"  # columns: each row's marks, and the legend of its result
 _FIGURES = 3  # significant ones, of a column's largest number
-_MOST_DIGITS = 10
 _IMPLIED = {("icd", "cause"), ("likelihood", "setup")}  # a label, and the one that it follows from
 
 
+@checked
 def format_table(
     result: Any,
     path: PathLike | None = None,
     *,
     format: str | None = None,
     quantities: str | Iterable[str] | Mapping[str, str] | None = None,
-    digits: int | Mapping[str, int] | None = None,
+    digits: Digits | Mapping[str, Digits] | None = None,
     across: str | None = None,
     names: Mapping[str, str] | None = None,
-    min_count: int = MIN_COUNT,
+    min_count: Count = MIN_COUNT,
     overwrite: bool = False,
 ) -> str:
     """Lay out a result as a table of "estimate (lower to upper)", in Markdown, LaTeX or CSV.
@@ -85,21 +88,15 @@ def format_table(
     >>> table = ph.format_table(rows, quantities=["e0", "q30_70"], across="sex", format="latex")
     """
     write = WRITERS[format := _format(format, path)]
-    stacks, benchmark = _stacks(result)
-    each = result.values() if isinstance(result, Mapping) else result
-    each = each if isinstance(result, Mapping | list | tuple) else [result]
-    stacks = released_rows(stacks, each, whole_number("min_count", min_count, 0))
-    if across is None and benchmark is None and isinstance(result, Mapping):
-        across = estimates.RESULT
-    labels, cells = _joined(stacks, names, quantities, digits)
-    sheet = _side_by_side(labels, cells, across, benchmark)
-    # A frame does not keep why its fit did not converge.
-    notes = [
-        prose(f"[{one.mark}] {one.lead}", "" if one.grave else one.text)
-        for one in legend(kinds for rows in stacks for kinds in rows["kinds"])
-    ]
-    notes += [BENCHMARKS_DIFFER] if benchmark else []
-    text = write(sheet._replace(notes=notes))
+    stacks, panel = _stacks(result)
+    notes = list(dict.fromkeys(note for rows in stacks for row in rows[_NOTES] for note in row))
+    results = result.values() if isinstance(result, Mapping) else result
+    results = results if isinstance(result, Mapping | list | tuple) else [result]
+    stacks = released_rows([rows.drop(columns=_NOTES) for rows in stacks], results, min_count)
+    if across is None and panel is None and isinstance(result, Mapping):
+        across = _RESULT
+    sheet = _side_by_side(*_joined(stacks, names or {}, quantities, digits), across, panel)
+    text = write(sheet._replace(notes=[*notes, BENCHMARKS_DIFFER] if panel else notes))
     if path is not None:
         # Without the byte-order mark, Excel garbles α and the minus sign.
         write_text(path, f"\ufeff{text}" if format == "csv" else text, overwrite=overwrite)
@@ -115,86 +112,131 @@ def _format(format: str | None, path: PathLike | None) -> str:
     return SUFFIXES[suffix]
 
 
+def _rows_of(result: Any) -> pd.DataFrame:
+    """Return a result's summary, with its labels as columns, and with its marks."""
+    if isinstance(result, pd.Series):
+        frame = result.to_frame().T.infer_objects().assign(flags=result.attrs.get("flags", ""))
+        rows = frame.reset_index(names="contrast")
+    elif fits_in(result):
+        rows = alpha_rows(result).drop(columns="ranks", errors="ignore")
+    elif isinstance(result, pd.DataFrame) or hasattr(result, "summary"):
+        rows = as_columns(result if isinstance(result, pd.DataFrame) else result.summary())
+    else:
+        kind = type(result).__name__
+        raise InputError(f"format_table takes a result or its summary, and this is a {kind}.")
+    if rows.empty:
+        raise InputError("There is nothing to tabulate: the frame has no rows.")
+    if not rows.columns.is_unique or not all(isinstance(name, str) for name in rows):
+        raise InputError("format_table needs a frame in which each column has a name of its own.")
+    if "alpha" not in rows and {"rank", "r_hat"} & set(rows):
+        rows = with_alpha_named(rows)
+    if {"start", "end"} <= set(rows) and "period" not in rows:
+        rows.insert(0, "period", [span(ends) for ends in zip(rows.pop("start"), rows.pop("end"), strict=True)])
+    if fits_in(result) and "sex" not in rows:
+        rows["sex"] = fits_in(result)[0].settings["sex"]
+    return _with_marks(rows, getattr(result, "marking", getattr(result, "flagged", None)))
+
+
+def _with_marks(rows: pd.DataFrame, found: pd.DataFrame | None) -> pd.DataFrame:
+    """A summary has lost its findings, so its `flags` stand in their own words."""
+    if found is None and "flags" in rows:
+        return rows.assign(**{_MARKS: rows["flags"].fillna(""), _NOTES: [()] * len(rows)})
+    if found is None:
+        known = rows.reindex(columns=["converged", "borderline"])
+        kinds = {"r_hat": known["converged"].eq(False), "borderline": known["borderline"].eq(True)}
+        found = findings.combined([flagged(rows), findings.of_rows(rows, **kinds)])
+    notes = tuple(
+        f"[{kind.mark}] {capital(kind.label)}."
+        + ("" if kind.severity in ("problem", "failure") else f" {capital(kind.meaning)}.")
+        for kind in findings.legend(found, rows).itertuples()
+    )
+    return rows.assign(**{_MARKS: findings.marks(found, rows), _NOTES: [notes] * len(rows)})
+
+
+def _quantities(rows: pd.DataFrame) -> dict[str, tuple[str, ...]]:
+    """Return each column of numbers, with the columns of its interval if it has one."""
+    keys = {*label_columns(rows), "year", "width", *SETTINGS}
+    numeric = [name for name in rows.select_dtypes("number") if name not in keys]
+    limits: dict[str, tuple[str, ...]] = {n: (f"{n}_lower", f"{n}_upper") for n in numeric}
+    if "lower" in numeric[1:]:
+        centres = (name for name in ("mean", "estimate") if name in numeric)
+        limits[next(centres, numeric[numeric.index("lower") - 1])] = ("lower", "upper")
+    limits = {name: ends if set(ends) <= set(numeric) else () for name, ends in limits.items()}
+    bounds = {end for ends in limits.values() for end in ends}
+    return {name: ends for name, ends in limits.items() if name not in bounds}
+
+
 def _stacks(result: Any) -> tuple[list[pd.DataFrame], str | None]:
     """Return a frame for each measure, and the label that tells different benchmarks apart.
 
     A list's results of one measure stand under each other.
     """
-    if not (isinstance(result, list | tuple) and result[1:]):
-        rows = estimates.rows_of(result)
-        if isinstance(result, Mapping):
-            fitted = [one for one in result.values() if _has_benchmark(one)]
-            return [rows], estimates.RESULT if _differ(fitted) else None
-        grouped = "group" in rows and rows["group"].nunique() > 1 and _has_benchmark(result)
-        return [rows], "group" if grouped else None
+    if isinstance(result, Mapping) and result:
+        parts = [_rows_of(part).assign(**{_RESULT: str(name)}) for name, part in result.items()]
+        differ = _benchmarks_differ(list(zip(result.values(), parts, strict=True)))
+        return [pd.concat(parts, ignore_index=True)], _RESULT if differ else None
     alike: dict[str, list[tuple[Any, pd.DataFrame]]] = {}
-    for one in result:
-        known = estimates.quantities_in(rows := _with_periods(estimates.rows_of([one]), one))
+    for part in result if isinstance(result, list | tuple) and result else [result]:
+        known = _quantities(rows := _rows_of(part))
         measure = max(known, key=lambda name: bool(known[name]), default="")
-        alike.setdefault(measure, []).append((one, rows))
+        alike.setdefault(measure, []).append((part, rows))
     stacks, panel = [], None
     for pairs in alike.values():
         rows = pd.concat([rows for _, rows in pairs], ignore_index=True)
-        if (labels := _labels(rows, None)).empty or labels.duplicated().any():
+        if pairs[1:] and ((labels := _labels(rows, {})).empty or labels.duplicated().any()):
             raise InputError(
                 "The rows of these results cannot be told apart. Name the results in a dict, as "
                 "in {'Men': first, 'Women': second}."
             )
-        if _differ([one for one, _ in pairs if _has_benchmark(one)]):
+        if _benchmarks_differ(pairs):
             fits = [f"Fit {i}" for i, (_, part) in enumerate(pairs, 1) for _ in part.index]
-            panel = estimates.RESULT
-            for key in labels.filter(["year", "sex"]):
-                if list(pd.factorize(labels[key])[0]) == list(pd.factorize(np.array(fits))[0]):
-                    panel = key
-            if panel == estimates.RESULT:
-                rows[panel] = fits
+            numbers = list(pd.factorize(pd.Series(fits))[0])
+            same = (k for k in labels.filter(["sex", "year"]) if list(labels[k].factorize()[0]) == numbers)
+            if (panel := next(same, _RESULT)) == _RESULT:
+                rows[_RESULT] = fits
+        elif {"group", "years_lost"} <= set(rows) and rows["group"].nunique() > 1:
+            panel = "group"
         stacks.append(rows)
     return stacks, panel
 
 
-def _with_periods(rows: pd.DataFrame, result: Any) -> pd.DataFrame:
-    """A fit's summary knows a period by its middle year alone, and other measures spell it."""
-    if isinstance(result, OneFit):
-        rows.insert(1, "period", result._dates()["period"].to_numpy())
-    elif isinstance(result, FitSeries):
-        rows.insert(1, "period", rows["year"].map({y: result._period(y) for y in result.fits}))
-    return rows
-
-
-def _has_benchmark(result: Any) -> bool:
-    return isinstance(result, StanResult) or "years_lost" in estimates.rows_of(result)
-
-
-def _differ(results: list[Any]) -> bool:
-    return len(results) > 1 and not share_a_benchmark(results)
+def _benchmarks_differ(pairs: list[tuple[Any, pd.DataFrame]]) -> bool:
+    fitted = [result for result, rows in pairs if fits_in(result) or {"alpha", "years_lost"} <= set(rows)]
+    return len(fitted) > 1 and not share_a_benchmark(fitted)
 
 
 def _joined(
-    stacks: list[pd.DataFrame], names: Mapping[str, str] | None, quantities: Any, digits: Any
+    stacks: list[pd.DataFrame], names: Mapping[str, str], quantities: Any, digits: Any
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the labels and cells of several measures, matched on the labels that they share."""
-    each = [estimates.quantities_in(rows) for rows in stacks]
-    known = {name: None for own in each for name in own}
+    known = {name: None for rows in stacks for name in _quantities(rows)}
     if quantities is None:
         quantities = [name for rows in stacks for name in _telling_quantities(rows)]
-    if not known or not (heads := _by_quantity(quantities, known)):
+    if not known or not (wanted := _by_quantity(quantities, known)):
         raise InputError("There is nothing to tabulate: the frame or quantities has no numbers.")
-    digits = (
-        _by_quantity(digits, known) if isinstance(digits, Mapping) else dict.fromkeys(heads, digits)
-    )
+    places = _by_quantity(digits, known) if isinstance(digits, Mapping) else dict.fromkeys(wanted, digits)
     keys: dict[str, None] = {}
-    table, columns = pd.DataFrame(), {}
-    for rows, has in zip(stacks, each, strict=True):
-        labels = _labels(rows, names)
-        part = labels.copy()
-        for place, name in enumerate(n for n in heads if n in has and n not in columns):
-            cells = _cells(rows, [name, *has[name]], digits.get(name), marked=place == 0)
-            part[f"_cells {name}"] = cells
-            columns[name] = estimates.heading_of(name, rows) if heads[name] is None else heads[name]
+    table, headings = pd.DataFrame(), {}
+    for rows in stacks:
+        part, limits = _labels(rows, names), _quantities(rows)
+        new_keys, marks = list(part), [f" [{mark}]" if mark else "" for mark in rows[_MARKS]]
+        for name in [name for name in wanted if name in limits and name not in headings]:
+            cells = _cells(rows, name, limits[name], places.get(name))
+            part[f"_cells {name}"] = [cell + mark for cell, mark in zip(cells, marks, strict=True)]
+            headings[name] = _heading(name, rows) if wanted[name] is None else wanted[name]
+            marks = [""] * len(rows)  # only the first quantity bears them
         table = _merged(table, part) if keys else part
-        keys |= dict.fromkeys(labels)
-    cells = table[[f"_cells {name}" for name in heads]].fillna(NONE)
-    return table[list(keys)], cells.set_axis([columns[name] for name in heads], axis=1)
+        keys |= dict.fromkeys(new_keys)
+    cells = table[[f"_cells {name}" for name in wanted]].fillna(NONE)
+    return table[list(keys)], cells.set_axis([headings[name] for name in wanted], axis=1)
+
+
+def _heading(column: str, rows: pd.DataFrame) -> str:
+    quantity, _, side = column.rpartition("_")
+    if f"period_{side}" in rows and "measure" in rows:  # of `leading_causes`
+        measure = rows["measure"].iloc[0] if quantity == "value" else quantity
+        return phrase(heading(measure), rows[f"period_{side}"].iloc[0])
+    return heading(column)
 
 
 def _merged(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
@@ -205,16 +247,16 @@ def _merged(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     return both.sort_values(["_1", "_2"], ignore_index=True).drop(columns=["_1", "_2"])
 
 
-def _labels(rows: pd.DataFrame, names: Mapping[str, str] | None) -> pd.DataFrame:
+def _labels(rows: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
     """Return the rows' labels as readers see them. A period stands for its year."""
-    if not isinstance(names, Mapping | None):
+    if not isinstance(names, Mapping):
         raise InputError(f"names must map populations to what they are called, not be {names!r}.")
     labels = {}
-    for key in estimates.label_keys(rows):
+    for key in [*label_columns(rows), *rows.filter([_RESULT])]:
         words = spelt(age_names(rows) if key == "age" else rows[key])
         if key == "period":
             words = [word.replace("-", "–") for word in words]
-        elif key == "population" and names:
+        elif key == "population":
             words = [str(names.get(word, word)) for word in words]
         elif key in ("contrast", "against") and names:
             words = [names_in(word, names) for word in words]
@@ -224,18 +266,18 @@ def _labels(rows: pd.DataFrame, names: Mapping[str, str] | None) -> pd.DataFrame
 
 def _telling_quantities(rows: pd.DataFrame) -> list[str]:
     """Return the quantities that have intervals, or else those that vary."""
-    known = estimates.quantities_in(rows)
+    known = _quantities(rows)
     filled = [name for name in known if rows[name].notna().any()]
     varying = [name for name in filled if rows[name].nunique() > 1]
     return [name for name in filled if known[name]] or varying or filled
 
 
-def _cells(rows: pd.DataFrame, columns: list[str], digits: Any, *, marked: bool) -> list[str]:
-    """Write a quantity, whose `columns` are its value and any interval."""
-    values = rows[columns].to_numpy(float, na_value=np.nan)
-    digits = _enough(values) if digits is None else whole_number("digits", digits, 0, _MOST_DIGITS)
-    marks = (f" [{findings.marks(kinds)}]" if marked and kinds else "" for kinds in rows["kinds"])
-    return [_cell(f"z,.{digits}f", *row) + mark for row, mark in zip(values, marks, strict=True)]
+def _cells(rows: pd.DataFrame, name: str, limits: tuple[str, ...], digits: int | None) -> list[str]:
+    """Write a quantity, with its interval if it has one."""
+    form = f"z,.{_enough_digits(rows[[name, *limits]]) if digits is None else digits}f"
+    intervals = [between(*ends, form) if ends else NONE for ends in map(tuple, rows[list(limits)].to_numpy())]
+    pairs = zip(texts(rows, name, form), intervals, strict=True)
+    return [value if interval == NONE else f"{value} ({interval})" for value, interval in pairs]
 
 
 def _by_quantity(given: Any, known: Iterable[str]) -> dict[str, Any]:
@@ -244,17 +286,12 @@ def _by_quantity(given: Any, known: Iterable[str]) -> dict[str, Any]:
     return {match(spelling.get(name, name), known, "quantity"): x for name, x in pairs.items()}
 
 
-def _enough(values: np.ndarray) -> int:
+def _enough_digits(values: pd.DataFrame) -> int:
     """Return the decimal places that suit estimates (the first column) and their bounds."""
-    finite = np.abs(values[np.isfinite(values[:, 0]), 0])
-    if not finite.any() or not (values[np.isfinite(values)] % 1).any():
+    sizes = values.astype(float).abs().replace(math.inf, math.nan)
+    if not (largest := sizes.iloc[:, 0].max()) > 0 or not (sizes % 1).any(axis=None):
         return 0
-    return min(max(_FIGURES - 1 - math.floor(math.log10(finite.max())), 0), _MOST_DIGITS)
-
-
-def _cell(form: str, value: float, lower: float = math.nan, upper: float = math.nan) -> str:
-    limits = between(lower, upper, form)
-    return number(value, form) + ("" if limits == NONE else f" ({limits})")
+    return min(max(_FIGURES - 1 - math.floor(math.log10(largest)), 0), 10)
 
 
 def _side_by_side(
@@ -269,15 +306,15 @@ def _side_by_side(
     if panel in labels and panel != across:
         keys, panels = [panel, *keys], bool(keys)
     labels = labels.fillna("")  # where a joined measure has no row
-    heads = [("", estimates.heading_of(key, labels)) for key in keys]
+    heads = [("", heading(key)) for key in keys]
     whose = list(map(tuple, labels[keys].to_numpy()))
     if across is None:
-        body = [[*who, *own] for who, own in zip(whose, cells.to_numpy(), strict=True)]
+        body = [[*who, *row] for who, row in zip(whose, cells.to_numpy(), strict=True)]
         return Sheet([*heads, *(("", str(head)) for head in cells)], body, len(keys), panels=panels)
 
-    found: dict[tuple[tuple[str, ...], str], list[str]] = {}
-    for who, value, own in zip(whose, labels[across], cells.to_numpy().tolist(), strict=True):
-        if found.setdefault((who, value), own) is not own:
+    spread: dict[tuple[tuple[str, ...], str], list[str]] = {}
+    for who, value, row in zip(whose, labels[across], cells.to_numpy().tolist(), strict=True):
+        if spread.setdefault((who, value), row) is not row:
             raise InputError(
                 f"Several rows are of {phrase(*who, value)}, and a cell has room for one. Keep one "
                 "of them, or give the results as a dict that names each."
@@ -288,7 +325,7 @@ def _side_by_side(
     count = len(cells.columns)
     heads += [(str(head), value or NONE) for head in cells for value in values]
     body = [
-        [*who, *(found.get((who, v), [NONE] * count)[i] for i in range(count) for v in values)]
+        [*who, *(spread.get((who, v), [NONE] * count)[i] for i in range(count) for v in values)]
         for who in dict.fromkeys(whose)
     ]
     return Sheet(heads, body, len(keys), panels=panels)

@@ -4,6 +4,7 @@ What is not known to be safe is left out: a frame is written only if its rows sa
 rest on, and a fit only in its tables and figures of α.
 """
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,99 +12,85 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from premature_hier import advice
-from premature_hier.display.account import Account
-from premature_hier.display.columns import estimate_columns, labelled_table, value_columns, words
-from premature_hier.display.headlines import extremes
 from premature_hier.errors import InputError, warn
-from premature_hier.labels import WITHHELD, known_keys
-from premature_hier.measures.accounts.absolute_account import plain_figure
+from premature_hier.labels import SETTINGS, as_columns, label_columns, prose
 from premature_hier.measures.provenance import ANY, NOTHING, Deaths, Provenance
-from premature_hier.measures.result_columns import SETTINGS
-from premature_hier.model.one_fit import OneFit
 from premature_hier.names import listing
-from premature_hier.report.estimates import label_keys, rows_of
-from premature_hier.report.recognition import account_of
+from premature_hier.report.fit_facts import fits_in, tables_of, with_alpha_named
+from premature_hier.report.sections import Section, from_template, section
 from premature_hier.report.subtraction import safe_to_show
-from premature_hier.studies.many_fits import ManyFits
-from premature_hier.tables import (
-    DERIVED,
-    WITHHELD_VALUE,
-    is_from_records,
-    is_withheld,
-    joined,
-    number_by,
-    without_numbers,
-)
+from premature_hier.report.tables import WITHHELD
+from premature_hier.tables import DERIVED, is_from_records, joined, number_by
+
+MIN_COUNT = 10
 
 _FIT_ROWS = {"alpha.csv", "series.csv", "sensitivity.csv", "estimates.csv"}  # a population each
 _FIT_TABLES = {f"{name}.csv" for name in ["differences", "change", "diagnostics", "findings"]}
 _FIT_TABLES |= {"alternatives.csv", "pairs.csv", *_FIT_ROWS}
 _FIT_FIGURES = {"alpha", "differences", "change", "alpha_over_time", "sensitivity"}
 _FIT_FIGURES |= {"ranks", "groupings", "memberships"}
-_OF_METHOD = {*SETTINGS, "basis", "measure", "against", "interval", "overlaps", "complete"}
-_OF_METHOD |= {"period_before", "period_after", "omissions", "kinds", DERIVED}
+_OF_METHOD = {*SETTINGS, "basis", "interval", "overlaps", "complete"}
+_OF_METHOD |= {"period_before", "period_after", "omissions", DERIVED}
 _OF_ANYONE = {"sex", "year", "period"}
 
 
 class Release(NamedTuple):
     """What is to be written, and whether it is from death records."""
 
-    accounts: list[Account]
+    sections: list[Section]
     files: dict[str, Any]
     confidential: bool
 
 
 def released(
-    accounts: Sequence[Account], files: Mapping[str, Any], min_count: int, *, records: bool = False
+    sections: Sequence[Section], files: Mapping[str, Any], least: int, *, records: bool = False
 ) -> Release:
     """Withhold small counts from one output, whose parts are checked against one another.
 
     With `records`, death records were read, so a part is not public just for bearing no mark.
     """
-    results = [account.of for account in accounts]
+    results = [part.result for part in sections]
     marked = [result for result in (*results, *files.values()) if _is_marked(result)]
-    if not (min_count and (records or marked)):
-        return Release(list(accounts), dict(files), False)
+    if not (least and (records or marked)):
+        return Release(list(sections), dict(files), False)
     records = records or bool(files)  # a command's results all come from its one reading
     frames = {id(result): result for result in marked if _is_traced(result)}
-    shown = dict(zip(frames, _withheld(list(frames.values()), min_count), strict=True))
-    fits = [_recorded(result) for result in results if _fits_in(result)]
+    shown = dict(zip(frames, _withheld(list(frames.values()), least), strict=True))
+    fitted = [result for result in results if fits_in(result)]
     # Public life tables may have been fitted, and only their causes taken from records.
-    recorded = pd.concat([_recorded(None), *fits])
-    all_public = recorded.empty and (bool(fits) or not records)
-    few = recorded[recorded["deaths"] < min_count]
+    recorded = _recorded(*fitted)
+    all_public = recorded.empty and (bool(fitted) or not records)
+    few = recorded[recorded["recorded"] < least]
 
-    told, left_out, rule = [], [], _rule(min_count)
-    for account in accounts:
-        if not _is_marked(result := account.of) and (not records or _fits_in(result) or all_public):
-            told.append(account)
+    safe_sections, left_out = [], []
+    rule = from_template("withheld", None, least=least, rows=None)
+    for part in sections:
+        if not _is_marked(result := part.result) and (not records or fits_in(result) or all_public):
+            safe_sections.append(part)
             continue
-        if id(result) in shown:
-            safe = _of_frame(shown[id(result)])
-        else:
-            safe = _of_fit(account, min_count) if _fits_in(result) else None
+        safe = _of_frame(shown[id(result)]) if id(result) in shown else _of_fit(part, least)
         if safe is None:
-            left_out.append(f"“{account.title}”")
-            safe = Account(title=account.title, headline=_nothing(result, min_count))
-        told.append(replace(safe, facts=[*safe.facts, rule[0]], methods=[*safe.methods, rule[1]]))
+            left_out.append(f"“{part.title}”")
+            safe = Section(None, title=part.title, headline=rule.headline)
+        facts, methods = prose(safe.facts, rule.facts), [*safe.methods, *rule.methods]
+        safe_sections.append(replace(safe, facts=facts, methods=methods))
 
     kept = {}
     for name, content in files.items():
         if id(content) in shown:
-            kept[name] = _for_file(shown[id(content)])
+            kept[name] = shown[id(content)].drop(columns=DERIVED)
         elif all_public and not _is_marked(content):
             kept[name] = content
         elif len(recorded) and name in (_FIT_ROWS if len(few) else _FIT_TABLES):
-            if "sample_size" in content and len(fits) + len(shown) > 1:  # a count, and not checked
-                content = content.assign(sample_size=WITHHELD_VALUE)
-            kept[name] = _for_file(_without_populations(content, few))
+            # Beside another result, a table's size is a count that was not checked.
+            counts = ["sample_size"] if len(fitted) + len(shown) > 1 else []
+            kept[name] = _without_populations(content, few, counts)
     if left_out := [name for name in files if name not in kept] or left_out:
         warn(
             f"Not written, since they could identify a death: {listing(left_out, 12)}. For use "
-            f"within your own office, add {advice.option(min_count=0)}."
+            "within your own office, add min_count=0."
         )
-    return Release(told, kept, True)
+    return Release(safe_sections, kept, True)
 
 
 def released_rows(
@@ -113,41 +100,30 @@ def released_rows(
     if not least:
         return stacks
     for result in filter(_is_marked, results):
-        fitted = _fits_in(result) and _recorded(result)["deaths"].min() >= least
-        if not (fitted or _is_traced(result)):
-            raise InputError(_nothing(result, least))
+        if not (_is_traced(result) or _recorded(result)["recorded"].min() >= least):
+            raise InputError(from_template("withheld", None, least=least, rows=None).headline)
     shown = iter(_withheld(list(filter(_is_traced, stacks)), least))
     return [next(shown) if _is_traced(rows) else rows for rows in stacks]
 
 
-def _rule(least: int) -> tuple[str, str]:
-    few = f"fewer than {least} deaths" + (f" (1 to {least - 1})" if least > 2 else "")
-    return (
-        f"For confidentiality, values that rest on {few} are withheld, and some others too.",
-        f"The data are death records. Each value that rests on {few} was withheld, with enough "
-        "others that it cannot be found by subtraction within these results. Headlines and figures "
-        "are of the values that are shown. Results by age, and any warnings given during the "
-        "analysis, were left out.",
-    )
-
-
-def _nothing(result: Any, least: int) -> str:
-    if _is_traced(result):
-        return f"All of this result is withheld, lest it tell of fewer than {least} deaths."
-    return (
-        "This result is withheld. It comes from death records, and has cells by age or other "
-        "values that could tell of a few deaths. For use within your own office, write it with "
-        f"{advice.option(min_count=0)}."
-    )
+def with_withheld_noted(rows: pd.DataFrame) -> pd.DataFrame:
+    """Name each row's withheld cells among its omissions, since a CSV file leaves them empty."""
+    if WITHHELD not in rows:
+        return rows
+    values = ([n for n in names if not n.endswith(("lower", "upper"))] for names in rows[WITHHELD])
+    notes = [f"{WITHHELD} for confidentiality: {', '.join(v)}" if v else "" for v in values]
+    if any(notes):
+        rows = rows.assign(omissions=joined(rows.get("omissions", [""]), notes))
+    return rows.drop(columns=WITHHELD)
 
 
 def _is_marked(result: Any) -> bool:
     if isinstance(result, pd.DataFrame):
         return is_from_records(result)
-    if _fits_in(result):
+    if fits_in(result):
         return not _recorded(result).empty
     parts = getattr(result, "__dict__", {}).values()
-    return any(_is_marked(x) for x in parts if isinstance(x, pd.DataFrame) or _fits_in(x))
+    return any(_is_marked(x) for x in parts if isinstance(x, pd.DataFrame) or fits_in(x))
 
 
 def _is_traced(result: Any) -> bool:
@@ -161,7 +137,7 @@ def _is_traced(result: Any) -> bool:
 
 
 def _withheld(frames: list[pd.DataFrame], least: int) -> list[pd.DataFrame]:
-    frames = list(map(_labels_as_columns, frames))
+    frames = list(map(as_columns, frames))
     cells = [cell for frame in frames for cell in frame[DERIVED].dropna()]
     # Deaths that were read in another way cannot be checked against these.
     layout = next((cell.layout for cell in cells if cell.layout), ())
@@ -186,10 +162,6 @@ def _withheld(frames: list[pd.DataFrame], least: int) -> list[pd.DataFrame]:
     return [_masked(frame, is_safe, least) for frame in frames]
 
 
-def _labels_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.reset_index(drop=all(name is None for name in frame.index.names))
-
-
 def _size(deaths: Deaths) -> float:
     if not isinstance(deaths, np.ndarray):
         return deaths
@@ -197,7 +169,7 @@ def _size(deaths: Deaths) -> float:
 
 
 def _masked(rows: pd.DataFrame, is_safe: Callable[[Deaths], bool], least: int) -> pd.DataFrame:
-    keys = [key for key in label_keys(rows) if key not in _OF_METHOD]
+    keys = [key for key in label_columns(rows) if key not in _OF_METHOD]
     values = [name for name in rows if name not in {*keys, *_OF_ANYONE, *_OF_METHOD}]
     cells = [cell if isinstance(cell, Provenance) else NOTHING for cell in rows[DERIVED]]
 
@@ -206,10 +178,10 @@ def _masked(rows: pd.DataFrame, is_safe: Callable[[Deaths], bool], least: int) -
 
     rare = _rare_labels(rows[keys], cells, hidden := unsafe(ANY), least)
     nameless = rare.any(axis=1).to_numpy()
-    changed = {name: _blanked(rows[name], unsafe(str(name)) | nameless) for name in values}
-    changed |= {key: rows[key].astype(object).mask(rare[key], WITHHELD) for key in rare}
+    rows = _blanked(rows, {str(name): unsafe(str(name)) | nameless for name in values})
+    changed = {key: rows[key].astype(object).mask(rare[key], WITHHELD) for key in rare}
     if "omissions" in rows:  # which may tell of the deaths' ages, sexes or years
-        notes = rows["omissions"].fillna("").map(without_numbers)
+        notes = rows["omissions"].fillna("").map(_without_numbers)
         changed["omissions"] = notes.mask(hidden | nameless, "")
         changed["complete"] = rows.get("complete", True) | hidden | nameless
     rows = rows.assign(**changed)
@@ -246,80 +218,66 @@ def _rare_labels(
     return pd.DataFrame({key: flags for key, flags in rare.items() if flags.any()}, labels.index)
 
 
-def _blanked(values: pd.Series, hide: np.ndarray) -> pd.Series:
-    if not hide.any() or values.isna().all():
-        return values
-    if values.dtype.kind not in "fiu":
-        return values.astype(object).mask(hide, "" if values.eq("").any() else None)
-    numbers = values.to_numpy(float, na_value=np.nan)
-    return pd.Series(np.where(hide, WITHHELD_VALUE, numbers), values.index)
+def _blanked(rows: pd.DataFrame, hidden: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """Empty some cells of each column, and name the numbers among them in the column `WITHHELD`."""
+    rows = rows.copy()
+    names: list[list[str]] = [[] for _ in range(len(rows))]
+    for name, hide in hidden.items():
+        values = rows[name]
+        if not hide.any() or values.isna().all():
+            continue
+        if values.dtype.kind in "fiu":
+            rows[name] = np.where(hide, np.nan, values.to_numpy(float, na_value=np.nan))
+            for row in hide.nonzero()[0]:
+                names[row].append(name)
+        else:
+            rows[name] = values.astype(object).mask(hide, "" if values.eq("").any() else None)
+    return rows.assign(**{WITHHELD: pd.Series(map(tuple, names), rows.index, object)})
 
 
-def _of_frame(rows: pd.DataFrame) -> Account | None:
-    values = rows.drop(columns=[*label_keys(rows), *_OF_METHOD], errors="ignore")
-    return account_of(rows) if values.select_dtypes(float).notna().any(axis=None) else None
+def _without_numbers(omissions: str) -> str:
+    """Take the counts and ages out of a note, and leave its years."""
+    text = re.sub(r"(?<![\w.,])(?!(?:19|20)\d\d\b)\d+(?:[.,]\d+)*(?:-\d+|[%+])?", "…", omissions)
+    return re.sub(r"… (death|count|record)\b", r"… \1s", text)
 
 
-def _for_file(rows: pd.DataFrame) -> pd.DataFrame:
-    """Name each row's withheld cells among its omissions, since a CSV file leaves them empty."""
-    numbers = rows.select_dtypes(float)
-    names = numbers.columns[~numbers.columns.str.endswith(("lower", "upper"))]
-    notes = [
-        f"{WITHHELD} for confidentiality: {', '.join(names[flags])}" if flags.any() else ""
-        for flags in is_withheld(numbers[names])
-    ]
-    if any(notes):
-        rows = rows.assign(omissions=joined(rows.get("omissions", [""]), notes))
-    return rows.drop(columns=DERIVED, errors="ignore")
+def _of_frame(rows: pd.DataFrame) -> Section | None:
+    values = rows.drop(columns=[*label_columns(rows), *_OF_METHOD], errors="ignore")
+    return section(rows) if values.select_dtypes(float).notna().any(axis=None) else None
 
 
 # Fits
 
 
-def _fits_in(result: Any) -> list[OneFit]:
-    if isinstance(result, ManyFits):
-        return list(result.fits.values())
-    return [result] if isinstance(result, OneFit) else []
+def _recorded(*results: Any) -> pd.DataFrame:
+    """Return the fitted tables that were built from records."""
+    tables = tables_of([fit for result in results for fit in fits_in(result)])
+    return tables[tables["recorded"] > 0]
 
 
-def _recorded(result: Any) -> pd.DataFrame:
-    """Return the fitted tables that were built from records, with the `deaths` that were used."""
-    tables = (table for fit in _fits_in(result) for table in fit._tables())
-    rows = [(table.population, table.year, table.recorded) for table in tables if table.recorded]
-    return pd.DataFrame(rows, columns=["population", "year", "deaths"])
-
-
-def _of_fit(account: Account, least: int) -> Account | None:
-    few = _recorded(account.of).query("deaths < @least")
-    if few.empty:
-        return replace(account, figures=[x for x in account.figures if x.name in _FIT_FIGURES])
+def _of_fit(part: Section, least: int) -> Section | None:
+    if not fits_in(part.result):
+        return None
+    recorded = _recorded(part.result)
+    if (few := recorded[recorded["recorded"] < least]).empty:
+        return replace(part, figures=[x for x in part.figures if x.name in _FIT_FIGURES])
     # Its headline, cautions and differences may all tell of the small populations.
-    rows = _without_populations(rows_of(account.of).drop(columns="kinds"), few)
+    rows = _without_populations(with_alpha_named(part.result.summary()), few)
     if "alpha_lower" not in rows:
         return None
-    keys, alpha = known_keys(rows, ["population", "year"]), value_columns("alpha")
-    columns = [
-        *estimate_columns("α", rows, "alpha", ".3f"),
-        words("Caution", rows["flags"], "flag"),
-    ]
-    return replace(
-        account,
-        headline=extremes(rows, keys, "The premature share of deaths, α,", alpha),
-        tables=[labelled_table("α by population", rows, keys, columns)],
-        cautions=[
-            "Differences, changes and the cautions in full are withheld too. To have them, pool "
-            f"or leave out {listing(few['population'].unique())}."
-        ],
-        details=[],
-        figures=[plain_figure("alpha", rows, keys, alpha, "Premature share of deaths", "α")],
-    )
+    rest = from_template("withheld", None, least=least, rows=rows, small=few["population"].unique())
+    fields = "headline", "tables", "cautions", "details", "figures"
+    return replace(part, **{name: getattr(rest, name) for name in fields})
 
 
-def _without_populations(table: pd.DataFrame, few: pd.DataFrame) -> pd.DataFrame:
-    if few.empty:
-        return table
-    rows = _labels_as_columns(table)
-    on = ["population", *(["year"] if "year" in table.index.names else [])]
-    hide = pd.MultiIndex.from_frame(rows[on]).isin(pd.MultiIndex.from_frame(few[on]))
-    values = rows.columns.difference(["population", "alternative", *_OF_ANYONE, *table.index.names])
-    return rows.assign(**{name: _blanked(rows[name], hide) for name in values})
+def _without_populations(
+    table: pd.DataFrame, few: pd.DataFrame, counts: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Withhold the rows of the tables that have `few` deaths, and the columns `counts`."""
+    rows, hidden = as_columns(table), {}
+    if len(few):
+        on = ["population", *(["year"] if "year" in table.index.names else [])]
+        hide = pd.MultiIndex.from_frame(rows[on]).isin(pd.MultiIndex.from_frame(few[on]))
+        keys = {"population", "alternative", *_OF_ANYONE, *table.index.names}
+        hidden = {name: hide for name in rows if name not in keys}
+    return _blanked(rows, hidden | {name: np.ones(len(rows), bool) for name in counts if name in rows})

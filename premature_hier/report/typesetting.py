@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 from rich.cells import cell_len
 
-from premature_hier.labels import NONE, capital, phrase
+from premature_hier.labels import NONE, capital, one_line, phrase
 from premature_hier.names import printable
 from premature_hier.tables import csv_text
 
@@ -69,7 +69,7 @@ def _markdown(sheet: Sheet) -> str:
     grids = {title: [list(map(escaped, row)) for row in rows] for title, rows in panels.items()}
     columns = zip(heads, *chain(*grids.values()), strict=True)
     widths = [max(3, *map(cell_len, column)) for column in columns]
-    rule = ["-" * (width - 1) + "-:"[i >= sheet.labels] for i, width in enumerate(widths)]
+    rule = ["-" * width if i < sheet.labels else ":".rjust(width, "-") for i, width in enumerate(widths)]
 
     def padded(i: int, cell: str) -> str:
         room = " " * (widths[i] - cell_len(cell))
@@ -107,7 +107,7 @@ def _latex(sheet: Sheet) -> str:
 
 
 def _one_line(text: str) -> str:
-    return printable(" ".join(text.split()))
+    return printable(one_line(text))
 
 
 WRITERS: dict[str, Callable[[Sheet], str]] = {"markdown": _markdown, "latex": _latex, "csv": _csv}

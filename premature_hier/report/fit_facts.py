@@ -1,0 +1,228 @@
+"""What the templates need to be worked out from the fits of a result."""
+
+from typing import Any
+
+import pandas as pd
+
+from premature_hier import labels
+from premature_hier.model.contrasts import peers_of, side_name
+from premature_hier.model.likelihoods import LIKELIHOODS
+from premature_hier.model.priors import SETUPS
+from premature_hier.names import all_of, listing
+from premature_hier.findings import at_least, marks
+from premature_hier.report.tables import Table, table
+
+_SURE = 0.95  # of an order of two populations
+_REPRODUCED = 0.01  # in α
+
+
+def fits_in(result: Any) -> list[Any]:
+    """Return the fits of a study, or a fit itself; none for any other result."""
+    if hasattr(result, "fits"):
+        return list(result.fits.values())
+    return [result] if hasattr(result, "plan") else []
+
+
+def settings_of(fits: list[Any]) -> pd.DataFrame:
+    """Return a row for each fit: its settings, what it changes in its set-up, and its checks."""
+    rows = []
+    for fit in fits:
+        setup, checks = SETUPS[fit.settings["setup"]], fit.diagnostics
+        rows.append(
+            fit.settings
+            | {
+                "source": setup.source,
+                "priors": setup.priors,
+                "described": LIKELIHOODS[setup.likelihood].described,
+                "departures": labels.phrase(*fit.departures),
+                "converged": checks.converged,
+                "r_hat": checks.max_r_hat,
+                "ess": min(checks.min_ess_bulk, checks.min_ess_tail),
+                "divergences": checks.divergences,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def tables_of(fits: list[Any]) -> pd.DataFrame:
+    """Return a row for each life table that was fitted. `recorded` counts its death records."""
+    names = ["population", "sex", "year", "period", "sample_size", "recorded"]
+    rows = [[getattr(table, name) for name in names] for fit in fits for table in fit.tables]
+    return pd.DataFrame(rows, columns=names).astype({"year": "Int64", "recorded": float})
+
+
+def sample_sizes(fits: list[Any]) -> str:
+    """Say as how many deaths the tables counted."""
+    tables = tables_of(fits)
+    # Less a count in another result, a count of death records could give a death away.
+    if (tables["recorded"] > 0).any() and (tables["sample_size"] % 1000).any():
+        return "the recorded"
+    return labels.span(tables["sample_size"], ",.0f")
+
+
+def priors_table(fits: list[Any], note: str) -> Table:
+    """Return each parameter's prior, with a column for each set-up."""
+    priors = {
+        fit.settings["setup"] + (", as changed" if fit.departures else ""): fit.distributions
+        for fit in fits
+    }
+    rows = pd.DataFrame(priors).reset_index(names="parameter").replace("_", " ", regex=True)
+    return table("Priors", rows, list(priors), labels=["parameter"], note=note)
+
+
+def alpha_rows(result: Any) -> pd.DataFrame:
+    """Return a result's summary for readers: α under its own name, with periods and ranks."""
+    rows = with_alpha_named(labels.as_columns(result.summary()))
+    dates = tables_of(fits_in(result))[["population", "year", "period"]]
+    if {"population", "year"} <= set(rows):
+        dates = dates.drop_duplicates(["population", "year"])
+        periods = rows[["population", "year"]].merge(dates, how="left")["period"]
+        rows.insert(rows.columns.get_loc("population") + 1, "period", periods)
+    if "rank_lower" in rows:
+        ranks = rows[["rank", "rank_lower", "rank_upper"]].dropna()
+        rows["ranks"] = ranks.apply(lambda r: f"{r.iloc[0]:.0f} ({labels.span(r[1:])})", axis=1)
+    return rows
+
+
+def with_alpha_named(rows: pd.DataFrame) -> pd.DataFrame:
+    """A fit's summary calls α `mean`, and its limits `lower` and `upper`."""
+    return rows.rename(columns={"mean": "alpha", "lower": "alpha_lower", "upper": "alpha_upper"})
+
+
+def by_group(rows: pd.DataFrame, order: Any = None) -> pd.DataFrame:
+    """Sort by α within each group. The groups keep their order, unless another is given."""
+    groups = pd.Index(rows["group"].unique() if order is None else order)
+    return rows.assign(place=groups.get_indexer(rows["group"])).sort_values(["place", "alpha"])
+
+
+def widest_fit(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Return the rows of the one fit in which α differs most, since fits do not compare."""
+    fits = (fit for _, fit in rows.dropna(subset="alpha").groupby(keys, sort=False))
+    return max(fits, key=lambda f: (f["converged"].all(), f["alpha"].max() - f["alpha"].min()))
+
+
+def peers_named(against: Any, populations: list[str]) -> tuple[tuple[str, ...], str]:
+    """Return the peers that a user named, and what to call them."""
+    peers = peers_of(against, populations)
+    return peers, side_name(peers) if peers else ""
+
+
+def changes_of(rows: pd.DataFrame, peers: tuple[str, ...]) -> pd.DataFrame:
+    """Sort the rows of a series' change, without the peers unless they are all."""
+    rows = labels.as_columns(rows).sort_values("years_lost")
+    others = rows[~rows["population"].isin(peers)]
+    return (rows if others.empty else others).assign(years_gained=-rows["years_lost"])
+
+
+def leading_change(parts: Any, years: Any, against: Any) -> tuple[pd.DataFrame, pd.DataFrame, str]:
+    """Return the rows that a decomposition leads with, their findings, and their years in words.
+
+    That of a series leads with a change: between the `years` if both have parts and one benchmark,
+    or else between the furthest that do. Peers without parts give way to none.
+    """
+    series, known = parts.whole, sorted(set(parts.rows.get("year", ())))
+    if len(known) > 1:
+        asked = years and set(years) <= set(known) and series.widest_years(among=sorted(years))
+        if ends := years if asked else series.widest_years(among=known):
+            peers = peers_of(against, series.populations)
+            peers = peers if set(peers) <= set(parts.in_both(*ends)) else ()
+            rows, found = parts.changes(*ends, peers)
+            if len(rows := changes_of(rows, peers).sort_index()):
+                words = "from {} to {}".format(*map(series.period, ends))
+                return rows, found, f"{words}, relative to {side_name(peers)}" if peers else words
+    return parts.rows, parts.flagged, ""
+
+
+def dated_names(rows: pd.DataFrame) -> str:
+    """List populations with their years, as in "Chile (2000–2003), Cuba (2010)"."""
+    years = rows.groupby("population", sort=False)["year"].agg(lambda y: listing(labels.runs(y.dropna()), 4))
+    return listing((f"{name} ({runs})" if runs else name for name, runs in years.items()), 20)
+
+
+def telling_findings(sensitivity: Any) -> pd.DataFrame:
+    """Keep the cautions only of the baseline and of the fits in which a range ends."""
+    found = sensitivity.flagged
+    telling = found["alternative"].isin([sensitivity.BASELINE, *sensitivity.summary().moved_most_by])
+    return found[telling | found["alternative"].isna() | found.index.isin(at_least(found, "alarm").index)]
+
+
+def survival_of(sensitivity: Any, peers: tuple[str, ...]) -> pd.DataFrame:
+    """Set side by side how the differences in α and in years lost survive."""
+    both = (
+        sensitivity.survival(peers or None, of).add_prefix(f"{of}_")
+        for of in ("alpha", "years_lost")
+    )
+    rows = pd.concat(both, axis=1).rename(columns=lambda name: name.removesuffix("_baseline"))
+    return rows.sort_values("alpha").reset_index()
+
+
+def in_several_groups(rows: pd.DataFrame) -> pd.DataFrame:
+    """Keep the populations that stand in several groups, each with its rows together."""
+    return rows[rows["population"].duplicated(keep=False)].sort_values("population", kind="stable")
+
+
+def members(rows: pd.DataFrame, keys: list[str], name: str = "population") -> pd.DataFrame:
+    """List the `populations` of each group, and give its `size`."""
+    groups = rows.groupby(keys, sort=False)[name]
+    return groups.agg(size="size", populations=lambda names: listing(names, 60)).reset_index()
+
+
+def orders_that_hold(pairs: pd.DataFrame) -> pd.DataFrame:
+    """List those whom each population is below, with the probability of any doubtful order."""
+    held = pairs[pairs["holds"].eq(True) & pairs["probability"].notna()]
+    doubt = [f" ({p:.0%})" if p < _SURE else "" for p in held["probability"]]
+    held = held.assign(higher=held["higher_population"].astype(object) + doubt)
+    return members(held, ["lower_population"], "higher")
+
+
+def with_chances(rows: pd.DataFrame) -> pd.DataFrame:
+    """Write each `probability` in words, since no finite run shows that one is 0 or 1."""
+    words = (
+        "over 99%" if p > 0.99 else "under 1%" if p < 0.01 else f"{p:.0%}"
+        for p in rows["probability"]
+    )
+    return rows.assign(probability=list(words))
+
+
+def groups_by_number(result: Any) -> pd.DataFrame:
+    """List the members of each group, for each number of groups."""
+    rows = [(n, *group) for n, fit in result.fits.items() for group in fit.groups.items()]
+    each = pd.DataFrame(rows, columns=["n_groups", "group", "population"]).explode("population")
+    return members(each.dropna(), ["n_groups", "group"])
+
+
+def suggested_members(rows: pd.DataFrame, found: pd.DataFrame) -> pd.DataFrame:
+    """List each group's members with their marks, and its `least` and `most` life expectancy."""
+    groups = members(rows.assign(population=rows["population"] + marks(found, rows)), ["group"])
+    return groups.join(rows.groupby("group")["e0"].agg(least="min", most="max"), on="group")
+
+
+def table1_rows(result: Any, measures: list[str], *, repeated: bool = False) -> pd.DataFrame:
+    """Stack columns or set-ups of Table 1, rerun, as `measure`, `value` and `rank`.
+
+    If `repeated`, keep only the populations that are in several groups.
+    """
+    whole = in_several_groups(result.table1()) if repeated else result.table1()
+    parts = []
+    for measure in measures:
+        name = measure if measure in whole else f"hierarchical_{measure}"
+        published = measure.startswith("published")
+        title = "Table 1" if published else "Rerun" if name == measure else measure
+        columns = {"measure": title, "value": whole[name], "rank": whole[f"{name}_rank"]}
+        parts.append(whole[["group", "population"]].assign(setup=measure, **columns))
+    return pd.concat(parts, ignore_index=True)
+
+
+def is_reproduced(rows: pd.DataFrame) -> bool:
+    """Say whether some set-up comes close to every published α."""
+    return bool(_errors(rows).max().min() <= _REPRODUCED)
+
+
+def distances(rows: pd.DataFrame) -> str:
+    """Give each set-up's mean distance from the published α."""
+    means = _errors(rows).mean().dropna()
+    return all_of([f"{error:.3f} under {setup}" for setup, error in means.items()])
+
+
+def _errors(rows: pd.DataFrame) -> Any:
+    return (rows["alpha"] - rows["published"]).abs().groupby(rows["setup"], sort=False)

@@ -1,0 +1,202 @@
+"""What the templates need to be worked out from a frame, since they compute nothing themselves."""
+
+import re
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from premature_hier import labels
+from premature_hier.columns import interval, number_format
+from premature_hier.measures.counts.cause_groups import OTHER
+from premature_hier.measures.counts.named_lists import AVOIDABLE, GROUPED, SDG, SDG_AGES
+from premature_hier.measures.flagged import flagged
+from premature_hier.measures.leading_causes import ranking_in
+from premature_hier.measures.result_cells import TABLE_RATES
+from premature_hier.names import all_of, count, listing
+from premature_hier.tables import phrases
+
+_MOST_NOTES = 8
+_MOST_AGES, _MOST_CAUSES = 25, 7
+
+
+def extremes(rows: pd.DataFrame, column: str, what: str, form: str = "") -> str:
+    """Say where a column is lowest and highest in the last year, or how one series has moved.
+
+    `what` names the column, without a capital. The remainder of the causes is no cause.
+    """
+    known = rows[rows[column].notna()]
+    if "cause" in rows and (known["cause"] != OTHER).any():
+        known = known[known["cause"] != OTHER]
+    withheld = "complete" in rows and (rows[column].isna() & ~rows["complete"]).any()
+    if known.empty:
+        return labels.capital(f"{what} {'is withheld' if withheld else 'could not be computed'}.")
+    known, keys = known.reset_index(drop=True), labels.telling_labels(rows)
+    ends = known.reindex(columns=[column, *interval(column, rows)])
+    dates = labels.identify(known, set(keys) - {*labels.undated(keys)})[0]
+    last = known[labels.is_latest(known, keys)]
+    names, shared = labels.identify(last, labels.undated(keys))
+
+    def value(row: int, where: str) -> str:
+        return labels.estimate(*ends.loc[row], form or number_format(column)) + where
+
+    if len(last) == 1:
+        end, text = last.index[0], f"{what} is {value(last.index[0], '')}"
+        if len(known) > 1:
+            start = int(known["year"].idxmin())
+            first, final = (value(row, f" in {dates[row]}") for row in (start, end))
+            text = f"{what} went from {first} to {final}"
+        text = f"for {shared}, {text}" if shared else text
+    else:
+        rows_at_ends = last[column].idxmin(), last[column].idxmax()
+        low, high = (value(row, f" for {names[row]}") for row in rows_at_ends)
+        if len(last) < len(known):
+            what += f" in {listing(dates[last.index].unique(), 3)}"
+        text = f"{what} ranges from {low}, to {high}"
+        if labels.compares_causes(last, keys):
+            text = f"{what} is highest, at {high}"
+    return labels.capital(f"apart from what is withheld, {text}." if withheld else f"{text}.")
+
+
+def findings_of(rows: pd.DataFrame, *kinds: str) -> pd.DataFrame:
+    """Return the findings on a measure's rows: all, or those of some kinds."""
+    found = flagged(rows)
+    return found[found["kind"].isin(kinds)] if kinds else found
+
+
+def has(rows: pd.DataFrame, column: str) -> bool:
+    """Say whether a column is there, with a value in some row."""
+    return column in rows and bool(rows[column].notna().any())
+
+
+def distinct(rows: pd.DataFrame, column: str) -> list[object]:
+    """Return a column's values, each once; none if it is absent."""
+    return list(rows[column].dropna().unique()) if column in rows else []
+
+
+def varying(rows: pd.DataFrame) -> list[str]:
+    """Return the labels in which the rows differ."""
+    return [key for key in labels.telling_labels(rows) if rows[key].nunique(dropna=False) > 1]
+
+
+def latest(rows: pd.DataFrame) -> pd.DataFrame:
+    """Keep each series' last year."""
+    return rows[labels.is_latest(rows, labels.telling_labels(rows))]
+
+
+def ages(rows: pd.DataFrame) -> str:
+    """Write the age limits, as in "under 75" or "from age 30 to 65"."""
+    limits = rows[["from_age", "to_age"]].drop_duplicates().itertuples(index=False)
+    return " or ".join(labels.age_limits(*pair) for pair in limits)
+
+
+def level_format(values: pd.Series) -> str:
+    """Choose a format for values of any size."""
+    return ",.0f" if 1000 <= values.min() < 1e12 else ".4g"
+
+
+def omissions(rows: pd.DataFrame, *, complete: bool) -> str:
+    """Tally what the omissions say of the complete rows, or of the others."""
+    if "omissions" not in rows:
+        return ""
+    lacking = rows.index.isin(findings_of(rows, "incomplete").get("row", []))
+    notes = [note for cell in rows["omissions"][lacking != complete] for note in phrases(cell)]
+    # Notes that differ only in their first number are told together.
+    alike = {note: re.sub(r"^[\d,.]+%? ", "some " if "%" in note else "", note) for note in set(notes)}
+    wordings = Counter(alike.values())
+    tally = Counter(alike[note] if wordings[alike[note]] > 1 else note for note in notes)
+    counted = (f"{note} ({count(total, 'row')})" for note, total in tally.most_common())
+    return listing(counted, _MOST_NOTES)
+
+
+def tally(verdicts: pd.Series) -> str:
+    """Count each verdict, as in "higher in 3 and similar in 2 of 5 rows"."""
+    if len(verdicts) == 1:
+        return str(verdicts.iloc[0])
+    counts = [f"{name} in {total:,}" for name, total in Counter(sorted(verdicts)).items()]
+    return f"{all_of(counts)} of {count(len(verdicts), 'row')}"
+
+
+def references(rows: pd.DataFrame) -> str:
+    """Name what the rows are compared with."""
+    return listing(labels.spelling("sex", name) for name in distinct(rows, "against"))
+
+
+def borrows_rates(rows: pd.DataFrame) -> bool:
+    """Say whether life tables stood in for the population at risk."""
+    return TABLE_RATES in distinct(rows, "basis")
+
+
+def largest_causes_first(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Where causes are compared, put the last year first, and each group's largest cause."""
+    keys = labels.telling_labels(rows)
+    if not labels.compares_causes(rows, keys):
+        return rows
+    of_people = [key for key in keys if rows[key].groupby(rows["cause"]).nunique().max() > 1]
+    people = pd.factorize(labels.identify(rows, of_people)[0])[0]
+    year = rows.get("year", pd.Series(0, rows.index)).astype(float)
+    return rows.iloc[np.lexsort((-rows[column].abs(), rows["cause"] == OTHER, people, -year))]
+
+
+def leading_rows(rows: pd.DataFrame, top: int) -> pd.DataFrame:
+    """Keep the causes that rank among the `top` in the later period, and the remainder."""
+    kept = ranking_in(rows.drop(columns="rank_before", errors="ignore"), top)
+    return rows[rows.index.isin(kept.index) | rows["cause"].eq(OTHER)] if len(kept) else rows
+
+
+def ranked(rows: pd.DataFrame) -> pd.DataFrame:
+    """Keep the causes that have a rank, and so contain no others."""
+    return rows[rows["rank_after"].notna()]
+
+
+def largest_causes(rows: pd.DataFrame, totals: pd.DataFrame) -> pd.DataFrame:
+    """Keep the first few causes of `totals`, in its order."""
+    return totals[["cause"]][:_MOST_CAUSES].merge(rows)
+
+
+def is_sdg_indicator(rows: pd.DataFrame) -> bool:
+    """Say whether the rows have the causes and the ages of SDG indicator 3.4.1."""
+    limits = set(zip(rows["from_age"], rows["to_age"], strict=True))
+    return {*distinct(rows, "cause")} - {OTHER} == set(GROUPED[SDG]) and limits == {SDG_AGES}
+
+
+def has_avoidable(rows: pd.DataFrame) -> bool:
+    """Say whether a cause is on the lists of avoidable deaths."""
+    parts = {part for cause in distinct(rows, "cause") for part in str(cause).split(" + ")}
+    return bool(parts & set(AVOIDABLE))
+
+
+def mostly_rated(rows: pd.DataFrame, rate: str) -> bool:
+    """Say whether at least half of the years of life lost lie in rows that have a rate."""
+    return has(rows, rate) and 2 * rows["yll"][rows[rate].notna()].sum() >= rows["yll"].sum()
+
+
+def with_ages_named(rows: pd.DataFrame, *, banded: bool = False) -> pd.DataFrame:
+    """Name any age groups. If `banded`, those too many to read are joined in fives."""
+    if "age" not in rows:
+        return rows
+    bands, age = None, rows["age"]
+    if banded and age.nunique() > _MOST_AGES:
+        bands = (age // 5 * 5).where(age >= 5, age.clip(upper=1))
+    return rows.assign(age=labels.age_names(rows, bands))
+
+
+def sums(rows: pd.DataFrame, column: str, by: list[str]) -> pd.DataFrame:
+    """Add up a column over all but some labels."""
+    return rows.groupby(by, observed=True, sort=False)[column].sum().reset_index()
+
+
+def largest(rows: pd.DataFrame, column: str) -> pd.Series:
+    """Return the row that is furthest from zero."""
+    return rows.iloc[rows[column].astype(float).abs().argmax()]
+
+
+def gap_sides(rows: pd.DataFrame) -> tuple[str, str, str]:
+    """Name the two life tables of a gap, and what they share."""
+    keys = [name.removeprefix("first_") for name in rows if name.startswith("first_")]
+    sides = {
+        key: [rows[f"first_{key}"].iloc[0], rows[f"second_{key}"].iloc[0]]
+        for key in keys[: keys.index("ex")]
+    }
+    (first, second), shared = labels.identify(pd.DataFrame(sides), sides)
+    return first or "the first table", second or "the second table", shared

@@ -1,0 +1,240 @@
+"""All that is said of a result, as a `Section`. The words are in `templates/`.
+
+A template sets the variables that `Section` names, and may use the functions of `_environment`. Its
+`marker` names the classes that it serves, or the column by which it knows a plain frame.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cache
+from typing import Any, NamedTuple
+
+import jinja2
+import pandas as pd
+
+from premature_hier import columns, findings, labels, names
+from premature_hier.errors import InputError
+from premature_hier.measures.trends import Trends
+from premature_hier.engine.convergence import MAX_R_HAT, MIN_ESS
+from premature_hier.studies.clustering.smoothing import KEPT_VARIANCE
+from premature_hier.studies.groupings.belonging import MARGINAL, POOR
+from premature_hier.printing import Printable
+from premature_hier.report import fit_facts, frame_facts
+from premature_hier.report.tables import Table, table, wide_table
+
+_MOST_NAMED = 8
+_MOST_CASES = 3  # findings of one kind that are told in full, beyond which a table has them
+_OPTIONS = dict.fromkeys(["against", "years", "top", "life_tables", "brief"])
+_CONSTANTS = {"MAX_R_HAT": MAX_R_HAT, "MIN_ESS": MIN_ESS, "KEPT_VARIANCE": KEPT_VARIANCE}
+_CONSTANTS |= {"MARGINAL": MARGINAL, "POOR": POOR}
+
+
+class Figure(NamedTuple):
+    """A figure that a report will draw as `name.png`, by calling a function of `plots`."""
+
+    name: str
+    description: str
+    plot: str
+    arguments: tuple[Any, ...]
+    options: Mapping[str, Any]
+
+
+class Caution(NamedTuple):
+    """What to mind in a result, with the mark that ties it to rows."""
+
+    text: str
+    mark: str = ""
+
+
+@dataclass(frozen=True)
+class Section:
+    """What is said of one result, in a terminal, a notebook and a report.
+
+    Attributes
+    ----------
+    title, subject, facts
+        What was computed, for whom, and the settings that a reader must know.
+    alarm, headline
+        Which numbers must not be reported, and the result in a sentence or two.
+    tables, checks, cautions, note
+        The numbers, the evidence that they converged, what to mind in them, and a last line.
+    limits, methods, details
+        What holds for every such result, paragraphs for a paper, and further tables. A notebook
+        folds these away, and a terminal leaves them out.
+    figures, versions
+        For a report: what to draw, and the software that the result recorded.
+    """
+
+    result: Any = field(compare=False, repr=False)
+    title: str = ""
+    subject: str = ""
+    facts: str = ""
+    alarm: str = ""
+    headline: str = ""
+    tables: Sequence[Table] = ()
+    checks: str = ""
+    cautions: Sequence[Caution] = ()
+    note: str = ""
+    limits: Sequence[str] = ()
+    methods: Sequence[str] = ()
+    details: Sequence[Table] = ()
+    figures: Sequence[Figure] = ()
+    versions: Mapping[str, str] = field(default_factory=dict)
+
+
+def section(result: Any, **options: Any) -> Section:
+    """Word a result of any analysis. A template takes the `options` that concern it."""
+    if isinstance(result, Printable):
+        return from_template(_markers()[type(result).__name__], result, **options)
+    if not isinstance(result, pd.DataFrame):
+        raise InputError(
+            "write_report takes the result of an analysis, such as fit, sensitivity or yll, and "
+            f"this is a {type(result).__name__}. Open a saved result with load first."
+        )
+    rows = labels.as_columns(result)
+    marker = next((column for column in rows if column in _markers()), None)
+    if marker is None or "mean" in rows:
+        raise InputError(
+            "write_report does not know this frame. Pass the result of an analysis itself, such as "
+            "that of fit, yll or indicators, and not its summary or the data."
+        )
+    if rows.empty and marker != "previous_threshold":  # no change of rank is a result
+        raise InputError("There is nothing to report: the frame has no rows.")
+    try:
+        return from_template(_markers()[marker], result, rows=rows, column=marker, **options)
+    except (KeyError, jinja2.UndefinedError) as error:
+        raise InputError(
+            f"This frame lacks a column ({error}). write_report needs all of a result's columns, "
+            "though you may leave out rows."
+        ) from error
+
+
+def from_template(name: str, result: Any, **values: Any) -> Section:
+    """Fill in a template, and add what follows from the findings that it sets as `found`."""
+    template = _environment().get_template(f"{name}.j2")
+    module = vars(template.make_module({**_OPTIONS, **values, "result": result}))
+    parts = {part.name: module[part.name] for part in fields(Section) if part.name in module}
+    found = module.get("found", findings.combined())
+    for key in "cautions", "limits", "methods":
+        parts[key] = _paragraphs(parts.get(key, ""))
+    parts = {key: labels.one_line(part) if isinstance(part, str) else part for key, part in parts.items()}
+    cautions, notes, in_full = _findings_in_words(found)
+    parts["alarm"] = labels.prose(_alarm(found), parts.get("alarm", ""))
+    parts["cautions"] = [*cautions, *map(Caution, parts["cautions"])]
+    parts["limits"] += notes
+    parts["tables"] = list(filter(None, parts.get("tables", ())))
+    parts["details"] = list(filter(None, [*parts.get("details", ()), in_full]))
+    parts["figures"] = list(filter(None, parts.get("figures", ())))
+    return Section(**{**parts, "result": result})
+
+
+def cited(methods: Sequence[str]) -> list[str]:
+    """Return the full reference of each work that these paragraphs name."""
+    works = _environment().get_template("_references.j2").module.works  # type: ignore[attr-defined]
+    return [labels.one_line(work) for name, work in works.items() if name in " ".join(methods)]
+
+
+def _paragraphs(text: str) -> list[str]:
+    return list(filter(None, map(labels.one_line, re.split(r"\n\s*\n", text))))
+
+
+def _alarm(found: pd.DataFrame) -> str:
+    """Say which fits must not be reported."""
+    grave, alarms = findings.at_least(found, "alarm"), []
+    for kind in findings.legend(grave).itertuples():
+        rows = grave[grave["kind"].map(findings.KINDS["label"]) == kind.label]
+        places = names.listing(filter(None, dict.fromkeys(_places(rows))), _MOST_NAMED)
+        why = "do not report those numbers" if kind.severity == "problem" else kind.meaning
+        alarms.append(f"{kind.label.upper()}{places and f' in {places}'}: {why}.")
+    return labels.prose(*alarms)
+
+
+def _findings_in_words(found: pd.DataFrame) -> tuple[list[Caution], list[str], Table | None]:
+    """Return a caution for each label, the findings that are mere notes, and a table of all."""
+    cautions, notes, shortened = [], [], False
+    for kind in findings.legend(found).itertuples():
+        rows = found[found["kind"].map(findings.KINDS["label"]) == kind.label]
+        cases = _cases(rows)
+        if not 0 < len(cases) <= _MOST_CASES:
+            shortened = shortened or bool(cases)
+            cases = [f"{labels.titled(labels.capital(kind.meaning), _concerned(rows))}."]
+        text = labels.prose(*cases, *rows["next_step"].unique()[:_MOST_CASES])
+        if kind.severity == "note":
+            notes.append(text)
+        else:
+            lead = f"{labels.capital(kind.label)}." if kind.mark else ""
+            cautions.append(Caution(labels.prose(lead, text), kind.mark))
+    if not shortened:
+        return cautions, notes, None
+    listed = findings.listed(found[found["message"] != ""])
+    keys = list(listed.columns[: listed.columns.get_loc("level")])
+    return cautions, notes, table("Findings", listed, ["populations", "message"], labels=keys)
+
+
+def _cases(found: pd.DataFrame) -> list[str]:
+    """Word each message once, after the fits that have it."""
+    listed = findings.listed(found[found["message"] != ""])
+    fits = listed.loc[:, :"level"].drop(columns="level").assign(population=None)
+    cases = fits.groupby(listed["message"], sort=False)
+    return [": ".join(filter(None, [_concerned(rows), str(text)])) for text, rows in cases]
+
+
+def _concerned(found: pd.DataFrame) -> str:
+    """Say whom findings concern, as in "Chile (2000–2003), Cuba (2010)"."""
+    if "row" in found:
+        return names.count(found["row"].nunique(), "row")
+    places, concerned = _places(found), []
+    for name, place in places.groupby(found["population"].fillna("").array, sort=False):
+        fits = list(filter(None, dict.fromkeys(place)))
+        if fits and all(map(str.isdecimal, fits)) and "year" in found:
+            fits = labels.runs(map(int, fits))
+        where = names.listing(fits, 4)
+        concerned.append(f"{name} ({where})" if name and where else f"{name}{where}")
+    return names.listing(filter(None, concerned), _MOST_NAMED)
+
+
+def _places(found: pd.DataFrame) -> pd.Series:
+    """Name the fit of each finding, by its labels."""
+    keys = labels.known_keys(found, found.columns.drop([*findings.COLUMNS, "row"], errors="ignore"))
+    words = [labels.spelt(found[key]) for key in keys]
+    places = [" ".join(filter(None, row)) for row in zip(*words, strict=True)] if keys else ""
+    return pd.Series(places, found.index, dtype=object)
+
+
+def _figure(name: str, description: str, *arguments: Any, plot: str = "", **options: Any) -> Figure:
+    return Figure(name, labels.one_line(description), plot or name, arguments, options)
+
+
+def _refuse(message: str) -> None:
+    raise InputError(message)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    """These templates make plain text. The pages escape it."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("premature_hier.report"), undefined=jinja2.StrictUndefined
+    )
+    for module in columns, labels, names, frame_facts, fit_facts:
+        environment.globals |= {
+            name: value
+            for name, value in vars(module).items()
+            if getattr(value, "__module__", "") == module.__name__ and not name.startswith("_")
+        }
+    environment.globals |= {"table": table, "wide_table": wide_table, "figure": _figure}
+    environment.globals |= {"trends_of": Trends.of, "refuse": _refuse, "findings": findings}
+    environment.globals |= _CONSTANTS
+    environment.tests["decimal"] = str.isdecimal
+    return environment
+
+
+@cache
+def _markers() -> dict[str, str]:
+    """Map each class, and each column by which a frame is known, to its template."""
+    environment, markers = _environment(), {}
+    for name in environment.list_templates(["j2"]):
+        source, _, _ = environment.loader.get_source(environment, name)  # type: ignore[union-attr]
+        for marker in re.findall(r'set marker = "([^"]+)"', source):
+            markers |= dict.fromkeys(marker.split(), name.removesuffix(".j2"))
+    return markers

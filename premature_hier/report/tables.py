@@ -1,0 +1,139 @@
+"""A table for readers: the columns of a frame as text, headed and formatted by `columns.csv`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import pandas as pd
+
+from premature_hier import findings
+from premature_hier.columns import heading, interval, number_format
+from premature_hier.labels import NONE, between, is_latest, number, one_line, spelt, telling_labels
+
+INTERVAL = "95%"  # among a table's columns: the interval of the column before
+WITHHELD = "withheld"  # a cell's text, and the column that names each row's withheld cells
+
+
+class Column(NamedTuple):
+    heading: str
+    cells: list[str]
+    role: Literal["label", "text", "number", "flag"]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of text. A terminal shows the rows' `marks` in place of their flags.
+
+    `latest` are the rows of each series' last year, which a page keeps of a table that is too long.
+    """
+
+    caption: str
+    columns: list[Column]
+    note: str = ""
+    marks: Sequence[str] = ()
+    latest: Sequence[int] = ()
+
+    def __len__(self) -> int:
+        return len(self.columns[0].cells) if self.columns else 0
+
+
+def table(
+    caption: str,
+    rows: pd.DataFrame,
+    columns: Sequence[Any],
+    *,
+    labels: Sequence[Any] | None = None,
+    found: pd.DataFrame | None = None,
+    note: str = "",
+    signed: bool = False,
+) -> Table:
+    """Lay out the rows' labels, then `columns`, then the flags of the findings `found`.
+
+    A column is a name, a tuple of name, heading and perhaps format, or `INTERVAL`. A pair of names
+    in place of one gives a range. Columns that are absent, empty or false are left out.
+    """
+    keys = telling_labels(rows)
+    if labels is None:
+        labels = [key for key in keys if rows[key].nunique(dropna=False) > 1] or keys[:1]
+    shown = [_label_column(rows, *_as_tuple(label)) for label in labels]
+    name, form = "", ""
+    for column in filter(None, columns):
+        if column == INTERVAL:
+            column = tuple(interval(name, rows)), "95% interval", form
+        name, title, form = (*_as_tuple(column), "", "")[:3]
+        form = form or number_format(name)
+        if signed and not form.startswith("+"):
+            form = f"+{form}"
+        shown.append(_value_column(rows, name, title or heading(name), form))
+    marks: list[str] = []
+    if found is not None:
+        shown.append(Column(heading("flags"), findings.flags(found, rows).tolist(), "flag"))
+        marks = findings.marks(found, rows).tolist()
+    filled = [column for column in shown if set(column.cells) - {"", NONE}]
+    latest = is_latest(rows, keys).to_numpy().nonzero()[0].tolist()
+    return Table(one_line(caption), filled, one_line(note), marks, latest)
+
+
+def wide_table(
+    caption: str,
+    rows: pd.DataFrame,
+    value: str,
+    *,
+    down: Sequence[str],
+    across: str,
+    form: str = "",
+    found: pd.DataFrame | None = None,
+    note: str = "",
+    ranked: bool = False,
+) -> Table:
+    """Lay out one value, with a column for each label `across`.
+
+    Each cell bears its own marks and, if `ranked`, its `rank` in brackets.
+    """
+    rows = rows[rows[value].notna().groupby(rows[across].array).transform("any")]
+    cells = pd.Series(texts(rows, value, form or number_format(value)), rows.index, dtype=str)
+    if ranked:
+        cells += [f" ({rank:.0f})" if pd.notna(rank) else "" for rank in rows["rank"]]
+    if found is not None:
+        cells = (findings.marks(found, rows) + " " + cells).str.strip()
+    line = rows.groupby(list(down), sort=False, dropna=False, observed=True).ngroup()
+    first = rows[~line.duplicated()]
+    shown = [_label_column(first, key) for key in down]
+    for label, column in cells.set_axis(line).groupby(rows[across].array, sort=False):
+        title = f"{label:g}" if isinstance(label, float) else str(label)
+        filled = column.reindex(range(len(first)), fill_value=NONE)
+        shown.append(Column(title, filled.tolist(), "number"))
+    return Table(one_line(caption), shown, one_line(note))
+
+
+def texts(rows: pd.DataFrame, name: str, form: str) -> list[str]:
+    """Write a column of numbers. One that is kept confidential says so."""
+    cells = zip(rows[name], is_withheld(rows, name), strict=True)
+    return [WITHHELD if hidden else number(value, form) for value, hidden in cells]
+
+
+def is_withheld(rows: pd.DataFrame, name: str) -> list[bool]:
+    """Tell a column's numbers that are kept confidential from those that are missing."""
+    return [name in names for names in rows.get(WITHHELD, [()] * len(rows))]
+
+
+def _as_tuple(column: Any) -> tuple[Any, ...]:
+    return column if isinstance(column, tuple) else (column,)
+
+
+def _label_column(rows: pd.DataFrame, key: str, title: str = "") -> Column:
+    if key == "period" and rows[key].astype(str).str.isdecimal().all():
+        title = heading("year")
+    return Column(title or heading(key), spelt(rows[key]), "label")
+
+
+def _value_column(rows: pd.DataFrame, name: Any, title: str, form: str) -> Column:
+    if not set(_as_tuple(name)) <= set(rows):
+        return Column(title, [], "text")
+    if isinstance(name, tuple):
+        ends = zip(*(rows[end] for end in name), strict=True)
+        return Column(title, [between(lower, upper, form) for lower, upper in ends], "number")
+    if rows[name].infer_objects().dtype.kind in "fiu":
+        return Column(title, texts(rows, name, form), "number")
+    words = rows[name].astype(object).replace({True: "yes", False: "no"})
+    return Column(title, ["" if pd.isna(word) else str(word) for word in words], "text")
