@@ -14,6 +14,7 @@ NONE = "–"
 # The columns that say how a measure was computed.
 SETTINGS = ("from_age", "to_age", "standard_life", "standard_population", "measure", "against")
 _NO_LABELS = {"width", "points", "joins", "basis", "flags", "reason", "caution"}
+_NO_LABELS |= {"period_before", "period_after"}
 _NO_LABELS |= {"complete", "omissions", "withheld", "derived_from", "_marks", "_notes"}
 _DATES = ("year", "period")
 
@@ -157,6 +158,8 @@ def spelt(column: pd.Series) -> list[str]:
     """Write a column of labels for readers."""
     places, labels = pd.factorize(column, use_na_sentinel=False)
     words = [spelling(column.name, label) for label in labels]
+    if column.name == "sex" and any(words):
+        words = [word or "unknown sex" for word in words]
     return [words[place] for place in places]
 
 
@@ -172,7 +175,7 @@ def identify(frame: pd.DataFrame, keys: Iterable[str]) -> tuple[pd.Series, str]:
 def _in_a_name(column: pd.Series) -> list[str]:
     # A bare code, such as a cause's number, would say nothing by itself.
     lead = "" if column.name in _DATES else f"{str(column.name).strip()} "
-    return [lead + word if word.isdigit() else word for word in spelt(column)]
+    return [lead + word if word.isdigit() or lead == "age " else word for word in spelt(column)]
 
 
 def is_latest(rows: pd.DataFrame, keys: Sequence[str]) -> pd.Series:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import typer
 
 from premature_hier.cli.options import Force, MinCount, Out
-from premature_hier.cli.results.contents import WORKBOOK, report_on, write
+from premature_hier.cli.results.contents import WORKBOOK, write
 from premature_hier.cli.results.lock import refuse_if_open, reserved
 from premature_hier.cli.results.run_record import RECORD, RunRecord
 from premature_hier.cli.results.swap import recover, swapping
@@ -23,7 +23,7 @@ from premature_hier.names import listing
 from premature_hier.report.file_names import FIGURES, PAGE, is_our_figure
 
 if TYPE_CHECKING:
-    from premature_hier.report.small_counts import Release
+    pass
 
 NOT_CONVERGED = 3  # the exit code
 
@@ -109,11 +109,7 @@ class Folder:
                 f"({listing(dict.fromkeys(earlier.values()))}). They are no part of these results."
             )
         files = {name: one for name, one in zip(names, results, strict=False) if one is not None}
-        accounts, files, confidential = self._released(report, files)
-        # Warnings quote counts and cells as they please.
-        files |= report_on(
-            accounts, files, sources or (), [] if confidential else _run.get().warned
-        )
+        files = self._contents(report, files, sources or ())
         for name in sorted(_SPARED & files.keys() - outdated):
             if os.path.lexists(out / name):
                 warn(f"{out / name} was not written: another file has that name. Move it away.")
@@ -124,7 +120,7 @@ class Folder:
     def add(self, files: Mapping[str, Any]) -> None:
         """Write claimed files that have no report, all or none."""
         if self.out is not None:
-            with self._replacing(self.out, self._released((), files).files, ()):
+            with self._replacing(self.out, self._contents((), files), ()):
                 pass
 
     def keeps_back(self, read: Any = None) -> bool:
@@ -147,12 +143,11 @@ class Folder:
             )
         return named
 
-    def _released(self, report: Iterable[Any], files: Mapping[str, Any]) -> "Release":
-        from premature_hier.report.recognition import account_of
-        from premature_hier.report.small_counts import released
+    def _contents(self, report: Any, files: Any, sources: Iterable[str] = ()) -> dict[str, Any]:
+        from premature_hier.report.folder import contents
 
-        accounts = [account_of(result) for result in report]
-        return released(accounts, files, self.min_count, records=self.keeps_back())
+        run = {"notes": _run.get().warned, "records": self.keeps_back(), "sources": sources}
+        return contents(report, files, min_count=self.min_count, **run)
 
     @contextmanager
     def _replacing(self, out: Path, files: Mapping[str, Any], old: Iterable[str]) -> Iterator[Path]:

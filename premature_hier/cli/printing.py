@@ -1,14 +1,12 @@
 """What the commands that print long tables of measures have in common."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from premature_hier.cli.options import option
-from premature_hier.cli.spelling import as_flags
 from premature_hier.cli.streams import print_utf8
 
 if TYPE_CHECKING:
@@ -49,17 +47,6 @@ def print_csv(rows: "pd.DataFrame") -> None:
 
 def print_accounts(accounts: "Sequence[Account]", most_rows: int | None = _MOST_ROWS) -> None:
     """Print accounts one after another, without saying anything twice."""
-    from premature_hier.display.terminal import as_text
+    from premature_hier.report.printout import as_text
 
-    said: list[object] = []
-    for place, account in enumerate(accounts):
-        facts = [fact for fact in account.facts if fact not in said]
-        cautions = [one for one in account.cautions if one not in said]
-        checks, note = ("" if text in said else text for text in (account.checks, account.note))
-        said += [*facts, *cautions, checks, note]
-        text = as_text(
-            replace(account, facts=facts, cautions=cautions, checks=checks, note=note), most_rows
-        )
-        print(as_flags(f"\n{text}" if place else text))
-    if most_rows and any(len(table) > most_rows for one in accounts for table in one.tables):
-        print("\nFor every row, use --out or --csv.")
+    print(as_text(list(accounts), most_rows))

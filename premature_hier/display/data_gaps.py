@@ -6,7 +6,7 @@ from collections import Counter
 import pandas as pd
 
 from premature_hier.display.doubts import Caution, Kinds, raised
-from premature_hier.labels import heading
+from premature_hier.labels import titled as heading
 from premature_hier.names import count
 from premature_hier.old_findings import KINDS
 from premature_hier.tables import has_fault, is_note, phrases

@@ -14,7 +14,8 @@ from premature_hier import old_findings as findings
 from premature_hier.display.account import Account
 from premature_hier.display.columns import Column, Table
 from premature_hier.display.doubts import Caution
-from premature_hier.labels import NONE, heading, prose
+from premature_hier.labels import NONE, prose
+from premature_hier.labels import titled as heading
 from premature_hier.names import printable
 
 WIDTH = 100

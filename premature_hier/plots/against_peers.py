@@ -8,7 +8,8 @@ import pandas as pd
 import plotnine as p9
 
 from premature_hier.errors import InputError
-from premature_hier.labels import heading, prose
+from premature_hier.labels import prose
+from premature_hier.labels import titled as heading
 from premature_hier.model import contrasts
 from premature_hier.model.contrast_wording import peers_fact, peers_name
 from premature_hier.model.contrasts import Side

@@ -12,13 +12,13 @@ from premature_hier.errors import InputError
 from premature_hier.labels import (
     capital,
     compares_causes,
-    heading,
     identify,
     is_latest,
     phrase,
     prose,
     undated,
 )
+from premature_hier.labels import titled as heading
 from premature_hier.measures.accounts.settings_wording import keys_of, standards_and_intervals
 from premature_hier.measures.accounts.yll_account import LEADING
 from premature_hier.plots import captions, layers, lettering, style

@@ -7,7 +7,7 @@ import pandas as pd
 import plotnine as p9
 
 from premature_hier.display.doubts import Kinds, legend
-from premature_hier.labels import heading
+from premature_hier.labels import titled as heading
 from premature_hier.model.fits_wording import FitsWording
 from premature_hier.names import listing
 from premature_hier.plots import style

@@ -7,7 +7,8 @@ import plotnine as p9
 from premature_hier import sexes
 from premature_hier.display.references import MAZZUCO
 from premature_hier.errors import InputError
-from premature_hier.labels import heading, number, span
+from premature_hier.labels import number, span
+from premature_hier.labels import titled as heading
 from premature_hier.model.benchmarks import BENCHMARKS_DIFFER
 from premature_hier.names import count, listing
 from premature_hier.plots import captions, layers, lettering, style

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 
-from premature_hier.labels import between, heading, number
+from premature_hier.labels import between, number
+from premature_hier.labels import titled as heading
 from premature_hier.measures.joinpoint import Joinpoint
 from premature_hier.measures.target import TargetProgress
 from premature_hier.plots import layers, lettering, style

@@ -4,7 +4,8 @@ import pandas as pd
 import plotnine as p9
 
 from premature_hier.errors import InputError
-from premature_hier.labels import heading, number, prose
+from premature_hier.labels import number, prose
+from premature_hier.labels import titled as heading
 from premature_hier.measures.accounts.parts_wording import joined_note, with_few_causes
 from premature_hier.measures.gap import gap_account as wording
 from premature_hier.plots import stacks, style

@@ -10,7 +10,8 @@ import plotnine as p9
 from premature_hier.arguments import is_number, whole_number
 from premature_hier.display.data_gaps import gap_kinds
 from premature_hier.errors import InputError
-from premature_hier.labels import heading, identify, leading, open_ages, prose
+from premature_hier.labels import identify, leading, open_ages, prose
+from premature_hier.labels import titled as heading
 from premature_hier.measures.accounts.yll_account import LEADING, yll_facts
 from premature_hier.measures.leading_causes import ranking_in
 from premature_hier.measures.result_columns import SETTINGS

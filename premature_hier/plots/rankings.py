@@ -8,7 +8,8 @@ import plotnine as p9
 
 from premature_hier.display.data_gaps import gap_kinds
 from premature_hier.errors import InputError
-from premature_hier.labels import heading, identify, leading, span
+from premature_hier.labels import identify, leading, span
+from premature_hier.labels import titled as heading
 from premature_hier.measures.accounts.absolute_account import ABSOLUTE
 from premature_hier.measures.accounts.threshold_accounts import RANK_1
 from premature_hier.measures.mixture import MixtureFit

@@ -8,7 +8,8 @@ import pandas as pd
 import plotnine as p9
 
 from premature_hier.errors import InputError
-from premature_hier.labels import heading, identify, leading, phrase, span, undated
+from premature_hier.labels import identify, leading, phrase, span, undated
+from premature_hier.labels import titled as heading
 from premature_hier.measures import mixture_model as components
 from premature_hier.measures.accounts.indicator_accounts import lexis_kinds
 from premature_hier.measures.lexis import lexis as split_deaths

@@ -5,11 +5,11 @@ from typing import Any
 import pandas as pd
 
 from premature_hier import labels
+from premature_hier.findings import at_least, marks
 from premature_hier.model.contrasts import peers_of, side_name
 from premature_hier.model.likelihoods import LIKELIHOODS
-from premature_hier.model.priors import SETUPS
+from premature_hier.model.setups import SETUPS
 from premature_hier.names import all_of, listing
-from premature_hier.findings import at_least, marks
 from premature_hier.report.tables import Table, table
 
 _SURE = 0.95  # of an order of two populations
@@ -135,15 +135,21 @@ def leading_change(parts: Any, years: Any, against: Any) -> tuple[pd.DataFrame, 
 
 def dated_names(rows: pd.DataFrame) -> str:
     """List populations with their years, as in "Chile (2000–2003), Cuba (2010)"."""
-    years = rows.groupby("population", sort=False)["year"].agg(lambda y: listing(labels.runs(y.dropna()), 4))
+    years = rows.groupby("population", sort=False)["year"].agg(
+        lambda y: listing(labels.runs(y.dropna()), 4)
+    )
     return listing((f"{name} ({runs})" if runs else name for name, runs in years.items()), 20)
 
 
 def telling_findings(sensitivity: Any) -> pd.DataFrame:
     """Keep the cautions only of the baseline and of the fits in which a range ends."""
     found = sensitivity.flagged
-    telling = found["alternative"].isin([sensitivity.BASELINE, *sensitivity.summary().moved_most_by])
-    return found[telling | found["alternative"].isna() | found.index.isin(at_least(found, "alarm").index)]
+    telling = found["alternative"].isin(
+        [sensitivity.BASELINE, *sensitivity.summary().moved_most_by]
+    )
+    return found[
+        telling | found["alternative"].isna() | found.index.isin(at_least(found, "alarm").index)
+    ]
 
 
 def survival_of(sensitivity: Any, peers: tuple[str, ...]) -> pd.DataFrame:

@@ -45,7 +45,9 @@ def contents(
     names = ("a folder of files" if path.expanduser().is_dir() else path.name for path in paths)
     source = listing(dict.fromkeys(names), 20)
     # Warnings quote counts and cells.
-    warned = [] if confidential else [_without_folders(text, paths) for text in dict.fromkeys(notes)]
+    warned = (
+        [] if confidential else [_without_folders(text, paths) for text in dict.fromkeys(notes)]
+    )
     if len(warned) > _MOST_WARNINGS:
         warned[_MOST_WARNINGS:] = [f"There were {len(warned) - _MOST_WARNINGS} more warnings."]
     figures = draw_all(sections)

@@ -102,7 +102,9 @@ def omissions(rows: pd.DataFrame, *, complete: bool) -> str:
     lacking = rows.index.isin(findings_of(rows, "incomplete").get("row", []))
     notes = [note for cell in rows["omissions"][lacking != complete] for note in phrases(cell)]
     # Notes that differ only in their first number are told together.
-    alike = {note: re.sub(r"^[\d,.]+%? ", "some " if "%" in note else "", note) for note in set(notes)}
+    alike = {
+        note: re.sub(r"^[\d,.]+%? ", "some " if "%" in note else "", note) for note in set(notes)
+    }
     wordings = Counter(alike.values())
     tally = Counter(alike[note] if wordings[alike[note]] > 1 else note for note in notes)
     counted = (f"{note} ({count(total, 'row')})" for note, total in tally.most_common())

@@ -1,30 +1,21 @@
 """`write_report`: one self-contained HTML page."""
 
-from collections.abc import Iterable
-from collections.abc import Sequence
-from importlib.metadata import version
-from premature_hier import __version__
-from premature_hier import plots
-from premature_hier.arguments import Count
-from premature_hier.arguments import checked
-from premature_hier.errors import InputError
-from premature_hier.errors import warn
-from premature_hier.files import PathLike
-from premature_hier.files import atomic_path
-from premature_hier.jobs import progress_bar
-from premature_hier.report.printout import html_template
-from premature_hier.report.sections import Figure
-from premature_hier.report.sections import Section
-from premature_hier.report.sections import cited
-from premature_hier.report.sections import section
-from premature_hier.report.small_counts import MIN_COUNT
-from premature_hier.report.small_counts import released
-from typing import Any
-from typing import NamedTuple
 import base64
 import io
 import os
 import warnings
+from collections.abc import Iterable, Sequence
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+from premature_hier import __version__, plots
+from premature_hier.arguments import Count, checked
+from premature_hier.errors import InputError, warn
+from premature_hier.files import PathLike, atomic_path
+from premature_hier.jobs import progress_bar
+from premature_hier.report.printout import html_template
+from premature_hier.report.sections import Figure, Section, cited, section
+from premature_hier.report.small_counts import MIN_COUNT, released
 
 _SOFTWARE = {"cmdstan": "CmdStan", "cmdstanpy": "CmdStanPy", "numpy": "NumPy", "scipy": "SciPy"}
 _DPI = 150
@@ -152,7 +143,9 @@ def render(
         alarms=dict.fromkeys(part.alarm for part in sections if part.alarm),
         checks=dict.fromkeys(part.checks for part in sections if part.checks),
         cautions=dict.fromkeys(caution for part in sections for caution in part.cautions),
-        limits=dict.fromkeys(text for part in sections for text in [*part.limits, part.note] if text),
+        limits=dict.fromkeys(
+            text for part in sections for text in [*part.limits, part.note] if text
+        ),
         notes=list(notes),
         methods=methods,
         source=source and str(source).rstrip(". "),

@@ -13,7 +13,16 @@ from premature_hier.columns import heading
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike, as_path, write_text
 from premature_hier.labels import (
-    NONE, SETTINGS, age_names, as_columns, between, capital, label_columns, phrase, span, spelt,
+    NONE,
+    SETTINGS,
+    age_names,
+    as_columns,
+    between,
+    capital,
+    label_columns,
+    phrase,
+    span,
+    spelt,
 )
 from premature_hier.measures.flagged import flagged
 from premature_hier.model.benchmarks import BENCHMARKS_DIFFER, share_a_benchmark
@@ -131,7 +140,11 @@ def _rows_of(result: Any) -> pd.DataFrame:
     if "alpha" not in rows and {"rank", "r_hat"} & set(rows):
         rows = with_alpha_named(rows)
     if {"start", "end"} <= set(rows) and "period" not in rows:
-        rows.insert(0, "period", [span(ends) for ends in zip(rows.pop("start"), rows.pop("end"), strict=True)])
+        rows.insert(
+            0,
+            "period",
+            [span(ends) for ends in zip(rows.pop("start"), rows.pop("end"), strict=True)],
+        )
     if fits_in(result) and "sex" not in rows:
         rows["sex"] = fits_in(result)[0].settings["sex"]
     return _with_marks(rows, getattr(result, "marking", getattr(result, "flagged", None)))
@@ -191,7 +204,11 @@ def _stacks(result: Any) -> tuple[list[pd.DataFrame], str | None]:
         if _benchmarks_differ(pairs):
             fits = [f"Fit {i}" for i, (_, part) in enumerate(pairs, 1) for _ in part.index]
             numbers = list(pd.factorize(pd.Series(fits))[0])
-            same = (k for k in labels.filter(["sex", "year"]) if list(labels[k].factorize()[0]) == numbers)
+            same = (
+                k
+                for k in labels.filter(["sex", "year"])
+                if list(labels[k].factorize()[0]) == numbers
+            )
             if (panel := next(same, _RESULT)) == _RESULT:
                 rows[_RESULT] = fits
         elif {"group", "years_lost"} <= set(rows) and rows["group"].nunique() > 1:
@@ -201,7 +218,9 @@ def _stacks(result: Any) -> tuple[list[pd.DataFrame], str | None]:
 
 
 def _benchmarks_differ(pairs: list[tuple[Any, pd.DataFrame]]) -> bool:
-    fitted = [result for result, rows in pairs if fits_in(result) or {"alpha", "years_lost"} <= set(rows)]
+    fitted = [
+        result for result, rows in pairs if fits_in(result) or {"alpha", "years_lost"} <= set(rows)
+    ]
     return len(fitted) > 1 and not share_a_benchmark(fitted)
 
 
@@ -214,7 +233,11 @@ def _joined(
         quantities = [name for rows in stacks for name in _telling_quantities(rows)]
     if not known or not (wanted := _by_quantity(quantities, known)):
         raise InputError("There is nothing to tabulate: the frame or quantities has no numbers.")
-    places = _by_quantity(digits, known) if isinstance(digits, Mapping) else dict.fromkeys(wanted, digits)
+    places = (
+        _by_quantity(digits, known)
+        if isinstance(digits, Mapping)
+        else dict.fromkeys(wanted, digits)
+    )
     keys: dict[str, None] = {}
     table, headings = pd.DataFrame(), {}
     for rows in stacks:
@@ -275,7 +298,9 @@ def _telling_quantities(rows: pd.DataFrame) -> list[str]:
 def _cells(rows: pd.DataFrame, name: str, limits: tuple[str, ...], digits: int | None) -> list[str]:
     """Write a quantity, with its interval if it has one."""
     form = f"z,.{_enough_digits(rows[[name, *limits]]) if digits is None else digits}f"
-    intervals = [between(*ends, form) if ends else NONE for ends in map(tuple, rows[list(limits)].to_numpy())]
+    intervals = [
+        between(*ends, form) if ends else NONE for ends in map(tuple, rows[list(limits)].to_numpy())
+    ]
     pairs = zip(texts(rows, name, form), intervals, strict=True)
     return [value if interval == NONE else f"{value} ({interval})" for value, interval in pairs]
 

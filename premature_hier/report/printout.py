@@ -128,7 +128,9 @@ def _grid(columns: list[Column]) -> str:
     grid = rich.table.Table(box=None, padding=(0, _GAP, 0, 0), pad_edge=False)
     for column in columns:
         justify: rich.console.JustifyMethod = "right" if column.role == "number" else "left"
-        grid.add_column(Text(column.heading), justify=justify, width=_width(column), overflow="fold")
+        grid.add_column(
+            Text(column.heading), justify=justify, width=_width(column), overflow="fold"
+        )
     for row in zip(*(column.cells for column in columns), strict=True):
         grid.add_row(*map(Text, row))  # as Text, so that "[bold]" in a name is no markup
     page = io.StringIO()

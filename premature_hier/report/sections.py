@@ -14,14 +14,14 @@ import jinja2
 import pandas as pd
 
 from premature_hier import columns, findings, labels, names
+from premature_hier.engine.convergence import MAX_R_HAT, MIN_ESS
 from premature_hier.errors import InputError
 from premature_hier.measures.trends import Trends
-from premature_hier.engine.convergence import MAX_R_HAT, MIN_ESS
-from premature_hier.studies.clustering.smoothing import KEPT_VARIANCE
-from premature_hier.studies.groupings.belonging import MARGINAL, POOR
 from premature_hier.printing import Printable
 from premature_hier.report import fit_facts, frame_facts
 from premature_hier.report.tables import Table, table, wide_table
+from premature_hier.studies.clustering.smoothing import KEPT_VARIANCE
+from premature_hier.studies.groupings.belonging import MARGINAL, POOR
 
 _MOST_NAMED = 8
 _MOST_CASES = 3  # findings of one kind that are told in full, beyond which a table has them
@@ -118,7 +118,9 @@ def from_template(name: str, result: Any, **values: Any) -> Section:
     found = module.get("found", findings.combined())
     for key in "cautions", "limits", "methods":
         parts[key] = _paragraphs(parts.get(key, ""))
-    parts = {key: labels.one_line(part) if isinstance(part, str) else part for key, part in parts.items()}
+    parts = {
+        key: labels.one_line(part) if isinstance(part, str) else part for key, part in parts.items()
+    }
     cautions, notes, in_full = _findings_in_words(found)
     parts["alarm"] = labels.prose(_alarm(found), parts.get("alarm", ""))
     parts["cautions"] = [*cautions, *map(Caution, parts["cautions"])]
@@ -185,7 +187,7 @@ def _concerned(found: pd.DataFrame) -> str:
     if "row" in found:
         return names.count(found["row"].nunique(), "row")
     places, concerned = _places(found), []
-    for name, place in places.groupby(found["population"].fillna("").array, sort=False):
+    for name, place in places.groupby(found["population"].fillna(""), sort=False):
         fits = list(filter(None, dict.fromkeys(place)))
         if fits and all(map(str.isdecimal, fits)) and "year" in found:
             fits = labels.runs(map(int, fits))
@@ -202,7 +204,9 @@ def _places(found: pd.DataFrame) -> pd.Series:
     return pd.Series(places, found.index, dtype=object)
 
 
-def _figure(name: str, description: str, *arguments: Any, plot: str = "", **options: Any) -> Figure:
+def _figure(
+    name: str, description: str, /, *arguments: Any, plot: str = "", **options: Any
+) -> Figure:
     return Figure(name, labels.one_line(description), plot or name, arguments, options)
 
 

@@ -280,4 +280,6 @@ def _without_populations(
         hide = pd.MultiIndex.from_frame(rows[on]).isin(pd.MultiIndex.from_frame(few[on]))
         keys = {"population", "alternative", *_OF_ANYONE, *table.index.names}
         hidden = {name: hide for name in rows if name not in keys}
-    return _blanked(rows, hidden | {name: np.ones(len(rows), bool) for name in counts if name in rows})
+    return _blanked(
+        rows, hidden | {name: np.ones(len(rows), bool) for name in counts if name in rows}
+    )

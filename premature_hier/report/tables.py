@@ -90,7 +90,7 @@ def wide_table(
 
     Each cell bears its own marks and, if `ranked`, its `rank` in brackets.
     """
-    rows = rows[rows[value].notna().groupby(rows[across].array).transform("any")]
+    rows = rows[rows[value].notna().groupby(rows[across]).transform("any")]
     cells = pd.Series(texts(rows, value, form or number_format(value)), rows.index, dtype=str)
     if ranked:
         cells += [f" ({rank:.0f})" if pd.notna(rank) else "" for rank in rows["rank"]]
@@ -99,7 +99,7 @@ def wide_table(
     line = rows.groupby(list(down), sort=False, dropna=False, observed=True).ngroup()
     first = rows[~line.duplicated()]
     shown = [_label_column(first, key) for key in down]
-    for label, column in cells.set_axis(line).groupby(rows[across].array, sort=False):
+    for label, column in cells.set_axis(line).groupby(rows[across].to_numpy(), sort=False):
         title = f"{label:g}" if isinstance(label, float) else str(label)
         filled = column.reindex(range(len(first)), fill_value=NONE)
         shown.append(Column(title, filled.tolist(), "number"))

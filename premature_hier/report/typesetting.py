@@ -69,7 +69,9 @@ def _markdown(sheet: Sheet) -> str:
     grids = {title: [list(map(escaped, row)) for row in rows] for title, rows in panels.items()}
     columns = zip(heads, *chain(*grids.values()), strict=True)
     widths = [max(3, *map(cell_len, column)) for column in columns]
-    rule = ["-" * width if i < sheet.labels else ":".rjust(width, "-") for i, width in enumerate(widths)]
+    rule = [
+        "-" * width if i < sheet.labels else ":".rjust(width, "-") for i, width in enumerate(widths)
+    ]
 
     def padded(i: int, cell: str) -> str:
         room = " " * (widths[i] - cell_len(cell))

@@ -43,7 +43,9 @@ def workbook(
         ("References", cited(methods)),
     ]
     content = io.BytesIO()
-    with pd.ExcelWriter(content, "xlsxwriter", engine_kwargs={"options": {"in_memory": True}}) as file:
+    with pd.ExcelWriter(
+        content, "xlsxwriter", engine_kwargs={"options": {"in_memory": True}}
+    ) as file:
         _write_notes(_add_sheet(file, "Notes"), file.book, topics)
         for name, rows in fitting.items():
             _write_table(file, capital(spaced(name.removesuffix(".csv"))), as_columns(rows))

@@ -12,7 +12,7 @@ import premature_hier as ph
 from premature_hier.cli import output
 from premature_hier.cli.results import lock
 from premature_hier.report import page
-from premature_hier.report.drawing import Drawn
+from premature_hier.report.page import Drawn
 
 pytestmark = pytest.mark.filterwarnings("always")
 posix = pytest.mark.skipif(sys.platform == "win32", reason="it needs links or limits")

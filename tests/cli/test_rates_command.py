@@ -4,10 +4,10 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
+from premature_hier.report.recognition import account_of
 
 import premature_hier as ph
-from premature_hier.report.drawing import build
-from premature_hier.report.recognition import account_of
+from premature_hier.report.page import build
 from tests.test_docs import ROOT, blocks
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import premature_hier as ph
 from premature_hier.report import page
-from premature_hier.report.drawing import Drawn, build
+from premature_hier.report.page import Drawn, build
 
 
 class Page(HTMLParser):

@@ -5,6 +5,7 @@ from html import unescape
 
 import pandas as pd
 import pytest
+from premature_hier.report.recognition import account_of
 
 import premature_hier as ph
 from premature_hier.display.account import Account, Figure
@@ -12,8 +13,7 @@ from premature_hier.display.columns import Table, numbers
 from premature_hier.display.displayed import Displayed
 from premature_hier.display.terminal import as_text
 from premature_hier.old_findings import KINDS, Finding, Kind, Severity
-from premature_hier.report.drawing import build
-from premature_hier.report.recognition import account_of
+from premature_hier.report.page import build
 from tests.fakes import fake_fit
 
 NAMES = ["Costa Rica", "Ecuador", "Panama"]

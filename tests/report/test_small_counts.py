@@ -8,7 +8,7 @@ import pytest
 
 import premature_hier as ph
 from premature_hier.report import page
-from premature_hier.report.recognition import account_of
+from premature_hier.report.sections import section
 from premature_hier.report.small_counts import released
 from tests.fakes import fake_fit, plan_of
 from tests.report.disclosure_audit import disclosures
@@ -55,7 +55,7 @@ def read(records, people=None):
 def written(*results, min_count=10):
     """Return the tables of one output, as they go to its CSV files."""
     files = {f"{place}.csv": result for place, result in enumerate(results)}
-    return list(released([account_of(one) for one in results], files, min_count).files.values())
+    return list(released([section(one) for one in results], files, min_count).files.values())
 
 
 def text_of(folder):
@@ -198,7 +198,7 @@ def test_what_cannot_be_checked_is_left_out(town, tmp_path):
         ph.fit_mixture(tables),
     ]:
         with pytest.warns(ph.DataWarning, match="min_count=0"):
-            (account,) = released([account_of(result)], {}, 10).accounts
+            (account,) = released([section(result)], {}, 10).accounts
         assert not account.tables and not account.figures and "withheld" in account.headline
 
 
@@ -268,12 +268,12 @@ def test_alpha_needs_enough_deaths_even_when_the_fit_was_saved(town, tmp_path, s
     fake_fit(plan_of(tables, sample_size=sample_size)).save(tmp_path / "fit.nc")
     fit = ph.load(tmp_path / "fit.nc")
     files = {"alpha.csv": fit.summary(), "differences.csv": fit.differences(), "fit.nc": fit}
-    (account,), kept, _ = released([account_of(fit)], files, 10)
+    (account,), kept, _ = released([section(fit)], files, 10)
     assert list(kept) == ["alpha.csv", "differences.csv"] and kept["alpha.csv"]["mean"].count() == 3
     assert [figure.name for figure in account.figures] == ["alpha", "ranks"]
     assert "400" not in " ".join([*account.facts, *account.methods[:1]])
 
-    (account,), kept, _ = released([account_of(fit)], files, 31)
+    (account,), kept, _ = released([section(fit)], files, 31)
     assert list(kept) == ["alpha.csv"]
     row = kept["alpha.csv"].set_index("population").loc["Vale"]
     assert row[["mean", "rank", "sample_size", "years_lost"]].isna().all()

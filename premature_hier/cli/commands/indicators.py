@@ -1,6 +1,5 @@
 """`premature-hier indicators`: the usual measures of premature mortality, a row per life table."""
 
-from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -36,10 +35,9 @@ def command(
     folder.claim("indicators", _TABLES)
     wanted, pooled, against = chosen.arguments(), pooling.arguments(), pooling.reference()
 
-    from premature_hier.measures.accounts import indicator_accounts as of
-    from premature_hier.measures.accounts import threshold_accounts as of_ranks
     from premature_hier.measures.pooled_tables import tables_from
     from premature_hier.model.group_tables import areas_as_populations
+    from premature_hier.report.sections import section
 
     weights = standard(standard_population)
     pools = bool(pooling.by or pooling.periods)
@@ -53,12 +51,12 @@ def command(
     else:
         settings = {"standard_population": weights, "against": against, **pooled, **wanted}
         results = [ph.indicators(source, **settings)]
-    accounts = [replace(of.indicators_account(results[0], tables), of=results[0])]
+    accounts = [section(results[0], life_tables=tables)]
     if ranks:
         results += [ranked := ph.threshold_ranks(tables), changes := ph.rank_changes(ranked)]
         accounts += [
-            of_ranks.threshold_ranks_account(ranked),
-            of_ranks.rank_changes_account(changes),
+            section(ranked),
+            section(changes),
         ]
     kept = dict(zip(_TABLES, results, strict=False)) | {_BUILT: areas_as_populations(tables)}
     sources = [*files, *(reading.exposures or [])]

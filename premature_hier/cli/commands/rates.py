@@ -74,20 +74,19 @@ def command(
     }
     reference = pooling.reference()
 
-    from premature_hier.measures.accounts.comparison_account import comparison_account
-    from premature_hier.measures.accounts.rates_account import rates_account
     from premature_hier.measures.counts.table_rates import standing_in
+    from premature_hier.report.sections import section
 
     settings["life_tables"] = standing_in(life_tables)
     source = causes.named(_read(files, reading))
     rates, comparison = ph.rates(source, **settings), None
-    accounts = [rates_account(rates)]
+    accounts = [section(rates)]
     if reference:
         with warnings.catch_warnings():
             if not rates["complete"].all():
                 warnings.filterwarnings("ignore", ".* results are incomplete")  # said just before
             comparison = ph.compare_rates(source, reference, measure=measure, **settings)
-        accounts.append(comparison_account(comparison))
+        accounts.append(section(comparison))
     sources = [*files, *(reading.exposures or []), *(life_tables or [])]
     found = [rates] if comparison is None else [rates, comparison]
     folder.publish(FILES, found, report=found, sources=sources)

@@ -71,8 +71,8 @@ def command(
     wanted = chosen.arguments()
     compared: Any = None if periods is None else [options.year_list(p) for p in periods.split(",")]
 
-    from premature_hier.measures.accounts.yll_account import leading_causes_account, yll_account
     from premature_hier.measures.counts.table_rates import standing_in
+    from premature_hier.report.sections import section
     from premature_hier.tables import read_cause_groups, select
 
     settings: dict[str, Any] = {
@@ -103,5 +103,5 @@ def command(
     if csv:
         print_csv(result)
     else:
-        ranked = [] if ranking is None else [leading_causes_account(ranking, top)]
-        print_accounts([yll_account(result), *ranked])
+        ranked = [] if ranking is None else [section(ranking, top=top)]
+        print_accounts([section(result), *ranked])
