@@ -5,6 +5,7 @@ A template sets the variables that `Section` names, and may use the functions of
 """
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache
@@ -93,7 +94,10 @@ def section(result: Any, **options: Any) -> Section:
             f"this is a {type(result).__name__}. Open a saved result with load first."
         )
     rows = labels.as_columns(result)
-    marker = next((column for column in rows if column in _markers()), None)
+    # Of two templates, that with fewer markers is the more particular.
+    breadth = Counter(_markers().values())
+    known = [column for column in rows if column in _markers()]
+    marker = min(known, key=lambda column: breadth[_markers()[column]], default=None)
     if marker is None or "mean" in rows:
         raise InputError(
             "write_report does not know this frame. Pass the result of an analysis itself, such as "
