@@ -37,8 +37,8 @@ from .model.parts.decomposition import Decomposition as Decomposition
 from .model.priors import Priors as Priors
 from .report.page import write_report as write_report
 from .report.paper_table import format_table as format_table
-from .studies.clustering.suggested_groups import SuggestedGroups as SuggestedGroups
-from .studies.clustering.suggestion import suggest_groups as suggest_groups
+from .studies.clustering import SuggestedGroups as SuggestedGroups
+from .studies.clustering import suggest_groups as suggest_groups
 from .studies.groupings.comparison import compare_groupings as compare_groupings
 from .studies.groupings.comparison_result import GroupComparison as GroupComparison
 from .studies.latam.latam_result import LatinAmerica as LatinAmerica

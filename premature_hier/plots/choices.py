@@ -13,8 +13,7 @@ from premature_hier.model.benchmarks import BENCHMARKS_DIFFER
 from premature_hier.names import count, listing
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.refusals import ROWS, chosen, expect, selection
-from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
-from premature_hier.studies.clustering.suggestion_account import ONLY_A_FIT
+from premature_hier.studies.clustering import SuggestedGroups
 from premature_hier.studies.groupings.comparison_account import belonging_kinds
 from premature_hier.studies.groupings.comparison_result import GroupComparison
 from premature_hier.studies.latam.latam_result import LatinAmerica
@@ -249,7 +248,8 @@ def clusters(result: SuggestedGroups) -> p9.ggplot:
     basis = "these curves" if data.attrs["method"] == "curves" else "life expectancy at birth (e0)"
     notes = [
         f"Smoothed deaths, as a share of those from age {data.attrs['min_age']}; the open group, "
-        f"{data.attrs['open_age']}+, is not drawn. Grouped by {basis}. {ONLY_A_FIT}",
+        f"{data.attrs['open_age']}+, is not drawn. Grouped by {basis}. "
+        "Only a fit shows whether a group can share a senescent curve.",
         *(
             f"{name.capitalize()}: {listing((lettering.fitting(one, 40) for one in own), 20)}."
             for name, own in result.groups.items()

@@ -21,7 +21,7 @@ from premature_hier.measures.trends import Trends
 from premature_hier.printing import Printable
 from premature_hier.report import fit_facts, frame_facts
 from premature_hier.report.tables import Table, table, wide_table
-from premature_hier.studies.clustering.smoothing import KEPT_VARIANCE
+from premature_hier.studies.clustering import KEPT_VARIANCE
 from premature_hier.studies.groupings.belonging import MARGINAL, POOR
 
 _MOST_NAMED = 8

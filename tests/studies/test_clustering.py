@@ -6,8 +6,7 @@ import pytest
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.studies.clustering import kmeans as km
-from premature_hier.studies.clustering.smoothing import smooth
+from premature_hier.studies.clustering import assign, silhouettes, smooth
 
 ABRIDGED = np.array([0, 1, *range(5, 101, 5)])
 SINGLE = np.arange(111)
@@ -112,12 +111,12 @@ def test_the_assignment_with_a_least_size_is_the_cheapest_of_all(seed):
         if min(map(labels.count, range(3))) >= 2
     )
     cheapest = min(cost[range(7), labels].sum() for labels in allowed)
-    assert cost[range(7), km.assign(cost, 2)].sum() == pytest.approx(cheapest)
+    assert cost[range(7), assign(cost, 2)].sum() == pytest.approx(cheapest)
 
 
 def test_silhouettes_by_hand():
     points, labels = np.array([[0.0], [2], [10], [14], [30]]), np.array([0, 0, 1, 1, 2])
-    np.testing.assert_allclose(km.silhouettes(points, labels), [10 / 12, 0.8, 5 / 9, 9 / 13, 0])
+    np.testing.assert_allclose(silhouettes(points, labels), [10 / 12, 0.8, 5 / 9, 9 / 13, 0])
 
 
 def test_every_country_of_the_un_sample():
@@ -151,8 +150,8 @@ def test_tables_with_no_sex_or_year_and_names_that_look_like_markup():
     [
         ({"method": "kmeans"}, "curves, e0"),
         ({"n_groups": 3}, "too few to choose 3 groups of at least 3"),
-        ({"n_groups": 1}, "n_groups must be a whole number from 2"),
-        ({"min_size": 2.5}, "min_size must be"),
+        ({"n_groups": 1}, "n_groups= should be greater than or equal to 2"),
+        ({"min_size": 2.5}, "min_size= should be"),
         ({"min_age": 7}, "no age group that starts at 7"),
         ({"open_age": 105}, "no age group that starts at 105"),
         ({"min_age": 80}, "too few to compare"),

@@ -16,7 +16,7 @@ from premature_hier.model.options import FitOptions, takes_fit_options
 from premature_hier.model.plan import FitPlan
 from premature_hier.model.planning import plan_fit
 from premature_hier.studies.batch import fit_many, report_trouble
-from premature_hier.studies.clustering.suggested_groups import SuggestedGroups
+from premature_hier.studies.clustering import SuggestedGroups
 from premature_hier.studies.groupings.belonging import score_belonging
 from premature_hier.studies.groupings.comparison_result import GroupComparison
 from premature_hier.studies.groupings.members import everyone, resolve_names

@@ -1,1 +1,0 @@
-"""Suggesting groups from the data."""
