@@ -130,12 +130,7 @@ class SuggestedGroups(Printable):
         return moves[moved].reset_index(drop=True)
 
     def files(self) -> dict[str, pd.DataFrame]:
-        """Name the tables that the `groups` command writes.
-
-        Returns
-        -------
-        dict
-        """
+        """Name the tables that the `groups` command writes."""
         return {
             "groups.csv": membership(self.groups),
             "memberships.csv": self.summary(),
