@@ -119,14 +119,24 @@ def _damaged(file: PathLike, cause: object) -> InputError:
 def described(
     name: str, description: Mapping[str, Any], children: Mapping[str, xr.Dataset | xr.DataTree]
 ) -> xr.DataTree:
-    """Return a node with these children, and the description as JSON in its attribute `name`."""
-    root = xr.Dataset(attrs={name: json.dumps(description)})
-    return xr.DataTree.from_dict({"/": root, **children})
+    """Return a node with these children, and the description in its attribute `name`."""
+    node = xr.DataTree.from_dict(children)
+    describe(node, name, description)
+    return node
 
 
-def description(tree: xr.DataTree, name: str) -> dict[str, Any]:
-    """Invert `described`."""
-    return json.loads(tree.attrs[name])
+def describe(node: xr.DataTree, name: str, description: Mapping[str, Any]) -> None:
+    """Keep plain data and small frames, as JSON, in a node's attribute `name`."""
+    frames = {k: frame_to_json(v) for k, v in description.items() if isinstance(v, pd.DataFrame)}
+    plain = {key: value for key, value in description.items() if key not in frames}
+    node.attrs[name] = json.dumps(plain | {"frames": frames} if frames else plain)
+
+
+def description(node: xr.DataTree, name: str) -> dict[str, Any]:
+    """Invert `describe`."""
+    plain = json.loads(node.attrs[name])
+    frames = plain.pop("frames", {})
+    return plain | {key: frame_from_json(frame) for key, frame in frames.items()}
 
 
 def diagnostics_to_json(found: Diagnostics) -> dict[str, Any]:
