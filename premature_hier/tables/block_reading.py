@@ -1,380 +1,517 @@
 """From a block and its layout to labelled rows. Nothing is guessed here."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
-from premature_hier import advice
+from premature_hier.errors import InputError
 from premature_hier.names import listing
 from premature_hier.tables import omissions
-from premature_hier.tables.deaths.absent import as_zeros
-from premature_hier.tables.deaths.tally import ALL_CAUSES, PARENT, UNNAMED, years_in
-from premature_hier.tables.indicator_rows import row_kinds, side_by_side
+from premature_hier.tables.block import Block, text_of
+from premature_hier.tables.categories import (
+    Positions,
+    categorical,
+    codes_and_values,
+    constant,
+    distinct,
+    first_rows,
+    group_numbers,
+    mapped,
+    paired,
+    sparse,
+    stacked,
+    trimmed,
+    where,
+)
+from premature_hier.tables.column_reading import Columns, Faults, cause_name
+from premature_hier.tables.deaths.stratifiers import levels_in_a_year, misses_some
+from premature_hier.tables.deaths.tally import ALL_CAUSES, PARENT, UNNAMED
+from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import is_total
-from premature_hier.tables.labels.column_numbers import (
-    checked_numbers,
-    nil_marks,
-    provisional_rows,
-    read_numbers,
-    withheld_ranges,
+from premature_hier.tables.labels.glossary import NUMBERS, as_told
+from premature_hier.tables.labels.headings import BOUNDS, COUNTS, meaning, multiple, names_total
+from premature_hier.tables.labels.periods import (
+    PROVISIONAL,
+    find_period,
+    middle_year,
+    parts_in_a_year,
+    remarks,
+    years_in,
 )
-from premature_hier.tables.labels.glossary import NUMBERS
-from premature_hier.tables.labels.headings import BOUNDS, COUNTS, find_period, meaning
-from premature_hier.tables.labels.limits import how_to_say
-from premature_hier.tables.labels.periods import PROVISIONAL, remarks
-from premature_hier.tables.labels.record_dates import DATE
-from premature_hier.tables.labels.row_ages import read_ages
-from premature_hier.tables.labels.row_labels import (
-    Coded,
-    cause_name,
-    cell_labels,
-    read_labels,
-)
-from premature_hier.tables.labels.year_parts import lacking_parts
-from premature_hier.tables.layout.blocks import Layout, NoTableError, Use, layout_advice
+from premature_hier.tables.labels.record_dates import DATE, is_thin
+from premature_hier.tables.layout.layout import Layout, NoTableError, layout_advice
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.old_rows import LabelledRows
-from premature_hier.tables.sources.cells import Origin
-from premature_hier.tables.stack import Floats, Rows
+from premature_hier.tables.selection import describe
+from premature_hier.tables.sources.cells import where_text
+from premature_hier.tables.stack import Floats
 
 _KEYS = ["population", "sex", "year", "until", "period", "cause", "icd", "omissions"]
 _RESERVED = {*_KEYS, *NUMBERS, "age", "width", "fault"}
+_INDICATOR = "#indicator"  # the label that holds each row's `Indicator`, until it is used
 _ASIDE = 6  # so few rows of ages, without a measure, are a remark and no lost table
-_RATES = ("qx", "mx", "rate", "value")
+# Where two indicators speak of one row, the later in this list wins. "" is a life-table column.
+_PRECEDENCE = ["value", "deaths", "exposure", "", "rate", "ignore"]
 
+Labels = dict[str, pd.Categorical]
+Indicator = tuple[str, str]  # what a row holds, as "qx per 1000", and the indicator's own text
 Heading = frozenset[tuple[str, str]]  # the labels that a heading gives its numbers
 
 
+@dataclass
+class _Rows:
+    """The columns of the frame that is being put together."""
+
+    number: Positions  # of each row in the sheet
+    labels: Labels
+    values: dict[str, Floats] = field(default_factory=dict)
+    faults: Faults = field(default_factory=dict)
+    headings: dict[str, str] = field(default_factory=dict)
+    units: dict[str, int] = field(default_factory=dict)
+
+
 def read_block(
-    layout: Layout, given: Mapping[str, str], ledger: Ledger, blank_is_zero: bool
+    block: Block, layout: Layout, given: Mapping[str, str], ledger: Ledger, blank_is_zero: bool
 ) -> LabelledRows:
     """Read a block as its layout says. `given` holds the user's labels."""
-    kinds = row_kinds(layout)
-    kept = _kept_rows(layout, kinds, ledger)
-    labels, faults = read_ages(layout, kept, ledger)
-    labels = _row_labels(layout, kept, faults, ledger) | labels
-    if kinds:
-        labels["measure"] = kinds.take(kept)
-    rows = _stacked(layout, labels, faults, kept, ledger, blank_is_zero)
-    if kinds:
-        rows = side_by_side(rows, layout, ledger)
-    if "value" in rows.values or not set(rows.values) - {"rate", *BOUNDS}:
-        problem = "found ages, but no numbers of deaths or people, and no life table"
-        long = len(layout.block.rows) > _ASIDE
-        names = (layout.block.heading(column) for column in layout.holding("population"))
-        cures = "".join(
-            f"If {name!r} counts people, give {advice.option(columns={name: 'exposure'})}. "
-            for name in names
-            if meaning(name).measure == "exposure"
-        )
-        raise NoTableError(f"{rows.where}: {problem}. {cures}{layout_advice()}", has_ages=long)
-    rows = _completed(rows, layout, given, ledger)
-    for name in {use.holds for use in rows.uses if use.yearly} & set(rows.values):
-        periods = rows.labels["period"].map(lambda text: len(years_in(text or "")) or 1)
-        for column in {name, *(BOUNDS if name == "deaths" else ())} & set(rows.values):
-            rows.values[column] = rows.values[column] * np.array(periods.names)[periods.codes]
-    if "rate" in rows.values and {*COUNTS} <= set(rows.values):
+    columns = Columns(block, layout, ledger)
+    _leave_out_rows(columns)
+    rows = _stacked(columns, _row_labels(columns), blank_is_zero)
+    if _INDICATOR in rows.labels:
+        rows = _side_by_side(rows, layout, ledger)
+    _refuse_no_table(rows, columns)
+    _supply_labels(rows, layout, given, ledger)
+    _multiply_by_years(rows, layout)
+    if {"rate", *COUNTS} <= set(rows.values):
         _check_rate(rows, ledger)
     rows.values.pop("rate", None)
-    if "deaths" in rows.values and not blank_is_zero:
-        _warn_of_dashes(layout, ledger)
-    if parents := _parents(layout, ledger):
-        rows.labels[PARENT] = rows.labels["cause"].map(parents.get)
-    _account(layout, rows, ledger)
-    return rows
+    if parents := _parents(columns):
+        rows.labels[PARENT] = mapped(rows.labels["cause"], parents.get)
+    _account(columns, rows, blank_is_zero)
+    origin, layout = block.origin, replace(layout, named=layout.named or "population" in given)
+    return LabelledRows(
+        _frame(rows), layout, origin.file, origin.name, origin.swept, rows.headings, rows.units
+    )
 
 
-def _kept_rows(layout: Layout, kinds: Coded | None, ledger: Ledger) -> Rows | slice:
+def _frame(rows: _Rows) -> pd.DataFrame:
+    labels, values = dict(rows.labels), dict(rows.values)
+    labels["year"] = mapped(labels.get("year", labels["period"]), lambda p: p and middle_year(p))
+    if "width" in labels:
+        codes, widths = codes_and_values(labels.pop("width"))
+        values["width"] = np.array(widths, dtype=float)[codes]
+    if rows.faults:
+        labels["fault"] = sparse(rows.faults, len(rows.number))
+    return pd.DataFrame(labels | values, rows.number, copy=False)
+
+
+def _leave_out_rows(columns: Columns) -> None:
     """Leave out the rows of indicators that are not read, and totals that have no age."""
-    block = layout.block
-    unread = {}
-    if kinds:
-        unread = {k[1]: kinds.where(k.__eq__) for k in kinds.present() if k[0] == "ignore"}
-    for position in layout.holding("age"):
-        if not layout.records and "" in block.columns[position].distinct:
-            marked = np.any([column.where_text(is_total) for column in block.columns], axis=0)
-            blank = cell_labels(layout, position).where("".__eq__)
+    layout, ledger, unread = columns.layout, columns.ledger, {}
+    if (indicators := _indicators(columns)) is not None:
+        ignored = [kind for kind in distinct(indicators) if kind[0] == "ignore"]
+        unread = {kind[1]: where(indicators, kind.__eq__) for kind in ignored}
+    for position in [] if layout.records else layout.holding("age"):
+        if (blank := where(columns.texts(position), "".__eq__)).any():
+            marked = np.any(
+                [where_text(cells, is_total) for cells in columns.block.columns], axis=0
+            )
             unread["Total"] = unread.get("Total", False) | (marked & blank)
-    left = np.zeros(len(block.rows), dtype=bool)
+    left = np.zeros(len(columns), dtype=bool)
     for text, rows in unread.items():
-        if (rows := rows & ~left).any():
-            counted = layout.holding("deaths") if is_total(text) else []
-            deaths = sum(
-                np.nansum(read_numbers(layout, c)[0][rows]) * layout.uses[c].times for c in counted
-            )
-            why = (
-                "they repeat other rows"
-                if is_total(text)
-                else "they hold another measure, or parts"
-            )
-            ledger.leave_out(f"the rows of {text!r}", why, deaths=deaths)
-            left |= rows
+        if not (rows := rows & ~left).any():
+            continue
+        why, deaths = "they hold another measure, or parts", 0.0
+        if is_total(text):
+            why = "they repeat other rows"
+            for column in layout.holding("deaths"):
+                deaths += np.nansum(columns.numbers(column)[0][rows]) * layout.uses[column].times
+        ledger.leave_out(f"the rows of {text!r}", why, deaths=deaths)
+        left |= rows
     if left.all():
         raise NoTableError(
             f"{ledger.where} has no numbers of deaths and no life table, only rows of "
-            f"{listing(map(repr, unread), 4)}. {layout_advice()}"
+            f"{listing(map(repr, unread), 4)}.",
+            cure=layout_advice(),
         )
-    return np.flatnonzero(~left) if left.any() else slice(None)
+    if left.any():
+        columns.keep(~left)
 
 
-def _row_labels(
-    layout: Layout, kept: Rows | slice, faults: dict[int, str], ledger: Ledger
-) -> dict[str, Coded]:
-    labels: dict[str, Coded] = {}
+def _row_labels(columns: Columns) -> Labels:
+    layout, labels = columns.layout, Labels()
     for position in layout.holding(*_KEYS, "stratum"):
-        key = layout.uses[position].holds
+        use = layout.uses[position]
+        key = use.holds
         if key == "stratum":
-            key = (
-                layout.uses[position].name
-                or layout.block.full_heading(position)
-                or f"column {position + 1}"
-            )
+            number = layout.first_column + position + 1
+            key = use.name or columns.block.full_heading(position) or f"column {number}"
             while key in _RESERVED or key in labels:
                 key += "_"
-        _add(labels, key, read_labels(layout, position, kept, faults, ledger))
+        read = {"sex": columns.sexes, "year": columns.periods, "until": columns.periods}
+        _add(labels, key, read.get(use.holds, columns.names)(position))
         if key in ("year", "period"):
-            texts = cell_labels(layout, position).take(kept)
+            texts = columns.texts(position)
             if layout.records:  # the date of one death is no part of a year
                 labels.setdefault(DATE, texts)
-                texts = texts.map(lambda text: text.partition(" (")[2])
-            _limit(labels, texts.map(remarks))
-    if (until := labels.pop("until", None)) and "year" in labels:
-        labels["year"] = labels["year"].pair(
-            until, lambda first, last: find_period(f"{first}-{last}")
-        )
+                texts = mapped(texts, lambda text: text.partition(" (")[2])
+            _add(labels, "omissions", mapped(texts, remarks))
+    if (until := labels.pop("until", None)) is not None and "year" in labels:
+        labels["year"] = paired(labels["year"], until, lambda a, b: find_period(f"{a}-{b}"))
     if "year" in labels and "period" not in labels:
         labels["period"] = labels.pop("year")
-    for limits in lacking_parts(layout, labels, kept):
-        _limit(labels, limits)
+    for limits in _lacking_parts(columns, labels):
+        _add(labels, "omissions", limits)
     if "icd" in labels and "cause" not in labels:
-        codes = cell_labels(layout, layout.holding("icd")[0]).take(kept)
-        labels["cause"] = codes.map(lambda text: cause_name(text) if text else None)
+        codes = columns.texts(layout.holding("icd")[0])
+        labels["cause"] = mapped(codes, lambda text: cause_name(text) or None)
+    for position in layout.holding("width")[:1]:
+        labels["width"] = columns.widths(position)
+    for position in layout.holding("age")[:1]:
+        labels["age"] = columns.ages(position, labels.get("width"))
+    if (indicators := _indicators(columns)) is not None:
+        labels[_INDICATOR] = indicators
     return labels
 
 
-def _add(labels: dict[str, Coded], key: str, more: Coded) -> None:
-    """Add a label. Of two causes the second is the finer, as in an indented list."""
+def _add(labels: Labels, key: str, more: pd.Categorical) -> None:
+    """Add a label to any of its kind. Of two causes the second is the finer, as in a list."""
 
-    def join(one: object, other: object) -> object:
+    def join(first: str | None, second: str | None) -> str | None:
         if key == "omissions":
-            return omissions.in_one([one, other])
-        return f"{one}, {other}" if one and other and key != "cause" else other or one
+            return omissions.in_one([first, second])
+        return f"{first}, {second}" if first and second and key != "cause" else second or first
 
-    labels[key] = labels[key].pair(more, join) if key in labels else more
-
-
-def _limit(labels: dict[str, Coded], limits: Coded) -> None:
-    """Add omissions, so that the label is there only if some row has any."""
-    if any(limits.names):
-        _add(labels, "omissions", limits)
+    if key != "omissions" or any(more.categories):
+        labels[key] = paired(labels[key], more, join) if key in labels else more
 
 
-def _stacked(
-    layout: Layout,
-    labels: dict[str, Coded],
-    faults: dict[int, str],
-    kept: Rows | slice,
-    ledger: Ledger,
-    blank_is_zero: bool,
-) -> LabelledRows:
+def _lacking_parts(columns: Columns, labels: Labels) -> Iterator[pd.Categorical]:
+    """Yield omissions for each population's years that lack some of their months or quarters."""
+    layout, block = columns.layout, columns.block
+    if not (layout.records or "deaths" in layout.measures()):
+        return
+    divisions = [
+        (levels, parts)
+        for column in layout.holding("ignore")
+        if (parts := levels_in_a_year(block.full_heading(column))) and not block.is_empty(column)
+        if not any(map(names_total, (levels := text_of(block, column)).categories))
+    ]
+    for column in layout.holding("year") if layout.add_up and not layout.records else []:
+        periods = columns.written[column]
+        kinds = {parts_in_a_year(text) for text in periods.categories if find_period(text)}
+        if kinds == {0, 12} or (len(kinds) == 1 and any(kinds)):  # 2009-10 looks like two years
+            divisions.append((periods, max(kinds)))
+    for levels, parts in divisions:
+        keys = [labels[key] for key in ("population", "period") if key in labels]
+        table = group_numbers([constant(0, len(columns)), *keys])
+        counts = (columns.numbers(column)[0] for column in layout.holding("deaths", "value"))
+        deaths = np.ones(len(columns)) if layout.records else np.nansum([*counts], axis=0)
+        by_part = pd.Series(deaths).groupby([table, levels.codes]).sum().unstack().to_numpy()
+        totals, seen = np.nansum(by_part, axis=1), (~np.isnan(by_part)).sum(axis=1)
+        short = np.array(
+            [misses_some(n, parts, d) for n, d in zip(seen.tolist(), totals, strict=True)]
+        )
+        if layout.records and parts == 12 <= by_part.shape[1]:  # a month that was only begun
+            least = np.sort(np.nan_to_num(by_part))[:, -12]
+            short |= is_thin(least, totals, 1 / 12, 12 * len(totals))
+        yield categorical([omissions.PART_YEAR if flag else "" for flag in short], table)
+
+
+def _stacked(columns: Columns, labels: Labels, blank_is_zero: bool) -> _Rows:
     """Put the columns of each sex, year, age or cause beneath one another."""
-    block, sheet, slices = layout.block, layout.block.sheet, _slices(layout, ledger)
-    named = [dict(heading) for heading in slices]
-    keys = sorted({key for own in named for key in own})
-    if not any(len(own) == len(keys) for own in named) or set(keys) & set(labels):
-        raise ledger.error(
+    layout, size, slices = columns.layout, len(columns), _slices(columns)
+    headed = [dict(heading) for heading in slices]
+    keys = sorted({key for heading in headed for key in heading})
+    if all(len(heading) < len(keys) for heading in headed) or set(keys) & set(labels):
+        raise columns.ledger.error(
             f"only some of the columns of numbers name their {listing(keys)}, or another column "
             f"does too. Head them alike. {layout_advice()}"
         )
-    row, count = block.rows[kept], len(slices)
-    size = len(row)
-    if count > 1:
-        labels = {key: Coded(np.tile(own.codes, count), own.names) for key, own in labels.items()}
+    numbers = columns.block.cells.index.to_numpy()
+    if len(slices) > 1:
+        again = np.tile(np.arange(size), len(slices))
+        numbers, labels = numbers[again], {key: label[again] for key, label in labels.items()}
     for key in keys:
-        labels[key] = Coded.stacked([Coded.constant(own.get(key), size) for own in named])
-    rows = LabelledRows(
-        Origin(sheet.file, sheet.name, sheet.swept),
-        np.tile(row, count),
-        labels,
-        uses=[*layout.uses.values()],
-    )
-    columns: dict[str, dict[int, Floats]] = {"deaths": {0: np.ones(size)}} if layout.records else {}
-    limits = [_limits_of(layout, [*members.values()], kept) for members in slices.values()]
-    if any(limits):
-        unlimited = Coded.constant("", size)
-        _limit(labels, Coded.stacked([own or unlimited for own in limits]))
-    for number, members in enumerate(slices.values()):
-        rows.faults |= {number * size + place: text for place, text in faults.items()}
+        labels[key] = categorical([heading.get(key) for heading in headed]).repeat(size)
+    limits = [_limits_of(columns, [*members.values()]) for members in slices.values()]
+    if any(limit is not None for limit in limits):
+        none = constant("", size)
+        _add(labels, "omissions", stacked([none if limit is None else limit for limit in limits]))
+    rows = _Rows(numbers, labels)
+    pieces: dict[str, dict[int, Floats]] = {"deaths": {0: np.ones(size)}} if layout.records else {}
+    for place, members in enumerate(slices.values()):
+        faults = dict(columns.faults)
         for name, position in members.items():
-            values, bad = checked_numbers(layout, position, kept, blank_is_zero)
-            use, factor = layout.uses[position], 1.0
-            if use.per and name in _RATES:
-                factor = rows.units.setdefault(name, use.per) / use.per
-            factor *= use.times if name in (*COUNTS, *BOUNDS, "value") else 1
-            columns.setdefault(name, {})[number] = values if factor == 1 else values * factor
-            rows.faults |= {number * size + place: text for place, text in bad.items()}
-            rows.headings.setdefault(name, block.heading(position))
+            values, bad = columns.numbers(position, blank_is_zero)
+            use, faults = layout.uses[position], faults | bad
+            factor = use.times if name in (*COUNTS, *BOUNDS, "value") else 1.0
+            if use.per and name in ("qx", "mx", "rate", "value"):
+                factor *= rows.units.setdefault(name, use.per) / use.per
+            pieces.setdefault(name, {})[place] = values if factor == 1 else values * factor
+            rows.headings.setdefault(name, columns.block.heading(position))
             if name == "deaths" and not layout.holding(*BOUNDS):
-                for bound, ends in zip(BOUNDS, withheld_ranges(layout, position), strict=False):
-                    columns.setdefault(bound, {})[number] = ends[kept] * factor
+                for bound, ends in zip(BOUNDS, columns.withheld_ranges(position), strict=False):
+                    pieces.setdefault(bound, {})[place] = ends * factor
+        rows.faults |= {place * size + row: text for row, text in faults.items()}
     blank = np.broadcast_to(np.nan, size)
-    for name, pieces in columns.items():
-        rows.values[name] = (
-            np.concatenate([pieces.get(n, blank) for n in range(count)]) if count > 1 else pieces[0]
-        )
+    for name, known in pieces.items():
+        parts = [known.get(place, blank) for place in range(len(slices))]
+        rows.values[name] = np.concatenate(parts) if len(parts) > 1 else parts[0]
     return rows
 
 
-def _limits_of(layout: Layout, columns: list[int], kept: Rows | slice) -> Coded | None:
-    """Return the omissions that these columns' headings, and the flags in their cells, state."""
-    stated = omissions.in_one(layout.uses[column].labels.get("omissions") for column in columns)
-    flagged = [rows[kept] for c in columns if (rows := provisional_rows(layout, c)) is not None]
-    if flagged:
-        marked = omissions.in_one([stated, PROVISIONAL])
-        return Coded(np.any(flagged, axis=0).astype(np.int32), [stated, marked]).map(str)
-    return Coded.constant(stated, len(layout.block.rows[kept])) if stated else None
-
-
-def _slices(layout: Layout, ledger: Ledger) -> dict[Heading, dict[str, int]]:
+def _slices(columns: Columns) -> dict[Heading, dict[str, int]]:
     """Return the columns whose headings give the same labels, by their measure."""
-    slices: dict[Heading, dict[str, int]] = {}
-    columns = [] if layout.records else layout.holding(*NUMBERS, "value")
-    for position in columns:
+    layout, slices = columns.layout, dict[Heading, dict[str, int]]()
+    for position in [] if layout.records else layout.holding(*NUMBERS, "value"):
         use = layout.uses[position]
         heading = frozenset(item for item in use.labels.items() if item[0] != "omissions")
-        measures = slices.setdefault(heading, {})
-        if measures.setdefault(use.holds, position) != position:
-            twice = f"{layout.block.heading(position)!r} gives {use.holds} a second time"
-            raise ledger.error(f"{twice}. Leave it out, or give it a label of its own.")
-    for heading, own in list(slices.items()):  # one column of people may serve each cause's deaths
-        served = [
-            slices[h] for h in slices if h > heading and dict(h - heading).keys() == {"cause"}
-        ]
-        if served and set(own) == {"exposure"}:
+        if slices.setdefault(heading, {}).setdefault(use.holds, position) != position:
+            twice = f"{columns.block.heading(position)!r} gives {use.holds} a second time"
+            raise columns.ledger.error(f"{twice}. Leave it out, or give it a label of its own.")
+    # One column of people may serve the deaths of each cause.
+    for heading in [heading for heading in slices if set(slices[heading]) == {"exposure"}]:
+        served = [h for h in slices if h > heading and dict(h - heading).keys() == {"cause"}]
+        for other in served:
+            slices[other].setdefault("exposure", slices[heading]["exposure"])
+        if served:
             del slices[heading]
-            for other in served:
-                other.setdefault("exposure", own["exposure"])
     return slices or {frozenset(): {}}
 
 
-def _check_rate(rows: LabelledRows, ledger: Ledger) -> None:
+def _limits_of(columns: Columns, positions: list[int]) -> pd.Categorical | None:
+    """Return the omissions that these columns' headings, and the flags in their cells, state."""
+    stated = omissions.in_one(columns.layout.uses[c].labels.get("omissions") for c in positions)
+    if flagged := [rows for c in positions if (rows := columns.provisional_rows(c)) is not None]:
+        marked = omissions.in_one([stated, PROVISIONAL])
+        return categorical([stated, marked], np.any(flagged, axis=0).astype(int))
+    return constant(stated, len(columns)) if stated else None
+
+
+def _indicators(columns: Columns) -> pd.Categorical | None:
+    """Return each row's `Indicator`, if some columns say row by row what the number is."""
+
+    def rank(indicator: Indicator) -> int:
+        measure = indicator[0].partition(" ")[0]
+        return _PRECEDENCE.index(measure if measure in _PRECEDENCE else "")
+
+    def joined(*both: Indicator) -> Indicator:
+        (weaker, _), (stronger, text) = sorted(both, key=rank)
+        if weaker.startswith("value ") and stronger in COUNTS:  # the weaker gives the counts' scale
+            stronger += weaker.removeprefix("value")
+        return stronger, text
+
+    indicators = None
+    for position in [] if columns.layout.records else columns.layout.holding("measure"):
+        texts = columns.texts(position), columns.written[position]
+        more = paired(*texts, lambda holds, text: (holds or "value", text))
+        indicators = more if indicators is None else paired(indicators, more, joined)
+    return indicators
+
+
+def _side_by_side(rows: _Rows, layout: Layout, ledger: Ledger) -> _Rows:
+    """Give each indicator's measure a column, and each age of each table one row."""
+    indicators = rows.labels.pop(_INDICATOR)
+    cell = np.arange(len(rows.number))
+    if len(distinct(indicators)) > 1:
+        keys = (label for key, label in rows.labels.items() if key != "omissions")
+        cell = group_numbers([constant(0, len(cell)), *keys])
+    first, main = first_rows(cell), "value" if "value" in rows.values else "deaths"
+    pieces: dict[str, list[tuple[Positions, Floats]]] = {}  # each measure's rows and numbers
+    for holds, text in distinct(indicators):
+        these = np.flatnonzero(where(indicators, (holds, text).__eq__))
+        told = as_told(
+            "value" if holds.startswith("value") else holds, f"{ledger.where}: {text!r} is"
+        )
+        name = told.measure or main
+        if unit := told.unit or rows.units.get("value"):
+            rows.units[name] = unit
+        rows.headings[name] = text if main == "value" else rows.headings.get(name, text)
+        for column, numbers in rows.values.items():
+            if column == main or name in ("deaths", main):  # bounds and people go with the deaths
+                scale = multiple(holds) if column in (main, *BOUNDS) and name in COUNTS else 1
+                measure = name if column == main else column
+                pieces.setdefault(measure, []).append((these, numbers[these] * scale))
+    values = {}
+    for measure, parts in pieces.items():
+        these, numbers = map(np.concatenate, zip(*parts, strict=True))
+        times = np.bincount(cell[these], minlength=len(first))
+        if times.max() > 1 and not layout.add_up:
+            twins = these[cell[these] == times.argmax()]
+            raise _given_twice(rows, measure, twins[-1], [indicators[r][1] for r in twins], ledger)
+        values[measure] = np.where(times > 0, np.bincount(cell[these], numbers, len(first)), np.nan)
+    if {"deaths", *BOUNDS} <= set(values):  # the mean of skewed draws can lie outside its interval
+        values["lower"] = np.minimum(values["lower"], values["deaths"])
+        values["upper"] = np.maximum(values["upper"], values["deaths"])
+    if layout.exposure_from_rate and {"deaths", "rate"} <= set(values):
+        rate = values.pop("rate") / rows.units.get("rate", 1)
+        implied = np.where((values["deaths"] > 0) & (rate > 0), values["deaths"] / rate, np.nan)
+        stated = values.get("exposure", implied)
+        values["exposure"] = np.where(np.isnan(stated), implied, stated)
+        ledger.note("the exposures are the numbers of deaths divided by their rates.")
+    labels = {key: label[first] for key, label in rows.labels.items()}
+    faults = {int(cell[row]): text for row, text in rows.faults.items()}
+    rows = replace(rows, number=rows.number[first], labels=labels, values=values, faults=faults)
+    return _share_people(rows) if {*COUNTS} <= set(values) and "cause" in labels else rows
+
+
+def _given_twice(
+    rows: _Rows, measure: str, row: int, texts: list[str], ledger: Ledger
+) -> InputError:
+    labels = {key: label[row] for key, label in rows.labels.items()}
+    age, cure = labels.pop("age", "any"), "Delete the duplicate row."
+    if texts[0] != texts[-1]:
+        cure = f"Leave one out with columns={ {texts[-1]: 'ignore'}!r}."
+    place = f"{ledger.where}, row {rows.number[row]} ({describe(labels)})"
+    return InputError(f"{place}: {measure} at age {age} is given twice. {cure}")
+
+
+def _share_people(rows: _Rows) -> _Rows:
+    """Give each cause the people that have rows of their own, or that exact rates imply."""
+    people, cause = rows.values["exposure"], group_numbers([rows.labels["cause"]])
+    keep = np.bincount(cause, ~np.isnan(rows.values["deaths"]) | np.isnan(people))[cause] > 0
+    keys = (v for key, v in rows.labels.items() if key not in ("cause", "icd", "omissions"))
+    pool = group_numbers([constant(0, len(cause)), *keys])
+    rows.values["exposure"] = pd.Series(people).groupby(pool).transform("median").to_numpy()
+    if not keep.any():
+        return rows
+    place = np.cumsum(keep) - 1
+    return replace(
+        rows,
+        number=rows.number[keep],
+        labels={key: trimmed(label, keep) for key, label in rows.labels.items()},
+        values={name: numbers[keep] for name, numbers in rows.values.items()},
+        faults={int(place[row]): text for row, text in rows.faults.items() if keep[row]},
+    )
+
+
+def _refuse_no_table(rows: _Rows, columns: Columns) -> None:
+    block, place = columns.block, columns.ledger.where
+    if "value" in rows.values or not set(rows.values) - {"rate", *BOUNDS}:
+        cures = "".join(
+            f" If {name!r} counts people, give columns={ {name: 'exposure'}!r}."
+            for name in map(block.heading, columns.layout.holding("population"))
+            if meaning(name).measure == "exposure"
+        )
+        raise NoTableError(
+            f"{place}: found ages, but no numbers of deaths or people, and no life table.{cures}",
+            cure=layout_advice(),
+            has_ages=len(columns) > _ASIDE,
+        )
+    if "age" not in rows.labels:
+        raise NoTableError(f"{place}: no column or heading gives the ages.", cure=layout_advice())
+
+
+def _supply_labels(rows: _Rows, layout: Layout, given: Mapping[str, str], ledger: Ledger) -> None:
+    """Give the rows the labels that they have none of."""
+    labels, size = rows.labels, len(rows.number)
+    supplied = {"population": None, "sex": None, "period": None, **layout.labels, **given}
+    limits = omissions.in_one([layout.labels.get("omissions"), supplied.pop("omissions", None)])
+    _add(labels, "omissions", constant(limits, size))
+    supplied.pop("measure", None)
+    for key, text in supplied.items():
+        name = cause_name(text) if text and key == "cause" else text
+        if key not in labels:
+            labels[key] = constant(name, size)
+        elif name:
+            labels[key] = mapped(
+                labels[key], lambda old, new=name: new if old in (None, UNNAMED) else old
+            )
+            if others := listing(sorted(map(str, set(labels[key].categories) - {name})), 3):
+                # The user's labels are meant for the deaths; exposures may well hold more.
+                say = ledger.warn if ledger.unit == "deaths" else ledger.note
+                say(f"the source gives its own {key} ({others}), which was kept.")
+    for key in labels.keys() & {"population", "cause"}:
+        if (blank := labels[key].isna()).any():
+            place = f"{ledger.where}, row {rows.number[blank.argmax()]}"
+            raise InputError(f"{place}: the {key} is blank. Fill it in, or delete the row.")
+
+
+def _multiply_by_years(rows: _Rows, layout: Layout) -> None:
+    """Make the counts of a period from those of its average year."""
+    if yearly := {use.holds for use in layout.uses.values() if use.yearly}:
+        codes, periods = codes_and_values(rows.labels["period"])
+        years = np.array([len(years_in(period or "")) or 1 for period in periods])[codes]
+        for name in {*yearly, *(BOUNDS if "deaths" in yearly else ())} & set(rows.values):
+            rows.values[name] = rows.values[name] * years
+
+
+def _check_rate(rows: _Rows, ledger: Ledger) -> None:
     """Compare the file's own crude rate with its deaths and people."""
-    stated, own = rows.values["rate"], rows.values["deaths"] / rows.values["exposure"]
-    usable = (stated > 0) & (own > 0) & np.isfinite(own)
+    stated, rate = rows.values["rate"], rows.values["deaths"] / rows.values["exposure"]
+    usable = (stated > 0) & (rate > 0) & np.isfinite(rate)
     if not usable.any():
         return
     some = stated[usable][:5000]
-    likely = 10 ** np.round(np.log10(np.median(some / own[usable][:5000])))
-    own *= unit if (unit := rows.units.get("rate", 1)) > 1 else likely
+    likely = 10 ** np.round(np.log10(np.median(some / rate[usable][:5000])))
+    rate *= unit if (unit := rows.units.get("rate", 1)) > 1 else likely
     digits = next((n for n in range(8) if np.allclose(some, some.round(n), rtol=1e-9, atol=0)), 8)
-    off = usable & (np.abs(own - stated) > 0.05 * own + 10.0**-digits)
+    off = usable & (np.abs(rate - stated) > 0.05 * rate + 10.0**-digits)
     heading = rows.headings["rate"]
     # Rates of a few deaths are often smoothed or rounded apart from them.
     for row in np.flatnonzero(off & (rows.values["deaths"] >= 20)).tolist():
         rows.faults[row] = (
-            f"{rows.where}, row {rows.row[row]}: {heading!r} is {stated[row]:g}, but the deaths "
-            f"and people give {own[row]:.5g}. Check their units and years. If they are right, give "
-            f"{advice.option(columns={heading: 'ignore'})}."
+            f"{ledger.where}, row {rows.number[row]}: {heading!r} is {stated[row]:g}, but the "
+            f"deaths and people give {rate[row]:.5g}. Check their units and years. If they are "
+            f"right, give columns={ {heading: 'ignore'}!r}."
         )
     if not off.any():
         ledger.note(f"the deaths and people agree with the file's own {heading!r}.")
 
 
-def _completed(
-    rows: LabelledRows, layout: Layout, given: Mapping[str, str], ledger: Ledger
-) -> LabelledRows:
-    """Give the rows the labels that they have none of."""
-    labels, size = rows.labels, len(rows.row)
-    if "age" not in labels:
-        raise NoTableError(f"{rows.where}: no column or heading gives the ages. {layout_advice()}")
-    supplied = dict.fromkeys(["population", "sex", "period"]) | layout.labels | dict(given)
-    limits = omissions.in_one([layout.labels.get("omissions"), supplied.pop("omissions", None)])
-    _limit(labels, Coded.constant(limits, size))
-    supplied.pop("measure", None)
-    for key, text in supplied.items():
-        label = Coded.constant(cause_name(text) if text and key == "cause" else text, size)
-        if key not in labels:
-            labels[key] = label
-        elif text:
-            labels[key] = labels[key].pair(
-                label, lambda own, new: new if own in (None, UNNAMED) else own
-            )
-            if others := listing(sorted(map(str, set(labels[key].names) - set(label.names))), 3):
-                # The user's labels are meant for the deaths; exposures may well hold more.
-                say = ledger.warn if ledger.unit == "deaths" else ledger.note
-                say(f"the source gives its own {key} ({others}), which was kept.")
-    for key in labels.keys() & {"population", "cause"}:
-        if (
-            None in labels[key].names
-            and (blank := labels[key].where(lambda name: name is None)).any()
-        ):
-            place = ledger.about(f"{rows.where}, row {rows.row[blank.argmax()]}")
-            raise place.error(f"the {key} is blank. Fill it in, or delete the row.")
-    attrs = {
-        "named": layout.named or "population" in given,
-        "records": layout.records,
-        "add_up": layout.add_up,
-        "split_years": layout.split_years,
-        "thousands": how_to_say(layout, "exposure", "in thousands"),
-    }
-    return replace(rows, attrs={**attrs, "absent": "zero" if layout.zeros_absent else "unknown"})
-
-
-def _warn_of_dashes(layout: Layout, ledger: Ledger) -> None:
-    dashes = nil_marks(layout) - {""}
-    if any(dashes.intersection(layout.block.columns[c].texts) for c in layout.holding("deaths")):
-        ledger.warn(f"a dash was taken as unknown. If it means no deaths, give {as_zeros()}.")
-
-
-def _parents(layout: Layout, ledger: Ledger) -> dict[str, str]:
+def _parents(columns: Columns) -> dict[str, str]:
     """Return the cause that each indented one is a part of. ICD codes would tell that better."""
-    columns = [cell_labels(layout, column) for column in layout.holding("cause")]
-    if layout.records or layout.holding("icd") or sum(len(own.names) for own in columns) < 2:
+    layout, indents = columns.layout, columns.block.indents
+    if layout.records or layout.holding("icd") or not layout.holding("cause"):
         return {}
-    indents = layout.block.sheet.indents
-    depths = Coded.constant(("", (0, 0)), len(layout.block.rows))
-    for level, column in enumerate(columns):
-        named = Coded(column.codes, [(t, (level, indents.get(t, 0))) for t in column.names])
-        depths = depths.pair(named, lambda outer, inner: inner if inner[0] else outer)
-    listed = [(cause_name(text), depth) for text, depth in depths.names if text]
-    listed = [(name, depth) for name, depth in listed if name != ALL_CAUSES]
-    ends, starts = {len(name) + depth[1] for name, depth in listed}, {d for _, d in listed}
-    if len(ends) == 1 and len(starts) > 2:
+    levels = [columns.texts(column) for column in layout.holding("cause")]
+    if len(levels) == 1 and not indents:
+        return {}
+    depths = {}  # of each cause, in the file's order: its column, and its spaces
+    for row in first_rows(group_numbers(levels)).tolist():
+        named = [(level, texts[row]) for level, texts in enumerate(levels) if texts[row]]
+        for level, text in named[-1:]:
+            depths.setdefault(cause_name(text), (level, indents.get(text, 0)))
+    depths.pop(ALL_CAUSES, None)
+    ends = {len(name) + spaces for name, (_, spaces) in depths.items()}
+    if len(ends) == 1 and len(set(depths.values())) > 2:
         return {}  # they are aligned to the right
-    parents, above = {}, list[tuple[str, tuple[int, int]]]()
-    for name, depth in listed:
-        above = [outer for outer in above if outer[1] < depth]
+    parents, above = {}, list[str]()
+    for name, depth in depths.items():
+        above = [outer for outer in above if depths[outer] < depth]
         if above:
-            parents[name] = above[-1][0]
-        above.append((name, depth))
-    if len(parents) == 1 and max(depth for _, depth in listed) == (0, 1):
-        raise ledger.error(
+            parents[name] = above[-1]
+        above.append(name)
+    if len(parents) == 1 and max(depths.values()) == (0, 1):
+        raise columns.ledger.error(
             f"the cause {min(parents)!r} begins with a space. Delete that, or add another if it is "
             f"a part of {min(parents.values())!r}."
         )
     return parents
 
 
-def _account(layout: Layout, rows: LabelledRows, ledger: Ledger) -> None:
+def _account(columns: Columns, rows: _Rows, blank_is_zero: bool) -> None:
     """Note what was read from where, and list the columns that were left out."""
-    block = layout.block
+    layout, block, ledger = columns.layout, columns.block, columns.ledger
     sources = {layout.uses[c].holds: block.heading(c) for c in layout.holding("age", *_KEYS)}
-    sources |= {n: rows.headings.get(n, n) if block.key is not None else n for n in rows.values}
+    sources |= {n: rows.headings.get(n, n) if "age" in sources else n for n in rows.values}
     read = (
-        name
-        if text.lower() in (name.lower(), "") or text[0] == "#"
-        else f"{name} from {text[:50]!r}"
+        name if text.lower() == name.lower() or text[:1] in "#" else f"{name} from {text[:50]!r}"
         for name, text in sources.items()
     )
     ledger.note(f"read {', '.join(read)}{', one a row' if layout.records else ''}.")
     for use in (layout.uses[column] for column in layout.holding(*COUNTS)):
         if use.times > 1:
             ledger.note(f"multiplied the {use.holds} by {use.times:,}.")
+    dashes = columns.nil_marks - {""}
+    if not blank_is_zero and any(dashes & set(block.texts(c)) for c in layout.holding("deaths")):
+        ledger.warn("a dash was taken as unknown. If it means no deaths, give absent='zero'.")
     reasons: dict[tuple[str, bool], list[str]] = {}
-    for column, cells in enumerate(block.columns):
-        use = layout.uses.get(column, Use("ignore", why="the layout does not list it"))
-        if use.holds == "ignore" and not cells.empty:
+    for column in layout.holding("ignore"):
+        if not block.is_empty(column):
+            use = layout.uses[column]
             reasons.setdefault((use.why, use.loud), []).append(repr(block.heading(column)))
     for (why, loud), names in reasons.items():
         noun = "columns" if len(names) > 1 else "column"

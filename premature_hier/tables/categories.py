@@ -31,6 +31,13 @@ def constant(value: Any, length: int) -> pd.Categorical:
     return categorical([value]).repeat(length)
 
 
+def sparse(values: dict[int, Any], length: int) -> pd.Categorical:
+    """Return a column that has values in these rows only."""
+    positions = np.zeros(length, dtype=np.int32)
+    positions[list(values)] = np.arange(1, len(values) + 1)
+    return categorical([None, *values.values()], positions)
+
+
 def codes_and_values(column: Column) -> tuple[Positions, list[Any]]:
     """Return each row's place in a list of values, which ends in None if any row is missing."""
     array = column.array if isinstance(column, pd.Series) else column
@@ -44,6 +51,16 @@ def distinct(column: Column) -> list[Any]:
     used = np.zeros(len(values), dtype=bool)
     used[codes if len(values) > 1 else codes[:1]] = True
     return [value for value, is_used in zip(values, used.tolist(), strict=True) if is_used]
+
+
+def trimmed(column: Column, rows: Any = slice(None)) -> pd.Categorical:
+    """Return some rows, with only the categories that they have."""
+    codes, values = codes_and_values(column)
+    codes, used = codes[rows], np.zeros(len(values), dtype=bool)
+    used[codes] = True
+    return categorical(
+        [v if is_used else None for v, is_used in zip(values, used, strict=True)], codes
+    )
 
 
 def where(column: Column, test: Callable[[Any], object]) -> NDArray[np.bool_]:

@@ -18,7 +18,8 @@ from premature_hier.tables.labels.strata import (
 from premature_hier.tables.labels.titles import complete_labels, find_labels
 from premature_hier.tables.labels.year_limits import mark_years
 from premature_hier.tables.labels.year_parts import add_up_parts
-from premature_hier.tables.layout.blocks import Layout, NoTableError, layout_advice
+from premature_hier.tables.layout.blocks import Layout
+from premature_hier.tables.layout.layout import NoTableError, layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.publishers import known as publishers
 
@@ -62,3 +63,57 @@ def guess_the_rest(
     settle_ignored_totals(layout, ledger)
     complete_labels(layout, found, given, ledger)
     settle_limits(layout, given, ledger)
+
+
+def guess_layouts(sheet, wanted, *, glossary, given, records, strata, ledger) -> list:
+    """Return the layout of each block. One whose guess failed has its `problem`."""
+    from premature_hier.errors import InputError
+    from premature_hier.tables.layout.anchors import AGES, RECORDS
+    from premature_hier.tables.layout.finder import find_blocks, likeliest_block
+
+    try:
+        blocks = find_blocks(sheet, glossary, ledger, RECORDS if records else AGES)
+    except InputError as error:
+        if (block := likeliest_block(sheet)) is None:
+            raise
+        layout = Layout(block, exposures=wanted == "exposure", records=records)
+        try:
+            sought = wanted if isinstance(error, NoTableError) else LIFE
+            guess_roles(layout, glossary, sought, Ledger(sheet.where))
+        except InputError as better:
+            return [_frozen(layout, better)]
+        return [_frozen(layout, error)]
+    layouts = []
+    for block in blocks:
+        layout = Layout(block, exposures=wanted == "exposure", records=records)
+        try:
+            guess_roles(layout, glossary, wanted, ledger)
+            guess_the_rest(layout, glossary, given, wanted, strata, ledger)
+        except InputError as error:
+            layouts.append(_frozen(layout, error))
+        else:
+            layouts.append(_frozen(layout, None))
+    return layouts
+
+
+def _frozen(guess, problem):
+    from premature_hier.tables.labels.column_numbers import nil_marks
+    from premature_hier.tables.labels.numerals import NIL
+    from premature_hier.tables.layout import layout
+
+    block, uses = guess.block, {}
+    for column in range(len(block.columns)):
+        fields = dict(vars(guess.uses[column])) if column in guess.uses else {"holds": "ignore"}
+        fields.pop("symbol", None)
+        uses[column] = layout.Use(**fields)
+    switches = {k: v for k, v in vars(guess).items() if k not in ("block", "uses", "person_years")}
+    first = block.sheet.first_row
+    return layout.Layout(
+        [row - first for row in block.header_rows],
+        block.rows - first,
+        uses,
+        first_column=block.first_column,
+        secret_marks=sorted(NIL - nil_marks(guess)),
+        problem=problem,
+        **switches,
+    )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from premature_hier.tables.layout.layout import Layout
+from premature_hier.tables.sources.cells import Origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class LabelledRows:
 
     @property
     def where(self) -> str:
-        return self.file if self.sheet_name is None else f"{self.file}, sheet {self.sheet_name!r}"
+        return Origin(self.file, self.sheet_name).where
 
     @property
     def measures(self) -> list[str]:

@@ -73,3 +73,36 @@ class LabelledRows:
             faults=self.faults | {row + len(self.row): text for row, text in other.faults.items()},
             uses=self.uses + other.uses,
         )
+
+
+def as_old(block) -> LabelledRows:
+    from premature_hier.tables.categories import codes_and_values
+    from premature_hier.tables.sources.cells import Origin
+
+    frame, layout, labels = block.frame, block.layout, {}
+    for key in frame:
+        if key not in block.measures:
+            codes, names = codes_and_values(frame[key].astype("category"))
+            labels[key] = Coded(codes.astype(np.int32) % len(names), names)
+    labels["year"] = labels["year"].map(lambda year: None if year is None else str(year))
+    fault = labels.pop("fault", None)
+    faults = (
+        {}
+        if fault is None
+        else {r: fault.at(r) for r in np.flatnonzero(fault.where(bool)).tolist()}
+    )
+    attrs = {key: getattr(layout, key) for key in ("named", "records", "add_up", "split_years")}
+    attrs["absent"] = "zero" if layout.zeros_absent else "unknown"
+    values = {name: frame[name].to_numpy(copy=True) for name in block.measures}
+    origin, uses = Origin(block.file, block.sheet_name, block.swept), [*layout.uses.values()]
+    return LabelledRows(
+        origin,
+        frame.index.to_numpy(),
+        labels,
+        values,
+        faults,
+        block.headings,
+        block.units,
+        uses,
+        attrs,
+    )

@@ -14,16 +14,18 @@ from premature_hier.defaults import SDG_CAUSE
 from premature_hier.errors import InputError, warn
 from premature_hier.names import fold, listing, match
 from premature_hier.sexes import parse_sex
+from premature_hier.tables.column_reading import cause_name
 from premature_hier.tables.deaths.tally import ALL_CAUSES, years_in
 from premature_hier.tables.labels import numerals
 from premature_hier.tables.labels.glossary import Glossary
 from premature_hier.tables.labels.headings import find_period, meaning, words
 from premature_hier.tables.labels.periods import middle_year, parts_in_a_year, remarks
-from premature_hier.tables.labels.row_labels import cause_name, plain_label
+from premature_hier.tables.labels.row_labels import plain_label
 from premature_hier.tables.labels.titles import is_title
 from premature_hier.tables.layout.anchors import Axis
-from premature_hier.tables.layout.blocks import Block, NoTableError
+from premature_hier.tables.layout.blocks import Block
 from premature_hier.tables.layout.finder import find_blocks
+from premature_hier.tables.layout.layout import NoTableError
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import PART_YEAR, SPREAD, in_one, joined, phrases
 from premature_hier.tables.sources.cells import Cell, Sheet, as_line, cell_text

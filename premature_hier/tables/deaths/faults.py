@@ -21,7 +21,7 @@ from premature_hier.tables.deaths.tally import (
     span_name,
     starts,
 )
-from premature_hier.tables.layout.blocks import layout_advice
+from premature_hier.tables.layout.layout import layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import gathered
 from premature_hier.tables.selection import LeftOut

@@ -13,7 +13,7 @@ from premature_hier.names import listing, match
 from premature_hier.tables.deaths.from_rows import as_parts
 from premature_hier.tables.deaths.tally import ALL_CAUSES, VALUES
 from premature_hier.tables.deaths.tidy import Parts, is_tidy, tidy_again, tidy_deaths
-from premature_hier.tables.layout.blocks import layout_advice
+from premature_hier.tables.layout.layout import layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.pipeline import Reading
 from premature_hier.tables.sources.containers import Source

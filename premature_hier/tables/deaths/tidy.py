@@ -67,7 +67,7 @@ from premature_hier.tables.deaths.tally import (
     take,
 )
 from premature_hier.tables.deaths.totals import without_totals
-from premature_hier.tables.layout.blocks import layout_advice
+from premature_hier.tables.layout.layout import layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import ABSENT, HIDDEN, PART_YEAR, joined
 from premature_hier.tables.selection import LIFE_COLUMNS, LeftOut

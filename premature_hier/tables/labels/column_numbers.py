@@ -5,22 +5,20 @@ from contextlib import suppress
 
 import numpy as np
 
-from premature_hier import advice
-from premature_hier.errors import InputError
 from premature_hier.tables.labels.glossary import NUMBERS
 from premature_hier.tables.labels.numerals import (
     decimal_mark,
     decimal_marks,
     doubtful_mark,
-    is_number,
     is_withheld,
     to_number,
 )
 from premature_hier.tables.labels.vocabulary import NIL, SECRET
-from premature_hier.tables.layout.blocks import Layout, layout_advice
+from premature_hier.tables.layout.blocks import Layout
+from premature_hier.tables.layout.layout import layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import Cell
-from premature_hier.tables.stack import Flags, Floats, Rows
+from premature_hier.tables.stack import Floats, Rows
 
 _OF_TABLES = ("lx", "dx", "Lx", "Tx", "Sx")
 _PROVISIONAL_FLAG = re.compile(r"\d(?: ?[(\[][Pp][)\]]|[Pp]| [a-z]?p[a-z]?)$", re.MULTILINE)
@@ -87,69 +85,10 @@ def read_numbers(layout: Layout, position: int) -> tuple[Floats, Rows]:
     return block.parsed[position, mark]
 
 
-def checked_numbers(
-    layout: Layout, position: int, kept: Rows | slice, blank_is_zero: bool
-) -> tuple[Floats, dict[int, str]]:
-    """Return the numbers of the kept rows, and what is wrong with the cells that hold none."""
-    block, holds, column = layout.block, layout.uses[position].holds, layout.block.columns[position]
-    numbers, bad = read_numbers(layout, position)
-    if blank_is_zero and holds in ("deaths", "value"):
-        marks = nil_marks(layout)
-        nil = np.array([text in marks for text in column.texts])[column.text_codes]
-        numbers = np.where(nil & np.isnan(numbers) & ~_withheld_rows(layout), 0, numbers)
-    if not len(bad) or holds == "rate":  # a rate only serves as a check
-        return numbers[kept], {}
-    faults, rows, cure = {}, np.arange(len(numbers))[kept], "Correct it"
-    if holds != "deaths" and (layout.measures() - {holds}) & {"mx", "qx", "lx", "dx"}:
-        without = advice.option(columns={block.heading(position): "ignore"})
-        cure += f", or leave the column out with {without}"
-    for place in np.flatnonzero(np.isin(rows, bad)).tolist():
-        text = column.texts[column.text_codes[rows[place]]]
-        problem = f"{text[:60]!r} is not a number"
-        if is_number(text) and ("," in text) != ("." in text):
-            problem = f"the column mixes decimal points and commas ({text!r})"
-        faults[place] = f"{block.place(rows[place], position)}: {problem}. {cure}."
-        if len(faults) > _MOST_FAULTS:
-            raise InputError(faults[min(faults)])
-    return numbers[kept], faults
-
-
-def withheld_ranges(layout: Layout, position: int) -> list[Floats]:
-    """Return the least and the most that each secret count can be; nothing if none is known."""
-    column = layout.block.columns[position]
-
-    def ends(text: str) -> tuple[float, float]:
-        if text.lower() == "suppressed" and layout.suppressed_under_10:
-            return 0, 9
-        if not (is_withheld(text) and (numbers := [int(x) for x in re.findall(r"\d+", text)])):
-            return np.nan, np.nan
-        return numbers[0] * (len(numbers) > 1), numbers[-1] - bool(re.match("<[^=]", text))
-
-    ranges = np.array([ends(text) for text in column.texts], dtype=float).reshape(-1, 2)
-    return [] if np.isnan(ranges).all() else list(ranges[column.text_codes].T)
-
-
 def nil_marks(layout: Layout) -> set[str]:
     """Return the blank and the dashes that may be zeros, since no note calls them secret."""
     lines = layout.block.titles + layout.block.footnotes
     return NIL - {mark for line in lines for mark in _secret_marks(line)}
-
-
-def provisional_rows(layout: Layout, position: int) -> Flags | None:
-    """Flag the numbers that are written as "123 p" or "123 [p]", if there are any."""
-    column = layout.block.columns[position]
-    if not _PROVISIONAL_FLAG.search("\n".join(column.texts)):
-        return None
-    return column.where_text(_PROVISIONAL_FLAG.search)
-
-
-def _withheld_rows(layout: Layout) -> Flags:
-    """Flag the rows in which a column of flags or notes says that the count is kept secret."""
-    rows = np.zeros(len(layout.block.rows), dtype=bool)
-    for position, column in enumerate(layout.block.columns):
-        if position not in layout.uses or layout.uses[position].holds in ("ignore", "omissions"):
-            rows |= column.where_text(_is_secret)
-    return rows
 
 
 def _is_secret(text: str) -> bool:

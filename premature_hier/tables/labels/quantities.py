@@ -27,7 +27,8 @@ from premature_hier.tables.labels.roles import FURTHER, LIFE, SPARE
 from premature_hier.tables.labels.row_labels import filled_down
 from premature_hier.tables.labels.titles import Found
 from premature_hier.tables.layout.anchors import AGES
-from premature_hier.tables.layout.blocks import Layout, NoTableError, Use, layout_advice
+from premature_hier.tables.layout.blocks import Layout, Use
+from premature_hier.tables.layout.layout import NoTableError, layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.selection import LIFE_COLUMNS
 from premature_hier.tables.sources.cells import cell_text

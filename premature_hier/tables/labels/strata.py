@@ -7,6 +7,7 @@ import numpy as np
 
 from premature_hier import advice, sexes
 from premature_hier.names import fold, listing
+from premature_hier.tables.column_reading import cause_name
 from premature_hier.tables.deaths.stratifiers import divides_deaths_only, names_total
 from premature_hier.tables.labels.ages import is_total
 from premature_hier.tables.labels.column_numbers import read_numbers
@@ -14,8 +15,9 @@ from premature_hier.tables.labels.glossary import NUMBERS
 from premature_hier.tables.labels.headings import COUNTS, meaning
 from premature_hier.tables.labels.places import is_place
 from premature_hier.tables.labels.roles import FURTHER, LIFE, SECOND, SPARE
-from premature_hier.tables.labels.row_labels import cause_name, cell_labels, combine, filled_down
-from premature_hier.tables.layout.blocks import Layout, Use, layout_advice
+from premature_hier.tables.labels.row_labels import cell_labels, combine, filled_down
+from premature_hier.tables.layout.blocks import Layout, Use
+from premature_hier.tables.layout.layout import layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.stack import Rows
 

@@ -4,27 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from premature_hier import advice
-from premature_hier.errors import InputError
 from premature_hier.tables.layout.grid import GridColumn
 from premature_hier.tables.sources.cells import Sheet, cell_text
 from premature_hier.tables.stack import Floats, Rows
-
-
-class NoTableError(InputError):
-    """A sheet holds no table of the kind wanted. Among other sheets, that is no reason to stop."""
-
-    def __init__(self, message: str, *, has_ages: bool = True) -> None:
-        super().__init__(message)
-        self.has_ages = has_ages
-
-
-def layout_advice() -> str:
-    """Return the way out that always works."""
-    return (
-        "To say how the file is laid out, write a draft with `premature-hier tables FILE --draft "
-        f"layout.toml`, correct it, and give it as {advice.named('layout')}."
-    )
 
 
 def spans(rows: Rows, filled: Rows) -> str:

@@ -19,9 +19,10 @@ from premature_hier.tables.labels.numerals import is_missing, is_number, is_with
 from premature_hier.tables.labels.places import is_place
 from premature_hier.tables.labels.vocabulary import NOTE_WORDS
 from premature_hier.tables.layout.anchors import AGES, HEAD, Anchor, Axis, find_anchor
-from premature_hier.tables.layout.blocks import Block, NoTableError, layout_advice
+from premature_hier.tables.layout.blocks import Block
 from premature_hier.tables.layout.grid import Grid
 from premature_hier.tables.layout.header_rows import Above, is_sex_row, read_above
+from premature_hier.tables.layout.layout import NoTableError, layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import Cell, Sheet, as_line, cell_text
 from premature_hier.tables.stack import Flags, Rows

@@ -7,6 +7,25 @@ from premature_hier.errors import InputError
 from premature_hier.tables.categories import Positions
 
 
+class NoTableError(InputError):
+    """A sheet holds no table of the kind wanted. Among other sheets, that is no reason to stop.
+
+    A note on a sheet that was skipped gives the `problem` without the `cure`.
+    """
+
+    def __init__(self, problem: str, *, cure: str = "", has_ages: bool = True) -> None:
+        super().__init__(f"{problem} {cure}".strip())
+        self.problem, self.has_ages = problem, has_ages
+
+
+def layout_advice() -> str:
+    """Return the way out that always works."""
+    return (
+        "To say how the file is laid out, write a draft with `premature-hier tables FILE --draft "
+        "layout.toml`, correct it, and give it as layout=."
+    )
+
+
 @dataclass(frozen=True)
 class Use:
     """What one column holds: a label of the rows, a measure, or "ignore"."""
@@ -31,8 +50,9 @@ class Layout:
 
     header_rows: Sequence[int]
     rows: Positions
-    uses: Mapping[int, Use]  # of every column of the block
+    uses: Mapping[int, Use]  # of every column of the block, from its first
     labels: Mapping[str, str] = field(default_factory=dict)  # of rows that have none of their own
+    first_column: int = 0
     named: bool = True  # False if the population only has the file's name
     exposures: bool = False  # the block is one of those given as exposures
     records: bool = False  # each row is one death
@@ -43,6 +63,10 @@ class Layout:
     suppressed_under_10: bool = False  # a cell that says "Suppressed" holds 0 to 9
     secret_marks: Sequence[str] = ()  # the dashes, or the blank, that are never zeros
     problem: InputError | None = None  # why the guess went no further; such a layout is a draft
+
+    @property
+    def columns(self) -> range:
+        return range(self.first_column, self.first_column + len(self.uses))
 
     def holding(self, *what: str) -> list[int]:
         """Return the columns that hold one of these."""

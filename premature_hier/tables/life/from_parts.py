@@ -15,7 +15,7 @@ from premature_hier.tables.deaths.tally import number_by
 from premature_hier.tables.deaths.tidy import tidy_deaths
 from premature_hier.tables.labels.ages import is_total, is_unstated
 from premature_hier.tables.labels.headings import COUNTS, MEASURES
-from premature_hier.tables.layout.blocks import NoTableError
+from premature_hier.tables.layout.layout import NoTableError
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.life.arithmetic import complete
 from premature_hier.tables.life.consistency import find_conflicts

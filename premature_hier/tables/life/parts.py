@@ -10,12 +10,14 @@ import pandas as pd
 from premature_hier import advice, sexes
 from premature_hier.names import listing
 from premature_hier.tables import omissions
+from premature_hier.tables.column_reading import ALL_YEARS
 from premature_hier.tables.deaths.stratifiers import divides_deaths_only, names_total
 from premature_hier.tables.deaths.tally import ALL_CAUSES, OF_CAUSE, differ
 from premature_hier.tables.labels.ages import is_total, is_unstated, parse_ages, snapped
 from premature_hier.tables.labels.headings import COUNTS, MEASURES
-from premature_hier.tables.labels.row_labels import ALL_YEARS, Coded, combine, first_rows
-from premature_hier.tables.layout.blocks import NoTableError, Use
+from premature_hier.tables.labels.row_labels import Coded, combine, first_rows
+from premature_hier.tables.layout.blocks import Use
+from premature_hier.tables.layout.layout import NoTableError
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.old_rows import LabelledRows
 from premature_hier.tables.selection import describe

@@ -29,13 +29,7 @@ def per_one(part: Part, ledger: Ledger) -> None:
             ledger.note(f"read {name} as per {unit:,}, {source}.")
         if unit > 1:
             part.values[name] = values / unit
-        for use in part.uses:  # so that a draft layout has the unit
-            use.per = (
-                unit if use.holds == name and use.per in (None, part.units.get(name)) else use.per
-            )
-            use.values = {
-                k: f"{name} per {unit}" if v == name else v for k, v in use.values.items()
-            }
+        part.units[name] = unit  # for a draft layout
 
 
 def unit_advice(part: Part, name: str, unit: int) -> str:

@@ -4,7 +4,8 @@ import re
 
 from premature_hier import sexes
 from premature_hier.tables.labels.roles import LIFE
-from premature_hier.tables.layout.blocks import Layout, NoTableError
+from premature_hier.tables.layout.blocks import Layout
+from premature_hier.tables.layout.layout import NoTableError
 from premature_hier.tables.ledger import Ledger
 
 _NAME = re.compile(

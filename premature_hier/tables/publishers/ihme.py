@@ -1,7 +1,8 @@
 """IHME's Global Burden of Disease results, which give each measure as a number and as a rate."""
 
 from premature_hier.tables.labels.roles import LIFE
-from premature_hier.tables.layout.blocks import Layout, NoTableError, Use
+from premature_hier.tables.layout.blocks import Layout, Use
+from premature_hier.tables.layout.layout import NoTableError
 from premature_hier.tables.ledger import Ledger
 
 

@@ -2,8 +2,8 @@
 
 import re
 
+from premature_hier.tables.column_reading import cause_name
 from premature_hier.tables.labels.headings import meaning
-from premature_hier.tables.labels.row_labels import cause_name
 from premature_hier.tables.layout.blocks import Layout
 from premature_hier.tables.ledger import Ledger
 

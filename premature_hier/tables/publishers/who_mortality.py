@@ -7,13 +7,24 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.names import listing
+from premature_hier.tables.block import numbers_of
+from premature_hier.tables.categories import (
+    categorical,
+    codes_and_values,
+    constant,
+    distinct,
+    mapped,
+    paired,
+    sparse,
+    where,
+)
 from premature_hier.tables.deaths.tally import ALL_CAUSES, span_name
+from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.numerals import is_missing
 from premature_hier.tables.labels.places import who_countries
-from premature_hier.tables.labels.row_labels import Coded
+from premature_hier.tables.layout.layout import Layout
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.old_rows import LabelledRows
-from premature_hier.tables.sources.cells import Origin, Sheet, cell_text
+from premature_hier.tables.sources.cells import Sheet, as_cells, cell_text
 
 # The first age of columns 2 to 25. Column 1 is all ages, and column 26 unstated.
 _STARTS = [0, 1, 2, 3, 4, *range(5, 100, 5)]
@@ -80,29 +91,27 @@ _LIST_101 |= {"1901": "U04", "1902": "U07.0", "1903": "U07.1-U07.2"}
 
 def own_rows(sheet: Sheet, ledger: Ledger) -> LabelledRows | None:
     """Read a sheet that has WHO's headings. No layout fits it: each row has its own age groups."""
-    grid = sheet.grid
-    top = grid.row(grid.filled[0]) if len(grid.filled) > 1 else []
+    top = sheet.row(sheet.filled[0]) if len(sheet.filled) > 1 else []
     headings = [cell_text(value).lower() for value in top]
     stem, measure = ("deaths", "deaths") if "deaths1" in headings else ("pop", "exposure")
     numbered = [f"{stem}{number}" for number in range(1, 27)]
     keys = ["country", "year", "sex", "frmat", *(["list", "cause"] if stem == "deaths" else [])]
     if any(headings.count(heading) != 1 for heading in keys + numbered):
         return None
-    data = grid.filled[1:]
-    cells = dict.fromkeys(["admin1", "subdiv"], Coded.constant("", len(data)))
-    for heading, whole in zip(headings, grid.columns, strict=True):
-        column = whole.take(data)
-        cells[heading] = Coded(column.codes, column.distinct).map(_code)
-    if others := [h for h in cells if h not in (*keys, *numbered, "admin1", "subdiv")]:
+    block = sheet.cut(sheet.filled[1:], range(len(headings))).set_axis(headings, axis=1)
+    cells = dict.fromkeys(["admin1", "subdiv"], constant("", len(block)))
+    cells |= {h: mapped(as_cells(block[h]), _code) for h in (*keys, *cells) if h in headings}
+    if others := [heading for heading in headings if heading not in (*cells, *numbered)]:
         ledger.leave_out(f"the columns {listing(others)}", "births and infants' days are not used")
     labels = _labels(cells, who_countries() | _shipped_names(sheet), ledger)
-    counts = np.column_stack([_numbers(cells[heading]) for heading in numbered])
-    ages = cells["frmat"].map(lambda code: _ages(code.removeprefix("0") or code))
-    used = np.array(ages.names, dtype=bool)[ages.codes]
+    counts, bad = zip(*(numbers_of(block[heading], ".") for heading in numbered), strict=True)
+    counts = np.column_stack(counts)
+    scheme, formats = codes_and_values(cells["frmat"])
+    ages = [_ages(code.removeprefix("0") or code) for code in formats]
+    used = np.array(ages, dtype=bool)[scheme]
     problems = {
-        "a count is not a number": np.isinf(counts).any(axis=1),
-        "the year or the sex is not one of WHO's": labels["sex"].where(_none)
-        | labels["period"].where(_none),
+        "a count is not a number": np.isin(np.arange(len(block)), np.concatenate(bad)),
+        "the year or the sex is not one of WHO's": labels["sex"].isna() | labels["period"].isna(),
         "the ages that are filled in are not those of its Frmat": ((counts > 0) & ~used).any(1),
         "WHO gives no ages here (Frmat 09)": ~used[:, 1],
     }
@@ -110,42 +119,24 @@ def own_rows(sheet: Sheet, ledger: Ledger) -> LabelledRows | None:
     if "cause" in labels:
         used[_causes_left_out(labels["cause"], cells["list"], counts[:, 0], ledger)] = False
     row, place = np.nonzero(used)
-    numbers, faults = (data + grid.first_number).astype(np.int32), dict[int, str]()
+    every = [age or "total" for groups in ages for age in groups]
+    labels = {key: label[row] for key, label in labels.items()}
+    labels["age"] = categorical(every, 26 * scheme[row].astype(np.int32) + place)
+    faults: dict[int, str] = {}
     for problem, rows in problems.items():
-        for bad in np.flatnonzero(rows & used[:, 0]):
-            message = f"{sheet.where}, row {numbers[bad]}: {problem}."
-            faults.setdefault(int(np.searchsorted(row, bad)), message)
-    labels = {key: own.take(row) for key, own in labels.items()}
-    every = [age for scheme in ages.names for age in scheme]
-    labels["age"] = Coded(26 * ages.codes[row].astype(np.int32) + place, every).map(
-        lambda age: age or "total"
-    )
-    values = {measure: np.where(np.isinf(counts), np.nan, counts)[used]}
+        for faulty in np.flatnonzero(rows & used[:, 0]):
+            message = f"{sheet.where}, row {block.index[faulty]}: {problem}."
+            faults.setdefault(int(np.searchsorted(row, faulty)), message)
+    if faults:
+        labels["fault"] = sparse(faults, len(row))
     ledger.note(f"read {measure} in the layout of the WHO Mortality Database.")
-    attrs: dict[str, object] = {"named": True, "absent": "zero"}
-    return LabelledRows(
-        Origin(sheet.file, sheet.name, sheet.swept),
-        numbers[row],
-        labels,
-        values,
-        faults,
-        {measure: measure},
-        attrs=attrs,
-    )
-
-
-def _none(label: object) -> bool:
-    return label is None
+    frame = pd.DataFrame({**labels, measure: counts[used]}, block.index[row], copy=False)
+    layout = Layout(sheet.filled[:1].tolist(), sheet.filled[1:], {}, zeros_absent=True)
+    return LabelledRows(frame, layout, sheet.file, sheet.name, sheet.swept, {measure: measure})
 
 
 def _code(cell: str | float) -> str:
     return "" if is_missing(cell) else cell_text(cell).removesuffix(".0")
-
-
-def _numbers(cells: Coded) -> np.ndarray:
-    """Return the counts: NaN for a blank, and infinity for what is no number."""
-    numbers = pd.to_numeric(pd.Series(cells.names), errors="coerce").fillna(np.inf)
-    return numbers.where([bool(text) for text in cells.names]).to_numpy(float)[cells.codes]
 
 
 def _ages(age_format: str) -> tuple[str, ...]:
@@ -162,31 +153,40 @@ def _ages(age_format: str) -> tuple[str, ...]:
     )
 
 
-def _labels(cells: dict[str, Coded], names: dict[str, str], ledger: Ledger) -> dict[str, Coded]:
-    if unknown := [code for code in cells["country"].names if code.isdigit() and code not in names]:
+def _labels(
+    cells: dict[str, pd.Categorical], names: dict[str, str], ledger: Ledger
+) -> dict[str, pd.Categorical]:
+    if unknown := [
+        code for code in distinct(cells["country"]) if code.isdigit() and code not in names
+    ]:
         ledger.note(f"WHO's country {listing(unknown)} has no known name, and so keeps its code.")
 
     def population(country: str, parts: tuple[str, str]) -> str:
         within = (_PARTS.get(f"{country} {part}", _PARTS.get(part, part)) for part in parts if part)
         return f"{names.get(country, country)} ({', '.join(within)})".removesuffix(" ()")
 
-    parts = cells["admin1"].pair(cells["subdiv"], lambda *both: both)
+    parts = paired(cells["admin1"], cells["subdiv"], lambda *both: both)
     labels = {
-        "population": cells["country"].pair(parts, population),
-        "sex": cells["sex"].map(_SEXES.get),
-        "period": cells["year"].map(lambda year: year if year.isdigit() else None),
+        "population": paired(cells["country"], parts, population),
+        "sex": mapped(cells["sex"], _SEXES.get),
+        "period": mapped(cells["year"], lambda year: year if year.isdigit() else None),
     }
+    labels["year"] = mapped(labels["period"], lambda year: year and int(year))
     if "cause" in cells:
-        labels["cause"] = cells["list"].pair(cells["cause"], _cause)
-        labels["icd"] = labels["cause"].map(lambda cause: None if cause == ALL_CAUSES else cause)
+        labels["cause"] = paired(cells["list"], cells["cause"], _cause)
+        labels["icd"] = mapped(
+            labels["cause"], lambda cause: None if cause == ALL_CAUSES else cause
+        )
     return labels
 
 
-def _causes_left_out(causes: Coded, lists: Coded, deaths: np.ndarray, ledger: Ledger) -> np.ndarray:
-    older, chapters = causes.where(_none), causes.where(_SUBTOTALS.__contains__)
+def _causes_left_out(
+    causes: pd.Categorical, lists: pd.Categorical, deaths: np.ndarray, ledger: Ledger
+) -> np.ndarray:
+    older, chapters = causes.isna(), where(causes, _SUBTOTALS.__contains__)
     if older.any():
         ledger.leave_out(
-            f"{older.sum():,} rows of causes in list {listing(lists.take(older).present())}",
+            f"{older.sum():,} rows of causes in list {listing(distinct(lists[older]))}",
             "they have no ICD-10 codes, so their deaths count under all causes only",
             deaths=np.nansum(deaths[older]),
         )

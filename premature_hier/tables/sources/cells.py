@@ -13,7 +13,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from premature_hier.errors import InputError
-from premature_hier.tables.categories import Positions, categorical, codes_and_values, where
+from premature_hier.tables.categories import (
+    Positions,
+    categorical,
+    codes_and_values,
+    trimmed,
+    where,
+)
 
 Cell = str | float  # a blank is ""
 
@@ -178,13 +184,10 @@ class Sheet(Origin):
         return pd.DataFrame(block, (rows + self.first_row).astype(np.int32), copy=False)
 
     def _cut(self, position: int, rows: Positions | slice) -> Any:
+        if position not in self.numbers:
+            return trimmed(self.columns[position], rows)
         codes, values = codes_and_values(self.columns[position])
-        codes, numbers = codes[rows], self.numbers.get(position)
-        if numbers is None:
-            used = np.zeros(len(values), dtype=bool)
-            used[codes] = True
-            return categorical([v if u else None for v, u in zip(values, used, strict=True)], codes)
-        numbers = numbers[rows]
+        codes, numbers = codes[rows], self.numbers[position][rows]
         others = np.flatnonzero(np.isnan(numbers))
         if not any(values[code] for code in np.unique(codes[others]).tolist()):
             return numbers
