@@ -73,6 +73,11 @@ def at_least(flagged: pd.DataFrame, severity: str) -> pd.DataFrame:
     return flagged[flagged["kind"].isin(KINDS.index[KINDS["severity"] >= severity])]
 
 
+def below(flagged: pd.DataFrame, severity: str) -> pd.DataFrame:
+    """Keep the findings that are less grave than this."""
+    return flagged[flagged["kind"].isin(KINDS.index[KINDS["severity"] < severity])]
+
+
 def converged(flagged: pd.DataFrame) -> bool:
     """Say whether every fit ran, and passed the sampler's checks."""
     return at_least(flagged, "problem").empty

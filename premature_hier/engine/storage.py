@@ -15,13 +15,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from premature_hier.engine.diagnostics import Diagnostics
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike, as_path, atomic_path
-from premature_hier.old_findings import Finding
 
 FORMAT_VERSION = 3  # `studies.loading.upgrade` says what the earlier ones lack
-_FINDINGS = ("problems", "cautions")
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SEAL_LABEL = b"\npremature-hier SHA-256 "
@@ -137,17 +134,6 @@ def description(node: xr.DataTree, name: str) -> dict[str, Any]:
     plain = json.loads(node.attrs[name])
     frames = plain.pop("frames", {})
     return plain | {key: frame_from_json(frame) for key, frame in frames.items()}
-
-
-def diagnostics_to_json(found: Diagnostics) -> dict[str, Any]:
-    """Return the diagnostics as plain data."""
-    return vars(found) | {name: [vars(one) for one in getattr(found, name)] for name in _FINDINGS}
-
-
-def diagnostics_from_json(saved: dict[str, Any]) -> Diagnostics:
-    """Invert `diagnostics_to_json`."""
-    found: dict[str, Any] = {name: [Finding(**one) for one in saved[name]] for name in _FINDINGS}
-    return Diagnostics(**saved | found)
 
 
 def frame_to_dataset(frame: pd.DataFrame, dimension: str) -> xr.Dataset:

@@ -1,30 +1,23 @@
 """Ways in which a converged fit can still mislead.
 
-To add one, register its kind in findings.py, write its check here, and list it in `CHECKS`.
+To add one, give its kind a row in findings.csv, write its check here, and call it in `check_model`.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from premature_hier import skew_normal
-from premature_hier.engine.draws import INTERVAL, Draws
+from premature_hier import findings, skew_normal
+from premature_hier.findings import finding
 from premature_hier.model import two_curves
-from premature_hier.model.model import Model
-from premature_hier.model.parameters import (
-    ALPHA_APART,
-    PARAMETERS,
-    Values,
-    of_members,
-    senescent_curve,
-)
-from premature_hier.model.priors import in_words
-from premature_hier.model.search.modes import Search, alpha_at, collapsed, moved
-from premature_hier.names import listing
-from premature_hier.old_findings import Finding
+from premature_hier.model.contrasts import INTERVAL
+from premature_hier.model.density import ALPHA_APART, PARAMETERS, Model
+from premature_hier.model.modes import Search, collapsed, differ
+from premature_hier.model.priors import Priors, in_words
+from premature_hier.model.two_curves import Values, of_members
 from premature_hier.skew_normal import Array
 
 LATE_LIMIT = 1 / 6  # share of the premature curve that lies past the senescent peak
@@ -36,35 +29,41 @@ PRIOR_LIMIT = 4.0  # the prior's standard deviations
 WIDE_LIMIT = 13.0  # years; most real groups have a senescent sd of 9 to 12
 _RESTING = 0.3  # share of the draws near a bound; a flat posterior has 0.05 there
 
-
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """What the checks look at."""
-
-    model: Model
-    search: Search
-    draws: Draws
-    table: pd.DataFrame  # the summary's misplaced, late, rival_alpha and rival_weight
-    misplaced_by_chance: Array
-    bounds: dict[str, list[str]]  # as in `Diagnostics`
-    most_near_a_bound: float  # share of the draws
-
-    def cautions(self) -> list[Finding]:
-        return [found for check in CHECKS if (found := check(self))]
+Bounds = dict[str, list[str]]  # as in `Diagnostics`
 
 
-def gather_evidence(
-    model: Model, search: Search, draws: Draws, inherited: Sequence[str] = ()
-) -> Evidence:
-    """Measure a fit. `inherited` are bounds that a fixed senescent curve rested on when fitted."""
-    x = draws.spaced(50)
+class Cautions(NamedTuple):
+    """What the checks found. `table` has the summary's misplaced, late and rival columns."""
+
+    table: pd.DataFrame
+    flagged: pd.DataFrame
+    bounds: Bounds
+
+
+def check_model(model: Model, search: Search, x: Values, inherited: Sequence[str] = ()) -> Cautions:
+    """Check a fit's draws. `inherited` are the bounds that a fixed senescent curve rested on."""
     table = pd.DataFrame(index=pd.Index(model.group.populations, name="population"))
-    table["misplaced"], by_chance = misplaced_share(model, x)
-    table["late"] = late_share(x)
-    table["rival_alpha"], table["rival_weight"] = _rivals(model, search, draws.parameters["alpha"])
-    bounds, share = _bounds_rested_on(model, draws.parameters)
+    few = two_curves.spaced(x, 50)
+    table["misplaced"], by_chance = misplaced_share(model, few)
+    table["late"] = late_share(few)
+    table["rival_alpha"], table["rival_weight"] = _rivals(search, x["alpha"])
+    bounds, most_resting = _bounds_rested_on(model, x)
     bounds |= {name: [] for name in inherited}
-    return Evidence(model, search, draws, table, by_chance, bounds, share)
+    mean, sd, _ = two_curves.senescent_curve(x)
+    flagged = [
+        _collapsed_curve(model, search),
+        _rival_mode(table, x["alpha"]),
+        _lesser_mode(model, search, table),
+        _late_deaths(table["late"], model.priors),
+        _alpha_at_bound(bounds, model.priors),
+        _large_open_group(model),
+        _wide_benchmark(sd),
+        _far_from_prior(mean, model.priors),
+        _poor_fit(table["misplaced"], by_chance),
+        _data_notes(model),
+        _prior_bound(bounds, most_resting, model.priors),
+    ]
+    return Cautions(table, findings.combined(flagged), bounds)
 
 
 def misplaced_share(model: Model, x: Values) -> tuple[Array, Array]:
@@ -74,15 +73,15 @@ def misplaced_share(model: Model, x: Values) -> tuple[Array, Array]:
     (draw, population).
     """
     misplaced, by_chance = np.zeros((2, len(model.group)))
-    for layout in model.group.layouts:
-        first = np.flatnonzero(np.diff(np.floor_divide(layout.ages, 5), prepend=-1))
-        ages = tuple(layout.ages[a] for a in first)
-        fitted = two_curves.exact_shares(of_members(x, layout.members), ages).mean(0)
-        total = layout.deaths.sum(-1, keepdims=True)
-        observed = np.add.reduceat(layout.deaths, first, axis=-1) / total
-        misplaced[layout.members] = np.abs(observed - fitted).sum(-1) / 2
+    for ages, members, deaths in model.group.layouts:
+        first = np.flatnonzero(np.diff(np.floor_divide(ages, 5), prepend=-1))
+        fives = tuple(ages[a] for a in first)
+        fitted = two_curves.exact_shares(of_members(x, members), fives).mean(0)
+        total = deaths.sum(-1, keepdims=True)
+        observed = np.add.reduceat(deaths, first, axis=-1) / total
+        misplaced[members] = np.abs(observed - fitted).sum(-1) / 2
         worth = model.likelihood.worth(total, x)
-        by_chance[layout.members] = np.sqrt(fitted * (1 - fitted) / (2 * np.pi * worth)).sum(-1)
+        by_chance[members] = np.sqrt(fitted * (1 - fitted) / (2 * np.pi * worth)).sum(-1)
     return misplaced, by_chance
 
 
@@ -92,31 +91,31 @@ def late_share(x: Values) -> Array:
     return 1 - skew_normal.cdf(peak, *two_curves.curve(x, "premature"))[..., 0].mean(0)
 
 
-def _rivals(model: Model, search: Search, draws: Array) -> tuple[Array, Array]:
-    alpha, weight = np.full((2, len(model.group)), np.nan)
+def _rivals(search: Search, draws: Array) -> tuple[Array, Array]:
+    """Return the α and the weight of each population's strongest rival that is worth reporting."""
+    alpha, weight = np.full((2, draws.shape[-1]), np.nan)
     # A rival is news only if it is far from the best mode, and from the α that is reported.
-    known = np.stack([alpha_at(model, search.best), draws.mean((0, 1))], axis=1)
+    known = np.stack([search.best.x["alpha"], draws.mean((0, 1))], axis=1)
     apart = np.clip(2 * draws.std((0, 1)), ALPHA_APART, FAR_APART)
-    rivals = [r for r in search.rivals if (abs(r.alpha - known[r.place]) > apart[r.place]).all()]
-    for place in {rival.place for rival in rivals}:
-        own = [rival for rival in rivals if rival.place == place]
-        strongest = max(own, key=lambda rival: rival.log_odds)
-        share = np.exp(strongest.log_odds - logsumexp([0, *(rival.log_odds for rival in own)]))
+    news = [r for r in search.rivals if (abs(r.alpha - known[r.place]) > apart[r.place]).all()]
+    for place in {rival.place for rival in news}:
+        log_odds, alphas = np.transpose([(r.log_odds, r.alpha) for r in news if r.place == place])
+        share = np.exp(log_odds.max() - logsumexp([0, *log_odds]))
         if share >= RIVAL_WEIGHT:
-            alpha[place], weight[place] = strongest.alpha, share
+            alpha[place], weight[place] = alphas[log_odds.argmax()], share
     return alpha, weight
 
 
-def _bounds_rested_on(model: Model, x: Values) -> tuple[dict[str, list[str]], float]:
+def _bounds_rested_on(model: Model, x: Values) -> tuple[Bounds, float]:
+    """Return those bounds, and the greatest share of the draws that lies near any."""
     bounds, most = {}, 0.0
     for name in (name for name in model.free_names if name in model.bounds):
         parameter, (low, high) = PARAMETERS[name], model.bounds[name]
-        values, near, settings = x[name], 0.05 * (high - low), parameter.set_by
-        if name == "premature_mean":
-            values, near = values - model.anchor(x), 1.0
-            settings = settings if model.priors.gap is None else (None, "gap")
-        for setting, end in zip(settings, (low, high), strict=True):
-            share = (np.abs(values - end) < near).mean((0, 1))
+        near = 1.0 if name == "premature_mean" else 0.05 * (high - low)
+        for setting, end in (parameter.lowest, low), (parameter.highest, high):
+            if setting == "premature_mean_max" and model.priors.gap is not None:
+                setting = "gap"
+            share = (np.abs(model.relative(name, x) - end) < near).mean((0, 1))
             # An sd cannot go below 0, so only a floor above that is a choice.
             if setting and end != 0 and share.max() > _RESTING:
                 most = max(most, share.max())
@@ -125,179 +124,121 @@ def _bounds_rested_on(model: Model, x: Values) -> tuple[dict[str, list[str]], fl
     return bounds, most
 
 
-def _collapsed_curve(seen: Evidence) -> Finding | None:
-    model, best = seen.model, seen.search.best
-    if not collapsed(model, best):
+def _collapsed_curve(model: Model, search: Search) -> pd.DataFrame | None:
+    if not collapsed(model, search.best):
         return None
-    sd = model.values_at(best.own, best.shared)["senescent_sd"].item()
-    return Finding(
-        "collapsed_curve",
-        model.group.populations,
-        sd,
+    sd = search.best.x["senescent_sd"].item()
+    message = (
         f"The senescent curve has collapsed onto the ages imputed in the open group (sd {sd:.1f} "
-        "years), so α means nothing here.",
+        "years), so α means nothing here."
     )
+    return finding("collapsed_curve", model.group.populations, sd, message)
 
 
-def _rival_mode(seen: Evidence) -> Finding | None:
-    lower, upper = np.quantile(seen.draws.parameters["alpha"], INTERVAL, axis=(0, 1))
-    table = seen.table.assign(inside=seen.table["rival_alpha"].between(lower, upper)).dropna()
-    if table.empty:
-        return None
-    each = (
-        f"{name} (α {row['rival_alpha']:.2f}, about {row['rival_weight']:.0%} of the weight, "
-        f"{'inside' if row['inside'] else 'outside'} the interval)"
-        for name, row in table.iterrows()
-    )
-    return Finding(
-        "rival_mode",
-        table.index,
-        table["rival_weight"].max(),
-        f"The deaths also support a second premature curve for {listing(each, 6)}.",
-    )
+def _rival_mode(table: pd.DataFrame, draws: Array) -> pd.DataFrame | None:
+    inside = table["rival_alpha"].between(*np.quantile(draws, INTERVAL, axis=(0, 1)))
+    details = {
+        str(name): f"α {row['rival_alpha']:.2f}, about {row['rival_weight']:.0%} of the weight, "
+        f"{'inside' if inside[str(name)] else 'outside'} the interval"
+        for name, row in table.dropna().iterrows()
+    }
+    message = "The deaths also support a second premature curve for {populations}."
+    return finding("rival_mode", details, table["rival_weight"].max(), message) if details else None
 
 
-def _lesser_mode(seen: Evidence) -> Finding | None:
-    model, best, lesser = seen.model, seen.search.best, seen.search.from_prior
-    names, alpha, reported = model.group.populations, alpha_at(model, lesser), alpha_at(model, best)
-    places = [
-        j
-        for j in moved(model, best, lesser)
-        if abs(alpha[j] - reported[j]) > ALPHA_APART
-        and not abs(alpha[j] - seen.table["rival_alpha"].iloc[j]) < ALPHA_APART
-    ]
-    if not places:
+def _lesser_mode(model: Model, search: Search, table: pd.DataFrame) -> pd.DataFrame | None:
+    best, lesser = search.best, search.from_prior
+    alpha = pd.Series(lesser.x["alpha"], table.index)
+    is_news = differ(model, best.x, lesser.x) & (abs(alpha - best.x["alpha"]) > ALPHA_APART)
+    alpha = alpha[is_news & ~(abs(alpha - table["rival_alpha"]) < ALPHA_APART)]
+    if alpha.empty:
         return None
     behind = best.log_weight - lesser.log_weight
-    return Finding(
-        "lesser_mode",
-        (names[j] for j in places),
-        behind,
+    message = (
         f"Chains started at the priors' centre would settle in a worse mode ({behind:.0f} log "
-        f"units behind), with α {listing((f'{alpha[j]:.2f} for {names[j]}' for j in places), 6)}.",
+        "units behind) for {populations}."
     )
+    return finding("lesser_mode", alpha.map("α {:.2f}".format).to_dict(), behind, message)
 
 
-def _late_deaths(seen: Evidence) -> Finding | None:
-    late = seen.table["late"].sort_values(ascending=False)
-    if (late := late[late > LATE_LIMIT]).empty:
+def _late_deaths(late: pd.Series, priors: Priors) -> pd.DataFrame | None:
+    message = (
+        "The premature curve is fitting late deaths in {populations}: that share of its deaths "
+        "comes after the senescent peak, so α overstates premature mortality."
+    )
+    widen = "Widen the priors' gap, or fit it with longer-lived populations."
+    step = None if priors.gap is None else widen
+    return _of_shares("late_deaths", late[late > LATE_LIMIT], 0, message, step)
+
+
+def _poor_fit(misplaced: pd.Series, by_chance: Array) -> pd.DataFrame | None:
+    message = (
+        "The model fits {populations} badly: it puts that share of the deaths in the wrong "
+        "five-year age group."
+    )
+    limit = np.hypot(MISPLACED_LIMIT, 2 * by_chance)
+    return _of_shares("poor_fit", misplaced[misplaced > limit], 1, message)
+
+
+def _large_open_group(model: Model) -> pd.DataFrame | None:
+    shares = pd.Series({t.population: t.deaths[-1] / t.deaths.sum() for t in model.group.tables})
+    message = (
+        "The open age group holds most of the deaths in {populations}. That hides the shape of the "
+        "senescent curve, so α may rest on the priors more than on the deaths."
+    )
+    return _of_shares("large_open_group", shares[shares > OPEN_LIMIT], 0, message)
+
+
+def _of_shares(
+    kind: str, shares: pd.Series, digits: int, message: str, next_step: str | None = None
+) -> pd.DataFrame | None:
+    """Return a finding that gives each of these populations' shares, the largest first."""
+    details = shares.sort_values(ascending=False).map(f"{{:.{digits}%}}".format).to_dict()
+    return finding(kind, details, shares.max(), message, next_step) if details else None
+
+
+def _alpha_at_bound(bounds: Bounds, priors: Priors) -> pd.DataFrame | None:
+    if "alpha_max" not in bounds:
         return None
-    anchored = seen.model.priors.gap is not None
-    return Finding(
-        "late_deaths",
-        late.index,
-        late.max(),
-        f"The premature curve is fitting late deaths in {_shares(late, 0)}: that share of its "
-        "deaths comes after the senescent peak, so α overstates premature mortality.",
-        "Widen the priors' gap, or fit it with longer-lived populations." if anchored else None,
+    message = (
+        f"α is at its upper bound of {priors.alpha_max:g} for {{populations}}, so it cannot rise, "
+        "and its interval is too narrow."
     )
+    return finding("alpha_at_bound", bounds["alpha_max"], priors.alpha_max, message)
 
 
-def _poor_fit(seen: Evidence) -> Finding | None:
-    misplaced = seen.table["misplaced"]
-    poor = misplaced[misplaced > np.hypot(MISPLACED_LIMIT, 2 * seen.misplaced_by_chance)]
-    if (poor := poor.sort_values(ascending=False)).empty:
-        return None
-    return Finding(
-        "poor_fit",
-        poor.index,
-        poor.max(),
-        f"The model fits {_shares(poor, 1)} badly: it puts that share of the deaths in the wrong "
-        "five-year age group.",
-    )
-
-
-def _alpha_at_bound(seen: Evidence) -> Finding | None:
-    if not (names := seen.bounds.get("alpha_max")):
-        return None
-    bound = seen.model.priors.alpha_max
-    return Finding(
-        "alpha_at_bound",
-        names,
-        bound,
-        f"α is at its upper bound of {bound:g} for {listing(names, 8)}, so it cannot rise, and its "
-        "interval is too narrow.",
-    )
-
-
-def _large_open_group(seen: Evidence) -> Finding | None:
-    shares = pd.Series(
-        {t.population: t.deaths[-1] / t.deaths.sum() for t in seen.model.group.tables}
-    )
-    if (shares := shares[shares > OPEN_LIMIT].sort_values(ascending=False)).empty:
-        return None
-    return Finding(
-        "large_open_group",
-        shares.index,
-        shares.max(),
-        f"The open age group holds most of the deaths in {_shares(shares, 0)}. That hides the "
-        "shape of the senescent curve, so α may rest on the priors more than on the deaths.",
-    )
-
-
-def _far_from_prior(seen: Evidence) -> Finding | None:
-    priors, mean = seen.model.priors, senescent_curve(seen.draws.parameters)[0]
+def _far_from_prior(mean: float, priors: Priors) -> pd.DataFrame | None:
     distance = abs(mean - priors.senescent_mean_centre) / priors.senescent_mean_sd
     if distance <= PRIOR_LIMIT:
         return None
-    return Finding(
-        "far_from_prior",
-        (),
-        distance,
+    message = (
         f"The senescent mean, {mean:.1f}, is {distance:.1f} standard deviations from its prior's "
         f"centre of {priors.senescent_mean_centre:g}: these priors were made for another level of "
-        "mortality.",
-        None if priors.gap is None else "Widen or move that prior.",
+        "mortality."
     )
+    step = None if priors.gap is None else "Widen or move that prior."
+    return finding("far_from_prior", (), distance, message, step)
 
 
-def _wide_benchmark(seen: Evidence) -> Finding | None:
-    if (sd := senescent_curve(seen.draws.parameters)[1]) <= WIDE_LIMIT:
-        return None
-    return Finding(
-        "wide_benchmark",
-        (),
-        sd,
+def _wide_benchmark(sd: float) -> pd.DataFrame | None:
+    message = (
         f"The senescent curve has a standard deviation of {sd:.1f} years, where 9 to 12 is usual. "
-        "It then takes in premature deaths, so α and years lost understate them.",
+        "It then takes in premature deaths, so α and years lost understate them."
     )
+    return finding("wide_benchmark", (), sd, message) if sd > WIDE_LIMIT else None
 
 
-def _prior_bound(seen: Evidence) -> Finding | None:
-    if not (bounds := seen.bounds):
-        return None
-    each = "; ".join(in_words(name, getattr(seen.model.priors, name)) for name in bounds)
-    return Finding(
-        "prior_bound",
-        dict.fromkeys(name for names in bounds.values() for name in names),
-        seen.most_near_a_bound,
-        f"The posterior rests on {len(bounds)} of the priors' bounds ({each}), so α "
-        "depends on them more than its interval shows.",
+def _prior_bound(bounds: Bounds, most_resting: float, priors: Priors) -> pd.DataFrame | None:
+    words = "; ".join(in_words(name, getattr(priors, name)) for name in bounds)
+    message = (
+        f"The posterior rests on {len(bounds)} of the priors' bounds ({words}), so α depends on "
+        "them more than its interval shows."
     )
+    pressing = (name for names in bounds.values() for name in names)
+    return finding("prior_bound", pressing, most_resting, message) if bounds else None
 
 
-def _data_notes(seen: Evidence) -> Finding | None:
-    limits = {t.population: t.omissions for t in seen.model.group.tables if t.omissions}
-    if not limits:
-        return None
-    each = listing((f"{name} ({text})" for name, text in limits.items()), 8)
-    return Finding("data_notes", limits, len(limits), f"Notes on the data: {each}.")
-
-
-def _shares(values: pd.Series, digits: int) -> str:
-    return listing((f"{name} ({value:.{digits}%})" for name, value in values.items()), 8)
-
-
-CHECKS: list[Callable[[Evidence], Finding | None]] = [
-    _collapsed_curve,
-    _rival_mode,
-    _lesser_mode,
-    _late_deaths,
-    _alpha_at_bound,
-    _large_open_group,
-    _wide_benchmark,
-    _far_from_prior,
-    _poor_fit,
-    _data_notes,
-    _prior_bound,
-]
+def _data_notes(model: Model) -> pd.DataFrame | None:
+    notes = {table.population: table.omissions for table in model.group.tables if table.omissions}
+    message = "Notes on the data: {populations}."
+    return finding("data_notes", notes, len(notes), message) if notes else None

@@ -10,14 +10,15 @@ from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import numpy as np
 import psutil
+import xarray as xr
+from pydantic import Field
 
+from premature_hier.arguments import Probability, Whole, check_fields
 from premature_hier.engine.compile import Program, quiet, temporary_folder
-from premature_hier.engine.draws import Draws
-from premature_hier.engine.sampler import Sampler
 from premature_hier.errors import StanError
 from premature_hier.files import text_or_nothing
 from premature_hier.jobs import Advance, check_stop, progress_bar, run_stoppable, usable_cores
@@ -26,9 +27,10 @@ from premature_hier.skew_normal import Array
 if TYPE_CHECKING:
     from cmdstanpy import CmdStanMCMC
 
-Start = Mapping[str, Any]  # values for the program's parameters block
+Arrays = dict[str, np.ndarray]  # by name, as (chain, draw, ...)
 Result = TypeVar("Result")
 
+SAMPLE_DIMS = ("chain", "draw")
 _POLL = 0.1  # seconds between looks at the chains
 # CmdStan splits paths at commas, and on Windows knows only the letters of the code page.
 _UNREADABLE = r"[,\n\r]|[^\0-~]" if os.name == "nt" else r"[,\n\r]"
@@ -45,6 +47,31 @@ _STATISTICS = {
 }
 
 
+@dataclass(frozen=True, kw_only=True)
+class Sampler:
+    """The settings of NUTS. `warmup` and `draws` are per chain, and `draws` is after thinning."""
+
+    chains: Annotated[Whole, Field(ge=1, le=256)] = 4
+    draws: Annotated[Whole, Field(ge=10, le=10**6)] = 1000
+    warmup: Annotated[Whole, Field(ge=50, le=10**6)] = 250
+    thin: Annotated[Whole, Field(ge=1, le=1000)] = 1
+    adapt_delta: Probability = 0.9
+    max_treedepth: Annotated[Whole, Field(ge=1, le=20)] = 10
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+
+    def for_cmdstanpy(self, warmup: int) -> dict[str, Any]:
+        """Return the arguments of CmdStanPy's `sample`, with what is left of the warm-up."""
+        return {
+            "iter_warmup": warmup,
+            "iter_sampling": self.draws * self.thin,
+            "thin": self.thin,
+            "adapt_delta": self.adapt_delta,
+            "max_treedepth": self.max_treedepth,
+        }
+
+
 @dataclass(frozen=True, eq=False)
 class Target:
     """A posterior to sample. `names` maps each variable to keep to its name in the program."""
@@ -58,17 +85,21 @@ class Target:
 class Position:
     """Where a chain starts or has ended. A diagonal metric that is given stays as it is."""
 
-    values: Start
+    values: Mapping[str, Any]  # for the program's parameters block
     step_size: float
     inverse_metric: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Chains:
-    """A run: its draws, and all that is needed to go on from where each chain ended."""
+    """The draws of a run, and all that is needed to go on from where each chain ended.
+
+    A scalar parameter has a last axis of length 1, so that it broadcasts against vectors.
+    """
 
     target: Target
-    draws: Draws
+    parameters: Arrays
+    statistics: Arrays
     ends: list[Position]
 
 
@@ -98,13 +129,13 @@ def run_chains(
     with run.showing(stage, total) as advance, temporary_folder(_UNREADABLE) as folder, quiet():
         write_stan_json(data := str(folder / "data.json"), target.data)
 
-        def one_chain(chain: int) -> tuple[Draws, Position]:
+        def one_chain(chain: int) -> tuple[Arrays, Arrays, Position]:
             start, values = starts[chain], folder / f"start-{chain}.json"
             write_stan_json(str(values), start.values)
             tuning = _tuning(start, folder / f"metric-{chain}.json", options["iter_warmup"])
             with _slots(usable_cores()):
                 check_stop()
-                ran = target.program.compiled.sample(
+                output = target.program.compiled.sample(
                     data=data,
                     inits=str(values),
                     chains=1,
@@ -115,15 +146,14 @@ def run_chains(
                     show_progress=False,
                     **options | tuning,
                 )
-            return _read(ran, start, target.names)
+            return _read(output, start, target.names)
 
         try:
-            draws, ends = zip(
-                *_run_all(one_chain, len(starts), run.cores, folder, advance), strict=True
-            )
+            chains = _run_all(one_chain, len(starts), run.cores, folder, advance)
         except (RuntimeError, ValueError) as error:
             raise _explained(folder, error) from error
-    return Chains(target, Draws.of_chains(draws), list(ends))
+    parameters, statistics, ends = zip(*chains, strict=True)
+    return Chains(target, _joined(parameters, 0), _joined(statistics, 0), list(ends))
 
 
 def doubled(chains: Chains, sampler: Sampler, seed: int, run: Run) -> Chains:
@@ -131,14 +161,38 @@ def doubled(chains: Chains, sampler: Sampler, seed: int, run: Run) -> Chains:
 
     `sampler` is what they have run with so far. They need no further warm-up.
     """
-    options = sampler.for_cmdstanpy() | {"iter_warmup": 0, "seed": seed}
-    later = run_chains(chains.target, chains.ends, "Sampling longer", run, **options)
-    return replace(later, draws=chains.draws.followed_by(later.draws))
+    options = sampler.for_cmdstanpy(warmup=0)
+    later = run_chains(chains.target, chains.ends, "Sampling longer", run, seed=seed, **options)
+
+    def thinned(*halves: Arrays) -> Arrays:
+        return {name: values[:, 1::2].copy() for name, values in _joined(halves, 1).items()}
+
+    return replace(
+        later,
+        parameters=thinned(chains.parameters, later.parameters),
+        statistics=thinned(chains.statistics, later.statistics),
+    )
+
+
+def as_dataset(
+    arrays: Mapping[str, np.ndarray], dims: Mapping[str, Sequence[str]] | None = None, **coords: Any
+) -> xr.Dataset:
+    """Name the axes of draws. `dims` gives those after chain and draw; a scalar needs none."""
+    variables = {}
+    for name, values in arrays.items():
+        axes = (*SAMPLE_DIMS, *(dims or {}).get(name, ()))
+        variables[name] = axes, values.reshape(values.shape[: len(axes)])
+    chains, draws = next(iter(arrays.values())).shape[:2]
+    return xr.Dataset(variables, {"chain": np.arange(chains), "draw": np.arange(draws), **coords})
 
 
 def repeatable(values: Array) -> Array:
     """Drop the last bits, which differ with the number of threads that BLAS uses."""
     return values.astype(np.float32).astype(float)
+
+
+def _joined(parts: Sequence[Arrays], axis: int) -> Arrays:
+    return {name: np.concatenate([part[name] for part in parts], axis) for name in parts[0]}
 
 
 def _tuning(start: Position, file: Path, warmup: int) -> dict[str, Any]:
@@ -205,9 +259,11 @@ def _new_draws(folder: Path, read: dict[Path, int]) -> int:
     return max(rows, 0)
 
 
-def _read(ran: "CmdStanMCMC", start: Position, names: Mapping[str, str]) -> tuple[Draws, Position]:
-    """Return one chain's draws, and where it ended."""
-    values, columns = ran.draws().swapaxes(0, 1), ran.metadata
+def _read(
+    output: "CmdStanMCMC", start: Position, names: Mapping[str, str]
+) -> tuple[Arrays, Arrays, Position]:
+    """Return one chain's parameters and statistics, and where it ended."""
+    values, columns = output.draws().swapaxes(0, 1), output.metadata
     # Copies, or each would keep the whole table alive.
     parameters = {
         name: np.atleast_3d(columns.stan_vars[in_stan].extract_reshape(values)).copy()
@@ -221,9 +277,9 @@ def _read(ran: "CmdStanMCMC", start: Position, names: Mapping[str, str]) -> tupl
     end = Position(
         {name: column.extract_reshape(last) for name, column in columns.stan_vars.items()},
         float(statistics["step_size"][0, -1]),
-        ran.inv_metric[0] if start.inverse_metric is None else start.inverse_metric,  # type: ignore[index]
+        output.inv_metric[0] if start.inverse_metric is None else start.inverse_metric,  # type: ignore[index]
     )
-    return Draws(parameters, statistics), end
+    return parameters, statistics, end
 
 
 def _explained(folder: Path, error: Exception) -> StanError:
