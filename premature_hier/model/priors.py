@@ -1,19 +1,26 @@
-"""The priors of the hierarchical model, and their presets."""
+"""The priors of the hierarchical model, their presets, and the set-ups that use them."""
 
 import dataclasses
-import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any, NamedTuple
 
-from premature_hier import advice
-from premature_hier.arguments import is_number
+from pydantic import Field
+
+from premature_hier.arguments import Number, check_fields
 from premature_hier.errors import InputError
 from premature_hier.names import fold, match
 from premature_hier.skew_normal import MAX_SKEW
 
-_CENTRE_BELOW_BOUND = 5.0  # years, under a gap
 # The lognormal prior of the overdispersed likelihood's concentration, which is no setting.
 CONCENTRATION_MEDIAN, CONCENTRATION_LOG_SD = 1000.0, 2.0
+_CENTRE_BELOW_BOUND = 5.0  # years, under a gap
+_FIXED_AGES = ("premature_mean_centre", "premature_mean_max")  # which a gap takes the place of
+
+_Age = Annotated[Number, Field(gt=0, le=120)]
+_Years = Annotated[Number, Field(ge=0, le=60)]
+_Width = Annotated[Number, Field(ge=2, le=60)]
+_Scale = Annotated[Number, Field(gt=0, le=100)]
+_Skew = Annotated[Number, Field(ge=0.01, le=MAX_SKEW)]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -50,28 +57,35 @@ class Priors:
     25.0
     """
 
-    alpha_max: float = 0.9
-    premature_mean_centre: float | None = 60.0
-    premature_mean_max: float | None = 75.0
-    gap: float | None = None
-    premature_mean_spread_max: float = 2.5
-    premature_sd_min: float = 0.0
-    premature_sd_max: float = 20.0
-    premature_skew_min: float = -0.8
-    premature_skew_max: float = MAX_SKEW
-    premature_skew_spread_max: float = 0.2
-    senescent_mean_centre: float = 87.0
-    senescent_mean_sd: float = 2.0
-    senescent_sd_max: float = 9.0
-    senescent_skew_location: float = -1.0
-    senescent_skew_scale: float = 0.5
-    senescent_skew_shape: float = 1.0
-    senescent_skew_limit: float = MAX_SKEW
+    # Each setting has its range, and then the words for it.
+    alpha_max: Annotated[Number, Field(gt=0, le=1), "α up to {}"] = 0.9
+    premature_mean_centre: Annotated[_Age | None, "premature mean centred on {}"] = 60.0
+    premature_mean_max: Annotated[_Age | None, "premature mean up to {}"] = 75.0
+    gap: Annotated[_Years | None, "a gap of {} years"] = None
+    premature_mean_spread_max: Annotated[_Scale, "spread of premature means up to {}"] = 2.5
+    premature_sd_min: Annotated[_Years, "premature sd down to {}"] = 0.0
+    premature_sd_max: Annotated[_Width, "premature sd up to {}"] = 20.0
+    premature_skew_min: Annotated[
+        Number, Field(ge=-MAX_SKEW, le=-0.01), "premature skewness down to {}"
+    ] = -0.8
+    premature_skew_max: Annotated[_Skew, "premature skewness up to {}"] = MAX_SKEW
+    premature_skew_spread_max: Annotated[
+        Number, Field(ge=0, le=10), "spread of premature skewness up to {}"
+    ] = 0.2
+    senescent_mean_centre: Annotated[_Age, "senescent mean centred on {}"] = 87.0
+    senescent_mean_sd: Annotated[_Scale, "senescent mean with a prior sd of {}"] = 2.0
+    senescent_sd_max: Annotated[_Width, "senescent sd up to {}"] = 9.0
+    senescent_skew_location: Annotated[
+        Number, Field(ge=-10, le=10), "senescent skewness with location {}"
+    ] = -1.0
+    senescent_skew_scale: Annotated[_Scale, "senescent skewness with scale {}"] = 0.5
+    senescent_skew_shape: Annotated[
+        Number, Field(ge=-100, le=100), "senescent skewness with shape {}"
+    ] = 1.0
+    senescent_skew_limit: Annotated[_Skew, "senescent skewness within ±{}"] = MAX_SKEW
 
     def __post_init__(self) -> None:
-        for name, value in dataclasses.asdict(self).items():
-            if value is not None or name not in ("gap", *_FIXED_AGES):
-                object.__setattr__(self, name, _checked(name, value))
+        check_fields(self)
         if self.premature_sd_min >= self.premature_sd_max:
             raise InputError(
                 f"Priors: premature_sd_min ({self.premature_sd_min:g}) must be below "
@@ -106,8 +120,7 @@ class Priors:
         """
         if fold(name) == "robust":
             raise InputError(
-                f"'robust' is a whole set-up: give {advice.option(setup='robust')}. Its priors are "
-                "called 'wide'."
+                "'robust' is a whole set-up: give setup='robust'. Its priors are 'wide'."
             )
         return PRESETS[match(name, PRESETS, "priors")]
 
@@ -123,8 +136,9 @@ class Priors:
         -------
         Priors
         """
-        fields = [field.name for field in dataclasses.fields(self)]
-        changes = {match(name, fields, "prior setting"): value for name, value in changes.items()}
+        changes = {
+            match(name, vars(self), "prior setting"): value for name, value in changes.items()
+        }
         if changes.get("gap") is not None:
             changes = dict.fromkeys(_FIXED_AGES) | changes
         elif changes.get("gap", self.gap) is not None and changes.keys() & set(_FIXED_AGES):
@@ -134,7 +148,7 @@ class Priors:
     @property
     def name(self) -> str:
         """The preset's name, followed by whatever differs from it."""
-        alike = [name for name, one in PRESETS.items() if (one.gap is None) == (self.gap is None)]
+        alike = [name for name in PRESETS if (PRESETS[name].gap is None) == (self.gap is None)]
         nearest = min(alike, key=lambda name: len(changed(self, PRESETS[name])))
         changes = ", ".join(f"{k}={v:g}" for k, v in changed(self, PRESETS[nearest]).items())
         return nearest + (f" with {changes}" if changes else "")
@@ -142,36 +156,6 @@ class Priors:
     def __repr__(self) -> str:
         lines = (f"  {name:<21} {text}" for name, text in distributions(self).items())
         return "\n".join([f"Priors: {self.name}", *lines])
-
-
-_FIXED_AGES = ("premature_mean_centre", "premature_mean_max")
-_RANGES = {  # lowest, highest, and whether the lowest itself is allowed
-    "alpha_max": (0, 1, False),
-    "premature_mean_centre": (0, 120, False),
-    "premature_mean_max": (0, 120, False),
-    "gap": (0, 60, True),
-    "premature_sd_min": (0, 60, True),
-    "premature_sd_max": (2, 60, True),
-    "premature_skew_min": (-MAX_SKEW, -0.01, True),
-    "premature_skew_max": (0.01, MAX_SKEW, True),
-    "premature_skew_spread_max": (0, 10, True),
-    "senescent_mean_centre": (0, 120, False),
-    "senescent_sd_max": (2, 60, True),
-    "senescent_skew_location": (-10, 10, True),
-    "senescent_skew_shape": (-100, 100, True),
-    "senescent_skew_limit": (0.01, MAX_SKEW, True),
-}
-
-
-def _checked(name: str, value: Any) -> float:
-    if not (is_number(value) and math.isfinite(value)):
-        raise InputError(f"Priors: {name} must be a finite number, not {value!r}.")
-    number = float(value)
-    low, high, closed = _RANGES.get(name, (0, 100, False))
-    if number > high or number < low or (number == low and not closed):
-        start = f"at least {low:g}" if closed else f"above {low:g}"
-        raise InputError(f"Priors: {name} must be {start} and at most {high:g}, not {number:g}.")
-    return number
 
 
 PRESETS = {
@@ -196,45 +180,69 @@ PRESETS = {
 PRESETS["wide"] = PRESETS["anchored"].replace(senescent_sd_max=15, premature_sd_min=8)
 
 
-def as_priors(priors: "str | Priors") -> Priors:
-    """Accept a preset's name or a `Priors`."""
-    if isinstance(priors, Priors):
-        return priors
-    if not isinstance(priors, str):
+class Setup(NamedTuple):
+    """The names of a preset of priors and of a likelihood, and whose choice they are."""
+
+    priors: str
+    likelihood: str
+    source: str
+
+
+SETUPS = {
+    "paper": Setup("paper", "multinomial", "the paper's equation 6"),
+    "authors_code": Setup("authors_code", "imputed", "the authors' public script"),
+    "anchored": Setup("anchored", "multinomial", "ours: the paper's, for any level of mortality"),
+    "robust": Setup("wide", "overdispersed", "ours, not the paper's"),
+}
+
+
+def resolve_setup(
+    setup: str, priors: str | Priors | None = None, likelihood: str | None = None
+) -> tuple[Priors, str]:
+    """Return a set-up's priors and its likelihood's name, or those that take their place."""
+    named = SETUPS[match(setup, SETUPS, "set-up")]
+    if priors is None or isinstance(priors, str):
+        priors = Priors.preset(named.priors if priors is None else priors)
+    elif not isinstance(priors, Priors):
         raise InputError(f"priors must be a Priors or one of {', '.join(PRESETS)}, not {priors!r}.")
-    return Priors.preset(priors)
+    known = (setup.likelihood for setup in SETUPS.values())
+    return priors, named.likelihood if likelihood is None else match(
+        likelihood, known, "likelihood"
+    )
+
+
+def nearest_setup(priors: Priors, likelihood: str) -> str:
+    """Return the name of the set-up from which these differ in the fewest settings."""
+
+    def distance(name: str) -> tuple[bool, float]:
+        preset, other = PRESETS[SETUPS[name].priors], SETUPS[name].likelihood != likelihood
+        # The likelihood counts for more than one setting of the priors, and less than two.
+        settings = len(changed(priors, preset)) + 1.5 * other
+        return (preset.gap is None) != (priors.gap is None), settings
+
+    return min(SETUPS, key=distance)
+
+
+def departures(priors: Priors, likelihood: str) -> list[str]:
+    """Say in words all in which these differ from the nearest set-up."""
+    setup = SETUPS[nearest_setup(priors, likelihood)]
+    phrases = [in_words(*setting) for setting in changed(priors, PRESETS[setup.priors]).items()]
+    if len(phrases) > 1 and priors in PRESETS.values():
+        phrases = [f"the “{priors.name}” priors"]
+    if likelihood != setup.likelihood:
+        phrases.append(f"the {likelihood} likelihood")
+    return phrases
 
 
 def changed(priors: Priors, before: Priors) -> dict[str, float]:
     """Return the settings in which priors differ from others."""
-    ours = dataclasses.asdict(priors).items()
+    ours = vars(priors).items()
     return {name: value for name, value in ours if value not in (None, getattr(before, name))}
-
-
-_IN_WORDS = {
-    "alpha_max": "α up to {}",
-    "premature_mean_centre": "premature mean centred on {}",
-    "premature_mean_max": "premature mean up to {}",
-    "gap": "a gap of {} years",
-    "premature_mean_spread_max": "spread of premature means up to {}",
-    "premature_sd_min": "premature sd down to {}",
-    "premature_sd_max": "premature sd up to {}",
-    "premature_skew_min": "premature skewness down to {}",
-    "premature_skew_max": "premature skewness up to {}",
-    "premature_skew_spread_max": "spread of premature skewness up to {}",
-    "senescent_mean_centre": "senescent mean centred on {}",
-    "senescent_mean_sd": "senescent mean with a prior sd of {}",
-    "senescent_sd_max": "senescent sd up to {}",
-    "senescent_skew_location": "senescent skewness with location {}",
-    "senescent_skew_scale": "senescent skewness with scale {}",
-    "senescent_skew_shape": "senescent skewness with shape {}",
-    "senescent_skew_limit": "senescent skewness within ±{}",
-}
 
 
 def in_words(setting: str, value: float) -> str:
     """Write one setting of `Priors` for readers."""
-    return _IN_WORDS[setting].format(f"{value:g}")
+    return Priors.__annotations__[setting].__metadata__[-1].format(f"{value:g}")
 
 
 def premature_ages(priors: Priors) -> tuple[float, float]:
@@ -245,19 +253,14 @@ def premature_ages(priors: Priors) -> tuple[float, float]:
     return priors.premature_mean_centre, priors.premature_mean_max
 
 
-CONCENTRATION_PRIOR = (
-    f"lognormal: its log is N(log {CONCENTRATION_MEDIAN:g}, {CONCENTRATION_LOG_SD:g})"
-)
-
-
-def distributions(p: Priors) -> dict[str, str]:
-    """Return each parameter's prior, written out."""
+def distributions(p: Priors, likelihood: str = "") -> dict[str, str]:
+    """Return each parameter's prior, written out, with any that the likelihood brings."""
     centre, highest = (
         f"{age:g}" if p.gap is None else f"senescent_mean - {-age:g}" for age in premature_ages(p)
     )
     skewed = p.premature_skew_spread_max > 0
     skew_range = f"[{p.premature_skew_min:g}, {p.premature_skew_max:g}]"
-    return {
+    written = {
         "alpha": f"U(0, {p.alpha_max:g})",
         "premature_mean": f"N({centre}, premature_mean_spread), below {highest}",
         "premature_sd": f"U({p.premature_sd_min:g}, {p.premature_sd_max:g})",
@@ -271,3 +274,7 @@ def distributions(p: Priors) -> dict[str, str]:
         "premature_mean_spread": f"U(0, {p.premature_mean_spread_max:g})",
         "premature_skew_spread": f"U(0, {p.premature_skew_spread_max:g})" if skewed else "0",
     }
+    if likelihood == "overdispersed":
+        normal = f"N(log {CONCENTRATION_MEDIAN:g}, {CONCENTRATION_LOG_SD:g})"
+        written["concentration"] = f"lognormal: its log is {normal}"
+    return written
