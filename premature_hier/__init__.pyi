@@ -28,12 +28,10 @@ from .measures.target import target_progress as target_progress
 from .measures.thresholds import rank_changes as rank_changes
 from .measures.thresholds import threshold_ranks as threshold_ranks
 from .measures.yll import yll as yll
-from .model.fit_result import Fit as Fit
+from .model.decompose import Decomposition as Decomposition
+from .model.fit import Fit as Fit
 from .model.fitting import fit as fit
-from .model.joint.joint_fitting import fit_groups as fit_groups
-from .model.joint.joint_result import JointGroups as JointGroups
-from .model.joint.number_of_groups import NumberOfGroups as NumberOfGroups
-from .model.parts.decomposition import Decomposition as Decomposition
+from .model.joint import JointGroups as JointGroups
 from .model.priors import Priors as Priors
 from .report.page import write_report as write_report
 from .report.paper_table import format_table as format_table
@@ -41,9 +39,11 @@ from .studies.clustering import SuggestedGroups as SuggestedGroups
 from .studies.clustering import suggest_groups as suggest_groups
 from .studies.groupings.comparison import compare_groupings as compare_groupings
 from .studies.groupings.comparison_result import GroupComparison as GroupComparison
+from .studies.joint_fitting import fit_groups as fit_groups
 from .studies.latam.latam_result import LatinAmerica as LatinAmerica
 from .studies.latam.rerun import latam as latam
 from .studies.loading import load as load
+from .studies.number_of_groups import NumberOfGroups as NumberOfGroups
 from .studies.renaming import rename as rename
 from .studies.sensitivity.analysis import sensitivity as sensitivity
 from .studies.sensitivity.sensitivity_result import Sensitivity as Sensitivity

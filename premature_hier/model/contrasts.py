@@ -1,88 +1,136 @@
-"""Differences between populations, draw by draw.
+"""Differences between populations, draw by draw, and the summaries of any draws.
 
-α's level rests on conventions, and these differences do so far less.
+α's level rests on conventions, and these differences do so far less. Draws may have further
+dimensions, such as `year` or `cause`, and are NaN where a population is absent.
 """
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from premature_hier.engine.draws import estimate
+from premature_hier import findings
+from premature_hier.engine.nuts import SAMPLE_DIMS
 from premature_hier.errors import InputError
 from premature_hier.names import all_of, listing, match, match_each
-from premature_hier.old_findings import Finding, Kind, concerning, flags
 
 Side = str | Iterable[str]  # one population, or several for their mean
+Names = tuple[str, ...]
+Draws = TypeVar("Draws", xr.DataArray, xr.Dataset)
 
+INTERVAL = (0.025, 0.975)  # the quantiles that are reported as `lower` and `upper`
 QUANTITIES = ("alpha", "years_lost")
 REST = "the rest of the group"
 _MOST_NAMED = 3
 
 
-class Contrast(NamedTuple):
-    """The mean of some populations less that of others. An empty `second` is the rest."""
+def contrast(draws: Draws, first: Sequence[str] | None, second: Sequence[str] = ()) -> Draws:
+    """Return the mean of some populations less that of others, by default the rest.
 
-    first: tuple[str, ...]
-    second: tuple[str, ...]
-
-    @property
-    def name(self) -> str:
-        return f"{side_name(self.first)} - {side_name(self.second)}"
-
-    def lacking(self, populations: Sequence[str]) -> list[str]:
-        """Return the populations that it names and a fit does not have."""
-        return [name for name in (*self.first, *self.second) if name not in populations]
-
-    def within(self, populations: Sequence[str]) -> "Contrast | None":
-        """Return it among a fit's populations; None if that leaves a side with nobody."""
-        present = set(populations)
-        others = self.second or [name for name in populations if name not in self.first]
-        first, second = (tuple(n for n in side if n in present) for side in (self.first, others))
-        return Contrast(first, second) if first and second else None
-
-    def kinds(self, found: Sequence[Finding]) -> tuple[Kind, ...]:
-        """Return what marks it: the findings of those who are named on either side."""
-        return tuple(kind for side in self for name in side for kind in concerning(found, name))
-
-    def of(self, draws: xr.DataArray) -> xr.DataArray:
-        """Return its draws, from those of a quantity by population."""
-        sides = self.within(draws["population"].to_numpy().tolist())
-        assert sides is not None
-        first, second = (draws.sel(population=list(side)).mean("population") for side in sides)
-        return first - second
+    Without a `first`, each population is taken by itself, and is left out of its own peers' mean.
+    """
+    names = draws["population"]
+    if first is None:
+        peers = draws.where(names.isin(second)) if second else draws
+        total, number = peers.sum("population"), peers.count("population")
+        return draws - (total - peers.fillna(0)) / (number - peers.notnull())
+    in_first = names.isin(first)
+    in_second = names.isin(second) if second else ~in_first
+    minuend, subtrahend = (draws.sel(population=side) for side in (in_first, in_second))
+    return minuend.mean("population") - subtrahend.mean("population")
 
 
-def contrast_of(first: Side, second: Side | None, populations: Sequence[str]) -> Contrast:
-    """Check the two sides that a user named."""
-    one = members(first, populations, "first")
-    other = () if second is None else members(second, populations, "second")
-    if both := [name for name in one if name in other]:
+def differences(posterior: xr.Dataset, peers: Sequence[str] = ()) -> pd.DataFrame:
+    """Return a row for each population against the peers, in both quantities."""
+    table = intervals(contrast(posterior[list(QUANTITIES)], None, peers), probability=True)
+    names = table.index.get_level_values("population")
+    present = [peer for peer in peers if peer in names]
+    table.insert(0, "against", [side_name([p for p in present if p != name]) for name in names])
+    return table
+
+
+def estimates(draws: xr.DataArray) -> pd.DataFrame:
+    """Tabulate a difference by its further dimensions, with the probability that it is positive."""
+    values, index = _flattened(draws)
+    return pd.DataFrame(estimate(values) | {"probability": _positive(values)}, index)
+
+
+def intervals(posterior: xr.Dataset, *, probability: bool = False) -> pd.DataFrame:
+    """Tabulate each quantity's mean and interval, by the further dimensions."""
+    table: dict[str, Any] = {}
+    for name, draws in posterior.items():
+        values, index = _flattened(draws)
+        table |= columns(str(name), values)
+        if probability:
+            table[f"{name}_probability"] = _positive(values)
+    return pd.DataFrame(table, index)
+
+
+def estimate(values: np.ndarray) -> dict[str, Any]:
+    """Return the `mean`, `sd`, `lower` and `upper` of draws, which run along the first axis."""
+    lower, upper = np.quantile(values, INTERVAL, axis=0)
+    return {"mean": values.mean(0), "sd": values.std(0, ddof=1), "lower": lower, "upper": upper}
+
+
+def columns(name: str, values: np.ndarray) -> dict[str, Any]:
+    """Return their mean and interval, as `name`, `name_lower` and `name_upper`."""
+    lower, upper = np.quantile(values, INTERVAL, axis=0)
+    return {name: values.mean(0), f"{name}_lower": lower, f"{name}_upper": upper}
+
+
+def _flattened(draws: xr.DataArray) -> tuple[np.ndarray, pd.Index]:
+    """Return the draws as a matrix with the chains joined, and the labels of its columns."""
+    draws = draws.transpose(*SAMPLE_DIMS, ...)
+    further = [pd.Index(draws[dim].values.tolist(), name=dim) for dim in draws.dims[2:]]
+    if len(further) > 1:
+        index: pd.Index = pd.MultiIndex.from_product(further)
+    else:
+        index = further[0] if further else pd.RangeIndex(1)
+    return draws.to_numpy().reshape(-1, len(index)), index
+
+
+def _positive(values: np.ndarray) -> np.ndarray:
+    return np.heaviside(values, 0).mean(0)  # which keeps a NaN
+
+
+def findings_of_change(flagged: pd.DataFrame, start: int, end: int) -> pd.DataFrame:
+    """Keep, of a series' findings, the two years' own and any change of mode between them."""
+    year, kind = flagged["year"], flagged["kind"]
+    of_steps = kind.isin(["group_changed", "reference_changed", "mode_change"])
+    jumps = (kind == "mode_change") & year.between(*sorted([start, end]), inclusive="right")
+    kept = findings.combined([flagged[year.isin([start, end]) & ~of_steps], flagged[jumps]])
+    return kept[findings.COLUMNS]
+
+
+# The names that users give
+
+
+def sides(first: Side, second: Side | None, populations: Sequence[str]) -> tuple[Names, Names]:
+    """Check the two sides of a difference. An empty second is the rest."""
+    first, second = _members(first, populations, "first"), peers_of(second, populations, "second")
+    if both := [name for name in first if name in second]:
         raise InputError(f"A difference needs two sides, and {listing(both)} is on both.")
-    if len(one) == len(populations):
-        raise InputError(f"The group has no population besides {listing(one)} to compare with.")
-    return Contrast(one, other)
+    if len(first) == len(populations):
+        raise InputError(f"The group has no population besides {listing(first)} to compare with.")
+    return first, second
 
 
-def each_against(peers: Side | None, populations: Sequence[str]) -> dict[str, Contrast]:
-    """Return each population's contrast with the peers, or with the rest of the group."""
-    second = peers_of(peers, populations)
-    if len(second) == len(populations):
+def peers_of(against: Side | None, populations: Sequence[str], argument: str = "against") -> Names:
+    """Return the populations that an argument names; none if it is not given."""
+    return () if against is None else _members(against, populations, argument)
+
+
+def check_peers(peers: Sequence[str], populations: Sequence[str]) -> None:
+    """Refuse peers that leave nobody to compare with them."""
+    if len(peers) == len(populations):
         raise InputError("The peers are the whole group, so no population is left to compare.")
     if len(populations) == 1:
         raise InputError(f"The group has no population besides {populations[0]} to compare with.")
-    return {name: Contrast((name,), second) for name in populations if name not in second}
 
 
-def peers_of(against: Side | None, populations: Sequence[str]) -> tuple[str, ...]:
-    """Return the populations that the argument `against` names; none if it is not given."""
-    return () if against is None else members(against, populations, "against")
-
-
-def members(side: Side, populations: Sequence[str], argument: str) -> tuple[str, ...]:
-    """Return the populations that one name or a list stands for."""
+def _members(side: Side, populations: Sequence[str], argument: str) -> Names:
     if not (names := match_each(side, populations, "population")):
         raise InputError(f"{argument} is an empty list. Name one population or more.")
     return tuple(names)
@@ -100,43 +148,3 @@ def side_name(side: Sequence[str]) -> str:
     if len(side) > _MOST_NAMED:
         return f"the mean of {len(side)} peers"
     return f"the mean of {all_of(side)}" if side else REST
-
-
-def figures(draws: xr.DataArray) -> dict[str, Any]:
-    """Return the mean, sd and interval of a difference, and the probability that it is positive."""
-    values = draws.to_numpy().ravel()
-    return estimate(values) | {"probability": (values > 0).mean()}
-
-
-def columns(name: str, draws: np.ndarray) -> dict[str, Any]:
-    """Return a quantity's mean and interval, as `name`, `name_lower` and `name_upper`."""
-    found = estimate(draws)
-    return {name: found["mean"], f"{name}_lower": found["lower"], f"{name}_upper": found["upper"]}
-
-
-def tabulate(
-    posterior: xr.Dataset, contrasts: dict[str, Contrast], found: Sequence[Finding]
-) -> pd.DataFrame:
-    """Return a row for each population against its peers, in both quantities, with its `kinds`.
-
-    A population among its own peers is left out of their mean. A row bears its own marks alone.
-    """
-    place = {name: i for i, name in enumerate(posterior["population"].to_numpy().tolist())}
-    by_peers: dict[tuple[str, ...], list[str]] = {}
-    for name, contrast in contrasts.items():
-        by_peers.setdefault(contrast.second, []).append(name)
-    tables = []
-    for named, names in by_peers.items():
-        peers = [peer for peer in named or place if peer in place]
-        is_peer = np.isin(names, peers)
-        against = [side_name([p for p in peers if p != n]) if named else REST for n in names]
-        table = pd.DataFrame({"against": against}, index=pd.Index(names, name="population"))
-        for of in QUANTITIES:
-            values = posterior[of].to_numpy().reshape(-1, len(place))
-            first = values[:, [place[name] for name in names]]
-            total = values[:, [place[peer] for peer in peers]].sum(1, keepdims=True)
-            draws = first - (total - is_peer * first) / (len(peers) - is_peer)
-            table = table.assign(**columns(of, draws), **{f"{of}_probability": (draws > 0).mean(0)})
-        tables.append(table)
-    kinds = [concerning(found, name) for name in contrasts]
-    return pd.concat(tables).loc[list(contrasts)].assign(flags=list(map(flags, kinds)), kinds=kinds)

@@ -1,23 +1,32 @@
 """The deaths of one group of populations, as the model sees them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from premature_hier import advice
 from premature_hier.errors import InputError
-from premature_hier.names import listing
+from premature_hier.measures.counts.chosen_deaths import By
+from premature_hier.measures.counts.periods import Periods
+from premature_hier.measures.pooled_tables import life_tables_or_counts, tables_from
+from premature_hier.model.likelihoods import Likelihood
+from premature_hier.names import fold, listing, one_or_several
 from premature_hier.skew_normal import Array
 from premature_hier.tables import (
+    KEYS,
     RECORDS,
     SampleSize,
+    Years,
     in_one,
     is_from_records,
+    is_tidy,
     key_columns,
     own_deaths,
+    read_deaths,
+    read_life_tables,
     resolve_sample_size,
     without_numbers,
     without_phrase,
@@ -40,8 +49,7 @@ class DeathsByAge:
     recorded: float = 0  # the real deaths at these ages, if they were counted from death records
 
 
-@dataclass(frozen=True, eq=False)
-class AgeLayout:
+class AgeLayout(NamedTuple):
     """The tables that have the same age groups: their places in the group, and their deaths."""
 
     ages: tuple[float, ...]
@@ -85,11 +93,6 @@ class Group:
         """The start of the latest open group."""
         return max(table.ages[-1] for table in self.tables)
 
-    def dates(self) -> pd.DataFrame:
-        """Return each table's `year` and `period`."""
-        rows = [(t.year, t.period or (t.year and str(t.year))) for t in self.tables]
-        return pd.DataFrame(rows, columns=["year", "period"]).astype({"year": "Int64"})
-
     def take(self, places: Sequence[int]) -> "Group":
         return Group(tuple(self.tables[place] for place in places))
 
@@ -105,62 +108,106 @@ class Group:
         )
 
 
+def group_tables(
+    source: Any,
+    *,
+    exposures: Any = None,
+    records: bool = False,
+    by: By = None,
+    periods: Periods = None,
+    sex: str | None = None,
+    year: Years = None,
+    yearly: bool = False,
+) -> pd.DataFrame:
+    """Read the first arguments of `fit`, and return `tables_of_members`."""
+    as_tables = partial(read_life_tables, source)
+    as_deaths = partial(read_deaths, source, exposures=exposures, records=records)
+    if exposures is not None or records or (isinstance(source, pd.DataFrame) and is_tidy(source)):
+        frame = as_deaths()
+    else:
+        pooled = by is not None or periods is not None
+        frame = life_tables_or_counts(as_tables, as_deaths, sex, pooled, compared=False)
+    return tables_of_members(frame, by, periods, sex, year, yearly)
+
+
+def tables_of_members(
+    frame: pd.DataFrame, by: By, periods: Periods, sex: str | None, year: Years, yearly: bool
+) -> pd.DataFrame:
+    """Return life tables in which each member of the group is a `population`.
+
+    Counts are pooled over all that `by` does not name, but for a `sex` or `year` that was chosen,
+    and the years of a `yearly` study.
+    """
+    if "lx" not in frame:
+        if by is not None:
+            apart = {"sex": sex is not None, "year": yearly or year is not None}
+            by = one_or_several(by)
+            by += [key for key in apart if apart[key] and key not in map(fold, by)]
+        frame = tables_from(frame, (None, sex, year), by, periods)
+    return areas_as_populations(frame)
+
+
+def areas_as_populations(tables: pd.DataFrame) -> pd.DataFrame:
+    """Make populations of a single one's districts or groups, since a fit compares populations."""
+    areas = [key for key in key_columns(tables) if key not in KEYS and tables[key].nunique() > 1]
+    if len(areas) != 1 or tables["population"].nunique() > 1:
+        return tables
+    return tables.assign(population=tables[areas[0]].astype(str)).drop(columns=areas)
+
+
 def build_group(
     tables: pd.DataFrame,
     sample_size: SampleSize | None,
     min_age: float,
     open_age: float | None,
-    age_groups: Callable[[Array], list[int]],
+    likelihood: Likelihood,
 ) -> Group:
-    """Turn one life table per population into counts: n = sample size × dx / l0.
-
-    `age_groups` says which of a table's age groups are to be joined: see `Likelihood.age_groups`.
-    """
+    """Turn one life table per population into counts: n = sample size × dx / l0."""
     check_one_table_each(tables)
     first_rows = tables.drop_duplicates("population")
     labels = zip(first_rows.to_dict("records"), years_of(first_rows), strict=True)
     built, by_population = [], tables.groupby("population", sort=False, observed=True)
     for (name, rows), (first, years) in zip(by_population, labels, strict=True):
         size = resolve_sample_size(sample_size, str(name), rows)
-        ages, dx = rows["age"].to_numpy(float), rows["dx"].to_numpy(float)
-        deaths = size * dx / first["lx"]
-        start = _position(ages, min_age, "min_age", name)
-        last = len(ages) - 1
+        ages, deaths = rows["age"].to_numpy(float), size * rows["dx"].to_numpy(float) / first["lx"]
+        start, last = _position(ages, min_age, "min_age", name), len(ages) - 1
         if open_age is not None and open_age < ages[-1]:
             last = _position(ages, open_age, "open_age", name)
-        deaths = np.append(deaths[start:last], deaths[last:].sum())
-        ages = ages[start : last + 1]
-        _check_known(deaths, ages, name)
-        starts = age_groups(ages)
+        ages, deaths = ages[start : last + 1], np.append(deaths[start:last], deaths[last:].sum())
+        if (wrong := ~(np.isfinite(deaths) & (deaths >= 0))).any():
+            raise InputError(f"{name}: dx is negative or missing at age {ages[wrong][0]:g}.")
+        starts = likelihood.age_groups(ages)
         ages, deaths = ages[starts], np.add.reduceat(deaths, starts)
         _check_enough(deaths, ages, name, alone=len(first_rows) == 1)
-        sex, year = first["sex"], first["year"]
-        sex, year = None if pd.isna(sex) else str(sex), None if pd.isna(year) else int(year)
-        used, limits, recorded = tuple(ages.tolist()), in_one(rows.get("omissions", ())), 0.0
-        if is_from_records(rows):  # the limits are quoted wherever α is
-            limits = without_numbers(without_phrase([limits], RECORDS)[0])
+        omissions, recorded = in_one(rows.get("omissions", ())), 0.0
+        if is_from_records(rows):  # the omissions are quoted wherever α is
+            omissions = without_numbers(without_phrase([omissions], RECORDS)[0])
             recorded = max(own_deaths(rows[start:]), 1)
-        period = first["period"] if len(years) > 1 else ""
-        built.append(
-            DeathsByAge(str(name), sex, year, size, used, deaths, limits, str(period), recorded)
+        table = DeathsByAge(
+            population=str(name),
+            sex=None if pd.isna(first["sex"]) else str(first["sex"]),
+            year=None if pd.isna(first["year"]) else int(first["year"]),
+            sample_size=size,
+            ages=tuple(ages.tolist()),
+            deaths=deaths,
+            omissions=omissions,
+            period=str(first["period"]) if len(years) > 1 else "",
+            recorded=recorded,
         )
+        built.append(table)
     return Group(tuple(built))
 
 
 def check_named(rows: pd.DataFrame) -> None:
     """Refuse a table without a population."""
     if rows["population"].isna().any():
-        name = advice.option(labels={"population": "NAME"})
-        raise InputError(f"A table has no population. Name it with {name}.")
+        raise InputError("A table has no population. Name it with labels={'population': 'NAME'}.")
 
 
 def check_one_sex(rows: pd.DataFrame) -> None:
     """Refuse tables of several sexes."""
     if len(sexes := sorted(rows["sex"].dropna().unique())) > 1:
-        raise InputError(
-            f"The tables hold several sexes: {listing(sexes)}. "
-            f"Choose one with {advice.named('sex')}."
-        )
+        raise InputError(f"The tables hold several sexes: {listing(sexes)}. Choose one with sex=.")
 
 
 def check_one_table_each(tables: pd.DataFrame) -> None:
@@ -172,15 +219,14 @@ def check_one_table_each(tables: pd.DataFrame) -> None:
     if repeated.empty:
         return
     name = repeated["population"].iloc[0]
-    own = repeated[repeated["population"] == name]
-    column = next(c for c in ("year", *own.columns) if own[c].nunique(dropna=False) > 1)
-    values = sorted(own[column].dropna().unique())
+    versions = repeated[repeated["population"] == name]
+    column = next(key for key in ("year", *labels) if versions[key].nunique(dropna=False) > 1)
+    values = sorted(versions[column].dropna().unique())
     if column == "year":
         years = listing(values) if len(values) <= 12 else f"{values[0]} to {values[-1]}"
         raise InputError(
-            f"{name} has tables for several years: {years}. Choose one with "
-            f"{advice.named('year')}, or {advice.option(year='latest')}. "
-            f"{advice.either('fit_series', 'The series command')} fits each year."
+            f"{name} has tables for several years: {years}. Choose one with year=, or "
+            "year='latest'. A series fits each year."
         )
     raise InputError(
         f"{name} has several tables, which differ in {column}: {listing(values)}. Keep the rows "
@@ -196,12 +242,6 @@ def _position(ages: Array, age: float, argument: str, name: object) -> int:
             f"The nearest are {' and '.join(f'{a:g}' for a in nearest)}."
         )
     return int(np.flatnonzero(ages == age)[0])
-
-
-def _check_known(deaths: Array, ages: Array, name: object) -> None:
-    wrong = ~(np.isfinite(deaths) & (deaths >= 0))
-    if wrong.any():
-        raise InputError(f"{name}: dx is negative or missing at age {ages[wrong][0]:g}.")
 
 
 def _check_enough(deaths: Array, ages: Array, name: object, *, alone: bool) -> None:

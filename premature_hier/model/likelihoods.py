@@ -3,28 +3,88 @@
 Each has a twin in stan/functions/likelihood.stan and in stan/native/, chosen by its `code`.
 """
 
-from abc import ABC, abstractmethod
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from premature_hier.model import quadrature, two_curves
-from premature_hier.model.group import AgeLayout
-from premature_hier.model.parameters import Values
+from premature_hier.model import two_curves
 from premature_hier.model.priors import CONCENTRATION_MEDIAN
-from premature_hier.model.quadrature import FINEST, LEVELS, Nodes, Rule
+from premature_hier.model.two_curves import Values
 from premature_hier.skew_normal import Array
+
+# Gauss–Legendre rules for integrating over age groups, at several levels of fineness
+
+Nodes = tuple[Array, Array]  # ages, and their weights
+
+
+class Level(NamedTuple):
+    widest: float  # piece, in years
+    nodes: int  # in each piece
+    nodes_in_a_year: int  # in an age group of a single year
+
+
+LEVELS = (Level(5.0, 3, 1), Level(2.5, 3, 2), Level(1.0, 4, 4), Level(0.125, 6, 6))
+FINEST = len(LEVELS) - 1
+
+
+class Rule(NamedTuple):
+    """Nodes and weights for successive age groups; group `a` starts at node `first[a]`."""
+
+    node: Array
+    weight: Array
+    first: np.ndarray
+    open_age: float
+
+    def integrate(self, values: Array) -> Array:
+        """Return the weighted sum in each age group of values at the nodes (the last axis)."""
+        return np.add.reduceat(values * self.weight, self.first, axis=-1)
+
+
+@lru_cache(maxsize=64)
+def rule_for(likelihood: "Likelihood", ages: tuple[float, ...], level: int) -> Rule:
+    """Return a likelihood's quadrature for age groups that start at `ages`, the last being open."""
+    nodes, weights = zip(*likelihood.nodes(ages, level), strict=True)
+    first = np.cumsum([0, *map(len, nodes[:-1])])
+    return Rule(np.concatenate(nodes), np.concatenate(weights), first, ages[-1])
+
+
+def _over_age_group(low: float, high: float, level: int) -> Nodes:
+    """Return the nodes that integrate from one age to another."""
+    widest, nodes, nodes_in_a_year = LEVELS[level]
+    return _over_pieces(_split([low, high], widest), nodes_in_a_year if high - low <= 1 else nodes)
+
+
+def _over_pieces(edges: Array, nodes_in_each: int) -> Nodes:
+    """Return the nodes that integrate from the first edge to the last."""
+    x, w = np.polynomial.legendre.leggauss(nodes_in_each)
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (x + 1)).ravel(), (half * w).ravel()
+
+
+def _split(edges: Sequence[float], widest: float) -> Array:
+    """Add edges until no piece is wider than `widest`."""
+    pieces = [
+        np.linspace(low, high, math.ceil((high - low) / widest) + 1)[:-1]
+        for low, high in pairwise(edges)
+    ]
+    return np.r_[*pieces, edges[-1]]
+
+
+# The likelihoods
 
 
 @dataclass(frozen=True)
-class Likelihood(ABC):
+class Likelihood:
     """A likelihood: its quadrature, its density, its terms for ArviZ and its predictive draws.
 
     In all methods the last axis of deaths is the age group, and `x` holds the parameters' values.
+    The defaults are the multinomial's: the deaths in each age group against the curve's mass there.
     """
 
     name: ClassVar[str]
@@ -32,27 +92,28 @@ class Likelihood(ABC):
     described: ClassVar[str]  # for a report, after "a likelihood that is"
     open_age: ClassVar[float | None] = None  # the open group that it is made for, if only one
     collapsed_sd: ClassVar[float] = 0  # a senescent sd under this is an artefact of it
-    parameters: ClassVar[tuple[str, ...]] = ()  # its own, in `parameters.PARAMETERS`
 
     def age_groups(self, ages: Array) -> list[int]:
         """Return the places of a table's age groups at which the groups that it scores start."""
         return list(range(len(ages)))
 
-    @abstractmethod
     def nodes(self, ages: tuple[float, ...], level: int) -> list[Nodes]:
-        """Return where the density is evaluated in age groups that start at `ages`."""
+        """Return where the density is evaluated in each age group. The open one needs no nodes."""
+        return [_over_age_group(low, high, level) for low, high in pairwise(ages)]
 
-    @abstractmethod
-    def score(self, x: Values, deaths: Array, rule: Rule) -> Array:
+    def score(self, x: Values, deaths: Array, ages: tuple[float, ...], level: int) -> Array:
         """Return each table's log likelihood, as Stan computes it, up to a constant."""
+        rule = rule_for(self, ages, level)
+        closed = rule.integrate(two_curves.density(x, rule.node))
+        return self.of_mass(x, deaths, np.concatenate([closed, two_curves.tail(x, ages[-1])], -1))
 
-    def log_density(self, x: Values, layout: AgeLayout, level: int) -> Array:
-        """Return the score of the tables of one layout, with the quadrature of a level."""
-        return self.score(x, layout.deaths, rule_for(self, layout.ages, level))
-
-    def exact_log_density(self, x: Values, layout: AgeLayout, level: int) -> Array:
+    def exact_score(self, x: Values, deaths: Array, ages: tuple[float, ...], level: int) -> Array:
         """Return the score with far less error from quadrature than that level has."""
-        return self.log_density(x, layout, max(level + 1, FINEST - 1))
+        return self.of_mass(x, deaths, two_curves.exact_shares(x, ages))
+
+    def of_mass(self, x: Values, deaths: Array, mass: Array) -> Array:
+        """Return the score, given the curve's mass in each age group."""
+        return (deaths * np.log(mass)).sum(-1) - deaths.sum(-1) * np.log(mass.sum(-1))
 
     def pointwise(self, x: Values, deaths: Array, expected: Array) -> Array:
         """Return a log likelihood for each age group of one table, for leave-one-out checks.
@@ -72,28 +133,13 @@ class Likelihood(ABC):
 
 
 class Multinomial(Likelihood):
-    """The deaths in each age group, against the curve's mass there."""
+    """The paper's equation 6."""
 
     name, code = "multinomial", 1
     described = "multinomial over the age groups"
 
-    def nodes(self, ages: tuple[float, ...], level: int) -> list[Nodes]:
-        # None in the open group, whose mass is exact.
-        return [quadrature.over_age_group(low, high, level) for low, high in pairwise(ages)]
 
-    def score(self, x: Values, deaths: Array, rule: Rule) -> Array:
-        closed = rule.integrate(two_curves.density(x, rule.node))
-        mass = np.concatenate([closed, two_curves.tail(x, rule.open_age)], axis=-1)
-        return self._of_mass(x, deaths, mass)
-
-    def exact_log_density(self, x: Values, layout: AgeLayout, level: int) -> Array:
-        return self._of_mass(x, layout.deaths, two_curves.exact_shares(x, layout.ages))
-
-    def _of_mass(self, x: Values, deaths: Array, mass: Array) -> Array:
-        return (deaths * np.log(mass)).sum(-1) - deaths.sum(-1) * np.log(mass.sum(-1))
-
-
-class Overdispersed(Multinomial):
+class Overdispersed(Likelihood):
     """A Dirichlet-multinomial, whose concentration measures the curves' misfit."""
 
     name, code = "overdispersed", 3
@@ -101,7 +147,6 @@ class Overdispersed(Multinomial):
         "Dirichlet-multinomial over five-year age groups, with one concentration for the group, "
         "which allows for the curves' misfit"
     )
-    parameters = ("concentration",)
 
     # Neighbouring single years share their misfit, which would count five times.
     WIDTH, LATEST_OPEN_AGE = 5.0, 100.0
@@ -135,7 +180,7 @@ class Overdispersed(Multinomial):
         shares = rng.gamma(np.expand_dims(x["concentration"], -1) * expected / total) + 1e-300
         return super().draw(x, total * (shares / shares.sum(-1, keepdims=True)), rng)
 
-    def _of_mass(self, x: Values, deaths: Array, mass: Array) -> Array:
+    def of_mass(self, x: Values, deaths: Array, mass: Array) -> Array:
         phi = x["concentration"]
         shape = np.expand_dims(phi, -1) * mass / mass.sum(-1, keepdims=True)
         return _log_ways(deaths, shape).sum(-1) - _log_ways(deaths.sum(-1), phi)
@@ -171,26 +216,20 @@ class Imputed(Likelihood):
     _PIECES = (2.5, 2.5, 5.0, 5.0, 10.0, 15.0)  # past 40 years the exponential holds 1e-8
 
     def nodes(self, ages: tuple[float, ...], level: int) -> list[Nodes]:
-        groups = []
-        for low, high in pairwise(ages):
-            age, weight = quadrature.over_age_group(low, high, level)
-            groups.append((age, weight / (high - low)))
+        closed = zip(super().nodes(ages, level), np.diff(ages), strict=True)
+        groups = [(age, weight / width) for (age, weight), width in closed]
         edges = ages[-1] + np.cumsum((0, *self._PIECES))
-        edges = quadrature.split(list(edges), LEVELS[level].widest) if level else edges
-        age, weight = quadrature.over_pieces(edges, LEVELS[level].nodes)
+        edges = _split(list(edges), LEVELS[level].widest) if level else edges
+        age, weight = _over_pieces(edges, LEVELS[level].nodes)
         weight = weight * np.exp(-self.RATE * (age - ages[-1]))
         return [*groups, (age, weight / weight.sum())]
 
-    def score(self, x: Values, deaths: Array, rule: Rule) -> Array:
+    def score(self, x: Values, deaths: Array, ages: tuple[float, ...], level: int) -> Array:
+        rule = rule_for(self, ages, level)
         return (deaths * rule.integrate(np.log(two_curves.density(x, rule.node)))).sum(-1)
 
-
-LIKELIHOODS: dict[str, Likelihood] = {
-    one.name: one for one in (Multinomial(), Imputed(), Overdispersed())
-}
+    def exact_score(self, x: Values, deaths: Array, ages: tuple[float, ...], level: int) -> Array:
+        return self.score(x, deaths, ages, max(level + 1, FINEST - 1))
 
 
-@lru_cache(maxsize=64)
-def rule_for(likelihood: Likelihood, ages: tuple[float, ...], level: int) -> Rule:
-    """Return a likelihood's quadrature for age groups that start at `ages`, the last being open."""
-    return Rule.joining(likelihood.nodes(ages, level), ages[-1])
+LIKELIHOODS = {kind.name: kind() for kind in (Multinomial, Imputed, Overdispersed)}

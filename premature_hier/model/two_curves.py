@@ -3,14 +3,37 @@
 The parameters' values `x` are arrays that broadcast. Ages get a new last axis.
 """
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
 
 from premature_hier import skew_normal
-from premature_hier.model.parameters import Values, senescent_curve
 from premature_hier.skew_normal import Array
 
+Values = Mapping[str, Array]  # by name; the last axis is the population, of length 1 if shared
+Curve = tuple[float, float, float]  # mean, sd, skewness
+
+SENESCENT = ("senescent_mean", "senescent_sd", "senescent_skew")
 # As in Stan: they keep 0 log 0, and rounding errors, away from ages that neither curve reaches.
 _FLOOR, _TAIL_FLOOR = 1e-250, 1e-14
+
+
+def of_members(x: Values, members: np.ndarray | int) -> dict[str, Array]:
+    """Return the values of some populations. For a single one, the population axis is dropped."""
+    everyone = slice(None) if np.ndim(members) else 0
+    return {name: v[..., members if v.shape[-1] > 1 else everyone] for name, v in x.items()}
+
+
+def spaced(x: Values, most: int) -> dict[str, Array]:
+    """Return up to `most` evenly spaced draws, with the chains joined."""
+    flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in x.items()}
+    return {name: values[:: -(-len(values) // most)] for name, values in flat.items()}
+
+
+def senescent_curve(x: Values) -> Curve:
+    """Return the senescent curve's mean, sd and skewness, averaged over any draws."""
+    mean, sd, skew = (float(np.mean(x[name])) for name in SENESCENT)
+    return mean, sd, skew
 
 
 def curve(x: Values, component: str) -> tuple[Array, Array, Array]:
@@ -19,34 +42,26 @@ def curve(x: Values, component: str) -> tuple[Array, Array, Array]:
     return mean[..., None], sd[..., None], skew[..., None]
 
 
-def components(x: Values, ages: Array) -> tuple[Array, Array]:
-    """Return α f_m and (1 − α) f_M at exact ages."""
+def components(x: Values, of: Callable[..., Array], ages: Array | float) -> tuple[Array, Array]:
+    """Return a function of `skew_normal` for both curves, weighted by α and by 1 − α."""
     alpha = np.expand_dims(x["alpha"], -1)
-    premature = skew_normal.pdf(ages, *curve(x, "premature"))
-    senescent = skew_normal.pdf(ages, *curve(x, "senescent"))
+    premature, senescent = of(ages, *curve(x, "premature")), of(ages, *curve(x, "senescent"))
     return alpha * premature, (1 - alpha) * senescent
 
 
 def density(x: Values, ages: Array) -> Array:
-    """Return the sum of the two components, which is never quite 0."""
-    premature, senescent = components(x, ages)
-    return premature + senescent + _FLOOR
+    """Return the density at exact ages, which is never quite 0."""
+    return np.add(*components(x, skew_normal.pdf, ages)) + _FLOOR
 
 
 def exact_mass(x: Values, edges: Array) -> Array:
     """Return the mass between successive edges, from the CDFs."""
-    alpha = np.expand_dims(x["alpha"], -1)
-    premature = skew_normal.interval_mass(edges, *curve(x, "premature"))
-    senescent = skew_normal.interval_mass(edges, *curve(x, "senescent"))
-    return alpha * premature + (1 - alpha) * senescent
+    return np.add(*components(x, skew_normal.interval_mass, edges))
 
 
 def tail(x: Values, age: float) -> Array:
     """Return the mass above an age, which is never quite 0."""
-    alpha = np.asarray(x["alpha"])[..., None]
-    premature = skew_normal.tail(age, *curve(x, "premature"))
-    senescent = skew_normal.tail(age, *curve(x, "senescent"))
-    return alpha * premature + (1 - alpha) * senescent + _TAIL_FLOOR
+    return np.add(*components(x, skew_normal.tail, age)) + _TAIL_FLOOR
 
 
 def exact_shares(x: Values, ages: tuple[float, ...]) -> Array:

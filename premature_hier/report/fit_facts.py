@@ -8,7 +8,7 @@ from premature_hier import labels
 from premature_hier.findings import at_least, marks
 from premature_hier.model.contrasts import peers_of, side_name
 from premature_hier.model.likelihoods import LIKELIHOODS
-from premature_hier.model.setups import SETUPS
+from premature_hier.model.priors import SETUPS
 from premature_hier.names import all_of, listing
 from premature_hier.report.tables import Table, table
 

@@ -25,7 +25,7 @@ from premature_hier.labels import (
     spelt,
 )
 from premature_hier.measures.flagged import flagged
-from premature_hier.model.benchmarks import BENCHMARKS_DIFFER, share_a_benchmark
+from premature_hier.model.fit import BENCHMARKS_DIFFER, share_a_benchmark
 from premature_hier.names import listing, match, names_in, one_or_several
 from premature_hier.report.fit_facts import alpha_rows, fits_in, with_alpha_named
 from premature_hier.report.small_counts import MIN_COUNT, released_rows

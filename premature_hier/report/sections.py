@@ -15,7 +15,7 @@ import jinja2
 import pandas as pd
 
 from premature_hier import columns, findings, labels, names
-from premature_hier.engine.convergence import MAX_R_HAT, MIN_ESS
+from premature_hier.engine.diagnostics import MAX_R_HAT, MIN_ESS
 from premature_hier.errors import InputError
 from premature_hier.measures.trends import Trends
 from premature_hier.printing import Printable

@@ -7,17 +7,15 @@ from pandas.api.types import is_list_like
 
 from premature_hier import advice
 from premature_hier.arguments import is_number, whole_number
-from premature_hier.engine.convergence import warn_or_raise
+from premature_hier.engine.diagnostics import warn_or_raise
 from premature_hier.errors import InputError
 from premature_hier.jobs import usable_cores
-from premature_hier.model.joint.joint_cautions import FEWEST_MEMBERS
-from premature_hier.model.joint.joint_input import EARLY_AGE, LATEST_MIN_AGE
-from premature_hier.model.joint.joint_result import JointGroups
-from premature_hier.model.joint.joint_running import run_joint
-from premature_hier.model.joint.number_of_groups import NumberOfGroups
-from premature_hier.model.options import FitOptions, takes_fit_options
-from premature_hier.model.planning import plan_fit
+from premature_hier.model.fitting import FitOptions, plan_fit, takes_fit_options
+from premature_hier.model.joint import FEWEST_MEMBERS, JointGroups, run_joint
+from premature_hier.model.joint.joint_input import LATEST_MIN_AGE
+from premature_hier.model.joint_sampling import EARLY_AGE
 from premature_hier.names import count
+from premature_hier.studies.number_of_groups import NumberOfGroups
 
 
 @takes_fit_options(reference="It estimates a senescent curve for each group.")

@@ -11,11 +11,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.optimize import minimize
 
+from premature_hier.model.density import Model
 from premature_hier.model.group import DeathsByAge
-from premature_hier.model.model import Model
-from premature_hier.model.parameters import SENESCENT
-from premature_hier.model.search.modes import Mode
-from premature_hier.model.search.newton import climb, climb_own
+from premature_hier.model.newton import Mode, climb, climb_own
+from premature_hier.model.two_curves import SENESCENT
 from premature_hier.skew_normal import Array
 
 Members = tuple[int, ...]  # places in the whole group, rising
@@ -42,13 +41,10 @@ class Partitions:
     _modes: dict[Members, Mode] = field(default_factory=dict)
     _under: dict[Members, tuple[Array, Array]] = field(default_factory=dict)
 
-    def model_of(self, members: Members) -> Model:
-        return replace(self.model, group=self.model.group.take(members))
-
     def mode_of(self, members: Members) -> Mode:
         if members not in self._modes:
             own = self.start.own[list(members)]
-            self._modes[members] = Mode(*climb(self.model_of(members), own, self.start.shared))
+            self._modes[members] = climb(self.model.take(members), own, self.start.shared)
         return self._modes[members]
 
     def suits(self, members: Members) -> Array:
@@ -70,14 +66,14 @@ class Partitions:
     def weigh(self, labels: np.ndarray) -> Partition:
         """Try the partition that gives each population this label."""
         partition = frozenset(tuple(np.flatnonzero(labels == k).tolist()) for k in set(labels))
-        self.weights[partition] = sum(self.mode_of(one).log_weight for one in sorted(partition))
+        self.weights[partition] = sum(self.mode_of(group).log_weight for group in sorted(partition))
         return partition
 
     def near_best(self) -> list[tuple[Partition, float]]:
         """Return the best partition and its rivals, each with its log odds against the best."""
         ranked = sorted(self.weights.items(), key=lambda pair: -pair[1])
         best = ranked[0][1]
-        return [(partition, own - best) for partition, own in ranked if own >= best - NEAR]
+        return [(partition, weight - best) for partition, weight in ranked if weight >= best - NEAR]
 
     @property
     def best(self) -> Partition:
@@ -90,16 +86,16 @@ def search_partitions(model: Model, pooled: Mode, n_groups: int, seed: int) -> P
     rough = _holding(model, pooled, frozenset([tuple(range(len(model.group)))]))
     for labels in starts[:3]:
         _alternate(rough, labels)
-    found = _holding(model, pooled, rough.best)
+    tried = _holding(model, pooled, rough.best)
     for labels in [labels_of(rough.best), *starts]:
-        _alternate(found, labels)
+        _alternate(tried, labels)
     explored: set[Partition] = set()
-    while fresh := [one for one, _ in found.near_best() if one not in explored]:
-        if len(explored) >= _MOST_EXPLORED and found.best in explored:
+    while fresh := [rival for rival, _ in tried.near_best() if rival not in explored]:
+        if len(explored) >= _MOST_EXPLORED and tried.best in explored:
             break
         explored.add(fresh[0])
-        _move_singly(found, fresh[0])
-    return found
+        _move_singly(tried, fresh[0])
+    return tried
 
 
 def labels_of(partition: Partition) -> np.ndarray:
@@ -111,10 +107,10 @@ def labels_of(partition: Partition) -> np.ndarray:
 def _holding(model: Model, pooled: Mode, partition: Partition) -> Partitions:
     """Begin a search in which what the groups share is held at values that suit a partition."""
     free, n = Partitions(model, pooled), len(SENESCENT)
-    groups = [(free.model_of(members), free.mode_of(members)) for members in sorted(partition)]
+    groups = [(model.take(members), free.mode_of(members)) for members in sorted(partition)]
 
     def loss(common: Array) -> float:
-        terms = [own.log_density(m.own, np.r_[m.shared[:n], common]) for own, m in groups]
+        terms = [part.log_density(m.own, np.r_[m.shared[:n], common]) for part, m in groups]
         # What the groups share has its prior once.
         return -float(sum(own.sum() for own, _ in terms) + terms[0][1])
 
@@ -122,7 +118,7 @@ def _holding(model: Model, pooled: Mode, partition: Partition) -> Partitions:
     x = model.values_at(pooled.own, np.r_[pooled.shared[:n], common])
     held = {name: x[name].item() for name in model.shared_names[n:]}
     holding = replace(model, held=held)
-    return Partitions(holding, Mode(*climb(holding, *holding.unconstrain(x))))
+    return Partitions(holding, climb(holding, *holding.unconstrain(x)))
 
 
 def _ranked_starts(model: Model, n_groups: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
@@ -143,19 +139,19 @@ def _late_survival(table: DeathsByAge) -> float:
     return float(after / before) if before else 0.0
 
 
-def _alternate(found: Partitions, labels: np.ndarray) -> None:
+def _alternate(tried: Partitions, labels: np.ndarray) -> None:
     """Fit each group's curve and give each population the one that suits it, in turn."""
     for _ in range(_MOST_ROUNDS):
-        partition = found.weigh(labels)
-        labels = np.argmax([found.suits(members) for members in sorted(partition)], axis=0)
+        partition = tried.weigh(labels)
+        labels = np.argmax([tried.suits(members) for members in sorted(partition)], axis=0)
         if len(set(labels)) < len(partition) or np.array_equal(labels, labels_of(partition)):
             return
 
 
-def _move_singly(found: Partitions, partition: Partition) -> None:
+def _move_singly(tried: Partitions, partition: Partition) -> None:
     """Try the likeliest moves of one population. It pulls its own group's curve toward itself."""
     labels = labels_of(partition)
-    suits = np.transpose([found.suits(members) for members in sorted(partition)])
+    suits = np.transpose([tried.suits(members) for members in sorted(partition)])
     loss = np.take_along_axis(suits, labels[:, None], 1) - suits
     moves = [
         (lost, j, k)
@@ -163,4 +159,4 @@ def _move_singly(found: Partitions, partition: Partition) -> None:
         if k != labels[j] and lost < _WITHIN_REACH and (labels == labels[j]).sum() > 1
     ]
     for _, j, k in sorted(moves)[:_MOST_MOVES]:
-        found.weigh(np.where(np.arange(len(labels)) == j, k, labels))
+        tried.weigh(np.where(np.arange(len(labels)) == j, k, labels))

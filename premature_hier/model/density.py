@@ -6,31 +6,60 @@ for the shared ones: the mode search needs that, and CmdStan gives only the sum.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr
 
 from premature_hier.model.group import Group
-from premature_hier.model.likelihoods import Likelihood, Multinomial
-from premature_hier.model.parameters import (
-    OF_A_LIKELIHOOD,
-    PARAMETERS,
-    SENESCENT,
-    Curve,
-    Values,
-    of_members,
-)
+from premature_hier.model.likelihoods import Likelihood, Overdispersed
 from premature_hier.model.priors import (
     CONCENTRATION_LOG_SD,
     CONCENTRATION_MEDIAN,
     Priors,
     premature_ages,
 )
+from premature_hier.model.two_curves import SENESCENT, Curve, Values, of_members
 from premature_hier.skew_normal import Array
 
 ALPHA_OFFSET = 0.2  # see `reciprocal_jacobian` in stan/tuning/functions.stan
+ALPHA_APART = 0.02  # two values of α closer than this are the same answer
+
+
+class Parameter(NamedTuple):
+    """One parameter of equation 6."""
+
+    symbol: str  # its name in the paper and in Stan
+    shared: bool  # whether the group has one, and not each population its own
+    lowest: str | None = None  # the settings of `Priors` that bound it, where a bound is a choice
+    highest: str | None = None
+    apart: float = np.inf  # two optima that differ by less than this are one
+
+
+PARAMETERS = {  # in Stan's order
+    "alpha": Parameter("alpha", False, None, "alpha_max", ALPHA_APART),
+    "premature_mean": Parameter("mu_m", False, None, "premature_mean_max", 2.0),
+    "premature_sd": Parameter("sigma_m", False, "premature_sd_min", "premature_sd_max", 2.0),
+    "premature_skew": Parameter("gamma_m", False, "premature_skew_min", "premature_skew_max", 0.3),
+    "senescent_mean": Parameter("mu_M", True, None, None, 0.7),
+    "senescent_sd": Parameter("sigma_M", True, None, "senescent_sd_max", 0.7),
+    "senescent_skew": Parameter(
+        "gamma_M", True, "senescent_skew_limit", "senescent_skew_limit", 0.15
+    ),
+    "premature_mean_spread": Parameter("sigma_mu", True, None, "premature_mean_spread_max"),
+    "premature_skew_spread": Parameter("sigma_gamma", True, None, "premature_skew_spread_max"),
+    "concentration": Parameter("phi", True),  # of the overdispersed likelihood alone
+}
+SENESCENT_BOUNDS = {"senescent_sd_max", "senescent_skew_limit"}
+DIMS = {name: ("population",) for name in PARAMETERS if not PARAMETERS[name].shared}
+DIMS["years_lost"] = ("population",)  # which follows from the parameters
+
+# The parameters that have a spread between populations, with their typical standard errors from
+# one table of 10,000 deaths. See `pooled_jacobian` in stan/tuning/functions.stan.
+POOLED = {"premature_mean": 1.0, "premature_skew": 0.1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +72,16 @@ class Model:
 
     group: Group
     priors: Priors
-    likelihood: Likelihood = field(default_factory=Multinomial)
+    likelihood: Likelihood
     reference: Curve | None = None  # the senescent curve, if it is not estimated
     level: int = 0  # of the quadrature
     bends: Values = field(default_factory=dict)  # by default the transforms are near the logit
-    confinement: Values = field(default_factory=dict)  # see search/confinement.py
+    confinement: Values = field(default_factory=dict)  # see `modes.find_confinement`
     held: Mapping[str, float] = field(default_factory=dict)  # shared parameters, for a search
+
+    def take(self, places: ArrayLike) -> Self:
+        """Return the posterior of the populations in these places."""
+        return replace(self, group=self.group.take(np.asarray(places).tolist()))
 
     @property
     def skewed(self) -> bool:
@@ -57,8 +90,8 @@ class Model:
     @cached_property
     def names(self) -> tuple[str, ...]:
         """The parameters, in Stan's order."""
-        unused = set(OF_A_LIKELIHOOD) - set(self.likelihood.parameters)
-        return tuple(name for name in PARAMETERS if name not in unused)
+        overdispersed = isinstance(self.likelihood, Overdispersed)
+        return tuple(name for name in PARAMETERS if overdispersed or name != "concentration")
 
     @cached_property
     def fixed(self) -> dict[str, float]:
@@ -89,12 +122,22 @@ class Model:
         """Each pooled parameter's rough standard error from its population's own deaths."""
         sizes = np.array([table.sample_size for table in self.group.tables])
         scale = np.sqrt(10_000 / self.likelihood.worth(sizes))
-        return {name: one.resolution * scale for name, one in PARAMETERS.items() if one.pooled_by}
+        return {name: error * scale for name, error in POOLED.items()}
 
     @cached_property
     def bounds(self) -> dict[str, tuple[float, float]]:
         """The lowest and highest values that the priors allow each bounded parameter."""
-        return {name: one.support(self.priors) for name, one in PARAMETERS.items() if one.support}
+        p, (centre, highest) = self.priors, premature_ages(self.priors)
+        return {
+            "alpha": (0, p.alpha_max),
+            "premature_mean": (centre - 10 * p.premature_mean_spread_max - 100, highest),  # as Stan
+            "premature_sd": (p.premature_sd_min, p.premature_sd_max),
+            "premature_skew": (p.premature_skew_min, p.premature_skew_max),
+            "senescent_sd": (0, p.senescent_sd_max),
+            "senescent_skew": (-p.senescent_skew_limit, p.senescent_skew_limit),
+            "premature_mean_spread": (0, p.premature_mean_spread_max),
+            "premature_skew_spread": (0, p.premature_skew_spread_max),
+        }
 
     def limits(self, name: str) -> Array:
         """Return the lowest and highest values that are sampled, by population if not shared."""
@@ -114,6 +157,10 @@ class Model:
         """Return the age from which the premature mean's centre and bound count."""
         return 0.0 if self.priors.gap is None else x["senescent_mean"]
 
+    def relative(self, name: str, x: Values) -> Array:
+        """Return a parameter as its bounds apply to it: the premature mean less its anchor."""
+        return x[name] - self.anchor(x) if name == "premature_mean" else x[name]
+
     def constrain(self, own: Array, shared: Array) -> tuple[dict[str, Array], Array, Array]:
         """Return every parameter, then the log Jacobians by population and of the shared.
 
@@ -126,7 +173,7 @@ class Model:
             shared_jacobian = shared_jacobian + jacobian
         for i, name in enumerate(self.own_names):
             free = own[..., i]
-            if PARAMETERS[name].pooled_by:
+            if name in POOLED:
                 shrink = self._shrink(name, x)
                 free = self._free_centres[name] + shrink * free
                 own_jacobian = own_jacobian + np.log(shrink)
@@ -139,8 +186,8 @@ class Model:
         """Invert `constrain`. Values on or past a bound are moved just inside it."""
         own = []
         for name in self.own_names:
-            free = self.unbounded(name, x[name] - (name == "premature_mean") * self.anchor(x))
-            if PARAMETERS[name].pooled_by:
+            free = self.unbounded(name, self.relative(name, x))
+            if name in POOLED:
                 free = (free - self._free_centres[name]) / self._shrink(name, x)
             own.append(free)
         shared = [self.unbounded(name, x[name])[..., 0] for name in self.shared_names]
@@ -154,22 +201,13 @@ class Model:
             common = self._shared_prior(x) + shared_jacobian
         return np.where(np.isnan(by_population), -np.inf, by_population), common
 
-    def log_likelihood(self, x: Values) -> Array:
-        """Return each population's log likelihood."""
-        shape = np.broadcast_shapes(*(np.shape(value) for value in x.values()))
-        result = np.empty(shape)
-        for layout in self.group.layouts:
-            members = of_members(x, layout.members)
-            result[..., layout.members] = self.likelihood.log_density(members, layout, self.level)
+    def log_likelihood(self, x: Values, *, exact: bool = False) -> Array:
+        """Return each population's log likelihood; if `exact`, with next to no quadrature error."""
+        score = self.likelihood.exact_score if exact else self.likelihood.score
+        result = np.empty(np.broadcast_shapes(*(np.shape(value) for value in x.values())))
+        for ages, members, deaths in self.group.layouts:
+            result[..., members] = score(of_members(x, members), deaths, ages, self.level)
         return result
-
-    def exact_log_likelihood(self, x: Values) -> Array:
-        """Return the whole group's log likelihood, with next to no error from quadrature."""
-        each = (
-            self.likelihood.exact_log_density(of_members(x, layout.members), layout, self.level)
-            for layout in self.group.layouts
-        )
-        return np.concatenate(list(each), -1).sum(-1)
 
     def values_at(self, own: Array, shared: Array) -> dict[str, Array]:
         """Return every parameter by name, at a point on the sampler's scale."""
@@ -181,7 +219,7 @@ class Model:
     def _own_prior(self, x: Values) -> Array:
         centre, highest = premature_ages(self.priors)
         spread = x["premature_mean_spread"]
-        z = (x["premature_mean"] - self.anchor(x) - centre) / spread
+        z = (self.relative("premature_mean", x) - centre) / spread
         total = -(z**2) / 2 - np.log(spread) - log_ndtr((highest - centre) / spread)
         if self.skewed:
             spread, (low, high) = x["premature_skew_spread"], self.bounds["premature_skew"]
@@ -196,13 +234,12 @@ class Model:
         total = -(mean**2) / 2 - skew**2 / 2 + log_ndtr(p.senescent_skew_shape * skew)
         if "concentration" in self.names:
             log = np.log(x["concentration"][..., 0])
-            total = (
-                total - ((log - np.log(CONCENTRATION_MEDIAN)) / CONCENTRATION_LOG_SD) ** 2 / 2 - log
-            )
+            z = (log - np.log(CONCENTRATION_MEDIAN)) / CONCENTRATION_LOG_SD
+            total = total - z**2 / 2 - log
         return total
 
     def _shrink(self, name: str, x: Values) -> Array:
-        spread = x[str(PARAMETERS[name].pooled_by)]
+        spread = x[f"{name}_spread"]
         return spread / np.hypot(spread, self.resolution[name])
 
     @cached_property
@@ -225,7 +262,7 @@ class Model:
         return maps
 
     def _bounded(self, name: str, free: Array) -> tuple[Array, Array]:
-        if PARAMETERS[name].logged:
+        if name == "concentration":
             return np.exp(free), free
         if name not in self.bounds:
             return free, np.zeros(1)
@@ -239,10 +276,10 @@ class Model:
     def unbounded(self, name: str, value: Array) -> Array:
         """Return one parameter on the real line, before any pooling."""
         if name not in self.bounds:
-            return np.log(value) if PARAMETERS[name].logged else np.asarray(value)
+            return np.log(value) if name == "concentration" else np.asarray(value)
         low, high = self.limits(name)
         value = np.clip(value, low + 1e-9, high - 1e-9)
-        low, value, high = (straight(name, one) for one in (low, value, high))
+        low, value, high = straight(name, low), straight(name, value), straight(name, high)
         below, above = (value - low) / self.bend(name), (high - value) / self.bend(name)
         return (below - above) / 2 + np.log(np.expm1(-below) / np.expm1(-above))
 

@@ -1,14 +1,18 @@
-"""Climbing to a mode by Newton's method, for many starts at once."""
+"""Climbing to a mode by Newton's method, for many starts at once.
+
+Given the shared parameters the populations are independent. So the posterior's covariance is a few
+small blocks for each population, and a step costs in proportion to the group's size.
+"""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import cache
+from typing import Self
 
 import numpy as np
 
 from premature_hier.jobs import check_stop
-from premature_hier.model.covariance import Covariance, positive_inverse
-from premature_hier.model.model import Model
+from premature_hier.model.density import Model
 from premature_hier.skew_normal import Array
 
 _STEP = 1e-4  # of the finite differences
@@ -17,6 +21,69 @@ _LONGEST = 1.5  # move of one coordinate, so that a start stays in its own basin
 _TOLERANCE = 2e-3  # gain in log density at which to stop
 _MOST_ITERATIONS = 60
 _STIFF = 1e12  # a curvature that holds a coordinate still
+_LEAST_CURVATURE = 0.05
+_RIDGE = 1e-9  # keeps the estimate from a few draws positive
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """The shared parameters' covariance, and each population's own parameters given those."""
+
+    shared: Array  # (shared, shared)
+    slope: Array  # (population, own, shared): how far the own follow the shared
+    own: Array  # (population, own, own): what then remains
+
+    @classmethod
+    def from_curvature(cls, blocks: Array, n_own: int) -> Self:
+        """Invert a negative Hessian, given as each population's part: own first, then shared."""
+        own, cross = _positive_inverse(blocks[:, :n_own, :n_own]), blocks[:, :n_own, n_own:]
+        slope = -own @ cross
+        marginal = (blocks[:, n_own:, n_own:] + cross.swapaxes(1, 2) @ slope).sum(0)
+        return cls(_positive_inverse(marginal), slope, own)
+
+    @classmethod
+    def of_draws(cls, own: Array, shared: Array) -> Self:
+        """Estimate it from draws, which run along the first axis."""
+        own, shared = own - own.mean(0), shared - shared.mean(0)
+        between = shared.T @ shared / len(shared) + _RIDGE * np.eye(shared.shape[-1])
+        slope = np.einsum("dpi,ds->pis", own, shared) / len(shared) @ np.linalg.inv(between)
+        rest = (own - np.einsum("pis,ds->dpi", slope, shared)).swapaxes(0, 1)
+        within = rest.swapaxes(1, 2) @ rest / len(shared) + _RIDGE * np.eye(own.shape[-1])
+        return cls(between, slope, within)
+
+    @property
+    def log_det(self) -> float:
+        return float(np.linalg.slogdet(self.shared)[1] + np.linalg.slogdet(self.own)[1].sum())
+
+    def times(self, own: Array, shared: Array) -> tuple[Array, Array]:
+        """Multiply a vector by the covariance. Of a gradient, that makes Newton's step."""
+        moved = self.shared @ (shared + np.einsum("pis,pi->s", self.slope, own))
+        return np.einsum("pij,pj->pi", self.own, own) + self.slope @ moved, moved
+
+    def axes(self) -> tuple[Array, Array]:
+        """Return moves of one standard deviation (first axis) that are independent of each other.
+
+        The first few move every population at once, each along an axis of its own.
+        """
+        shared = np.linalg.cholesky(self.shared)
+        own = np.concatenate([np.linalg.cholesky(self.own), self.slope @ shared], -1)
+        return np.moveaxis(own, -1, 0), np.r_[np.zeros((self.own.shape[1], len(shared))), shared.T]
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """A mode of the whole posterior on the sampler's scale, and its parameters `x` by name."""
+
+    own: Array
+    shared: Array
+    x: dict[str, Array]
+    log_density: float
+    covariance: Covariance
+
+    @property
+    def log_weight(self) -> float:
+        """Laplace's approximation to the mode's mass, up to a constant."""
+        return self.log_density + self.covariance.log_det / 2
 
 
 def climb_own(model: Model, own: Array, shared: Array) -> tuple[Array, Array, Array]:
@@ -31,7 +98,7 @@ def climb_own(model: Model, own: Array, shared: Array) -> tuple[Array, Array, Ar
     active = np.arange(len(points))
     for _ in range(_MOST_ITERATIONS):
         # Each start is a population of its own, so finished ones drop out.
-        part = replace(model, group=model.group.take(place[active].tolist()))
+        part = model.take(place[active])
         points[active], value, height[active], log_det[active] = step_own(
             part, points[active], shared
         )
@@ -55,7 +122,7 @@ def step_own(
         return model.log_density(own + steps @ moving, shared)[0]
 
     value, slope, curvature = _derivatives(lambda step: terms(step[:, None]), len(moving))
-    covariance = positive_inverse(curvature)
+    covariance = _positive_inverse(curvature)
     direction = np.einsum("pij,pj->pi", covariance, slope)
     direction /= np.maximum(1, np.abs(direction).max(-1, keepdims=True) / _LONGEST)
     tried = terms(_LENGTHS[:, None, None] * direction)
@@ -63,13 +130,8 @@ def step_own(
     return moved, value, tried.max(0), -np.linalg.slogdet(covariance)[1]
 
 
-def climb(
-    model: Model, own: Array, shared: Array, held: tuple[int, int] | None = None
-) -> tuple[Array, Array, float, Covariance]:
-    """Maximise the whole posterior, but for any element of `own` that is `held`.
-
-    Returns the optimum, its log density, and the covariance that its curvature implies.
-    """
+def climb(model: Model, own: Array, shared: Array, held: tuple[int, int] | None = None) -> Mode:
+    """Maximise the whole posterior, but for any element of `own` that is `held`."""
     n_own = own.shape[1]
     for _ in range(_MOST_ITERATIONS):
         value, slope, blocks = joint_derivatives(model, own, shared)
@@ -84,7 +146,7 @@ def climb(
         own, shared, height = owns[tried.argmax()], shareds[tried.argmax()], tried.max()
         if not height - value.sum() > _TOLERANCE:
             break
-    return own, shared, float(height), covariance
+    return Mode(own, shared, model.values_at(own, shared), float(height), covariance)
 
 
 def joint_derivatives(model: Model, own: Array, shared: Array) -> tuple[Array, Array, Array]:
@@ -100,6 +162,13 @@ def joint_derivatives(model: Model, own: Array, shared: Array) -> tuple[Array, A
 
     # A population's term involves only its own parameters, so all can be stepped at once.
     return _derivatives(terms, k + len(shared))
+
+
+def _positive_inverse(curvature: Array) -> Array:
+    """Invert symmetric matrices with their eigenvalues made positive, so that saddles repel."""
+    scales, axes = np.linalg.eigh(curvature)
+    scales = np.maximum(np.abs(scales), _LEAST_CURVATURE)
+    return (axes / scales[..., None, :]) @ axes.swapaxes(-1, -2)
 
 
 def _derivatives(terms: Callable[[Array], Array], n: int) -> tuple[Array, Array, Array]:

@@ -12,8 +12,8 @@ from premature_hier.display.account import Account, Figure
 from premature_hier.display.columns import Table, flags, numbers, words
 from premature_hier.engine import storage
 from premature_hier.engine.diagnostics import all_findings
+from premature_hier.model.joint import JointGroups
 from premature_hier.model.joint.joint_account import WHAT_IS_SHARED, pooling
-from premature_hier.model.joint.joint_result import JointGroups
 from premature_hier.names import count, listing
 from premature_hier.old_findings import KINDS, Kind, Severity
 from premature_hier.studies.many_fits import ManyFits, fits_to_nodes

@@ -1,1 +1,0 @@
-"""Groups and α estimated together."""

@@ -1,1 +1,0 @@
-"""α and years lost, divided by age or by cause of death."""

@@ -1,1 +1,0 @@
-"""The search for the posterior's modes, which runs in NumPy before Stan starts."""
