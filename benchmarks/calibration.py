@@ -16,12 +16,10 @@ from real_groups import un_group
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.model.fitted_curves import each_population, expected_deaths
+from premature_hier.model.fitting import FitOptions, plan_fit
 from premature_hier.model.group import Group
-from premature_hier.model.options import FitOptions
-from premature_hier.model.planning import plan_fit
-from premature_hier.model.prior_draws import draw_prior
-from premature_hier.studies.batch import fit_many
+from premature_hier.model.predictive import draw_prior, each_population, expected_deaths
+from premature_hier.studies.study import fit_many
 
 
 def simulate(template, seed):

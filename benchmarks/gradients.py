@@ -13,11 +13,10 @@ from real_groups import timed_groups
 
 from premature_hier.engine.compile import PLAIN_VARIABLE, quiet
 from premature_hier.model import stan_input
+from premature_hier.model.density import flatten
+from premature_hier.model.fitting import FitOptions, plan_fit
 from premature_hier.model.likelihoods import Imputed
-from premature_hier.model.model import flatten
-from premature_hier.model.options import FitOptions
-from premature_hier.model.planning import plan_fit
-from premature_hier.model.search.modes import search_modes
+from premature_hier.model.modes import search_modes
 
 
 def plain_stan():

@@ -10,8 +10,8 @@ import pandas as pd
 from real_groups import lambda_group, un_group
 
 import premature_hier as ph
-from premature_hier.model.joint.joint_input import joint_program
-from premature_hier.studies.latam.published import paper_groups
+from premature_hier.model.joint_sampling import joint_program
+from premature_hier.studies.latam import paper_groups
 
 
 def lambda_tables():

@@ -6,12 +6,12 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from premature_hier.model.likelihoods import Multinomial, rule_for
+from premature_hier.model.modes import search_modes
 from premature_hier.model.priors import (
     CONCENTRATION_LOG_SD,
     CONCENTRATION_MEDIAN,
     premature_ages,
 )
-from premature_hier.model.search.modes import search_modes
 
 
 def density(x, mean, sd, skew):

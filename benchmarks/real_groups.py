@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import premature_hier as ph
-from premature_hier.studies.latam.published import paper_groups
+from premature_hier.studies.latam import paper_groups
 from premature_hier.tables.selection import select
 
 ROOT = Path(__file__).resolve().parent.parent

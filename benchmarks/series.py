@@ -17,8 +17,8 @@ from real_groups import DATA
 import premature_hier as ph
 from premature_hier.cli.options import year_list
 from premature_hier.jobs import usable_cores
-from premature_hier.model.stan_input import stan_program
-from premature_hier.studies.series.series_plan import spans
+from premature_hier.model.sampling import stan_program
+from premature_hier.studies.series import spans
 
 CLAIMED = ["USA", "DNK", "NLD"]
 

@@ -12,11 +12,10 @@ from real_groups import high_income, lambda_group, un_group
 
 import premature_hier as ph
 from premature_hier import old_findings as findings
-from premature_hier.engine.sampler import Sampler
-from premature_hier.model.options import FitOptions
-from premature_hier.model.planning import plan_fit
-from premature_hier.studies.batch import fit_many
-from premature_hier.studies.latam.published import paper_groups
+from premature_hier.engine.nuts import Sampler
+from premature_hier.model.fitting import FitOptions, plan_fit
+from premature_hier.studies.latam import paper_groups
+from premature_hier.studies.study import fit_many
 
 HIGH_MORTALITY = {
     ("Southern Africa", "male", 2000): [

@@ -19,9 +19,8 @@ from arviz_stats.base import array_stats
 from real_groups import timed_groups
 
 import premature_hier as ph
-from premature_hier.model.options import FitOptions
-from premature_hier.model.planning import plan_fit
-from premature_hier.model.stan_input import stan_program
+from premature_hier.model.fitting import FitOptions, plan_fit
+from premature_hier.model.sampling import stan_program
 
 
 def timed(job, *arguments):

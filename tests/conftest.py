@@ -8,7 +8,7 @@ import pytest
 
 import premature_hier as ph
 from premature_hier.cli.main import main
-from premature_hier.studies import batch
+from premature_hier.studies import study
 from tests.fake_toolchain import machine  # noqa: F401 (a fixture)
 from tests.fakes import FakeStan
 
@@ -48,8 +48,8 @@ def cli(capsys):
 @pytest.fixture
 def stan(monkeypatch):
     """Make the studies run on a `FakeStan`."""
-    monkeypatch.setattr(batch, "stan_program", lambda: None)
-    monkeypatch.setattr(batch, "run_plan", fake := FakeStan())
+    monkeypatch.setattr(study, "stan_program", lambda: None)
+    monkeypatch.setattr(study, "run_plan", fake := FakeStan())
     return fake
 
 

@@ -6,17 +6,15 @@ import numpy as np
 import pandas as pd
 
 import premature_hier as ph
+from premature_hier import findings
 from premature_hier.engine.diagnostics import Diagnostics
-from premature_hier.engine.draws import Draws
-from premature_hier.model.options import FitOptions
-from premature_hier.model.parameters import PARAMETERS
-from premature_hier.model.plan import FitPlan
-from premature_hier.model.planning import plan_fit
-from premature_hier.model.record import FitRecord
-from premature_hier.old_findings import Finding
+from premature_hier.engine.nuts import as_dataset
+from premature_hier.model.density import DIMS, PARAMETERS
+from premature_hier.model.fit import FitPlan
+from premature_hier.model.fitting import FitOptions, plan_fit
 
 SD = 0.01  # of every fake α
-STUCK = Finding("r_hat", (), 1.2, "The chains disagree.", "Run longer.")
+STUCK = findings.finding("r_hat", (), 1.2, "The chains disagree.", "Run longer.")
 _TYPICAL = {
     "premature_mean": 58.0,
     "premature_sd": 16.0,
@@ -42,7 +40,8 @@ def fake_fit(source, *, alpha=None, at=None, problems=(), cautions=(), bounds=No
     """Return a `Fit` of a plan, or of tables, whose draws have known means.
 
     `alpha` maps populations to their means, which are otherwise 0.2, 0.25, ... in order. `at` puts
-    every draw at one point. `checks` replace columns of the summary, such as `rival_alpha`.
+    every draw at one point. `problems` and `cautions` are lists of `findings.finding(...)`.
+    `checks` replace columns of the summary, such as `rival_alpha`.
     """
     plan = source if isinstance(source, FitPlan) else plan_of(source, seed=1)
     names, rng = plan.group.populations, np.random.default_rng(plan.seed)
@@ -62,10 +61,11 @@ def fake_fit(source, *, alpha=None, at=None, problems=(), cautions=(), bounds=No
     columns = _CHECKS | {"rival_alpha": np.nan, "rival_weight": np.nan} | checks
     table = pd.DataFrame(columns, index=pd.Index(names, name="population"))
     figures = 1.001, 2000.0, 2000.0, 0, 0, 0.9
-    found = Diagnostics(list(problems), list(cautions), [], bounds or {}, *figures)
+    diagnostics = Diagnostics(findings.combined([*problems, *cautions]), [], bounds or {}, *figures)
     computation = {"confined": {}, "quadrature": 0, "cpp": True}
     versions = dict.fromkeys(["premature-hier", "cmdstan", "cmdstanpy", "numpy", "scipy"], "0")
-    return ph.Fit(FitRecord(plan, Draws(x, statistics), table, found, computation, versions))
+    draws = as_dataset(x, DIMS, population=names), as_dataset(statistics)
+    return ph.Fit(plan, *draws, table, diagnostics, computation, versions)
 
 
 def fake_fits(key, *, stuck=(), failing=()):

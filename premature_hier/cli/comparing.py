@@ -96,7 +96,7 @@ def peers_as_reference(arguments: dict[str, Any], peers: list[str] | None) -> di
 def shown(result: Any, names: dict[str, str], peers: list[str] | None, **more: Any) -> "Account":
     """Return the account of a result under its new names, against any peers."""
     from premature_hier.report.sections import section as account_of
-    from premature_hier.studies.renaming import renamed_where_met
+    from premature_hier.studies.loading import renamed as renamed_where_met
 
     against = [names.get(name, name) for name in peers] if peers else None
     return replace(account_of(renamed_where_met(result, names), against=against, **more), of=result)

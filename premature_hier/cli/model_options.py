@@ -77,7 +77,7 @@ class ModelOptions:
 
     def arguments(self) -> dict[str, Any]:
         """Return these options as arguments of `fit`."""
-        from premature_hier.model.setups import resolve_setup
+        from premature_hier.model.priors import resolve_setup
 
         given, sources = vars(self).copy(), self.reference or [defaults.REFERENCE]
         changes = numbers(given.pop("prior"), "--prior") or {}

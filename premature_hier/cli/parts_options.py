@@ -12,9 +12,9 @@ from premature_hier.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from premature_hier.model.fit_result import Fit
-    from premature_hier.model.parts.decomposition import Decomposition
-    from premature_hier.studies.series.series_result import FitSeries
+    from premature_hier.model.decompose import Decomposition
+    from premature_hier.model.fit import Fit
+    from premature_hier.studies.series import FitSeries
 
 
 @dataclass

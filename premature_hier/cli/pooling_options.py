@@ -42,7 +42,7 @@ class GroupFiles(DeathsOptions):
         self, files: list[str], sex: str | None, year: str | None = None, *, yearly: bool = False
     ) -> "pd.DataFrame":
         """Return the life tables, with each member of the group as a population."""
-        from premature_hier.model.group_tables import tables_of_members
+        from premature_hier.model.group import tables_of_members
 
         frame = self.tables_or_counts(files, sex, bool(self.by or self.periods))
         pooling = pooling_arguments(self.by, self.periods)

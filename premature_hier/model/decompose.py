@@ -228,17 +228,6 @@ class Decomposition(Printable):
         """Return what a command writes, by name."""
         return {f"by_{self.part}.csv": self.summary()}
 
-    def renamed(self, names: Mapping[str, str]) -> Self:
-        """Return a copy with new names for some populations."""
-        populations = [names.get(name, name) for name in self.posterior["population"].data.tolist()]
-        return replace(
-            self,
-            posterior=self.posterior.assign_coords(population=populations),
-            left_out=self.left_out.replace({"population": dict(names)}),
-            whole=self.whole.renamed(names),
-            rows=self.rows.replace({"population": dict(names)}),
-        )
-
     def _with_widths(self, table: pd.DataFrame) -> pd.DataFrame:
         """Turn a table's labels into columns, and give age groups their widths."""
         rows = table.reset_index()

@@ -13,21 +13,20 @@ from premature_hier.labels import titled as heading
 from premature_hier.model import contrasts
 from premature_hier.model.contrast_wording import peers_fact, peers_name
 from premature_hier.model.contrasts import Side
-from premature_hier.model.fit_result import Fit
+from premature_hier.model.fit import Fit
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.over_time import by_year
 from premature_hier.plots.refusals import ROWS, chosen, panels_by_year, selection
 from premature_hier.plots.side_by_side import benchmarks_note, named_results, wording_of
-from premature_hier.studies.sensitivity.alternatives import BASELINE
+from premature_hier.studies.sensitivity import BASELINE, Sensitivity
 from premature_hier.studies.sensitivity.sensitivity_account import baseline_of
-from premature_hier.studies.sensitivity.sensitivity_result import Sensitivity
+from premature_hier.studies.series import FitSeries
 from premature_hier.studies.series.series_account import (
     REFITTED,
     UNOBSERVED,
     benchmark_move,
     change_alarm,
 )
-from premature_hier.studies.series.series_result import FitSeries
 from premature_hier.tables import Populations
 
 Comparable = Fit | FitSeries

@@ -9,19 +9,18 @@ from premature_hier.display.references import MAZZUCO
 from premature_hier.errors import InputError
 from premature_hier.labels import number, span
 from premature_hier.labels import titled as heading
-from premature_hier.model.benchmarks import BENCHMARKS_DIFFER
+from premature_hier.model.fit import BENCHMARKS_DIFFER
 from premature_hier.names import count, listing
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.refusals import ROWS, chosen, expect, selection
 from premature_hier.studies.clustering import SuggestedGroups
+from premature_hier.studies.groupings import GroupComparison
 from premature_hier.studies.groupings.comparison_account import belonging_kinds
-from premature_hier.studies.groupings.comparison_result import GroupComparison
-from premature_hier.studies.latam.latam_result import LatinAmerica
-from premature_hier.studies.latam.published import group_names
-from premature_hier.studies.sensitivity.alternatives import BASELINE
+from premature_hier.studies.latam import LatinAmerica
+from premature_hier.studies.sensitivity import BASELINE, Sensitivity
 from premature_hier.studies.sensitivity.sensitivity_account import baseline_of, range_kinds
-from premature_hier.studies.sensitivity.sensitivity_result import Sensitivity
 from premature_hier.tables import Populations
+from premature_hier.tables.small_files import group_names
 
 
 def groupings(

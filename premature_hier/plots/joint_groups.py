@@ -5,14 +5,14 @@ import pandas as pd
 import plotnine as p9
 
 from premature_hier import skew_normal
-from premature_hier.engine.draws import estimate
+from premature_hier.model.contrasts import estimate
+from premature_hier.model.joint import JointGroups
 from premature_hier.model.joint.joint_account import WHAT_IS_SHARED
-from premature_hier.model.joint.joint_result import JointGroups
-from premature_hier.model.joint.number_of_groups import NumberOfGroups
-from premature_hier.model.parameters import SENESCENT
+from premature_hier.model.two_curves import SENESCENT
 from premature_hier.names import count, listing
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.refusals import chosen, expect
+from premature_hier.studies.groupings import NumberOfGroups
 from premature_hier.tables import Populations
 
 

@@ -9,10 +9,10 @@ import plotnine as p9
 
 from premature_hier.engine.draws import Draws
 from premature_hier.labels import span
-from premature_hier.model import fitted_curves
-from premature_hier.model.fit_result import Fit, record_of
-from premature_hier.model.parameters import of_members
-from premature_hier.model.plan import FitPlan
+from premature_hier.model import predictive as fitted_curves
+from premature_hier.model.fit import Fit, FitPlan
+from premature_hier.model.fit_result import record_of
+from premature_hier.model.two_curves import of_members
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.refusals import PANELS, ROWS, chosen, expect, selection, spread
 from premature_hier.tables import Populations

@@ -12,8 +12,8 @@ from premature_hier.model import contrasts
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.refusals import panels_by_year, selection
 from premature_hier.plots.side_by_side import benchmarks_note, named_results, wording_of
+from premature_hier.studies.series import FitSeries
 from premature_hier.studies.series.series_account import relative_kinds
-from premature_hier.studies.series.series_result import FitSeries
 from premature_hier.tables import Populations
 
 _HIERARCHICAL, _RELATIVE, _YEARS = "Hierarchical α", "Relative α (mixture)", "Years lost"

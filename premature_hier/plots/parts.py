@@ -8,13 +8,12 @@ import pandas as pd
 import plotnine as p9
 from matplotlib import colormaps, colors
 
-from premature_hier.engine.draws import estimate
 from premature_hier.errors import InputError
 from premature_hier.labels import open_ages, prose
 from premature_hier.measures.accounts import parts_wording
 from premature_hier.model import contrasts
-from premature_hier.model.parts.decomposition import Decomposition
-from premature_hier.model.parts.parts_account import left_out_note
+from premature_hier.model.contrasts import estimate
+from premature_hier.model.decompose import Decomposition, left_out_note
 from premature_hier.plots import captions, layers, lettering, stacks, style
 from premature_hier.plots.refusals import PANELS, ROWS, expect, selection
 from premature_hier.tables import Populations

@@ -13,12 +13,12 @@ from premature_hier.labels import titled as heading
 from premature_hier.measures.accounts.absolute_account import ABSOLUTE
 from premature_hier.measures.accounts.threshold_accounts import RANK_1
 from premature_hier.measures.mixture import MixtureFit
-from premature_hier.model.fit_result import Fit
+from premature_hier.model.fit import Fit
 from premature_hier.old_findings import mixture_kinds
 from premature_hier.plots import captions, layers, lettering, style
 from premature_hier.plots.refusals import ROWS, expect, expect_frame, selection
-from premature_hier.studies.latam.latam_result import LatinAmerica
-from premature_hier.studies.latam.published import group_names
+from premature_hier.studies.latam import LatinAmerica
+from premature_hier.tables.small_files import group_names
 
 _RELATIVE, _ABSOLUTE = "Relative\n(mixture's α)", "Absolute\n(death rate, 30–64)"
 _QUIET = "#B0B0B0"

@@ -5,7 +5,7 @@ from typing import Any
 
 from premature_hier import sexes
 from premature_hier.errors import InputError
-from premature_hier.model.benchmarks import BENCHMARKS_DIFFER, share_a_benchmark
+from premature_hier.model.fit import BENCHMARKS_DIFFER, share_a_benchmark
 from premature_hier.model.fits_wording import FitsWording
 from premature_hier.plots.refusals import expect
 

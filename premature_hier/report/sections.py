@@ -22,7 +22,7 @@ from premature_hier.printing import Printable
 from premature_hier.report import fit_facts, frame_facts
 from premature_hier.report.tables import Table, table, wide_table
 from premature_hier.studies.clustering import KEPT_VARIANCE
-from premature_hier.studies.groupings.belonging import MARGINAL, POOR
+from premature_hier.studies.groupings import MARGINAL, POOR
 
 _MOST_NAMED = 8
 _MOST_CASES = 3  # findings of one kind that are told in full, beyond which a table has them

@@ -10,16 +10,23 @@ import numpy as np
 import psutil
 import pytest
 from arviz_stats.base import array_stats
+from premature_hier.engine.inference_data import to_arviz
+from premature_hier.engine.retry import Attempt
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.engine.chains import Position, Run, StartError, Target, doubled, run_chains
 from premature_hier.engine.compile import Program, Source, compiled_model
-from premature_hier.engine.convergence import check_sampler
-from premature_hier.engine.draws import as_dataset
-from premature_hier.engine.inference_data import to_arviz
-from premature_hier.engine.retry import LONGEST, Attempt, sample_until_converged
-from premature_hier.engine.sampler import Sampler
+from premature_hier.engine.diagnostics import LONGEST, check_sampler, sample_until_converged
+from premature_hier.engine.nuts import (
+    Position,
+    Run,
+    Sampler,
+    StartError,
+    Target,
+    as_dataset,
+    doubled,
+    run_chains,
+)
 from premature_hier.jobs import Stopped, run_stoppable
 
 Y = np.random.default_rng(1).normal([[0], [3], [9]], 2, (3, 12))

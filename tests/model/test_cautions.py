@@ -5,11 +5,11 @@ from scipy import stats
 import premature_hier as ph
 from premature_hier import skew_normal
 from premature_hier.model import cautions
+from premature_hier.model.density import flatten, unflatten
 from premature_hier.model.likelihoods import Multinomial, rule_for
-from premature_hier.model.model import flatten, unflatten
-from premature_hier.model.search.modes import search_modes
-from premature_hier.model.search.newton import climb
-from premature_hier.studies.latam.published import paper_groups
+from premature_hier.model.modes import search_modes
+from premature_hier.model.newton import climb
+from premature_hier.studies.latam import paper_groups
 from tests.fakes import fake_fit, plan_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.ConvergenceWarning")

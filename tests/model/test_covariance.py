@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from premature_hier.model.covariance import Covariance, Whitening
-from premature_hier.model.model import flatten
+from premature_hier.model.density import flatten
+from premature_hier.model.newton import Covariance
+from premature_hier.model.sampling import Whitening
 
 
 @pytest.fixture(params=[(1, 4, 6), (7, 3, 2)])

@@ -13,8 +13,9 @@ from scipy import stats
 
 import premature_hier as ph
 from premature_hier import skew_normal
-from premature_hier.model import running, sampling, stan_input
-from premature_hier.model.parameters import SENESCENT
+from premature_hier.model import fitting as running
+from premature_hier.model import sampling, stan_input
+from premature_hier.model.two_curves import SENESCENT
 from tests.fakes import plan_of
 
 QUICK = {"chains": 2, "draws": 100, "warmup": 100}

@@ -11,12 +11,11 @@ import pytest
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.model.fitted_curves import each_population, expected_deaths
+from premature_hier.model.density import unflatten
+from premature_hier.model.fitting import run_plan
 from premature_hier.model.group import Group
 from premature_hier.model.likelihoods import LIKELIHOODS
-from premature_hier.model.model import unflatten
-from premature_hier.model.prior_draws import draw_prior, log_prior
-from premature_hier.model.running import run_plan
+from premature_hier.model.predictive import draw_prior, each_population, expected_deaths, log_prior
 from tests.fakes import fake_fit, plan_of
 
 OVERDISPERSED = LIKELIHOODS["overdispersed"]

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.model.parts import dividing
+from premature_hier.model import decompose as dividing
 from premature_hier.old_findings import Finding
 from premature_hier.skew_normal import direct
 from tests.fakes import STUCK, fake_fit, fake_fits, plan_of

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.model.options import FitOptions
+from premature_hier.model.fitting import FitOptions
 from tests.fakes import plan_of
 
 MALES = {"sex": "male", "year": 2010}

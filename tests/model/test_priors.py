@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.model.prior_draws import draw_prior
+from premature_hier.model.predictive import draw_prior
 from tests.fakes import plan_of
 
 

@@ -6,7 +6,7 @@ import pytest
 from arviz_stats.base import array_stats
 
 import premature_hier as ph
-from premature_hier.studies.latam.published import paper_groups
+from premature_hier.studies.latam import paper_groups
 
 SEEDS = [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3))]
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.model import fitting, running
+from premature_hier.model import fitting
+from premature_hier.model import fitting as running
 from tests.fakes import fake_fit, plan_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import integrate, stats
 
 from premature_hier import skew_normal
-from premature_hier.model.parameters import SENESCENT
+from premature_hier.model.two_curves import SENESCENT
 
 OWN = "alpha", "premature_mean", "premature_sd", "premature_skew"
 

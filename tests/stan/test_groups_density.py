@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from premature_hier.model.stan_input import whitening_data
 from scipy.special import logsumexp, softmax
 
 from premature_hier.engine.compile import PLAIN_VARIABLE, quiet
-from premature_hier.model.covariance import Whitening
-from premature_hier.model.joint.joint_input import joint_data, joint_program, joint_start
-from premature_hier.model.joint.partitions import labels_of, search_partitions
-from premature_hier.model.model import flatten, unflatten
-from premature_hier.model.parameters import PARAMETERS, SENESCENT
-from premature_hier.model.quadrature import FINEST
-from premature_hier.model.search.modes import search_modes
-from premature_hier.model.stan_input import whitening_data
+from premature_hier.model.density import PARAMETERS, flatten, unflatten
+from premature_hier.model.joint_sampling import joint_data, joint_program, joint_start
+from premature_hier.model.likelihoods import FINEST
+from premature_hier.model.modes import search_modes
+from premature_hier.model.partitions import labels_of, search_partitions
+from premature_hier.model.sampling import Whitening
+from premature_hier.model.two_curves import SENESCENT
 from tests.fakes import plan_of
 from tests.stan.definitions import concentration_prior, curve_prior, frozen, own_terms
 from tests.studies.planted import planted

@@ -10,12 +10,10 @@ from scipy import stats
 import premature_hier as ph
 from premature_hier.engine.compile import PLAIN_VARIABLE, quiet
 from premature_hier.model import stan_input
-from premature_hier.model.build_check import check_build
-from premature_hier.model.covariance import Whitening
-from premature_hier.model.likelihoods import LIKELIHOODS
-from premature_hier.model.model import flatten, unflatten
-from premature_hier.model.quadrature import FINEST
-from premature_hier.model.search.modes import search_modes
+from premature_hier.model.density import flatten, unflatten
+from premature_hier.model.likelihoods import FINEST, LIKELIHOODS
+from premature_hier.model.modes import search_modes
+from premature_hier.model.sampling import Whitening, check_build
 from tests.fakes import plan_of
 from tests.stan.definitions import concentration_prior, curve_prior, own_terms
 

@@ -7,8 +7,7 @@ from scipy import special, stats
 
 from premature_hier.engine.compile import Source, compiled_model, quiet
 from premature_hier.files import shipped
-from premature_hier.model.likelihoods import Multinomial, rule_for
-from premature_hier.model.quadrature import FINEST
+from premature_hier.model.likelihoods import FINEST, Multinomial, rule_for
 
 SKEWS = (-0.995, -0.98, -0.8, -0.3, 0, 1e-6, 0.5, 0.9, 0.995)
 CURVES = np.array(list(product((41.3, 77.7, 88.1), (2, 5, 9, 20), SKEWS)))

@@ -1,14 +1,20 @@
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
+from scipy import stats
 
 import premature_hier as ph
-from premature_hier.studies.groupings import comparison as groupings
-from premature_hier.studies.latam.published import paper_groups
+from premature_hier.model.density import Model
+from premature_hier.model.group import DeathsByAge, Group
+from premature_hier.studies import groupings
+from premature_hier.studies.groupings import score_belonging, verdicts
+from premature_hier.studies.latam import paper_groups
+from tests.fakes import plan_of
 
 GROUPS = {"early/1": ["costa rica", "Argentina"], "<late>": ["Costa Rica", "Italy"]}
 MALES = {"sex": "male", "year": 2010, "open_age": 85, "priors": "anchored", "seed": 1}
+AGES = np.arange(5.0, 101, 5)
+ANCHORED = ph.Priors.preset("anchored")
 
 
 @pytest.fixture(scope="module")
@@ -50,49 +56,27 @@ def test_alpha_rises_in_longer_lived_company(comparison):
     assert early < late == comparison.fits["<late>"].posterior["senescent_mean"].mean()
 
 
-def test_a_poor_fit_is_printed_with_those_responsible(comparison):
+def test_a_member_that_belongs_poorly_is_a_finding(comparison):
     assert "Argentina" in comparison.group_summary()["poor_members"][0]
-    assert "G Group misfit." in repr(comparison)
-    assert "Argentina (early/1: " in " ".join(repr(comparison).split())
-    assert max(map(len, repr(comparison).splitlines())) <= 100
-    assert "<late>" not in comparison._repr_html_()
+    misfits = comparison.findings().query("kind == 'misfit'").set_index("group")
+    assert "Argentina" in misfits.loc["early/1", "populations"]
+    rows = comparison.summary().merge(comparison.belonging(), on=["group", "population"])
+    assert rows["flags"].str.contains("group misfit").equals(rows["verdict"] == "poor")
 
 
-def test_it_saves_and_loads_as_one_file(comparison, tmp_path):
-    comparison.save(tmp_path / "groups.nc")
-    loaded = ph.load(tmp_path / "groups.nc")
-    xr.testing.assert_allclose(loaded.dataset, comparison.dataset, rtol=1e-12, atol=0)
-    pd.testing.assert_frame_equal(loaded.belonging(), comparison.belonging())
-    assert repr(loaded) == repr(comparison)
-    with pytest.raises(ph.InputError, match="exists"):
-        comparison.save(tmp_path / "groups.nc")
-
-
-def test_a_failed_fit_does_not_lose_the_others(comparison, stan, tmp_path):
-    def answer(plan):
-        if "Argentina" in plan.group.populations:
-            raise ph.StanError("out of disk")
-        return comparison.fits["<late>"]
-
-    stan.answer = answer
-    with pytest.warns(ph.ConvergenceWarning, match="out of disk"):
-        partial = ph.compare_groupings(ph.sample_tables(), GROUPS, belonging=False, **MALES)
-    partial.save(tmp_path / "partial.nc")
-    partial = ph.load(tmp_path / "partial.nc")
-    assert not partial.converged
-    assert list(partial.summary()["mean"].isna()) == [True, True, False, False]
-    assert partial.shifts().empty
-    assert "X Failed. In early/1: out of disk" in repr(partial)
-    assert partial.dataset["senescent_mean"].isnull().sum() == 1
+def test_a_failed_fit_keeps_its_rows(results):
+    comparison = results["groupings"]
+    (row,) = comparison.summary().query("group == 'lost'").itertuples()
+    assert np.isnan(row.mean) and (row.flags, row.converged) == ("failed", False)
+    assert comparison.dataset["senescent_mean"].isnull().sum() == 1
     with pytest.raises(ph.InputError, match="belonging=True"):
-        partial.belonging()
+        comparison.belonging()
 
 
-def test_a_reference_population_is_not_scored_on_its_own_curve():
+def test_a_reference_population_is_not_scored_on_its_own_curve(stan):
     groups = {"g": ["Argentina", "Uruguay"]}
     result = ph.compare_groupings(ph.sample_tables(), groups, reference="Uruguay", **MALES)
     assert list(result.belonging()["excess"].isna()) == [False, True]
-    assert "from Uruguay" in repr(result)
 
 
 def test_a_groups_seed_does_not_depend_on_the_other_groups(comparison, plans):
@@ -131,3 +115,60 @@ def test_a_suggestion_brings_its_groups_sex_and_year(plans):
 def test_bad_input_is_refused_before_stan_starts(plans, groups, arguments, message):
     with pytest.raises(ph.InputError, match=message):
         ph.compare_groupings(ph.sample_tables(), groups, **arguments)
+
+
+# Belonging
+
+
+def table(name, peak, alpha):
+    senescent = stats.skewnorm(-2, peak + 6, 11)
+    cdf = alpha * stats.norm.cdf(AGES, peak - 27, 15) + (1 - alpha) * senescent.cdf(AGES)
+    return DeathsByAge(name, None, None, 10_000, tuple(AGES), 10_000 * np.diff([*cdf, 1]))
+
+
+def scored(**groups):
+    models = {name: Model(Group(tuple(tables)), ANCHORED) for name, tables in groups.items()}
+    rows = score_belonging(models, progress=False)
+    return rows.set_index(["group", "population"])
+
+
+def test_a_population_fits_the_group_it_was_drawn_from_and_no_other():
+    late = [table("a", 84, 0.1), table("b", 84, 0.2)]
+    early = [table("c", 76, 0.15), table("d", 76, 0.3)]
+    rows = scored(late=late, early=early)
+    assert (rows["verdict"] == np.where(rows["member"], "good", "poor")).all()
+    np.testing.assert_allclose(
+        rows.query("member")["held_out_alpha"], [0.1, 0.2, 0.15, 0.3], atol=0.015
+    )
+
+
+def test_a_member_has_no_part_in_the_curve_that_it_is_scored_on():
+    home, stranger = [table("a", 84, 0.1), table("b", 84, 0.2)], table("x", 80, 0.2)
+    rows = scored(inside=[*home, stranger], outside=home, alone=[stranger])
+    assert rows.at[("inside", "x"), "excess"] == pytest.approx(rows.at[("outside", "x"), "excess"])
+    assert rows.at[("alone", "x"), "verdict"] == "not scored"
+
+
+def all_of_latin_america(shared):
+    countries = sorted(set().union(*paper_groups().values()))
+    path = shared / "data/lambda/LAMbDA_LF.csv"
+    plan = plan_of(path, populations=countries, sex="male", year="latest", setup="paper")
+    return score_belonging({"all": plan.model()}, progress=False)
+
+
+def test_all_of_latin_america_is_a_poor_group(shared):
+    rows = all_of_latin_america(shared)
+    poor = set(rows.loc[rows["verdict"] == "poor", "population"])
+    assert {"Ecuador", "Panama"} <= poor <= set(paper_groups()["high"])
+
+
+@pytest.mark.slow
+def test_in_a_large_group_climbing_from_its_mode_agrees_with_a_fresh_search(shared, monkeypatch):
+    climbed = all_of_latin_america(shared)
+    monkeypatch.setattr(groupings, "_SEARCH_AFRESH", 17)
+    np.testing.assert_allclose(climbed["excess"], all_of_latin_america(shared)["excess"], atol=1e-3)
+
+
+def test_verdicts():
+    found = verdicts(pd.Series([-0.002, 0.01, 0.015, 0.03, np.nan]))
+    assert list(found) == ["good", "good", "marginal", "poor", "not scored"]

@@ -10,9 +10,8 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.model.joint import joint_fitting
-from premature_hier.model.joint.group_labels import consistent_order
-from premature_hier.model.joint.joint_cautions import group_cautions
+from premature_hier.model.joint import group_cautions, joint_fitting
+from premature_hier.model.joint_sampling import consistent_order
 from tests.studies.planted import planted
 
 SEEDS = [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3, 4))]

@@ -1,22 +1,19 @@
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.studies.latam import rerun as study
-from premature_hier.studies.latam.published import paper_groups, table_1
+from premature_hier.studies import latam
+from premature_hier.studies.latam import TABLE_1, paper_groups
 
 LAMBDA = "data/lambda/LAMbDA_LF.csv"
 ROW = ["group", "population"]
-LOW = {"low": paper_groups()["low"]}
 
 
 @pytest.fixture(scope="module")
 def rerun(shared):
-    return ph.latam(shared / LAMBDA, seed=1)
+    return ph.latam(shared / LAMBDA, setup=["paper", "authors_code"], seed=1)
 
 
 @pytest.fixture
@@ -31,17 +28,17 @@ def asked(monkeypatch):
             ph.latam(*data, **arguments)
         return stopped.value.args[0].groupby("population").last()
 
-    monkeypatch.setattr(study, "fit_mixture", stop)
+    monkeypatch.setattr(latam, "fit_mixture", stop)
     return run
 
 
 def test_the_published_values_are_table_1(shared):
     printed = pd.read_csv(shared / "expected/published_table1.csv")
-    assert table_1().to_numpy().tolist() == printed.to_numpy().tolist()
+    assert TABLE_1.to_numpy().tolist() == printed.to_numpy().tolist()
 
 
 def test_every_fit_converges_on_the_papers_tables_and_meets_the_reference(rerun, shared):
-    assert rerun.converged and len(rerun.fits) == 12
+    assert rerun.converged and len(rerun.fits) == 6
     expected = pd.read_csv(shared / "expected/hierarchical.csv")
     expected = expected.query("source == 'lambda' and parameter == 'alpha'")
     both = expected.rename(columns={"priors": "setup"})
@@ -53,24 +50,7 @@ def test_every_fit_converges_on_the_papers_tables_and_meets_the_reference(rerun,
 def test_chile_is_higher_in_the_high_group(rerun):
     chile = rerun.dataset["alpha"].sel(population="Chile")
     assert (chile.sel(group="high") > chile.sel(group="medium")).all()
-    assert "Chile, medium longevity" in repr(rerun) and "Chile, high longevity" in repr(rerun)
-
-
-def test_it_prints_one_screen_and_the_rest_on_request(rerun):
-    brief, full = str(rerun), rerun.details()
-    assert len(brief.splitlines()) <= 40 and "is not reproduced" in brief
-    assert brief.split("lowest)\n")[1].splitlines()[0].split() == [
-        "Longevity",
-        "Population",
-        "Table",
-        "1",
-        "paper",
-        "robust",
-    ]
-    rows = rerun.summary().query("setup == 'robust'")
-    distance = (rows["mean"] - rows["published"]).abs().mean()
-    assert f"{distance:.3f} under robust" in " ".join(brief.split())
-    assert "anchored" in full and "Relative α" in full and "Relative α" not in brief
+    assert rerun.group_names["high"] == "high longevity"
 
 
 def test_the_other_two_approaches(rerun, shared):
@@ -88,49 +68,27 @@ def test_the_distance_from_table_1_is_stated(rerun):
     assert found["largest"] == pytest.approx((rows["mean"] - rows["published"]).max())
     order = stats.spearmanr(rows["mean"], rows["published"]).statistic
     assert found["rank_correlation"] == pytest.approx(order)
-    text = rerun.details()
-    assert f"{found['largest']:+.4f}" in text and "is not reproduced" in text
-    assert "These are the paper's tables" in " ".join(text.split())
-    assert max(map(len, text.splitlines())) <= 100
+    text = " ".join(rerun.details().split())
+    assert "is not reproduced" in text and "These are the paper's tables" in text
 
 
-def test_saving_loses_nothing(rerun, tmp_path):
-    rerun.save(tmp_path / "latam.nc")
-    loaded = ph.load(tmp_path / "latam.nc")
-    for table in "summary", "table1", "distance", "findings":
-        pd.testing.assert_frame_equal(getattr(loaded, table)(), getattr(rerun, table)())
-    pd.testing.assert_frame_equal(loaded.tables, rerun.tables)
-    pd.testing.assert_frame_equal(loaded.mixture.summary(), rerun.mixture.summary())
-    assert (repr(loaded), repr(loaded.mixture)) == (repr(rerun), repr(rerun.mixture))
-    assert (loaded.settings, loaded.mixture.settings) == (rerun.settings, rerun.mixture.settings)
+def test_a_failed_fit_leaves_its_column_empty(results):
+    table = results["latam"].table1().set_index("group")
+    assert table["hierarchical_paper"].isna().groupby("group").all().to_dict() == {
+        "a/b": False,
+        "frames": False,
+        "lost": True,
+    }
+    assert table["relative"].notna().all() and table["published_relative"].isna().all()
 
 
-def test_a_failed_fit_does_not_lose_the_others(rerun, shared, stan, tmp_path):
-    def answer(plan):
-        if plan.priors.name == "paper":
-            raise ph.StanError("out of disk")
-        return rerun.fits["low", plan.priors.name.replace("wide", "robust")]
-
-    stan.answer = answer
-    with pytest.warns(ph.ConvergenceWarning, match="out of disk"):
-        partial = ph.latam(shared / LAMBDA, groups=LOW)
-    partial.save(tmp_path / "partial.nc")
-    partial = ph.load(tmp_path / "partial.nc")
-    assert not partial.converged
-    assert partial.table1()["hierarchical_paper"].isna().all()
-    assert partial.table1()["hierarchical_anchored"].notna().all()
-    assert "X Failed. In low/paper:" in repr(partial)
-    assert partial.findings()["level"].iloc[0] == "failure"
-
-
+@pytest.mark.slow
 def test_the_shipped_tables_show_chiles_late_deaths():
     medium = {"medium": paper_groups()["medium"]}
     with pytest.warns(ph.ConvergenceWarning):  # Peru's two modes need a far longer run
         result = ph.latam(groups=medium, setup="paper", draws=50, seed=1)
-    text = repr(result)
-    assert "NOT the paper's tables" in " ".join(text.split())
-    assert "L" in next(line for line in text.splitlines() if "  Chile  " in line)
-    assert "fitting late deaths" in text
+    assert "NOT the paper's tables" in " ".join(repr(result).split())
+    assert "late deaths" in result.summary().set_index("population").loc["Chile", "flags"]
 
 
 def test_the_default_is_males_in_2010_closed_at_85(asked):
@@ -149,12 +107,8 @@ def test_census_years_are_matched_to_the_nearest(asked, shared):
         ph.latam(shared / LAMBDA, year=1965)
 
 
-def test_lambda_names_the_downloaded_file(asked, shared, monkeypatch, tmp_path):
-    from premature_hier.tables import lambda_download
-
-    monkeypatch.setattr(
-        lambda_download, "fetch_lambda", lambda: shutil.copy(shared / LAMBDA, tmp_path)
-    )
+def test_lambda_names_the_downloaded_file(asked, shared, monkeypatch):
+    monkeypatch.setattr(latam, "fetch_lambda", lambda: shared / LAMBDA)
     assert asked("lambda").at["Peru", "year"] == 2008
 
 
@@ -183,3 +137,10 @@ def test_tables_without_the_papers_countries(small_tables):
 def test_every_fit_converges_on_the_shipped_tables(seed):
     result = ph.latam(seed=seed)
     assert result.converged and len(result.fits) == 12
+
+
+@pytest.mark.slow
+def test_chile_is_higher_in_the_high_group_under_our_set_ups_too(shared):
+    rerun = ph.latam(shared / LAMBDA, setup=["anchored", "robust"], seed=1)
+    chile = rerun.dataset["alpha"].sel(population="Chile")
+    assert rerun.converged and (chile.sel(group="high") > chile.sel(group="medium")).all()

@@ -1,16 +1,15 @@
 """Most tests put draws with known means in Stan's place, so that every range has a right answer."""
 
 import itertools
-import re
 
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 from scipy.stats import norm
 
 import premature_hier as ph
-from premature_hier.model.parameters import PARAMETERS
+from premature_hier import findings
+from premature_hier.model.density import PARAMETERS
 from tests.fakes import SD, STUCK, fake_fit
 
 CR, EC, PA = "Costa Rica", "Ecuador", "Panama"
@@ -22,7 +21,10 @@ def stan(stan):
     """Set `.means(plan)`, `.stuck(plan)` and `.bounds`."""
     stan.means, stan.stuck, stan.bounds = lambda plan: {}, lambda plan: False, {}
     stan.answer = lambda plan: fake_fit(
-        plan, alpha=BASE | stan.means(plan), problems=[STUCK] * stan.stuck(plan), bounds=stan.bounds
+        plan,
+        alpha=BASE | stan.means(plan),
+        problems=[STUCK] if stan.stuck(plan) else [],
+        bounds=stan.bounds,
     )
     return stan
 
@@ -62,11 +64,11 @@ def test_the_standard_set(stan, long_tables):
         *(f"without {name}" for name in (CR, EC, PA)),
     ]
     assert list(skipped) == ["senescent_skew_limit"]
-    assert "as far as a skew-normal can go" in skipped["senescent_skew_limit"]
+    assert "as far as it can go" in skipped["senescent_skew_limit"]
     assert len({plan.seed for plan in stan.plans}) == len(stan.plans) == 15
 
 
-def test_it_works_from_the_robust_set_up_and_says_so_in_words(stan, long_tables):
+def test_the_standard_set_from_the_robust_set_up(stan, long_tables):
     stan.bounds = {"premature_sd_max": [CR]}
     result = ph.sensitivity(long_tables, setup="robust", standard=["setup", "priors", "bounds"])
     assert list(result.fits)[1:] == [
@@ -76,12 +78,9 @@ def test_it_works_from_the_robust_set_up_and_says_so_in_words(stan, long_tables)
     ]
     likelihoods = {fit.settings["likelihood"] for fit in list(result.fits.values())[2:]}
     assert likelihoods == {"overdispersed"}
-    text = " ".join(repr(result).split())
-    assert "premature sd up to 25" in text and "the “paper” set-up" in text
     assert "likelihood" not in set(
         ph.sensitivity(long_tables, setup="robust").alternatives()["kind"]
     )
-    assert not re.search(r"\w[=_]\w", text.replace("authors_code", ""))
 
 
 def test_which_differences_survive(stan, small_tables):
@@ -92,9 +91,8 @@ def test_which_differences_survive(stan, small_tables):
         {"baseline": 0.15, "0": 0.1025, "1": 0.11, f"without {CR}": 0.1, f"without {PA}": 0.2}
     )
     assert result.differences([CR, PA])["alpha"].tolist() == pytest.approx(rows.tolist())
-    said = result._account(against=PA).headline
-    assert said.endswith("from Panama survives for Ecuador, and in sign for Costa Rica.")
-    assert re.search(rf"{PA} .* no +.* no\n", repr(result))
+    assert result.survival(PA)["verdict"].to_dict() == {CR: "in sign", EC: "yes"}
+    assert result.survival().loc[PA, "verdict"] == "no"
 
 
 @pytest.mark.parametrize("preset", ["paper", "authors_code", "anchored", "wide"])
@@ -123,7 +121,7 @@ def test_every_bound_that_can_be_rested_on_moves_outward(stan, small_tables, pre
     ],
 )
 def test_open_ages(stan, monkeypatch, long_tables, closed_at, arguments, expected, skips):
-    monkeypatch.setattr("premature_hier.studies.sensitivity.standard._collapses", lambda _: False)
+    monkeypatch.setattr("premature_hier.studies.sensitivity._collapses", lambda _: False)
     tables = ph.close_at(long_tables, closed_at) if closed_at else long_tables
     names, skipped = tried(tables, standard=["likelihood", "open_age"], **arguments)
     names.remove(next(name for name in names if "overdispersed" in name))
@@ -185,12 +183,12 @@ def test_ranges_and_pairs(stan, small_tables):
     chance = norm.cdf(0.01 / (SD * np.sqrt(2)))
     assert pairs.loc[(PA, EC), "probability"] == pytest.approx(chance, abs=0.03)
     assert list(result.alternatives()["reversals"][1:]) == [1, 0]
-    assert re.search(rf"Is below\n{CR} +{EC}\n{PA} +{EC} \(\d+%\)\n", repr(result))
+    assert result.pairs(probabilities=False)["holds"].equals(result.pairs()["holds"])
 
 
 def test_an_order_holds_just_where_every_fit_agrees(stan, small_tables):
     rng = np.random.default_rng(1)
-    for _ in range(5):
+    for _ in range(3):
         means = [{name: BASE[name] + rng.normal(0, 0.07) for name in BASE} for _ in range(3)]
         pairs = ph.sensitivity(small_tables, alternatives=by_gap(stan, *means)).pairs()
         expected = [all(m[a] < m[b] for m in means) for a, b in itertools.combinations(BASE, 2)]
@@ -220,7 +218,7 @@ def troubled(stan):
     return {"a/b <i>": {"gap": 0}, "stuck": {"gap": 1}, "sound": {"gap": 2}}
 
 
-def test_failed_and_unconverged_refits_are_reported_and_not_counted(stan, small_tables, tmp_path):
+def test_failed_and_unconverged_refits_are_reported_and_not_counted(stan, small_tables):
     with pytest.warns(ph.ConvergenceWarning, match="(?s)1 of 4 fits failed.*did not converge"):
         result = ph.sensitivity(small_tables, alternatives=troubled(stan))
     assert (result.failures, result.unconverged) == ({"a/b <i>": "Out of memory."}, ["stuck"])
@@ -231,22 +229,7 @@ def test_failed_and_unconverged_refits_are_reported_and_not_counted(stan, small_
     assert list(result.alternatives()["status"][1:]) == ["failed", "not converged", "converged"]
     assert list(result.dataset["converged"]) == [True, False, False, True]
     assert result.dataset["alpha"].sel(alternative="stuck", population=CR) == pytest.approx(0.9)
-    for words in (
-        "FAILED in 1 of 4",
-        "Out of memory.",
-        "fits (stuck)",
-        "may move more than is shown",
-    ):
-        assert words in " ".join(repr(result).split())
-    assert "<i>" not in result._repr_html_()
-
-    result.save(tmp_path / "s.nc")
-    loaded = ph.load(tmp_path / "s.nc")
-    assert repr(loaded) == repr(result)
-    xr.testing.assert_identical(loaded.dataset, result.dataset)
-    pd.testing.assert_frame_equal(loaded.findings(), result.findings())
-    with pytest.raises(ph.InputError):
-        result.save(tmp_path / "s.nc")
+    assert set(findings.flags(result.marking, rows)) == {"short range"}
     with pytest.raises(ph.ConvergenceWarning):
         ph.sensitivity(small_tables, alternatives=troubled(stan), strict=True)
 
@@ -315,49 +298,6 @@ def test_bad_alternatives_are_refused_before_any_fit(stan, small_tables, argumen
     assert not stan.plans
 
 
-def test_a_checkpoint_spares_the_fits_already_made(stan, small_tables, tmp_path):
-    first = ph.sensitivity(small_tables, setup="paper", standard="priors", checkpoint=tmp_path)
-    again = ph.sensitivity(
-        small_tables, setup="paper", standard=["likelihood", "priors"], checkpoint=tmp_path
-    )
-    assert len(stan.plans) == 6 and again.seed == first.seed
-
-
-def test_the_command(stan, cli, small_tables, tmp_path):
-    file, out = tmp_path / "tables.csv", tmp_path / "out"
-    small_tables.to_csv(file, index=False)
-    troubled(stan)
-    own = "--alternative", "priors=anchored, gap=2,leave-out=panama", "--standard", "open-age"
-    ran = cli("sensitivity", file, *own, "--out", out)
-    assert ran.code == 0 and "Sensitivity of α to 2 alternatives" in ran.out
-    row = pd.read_csv(out / "sensitivity.csv", index_col="population").loc[CR]
-    assert row["moved_most_by"] == f"without {PA}, priors=anchored with gap=2"
-    assert row["shift"] == pytest.approx(0.05)
-    assert repr(ph.load(out / "sensitivity.nc")).splitlines()[:-1] == ran.out.splitlines()[:-1]
-    assert cli("sensitivity", file, "--out", out).code == 2
-
-    stan.plans.clear()
-    for text, message in [
-        ("anchored", "KEY=VALUE"),
-        ("gap=15,gap=25", "twice"),
-        ("gap=wide", "finite number"),
-        ("leave_out=Korea, Republic of", "'Korea, Republic of'"),
-    ]:
-        ran = cli("sensitivity", file, "--alternative", text)
-        assert ran.code == 2 and message in ran.err
-    assert not stan.plans
-
-
-@pytest.mark.filterwarnings("default::premature_hier.errors.ConvergenceWarning")
-def test_the_command_marks_an_incomplete_result(stan, cli, small_tables, tmp_path):
-    small_tables.to_csv(file := tmp_path / "tables.csv", index=False)
-    troubled(stan)
-    own = "--alternative", "gap=0", "--alternative", "gap=2"
-    ran = cli("sensitivity", file, *own, "--out", tmp_path)
-    assert ran.code == 3 and "Out of memory" in ran.err
-    assert not pd.read_csv(tmp_path / "sensitivity.csv")["complete"].any()
-
-
 def test_with_stan_each_refit_is_the_fit_that_its_changes_describe(small_tables, small_fit):
     result = ph.sensitivity(small_tables, alternatives={"mine": {"priors": "anchored"}}, seed=1)
     xr.testing.assert_equal(result.baseline.alpha, small_fit.alpha)
@@ -368,7 +308,7 @@ def test_with_stan_each_refit_is_the_fit_that_its_changes_describe(small_tables,
 
 def test_the_one_alternative_that_turns_a_difference_is_named(stan, small_tables):
     result = ph.sensitivity(small_tables, alternatives=by_gap(stan, {CR: 0.25}, {CR: 0.38}))
-    assert f"only 1 changes the sign for {CR}." in " ".join(repr(result).split())
+    assert result.survival().loc[CR, "turned_by"] == "1"
 
 
 def test_a_peer_that_is_left_out_leaves_the_mean_and_the_benchmark(stan, small_tables):

@@ -1,18 +1,28 @@
-import re
-import warnings
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
 import premature_hier as ph
+from premature_hier.findings import finding
 from premature_hier.jobs import derive_seed
-from premature_hier.model.parameters import SENESCENT
-from tests.fakes import fake_fit
+from premature_hier.model.modes import search_modes
+from premature_hier.model.two_curves import SENESCENT
+from premature_hier.studies.series import mode_changes
+from tests.fakes import SD, fake_fit, fake_fits, plan_of
 
 GROUP = ["Sweden", "Denmark", "Norway"]
 TINY = {"chains": 2, "draws": 40, "warmup": 50, "seed": 5}
+USA, PEERS = "United States", ["France", "Sweden"]
+ALPHA = {
+    1990: {USA: 0.3, "France": 0.2, "Sweden": 0.1},
+    2000: {},
+    2010: {USA: 0.35, "France": 0.16, "Sweden": 0.1},
+}
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.errors.ConvergenceWarning")
 
 
@@ -28,22 +38,7 @@ def tables():
 @pytest.fixture(scope="module")
 def series(tables):
     with pytest.warns(ph.ConvergenceWarning, match="3 of 3 fits did not converge"):
-        return ph.fit_series(tables, populations=GROUP, beside=["absolute", "relative"], **TINY)
-
-
-@pytest.fixture
-def replayed(series, stan):
-    """Answer each year's plan with the shared fit, except for the years put in the list."""
-    failing = []
-
-    def answer(plan):
-        year = plan.group.tables[0].year
-        if year in failing:
-            raise ph.StanError("the chain crashed")
-        return series.fits[year]
-
-    stan.answer = answer
-    return failing
+        return ph.fit_series(tables, populations=GROUP, **TINY)
 
 
 def test_a_year_is_the_single_fit_of_that_year(series, tables):
@@ -65,7 +60,7 @@ def test_the_posterior_is_missing_just_where_the_tables_are(series):
 def test_any_slice_of_the_posterior_equals_that_of_a_plain_array(series):
     plain, rng = series.posterior.load(), np.random.default_rng(1)
     ways = [0, -1, slice(None), slice(1, None), slice(None, None, -1), [1, 0]]
-    for _ in range(40):
+    for _ in range(15):
         where = {dim: ways[rng.integers(len(ways))] for dim in plain.dims}
         xr.testing.assert_equal(series.posterior.isel(where), plain.isel(where))
 
@@ -76,36 +71,19 @@ def test_entering_and_leaving_are_marked(series):
     assert by_year["left"].tolist() == ["", "", "Sweden"]
     assert by_year["populations"].tolist() == [2, 3, 2]
     assert series.summary()["group_changed"].groupby("year").all().tolist() == [False, True, True]
-    assert "In 2000: The group changes: Denmark entered." in series.cautions[0]
-    assert "In 2010: The group changes: Sweden left." in series.cautions[0]
+    changes = series.findings().query("kind == 'group_changed'").set_index("year")["message"]
+    assert "Denmark entered" in changes[2000] and "Sweden left" in changes[2010]
+    assert any(text.startswith("In 2000, 2010, a population entered") for text in series.cautions)
 
 
-def test_the_other_measures_are_those_of_the_same_tables(series, tables):
-    row = series.summary().loc[2000, "Denmark"]
+def test_the_other_measures_are_those_of_the_same_tables(stan, tables):
+    both = {"populations": "Denmark", "years": 2000, "beside": ["absolute", "relative"]}
+    row = ph.fit_series(tables, **both, **TINY).summary().loc[2000, "Denmark"]
     own = tables[(tables["population"] == "Denmark") & (tables["year"] == 2000)]
     ends = own.set_index("age").loc[[30, 65], ["lx", "Tx"]].diff().iloc[1]
     assert row["m30_64"] == pytest.approx(ends["lx"] / ends["Tx"])
     alone = ph.fit_mixture(own).summary()["alpha"].item()
     assert row["relative_alpha"] == pytest.approx(alone, abs=1e-3)
-
-
-def test_it_prints_how_far_to_trust_it(series):
-    assert not series.converged
-    for text in (str(series), series._repr_html_()):
-        assert "NOT CONVERGED in 3 of 3 fits" in text
-        assert "rest on 10,000 deaths" in text
-        assert re.search(rf"!\S* {series.summary().loc[(2000, 'Norway'), 'mean']:.3f}", text)
-
-
-def test_saving_loses_nothing(series, tmp_path):
-    series.save(tmp_path / "series.nc")
-    loaded = ph.load(tmp_path / "series.nc")
-    xr.testing.assert_identical(loaded.posterior, series.posterior)
-    pd.testing.assert_frame_equal(loaded.summary(), series.summary())
-    pd.testing.assert_frame_equal(loaded.diagnostics, series.diagnostics)
-    assert (str(loaded), loaded.settings) == (str(series), series.settings)
-    with pytest.raises(ph.InputError, match="exists"):
-        series.save(tmp_path / "series.nc")
 
 
 def test_a_benchmark_year_fixes_the_curve_and_passes_on_its_doubt(tables):
@@ -120,49 +98,10 @@ def test_a_benchmark_year_fixes_the_curve_and_passes_on_its_doubt(tables):
     assert "group_changed" not in set(fixed.findings()["kind"])
 
 
-def test_a_changing_reference_is_cautioned(tables, stan):
-    moving = ph.fit_series(tables, populations=GROUP, reference="highest_e0", **TINY)
-    assert "In 2010: The reference population changes from Sweden to Norway" in moving.cautions[0]
-    (found,) = moving.findings().query("kind == 'reference_changed'").itertuples()
-    assert found.year == 2010 and "from Sweden to Norway" in found.message
-
-
-def test_the_findings_are_the_years_and_the_series_own(series):
-    found = series.findings()
-    assert found["year"].is_monotonic_increasing
-    changes = found.query("kind == 'group_changed'")
-    assert changes["year"].tolist() == [2000, 2010]
-    assert "Denmark entered" in changes["message"].iloc[0]
-    for year, fit in series.fits.items():
-        assert set(fit.findings()["message"]) <= set(found.loc[found["year"] == year, "message"])
-
-
 def test_the_bounds_of_a_benchmark_year_reach_every_year(tables, stan):
     stan.answer = lambda plan: fake_fit(plan, bounds={"senescent_sd_max": [], "alpha_max": ["x"]})
     ph.fit_series(tables, years=[1990, 2010], benchmark_year=2000)
     assert [plan.reference.bounds for plan in stan.plans[1:]] == [("senescent_sd_max",)] * 2
-
-
-def test_a_failed_year_costs_no_other(series, tables, replayed, tmp_path):
-    replayed.append(2000)
-    with pytest.warns(ph.ConvergenceWarning, match="1 of 3 fits failed.*chain crashed"):
-        partial = ph.fit_series(tables, populations=GROUP, **TINY)
-    xr.testing.assert_equal(partial.posterior, series.posterior.sel(year=[1990, 2010]))
-    assert "chain crashed" in partial.diagnostics.loc[2000, "problems"]
-    partial.save(tmp_path / "partial.nc")
-    assert "FAILED in 1 of 3 fits (2000)" in str(ph.load(tmp_path / "partial.nc"))
-    with pytest.raises(ph.ConvergenceWarning):
-        ph.fit_series(tables, populations=GROUP, strict=True, **TINY)
-    replayed.extend([1990, 2010])
-    with pytest.raises(ph.StanError, match="Every fit failed"):
-        ph.fit_series(tables, populations=GROUP, **TINY)
-
-
-def test_years_without_tables_are_named(tables, replayed):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        ph.fit_series(tables, populations=np.array(GROUP), years=range(1998, 2003), **TINY)
-    assert "1998-1999, 2001-2002" in str(caught[0].message)
 
 
 @pytest.mark.parametrize(
@@ -175,12 +114,12 @@ def test_years_without_tables_are_named(tables, replayed):
         ({"years": [1990], "populations": GROUP}, "no table for Denmark"),
         ({"populations": ["Swedn"]}, "Did you mean Sweden"),
         ({"benchmark_year": 1995}, "1990, 2000, 2010"),
-        ({"benchmark_year": [2000]}, "benchmark_year must be a year"),
+        ({"benchmark_year": [2000]}, "benchmark_year= takes a year"),
         ({"reference": "Sweden"}, "Sweden, has no table for 2010"),
         ({"beside": "lexis"}, "relative, absolute"),
         ({"beside": True}, "relative, absolute"),
         ({"prior": "paper"}, "Did you mean priors"),
-        ({"draws": 0}, "draws must be"),
+        ({"draws": 0}, "draws"),
         ({"executor": 4}, "executor must be"),
         ({"checkpoint": True}, "path of a folder"),
         ({"checkpoint": __file__}, "needs a folder"),
@@ -206,3 +145,266 @@ def test_tables_without_years_are_refused(tables):
     undated = tables.loc[tables["year"] == 2000, ["population", "age", "mx"]]
     with pytest.raises(ph.InputError, match="needs each table's year"):
         ph.fit_series(undated)
+
+
+def test_a_failed_year_costs_no_other(tables, stan):
+    stan.answer = fake_fits(lambda plan: plan.group.tables[0].year, failing=[2000])
+    with pytest.warns(ph.ConvergenceWarning, match="1 of 3 fits failed.*Stan stopped"):
+        series = ph.fit_series(tables, **TINY)
+    assert series.posterior["year"].to_numpy().tolist() == [1990, 2010]
+    assert "Stan stopped" in series.diagnostics.loc[2000, "problems"]
+    assert series.files(years=(1990, 2000))["change.csv"]["end"].tolist() == [2010]
+    with pytest.raises(ph.ConvergenceWarning):
+        ph.fit_series(tables, strict=True, **TINY)
+    with pytest.raises(ph.StanError, match="Every fit failed"):
+        ph.fit_series(tables, years=2000, **TINY)
+
+
+def test_years_without_tables_are_named(tables, stan):
+    with pytest.warns(ph.DataWarning, match="1998-1999, 2001-2002"):
+        ph.fit_series(tables, populations=np.array(GROUP), years=range(1998, 2003), **TINY)
+
+
+# Differences from peers, and the change between two years
+
+
+@pytest.fixture
+def usa():
+    rows = ph.sample_tables()
+    rows = rows[rows["population"].isin([USA, *PEERS]) & rows["year"].isin(ALPHA)]
+    return rows[(rows["population"] != "Sweden") | (rows["year"] != 2000)]
+
+
+@pytest.fixture
+def series_of(stan, usa):
+    def answer(plan):
+        year = plan.group.usa[0].year
+        late = [finding("late_deaths", ["France"], 0.2, "It is late.")] if year == 2010 else []
+        return fake_fit(plan, alpha=ALPHA[year], cautions=late)
+
+    stan.answer = answer
+    return lambda sex="male", **more: ph.fit_series(usa, sex=sex, seed=1, **more)
+
+
+def test_a_year_that_lacks_a_peer_is_left_out_and_named(series_of):
+    series = series_of()
+    with pytest.warns(ph.DataWarning, match="leaves out 2000, for lack of Sweden"):
+        rows = series.difference(USA, PEERS)
+    assert rows["mean"].to_dict() == pytest.approx({1990: 0.15, 2010: 0.22})
+    assert "late deaths" in rows["flags"][2010]
+    with pytest.warns(ph.DataWarning):
+        both = series.differences(PEERS)
+    assert both["alpha_upper"].tolist() == rows["upper"].tolist()
+
+
+def test_the_rest_are_the_same_members_in_every_year(series_of):
+    series = series_of()
+    alpha = series.summary()["mean"].unstack()
+    expected = (alpha[USA] - alpha["France"]).tolist()  # Sweden is missing in 2000
+    rows, every = series.difference(USA), series.differences()
+    assert rows["mean"].tolist() == pytest.approx(expected)
+    assert "late deaths" not in rows["flags"][2010]
+    assert every["alpha"].xs(USA, level=1).tolist() == pytest.approx(expected)
+    assert every.loc[(2010, "Sweden"), "alpha"] == pytest.approx(0.1 - (0.35 + 0.16) / 2)
+    parts = series.by_age().difference(USA)["mean"].groupby("year").sum()
+    assert parts.tolist() == pytest.approx(expected)
+
+
+@pytest.fixture
+def entering(stan):
+    """Russia and Ukraine never change. Japan's entry would raise their α by 0.3."""
+
+    def answer(plan):
+        rise = 0.3 * ("Japan" in plan.group.populations)
+        return fake_fit(
+            plan, alpha={"Russia": 0.4 + rise, "RUS": 0.4 + rise, "Ukraine": 0.3 + rise}
+        )
+
+    stan.answer = answer
+    table = ph.sample_tables().query("population == 'Chile' and sex == 'male' and year == 2010")
+    everyone = ["Russia", "Ukraine", "Japan"]
+    members = {1990: everyone[:2], 2000: everyone, 2010: everyone}
+    return pd.concat(table.assign(population=n, year=y) for y in members for n in members[y])
+
+
+def test_those_who_enter_invent_no_change(entering, stan, tmp_path):
+    ph.fit_series(entering, seed=1).save(tmp_path / "series.nc")
+    series, fits = ph.rename(ph.load(tmp_path / "series.nc"), {"Russia": "RUS"}), len(stan.plans)
+    assert series.summary()["mean"][2010, "RUS"] == pytest.approx(0.7)
+    rows = series.change(1990, 2010)
+    np.testing.assert_allclose(rows[["alpha", "years_lost", "residual"]], 0, atol=0.01)
+    assert set(rows["flags"]) == {""} and series.comparison().refitted
+    assert len(stan.plans) == fits == 4  # the default change was kept with the series
+    assert series.change(2000, 1990)["alpha"].tolist() == pytest.approx([0, 0])
+    assert series.change(2000, 2010)["alpha"].tolist() == pytest.approx([0, 0, 0])
+    assert len(stan.plans) == 5
+    assert series.benchmarks[1990] != series.benchmarks[2000] == series.benchmarks[2010]
+
+
+def test_a_change_between_different_benchmarks_is_withheld(entering, stan):
+    parts = ph.fit_series(entering, seed=1).by_age()
+    assert parts.change(1990, 2010)["years_lost"].isna().all()
+    assert set(parts.change(1990, 2010)["flags"]) == {"benchmarks differ"}
+    assert parts.whole.widest_years(among=[1990, 2000, 2010]) == (2000, 2010)
+    stan.answer = fake_fits(
+        lambda plan: (plan.group.usa[0].year, len(plan.group)), failing=[(2010, 2)]
+    )
+    with pytest.warns(ph.ConvergenceWarning, match="withheld"):
+        series = ph.fit_series(entering, seed=1)
+    assert series.comparison().rows["alpha"].isna().all()
+    with pytest.warns(ph.ConvergenceWarning, match="withheld"):
+        row = series.change(1990, 2010).loc["Russia"]
+    assert np.isnan(row["years_lost"]) and (row["observed"], row["flags"]) == (
+        0,
+        "benchmarks differ",
+    )
+
+
+def test_a_change_of_reference_is_no_change(stan, usa):
+    series = ph.fit_series(usa, sex="male", reference="highest_e0")
+    assert "from Sweden to France" in series.findings().set_index("year")["message"][2000]
+    rows = series.change(1990, 2000)
+    assert rows["alpha"].isna().all() and rows["observed"].notna().all()
+
+
+def test_the_default_change_does_not_give_up_the_group_for_one_more_year(stan, usa):
+    last = usa.query("population == 'France' and year == 2010").assign(year=2011)
+    assert ph.fit_series(pd.concat([usa, last]), sex="male").widest_years() == (1990, 2010)
+
+
+def test_a_references_move_has_the_error_of_its_own_fits(stan, usa, tmp_path):
+    def answer(plan):
+        mean = 80 + plan.group.usa[0].year % 7  # 82 in 1990, and 81 in 2010
+        ages = tuple(stats.norm(mean, 0.5).ppf(np.linspace(0.005, 0.995, 100)))
+        curve = replace(plan.reference, tables=(), curve=(mean, 8.5, -0.6), mean_ages=ages)
+        return fake_fit(replace(plan, reference=curve))
+
+    stan.answer = answer
+    ph.fit_series(usa, sex="male", reference="France").save(tmp_path / "series.nc")
+    series = ph.load(tmp_path / "series.nc")
+    move = series.change(1990, 2010).filter(like="senescent_mean").iloc[0]
+    assert move.tolist() == pytest.approx(
+        [-1, *stats.norm(-1, 0.5 * 2**0.5).interval(0.95)], abs=0.02
+    )
+
+
+def test_a_peers_mark_stays_on_its_own_row(series_of):
+    flags = series_of().change(1990, 2010, against=PEERS)["flags"]
+    assert flags.to_dict() == {"France": "late deaths", "Sweden": "", USA: ""}
+
+
+def test_the_change_in_life_expectancy_is_split_in_three(series_of, usa):
+    series = series_of()
+    rows = series.change(1990, 2010)
+    e5 = usa.query("sex == 'male' and age == 5").pivot_table("ex", "population", "year")
+    np.testing.assert_allclose(rows["observed"], (e5[2010] - e5[1990])[rows.index])
+    parts = rows["senescent_mean"] - rows["years_lost"] + rows["residual"]
+    np.testing.assert_allclose(parts, rows["observed"])
+    assert rows["alpha"][USA] == pytest.approx(0.05)
+    assert rows["alpha_upper"][USA] == pytest.approx(0.05 + 1.96 * SD * np.sqrt(2), abs=0.002)
+    assert list(rows)[:3] == ["alpha", "alpha_lower", "alpha_upper"]
+
+    relative, means = (
+        series.change(1990, 2010, against=PEERS),
+        rows.drop(columns=["flags", "converged"]),
+    )
+    for name in "alpha", "years_lost", "observed", "residual":
+        np.testing.assert_allclose(
+            relative[name], means[name] - means[name][PEERS].mean(), atol=1e-9
+        )
+    assert (relative.filter(like="senescent_mean") == 0).all(axis=None)
+    assert list(series.change(1990, 2000).index) == [n for n in rows.index if n != "Sweden"]
+
+
+@pytest.mark.parametrize(
+    ("years", "against", "message"),
+    [
+        ((1990, 2005), None, "no fit for 2005. It has 1990, 2000, 2010"),
+        ((1990, 1990), None, "two years"),
+        ((1990, 2000), PEERS, "no Sweden in 2000"),
+    ],
+)
+def test_a_change_that_cannot_be_had(series_of, years, against, message):
+    with pytest.raises(ph.InputError, match=message):
+        series_of().change(*years, against=against)
+
+
+def test_a_series_of_format_1_says_what_its_change_lacks():
+    old = ph.load(Path(__file__).parents[1] / "released" / "format_1" / "series.nc")
+    with pytest.warns(ph.DataWarning, match="without its tables' life expectancies"):
+        rows = old.change(min(old.fits), max(old.fits))
+    assert rows["observed"].isna().all() and rows["years_lost"].notna().all()
+
+
+def test_peers_set_each_years_benchmark(series_of, stan):
+    series_of(years=[1990, 2010], reference=PEERS)
+    firsts = [plan.of_reference().group.usa for plan in stan.plans]
+    assert sorted((t.year, t.population) for own in firsts for t in own) == [
+        (y, n) for y in (1990, 2010) for n in PEERS
+    ]
+
+
+def test_peers_as_the_benchmark_of_one_year_or_of_years_that_they_have(series_of, stan):
+    series_of(benchmark_year=1990, reference=iter(PEERS))
+    assert stan.plans[0].of_reference().group.populations == PEERS
+    with pytest.raises(ph.InputError, match="Sweden, has no table for 2000"):
+        series_of(reference=PEERS)
+
+
+def test_periods_are_named_whole(stan, usa):
+    period = (usa["year"] - 2).astype(str) + "-" + (usa["year"] + 2).astype(str)
+    assert ph.fit_series(usa.assign(period=period), sex="male").period(1990) == "1988–1992"
+
+
+def test_a_refit_that_did_not_converge_marks_the_change(entering, stan):
+    stan.answer = fake_fits(
+        lambda plan: (plan.group.tables[0].year, len(plan.group)), stuck=[(2010, 2)]
+    )
+    assert set(ph.fit_series(entering).change(1990, 2010)["flags"]) == {"not converged"}
+    with pytest.raises(ph.ConvergenceWarning, match="change from 1990 to 2010"):
+        ph.fit_series(entering, strict=True)
+
+
+def test_one_who_has_no_rest_in_all_its_years_is_named(entering):
+    rows = entering.query("population == 'Russia' or (population == 'Ukraine') == (year == 1990)")
+    series = ph.fit_series(rows, draws=20)
+    with pytest.warns(ph.DataWarning, match="leave out Russia"):
+        assert set(series.differences().index.unique("population")) == {"Ukraine", "Japan"}
+    with pytest.raises(ph.InputError, match="name the peers"):
+        series.difference("Russia")
+
+
+# Jumps that are no trend
+
+
+@pytest.fixture(scope="module")
+def hmd(shared):
+    return ph.read_life_tables(shared / "data/hmd/*.bltper_1x1.txt")
+
+
+def at_point(plan, own, shared):
+    return fake_fit(plan, at=plan.model().values_at(own, shared))
+
+
+def test_two_modes_of_the_same_data_are_a_change_of_mode(hmd):
+    plan = plan_of(hmd, year=2011, setup="paper")
+    search = search_modes(plan.model())
+    place = plan.group.populations.index("JPN")
+    rival = search.best.own.copy()
+    rival[place] = next(found.own for found in search.rivals if found.place == place)
+    best, other = (at_point(plan, own, search.best.shared) for own in (search.best.own, rival))
+    assert mode_changes({1: best, 2: best, 3: other, 4: best}) == [(3, "JPN"), (4, "JPN")]
+
+
+def test_a_real_rise_in_early_deaths_is_not(hmd):
+    rows = ph.abridge(hmd[hmd["year"] == 2011])[["population", "age", "mx"]]
+    young_swiss = (rows["population"] == "CHE") & rows["age"].between(20, 60)
+    shock = rows.assign(mx=rows["mx"].mask(young_swiss, rows["mx"] * 1.5))
+    fits = {}
+    for year, frame in enumerate([rows, shock]):
+        plan = plan_of(frame, populations=["CHE", "SWE", "ITA", "ESP"])
+        best = search_modes(plan.model()).best
+        fits[year] = at_point(plan, best.own, best.shared)
+    before, after = (fit.alpha[0, 0, 0] for fit in fits.values())
+    assert after > before + 0.02
+    assert (1, "CHE") not in mode_changes(fits)

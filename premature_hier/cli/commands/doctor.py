@@ -35,7 +35,7 @@ def command(repair: Repair = False) -> None:
 
     from premature_hier.engine import toolchain
     from premature_hier.engine.compile import EXECUTABLE, programs_dir
-    from premature_hier.model.stan_input import stan_program
+    from premature_hier.model.sampling import stan_program
 
     failure = None
     if repair:

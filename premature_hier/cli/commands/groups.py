@@ -179,14 +179,14 @@ def _flags(names: list[str]) -> str:
 
 
 def _frames_of_suggestion(suggestion: "ph.SuggestedGroups") -> list[Any]:
-    from premature_hier.studies.groupings.members import membership
+    from premature_hier.studies.clustering import membership
 
     frames = membership(suggestion.groups), suggestion.summary(), suggestion.evidence
     return [*frames, suggestion.moves()]
 
 
 def _frames_of_joint(joint: "ph.JointGroups | ph.NumberOfGroups") -> list[Any]:
-    from premature_hier.studies.groupings.members import membership
+    from premature_hier.studies.clustering import membership
 
     if isinstance(joint, ph.NumberOfGroups):
         return [joint.summary(), joint.findings(), joint]

@@ -36,7 +36,7 @@ def command(
     wanted, pooled, against = chosen.arguments(), pooling.arguments(), pooling.reference()
 
     from premature_hier.measures.pooled_tables import tables_from
-    from premature_hier.model.group_tables import areas_as_populations
+    from premature_hier.model.group import areas_as_populations
     from premature_hier.report.sections import section
 
     weights = standard(standard_population)

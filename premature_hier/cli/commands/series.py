@@ -62,7 +62,7 @@ def command(
     from pandas.util import hash_pandas_object
 
     from premature_hier.model.contrasts import side_name
-    from premature_hier.studies.checkpoints import default_folder, recorded_seed
+    from premature_hier.studies.study import default_folder, recorded_seed
 
     tables, deaths = parts.read_both(reading, files, sex=sex, yearly=True)
     kept = folder.checkpoints(checkpoint, tables)

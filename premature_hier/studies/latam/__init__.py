@@ -1,1 +1,0 @@
-"""Rerunning the paper's Table 1."""

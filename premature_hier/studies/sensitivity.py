@@ -1,0 +1,682 @@
+"""Refitting one group under other choices, to see how far α and its order depend on them."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from premature_hier import findings
+from premature_hier.defaults import SAMPLE_SIZE
+from premature_hier.errors import DataWarning, InputError
+from premature_hier.files import PathLike
+from premature_hier.jobs import Outcomes, check_executor, derive_seed
+from premature_hier.measures.counts.chosen_deaths import By
+from premature_hier.measures.counts.periods import Periods
+from premature_hier.model import contrasts
+from premature_hier.model.contrasts import Side
+from premature_hier.model.density import SENESCENT_BOUNDS
+from premature_hier.model.fit import Fit, FitPlan
+from premature_hier.model.fitting import FitOptions, plan_fit, takes_fit_options
+from premature_hier.model.group import Group, group_tables
+from premature_hier.model.likelihoods import LIKELIHOODS
+from premature_hier.model.modes import collapsed, search_modes
+from premature_hier.model.priors import (
+    PRESETS,
+    Priors,
+    changed,
+    departures,
+    nearest_setup,
+    resolve_setup,
+)
+from premature_hier.names import fold, match, match_each
+from premature_hier.skew_normal import MAX_SKEW
+from premature_hier.studies.study import (
+    Study,
+    fit_first,
+    fit_many,
+    record_seed,
+    recorded_seed,
+    report_trouble,
+    to_arrays,
+)
+from premature_hier.tables import select, with_years_settled
+
+Changes = Mapping[str, Any]
+
+BASELINE = "baseline"
+_ARGUMENTS = ("setup", "priors", "likelihood", "reference", "sample_size", "min_age", "open_age")
+_PRIOR_SETTINGS = tuple(setting.name for setting in dataclasses.fields(Priors))
+_STANDARD = ("setup", "priors", "bounds", "likelihood", "open_age", "sample_size", "leave_out")
+# Where each bound moves to: outward, since that is where the posterior presses.
+_MOVES: dict[str, Callable[[float], float]] = {
+    "alpha_max": lambda bound: min(bound + 0.2, 1),
+    "premature_mean_max": lambda bound: min(bound + 5, 120),
+    "gap": lambda bound: max(bound - 5, 0),
+    "premature_sd_min": lambda bound: max(bound - 3, 0),
+    "premature_sd_max": lambda bound: min(bound + 5, 60),
+    "senescent_sd_max": lambda bound: min(bound + 2, 60),
+    "premature_skew_min": lambda bound: -MAX_SKEW,
+    "premature_skew_max": lambda bound: MAX_SKEW,
+    "senescent_skew_limit": lambda bound: MAX_SKEW,
+    "premature_mean_spread_max": lambda bound: min(2 * bound, 100),
+    "premature_skew_spread_max": lambda bound: min(2 * bound, 10),
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sensitivity(Study[str]):
+    """How far α moves with the choices behind it. It comes from `sensitivity` or `load`.
+
+    Attributes
+    ----------
+    fits
+        Each `Fit` by its alternative's name, the first being "baseline".
+    failures
+        Why a refit has no result, by its name.
+    skipped
+        Why an alternative was not tried, such as a bound that can go no further.
+    """
+
+    KIND, KEYS = "sensitivity", ("alternative",)
+    BASELINE = BASELINE
+
+    tried: pd.DataFrame  # each `alternative`, its `kind`, and its `changes` from the baseline
+    skipped: dict[str, str]
+
+    @property
+    def baseline(self) -> Fit:
+        """The fit with which the others are compared."""
+        return self.fits[BASELINE]
+
+    @property
+    def unconverged(self) -> list[str]:
+        """The fits that did not converge. They count in no range and for no pair."""
+        return [name for name, fit in self.fits.items() if not fit.converged]
+
+    @property
+    def marking(self) -> pd.DataFrame:
+        """The findings that mark the rows of the summary: the baseline's, and short ranges."""
+        marking = self.flagged.query("alternative == @BASELINE or kind == 'short_range'")
+        return marking.drop(columns="alternative")
+
+    @property
+    def dataset(self) -> xr.Dataset:
+        """`estimates` by alternative and population, with α's posterior mean as `alpha`.
+
+        It is NaN for a population left out and for a refit that failed. Mind `converged`, which
+        is a coordinate of `alternative`, as `kind` is.
+        """
+        columns = ["mean", "sd", "lower", "upper", "rank", "shift", "r_hat", "ess_bulk"]
+        arrays = to_arrays(self._estimates, ["alternative", "population"], columns)
+        tried = self.alternatives()
+        arrays = arrays.reindex(alternative=list(tried.index)).assign_attrs(seed=self.seed)
+        return arrays.assign_coords(
+            kind=("alternative", list(tried["kind"])),
+            converged=("alternative", list(tried["status"] == "converged")),
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """Tabulate each population's range of α and of rank, and the choice that moves it most.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a population. `mean`, `lower`, `upper` and `rank` are the baseline's. `mean_min`,
+            `mean_max`, `rank_min` and `rank_max` span the fits that converged, and are missing if
+            no refit did. `shift` is the change in α under `moved_most_by`. `alternatives` counts
+            the refits behind the row, and `complete` is false if a fit failed or did not converge,
+            so that the range may be too short.
+        """
+        table = self.baseline.summary()[["mean", "lower", "upper"]]
+        table["rank"] = table["mean"].rank(method="first").astype(int)
+        counted = _counted(self._estimates)
+        ends = counted.groupby("population")[["mean", "rank"]].agg(["min", "max"])
+        ends.columns = [f"{name}_{end}" for name, end in ends.columns]
+        table = table.join(ends.astype(float)).astype({"rank_min": "Int64", "rank_max": "Int64"})
+        refits = counted[counted["alternative"] != BASELINE]
+        largest = _largest_shifts(refits, "population")
+        return table.assign(
+            moved_most_by=largest["alternative"],
+            shift=largest["shift"],
+            alternatives=refits["population"].value_counts().reindex(table.index, fill_value=0),
+            complete=self._estimates.groupby("population")["converged"].all() & (not self.failures),
+        )
+
+    def estimates(self) -> pd.DataFrame:
+        """Tabulate α by alternative and population, with its `shift` from the baseline.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Fits that did not converge are here too, marked. A population that is left out has no
+            row and keeps its place: the others are ranked in the places that they held.
+        """
+        return self._estimates.copy()
+
+    def alternatives(self) -> pd.DataFrame:
+        """List each fit's `changes`, its largest `shift`, and the pairs that it reverses.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a fit. `status` is "converged", "not converged" or "failed". `moves_most` is the
+            population with that shift. `fit` repeats a row from its changes and its `seed`.
+        """
+        table = self.tried.set_index("alternative")
+        cases = [table.index.isin(self.failures), table.index.isin(self.unconverged)]
+        refits = self._estimates.query("alternative != @BASELINE")
+        largest = _largest_shifts(refits, "alternative")
+        in_order = refits.sort_values("population", key=self.summary()["rank"].get)
+        return table.assign(
+            status=np.select(cases, ["failed", "not converged"], "converged"),
+            moves_most=largest["population"],
+            shift=largest["shift"],
+            reversals=in_order.groupby("alternative")["rank"].agg(_reversals),
+            seed=pd.Series({name: fit.seed for name, fit in self.fits.items()}),
+        ).astype({"reversals": "Int64", "seed": "Int64"})
+
+    def pairs(self, *, probabilities: bool = True) -> pd.DataFrame:
+        """Find whether the order of each pair of populations `holds` under every alternative.
+
+        Parameters
+        ----------
+        probabilities : bool
+            Whether to compute them, which takes a pass over the draws for every pair in every fit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a pair. An order holds if the posterior means keep it in each converged fit that
+            has both; it is missing if no refit does. `probability` is the least posterior
+            probability of the order in any of those fits, which is found in `weakest_under`.
+        """
+        baseline = self.baseline.summary()["mean"].sort_values(kind="stable")
+        names, (low, high) = baseline.index, np.triu_indices(len(baseline), 1)
+        refits, least = np.zeros(len(low), int), np.full(len(low), np.inf)
+        weakest, reversed_by = np.full((2, len(low)), "", dtype=object)
+        for alternative, fit in self.fits.items():
+            if not fit.converged:
+                continue
+            draws = fit.alpha.reindex(population=list(names)).to_numpy().reshape(-1, len(names))
+            means = draws.mean(0)
+            gap = means[high] - means[low]  # NaN if one of the two was left out
+            if alternative != BASELINE:
+                refits += np.isfinite(gap)
+            reversed_by[gap <= 0] += f"; {alternative}"
+            if probabilities:
+                chance = np.where(np.isnan(gap), np.inf, _probability_of_order(draws))
+                weakest[chance < least] = alternative
+                least = np.minimum(least, chance)
+        pairs = pd.DataFrame({"lower_population": names[low], "higher_population": names[high]})
+        pairs["difference"] = baseline.to_numpy()[high] - baseline.to_numpy()[low]
+        orders = pd.DataFrame(
+            {
+                "holds": pd.array(reversed_by == "", dtype="boolean"),
+                "probability": least if probabilities else np.nan,
+                "weakest_under": weakest,
+                "reversed_by": pd.Series(reversed_by, dtype=str).str.removeprefix("; "),
+            }
+        )
+        return pairs.join(orders[refits > 0]).assign(alternatives=refits)
+
+    def survival(self, against: Side | None = None, *, of: str = "alpha") -> pd.DataFrame:
+        """Find whether each population's difference from its peers survives the alternatives.
+
+        Parameters
+        ----------
+        against, of
+            As for `differences` and `difference`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a population: its `baseline` difference, and the `least` and the `most` in the
+            fits that converged. The `verdict` is "yes" if the interval always stays on one side of
+            zero, "in sign" if only the estimate does, and else "no" or "not known". `turned_by`
+            names the alternative that changes the sign, if only one does.
+        """
+        rows, of = self.differences(against).reset_index(), contrasts.quantity(of)
+        baseline = rows[rows["alternative"] == BASELINE].set_index("population")[of]
+        counted = _counted(rows)
+        by_population = counted.groupby("population")
+        table = baseline.to_frame("baseline").assign(
+            least=by_population[of].min(), most=by_population[of].max()
+        )
+        lowest, highest = by_population[f"{of}_lower"].min(), by_population[f"{of}_upper"].max()
+        sure = (lowest * highest > 0).reindex(table.index, fill_value=False)
+        cases = [table["least"].isna(), sure, table["least"] * table["most"] > 0]
+        turned = counted[counted[of] * counted["population"].map(baseline) < 0]
+        turned = turned.drop_duplicates("population", keep=False).set_index("population")
+        return table.assign(
+            verdict=np.select(cases, ["not known", "yes", "in sign"], "no"),
+            turned_by=turned["alternative"],
+        )
+
+    def files(self, against: Side | None = None) -> dict[str, Any]:
+        """Name the files that the `sensitivity` command writes."""
+        files = {
+            "sensitivity.csv": self.summary(),
+            "estimates.csv": self.estimates(),
+            "alternatives.csv": self.alternatives(),
+            "pairs.csv": self.pairs(),
+        }
+        if len(self.populations) > 1:
+            files["differences.csv"] = self.differences(against)
+        return files | {"findings.csv": self.findings(), "sensitivity.nc": self}
+
+    @cached_property
+    def _estimates(self) -> pd.DataFrame:
+        rows = super().summary().reset_index()
+        baseline = self.baseline.summary()["mean"]
+        rows["kind"] = rows["alternative"].map(self.tried.set_index("alternative")["kind"])
+        rows["shift"] = rows["mean"] - rows["population"].map(baseline)
+        # Those left out keep their places, or everyone above them would seem to move down.
+        rows["rank"] = rows["population"].map(baseline.rank(method="first")).astype(int)
+        places = rows.sort_values(["alternative", "rank"])["rank"].to_numpy()
+        rows.loc[rows.sort_values(["alternative", "mean"]).index, "rank"] = places
+        numbers = ["mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "rank", "shift"]
+        return rows[["alternative", "population", "kind", *numbers, "converged", "flags"]]
+
+    def _own_findings(self) -> list[tuple[str, pd.DataFrame]]:
+        concerned = {name: [] for name in self.failures}
+        concerned |= {name: self.fits[name].populations for name in self.unconverged}
+        message = "This fit counts in no range."
+        return [
+            (name, findings.finding("short_range", populations, message=message))
+            for name, populations in concerned.items()
+        ]
+
+
+def _counted(rows: pd.DataFrame) -> pd.DataFrame:
+    """Keep the fits that converged. The baseline alone is no range: nothing would seem to move."""
+    rows = rows[rows["converged"]]
+    return rows[rows["population"].isin(rows.loc[rows["alternative"] != BASELINE, "population"])]
+
+
+def _largest_shifts(rows: pd.DataFrame, by: str) -> pd.DataFrame:
+    return rows.loc[rows["shift"].abs().groupby(rows[by]).idxmax()].set_index(by)
+
+
+def _reversals(ranks: pd.Series) -> int:
+    """Count the pairs whose order is reversed, from ranks that are in the baseline's order."""
+    return int(np.triu(np.greater.outer(ranks.to_numpy(), ranks.to_numpy())).sum())
+
+
+def _probability_of_order(draws: np.ndarray) -> np.ndarray:
+    """Return the share of draws in which column j is above column i, for each pair with i < j."""
+    rows = np.ascontiguousarray(draws.T)
+    above = [np.packbits(rows[i + 1 :] > rows[i], axis=1) for i in range(len(rows))]
+    return np.bitwise_count(np.concatenate(above)).sum(1) / len(draws)
+
+
+@takes_fit_options()
+def sensitivity(
+    tables: Any,
+    *,
+    alternatives: Mapping[str, Changes] | Iterable[Changes] | None = None,
+    standard: bool | str | Iterable[str] | None = None,
+    populations: str | Iterable[str] | None = None,
+    sex: str | None = None,
+    year: int | str | None = None,
+    exposures: Any = None,
+    records: bool = False,
+    by: By = None,
+    periods: Periods = None,
+    seed: int | None = None,
+    executor: Any = None,
+    checkpoint: PathLike | None = None,
+    strict: bool = False,
+    progress: bool = True,
+    **options: Any,
+) -> Sensitivity:
+    """Refit a group under other choices, and find how far each α and each rank moves.
+
+    With ᾱ_jk the posterior mean for population j in fit k, the range is min_k ᾱ_jk to max_k ᾱ_jk
+    over the baseline and the refits, and a pair's order holds if ᾱ_ik < ᾱ_jk in every fit that has
+    both. A fit that fails or does not converge is reported, and counts in neither.
+
+    Parameters
+    ----------
+    tables
+        Life tables, or deaths with their people.
+    alternatives
+        Your own, as a mapping from a name to its changes, or a list of changes. Changes map any of
+        `setup`, `priors`, `likelihood`, `reference`, `sample_size`, `min_age`, `open_age`, a
+        setting of `Priors`, or `leave_out` (one population or several) to a value. The rest stays
+        as in the baseline.
+    standard
+        Which standard alternatives to fit: True, False, or some of "setup", "priors", "bounds",
+        "likelihood", "open_age", "sample_size" and "leave_out". By default none if you give your
+        own, and else all, but for "likelihood" from an overdispersed baseline.
+    populations, sex, year, exposures, records, by, periods
+        The tables to fit, as for `fit`.
+    seed
+        The baseline is the `fit` with this seed. A refit's seed follows from it and its changes.
+    executor
+        A `concurrent.futures.Executor` or a `distributed.Client`. By default, the local cores.
+    checkpoint
+        A folder that keeps each fit as it ends, so that a rerun makes only those that it lacks.
+    strict
+        Raise `ConvergenceWarning` instead of warning with it.
+    progress
+        Whether to show a progress bar.
+    **options
+        The baseline's model and sampler, as for `fit`: `setup`, `reference`, `draws`, ...
+
+    Returns
+    -------
+    Sensitivity
+        Every fit, each population's range, and the orders that hold.
+
+    References
+    ----------
+    Mazzuco, Suhrcke and Zanotto (2021), Population Health Metrics 19:41.
+
+    Examples
+    --------
+    >>> group = {"populations": ["Guatemala", "El Salvador"], "sex": "male", "year": 2010}
+    >>> own = {"wider gap": {"gap": 25}}
+    >>> found = ph.sensitivity(ph.sample_tables(), priors="anchored", alternatives=own, **group)
+    >>> found.summary()["moved_most_by"].tolist()
+    ['wider gap', 'wider gap']
+    """
+    kinds = _standard_kinds(alternatives is None if standard is None else standard)
+    check_executor(executor)
+    seed, model = recorded_seed(checkpoint, seed), FitOptions(**options)
+    tables = group_tables(
+        tables, exposures=exposures, records=records, by=by, periods=periods, sex=sex, year=year
+    )
+    plan = plan_fit(tables, model, populations=populations, sex=sex, year=year, seed=seed)
+    if standard is None and plan.likelihood.name == "overdispersed":
+        # The paper's set-up stands for the others, which fit badly under priors that are this wide.
+        kinds = [kind for kind in kinds if kind != "likelihood"]
+    members = select(tables, populations=populations, sex=sex, year=year)
+    refits = _Refits(with_years_settled(tables, members), sex, year, model, plan)
+    if alternatives is not None:
+        _add_own(refits, alternatives)
+    for kind in kinds:
+        if kind != "bounds":  # which need the baseline's draws
+            _ADD_STANDARD[kind](refits)
+    if not refits.plans and "bounds" not in kinds:
+        reasons = " ".join(f"{name}: {why}" for name, why in refits.skipped.items())
+        raise InputError(
+            f"There is no alternative to fit. {reasons or 'Give your own, or standard=True.'}"
+        )
+
+    record_seed(checkpoint, seed)
+    running = {"executor": executor, "checkpoint": checkpoint, "progress": progress}
+    baseline = fit_first(plan, BASELINE, **running)
+    if strict:
+        report_trouble(Outcomes({BASELINE: baseline}, {}), strict=True)
+    if "bounds" in kinds:
+        _add_bounds(refits, baseline)
+    tried = sorted(refits.tried, key=lambda row: ("own", *_STANDARD).index(row[1]))
+    plans = {name: refits.plans[name] for name, _, _ in tried}
+    outcomes = fit_many(plans, description="Fitting the alternatives", **running)
+    outcomes = replace(outcomes, results={BASELINE: baseline} | outcomes.results)
+    report_trouble(outcomes, strict=strict)
+    rows = pd.DataFrame(
+        [(BASELINE, BASELINE, ""), *tried], columns=["alternative", "kind", "changes"]
+    )
+    return Sensitivity(outcomes.results, outcomes.causes, seed, rows, refits.skipped)
+
+
+# From changes of a fit's arguments to named plans
+
+
+@dataclass
+class _Refits:
+    """The refits to be made of one baseline, and those that are skipped, with the reason."""
+
+    tables: pd.DataFrame
+    sex: str | None
+    year: int | str | None
+    options: FitOptions
+    baseline: FitPlan
+    plans: dict[str, FitPlan] = field(default_factory=dict)
+    tried: list[tuple[str, str, str]] = field(default_factory=list)  # name, kind, changes
+    skipped: dict[str, str] = field(default_factory=dict)
+
+    def add(self, kind: str, changes: Changes, name: str | None = None) -> None:
+        """Plan a refit. Without a name it is called after its changes, and never made twice."""
+        known = (*_ARGUMENTS, "leave_out", *_PRIOR_SETTINGS)
+        changes = {match(key, known, "setting"): value for key, value in changes.items()}
+        plan = self.plan(changes)
+        text = _all_that_differs(self.baseline, plan, changes)
+        if not text:
+            self.skipped[name or _as_given(changes)] = "It is the same as the baseline."
+            return
+        plan = replace(plan, seed=derive_seed(self.baseline.seed, "sensitivity", text))
+        if name is None:
+            twins = [self.plans[other] for other, _, same in self.tried if same == text]
+            if any(twin.fingerprint() == plan.fingerprint() for twin in twins):
+                return
+            name, count = text, 1
+            while name in self.plans:
+                count += 1
+                name = f"{text} ({count})"
+        self.plans[name] = plan
+        self.tried.append((name, kind, text))
+
+    def offer(self, kind: str, name: str, changes: Changes) -> None:
+        """Plan a standard refit. Nobody named it, so tables that refuse it are no error."""
+        try:
+            self.add(kind, changes)
+        except InputError as error:
+            self.skipped[name] = str(error)
+
+    def plan(self, changes: Changes) -> FitPlan:
+        """Return the plan that `fit` would make of the changed arguments."""
+        arguments = {key: value for key, value in changes.items() if key in _ARGUMENTS}
+        if "setup" in changes:  # which also takes the place of whatever overrode the baseline's
+            arguments = {"priors": None, "likelihood": None} | arguments
+        options = replace(self.options, **arguments)
+        settings = {key: value for key, value in changes.items() if key in _PRIOR_SETTINGS}
+        priors = resolve_setup(options.setup, options.priors)[0].replace(**settings)
+        everyone, reference = self.baseline.group.populations, options.reference
+        gone = match_each(changes.get("leave_out", []), everyone, "population")
+        if len(gone) == len(everyone):
+            raise InputError("leave_out names the whole group, so nothing is left to fit.")
+        if isinstance(reference, list):  # a peer that is left out leaves the benchmark too
+            reference = [
+                name for name in reference if fold(name) not in map(fold, gone)
+            ] or reference
+        with warnings.catch_warnings():  # whatever the tables lack was said for the baseline
+            warnings.simplefilter("ignore", DataWarning)
+            return plan_fit(
+                self.tables,
+                replace(options, priors=priors, reference=reference),
+                populations=[name for name in everyone if name not in gone],
+                sex=self.sex,
+                year=self.year,
+                seed=self.baseline.seed,
+            )
+
+
+def _all_that_differs(baseline: FitPlan, plan: FitPlan, changes: Changes) -> str:
+    """Compare the plans, not the arguments: one change can bring another with it."""
+    parts, kept = [], set(plan.group.populations)
+    before = Group(tuple(table for table in baseline.group.tables if table.population in kept))
+    if gone := [name for name in baseline.group.populations if name not in kept]:
+        parts.append(f"without {' and '.join(gone)}")
+    parts += _other_model(baseline, plan, changes)
+    if _benchmark(plan) != _benchmark(baseline):
+        parts.append(f"reference={_benchmark(plan)[0]}")
+    sizes = [table.sample_size for table in plan.group.tables]
+    if sizes != [table.sample_size for table in before.tables]:
+        other = "deaths" if isinstance(changes.get("sample_size"), str) else "by population"
+        parts.append(f"sample_size={f'{sizes[0]:.10g}' if len(set(sizes)) == 1 else other}")
+    for age in "min_age", "open_age":
+        if getattr(plan.group, age) != getattr(before, age):
+            parts.append(f"{age}={getattr(plan.group, age):g}")
+    return ", ".join(parts)
+
+
+def _other_model(baseline: FitPlan, plan: FitPlan, changes: Changes) -> list[str]:
+    if (plan.priors, plan.likelihood) == (baseline.priors, baseline.likelihood):
+        return []
+    if "setup" in changes and not departures(plan.priors, plan.likelihood.name):
+        return [f"setup={nearest_setup(plan.priors, plan.likelihood.name)}"]
+    parts = [f"{name}={value:g}" for name, value in changed(plan.priors, baseline.priors).items()]
+    if plan.priors != baseline.priors and changes.keys() & {"setup", "priors"}:
+        parts = [f"priors={plan.priors.name}"]
+    if plan.likelihood != baseline.likelihood:
+        parts.append(f"likelihood={plan.likelihood.name}")
+    return parts
+
+
+def _benchmark(plan: FitPlan) -> tuple[str, object]:
+    return (plan.reference.label, plan.reference.curve) if plan.reference else ("pooled", None)
+
+
+def _as_given(changes: Changes) -> str:
+    def short(value: Any) -> str:
+        if isinstance(value, float):
+            return f"{value:.10g}"
+        return str(value) if isinstance(value, str | int | list) else type(value).__name__
+
+    return ", ".join(f"{key}={short(value)}" for key, value in changes.items())
+
+
+def _add_own(refits: _Refits, alternatives: Mapping[str, Changes] | Iterable[Changes]) -> None:
+    """Plan the user's alternatives. One that cannot be fitted is an error that names it."""
+    example = "{'wider gap': {'priors': 'anchored', 'gap': 25}}"
+    if isinstance(alternatives, str) or not isinstance(alternatives, Iterable):
+        raise InputError(
+            f"alternatives must map names to changes, as in {example}, or be a list of changes, "
+            f"not {alternatives!r}. To choose among the standard ones, use standard=."
+        )
+    named = isinstance(alternatives, Mapping)
+    items = alternatives.items() if isinstance(alternatives, Mapping) else enumerate(alternatives)
+    for key, changes in items:
+        if named and not (isinstance(key, str) and key.strip() and key != BASELINE):
+            raise InputError(f"An alternative cannot be named {key!r}. Choose another name.")
+        if not (isinstance(changes, Mapping) and changes):
+            raise InputError(
+                f"Each alternative is a mapping of one or more changes, as in {example}, and "
+                f"{repr(key) if named else 'one in the list'} is {changes!r}."
+            )
+        try:
+            refits.add("own", changes, str(key) if named else None)
+        except InputError as error:
+            name = key if named else _as_given(changes)
+            raise InputError(f"Alternative {name!r}: {error}") from None
+
+
+# The standard alternatives. Each changes one choice of the baseline.
+
+
+def _standard_kinds(standard: bool | str | Iterable[str]) -> list[str]:
+    if isinstance(standard, bool):
+        return list(_STANDARD) if standard else []
+    asked = match_each(standard, ("all", *_STANDARD), "kind of standard alternative")
+    return [kind for kind in _STANDARD if kind in asked or "all" in asked]
+
+
+def _add_setup(refits: _Refits) -> None:
+    """Set the paper's and ours against each other. The other two differ in their parts alone."""
+    robust = nearest_setup(refits.baseline.priors, refits.baseline.likelihood.name) == "robust"
+    refits.offer("setup", "setup", {"setup": "paper" if robust else "robust"})
+
+
+def _add_priors(refits: _Refits) -> None:
+    for name, priors in PRESETS.items():
+        if priors != refits.baseline.priors:
+            refits.add("priors", {"priors": name})
+    if (gap := refits.baseline.priors.gap) is not None:  # it sets the prior's centre too
+        for other in max(gap - 5, 0), min(gap + 5, 60):
+            refits.add("priors", {"gap": other})
+
+
+def _add_bounds(refits: _Refits, baseline: Fit) -> None:
+    reference = refits.baseline.reference
+    if not baseline.diagnostics.bounds:
+        refits.skipped["bounds"] = "The baseline rests on none of the priors' bounds."
+    for name in baseline.diagnostics.bounds:
+        bound = getattr(baseline.priors, name)
+        if name in SENESCENT_BOUNDS and reference and reference.curve:
+            refits.skipped[name] = "It shaped the curve in the earlier fit: move it there."
+        elif (moved := _MOVES[name](bound)) != bound:
+            refits.offer("bounds", name, {name: moved})
+        else:
+            refits.skipped[name] = f"The fit rests on it, but {bound:g} is as far as it can go."
+
+
+def _add_likelihoods(refits: _Refits) -> None:
+    closed_at, collapse = refits.baseline.group.open_age, findings.KINDS.loc["collapsed_curve"]
+    for name, likelihood in LIKELIHOODS.items():
+        if likelihood == refits.baseline.likelihood:
+            continue
+        other = {"likelihood": name, "open_age": min(closed_at, likelihood.open_age or closed_at)}
+        try:
+            # The authors' own priors keep α too low for the collapse.
+            for changes in other, other | {"priors": "authors_code"}:
+                if not _collapses(refits.plan(changes)):
+                    refits.add("likelihood", changes)
+                    break
+                refits.skipped[f"likelihood={name}"] = f"With these priors {collapse['meaning']}."
+        except InputError as error:
+            refits.skipped[f"likelihood={name}"] = str(error)
+
+
+def _collapses(plan: FitPlan) -> bool:
+    model = (plan.of_reference() or plan).model()
+    may_collapse = model.likelihood.collapsed_sd and not model.reference
+    return bool(may_collapse) and collapsed(model, search_modes(model).best)
+
+
+def _add_open_ages(refits: _Refits) -> None:
+    likelihood, closed_at = refits.baseline.likelihood, refits.baseline.group.open_age
+    if likelihood.open_age:
+        why = f"The {likelihood.name} likelihood is for tables closed at {likelihood.open_age:g}."
+        refits.skipped["open_age"] = why
+        return
+    if closed_at > 80:
+        refits.offer("open_age", "open_age", {"open_age": 85.0 if closed_at > 85 else 80.0})
+    if refits.plan({"open_age": None}).group.open_age > closed_at:
+        refits.add("open_age", {"open_age": None})
+    elif closed_at <= 80:
+        why = (
+            f"The tables end at {closed_at:g}+. Closing them earlier would hide the peak of deaths."
+        )
+        refits.skipped["open_age"] = why
+
+
+def _add_sample_sizes(refits: _Refits) -> None:
+    sizes = {table.sample_size for table in refits.baseline.group.tables}
+    chosen = refits.options.sample_size
+    real = isinstance(chosen, str) or (chosen is None and sizes != {SAMPLE_SIZE})
+    if real or len(sizes) > 1:  # counted, not chosen: the choice was to use them at all
+        refits.offer("sample_size", "sample_size", {"sample_size": SAMPLE_SIZE})
+        return
+    (size,) = sizes
+    for other in size / 10, size * 10:
+        refits.offer("sample_size", f"sample_size={other:.10g}", {"sample_size": other})
+    with suppress(InputError):  # few tables come with their deaths
+        refits.add("sample_size", {"sample_size": "deaths"})
+
+
+def _add_leave_out(refits: _Refits) -> None:
+    everyone = refits.baseline.group.populations
+    if len(everyone) < 3:
+        refits.skipped["leave_out"] = "With fewer than three populations, no group would be left."
+        return
+    for name in everyone:
+        refits.offer("leave_out", f"without {name}", {"leave_out": name})
+
+
+_ADD_STANDARD = {
+    "setup": _add_setup,
+    "priors": _add_priors,
+    "likelihood": _add_likelihoods,
+    "open_age": _add_open_ages,
+    "sample_size": _add_sample_sizes,
+    "leave_out": _add_leave_out,
+}

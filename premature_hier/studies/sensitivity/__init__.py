@@ -1,1 +1,0 @@
-"""Refitting a group under other choices."""
