@@ -62,12 +62,13 @@ def checked_peers(
     """Refuse, before any work, peers who are not among the chosen tables or are all of them."""
     if not peers:
         return None
-    from premature_hier.model.contrasts import each_against
+    from premature_hier.model.contrasts import check_peers, peers_of
     from premature_hier.tables import select
 
     chosen = select(tables, populations=_joined_by(populations, peers), sex=sex, year=year)
-    each = each_against(peers, [str(name) for name in chosen["population"].dropna().unique()])
-    return list(next(iter(each.values())).second)
+    known = [str(name) for name in chosen["population"].dropna().unique()]
+    check_peers(named := peers_of(peers, known), known)
+    return list(named)
 
 
 def with_peers(arguments: dict[str, Any], peers: list[str] | None) -> dict[str, Any]:

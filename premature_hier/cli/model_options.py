@@ -90,6 +90,4 @@ class ModelOptions:
 
 def reference(text: str) -> "str | ph.Fit":
     """Open a reference that is a saved fit, and return any other as it is."""
-    from premature_hier.engine.stan_result import load_result
-
-    return load_result(text, [ph.Fit]) if Path(text).suffix == ".nc" else text
+    return ph.load(text) if Path(text).suffix == ".nc" else text

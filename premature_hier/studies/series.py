@@ -25,7 +25,7 @@ from premature_hier.measures.mixture import fit_mixture
 from premature_hier.model import contrasts, decompose
 from premature_hier.model.contrasts import Side
 from premature_hier.model.decompose import Decomposition
-from premature_hier.model.density import ALPHA_APART, DIMS, Model
+from premature_hier.model.density import ALPHA_APART, Model
 from premature_hier.model.fit import Fit, FitPlan
 from premature_hier.model.fitting import FitOptions, plan_fit, takes_fit_options
 from premature_hier.model.group import check_named, check_one_sex, group_tables

@@ -94,7 +94,7 @@ def command(
             )
         raise
     if ends is None or not set(ends) <= series.fits.keys():  # a fit that failed was warned of
-        ends = series._ends(peers or ())
+        ends = series.widest_years(peers or ())
     changes = None
     if ends:  # with what it is a change of, since the file will be read alone
         against = side_name(peers) if peers else ""
