@@ -9,6 +9,7 @@ each with its `detail`, where the message says {populations}.
 """
 
 from collections.abc import Iterable, Mapping
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
@@ -33,6 +34,7 @@ with files("premature_hier").joinpath("findings.csv").open(encoding="utf-8") as 
         dtype={"severity": pd.CategoricalDtype(SEVERITIES, ordered=True)},
     )
 COLUMNS = ["kind", "population", "detail", "value", "message", "next_step"]
+_OF_THE_WHOLE_FIT = ("r_hat", "ess")  # these name populations, but put all the others in doubt too
 _MOST_NAMED = 8
 
 
@@ -70,17 +72,22 @@ def of_rows(rows: pd.DataFrame, **holds: Any) -> pd.DataFrame:
 
 def at_least(flagged: pd.DataFrame, severity: str) -> pd.DataFrame:
     """Keep the findings that are this grave, or graver."""
-    return flagged[flagged["kind"].isin(KINDS.index[KINDS["severity"] >= severity])]
+    return flagged[flagged["kind"].isin(_kinds_from(severity))]
 
 
 def below(flagged: pd.DataFrame, severity: str) -> pd.DataFrame:
     """Keep the findings that are less grave than this."""
-    return flagged[flagged["kind"].isin(KINDS.index[KINDS["severity"] < severity])]
+    return flagged[~flagged["kind"].isin(_kinds_from(severity))]
 
 
 def converged(flagged: pd.DataFrame) -> bool:
     """Say whether every fit ran, and passed the sampler's checks."""
-    return at_least(flagged, "problem").empty
+    return _kinds_from("problem").isdisjoint(flagged["kind"].tolist())
+
+
+@cache
+def _kinds_from(severity: str) -> frozenset[str]:
+    return frozenset(KINDS.index[KINDS["severity"] >= severity])
 
 
 def renamed(flagged: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
@@ -94,11 +101,10 @@ def concerning(flagged: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     named = [name for name in rows.index.names if name is not None and name not in rows]
     labels = rows.reset_index(named).assign(row=rows.index.to_flat_index())
     keys = [key for key in marking if key in labels and key not in {*COLUMNS} - {"population"}]
-    problems = set(at_least(marking, "problem")["kind"]) - {"optimiser"}  # a mixture fits one table
     positions: dict[tuple[str, ...], dict[Any, list[int]]] = {}
     pairs: list[tuple[int, str]] = []
     for record in marking.to_dict("records"):
-        if record["kind"] in problems:  # it concerns the whole of its fit
+        if record["kind"] in _OF_THE_WHOLE_FIT:
             record["population"] = None
         given = tuple(key for key in keys if pd.notna(record[key]))
         if given not in positions:

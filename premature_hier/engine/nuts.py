@@ -1,4 +1,8 @@
-"""Running NUTS chains through CmdStanPy, and leaving no process or file behind."""
+"""Running NUTS chains through CmdStanPy, and leaving no process or file behind.
+
+A program's parameters block is one vector, `z`, which the model makes roughly standard normal. The
+chains first `scout`, so that it can do so better; then they `draw`, and if need be are `doubled`.
+"""
 
 import os
 import re
@@ -10,7 +14,7 @@ from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 import psutil
@@ -21,11 +25,15 @@ from premature_hier.arguments import Probability, Whole, check_fields
 from premature_hier.engine.compile import Program, quiet, temporary_folder
 from premature_hier.errors import StanError
 from premature_hier.files import text_or_nothing
-from premature_hier.jobs import Advance, check_stop, progress_bar, run_stoppable, usable_cores
+from premature_hier.jobs import (
+    Advance,
+    check_stop,
+    derive_seed,
+    progress_bar,
+    run_stoppable,
+    usable_cores,
+)
 from premature_hier.skew_normal import Array
-
-if TYPE_CHECKING:
-    from cmdstanpy import CmdStanMCMC
 
 Arrays = dict[str, np.ndarray]  # by name, as (chain, draw, ...)
 Result = TypeVar("Result")
@@ -61,16 +69,6 @@ class Sampler:
     def __post_init__(self) -> None:
         check_fields(self)
 
-    def for_cmdstanpy(self, warmup: int) -> dict[str, Any]:
-        """Return the arguments of CmdStanPy's `sample`, with what is left of the warm-up."""
-        return {
-            "iter_warmup": warmup,
-            "iter_sampling": self.draws * self.thin,
-            "thin": self.thin,
-            "adapt_delta": self.adapt_delta,
-            "max_treedepth": self.max_treedepth,
-        }
-
 
 @dataclass(frozen=True, eq=False)
 class Target:
@@ -82,17 +80,8 @@ class Target:
 
 
 @dataclass(frozen=True, eq=False)
-class Position:
-    """Where a chain starts or has ended. A diagonal metric that is given stays as it is."""
-
-    values: Mapping[str, Any]  # for the program's parameters block
-    step_size: float
-    inverse_metric: Array | None = None
-
-
-@dataclass(frozen=True, eq=False)
 class Chains:
-    """The draws of a run, and all that is needed to go on from where each chain ended.
+    """The draws of a run, and the `z` at which each chain ended.
 
     A scalar parameter has a last axis of length 1, so that it broadcasts against vectors.
     """
@@ -100,7 +89,7 @@ class Chains:
     target: Target
     parameters: Arrays
     statistics: Arrays
-    ends: list[Position]
+    ends: Array
 
 
 @dataclass(frozen=True)
@@ -119,41 +108,29 @@ class StartError(StanError):
     """Stan found no probability at a chain's start. Only the model can say why."""
 
 
-def run_chains(
-    target: Target, starts: Sequence[Position], stage: str, run: Run, **options: Any
+def scout(
+    target: Target,
+    starts: Array,
+    step_size: float,
+    sampler: Sampler,
+    seed: int,
+    run: Run,
+    **options: Any,
 ) -> Chains:
-    """Run a chain from each start. `options` are those of CmdStanPy's `sample`."""
-    from cmdstanpy import write_stan_json
+    """Run the first part of the warm-up, in shallow trees. `options` give its lengths."""
+    options |= {
+        "seed": derive_seed(seed, "warm-up"),
+        "max_treedepth": min(7, sampler.max_treedepth),
+    }
+    return _run_chains(
+        target, starts.round(5), [step_size] * len(starts), "Warming up", run, **options
+    )
 
-    total = len(starts) * options["iter_sampling"] // options.get("thin", 1)
-    with run.showing(stage, total) as advance, temporary_folder(_UNREADABLE) as folder, quiet():
-        write_stan_json(data := str(folder / "data.json"), target.data)
 
-        def one_chain(chain: int) -> tuple[Arrays, Arrays, Position]:
-            start, values = starts[chain], folder / f"start-{chain}.json"
-            write_stan_json(str(values), start.values)
-            tuning = _tuning(start, folder / f"metric-{chain}.json", options["iter_warmup"])
-            with _slots(usable_cores()):
-                check_stop()
-                output = target.program.compiled.sample(
-                    data=data,
-                    inits=str(values),
-                    chains=1,
-                    chain_ids=[chain + 1],
-                    output_dir=folder / str(chain),
-                    sig_figs=10,
-                    refresh=1000,
-                    show_progress=False,
-                    **options | tuning,
-                )
-            return _read(output, start, target.names)
-
-        try:
-            chains = _run_all(one_chain, len(starts), run.cores, folder, advance)
-        except (RuntimeError, ValueError) as error:
-            raise _explained(folder, error) from error
-    parameters, statistics, ends = zip(*chains, strict=True)
-    return Chains(target, _joined(parameters, 0), _joined(statistics, 0), list(ends))
+def draw(target: Target, starts: Array, sampler: Sampler, seed: int, run: Run) -> Chains:
+    """Tune the step size in the last two fifths of the warm-up, and then draw."""
+    options = _drawing(sampler, seed) | {"iter_warmup": sampler.warmup * 2 // 5}
+    return _run_chains(target, starts.round(5), [0.2] * len(starts), "Sampling", run, **options)
 
 
 def doubled(chains: Chains, sampler: Sampler, seed: int, run: Run) -> Chains:
@@ -161,8 +138,13 @@ def doubled(chains: Chains, sampler: Sampler, seed: int, run: Run) -> Chains:
 
     `sampler` is what they have run with so far. They need no further warm-up.
     """
-    options = sampler.for_cmdstanpy(warmup=0)
-    later = run_chains(chains.target, chains.ends, "Sampling longer", run, seed=seed, **options)
+    options = _drawing(sampler, seed) | {
+        "iter_warmup": 0,
+        "adapt_engaged": False,
+        "adapt_delta": None,
+    }
+    step_sizes = chains.statistics["step_size"][:, -1].tolist()
+    later = _run_chains(chains.target, chains.ends, step_sizes, "Sampling longer", run, **options)
 
     def thinned(*halves: Arrays) -> Arrays:
         return {name: values[:, 1::2].copy() for name, values in _joined(halves, 1).items()}
@@ -195,20 +177,67 @@ def _joined(parts: Sequence[Arrays], axis: int) -> Arrays:
     return {name: np.concatenate([part[name] for part in parts], axis) for name in parts[0]}
 
 
-def _tuning(start: Position, file: Path, warmup: int) -> dict[str, Any]:
-    """Return CmdStanPy's options for a chain's step size and metric, which it reads from a file."""
+def _drawing(sampler: Sampler, seed: int) -> dict[str, Any]:
+    return {
+        "seed": seed,
+        "iter_sampling": sampler.draws * sampler.thin,
+        "thin": sampler.thin,
+        "adapt_delta": sampler.adapt_delta,
+        "max_treedepth": sampler.max_treedepth,
+    }
+
+
+def _run_chains(
+    target: Target,
+    starts: Array,
+    step_sizes: Sequence[float],
+    stage: str,
+    run: Run,
+    *,
+    adapt_metric: bool = False,
+    **options: Any,
+) -> Chains:
+    """Run a chain from each start. `options` are those of CmdStanPy's `sample`."""
     from cmdstanpy import write_stan_json
 
-    if (metric := start.inverse_metric) is None:
-        return {"step_size": start.step_size}
-    write_stan_json(str(file), {"inv_metric": metric})
-    step_size_only = {"adapt_init_phase": 0, "adapt_metric_window": 0, "adapt_step_size": warmup}
-    return {
-        "step_size": start.step_size,
-        "metric": "diag_e",
-        "inv_metric": str(file),
-        **(step_size_only if warmup else {"adapt_engaged": False, "adapt_delta": None}),
-    }
+    total = len(starts) * options["iter_sampling"] // options.get("thin", 1)
+    with run.showing(stage, total) as advance, temporary_folder(_UNREADABLE) as folder, quiet():
+
+        def written(name: str, values: Mapping[str, Any]) -> str:
+            write_stan_json(path := str(folder / f"{name}.json"), values)
+            return path
+
+        options |= {"data": written("data", target.data), "sig_figs": 10, "refresh": 1000}
+        if not adapt_metric:
+            unit = written("metric", {"inv_metric": np.ones(starts.shape[1])})
+            options |= {"metric": "diag_e", "inv_metric": unit}
+            if warmup := options["iter_warmup"]:
+                options |= {
+                    "adapt_init_phase": 0,
+                    "adapt_metric_window": 0,
+                    "adapt_step_size": warmup,
+                }
+
+        def one_chain(chain: int) -> tuple[Arrays, Arrays, Array]:
+            with _slots(usable_cores()):
+                check_stop()
+                output = target.program.compiled.sample(
+                    inits=written(f"start-{chain}", {"z": starts[chain]}),
+                    step_size=step_sizes[chain],
+                    chains=1,
+                    chain_ids=[chain + 1],
+                    output_dir=folder / str(chain),
+                    show_progress=False,
+                    **options,
+                )
+            return _read(output, target.names)
+
+        try:
+            chains = _run_all(one_chain, len(starts), run.cores, folder, advance)
+        except (RuntimeError, ValueError) as error:
+            raise _explained(folder, error) from error
+    parameters, statistics, ends = zip(*chains, strict=True)
+    return Chains(target, _joined(parameters, 0), _joined(statistics, 0), np.array(ends))
 
 
 def _run_all(
@@ -259,9 +288,7 @@ def _new_draws(folder: Path, read: dict[Path, int]) -> int:
     return max(rows, 0)
 
 
-def _read(
-    output: "CmdStanMCMC", start: Position, names: Mapping[str, str]
-) -> tuple[Arrays, Arrays, Position]:
+def _read(output: Any, names: Mapping[str, str]) -> tuple[Arrays, Arrays, Array]:
     """Return one chain's parameters and statistics, and where it ended."""
     values, columns = output.draws().swapaxes(0, 1), output.metadata
     # Copies, or each would keep the whole table alive.
@@ -273,13 +300,7 @@ def _read(
         name: columns.method_vars[column].extract_reshape(values).astype(kind)
         for column, (name, kind) in _STATISTICS.items()
     }
-    last = values[0, -1].copy()
-    end = Position(
-        {name: column.extract_reshape(last) for name, column in columns.stan_vars.items()},
-        float(statistics["step_size"][0, -1]),
-        output.inv_metric[0] if start.inverse_metric is None else start.inverse_metric,  # type: ignore[index]
-    )
-    return parameters, statistics, end
+    return parameters, statistics, columns.stan_vars["z"].extract_reshape(values[0, -1]).copy()
 
 
 def _explained(folder: Path, error: Exception) -> StanError:

@@ -14,17 +14,18 @@ from premature_hier.engine.diagnostics import Checked, check_sampler
 from premature_hier.engine.nuts import (
     Arrays,
     Chains,
-    Position,
     Run,
     Sampler,
     Target,
     as_dataset,
+    draw,
     repeatable,
+    scout,
 )
 from premature_hier.model import two_curves
 from premature_hier.model.density import DIMS, PARAMETERS, Model, flatten, unflatten
 from premature_hier.model.newton import Covariance
-from premature_hier.model.sampling import StanPoint, Whitening, check_build, draw, scout, stan_data
+from premature_hier.model.sampling import StanPoint, Whitening, check_build, stan_data
 from premature_hier.model.two_curves import SENESCENT, Values
 from premature_hier.skew_normal import Array
 
@@ -63,16 +64,16 @@ def sample_joint(
     scales = np.where(np.arange(own.size + len(shared)) < len(own), _SCALE_OF_S, 1)
     rough = Whitening.of_scales(repeatable(flatten(own, shared)), scales)
     target = Target(joint_program(), data | rough.stan_data(), {"z": "z"})
-    origins = [Position({"z": 0 * scales}, _FIRST_STEP)] * sampler.chains
-    settling, scouting = sampler.warmup * 3 // 5, sampler.warmup * 2 // 5
-    z = scout(target, origins, settling, scouting, sampler, seed, run)["z"]
+    lengths = {"iter_warmup": sampler.warmup * 3 // 5, "iter_sampling": sampler.warmup * 2 // 5}
+    origins = np.zeros((sampler.chains, len(scales)))
+    scouts = scout(target, origins, _FIRST_STEP, sampler, seed, run, adapt_metric=True, **lengths)
 
-    own, shared = unflatten(model, rough.points(np.concatenate(z)))
+    own, shared = unflatten(model, rough.points(np.concatenate(scouts.parameters["z"])))
     whitening = Whitening.of(own.mean(0), shared.mean(0), Covariance.of_draws(own, shared))
     names = {name: PARAMETERS[name].symbol for name in model.names}
     names |= {"membership": "membership", "log_term": "log_term", "assignment": "group"}
     target = replace(target, data=data | whitening.stan_data(), names=names)
-    ends = whitening.whiten(*unflatten(model, rough.points(z[:, -1])))
+    ends = whitening.whiten(*unflatten(model, rough.points(scouts.ends)))
     return draw(target, ends, sampler, seed, run)
 
 

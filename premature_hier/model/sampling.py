@@ -13,17 +13,16 @@ from premature_hier.engine.compile import Program, load_program
 from premature_hier.engine.diagnostics import Checked, check_sampler, is_hopeless
 from premature_hier.engine.nuts import (
     Chains,
-    Position,
     Run,
     Sampler,
     StartError,
     Target,
     as_dataset,
+    draw,
     repeatable,
-    run_chains,
+    scout,
 )
 from premature_hier.errors import StanError
-from premature_hier.jobs import derive_seed
 from premature_hier.model.density import ALPHA_OFFSET, DIMS, PARAMETERS, Model, flatten, straight
 from premature_hier.model.group import DeathsByAge, Group
 from premature_hier.model.likelihoods import FINEST, LIKELIHOODS, rule_for
@@ -109,41 +108,13 @@ def _sample_from_mode(model: Model, mode: Mode, sampler: Sampler, seed: int, run
     scouting = sampler.warmup - sampler.warmup * 2 // 5 - settling
     noise = np.random.default_rng(seed).standard_normal((sampler.chains, model.dimension))
     target = stan_target(model, Whitening.of(mode.own, mode.shared, mode.covariance))
-    scouts = scout(target, _starts(noise, 0.3), settling, scouting, sampler, seed, run)
+    lengths = {"iter_warmup": settling, "iter_sampling": scouting}
+    scouts = scout(target, noise, 0.3, sampler, seed, run, **lengths)
 
-    own, shared = model.unconstrain(scouts)
+    own, shared = model.unconstrain(scouts.parameters)
     whitening = _scouted(model, mode, np.concatenate(own), np.concatenate(shared))
     ends = whitening.whiten(own[:, -1], shared[:, -1])
     return draw(stan_target(model, whitening), ends, sampler, seed, run)
-
-
-def scout(
-    target: Target,
-    starts: list[Position],
-    settling: int,
-    scouting: int,
-    sampler: Sampler,
-    seed: int,
-    run: Run,
-) -> dict[str, Array]:
-    """Run the first part of the warm-up, whose draws set the coordinates for all the chains."""
-    options = {"iter_warmup": settling, "iter_sampling": scouting}
-    options |= {
-        "seed": derive_seed(seed, "warm-up"),
-        "max_treedepth": min(7, sampler.max_treedepth),
-    }
-    return run_chains(target, starts, "Warming up", run, **options).parameters
-
-
-def draw(target: Target, starts: Array, sampler: Sampler, seed: int, run: Run) -> Chains:
-    """Tune the step size in the last two fifths of the warm-up, and then draw."""
-    options = sampler.for_cmdstanpy(warmup=sampler.warmup * 2 // 5)
-    return run_chains(target, _starts(starts, 0.2), "Sampling", run, seed=seed, **options)
-
-
-def _starts(points: Array, step_size: float) -> list[Position]:
-    """Return chains' starts in whitened coordinates, which need no further metric."""
-    return [Position({"z": z}, step_size, np.ones_like(z)) for z in points.round(5)]
 
 
 # The quadrature
