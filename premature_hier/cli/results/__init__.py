@@ -1,1 +1,0 @@
-"""A folder of results: who may write it, what it holds, and how that is replaced."""
