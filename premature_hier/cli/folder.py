@@ -7,7 +7,7 @@ import shutil
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,24 @@ class Output:
     source: str = ""  # of the data, where no file was given
     exit_code: int = 0
     refusal: InputError | None = None  # of a part, to raise once the rest is written
+
+
+def shown(
+    result: Any, names: dict[str, str] | None = None, peers: list[str] | None = None, **wording: Any
+) -> Any:
+    """Return a result's section, under its populations' new `names` and against any peers."""
+    from premature_hier.report.sections import section
+    from premature_hier.studies.renaming import renamed_where_met
+
+    names = names or {}
+    against = [names.get(name, name) for name in peers] if peers else None
+    renamed = renamed_where_met(result, names) if names else result
+    return replace(section(renamed, against=against, **wording), result=result)
+
+
+def exit_code(converged: bool) -> int:
+    """Return 3 for results that are written, but should not be reported."""
+    return 0 if converged else 3
 
 
 @Parameter(name="*", group="Output")
@@ -86,16 +104,15 @@ class Folder:
                     folder.rmdir()  # unless it has results
             lock.release()
 
-    def claim(self, names: str, figures: str = "", request: object = None) -> None:
-        """Refuse, before the work, to replace these files, these figures or a report.
+    def claim(self, *names: str, request: object = None) -> None:
+        """Refuse, before the work, to replace a report or these files, named with spaces between.
 
         The unedited results of an equal `request` may be replaced: that run is being resumed.
         """
         if request is not None:
             self._request = hashlib.sha256(repr(request).encode()).hexdigest()
         if self.out is not None:
-            drawn = [f"{name}.png" for name in figures.split()]
-            self._refuse_clashes(self.out, [*names.split(), *drawn, "results.xlsx", PAGE])
+            self._refuse_clashes(self.out, [*" ".join(names).split(), "results.xlsx", PAGE])
 
     def publish(self, output: Output, notes: Sequence[str]) -> None:
         """Write all of a run's files. `notes` are its warnings, for the report's reader."""

@@ -1,83 +1,101 @@
-"""The entry point: its commands, its exit codes, and how errors and warnings are shown."""
+"""The entry point: parse the options, call the command, publish what it made, and print it."""
 
 import signal
 import sys
-from importlib import import_module
-from typing import Annotated
+from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import is_dataclass, replace
+from typing import Any
 
-import typer
+from cyclopts import App, CycloptsError, Parameter
 
 from premature_hier import __version__
-from premature_hier.cli.option_groups import with_groups_expanded
-from premature_hier.cli.output import one_run
-from premature_hier.cli.spelling import as_flags
-from premature_hier.cli.streams import tolerant_streams
+from premature_hier.cli import inspection, measures, model
+from premature_hier.cli.folder import Folder, Output
+from premature_hier.cli.terminal import Pipe, as_flags, showing_warnings
 from premature_hier.errors import NO_MEMORY, InputError, StanError
 from premature_hier.names import printable
 
+# The commands import the library only when they run, so that --help is quick.
 COMMANDS = (
-    "latam",
-    "fit",
-    "sensitivity",
-    "groups",
-    "series",
-    "tables",
-    "indicators",
-    "mixture",
-    "rates",
-    "yll",
-    "gap",
-    "trend",
-    "doctor",
+    *(model.latam, model.fit, model.sensitivity, model.groups, model.series),
+    *(inspection.tables, measures.indicators, measures.mixture, measures.rates, measures.yll),
+    *(measures.gap, measures.trend, inspection.doctor),
 )
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
+app = App(
+    name="premature-hier",
+    help="Measure premature mortality, and see how far to trust the result.\n\n"
+    "Exit codes: 0 done; 1 Stan or the system failed; 2 bad input; 3 a fit did not converge.",
+    help_format="plaintext",
+    version=f"premature-hier {__version__}",
+    # Users' text is never taken for JSON, and of a repeated option the last counts.
+    default_parameter=Parameter(
+        negative=(), json_list=False, json_dict=False, allow_repeating=True, show_default=None
+    ),
 )
-for _name in COMMANDS:
-    _command = import_module(f"premature_hier.cli.commands.{_name}").command
-    # Without a short help, the list of commands cuts a description at the end of its first line.
-    _summary = " ".join((_command.__doc__ or "").split("\n\n")[0].split())
-    app.command(_name, short_help=_summary)(with_groups_expanded(_command))
-
-
-def _print_version(asked: bool) -> None:
-    if asked:
-        print(f"premature-hier {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
-) -> None:
-    """Measure premature mortality, and see how far to trust the result.
-
-    Exit codes: 0 done; 1 Stan or the system failed; 2 bad input; 3 a fit did not converge.
-    """
+for _place, _command in enumerate(COMMANDS):
+    app.command(_command, sort_key=_place)
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Always ends in `SystemExit`."""
+    # SIGTERM unwinds as Ctrl-C does, which stops the chains and removes temporary files.
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
-    with tolerant_streams():
+    with redirect_stdout(Pipe(sys.stdout)), redirect_stderr(Pipe(sys.stderr)):
         try:
-            with one_run(sys.argv[1:] if arguments is None else arguments):
-                try:
-                    app(arguments, prog_name="premature-hier")
-                finally:
-                    sys.stdout.flush()
+            code = _run(sys.argv[1:] if arguments is None else arguments)
+        except KeyboardInterrupt:
+            code = 130
         except MemoryError:
-            _fail(NO_MEMORY, 1)
-        except (InputError, StanError, OSError) as error:
-            _fail(str(error), 2 if isinstance(error, InputError) else 1)
-
-
-def _fail(message: str, code: int) -> None:
-    print(printable(f"Error: {as_flags(message)}"), file=sys.stderr)
+            code = _failed(NO_MEMORY, 1)
+        except (StanError, OSError) as error:
+            code = _failed(error, 1)
+        except (InputError, CycloptsError) as error:
+            code = _failed(error, 2)
     sys.exit(code)
+
+
+def _run(arguments: list[str]) -> int:
+    command, bound, _ = app.parse_args(arguments, print_error=False, exit_on_error=False)
+    if command not in COMMANDS:  # it prints the help or the version
+        command(*bound.args, **bound.kwargs)
+        return 0 if arguments else 2
+    bound.apply_defaults()
+    options: dict[str, Any] = {}
+    for name, value in bound.arguments.items():
+        options |= vars(value) if is_dataclass(value) else {name: value}
+    folder = Folder()
+    if "folder" in bound.arguments:
+        folder = bound.arguments["folder"] = replace(bound.arguments["folder"])  # not the default
+    with showing_warnings() as notes, folder.opened(command.__name__, options):
+        output = command(*bound.args, **bound.kwargs)
+        folder.publish(output, notes)
+        if options.get("csv"):
+            _print_csv(output)
+        else:
+            _print_text(output)
+    if output.refusal:
+        raise output.refusal
+    return output.exit_code
+
+
+def _print_csv(output: Output) -> None:
+    from premature_hier.tables import csv_text
+
+    if hasattr(sys.stdout, "reconfigure"):  # to the bytes that a file of it would hold
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
+    sys.stdout.write(csv_text(output.csv))
+
+
+def _print_text(output: Output) -> None:
+    from premature_hier.report.printout import as_text
+
+    print(as_flags(output.text or as_text(list(output.sections), output.most_rows)))
+    longest = max((len(table) for part in output.sections for table in part.tables), default=0)
+    if output.most_rows and longest > output.most_rows:
+        print("\nFor every row, use --out or --csv.")
+
+
+def _failed(error: object, code: int) -> int:
+    print(printable(f"Error: {as_flags(str(error))}"), file=sys.stderr)
+    return code

@@ -1,9 +1,20 @@
-"""The library's messages name options as Python does. The command shows them as flags."""
+"""What a command prints: options spelt as flags, each warning once, to pipes that may close."""
 
 import ast
+import io
+import os
 import re
 import shlex
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TextIO
 
+from premature_hier.errors import DataWarning
+from premature_hier.names import printable
+
+# The library's messages name options as Python does.
 _RENAMED = {
     "labels": "--label",
     "columns": "--column",
@@ -58,3 +69,44 @@ def _respelt(option: re.Match[str]) -> str:
         value = [f"{key}={entry}" for key, entry in value.items()]
     entries = value if isinstance(value, list | tuple) else [value]
     return " ".join(f"{flag} {shlex.quote(str(entry))}" for entry in entries)
+
+
+@contextmanager
+def showing_warnings() -> Iterator[list[str]]:
+    """Print each warning once, as a plain line. Yield a list that gathers those about the data."""
+    shown: set[str] = set()
+    about_data: list[str] = []
+
+    def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
+        if (text := as_flags(str(message))) not in shown:
+            shown.add(text)
+            print(printable(f"Warning: {text}"), file=sys.stderr)
+            if issubclass(category, DataWarning):
+                about_data.append(text)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield about_data
+
+
+class Pipe:
+    """A stream that discards its text once nobody reads it, so that the work goes on."""
+
+    def __init__(self, stream: TextIO | None) -> None:
+        self._stream = stream or io.StringIO()  # None, if it was closed from the start
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # for letters that its code page lacks
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except OSError as error:
+            # What is left in its buffer would fail again, when Python ends.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+            if not isinstance(error, BrokenPipeError) and os.name != "nt":  # where it is EINVAL
+                raise
+        return len(text)

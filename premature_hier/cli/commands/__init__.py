@@ -1,1 +1,0 @@
-"""One module per command. The library loads only once one runs, so `--help` is quick."""
