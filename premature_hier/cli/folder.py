@@ -93,7 +93,7 @@ class Folder:
             ) from None
         except OSError as error:
             raise InputError(
-                f"--out needs a folder that can be written, and {out} is not one ({error.strerror})."
+                f"--out needs a folder that can be written, and {out} is not: {error.strerror}."
             ) from None
         try:
             yield

@@ -5,15 +5,14 @@ import platform
 import shutil
 from importlib.metadata import version
 from importlib.util import find_spec
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
 from premature_hier import __version__
+from premature_hier.cli import options
 from premature_hier.cli.folder import Folder, Output
 from premature_hier.cli.options import Csv, DeathsReading, File, Files, OneYear
-from premature_hier.cli import options
 from premature_hier.errors import InputError, StanError
 from premature_hier.files import as_path, cache_dir, text_or_nothing, write_text
 

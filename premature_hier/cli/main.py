@@ -26,11 +26,13 @@ app = App(
     name="premature-hier",
     help="Measure premature mortality, and see how far to trust the result.\n\n"
     "Exit codes: 0 done; 1 Stan or the system failed; 2 bad input; 3 a fit did not converge.",
-    help_format="plaintext",
     version=f"premature-hier {__version__}",
     # Users' text is never taken for JSON, and of a repeated option the last counts.
     default_parameter=Parameter(
-        negative=(), json_list=False, json_dict=False, allow_repeating=True, show_default=None
+        negative=(),
+        json_list=False,
+        json_dict=False,
+        allow_repeating=True,
     ),
 )
 for _place, _command in enumerate(COMMANDS):

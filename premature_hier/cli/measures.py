@@ -37,7 +37,6 @@ from premature_hier.cli.options import (
     Seed,
     Sex,
     Sheet,
-    Span,
     Whole,
     Years,
     comma_list,
@@ -95,7 +94,9 @@ def indicators(
         "indicators.png lexis.png threshold_ranks.png",
     )
     wanted, pooled = chosen.arguments(), pooling.arguments()
-    source = reading.read(files, "deaths" if against else "life_tables", chosen.sex, pooling != Pooling())
+    source = reading.read(
+        files, "deaths" if against else "life_tables", chosen.sex, pooling != Pooling()
+    )
     settings = {"standard_population": _standard(standard_population)}
     tables = tables_from(source, (wanted["populations"], chosen.sex, wanted["year"]), **pooled)
     if against is None and "lx" in source:
@@ -109,7 +110,9 @@ def indicators(
     sections = [shown(frame, life_tables=tables) for frame in frames.values()]
     if "lx" not in source:
         frames["life_tables.csv"] = areas_as_populations(tables)
-    return Output(sections, frames, most_rows=MOST_ROWS, csv=frames.get("threshold_ranks.csv", rows))
+    return Output(
+        sections, frames, most_rows=MOST_ROWS, csv=frames.get("threshold_ranks.csv", rows)
+    )
 
 
 def rates(
@@ -160,7 +163,9 @@ def rates(
         with warnings.catch_warnings():
             if not frames["rates.csv"]["complete"].all():
                 warnings.filterwarnings("ignore", ".* results are incomplete")  # said just before
-            frames["comparison.csv"] = ph.compare_rates(source, reference, measure=measure, **settings)
+            frames["comparison.csv"] = ph.compare_rates(
+                source, reference, measure=measure, **settings
+            )
     sections = [shown(frame) for frame in frames.values()]
     return Output(sections, frames, most_rows=MOST_ROWS, csv=sections[-1].result)
 
@@ -232,7 +237,9 @@ def yll(
         every = [sorted(deaths["year"].dropna().unique())] if pooled else None
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".* results are incomplete")  # said just before
-            frames["leading_causes.csv"] = ph.leading_causes(deaths, years=compared or every, **settings)
+            frames["leading_causes.csv"] = ph.leading_causes(
+                deaths, years=compared or every, **settings
+            )
     sections = [shown(frame, top=top) for frame in frames.values()]
     return Output(sections, frames, most_rows=MOST_ROWS, csv=frames["yll.csv"])
 

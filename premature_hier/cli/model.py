@@ -327,7 +327,9 @@ def groups(
         finding = tuning | {"years": years, "population": chosen.population, "joint": joint}
         _refuse_any(finding, "only for finding groups, and --groups gives them already")
     elif joint is not None:
-        counts = options.number_list(joint, "--joint takes a number of groups, or several as in 1-4")
+        counts = options.number_list(
+            joint, "--joint takes a number of groups, or several as in 1-4"
+        )
         _refuse_any(tuning | {"years": years}, "only for suggesting groups, and not with --joint")
         if model.reference not in (None, ["pooled"]):
             raise InputError("--joint estimates each group's curve, so it takes no --reference.")

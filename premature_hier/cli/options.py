@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 
 
 def _whole(_: type, tokens: Sequence[Token]) -> int:
-    return int(tokens[-1].value)  # Cyclopts would round 1.5
+    if not re.fullmatch(r"[+-]?\d+", text := tokens[-1].value):  # Cyclopts would round 1.5
+        raise ValueError(f"{text!r} is not a whole number.")
+    return int(text)
 
 
 Whole = Annotated[int, Parameter(converter=_whole, metavar="N")]

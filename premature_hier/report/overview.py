@@ -13,7 +13,9 @@ from premature_hier.tables import ALL_CAUSES, OF_CAUSE, in_one, key_columns, spa
 _MOST_LINES = 60
 
 
-def overview(kind: str, frame: pd.DataFrame, assumed: Sequence[str], left_out: Sequence[str]) -> str:
+def overview(
+    kind: str, frame: pd.DataFrame, assumed: Sequence[str], left_out: Sequence[str]
+) -> str:
     """Word a tidy frame of "life_tables", "deaths" or "people", with the reader's notes."""
     keys = [key for key in key_columns(frame) if key not in ("year", "period", *OF_CAUSE)]
     if kind == "life_tables":

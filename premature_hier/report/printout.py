@@ -55,7 +55,9 @@ def as_html(result: Any) -> str:
 def plain_text(template: str, **values: Any) -> str:
     """Fill in a template that is printed line for line."""
     loader = jinja2.PackageLoader("premature_hier.report")
-    environment = jinja2.Environment(loader=loader, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment = jinja2.Environment(
+        loader=loader, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
     return printable(environment.get_template(template).render(values)).rstrip()
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from premature_hier.cli.results import lock
 
 import premature_hier as ph
 from premature_hier.cli import output
-from premature_hier.cli.results import lock
 from premature_hier.report import page
 from premature_hier.report.page import Drawn
 

@@ -4,11 +4,11 @@ import re
 
 import pandas as pd
 import pytest
+from premature_hier.report.file_names import FIGURES
 
 import premature_hier as ph
 from premature_hier.cli import output
 from premature_hier.report import page
-from premature_hier.report.file_names import FIGURES
 
 pytestmark = pytest.mark.filterwarnings("always")
 

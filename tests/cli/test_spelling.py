@@ -2,7 +2,7 @@ import shlex
 
 import pytest
 
-from premature_hier.cli.spelling import as_flags
+from premature_hier.cli.terminal import as_flags
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from premature_hier.report.recognition import account_of
 
 import premature_hier as ph
-from premature_hier.report.recognition import account_of
 
 AGES = np.arange(0, 90, 5)
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from premature_hier.report.recognition import account_of
 
 import premature_hier as ph
 from premature_hier.display.terminal import as_text
-from premature_hier.report.recognition import account_of
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:Death rates are missing",

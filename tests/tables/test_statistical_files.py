@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import rdata
+from premature_hier.tables.sources.statistical_files import kind_of, read_frames
 
 from premature_hier import InputError
-from premature_hier.tables.sources.statistical_files import kind_of, read_frames
 
 DEATHS = pd.DataFrame({"region": ["Perú", "Lima"], "age": [54.0, np.nan], "sex": [1.0, 2.0]})
 DEATHS = DEATHS.astype({"region": "string[python]"})  # the only text that rdata writes
