@@ -44,12 +44,11 @@ def shown(
 ) -> Any:
     """Return a result's section, under its populations' new `names` and against any peers."""
     from premature_hier.report.sections import section
-    from premature_hier.studies.renaming import renamed_where_met
+    from premature_hier.studies.loading import renamed
 
     names = names or {}
     against = [names.get(name, name) for name in peers] if peers else None
-    renamed = renamed_where_met(result, names) if names else result
-    return replace(section(renamed, against=against, **wording), result=result)
+    return replace(section(renamed(result, names), against=against, **wording), result=result)
 
 
 def exit_code(converged: bool) -> int:

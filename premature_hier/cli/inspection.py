@@ -126,7 +126,7 @@ def doctor(*, install: Annotated[bool, Parameter(alias="--repair")] = False) -> 
     from premature_hier.engine import toolchain
     from premature_hier.engine.compile import EXECUTABLE, programs_dir
     from premature_hier.jobs import usable_cores
-    from premature_hier.model.stan_input import stan_program
+    from premature_hier.model.sampling import stan_program
     from premature_hier.report.printout import plain_text
 
     failure = None

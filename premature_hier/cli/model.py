@@ -89,7 +89,7 @@ class Model:
 
     def arguments(self, peers: list[str] | None = None) -> dict[str, Any]:
         """Return these options as arguments of `fit`."""
-        from premature_hier.model.setups import resolve_setup
+        from premature_hier.model.priors import resolve_setup
 
         changes = options.numbers(self.prior, "--prior") or {}
         parsed = {
@@ -182,7 +182,7 @@ def series(
     from pandas.util import hash_pandas_object
 
     from premature_hier.jobs import notice
-    from premature_hier.studies.checkpoints import default_folder, recorded_seed
+    from premature_hier.studies.study import default_folder, recorded_seed
 
     deaths = causes.read(reading.records, reading.absent)
     tables = _members(files, reading, pooling, causes, sex=sex, yearly=True)
@@ -435,22 +435,25 @@ def _members(
     reading: DeathsReading,
     pooling: Pooling,
     causes: DeathsByCause = DeathsByCause(),
-    **chosen: Any,
+    *,
+    sex: str | None,
+    year: str | None = None,
+    yearly: bool = False,
 ) -> "pd.DataFrame":
     """Read life tables, or build them from deaths, with each member as a population."""
-    from premature_hier.model.group_tables import tables_of_members
+    from premature_hier.model.group import tables_of_members
 
     if causes.deaths and not reading.exposures:  # then these two are about --deaths
         reading = replace(reading, records=False, absent="auto")
-    source = reading.read(files, "life_tables", chosen["sex"], pooling != Pooling())
-    return tables_of_members(source, **chosen, **pooling.arguments())
+    source = reading.read(files, "life_tables", sex, pooling != Pooling())
+    return tables_of_members(source, sex=sex, year=year, yearly=yearly, **pooling.arguments())
 
 
 def _with_peers(
     tables: "pd.DataFrame", chosen: dict[str, Any], peers: list[str] | None
 ) -> tuple[dict[str, Any], list[str] | None]:
     """Add the peers to the chosen group. Return it, and them as the tables spell them."""
-    from premature_hier.model.contrasts import each_against
+    from premature_hier.model.contrasts import check_peers, peers_of
     from premature_hier.tables import select
 
     if not peers:
@@ -459,8 +462,9 @@ def _with_peers(
         named = set(map(fold, chosen["populations"]))
         further = {fold(peer): peer for peer in peers if fold(peer) not in named}
         chosen = chosen | {"populations": [*chosen["populations"], *further.values()]}
-    members = select(tables, **chosen)["population"].dropna().unique()
-    return chosen, list(next(iter(each_against(peers, list(map(str, members))).values())).second)
+    members = select(tables, **chosen)["population"].dropna().astype(str).unique().tolist()
+    check_peers(peers := list(peers_of(peers, members)), members)
+    return chosen, peers
 
 
 def _reference(names: list[str], peers: list[str] | None) -> Any:
