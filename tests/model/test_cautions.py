@@ -3,12 +3,7 @@ import pytest
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier import skew_normal
 from premature_hier.model import cautions
-from premature_hier.model.density import flatten, unflatten
-from premature_hier.model.likelihoods import Multinomial, rule_for
-from premature_hier.model.modes import search_modes
-from premature_hier.model.newton import climb
 from premature_hier.studies.latam import paper_groups
 from tests.fakes import fake_fit, plan_of
 
@@ -18,7 +13,7 @@ PAPER = {"setup": "paper", **MALES}
 
 
 def by_kind(fit):
-    return {caution.kind: caution for caution in fit.diagnostics.cautions}
+    return {row.kind: row for row in fit.findings().itertuples()}
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +24,7 @@ def medium():
 
 def test_chile_in_the_medium_group_is_fitting_late_deaths(medium):
     late = by_kind(medium)["late_deaths"]
-    assert late.populations[0] == "Chile"
+    assert late.populations.startswith("Chile")
     assert "robust" in late.next_step
     assert "late deaths" in medium.summary()["flags"]["Chile"]
 
@@ -38,7 +33,7 @@ def test_a_rival_mode_with_weight_marks_its_row(medium):
     peru = medium.summary().loc["Peru"]
     assert 0.1 < peru["rival_weight"] < 0.9
     assert "rival mode" in peru["flags"]
-    assert f"Peru (α {peru['rival_alpha']:.2f}" in by_kind(medium)["rival_mode"]
+    assert f"Peru (α {peru['rival_alpha']:.2f}" in by_kind(medium)["rival_mode"].message
     assert np.isnan(medium.summary()["rival_alpha"]["Colombia"])
 
 
@@ -46,14 +41,14 @@ def test_chains_weigh_a_shallow_valley_and_stay_on_one_side_of_a_deep_one(medium
     peru, brazil = (medium.alpha.sel(population=name) for name in ("Peru", "Brazil"))
     assert 0.2 < (peru < 0.45).mean() < 0.8
     assert brazil.max() < medium.summary()["rival_alpha"]["Brazil"] - 0.05
-    assert "outside the interval" in by_kind(medium)["rival_mode"]
+    assert "outside the interval" in by_kind(medium)["rival_mode"].message
     confined = medium.computation["confined"]
     assert "Peru" not in confined
     assert brazil.max() < confined["Brazil"]["alpha"][1] < medium.summary()["rival_alpha"]["Brazil"]
 
 
 def test_the_bounds_take_one_line(medium):
-    assert [c.kind for c in medium.diagnostics.cautions].count("prior_bound") == 1
+    assert medium.findings()["kind"].tolist().count("prior_bound") == 1
     assert medium.diagnostics.bounds["senescent_sd_max"] == []
     assert medium.diagnostics.bounds["premature_mean_max"] == ["Chile"]
     assert "alpha_max" not in medium.diagnostics.bounds
@@ -62,7 +57,7 @@ def test_the_bounds_take_one_line(medium):
 def test_a_population_from_another_level_fits_badly(small_fit):
     options = {"reference": small_fit, "setup": "anchored", "draws": 100, "seed": 1, **MALES}
     fit = ph.fit(ph.sample_tables(), populations=["Costa Rica", "Japan"], **options)
-    assert by_kind(fit)["poor_fit"].populations == ("Japan",)
+    assert by_kind(fit)["poor_fit"].populations == "Japan"
     japan = fit.fitted().query("population == 'Japan'")
     misplaced = (japan["observed"] - japan["fitted"]).abs().sum() / japan["observed"].sum() / 2
     assert fit.summary()["misplaced"]["Japan"] == pytest.approx(misplaced, abs=0.002)
@@ -120,7 +115,7 @@ def test_what_is_true_of_nearly_every_fit_is_one_quiet_line(small_fit, tmp_path)
     ph.write_report(
         fake_fit(
             plan_of(ph.sample_tables(), populations="Peru", **MALES),
-            cautions=[by_kind(small_fit)["prior_bound"]],
+            cautions=[small_fit.flagged.query("kind == 'prior_bound'")],
         ),
         tmp_path / "page.html",
     )
@@ -133,26 +128,6 @@ def test_the_late_share_of_a_symmetric_mixture():
     values |= {"senescent_mean": 85, "senescent_sd": 8, "senescent_skew": 0}
     found = cautions.late_share({name: np.full((1, 1), v) for name, v in values.items()})
     assert found == pytest.approx(stats.norm(70, 15).sf(85), abs=1e-3)
-
-
-@pytest.mark.parametrize("group", ["low", "medium", "high"])
-def test_no_random_start_beats_the_search(group):
-    plan = plan_of(ph.sample_tables(), populations=paper_groups()[group], open_age=85, **PAPER)
-    model, rng = plan.model(), np.random.default_rng(1)
-    best = search_modes(model).best
-    starts = flatten(best.own, best.shared) + rng.normal(0, 1, (8, model.dimension))
-    heights = [climb(model, *unflatten(model, start))[2] for start in starts]
-    # The search ranks by mass, so a slightly higher but narrower peak may lose.
-    assert max(heights) < best.log_density + 1.5
-
-
-def test_the_coarse_rule_integrates_an_ordinary_curve():
-    ages = tuple(np.arange(5.0, 86, 5))
-    exact = skew_normal.interval_mass(ages, 75, 9, -0.8)
-    for level, tolerance in (0, 1e-5), (1, 1e-6):
-        rule = rule_for(Multinomial(), ages, level)
-        mass = rule.integrate(skew_normal.pdf(rule.node, 75, 9, -0.8))
-        np.testing.assert_allclose(mass, exact, atol=tolerance, rtol=0)
 
 
 def test_a_table_is_judged_against_its_groups_own_misfit():

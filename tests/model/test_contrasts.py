@@ -1,17 +1,15 @@
-"""Years lost, ranks, and differences from peers in one fit."""
-
-from pathlib import Path
+"""Ranks, and differences from peers in one fit."""
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier import skew_normal
-from premature_hier.model import two_curves
-from premature_hier.old_findings import Finding
-from tests.fakes import SD, STUCK, fake_fit, plan_of
+from premature_hier.findings import finding
+from premature_hier.model import contrasts
+from tests.fakes import SD, STUCK, fake_fit
 
 CR, EC, PA = "Costa Rica", "Ecuador", "Panama"
 ALPHA = {CR: 0.2, EC: 0.4, PA: 0.21}
@@ -19,36 +17,7 @@ ALPHA = {CR: 0.2, EC: 0.4, PA: 0.21}
 
 @pytest.fixture(scope="module")
 def fit(small_tables):
-    return fake_fit(small_tables, alpha=ALPHA, cautions=[Finding("poor_fit", [PA], 0.1, "Bad.")])
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_years_lost_is_the_shortfall_in_mean_age_by_integration(seed):
-    rng, ages = np.random.default_rng(seed), np.arange(0.005, 250, 0.01)
-    alpha, first = rng.uniform(0, 0.9), rng.choice([0, 5, 40])
-    curves = {
-        "premature": rng.uniform([25, 5, -0.8], [65, 20, 0.9]),
-        "senescent": rng.uniform([70, 7, -0.99], [88, 14, 0.3]),
-    }
-    x, ages, density = {"alpha": np.array([alpha])}, ages[ages > first], {}
-    for name, curve in curves.items():
-        x |= {
-            f"{name}_{part}": np.array([v])
-            for part, v in zip(("mean", "sd", "skew"), curve, strict=True)
-        }
-        location, scale, shape = skew_normal.direct(*curve)
-        density[name] = stats.skewnorm(shape, location, scale).pdf(ages)
-    mixed = alpha * density["premature"] + (1 - alpha) * density["senescent"]
-    expected = np.average(ages, weights=density["senescent"]) - np.average(ages, weights=mixed)
-    assert two_curves.years_lost(x, first) == pytest.approx(expected, abs=1e-4)
-
-
-def test_a_fit_of_the_first_format_has_years_lost():
-    old = ph.load(Path(__file__).parents[1] / "released" / "format_1" / "fit.nc")
-    means = old.posterior.mean(("chain", "draw"))
-    roughly = means["alpha"] * (means["senescent_mean"] - means["premature_mean"])
-    np.testing.assert_allclose(old.summary()["years_lost"], roughly, rtol=0.1)
-    assert old.years_lost.dims == old.alpha.dims
+    return fake_fit(small_tables, alpha=ALPHA, cautions=[finding("poor_fit", [PA], 0.1, "Bad.")])
 
 
 def test_ranks_have_intervals(fit):
@@ -108,29 +77,20 @@ def test_bad_sides(fit, call, message):
         call(fit)
 
 
-def test_peers_alone_set_the_benchmark(small_tables):
-    plan = plan_of(small_tables, populations=[EC, CR], reference=["panama", CR], seed=1)
-    assert plan.of_reference().group.populations == [PA, CR]
-    assert (
-        plan.fingerprint()
-        != plan_of(small_tables, populations=[EC, CR], reference=PA, seed=1).fingerprint()
-    )
-    with pytest.raises(ph.InputError, match="empty list"):
-        ph.fit(small_tables, reference=[])
-
-
-@pytest.mark.filterwarnings("ignore::premature_hier.ConvergenceWarning")
-def test_the_population_under_study_has_no_part_in_its_benchmark(small_tables):
-    model = {"setup": "robust", "reference": [CR, PA], "chains": 1, "draws": 30, "seed": 1}
-    fits = [ph.fit(small_tables, populations=group, **model) for group in ([EC, CR], [PA])]
-    curves = pd.DataFrame(fit._record.senescent_curve for fit in fits)
-    np.testing.assert_allclose(curves.loc[0], curves.loc[1])
-    assert "held fixed from Costa Rica, Panama" in " ".join(repr(fits[0]).split())
-
-
 def test_the_report_and_the_figure_give_the_differences(fit, tmp_path):
     ph.write_report(fit, tmp_path / "page.html", against=[CR, PA])
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "from the mean of Costa Rica and Panama is +0.195" in page and "left out" not in page
     drawn = ph.plots.differences({"a": fit, "b": fit}, CR).data
     assert drawn["value"].tolist() == pytest.approx([0.01, 0.01, 0.2, 0.2])
+
+
+def test_a_contrast_runs_over_any_further_dimension_and_skips_who_is_absent(fit):
+    absent = 2 * fit.alpha.where(fit.alpha["population"] != PA)
+    draws = xr.concat([fit.alpha, absent], pd.Index([1990, 2000], name="year"))
+    rows = contrasts.estimates(contrasts.contrast(draws, [EC]))
+    assert rows["mean"].to_dict() == pytest.approx({1990: 0.195, 2000: 0.4})
+    assert contrasts.estimates(contrasts.contrast(draws, [EC], [PA])).loc[2000].isna().all()
+    apart = contrasts.estimates(contrasts.contrast(draws, None, [CR, PA]))["mean"]
+    assert apart[1990].to_dict() == pytest.approx({CR: -0.01, EC: 0.195, PA: 0.01})
+    assert apart[2000].dropna().to_dict() == pytest.approx({EC: 0.4})

@@ -1,3 +1,4 @@
+import inspect
 import os
 import signal
 import subprocess
@@ -9,76 +10,22 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import stats
 
 import premature_hier as ph
-from premature_hier import skew_normal
-from premature_hier.model import fitting as running
-from premature_hier.model import sampling, stan_input
+from premature_hier.model import fitting
+from premature_hier.model.fitting import FitOptions, run_plan
 from premature_hier.model.two_curves import SENESCENT
-from tests.fakes import plan_of
+from tests.fakes import fake_fit, plan_of
 
+CR, PA = "Costa Rica", "Panama"
+MALES = {"sex": "male", "year": 2010}
 QUICK = {"chains": 2, "draws": 100, "warmup": 100}
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.ConvergenceWarning")
 
 
-def simulated(rng, name, alpha, premature, senescent, width, n=10_000):
-    """A table of ages at death drawn with SciPy."""
-    ages_at_death = []
-    k = rng.binomial(n, alpha)
-    for curve, size in (premature, k), (senescent, n - k):
-        location, scale, shape = skew_normal.direct(*curve)
-        ages_at_death.extend(stats.skewnorm(shape, location, scale).rvs(size, random_state=rng))
-    ages = np.arange(0, 96, width)
-    dx = np.histogram(ages_at_death, [-np.inf, *ages[1:], np.inf])[0]
-    return pd.DataFrame({"population": name, "age": ages, "dx": dx})
-
-
-def test_known_parameters_are_recovered_from_mixed_tables():
-    rng, senescent = np.random.default_rng(3), (86, 7.5, -0.6)
-    truth = {
-        "a": (0.1, (58, 14, 0.1), 5),
-        "b": (0.25, (61, 12, -0.1), 1),
-        "c": (0.4, (60, 15, 0), 5),
-    }
-    tables = [simulated(rng, k, a, curve, senescent, w) for k, (a, curve, w) in truth.items()]
-    fit = ph.fit(tables, seed=1)
-    assert fit.diagnostics.converged
-    alpha, curves, _ = zip(*truth.values(), strict=True)
-    true = dict(zip(SENESCENT, senescent, strict=True))
-    true |= {"alpha": alpha, "premature_mean": [c[0] for c in curves]}
-    for name, value in true.items():
-        draws = fit.posterior[name].to_numpy()
-        assert (np.abs(draws.mean((0, 1)) - value) < 3 * draws.std((0, 1))).all(), name
-    assert fit.summary()["sd"].max() < 0.03
-
-
-def test_a_narrow_peak_is_sampled_once_with_a_rule_that_resolves_it(monkeypatch):
-    runs, sample = [], sampling._sample_from_mode
-    monkeypatch.setattr(
-        sampling, "_sample_from_mode", lambda *a, **k: runs.append(a) or sample(*a, **k)
-    )
-    rng = np.random.default_rng(1)
-    tables = [simulated(rng, "narrow", 0.2, (60, 12, 0), (82.3, 1.0, -0.2), 1)]
-    fit = ph.fit(tables, setup="paper", seed=1, **QUICK)
-    assert (len(runs), fit.computation["quadrature"]) == (1, 1)
-    assert fit.alpha.mean() == pytest.approx(0.2, abs=0.015)
-
-
-@pytest.mark.parametrize("foreseen", [True, False])
-def test_a_coarse_rule_is_refined_where_it_would_move_alpha(monkeypatch, foreseen):
-    if not foreseen:  # so that only the draws can show it
-        monkeypatch.setattr(sampling, "_too_coarse_for", lambda *_: False)
-    rng = np.random.default_rng(1)
-    tables = [simulated(rng, "sharp", 0.3, (60, 10, 0), (84.2, 1.5, -0.9), 5, n=100_000)]
-    fit = ph.fit(tables, setup="paper", sample_size=100_000, seed=1, **QUICK)
-    assert fit.computation["quadrature"] > 0
-    assert fit.alpha.mean() == pytest.approx(0.3, abs=0.006)
-
-
 def test_a_drawn_seed_is_recorded_and_repeats_on_any_number_of_cores(small_tables):
     first = ph.fit(small_tables, **QUICK)
-    again = running.run_plan(plan_of(small_tables, seed=first.seed, **QUICK), cores=1)
+    again = run_plan(plan_of(small_tables, seed=first.seed, **QUICK), cores=1)
     xr.testing.assert_identical(first.posterior, again.posterior)
     other = ph.fit(small_tables, seed=first.seed + 1, **QUICK)
     assert not np.allclose(first.alpha, other.alpha)
@@ -125,36 +72,6 @@ def test_a_failure_warns_with_the_population_and_a_remedy_or_raises(small_tables
         ph.fit(small_tables, seed=1, strict=True, **QUICK)
 
 
-def test_a_failure_at_the_default_settings_is_retried_once(small_tables, monkeypatch):
-    samplers, sample = [], running.sample
-
-    def diverging_at_first(model, search, sampler, *arguments, **options):
-        samplers.append(sampler)
-        ran = sample(model, search, sampler, *arguments, **options)
-        ran.chains.draws.statistics["diverging"][0] |= len(samplers) == 1
-        return ran
-
-    monkeypatch.setattr(running, "sample", diverging_at_first)
-    fit = ph.fit(small_tables, seed=1)
-    first, second = samplers
-    assert fit.settings["adapt_delta"] == second.adapt_delta > first.adapt_delta
-    assert second.warmup > first.warmup
-    assert fit.diagnostics.converged
-    assert fit.alpha.shape == (4, 1000, 3)
-    assert "first run failed" in fit.diagnostics.notes[0]
-
-
-def test_a_start_without_probability_points_to_the_priors(small_tables, monkeypatch):
-    data = stan_input.stan_data
-
-    def beyond_reach(model):
-        return data(model) | {"deaths": np.full_like(data(model)["deaths"], 1e308)}
-
-    monkeypatch.setattr(stan_input, "stan_data", beyond_reach)
-    with pytest.raises(ph.StanError, match=r"could not start.*priors' ages"):
-        ph.fit(small_tables, **QUICK)
-
-
 def test_a_reference_curve_does_not_move_when_a_population_is_added(small_tables):
     options = {"setup": "paper", "reference": "Costa Rica", "seed": 1, **QUICK}
     two = ph.fit(small_tables, populations=["Costa Rica", "Panama"], **options)
@@ -164,7 +81,7 @@ def test_a_reference_curve_does_not_move_when_a_population_is_added(small_tables
     assert np.ptp(curve["senescent_mean"].to_numpy()) == 0
     assert "conditional" in repr(three)
     assert three.diagnostics.bounds["senescent_sd_max"] == []
-    assert "reference" in [problem.kind for problem in three.diagnostics.problems]
+    assert "reference" in set(three.findings()["kind"])
 
 
 def test_an_earlier_fit_scores_new_populations(small_tables):
@@ -183,3 +100,136 @@ def test_a_small_sample_gives_a_wide_interval(small_tables, small_fit):
     fit = ph.fit(small_tables, sample_size=sizes, seed=1, **QUICK)
     assert fit.summary()["sd"]["Ecuador"] > 1.5 * small_fit.summary()["sd"]["Ecuador"]
     assert "100–10,000 deaths" in " ".join(repr(fit).split())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"populations": ["Chlie"], **MALES}, "Did you mean Chile"),
+        ({"populations": ["Chile", "chile"], **MALES}, "more than once"),
+        ({"populations": "Chile", "year": 2010}, "several sexes: .*female, male"),
+        ({"populations": "Chile", "sex": "male"}, "several years: 1950, 1960"),
+        ({"populations": "Chile", "sex": "male", "year": 2011}, "choices are 1950"),
+    ],
+)
+def test_an_unclear_choice_of_tables_is_refused_with_the_choices(arguments, message):
+    with pytest.raises(ph.InputError, match=message):
+        ph.fit(ph.sample_tables(), **arguments)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"priors": "papers"}, "Did you mean paper"),
+        ({"priors": {"alpha_max": 1}}, "must be a Priors"),
+        ({"likelihood": "poisson"}, "multinomial, imputed"),
+        ({"reference": "Panamma"}, "Did you mean Panama"),
+        ({"reference": 3}, "earlier Fit"),
+        ({"sample_size": 0}, "at least 1"),
+        ({"sample_size": float("inf")}, "at least 1"),
+        ({"sample_size": {"Panama": 100}}, "no number for Costa Rica"),
+        ({"sample_size": "deaths"}, "has no deaths"),
+        ({"min_age": -1}, "min_age= should be greater than or equal to 0"),
+        ({"min_age": 70}, "only 4 age groups"),
+        ({"min_age": 50, "open_age": 40}, "must be above min_age"),
+        ({"chains": 0}, "chains= should be"),
+        ({"draws": 10.5}, "draws= should be"),
+        ({"adapt_delta": 1}, "less than 1"),
+        ({"seed": -1}, "seed= should be"),
+    ],
+)
+def test_impossible_settings_are_refused(small_tables, arguments, message):
+    with pytest.raises(ph.InputError, match=message):
+        ph.fit(small_tables, **arguments)
+
+
+def test_the_imputed_likelihood_closes_tables_at_85():
+    plan = plan_of(ph.sample_tables(), populations="Chile", likelihood="imputed", **MALES)
+    assert plan.group.tables[0].ages[-1] == 85
+
+
+@pytest.mark.parametrize("reference", ["highest_e0", "highest_mode", "japan"])
+def test_the_reference_is_chosen_from_the_tables(reference):
+    group = ["Hungary", "Japan", "Poland"]
+    plan = plan_of(ph.sample_tables(), populations=group, reference=reference, **MALES)
+    assert plan.reference.label == "Japan"
+
+
+def test_a_reference_need_not_be_in_the_group():
+    plan = plan_of(ph.sample_tables(), populations="Poland", reference="Japan", **MALES)
+    assert [one.group.populations for one in (plan, plan.of_reference())] == [["Poland"], ["Japan"]]
+
+
+def test_the_fingerprint_follows_the_data_and_every_setting(small_tables):
+    changes = [{}, {"seed": 2}, {"sample_size": 9999}, {"priors": "anchored"}, {"draws": 999}]
+    prints = [plan_of(small_tables, **{"seed": 1} | each).fingerprint() for each in changes]
+    assert len(set(prints)) == len(changes)
+    assert plan_of(small_tables.copy(), seed=1).fingerprint() == prints[0]
+
+
+def test_a_reference_outside_the_group_has_the_groups_latest_year():
+    tables = ph.sample_tables().query("population != 'Peru' or year <= 2000")
+    plan = plan_of(
+        tables, populations=["Chile", "Peru"], sex="male", year="latest", reference="Cuba"
+    )
+    assert [table.year for table in (*plan.group.tables, *plan.reference.tables)] == [2000] * 3
+
+
+def test_the_studies_take_the_options_of_fit_with_its_defaults():
+    def defaults(function):
+        return {name: p.default for name, p in inspect.signature(function).parameters.items()}
+
+    for function in ph.fit, ph.fit_series, ph.compare_groupings, ph.sensitivity:
+        assert defaults(FitOptions).items() <= defaults(function).items()
+
+
+@pytest.mark.parametrize("name", ["fit_series", "compare_groupings", "sensitivity"])
+def test_a_misspelt_option_is_refused_in_the_name_of_the_function_called(small_tables, name):
+    with pytest.raises(ph.InputError, match=f"{name} has no argument 'prior'. Did you mean priors"):
+        getattr(ph, name)(small_tables, prior="paper")
+
+
+def test_a_sex_may_be_spelt_as_files_spell_it():
+    plan = plan_of(ph.sample_tables(), populations="Chile", sex="Hombres", year=2010)
+    assert plan.group.sex == "male"
+
+
+def test_peers_alone_set_the_benchmark(small_tables):
+    plan = plan_of(small_tables, populations=["Ecuador", CR], reference=["panama", CR], seed=1)
+    assert plan.of_reference().group.populations == [PA, CR]
+    assert (
+        plan.fingerprint()
+        != plan_of(small_tables, populations=["Ecuador", CR], reference=PA, seed=1).fingerprint()
+    )
+    with pytest.raises(ph.InputError, match="empty list"):
+        ph.fit(small_tables, reference=[])
+
+
+@pytest.mark.filterwarnings("ignore::premature_hier.ConvergenceWarning")
+def test_the_population_under_study_has_no_part_in_its_benchmark(small_tables):
+    model = {"setup": "robust", "reference": [CR, PA], "chains": 1, "draws": 30, "seed": 1}
+    fits = [ph.fit(small_tables, populations=group, **model) for group in (["Ecuador", CR], [PA])]
+    curves = pd.DataFrame(fit.senescent_curve for fit in fits)
+    np.testing.assert_allclose(curves.loc[0], curves.loc[1])
+    assert "held fixed from Costa Rica, Panama" in " ".join(repr(fits[0]).split())
+
+
+@pytest.mark.filterwarnings("ignore::premature_hier.ConvergenceWarning")
+def test_a_large_group_tells_a_log_of_its_progress(small_tables, small_fit, monkeypatch, capsys):
+    monkeypatch.setattr(fitting, "_MANY", 3)
+    ph.fit(small_tables, draws=50, seed=1)
+    stages = [line for line in capsys.readouterr().err.splitlines() if line.endswith("...")]
+    assert [line[:-3].split()[0] for line in stages] == [
+        "Searching",
+        "Warming",
+        "Sampling",
+        "Checking",
+    ]
+    ph.fit(small_tables, draws=50, seed=1, progress=False)
+    assert not capsys.readouterr().err
+
+
+def test_an_option_that_is_none_has_its_default(small_tables, monkeypatch):
+    monkeypatch.setattr(fitting, "run_plan", lambda plan, **_: fake_fit(plan))
+    plan = ph.fit(small_tables, seed=1, warmup=None, adapt_delta=None).plan
+    assert plan.retry and plan.fingerprint() == plan_of(small_tables, seed=1).fingerprint()

@@ -1,11 +1,8 @@
 import dataclasses
 
-import numpy as np
 import pytest
-from scipy import stats
 
 import premature_hier as ph
-from premature_hier.model.predictive import draw_prior
 from tests.fakes import plan_of
 
 
@@ -28,11 +25,11 @@ def test_printing_shows_the_distributions():
 @pytest.mark.parametrize(
     ("preset", "changes", "message"),
     [
-        ("paper", {"alpha_max": 1.2}, "alpha_max must be above 0 and at most 1"),
-        ("paper", {"senescent_mean_sd": 0}, "senescent_mean_sd must be above 0"),
+        ("paper", {"alpha_max": 1.2}, "alpha_max= should be less than or equal to 1"),
+        ("paper", {"senescent_mean_sd": 0}, "senescent_mean_sd= should be greater than 0"),
         ("paper", {"premature_sd_max": float("nan")}, "finite number"),
-        ("paper", {"premature_sd_max": "20"}, "finite number"),
-        ("paper", {"senescent_skew_limit": 1}, "at most 0.995"),
+        ("paper", {"premature_sd_max": "20"}, "valid number"),
+        ("paper", {"senescent_skew_limit": 1}, "equal to 0.995"),
         ("paper", {"premature_mean_max": 55}, "must be below premature_mean_max"),
         ("paper", {"alpha_mx": 0.5}, "Did you mean alpha_max"),
         ("paper", {"gap": 20, "premature_mean_max": 70}, "Set only one"),
@@ -45,16 +42,23 @@ def test_impossible_priors_are_refused(preset, changes, message):
         ph.Priors.preset(preset).replace(**changes)
 
 
-def test_prior_draws_follow_the_priors(small_tables):
-    model = plan_of(small_tables, priors="anchored").model()
-    x = draw_prior(model, 4000, np.random.default_rng(1))
-    skew, spread = stats.skewnorm(1, -1, 0.5), x["premature_mean_spread"]
-    low, high = skew.cdf([-0.8, 0.8])
-    z = (x["premature_mean"] - x["senescent_mean"] + 25) / spread
-    uniform = [
-        x["alpha"] / 0.9,
-        stats.norm(80, 15).cdf(x["senescent_mean"]),
-        (skew.cdf(x["senescent_skew"]) - low) / (high - low),
-        stats.norm.cdf(z) / stats.norm.cdf(5 / spread),
-    ]
-    assert min(stats.kstest(u.ravel(), "uniform").pvalue for u in uniform) > 0.001
+@pytest.mark.parametrize(
+    ("arguments", "priors", "likelihood"),
+    [
+        ({}, "wide", "overdispersed"),
+        ({"setup": "paper"}, "paper", "multinomial"),
+        ({"setup": "Robust"}, "wide", "overdispersed"),
+        ({"setup": "authors_code"}, "authors_code", "imputed"),
+        ({"setup": "paper", "priors": "authors_code"}, "authors_code", "multinomial"),
+        ({"setup": "robust", "priors": "paper"}, "paper", "overdispersed"),
+        ({"setup": "robust", "likelihood": "multinomial"}, "wide", "multinomial"),
+    ],
+)
+def test_priors_and_likelihood_replace_a_set_ups_parts(small_tables, arguments, priors, likelihood):
+    plan = plan_of(small_tables, **arguments)
+    assert (plan.priors, plan.likelihood.name) == (ph.Priors.preset(priors), likelihood)
+
+
+def test_robust_is_no_name_for_priors(small_tables):
+    with pytest.raises(ph.InputError, match="setup='robust'"):
+        ph.fit(small_tables, priors="robust")

@@ -31,7 +31,7 @@ def assert_matches(fit, rows):
 
 
 def named(fit, kind):
-    return {name for c in fit.diagnostics.cautions if c.kind == kind for name in c.populations}
+    return set(fit.flagged.query("kind == @kind")["population"])
 
 
 @pytest.mark.parametrize("seed", SEEDS)

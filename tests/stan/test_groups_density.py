@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from premature_hier.model.stan_input import whitening_data
 from scipy.special import logsumexp, softmax
 
 from premature_hier.engine.compile import PLAIN_VARIABLE, quiet
@@ -33,7 +32,7 @@ def case(request):
     model, rng = replace(model, level=FINEST), np.random.default_rng(1)
     start = flatten(*joint_start(model, each, labels))
     noise = np.where(np.arange(len(start)) < len(labels), 0.003, 0.05)
-    identity = whitening_data(Whitening.of_scales(0 * start, np.ones_like(start)))
+    identity = Whitening.of_scales(0 * start, np.ones_like(start)).stan_data()
     return (
         model,
         joint_data(model, each, labels) | identity,

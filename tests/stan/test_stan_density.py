@@ -9,7 +9,7 @@ from scipy import stats
 
 import premature_hier as ph
 from premature_hier.engine.compile import PLAIN_VARIABLE, quiet
-from premature_hier.model import stan_input
+from premature_hier.model import sampling
 from premature_hier.model.density import flatten, unflatten
 from premature_hier.model.likelihoods import FINEST, LIKELIHOODS
 from premature_hier.model.modes import search_modes
@@ -30,10 +30,10 @@ CASES = {
 
 @pytest.fixture(scope="module")
 def programs():
-    native = stan_input.stan_program()
+    native = sampling.stan_program()
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv(PLAIN_VARIABLE, "1")
-        return {"native": native, "plain": stan_input.stan_program()}
+        return {"native": native, "plain": sampling.stan_program()}
 
 
 @pytest.fixture(scope="module", params=CASES)
@@ -50,7 +50,7 @@ def case(request, small_tables):
 
 
 def in_stan(program, model, points):
-    data = stan_input.unwhitened_data(model)
+    data = sampling.at_point(model, *unflatten(model, np.zeros(model.dimension))).data
     with quiet():
         rows = [program.compiled.log_prob({"z": point}, data, sig_figs=17) for point in points]
     return pd.concat(rows).to_numpy()
@@ -123,7 +123,7 @@ def test_whitening_moves_the_point_and_leaves_the_density(programs, case):
     model, points = case
     best = search_modes(model).best
     whitening = Whitening.of(best.own, best.shared, best.covariance)
-    data = stan_input.stan_target(model, whitening).data
+    data = sampling.stan_target(model, whitening).data
     with quiet():
         found = [
             programs["native"].compiled.log_prob({"z": z}, data, sig_figs=17)["lp__"].item()
@@ -135,9 +135,9 @@ def test_whitening_moves_the_point_and_leaves_the_density(programs, case):
 @pytest.mark.parametrize("factor", [1.001, -1])
 def test_a_build_that_is_slightly_wrong_or_breaks_fails_its_check(programs, factor):
     def with_other_deaths(model, own, shared):
-        point = stan_input._at_point(model, own, shared)
+        point = sampling.at_point(model, own, shared)
         return point._replace(data=point.data | {"deaths": factor * point.data["deaths"]})
 
     with quiet():
-        assert check_build(stan_input._at_point, programs["native"].compiled)
+        assert check_build(sampling.at_point, programs["native"].compiled)
         assert not check_build(with_other_deaths, programs["native"].compiled)

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import premature_hier as ph
-from premature_hier.model import decompose as dividing
-from premature_hier.old_findings import Finding
+from premature_hier.findings import finding
+from premature_hier.model import decompose
 from premature_hier.skew_normal import direct
 from tests.fakes import STUCK, fake_fit, fake_fits, plan_of
 from tests.made_up_deaths import AGES, CAUSES, deaths_of, rates_by_cause
@@ -163,7 +163,7 @@ def test_a_year_without_deaths_is_named_and_never_filled_in(series):
 
 
 def test_the_fits_doubts_go_wherever_the_parts_do(small_tables, series):
-    late = Finding("late_deaths", ["Panama"], 0.5, "The curve is late.")
+    late = finding("late_deaths", ["Panama"], 0.5, "The curve is late.")
     parts = fake_fit(plan_of(small_tables, **QUICK), problems=[STUCK], cautions=[late]).by_age()
     assert not parts.converged and parts.findings()["kind"].tolist() == ["r_hat", "late_deaths"]
     assert "NOT CONVERGED" in str(parts) and "The curve is late" in parts._repr_html_()
@@ -193,7 +193,7 @@ def test_bad_input_is_refused(fit):
     refused = {
         "age group 1-9, which cannot be divided at 5": lambda: fit.by_cause(wide),
         "no deaths by cause for the life table": lambda: fit.by_cause(deaths([1999])),
-        "ages must list": lambda: fit.by_age("young"),
+        "ages= should be": lambda: fit.by_age("young"),
         "Decompose a series": lambda: fit.by_age().change(2000, 2010),
         "Unknown quantity": lambda: fit.by_age().difference("Panama", of="e0"),
         "Use plots.by_age": lambda: ph.plots.by_cause(fit.by_age()),
@@ -205,7 +205,7 @@ def test_bad_input_is_refused(fit):
 
 
 def test_more_draws_than_memory_holds_are_refused(fit, monkeypatch):
-    monkeypatch.setattr(dividing, "_MOST_DRAWS", 10_000)
+    monkeypatch.setattr(decompose, "_MOST_DRAWS", 10_000)
     with pytest.raises(ph.InputError, match=r"17 parts of 3 tables.*ages="):
         fit.by_age()
     assert fit.by_age([65]).alpha.size == 2400

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.model.joint import group_cautions, joint_fitting
+from premature_hier.model.joint import group_cautions
 from premature_hier.model.joint_sampling import consistent_order
 from tests.studies.planted import planted
 
@@ -23,8 +23,8 @@ def sets(groups):
     return [set(members) for members in groups]
 
 
-def kinds(findings):
-    return {found.kind: set(found.populations) for found in findings}
+def kinds(flagged):
+    return flagged.groupby("kind")["population"].agg(set).to_dict()
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +49,7 @@ def test_planted_groups_are_found_where_life_expectancy_hides_them(request, seed
     assert (rows["probability"] > 0.95).all()
     assert (np.abs(rows["mean"] - np.ravel(ALPHAS)) < 3 * rows["sd"]).all()
     np.testing.assert_allclose(joint.group_summary()["senescent_mean"], [81, 79], atol=0.6)
-    assert "overlapping_curves" not in kinds(joint.diagnostics.cautions)
+    assert "overlapping_curves" not in kinds(joint.flagged)
 
 
 @pytest.mark.slow
@@ -66,7 +66,7 @@ def test_groups_that_differ_only_in_shape_are_found(seed):
 def test_one_true_group_does_not_give_two_confident_ones(seed):
     tables, _ = planted([(80, 9, -0.5)], [[0.1, 0.15, 0.2, 0.25, 0.3, 0.35]], seed)
     numbers = ph.fit_groups(tables, [1, 2], draws=300, seed=seed)
-    assert {"overlapping_curves", "small_group"} & set(kinds(numbers.fits[2].diagnostics.cautions))
+    assert {"overlapping_curves", "small_group"} & set(kinds(numbers.fits[2].flagged))
     sure = numbers.fits[2].membership() > 0.95
     assert not (sure.sum() >= 2).all()
     assert numbers.summary()["gain"].iloc[1] < 5
@@ -116,37 +116,36 @@ def test_its_groups_go_into_a_comparison(two, joint, stan):
 
 
 def doctored(joint, **parameters):
-    record = joint._record
-    draws = replace(record.draws, parameters=record.draws.parameters | parameters)
-    return replace(record, draws=draws)
+    changed = {name: joint.posterior[name].copy(data=x) for name, x in parameters.items()}
+    return replace(joint, posterior=joint.posterior.assign(changed))
 
 
 def with_membership(joint, first_group):
-    """Return the record with some populations' probabilities of the first group replaced."""
-    membership = joint._record.draws.parameters["membership"].round()
+    """Return it with some populations' probabilities of the first group replaced."""
+    membership = joint.posterior["membership"].data.round()
     for name, share in first_group.items():
         membership[:, :, joint.populations.index(name)] = share, 1 - share
     return doctored(joint, membership=membership)
 
 
 def test_a_clear_result_has_no_cautions_about_its_groups(joint):
-    assert group_cautions(with_membership(joint, {})) == []
+    assert group_cautions(with_membership(joint, {})).empty
 
 
 def test_a_borderline_member_is_unsettled_if_it_mixed_slowly(joint):
-    record = with_membership(joint, {"A0": 0.6})
-    assert kinds(group_cautions(record)) == {"borderline": {"A0"}}
-    slow = replace(record, checks=record.checks.assign(membership_r_hat=1.4))
+    changed = with_membership(joint, {"A0": 0.6})
+    assert kinds(group_cautions(changed)) == {"borderline": {"A0"}}
+    slow = replace(changed, checks=changed.checks.assign(membership_r_hat=1.4))
     assert kinds(group_cautions(slow)) == {"borderline": {"A0"}, "unsettled": {"A0"}}
 
 
 def test_a_rival_partition_that_the_chains_missed_is_reported(joint):
-    record = with_membership(joint, {})
-    near = record.near_best.isel(partition=[0, 0]).copy(deep=True)
+    changed = with_membership(joint, {})
+    near = changed.near_best.isel(partition=[0, 0]).copy(deep=True)
     near["labels"][1, joint.populations.index("B1")], near["log_odds"][1] = 0, -1
-    record = replace(record, near_best=near)
-    assert kinds(group_cautions(record)) == {"borderline": {"B1"}, "unsettled": {"B1"}}
-    assert record.rivals()["moves"].tolist() == ["", "B1 to group 1"]
+    changed = replace(changed, near_best=near)
+    assert kinds(group_cautions(changed)) == {"borderline": {"B1"}, "unsettled": {"B1"}}
+    assert changed.rivals()["moves"].tolist() == ["", "B1 to group 1"]
 
 
 def test_a_nearly_empty_group_is_reported(joint):
@@ -156,7 +155,7 @@ def test_a_nearly_empty_group_is_reported(joint):
 
 
 def test_a_member_that_is_held_by_a_large_alpha_is_reported(joint):
-    alpha = joint._record.draws.parameters["alpha_by_group"].copy()
+    alpha = joint.posterior["alpha_by_group"].data.copy()
     alpha[:, :, joint.populations.index("A2")] = 0.6
     assert kinds(group_cautions(doctored(joint, alpha_by_group=alpha)))["large_alpha"] == {"A2"}
 
@@ -188,7 +187,7 @@ def test_shuffled_labels_are_put_back_even_where_the_means_cross(seed):
     ],
 )
 def test_bad_input_is_refused_before_stan_starts(monkeypatch, change, message):
-    monkeypatch.setattr(joint_fitting, "run_joint", None)
+    monkeypatch.setattr("premature_hier.studies.groupings.run_joint", None)
     four = {"populations": ["Chile", "Cuba", "Peru", "Panama"], "sex": "male", "year": 2010}
     with pytest.raises(ph.InputError, match=message):
         ph.fit_groups(ph.sample_tables(), **{"n_groups": 2} | four | change)

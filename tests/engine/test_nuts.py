@@ -1,4 +1,4 @@
-"""inference/ on a model of its own: normal means with one sd, whose posterior is Student's t."""
+"""Sampling, checking and retrying on a model of their own, whose posterior is Student's t."""
 
 import threading
 import time
@@ -10,23 +10,12 @@ import numpy as np
 import psutil
 import pytest
 from arviz_stats.base import array_stats
-from premature_hier.engine.inference_data import to_arviz
-from premature_hier.engine.retry import Attempt
 from scipy import stats
 
 import premature_hier as ph
 from premature_hier.engine.compile import Program, Source, compiled_model
 from premature_hier.engine.diagnostics import LONGEST, check_sampler, sample_until_converged
-from premature_hier.engine.nuts import (
-    Position,
-    Run,
-    Sampler,
-    StartError,
-    Target,
-    as_dataset,
-    doubled,
-    run_chains,
-)
+from premature_hier.engine.nuts import Run, Sampler, StartError, Target, as_dataset, doubled, draw
 from premature_hier.jobs import Stopped, run_stoppable
 
 Y = np.random.default_rng(1).normal([[0], [3], [9]], 2, (3, 12))
@@ -43,21 +32,20 @@ def target():
 
 
 def from_starts(target, sampler, seed=1):
-    starts = [Position({"m": Y.mean(1), "s": 1.0}, 0.1)] * sampler.chains
-    return run_chains(target, starts, "Sampling", RUN, seed=seed, **sampler.for_cmdstanpy())
+    return draw(target, np.tile([*Y.mean(1), 0], (sampler.chains, 1)), sampler, seed, RUN)
 
 
 def posterior(draws):
-    return as_dataset(draws.parameters, {"mean": ["population"]}, {"population": NAMES})
+    return as_dataset(draws.parameters, {"mean": ["population"]}, population=NAMES)
 
 
 def checked(draws, sampler=None):
-    return check_sampler(posterior(draws), draws.statistics, sampler or Sampler(), "less")
+    return check_sampler(draws, sampler or Sampler(), posterior(draws), "less")
 
 
 @pytest.fixture(scope="module")
 def draws(target):
-    return from_starts(target, Sampler()).draws
+    return from_starts(target, Sampler())
 
 
 def test_the_chains_reach_the_exact_posterior(draws):
@@ -70,7 +58,7 @@ def test_the_chains_reach_the_exact_posterior(draws):
 def test_r_hat_and_effective_draws_are_arvizs(draws):
     mean = draws.parameters["mean"].round(1)  # with many ties
     mean[0, :, 1] *= 1.1
-    table = checked(replace(draws, parameters={"mean": mean})).table
+    table = checked(replace(draws, parameters={"mean": mean})).mixing
     mean = np.moveaxis(mean, 2, 0)
     np.testing.assert_allclose(table["r_hat"], array_stats.rhat(mean))
     np.testing.assert_allclose(table["ess_bulk"], array_stats.ess(mean, method="bulk"))
@@ -93,12 +81,6 @@ def test_chains_that_end_together_leave_warnings_switched_on(target, monkeypatch
     assert warnings.filters == before
 
 
-def test_arviz_gets_the_models_own_names(draws):
-    idata = to_arviz({"posterior": posterior(draws), "sample_stats": as_dataset(draws.statistics)})
-    assert idata["posterior"]["mean"].dims == ("chain", "draw", "population")
-    assert idata["posterior"]["sd"].dims == idata["sample_stats"]["diverging"].dims
-
-
 @pytest.mark.parametrize(
     ("statistic", "count", "value", "kinds"),
     [
@@ -112,47 +94,48 @@ def test_the_samplers_statistics_are_checked(draws, statistic, count, value, kin
     changed = draws.statistics[statistic].copy() * (statistic != "diverging")
     changed[0, :count] = value
     found = checked(replace(draws, statistics=draws.statistics | {statistic: changed}))
-    assert [problem.kind for problem in found.diagnostics.problems] == kinds
+    assert found.diagnostics.flagged["kind"].tolist() == kinds
 
 
 def test_a_stray_chain_is_traced_to_its_population(draws):
     mean = draws.parameters["mean"].copy()
     mean[0, :, 1] -= 5
     found = checked(replace(draws, parameters=draws.parameters | {"mean": mean}))
-    problem = found.diagnostics.problems[0]
-    assert (problem.kind, problem.populations) == ("r_hat", ("b",))
+    assert found.diagnostics.problems[0].startswith("The chains disagree about b (R-hat")
 
 
 def test_doubled_chains_go_on_from_where_they_ended(target):
     first = from_starts(target, Sampler())
-    longer = doubled(first, Sampler(), 2, RUN).draws
+    longer = doubled(first, Sampler(), 2, RUN)
     mean, step_size = longer.parameters["mean"], longer.statistics["step_size"]
-    np.testing.assert_array_equal(mean[:, :500], first.draws.parameters["mean"][:, 1::2])
+    np.testing.assert_array_equal(mean[:, :500], first.parameters["mean"][:, 1::2])
     np.testing.assert_allclose(step_size[:, -1], step_size[:, 0], rtol=1e-5)
     exact = stats.t(FREEDOM, Y.mean(1), SD / np.sqrt(12)).ppf([[0.1], [0.5], [0.9]])
     later = np.quantile(mean[:, 500:], [0.1, 0.5, 0.9], (0, 1))
     np.testing.assert_allclose(later, exact, atol=0.08)
 
-    tiny = [replace(end, step_size=1e-9) for end in first.ends]
-    still = doubled(replace(first, ends=tiny), Sampler(draws=10), 2, RUN).draws
+    tiny = first.statistics | {"step_size": np.full_like(step_size, 1e-9)}
+    still = doubled(replace(first, statistics=tiny), Sampler(draws=10), 2, RUN)
     for name, values in still.parameters.items():
-        np.testing.assert_allclose(values[:, -1], first.draws.parameters[name][:, -1], atol=1e-4)
+        np.testing.assert_allclose(values[:, -1], first.parameters[name][:, -1], atol=1e-4)
 
 
 def mended(target, fault, retry=True):
     """Return the settings of each attempt, and the last checks. `fault` spoils the draws."""
     attempts = []
 
-    def attempt(sampler, seed, failed):
+    def sample(sampler, seed, failed):
         attempts.append(sampler)
-        chains = from_starts(target, sampler, seed)
-        statistics = fault(chains.draws, sampler).statistics
-        return Attempt(replace(chains, draws=replace(chains.draws, statistics=statistics)), None)
+        return from_starts(target, sampler, seed)
 
     def check(draws, sampler):
-        return checked(fault(draws, sampler), sampler)
+        spoilt = fault(draws, sampler)
+        return checked(spoilt, sampler)._replace(
+            chains=replace(draws, statistics=spoilt.statistics)
+        )
 
-    return attempts, sample_until_converged(attempt, check, Sampler(), 1, RUN, retry=retry)[1]
+    longest = LONGEST if retry else 1
+    return attempts, sample_until_converged(sample, check, Sampler(), 1, RUN, longest)
 
 
 def sticky(until):

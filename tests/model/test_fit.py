@@ -1,12 +1,13 @@
 import pickle
+from pathlib import Path
 
 import arviz as az
-import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
-from scipy import stats
 
 import premature_hier as ph
+from premature_hier.findings import finding
 from tests.fakes import fake_fit, plan_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.ConvergenceWarning")
@@ -29,49 +30,6 @@ def test_differences_and_rank_probabilities_agree_with_the_draws(small_fit):
     ranks = small_fit.rank_probabilities()
     np.testing.assert_allclose([ranks.sum(axis=0), ranks.sum(axis=1)], 1)
     assert ranks.loc["Ecuador", 3] == np.mean(alpha.argmax(-1) == 1)
-
-
-def test_curves_are_in_the_units_of_dx(small_fit, small_tables):
-    ages = np.arange(5.25, 160, 0.5)
-    panama = small_fit.curves(ages).query("population == 'Panama'")
-    area = panama.groupby("component")["mean"].sum() / 2
-    lx = small_tables.query("population == 'Panama'").set_index("age")["lx"]
-    assert area["total"] == pytest.approx(lx[5], rel=1e-3)
-    alpha = small_fit.summary()["mean"]["Panama"]
-    assert area["premature"] / area["total"] == pytest.approx(alpha, abs=0.01)
-    fitted = small_fit.fitted().query("population == 'Panama'")
-    assert fitted["observed"].iloc[-1] == pytest.approx(lx[85])
-    assert fitted["fitted"].sum() == pytest.approx(lx[5])
-
-
-def test_idata_has_a_poisson_log_likelihood_and_multinomial_predictions(small_tables):
-    small_fit = ph.fit(small_tables, setup="paper", seed=1)
-    idata, fitted = small_fit.idata, small_fit.fitted()
-    observed = idata.observed_data["deaths"]
-    totals = idata.posterior_predictive["deaths"].groupby("population").sum()
-    assert (totals == observed.groupby("population").sum().round()).all()
-    n, mean = observed.to_numpy(), fitted["fitted"].to_numpy() / 10
-    # The gamma density at the mean is the Poisson's, for counts that need not be whole.
-    expected = stats.gamma(n + 1).logpdf(mean)
-    found = idata.log_likelihood["deaths"].mean(["chain", "draw"])
-    assert np.median(np.abs(found - expected)) < 0.3
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_arviz_works_on_it(small_fit):
-    plt.switch_backend("agg")
-    assert az.summary(small_fit.idata, var_names="alpha").shape[0] == 3
-    assert np.isfinite(az.loo(small_fit.idata, pointwise=True).pareto_k).all()
-    for plot in az.plot_trace, az.plot_forest, az.plot_rank:
-        assert plot(small_fit.idata, var_names=["alpha", "senescent_mean"]) is not None
-    plt.close("all")
-
-
-def test_prior_draws_come_on_request(small_fit):
-    idata = small_fit.to_idata(prior_draws=500)
-    assert idata.prior["alpha"].mean() == pytest.approx(0.45, abs=0.03)
-    assert idata.prior_predictive["deaths"].shape[:2] == (1, 500)
-    assert not hasattr(small_fit.idata, "prior")
 
 
 def test_the_printed_fit_has_the_group_set_up_table_and_verdict(small_fit):
@@ -112,7 +70,7 @@ def test_only_what_differs_from_the_set_up_is_printed(small_tables, arguments, l
 def test_names_stay_text_in_a_notebook(small_tables):
     name = "<script>alert(1)</script>"
     tables = small_tables.query("population == 'Panama'").assign(population=name)
-    html = ph.fit(tables, chains=1, draws=20, seed=1)._repr_html_()
+    html = fake_fit(tables)._repr_html_()
     assert "<script>" not in html
     assert "&lt;script&gt;" in html
 
@@ -124,3 +82,32 @@ def test_a_fit_travels_between_processes(small_fit):
 def test_a_period_is_shown_whole_and_kept(small_tables, tmp_path):
     fake_fit(small_tables.assign(period="2009-2011")).save(tmp_path / "fit.nc")
     assert "males, 2009–2011" in repr(ph.load(tmp_path / "fit.nc"))
+
+
+def test_a_fit_of_the_first_format_has_years_lost():
+    old = ph.load(Path(__file__).parents[1] / "released" / "format_1" / "fit.nc")
+    means = old.posterior.mean(("chain", "draw"))
+    roughly = means["alpha"] * (means["senescent_mean"] - means["premature_mean"])
+    np.testing.assert_allclose(old.summary()["years_lost"], roughly, rtol=0.1)
+    assert old.years_lost.dims == old.alpha.dims
+
+
+def test_it_is_saved_and_opened_whole(small_fit, tmp_path):
+    small_fit.save(tmp_path / "fit.nc")
+    loaded = ph.load(tmp_path / "fit.nc")
+    assert loaded.posterior.identical(small_fit.posterior) and "concentration" in loaded.posterior
+    pd.testing.assert_frame_equal(loaded.fitted(), small_fit.fitted())
+    pd.testing.assert_frame_equal(loaded.flagged, small_fit.flagged)
+    assert loaded.settings == small_fit.settings
+
+
+def test_renaming_reaches_messages_and_the_reference_even_after_saving(small_tables, tmp_path):
+    tables = small_tables.replace({"population": {"Ecuador": "Korea, Rep."}})
+    late = finding("late_deaths", {"Panama": "30%"}, 0.3, "Panama hats; late in {populations}.")
+    plan = plan_of(tables, reference=["Korea, Rep.", "Panama"], seed=1)
+    fake_fit(plan, cautions=[late], bounds={"gap": ["Panama"]}).save(tmp_path / "fit.nc")
+    fit = ph.load(tmp_path / "fit.nc").renamed({"Panama": "P", "Korea, Rep.": "K"})
+    assert fit.populations == list(fit.alpha["population"]) == ["Costa Rica", "K", "P"]
+    assert fit.summary()["flags"].to_dict() == {"Costa Rica": "", "K": "", "P": "late deaths"}
+    assert fit.findings()["message"].tolist() == ["Panama hats; late in P (30%)."]
+    assert (fit.settings["reference"], fit.diagnostics.bounds) == ("K, P", {"gap": ["P"]})

@@ -6,7 +6,6 @@ import pytest
 
 import premature_hier as ph
 from premature_hier.model import fitting
-from premature_hier.model import fitting as running
 from tests.fakes import fake_fit, plan_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
@@ -96,16 +95,43 @@ def test_thirty_districts_meet_the_reference(shared):
     np.testing.assert_allclose(fit.summary()[["mean", "sd"]], expected, atol=0.012)
 
 
-@pytest.mark.filterwarnings("ignore::premature_hier.ConvergenceWarning")
-def test_a_large_group_tells_a_log_of_its_progress(small_tables, small_fit, monkeypatch, capsys):
-    monkeypatch.setattr(running, "_MANY", 3)
-    ph.fit(small_tables, draws=50, seed=1)
-    stages = [line for line in capsys.readouterr().err.splitlines() if line.endswith("...")]
-    assert [line[:-3].split()[0] for line in stages] == [
-        "Searching",
-        "Warming",
-        "Sampling",
-        "Checking",
-    ]
-    ph.fit(small_tables, draws=50, seed=1, progress=False)
-    assert not capsys.readouterr().err
+def test_an_age_inside_a_group_is_refused(small_tables):
+    with pytest.raises(ph.InputError, match=r"min_age=7 .* Costa Rica. The nearest are 5 and 10"):
+        ph.fit(ph.abridge(small_tables), min_age=7)
+
+
+def test_a_damaged_table_is_refused_unless_the_group_is_named_without_it(small_tables):
+    tables = small_tables[["population", "age", "width", "dx"]].reset_index(drop=True)
+    row = tables.query("population == 'Ecuador' and age == 40").index
+    negative, missing = tables.copy(), tables.copy()
+    negative.loc[row, "dx"], missing.loc[row, "dx"] = -1, np.nan
+    for damaged in negative, missing, tables.drop(row), pd.concat([tables, tables.loc[row]]):
+        with pytest.warns(ph.DataWarning, match="Left out the table .Ecuador"):
+            others = ["Costa Rica", "Panama"]
+            assert plan_of(damaged, populations=others).group.populations == others
+            for populations in None, ["Panama", "Ecuador"]:
+                with pytest.raises(ph.InputError, match=r"row \d+ .Ecuador"):
+                    ph.fit(damaged, populations=populations)
+
+
+def test_tables_that_differ_in_a_stratifier_are_not_merged(small_tables):
+    both = pd.concat([small_tables.assign(area=area) for area in ("rural", "urban")])
+    with pytest.raises(ph.InputError, match="differ in area: rural, urban"):
+        ph.fit(both)
+
+
+def test_counts_are_the_sample_size_times_dx_over_l0(small_tables):
+    sizes = {"costa rica": 500, "Ecuador": 2000, "Panamá": 1e5, "elsewhere": 7}
+    table = plan_of(small_tables, sample_size=sizes, min_age=10, open_age=80).group.tables[1]
+    rows = small_tables.query("population == 'Ecuador'").set_index("age")
+    assert (table.ages[0], table.ages[-1]) == (10, 80)
+    assert table.deaths[0] == pytest.approx(2000 * rows["dx"][10] / 1e5)
+    assert table.deaths[-1] == pytest.approx(2000 * rows["lx"][80] / 1e5)
+
+
+def test_sample_sizes_come_from_deaths(small_tables):
+    counts = small_tables[["population", "age", "width"]].assign(exposure=1000.0)
+    counts["deaths"] = 1000 * small_tables["mx"]
+    plan = plan_of(counts, sample_size="deaths")
+    expected = counts.groupby("population")["deaths"].sum()
+    assert [table.sample_size for table in plan.group.tables] == pytest.approx(list(expected))
