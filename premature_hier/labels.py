@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from premature_hier import sexes
+from premature_hier.errors import InputError
 from premature_hier.names import count
 from premature_hier.tables import span_name, years_of
 
@@ -17,6 +18,16 @@ _NO_LABELS = {"width", "points", "joins", "basis", "flags", "reason", "caution"}
 _NO_LABELS |= {"period_before", "period_after"}
 _NO_LABELS |= {"complete", "omissions", "withheld", "derived_from", "_marks", "_notes"}
 _DATES = ("year", "period")
+_MOST_AGES = 25
+_STANDARDS = {
+    "who": "the WHO world standard of Ahmad et al. (2001)",
+    "european_2013": "the European standard of 2013",
+    "us_2000": "the US standard of 2000",
+    "segi": "Segi's world standard",
+    "who_ghe": "that of the WHO Global Health Estimates",
+    "gbd_2019": "that of the Global Burden of Disease study 2019",
+    "gbd_2010": "that of the Global Burden of Disease study 2010",
+}
 
 
 def number(value: Any, form: str = ".3f") -> str:
@@ -130,6 +141,41 @@ def age_names(rows: pd.DataFrame, bands: pd.Series | None = None) -> pd.Series:
         starts, ends = starts.groupby(bands).transform("min"), ends.groupby(bands).transform("max")
     names = starts.combine(ends, span_name).str.replace("-", "–")
     return names.astype(pd.CategoricalDtype(names.iloc[starts.argsort()].unique()))
+
+
+def age_bands(rows: pd.DataFrame) -> pd.Series:
+    """Do as `age_names`, but join in fives the ages that would be too many to read."""
+    age = rows["age"]
+    fives = (age // 5 * 5).where(age >= 5, age.clip(upper=1))
+    return age_names(rows, fives if age.nunique() > _MOST_AGES else None)
+
+
+def standard(name: str) -> str:
+    """Name a standard population or life expectancy. A user's own keeps its name."""
+    return _STANDARDS.get(name, f"“{name}”")
+
+
+def sample_sizes(fits: Iterable[Any]) -> str:
+    """Say as how many deaths the tables of hierarchical fits counted."""
+    tables = [table for fit in fits for table in fit.tables]
+    sizes = [table.sample_size for table in tables]
+    # Less a count in another result, a count of death records could give a death away.
+    if any(table.recorded for table in tables) and any(size % 1000 for size in sizes):
+        return "the recorded"
+    return span(sizes, ",.0f")
+
+
+def gap_sides(rows: pd.DataFrame) -> tuple[str, str, str]:
+    """Name the two life tables of a gap, and what they share."""
+    keys = [name.removeprefix("first_") for name in rows if name.startswith("first_")]
+    if len(rows.filter(regex="^(first|second)_").drop_duplicates()) > 1:
+        raise InputError("These rows are of several gaps. Give each gap by itself.")
+    sides = {
+        key: [rows[f"first_{key}"].iloc[0], rows[f"second_{key}"].iloc[0]]
+        for key in keys[: keys.index("ex")]
+    }
+    (first, second), shared = identify(pd.DataFrame(sides), sides)
+    return first or "the first table", second or "the second table", shared
 
 
 def leading(frame: pd.DataFrame, first_result: str) -> list[str]:

@@ -15,7 +15,7 @@ from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.survival import Survival
 from premature_hier.measures.tables_or_deaths import chosen_tables
 from premature_hier.skew_normal import Array
-from premature_hier.tables import Populations, Stack, Years, joined, key_columns
+from premature_hier.tables import Populations, Stack, Years, joined
 
 # The smoother is fixed, since its width moves the shares: a cubic spline for the log death rate,
 # with a penalty that pulls toward a straight line (Gompertz's law) where deaths are few.
@@ -114,7 +114,7 @@ def lexis_split(survival: Survival, tables: pd.DataFrame) -> dict[str, np.ndarra
 
 
 def lexis_curves(tables: pd.DataFrame) -> pd.DataFrame:
-    """Return what a figure of the split needs, for tidy tables: a row per table and age.
+    """Return what a figure of the split needs, by age, with each table's place as its index.
 
     `observed` is the table's own deaths per year of age, as a share of all; `smoothed` is the curve
     whose peak is the modal age (from age 30); `normal` is its right side and the mirror image.
@@ -132,8 +132,7 @@ def lexis_curves(tables: pd.DataFrame) -> pd.DataFrame:
                 curves["smoothed"] = np.interp(shown, _GRID, density, left=np.nan)
                 curves["normal"] = np.interp(mode + np.abs(shown - mode), _GRID, density, right=0)
             parts[row] = pd.DataFrame(curves, index=np.full(len(shown), row))
-    drawn = pd.concat(parts.values()).reindex(columns=["age", "observed", "smoothed", "normal"])
-    return life.labels[key_columns(life.labels)].join(drawn).reset_index(drop=True)
+    return pd.concat(parts.values()).reindex(columns=["age", "observed", "smoothed", "normal"])
 
 
 def _batches(survival: Survival) -> Iterator[tuple[list[int], Array, Array]]:

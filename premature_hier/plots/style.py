@@ -1,30 +1,28 @@
-"""The one theme, the colours, and the sizes that suit a number of populations."""
+"""What every figure shares: the theme, the colours, labels that fit, and the caption."""
 
-import math
 import textwrap
-from collections.abc import Iterable, Sequence
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
 from functools import cache
-from typing import Any
+from itertools import chain, takewhile
+from typing import Any, NamedTuple
 
+import pandas as pd
 import plotnine as p9
 from matplotlib import font_manager
 
-from premature_hier.errors import InputError
-from premature_hier.labels import number
-from premature_hier.plots.lettering import inches, literal, panels_across
+from premature_hier import findings
+from premature_hier.labels import capital, number, prose
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness. Their
 # yellow is left out, since it vanishes on white.
 BLUE, RED, GREEN = "#0072B2", "#D55E00", "#009E73"
 PINK, ORANGE, SKY = "#CC79A7", "#E69F00", "#56B4E9"
-INK, GREY, PALE = "#222222", "#808080", "#DADADA"
+INK, GREY, SILVER, PALE, PALE_BLUE = "#222222", "#808080", "#B8B8B8", "#DADADA", "#C2DEF0"
 PALETTE = [BLUE, RED, GREEN, PINK, ORANGE, SKY, INK]
-SHAPES = ["o", "s", "^", "D", "v", "P", "X"]
-COMPONENTS = {"Infant": GREEN, "Premature": RED, "Senescent": BLUE, "Total": INK}
-
-PAGE = 7.2  # inches: the two columns of a journal
+_SHAPES = "os^DvPX"
 _LARGEST = 24.0  # plotnine refuses to save a figure of over 25 inches
-_MOST_PANELS, _MOST_ROWS = 100, 200
 
 # Matplotlib's own font has Latin, Greek, Cyrillic, Arabic and Hebrew. These fill in other scripts.
 _FALLBACK_FONTS = (
@@ -41,9 +39,29 @@ _FALLBACK_FONTS = (
     "Malgun Gothic",
     "Nirmala UI",
 )
-FROM_ZERO: Any = (0, None)  # limits of an axis
 
-Size = tuple[float, float]
+
+Kinds = tuple[str, ...]  # the kinds of finding that mark one row
+
+
+class Look(NamedTuple):
+    """How the rows of one key are drawn. No `shape` is no points, and no `dashes` no line."""
+
+    colour: str
+    shape: str = ""
+    dashes: str = "solid"
+    width: float = 0.65
+    fill: str = ""  # by default the colour
+    listed: bool = True  # in the legend
+
+
+def palette(keys: Iterable[str], points: bool = True) -> dict[str, Look]:
+    """Give each key a colour and a shape. Past seven the colours repeat, with other shapes."""
+    size = len(PALETTE)
+    return {
+        key: Look(PALETTE[i % size], _SHAPES[(i + i // size) % size] if points else "")
+        for i, key in enumerate(dict.fromkeys(keys))
+    }
 
 
 def theme() -> p9.theme:
@@ -85,91 +103,53 @@ def theme() -> p9.theme:
     )
 
 
-def finish(
-    plot: p9.ggplot, size: Size, title: str, notes: Iterable[str] = (), alarm: str = ""
-) -> p9.ggplot:
-    """Add the theme and the words. `size` leaves them out; `alarm` stands under the title."""
-    width, height = size
-    lines = {
-        "title": textwrap.wrap(title, int(width * 11.5), max_lines=3, placeholder=" …"),
-        "subtitle": textwrap.wrap(alarm, int(width * 12.5), max_lines=3, placeholder=" …"),
-        "caption": [line for note in notes for line in textwrap.wrap(note, int(width * 17))],
-    }
-    height += 0.18 * len(lines["title"] + lines["subtitle"]) + 0.135 * len(lines["caption"])
-    words = {part: literal("\n".join(own)) for part, own in lines.items() if own}
+def sized(width: float, height: float) -> p9.theme:
+    """Return the theme for a figure of so many inches, without its title and caption."""
     # Plotnine measures these gaps in figure widths, which would leave a wide figure full of air.
-    layout = p9.theme(
-        figure_size=(round(width, 2), round(min(height, _LARGEST), 2)),
+    return theme() + p9.theme(
+        figure_size=(round(min(width, _LARGEST), 2), height),
         plot_margin=0.1 / width,
         panel_spacing=0.12 / width,
         legend_box_spacing=0.08 / width,
         legend_spacing=12,
         legend_title=p9.element_blank(),
     )
-    return plot + p9.labs(**words) + theme() + layout
 
 
-def panels(
-    count: int, *, by: str = "label", scales: Any = "fixed", across: int | None = None
-) -> tuple[p9.facet_wrap, Size]:
-    """Return a grid of about equal sides for `count` panels, and its size."""
-    _check_legible(count, _MOST_PANELS, "panels")
-    across = across or panels_across(count)
-    width = max(PAGE, 1.55 * across + 0.6) if count > 1 else 6.6
-    each = min(0.55 * (width - 0.6) / across + 0.4, 3.0)
-    size = width, 0.85 + max(each * math.ceil(count / across), 2.1)
-    return p9.facet_wrap(by, ncol=across, scales=scales), size
+def captioned(
+    plot: p9.ggplot, title: str, *notes: str, alarm: str = "", kinds: Iterable[Kinds] = ()
+) -> p9.ggplot:
+    """Add a title, an `alarm` under it, the notes and the legend of marks, and make room for them.
 
-
-def rows(count: int, width: float = PAGE) -> Size:
-    """Return the size of a figure with a line for each of `count` populations."""
-    check_rows(count)
-    return width, 1.1 + count * (0.24 if count <= 20 else 0.165)
-
-
-def check_rows(count: int) -> None:
-    """Refuse more rows than the tallest figure can hold."""
-    _check_legible(count, _MOST_ROWS, "rows")
-
-
-def _check_legible(count: int, most: int, parts: str) -> None:
-    if count > most:
-        raise InputError(
-            f"This figure would have {count} {parts}, and more than {most} cannot be read. "
-            "Choose fewer populations, causes, sexes or years."
-        )
-
-
-def key(names: Sequence[str], width: float = PAGE) -> tuple[list[Any], float]:
-    """Return scales that give each name a colour and a shape, and the height of their legend.
-
-    Past the palette's end the colours repeat, each time with other shapes.
+    The marks are those of the figure's rows, and of any further `kinds`.
     """
-    count = len(PALETTE)
-    colours = {name: PALETTE[i % count] for i, name in enumerate(names)}
-    shapes = {name: SHAPES[(i + i // count) % count] for i, name in enumerate(names)}
-    across = max(1, int((width - 0.8) / (0.45 + inches(names))))
-    lines = math.ceil(len(names) / across)
-    several = len(names) > 1
-    # One guide object for all three would lose the colours when plotnine merges them.
-    guides: dict[str, Any] = {
-        part: p9.guide_legend(nrow=lines, byrow=True) if several else "none"
-        for part in ("color", "fill", "shape")
-    }
-    scales = [
-        p9.scale_color_manual(colours, name="key", breaks=list(names)),
-        p9.scale_fill_manual(colours, name="key", breaks=list(names)),
-        p9.scale_shape_manual(shapes, name="key", breaks=list(names)),
-        p9.guides(**guides),
+    borne = dict.fromkeys(chain(*dict.fromkeys(plot.data["kinds"]), *kinds))
+    legend = findings.legend(pd.DataFrame({"kind": list(borne)}, dtype=object))
+    marks = [
+        f"[{mark}] {capital(label)}. {capital(meaning)}."
+        for mark, label, meaning in legend[["mark", "label", "meaning"]].to_numpy()
     ]
-    return scales, 0.1 + 0.21 * lines if several else 0.0
+    width, height = plot.theme.getp("figure_size")
+    caption = [textwrap.wrap(text, int(width * 17)) for text in (prose(*notes), *marks)]
+    lines = {
+        "title": textwrap.wrap(title, int(width * 11.5), max_lines=3, placeholder=" …"),
+        "subtitle": textwrap.wrap(alarm, int(width * 12.5), max_lines=3, placeholder=" …"),
+        "caption": list(chain(*caption)),
+    }
+    height += 0.18 * len(lines["title"] + lines["subtitle"]) + 0.135 * len(lines["caption"])
+    plot += p9.labs(**{part: literal("\n".join(text)) for part, text in lines.items() if text})
+    plot += p9.theme(figure_size=(width, round(min(height, _LARGEST), 2)))
+    return plot
 
 
-def stacked(counts: Sequence[int], across: str | None = None, wide: int = 1) -> p9.facet_grid:
-    """Stack each `panel`, as tall as its count of rows. `across` has `wide` values."""
-    check_rows(sum(counts))
-    space: Any = {"x": [1] * wide, "y": [count + 0.4 for count in counts]}
-    return p9.facet_grid("panel", across, scales="free" if across else "free_y", space=space)
+def marks(kinds: Iterable[str]) -> str:
+    """Return the signs of these kinds of finding, each once."""
+    return "".join(dict.fromkeys(str(findings.KINDS.at[kind, "mark"]) for kind in kinds))
+
+
+def with_marks(name: str, kinds: Kinds) -> str:
+    """Put a row's marks after its name, in brackets, since some are letters."""
+    return f"{name} [{marks(kinds)}]".strip() if kinds else name
 
 
 def ticks(values: Iterable[Any]) -> list[str]:
@@ -177,6 +157,58 @@ def ticks(values: Iterable[Any]) -> list[str]:
     values = list(values)
     places = max((len(f"{v:.10f}".rstrip("0").partition(".")[2]) for v in values), default=0)
     return [number(value, f"z,.{places}f") for value in values]
+
+
+def literal(text: str) -> str:
+    """Escape the dollar signs, between which Matplotlib would read a formula."""
+    return text.replace("$", r"\$")
+
+
+def fitting(name: object, width: int, lines: int = 1) -> str:
+    """Wrap a name; if it is still too long, keep both ends, where names tend to differ."""
+    letters = (" " if unicodedata.category(c) == "Cc" else c for c in str(name))
+    text = " ".join("".join(letters).split())
+    if any(map(_is_wide, text)):
+        width = width * 3 // 5
+    wrapped = textwrap.wrap(text, width)
+    if len(wrapped) <= lines:
+        return "\n".join(wrapped)
+    last = " ".join(wrapped[lines - 1 :])
+    tail = width * 2 // 5
+    return "\n".join([*wrapped[: lines - 1], f"{last[: width - tail - 1]}…{last[-tail:]}"])
+
+
+def labels(names: Iterable[Any], width: int, lines: int = 1) -> dict[Any, str]:
+    """Shorten each name. Those that then look alike show where they differ, or else a number."""
+    shortened = {name: fitting(name, width, lines) for name in dict.fromkeys(names)}
+    alike = defaultdict(list)
+    for name, short in shortened.items():
+        alike[short].append(str(name))
+    by_label: dict[str, Any] = {}
+    for name, short in shortened.items():
+        places = zip(*(twin.split(" ") for twin in alike[short]), strict=False)
+        common = " ".join(words[0] for words in takewhile(lambda w: len(set(w)) == 1, places))
+        if len(alike[short]) > 1 and len(common) > width // 4:
+            short = fitting(f"{common[: width // 4]}…{str(name)[len(common) + 1 :]}", width, lines)
+        label, copy = short, 1
+        while label in by_label:
+            copy += 1
+            label = f"{short} #{copy}"
+        by_label[label] = name
+    return {name: literal(label) for label, name in by_label.items()}
+
+
+def inches(texts: Iterable[str]) -> float:
+    """Return about how wide the widest line of these labels is drawn."""
+
+    def width(line: str) -> float:
+        return sum(0.115 if _is_wide(c) else 0.082 if c.isupper() else 0.064 for c in line)
+
+    return max((width(line) for text in texts for line in text.split("\n")), default=0.0)
+
+
+def _is_wide(letter: str) -> bool:
+    return unicodedata.east_asian_width(letter) in ("W", "F")
 
 
 @cache

@@ -51,15 +51,6 @@ def tables_of(fits: list[Any]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=names).astype({"year": "Int64", "recorded": float})
 
 
-def sample_sizes(fits: list[Any]) -> str:
-    """Say as how many deaths the tables counted."""
-    tables = tables_of(fits)
-    # Less a count in another result, a count of death records could give a death away.
-    if (tables["recorded"] > 0).any() and (tables["sample_size"] % 1000).any():
-        return "the recorded"
-    return labels.span(tables["sample_size"], ",.0f")
-
-
 def priors_table(fits: list[Any], note: str) -> Table:
     """Return each parameter's prior, with a column for each set-up."""
     priors = {

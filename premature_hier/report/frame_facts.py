@@ -17,7 +17,7 @@ from premature_hier.names import all_of, count, listing
 from premature_hier.tables import phrases
 
 _MOST_NOTES = 8
-_MOST_AGES, _MOST_CAUSES = 25, 7
+_MOST_CAUSES = 7
 
 
 def extremes(rows: pd.DataFrame, column: str, what: str, form: str = "") -> str:
@@ -177,10 +177,7 @@ def with_ages_named(rows: pd.DataFrame, *, banded: bool = False) -> pd.DataFrame
     """Name any age groups. If `banded`, those too many to read are joined in fives."""
     if "age" not in rows:
         return rows
-    bands, age = None, rows["age"]
-    if banded and age.nunique() > _MOST_AGES:
-        bands = (age // 5 * 5).where(age >= 5, age.clip(upper=1))
-    return rows.assign(age=labels.age_names(rows, bands))
+    return rows.assign(age=labels.age_bands(rows) if banded else labels.age_names(rows))
 
 
 def sums(rows: pd.DataFrame, column: str, by: list[str]) -> pd.DataFrame:
@@ -191,14 +188,3 @@ def sums(rows: pd.DataFrame, column: str, by: list[str]) -> pd.DataFrame:
 def largest(rows: pd.DataFrame, column: str) -> pd.Series:
     """Return the row that is furthest from zero."""
     return rows.iloc[rows[column].astype(float).abs().argmax()]
-
-
-def gap_sides(rows: pd.DataFrame) -> tuple[str, str, str]:
-    """Name the two life tables of a gap, and what they share."""
-    keys = [name.removeprefix("first_") for name in rows if name.startswith("first_")]
-    sides = {
-        key: [rows[f"first_{key}"].iloc[0], rows[f"second_{key}"].iloc[0]]
-        for key in keys[: keys.index("ex")]
-    }
-    (first, second), shared = labels.identify(pd.DataFrame(sides), sides)
-    return first or "the first table", second or "the second table", shared

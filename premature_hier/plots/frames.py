@@ -1,0 +1,200 @@
+"""From a result to the rows of a figure: refusing, choosing, marking, and saying what they are."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotnine as p9
+
+from premature_hier import columns, findings, labels, sexes
+from premature_hier.errors import InputError
+from premature_hier.measures.counts.cause_groups import OTHER
+from premature_hier.names import listing, match_each
+from premature_hier.plots import style
+from premature_hier.plots.style import Look
+from premature_hier.tables import RADIX, Populations
+
+# A group of up to the first number is drawn whole. Of a larger one, the second number are.
+ROWS, PANELS = (60, 25), (20, 12)
+FROM_ZERO = (0, None)  # the limits of an axis
+ALPHA = "Premature share of deaths, α"
+PER_YEAR = f"Deaths per year of age\n(of {RADIX:,.0f} births)"
+COMPONENTS = {  # they differ in dashes too, for print without colour
+    "Infant": Look(style.GREEN, dashes="dotted"),
+    "Premature": Look(style.RED),
+    "Senescent": Look(style.BLUE, dashes="dashed"),
+    "Total": Look(style.INK),
+}
+_MOST_CAUSES = 6
+
+
+def expect(given: Any, kind: type | tuple[type, ...], plot: str, source: str) -> None:
+    """Refuse anything but the result of the analysis named in `source`."""
+    if not isinstance(given, kind):
+        raise InputError(
+            f"plots.{plot} takes the result of {source}, and this is a {type(given).__name__}."
+        )
+
+
+def expect_frame(given: Any, columns: Iterable[str], plot: str, source: str) -> pd.DataFrame:
+    """Refuse anything but rows of the frame that `source` returns; return them renumbered."""
+    expect(given, pd.DataFrame, plot, source)
+    if lacking := [name for name in columns if name not in given]:
+        raise InputError(
+            f"plots.{plot} takes the result of {source}, and this frame has no {listing(lacking)}."
+        )
+    if given.empty:
+        raise InputError(f"plots.{plot} has nothing to draw: the frame has no rows.")
+    return given.reset_index(drop=True)
+
+
+def marked(rows: pd.DataFrame, flagged: pd.DataFrame) -> pd.Series:
+    """Return the kinds of finding that mark each row."""
+    kinds: list[style.Kinds] = [()] * len(rows)
+    for position, kind in findings.concerning(flagged, rows).itertuples(index=False):
+        kinds[position] += (kind,)
+    return pd.Series(kinds, rows.index, dtype=object)
+
+
+def with_kinds(rows: pd.DataFrame, flagged: pd.DataFrame) -> pd.DataFrame:
+    """Return a fit's or a study's rows with their labels as columns, and their `kinds`."""
+    return labels.as_columns(rows.assign(kinds=marked(rows, flagged)))
+
+
+def estimates(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Return a column and its interval as `value`, `lower` and `upper`."""
+    numbers = rows.reindex(columns=[column, *columns.interval(column, rows)]).astype(float)
+    return numbers.set_axis(["value", "lower", "upper"], axis=1)
+
+
+def chosen(
+    rows: pd.DataFrame,
+    populations: Populations,
+    by: str | None = None,
+    limits: tuple[float, int] = (np.inf, 0),
+) -> tuple[pd.DataFrame, str]:
+    """Keep the populations asked for, in that order; by default all, from the lowest mean `by`.
+
+    A group that is larger than the first of the `limits` is thinned out, and a note says so.
+    """
+    names, note = list(rows["population"].unique()), ""
+    if by is not None:
+        names = list(rows.groupby("population")[by].mean().sort_values(kind="stable").index)
+    if populations is not None:
+        if not (names := match_each(populations, names, "population")):
+            raise InputError("populations= is empty. Name some, or leave it out to draw all.")
+    elif len(names) > limits[0]:
+        note = f"Shown are {limits[1]} of {len(names):,} populations, at even steps."
+        names = spread(names, limits[1])
+    return in_order(rows, "population", names), note
+
+
+def in_order(rows: pd.DataFrame, column: str, names: Iterable[Any]) -> pd.DataFrame:
+    """Keep the rows that have one of these names, in their order."""
+    places = pd.Index(list(names)).get_indexer(rows[column])
+    return rows.iloc[places.argsort(kind="stable")[(places < 0).sum() :]].reset_index(drop=True)
+
+
+def spread(names: Sequence[str], count: int) -> list[str]:
+    """Return up to `count` names at even steps, from the first to the last."""
+    return [names[i] for i in np.unique(np.linspace(0, len(names) - 1, count).round().astype(int))]
+
+
+def some_named(rows: pd.DataFrame, populations: Populations) -> tuple[pd.DataFrame, str]:
+    """Say which rows are `named`: of a large group that was not chosen, some at even steps."""
+    names = list(rows["population"].unique())
+    if populations is not None or len(names) <= ROWS[0]:
+        return rows.assign(named=True), ""
+    named = rows["population"].isin(spread(names, ROWS[1]))
+    orange = " Orange lines bear a mark." if any(rows["kinds"][~named]) else ""
+    return rows.assign(named=named), f"All {len(names):,} are drawn, and {ROWS[1]} named.{orange}"
+
+
+def missing(why: str, names: Iterable[Any]) -> str:
+    """Name what a figure leaves out, if it leaves out anything."""
+    names = [style.fitting(name, 40) for name in dict.fromkeys(names)]
+    return f"Not drawn, {why}: {listing(names, 8)}." if names else ""
+
+
+def last_age(ages: pd.Series) -> float:
+    """Return where the age axis ends, and with it the open group."""
+    return max(110.0, float(ages.max()) + 5)
+
+
+def life_table(groups: pd.DataFrame, deaths: str) -> tuple[pd.DataFrame, dict[str, Look], str]:
+    """Return bars whose areas are the age groups' deaths, their looks, and a note."""
+    last, is_open = last_age(groups["age"]), np.isinf(groups["width"])
+    opened = f"Open group, {labels.open_ages(groups['age'][is_open])}"
+    end = (groups["age"] + groups["width"]).mask(is_open, last)
+    bars = groups.assign(
+        end=end,
+        value=groups[deaths] / (end - groups["age"]),
+        key=np.where(is_open, opened, "Life table"),
+        open_age=groups["age"].where(is_open),
+    )
+    looks = {"Life table": Look(style.PALE), opened: Look("#F0CF7A")}
+    note = f"The open group starts at the dotted line; its deaths are spread up to {last:g}."
+    return bars, looks | COMPONENTS, note
+
+
+def largest_causes(causes: pd.Series, values: pd.Series) -> tuple[pd.Series, dict[str, Look], str]:
+    """Give the largest causes a colour each, and join the rest. Return keys, looks and a note."""
+    sizes = values.abs().groupby(causes, sort=False).sum().drop(OTHER, errors="ignore")
+    kept = sizes.index[sizes.index.isin(sizes.nlargest(_MOST_CAUSES).index)]
+    note = f"Here “{OTHER}” holds all but the {_MOST_CAUSES} largest causes."
+    looks = style.palette(kept) | {OTHER: Look(style.SILVER)}
+    return causes.where(causes.isin(kept), OTHER), looks, note if len(kept) < len(sizes) else ""
+
+
+def alarm(flagged: pd.DataFrame, keys: Sequence[str] = ()) -> str:
+    """Say which numbers must not be reported. The `keys` name the fits that they come from."""
+    grave, sentences = findings.at_least(flagged, "alarm"), []
+    for label, severity, meaning in findings.legend(grave)[
+        ["label", "severity", "meaning"]
+    ].to_numpy():
+        fits = grave.loc[grave["kind"].map(findings.KINDS["label"]) == label, list(keys)]
+        names = [
+            " ".join(_label(part) for part in fit if pd.notna(part)).strip()
+            for fit in fits.to_numpy(object)
+        ]
+        where = listing(dict.fromkeys(filter(None, names)), 8)
+        why = "do not report those numbers" if severity == "problem" else meaning
+        sentences.append(f"{label.upper()}{where and f' ({where})'}: {why}.")
+    return " ".join(sentences)
+
+
+def _label(part: Any) -> str:
+    return f"{part:g}" if isinstance(part, float) else str(part)
+
+
+def fits_in(*results: Any) -> list[Any]:
+    """Return these fits, and those of these studies."""
+    return [fit for result in results for fit in getattr(result, "fits", {"": result}).values()]
+
+
+def basis(*results: Any) -> str:
+    """Say what the intervals of hierarchical fits rest on."""
+    fits = fits_in(*results)
+    setups = (f"“{fit.settings['setup']}”{' as changed' if fit.departures else ''}" for fit in fits)
+    fixed = any(fit.settings["reference"] != "pooled" for fit in fits)
+    return (
+        f"Posterior means and 95% credible intervals, given {labels.sample_sizes(fits)} deaths per "
+        f"table and the set-up {listing(dict.fromkeys(setups))}"
+        + (", with the senescent curve held fixed." if fixed else ".")
+    )
+
+
+def of_fits(
+    plot: p9.ggplot, title: str, results: Any, *notes: str, dated: bool = True, **more: Any
+) -> p9.ggplot:
+    """Caption a figure of a fit or a study, or of several by name: whose it is, and any alarm."""
+    results = results if isinstance(results, Mapping) else {"": results}
+    fits = fits_in(*results.values())
+    whose = list(dict.fromkeys(sexes.plural(fit.settings["sex"]) for fit in fits))
+    if dated:
+        whose.append(labels.years(pd.concat(fit.dates() for fit in fits)))
+    flagged = pd.concat(result.flagged.assign(side=side) for side, result in results.items())
+    keys = ["side", *getattr(next(iter(results.values())), "KEYS", ())]
+    more["alarm"] = alarm(flagged, keys) or more.get("alarm", "")
+    return style.captioned(plot, labels.titled(title, *whose), *notes, **more)

@@ -1,0 +1,595 @@
+"""Figures of many fits: differences, years, choices of model, and groups."""
+
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotnine as p9
+
+from premature_hier import findings, labels, sexes
+from premature_hier.errors import InputError
+from premature_hier.measures.flagged import flagged
+from premature_hier.measures.mixture import MixtureFit
+from premature_hier.model import contrasts
+from premature_hier.model.contrasts import Side
+from premature_hier.model.fit import BENCHMARKS_DIFFER, Fit, share_a_benchmark
+from premature_hier.names import count, listing
+from premature_hier.plots import kinds, style
+from premature_hier.plots.frames import (
+    ALPHA,
+    FROM_ZERO,
+    ROWS,
+    alarm,
+    basis,
+    chosen,
+    estimates,
+    expect,
+    expect_frame,
+    in_order,
+    marked,
+    of_fits,
+    some_named,
+    with_kinds,
+)
+from premature_hier.plots.style import Look
+from premature_hier.studies.clustering import SuggestedGroups
+from premature_hier.studies.groupings import GroupComparison
+from premature_hier.studies.latam import LatinAmerica
+from premature_hier.studies.sensitivity import BASELINE, Sensitivity
+from premature_hier.studies.series import FitSeries
+from premature_hier.tables import Populations
+
+Comparable = Fit | FitSeries
+
+_DIFFERENCES = {"alpha": "Difference in α", "years_lost": "Difference in years lost"}
+_RELATIVE, _ABSOLUTE = "Relative α (mixture)", "Deaths at 30–64 per 100,000"
+_STEPS = "Relative\n(mixture's α)", "Absolute\n(death rate, 30–64)"
+_REFITS = {
+    "Range": Look(style.PALE_BLUE, width=4, listed=False),
+    "Baseline": Look(style.INK, "o"),
+    "Refit": Look(style.BLUE, "|"),
+    "Refit, not converged": Look(style.RED, "x"),
+}
+
+
+def differences(
+    result: Comparable | Sensitivity | Sequence[Comparable] | Mapping[str, Comparable],
+    against: Side | None = None,
+    *,
+    of: str = "alpha",
+    populations: Populations = None,
+) -> p9.ggplot:
+    """Draw each population's difference from its peers, with its 95% interval.
+
+    Parameters
+    ----------
+    result
+        The result of `fit`; of `fit_series`, which is drawn by year; or of `sensitivity`, which
+        gets a tick for each refit. Fits or series in a list (of different sexes) or a dict get
+        a panel each.
+    against
+        The peers, whose mean is taken. By default each population's are the rest of the group.
+    of
+        "alpha" or "years_lost".
+    populations
+        Those to draw, in this order. By default all but the peers.
+
+    Returns
+    -------
+    plotnine.ggplot
+
+    Examples
+    --------
+    >>> two = {"populations": ["Chile", "Cuba"], "sex": "male"}
+    >>> fit = ph.fit(ph.sample_tables(), **two, year=2010, chains=2, draws=200, seed=1)
+    >>> plot = ph.plots.differences(fit, against="Cuba", of="years_lost")
+    """
+    of, alone = contrasts.quantity(of), isinstance(result, Sensitivity)
+    accepted = Sensitivity if alone else (Fit, FitSeries)
+    results = _by_side(result, accepted, "differences", "fit, fit_series or sensitivity")
+    if len(set(map(type, results.values()))) > 1:
+        raise InputError("plots.differences draws fits side by side, or series, but not both.")
+    peers = _peers(results, against)
+    sides = {
+        side: with_kinds(fits.differences(peers or None), fits.flagged)
+        for side, fits in results.items()
+    }
+    rows = pd.concat(sides, names=["side"]).reset_index("side").reset_index(drop=True)
+    rows = rows.assign(**estimates(rows, of), reference=0, name=rows["population"])
+    leading = rows.drop_duplicates("population", keep="first" if alone else "last")
+    rows["order"] = rows["population"].map(leading.set_index("population")["value"])
+    whom = rows["against"].iloc[0] if rows["against"].nunique() == 1 else contrasts.REST
+    title, looks = f"Difference from {contrasts.side_name(peers) if alone else whom}", None
+    if "year" in rows:
+        rows, selected = chosen(rows, populations, "order", _panels_by_year(len(results)))
+        plot, notes = _by_year(results, rows.assign(measure=""), _DIFFERENCES[of])
+    else:
+        rows, selected = some_named(chosen(rows, populations, "order")[0], populations)
+        notes = [differing := _benchmarks_note(results)]
+        rows = rows.assign(
+            panel=pd.Categorical(rows["side"], list(results)),
+            scale=rows["side"] if differing else "",
+        )
+        if alone:
+            is_refit = rows["alternative"] != BASELINE
+            refits = rows[is_refit & rows["converged"] & rows["named"]]
+            refits = refits.drop(columns=["lower", "upper", "kinds"]).assign(key="Refit")
+            rows, looks = pd.concat([rows[~is_refit].assign(key="Baseline"), refits]), _REFITS
+        plot = kinds.dots(rows, _DIFFERENCES[of], looks)
+    rests_on = (
+        basis(result.baseline) if isinstance(result, Sensitivity) else basis(*results.values())
+    )
+    return of_fits(plot, title, results, rests_on, *notes, _peers_note(peers), selected)
+
+
+def change(
+    series: FitSeries | Sequence[FitSeries] | Mapping[str, FitSeries],
+    start: int | None = None,
+    end: int | None = None,
+    *,
+    against: Side | None = None,
+    populations: Populations = None,
+) -> p9.ggplot:
+    """Draw the change in life expectancy as the benchmark's move, years lost, and what is left.
+
+    Parameters
+    ----------
+    series
+        The result of `fit_series`. Several in a list (of different sexes) or a dict are drawn side
+        by side.
+    start, end, against
+        As for `FitSeries.change`. By default, those of the printed series.
+    populations
+        The rows, in this order. By default all, from the greatest fall in years lost; of over 60,
+        a selection.
+
+    Returns
+    -------
+    plotnine.ggplot
+
+    Examples
+    --------
+    >>> two = {"populations": ["Chile", "Cuba"], "sex": "male"}
+    >>> series = ph.fit_series(ph.sample_tables(), **two, years=[2000, 2010], chains=2, draws=200)
+    >>> plot = ph.plots.change(series, 2000, 2010)
+    """
+    results = _by_side(series, FitSeries, "change", "fit_series")
+    first, peers = next(iter(results.values())), _peers(results, against)
+    usual = first.widest_years(peers) or (min(first.fits), max(first.fits))
+    years = usual[0] if start is None else start, usual[1] if end is None else end
+    changes = {side: fits.comparison(years, peers or None) for side, fits in results.items()}
+    rows = pd.concat(
+        with_kinds(c.rows, c.flagged).assign(panel=side) for side, c in changes.items()
+    )
+    if rows["years_lost"].isna().all():
+        why = findings.KINDS.at["benchmarks_differ", "meaning"]
+        raise InputError(f"plots.change has nothing to draw: {why}.")
+    rows, selected = chosen(rows, populations, "years_lost", ROWS)
+    rows = rows.assign(name=rows["population"], total=rows["observed"], reference=0)
+    parts = {
+        "Benchmark's move": (rows["senescent_mean"], style.SKY),
+        "Through years lost": (-rows["years_lost"], style.RED),
+        "Left over": (rows["residual"], style.PALE),
+    }
+    if peers:  # it is the same for all, and drops out
+        del parts["Benchmark's move"]
+    bars = pd.concat(rows.assign(key=key, value=value) for key, (value, _) in parts.items())
+    axis = f"Change in life expectancy at {first.settings['min_age']:g} (years)"
+    plot = kinds.bars(bars, axis, {key: Look(colour) for key, (_, colour) in parts.items()})
+    notes = ["◇ The life tables' own change. The bars are posterior means, and add up to it."]
+    if rows["observed"].isna().all():
+        notes = ["The life tables' own change is not known, nor what the model leaves over."]
+    if len(moved := plot.data.query("senescent_mean_upper > senescent_mean_lower")):
+        line = p9.aes(
+            "senescent_mean_lower", "y + 0.25", xend="senescent_mean_upper", yend="y + 0.25"
+        )
+        plot += p9.geom_segment(line, moved.drop_duplicates(["panel", "y"]), color=style.BLUE)
+        notes.append("Blue lines are the 95% interval of the benchmark's move.")
+    if any(change.refitted for change in changes.values()):
+        notes.append("The populations that both years have were fitted without the others.")
+    title = f"Change from {first.period(years[0])} to {first.period(years[1])}"
+    title += f", relative to {contrasts.side_name(peers)}" if peers else ""
+    notes += [_benchmarks_note(results), _peers_note(peers), selected]
+    of_refits = alarm(findings.combined(change.flagged for change in changes.values()))
+    return of_fits(plot, title, results, *notes, dated=False, alarm=of_refits)
+
+
+def alpha_over_time(
+    series: FitSeries | Sequence[FitSeries] | Mapping[str, FitSeries],
+    *,
+    populations: Populations = None,
+    of: str = "alpha",
+) -> p9.ggplot:
+    """Draw α by year with its 95% band, and the measures that were fitted `beside` it.
+
+    Up to seven populations share a panel for each measure. More get a panel each. A line is broken
+    where the populations that set the benchmark change.
+
+    Parameters
+    ----------
+    series
+        The result of `fit_series`, best with ``beside=["relative", "absolute"]``. Several in a
+        list (of different sexes) or a dict get separate panels and scales.
+    populations
+        Those to draw, in this order; by default all, or of very many a selection.
+    of
+        "alpha", or "years_lost" to draw those alone.
+
+    Returns
+    -------
+    plotnine.ggplot
+
+    References
+    ----------
+    Mazzuco, Suhrcke and Zanotto (2021), Figures 4 and 5.
+
+    Examples
+    --------
+    >>> two = {"populations": ["Chile", "Cuba"], "sex": "male"}
+    >>> series = ph.fit_series(ph.sample_tables(), **two, years=[2000, 2010], chains=2, draws=200)
+    >>> plot = ph.plots.alpha_over_time(series)
+    """
+    results = _by_side(series, FitSeries, "alpha_over_time", "fit_series")
+    of = contrasts.quantity(of)
+    rows = pd.concat(_measures(fits, of).assign(side=side) for side, fits in results.items())
+    has_rates = (rows["measure"] == _ABSOLUTE).any()
+    limits = _panels_by_year(len(results) * (2 if has_rates else 1))
+    by = "mean" if rows["population"].nunique() > limits[0] else None
+    rows, selected = chosen(rows, populations, by, limits)
+    axis = (
+        "Years lost" if of == "years_lost" else "Share of deaths" if any(rows["measure"]) else ALPHA
+    )
+    axis += ", or deaths per 100,000" if has_rates else ""
+    plot, notes = _by_year(results, rows, axis, limits=FROM_ZERO)
+    title = "Premature mortality over time"
+    return of_fits(plot, title, results, basis(*results.values()), *notes, selected)
+
+
+def _measures(series: FitSeries, of: str) -> pd.DataFrame:
+    """Return the hierarchical quantity, and under it any measures that were fitted beside α."""
+    summary = with_kinds(series.summary(), series.marking)
+    where = summary[["population", "year", "mean"]]
+    rows = where.assign(
+        **estimates(summary, "mean" if of == "alpha" else of), kinds=summary["kinds"]
+    )
+    beside = []
+    if of == "alpha" and "relative_alpha" in summary:
+        borne = marked(where, series.relative_findings)
+        beside.append(where.assign(measure=_RELATIVE, value=summary["relative_alpha"], kinds=borne))
+    if of == "alpha" and "m30_64" in summary:
+        beside.append(where.assign(measure=_ABSOLUTE, value=100_000 * summary["m30_64"]))
+    rows = pd.concat([rows.assign(measure="Hierarchical α" if beside else ""), *beside])
+    return rows.astype({"value": float}).dropna(subset="value")
+
+
+def _by_year(
+    results: Mapping[str, FitSeries], rows: pd.DataFrame, axis: str, **scale: Any
+) -> tuple[p9.ggplot, list[str]]:
+    """Draw each `population`'s `value` of each `measure`, for each `side`. Return any notes too."""
+    notes, across = [differing := _benchmarks_note(results)], None
+    populations = rows["population"].nunique()
+    if populations <= len(style.PALETTE):
+        rows = in_order(in_order(rows, "side", results), "measure", rows["measure"].unique())
+        parts = [rows["side"], rows["measure"], *([rows["population"]] if populations == 1 else [])]
+        rows["key"], across = rows["population"], len(results) if len(results) > 1 else None
+    else:
+        rates = rows["measure"].eq(_ABSOLUTE)
+        rows = in_order(pd.concat([rows[~rates], rows[rates]]), "side", results)
+        rate = rows["measure"].eq(_ABSOLUTE).map({True: "death rate", False: ""})
+        parts = [rows["population"], rate, rows["side"]]
+        rows["key"] = rows["measure"] if any(rows["measure"]) else rows["side"]
+    rows["panel"] = list(map(labels.phrase, *parts))
+    runs = {
+        (side, year): number
+        for side, series in results.items()
+        for number, (_, years) in enumerate(groupby(series.benchmarks, series.benchmarks.get))
+        for year in years
+    }
+    rows["run"] = [runs[place] for place in zip(rows["side"], rows["year"], strict=True)]
+    rows.loc[rows["measure"].isin([_RELATIVE, _ABSOLUTE]), "run"] = 0  # they have no benchmark
+    if rows["run"].any():
+        notes.append("Lines break where other populations set the benchmark: a step is no change.")
+    # The death rates have one scale, and so have each benchmark's shares.
+    rows["scale"] = np.where(
+        rows["measure"] == _ABSOLUTE, _ABSOLUTE, rows["side"] if differing else ""
+    )
+    return kinds.lines(rows, axis, across=across, **scale), notes
+
+
+def _panels_by_year(per_population: int) -> tuple[int, int]:
+    """Return the limits on the number of populations in a figure over time."""
+    return min(60, 100 // per_population), min(20, 100 // per_population)
+
+
+def _by_side(given: Any, kind: Any, plot: str, source: str) -> dict[str, Any]:
+    """Return one result, a list or a mapping of them by name. A list is named by its sexes."""
+    results = list(given.values()) if isinstance(given, Mapping) else given
+    results = results if isinstance(results, list | tuple) else [results]
+    if not results:
+        raise InputError(f"plots.{plot} has nothing to draw: there are no results.")
+    for result in results:
+        expect(result, kind, plot, source)
+    if isinstance(given, Mapping):
+        return {str(name): result for name, result in given.items()}
+    if len(results) == 1:
+        return {"": results[0]}
+    named = {sexes.plural(result.settings["sex"]).capitalize(): result for result in results}
+    if len(named) < len(results) or "" in named:
+        raise InputError(
+            f"plots.{plot} cannot tell these results apart by their sex. Name them in a dict, "
+            "as in {'robust': first, 'paper': second}."
+        )
+    return named
+
+
+def _benchmarks_note(results: Mapping[str, Any]) -> str:
+    return "" if len(results) == 1 or share_a_benchmark(results.values()) else BENCHMARKS_DIFFER
+
+
+def _peers(results: Mapping[str, Any], against: Side | None) -> tuple[str, ...]:
+    return contrasts.peers_of(against, next(iter(results.values())).populations)
+
+
+def _peers_note(peers: Sequence[str]) -> str:
+    """Name the peers, if they are too many for the title."""
+    named = all(peer in contrasts.side_name(peers) for peer in peers)
+    return "" if named else f"The peers are {listing(peers, 60)}."
+
+
+def sensitivity(result: Sensitivity, *, populations: Populations = None) -> p9.ggplot:
+    """Draw each population's baseline α inside its range over the refits, and what moves it most.
+
+    Parameters
+    ----------
+    result
+        The result of `sensitivity`.
+    populations
+        The rows, in this order. By default all, from the lowest α.
+
+    Returns
+    -------
+    plotnine.ggplot
+
+    Examples
+    --------
+    >>> two = {"populations": ["Chile", "Cuba"], "sex": "male"}
+    >>> quick = {"year": 2010, "alternatives": [{"priors": "anchored"}], "chains": 2, "draws": 200}
+    >>> plot = ph.plots.sensitivity(ph.sensitivity(ph.sample_tables(), **two, **quick))
+    """
+    expect(result, Sensitivity, "sensitivity", "sensitivity")
+    rows, selected = chosen(with_kinds(result.summary(), result.marking), populations, "mean", ROWS)
+    ranged = rows.dropna(subset="mean_min")
+    words = [
+        style.literal(f"  {labels.number(shift, '+.2f')}  {style.fitting(name, 46)}")
+        for shift, name in zip(ranged["shift"], ranged["moved_most_by"], strict=True)
+    ]
+    ranges = ranged[["population"]].assign(lower=ranged["mean_min"], upper=ranged["mean_max"])
+    refits = labels.as_columns(result.estimates()).query("alternative != @BASELINE")
+    refits = refits[["population", "mean"]].assign(
+        key=np.where(refits["converged"], *list(_REFITS)[2:])
+    )
+    points = pd.concat(
+        [ranges.assign(key="Range", note=words), refits, rows.assign(key="Baseline")]
+    )
+    points = in_order(points, "population", rows["population"])
+    points = points.assign(name=points["population"], value=points["mean"])
+    edge = 1.04 * points[["value", "upper"]].max(axis=None)
+    breaks = [value for value in kinds.few(6)((0, edge)) if value <= edge]
+    plot = kinds.dots(
+        points, ALPHA, _REFITS, room=style.inches(words), limits=(0, edge), breaks=breaks
+    )
+    if words:
+        text = {"ha": "left", "size": 7.5, "label_size": 0, "label_padding": 0.1}
+        plot += p9.geom_label(p9.aes(edge, label="note"), plot.data.dropna(subset="note"), **text)
+    note = "A pale bar spans the fits that converged. Words give the largest shift and its cause."
+    title = "How far α moves with the model"
+    return of_fits(plot, title, result, basis(result.baseline), note, selected)
+
+
+def groupings(
+    result: GroupComparison | LatinAmerica, *, populations: Populations = None
+) -> p9.ggplot:
+    """Draw each population's α, with its 95% interval, in a panel for each group.
+
+    Parameters
+    ----------
+    result
+        The result of `compare_groupings`, or of `latam`, which gets a column for each set-up
+        and shows the published values too.
+    populations
+        The rows, in this order. By default all, from the lowest α.
+
+    Returns
+    -------
+    plotnine.ggplot
+
+    Examples
+    --------
+    >>> groups = {"north": ["Chile", "Cuba"], "south": ["Chile", "Peru"]}
+    >>> quick = {"sex": "male", "year": 2010, "belonging": False, "chains": 2, "draws": 200}
+    >>> plot = ph.plots.groupings(ph.compare_groupings(ph.sample_tables(), groups, **quick))
+    """
+    expect(result, (GroupComparison, LatinAmerica), "groupings", "compare_groupings or latam")
+    rows = with_kinds(result.summary(), result.marking).dropna(subset="mean")
+    if rows.empty:
+        raise InputError("plots.groupings has nothing to draw: every fit failed.")
+    rows, blocks, notes = chosen(rows, populations, "mean")[0], [], [basis(result)]
+    for group in result.groups:
+        members = rows[rows["group"] == group]
+        if populations is None:
+            members, selected = chosen(members, None, "mean", ROWS)
+            notes.append(selected and f"{style.fitting(group, 40)}: {selected}")
+        blocks.append(members)
+    rows = pd.concat(blocks, ignore_index=True)
+    several = rows.groupby("population")["group"].transform("nunique") > 1
+    looks = {"": Look(style.INK, "o"), "In more than one group": Look(style.RED, "o")}
+    rows = rows.assign(name=rows["population"], block=rows["group"], value=rows["mean"])
+    rows["key"] = np.where(several & (not several.all()), list(looks)[1], "")
+    if isinstance(result, LatinAmerica):
+        rows = rows.assign(
+            block=rows["group"].map(result.group_names), panel="Set-up: " + rows["setup"]
+        )
+        published = rows.dropna(subset="published").drop(columns=["lower", "upper"])
+        looks[key := "Table 1 of Mazzuco et al. (2021)"] = Look(style.INK, "o", fill="white")
+        rows = pd.concat([rows, published.assign(key=key, value=published["published"])])
+    notes.append(BENCHMARKS_DIFFER if rows["block"].nunique() > 1 else "")
+    return of_fits(
+        kinds.dots(rows, ALPHA, looks, limits=FROM_ZERO), "α in each group", result, *notes
+    )
+
+
+def approaches(
+    result: LatinAmerica | Fit,
+    *,
+    relative: MixtureFit | None = None,
+    absolute: pd.DataFrame | None = None,
+) -> p9.ggplot:
+    """Draw the populations' ranks under the relative, hierarchical and absolute approaches.
+
+    Parameters
+    ----------
+    result
+        The result of `latam`, which holds all three, or of `fit`.
+    relative, absolute
+        Beside a `Fit`: the results of `fit_mixture` and `indicators` for the same tables.
+
+    Returns
+    -------
+    plotnine.ggplot
+
+    References
+    ----------
+    Mazzuco, Suhrcke and Zanotto (2021), Table 1.
+
+    Examples
+    --------
+    >>> rerun = ph.latam(groups={"two": ["Chile", "Cuba"]}, setup="robust", chains=2, draws=200)
+    >>> plot = ph.plots.approaches(rerun)
+    """
+    expect(result, (LatinAmerica, Fit), "approaches", "latam or fit")
+    if isinstance(result, Fit):
+        rows = _beside_fit(result, relative, absolute).assign(block="")
+    elif relative is not None or absolute is not None:
+        raise InputError("The result of latam has all three approaches: give it alone.")
+    else:
+        rows = _of_latam(result)
+    rows = rows.assign(
+        name=rows["population"], step=pd.Categorical(rows["step"], rows["step"].unique())
+    )
+    rows["rank"] = rows.groupby(["block", "step"], observed=True)["value"].rank(method="min")
+    selected = ""
+    if isinstance(result, Fit):
+        rows, selected = chosen(rows, None, "mean", ROWS)
+    note = (
+        "Rank 1 is the lowest mortality. Ranks are of point estimates, and neighbours may not "
+        "differ. The lines that move most are in colour."
+    )
+    return of_fits(kinds.bumps(rows, ""), "Ranks under three approaches", result, note, selected)
+
+
+def _of_latam(result: LatinAmerica) -> pd.DataFrame:
+    fitted, table = with_kinds(result.summary(), result.marking), labels.as_columns(result.table1())
+    borne = marked(table[["population"]], result.mixture.flagged)
+    steps = [
+        table.assign(step=_STEPS[0], value=table["relative"], kinds=borne),
+        fitted.assign(step="Hierarchical\n(" + fitted["setup"] + ")", value=fitted["mean"]),
+        table.assign(step=_STEPS[1], value=table["m30_64"]),
+    ]
+    rows = pd.concat(steps, ignore_index=True).dropna(subset="value")
+    return rows.assign(block=rows["group"].map(result.group_names))
+
+
+def _beside_fit(
+    fit: Fit, relative: MixtureFit | None, absolute: pd.DataFrame | None
+) -> pd.DataFrame:
+    if not isinstance(relative, MixtureFit) or absolute is None:
+        raise InputError(
+            "Beside a fit, plots.approaches needs the other two approaches for the same tables: "
+            "relative=fit_mixture(tables) and absolute=indicators(tables)."
+        )
+    rates = expect_frame(
+        absolute, ["population", "sex", "year", "m30_64"], "approaches", "indicators"
+    )
+    mixture, fitted = relative.summary(), with_kinds(fit.summary(), fit.flagged)
+    mixture = mixture.assign(value=mixture["alpha"], kinds=marked(mixture, relative.flagged))
+    rates = rates.assign(
+        value=rates["m30_64"],
+        kinds=marked(
+            rates, flagged(rates[["population"]].assign(**rates.filter(["complete", "omissions"])))
+        ),
+    )
+    steps = [
+        _same_tables(fit, mixture, "relative").assign(step=_STEPS[0]),
+        fitted.assign(step="Hierarchical\n(α)", value=fitted["mean"]),
+        _same_tables(fit, rates, "absolute").assign(step=_STEPS[1]),
+    ]
+    return pd.concat(steps, ignore_index=True)
+
+
+def _same_tables(fit: Fit, frame: pd.DataFrame, argument: str) -> pd.DataFrame:
+    sex, wanted = fit.settings["sex"], fit.summary()["year"].reset_index()
+    frame = frame[frame["sex"].isin([sex]) | frame["sex"].isna()] if sex else frame
+    rows = wanted.merge(frame[["population", "year", "value", "kinds"]].dropna(subset="value"))
+    counts = rows["population"].value_counts().reindex(fit.populations, fill_value=0)
+    if len(wrong := counts[counts != 1]):
+        raise InputError(
+            f"{argument}= has {wrong.iloc[0]} results for {wrong.index[0]} in the fit's sex and "
+            "year, and needs one. Compute it from the tables that were fitted."
+        )
+    return rows
+
+
+def clusters(result: SuggestedGroups) -> p9.ggplot:
+    """Draw the smoothed ages at death that were clustered, a panel for each suggested group.
+
+    Parameters
+    ----------
+    result
+        The result of `suggest_groups`.
+
+    Returns
+    -------
+    plotnine.ggplot
+
+    Examples
+    --------
+    >>> suggestion = ph.suggest_groups(ph.sample_tables(), sex="male", year=2010, seed=1)
+    >>> plot = ph.plots.clusters(suggestion)
+    """
+    expect(result, SuggestedGroups, "clusters", "suggest_groups")
+    data, tables, parts = result.dataset, result.summary(), []
+    looks = {
+        "Member": Look(style.SKY, width=0.3),
+        "Borderline member": Look(style.RED, width=0.3),
+        "Other groups' means": Look(style.GREY, dashes="dashed", width=0.4),
+        "Group's mean": Look(style.INK, width=0.9),
+    }
+    member, borderline, other, mean = looks
+    groups = data["group"].to_numpy()
+    for group in groups:
+        inside = (tables["group"] == group).to_numpy()
+        keys = np.where(tables["borderline"][inside], borderline, member)
+        deaths = np.vstack([data["density"][inside], data["group_density"]])
+        lines = pd.DataFrame(100 * deaths, columns=data["age"].to_numpy()).reset_index(names="run")
+        lines["key"] = [*keys, *np.where(groups == group, mean, other)]
+        e0 = labels.span(tables["e0"][inside], ".1f")
+        panel = labels.phrase(
+            f"{group.capitalize()}: {count(inside.sum(), 'table')}", e0 and f"e0 {e0}"
+        )
+        parts.append(lines.melt(["run", "key"], var_name="age").assign(panel=panel))
+    rows = pd.concat(parts).astype({"age": float})
+    plot = kinds.curves(rows, "Deaths per year of age (%)", looks, limits=FROM_ZERO)
+    method = "these curves" if data.attrs["method"] == "curves" else "life expectancy at birth (e0)"
+    notes = [
+        f"Smoothed deaths, as a share of those from age {data.attrs['min_age']}; the open group, "
+        f"{data.attrs['open_age']}+, is not drawn. Grouped by {method}. Only a fit shows whether a "
+        "group can share a senescent curve.",
+        *(
+            f"{group.capitalize()}: {listing((style.fitting(name, 40) for name in members), 20)}."
+            for group, members in result.groups.items()
+        ),
+    ]
+    whose = sexes.plural(tables["sex"].iloc[0]), labels.span(tables["year"])
+    return style.captioned(plot, labels.titled("Suggested groups", *whose), *notes)
