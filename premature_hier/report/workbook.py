@@ -82,6 +82,9 @@ def _write_notes(sheet: Any, book: Any, topics: Sequence[tuple[str, list[str]]])
 def _write_table(file: pd.ExcelWriter, name: str, rows: pd.DataFrame) -> None:
     sheet, cells = _add_sheet(file, name), rows.drop(columns=WITHHELD, errors="ignore")
     head = file.book.add_format(_WRAPPED | {"bold": True, "bottom": 1, "bg_color": "#E8EDF2"})
+    # The middle year of a period would mislead.
+    pooled = "period" in rows and not rows["period"].astype(str).str.isdecimal().any()
+    pooled = pooled and bool(rows["period"].notna().all())
     for place, (column, values) in enumerate(list(cells.items())):
         title = str(column) if column in LIFE_COLUMNS else capital(description(column))
         numeric = values.dtype.kind in "fiu"
@@ -89,7 +92,7 @@ def _write_table(file: pd.ExcelWriter, name: str, rows: pd.DataFrame) -> None:
         width = min(max(12, longest, len(title) // 3 + 4) + 2, _WIDEST)
         style = file.book.add_format({"num_format": _format(column, values) if numeric else "@"})
         sheet.write(0, place, title, head)
-        sheet.set_column(place, place, width, style)
+        sheet.set_column(place, place, width, style, {"hidden": pooled and column == "year"})
         if values.dtype.kind == "b":
             cells[column] = values.map({True: "yes", False: "no"})
         elif any(hidden := is_withheld(rows, str(column))):
