@@ -1,15 +1,17 @@
 """Labels for readers: numbers, spans of years, and the names that tell a frame's rows apart."""
 
-from collections.abc import Iterable, Sequence
-from itertools import groupby, takewhile
-from typing import Any
-
-import pandas as pd
-
+from collections.abc import Iterable
+from collections.abc import Sequence
+from itertools import groupby
+from itertools import takewhile
 from premature_hier import sexes
+from premature_hier.columns import description
 from premature_hier.errors import InputError
 from premature_hier.names import count
-from premature_hier.tables import span_name, years_of
+from premature_hier.tables import span_name
+from premature_hier.tables import years_of
+from typing import Any
+import pandas as pd
 
 NONE = "–"
 # The columns that say how a measure was computed.
@@ -211,16 +213,16 @@ def spelt(column: pd.Series) -> list[str]:
 
 def identify(frame: pd.DataFrame, keys: Iterable[str]) -> tuple[pd.Series, str]:
     """Return each row's name, made of the keys that vary, and the words that all rows share."""
-    words = [_in_a_name(frame[key]) for key in known_keys(frame, keys)]
+    words = [in_a_name(frame[key]) for key in known_keys(frame, keys)]
     varying = [own for own in words if len(set(own)) > 1]
     names = [phrase(*row) for row in zip(*varying, strict=True)] if varying else ""
     shared = phrase(*(own[0] for own in words if len(set(own)) == 1))
     return pd.Series(names, frame.index, dtype=object), shared
 
 
-def _in_a_name(column: pd.Series) -> list[str]:
-    # A bare code, such as a cause's number, would say nothing by itself.
-    lead = "" if column.name in _DATES else f"{str(column.name).strip()} "
+def in_a_name(column: pd.Series) -> list[str]:
+    """Write labels to stand in a name, where a bare number would say nothing by itself."""
+    lead = "" if column.name in _DATES else f"{description(column.name)} "
     return [lead + word if word.isdigit() or lead == "age " else word for word in spelt(column)]
 
 

@@ -48,7 +48,13 @@ def tables_of(fits: list[Any]) -> pd.DataFrame:
     """Return a row for each life table that was fitted. `recorded` counts its death records."""
     names = ["population", "sex", "year", "period", "sample_size", "recorded"]
     rows = [[getattr(table, name) for name in names] for fit in fits for table in fit.tables]
-    return pd.DataFrame(rows, columns=names).astype({"year": "Int64", "recorded": float})
+    tables = pd.DataFrame(rows, columns=names).astype({"year": "Int64", "recorded": float})
+    return tables.assign(period=_periods(tables))
+
+
+def _periods(rows: pd.DataFrame) -> pd.Series:
+    """A table of one year has no period of its own."""
+    return rows["period"].where(rows["period"].fillna("") != "", rows["year"].astype("string"))
 
 
 def priors_table(fits: list[Any], note: str) -> Table:
@@ -67,7 +73,7 @@ def alpha_rows(result: Any) -> pd.DataFrame:
     dates = tables_of(fits_in(result))[["population", "year", "period"]]
     if {"population", "year"} <= set(rows):
         dates = dates.drop_duplicates(["population", "year"])
-        periods = rows[["population", "year"]].merge(dates, how="left")["period"]
+        periods = _periods(rows[["population", "year"]].merge(dates, how="left"))
         rows.insert(rows.columns.get_loc("population") + 1, "period", periods)
     if "rank_lower" in rows:
         ranks = rows[["rank", "rank_lower", "rank_upper"]].dropna()

@@ -185,6 +185,11 @@ def sums(rows: pd.DataFrame, column: str, by: list[str]) -> pd.DataFrame:
     return rows.groupby(by, observed=True, sort=False)[column].sum().reset_index()
 
 
+def largest_first(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Sort the rows by their distance from zero."""
+    return rows.sort_values(column, key=abs, ascending=False)
+
+
 def largest(rows: pd.DataFrame, column: str) -> pd.Series:
     """Return the row that is furthest from zero."""
     return rows.iloc[rows[column].astype(float).abs().argmax()]

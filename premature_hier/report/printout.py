@@ -20,7 +20,7 @@ from premature_hier.report.tables import Column, Table
 WIDTH = 100
 MOST_ROWS = 300  # of a table on a page
 _GAP = 2
-_WIDEST = {"label": 32, "text": 44, "flag": 7, "number": WIDTH}  # beyond which a cell is wrapped
+_WIDEST = {"label": 32, "text": 56, "flag": 7, "number": WIDTH}  # beyond which a cell is wrapped
 _MOST_AT_AN_END = 15
 
 

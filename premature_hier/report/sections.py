@@ -162,10 +162,13 @@ def _findings_in_words(found: pd.DataFrame) -> tuple[list[Caution], list[str], T
     for kind in findings.legend(found).itertuples():
         rows = found[found["kind"].map(findings.KINDS["label"]) == kind.label]
         cases = _cases(rows)
+        if kind.severity in ("problem", "failure") and _places(rows).any():  # of whole fits
+            rows = rows.assign(population=None)
         if not 0 < len(cases) <= _MOST_CASES:
             shortened = shortened or bool(cases)
             cases = [f"{labels.titled(labels.capital(kind.meaning), _concerned(rows))}."]
-        text = labels.prose(*cases, *rows["next_step"].unique()[:_MOST_CASES])
+        steps = rows["next_step"].unique()[:_MOST_CASES]
+        text = labels.prose(*cases, *(s for s in steps if sum(s in other for other in steps) == 1))
         if kind.severity == "note":
             notes.append(text)
         else:
@@ -203,7 +206,7 @@ def _concerned(found: pd.DataFrame) -> str:
 def _places(found: pd.DataFrame) -> pd.Series:
     """Name the fit of each finding, by its labels."""
     keys = labels.known_keys(found, found.columns.drop([*findings.COLUMNS, "row"], errors="ignore"))
-    words = [labels.spelt(found[key]) for key in keys]
+    words = [labels.in_a_name(found[key]) for key in keys]
     places = [" ".join(filter(None, row)) for row in zip(*words, strict=True)] if keys else ""
     return pd.Series(places, found.index, dtype=object)
 

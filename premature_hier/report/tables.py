@@ -91,6 +91,8 @@ def wide_table(
     Each cell bears its own marks and, if `ranked`, its `rank` in brackets.
     """
     rows = rows[rows[value].notna().groupby(rows[across]).transform("any")]
+    if rows.empty:
+        return Table(caption, [])
     cells = pd.Series(texts(rows, value, form or number_format(value)), rows.index, dtype=str)
     if ranked:
         cells += [f" ({rank:.0f})" if pd.notna(rank) else "" for rank in rows["rank"]]
