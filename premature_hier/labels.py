@@ -1,17 +1,16 @@
 """Labels for readers: numbers, spans of years, and the names that tell a frame's rows apart."""
 
-from collections.abc import Iterable
-from collections.abc import Sequence
-from itertools import groupby
-from itertools import takewhile
+from collections.abc import Iterable, Sequence
+from itertools import groupby, takewhile
+from typing import Any
+
+import pandas as pd
+
 from premature_hier import sexes
 from premature_hier.columns import description
 from premature_hier.errors import InputError
 from premature_hier.names import count
-from premature_hier.tables import span_name
-from premature_hier.tables import years_of
-from typing import Any
-import pandas as pd
+from premature_hier.tables import span_name, years_of
 
 NONE = "–"
 # The columns that say how a measure was computed.

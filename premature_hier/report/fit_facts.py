@@ -152,7 +152,7 @@ def telling_findings(sensitivity: Any) -> pd.DataFrame:
 def survival_of(sensitivity: Any, peers: tuple[str, ...]) -> pd.DataFrame:
     """Set side by side how the differences in α and in years lost survive."""
     both = (
-        sensitivity.survival(peers or None, of).add_prefix(f"{of}_")
+        sensitivity.survival(peers or None, of=of).add_prefix(f"{of}_")
         for of in ("alpha", "years_lost")
     )
     rows = pd.concat(both, axis=1).rename(columns=lambda name: name.removesuffix("_baseline"))

@@ -207,7 +207,7 @@ def _places(found: pd.DataFrame) -> pd.Series:
     """Name the fit of each finding, by its labels."""
     keys = labels.known_keys(found, found.columns.drop([*findings.COLUMNS, "row"], errors="ignore"))
     words = [labels.in_a_name(found[key]) for key in keys]
-    places = [" ".join(filter(None, row)) for row in zip(*words, strict=True)] if keys else ""
+    places = ["/".join(filter(None, row)) for row in zip(*words, strict=True)] if keys else ""
     return pd.Series(places, found.index, dtype=object)
 
 

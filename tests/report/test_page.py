@@ -35,7 +35,7 @@ def test_names_title_and_source_stay_text(report, awkward_tables, awkward_names)
     assert sorted(page.table()["Population"]) == sorted(awkward_names)
     assert page.text.count(words) == 3
     assert not {"script", "i"} & {tag for tag, _ in page.tags}
-    assert [tag for tag, _ in page.tags].count("b") == 1  # the lead of our own caution
+    assert [tag for tag, _ in page.tags].count("b") == 1  # the mark of our own caution
     assert len(page.images) == 1
 
 
@@ -81,7 +81,7 @@ def test_several_results_share_a_page_and_its_references(report, small_fit, smal
         (lambda rates: "fit.nc", "with load first"),
         (lambda rates: [], "list of results is empty"),
         (lambda rates: rates.head(0), "no rows"),
-        (lambda rates: rates.drop(columns="to_age"), "has no to_age"),
+        (lambda rates: rates.drop(columns="to_age"), "lacks a column.*to_age"),
         (lambda rates: pd.DataFrame({"mean": [1]}), "not its summary"),
     ],
 )

@@ -12,7 +12,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 import premature_hier as ph
-from premature_hier.old_findings import Finding
+from premature_hier.findings import finding
 from tests.fakes import STUCK, fake_fit, plan_of
 
 SAVED = Path(__file__).parent.parent / "released" / "format_2"
@@ -92,19 +92,19 @@ def test_a_trend_and_leading_causes_name_their_years():
     counts = pd.DataFrame({"age": range(0, 90, 5), "deaths": 100, "exposure": 50_000})
     deaths = pd.concat(counts.assign(cause=c, year=y) for c in "ab" for y in (2000, 2010))
     table = read(ph.leading_causes(deaths, years=[2000, 2010]))
-    assert list(table) == ["Cause", "ASYR, 2000", "ASYR, 2010", "Percent change"]
+    assert list(table) == ["Cause", "ASYR, 2000", "ASYR, 2010", "Change, %"]
 
 
 def test_marks_stay_with_their_rows_in_a_result_and_in_rows_of_its_summary(small_tables):
-    late = Finding("late_deaths", ["Panama"], 0.5, "Late.")
+    late = finding("late_deaths", ["Panama"], 0.5, "Late.")
     fit = fake_fit(small_tables, cautions=[late])
-    for given in (fit, fit.summary()[1:]):
-        table = read(given).set_index("Population")
-        assert table["α"]["Panama"].endswith(") [L]") and table["α"]["Ecuador"].endswith(")")
-        assert table["Notes"].iloc[0].startswith("[L] Late deaths.")
+    table = read(fit).set_index("Population")
+    assert table["α"]["Panama"].endswith(") [L]") and table["α"]["Ecuador"].endswith(")")
+    assert table["Notes"].iloc[0].startswith("[L] Late deaths.")
+    assert read(fit.summary()[1:])["α"].str.endswith("[late deaths]").tolist() == [False, True]
     stuck = fake_fit(small_tables, problems=[STUCK])
     for format in ("markdown", "latex", "csv"):
-        assert ph.format_table(stuck.summary(), format=format).count("[!]") == 4
+        assert ph.format_table(stuck, format=format).count("[!]") == 4
     assert read(RATES.assign(complete=[True, False, True]))["Rate"][1].endswith("[I]")
 
 
@@ -195,7 +195,7 @@ def test_a_file_takes_its_suffixs_format_and_is_not_replaced(tmp_path):
         (RATES[["population"]], {}, "no numbers"),
         (RATES, {"quantities": "rat"}, "Did you mean rate"),
         (RATES, {"across": "cause"}, "Unknown label for across"),
-        (RATES, {"digits": -1}, "digits must be"),
+        (RATES, {"digits": -1}, "digits= should be"),
         (RATES, {"format": "word"}, "Unknown format"),
         (RATES, {"path": "rates.docx"}, "does not end in"),
         (RATES, {"names": ["France"]}, "names must map"),

@@ -9,7 +9,7 @@ import pytest
 import premature_hier as ph
 from premature_hier.report import page
 from premature_hier.report.sections import section
-from premature_hier.report.small_counts import released
+from premature_hier.report.small_counts import released, with_withheld_noted
 from tests.fakes import fake_fit, plan_of
 from tests.report.disclosure_audit import disclosures
 
@@ -55,7 +55,8 @@ def read(records, people=None):
 def written(*results, min_count=10):
     """Return the tables of one output, as they go to its CSV files."""
     files = {f"{place}.csv": result for place, result in enumerate(results)}
-    return list(released([section(one) for one in results], files, min_count).files.values())
+    kept = released([section(one) for one in results], files, min_count).files
+    return list(map(with_withheld_noted, kept.values()))
 
 
 def text_of(folder):
@@ -271,7 +272,7 @@ def test_alpha_needs_enough_deaths_even_when_the_fit_was_saved(town, tmp_path, s
     (account,), kept, _ = released([section(fit)], files, 10)
     assert list(kept) == ["alpha.csv", "differences.csv"] and kept["alpha.csv"]["mean"].count() == 3
     assert [figure.name for figure in account.figures] == ["alpha", "ranks"]
-    assert "400" not in " ".join([*account.facts, *account.methods[:1]])
+    assert "400" not in " ".join([account.facts, *account.methods[:1]])
 
     (account,), kept, _ = released([section(fit)], files, 31)
     assert list(kept) == ["alpha.csv"]
