@@ -1,16 +1,17 @@
 """What the site adds to the plain files: the docstrings, and the files that lie outside docs/."""
 
 import inspect
+import io
 import posixpath
 import re
 from pathlib import Path
 
 import griffe
 from mkdocs.structure.files import File, InclusionLevel
-from typer.main import get_command
+from rich.console import Console
 
 import premature_hier as ph
-from premature_hier.cli.main import app
+from premature_hier.cli.main import COMMANDS, app
 
 ROOT = Path(__file__).resolve().parent.parent
 COPIES = "repository"  # the site's folder for files from outside docs/
@@ -24,7 +25,6 @@ DEFINED_AT = {
     for one in (getattr(module, name) for name in module.__all__)
     if inspect.isfunction(one) or one is ph.Priors
 }
-COMMANDS = get_command(app).commands
 
 
 class DefaultValues(griffe.Extension):
@@ -106,8 +106,7 @@ def _docstrings(title, names):
 
 def _commands():
     parts = ["# Commands\n\nThis is what `premature-hier COMMAND --help` prints."]
-    for name, command in COMMANDS.items():
-        context = command.context_class(command, info_name=f"premature-hier {name}")
-        context.terminal_width = 80
-        parts.append(f"## {name}\n\n```text\n{command.get_help(context)}\n```")
+    for name in (command.__name__ for command in COMMANDS):
+        app.help_print(name, console=Console(file=(text := io.StringIO()), width=90))
+        parts.append(f"## {name}\n\n```text\n{text.getvalue()}```")
     return "\n\n".join(parts) + "\n"

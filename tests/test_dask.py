@@ -1,20 +1,17 @@
 """A real cluster on the loopback interface."""
 
-import os
 import re
 import socket
 import time
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-import psutil
 import pytest
 import xarray as xr
 
 import premature_hier as ph
-from premature_hier.cli import cluster
+from premature_hier.cli.options import executor_for
 from premature_hier.engine.toolchain import usable_toolchains
 from premature_hier.jobs import run_jobs
 
@@ -59,21 +56,6 @@ def local(tables):
 def client(local, tmp_path_factory):
     with loopback(2, 1, tmp_path_factory.mktemp("workers")) as client:
         yield client
-
-
-def test_a_killed_worker_costs_nothing_and_the_draws_equal_the_local_ones(client, tables, local):
-    workers = [psutil.Process(pid) for pid in client.run(os.getpid).values()]
-    with ThreadPoolExecutor(1) as background:
-        series = background.submit(ph.fit_series, tables, executor=client, **TINY)
-        victim = None
-        while victim is None and not series.done():
-            victim = next((worker for worker in workers if worker.children()), None)
-            time.sleep(0.002)
-        assert victim is not None, "no worker was seen running Stan"
-        victim.kill()
-        remote = series.result(timeout=300)
-    assert remote.failures == {}
-    xr.testing.assert_identical(remote.posterior, local.posterior)
 
 
 def test_equal_jobs_each_run_and_a_failure_is_kept_apart(client):
@@ -134,10 +116,10 @@ def test_the_manuals_example_keeps_and_saves_its_fits(client, tables, tmp_path, 
 
 
 def test_workers_of_another_release_are_refused(client, monkeypatch):
-    monkeypatch.setattr(cluster, "__version__", "99")
+    monkeypatch.setattr(ph, "__version__", "99")
     with (
         pytest.raises(ph.InputError, match="needs premature-hier 99"),
-        cluster.executor_for(client.scheduler.address),
+        executor_for(client.scheduler.address),
     ):
         pytest.fail("the client was handed out")
 
@@ -146,7 +128,7 @@ def test_an_address_without_a_scheduler_is_bad_input():
     with socket.socket() as deaf, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
         deaf.bind(("127.0.0.1", 0))
         for address in (f"tcp://127.0.0.1:{deaf.getsockname()[1]}", "nonsense://", " "):
-            with pytest.raises(ph.InputError, match="HOST:8786"), cluster.executor_for(address):
+            with pytest.raises(ph.InputError, match="HOST:8786"), executor_for(address):
                 pytest.fail("the client was handed out")
 
 

@@ -7,10 +7,9 @@ from pathlib import Path
 import nbformat
 import pytest
 from nbclient import NotebookClient
-from typer.main import get_command
 
 import premature_hier as ph
-from premature_hier.cli.main import app
+from premature_hier.cli.main import COMMANDS, app
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -65,11 +64,10 @@ def test_examples_on_the_users_own_files_name_real_functions_and_options(page):
     for block in blocks(page, "py"):
         compile(block, page.name, "exec")
         assert set(re.findall(r"\bph\.(\w+)", block)) <= set(ph.__all__)
-    commands = get_command(app).commands
     for block in blocks(page, "(?:sh|bash|console)"):
         for line in re.findall(r"premature-hier (\w[^|>\n]*)", block.replace("\\\n", " ")):
             command, *words = shlex.split(line, comments=True)
-            known = {flag for p in commands[command].params for flag in p.opts + p.secondary_opts}
+            known = {flag for a in app[command].assemble_argument_collection() for flag in a.names}
             assert {word for word in words if word.startswith("--")} <= known | {"--help"}, line
 
 
@@ -91,7 +89,7 @@ def test_the_readme_lists_every_page():
 
 def test_the_reference_has_a_row_for_every_name_and_command():
     reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    commands = [f"premature-hier {name}" for name in get_command(app).commands]
+    commands = [f"premature-hier {command.__name__}" for command in COMMANDS]
     rows = re.findall(r"^\| `([^`]+)` \|", reference, flags=re.M)
     assert sorted(rows) == sorted([*ph.__all__, *commands])
 

@@ -14,6 +14,7 @@ from typing import Any
 from cyclopts import Parameter
 
 from premature_hier.cli.options import Count, Directory
+from premature_hier.cli.terminal import as_flags
 from premature_hier.errors import InputError, warn
 from premature_hier.files import as_path, naming
 from premature_hier.names import listing
@@ -48,7 +49,9 @@ def shown(
 
     names = names or {}
     against = [names.get(name, name) for name in peers] if peers else None
-    return replace(section(renamed(result, names), against=against, **wording), result=result)
+    part = section(renamed(result, names), against=against, **wording)
+    cautions = [caution._replace(text=as_flags(caution.text)) for caution in part.cautions]
+    return replace(part, result=result, cautions=cautions)
 
 
 def exit_code(converged: bool) -> int:

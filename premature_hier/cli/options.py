@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter, Token, validators
 
 import premature_hier as ph
+from premature_hier.cli.terminal import as_flags
 from premature_hier.errors import InputError
 from premature_hier.names import match
 
@@ -223,8 +224,6 @@ class DeathsByCause(Causes):
 
     def read(self, records: bool, absent: Any) -> "pd.DataFrame | None":
         """Return the deaths, if any were given."""
-        from premature_hier.cli.terminal import as_flags
-
         if not self.deaths:
             if self != DeathsByCause():
                 raise InputError("The options for causes and deaths need --deaths FILE.")

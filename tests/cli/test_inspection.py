@@ -2,12 +2,12 @@ import pytest
 
 from premature_hier.engine.compile import compiled_model
 from premature_hier.engine.toolchain import managed_prefix
-from premature_hier.model import stan_input
+from premature_hier.model import sampling
 
 
 @pytest.fixture(autouse=True)
 def tiny_program(machine, monkeypatch):
-    monkeypatch.setattr(stan_input, "stan_program", lambda: compiled_model(machine.program))
+    monkeypatch.setattr(sampling, "stan_program", lambda: compiled_model(machine.program))
 
 
 def test_on_a_fresh_machine_it_changes_nothing(machine, cli):
