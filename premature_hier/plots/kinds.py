@@ -57,7 +57,7 @@ def dots(
         rows["y"] -= place * min(0.28, 0.8 / len(looks))
         height += 0.05 * len(looks) * rows["name"].nunique()
     named, thin = rows[rows["named"]], rows[~rows["named"]]
-    interval = p9.aes("lower", xend="upper", yend="y")
+    interval = p9.aes("lower", "y", xend="upper", yend="y")
     plot = p9.ggplot(rows, p9.aes("value", "y"))
     plot += _reference(rows, "x")
     for marked, others in thin.groupby(thin["kinds"].map(bool)):
