@@ -6,7 +6,7 @@ import numpy as np
 
 from premature_hier.tables.labels.periods import middle_year
 from premature_hier.tables.labels.row_labels import Coded
-from premature_hier.tables.layout.blocks import Use
+from premature_hier.tables.layout.layout import Use
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import Sheet
 from premature_hier.tables.stack import Flags, Floats, Rows

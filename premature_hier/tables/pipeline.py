@@ -14,17 +14,17 @@ from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.jobs import Advance, progress_bar
 from premature_hier.names import count, fold, listing, match
+from premature_hier.tables import who_mortality
 from premature_hier.tables.block import Block, decimal_marks_of
 from premature_hier.tables.block_reading import read_block
 from premature_hier.tables.categories import concat, distinct
-from premature_hier.tables.guessing import guess_layouts
+from premature_hier.tables.guessing.steps import guess_layouts
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import read_age
 from premature_hier.tables.labels.glossary import ROLES, Glossary, checked_labels
 from premature_hier.tables.layout.layout import Layout, NoTableError, layout_advice
 from premature_hier.tables.layout.layout_files import Draft, LayoutFile, spans
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.publishers import who_mortality
 from premature_hier.tables.sources.cells import Origin, Sheet
 from premature_hier.tables.sources.containers import Source, is_long, open_sheets
 

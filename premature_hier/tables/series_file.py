@@ -14,21 +14,21 @@ from premature_hier.defaults import SDG_CAUSE
 from premature_hier.errors import InputError, warn
 from premature_hier.names import fold, listing, match
 from premature_hier.sexes import parse_sex
+from premature_hier.tables.block import plain_label
 from premature_hier.tables.column_reading import cause_name
 from premature_hier.tables.deaths.tally import ALL_CAUSES, years_in
+from premature_hier.tables.guessing.anchors import Axis
+from premature_hier.tables.guessing.finder import find_blocks
+from premature_hier.tables.guessing.guess import Guess
+from premature_hier.tables.guessing.prose import is_title
 from premature_hier.tables.labels import numerals
 from premature_hier.tables.labels.glossary import Glossary
 from premature_hier.tables.labels.headings import find_period, meaning, words
 from premature_hier.tables.labels.periods import middle_year, parts_in_a_year, remarks
-from premature_hier.tables.labels.row_labels import plain_label
-from premature_hier.tables.labels.titles import is_title
-from premature_hier.tables.layout.anchors import Axis
-from premature_hier.tables.layout.blocks import Block
-from premature_hier.tables.layout.finder import find_blocks
 from premature_hier.tables.layout.layout import NoTableError
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import PART_YEAR, SPREAD, in_one, joined, phrases
-from premature_hier.tables.sources.cells import Cell, Sheet, as_line, cell_text
+from premature_hier.tables.sources.cells import Cell, Sheet, as_cells, as_line, cell_text
 from premature_hier.tables.sources.containers import Source, open_sheets
 
 _USUAL_VALUES = ["asyr", "alpha", "value", "val", "rate", "mean"]
@@ -261,7 +261,7 @@ def _notes(omissions: pd.Series, dates: pd.Series) -> list[str]:
     return [f"Note on {listing(years, 6)}: {phrase}." for phrase, years in concerned.items()]
 
 
-def _blocks(sheet: Sheet, year_column: str | None) -> list[Block]:
+def _blocks(sheet: Sheet, year_column: str | None) -> list[Guess]:
     """Return a sheet's blocks, or none if it was only found in a folder and has no years."""
     glossary = Glossary((year_column and {year_column: "year"}) or None)
     ledger = Ledger(sheet.where)
@@ -274,11 +274,11 @@ def _blocks(sheet: Sheet, year_column: str | None) -> list[Block]:
     blocks = [
         b
         for b in blocks
-        if b.header and (year_column is None or glossary(b.header[-1][b.key or 0]).named)
+        if b.header_rows and (year_column is None or glossary(b.key.header[-1]).named)
     ]
     if blocks or sheet.swept:
         return blocks
-    first = as_line(sheet.grid.row(0)) or "nothing"
+    first = as_line(sheet.row(0)) or "nothing"
     raise InputError(
         f"{sheet.where} has no column {year_column or 'year'!r}, or no rows under it; it "
         f"begins with {first[:200]}. A trend needs a row per year: name their "
@@ -286,18 +286,24 @@ def _blocks(sheet: Sheet, year_column: str | None) -> list[Block]:
     )
 
 
-def _cells(block: Block) -> tuple[pd.DataFrame, str, str]:
+def _cells(block: Guess) -> tuple[pd.DataFrame, str, str]:
     """Return the cells by place and row, the decimal mark, and the heading of the years."""
     sheet = block.sheet
-    headings = [plain_label(block.full_heading(column)) for column in range(len(block.columns))]
+    headings = [plain_label(column.heading) for column in block.columns]
     if twice := [name for name in headings if name and headings.count(name) > 1]:
         raise InputError(f"{sheet.where} has two columns named {twice[0]!r}. Rename one.")
-    index = pd.MultiIndex.from_product([[sheet.where], block.rows], names=["place", "row"])
-    columns = {h: c.cells(slice(None)) for h, c in zip(headings, block.columns, strict=True) if h}
-    proven = numerals.decimal_marks(text for column in block.columns for text in column.texts)
+    index = pd.MultiIndex.from_product(
+        [[sheet.where], block.block.cells.index], names=["place", "row"]
+    )
+    columns = {
+        h: list(as_cells(c.cells)) for h, c in zip(headings, block.columns, strict=True) if h
+    }
+    proven = numerals.decimal_marks(
+        t for column in block.columns for t in block.block.texts(column.index)
+    )
     usual = "." if sheet.delimiter in (",", None) else ""
     mark = next(iter(proven)) if len(proven) == 1 else usual
-    cells, time = pd.DataFrame(columns, index, dtype=object), headings[block.key or 0]
+    cells, time = pd.DataFrame(columns, index, dtype=object), headings[block.key.index]
     if 2 * sum(bool(parts_in_a_year(_date_text(cell))) for cell in cells[time]) > len(cells):
         raise InputError(
             f"The rows of {sheet.where} are parts of years. A trend needs whole years."

@@ -6,9 +6,9 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from premature_hier.tables.layout.grid import Grid
 
 import premature_hier as ph
-from premature_hier.tables.layout.grid import Grid
 from premature_hier.tables.sources import delimited, long_text
 from premature_hier.tables.sources.cells import cell_text
 from tests.tables.scraps import SCRAPS

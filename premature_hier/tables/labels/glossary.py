@@ -95,6 +95,14 @@ def as_told(said: object, where: str) -> Meaning:
     return replace(found, role=None, symbol=True, unit=unit, age=None, named=True)
 
 
+def spelling(said: Meaning) -> str:
+    """Write a measure with its unit, as `as_told` reads it: "qx per 1000"."""
+    if said.unit and said.measure in ("qx", "mx", "rate"):
+        return f"{said.measure} per {said.unit}"
+    scale = {1_000: " in thousands", 1_000_000: " in millions"}.get(said.times, "")
+    return f"{said.measure}{scale}"
+
+
 def checked_labels(labels: Mapping[str, object] | None) -> dict[str, str]:
     """Return the user's labels as text, with `year` as `period`."""
     if not isinstance(labels, Mapping | None):

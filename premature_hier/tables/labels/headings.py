@@ -8,6 +8,7 @@ from functools import lru_cache
 
 from premature_hier import sexes, vocabulary
 from premature_hier.names import fold
+from premature_hier.tables.labels import icd
 from premature_hier.tables.labels.ages import is_total, is_unstated, parse_age
 from premature_hier.tables.labels.periods import YEAR, find_period
 from premature_hier.tables.selection import LIFE_COLUMNS
@@ -121,12 +122,37 @@ def read_sex(cell: str, column: Collection[str]) -> str | None:
     letter, letters = _sex_code(cell), set(map(_sex_code, column))
     if is_unstated(cell) or letter in ("u", "i"):
         return sexes.UNKNOWN
-    if meaning(cell).sex or meaning(cell).total or is_total(cell):
+    if cell != "m" and (meaning(cell).sex or meaning(cell).total or is_total(cell)):  # m is mx too
         return meaning(cell).sex or "both"
     if "m" in letters and letters & {"h", "v"}:
         # Hombres and mujeres, varones and mujeres, but mannen and vrouwen: only H settles it.
         return {"h": "male", "m": "female", "t": "both"}.get(letter) if "h" in letters else None
     return SEX_LETTERS.get(letter) or SEX_NUMBERS.get(letter)
+
+
+@lru_cache(maxsize=4096)
+def names_cause(text: str) -> bool:
+    """Tell whether the text names one common cause of death, or a range of ICD codes."""
+    codes = icd.in_label(text)
+    coded = codes and not icd.is_single(codes)  # a single code may well be a table's number
+    return bool(coded or mentions("cause", text)) and not mentions("not_one_cause", text)
+
+
+@lru_cache(maxsize=4096)
+def unknown_words(text: str) -> str:
+    """Return the words that are none of those in which any table of deaths may be described."""
+    rest = vocabulary.without(text, "measure", "sex", "part_year", "count_unit").split()
+    return " ".join(w for w in rest if not (is_a("familiar", w) or vocabulary.which_is("role", w)))
+
+
+def qualifies_deaths(heading: str) -> str:
+    """Return the "opioid" of "opioid_deaths", and nothing if these may be all the deaths."""
+    rest = unknown_words(heading)
+    if names_cause(heading):
+        return vocabulary.without(heading, "measure.deaths", "sex")
+    # We know too few of other languages' ordinary words to trust an unknown one.
+    english = re.search(r"\bdeaths?\b", words(heading)) and not mentions("not_one_cause", heading)
+    return rest if english and len(rest.split()) <= 3 else ""
 
 
 def prefixed_measure(heading: str) -> str | None:
@@ -186,19 +212,3 @@ def _age_in(text: str) -> str | None:
     others = map(vocabulary.pattern, ["measure.deaths", "measure.exposure", "people", "sex"])
     age = parse_age(rest := re.sub(rf"\b({'|'.join(others)})\b", "", rest).strip(" ,:()"))
     return rest if age and age.upper > age.lower and not age.from_date else None
-
-
-PREFIXED_AGE = _PREFIXED_AGE
-
-
-def whole_words(patterns):
-    joined = patterns if isinstance(patterns, str) else "|".join(patterns)
-    return re.compile(rf"\b(?:{unicodedata.normalize('NFKD', joined)})\b")
-
-
-def is_code(heading):
-    return bool(mentions("code", heading))
-
-
-def is_count(text):
-    return is_a("count", text)

@@ -1,4 +1,4 @@
-"""Countries, by their names in several languages and by their codes."""
+"""Countries, by their names in several languages and by their codes; and some of their regions."""
 
 import re
 from functools import cache
@@ -8,8 +8,20 @@ from premature_hier.names import fold
 
 
 def is_place(text: str) -> bool:
-    """Tell whether the text is a country's name. A code is not: too many are words."""
-    return _letters(text) in _by_name()
+    """Tell whether the text names a country or a known region. A code does not: many are words."""
+    return _letters(text) in _places()
+
+
+def places_in(text: str) -> list[tuple[int, int]]:
+    """Return where each place's name begins and ends in running text, taking the longest."""
+    words = list(re.finditer(r"[^\W\d_]+", text))
+    spans: list[tuple[int, int]] = []
+    for length in (5, 4, 3, 2, 1):
+        for first, last in zip(words, words[length - 1 :], strict=False):
+            start, end = first.start(), last.end()
+            if is_place(text[start:end]) and not any(start < b and a < end for a, b in spans):
+                spans.append((start, end))
+    return spans
 
 
 def country(name: str) -> str | None:
@@ -40,8 +52,8 @@ def _letters(text: str) -> str:
     return re.sub(r"[\W_]", "", fold(text.replace("&", "and")))
 
 
-def _lines() -> list[list[str]]:
-    lines = files(__package__).joinpath("places.txt").read_text(encoding="utf-8").splitlines()
+def _lines(file: str = "places.txt") -> list[list[str]]:
+    lines = files(__package__).joinpath(file).read_text(encoding="utf-8").splitlines()
     return [line.split("|") for line in lines if not line.startswith("#")]
 
 
@@ -53,3 +65,8 @@ def _by_code() -> dict[str, str]:
 @cache
 def _by_name() -> dict[str, str]:
     return {_letters(name): names[0] for _, *names in _lines() for name in names}
+
+
+@cache
+def _places() -> set[str]:
+    return {*_by_name(), *(_letters(name) for names in _lines("regions.txt") for name in names)}

@@ -8,9 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from premature_hier.tables.block import plain_label
-from premature_hier.tables.layout.blocks import Layout
-from premature_hier.tables.layout.grid import GridColumn, looked_up
 from premature_hier.tables.stack import Flags, Rows
 
 _UNREADABLE = object()
@@ -53,7 +50,7 @@ class Coded:
         return Coded(codes, list(seen))
 
     def where(self, test: Callable[[Any], object]) -> Flags:
-        return looked_up(np.array([bool(test(name)) for name in self.names]), self.codes)
+        return np.array([bool(test(name)) for name in self.names])[self.codes]
 
     def present(self) -> list[Any]:
         used = np.zeros(len(self.names), dtype=bool)
@@ -88,29 +85,3 @@ def combine(codes: Iterable[Rows]) -> Rows:
 def first_rows(codes: Rows) -> Rows:
     """Return where each code first appears, if they are numbered in that order."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
-
-
-def filled_down(column: GridColumn) -> Rows:
-    """Return the column's codes. A label written once, for the rows below it, is repeated."""
-    if "" not in column.distinct:
-        return column.codes
-    blank = column.codes == column.distinct.index("")
-    if blank[0] or blank.mean() < 0.5 or (~blank[1:] & ~blank[:-1]).any():
-        return column.codes
-    return column.codes[np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))]
-
-
-def cell_labels(layout: Layout, position: int, *, raw: bool = False) -> Coded:
-    """Return what the layout says that a column's texts stand for; if `raw`, the texts."""
-    column, use = layout.block.columns[position], layout.uses[position]
-    # In these, a blank is meant, and does not repeat the label above it.
-    meant = layout.block.sheet.in_memory or layout.records or use.holds in ("icd", "omissions")
-    meant |= "*" in use.values or (use.holds == "cause" and len(layout.holding("cause")) > 1)
-    texts = Coded(column.codes if meant else filled_down(column), column.distinct).map(plain_label)
-    if use.holds in ("sex", "year", "age") or use.values:
-        texts = texts.map(
-            lambda text: text[:-2] if text[-2:] == ".0" and text[:-2].isdecimal() else text
-        )
-    if raw or not use.values:
-        return texts
-    return texts.map(lambda text: use.values.get(text, use.values.get("*", text)))

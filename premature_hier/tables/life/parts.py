@@ -16,8 +16,7 @@ from premature_hier.tables.deaths.tally import ALL_CAUSES, OF_CAUSE, differ
 from premature_hier.tables.labels.ages import is_total, is_unstated, parse_ages, snapped
 from premature_hier.tables.labels.headings import COUNTS, MEASURES
 from premature_hier.tables.labels.row_labels import Coded, combine, first_rows
-from premature_hier.tables.layout.blocks import Use
-from premature_hier.tables.layout.layout import NoTableError
+from premature_hier.tables.layout.layout import NoTableError, Use
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.old_rows import LabelledRows
 from premature_hier.tables.selection import describe

@@ -8,8 +8,8 @@ import pandas as pd
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.sexes import SEXES
+from premature_hier.tables.guessing.roles import LIFE
 from premature_hier.tables.labels.headings import MEASURES
-from premature_hier.tables.labels.roles import LIFE
 from premature_hier.tables.life.arithmetic import RADIX
 from premature_hier.tables.life.consistency import find_conflicts
 from premature_hier.tables.life.from_parts import tables_of

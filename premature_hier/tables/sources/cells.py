@@ -144,12 +144,6 @@ class Sheet(Origin):
         return cls(**vars(origin), cells=frame, numbers=numbers, indents=indents, **more)
 
     @cached_property
-    def grid(self) -> Any:
-        from premature_hier.tables.layout.grid import grid_of
-
-        return grid_of(self)
-
-    @cached_property
     def columns(self) -> list[pd.Series]:
         return [column for _, column in self.cells.items()]
 

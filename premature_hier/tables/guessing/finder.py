@@ -1,0 +1,463 @@
+"""Finding the blocks of data in a sheet, with their headers, titles and notes.
+
+Rows that are plainly data are known all at once. Only the others are looked at one by one.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from premature_hier.errors import InputError
+from premature_hier.names import listing
+from premature_hier.tables.categories import Positions, where
+from premature_hier.tables.guessing.anchors import AGES, HEAD, Anchor, Axis, find_anchor
+from premature_hier.tables.guessing.guess import Guess
+from premature_hier.tables.labels.ages import is_total, is_unstated
+from premature_hier.tables.labels.glossary import Glossary
+from premature_hier.tables.labels.headings import meaning
+from premature_hier.tables.labels.numerals import is_missing, is_number, is_withheld
+from premature_hier.tables.labels.periods import find_period
+from premature_hier.tables.labels.places import is_place
+from premature_hier.tables.layout.layout import NoTableError, layout_advice
+from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.sources.cells import Cell, Sheet, as_line, cell_text
+from premature_hier.tables.stack import Flags
+from premature_hier.vocabulary import mentions
+
+
+@dataclass
+class _Run:
+    """Rows of data, and what stands above them."""
+
+    data: list[Positions]
+    header: list[int] = field(default_factory=list)
+    sections: list[str] = field(default_factory=list)  # the nearest first
+    titles: list[str] = field(default_factory=list)
+
+
+@dataclass
+class _Page:
+    """A sheet, or the columns of one of the tables that stand side by side in it."""
+
+    sheet: Sheet
+    span: range
+    anchor: Anchor
+    axis: Axis
+    glossary: Glossary
+
+    @property
+    def key(self) -> int | None:
+        """The column of the axis, counted from the page's first."""
+        return self.anchor.keys[0] if self.anchor.keys else None
+
+    @cached_property
+    def filled(self) -> Positions:
+        if len(self.span) == len(self.sheet.columns):
+            return self.sheet.filled
+        return np.flatnonzero(self.where(range(len(self.span)), lambda cell: cell != ""))
+
+    def row(self, position: int) -> list[Cell]:
+        return self.sheet.row(position)[self.span.start : self.span.stop]
+
+    def rank(self, position: int) -> float:
+        return self.axis.rank(self.row(position)[self.key or 0])
+
+    def where(
+        self, columns: Iterable[int], test: Callable[[Cell], object], enough: Flags | None = None
+    ) -> Flags:
+        """Flag the rows in which any of these cells passes. Stop once all of `enough` do."""
+        flags = np.zeros(len(self.sheet.cells), dtype=bool)
+        chosen = (self.sheet.columns[self.span[column]] for column in columns)
+        for cells in sorted(chosen, key=lambda cells: len(cells.dtype.categories)):
+            flags |= where(cells, test)
+            if enough is not None and flags[enough].all():
+                break
+        return flags
+
+
+def find_blocks(sheet: Sheet, glossary: Glossary, ledger: Ledger, axis: Axis = AGES) -> list[Guess]:
+    """Return the blocks of a sheet, top to bottom and then left to right."""
+    if not len(sheet.filled):
+        raise NoTableError(f"{sheet.where} is empty.", has_ages=False)
+    guesses: list[Guess] = []
+    for page in _pages(sheet, glossary, axis):
+        data, text = _data_and_text(page)
+        if not len(data):
+            continue
+        _check_lengths(page, data, text)
+        runs = _runs(page, data, text)
+        _list_stray_numbers(page, runs, text, ledger)
+        notes = [as_line(page.row(position)) for position in text if position > data[-1]][:HEAD]
+        for run in runs:
+            guess = Guess.cut(sheet, run.header, np.concatenate(run.data), page.span)
+            guess.key = (
+                None if page.key is None else guess.columns[min(page.key, len(guess.columns) - 1)]
+            )
+            guess.sections, guess.titles, guess.footnotes = run.sections, run.titles, notes
+            if page.span.start and guesses:  # the titles stand over the first half of a page
+                guess.sections += guesses[-1].sections
+                guess.titles += guesses[-1].titles
+            guesses.append(guess)
+    if not guesses:
+        raise _not_found(sheet, glossary, axis)
+    return guesses
+
+
+def likeliest_block(sheet: Sheet) -> Guess | None:
+    """Return the longest stretch of full rows, with the first as its header, to start a draft."""
+    cells = np.zeros(len(sheet.cells), dtype=int)
+    for column in sheet.columns:
+        cells += where(column, lambda cell: cell != "")
+    usual = np.median(cells[sheet.filled[-HEAD:]]) if len(sheet.filled) else 0
+    full = np.flatnonzero(2 * cells > max(usual, 2))
+    rows = max(np.split(full, np.flatnonzero(np.diff(full) > 2) + 1), key=len)
+    if len(rows) < 2:
+        return None
+    guess = Guess.cut(sheet, [int(rows[0])], rows[1:], range(len(sheet.columns)))
+    guess.key = next((c for c in guess.columns if meaning(c.heading).role == "age"), None)
+    return guess
+
+
+def _not_found(sheet: Sheet, glossary: Glossary, axis: Axis) -> NoTableError:
+    if not any(where(column, is_number).any() for column in sheet.columns):
+        return NoTableError(f"{sheet.where} has no rows of numbers.", has_ages=False)
+    guess, role = likeliest_block(sheet), axis.role
+    problem = (
+        f"could not find the {role}s. If a column holds them, name it with "
+        f"columns={ {'HEADING': role}!r}. If the file is not divided by {role}, fetch one that is."
+    )
+    for column in guess.columns if guess else []:
+        unread = [text for text in column.sample if not (axis.holds(text) or is_total(text))]
+        if glossary(column.heading).role == role and unread:
+            way = "5, 5-9 or 85+" if role == "age" else "2019"
+            problem = f"could not read the {role}s under {column.name!r}. Write them as {way}."
+    return NoTableError(f"{sheet.where}: {problem}", cure=layout_advice(), has_ages=False)
+
+
+def _pages(sheet: Sheet, glossary: Glossary, axis: Axis) -> list[_Page]:
+    """Cut apart tables that stand beside each other, unless they share their ages row by row."""
+    if (anchor := find_anchor(sheet, glossary, axis)) is None:
+        return []
+    starts, keys = [0], anchor.keys
+    if len(keys) > 1:
+        rows = np.flatnonzero(where(sheet.columns[keys[0]], axis.holds))
+        if any(sheet.column(key, rows) != sheet.column(keys[0], rows) for key in keys[1:]):
+            starts = [key - keys[0] for key in keys]
+    spans = (range(*ends) for ends in pairwise([*starts, len(sheet.columns)]))
+    wide_enough = (span for span in spans if not keys or len(span) > keys[0])
+    return [_Page(sheet, span, anchor, axis, glossary) for span in wide_enough]
+
+
+# Which rows are data
+
+
+def _data_and_text(page: _Page) -> tuple[Positions, list[int]]:
+    """Return the rows of data, and the rows of text. Lines that are only ruled are neither."""
+    below, key = np.arange(len(page.sheet.cells)) > page.anchor.row, page.key
+    if key is None:
+        is_data = _under_ages(page, below)
+    elif not page.axis.needs_numbers:
+        is_data = _records(page, key, below)
+    else:
+        is_data = _beside_ages(page, key, below)
+    others = page.filled[~is_data[page.filled]].tolist()
+    text = [position for position in others if as_line(page.row(position)).strip("-=_+:|, ")]
+    if key is not None and page.axis.needs_numbers and is_data.any():
+        for position in text:
+            is_data[position] = below[position] and _is_faulty_data(page, key, position, is_data)
+        text = [position for position in text if not is_data[position]]
+        if any(_is_sex_row(page.row(position), key) for position in text):
+            # Each sex heads its ages, with their total. "Total" does so for both.
+            totals = np.flatnonzero(is_data & page.where([key], is_total))
+            is_data[totals], text = False, sorted([*text, *totals.tolist()])
+    return np.flatnonzero(is_data), text
+
+
+def _beside_ages(page: _Page, key: int, below: Flags) -> Flags:
+    """Flag the rows with an age, and with numbers or the marks that stand for them."""
+    others = [column for column in range(len(page.span)) if column != key]
+    aged = below & page.where([key], lambda cell: page.axis.holds(cell) or _is_no_one_age(cell))
+    blank = below & page.where([key], is_missing)
+    valued = page.where(others, is_number, enough=aged | blank)
+    is_data = aged & valued
+    if (aged & ~valued).any():
+        is_data |= aged & page.where(others, lambda c: c and (is_missing(c) or is_withheld(c)))
+    if {"age", "width", "deaths"} <= set(page.row(max(page.anchor.row, 0))):
+        is_data |= blank & valued  # in our own form, deaths of unstated age
+    elif (ageless := blank & valued).any():
+        if ageless.sum() > 0.4 * len(page.filled):  # an age is written once for the rows below
+            is_data |= ageless & (np.cumsum(is_data) > 0)
+        is_data |= ageless & page.where(range(key), is_total)
+    for position in np.flatnonzero(is_data & ~np.roll(is_data, 1))[:HEAD].tolist():
+        after = _neighbours(page, position)[1]
+        is_data[position] = not (page.rank(after) == 0 and _numbers_columns(page.row(position)))
+    return is_data
+
+
+def _under_ages(page: _Page, below: Flags) -> Flags:
+    """Flag the rows with numbers under the ages, unless they are headings again."""
+    across, ages = page.anchor.across, page.row(page.anchor.row)
+    is_data = page.where(across, lambda cell: cell != "" and is_missing(cell))
+    is_data |= page.where(across, is_number, enough=below)
+    again = [page.where([c], lambda cell, age=ages[c]: cell == age) for c in across[:8]]  # type: ignore[misc]
+    is_data &= below & ~np.all(again, axis=0)
+    for position in np.flatnonzero(is_data)[:1].tolist():  # years may stand under the ages
+        cells = [cell_text(page.row(position)[column]) for column in across]
+        is_data[position] = 2 * len(set(cells)) > len(cells) or not all(map(find_period, cells))
+    return is_data
+
+
+def _records(page: _Page, key: int, below: Flags) -> Flags:
+    """Flag the rows that are filled in as those with an age are, whatever stands for theirs."""
+    aged = below & page.where([key], page.axis.holds)
+    if not aged.any():
+        return aged
+    cells = sum(page.where([c], lambda cell: cell != "").astype(int) for c in range(len(page.span)))
+    usual, places = np.median(cells[aged]), np.flatnonzero(aged)
+    alike = page.where([key], is_missing) | (2 * cells > usual)
+    alike[places[0] : places[-1]] = True
+    alike &= below & (cells > 1 if usual > 1 else page.where([key], lambda cell: cell != ""))
+    alike[: places[0] if page.anchor.row < 0 else 0] = False
+    for position in np.flatnonzero(alike & ~aged).tolist():
+        row = page.row(position)
+        texts = [cell_text(cell) for cell in row if cell != ""]
+        roles = sum(bool(meaning(text).role) for text in texts)
+        header = row == page.row(max(page.anchor.row, 0)) or 2 * roles > len(texts)
+        credit = mentions("credit", texts[0])
+        alike[position] = not (header or is_total(texts[0]) or (credit and not credit.start()))
+    return aged | alike | (below & page.where([key], _is_no_one_age))
+
+
+def _is_faulty_data(page: _Page, key: int, position: int, is_data: Flags) -> bool:
+    """Tell a row of data whose age or numbers are missing or garbled from a note or a header."""
+    row, (before, after) = page.row(position), _neighbours(page, position)
+    if is_data[before] and page.axis.holds(row[key]):
+        worded = _worded(row, key)
+        if position - before > 1 and len(worded) == 1 and page.rank(position) == 1:
+            return False  # the first footnote
+        older = page.rank(position) > page.rank(before)
+        return older or worded in ([], _worded(page.row(before), key))
+    if is_data[before]:
+        return _is_like(row, page.row(before), key)
+    # With no heading to go by, the row above birth is the header, numbers or not.
+    header = page.anchor.row < 0 and len(row) == 2 and page.rank(after) == 0
+    first = page.rank(position) == 0 or (not header and _is_like(row, page.row(after), key))
+    return bool(is_data[after] and first)
+
+
+def _is_like(row: list[Cell], neighbour: list[Cell], key: int) -> bool:
+    """Tell whether a row has numbers, and not just years, where its neighbour has them."""
+    numeric = [c for c, cell in enumerate(neighbour) if c != key and is_number(cell)]
+    numbers = [cell_text(row[column]) for column in numeric if is_number(row[column])]
+    said = meaning(cell_text(row[key]))
+    if not numbers or said.role or said.sex or _numbers_columns(row):
+        return False
+    # Deaths of unstated age, in words that are not known, have their labels and no people.
+    labelled = any(row[column] == neighbour[column] for column in _worded(neighbour, key))
+    unlabelled = len(numeric) == 2 and not _worded(neighbour, key) + _worded(row, key)
+    enough = 2 * len(numbers) + (labelled or unlabelled) > len(numeric)
+    return enough and ((labelled and row[key] != "") or not all(map(find_period, numbers)))
+
+
+def _neighbours(page: _Page, position: int) -> tuple[int, int]:
+    """Return the filled rows before and after a row; at either end, the row itself."""
+    index = int(np.searchsorted(page.filled, position))
+    return page.filled[max(index - 1, 0)], page.filled[min(index + 1, len(page.filled) - 1)]
+
+
+def _is_no_one_age(cell: Cell) -> bool:
+    return is_total(cell) or is_unstated(cell_text(cell))
+
+
+def _worded(row: list[Cell], key: int) -> list[int]:
+    return [
+        c for c, cell in enumerate(row) if c != key and not (is_missing(cell) or is_number(cell))
+    ]
+
+
+def _numbers_columns(row: list[Cell]) -> bool:
+    """Recognise a row that only numbers the columns: 1, 2, 3, 4."""
+    texts = [cell_text(cell).strip("()") for cell in row if cell != ""]
+    counting = [str(number) for number in range(len(texts) + 1)]
+    return len(texts) > 3 and (texts == counting[1:] or texts[1:] == counting[1:-1])
+
+
+def _is_sex_row(row: list[Cell], key: int, *, totals: bool = False) -> bool:
+    """Tell whether a row has a sex in place of an age, and then numbers that are no years."""
+    said = meaning(cell_text(row[key]))
+    return bool(said.sex or (totals and said.total)) and _count_numbers(row[key + 1 :]) > 0
+
+
+def _count_numbers(row: list[Cell]) -> int:
+    """Count a row's numbers, years aside."""
+    return sum(is_number(cell) and not find_period(cell_text(cell)) for cell in row)
+
+
+def _check_lengths(page: _Page, data: Positions, text: list[int]) -> None:
+    """Refuse rows of text whose cells have slipped sideways, and a last row that was cut off."""
+    sheet = page.sheet
+    if sheet.lengths is None or len(page.span) < len(sheet.columns):
+        return
+    lengths, commas = sheet.lengths[data], sheet.delimiter == ","
+    usual = int(np.bincount(lengths[:: 1 + len(data) // 1000]).argmax())
+    headed = max((sheet.lengths[position] for position in text if position < data[0]), default=0)
+    most = headed if commas and headed > 1 else max(usual, headed)
+    long, short = page.where(page.span[most:], is_number)[data], lengths < usual
+    if sheet.delimiter != " ":
+        short &= (data == sheet.filled[-1]) & sheet.cut_short
+    if (long | short).any():
+        row = int((long | short).argmax())
+        cure = "Correct the row, or download the file again if it was cut short."
+        if long[row] and commas:
+            cure = "Numbers with a comma in them need quotes, or semicolons between the cells."
+        raise InputError(
+            f"{sheet.where}, row {data[row] + 1} has {lengths[row]} cells, not "
+            f"{most if long[row] else usual}. {cure}"
+        )
+
+
+def _list_stray_numbers(page: _Page, runs: list[_Run], text: list[int], ledger: Ledger) -> None:
+    """Warn of rows of numbers among the notes, which may be a table that was not recognised."""
+    headers = [page.row(position) for position in {p for run in runs for p in run.header}]
+    stray = [
+        position
+        for position in text
+        if _count_numbers(row := page.row(position)) > 1
+        and not (row in headers or _is_sex_row(row, page.key or 0, totals=True))
+    ]
+    if len(stray) > 2 or (stray and stray[-1] > runs[0].data[0][0]):
+        rows = listing((position + page.sheet.first_row for position in stray), 1)
+        ledger.leave_out(f"row {rows}", "numbers that stand outside the table", warn=True)
+
+
+# What the text above the data is
+
+
+def _runs(page: _Page, data: Positions, text: list[int]) -> list[_Run]:
+    """Divide the data where a new header or label stands above it."""
+    runs: list[_Run] = []
+    taken = 0
+    for rows in np.split(data, np.flatnonzero(np.diff(np.searchsorted(text, data))) + 1):
+        reached = int(np.searchsorted(text, rows[0]))
+        lines, taken = text[taken:reached], reached
+        run = _read_above(page, lines, rows, first=not runs)
+        if runs and _goes_on(page, runs[-1], run):
+            runs[-1].data.append(rows)
+            if page.key is None and not run.header:  # the headings of the labels may come this late
+                runs[-1].header += [line for line in lines if _has_role(page, line)]
+            continue
+        if runs:
+            _inherit(run, runs[-1])
+        runs.append(run)
+    return runs
+
+
+def _has_role(page: _Page, position: int) -> bool:
+    return any(page.glossary(cell_text(cell)).role for cell in page.row(position))
+
+
+def _goes_on(page: _Page, earlier: _Run, run: _Run) -> bool:
+    """Tell whether the text above a run only interrupts the earlier one."""
+    news = set(run.sections + run.titles) - set(earlier.sections + earlier.titles)
+    if page.key is None and not run.header:  # a chapter's name may stand among its causes
+        sexed = any(meaning(line).sex for line in earlier.sections)
+        said = {line: meaning(line) for line in news}
+        if not any(
+            m.sex or m.period or (m.total and sexed) or is_place(t) for t, m in said.items()
+        ):
+            return True
+    if run.header and list(map(page.row, run.header)) != list(map(page.row, earlier.header)):
+        return False
+    older = page.key is not None and page.rank(run.data[0][0]) > page.rank(earlier.data[-1][-1])
+    return older or (not news and run.sections == earlier.sections[: len(run.sections)])
+
+
+def _inherit(run: _Run, earlier: _Run) -> None:
+    """Give a table the header, labels and titles of the one above, after its own."""
+    # A dated title is this table's own, and so an earlier one was that table's alone.
+    dated = any(map(find_period, run.titles))
+    titles = [line for line in earlier.titles if not (dated and find_period(line))]
+    # Notes on the table above come first here, so the nearest line tells most.
+    run.titles = list(dict.fromkeys(run.titles[::-1] + titles))[:HEAD]
+    run.sections = list(dict.fromkeys(run.sections + earlier.sections))[:HEAD]
+    run.header = run.header or list(earlier.header)
+
+
+def _read_above(page: _Page, lines: list[int], data: Positions, *, first: bool) -> _Run:
+    """Walk up from the data through the header and the labels, until the titles begin."""
+    key, run, lines = page.key, _Run([data]), list(lines)
+    values = set(page.anchor.across) or {
+        column
+        for column, place in enumerate(page.span)
+        for cell in page.sheet.column(place, data[:20])
+        if column != key and cell != "" and (is_number(cell) or is_missing(cell))
+    }
+    # Commas and spaces may have cut a title into cells. Other delimiters do not.
+    whole_cells = first and page.sheet.delimiter not in (",", " ")
+    anchored = False  # the heading of the ages has been passed
+    while lines:
+        row = page.row(lines[-1])
+        filled = {column: cell_text(cell) for column, cell in enumerate(row) if cell != ""}
+        over = [text for column, text in filled.items() if column in values]
+        # The heading of the ages may begin further up.
+        wrapped = any(
+            _names_axis(page, line) and page.row(line).count("") < len(row) - 1
+            for line in lines[-5:-1]
+        )
+        text = as_line(row)
+        if key is not None and _is_sex_row(row, key, totals=True):
+            is_header, text = False, filled[key]
+        elif _names_axis(page, lines[-1]) and (
+            len(filled) == 1 or not anchored or len(filled.get(key or 0, "")) < 30
+        ):
+            is_header = anchored = True
+        elif len(filled) == 1:
+            unit = not run.header and (page.glossary(text).unit or len(values) == 1)
+            is_header = bool(over and (unit or wrapped))
+            if not is_header and (len(text.split()) > 5 or (run.header and 0 in filled)):
+                break
+        elif over:
+            is_header = wrapped or (whole_cells and 2 * len(over) > max(len(values), 2))
+            if not (is_header := is_header or _heads_columns(page, filled, over, run, first)):
+                break
+        elif not run.header and (len(text) < 40 or key is None):
+            is_header = False
+        else:
+            break
+        if is_header:
+            run.header.insert(0, lines[-1])
+        else:
+            run.sections.append(text)
+        lines.pop()
+    run.titles = [as_line(page.row(position)) for position in lines]
+    return run
+
+
+def _names_axis(page: _Page, position: int) -> bool:
+    heading = page.row(position)[page.anchor.across[0] if page.key is None else page.key]
+    return position == page.anchor.row or page.glossary(cell_text(heading)).role == page.axis.role
+
+
+def _heads_columns(
+    page: _Page, filled: dict[int, str], over: list[str], run: _Run, first: bool
+) -> bool:
+    """Tell a row of headings from a title or note that a delimiter has cut into cells."""
+    said, known = (
+        list(map(page.glossary, filled.values())),
+        sum(page.glossary(t).known for t in over),
+    )
+    if 0 not in filled:
+        return True
+    if not run.header:
+        return first or known > 0
+    if filled[0].endswith(":"):
+        return False
+    if said[0].role:
+        return len(over) > 1
+    # No sentence has gaps, or names two sexes, years or measures and nothing else.
+    spaced = max(filled) > len(filled) and 2 * known > len(over)
+    alike = max(sum(bool(getattr(m, key)) for m in said) for key in ("sex", "period", "measure"))
+    return (known == len(over) or spaced) and alike > 1

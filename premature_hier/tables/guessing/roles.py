@@ -1,0 +1,291 @@
+"""What each column of a block is for. Its cells must bear out its heading."""
+
+import re
+from collections import defaultdict
+from statistics import fmean
+
+from premature_hier.names import fold
+from premature_hier.tables.guessing.guess import Column, Guess
+from premature_hier.tables.guessing.header import ages_across, read_header, said_of
+from premature_hier.tables.labels import icd
+from premature_hier.tables.labels.ages import from_midpoints, is_total, parse_age
+from premature_hier.tables.labels.glossary import Glossary
+from premature_hier.tables.labels.headings import MEASURES, meaning, names_cause, read_sex
+from premature_hier.tables.labels.numerals import is_number, is_withheld
+from premature_hier.tables.labels.periods import find_period, read_period
+from premature_hier.tables.labels.places import is_place
+from premature_hier.tables.selection import LIFE_COLUMNS
+from premature_hier.vocabulary import is_a, mentions, words
+
+LIFE = "life"  # what a reader wants: this, "deaths" or "exposure"
+
+_YEARS = re.compile(r"[12][.,]?\d{3}( ?[-–/] ?\d{2,4})?\W{0,3}")
+
+
+def assign_roles(guess: Guess, glossary: Glossary, wanted: str) -> None:
+    """Give each column a use. That needs no ages, and so can start a draft."""
+    across = ages_across(guess)
+    claims: dict[str, list[Column]] = defaultdict(list)
+    for column in guess.columns:
+        said = column.said = said_of(column, glossary)
+        if column is guess.key:
+            column.assign("age", coding=said.coding, values=_lower_bounds(guess, column))
+        elif said.named and said.role:
+            column.assign(said.role, why="as you asked", told=True)
+            if said.role == "ignore" and not _is_measurement(guess, column):
+                guess.switches["add_up"] = True
+        elif column in across:
+            claims["numbers"].append(column)
+        else:
+            role = _role(guess, column, glossary)
+            if role in ("numbers", "value") and (across or guess.records):
+                role = "unknown" if across and not said.measure else "unread"
+            claims[role].append(column)
+    _find_people(guess, claims, wanted)
+    _find_causes(guess, claims)
+    for column in claims.pop("unread", []):
+        column.assign("ignore", why="it is not needed")
+    for column in claims.pop("ignore", []):
+        column.set_aside("codes")
+    for column in claims.pop("unknown", []):
+        # Numbers that have lost their heading may be needed.
+        lost = column.numeric and not column.headings and _is_beyond(guess, column)
+        column.set_aside("unknown", loud=lost)
+    _choose_numbers(guess, claims.pop("numbers", []), claims.pop("value", []), glossary, wanted)
+    for role, columns in claims.items():
+        _choose_label(guess, role, columns, glossary, wanted)
+
+
+def _lower_bounds(guess: Guess, column: Column) -> dict[str, str]:
+    """Return the ages for which a column's midpoints stand, if it has such."""
+    if guess.records or len(column.texts) > 200:
+        return {}
+    ages = {text: age for text in column.texts if (age := parse_age(text))}
+    if len(ages) < 4 or any(age.upper >= 0 for age in sorted(ages.values())[:-1]):
+        return {}
+    lower = from_midpoints([age.lower for age in ages.values()])
+    return {
+        text: f"{lower[age.lower]:g}{'+' if age.upper > age.lower else ''}"
+        for text, age in ages.items()
+        if lower
+    }
+
+
+def _role(guess: Guess, column: Column, glossary: Glossary) -> str:
+    """Return a label's role; or "numbers", "value", "ignore", "unread" or "unknown"."""
+    said, sample = column.said, column.sample
+    if said.named:
+        return "numbers"
+    if not sample:
+        if said.role in ("population", "cause") and not said.measure and any(column.texts):
+            return said.role if any(map(str.isupper, column.texts)) else "unread"  # NA is Namibia
+        headed = said.measure in MEASURES or said.sex or said.period
+        return "numbers" if headed and not said.role else "unread"
+    # A column of letters alone holds flags, even if they are those of withheld counts.
+    counts = column.numeric or 2 * sum(is_number(t) or is_withheld(t) for t in sample) >= len(
+        sample
+    )
+    counts &= said.role != "ignore" or any(map(is_number, sample))
+    if said.role == "cause":
+        coded = is_a("cause_codes", column.heading) or mentions("code", column.heading)
+        return "cause" if not counts or (coded and said.measure != "rate") else "numbers"
+    if said.role == "year" and not any(read_period(text) or is_total(text) for text in sample):
+        return "period" if fold(column.heading) == "period" else "unknown"
+    if said.role == "ignore" and len(sample) > 1 and all(map(_is_measure, sample)):
+        return "measure"  # "type" may hold "deaths" and "population"
+    if said.role in ("population", "sex", "year") and not said.symbol:
+        return said.role
+    if said.measure and (counts or said.symbol):
+        return "numbers"
+    like_widths = column.heading == "width" or (len(sample) <= 7 and {"1", "5"} & set(sample))
+    if said.role == "width" and like_widths:
+        return "width"
+    if said.role in ("value", "width") or (not said.role and is_a("count", column.heading)):
+        named = said.role == "value" or is_a("count", column.heading)
+        return "value" if counts and named else "unknown"
+    if said.role:
+        return "unread" if said.role == "age" else said.role
+    hints = {meaning(word).role for word in words(column.heading).split()}  # as in NR_YEAR
+    if "sex" in hints and len(sample) < 5 and not said.known:
+        return "sex"
+    years = [text for text in sample if not is_total(text)]
+    dated = bool(years) and all(_YEARS.fullmatch(text) and find_period(text) for text in years)
+    if dated and "year" in hints:
+        return "year"
+    if column.numeric or dated:
+        return _role_of_figures(guess, column, dated)
+    return _role_of_words(guess, column, glossary)
+
+
+def _role_of_figures(guess: Guess, column: Column, dated: bool) -> str:
+    """Tell numbers from years and codes, where the heading does not."""
+    beyond = _is_beyond(guess, column)
+    if column.numeric and beyond and column.headings:
+        return "numbers"
+    if column.numeric and column.said.known and not _is_label(guess, column):
+        return "numbers"
+    if dated and (guess.key is None or _is_label(guess, column)):
+        return "year"
+    if column.numeric and beyond and not (guess.header_rows and len(guess.columns) > 2):
+        return "numbers"
+    return "unknown" if column.headings or beyond or not column.numeric else "ignore"
+
+
+def _role_of_words(guess: Guess, column: Column, glossary: Glossary) -> str:
+    """Know a column of labels by what it holds, whatever the language of its heading."""
+    texts = column.sample
+    longest = max(map(len, texts))
+    if not column.headings and longest <= 3 and _is_beyond(guess, column):
+        return "ignore"  # flags
+    if len(texts) == longest == 1 and "" in column.texts:
+        return "ignore"  # a flag on some rows, though "d" and "e" are also symbols
+    said = list(map(glossary, texts))
+    measures = [cell.measure for cell in said if cell.measure in MEASURES]
+    # Causes are named with "deaths" too.
+    if 2 * len(measures) > len(texts) and (set(measures) != {"deaths"} or len(measures) == 1):
+        return "measure"
+    if any(cell.named and cell.measure for cell in said):
+        return "measure"
+    sexes = all(cell.sex or cell.total for cell in said) and any(cell.sex for cell in said)
+    if sexes or set(map(fold, texts)) - {"t"} == {"m", "f"}:
+        return "sex"
+    if len(texts) > 4 and all(map(parse_age, texts)):
+        return "unread"
+    return "population" if 2 * sum(map(is_place, texts)) > len(texts) else "unknown"
+
+
+def _is_measure(text: str) -> bool:
+    return meaning(text).measure in MEASURES
+
+
+def _is_beyond(guess: Guess, column: Column) -> bool:
+    """Tell whether a column is where numbers stand: right of the ages, unless those come last."""
+    key = guess.key
+    return key is not None and (column.index > key.index or key is guess.columns[-1])
+
+
+def _is_label(guess: Guess, column: Column) -> bool:
+    """Tell a label from a measurement: each of its values goes with several ages."""
+    if guess.key is None or guess.records:
+        return len(column.texts) <= max(1, len(guess.rows) / 3)
+    ages = guess.count([column, guess.key]) / guess.count([column])
+    return ages >= min(2, len(guess.key.texts))
+
+
+def _is_measurement(guess: Guess, column: Column) -> bool:
+    return column.numeric and not (meaning(column.heading).role or _is_label(guess, column))
+
+
+def _find_people(guess: Guess, claims: dict[str, list[Column]], wanted: str) -> None:
+    """Tell a column headed "population" that counts people from one that numbers populations."""
+    others = {column.said.measure for column in claims["numbers"]}
+    needed = wanted == "exposure" and not (others or claims["value"] or guess.holding("value"))
+    for column in list(claims["population"]):
+        if column.said.measure != "exposure" or not column.numeric or "exposure" in others:
+            continue
+        large = column.said.times > 1 or max(map(len, column.sample)) > 3
+        if needed or (large and not others & set(LIFE_COLUMNS)) or not _is_label(guess, column):
+            claims["population"].remove(column)
+            claims["unread" if guess.key is None or guess.records else "numbers"].append(column)
+
+
+def _find_causes(guess: Guess, claims: dict[str, list[Column]]) -> None:
+    """Find the causes by their cells if no heading names them, and tell codes from names."""
+    if not (claims["cause"] or guess.holding("cause", "icd")):
+        likely = [column for column in claims["unknown"] + claims["ignore"] if _has_causes(column)]
+        # Records may list every cause on the certificate, and we cannot tell the underlying one.
+        for column in likely if len(likely) == 1 or not guess.records else []:
+            claims["unknown" if column in claims["unknown"] else "ignore"].remove(column)
+            claims["cause"].append(column)
+    for column in list(claims["cause"]):
+        if 2 * sum(bool(icd.parse(text)) for text in column.sample) > len(column.sample):
+            claims["cause"].remove(column)
+            claims["icd"].append(column)
+
+
+def _has_causes(column: Column) -> bool:
+    texts = [] if column.numeric else column.sample
+    codes = [text for text in texts if icd.parse(text) or icd.in_label(text)]
+    # Districts may be numbered D01 to D30, but with one letter.
+    if 2 * len(codes) > len(texts) and len({text[0] for text in codes}) > 1:
+        return True
+    named = sum(names_cause(text) or is_a("every_cause", text) for text in texts)
+    return not column.said.role and 2 * named >= len(texts) > 0
+
+
+def _choose_label(
+    guess: Guess, role: str, columns: list[Column], glossary: Glossary, wanted: str
+) -> None:
+    """Pick among the columns that claim a role: a name before a code, a region before a country."""
+
+    def merit(column: Column) -> tuple[float, ...]:
+        heading, texts = column.heading, column.sample or [""]
+        if role == "sex":
+            spelt = fmean(bool(meaning(text).sex) for text in texts)
+            return len({read_sex(text, texts) for text in texts} - {None}), heading == role, spelt
+        fitness: float = not mentions("code", heading)
+        if role == "measure":
+            fitness = fmean(bool(glossary(text).measure) for text in texts)
+        elif role == "population":  # under "Area" there may be only "Urban" and "Rural"
+            groups = all(is_a("subgroup", text) or is_total(text) for text in texts)
+            fitness = fitness and not (column.numeric or groups)
+        elif role == "year":
+            fitness += "year" in {meaning(word).role for word in words(heading).split()}
+        exact = role == (heading if role == "population" else fold(heading)) != "measure"
+        length = fmean(map(len, texts))
+        places = fmean(map(is_place, texts))
+        return exact, fitness, len(column.texts), places, length if wanted == LIFE else length > 3
+
+    if role in ("stratum", "unit"):
+        chosen = columns
+    elif guess.holding(role):
+        chosen = []
+    else:
+        chosen = [max(columns, key=merit)] if len(columns) > 1 else columns
+    for column in columns:
+        if column in chosen:
+            column.assign(role)
+        elif role == "year" and fold(column.heading) == "period":
+            column.assign("period")
+        elif role in ("population", "cause", "year") and not mentions("code", column.heading):
+            column.set_aside("second")
+        else:
+            column.set_aside("codes")
+
+
+def _choose_numbers(
+    guess: Guess, numbers: list[Column], values: list[Column], glossary: Glossary, wanted: str
+) -> None:
+    """Of the columns of numbers, read those that say least only if there are no others."""
+    across, told = ages_across(guess), guess.holding("value")
+    numbers.sort(key=lambda column: column.index)
+    read_header(guess, numbers, glossary)
+    measures = {column: column.said.measure for column in numbers if column.said.measure}
+    unnamed = [column for column in numbers if column not in measures]
+    enough = {"deaths", *(LIFE_COLUMNS if wanted == LIFE else ["qx", "lx", "dx"])}
+    if enough & set(measures.values()) and not told:
+        chosen = []
+    elif values or told:
+        best = max(values or told, key=lambda column: "numeric" in fold(column.name))
+        chosen = told or [column for column in values if column.headings[-1] == best.headings[-1]]
+        read_header(guess, chosen, glossary)
+    elif split := [c for c in unnamed if c.said.sex or c.said.period or c in across]:
+        chosen = [column for column in unnamed if column in split or column.said.total]
+    else:
+        chosen = [] if "exposure" in measures.values() else unnamed
+    for column in values + unnamed:
+        # Among columns that are read for their sex or year alone, another may be of their kind.
+        column.set_aside("unknown", loud=bool(chosen) and not (values or told))
+        column.amend(name=column.name)  # so that a refusal for lack of deaths can offer it
+    if shared := next((name for column, name in measures.items() if column in across), None):
+        measures |= {column: shared for column in across if column in unnamed}  # d0, d1 and "total"
+    sexed = any(column.said.sex for column in numbers + chosen)
+    for column, measure in (dict.fromkeys(chosen, "value") | measures).items():
+        said = column.said
+        if measure in ("ignore", "other"):
+            column.assign("ignore", why="it holds another measure")
+            continue
+        column.assign(measure, per=said.unit, times=said.times, yearly=said.yearly, told=said.named)
+        column.label("sex", said.sex or ("both" if sexed and said.total else None))
+        column.label("period", said.period)
+        column.label("age", across.get(column))
