@@ -73,7 +73,7 @@ def curves(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     >>> plot = ph.plots.curves(fit)
     """
     panels, shown, selected = _panels(fit, populations, "curves")
-    bars, looks, opened = life_table(shown.fitted(), "observed")
+    bars, looks, opened = life_table(shown.fitted().drop(columns=["lower", "upper"]), "observed")
     lines = shown.curves(np.arange(bars["age"].min(), last_age(bars["age"]) + 0.5))
     lines = lines.assign(key=lines["component"].str.capitalize(), value=lines["mean"])
     panels["note"] = panels["mean"].map("α = {:.2f}".format)
@@ -199,11 +199,11 @@ def predictive(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     inside = rows["observed"].between(rows["predictive_lower"], rows["predictive_upper"])
     ratios = rows[["observed", "predictive_lower", "predictive_upper"]].div(rows["fitted"], axis=0)
     observed, lower, upper = ratios.clip(_RATIOS[0], _RATIOS[-1]).to_numpy().T
-    looks = {"Inside it": Look(style.INK, "o", ""), "Outside it": Look(style.RED, "X", "")}
+    looks = {"Inside the range": Look(style.INK, "o", ""), "Outside it": Look(style.RED, "X", "")}
     points = rows.assign(value=observed, key=np.where(inside, *looks), reference=1)
     points = points.assign(age=(rows["age"] + rows["end"]) / 2, end=np.nan)
-    ranges = rows.assign(lower=lower, upper=upper, key="Predicted range")
-    looks["Predicted range"] = Look(style.PALE_BLUE)
+    ranges = rows.assign(lower=lower, upper=upper, key="95% predictive range")
+    looks["95% predictive range"] = Look(style.PALE_BLUE)
     scale = {
         "trans": "log10",
         "breaks": _RATIOS,
@@ -211,10 +211,7 @@ def predictive(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
         "expand": (0.05, 0),
     }
     plot = kinds.curves(pd.concat([ranges, points]), "Observed over fitted deaths", looks, **scale)
-    note = (
-        f"The range is the 95% predictive interval, and holds {inside.mean():.0%} of the age "
-        "groups drawn. The axis is cut at 1/4 and 4."
-    )
+    note = f"The range holds {inside.mean():.0%} of the age groups. The axis is cut at 1/4 and 4."
     return of_fits(plot, "Observed and predicted deaths", fit, note, selected)
 
 
@@ -245,7 +242,11 @@ def _panels(fit: Fit, populations: Populations, plot: str) -> tuple[pd.DataFrame
 
 def _age_groups(fit: Fit, populations: Populations, plot: str) -> tuple[pd.DataFrame, str]:
     panels, shown, note = _panels(fit, populations, plot)
-    rows = panels[["population", "panel", "kinds"]].merge(shown.fitted())
+    rows = (
+        panels[["population", "panel", "kinds"]]
+        .merge(shown.fitted())
+        .drop(columns=["lower", "upper"])
+    )
     is_open = np.isinf(rows["width"])
     end = rows["age"] + rows["width"].mask(is_open, 5)
     return rows.assign(end=end, open_age=rows["age"].where(is_open)), note
@@ -426,13 +427,13 @@ def group_curves(result: JointGroups) -> p9.ggplot:
     expect(result, JointGroups, "group_curves", "fit_groups for one number of groups")
     ages, parts, notes = np.arange(30, 110.1, 0.5), [], []
     borne = with_kinds(result.summary(), result.flagged).set_index("population")["kinds"]
-    draws = [np.concatenate(result.parameters[name]) for name in SENESCENT]
+    draws = [np.concatenate(result.posterior[name].data) for name in SENESCENT]
     step = math.ceil(len(draws[0]) / 1000)
     for place, (group, members) in enumerate(result.groups.items()):  # empty groups come last
         density = skew_normal.pdf(ages, *(values[::step, place, None] for values in draws))
         parts.append(pd.DataFrame(contrasts.estimate(100 * density)).assign(age=ages, key=group))
         names = (style.with_marks(style.fitting(name, 40), borne[name]) for name in members)
-        notes.append(f"{group.capitalize()}: {listing(names, 20)}.")
+        notes.append(f"\n{group.capitalize()}: {listing(names, 20)}.")
     rows, looks = pd.concat(parts), style.palette(result.groups, points=False)
     plot = kinds.curves(
         rows.assign(value=rows["mean"]), "Senescent deaths per year of age (%)", looks

@@ -10,7 +10,8 @@ import plotnine as p9
 from premature_hier import columns, findings, labels, sexes
 from premature_hier.errors import InputError
 from premature_hier.measures.counts.cause_groups import OTHER
-from premature_hier.names import listing, match_each
+from premature_hier.measures.flagged import flagged as flag_rows
+from premature_hier.names import count, listing, match_each
 from premature_hier.plots import style
 from premature_hier.plots.style import Look
 from premature_hier.tables import RADIX, Populations
@@ -27,6 +28,13 @@ COMPONENTS = {  # they differ in dashes too, for print without colour
     "Total": Look(style.INK),
 }
 _MOST_CAUSES = 6
+_OF_LEXIS = ("premature_share", "lexis_share", "modal_age")
+# The cautions in a measure's frame that concern only some of its columns.
+_CAUTIONS = {
+    "few_people": ("e0", "e0_difference"),
+    "extrapolated": _OF_LEXIS,
+    "uncertain_mode": _OF_LEXIS,
+}
 
 
 def expect(given: Any, kind: type | tuple[type, ...], plot: str, source: str) -> None:
@@ -66,6 +74,15 @@ def estimates(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     """Return a column and its interval as `value`, `lower` and `upper`."""
     numbers = rows.reindex(columns=[column, *columns.interval(column, rows)]).astype(float)
     return numbers.set_axis(["value", "lower", "upper"], axis=1)
+
+
+def of_measure(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Do the same for a measure's frame, with the `kinds` that concern that column."""
+    unrelated = [kind for kind, names in _CAUTIONS.items() if column not in names]
+    doubts = flag_rows(rows)
+    return estimates(rows, column).assign(
+        kinds=marked(rows, doubts[~doubts["kind"].isin(unrelated)])
+    )
 
 
 def chosen(
@@ -150,22 +167,19 @@ def largest_causes(causes: pd.Series, values: pd.Series) -> tuple[pd.Series, dic
 def alarm(flagged: pd.DataFrame, keys: Sequence[str] = ()) -> str:
     """Say which numbers must not be reported. The `keys` name the fits that they come from."""
     grave, sentences = findings.at_least(flagged, "alarm"), []
-    for label, severity, meaning in findings.legend(grave)[
-        ["label", "severity", "meaning"]
-    ].to_numpy():
-        fits = grave.loc[grave["kind"].map(findings.KINDS["label"]) == label, list(keys)]
-        names = [
-            " ".join(_label(part) for part in fit if pd.notna(part)).strip()
-            for fit in fits.to_numpy(object)
-        ]
+    for kind in findings.legend(grave).to_dict("records"):
+        fits = grave[grave["kind"].map(findings.KINDS["label"]) == kind["label"]]
+        names = (" ".join(filter(None, map(_label, keys, fit))) for fit in fits[list(keys)].values)
         where = listing(dict.fromkeys(filter(None, names)), 8)
-        why = "do not report those numbers" if severity == "problem" else meaning
-        sentences.append(f"{label.upper()}{where and f' ({where})'}: {why}.")
+        why = "do not report those numbers" if kind["severity"] == "problem" else kind["meaning"]
+        sentences.append(f"{kind['label'].upper()}{where and f' in {where}'}: {why}.")
     return " ".join(sentences)
 
 
-def _label(part: Any) -> str:
-    return f"{part:g}" if isinstance(part, float) else str(part)
+def _label(key: str, label: Any) -> str:
+    if isinstance(label, float) and label.is_integer():
+        label = int(label)
+    return count(label, "group") if key == "n_groups" else labels.spelling(key, label)
 
 
 def fits_in(*results: Any) -> list[Any]:

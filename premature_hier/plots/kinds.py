@@ -150,7 +150,7 @@ def curves(rows: pd.DataFrame, axis: str, looks: Looks, **scale: Any) -> p9.ggpl
         ),
         *layers,
         *keys,
-        _axis("x", "Age (years)", {"breaks": range(0, 130, 20), "expand": (0.01, 0)}),
+        _axis("x", "Age (years)", {"breaks": range(0, 130, 20), "expand": (0.025, 0)}),
         _axis("y", axis, {"expand": (0, 0, 0.05, 0)} | scale),
         style.sized(width, height + legend),
     ]
@@ -211,7 +211,7 @@ def bars(rows: pd.DataFrame, axis: str, looks: Looks, **scale: Any) -> p9.ggplot
     else:
         plot += _marks_beside(rows)
     usual = {
-        "breaks": few(5),
+        "breaks": few(6),
         "expand": (
             0.03 * (rows["end"].min() < 0),
             0,
@@ -495,7 +495,7 @@ def _keys(looks: Looks, width: float, solids: Iterable[str] = ()) -> tuple[list[
         # Each scale needs a guide of its own, or plotnine loses the colours when it merges them.
         guide: Any = p9.guide_legend(nrow=int(down), byrow=True) if keys else None
         names = [labels[key] for key in keys]
-        made = scale(dict(zip(looks, values, strict=True)), name="key", breaks=keys, labels=names)
+        made = scale(values, name="key", limits=list(looks), breaks=keys, labels=names)
         scales += [made, p9.guides(**{made.aesthetics[0]: guide or "none"})]
     return scales, 0.1 + 0.21 * down if down else 0.0
 

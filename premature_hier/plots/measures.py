@@ -13,7 +13,6 @@ from premature_hier import columns, labels
 from premature_hier.arguments import PositiveCount, checked
 from premature_hier.errors import InputError
 from premature_hier.labels import capital, identify, leading, number, titled
-from premature_hier.measures.flagged import flagged
 from premature_hier.measures.joinpoint import Joinpoint
 from premature_hier.measures.leading_causes import ranking_in
 from premature_hier.measures.target import TargetProgress
@@ -22,13 +21,12 @@ from premature_hier.names import match
 from premature_hier.plots import kinds, style
 from premature_hier.plots.frames import (
     FROM_ZERO,
-    estimates,
     expect,
     expect_frame,
     in_order,
     largest_causes,
-    marked,
     missing,
+    of_measure,
 )
 from premature_hier.plots.style import Look
 
@@ -50,7 +48,7 @@ def dots_or_lines(
     A `line` marks a value to compare with, and frees the axis from zero.
     """
     rows = labels.as_columns(rows)
-    keys, points = labels.telling_labels(rows), _points(rows, column)
+    keys, points = labels.telling_labels(rows), of_measure(rows, column)
     withheld = points["value"].isna() & ~rows.get("complete", pd.Series(True, rows.index))
     notes = [_settings(rows), missing("since withheld", identify(rows, keys)[0][withheld])]
     rows, points = rows[points["value"].notna()], points.dropna(subset="value")
@@ -73,7 +71,8 @@ def dots_or_lines(
         ends = f"{most} highest" if causes else f"{most // 2} lowest and highest"
         notes.insert(0, f"The {ends} of {len(order):,}.")
     points = points.assign(name=names, date=dates, year=rows.get("year"), reference=line)
-    points = in_order(points, "name", shown)
+    if many or causes or not over_time:
+        points = in_order(points, "name", shown)
     limits = FROM_ZERO if line is None else None
     if over_time:
         points["panel" if many else "key"] = points["name"]
@@ -90,12 +89,9 @@ def dots_or_lines(
     if points["lower"].notna().any() and "interval" not in rows:
         notes.insert(0, "With 95% intervals.")
     title = title or capital(columns.description(column))
+    if "to_age" in rows and not {"from_age", "to_age"} & {*keys}:
+        notes.append(_ages_counted(rows))
     return style.captioned(plot, titled(title, shared), *notes)
-
-
-def _points(rows: pd.DataFrame, column: str) -> pd.DataFrame:
-    """Return a column's values, intervals and marks, free of the user's own labels."""
-    return estimates(rows, column).assign(kinds=marked(rows, flagged(rows)))
 
 
 def _settings(rows: pd.DataFrame, standardised: bool = True) -> str:
@@ -104,7 +100,7 @@ def _settings(rows: pd.DataFrame, standardised: bool = True) -> str:
         "standard_life": ("The standard life expectancy is {}.", labels.standard),
         "standard_population": ("The standard population is {}.", labels.standard),
         "basis": ("Basis: {}.", str),
-        "interval": ("95% intervals: {}.", str),
+        "interval": ("Method of the 95% intervals: {}.", str),
     }
     given = rows.filter(list(forms)).drop(
         columns=[] if standardised else ["standard_population"], errors="ignore"
@@ -112,7 +108,9 @@ def _settings(rows: pd.DataFrame, standardised: bool = True) -> str:
     sentences = []
     for column in given:
         form, in_words = forms[column]
-        if names := [name for name in given[column].dropna().unique() if name != "none"]:
+        if names := [
+            name for name in given[column].dropna().unique() if name not in ("none", "counts")
+        ]:
             sentences.append(form.format(" or ".join(map(in_words, names))))
     return " ".join(sentences)
 
@@ -160,7 +158,7 @@ def threshold_ranks(ranks: pd.DataFrame) -> p9.ggplot:
     rows = expect_frame(ranks, needed, "threshold_ranks", "threshold_ranks")
     entrants = [key for key in labels.undated(leading(rows, "measure")) if key != "sex"]
     names, (sexes, sex) = identify(rows, entrants)[0], identify(rows, ["sex"])
-    points = _points(rows, "value").assign(
+    points = of_measure(rows, "value").assign(
         name=names, block=sexes, **rows[["threshold", "rank", "year"]]
     )
     absent = missing("for lack of a value", names[points["value"].isna()])
@@ -238,7 +236,7 @@ def gap(result: pd.DataFrame) -> p9.ggplot:
         rows["omissions"][0] and f"Notes on the data: {rows['omissions'][0]}.",
     ]
     title = f"The gap in life expectancy at {f'{age:g}' if age else 'birth'}"
-    title = titled(title, f"{first} less {second}", shared)
+    title = titled(title, f"{first} less {second}" + (f" ({shared})" if shared else ""))
     return style.captioned(kinds.bars(parts, "Part of the gap (years)", looks), title, *notes)
 
 
@@ -273,7 +271,7 @@ def yll_by_age(result: pd.DataFrame, *, measure: Literal["rate", "yll"] | None =
     measure = measure or ("rate" if rows["rate"].notna().any() else "yll")
     keys = [key for key in leading(rows, "deaths") if key not in ("age", "width", "sex")]
     (panels, shared), (sexes, sex) = identify(rows, keys), identify(rows, ["sex"])
-    widths, points = rows["width"].replace(np.inf, _OPEN_WIDTH), _points(rows, measure)
+    widths, points = rows["width"].replace(np.inf, _OPEN_WIDTH), of_measure(rows, measure)
     points = points.assign(panel=panels, key=sexes.str.capitalize(), age=rows["age"] + widths / 2)
     scale: dict[str, Any] = {"expand": (0.05, 0)}
     if measure == "rate":
@@ -335,7 +333,7 @@ def asyr(result: pd.DataFrame, *, reference: str | float | pd.DataFrame | None =
     across = _panel_keys(rows, keys)
     names, whose = identify(rows, [key for key in keys if key not in across])
     panels, shared = identify(rows, across)
-    every = _points(rows, "asyr").assign(name=names.replace("", whose or "All"), panel=panels)
+    every = of_measure(rows, "asyr").assign(name=names.replace("", whose or "All"), panel=panels)
     points, notes = _with_values(every, "asyr"), []
     if reference is not None:
         points["reference"], name = _reference(reference, rows.loc[points.index], points, across)
@@ -445,7 +443,7 @@ def leading_causes(result: pd.DataFrame, *, top: PositiveCount = _LEADING) -> p9
         drawn.insert(0, ("value_before", level, period["before"], Look(style.ORANGE, "s")))
         drawn.append(("percent_change", "Change (%)", "Change", Look(style.INK, "D", listed=False)))
     points = pd.concat(
-        _points(rows, column).assign(name=names, block=blocks, panel=panel, scale=panel, key=key)
+        of_measure(rows, column).assign(name=names, block=blocks, panel=panel, scale=panel, key=key)
         for column, panel, key, _ in drawn
     )
     known = points[["value", "lower"]].notna().any(axis=1).groupby(points.index).any()

@@ -10,7 +10,6 @@ import plotnine as p9
 
 from premature_hier import findings, labels, sexes
 from premature_hier.errors import InputError
-from premature_hier.measures.flagged import flagged
 from premature_hier.measures.mixture import MixtureFit
 from premature_hier.model import contrasts
 from premature_hier.model.contrasts import Side
@@ -30,6 +29,7 @@ from premature_hier.plots.frames import (
     in_order,
     marked,
     of_fits,
+    of_measure,
     some_named,
     with_kinds,
 )
@@ -514,12 +514,7 @@ def _beside_fit(
     )
     mixture, fitted = relative.summary(), with_kinds(fit.summary(), fit.flagged)
     mixture = mixture.assign(value=mixture["alpha"], kinds=marked(mixture, relative.flagged))
-    rates = rates.assign(
-        value=rates["m30_64"],
-        kinds=marked(
-            rates, flagged(rates[["population"]].assign(**rates.filter(["complete", "omissions"])))
-        ),
-    )
+    rates = rates.assign(**of_measure(rates, "m30_64"))
     steps = [
         _same_tables(fit, mixture, "relative").assign(step=_STEPS[0]),
         fitted.assign(step="Hierarchical\n(α)", value=fitted["mean"]),
@@ -576,7 +571,7 @@ def clusters(result: SuggestedGroups) -> p9.ggplot:
         lines["key"] = [*keys, *np.where(groups == group, mean, other)]
         e0 = labels.span(tables["e0"][inside], ".1f")
         panel = labels.phrase(
-            f"{group.capitalize()}: {count(inside.sum(), 'table')}", e0 and f"e0 {e0}"
+            f"{group.capitalize()}: {count(inside.sum(), 'table')}", e0 and f"e0={e0}"
         )
         parts.append(lines.melt(["run", "key"], var_name="age").assign(panel=panel))
     rows = pd.concat(parts).astype({"age": float})
@@ -587,7 +582,7 @@ def clusters(result: SuggestedGroups) -> p9.ggplot:
         f"{data.attrs['open_age']}+, is not drawn. Grouped by {method}. Only a fit shows whether a "
         "group can share a senescent curve.",
         *(
-            f"{group.capitalize()}: {listing((style.fitting(name, 40) for name in members), 20)}."
+            f"\n{group.capitalize()}: {listing((style.fitting(name, 40) for name in members), 20)}."
             for group, members in result.groups.items()
         ),
     ]

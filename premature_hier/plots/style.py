@@ -130,7 +130,8 @@ def captioned(
         for mark, label, meaning in legend[["mark", "label", "meaning"]].to_numpy()
     ]
     width, height = plot.theme.getp("figure_size")
-    caption = [textwrap.wrap(text, int(width * 17)) for text in (prose(*notes), *marks)]
+    paragraphs = [*prose(*notes).split("\n"), *marks]
+    caption = [textwrap.wrap(paragraph, int(width * 17)) for paragraph in paragraphs]
     lines = {
         "title": textwrap.wrap(title, int(width * 11.5), max_lines=3, placeholder=" …"),
         "subtitle": textwrap.wrap(alarm, int(width * 12.5), max_lines=3, placeholder=" …"),
