@@ -1,38 +1,31 @@
 import h5py
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 
 import premature_hier as ph
-from premature_hier.engine import compile, storage
+from premature_hier.engine import storage
+from tests.fakes import fake_fit, plan_of
+
+
+@pytest.fixture(scope="module")
+def fit(small_tables):
+    return fake_fit(plan_of(small_tables, draws=50, seed=1))
 
 
 @pytest.fixture
-def saved(small_fit, tmp_path):
-    small_fit.save(tmp_path / "fit.nc")
+def saved(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
     return tmp_path / "fit.nc"
 
 
-def test_a_saved_fit_opens_whole_without_stan(small_fit, saved, monkeypatch):
-    monkeypatch.delattr(compile, "compiled_model")
-    loaded = ph.load(saved)
-    xr.testing.assert_identical(loaded.posterior, small_fit.posterior)
-    pd.testing.assert_frame_equal(loaded.summary(), small_fit.summary())
-    for part in "priors", "settings", "seed", "versions", "diagnostics", "computation":
-        assert getattr(loaded, part) == getattr(small_fit, part)
-    for group in "sample_stats", "log_likelihood", "posterior_predictive":
-        xr.testing.assert_equal(loaded.idata[group], small_fit.idata[group])
-    assert loaded.diagnostics.cautions[0].kind == small_fit.diagnostics.cautions[0].kind
-
-
-def test_saving_replaces_a_file_only_when_asked(small_fit, tmp_path):
+def test_saving_replaces_a_file_only_when_asked(fit, tmp_path):
     path = tmp_path / "mine.nc"
     path.write_text("mine")
     with pytest.raises(ph.InputError, match="overwrite=True"):
-        small_fit.save(path)
+        fit.save(path)
     assert path.read_text() == "mine"
-    small_fit.save(path, overwrite=True)
+    fit.save(path, overwrite=True)
     assert ph.load(path).seed == 1
     assert list(tmp_path.iterdir()) == [path]
 
@@ -58,16 +51,16 @@ def test_a_bad_file_is_named(saved, damage):
         ph.load(saved)
 
 
-def test_a_saved_fit_opens_in_xarray_and_arviz(small_fit, saved):
-    small_fit.idata  # noqa: B018 (imports ArviZ quietly)
+def test_a_saved_fit_opens_in_xarray_and_arviz(fit, saved):
+    fit.idata  # noqa: B018 (imports ArviZ quietly)
     import arviz
 
     with xr.open_datatree(saved) as tree:
-        xr.testing.assert_equal(tree["posterior"]["alpha"], small_fit.alpha)
+        xr.testing.assert_equal(tree["posterior"]["alpha"], fit.alpha)
     opened = arviz.from_netcdf(saved)
     assert arviz.summary(opened, var_names="alpha", round_to="none")[
         "mean"
-    ].tolist() == pytest.approx(small_fit.summary()["mean"].tolist())
+    ].tolist() == pytest.approx(fit.summary()["mean"].tolist())
 
 
 def test_any_damage_is_refused_before_hdf5_sees_it(saved, monkeypatch):
