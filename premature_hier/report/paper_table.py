@@ -145,8 +145,6 @@ def _rows_of(result: Any) -> pd.DataFrame:
             "period",
             [span(ends) for ends in zip(rows.pop("start"), rows.pop("end"), strict=True)],
         )
-    if fits_in(result) and "sex" not in rows:
-        rows["sex"] = fits_in(result)[0].settings["sex"]
     return _with_marks(rows, getattr(result, "marking", getattr(result, "flagged", None)))
 
 
@@ -191,6 +189,8 @@ def _stacks(result: Any) -> tuple[list[pd.DataFrame], str | None]:
     alike: dict[str, list[tuple[Any, pd.DataFrame]]] = {}
     for part in result if isinstance(result, list | tuple) and result else [result]:
         known = _quantities(rows := _rows_of(part))
+        if fits_in(part) and "sex" not in rows:  # a fit's summary leaves it unsaid
+            rows["sex"] = fits_in(part)[0].settings["sex"]
         measure = max(known, key=lambda name: bool(known[name]), default="")
         alike.setdefault(measure, []).append((part, rows))
     stacks, panel = [], None

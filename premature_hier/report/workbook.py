@@ -88,7 +88,7 @@ def _write_table(file: pd.ExcelWriter, name: str, rows: pd.DataFrame) -> None:
     for place, (column, values) in enumerate(list(cells.items())):
         title = str(column) if column in LIFE_COLUMNS else capital(description(column))
         numeric = values.dtype.kind in "fiu"
-        longest = 12 if numeric else values.dropna().astype(str).str.len().max()
+        longest = 12 if numeric else max((len(str(v)) for v in values.unique()), default=0)
         width = min(max(12, longest, len(title) // 3 + 4) + 2, _WIDEST)
         style = file.book.add_format({"num_format": _format(column, values) if numeric else "@"})
         sheet.write(0, place, title, head)

@@ -40,6 +40,11 @@ def counts():
     return pd.concat(frames, ignore_index=True).round({"deaths": 0}).assign(exposure=1e5)
 
 
+def totals():
+    keys = ["population", "sex", "year", "age", "width", "exposure"]
+    return counts().groupby(keys, as_index=False)["deaths"].sum()
+
+
 def un():
     return ph.sample_tables().query("population in @NAMES and sex == 'male' and year == 2010")
 
@@ -64,7 +69,7 @@ RESULTS = {
     "between_ages": lambda: ph.pyll(un()),
     "lexis": lambda: ph.lexis(un()),
     "threshold_ranks": lambda: ph.threshold_ranks(un(), thresholds=[50, 70, 85]),
-    "indicators": lambda: ph.indicators(counts(), year=2020, against="South"),
+    "indicators": lambda: ph.indicators(totals(), year=2020, against="South"),
     "rates": lambda: ph.rates(counts(), year=2020),
     "comparison": lambda: ph.compare_rates(counts(), "South", year=2020),
     "yll": lambda: ph.yll(counts(), year=2020),
@@ -232,7 +237,9 @@ def test_joined_frames_keep_their_ages_apart(report, small_tables):
 
 
 def test_changes_of_rank_are_listed_and_none_is_a_result(report):
-    ranks = ph.threshold_ranks(un(), thresholds=range(10, 90, 5))
+    ranks = ph.threshold_ranks(
+        ph.sample_tables(), populations=["Colombia", "Ecuador", "Brazil"], sex="male", year=2010
+    )
     changes = ph.rank_changes(ranks)
     assert len(report(changes).table()) == len(changes) > 0
     assert "0 changes" in section(changes.head(0)).headline

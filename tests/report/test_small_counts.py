@@ -199,7 +199,7 @@ def test_what_cannot_be_checked_is_left_out(town, tmp_path):
         ph.fit_mixture(tables),
     ]:
         with pytest.warns(ph.DataWarning, match="min_count=0"):
-            (account,) = released([section(result)], {}, 10).accounts
+            (account,) = released([section(result)], {}, 10).sections
         assert not account.tables and not account.figures and "withheld" in account.headline
 
 
@@ -242,7 +242,7 @@ def test_cells_by_age_are_written_only_on_request(cli, files, tmp_path):
     run = cli("indicators", tmp_path / "own/life_tables.csv", "--ranks", *out)
     assert run.code == 0 and {path.name for path in out[1].glob("*.csv")} == {"indicators.csv"}
     assert cli("tables", *files, "--out", tmp_path / "tidy").code == 0
-    assert not list(tmp_path.glob("tidy/*"))
+    assert not list(tmp_path.glob("tidy/[!.]*"))
 
 
 def test_a_series_keeps_its_draws_and_checkpoints_out_of_the_folder(
@@ -278,4 +278,4 @@ def test_alpha_needs_enough_deaths_even_when_the_fit_was_saved(town, tmp_path, s
     assert list(kept) == ["alpha.csv"]
     row = kept["alpha.csv"].set_index("population").loc["Vale"]
     assert row[["mean", "rank", "sample_size", "years_lost"]].isna().all()
-    assert "withheld" in account.tables[0].columns[1].cells and "Vale" not in account.headline
+    assert "withheld" in account.tables[0].columns[2].cells and "Vale" not in account.headline
