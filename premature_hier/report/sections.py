@@ -178,7 +178,7 @@ def _findings_in_words(found: pd.DataFrame) -> tuple[list[Caution], list[str], T
         return cautions, notes, None
     listed = findings.listed(found[found["message"] != ""])
     keys = list(listed.columns[: listed.columns.get_loc("level")])
-    return cautions, notes, table("Findings", listed, ["populations", "message"], labels=keys)
+    return cautions, notes, table("Findings", listed, ["message"], labels=keys)
 
 
 def _cases(found: pd.DataFrame) -> list[str]:

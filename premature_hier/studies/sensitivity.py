@@ -252,7 +252,7 @@ class Sensitivity(Study[str]):
         lowest, highest = by_population[f"{of}_lower"].min(), by_population[f"{of}_upper"].max()
         sure = (lowest * highest > 0).reindex(table.index, fill_value=False)
         cases = [table["least"].isna(), sure, table["least"] * table["most"] > 0]
-        turned = counted[counted[of] * counted["population"].map(baseline) < 0]
+        turned = counted[counted[of] * counted["population"].map(baseline).astype(float) < 0]
         turned = turned.drop_duplicates("population", keep=False).set_index("population")
         return table.assign(
             verdict=np.select(cases, ["not known", "yes", "in sign"], "no"),
