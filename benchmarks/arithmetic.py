@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 import premature_hier as ph
+from premature_hier.tables.frames import LIFE_COLUMNS
 from premature_hier.tables.life.arithmetic import complete
-from premature_hier.tables.selection import LIFE_COLUMNS
 
 LABELS = ["population", "sex", "year", "period", "age", "width"]
 

@@ -5,21 +5,15 @@ import platform
 import shutil
 from importlib.metadata import version
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from cyclopts import Parameter
 
 from premature_hier import __version__
-from premature_hier.cli import options
 from premature_hier.cli.folder import Folder, Output
 from premature_hier.cli.options import Csv, DeathsReading, File, Files, OneYear
 from premature_hier.errors import InputError, StanError
 from premature_hier.files import as_path, cache_dir, text_or_nothing, write_text
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from premature_hier.tables import Reading
 
 _DRAFT = "layout.toml"
 _PACKAGES = ("cmdstanpy", "arviz", "numpy", "scipy", "pandas", "xarray", "distributed")
@@ -50,7 +44,7 @@ def tables(
     """
     from premature_hier.jobs import notice
     from premature_hier.report.overview import overview
-    from premature_hier.tables import Reading, draft_text, select
+    from premature_hier.tables import Reading, draft_text, examine, select
 
     draft = draft and as_path(draft, "--draft")
     if draft and os.path.lexists(draft) and not folder.force:
@@ -58,59 +52,21 @@ def tables(
     # A draft quotes cells, and the one in the folder may be the user's, corrected.
     if folder.out and not (draft or reading.layout or folder.withholds()):
         draft = folder.out / _DRAFT if folder.force or not (folder.out / _DRAFT).exists() else None
-    arguments = options.Reading.arguments(reading)
-    arguments |= {"records": reading.records, "absent": reading.absent}
-    readings = [Reading(**arguments, drafts=[] if draft else None) for _ in range(3)]
-    kind = None
+    arguments = reading.arguments()
+    of_deaths = {name: arguments.pop(name) for name in ("exposures", "unstated")}
+    account, kind = Reading(**arguments, drafts=[] if draft else None), None
     try:
-        kind, frame = _read(files, reading, deaths, readings)
+        kind, frame = examine(files, account, deaths=deaths, **of_deaths)
     finally:
-        if draft and readings[0].opened and (readings[0].drafts or not kind):
+        if draft and account.opened and (account.drafts or not kind):
             draft.parent.mkdir(parents=True, exist_ok=True)
-            write_text(draft, draft_text(readings[0].drafts or [], failed=not kind), overwrite=True)
+            write_text(draft, draft_text(account.drafts or [], failed=not kind), overwrite=True)
             notice(f"Wrote a draft layout to {draft}.")
         elif draft and kind:
             notice("No draft layout was written: this source is read without one.")
     frame = select(frame, **chosen.arguments())
-    text = "" if csv else overview(kind, frame, *readings[0].ledger.sorted_notes())
+    text = "" if csv else overview(kind, frame, *account.ledger.sorted_notes())
     return Output(files={f"{kind}.csv": frame}, text=text, csv=frame)
-
-
-def _read(
-    files: list[str], given: DeathsReading, deaths: bool, readings: "list[Reading]"
-) -> "tuple[str, pd.DataFrame]":
-    """Read life tables if the files make any, else deaths, else people.
-
-    Each attempt takes one of the `readings`. The one to show is put first.
-    """
-    from premature_hier.tables import deaths_from, life_tables_from, people_from
-
-    of_life, of_deaths, of_people = readings
-    failure = None
-    if not (
-        deaths
-        or given.records
-        or given.exposures
-        or given.absent != "auto"
-        or not given.spread_unstated
-    ):
-        try:
-            return "life_tables", life_tables_from(files, of_life)
-        except InputError as error:
-            if of_life.met & {"qx", "lx", "dx", "ex"}:
-                raise
-            failure = error
-    readings[0], unstated = of_deaths, "spread" if given.spread_unstated else "keep"
-    try:
-        return "deaths", deaths_from(files, of_deaths, exposures=given.exposures, unstated=unstated)
-    except InputError:
-        if failure is None or of_deaths.met & {"deaths", "cause", "icd"}:
-            raise
-    if "exposure" in of_deaths.met and "mx" not in of_life.met:
-        readings[0] = of_people
-        return "people", people_from(files, of_people)
-    readings[0] = of_life
-    raise failure
 
 
 def doctor(*, install: Annotated[bool, Parameter(alias="--repair")] = False) -> Output:

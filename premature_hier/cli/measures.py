@@ -87,7 +87,7 @@ def indicators(
         Rank the populations at each threshold, 50 to 85.
     """
     from premature_hier.measures.pooled_tables import tables_from
-    from premature_hier.model.group import areas_as_populations
+    from premature_hier.tables import areas_as_populations
 
     folder.claim(
         "indicators.csv threshold_ranks.csv rank_changes.csv",

@@ -138,20 +138,9 @@ class DeathsReading(Reading):
         self, files: list[str], prefer: str, sex: str | None = None, pooled: bool = False
     ) -> "pd.DataFrame":
         """Read life tables or deaths."""
-        from premature_hier.measures.pooled_tables import life_tables_or_counts
-        from premature_hier.measures.tables_or_deaths import whichever
+        from premature_hier.tables import read
 
-        def as_tables() -> "pd.DataFrame":
-            return ph.read_life_tables(files, **Reading.arguments(self))
-
-        def as_deaths() -> "pd.DataFrame":
-            return ph.read_deaths(files, **self.arguments())
-
-        if self.exposures or self.records or self.absent != "auto":
-            return as_deaths()
-        if prefer == "deaths":
-            return whichever(as_deaths, as_tables)
-        return life_tables_or_counts(as_tables, as_deaths, sex, pooled, False)
+        return read(files, prefer=prefer, sex=sex, pooled=pooled, **self.arguments())
 
 
 @Parameter(name="*", group="Pooling")

@@ -1,7 +1,6 @@
 """The usual measures of premature mortality, side by side."""
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,12 +23,11 @@ from premature_hier.measures.life_expectancy import (
     unrated_from,
     unrated_note,
 )
-from premature_hier.measures.pooled_tables import life_tables_or_counts, tables_from
+from premature_hier.measures.pooled_tables import tables_from
 from premature_hier.measures.result_cells import PER, table_cells
 from premature_hier.measures.result_columns import labelled, marked
 from premature_hier.measures.standards import Standard, StandardPopulation, population_between
 from premature_hier.measures.survival import Survival, ratio
-from premature_hier.measures.tables_or_deaths import all_deaths
 from premature_hier.names import listing
 from premature_hier.tables import (
     Populations,
@@ -38,11 +36,10 @@ from premature_hier.tables import (
     describe,
     is_from_records,
     is_numbered,
-    is_tidy,
     joined,
     key_columns,
     natural_order,
-    read_life_tables,
+    read,
 )
 
 # The age up to which each measure needs the death rates.
@@ -114,12 +111,11 @@ def indicators(
     """
     standard = population_between(standard_population, 0, 75)
     chosen = populations, sex, year
-    as_tables, as_deaths = partial(read_life_tables, tables), partial(all_deaths, tables, exposures)
-    if exposures is not None or (isinstance(tables, pd.DataFrame) and is_tidy(tables)):
-        frame = as_deaths()
-    else:
-        pooled = by is not None or periods is not None
-        frame = life_tables_or_counts(as_tables, as_deaths, sex, pooled, against is not None)
+    pooled, prefer = (
+        by is not None or periods is not None,
+        "deaths" if against is not None else "life_tables",
+    )
+    frame = read(tables, prefer=prefer, sex=sex, pooled=pooled, exposures=exposures)
     if against is None:
         tables, reference = tables_from(frame, chosen, by, periods), None
         rows = _measures(tables, standard)

@@ -1,9 +1,7 @@
 """Life tables from counts of deaths and people, pooled over sexes, years or areas."""
 
 import math
-import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -18,10 +16,11 @@ from premature_hier.measures.counts.cells_from_deaths import count_cells
 from premature_hier.measures.counts.chosen_deaths import By, Counts
 from premature_hier.measures.counts.periods import Periods
 from premature_hier.measures.result_cells import PerPerson
-from premature_hier.measures.tables_or_deaths import all_deaths, whichever
+from premature_hier.measures.tables_or_deaths import all_deaths
 from premature_hier.names import count, listing, match_each
-from premature_hier.sexes import APART, parse_sex
 from premature_hier.tables import (
+    DERIVED,
+    IF_ZEROS,
     IMMATERIAL,
     KEYS,
     NO_PEOPLE,
@@ -30,12 +29,9 @@ from premature_hier.tables import (
     RECORDS,
     Populations,
     Stack,
-    TableError,
     Years,
     complete,
     describe,
-    if_zeros,
-    in_one,
     key_columns,
     mentions,
     middle_year,
@@ -98,65 +94,6 @@ def build_life_tables(
     Preston, Heuveline & Guillot (2001), Demography.
     """
     return tables_from(all_deaths(deaths, exposures), (populations, sex, year), by, periods)
-
-
-def tables_or_counts(
-    as_tables: Reader, as_deaths: Reader, sex: str | None, pooled: bool, compared: bool
-) -> pd.DataFrame:
-    """Read a source as life tables; or as deaths, if any may have to be added up."""
-    if not (pooled or compared):
-        with warnings.catch_warnings(record=True, action="always") as held:
-            tables = _tables_unless_gapped(as_tables, as_deaths)
-        if "lx" not in tables:
-            return tables
-        sexes = set(tables["sex"].dropna())
-        apart = sexes == set(APART) or ("deaths" in tables and sexes < set(APART))
-        pooled = apart and sex is not None and parse_sex(sex) == "both"
-        if not pooled:
-            for warning in held:
-                warn(str(warning.message), warning.category)
-            return tables
-    # Not the tables' own counts, which lack those that were too few for a table.
-    frame = whichever(as_deaths, as_tables)
-    if pooled and "lx" in frame:
-        raise InputError(
-            "Life tables cannot be pooled without their real deaths and people. Give the counts, "
-            "or tables that are of both sexes or of several years already."
-        )
-    return frame
-
-
-def life_tables_or_counts(
-    as_tables: Reader, as_deaths: Reader, sex: str | None, pooled: bool, compared: bool
-) -> pd.DataFrame:
-    """Read as `tables_or_counts` does. Deaths by cause make life tables only when added up."""
-    try:
-        return tables_or_counts(as_tables, as_deaths, sex, pooled, compared)
-    except InputError:
-        with suppress(InputError):
-            if (deaths := as_deaths())["cause"].nunique() > 1:
-                return deaths
-        raise
-
-
-def _tables_unless_gapped(as_tables: Reader, as_deaths: Reader) -> pd.DataFrame:
-    """Read life tables; or deaths, if unknown counts cost some table, so as to weigh those."""
-
-    def gapped() -> pd.DataFrame | None:
-        with suppress(InputError):
-            deaths = as_deaths()
-            if deaths["deaths"].isna().any() and deaths["exposure"].notna().any():
-                return deaths
-        return None
-
-    try:
-        tables = as_tables()
-    except InputError:
-        if (deaths := gapped()) is None:
-            raise
-        return deaths
-    deaths = gapped() if "exposure" in tables and tables.attrs.get("left_out") else None
-    return tables if deaths is None else deaths
 
 
 def tables_from(frame: pd.DataFrame, chosen: Chosen, by: By, periods: Periods) -> pd.DataFrame:
@@ -244,29 +181,15 @@ def _completed(stack: Stack) -> pd.DataFrame:
         said.iloc[row] or NO_PEOPLE if no else ""
         for row, no in zip(stack.first, unfit, strict=True)
     ]
-    lost: list[tuple[dict, str]] = []
-    while True:
-        heads = stack.frame.iloc[stack.first]
-        each = zip(heads[key_columns(heads)].to_dict("records"), faults, strict=True)
-        lost += [
-            (labels, without_phrase([why], RECORDS)[0] or NO_PEOPLE) for labels, why in each if why
-        ]
-        if all(faults):
-            raise InputError(_no_table(*lost[0]))
-        stack = stack.keep(np.array([not fault for fault in faults]))
-        try:
-            tables = complete(stack.frame)
-            break
-        except TableError as error:
-            said = stack.frame["omissions"]
-            faults = [
-                in_one([said.iloc[row], fault.rstrip(".")])
-                if (fault := error.faults.get(stack.name(row)))
-                else ""
-                for row in stack.first
-            ]
-            if not any(faults):
-                raise InputError(str(error)) from None
+    heads = stack.frame.iloc[stack.first]
+    each = zip(heads[key_columns(heads)].to_dict("records"), faults, strict=True)
+    lost = [(labels, without_phrase([why], RECORDS)[0] or NO_PEOPLE) for labels, why in each if why]
+    if all(faults):
+        raise InputError(_no_table(*lost[0]))
+    tables = complete(stack.keep(np.array([not fault for fault in faults])).frame)
+    lost += [(labels, why.rstrip(".")) for labels, why in tables.attrs.pop("left_out", ())]
+    if mentions(said, RECORDS).any():
+        tables["omissions"], tables[DERIVED] = without_phrase(tables["omissions"], RECORDS), RECORDS
     if lost:
         warn(f"{count(len(lost), 'table was', 'tables were')} left out. {_no_table(*lost[0])}")
         tables.attrs["withheld"] = tuple(lost)
@@ -276,7 +199,7 @@ def _completed(stack: Stack) -> pd.DataFrame:
 def _no_table(labels: dict, fault: str) -> str:
     pool = f"If it is too small, pool years with {advice.named('periods')}, or sexes or areas."
     cure = (
-        if_zeros()
+        IF_ZEROS
         if NO_ROWS in fault
         else ""
         if PART_YEAR in fault or "suppressed" in fault

@@ -11,7 +11,7 @@ from premature_hier.measures.intervals import Estimate
 from premature_hier.measures.provenance import with_marker
 from premature_hier.measures.result_cells import Cells
 from premature_hier.names import listing
-from premature_hier.tables import CUT_SHORT, NO_ROWS, if_zeros, in_one, is_note, mentions, phrases
+from premature_hier.tables import CUT_SHORT, IF_ZEROS, NO_ROWS, in_one, is_note, mentions, phrases
 
 SETTINGS = ("from_age", "to_age", "standard_life", "standard_population")
 
@@ -50,7 +50,7 @@ def marked(result: pd.DataFrame, withheld: ArrayLike = False) -> pd.DataFrame:
     omissions, lacking = result.pop("omissions"), np.broadcast_to(withheld, len(result))
     if lacking.any():
         reasons = omissions[lacking]
-        remedy = f" {if_zeros()}" if mentions(reasons, NO_ROWS).any() else ""
+        remedy = f" {IF_ZEROS}" if mentions(reasons, NO_ROWS).any() else ""
         example = in_one(phrase for phrase in phrases(reasons.iloc[0]) if not is_note(phrase))
         warn(
             f"{len(reasons):,} of {len(result):,} results are incomplete: values that could be "

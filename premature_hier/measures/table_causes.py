@@ -22,12 +22,11 @@ from premature_hier.names import listing
 from premature_hier.skew_normal import Array
 from premature_hier.tables import (
     ABSENT,
+    IF_ZEROS,
     NO_ROWS,
-    OF_PEOPLE,
     TOO_FEW_KNOWN,
     deaths_of,
     has_fault,
-    if_zeros,
     in_one,
     key_columns,
     mentions,
@@ -36,6 +35,7 @@ from premature_hier.tables import (
     no_deaths_for,
     span_name,
 )
+from premature_hier.tables import KEYS as OF_PEOPLE
 
 _FAR_TOO_FEW = 0.7  # of the deaths that a life table expects among the exposed
 
@@ -226,7 +226,7 @@ def _check_ages(counts: Counts, from_age: float) -> None:
     for row in holes[:1].to_dict("records"):
         raise InputError(
             f"The deaths of {name_of(counts.strata, row['stratum'])} have no rows at ages "
-            f"{span_name(row['reached'], row['age'])}, so their causes are unknown. {if_zeros()}"
+            f"{span_name(row['reached'], row['age'])}, so their causes are unknown. {IF_ZEROS}"
         )
 
 

@@ -1,18 +1,18 @@
 """What a measure is given: life tables, or counts of deaths for those that take either."""
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
 from premature_hier import advice
-from premature_hier.errors import InputError, warn
+from premature_hier.errors import InputError
 from premature_hier.names import listing
 from premature_hier.tables import (
     LIFE_COLUMNS,
     Populations,
     Years,
+    read,
     read_deaths,
     read_life_tables,
     select,
@@ -48,30 +48,4 @@ def tables_or_deaths(
         return read_life_tables(source)
     if counts_only or "cause" in columns:
         return all_deaths(source, exposures)
-    return whichever(lambda: all_deaths(source), lambda: read_life_tables(source))
-
-
-def whichever(
-    as_deaths: Callable[[], pd.DataFrame], as_tables: Callable[[], pd.DataFrame]
-) -> pd.DataFrame:
-    """Return what the right one of two readers makes of a source."""
-    deaths, refusal = None, ""
-    with warnings.catch_warnings(record=True) as held:  # until this reading proves the right one
-        warnings.simplefilter("always")
-        try:
-            deaths = as_deaths()
-        except InputError as error:
-            refusal = str(error)
-    if deaths is None or (deaths["exposure"].isna().all() and "icd" not in deaths):
-        try:
-            tables = as_tables()
-            if "cause" not in tables:
-                return tables
-        except InputError as error:
-            if deaths is None and str(error) != refusal:
-                refusal = f"As life tables: {error}\nAs counts of deaths: {refusal}"
-    if deaths is None:
-        raise InputError(refusal)
-    for warning in held:
-        warn(str(warning.message), warning.category)
-    return deaths
+    return read(source, prefer="deaths")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,25 +11,21 @@ import pandas as pd
 from premature_hier.errors import InputError
 from premature_hier.measures.counts.chosen_deaths import By
 from premature_hier.measures.counts.periods import Periods
-from premature_hier.measures.pooled_tables import life_tables_or_counts, tables_from
+from premature_hier.measures.pooled_tables import tables_from
 from premature_hier.model.likelihoods import Likelihood
 from premature_hier.names import fold, listing, one_or_several
 from premature_hier.skew_normal import Array
 from premature_hier.tables import (
-    KEYS,
-    RECORDS,
     SampleSize,
     Years,
+    areas_as_populations,
     in_one,
     is_from_records,
-    is_tidy,
     key_columns,
     own_deaths,
-    read_deaths,
-    read_life_tables,
+    read,
     resolve_sample_size,
     without_numbers,
-    without_phrase,
     years_of,
 )
 
@@ -120,13 +116,8 @@ def group_tables(
     yearly: bool = False,
 ) -> pd.DataFrame:
     """Read the first arguments of `fit`, and return `tables_of_members`."""
-    as_tables = partial(read_life_tables, source)
-    as_deaths = partial(read_deaths, source, exposures=exposures, records=records)
-    if exposures is not None or records or (isinstance(source, pd.DataFrame) and is_tidy(source)):
-        frame = as_deaths()
-    else:
-        pooled = by is not None or periods is not None
-        frame = life_tables_or_counts(as_tables, as_deaths, sex, pooled, compared=False)
+    pooled = by is not None or periods is not None
+    frame = read(source, sex=sex, pooled=pooled, exposures=exposures, records=records)
     return tables_of_members(frame, by, periods, sex, year, yearly)
 
 
@@ -145,14 +136,6 @@ def tables_of_members(
             by += [key for key in apart if apart[key] and key not in map(fold, by)]
         frame = tables_from(frame, (None, sex, year), by, periods)
     return areas_as_populations(frame)
-
-
-def areas_as_populations(tables: pd.DataFrame) -> pd.DataFrame:
-    """Make populations of a single one's districts or groups, since a fit compares populations."""
-    areas = [key for key in key_columns(tables) if key not in KEYS and tables[key].nunique() > 1]
-    if len(areas) != 1 or tables["population"].nunique() > 1:
-        return tables
-    return tables.assign(population=tables[areas[0]].astype(str)).drop(columns=areas)
 
 
 def build_group(
@@ -181,7 +164,7 @@ def build_group(
         _check_enough(deaths, ages, name, alone=len(first_rows) == 1)
         omissions, recorded = in_one(rows.get("omissions", ())), 0.0
         if is_from_records(rows):  # the omissions are quoted wherever α is
-            omissions = without_numbers(without_phrase([omissions], RECORDS)[0])
+            omissions = without_numbers(omissions)
             recorded = max(own_deaths(rows[start:]), 1)
         table = DeathsByAge(
             population=str(name),

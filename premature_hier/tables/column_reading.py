@@ -20,7 +20,7 @@ from premature_hier.tables.categories import (
     trimmed,
     where,
 )
-from premature_hier.tables.deaths.tally import ALL_CAUSES, OTHER_CAUSES
+from premature_hier.tables.frames import ALL_CAUSES, OTHER_CAUSES
 from premature_hier.tables.labels.ages import is_total, is_unstated, read_age
 from premature_hier.tables.labels.coded_ages import completed_years
 from premature_hier.tables.labels.glossary import NUMBERS

@@ -7,6 +7,8 @@ import pandas as pd
 from premature_hier.tables.layout.layout import Layout
 from premature_hier.tables.sources.cells import Origin
 
+DATE = "#date"  # the label that holds each record's date until it is judged
+
 
 @dataclass(frozen=True, eq=False)
 class LabelledRows:

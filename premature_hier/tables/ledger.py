@@ -31,6 +31,16 @@ class Ledger:
         """Return the ledger of another place, which writes to the same lists."""
         return replace(self, where=where, unit=unit or self.unit)
 
+    def blank(self) -> "Ledger":
+        """Return a ledger for an attempt, whose account may be thrown away or `extend` this one."""
+        return Ledger(self.where, self.unit)
+
+    def extend(self, other: "Ledger") -> None:
+        self.notes += other.notes
+        self.warnings += other.warnings
+        self.left_out += other.left_out
+        self.titles |= other.titles
+
     def note(self, text: str) -> None:
         self.notes.append(f"{self.where}: {text}")
 

@@ -46,6 +46,9 @@ FAULTS = (
     TOO_FEW_KNOWN,
 )
 
+IF_ZEROS = (
+    "If the source leaves out rows without deaths, say so with absent='zero' when you read them."
+)
 _BETWEEN = "; "
 
 
@@ -72,7 +75,7 @@ def joined(*columns: ArrayLike) -> np.ndarray:
 def without_phrase(omissions: ArrayLike, phrase: str) -> np.ndarray:
     """Take one phrase out of a column."""
     codes, cells = pd.factorize(pd.Series(omissions), use_na_sentinel=False)
-    texts = [in_one(own for own in phrases(cell) if own != phrase) for cell in cells]
+    texts = [in_one(other for other in phrases(cell) if other != phrase) for cell in cells]
     return np.array(texts, dtype=object)[codes]
 
 
@@ -101,3 +104,9 @@ def is_note(phrase: str) -> bool:
 def has_fault(omissions: ArrayLike) -> np.ndarray:
     """Say which rows have one of the `FAULTS`."""
     return np.any([mentions(omissions, fault) for fault in FAULTS], axis=0)
+
+
+def without_numbers(omissions: str) -> str:
+    """Take the counts and ages out of a note, and leave its years."""
+    text = re.sub(r"(?<![\w.,])(?!(?:19|20)\d\d\b)\d+(?:[.,]\d+)*(?:-\d+|[%+])?", "…", omissions)
+    return re.sub(r"… (death|count|record)\b", r"… \1s", text)

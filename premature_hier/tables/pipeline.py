@@ -7,6 +7,7 @@ guessed, or taken from the user's layout file. `read_block` reads the block in b
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from premature_hier.tables import who_mortality
 from premature_hier.tables.block import Block, decimal_marks_of
 from premature_hier.tables.block_reading import read_block
 from premature_hier.tables.categories import concat, distinct
+from premature_hier.tables.frames import LIFE_COLUMNS
 from premature_hier.tables.guessing.steps import guess_layouts
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import read_age
@@ -29,6 +31,7 @@ from premature_hier.tables.sources.cells import Origin, Sheet
 from premature_hier.tables.sources.containers import Source, is_long, open_sheets
 
 _NOT_OF_PEOPLE = ("cause", "icd", "measure", "omissions")  # labels that are meant for the deaths
+_ONLY_OF_LIFE = {*LIFE_COLUMNS, "px"} - {"mx"}
 
 
 @dataclass
@@ -50,7 +53,6 @@ class Reading:
         self.absent = match(self.absent, ["auto", "unknown", "zero"], "choice for absent")
         self.told = None if self.layout is None else LayoutFile(self.layout)
         self.opened = False  # whether any sheet could be opened
-        self.met: set[str] = set()  # what the columns seemed to hold, even if they were not read
         self._strata_of_people: set[str] = set()
         self._advance: Advance = lambda share: None
 
@@ -68,8 +70,11 @@ class Reading:
         ):
             yield
 
-    def read(self, source: Source, wanted: str) -> list[LabelledRows]:
-        """Return the labelled rows of each block. `wanted` is "life", "deaths" or "exposure"."""
+    def read(self, source: Source, wanted: str, otherwise: str = "") -> list[LabelledRows]:
+        """Return the labelled rows of each block. `wanted` is "life", "deaths" or "exposure".
+
+        A sheet that does not hold the first of those two is read as `otherwise`, if that is given.
+        """
         people, told = wanted == "exposure", self.told
         ledger = self.ledger.about("", unit="people" if people else "deaths")
         sheets = open_sheets(
@@ -84,7 +89,7 @@ class Reading:
         for sheet in sheets:
             self.opened = True
             try:
-                blocks += self._of_sheet(sheet, wanted, ledger.about(sheet.where))
+                blocks += self._of_sheet(sheet, wanted, otherwise, ledger.about(sheet.where))
             except NoTableError as error:
                 skipped.append((Origin(sheet.file, swept=sheet.swept), error.with_traceback(None)))
         if not blocks and all(error.has_ages for _, error in skipped):
@@ -95,18 +100,15 @@ class Reading:
             self._strata_of_people = {fold(key) for b in blocks for key in _labels(b)} - {*ROLES}
         return blocks
 
-    def rows(self, source: Source, wanted: str) -> list:
-        from premature_hier.tables.old_rows import as_old
-
-        return [as_old(block) for block in self.read(source, wanted)]
-
     def refuse_unused(self) -> None:
         """Refuse what the user said of columns or sheets that were never met."""
         self.glossary.refuse_unused()
         if self.told and not self.sheet:
             self.told.refuse_unused()
 
-    def _of_sheet(self, sheet: Sheet, wanted: str, ledger: Ledger) -> list[LabelledRows]:
+    def _of_sheet(
+        self, sheet: Sheet, wanted: str, otherwise: str, ledger: Ledger
+    ) -> list[LabelledRows]:
         if sheet.code_page:
             ledger.note(
                 f"the text is not Unicode, and was read as {sheet.code_page}. If its letters come "
@@ -116,9 +118,8 @@ class Reading:
         if told == []:
             raise NoTableError(f"{sheet.where} has no table in the layout file.", has_ages=False)
         if not told and (whos := who_mortality.own_rows(sheet, ledger)):
-            self.met |= set(whos.measures)
             return [whos]
-        layouts = told or self._guessed(sheet, wanted, ledger)
+        wanted, layouts = (wanted, told) if told else self._chosen(sheet, wanted, otherwise, ledger)
         blocks, failures = [], []
         for layout in layouts:
             try:
@@ -136,6 +137,34 @@ class Reading:
             why = "the layout does not list them" if told else "they hold titles, labels or notes"
             ledger.leave_out(f"rows {unused[:100]}", why)
         return _joined(blocks)
+
+    def _chosen(
+        self, sheet: Sheet, wanted: str, otherwise: str, ledger: Ledger
+    ) -> tuple[str, list[Layout]]:
+        """Guess a sheet as life tables or as deaths, and say which. Mere counts are deaths."""
+        if wanted != "life" and not otherwise:
+            return wanted, self._guessed(sheet, wanted, ledger)
+
+        @cache
+        def guessed(kind: str) -> tuple[list[Layout], Ledger]:
+            return self._guessed(sheet, kind, notes := ledger.blank()), notes
+
+        def holds(kind: str, *, even_if_unread: bool = False) -> set[str]:
+            layouts = [x for x in guessed(kind)[0] if even_if_unread or not x.problem]
+            return {name for layout in layouts for name in layout.measures()}
+
+        if wanted == "deaths" and holds("deaths") & {"exposure", "cause", "icd"}:
+            kind = "deaths"
+        elif "mx" in holds("life") or holds("life", even_if_unread=True) & _ONLY_OF_LIFE:
+            kind = "life"
+        elif holds("life") or not otherwise:
+            kind = "deaths" if holds("life") and holds("deaths") else "life"
+        else:  # if neither can be read, the likelier says why
+            counted = holds("deaths", even_if_unread=True) & {"deaths", "cause", "icd"}
+            kind = "deaths" if counted or holds("deaths") else "life"
+        layouts, notes = guessed(kind)
+        ledger.extend(notes)
+        return kind, layouts
 
     def _guessed(self, sheet: Sheet, wanted: str, ledger: Ledger) -> list[Layout]:
         return guess_layouts(
@@ -159,7 +188,6 @@ class Reading:
         records = layout.records or (self.records and wanted == "deaths")
         layout = replace(layout, exposures=people, records=records)
         draft = Draft(sheet, replace(layout, labels={**layout.labels, **given}))
-        self.met |= layout.measures()
         if self.drafts is not None:
             self.drafts.append(draft)
         try:

@@ -1,46 +1,21 @@
 """Choosing tables from a tidy frame."""
 
 import numbers
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from premature_hier import advice
 from premature_hier.errors import InputError, warn
 from premature_hier.names import fold, listing, match, one_or_several
 from premature_hier.sexes import parse_sex
+from premature_hier.tables.frames import KEYS, LeftOut, key_columns
 
-LIFE_COLUMNS = ["mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex"]
-_NOT_KEYS = {"age", "width", "deaths", "exposure", "lower", "upper", *LIFE_COLUMNS}
-_NOT_KEYS |= {"omissions", "fault"}
 _FAR_APART = 5  # years
 
 Populations = str | Iterable[str] | None
 Years = int | str | Iterable[int] | None
-LeftOut = tuple[tuple[dict[str, Any], str], ...]  # each table's labels, and why it is not there
-
-
-def key_columns(frame: pd.DataFrame) -> list[str]:
-    """Return the columns that tell one table from another, further stratifiers included."""
-    return [column for column in frame.columns if column not in _NOT_KEYS]
-
-
-def each_table(frame: pd.DataFrame) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
-    """Yield each table's labels and rows, in the frame's order."""
-    keys = key_columns(frame)
-    for values, rows in frame.groupby(keys, dropna=False, sort=False, observed=True):
-        yield dict(zip(keys, values, strict=True)), rows
-
-
-def describe(labels: dict[str, Any]) -> str:
-    """Name a table in a message: 'SWE, male, 2010'."""
-    shown = {key: value for key, value in labels.items() if not pd.isna(value)}
-    shown.pop("omissions", None)
-    if "period" in shown:
-        shown.pop("year", None)
-    return ", ".join(str(value) for value in shown.values()) or "the table"
 
 
 def select(
@@ -67,7 +42,7 @@ def select(
         asked["sex"] = [parse_sex(sex)]
     if year is not None and not latest:
         asked["year"] = parse_years(year)
-    lost = tuple(each for each in lost if all(each[0].get(k) in v for k, v in asked.items()))
+    lost = tuple(table for table in lost if all(table[0].get(k) in v for k, v in asked.items()))
     keys = [*asked, *["population"] * as_group]
     for labels, message in lost:
         if keys and not _rows_of(frame, labels, keys).any():
@@ -93,6 +68,14 @@ def with_years_settled(frame: pd.DataFrame, chosen: pd.DataFrame) -> pd.DataFram
     settled = pd.concat([chosen, others], ignore_index=True)
     settled.attrs = {}
     return settled
+
+
+def areas_as_populations(tables: pd.DataFrame) -> pd.DataFrame:
+    """Make populations of a single one's districts or groups, since a fit compares populations."""
+    areas = [key for key in key_columns(tables) if key not in KEYS and tables[key].nunique() > 1]
+    if len(areas) != 1 or tables["population"].nunique() > 1:
+        return tables
+    return tables.assign(population=tables[areas[0]].astype(str)).drop(columns=areas)
 
 
 def parse_years(years: int | str | Iterable[int]) -> list[int]:
@@ -132,8 +115,8 @@ def _keep(
     frame: pd.DataFrame, column: str, wanted: list[Any], names: list[str] | None
 ) -> pd.DataFrame:
     kept = frame[frame[column].isin(wanted)]
-    found = set(kept["population"].unique())
-    lacking = [name for name in names or [] if name not in found]
+    present = set(kept["population"].unique())
+    lacking = [name for name in names or [] if name not in present]
     if lacking or kept.empty:
         others = frame[frame["population"].isin(lacking)] if lacking else frame
         choices = sorted(others[column].dropna().unique())
@@ -142,10 +125,8 @@ def _keep(
         elif choices:
             offer = f"The choices are {listing(choices)}."
         else:
-            supplied = advice.option(labels={column: wanted[0]})
-            offer = (
-                f"The source does not give its {column}. If it is that, read it with {supplied}."
-            )
+            label = {column: wanted[0]}
+            offer = f"The source does not give its {column}. If it is that, give labels={label!r}."
         whose = f" for {listing(lacking)}" if lacking else ""
         raise InputError(f"There is no table{whose} with {column} {listing(wanted)}. {offer}")
     return kept

@@ -16,7 +16,7 @@ from premature_hier.names import fold, listing, match
 from premature_hier.sexes import parse_sex
 from premature_hier.tables.block import plain_label
 from premature_hier.tables.column_reading import cause_name
-from premature_hier.tables.deaths.tally import ALL_CAUSES, years_in
+from premature_hier.tables.frames import ALL_CAUSES
 from premature_hier.tables.guessing.anchors import Axis
 from premature_hier.tables.guessing.finder import find_blocks
 from premature_hier.tables.guessing.guess import Guess
@@ -24,7 +24,7 @@ from premature_hier.tables.guessing.prose import is_title
 from premature_hier.tables.labels import numerals
 from premature_hier.tables.labels.glossary import Glossary
 from premature_hier.tables.labels.headings import find_period, meaning, words
-from premature_hier.tables.labels.periods import middle_year, parts_in_a_year, remarks
+from premature_hier.tables.labels.periods import middle_year, parts_in_a_year, remarks, years_in
 from premature_hier.tables.layout.layout import NoTableError
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import PART_YEAR, SPREAD, in_one, joined, phrases

@@ -1,7 +1,6 @@
 """Many tables stacked in one frame, worked on all at once."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,21 +8,24 @@ from numpy.typing import NDArray
 
 from premature_hier.errors import InputError
 from premature_hier.names import listing
-from premature_hier.tables.selection import describe, key_columns
+from premature_hier.tables.frames import (
+    Flags,
+    Floats,
+    Rows,
+    describe,
+    key_columns,
+    labels_at,
+    starts,
+)
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
-Rows = NDArray[np.signedinteger[Any]]
+# By the index of a table's first bad row: what is wrong, and in which column if that is known.
+Faults = dict[int, tuple[str, str | None]]
 
 
 class TableError(InputError):
-    """Some tables are unsound. `faults` has each one's name, and the age and cause of its fault."""
+    """Some tables are unsound. The message tells of the first."""
 
-    def __init__(self, faults: dict[str, str]) -> None:
-        super().__init__(
-            faults if isinstance(faults, str) else ", ".join(next(iter(faults.items())))
-        )
-        self.faults = faults
+    faults: Faults
 
 
 class Stack:
@@ -85,7 +87,7 @@ class Stack:
 
     def name(self, row: int) -> str:
         """Name a row's table in a message."""
-        return describe({key: self.frame[key].iloc[row] for key in key_columns(self.frame)})
+        return describe(labels_at(self.frame, row))
 
     def names(self, tables: Flags, most: int = 3) -> str:
         """Name the first few flagged tables, and count the rest."""
@@ -93,22 +95,40 @@ class Stack:
         shown = listing(f"({self.name(row)})" for row in rows[:most])
         return shown if len(rows) <= most else f"{shown} and {len(rows) - most} more"
 
-    def refuse(self, bad: Flags, problem: str, values: Floats | None = None) -> None:
-        """Raise for each table's first flagged row. `{}` in the problem stands for its value."""
-        if bad.any():
-            faults = {}
-            for row in self.first_of_each(bad):
-                text = problem if values is None else problem.replace("{}", f"{values[row]:g}")
-                faults[self.name(row)] = f"age {self.age[row]:g}: {text}"
-            raise TableError(faults)
-
     def table_of(self, rows: Rows) -> Rows:
         return np.searchsorted(self.first, rows, side="right") - 1
 
-    def first_of_each(self, flags: Flags) -> list[int]:
-        """Return the first flagged row of each table that has one."""
-        rows = np.flatnonzero(flags)
-        return rows[np.unique(self.table_of(rows), return_index=True)[1]].tolist()
+    def refuse(
+        self, bad: Flags, problem: str, values: Floats | None = None, column: str | None = None
+    ) -> None:
+        """Raise for each table's first flagged row. `{}` in the problem stands for its value."""
+        rows = np.flatnonzero(bad)
+        faults: Faults = {}
+        for row in rows[starts(self.table_of(rows))].tolist():
+            value = "" if values is None else f"{values[row]:g}"
+            faults[row] = problem.replace("{}", value), column
+        self.refuse_rows(faults)
+
+    def refuse_rows(self, faults: Faults) -> None:
+        """Raise for the rows at these positions, if there are any."""
+        if faults:
+            texts = {row: f"age {self.age[row]:g}: {text}" for row, (text, _) in faults.items()}
+            error = TableError(f"{self.name(min(texts))}, {texts[min(texts)]}")
+            error.faults = {self.frame.index[row]: (texts[row], faults[row][1]) for row in faults}
+            raise error
+
+    def where_sound(
+        self, work: "Callable[[Stack], pd.DataFrame]"
+    ) -> tuple[pd.DataFrame | None, Faults]:
+        """Do the work, and again without the tables that it refuses. The index must be unique."""
+        stack, faults = self, Faults()
+        while len(stack.first):
+            try:
+                return work(stack), faults
+            except TableError as error:
+                faults |= error.faults
+                stack = stack.keep(~stack.any(stack.frame.index.isin(list(error.faults))))
+        return None, faults
 
     def _find_first_rows(self) -> Rows:
         # Labels are slow to compare, so look at them only where the ages break off.

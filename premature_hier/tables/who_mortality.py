@@ -18,7 +18,7 @@ from premature_hier.tables.categories import (
     sparse,
     where,
 )
-from premature_hier.tables.deaths.tally import ALL_CAUSES, span_name
+from premature_hier.tables.frames import ALL_CAUSES, span_name
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.numerals import is_missing
 from premature_hier.tables.labels.places import who_countries

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.tables.deaths.tally import span_name
+from premature_hier.tables.frames import span_name
 
 
 @pytest.fixture(scope="module")

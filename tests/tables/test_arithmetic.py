@@ -4,9 +4,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
-from premature_hier import DataWarning, InputError, sample_tables
+from premature_hier import InputError, sample_tables
+from premature_hier.tables.frames import LIFE_COLUMNS
 from premature_hier.tables.life.arithmetic import complete
-from premature_hier.tables.selection import LIFE_COLUMNS
 
 ABRIDGED = np.array([0, 1, *range(5, 105, 5)], dtype=float)
 SINGLE = np.arange(111.0)
@@ -262,10 +262,11 @@ def test_tables_do_not_affect_each_other():
     assert_allclose(complete(pd.concat(parts))[LIFE_COLUMNS], alone[LIFE_COLUMNS])
 
 
-def test_table_without_values_is_dropped_with_a_notice():
+def test_table_without_values_is_left_out():
     parts = [table(ABRIDGED, mx=0.02), table(ABRIDGED, population="B", mx=NAN)]
-    with pytest.warns(DataWarning, match=r"Dropped.*\(B, male, 2000\)"):
-        assert set(complete(pd.concat(parts))["population"]) == {"A"}
+    tables = complete(pd.concat(parts))
+    assert set(tables["population"]) == {"A"}
+    assert [labels["population"] for labels, _ in tables.attrs["left_out"]] == ["B"]
 
 
 @pytest.mark.parametrize(
@@ -273,7 +274,7 @@ def test_table_without_values_is_dropped_with_a_notice():
     [
         ("mx", -0.1, "mx is -0.1"),
         ("dx", -5, "dx is -5"),
-        ("mx", np.inf, "mx is infinite"),
+        ("mx", np.inf, "mx is inf, and cannot be so large"),
         ("qx", 1.2, "qx is 1.2"),
         ("lx", 1e5, "lx rises"),
         ("ex", 70, "ex is 70"),

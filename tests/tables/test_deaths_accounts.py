@@ -6,7 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import premature_hier as ph
-from premature_hier.tables.deaths.tidy import tidy_again, tidy_deaths
+from premature_hier.tables.deaths.tidy import tidy_deaths
+from premature_hier.tables.labelled_rows import LabelledRows
+from premature_hier.tables.layout.layout import Layout
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import ABSENT, PART_YEAR
 
@@ -29,14 +31,13 @@ def people(size=1000.0, edges=EDGES, **labels):
     return rows([0] * (len(edges) - 1), edges, exposure=size, **labels).drop(columns="deaths")
 
 
-def tidy(deaths, exposures=(), absent="unknown", ledger=None, **attrs):
+def tidy(deaths, exposures=(), absent="unknown", ledger=None, **switches):
     def parts(frames):
         frame = pd.concat(frames, ignore_index=True)
-        frame.attrs = {"named": True, **attrs}
-        return [("file", frame)]
+        return [LabelledRows(frame, Layout((), np.arange(0), {}, **switches), "file")]
 
     ledger, known = ledger or Ledger(), parts(exposures) if exposures else []
-    frame = tidy_deaths(parts(deaths), known, unstated="keep", absent=absent, ledger=ledger)
+    frame = tidy_deaths(parts(deaths), known, ledger, unstated="keep", absent=absent)
     ledger.announce()
     return frame
 
@@ -61,7 +62,7 @@ def test_a_bad_cell_costs_its_table_with_all_its_causes(bad, message):
     frame = tidy([bad, *good], ledger=ledger)
     assert frame["year"].unique().tolist() == [2001]
     assert sum(each.deaths for each in ledger.left_out) == bad["deaths"].sum() + 10
-    assert "left out the table (A, male, 2000)" in " ".join(ledger.warnings)
+    assert "Left out the table (A, male, 2000)" in " ".join(ledger.warnings)
     assert ph.yll(frame, year=2001)["complete"].item()
     with pytest.raises(ph.InputError, match=message):
         ph.yll(frame, year=2000)
@@ -87,7 +88,7 @@ def test_the_person_years_of_absent_rows_count_and_the_advice_completes_the_resu
     with pytest.warns(ph.DataWarning, match="absent='zero'"):
         marked = rate(frame)
     assert np.isnan(marked["death_rate"]) and marked["omissions"] == "no rows at ages 0-49"
-    again = tidy_again(frame, [], unstated="keep", absent="zero", ledger=Ledger())
+    again = ph.read_deaths(frame, absent="zero")
     pd.testing.assert_frame_equal(again, tidy(deaths, exposures, "zero"))
     assert again["deaths"].tolist() == [0, 0, 3, 9]
     assert (rate(again)["death_rate"], rate(again)["complete"]) == (0.001, True)
@@ -159,20 +160,9 @@ def test_deaths_of_an_unknown_group_are_at_risk_only_where_there_are_people(labe
 
 def test_a_publishers_zeros_hold_only_at_the_ages_that_it_gives():
     deaths = [rows([None, 1, 2, None], exposure=9.0), rows([None, 1, None, None], cause="y")]
-    frame = tidy_deaths(
-        [("file", with_attrs(pd.concat(deaths), absent="zero"))],
-        [],
-        unstated="keep",
-        absent="unknown",
-        ledger=Ledger(),
-    )
+    frame = tidy(deaths, zeros_absent=True)
     assert frame[["age", "deaths"]].to_numpy().tolist() == [[25, 1], [50, 2], [25, 1], [50, 0]]
     assert frame["exposure"].iloc[-1] == 9
-
-
-def with_attrs(frame, **attrs):
-    frame.attrs = attrs
-    return frame
 
 
 def test_records_are_counted_and_their_absent_ages_are_zeros():
@@ -228,11 +218,11 @@ def test_blank_labels_do_not_turn_into_numbers():
 
 def test_a_total_over_years_is_checked_and_dropped():
     years = [rows([1] * 4, year=year, period=str(year)) for year in (2000, 2001)]
-    total = rows([3] * 4, year=None, period="Total")
-    with pytest.warns(ph.DataWarning, match="it has 12 deaths and they have 8"):
+    total = rows([1.5] * 4, year=None, period="Total")
+    with pytest.warns(ph.DataWarning, match="it has 6 deaths and they have 8"):
         assert tidy([*years, total])["deaths"].sum() == 8
     alone = tidy([total])
-    assert (alone["deaths"].sum(), "period" in alone) == (12, False)
+    assert (alone["deaths"].sum(), "period" in alone) == (6, False)
 
 
 def test_part_of_a_year_gets_no_exposures():

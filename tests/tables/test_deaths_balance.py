@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.tables.deaths.reading import deaths_from
+from premature_hier.tables import examine
 from premature_hier.tables.pipeline import Reading
 
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
@@ -88,7 +88,7 @@ def test_deaths_in_are_deaths_out_and_those_left_out(seed, tmp_path):
 
     reading = Reading(absent="zero" if damage == "no zeros" else "unknown")
     unstated = str(rng.choice(["report", "spread", "keep"]))
-    frame = deaths_from(saved(given, rng, tmp_path), reading, unstated=unstated)
+    _, frame = examine(saved(given, rng, tmp_path), reading, deaths=True, unstated=unstated)
 
     left_out = sum(each.deaths for each in reading.ledger.left_out)
     if any(

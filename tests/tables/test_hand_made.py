@@ -83,9 +83,10 @@ def test_totals_count_once(total):
     assert deaths["deaths"].sum() == 3 * DEATHS.sum()
 
 
-def test_a_total_of_unknown_name_is_doubted():
-    with pytest.warns(ph.DataWarning, match="'Kokku' has as many"):
-        ph.read_deaths(by_cause({"Cancer": 1, "Stroke": 2, "Kokku": 3}))
+def test_a_total_of_unknown_name_counts_once():
+    parts = {"Cancer": 1, "Stroke": 2}
+    deaths = [ph.yll(by_cause(causes), by=[])["deaths"] for causes in (parts, parts | {"Kokku": 3})]
+    assert deaths[0].item() == deaths[1].item()
 
 
 @pytest.mark.parametrize("heading", ["Deaths/1,000 population", "Deaths x 1000 population"])

@@ -53,7 +53,7 @@ def test_a_layout_turns_the_guessing_off(textbook, write):
     table = textbook(abridged=True)[["age", "qx", "ex"]].assign(qx=lambda rows: 1000 * rows["qx"])
     path = write("Life table for males: Chad, 2010\n" + table.to_csv(index=False))
     layout = 'format = 1\n[[table]]\ndata_rows = "3-"\n[table.columns]\nA = "age"\nB = "qx%s"\n'
-    with pytest.raises(ph.InputError, match="cannot be above 1"):
+    with pytest.raises(ph.InputError, match="cannot pass 1"):
         ph.read_life_tables(path, layout=write(layout % "", "a.toml"))
     found = ph.read_life_tables(path, layout=write(layout % " per 1000", "a.toml"))
     np.testing.assert_allclose(found["qx"], table["qx"] / 1000)

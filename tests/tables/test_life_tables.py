@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.tables.selection import LIFE_COLUMNS, select
+from premature_hier.tables.frames import LIFE_COLUMNS
+from premature_hier.tables.selection import select
 
 pytestmark = pytest.mark.filterwarnings("error")
 

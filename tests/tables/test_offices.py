@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import premature_hier as ph
-from premature_hier.tables.selection import each_table
+from premature_hier.tables.frames import each_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 

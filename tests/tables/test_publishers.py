@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.tables.selection import LIFE_COLUMNS
+from premature_hier.tables.frames import LIFE_COLUMNS
 
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
 
@@ -68,7 +68,7 @@ def test_hmd_columns_are_kept_as_they_are(shared, read):
 
 
 def test_missing_years_are_dropped_with_a_notice(shared):
-    with pytest.warns(ph.DataWarning, match=r"all missing: \(BEL, male, 1914\).*1918"):
+    with pytest.warns(ph.DataWarning, match=r"no values for \(BEL, male, 1914\).*1918"):
         ph.read_life_tables(shared / "data/hmd_other/BEL.mltper_5x1.txt")
 
 

@@ -13,9 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import premature_hier as ph
+from premature_hier.tables.frames import LIFE_COLUMNS
 from premature_hier.tables.labels.ages import parse_age
 from premature_hier.tables.labels.numerals import to_number
-from premature_hier.tables.selection import LIFE_COLUMNS
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::premature_hier.DataWarning", "error::RuntimeWarning"

@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from premature_hier import InputError, abridge, close_at, read_life_tables, sample_tables
+from premature_hier.tables.frames import LIFE_COLUMNS
 from premature_hier.tables.life.arithmetic import complete
-from premature_hier.tables.selection import LIFE_COLUMNS
 
 
 @pytest.fixture(scope="module")
@@ -64,11 +64,11 @@ def test_closing_changes_only_the_open_group():
     [
         (lambda t: close_at(t, 12.5), "No age group begins at 12.5.*begins at 12 or 13"),
         (lambda t: close_at(t, 40), "begins at 30"),
-        (lambda t: close_at(t, "85"), "open_age takes ages in years"),
-        (lambda t: close_at(t, float("nan")), "open_age takes ages in years"),
+        (lambda t: close_at(t, "85"), "open_age= should be a"),
+        (lambda t: close_at(t, float("nan")), "open_age= should be a"),
         (lambda t: abridge(t, ages=[20, 10]), "rising order"),
         (lambda t: abridge(t, ages=[]), "rising order"),
-        (lambda t: abridge(t, ages=5), "must list"),
+        (lambda t: abridge(t, ages=5), "should be a valid list"),
         (lambda t: abridge(t, ages=[15, 20]), "age 10: ages begins at 15"),
     ],
 )

@@ -4,7 +4,7 @@ import pytest
 
 from premature_hier import InputError, read_life_tables, sample_tables
 from premature_hier.files import shipped
-from premature_hier.tables.selection import LIFE_COLUMNS
+from premature_hier.tables.frames import LIFE_COLUMNS
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ def test_a_whole_death_or_a_real_part_of_the_table_is_refused(cell, others):
 
 def test_a_small_table_is_judged_by_its_own_deaths():
     two = pd.concat([counts(-0.5, 10.0).assign(year=2000), counts(1.0, 1e6).assign(year=2001)])
-    with pytest.warns(ph.DataWarning, match=r"left out the table \(North, 2000\)"):
+    with pytest.warns(ph.DataWarning, match=r"Left out the table \(North, 2000\)"):
         assert set(ph.read_deaths(two)["year"]) == {2001}
 
 

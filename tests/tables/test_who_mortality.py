@@ -65,7 +65,7 @@ def test_a_wider_group_stands_in_its_first_column():
     ],
 )
 def test_a_bad_row_costs_only_its_table(change, message):
-    with pytest.warns(ph.DataWarning, match=f"Row 3: .*{message}"):
+    with pytest.warns(ph.DataWarning, match=f"row 3: .*{message}"):
         deaths = ph.read_deaths(who_file({}, {"Sex": "2"}, {"Year": "2020"} | change))
     assert set(deaths["year"]) == {2019}
 

@@ -73,7 +73,7 @@ def test_the_totals_of_deaths_and_of_people_are_checked(write, total, agrees):
 
 def test_a_life_table_from_deaths_that_leave_out_their_zeros(write):
     files = [write(DEATHS[:2] + DEATHS[3:], "deaths.csv"), write(PEOPLE, "people.csv")]
-    with pytest.raises(ph.InputError, match=r"read_deaths\(..., absent='zero'\)"):
+    with pytest.raises(ph.InputError, match="absent='zero'"):
         ph.read_life_tables(files)
     table = ph.read_life_tables(ph.read_deaths(files, absent="zero"))
     assert table["mx"].tolist() == pytest.approx([RATES[0], 0, *RATES[2:]])

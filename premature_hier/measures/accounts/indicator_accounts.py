@@ -21,7 +21,8 @@ from premature_hier.measures.accounts.settings_wording import (
 )
 from premature_hier.names import count, listing
 from premature_hier.old_findings import KINDS
-from premature_hier.tables import is_withheld, mentions
+from premature_hier.tables import mentions
+from premature_hier.tables.labels.numerals import is_withheld
 
 INDICATORS = {
     "e0": ("Life expectancy", ".2f"),

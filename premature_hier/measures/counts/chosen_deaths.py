@@ -17,6 +17,7 @@ from premature_hier.names import fold, listing, match_each, nearest, one_or_seve
 from premature_hier.sexes import APART, parse_sex
 from premature_hier.tables import (
     PARENT,
+    RECORDS,
     VALUES,
     LeftOut,
     Populations,
@@ -25,9 +26,9 @@ from premature_hier.tables import (
     describe,
     distinct,
     is_from_records,
+    joined,
     select,
     span_name,
-    with_records_noted,
 )
 
 By = str | Iterable[str] | None
@@ -136,7 +137,9 @@ def chosen_deaths(
 ) -> Counts:
     """Select from a tidy frame."""
     chosen, add_sexes = selected(frame, populations, sex, year)
-    tally = Tally.of(with_records_noted(chosen))
+    tally = Tally.of(chosen)
+    if is_from_records(chosen):
+        tally = tally.with_columns(omissions=joined(tally["omissions"], [RECORDS]))
     stratum, strata = tally.tables()
     cause, causes = distinct(tally.labels, tally.labels.columns.drop(strata.columns))
     rows = tally.rows.assign(**{name: tally[name] for name in (*VALUES, "omissions")})

@@ -17,7 +17,6 @@ from premature_hier.sexes import APART
 from premature_hier.tables import (
     IMMATERIAL,
     LEFT_OUT,
-    OF_PEOPLE,
     ONE_SEX,
     OVERLAP,
     PART_YEAR,
@@ -31,6 +30,7 @@ from premature_hier.tables import (
     sum_of_others,
     years_of,
 )
+from premature_hier.tables import KEYS as OF_PEOPLE
 
 _PLACES = r"region|district|area|county|quintile|decile"  # nobody lives in two of them
 

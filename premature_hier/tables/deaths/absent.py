@@ -1,4 +1,8 @@
-"""The rows that a source does not have: zeros where that is known or plausible, or unknown."""
+"""The rows that a source does not have: zeros where that is known or plausible, or unknown.
+
+While deaths are tidied, the column `absent` flags the rows that stand for absent ones, and those
+that were merged from ages of which some had no row.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -6,22 +10,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from premature_hier import advice
 from premature_hier.names import listing
-from premature_hier.tables.deaths.age_grid import AgeGrid
 from premature_hier.tables.deaths.stratifiers import is_total
-from premature_hier.tables.deaths.tally import COUNTS, Tally, number_by, span_names, starts
-from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.omissions import (
-    ABSENT,
-    HIDDEN,
-    SHORT,
-    TAKEN_AS_ZERO,
-    gathered,
-    joined,
-    without_phrase,
+from premature_hier.tables.deaths.tally import AgeGrid, Tally
+from premature_hier.tables.frames import (
+    COUNTS,
+    Flags,
+    Floats,
+    Rows,
+    name_of,
+    number_by,
+    span_names,
+    starts,
 )
-from premature_hier.tables.stack import Flags, Floats, Rows
+from premature_hier.tables.ledger import Ledger
+from premature_hier.tables.omissions import HIDDEN, IF_ZEROS, SHORT, TAKEN_AS_ZERO, gathered
 
 _SINGLE_YEARS = np.arange(111.0)
 _NEARBY = 10  # years of age on each side of a gap
@@ -29,36 +32,47 @@ _SPAN = 1000.0  # puts the ages of all series on one scale
 # So many deaths are hardly none by chance. A source with many empty gaps plainly omits its zeros.
 _TOO_MANY, _TOO_MANY_IF_SPARSE, _SPARSE = 5, 50, 10
 _OLD = 85
+MOST_ZEROS = 2_000_000  # with more absent rows than this, only some series are given theirs
 _MOST_ROWS = 30_000_000  # about 3 GB
 
 
-def as_zeros() -> str:
-    """Spell the option that makes zeros of absent rows and cells."""
-    return advice.either("read_deaths(..., absent='zero')", "--absent zero")
+def is_empty(tally: Tally) -> Flags:
+    """Flag the rows that stand for absent ones."""
+    return tally["absent"] & np.isnan(tally["deaths"])
 
 
-def if_zeros() -> str:
-    """Return the advice that goes with any absent row."""
-    return f"If the source leaves out rows without deaths, say so with {as_zeros()}."
-
-
-def gaps_in(tally: Tally) -> pd.DataFrame:
-    """Return the series, age and end of each stretch of ages that has no row."""
-    aged = tally["age"] >= 0
+def gaps_in(tally: Tally, but: Rows | None = None) -> pd.DataFrame:
+    """Return the series, age and end of each stretch of ages that has no row, `but` in some."""
+    wanted = ~np.isin(np.arange(len(tally.labels)), [] if but is None else but)
+    aged = (tally["age"] >= 0) & wanted[tally["series"]]
     series, age, end = (tally[name][aged] for name in ("series", "age", "end"))
     reached, last = np.roll(end, 1), np.zeros(len(tally.labels))
     reached[starts(series)], last[series] = 0, end
-    inner, top = age > reached, np.flatnonzero(np.isfinite(last))
+    inner, top = age > reached, np.flatnonzero(np.isfinite(last) & wanted)
     below = pd.DataFrame({"series": series[inner], "age": reached[inner], "end": age[inner]})
     above = pd.DataFrame({"series": top, "age": last[top], "end": np.inf})
     return pd.concat([below, above], ignore_index=True)
 
 
+def left_sparse(tally: Tally, unlikely: pd.DataFrame | None) -> Rows:
+    """Return the series that can do without their absent rows.
+
+    A table's first series holds its people at every age. Rows are also needed to say that deaths
+    are unknown, and to take those of unstated age.
+    """
+    needed = np.zeros(len(tally.labels), dtype=bool)
+    needed[starts(np.maximum.accumulate(tally.tables()[0]))] = True
+    needed[tally["series"][np.isnan(tally["age"])]] = True
+    if unlikely is not None:
+        needed[unlikely["series"]] = True
+    return np.flatnonzero(~needed)
+
+
 def with_absent_rows(
-    tally: Tally, grid: AgeGrid, cuts: Flags, owner: Rows, ledger: Ledger
+    tally: Tally, grid: AgeGrid, cuts: Flags, owner: Rows, sparse: Rows, ledger: Ledger
 ) -> Tally:
     """Fill the gaps with rows of unknown deaths, cut where the row `owner` of `cuts` says."""
-    gaps = gaps_in(tally)
+    gaps = gaps_in(tally, sparse)
     if gaps.empty:
         return tally
     # With all the cuts in one list, each gap holds a slice of it.
@@ -70,22 +84,22 @@ def with_absent_rows(
     if pieces.sum() > _MOST_ROWS:
         raise ledger.error(
             f"its {len(tally.labels):,} series would need {pieces.sum():,} rows for the ages "
-            f"without deaths. Ignore some of its labels with {advice.named('columns')}."
+            f"without deaths. Ignore some of its labels with columns=."
         )
     gap = np.repeat(np.arange(len(gaps)), pieces)
     cut = np.arange(len(gap)) + (low - (pieces.cumsum() - pieces))[gap]
     age = grid.edges[np.maximum(every[cut], first[gap]) - offset[gap]]
     end = grid.edges[np.minimum(every[cut + 1], last[gap]) - offset[gap]]
     added = pd.DataFrame({"series": gaps["series"].to_numpy()[gap], "age": age, "end": end})
-    # What limits the meaning of a series holds for its absent rows too.
-    said = gathered(without_phrase(tally["omissions"], ABSENT), tally["series"], len(tally.labels))
-    added["omissions"] = joined(said, [ABSENT] * len(said))[added["series"]]
-    tally = tally.with_columns(omissions=joined(tally["omissions"]))
-    rows = tally.rows.astype({"omits_zeros": float})  # which the added rows leave missing
-    return replace(tally, rows=pd.concat([rows, added], ignore_index=True)).in_order()
+    if "omissions" in tally.rows:  # what limits a series' meaning holds for its absent rows too
+        limits = gathered(tally.rows["omissions"], tally["series"], len(tally.labels))
+        tally = tally.with_columns(omissions=tally["omissions"])
+        added["omissions"] = limits[added["series"]]
+    rows = pd.concat([tally.rows, added.assign(absent=True)], ignore_index=True)
+    return replace(tally, rows=rows).in_order()
 
 
-def own_ages(tally: Tally) -> Floats:
+def source_ages(tally: Tally) -> Floats:
     """Return the ages at which the source's groups begin and end, or would if it had them all."""
     width = (tally["end"] - tally["age"])[tally["age"] >= 1]
     single = (width == 1).any() and ((width == 1) | np.isinf(width)).all()
@@ -98,7 +112,7 @@ def unlikely_zeros(tally: Tally) -> pd.DataFrame:
     A series is judged by its nearby ages and years. Ages that a whole table, or the whole source,
     lacks are judged by all its deaths together.
     """
-    partial = tally.has(ABSENT) & ~np.isnan(tally["deaths"])  # merged from ages that had gaps
+    partial = tally["absent"] & ~np.isnan(tally["deaths"])
     merged = tally.rows.loc[partial, ["series", "age", "end"]]
     given = replace(tally, rows=tally.rows[~is_empty(tally) & (tally["age"] >= 0)])
     if (gaps := gaps_in(given)).empty:
@@ -159,64 +173,56 @@ def _deaths_at(rows: pd.DataFrame, side: str, series: Any, start: Any, stop: Any
     return np.where(np.isnan(series), np.nan, np.maximum(running[high] - running[low], 0))
 
 
-def settle_absent(
-    tally: Tally, absent: str, unlikely: pd.DataFrame | None, whole_tables: bool, ledger: Ledger
+def with_zeros(
+    tally: Tally,
+    known: Flags,
+    whole_tables: bool,
+    unlikely: pd.DataFrame | None,
+    ledger: Ledger,
 ) -> Tally:
-    """Add zeros where absent rows are that. Of the others, keep those with people.
+    """Make zeros of the absent rows that are `known` to be, and with `unlikely` of all but those.
 
-    Rows say whether their source `omits_zeros`, and `whole_tables` whether it omits those too.
-    With `unlikely`, the other gaps are zeros as well.
+    `whole_tables` says whether a series without any row is known to have no deaths.
     """
-    told, untold = (tally.per_series(tally["omits_zeros"] == flag) > 0 for flag in (1, 0))
-    zero = (~told & ~untold & whole_tables)[tally["series"]]
-    if told.any() or unlikely is not None:
-        grid = AgeGrid(own_ages(tally))
-        groups = tally.rows[(tally["omits_zeros"] == 1) & (tally["age"] >= 0)]
-        # A publisher's word holds only for the ages that were asked of it.
-        asked = grid.covered(groups, 0, 1)[0] | (absent == "zero")
-        tally = with_absent_rows(tally, grid, np.ones((1, len(asked)), bool), 0 * told, ledger)
-        series, place = tally["series"], grid.place(np.nan_to_num(tally["age"]))
-        zero = (told & ~untold)[series] & asked[place] | (~told & ~untold & whole_tables)[series]
-        if unlikely is not None:
-            doubted = grid.covered(unlikely, unlikely["series"], len(told)).cumsum(axis=1)
-            last = grid.place(np.nan_to_num(tally["end"], posinf=np.inf)) - 1
-            doubted = np.pad(doubted, ((0, 0), (1, 0)))
-            plausible = doubted[series, last + 1] == doubted[series, place]
-            judged = plausible & ~zero & tally.has(ABSENT) & ~tally.has(HIDDEN)
-            tally, zero = tally.marked(judged, TAKEN_AS_ZERO), zero | plausible
-    tally = _as_zeros(tally, zero & ~tally.has(HIDDEN), ledger)
-    return tally.where(~(is_empty(tally) & np.isnan(tally["exposure"])))
-
-
-def is_empty(tally: Tally) -> Flags:
-    """Flag the rows that stand for absent ones."""
-    return tally.has(ABSENT) & np.isnan(tally["deaths"])
-
-
-def _as_zeros(tally: Tally, rows: Flags, ledger: Ledger) -> Tally:
-    if not rows.any() or not (rows := rows & tally.has(ABSENT)).any():
+    series, absent = tally["series"], tally["absent"] & ~tally.has(HIDDEN)
+    if not absent.any():
         return tally
-    empty = rows & np.isnan(tally["deaths"])
+    zero = absent & np.where(tally.per_series(~is_empty(tally))[series], known, whole_tables)
+    if unlikely is not None:
+        plausible = absent & ~zero
+        rows = tally.rows[["series", "age", "end"]].reset_index(drop=True)[plausible]
+        pairs = rows.reset_index(names="row").merge(unlikely, on="series", suffixes=("", "_of_gap"))
+        overlap = (pairs["age"] < pairs["end_of_gap"]) & (pairs["end"] > pairs["age_of_gap"])
+        plausible[pairs.loc[overlap, "row"]] = False
+        tally, zero = tally.with_omission(plausible, TAKEN_AS_ZERO), zero | plausible
+    if not zero.any():
+        return tally
+    empty = zero & np.isnan(tally["deaths"])
     ledger.note(f"{empty.sum():,} rows that the source leaves out were added, without deaths.")
     bounded = (~np.isnan(tally["deaths"] + tally["upper"])).any()  # not only suppressed cells
-    columns = {name: np.where(empty, 0, tally[name]) for name in COUNTS[: 3 if bounded else 1]}
-    said = tally["omissions"]
-    columns["omissions"] = np.where(rows, without_phrase(said, ABSENT), said)
+    columns = {
+        name: np.where(empty, 0, tally[name]) for name in (COUNTS if bounded else ["deaths"])
+    }
     if "exposure" in tally.rows and np.isnan(tally["exposure"][empty]).any():
-        cells = [tally.tables()[0][tally["series"]], tally["age"], tally["end"]]
+        cells = [tally.tables()[0][series], tally["age"], tally["end"]]
         of_others = tally.rows["exposure"].groupby(cells).transform("first")
         columns["exposure"] = np.where(empty, of_others, tally["exposure"])
-    return tally.with_columns(**columns)
+    return tally.with_columns(absent=tally["absent"] & ~zero, **columns)
 
 
-def warn_of_gaps(tally: Tally, ledger: Ledger) -> None:
-    """Name the ages whose deaths are unknown for want of a row."""
-    gaps = pd.concat([gaps_in(tally), tally.rows.loc[tally.has(ABSENT), ["series", "age", "end"]]])
-    if len(gaps):
-        first = tally["series"].searchsorted(gaps["series"].min())
+def warn_of_unknowns(tally: Tally, sparse: bool, ledger: Ledger) -> None:
+    """Name the ages whose deaths are unknown for want of a row, and count the suppressed cells."""
+    gaps = tally.rows.loc[tally["absent"], ["series", "age", "end"]]
+    if len(gaps := gaps if sparse else pd.concat([gaps_in(tally), gaps])):
         ledger.warn(
             "there are gaps in the ages: no rows for "
             f"{listing(span_names(gaps['age'].to_numpy(), gaps['end'].to_numpy()), 8)} in "
             f"{gaps['series'].nunique():,} of {len(tally.labels):,} series, such as "
-            f"{tally.name(first)}. Deaths at those ages are taken as unknown. {if_zeros()}"
+            f"{name_of(tally.labels, gaps['series'].min())}. Deaths at those ages are taken as "
+            f"unknown. {IF_ZEROS}"
+        )
+    if (hidden := np.isnan(tally["deaths"]) & (tally["age"] >= 0) & ~tally["absent"]).any():
+        ledger.warn(
+            f"{hidden.sum():,} of {len(hidden):,} counts are suppressed or blank, the first in "
+            f"{tally.name(int(hidden.argmax()))}. They are unknown, not zero."
         )

@@ -1,55 +1,89 @@
-"""Impossible cells and repeated rows, each of which costs its table and no more."""
+"""Impossible cells, repeated rows and tangled ages, each of which costs its table and no more."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.names import count
-from premature_hier.tables.deaths.tally import (
-    BY_CHANCE,
+from premature_hier.tables.deaths.ages import with_finest_ages_chosen, without_totals_over_ages
+from premature_hier.tables.deaths.tally import BY_CHANCE, Tally, differ
+from premature_hier.tables.frames import (
     COUNTS,
-    OF_PEOPLE,
+    KEYS,
     VALUES,
-    Tally,
-    differ,
+    Flags,
+    LeftOut,
+    Rows,
+    describe,
     distinct,
-    name_of,
+    labels_at,
     span_name,
-    starts,
+    sum_by,
 )
+from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.layout.layout import layout_advice
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.omissions import gathered
-from premature_hier.tables.selection import LeftOut
-from premature_hier.tables.stack import Flags
 
 _MOST = 1e12  # deaths or people in one cell
 _ROUNDING = 1e-5  # of a table's deaths: how far below zero an estimated count may fall
 
-
-def with_faults(tally: Tally, bad: Flags, message: Callable[[int], str]) -> Tally:
-    """Give the first bad row of each series its message, in the column `fault`."""
-    if not bad.any():
-        return tally
-    faults, rows = tally["fault"].astype(object), np.flatnonzero(bad & pd.isna(tally["fault"]))
-    for row in rows[np.unique(tally["series"][rows], return_index=True)[1]].tolist():
-        faults[row] = message(row)
-    return tally.with_columns(fault=faults)
+Fault = tuple[Flags, Callable[[int], str]]  # some rows, and the message for the one at a position
 
 
-def without_tiny_negatives(tally: Tally, ledger: Ledger) -> Tally:
+def without_faults(
+    tally: Tally, parts: Sequence[LabelledRows], omits_zeros: bool, ledger: Ledger
+) -> tuple[Tally, LeftOut]:
+    """Return the sound tables with each age of a series once, and those that were left out.
+
+    The rows of the tally are still those of the `parts`, and its column `fault` their bad cells.
+    """
+    messages: dict[int, str] = {}  # the first of each table
+
+    def tables() -> tuple[Rows, pd.DataFrame]:
+        if ledger.unit == "deaths":
+            return tally.tables()
+        return distinct(tally.labels, tally.labels.columns.intersection(KEYS))  # strata get summed
+
+    def record(bad: Flags, message: Callable[[int], str]) -> None:
+        if len(rows := np.flatnonzero(bad)):
+            numbers, first = np.unique(tables()[0][tally["series"][rows]], return_index=True)
+            for table, row in zip(numbers.tolist(), rows[first].tolist(), strict=True):
+                messages.setdefault(table, message(row))
+
+    part = np.repeat(np.arange(len(parts), dtype=np.int32), [len(part.frame) for part in parts])
+    tally = _without_tiny_negatives(tally, ledger)
+    for fault in _impossible_values(tally, lambda row: parts[part[row]].where, ledger):
+        record(*fault)
+    add_up = np.array([part.layout.add_up or part.layout.records for part in parts])[part]
+    tally = Tally(tally.labels, tally.rows.drop(columns="fault", errors="ignore"))
+    tally = tally.with_columns(add_up=add_up).in_order()
+    if len(first := tally.runs()) < len(tally.rows):
+        again = np.ones(len(tally.rows), dtype=bool)
+        again[first] = False
+        added = again & tally["add_up"] & np.roll(tally["add_up"], 1)
+        record(again & ~added, lambda row: _twice(tally, row, ledger))
+        if added.any() and not all(part.layout.records for part in parts):
+            _check_added(tally, first, ledger)
+        tally = _added_up(tally, first)
+    if not ((tally["age"] >= 0).any() or messages):
+        raise ledger.error("no row is for an age group. Deaths are needed by age.")
+    tally = with_finest_ages_chosen(Tally(tally.labels, tally.rows.drop(columns="add_up")))
+    record(tally["lost"], lambda row: _overlap(tally, row, ledger))
+    lost: LeftOut = ()
+    if messages:
+        tally, lost = _without_tables(tally, *tables(), messages, ledger)
+    return without_totals_over_ages(tally, omits_zeros, ledger), lost
+
+
+def _without_tiny_negatives(tally: Tally, ledger: Ledger) -> Tally:
     """Count as zero what rounding left just below it, as where deaths were redistributed."""
     deaths = tally["deaths"]
     if not (tiny := (deaths < 0) & (deaths > -1)).any():
         return tally
     table = tally.tables()[0][tally["series"]]
-    tiny &= (
-        -deaths < _ROUNDING * np.bincount(table, np.fmax(deaths, 0) * (tally["age"] >= 0))[table]
-    )
+    tiny &= -deaths < _ROUNDING * sum_by(table, np.fmax(deaths, 0) * (tally["age"] >= 0))
     if tiny.any():
         row = int(np.where(tiny, deaths, 0).argmin())
         ledger.note(
@@ -59,60 +93,53 @@ def without_tiny_negatives(tally: Tally, ledger: Ledger) -> Tally:
     return tally.with_columns(deaths=np.where(tiny, 0.0, deaths))
 
 
-def with_values_checked(tally: Tally, ledger: Ledger) -> Tally:
-    """Find the numbers that cannot be."""
+def _impossible_values(
+    tally: Tally, where: Callable[[int], str], ledger: Ledger
+) -> Iterator[Fault]:
     age, deaths, lower, upper = (tally[name] for name in ("age", *COUNTS))
 
-    def check(bad: Flags, problem: str, *values: np.ndarray) -> Tally:
+    def fault(bad: Flags, problem: str, *values: np.ndarray) -> Fault:
         def message(row: int) -> str:
             at = f", age {age[row]:g}" if age[row] >= 0 else ""
-            place = f"{ledger.where}, row {tally.rows.index[row]} {tally.name(row)}{at}"
-            return f"{place}: {problem % tuple(column[row] for column in values)}."
+            place = f"{where(row)}, row {tally.rows.index[row]} {tally.name(row)}{at}"
+            return f"{place}: {problem % tuple(column[row] for column in values)}"
 
-        return with_faults(tally, bad, message)
+        return bad, message
 
+    if "fault" in tally.rows:
+        yield tally.rows["fault"].notna().to_numpy(), tally.rows["fault"].array.__getitem__
     for name in tally.rows.columns.intersection(VALUES):
         shown = name if ledger.unit == "deaths" else "exposure"
-        impossible = (tally[name] < 0) | (tally[name] > _MOST)
-        problem = f"{shown} cannot be %g. Correct it, or leave it blank"
-        tally = check(impossible, problem, tally[name])
+        problem = f"{shown} cannot be %g. Correct it, or leave it blank."
+        yield fault((tally[name] < 0) | (tally[name] > _MOST), problem, tally[name])
     width = tally["end"] - age
-    tally = check(width <= 0, "the age group's width is %g. Correct it", width)
+    yield fault(width <= 0, "the age group's width is %g. Correct it.", width)
     outside = (lower > deaths * (1 + 1e-9)) | (upper < deaths * (1 - 1e-9))
-    problem = "%g deaths lie outside their bounds, %g to %g. If those bound something else, leave "
-    return check(outside, f"{problem}them out. {layout_advice().rstrip('.')}", deaths, lower, upper)
+    problem = (
+        "%g deaths lie outside their bounds, %g to %g. If those bound something else, leave them "
+        "out with columns={'HEADING': 'ignore'}."
+    )
+    yield fault(outside, problem, deaths, lower, upper)
 
 
-def without_repeats(tally: Tally, records: bool, ledger: Ledger) -> Tally:
-    """Add up a series' repeated ages where the rows say `add_up`. Elsewhere they are a fault."""
-    series, age, end = tally["series"], tally["age"], tally["end"]
-    first = starts(series, np.nan_to_num(age, nan=np.inf), np.nan_to_num(end))
-    if len(first) == len(series):
-        return tally
-    again = np.ones(len(series), dtype=bool)
-    again[first] = False
-
-    def twice(row: int) -> str:
-        return (
-            f"{ledger.where}: {tally.name(row)} has age {span_name(age[row], end[row])} twice, in "
-            f"rows {tally.rows.index[row - 1]} and {tally.rows.index[row]}. Remove the duplicate. "
-            f"If they are of different people or causes, a column must say so. {layout_advice()}"
-        )
-
-    added = again & tally["add_up"] & np.roll(tally["add_up"], 1)
-    tally = with_faults(tally, again & ~added, twice)
-    sums = summed(tally, first)
-    if added.any() and not records:
-        _check_added(tally, first, ledger)
-    if "exposure" in sums:
-        sums["exposure"] = _exposures_added(tally, first)
-    if "fault" in sums:
-        run = np.cumsum(~again)
-        sums["fault"] = pd.Series(tally["fault"]).groupby(run).first().to_numpy()
-    return replace(tally, rows=sums)
+def _twice(tally: Tally, row: int, ledger: Ledger) -> str:
+    ages, rows = span_name(tally["age"][row], tally["end"][row]), tally.rows.index
+    return (
+        f"{ledger.where}: {tally.name(row)} has age {ages} twice, in rows {rows[row - 1]} and "
+        f"{rows[row]}. Remove the duplicate. If they are of different people or causes, a column "
+        f"must say so. {layout_advice()}"
+    )
 
 
-def _check_added(tally: Tally, first: np.ndarray, ledger: Ledger) -> None:
+def _overlap(tally: Tally, row: int, ledger: Ledger) -> str:
+    return (
+        f"{ledger.where}: in {tally.name(row)}, the age group "
+        f"{span_name(tally['age'][row], tally['end'][row])} partly overlaps another, so deaths "
+        "would count twice or not at all. Correct the ages, or keep one set of age groups."
+    )
+
+
+def _check_added(tally: Tally, first: Rows, ledger: Ledger) -> None:
     several = np.diff(first, append=len(tally.rows)) > 2
     largest, whole = (f.reduceat(tally["deaths"], first)[several] for f in (np.maximum, np.add))
     if np.nansum(largest) >= BY_CHANCE and not differ(2 * largest, whole).any():
@@ -123,52 +150,36 @@ def _check_added(tally: Tally, first: np.ndarray, ledger: Ledger) -> None:
     ledger.note("added up the rows that differ only in an ignored column or a part of the year.")
 
 
-def _exposures_added(tally: Tally, first: np.ndarray) -> np.ndarray:
+def _added_up(tally: Tally, first: Rows) -> Tally:
+    """Add up the repeated rows; and their people, unless those are the same, as in each month."""
+    if "exposure" not in tally.rows:
+        return tally.summed()
     least, most, whole = (f.reduceat(tally["exposure"], first) for f in (np.fmin, np.fmax, np.add))
-    if np.array_equal(least, most, equal_nan=True):  # the same people, as in each month
-        return most
-    levels = pd.Series(np.diff(first, append=len(tally.rows)))
-    table = tally.tables()[0][tally["series"][first]]
-    return np.where(levels == levels.groupby(table).transform("max"), whole, np.nan)
+    if not np.array_equal(least, most, equal_nan=True):
+        levels = pd.Series(np.diff(first, append=len(tally.rows)))
+        table = tally.tables()[0][tally["series"][first]]
+        most = np.where(levels == levels.groupby(table).transform("max"), whole, np.nan)
+    return tally.summed().with_columns(exposure=most)
 
 
-def summed(tally: Tally, first: np.ndarray) -> pd.DataFrame:
-    """Add up the runs of rows that begin at `first`. An unknown sum keeps what bounds it."""
-    deaths = tally["deaths"]
-    sums = {name: np.add.reduceat(tally[name], first) for name in COUNTS if name in tally.rows}
-    if (unknown := np.isnan(sums["deaths"]) & (np.diff(first, append=len(deaths)) > 1)).any():
-        for name, unbounded in (("lower", 0), ("upper", np.nan)):
-            each = np.where(np.isnan(deaths), np.nan_to_num(tally[name], nan=unbounded), deaths)
-            sums[name] = np.where(unknown, np.add.reduceat(each, first), sums.get(name, np.nan))
-    if "omissions" in tally.rows:
-        run = np.repeat(np.arange(len(first)), np.diff(first, append=len(tally.rows)))
-        sums["omissions"] = gathered(tally.rows["omissions"], run, len(first))
-    return tally.rows.take(first).assign(**sums)
-
-
-def without_faulty_tables(tally: Tally, ledger: Ledger) -> tuple[Tally, LeftOut]:
+def _without_tables(
+    tally: Tally, table: Rows, tables: pd.DataFrame, messages: dict[int, str], ledger: Ledger
+) -> tuple[Tally, LeftOut]:
     """Leave out each table with a fault, all its causes too, lest their sum pass for the whole."""
-    if "fault" not in tally.rows:
-        return tally, ()
-    table, tables = tally.tables()
-    if ledger.unit != "deaths":  # whose further strata may be added up
-        table, tables = distinct(tally.labels, tally.labels.columns.intersection(OF_PEOPLE))
-    table = table[tally["series"]]
-    faulty = pd.notna(tally["fault"])
-    messages = pd.Series(tally["fault"][faulty]).groupby(table[faulty], sort=False).first()
     if 2 * len(messages) > len(tables):  # the whole source is misread
-        raise InputError(messages.iloc[0])
+        raise InputError(messages[min(messages)])
+    table = table[tally["series"]]
     deaths = np.bincount(table, np.nan_to_num(tally["deaths"]))
-    lost: list[tuple[dict, str]] = []
-    for number, message in zip(messages.index, messages, strict=True):
-        name = name_of(tables, number)
-        said = message.removeprefix(ledger.where).lstrip(",: ")
-        text = f"left out the table {name}, and kept the others. {said[0].upper()}{said[1:]}"
-        ledger.leave_out(f"the table {name}", said, deaths=deaths[number], warn=not lost, text=text)
-        labels = tables.iloc[[number]].astype(object).to_dict("records")[0]
-        lost.append(({key: None if pd.isna(x) else x for key, x in labels.items()}, message))
-    if len(lost) > 1:
-        names = advice.either("attrs['left_out'] names them", "The command `tables` names them")
-        ledger.warn(f"{len(lost):,} of {len(tables):,} tables were left out in all. {names}.")
-    tally = replace(tally, rows=tally.rows.drop(columns="fault"))
-    return tally.where(~np.isin(table, messages.index)), tuple(lost)
+    lost = tuple((labels_at(tables, number), messages[number]) for number in sorted(messages))
+    account_for(lost, ledger, deaths[sorted(messages)])
+    return tally.where(~np.isin(table, list(messages))), lost
+
+
+def account_for(lost: LeftOut, ledger: Ledger, deaths: Sequence[float] | None = None) -> None:
+    """List the tables, of deaths or life tables, that were left out, and warn of the first."""
+    for number, (labels, message) in enumerate(lost):
+        name, held = f"the table ({describe(labels)})", 0 if deaths is None else deaths[number]
+        ledger.about("Left out").leave_out(name, message, deaths=held, text=f"{name}. {message}")
+    if lost:
+        more = f" {count(len(lost) - 1, 'more was', 'more were')} left out too." if lost[1:] else ""
+        ledger.warnings.append(f"Left out the table ({describe(lost[0][0])}): {lost[0][1]}{more}")

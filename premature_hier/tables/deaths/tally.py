@@ -1,4 +1,4 @@
-"""Series of deaths, held as a short list of labels and a long one of numbers."""
+"""Series of deaths, held as a short frame of labels and a long one of numbers."""
 
 import re
 from collections.abc import Iterable
@@ -7,26 +7,28 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from premature_hier.names import fold
-from premature_hier.tables.omissions import joined, mentions
-from premature_hier.tables.selection import describe, key_columns
-from premature_hier.tables.stack import Flags, Floats, Rows
+from premature_hier.tables.frames import (
+    COUNTS,
+    KEYS,
+    OF_CAUSE,
+    VALUES,
+    Flags,
+    Floats,
+    Rows,
+    distinct,
+    key_columns,
+    name_of,
+    number_by,
+    starts,
+    take,
+)
+from premature_hier.tables.omissions import gathered, joined, mentions
 
-ALL_CAUSES = "All causes"
-OTHER_CAUSES = "All other causes"
-UNNAMED = "unnamed"  # the population of a DataFrame that gives none
-
-LABELS = ["population", "sex", "year", "cause"]
-PARENT = "cause_within"  # the cause under which the source indents this one
-OF_CAUSE = ["cause", "icd", PARENT]
-OF_PEOPLE = ["population", "sex", "year", "period"]
-COUNTS = ["deaths", "lower", "upper"]
-VALUES = [*COUNTS, "exposure"]
-ALL_AGES = -1.0  # the age of a row that totals its series, until it is dropped
 BY_CHANCE = 100  # fewer deaths than this are often equal by chance
 SAME_EXPOSURE = 0.01  # exposures worked out from rounded rates differ a little between causes
-
 _AGE_DIGITS = 10  # so that groups in days or months meet exactly
 
 
@@ -43,13 +45,13 @@ class Tally:
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Tally":
-        """Take labelled rows, or a tidy frame, apart. The rows keep their index."""
-        series, labels = distinct(frame, in_usual_order(frame))
-        for key in labels.select_dtypes("category"):
-            labels[key] = labels[key].astype(object).infer_objects()
+        """Take a frame of deaths apart. The rows keep their index."""
+        usual = ["population", "sex", "year", "cause", "icd", "period"]
+        keys = dict.fromkeys([*(key for key in usual if key in frame), *key_columns(frame)])
+        series, labels = distinct(frame, keys)
         age, width = frame["age"].to_numpy(), frame["width"].to_numpy()
         ages = {"age": age.round(_AGE_DIGITS), "end": (age + width).round(_AGE_DIGITS)}
-        given = [name for name in (*VALUES, "omissions", "fault") if name in frame]
+        given = [name for name in (*VALUES, "omissions") if name in frame]
         values = {n: frame[n].array for n in given if n == "deaths" or frame[n].notna().any()}
         rows = pd.DataFrame({"series": series, **ages, **values}, frame.index, copy=False)
         return cls(labels, rows)
@@ -65,10 +67,9 @@ class Tally:
 
     def where(self, kept: Flags) -> "Tally":
         """Keep these rows, and the series that still have some."""
-        return self if kept.all() else replace(self, rows=self.rows[kept]).without_empty_series()
-
-    def without_empty_series(self) -> "Tally":
-        rows = self.rows
+        if kept.all():
+            return self
+        rows = self.rows[kept]
         used = np.bincount(rows["series"], minlength=len(self.labels)) > 0
         rows = rows.assign(series=(used.cumsum() - 1)[rows["series"]])
         return Tally(take(self.labels, np.flatnonzero(used)), rows)
@@ -81,20 +82,34 @@ class Tally:
             return self
         return replace(self, rows=self.rows.take(place.argsort(kind="stable")))
 
-    def by_name(self) -> "Tally":
-        """Put the series in the order of their labels, with the causes last."""
-        keys = sorted(self.labels, key=lambda key: key in OF_CAUSE)
-        places = {key: natural_order(self.labels[key].astype(str).sort_values()) for key in keys}
-        labels = self.labels.loc[pd.DataFrame(places).sort_values(keys).index]
-        series = np.argsort(labels.index)[self["series"]]
-        return Tally(labels.reset_index(drop=True), self.rows.assign(series=series)).in_order()
+    def runs(self) -> Rows:
+        """Return the first row of each run that has the same series and ages."""
+        return starts(self["series"], *(np.nan_to_num(self[x], nan=-2) for x in ("age", "end")))
+
+    def summed(self) -> "Tally":
+        """Add up those runs. An unknown sum keeps what bounds it."""
+        first, deaths = self.runs(), self["deaths"]
+        lengths = np.diff(first, append=len(deaths))
+        sums = {name: np.add.reduceat(self[name], first) for name in COUNTS if name in self.rows}
+        if (unknown := np.isnan(sums["deaths"]) & (lengths > 1)).any():
+            for name, unbounded in (("lower", 0), ("upper", np.nan)):
+                ends = np.where(np.isnan(deaths), np.nan_to_num(self[name], nan=unbounded), deaths)
+                sums[name] = np.where(unknown, np.add.reduceat(ends, first), sums.get(name, np.nan))
+        sums["absent"] = np.logical_or.reduceat(self["absent"], first)
+        if "omissions" in self.rows:
+            run = np.repeat(np.arange(len(first)), lengths)
+            sums["omissions"] = gathered(self.rows["omissions"], run, len(first))
+        return replace(self, rows=self.rows.take(first).assign(**sums))
 
     def per_series(self, values: np.ndarray) -> np.ndarray:
         """Add up the known values of each series."""
         return np.bincount(self["series"], np.nan_to_num(values), len(self.labels))
 
-    def marked(self, rows: Flags, omission: str) -> "Tally":
-        """Add an omission to these rows."""
+    def marked(self, series: ArrayLike, omission: str) -> "Tally":
+        """Add an omission to the series with these numbers."""
+        return self.with_omission(np.isin(self["series"], series), omission)
+
+    def with_omission(self, rows: Flags, omission: str) -> "Tally":
         if not rows.any():
             return self
         added = pd.Categorical.from_codes(rows.astype(np.int8), pd.Index(["", omission]))
@@ -112,12 +127,12 @@ class Tally:
         def describes(key: str) -> bool:
             if key in OF_CAUSE or re.search(r"^cause|icd", fold(key)):
                 return True
-            pairs = self.labels[["cause", key]].drop_duplicates()
+            pairs = distinct(self.labels, ["cause", key])[1]
             determined = pairs["cause"].is_unique and pairs[key].nunique(dropna=False) > 1
             # Among few deaths, each cause may happen to occur in one district only.
             return determined and not self._exposure_depends_on(key)
 
-        return [key for key in self.labels if key not in OF_PEOPLE and describes(key)]
+        return [key for key in self.labels if key not in KEYS and describes(key)]
 
     def tables(self, of_people: Iterable[str] = ()) -> tuple[Rows, pd.DataFrame]:
         """Return each series' table, and their labels. The keys `of_people` describe no cause."""
@@ -129,112 +144,58 @@ class Tally:
         return name_of(self.labels, self["series"][row])
 
     def _exposure_depends_on(self, key: str) -> bool:
-        people = number_by(self.labels, self.labels.columns.intersection(OF_PEOPLE))
+        people = number_by(self.labels, self.labels.columns.intersection(KEYS))
         by = [people[self["series"]], self["age"], self["end"]]
         level = number_by(self.labels, [key])[self["series"]]
         most = pd.Series(self["exposure"]).groupby([*by, level]).max().groupby(level=[0, 1, 2])
         return bool((most.min() < most.max() * (1 - SAME_EXPOSURE)).any())
 
 
-def in_usual_order(frame: pd.DataFrame) -> list[str]:
-    """Return the columns of labels as the tidy frame has them."""
-    usual = [key for key in (*LABELS, "icd", "period") if key in frame]
-    return list(dict.fromkeys([*usual, *key_columns(frame)]))
-
-
-def number_by(frame: pd.DataFrame, keys: Iterable[str]) -> Rows:
-    """Number the combinations of the keys in their order of appearance."""
-    number, possible = np.zeros(len(frame), dtype=np.intp), 1
-    for key in keys:
-        column = frame[key]
-        codes = column.cat.codes.to_numpy() if column.dtype == "category" else column.factorize()[0]
-        levels = int(codes.max(initial=0)) + 2  # a missing label is -1
-        if possible * levels > 2**62:
-            number, possible = pd.factorize(number)[0], len(frame)
-        number, possible = number * levels + codes, possible * levels
-    return pd.factorize(number)[0]
-
-
-def distinct(frame: pd.DataFrame, keys: Iterable[str]) -> tuple[Rows, pd.DataFrame]:
-    """Return each row's number, as `number_by` gives it, and the list of the combinations."""
-    number = number_by(frame, keys := list(keys))
-    listed = take(frame[keys], starts(np.maximum.accumulate(number)))
-    listed.attrs = {}
-    return number, listed
-
-
-def is_numbered(labels: pd.Series) -> bool:
-    """Say whether most of the labels hold a number."""
-    return 2 * sum(bool(re.search(r"\d", str(x))) for x in labels.unique()) > labels.nunique()
-
-
-def natural_order(labels: pd.Series) -> pd.Series:
-    """Return a key that sorts numbered labels (D2, D10) by number, and others as they come."""
-    codes, levels = labels.factorize(use_na_sentinel=False)
-
-    def key(level: int) -> tuple[bool, list[Any]]:
-        parts = re.split(r"(\d+)", fold(levels[level]))
-        return len(parts) == 1, [int(x) if i % 2 else x for i, x in enumerate(parts) if parts[1:]]
-
-    if is_numbered(labels):
-        codes = np.argsort(sorted(range(len(levels)), key=key))[codes]
-    return pd.Series(codes, labels.index)
-
-
-def starts(*columns: np.ndarray) -> Rows:
-    """Return the positions at which a run of equal rows begins."""
-    begins = np.zeros(len(columns[0]), dtype=bool)
-    begins[:1] = True
-    for column in columns:
-        begins[1:] |= column[1:] != column[:-1]
-    return np.flatnonzero(begins)
-
-
-def take(frame: pd.DataFrame, positions: Any) -> pd.DataFrame:
-    """Return these rows, numbered afresh."""
-    return frame.take(np.asarray(positions)).reset_index(drop=True)
-
-
-def name_of(labels: pd.DataFrame, position: int, *, without: Iterable[str] = ()) -> str:
-    """Name a series or a table in a message."""
-    shown = {key: labels[key].iloc[position] for key in labels if key not in (*without, "icd")}
-    if pd.notna(period := shown.pop("period", None)):
-        shown["year"] = period
-    return f"({describe(shown)})"
-
-
-def years_in(period: str) -> tuple[int, ...]:
-    """Return the years of "2019", "2017-2019" or "2010, 2020"."""
-    years = [int(year) for year in re.findall(r"\b\d{1,4}\b", period)]
-    return tuple(range(years[0], years[-1] + 1) if years and "-" in period else years)
-
-
-def years_of(labels: pd.DataFrame) -> list[tuple[int, ...]]:
-    """Return the years of each row's period."""
-    number, known = distinct(labels, labels.columns.intersection(["year", "period"]))
-    years = [
-        years_in(str(x.get("period"))) or years_in(str(x["year"])) for x in known.to_dict("records")
-    ]
-    return [years[each] for each in number]
-
-
-def span_name(age: float, end: float) -> str:
-    """Name the ages from `age` up to, and not including, `end`: 1, 5-9 or 85+."""
-    if not age >= 0:
-        return "'all'" if age == ALL_AGES else "'unstated'"
-    if np.isinf(end):
-        return f"{age:g}+"
-    if end % 1 or age % 1:
-        return f"{age:.3g} to {end:.3g}"
-    return f"{age:g}" if end == age + 1 else f"{age:g}-{end - 1:g}"
-
-
-def span_names(age: Floats, end: Floats) -> list[str]:
-    """Name the distinct age groups, in order."""
-    spans = pd.DataFrame({"age": age, "end": end}).drop_duplicates().sort_values(["age", "end"])
-    return [span_name(*span) for span in spans.to_numpy()]
-
-
 def differ(total: Floats, parts: Floats) -> Flags:
     """Say where a total and the sum of its parts differ by more than rounding."""
     return np.abs(total - parts) > 0.5 + 2e-4 * total
+
+
+class AgeGrid:
+    """The `edges` of many sets of age groups, so that they can be compared all at once.
+
+    A matrix on it has a row per owner and a column per edge.
+    """
+
+    def __init__(self, *ages: ArrayLike) -> None:
+        edges = np.unique(np.concatenate([pd.unique(np.ravel(some)) for some in ages]))
+        self.edges = edges[~np.isnan(edges)].astype(float)
+
+    def place(self, ages: ArrayLike) -> Rows:
+        return np.searchsorted(self.edges, np.asarray(ages))
+
+    def covered(self, groups: pd.DataFrame, owner: ArrayLike, owners: int) -> Flags:
+        """Flag the edges from which to the next one an owner has a group (`age` to `end`)."""
+        return self._between(self.place(groups["age"]), self.place(groups["end"]), owner, owners)
+
+    def inside(self, groups: pd.DataFrame, owner: ArrayLike, owners: int) -> Flags:
+        """Flag the edges that would divide one of an owner's groups."""
+        first = self.place(groups["age"]) + 1
+        return self._between(first, self.place(groups["end"]), owner, owners)
+
+    def bounding(self, groups: pd.DataFrame, owner: ArrayLike, owners: int) -> Flags:
+        """Flag the edges at which one of an owner's groups begins or ends, and the outer two."""
+        flags = np.zeros((owners, len(self.edges)), dtype=bool)
+        flags[:, [0, -1]] = True
+        for side in ("age", "end"):
+            flags[np.asarray(owner), self.place(groups[side])] = True
+        return flags
+
+    def nearest(self, cuts: Flags) -> tuple[Rows, Rows]:
+        """Return, for each edge, the place of the cut at or below it, and of that at or above."""
+        places = np.arange(len(self.edges), dtype=np.int32)
+        below = np.maximum.accumulate(np.where(cuts, places, 0), axis=1)
+        above = np.minimum.accumulate(np.where(cuts, places, places[-1])[:, ::-1], axis=1)
+        return below, above[:, ::-1]
+
+    def _between(self, first: Rows, last: Rows, owner: ArrayLike, owners: int) -> Flags:
+        steps = np.zeros(owners * len(self.edges), dtype=np.int32)
+        offset = np.asarray(owner) * len(self.edges)
+        np.add.at(steps, offset + first, np.int32(1))
+        np.add.at(steps, offset + last, np.int32(-1))
+        return steps.cumsum(out=steps).reshape(owners, len(self.edges)) > 0

@@ -9,21 +9,22 @@ stratifiers, then age, width, deaths, lower, upper, exposure, and `omissions` if
   is only there for its person-years, whose omission is `ABSENT`. `exposure` is NaN where unknown,
   and repeats for each cause. Deaths that were not spread have a missing `age`, or a missing `sex`
   beside males and females.
-- `icd` holds the cause's ICD-10 codes ("I21.9", "I00-I09,I11"). It describes the cause, and is no
-  stratifier. `period` ("2015-2019") is there only if some rows span several years.
-- A total is dropped wherever its parts add up to it, so that the rows can be summed. The sex "both"
-  is dropped wherever there are males and females: add those up instead.
-- A total that its parts do not add up to is kept, and must be used instead of them, never
-  added to them. Its cause is `ALL_CAUSES`, its sex "both", or its label the source's "Total".
-- `ALL_CAUSES` is also the cause of a source without causes. `OTHER_CAUSES` is a source's own
-  residual, which belongs in sums but in no ranking. Causes within causes are kept as they come.
-- `cause_within` is the cause that one is indented under. `attrs["all_causes"]` lists causes whose
-  total was dropped, and which are therefore all.
-- `attrs` has the `notes` of the reading, the tables `left_out` if any, and `absent`: "zero" if a
-  cause without rows had no deaths, and "unknown" if the user has said that no gap is a zero.
+- A total is dropped wherever its parts add up to it, and "both" wherever there are males and
+  females. A total that is kept must be used instead of its parts, never added to them.
+- `OTHER_CAUSES` is a source's own residual, which belongs in sums but in no ranking. Causes within
+  causes are kept as they come.
+- Deaths from records have the last column `derived_from`.
+
+Its `attrs` are the `notes` of the reading and, where they apply:
+
+- `left_out`: the tables that had faults.
+- `all_causes`: the causes whose total was dropped, and which are therefore all.
+- `absent`: "zero" if a cause without rows had no deaths; "unknown" if no gap may be taken for zero.
+- `sparse`: True if there were too many zeros to write out. Then one series of each table has every
+  age, and the gaps of the others are zeros at those ages.
 """
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -31,222 +32,289 @@ import pandas as pd
 
 from premature_hier.names import fold, listing
 from premature_hier.sexes import SEXES
-from premature_hier.tables.confidential import RECORDS, with_records_marked, with_records_noted
-from premature_hier.tables.deaths.absent import (
-    is_empty,
-    settle_absent,
-    unlikely_zeros,
-    warn_of_gaps,
-)
-from premature_hier.tables.deaths.age_groups import without_overlaps, without_unstated
+from premature_hier.tables import categories
+from premature_hier.tables.deaths import absent as gaps
+from premature_hier.tables.deaths import totals
+from premature_hier.tables.deaths.ages import age_bounds
 from premature_hier.tables.deaths.exposures import with_exposures
-from premature_hier.tables.deaths.faults import (
-    with_values_checked,
-    without_faulty_tables,
-    without_repeats,
-    without_tiny_negatives,
-)
-from premature_hier.tables.deaths.plausibility import (
-    with_thin_years_marked,
-    without_impossible_people,
-)
-from premature_hier.tables.deaths.spreading import (
-    with_ages_spread,
-    with_labels_spread,
-    with_totals_spread,
-)
+from premature_hier.tables.deaths.faults import without_faults
+from premature_hier.tables.deaths.short_years import with_short_years_marked, with_thin_years_marked
 from premature_hier.tables.deaths.stratifiers import divides_deaths_only, is_total
-from premature_hier.tables.deaths.tally import (
+from premature_hier.tables.deaths.tally import AgeGrid, Tally
+from premature_hier.tables.frames import (
     ALL_CAUSES,
-    LABELS,
+    DERIVED,
+    LIFE_COLUMNS,
+    OF_CAUSE,
+    RECORDS,
     UNNAMED,
     VALUES,
-    Tally,
-    distinct,
-    in_usual_order,
+    LeftOut,
+    is_from_records,
+    natural_order,
+    plain_labels,
     take,
 )
-from premature_hier.tables.deaths.totals import without_totals
-from premature_hier.tables.layout.layout import layout_advice
+from premature_hier.tables.labelled_rows import LabelledRows
+from premature_hier.tables.labels.headings import find_sex, meaning
+from premature_hier.tables.labels.periods import find_period
+from premature_hier.tables.layout.layout import Layout, layout_advice
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.omissions import ABSENT, HIDDEN, PART_YEAR, joined
-from premature_hier.tables.selection import LIFE_COLUMNS, LeftOut
+from premature_hier.tables.omissions import ABSENT, HIDDEN, PART_YEAR, joined, without_phrase
+from premature_hier.vocabulary import words
 
-Parts = list[tuple[str, pd.DataFrame]]  # labelled rows, with the place that they were read from
+Parts = Sequence[LabelledRows]
 
 _NUMBERS = ["age", "width", *VALUES]
 
 
-def tidy_deaths(
-    parts: Parts,
-    people: Parts,
-    *,
-    unstated: str,
-    absent: str,
-    ledger: Ledger,
-    spared: Collection[str] = (),
-) -> pd.DataFrame:
-    """Join the parts, drop the totals but those of the `spared` columns, and add the `people`."""
-    ledger = ledger.about(_together(parts))
-    if all(part.attrs.get("records") for _, part in parts):
-        absent = "zero"
-    tally, attrs = _tidied(parts, people, unstated, absent, {}, ledger, spared)
-    _warn_of_unknowns(tally, ledger)
-    if all(part.attrs.get("records") for _, part in parts):
-        tally = tally.by_name()  # the order of records means nothing
-    labels = tally.labels
-    if "period" in labels and all(map(str.isdecimal, labels["period"].dropna().unique())):
-        tally = replace(tally, labels=labels.drop(columns="period"))
-    if any(part.attrs.get("records") for _, part in parts):
-        tally = tally.with_columns(omissions=joined(tally["omissions"], [RECORDS]))
-    return _finished(tally, attrs, ledger)
-
-
-def tidy_again(
-    tidy: pd.DataFrame, people: Parts, *, unstated: str, absent: str, ledger: Ledger
-) -> pd.DataFrame:
-    """Check a frame that `is_tidy`, without repeating what its first reading said."""
-    frame, earlier = with_records_noted(tidy).set_axis(pd.RangeIndex(1, len(tidy) + 1)), tidy.attrs
-    frame.attrs = {"named": set(frame["population"].unique()) != {UNNAMED}}
-    unstated = "keep" if unstated == "report" else unstated
-    tally, attrs = _tidied([(ledger.where, frame)], people, unstated, absent, earlier, ledger)
-    # Of a part of the frame, a warning would be the same but for its example.
-    said = set(map(_first_sentence, earlier.get("notes", ())))
-    for texts in (ledger.notes, ledger.warnings):
-        texts[:] = [text for text in texts if _first_sentence(text) not in said]
-    ledger.notes[:0] = earlier.get("notes", ())
-    return _finished(tally, attrs, ledger)
-
-
 def is_tidy(frame: pd.DataFrame) -> bool:
     """Tell whether a frame has our columns and labels. If not, the full reader makes it so."""
-    if frame.empty or not frame.columns.is_unique or not {*LABELS, *_NUMBERS} <= set(frame.columns):
+    required = {"population", "sex", "year", "cause", *_NUMBERS}
+    if frame.empty or not frame.columns.is_unique or not required <= set(frame.columns):
         return False
     if frame["year"].dtype != "Int64" or any(frame[name].dtype != float for name in _NUMBERS):
         return False
     # A column of results that the user has added is no stratifier.
-    further = set(frame.columns) - {*LABELS, *_NUMBERS}
+    further = set(frame.columns) - required
     if any(frame[name].dtype == np.float64 or name in (*LIFE_COLUMNS, "fault") for name in further):
         return False
     try:
-        names = [*frame["population"].unique(), *frame["cause"].unique()]
-        sexes = set(frame["sex"].dropna().unique()) <= set(SEXES)
-        for name in further:
-            frame[name].unique()
+        levels = {name: frame[name].unique() for name in ("population", "cause", "sex", *further)}
     except TypeError:  # cells that hold lists
         return False
-    aged = (frame["age"].between(0, 150) | (frame["age"].isna() & frame["width"].isna())).all()
-    widths = frame["width"].isna().equals(frame["age"].isna())
-    return sexes and aged and widths and all(isinstance(name, str) for name in names)
+    aged = frame["age"].between(0, 150) & frame["width"].notna()
+    return (
+        (aged | (frame["age"].isna() & frame["width"].isna())).all()
+        and all(sex in SEXES for sex in levels["sex"][pd.notna(levels["sex"])])
+        and all(isinstance(name, str) for name in (*levels["population"], *levels["cause"]))
+    )
+
+
+def as_part(frame: pd.DataFrame) -> LabelledRows:
+    """Return a frame that `is_tidy` as labelled rows. Unlike those of a file, its ages are read."""
+    layout = Layout((), np.arange(0), {}, named=bool((frame["population"] != UNNAMED).any()))
+    return LabelledRows(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), layout, "the DataFrame")
 
 
 @np.errstate(all="ignore")
-def _tidied(
+def tidy_deaths(
     parts: Parts,
     people: Parts,
-    unstated: str,
-    absent: str,
-    earlier: dict,
     ledger: Ledger,
-    spared: Collection[str] = (),
-) -> tuple[Tally, dict[str, object]]:
-    """Return the deaths with their people, and the frame's `attrs` but for the notes."""
-    tally, left_out = _checked(parts, absent, ledger)
-    tally = without_totals(tally, ledger, spared=spared)
+    *,
+    unstated: str = "spread",
+    absent: str = "auto",
+    for_life_tables: bool = False,
+) -> pd.DataFrame:
+    """Join the parts, drop their totals, add the `people`, and settle the absent rows.
+
+    Life tables are wanted for totals too, such as both sexes, so for those they are kept.
+    """
+    ledger, earlier = ledger.about(_together(parts)), parts[0].frame.attrs
+    _refuse_split_years(parts, people, ledger)
+    records = all(part.layout.records for part in parts)
+    absent = "zero" if records else absent
+    omits_zeros = absent == "zero" or all(part.layout.zeros_absent for part in parts)
+    tally, lost = _checked(parts, omits_zeros, ledger)
+    lost = (*earlier.get("left_out", ()), *lost)
+    totalled = tally.labels["cause"].eq(ALL_CAUSES).any()
+    tally = totals.without_totals(tally, list(tally.labels) if for_life_tables else (), ledger)
     tally = tally.where(~np.isnan(tally["age"]) | (tally["deaths"] != 0))
     if unstated == "spread":
-        tally = with_labels_spread(tally, ledger)
-    elif unstated == "report":
-        tally = without_unstated(tally, ledger)
-    lost = (*earlier.get("left_out", ()), *left_out)
-    if people:
-        tally = tally.where(~is_empty(tally))
-    judged = absent == "auto" and earlier.get("absent") != "unknown"
-    unlikely = unlikely_zeros(tally) if judged else None
-    if people:
-        named = all(any(part.attrs.get("named") for _, part in side) for side in (parts, people))
-        tally = with_exposures(tally, _people(people, tally.labels, ledger), named, lost, ledger)
-    zero = "zero" in (absent, earlier.get("absent")) or all(_omits_zeros(part) for _, part in parts)
-    zero = zero and not tally.has(HIDDEN).any()
-    tally = settle_absent(tally, absent, unlikely, zero, ledger)
+        tally = totals.with_labels_spread(tally, ledger)
+    elif unstated == "report" and not earlier:
+        tally = _without_unstated(tally, ledger)
+
+    tally, attrs = _with_every_age(tally, parts, people, absent, omits_zeros, lost, ledger)
     if unstated == "spread":
         for key in tally.labels.columns.difference(["year", "period", "cause", "icd"]):
-            if is_total(tally.labels[key]).any() and not (lost or divides_deaths_only(key)):
-                tally = with_totals_spread(tally, key, ledger)
-        tally = with_ages_spread(tally, ledger)
-    cure = (people or parts)[0][1].attrs.get("thousands", "multiply it by 1,000")
-    tally = with_thin_years_marked(without_impossible_people(tally, cure, ledger))
-    tally = _without_yearly_people(tally, ledger)
-    attrs: dict[str, object] = {"left_out": lost} if lost else {}
-    if zero or not (judged or absent == "zero"):
-        attrs["absent"] = "zero" if zero else "unknown"
-    return tally, attrs
+            if not (lost or divides_deaths_only(key)):
+                tally = totals.with_totals_spread(tally, key, ledger)
+        tally = totals.with_ages_spread(tally, ledger)
+    tally = _without_impossible_people(tally, (people or parts)[0], ledger)
+    tally = _without_yearly_people(with_thin_years_marked(tally), ledger)
+    if not (for_life_tables or parts[0].frame["age"].dtype == float):
+        gaps.warn_of_unknowns(tally, "sparse" in attrs, ledger)
+
+    frame = _as_frame(_by_name(tally) if records else tally)  # the order of records means nothing
+    if any(part.layout.records or is_from_records(part.frame) for part in parts):
+        frame[DERIVED] = RECORDS
+    causes = tuple(tally.labels["cause"].unique())
+    if causes := causes if totalled and ALL_CAUSES not in causes else earlier.get("all_causes"):
+        attrs["all_causes"] = causes
+    # A frame that is read again says nothing twice.
+    notes = earlier.get("notes", ())
+    told = tuple(note.partition(": ")[2] for note in notes)
+    for texts in (ledger.notes, ledger.warnings):
+        texts[:] = [text for text in texts if text.partition(": ")[2] not in told]
+    frame.attrs = {"notes": (*notes, *ledger.summary()), **attrs}
+    return frame
 
 
-def _checked(parts: Parts, absent: str, ledger: Ledger) -> tuple[Tally, LeftOut]:
-    """Join the parts, with each age of a series once, and without the tables that have faults."""
-    tallies = []
-    for where, part in parts:
-        tally, here = Tally.of(part), ledger.about(where)
-        tally = with_values_checked(without_tiny_negatives(tally, here), here)
-        add_up = bool(part.attrs.get("records") or part.attrs.get("add_up"))
-        zeros = absent == "zero" or _omits_zeros(part)
-        tallies.append(tally.with_columns(add_up=add_up, omits_zeros=zeros))
-    tally = _joined(tallies)
-    if tally.rows.empty:
-        raise ledger.error("there are no rows but totals.")
-    records = all(part.attrs.get("records") for _, part in parts)
-    tally = without_repeats(tally.in_order(), records, ledger)
-    tally = replace(tally, rows=tally.rows.drop(columns="add_up"))
-    return without_faulty_tables(without_overlaps(tally, ledger), ledger)
-
-
-def _joined(tallies: list[Tally]) -> Tally:
-    labels = pd.concat([tally.labels for tally in tallies], ignore_index=True)
-    labels = labels.assign(sex=labels["sex"].where(labels["sex"].isin(SEXES))).infer_objects()
-    for key in labels.select_dtypes(float):  # blank, or numbers with blanks; not to pass for values
-        labels[key] = labels[key].convert_dtypes() if labels[key].notna().any() else None
-    series, labels = distinct(labels, in_usual_order(labels))
-    rows, done = [], 0
-    for tally in tallies:
-        rows.append(tally.rows.assign(series=series[done + tally["series"]]))
-        done += len(tally.labels)
-    return Tally(labels, pd.concat(rows) if len(rows) > 1 else rows[0])
-
-
-def _omits_zeros(part: pd.DataFrame) -> bool:
-    return bool(part.attrs.get("records") or part.attrs.get("absent") == "zero")
-
-
-def _first_sentence(note: str) -> str:
-    return note.partition(": ")[2].partition(". ")[0]
+def tidy_people(parts: Parts, ledger: Ledger) -> pd.DataFrame:
+    """Tidy populations alone, as if they were deaths."""
+    ledger = ledger.about(_together(parts), unit="people")
+    frame = _as_frame(_people(parts, pd.DataFrame(), ledger))
+    return frame.drop(columns=["cause", *VALUES[1:]]).rename(columns={"deaths": "exposure"})
 
 
 def _together(parts: Parts) -> str:
-    return listing(dict.fromkeys(where for where, _ in parts), 2)
+    return listing(dict.fromkeys(part.where for part in parts), 2)
+
+
+def _checked(parts: Parts, omits_zeros: bool, ledger: Ledger) -> tuple[Tally, LeftOut]:
+    """Join the parts, with each age of a series once, and without the tables that have faults."""
+    frames, population = [], _shared_name(parts)
+    for part in parts:
+        frame, constants = part.frame, {"population": population} if population else {}
+        if frame["age"].dtype != float:
+            frame = frame.assign(**age_bounds(part, ledger.about(part.where)))
+        if "cause" not in frame:
+            constants["cause"] = ALL_CAUSES
+        labels = {key: categories.constant(name, len(frame)) for key, name in constants.items()}
+        frames.append(frame.assign(**labels))
+    frame = with_short_years_marked(categories.concat(frames))
+    if frame.empty:
+        raise ledger.error("there are no rows but totals.")
+    tally = Tally.of(frame)
+    labels = {key: _categorical(column) for key, column in tally.labels.items()}
+    labels["sex"] = categories.mapped(labels["sex"], lambda sex: sex if sex in SEXES else None)
+    tally = Tally(pd.DataFrame(labels).assign(**plain_labels(tally.labels[["year"]])), tally.rows)
+    if (absent := tally.has(ABSENT)).any():
+        tally = tally.with_columns(omissions=without_phrase(tally["omissions"], ABSENT))
+    faults = {"fault": frame["fault"].array} if "fault" in frame else {}
+    return without_faults(tally.with_columns(absent=absent, **faults), parts, omits_zeros, ledger)
+
+
+def _categorical(labels: pd.Series) -> pd.Categorical:
+    codes, levels = labels.factorize()
+    return categories.categorical([*levels.tolist(), None], codes)
+
+
+def _shared_name(parts: Parts) -> str | None:
+    """Files such as deaths_2018 and deaths_2019, which name no population, are of the same one."""
+    if any(part.layout.named for part in parts):
+        return None
+    names = {name for part in parts for name in part.frame["population"].unique()}
+    shared = {
+        " ".join(word for word in words(name).split() if not (find_period(word) or find_sex(word)))
+        for name in names
+    }
+    return shared.pop() or UNNAMED if len(shared) == 1 < len(names) else None
+
+
+def _with_every_age(
+    tally: Tally,
+    parts: Parts,
+    people: Parts,
+    absent: str,
+    omits_zeros: bool,
+    lost: LeftOut,
+    ledger: Ledger,
+) -> tuple[Tally, dict[str, object]]:
+    """Add the people and the absent rows. Return the `attrs` that say what gaps mean, too."""
+    earlier, hidden = parts[0].frame.attrs, tally.has(HIDDEN).any()
+    was_sparse, exposures = earlier.get("sparse", False), None
+    if people:
+        tally, exposures = tally.where(~gaps.is_empty(tally)), _people(people, tally.labels, ledger)
+    judged = absent == "auto" and earlier.get("absent") != "unknown"
+    unlikely = gaps.unlikely_zeros(tally) if judged and not was_sparse else None
+    grid = AgeGrid(gaps.source_ages(tally))
+    ages = min(len(grid.edges), len(gaps.source_ages(exposures or tally))) - 1
+    too_many = was_sparse or len(tally.labels) * ages - len(tally.rows) > gaps.MOST_ZEROS
+    sparse = gaps.left_sparse(tally, unlikely) if too_many else np.arange(0)
+    if exposures:
+        named = all(any(part.layout.named for part in side) for side in (parts, people))
+        tally = with_exposures(tally, exposures, named, lost, sparse, ledger)
+        grid = AgeGrid(gaps.source_ages(tally))
+    elif omits_zeros or unlikely is not None:
+        cuts, owner = np.ones((1, len(grid.edges)), bool), np.zeros(len(tally.labels), int)
+        tally = gaps.with_absent_rows(tally, grid, cuts, owner, sparse, ledger)
+    known = np.full(len(tally.rows), omits_zeros)
+    if omits_zeros and absent != "zero":  # a publisher's word holds for the ages that it was asked
+        asked = grid.covered(tally.rows[(tally["age"] >= 0) & ~gaps.is_empty(tally)], 0, 1)[0]
+        known = asked[grid.place(np.nan_to_num(tally["age"]))]
+    zero = (omits_zeros or earlier.get("absent") == "zero") and not hidden
+    tally = gaps.with_zeros(tally, known, zero, unlikely, ledger)
+    attrs = {
+        "left_out": lost,
+        "absent": "zero" if zero else "" if judged or absent == "zero" else "unknown",
+        "sparse": was_sparse or (len(sparse) > 0 and (zero or judged) and not hidden),
+    }
+    if not attrs["sparse"]:  # a gap says as much as a row with neither deaths nor people
+        tally = tally.where(~(gaps.is_empty(tally) & np.isnan(tally["exposure"])))
+    return tally, {name: value for name, value in attrs.items() if value}
 
 
 def _people(parts: Parts, deaths: pd.DataFrame, ledger: Ledger) -> Tally:
-    """Return the exposures, tidied as if they were deaths."""
+    """Return the exposures, tidied as if they were deaths. `deaths` are the labels to serve."""
     as_deaths = []
-    for where, part in parts:
-        if part["exposure"].isna().all() and "fault" not in part:
-            raise ledger.about(where).error(f"it holds no exposures. {layout_advice()}")
-        of_cause = Tally.of(part).cause_keys() if "deaths" in part else ["icd"]
-        people = part.drop(columns=[*of_cause, *VALUES], errors="ignore")
-        people = people.assign(cause=ALL_CAUSES, deaths=part["exposure"].to_numpy())
-        if "deaths" in part:  # which repeats the people for each cause
-            people = people.drop(columns="omissions", errors="ignore").drop_duplicates()
-        people.attrs = {"add_up": part.attrs.get("add_up")}
-        as_deaths.append((where, people))
+    for part in parts:
+        frame = part.frame
+        if not ("fault" in frame or ("exposure" in frame and frame["exposure"].notna().any())):
+            raise ledger.about(part.where).error(f"it holds no exposures. {layout_advice()}")
+        unwanted = ["cause", "icd", DERIVED, *VALUES, *LIFE_COLUMNS]
+        if "deaths" in frame:  # which repeats the people for each cause
+            frame = frame.assign(**age_bounds(part, ledger.about(part.where)))
+            unwanted += ["omissions", *(Tally.of(frame).cause_keys() if "cause" in frame else [])]
+        people = frame.drop(columns=unwanted, errors="ignore")
+        people = people.assign(deaths=frame.get("exposure", np.nan))
+        people = people.drop_duplicates() if "deaths" in frame else people
+        as_deaths.append(replace(part, frame=people))
     ledger = ledger.about(_together(parts), unit="people")
-    tally = _checked(as_deaths, "unknown", ledger)[0]
+    tally = _checked(as_deaths, False, ledger)[0]
     if unstated := np.nansum(tally["deaths"][np.isnan(tally["age"])]):
         ledger.leave_out(f"{unstated:,.7g} people", "their age is unstated")
     # A total is needed where the deaths have it too.
-    totalled = {fold(key) for key in deaths if key != "sex" and is_total(deaths[key]).any()}
+    totalled = {fold(key) for key in deaths if is_total(deaths[key]).any()}
     spared = [key for key in tally.labels if fold(key) in totalled]
-    return without_totals(tally.where(tally["age"] >= 0), ledger, spared=spared)
+    return totals.without_totals(tally.where(tally["age"] >= 0), spared, ledger)
+
+
+def _refuse_split_years(parts: Parts, people: Parts, ledger: Ledger) -> None:
+    """The deaths of 2019/20 must not get the people of both calendar years."""
+    split = [part for part in parts if part.layout.split_years]
+    if split and people and not any(part.layout.split_years for part in people):
+        label = {"year": int(min(split[0].frame["year"].dropna()))}
+        raise ledger.about(split[0].where).error(
+            "the deaths are of twelve months that lie in two years, and the exposures are not. To "
+            f"use the people of one, give labels={label!r}, or write that year in any column of "
+            "years."
+        )
+
+
+def _without_unstated(tally: Tally, ledger: Ledger) -> Tally:
+    """Leave out the deaths of unstated age, as the user has asked."""
+    if (aside := np.isnan(tally["age"])).any():
+        deaths = np.nansum(tally["deaths"][aside])
+        what = f"{deaths:,.7g} {'death' if deaths == 1 else 'deaths'}"
+        text = f"{what} of unstated age are left out, so the rates are too low."
+        ledger.leave_out(what, "their age is unstated", deaths=deaths, warn=True, text=text)
+    return tally.where(~aside)
+
+
+def _without_impossible_people(tally: Tally, source: LabelledRows, ledger: Ledger) -> Tally:
+    """Withhold the people of a table that has far more deaths. If most do, their unit is wrong."""
+    deaths, people = tally["deaths"], tally["exposure"]
+    beyond = (deaths > people + 4 * np.sqrt(people) + 5) & (people > 0)
+    beyond &= (tally["end"] > 1) & (tally["age"] < 90)
+    if not beyond.any():
+        return tally
+    table, row = tally.tables()[0][tally["series"]], int(beyond.argmax())
+    wrong = np.isin(table, table[beyond])
+    if 2 * np.nansum(deaths[wrong]) > np.nansum(deaths):
+        # The option holds for both sources, whose columns may all be headed "Male" and "Female".
+        heading = source.headings.get("exposure", "")
+        cure = "write 'Population in thousands' above the table"
+        if meaning(heading).measure == "exposure" and len(source.layout.holding("exposure")) == 1:
+            cure = f"give columns={{{heading!r}: 'exposure in thousands'}}"
+        raise ledger.error(
+            f"{tally.name(row)} has {deaths[row]:,.7g} deaths among {people[row]:,.7g} people at "
+            f"age {tally['age'][row]:g}. If the population is in thousands, {cure}."
+        )
+    tally = tally.with_columns(exposure=np.where(wrong, np.nan, people))
+    return tally.with_omission(wrong, "more deaths than people at some ages")
 
 
 def _without_yearly_people(tally: Tally, ledger: Ledger) -> Tally:
@@ -260,20 +328,25 @@ def _without_yearly_people(tally: Tally, ledger: Ledger) -> Tally:
     return tally.with_columns(exposure=np.where(part_year, np.nan, tally["exposure"]))
 
 
-def _warn_of_unknowns(tally: Tally, ledger: Ledger) -> None:
-    warn_of_gaps(tally, ledger)
-    if (hidden := np.isnan(tally["deaths"]) & (tally["age"] >= 0) & ~tally.has(ABSENT)).any():
-        ledger.warn(
-            f"{hidden.sum():,} of {len(hidden):,} counts are suppressed or blank, the first in "
-            f"{tally.name(int(hidden.argmax()))}. They are unknown, not zero."
-        )
+def _by_name(tally: Tally) -> Tally:
+    """Put the series in the order of their labels, with the causes last."""
+    ranks = []
+    for key in sorted(tally.labels, key=lambda key: key in OF_CAUSE):
+        codes, levels = tally.labels[key].factorize(use_na_sentinel=False)
+        rank = natural_order(pd.Series(list(levels)).astype(str).sort_values()).sort_index()
+        ranks.append(rank.to_numpy(np.int32)[codes])
+    order = np.lexsort(ranks[::-1])
+    rows = tally.rows.assign(series=np.argsort(order)[tally["series"]])
+    return Tally(take(tally.labels, order), rows).in_order()
 
 
-def _finished(tally: Tally, attrs: dict[str, object], ledger: Ledger) -> pd.DataFrame:
+def _as_frame(tally: Tally) -> pd.DataFrame:
+    tally, labels = tally.with_omission(tally["absent"], ABSENT), tally.labels
+    if "period" in labels and all(str(x).isdecimal() for x in labels["period"].dropna().unique()):
+        labels = labels.drop(columns="period")
     numbers = {"age": tally["age"], "width": tally["end"] - tally["age"]}
     numbers |= {name: tally[name] for name in VALUES}
-    frame = take(tally.labels, tally["series"]).assign(**numbers)
+    frame = take(plain_labels(labels), tally["series"]).assign(**numbers)
     if "omissions" in tally.rows and (omissions := joined(tally.rows["omissions"])).any():
         frame["omissions"] = omissions
-    frame.attrs = {"notes": tuple(ledger.summary()), **attrs}
-    return with_records_marked(frame)
+    return frame

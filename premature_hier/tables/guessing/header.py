@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from premature_hier import sexes
 from premature_hier.names import fold
+from premature_hier.tables.frames import LIFE_COLUMNS
 from premature_hier.tables.guessing.guess import Column, Guess
 from premature_hier.tables.labels.ages import is_unstated, parse_age
 from premature_hier.tables.labels.glossary import Glossary
@@ -18,7 +19,6 @@ from premature_hier.tables.labels.headings import (
     qualifies_deaths,
     read_sex,
 )
-from premature_hier.tables.selection import LIFE_COLUMNS
 
 _SEX_MARK = re.compile(r"(?<![a-z])[hmft](?![a-z]|[ _]?\(?x)")  # the H of "qx H"
 _DEATHS = re.compile(r"(?i)^deaths?[ _.]|[ _.]deaths?$")

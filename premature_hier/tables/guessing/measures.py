@@ -8,7 +8,7 @@ import numpy as np
 
 from premature_hier.names import listing
 from premature_hier.tables.categories import codes_and_values
-from premature_hier.tables.deaths.tally import ALL_CAUSES
+from premature_hier.tables.frames import ALL_CAUSES, LIFE_COLUMNS
 from premature_hier.tables.guessing.anchors import AGES
 from premature_hier.tables.guessing.guess import Column, Guess
 from premature_hier.tables.guessing.prose import stated_measure
@@ -26,7 +26,6 @@ from premature_hier.tables.labels.headings import (
 from premature_hier.tables.labels.periods import is_split_year, plain_dates, read_period, years_in
 from premature_hier.tables.layout.layout import NoTableError, layout_advice
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.selection import LIFE_COLUMNS
 from premature_hier.tables.stack import Floats
 from premature_hier.vocabulary import is_a, mentions, words
 

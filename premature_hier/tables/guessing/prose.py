@@ -12,7 +12,7 @@ from typing import NamedTuple
 from premature_hier.names import fold
 from premature_hier.tables import omissions
 from premature_hier.tables.column_reading import cause_name
-from premature_hier.tables.deaths.tally import UNNAMED
+from premature_hier.tables.frames import UNNAMED
 from premature_hier.tables.guessing.guess import Guess
 from premature_hier.tables.labels.ages import is_total
 from premature_hier.tables.labels.headings import (

@@ -8,7 +8,7 @@ from itertools import product
 
 from premature_hier.sexes import SEXES
 from premature_hier.tables.column_reading import cause_name
-from premature_hier.tables.deaths.tally import ALL_CAUSES
+from premature_hier.tables.frames import ALL_CAUSES
 from premature_hier.tables.guessing.guess import Guess
 from premature_hier.tables.guessing.roles import LIFE
 from premature_hier.tables.guessing.wonder import wonder

@@ -5,6 +5,7 @@ from collections import defaultdict
 from statistics import fmean
 
 from premature_hier.names import fold
+from premature_hier.tables.frames import LIFE_COLUMNS
 from premature_hier.tables.guessing.guess import Column, Guess
 from premature_hier.tables.guessing.header import ages_across, read_header, said_of
 from premature_hier.tables.labels import icd
@@ -14,7 +15,6 @@ from premature_hier.tables.labels.headings import MEASURES, meaning, names_cause
 from premature_hier.tables.labels.numerals import is_number, is_withheld
 from premature_hier.tables.labels.periods import find_period, read_period
 from premature_hier.tables.labels.places import is_place
-from premature_hier.tables.selection import LIFE_COLUMNS
 from premature_hier.vocabulary import is_a, mentions, words
 
 LIFE = "life"  # what a reader wants: this, "deaths" or "exposure"

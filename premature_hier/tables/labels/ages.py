@@ -60,6 +60,10 @@ class Age(NamedTuple):
     from_date: bool = False
 
 
+# An open group that does not say where it begins, such as Eurostat's "Y_OPEN". Its table tells.
+UNBOUNDED = Age(OLDEST, math.inf)
+
+
 @lru_cache(maxsize=8192)
 def is_total(label: object) -> bool:
     """Tell whether a label stands for all ages together."""
@@ -81,6 +85,8 @@ def parse_age(label: str | float) -> Age | None:
         return Age(float(label)) if 0 <= label <= OLDEST else None
     if len(label) > 60:
         return None
+    if vocabulary.is_a("open_age", label):
+        return UNBOUNDED
     text = fold(re.sub("[¹²³⁰-⁹]", "", html.unescape(label))).lstrip("'")
     text = re.sub(r"[‐-―−]|(?<![a-z])\xad", "-", text).replace("\xad", "")  # soft hyphens too
     if re.fullmatch(r"\d([.,]\d+)?e[-+]?\d{1,2}", text):

@@ -7,6 +7,7 @@ from dataclasses import replace
 from premature_hier.errors import InputError
 from premature_hier.names import fold, listing, match
 from premature_hier.sexes import UNKNOWN, parse_sex
+from premature_hier.tables.frames import LIFE_COLUMNS
 from premature_hier.tables.labels.coded_ages import CODINGS
 from premature_hier.tables.labels.headings import (
     BOUNDS,
@@ -17,7 +18,6 @@ from premature_hier.tables.labels.headings import (
     multiple,
 )
 from premature_hier.tables.labels.periods import middle_year, read_period
-from premature_hier.tables.selection import LIFE_COLUMNS
 from premature_hier.tables.sources.cells import cell, cell_text
 
 ROLES = ["age", "age_unit", "width", "population", "sex", "year", "until", "period", "cause"]

@@ -8,10 +8,10 @@ from functools import lru_cache
 
 from premature_hier import sexes, vocabulary
 from premature_hier.names import fold
+from premature_hier.tables.frames import LIFE_COLUMNS
 from premature_hier.tables.labels import icd
 from premature_hier.tables.labels.ages import is_total, is_unstated, parse_age
 from premature_hier.tables.labels.periods import YEAR, find_period
-from premature_hier.tables.selection import LIFE_COLUMNS
 from premature_hier.vocabulary import is_a, mentioned, mentions, words
 
 COUNTS = ["deaths", "exposure"]

@@ -3,11 +3,22 @@
 Every step works on all tables at once, and fills only cells that are still missing.
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError, warn
-from premature_hier.tables.life.arithmetic_rules import (
+from premature_hier.tables.frames import (
+    DERIVED,
+    LIFE_COLUMNS,
+    Flags,
+    Floats,
+    describe,
+    key_columns,
+    labels_at,
+)
+from premature_hier.tables.life.assumptions import (
     OldAge,
     ax_from_probabilities,
     ax_from_rates,
@@ -15,17 +26,17 @@ from premature_hier.tables.life.arithmetic_rules import (
     probability,
     rate,
 )
-from premature_hier.tables.life.plausibility import refuse_impossible_lives
 from premature_hier.tables.omissions import CUT_SHORT, joined
-from premature_hier.tables.selection import LIFE_COLUMNS, key_columns
-from premature_hier.tables.stack import Flags, Floats, Stack
+from premature_hier.tables.stack import Stack
 
 RADIX = 100_000.0
-COUNTS = ["deaths", "exposure"]
-_SCALED = ["lx", "dx", "Lx", "Tx"]
+MEASURES = [*LIFE_COLUMNS, "deaths", "exposure"]
+FEW_SURVIVORS = 1_000  # below so many survivors, rounding in lx can swamp a ratio
+OLDEST_MEAN_AGE = 105  # at death, of an open group that begins before 90
+_SHORTEST_LIFE, _LONGEST_LIFE = 5, 100  # of a believable e0
 _OLD = 80  # a rate may be missing from this age on
 _EARLY, _UNSTEADY = 75, 0.1  # an open group from before this age, and a share of its deaths
-FEW_SURVIVORS = 1_000  # below so many survivors, rounding in lx can swamp a ratio
+_SCALED = ["lx", "dx", "Lx", "Tx"]
 _MISSING = "a value is missing. Fill it in, or merge the age groups."
 
 Columns = dict[str, Floats]
@@ -37,41 +48,47 @@ def complete(frame: pd.DataFrame, notes: list[str] | None = None) -> pd.DataFram
     The frame holds labels, `age`, `width`, and any of the life-table columns (qx per 1), `deaths`
     and `exposure`. Each table's rows are contiguous and in age order. Given values are kept.
     A table that stops too early keeps no Tx and ex. What is assumed is appended to `notes`.
+    Unsound tables are listed in `attrs["left_out"]`, and refused if there are no others.
     """
     if frame.empty:
         raise InputError("There are no rows to make a life table from.")
-    notes = [] if notes is None else notes
-    counts = [name for name in [*COUNTS, "omissions"] if name in frame]
-    order = [*key_columns(frame), "age", "width", *LIFE_COLUMNS, *counts]
-    stack = Stack(frame.reindex(columns=order).reset_index(drop=True))
-    with np.errstate(all="ignore"):
-        given = _columns(stack)
-        _check(stack, given)
-        if _finished(stack, given).all():
-            return stack.frame.astype(dict.fromkeys(["age", "width", *LIFE_COLUMNS], float))
-        stack = _with_open_groups(_without_empty_tables(stack, given), notes)
-        columns = _columns(stack)
-        unfinished = ~_finished(stack, columns)
-        if unfinished.any():
-            part, rows = stack.keep(unfinished), stack.spread(unfinished)
-            for name, values in _fill(part, _columns(part), notes).items():
-                columns[name] = columns[name].copy()
-                columns[name][rows] = values
-    filled = {name: columns[name] for name in LIFE_COLUMNS}
-    tables = stack.frame.assign(age=stack.age, width=stack.width, **filled).reset_index(drop=True)
-    if (cut_short := stack.spread(np.isnan(filled["ex"][stack.last]))).any():
-        stated = tables.get("omissions", np.full(len(tables), ""))
-        tables["omissions"] = joined(stated, np.where(cut_short, CUT_SHORT, ""))
+    stack = Stack(frame.reset_index(drop=True))
+    tables, faults = stack.where_sound(partial(completed, notes=[] if notes is None else notes))
+    lost = tuple((labels_at(frame, row), faults[row][0]) for row in sorted(faults))
+    if tables is None:
+        raise InputError(f"{describe(lost[0][0])}, {lost[0][1]}")
+    tables.attrs = {"left_out": lost} if lost else {}
     return tables
 
 
-def _columns(stack: Stack) -> Columns:
+@np.errstate(all="ignore")
+def completed(stack: Stack, notes: list[str]) -> pd.DataFrame:
+    """Complete all the tables, or raise a `TableError`."""
+    given = columns_of(stack)
+    check_values(stack, given)
+    if not _finished(stack, given).all():
+        stack = _with_open_groups(stack, notes)
+        given = columns_of(stack)
+        if (unfinished := ~_finished(stack, given)).any():
+            part, rows = stack.keep(unfinished), stack.spread(unfinished)
+            for name, values in _fill(part, columns_of(part), notes).items():
+                given[name] = given[name].copy()
+                given[name][rows] = values
+    filled = {"age": stack.age, "width": stack.width} | {n: given[n] for n in LIFE_COLUMNS}
+    if (cut_short := stack.spread(np.isnan(given["ex"][stack.last]))).any():
+        stated = stack.frame.get("omissions", [""])
+        filled["omissions"] = joined(stated, np.where(cut_short, CUT_SHORT, ""))
+    tables = stack.frame.reset_index(drop=True).assign(**filled)
+    return tables.filter([*key_columns(tables), "age", "width", *MEASURES, "omissions", DERIVED])
+
+
+def columns_of(stack: Stack) -> Columns:
     absent = np.broadcast_to(np.nan, len(stack.age))
     return {
         name: stack.frame[name].to_numpy(dtype=float, na_value=np.nan)
         if name in stack.frame
         else absent
-        for name in [*LIFE_COLUMNS, *COUNTS]
+        for name in MEASURES
     }
 
 
@@ -87,20 +104,37 @@ def _only(values: Floats, where: Flags) -> Floats:
     return np.where(where & np.isfinite(values), values, np.nan)
 
 
-def _check(stack: Stack, given: Columns) -> None:
+def _at_first_age(stack: Stack, tables: Flags) -> Flags:
+    rows = np.zeros(len(stack.age), dtype=bool)
+    rows[stack.first] = tables
+    return rows
+
+
+def check_values(stack: Stack, given: Columns) -> None:
+    """Refuse the tables with a value that cannot be, or with none that makes a life table."""
+
+    def refuse(name: str, bad: Flags, problem: str) -> None:
+        stack.refuse(bad, f"{name} {problem}.", given[name], name)
+
     stack.refuse(~(stack.width > 0), "the age group's width is {}.", stack.width)
     for name, values in given.items():
-        stack.refuse(values < 0, f"{name} is {{}}, and cannot be negative.", values)
-        stack.refuse(np.isinf(values), f"{name} is infinite. Correct it or leave it blank.")
-    qx, ax, lx = given["qx"], given["ax"], given["lx"]
-    stack.refuse(qx > 1 + 1e-9, "qx is {}, but a probability cannot pass 1.", qx)
-    stack.refuse(ax > stack.width, "ax is {}, more than the age group's width.", ax)
+        refuse(name, values < 0, "is {}, and cannot be negative")
+        refuse(name, values > (130 if name == "ex" else 1e300), "is {}, and cannot be so large")
+    refuse("qx", given["qx"] > 1 + 1e-9, "is {}, but a probability cannot pass 1")
+    refuse("ax", given["ax"] > stack.width, "is {}, more than the age group's width")
     for name in ("lx", "Tx"):
         rises = given[name] > stack.preceding(given[name]) * (1 + 1e-9)
-        stack.refuse(rises, f"{name} rises to {{}}, but can only fall with age.", given[name])
-    unborn = np.zeros(len(lx), dtype=bool)
-    unborn[stack.first] = lx[stack.first] == 0
-    stack.refuse(unborn, "lx is 0, so the table has nobody in it.")
+        refuse(name, rises, "rises to {}, but can only fall with age")
+    unborn = _at_first_age(stack, given["lx"][stack.first] == 0)
+    refuse("lx", unborn, "is 0, so the table has nobody in it")
+    known = ~np.isnan(given["deaths"]) & (given["exposure"] > 0)
+    for name in ("mx", "qx", "lx", "dx", "ex"):
+        known |= ~np.isnan(given[name])
+    stack.refuse(
+        _at_first_age(stack, ~stack.any(known)),
+        "a life table needs one of mx, qx, lx, dx and ex, or deaths with exposures, and there are "
+        "no values of these.",
+    )
 
 
 def _finished(stack: Stack, given: Columns) -> Flags:
@@ -109,27 +143,12 @@ def _finished(stack: Stack, given: Columns) -> Flags:
     return ~stack.any(holes) & closed & (given["lx"][stack.first] == RADIX)
 
 
-def _without_empty_tables(stack: Stack, given: Columns) -> Stack:
-    known = ~np.isnan(given["deaths"]) & (given["exposure"] > 0)
-    for name in ("mx", "qx", "lx", "dx", "ex"):
-        known |= ~np.isnan(given[name])
-    usable = stack.any(known)
-    if not usable.any():
-        raise InputError(
-            f"{stack.name(0)}: a life table needs one of mx, qx, lx, dx and ex, or deaths with "
-            "exposures, and there are no values of these."
-        )
-    if not usable.all():
-        warn(f"Dropped for want of any values: {stack.names(~usable, 6)}.")
-    return stack.keep(usable)
-
-
 def _with_open_groups(stack: Stack, notes: list[str]) -> Stack:
     """Give the survivors of a closed last group a row of their own."""
     closed = np.isfinite(stack.width[stack.last])
     if not closed.any():
         return stack
-    given = _columns(stack)
+    given = columns_of(stack)
     end = {name: values[stack.last] for name, values in given.items()}
     rated = ~np.isnan(_either(end["qx"], end["mx"], end["deaths"] / end["exposure"]))
     radix = _either(given["lx"][stack.first], _round_radix(stack.sum(given["dx"])))
@@ -203,12 +222,26 @@ def _fill(stack: Stack, given: Columns, notes: list[str]) -> Columns:
         impossible = np.isinf(values) | (values < 0) | (np.isnan(values) & ~cut_short)
         stack.refuse(impossible, f"the given columns imply that {name} is {{}}.", values)
     stack.refuse(above > lx * 1.001 + 1, "the given columns imply that lx rises after this age.")
-    refuse_impossible_lives(
-        stack,
-        ex,
-        ~stack.any(~np.isnan(_either(given["qx"], given["lx"], given["dx"], given["ex"]))),
-    )
+    from_rates = ~stack.any(~np.isnan(_either(given["qx"], given["lx"], given["dx"], given["ex"])))
+    if "cause" not in stack.frame:
+        _refuse_impossible_lives(stack, ex, _at_first_age(stack, from_rates))
     return filled
+
+
+def _refuse_impossible_lives(stack: Stack, ex: Floats, rows: Flags) -> None:
+    """Refuse the tables whose rates give a life expectancy that no population has had."""
+    stack.refuse(
+        rows & (stack.age <= 65) & (stack.age + ex > _LONGEST_LIFE),
+        "the life expectancy would be {} years. Check that it has all the deaths of its people, "
+        "from every cause and at every age, and the unit of its rates.",
+        ex.round(),
+    )
+    stack.refuse(
+        rows & (stack.age == 0) & (ex < _SHORTEST_LIFE),
+        "the life expectancy would be {} years. If the people are in thousands, give "
+        "columns={'HEADING': 'exposure in thousands'}.",
+        ex.round(1),
+    )
 
 
 def _rescaled(stack: Stack, given: Columns) -> Columns:
@@ -221,8 +254,7 @@ def _rescaled(stack: Stack, given: Columns) -> Columns:
     radix = _either(start["lx"], stack.sum(given["dx"]), implied)
     rated = stack.any(~np.isnan(_either(given["mx"], given["qx"], given["exposure"])))
     counted = stack.any(~np.isnan(given["dx"])) & ~rated
-    nobody = np.zeros(len(stack.age), dtype=bool)
-    nobody[stack.first] = counted & (deaths == 0) & ~(radix > 0)
+    nobody = _at_first_age(stack, counted & (deaths == 0) & ~(radix > 0))
     stack.refuse(nobody, "dx is 0 at every age, so the table has nobody in it.")
     guessed = np.isnan(radix) & counted
     radix = _only(np.where(guessed, _round_radix(deaths), radix), ~(radix == 0))
@@ -342,6 +374,7 @@ def _misled_by_open_rate(stack: Stack, given: Columns, lx: Floats, lived: Floats
 
     Where mortality rises, it holds only if the group's people are as old as a stationary
     population's. Their deaths then match those who enter it, whom a narrow group before it shows.
+    A last age that was only taken for an open group may have far too few deaths for one.
     """
     end = stack.last
     before = np.maximum(end - 1, stack.first)
@@ -349,8 +382,11 @@ def _misled_by_open_rate(stack: Stack, given: Columns, lx: Floats, lived: Floats
     unsteady = np.abs(deaths - entering) > _UNSTEADY * entering + 2 * np.sqrt(entering)
     rate = given["deaths"] / given["exposure"]
     unsteady &= (rate[end] > 1.5 * rate[before]) & (rate[before] > 0)
-    stated = _either(given["ax"], given["ex"], given["Lx"])[end] > 0
-    return unsteady & ~stated & (stack.age[end] < _EARLY) & (stack.width[before] <= 10)
+    unsteady &= (stack.age[end] < _EARLY) & (stack.width[before] <= 10)
+    shortest = given["exposure"][end] / (deaths + 2 * np.sqrt(deaths) + 1)
+    endless = (stack.age[end] + shortest > OLDEST_MEAN_AGE) & (stack.age[end] <= _OLD)
+    endless &= (deaths > 0) & (rate[end] > rate[before]) & ("cause" not in stack.frame)
+    return (unsteady | endless) & ~(_either(given["ax"], given["ex"], given["Lx"])[end] > 0)
 
 
 def _open_expectancy(

@@ -1,22 +1,26 @@
 """Merging the age groups of life tables."""
 
-import numbers
-from collections.abc import Iterable
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
+from premature_hier.arguments import Number, checked
 from premature_hier.errors import InputError
 from premature_hier.names import listing
-from premature_hier.tables.life.arithmetic import COUNTS, FEW_SURVIVORS
-from premature_hier.tables.life.arithmetic_rules import rate
-from premature_hier.tables.life.reading import read_life_tables
-from premature_hier.tables.selection import LIFE_COLUMNS
+from premature_hier.tables.frames import LIFE_COLUMNS, Flags
+from premature_hier.tables.life.arithmetic import FEW_SURVIVORS
+from premature_hier.tables.life.assumptions import rate
+from premature_hier.tables.reading import read_life_tables
 from premature_hier.tables.sources.containers import Source
-from premature_hier.tables.stack import Flags, Stack
+from premature_hier.tables.stack import Stack
+
+Bound = Annotated[Number, Field(ge=0)]
 
 
-def abridge(tables: Source, *, ages: Iterable[float] | None = None) -> pd.DataFrame:
+@checked
+def abridge(tables: Source, *, ages: list[Bound] | None = None) -> pd.DataFrame:
     """Merge age groups into wider ones: by default 0, 1-4, 5-9, 10-14 and so on.
 
     lx, Tx and ex at the remaining ages do not change. A merged group has q = 1 − l(x+n)/l(x), the
@@ -48,20 +52,16 @@ def abridge(tables: Source, *, ages: Iterable[float] | None = None) -> pd.DataFr
     stack = Stack(read_life_tables(tables))
     if ages is None:
         return _merge(stack, (stack.age == 1) | (stack.age % 5 == 0))
-    if isinstance(ages, str) or not isinstance(ages, Iterable):
-        raise InputError(
-            f"ages must list the groups' lower bounds, as in [0, 15, 65], not {ages!r}."
-        )
-    bounds = [_age(age, "ages") for age in ages]
-    if not bounds or (np.diff(bounds) <= 0).any():
-        raise InputError(f"ages must be lower bounds in rising order, not [{listing(bounds)}].")
-    for bound in bounds:
-        _require(stack, bound)
-    stack.refuse(stack.age < bounds[0], f"ages begins at {bounds[0]:g} and leaves this age out.")
-    return _merge(stack, np.isin(stack.age, bounds))
+    if not ages or (np.diff(ages) <= 0).any():
+        raise InputError(f"ages must be lower bounds in rising order, not [{listing(ages)}].")
+    for age in ages:
+        _require(stack, age)
+    stack.refuse(stack.age < ages[0], f"ages begins at {ages[0]:g} and leaves this age out.")
+    return _merge(stack, np.isin(stack.age, ages))
 
 
-def close_at(tables: Source, open_age: float) -> pd.DataFrame:
+@checked
+def close_at(tables: Source, open_age: Bound) -> pd.DataFrame:
     """End the tables with one open group from `open_age` on.
 
     Nothing below that age changes. The open group has q = 1, d = l, L = T and m = 1/e.
@@ -88,20 +88,9 @@ def close_at(tables: Source, open_age: float) -> pd.DataFrame:
     ----------
     Preston, Heuveline & Guillot (2001), Demography.
     """
-    age = _age(open_age, "open_age")
     stack = Stack(read_life_tables(tables))
-    _require(stack, age)
-    return _merge(stack, stack.age <= age)
-
-
-def _age(value: object, argument: str) -> float:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not 0 <= float(value) < 1e3
-    ):
-        raise InputError(f"{argument} takes ages in years, not {value!r}.")
-    return float(value)
+    _require(stack, open_age)
+    return _merge(stack, stack.age <= open_age)
 
 
 def _require(stack: Stack, age: float) -> None:
@@ -149,7 +138,7 @@ def _merge(stack: Stack, begins: Flags) -> pd.DataFrame:
             "dx": dx,
             "Lx": np.where(closed, groups.sum(old["Lx"]), old["Tx"][groups.first]),
         }
-    for name in COUNTS:
+    for name in ("deaths", "exposure"):
         if name in result:
             values = stack.frame[name].to_numpy(dtype=float, na_value=np.nan)
             # Blanks at ages that nobody reaches hide nothing.

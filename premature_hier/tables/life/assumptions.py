@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from premature_hier.tables.stack import Floats, Rows, Stack
+from premature_hier.tables.frames import Floats, Rows
+from premature_hier.tables.stack import Stack
 
 _STEEPEST = 0.15  # yearly rise in log mortality; human populations show about 0.1
 _USUAL_SLOPE = 0.1
