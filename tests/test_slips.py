@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier import jobs as runner
+from premature_hier import jobs
 from premature_hier.model import fitting
-from premature_hier.model.joint import joint_fitting
+from premature_hier.studies import groupings
 from tests.fakes import fake_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -88,8 +88,8 @@ def valid(small_tables):
 def no_long_work(monkeypatch, tmp_path, stan):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(fitting, "run_plan", accept)
-    monkeypatch.setattr(joint_fitting, "run_joint", accept)
-    monkeypatch.setattr(runner, "_pool", accept)
+    monkeypatch.setattr(groupings, "run_joint", accept)
+    monkeypatch.setattr(jobs, "_submit", accept)
     monkeypatch.setattr("premature_hier.report.page.draw", accept)
 
 

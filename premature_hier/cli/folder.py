@@ -43,7 +43,7 @@ class Output:
 def shown(
     result: Any, names: dict[str, str] | None = None, peers: list[str] | None = None, **wording: Any
 ) -> Any:
-    """Return a result's section, under its populations' new `names` and against any peers."""
+    """Return a result's section, under its populations' new `names`, with advice as flags."""
     from premature_hier.report.sections import section
     from premature_hier.studies.loading import renamed
 
@@ -51,7 +51,8 @@ def shown(
     against = [names.get(name, name) for name in peers] if peers else None
     part = section(renamed(result, names), against=against, **wording)
     cautions = [caution._replace(text=as_flags(caution.text)) for caution in part.cautions]
-    return replace(part, result=result, cautions=cautions)
+    prose = {name: as_flags(getattr(part, name)) for name in ("facts", "headline", "note")}
+    return replace(part, result=result, cautions=cautions, **prose)
 
 
 def exit_code(converged: bool) -> int:

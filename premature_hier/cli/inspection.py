@@ -54,18 +54,18 @@ def tables(
         draft = folder.out / _DRAFT if folder.force or not (folder.out / _DRAFT).exists() else None
     arguments = reading.arguments()
     of_deaths = {name: arguments.pop(name) for name in ("exposures", "unstated")}
-    account, kind = Reading(**arguments, drafts=[] if draft else None), None
+    reader, kind = Reading(**arguments, drafts=[] if draft else None), None
     try:
-        kind, frame = examine(files, account, deaths=deaths, **of_deaths)
+        kind, frame = examine(files, reader, deaths=deaths, **of_deaths)
     finally:
-        if draft and account.opened and (account.drafts or not kind):
+        if draft and reader.opened and (reader.drafts or not kind):
             draft.parent.mkdir(parents=True, exist_ok=True)
-            write_text(draft, draft_text(account.drafts or [], failed=not kind), overwrite=True)
+            write_text(draft, draft_text(reader.drafts or [], failed=not kind), overwrite=True)
             notice(f"Wrote a draft layout to {draft}.")
         elif draft and kind:
             notice("No draft layout was written: this source is read without one.")
     frame = select(frame, **chosen.arguments())
-    text = "" if csv else overview(kind, frame, *account.ledger.sorted_notes())
+    text = "" if csv else overview(kind, frame, *reader.ledger.sorted_notes())
     return Output(files={f"{kind}.csv": frame}, text=text, csv=frame)
 
 
@@ -83,7 +83,7 @@ def doctor(*, install: Annotated[bool, Parameter(alias="--repair")] = False) -> 
     from premature_hier.engine.compile import EXECUTABLE, programs_dir
     from premature_hier.jobs import usable_cores
     from premature_hier.model.sampling import stan_program
-    from premature_hier.report.printout import plain_text
+    from premature_hier.report.overview import plain_text
 
     failure = None
     if install:

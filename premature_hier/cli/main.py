@@ -74,8 +74,10 @@ def _run(arguments: list[str]) -> int:
         folder.publish(output, notes)
         if options.get("csv"):
             _print_csv(output)
+        elif output.text:
+            print(as_flags(output.text))
         else:
-            _print_text(output)
+            _print_sections(output)
     if output.refusal:
         raise output.refusal
     return output.exit_code
@@ -89,10 +91,10 @@ def _print_csv(output: Output) -> None:
     sys.stdout.write(csv_text(output.csv))
 
 
-def _print_text(output: Output) -> None:
+def _print_sections(output: Output) -> None:
     from premature_hier.report.printout import as_text
 
-    print(as_flags(output.text or as_text(list(output.sections), output.most_rows)))
+    print(as_text(list(output.sections), output.most_rows))
     longest = max((len(table) for part in output.sections for table in part.tables), default=0)
     if output.most_rows and longest > output.most_rows:
         print("\nFor every row, use --out or --csv.")

@@ -59,6 +59,8 @@ def _respelt(option: re.Match[str]) -> str:
     flag, literal = FLAGS[option["name"]], option["value"]
     if literal in (None, "True"):
         return flag
+    if option["name"] in ("min_age", "open_age", "sample_size"):  # the name of an alternative
+        return option[0]
     if re.fullmatch(_NUMBER, literal):
         return f"{flag} {literal}"
     try:

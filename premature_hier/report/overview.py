@@ -1,16 +1,25 @@
-"""What the reader made of some files: a line for each series of tables or counts."""
+"""What the `tables` and `doctor` commands print, which are no results of an analysis."""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
+import jinja2
 import pandas as pd
 
 from premature_hier.names import printable
-from premature_hier.report.printout import plain_text
 from premature_hier.tables import ALL_CAUSES, OF_CAUSE, in_one, key_columns, span_name
 
 _MOST_LINES = 60
+
+
+def plain_text(template: str, **values: Any) -> str:
+    """Fill in a template that is printed line for line."""
+    loader = jinja2.PackageLoader("premature_hier.report")
+    environment = jinja2.Environment(
+        loader=loader, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    return printable(environment.get_template(template).render(values)).rstrip()
 
 
 def overview(

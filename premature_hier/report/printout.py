@@ -52,15 +52,6 @@ def as_html(result: Any) -> str:
     return html_template("notebook.html").render(section=section(result))
 
 
-def plain_text(template: str, **values: Any) -> str:
-    """Fill in a template that is printed line for line."""
-    loader = jinja2.PackageLoader("premature_hier.report")
-    environment = jinja2.Environment(
-        loader=loader, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
-    return printable(environment.get_template(template).render(values)).rstrip()
-
-
 def table_text(table: Table, most_rows: int | None = None) -> str:
     """Return a table with its caption and note. One too wide goes on below, under its labels."""
     columns, left_out = [_for_terminal(column, table) for column in table.columns], ""

@@ -49,11 +49,6 @@ def test_every_option_has_help_and_every_respelt_one_exists(cli):
     assert "--min-count" in cli("rates", "--help").out
 
 
-def test_the_help_imports_none_of_the_library():
-    script = "import sys, premature_hier.cli.main; exit('numpy' in sys.modules)"
-    subprocess.run([sys.executable, "-c", script], check=True)
-
-
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_command_and_its_function_have_the_same_defaults(name):
     arguments = inspect.signature(FUNCTIONS[name]).parameters

@@ -25,6 +25,7 @@ def test_options_are_respelt(message, shown):
     "text",
     [
         "gap=25 is no option",
+        "Not converged: gap=25, open_age=85.",
         "Give --label year=2019 or --label sex=male.",
         "data/year=2019/deaths.csv and year=2019.csv",
         "There is no column 'by sex= or year=3 '.",
