@@ -198,7 +198,7 @@ def _places(line: str) -> list[str]:
     """Return the place that a line is about, unless words that we do not know may narrow it."""
     names, pieces = [], _pieces(line)
     for before, piece in zip(["", *pieces], pieces, strict=False):
-        if len(spans := places_in(piece)) != 1:
+        if len(spans := places_in(piece)) != 1 or mentions("agency", piece):
             continue
         start, end = spans[0]
         # "Deaths in the Tyrol region of Austria", "Panama City", "Malmö, Sweden"

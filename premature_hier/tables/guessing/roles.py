@@ -34,6 +34,8 @@ def assign_roles(guess: Guess, glossary: Glossary, wanted: str) -> None:
             column.assign(said.role, why="as you asked", told=True)
             if said.role == "ignore" and not _is_measurement(guess, column):
                 guess.switches["add_up"] = True
+        elif _ends_ages(guess, column):
+            claims["unread"].append(column)
         elif column in across:
             claims["numbers"].append(column)
         else:
@@ -69,6 +71,17 @@ def _lower_bounds(guess: Guess, column: Column) -> dict[str, str]:
         for text, age in ages.items()
         if lower
     }
+
+
+def _ends_ages(guess: Guess, column: Column) -> bool:
+    """Recognise the upper ends of the age groups, in a column beside their lower ones."""
+    key = guess.key
+    if not key or column.index != key.index + 1 or column.said.measure or not key.numeric:
+        return False
+    starts = [age.lower for text in key.sample if (age := parse_age(text))]
+    ends = [f"{start - step:g}" for start in starts for step in (0, 1)]
+    others = set(column.sample) - set(ends)  # the open group's may be 999
+    return len(others) < 2 <= len(column.sample) and len(column.sample) >= len(starts) - 1
 
 
 def _role(guess: Guess, column: Column, glossary: Glossary) -> str:
@@ -271,8 +284,10 @@ def _choose_numbers(
         read_header(guess, chosen, glossary)
     elif split := [c for c in unnamed if c.said.sex or c.said.period or c in across]:
         chosen = [column for column in unnamed if column in split or column.said.total]
+    elif "exposure" in measures.values() and not any(names_cause(c.heading) for c in unnamed):
+        chosen = []
     else:
-        chosen = [] if "exposure" in measures.values() else unnamed
+        chosen = unnamed
     for column in values + unnamed:
         # Among columns that are read for their sex or year alone, another may be of their kind.
         column.set_aside("unknown", loud=bool(chosen) and not (values or told))

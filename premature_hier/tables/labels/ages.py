@@ -20,6 +20,7 @@ from premature_hier.tables.stack import Floats
 OLDEST = 150
 
 PER_YEAR = {"years": 1, "months": 12, "weeks": 365.25 / 7, "days": 365.25}
+PER_YEAR |= {"hours": 365.25 * 24, "minutes": 365.25 * 24 * 60}
 
 _UNDER, _ABOVE, _TO = map(vocabulary.pattern, ["age_under", "age_above", "age_to"])
 _N = r"(\d{1,3}(?:[.,]\d{1,2}0*)?)"

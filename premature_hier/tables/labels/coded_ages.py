@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from premature_hier import advice
 from premature_hier.errors import InputError
-from premature_hier.names import fold, listing, match
-from premature_hier.tables.labels.ages import is_unstated
+from premature_hier.names import fold, listing
+from premature_hier.tables.categories import first_rows, group_numbers
+from premature_hier.tables.labels.ages import PER_YEAR, is_unstated
+from premature_hier.vocabulary import which_is
 
 _OLDEST = 135  # NCHS's limit, the highest of these offices'
 _INVALID = -1.0
@@ -36,14 +37,6 @@ CODINGS = {
     # 0 years, 1 years beyond 100, 2 months, 3 weeks, 4 days, 5 hours, 6 minutes
     "nchs_before_2003": Coding("the US NCHS before 2003", 100, 0, [(200, 699)], [999]),
 }
-_PER_YEAR = {
-    r"y|a|yrs?|years?|anos?|ans?|annees?|ann[io]|jahre?": 1.0,
-    r"mos?|months?|mes|meses|mois|mes[ei]|monate?": 12.0,
-    r"w|wks?|weeks?|semanas?|semaines?|settiman[ae]|wochen?": 365.25 / 7,
-    r"d|days?|dias?|jours?|giorn[io]|tage?": 365.25,
-    r"h|hrs?|hours?|horas?|heures?|or[ae]|stunden?": 365.25 * 24,
-    r"mins?|minut[eoi][sn]?|minuti|seconds?|segundos?": 365.25 * 24 * 60,
-}
 
 
 class RecordAges(NamedTuple):
@@ -62,83 +55,76 @@ def completed_years(
     Without a `coding`, a key of CODINGS, the values must leave no doubt of it. The Series' names
     are the headings that messages quote.
     """
-    rows, found = _distinct(ages, units)
-    counts, words = _counts_and_words(found["age"])
-    if units is not None:
-        words = found["unit"].map(lambda unit: "" if pd.isna(unit) else fold(unit))
-    elif not any(map(_is_unit, words.unique())):
-        counts, words = np.where(words == "", counts, np.nan), words.str[:0]  # as in "60s"
-    digits = pd.to_numeric(words, errors="coerce").to_numpy(float)
-    blank = np.array([pd.isna(a) or not fold(a) or is_unstated(a) for a in found["age"]], bool)
+    rows, cells = _distinct(ages, units)
+    written = [re.fullmatch(r"(\d+(?:[.,]\d+)?) ?([a-z]*)", age) for age, _ in cells]
+    counts = np.array([float(age[1].replace(",", ".")) if age else np.nan for age in written])
+    words = (
+        [unit for _, unit in cells] if units is not None else [a[2] if a else "" for a in written]
+    )
+    digits = pd.to_numeric(pd.Series(words), errors="coerce").to_numpy(float)
+    blank = np.array([not age or is_unstated(age) for age, _ in cells], dtype=bool)
     note = None
-    if np.isnan(digits).all() and (units is not None or (words != "").any()):
-        years = _by_unit_words(counts, words if units is not None else words.replace("", "years"))
+    if units is None and any(word == "m" or which_is("time_unit", word) for word in words):
+        years = _in_years(counts, [word or "years" for word in words])
+    elif units is not None and np.isnan(digits).all():
+        years = _in_years(counts, words)
     else:
+        if units is None:
+            counts[[bool(word) for word in words]] = np.nan  # as in "60s"
         readings = {
-            name: _decode(counts if units is None else _joined(digits, counts, each), each)
-            for name, each in CODINGS.items()
+            name: _decode(counts if units is None else _joined(digits, counts, code), code)
+            for name, code in CODINGS.items()
         }
         if coding is None:
-            # Words and dates speak for no coding.
-            worded = blank | np.isnan(counts)
-            stated = {name: np.where(worded, np.nan, each) for name, each in readings.items()}
-            coding = _only_coding(stated, np.bincount(rows), found["age"], where, ages.name)
-            if coding != "years" or units is not None:
-                # Many offices number their units alike, so that naming one would only puzzle.
-                code = f"in the code of {CODINGS[coding].title}"
-                note = (
-                    f"column {ages.name!r} was read {code if units is None else 'with its units'}."
-                )
-            elif len(rows) >= 100 and 5 < (oldest := np.nanmax(stated[coding], initial=0)) < 30:
-                raise InputError(
-                    f"{where}: column {ages.name!r} has no age above {oldest:g}. If it numbers age "
-                    "groups, write their ages instead. If these are years, give "
-                    f"{advice.option(columns={ages.name: 'age years'})}."
-                )
-        years = readings[match(coding, CODINGS, "coding of ages")]
+            stated = ~(blank | np.isnan(counts))  # words and dates speak for no coding
+            coding = _only_coding(
+                {name: years[stated] for name, years in readings.items()},
+                np.bincount(rows)[stated],
+                np.array([age for age, _ in cells])[stated],
+                f"{where}: column {ages.name!r}",
+                ages.name,
+            )
+            if (
+                units is not None
+            ):  # many offices number these alike, so that naming one would puzzle
+                note = f"column {ages.name!r} was read with its units."
+            elif coding != "years":
+                note = f"column {ages.name!r} was read in the code of {CODINGS[coding].title}."
+        years = readings[coding]
     years = np.where(blank, np.nan, years)[rows]
     return RecordAges(np.where(years == _INVALID, np.nan, years), years == _INVALID, note)
 
 
-def are_units(cells: list[str | float]) -> bool:
-    """Tell whether the distinct cells of a column are units of time, years among them."""
-    found = [[bool(re.fullmatch(names, fold(cell))) for names in _PER_YEAR] for cell in cells]
-    spelt = [row for row, cell in zip(found, cells, strict=True) if any(row) and len(str(cell)) > 2]
-    return 2 * len(spelt) > len(cells) and any(row[0] for row in spelt)
+def are_units(cells: list[str]) -> bool:
+    """Tell whether the different cells of a column are units of time, years among them."""
+    units = [unit for cell in cells if len(cell) > 2 and (unit := which_is("time_unit", cell))]
+    return 2 * len(units) > len(cells) and "years" in units
 
 
-def _is_unit(word: str) -> bool:
-    return word == "m" or any(re.fullmatch(names, word) for names in _PER_YEAR)
+def _distinct(ages: pd.Series, units: pd.Series | None) -> tuple[np.ndarray, list[tuple[str, str]]]:
+    """Return which of the few different ages, with its unit, each row has; and those as text."""
+    columns = [pd.Categorical(ages), *([] if units is None else [pd.Categorical(units)])]
+    rows = group_numbers(columns)
+    texts = [
+        ["" if pd.isna(c) else fold(c) for c in column[first_rows(rows)]] for column in columns
+    ]
+    return rows, list(zip(texts[0], texts[-1], strict=True))
 
 
-def _distinct(ages: pd.Series, units: pd.Series | None) -> tuple[np.ndarray, pd.DataFrame]:
-    """Return the few distinct ages with their units, and which of them each row has."""
-    rows, values = pd.factorize(ages, use_na_sentinel=False)
-    if units is None:
-        return rows, pd.DataFrame({"age": np.asarray(values, dtype=object)})
-    unit_rows, unit_values = pd.factorize(units, use_na_sentinel=False)
-    rows, pairs = pd.factorize(unit_rows * len(values) + rows)
-    unit_of, age_of = np.divmod(pairs, max(len(values), 1))
-    columns = {"unit": unit_values[unit_of], "age": values[age_of]}
-    return rows, pd.DataFrame({name: np.asarray(v, dtype=object) for name, v in columns.items()})
+def _in_years(counts: np.ndarray, units: list[str]) -> np.ndarray:
+    """Return the completed years in counts of units such as "months"."""
 
+    def years(count: float, word: str) -> float:
+        if is_unstated(word):
+            return np.nan
+        if word == "m" and count < 12:  # months or minutes
+            return 0
+        completed = count // PER_YEAR.get(which_is("time_unit", word) or "", np.nan)
+        if count == 999 and completed != 0:
+            return np.nan
+        return completed if completed <= _OLDEST else _INVALID
 
-def _counts_and_words(ages: pd.Series) -> tuple[np.ndarray, pd.Series]:
-    """Split "3 months" into 3 and "months". What has no count gets NaN."""
-    parts = ages.map(fold).astype(object).str.extract(r"^(\d+(?:[.,]\d+)?) ?([a-z]*)$").fillna("")
-    counts = pd.to_numeric(parts[0].str.replace(",", "."), errors="coerce")
-    return counts.to_numpy(float), parts[1]
-
-
-def _by_unit_words(counts: np.ndarray, words: pd.Series) -> np.ndarray:
-    years = np.full(len(counts), _INVALID)
-    for names, per_year in _PER_YEAR.items():
-        these = np.array([bool(re.fullmatch(names, word)) for word in words], dtype=bool)
-        years[these] = np.floor(counts[these] / per_year)
-    years[(words == "m").to_numpy() & (counts < 12)] = 0  # months or minutes
-    years[~(years <= _OLDEST)] = _INVALID
-    years[words.map(is_unstated).to_numpy(bool) | ((counts == 999) & (years != 0))] = np.nan
-    return years
+    return np.array(list(map(years, counts, units)), dtype=float)
 
 
 def _joined(units: np.ndarray, counts: np.ndarray, coding: Coding) -> np.ndarray:
@@ -159,13 +145,18 @@ def _decode(codes: np.ndarray, coding: Coding) -> np.ndarray:
 def _only_coding(
     readings: dict[str, np.ndarray],
     deaths: np.ndarray,
-    ages: pd.Series,
-    where: str,
+    ages: np.ndarray,
+    place: str,
     heading: object,
 ) -> str:
     """Return the coding under which these are the ages of a population's deaths."""
     invalid = {name: deaths[years == _INVALID].sum() for name, years in readings.items()}
     if not invalid["years"]:
+        if deaths.sum() >= 100 and 5 < (oldest := np.nanmax(readings["years"], initial=0)) < 30:
+            raise InputError(
+                f"{place} has no age above {oldest:g}. If it numbers age groups, write their ages "
+                f"instead. If these are years, give columns={ {heading: 'age years'}!r}."
+            )
         return "years"
     # Another office's hours and days pass for young ages, so some must be older than any of them.
     likely = [
@@ -181,14 +172,9 @@ def _only_coding(
     if best and (readings["years"] == _INVALID).sum() == 1:
         return "years"
     choices = [name for name in CODINGS if invalid[name] == min(invalid.values())]
-    ways = [
-        f"{advice.option(columns={heading: f'age {name}'})} for {CODINGS[name].title}"
-        for name in choices
-    ]
-    problem = (
-        f"{where}: column {heading!r} holds ages such as "
-        f"{listing(ages[readings['years'] == _INVALID][:4])}, which are not plainly years"
-    )
+    ways = [f"columns={ {heading: f'age {name}'}!r} for {CODINGS[name].title}" for name in choices]
+    strange = listing(ages[readings["years"] == _INVALID][:4])
+    problem = f"{place} holds ages such as {strange}, which are not plainly years"
     if 2 * invalid[choices[0]] > deaths.sum():
         raise InputError(f"{problem} or any known code. Turn them into completed years.")
     raise InputError(
