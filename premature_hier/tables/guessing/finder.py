@@ -251,15 +251,11 @@ def _is_faulty_data(page: _Page, key: int, position: int, is_data: Flags) -> boo
 def _is_like(row: list[Cell], neighbour: list[Cell], key: int) -> bool:
     """Tell whether a row has numbers, and not just years, where its neighbour has them."""
     numeric = [c for c, cell in enumerate(neighbour) if c != key and is_number(cell)]
-    numbers = [cell_text(row[column]) for column in numeric if is_number(row[column])]
+    numbers = [row[column] for column in numeric if is_number(row[column])]
     said = meaning(cell_text(row[key]))
-    if not numbers or said.role or said.sex or _numbers_columns(row):
-        return False
-    # Deaths of unstated age, in words that are not known, have their labels and no people.
-    labelled = any(row[column] == neighbour[column] for column in _worded(neighbour, key))
-    unlabelled = len(numeric) == 2 and not _worded(neighbour, key) + _worded(row, key)
-    enough = 2 * len(numbers) + (labelled or unlabelled) > len(numeric)
-    return enough and ((labelled and row[key] != "") or not all(map(find_period, numbers)))
+    labelled = row[key] != "" and any(row[c] == neighbour[c] for c in _worded(neighbour, key))
+    enough = 2 * len(numbers) >= max(len(numeric), 1) and (labelled or _count_numbers(numbers))
+    return bool(enough) and not (said.role or said.sex or _numbers_columns(row))
 
 
 def _neighbours(page: _Page, position: int) -> tuple[int, int]:
@@ -397,40 +393,28 @@ def _read_above(page: _Page, lines: list[int], data: Positions, *, first: bool) 
     }
     # Commas and spaces may have cut a title into cells. Other delimiters do not.
     whole_cells = first and page.sheet.delimiter not in (",", " ")
-    anchored = False  # the heading of the ages has been passed
+    # The heading of the ages may begin some rows up, and all below it belongs to the header.
+    named = [line for line in lines[-5:] if _names_axis(page, line)]
+    named = [line for line in named if line == named[-1] or len(str(page.row(line)[key or 0])) < 30]
     while lines:
-        row = page.row(lines[-1])
+        line, row = lines[-1], page.row(lines[-1])
         filled = {column: cell_text(cell) for column, cell in enumerate(row) if cell != ""}
-        over = [text for column, text in filled.items() if column in values]
-        # The heading of the ages may begin further up.
-        wrapped = any(
-            _names_axis(page, line) and page.row(line).count("") < len(row) - 1
-            for line in lines[-5:-1]
-        )
-        text = as_line(row)
+        over, text = [text for column, text in filled.items() if column in values], as_line(row)
+        if len(filled) == 1:  # a unit, or the heading of the only numbers
+            heads = not run.header and (page.glossary(text).unit or len(values) == 1)
+            short = len(text.split()) <= 5 and not (run.header and 0 in filled)
+        else:
+            heads = whole_cells and 2 * len(over) > max(len(values), 2)
+            heads = heads or _heads_columns(page, filled, over, run, first)
+            short = not (run.header or over) and (len(text) < 40 or key is None)
         if key is not None and _is_sex_row(row, key, totals=True):
-            is_header, text = False, filled[key]
-        elif _names_axis(page, lines[-1]) and (
-            len(filled) == 1 or not anchored or len(filled.get(key or 0, "")) < 30
-        ):
-            is_header = anchored = True
-        elif len(filled) == 1:
-            unit = not run.header and (page.glossary(text).unit or len(values) == 1)
-            is_header = bool(over and (unit or wrapped))
-            if not is_header and (len(text.split()) > 5 or (run.header and 0 in filled)):
-                break
-        elif over:
-            is_header = wrapped or (whole_cells and 2 * len(over) > max(len(values), 2))
-            if not (is_header := is_header or _heads_columns(page, filled, over, run, first)):
-                break
-        elif not run.header and (len(text) < 40 or key is None):
-            is_header = False
+            run.sections.append(filled[key])
+        elif line in named or (over and (heads or line > min(named, default=line))):
+            run.header.insert(0, line)
+        elif short:
+            run.sections.append(text)
         else:
             break
-        if is_header:
-            run.header.insert(0, lines[-1])
-        else:
-            run.sections.append(text)
         lines.pop()
     run.titles = [as_line(page.row(position)) for position in lines]
     return run

@@ -72,7 +72,7 @@ def read_header(guess: Guess, columns: list[Column], glossary: Glossary) -> None
             if not column.header[depth] and any(meaning(t).measure for t in column.headings):
                 said = replace(said, measure=None, unit=None, times=1)  # its own heading counts
             stacks[column].insert(0, said)
-            understood = said.known or said.unit or of_measures or of_ages
+            understood = said.known or said.unit or of_ages or (of_measures and not lowest)
             if said.measure == "deaths" and not said.named and qualifies_deaths(text):
                 others[column].append(qualifies_deaths(text) if said.sex else _DEATHS.sub("", text))
             elif not understood and said.role in (None, "cause") and (lowest or len(text) > 1):

@@ -11,7 +11,7 @@ from premature_hier.tables.categories import codes_and_values
 from premature_hier.tables.frames import ALL_CAUSES, LIFE_COLUMNS
 from premature_hier.tables.guessing.anchors import AGES
 from premature_hier.tables.guessing.guess import Column, Guess
-from premature_hier.tables.guessing.prose import stated_measure
+from premature_hier.tables.guessing.prose import stated
 from premature_hier.tables.guessing.roles import LIFE
 from premature_hier.tables.labels.glossary import Glossary, as_told, spelling
 from premature_hier.tables.labels.headings import (
@@ -114,12 +114,31 @@ def _name_values(
         if wanted != LIFE and column.heading in whole and not _is_whole(numbers[column]):
             column.assign("ignore", why="it repeats a heading of counts, and holds their rates")
     values = {column: numbers[column] for column in guess.holding("value")}
+    counted = guess.holding("measure") or any(is_a("count", column.heading) for column in values)
+    lines = sorted(stated(guess, "measure"), key=lambda x: meaning(x.text).measure == "exposure")
+    text, source = lines[0] if lines else ("", "")
+    said = meaning(text)
+    doubts = [line for line in [*guess.above, guess.sheet.stem] if is_rate(line)]
+    doubts += [text] if said.measure in LIFE_COLUMNS else []
     if "measure" in given:
         said = as_told(given["measure"], "measure is")
+    elif doubts and not counted and wanted != LIFE:
+        what = "rates or percentages" if is_rate(doubts[0]) else said.measure
+        raise NoTableError(
+            f"{guess.sheet.where} holds {what}, not counts: it says {doubts[0][:80]!r}. If they "
+            "are counts after all, give "
+            f"labels={ {'measure': wanted}!r}."
+        )
+    elif counted and guess.holding("exposure"):
+        said = Meaning(measure="deaths")
+    elif said.measure in (MEASURES if wanted == LIFE else COUNTS):
+        ledger.note(f"took the numbers as {said.measure} from {source}.")
     elif wanted == LIFE:
         said = _life_measure(guess, values, ledger)
     else:
-        said = Meaning(measure=_count(guess, values, wanted, ledger))
+        _refuse_doubtful_counts(guess, values, bool(counted) or wanted == "exposure")
+        ledger.note(f"took the unnamed numbers under {_names(values)} for {wanted}.")
+        said = Meaning(measure=wanted)
     for column in values:
         use = column.use
         column.amend(holds=said.measure, per=use.per or said.unit, told=said.named)
@@ -131,19 +150,8 @@ def _is_whole(values: Floats) -> bool:
     return not np.nansum(values % 1)
 
 
-def _say_counted(guess: Guess) -> bool:
-    """Tell whether the unnamed numbers are at least said to be counts."""
-    headings = (column.heading for column in guess.holding("value"))
-    return bool(guess.holding("measure")) or any(is_a("count", text) for text in headings)
-
-
 def _life_measure(guess: Guess, values: Numbers, ledger: Ledger) -> Meaning:
-    """Name the numbers of a life table by its title, or by their shape if that is dx's or lx's."""
-    if _say_counted(guess) and guess.holding("exposure"):
-        return Meaning(measure="deaths")
-    if stated := stated_measure(guess):
-        ledger.note(f"took the numbers as {meaning(stated.text).measure} from {stated.source}.")
-        return meaning(stated.text)
+    """Name the numbers of a life table by their shape, if that is dx's or lx's."""
     shapes = list(map(_shape, values.values()))
     if set(shapes) in ({"dx"}, {"lx"}):
         verb = "add up to" if shapes[0] == "dx" else "fall from"
@@ -163,49 +171,27 @@ def _life_measure(guess: Guess, values: Numbers, ledger: Ledger) -> Meaning:
     )
 
 
-def _count(guess: Guess, values: Numbers, wanted: str, ledger: Ledger) -> str:
-    """Take unnamed numbers for deaths or people, unless something speaks against that."""
-    place, counted, stated = guess.sheet.where, _say_counted(guess), stated_measure(guess)
-    measure = meaning(stated.text).measure if stated else None
-    doubts = [line for line in [*guess.above, guess.sheet.stem] if is_rate(line)]
-    doubts += [stated.text] if stated and measure in LIFE_COLUMNS else []
-    if doubts and not counted:
-        raise NoTableError(
-            f"{place} holds {'rates or percentages' if is_rate(doubts[0]) else measure}, not "
-            f"counts: it says {doubts[0][:80]!r}. If they are counts after all, give "
-            f"labels={ {'measure': wanted}!r}."
-        )
-    if counted and guess.holding("exposure"):
-        return "deaths"
-    if stated and measure in COUNTS:
-        ledger.note(f"took the numbers as {measure} from {stated.source}.")
-        return str(measure)
-    if wanted == "exposure" and not guess.sheet.swept:
-        return wanted
+def _refuse_doubtful_counts(guess: Guess, values: Numbers, counted: bool) -> None:
+    """Refuse unnamed numbers that may be rates, or the serial numbers of single deaths."""
+    place, (first, *others) = guess.sheet.where, values.values()
     if guess.sheet.swept or not (counted or all(map(_is_whole, values.values()))):
         raise NoTableError(
             f"{place} does not say what the numbers under {_names(values)} are, and they may be "
             "rates. If they are deaths, give labels={'measure': 'deaths'}."
         )
-    first, *others = values.values()
-    if guess.key and guess.key.numeric and not (counted or others) and _are_serial_numbers(first):
+    # Unlike deaths by age, serial numbers never repeat and differ little in size.
+    alike = first.max() < max(3 * len(first), 2 * first.min()) or len(first) > 500
+    serial = alike and len(set(first.tolist())) == len(first) > 4
+    if serial and guess.key and guess.key.numeric and not (counted or others):
         raise NoTableError(
             f"{place}: the numbers under {_names(values)} look like those of certificates. If each "
             "row is one death, give records=True; if they count deaths, give "
             "labels={'measure': 'deaths'}."
         )
-    ledger.note(f"took the unnamed numbers under {_names(values)} for deaths.")
-    return "deaths"
 
 
 def _names(columns: Numbers | list[Column]) -> str:
     return listing((repr(column.name) for column in columns), 4)
-
-
-def _are_serial_numbers(values: Floats) -> bool:
-    """Tell numbers that never repeat and differ little in size, unlike deaths by age."""
-    alike = values.max() < max(3 * len(values), 2 * values.min()) or len(values) > 500
-    return alike and len(set(values.tolist())) == len(values) > 4
 
 
 def _is_radix(number: float, within: float = 1e-9) -> bool:
@@ -350,9 +336,6 @@ def _which_scaled(counts: Numbers, clause: str, ledger: Ledger) -> list[Column]:
 def settle_pooled_years(guess: Guess, given: Mapping[str, str], ledger: Ledger) -> None:
     """Find the counts of a long period that are one year's. Refuse people who may be, or not."""
     lines = guess.above + guess.footnotes[:10]
-    people = [column.heading for column in guess.holding("exposure")]
-    if people and any(mentions("turn_of_year", text) for text in people + guess.titles):
-        ledger.note("took the people at the turn of the year for its person-years.")
     if guess.records or not (period := _pooled_period(guess, given)):
         return
     averaged = set().union(*map(_averaged, lines))

@@ -5,7 +5,7 @@ No number can check these labels. So a population or a cause is taken only if th
 """
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -36,10 +36,12 @@ from premature_hier.tables.labels.periods import (
 )
 from premature_hier.tables.labels.places import is_place, places_in
 from premature_hier.tables.ledger import Ledger
-from premature_hier.vocabulary import is_a, mentions, words
+from premature_hier.vocabulary import is_a, mentions, pattern, words
 
 _TITLE, _NOTE, _SHEET, _FILE = "the title", "a note", "the sheet's name", "the file's name"
 _BREAK = re.compile(r"[,;:\t\n|—]|\s[-–]\s|\s{2,}|\.\s|\((?=\D)|(?<=\D)\)")
+_MARKED_BY = {key: key for key in ("population", "cause", "measure")}  # the role before the colon
+_MARKED_BY |= {"period": "year", "subgroup": "stratum"}
 _BRIEF = 7  # words, so that a line says nothing else
 _cached = lru_cache(maxsize=1024)  # the sheets of a workbook repeat their titles
 
@@ -53,35 +55,95 @@ class Line(NamedTuple):
 
 def label_from_prose(guess: Guess, given: Mapping[str, str], ledger: Ledger) -> None:
     """Supply the labels that neither the user, nor a column, nor the publisher gives."""
-    in_columns = {key for column in guess.columns for key in (column.holds, *column.use.labels)}
-    in_columns |= {"period"} if "year" in in_columns else set()
-    in_columns |= {"cause", "icd"} if in_columns & {"cause", "icd"} else set()
-    settled = in_columns | set(given)
-    # These are generators, so that a doubt is raised only about a label that is needed.
-    candidates = {
-        "population": _populations(guess),
-        "sex": _sexes(guess, ledger),
-        "period": _periods(guess, ledger),
-        "cause": _causes(guess, ledger),
-        "subgroup": _subgroups(guess),
-        "basis": (Line("cohort", _TITLE) for line in guess.titles[:1] if mentions("cohort", line)),
-    }
-    for key, lines in candidates.items():
-        if key not in settled and key not in guess.labels and (label := next(lines, None)):
+    sheet = guess.sheet
+    settled = {key for column in guess.columns for key in (column.holds, *column.use.labels)}
+    settled |= {"period"} if "year" in settled else set()
+    settled |= {"cause", "icd"} if settled & {"cause", "icd"} else set()
+    settled = (settled | set(given)) - {"omissions"}
+    for key in ("population", "sex", "period", "cause", "subgroup", "basis"):
+        if key not in settled | set(guess.labels) and (label := _choose(guess, key, ledger)):
             guess.labels[key] = label.text
-            if not guess.sheet.in_memory:
+            if not sheet.in_memory:
                 what = "the period" if key == "period" else f"{key} {label.text!r}"
                 ledger.note(f"took {what} from {label.source}.")
-    settled.discard("omissions")
-    guess.labels = {k: text for k, text in guess.labels.items() if text and k not in settled}
+    guess.labels = {key: text for key, text in guess.labels.items() if text and key not in settled}
     name = guess.labels.get("population")
-    guess.switches["named"] = name not in (guess.sheet.stem, UNNAMED) or is_place(guess.sheet.stem)
+    guess.switches["named"] = name not in (sheet.stem, UNNAMED) or is_place(sheet.stem)
     guess.switches["secret_marks"] = _secret_marks(guess.titles + guess.footnotes)
+
+
+def _choose(guess: Guess, key: str, ledger: Ledger) -> Line | None:
+    """Take the first statement of a label, unless another one or the columns cast doubt on it."""
+    labels, sheet = stated(guess, key), guess.sheet
+    if not labels:
+        return Line(sheet.stem or UNNAMED, _FILE) if key == "population" else None
+    first, last = labels[0], labels[-1]
+    doubt = None
+    if key == "period":
+        doubt = f"{first.source} has several periods" if " or " in first.text else None
+        # A three-year table may be filed under one of its years.
+        years = years_in(labels[1].text) if first.source == _SHEET and labels[1:] else ()
+        first = labels[1] if len(years) == 3 and first.text in map(str, years) else first
+    elif key == "sex" and last.source == _FILE and last.text != first.text:
+        if not (sheet.name or guess.sections):
+            doubt = f"the title says {first.text}, and the file's name says {last.text}"
+    elif key == "cause" and first.source == _FILE:
+        if not guess.has_deaths:
+            return None
+        raise ledger.error(
+            f"the file's name speaks of {first.text}, but its deaths name no cause. If they are of "
+            f"that one, give labels={ {key: first.text}!r}; if of all, labels={ {key: 'all'}!r}."
+        )
+    elif key == "subgroup":  # "Deaths by Hispanic origin" names a column
+        levels = [text for c in guess.holding("stratum") for text in (c.heading, *c.sample)]
+        return None if first.source == _FILE or first.text in words(" ".join(levels)) else first
+    if doubt:
+        label = {key.replace("period", "year"): (text := first.text.partition(" or ")[0])}
+        raise ledger.error(f"{doubt}. If {text} is meant, give labels={label!r}.")
+    return first
+
+
+def stated(guess: Guess, key: str) -> list[Line]:
+    """Return all that is said of one label or of the measure, the most telling first."""
+    sheet, read = guess.sheet, _READERS[key]
+
+    def said(lines: Iterable[str], source: str) -> list[Line]:
+        return [Line(text, source) for line in lines if (text := read(_statement(line)))]
+
+    def marked(lines: list[str], source: str) -> list[Line]:
+        texts = (text for line in lines for text in _marked(_statement(line), key))
+        return [Line(text, source) for text in dict.fromkeys(texts)]
+
+    in_titles = marked(guess.titles, _TITLE)
+    if key == "population" and in_titles:  # of "Region: North" and "State: Acre", both are needed
+        in_titles = [Line(", ".join(line.text for line in in_titles[:2]), _TITLE)]
+    # A year stuck to a name, as in wpp2024, is an edition's.
+    stem = re.sub(r"(?<=[A-Za-z])\d{4}", "", re.sub(r"(\d{4})_(\d{4})", r"\1-\2", sheet.stem))
+    labels = [x for line in guess.sections for x in marked([line], _TITLE) + said([line], _TITLE)]
+    labels += said([sheet.name or ""], _SHEET) + in_titles
+    labels += said(sorted(guess.titles, key=lambda line: not is_title(line)), _TITLE)
+    if key == "population":
+        labels += marked(guess.footnotes[:20], _NOTE)
+        # A sheet for each place, unless the sheet is only named after its file.
+        name = sheet.name or ""
+        if _is_name(name) and not (re.search("[A-Z]{5}", name) or fold(name) in fold(stem)):
+            labels += [] if names_cause(name) else [Line(name, _SHEET)]
+    stem = re.sub(r"[_.]", " ", plain_dates(stem))
+    if key == "cause":  # a file's name may have any words before "deaths"
+        cause = names_cause(stem) and mentions("cause", stem)
+        return [*labels, Line(cause[0], _FILE)] if cause else labels
+    return labels + said([stem], _FILE)
 
 
 def label_neighbours(guesses: list[Guess]) -> None:
     """Label the tables of a sheet by the names above them, if those differ."""
-    names = [next((name for line in b.above[:20] for name in _names(line)), "") for b in guesses]
+    if len(guesses) < 2:
+        return
+    pieces = (
+        (p for line in guess.above[:20] for p in _pieces(_statement(line))) for guess in guesses
+    )
+    undated = ((re.sub(rf" ?{YEAR}\S*", "", piece) for piece in own) for own in pieces)
+    names = [next(filter(_is_name, candidates), "") for candidates in undated]
     if len(different := set(names) - {""}) > 1:
         key = kind_of_names(different) or "population"
         for guess, name in zip(guesses, names, strict=True):
@@ -98,19 +160,7 @@ def kind_of_names(names: Collection[str]) -> str | None:
     return "subgroup" if names and all(is_a("subgroup", name) for name in names) else None
 
 
-def stated_measure(guess: Guess) -> Line | None:
-    """Return the line that says what the numbers are."""
-
-    def rank(line: Line) -> tuple[bool, bool]:
-        marked = meaning(re.split("[,:]", line.text)[0]).role == "measure"  # "Element: ..."
-        return meaning(line.text).measure == "exposure", not marked
-
-    lines = [
-        line for line in _lines(guess) if line.text[1:] and meaning(line.text).measure in MEASURES
-    ]
-    # "Mortality of the population" heads no people.
-    lines = [line for line in lines if not (rank(line)[0] and mentions("life_table", line.text))]
-    return min(lines, key=rank, default=None)
+# What one line says
 
 
 @_cached
@@ -119,27 +169,13 @@ def is_title(text: str) -> bool:
     return bool(mentions("life_table", text)) or meaning(text).measure in MEASURES
 
 
-def _lines(guess: Guess) -> list[Line]:
-    """Return what is said of a block, the most telling first."""
-    sheet = guess.sheet
-    # A year stuck to a name, as in wpp2024, is an edition's.
-    stem = re.sub(r"(?<=[A-Za-z])\d{4}", "", plain_dates(sheet.stem))
-    stem = re.sub(r"[_.]", ", ", re.sub(r"(\d{4})_(\d{4})", r"\1-\2", stem))
-    return [
-        *_titles(guess.sections),
-        Line(sheet.name or "", _SHEET),
-        *_titles(guess.titles),
-        Line(stem, _FILE),
-    ]
-
-
-def _titles(lines: Iterable[str]) -> list[Line]:
-    return [Line(plain_dates(_before_credits(line[:300])), _TITLE) for line in lines]
-
-
 @_cached
+def _statement(line: str) -> str:
+    """Return what a line says of its table, without sources and dates of publication."""
+    return plain_dates(_before_credits(line[:300]))
+
+
 def _before_credits(line: str) -> str:
-    """Return a line up to where it turns to sources and dates of publication."""
     for word in re.finditer(r"[^\W\d]+", line) if mentions("credit", line) else []:
         credit = mentions("credit", line[word.start() : word.start() + 25])
         if credit and not credit.start():
@@ -152,49 +188,39 @@ def _pieces(line: str) -> list[str]:
     return list(filter(None, (piece.strip(" .-–\"'") for piece in _BREAK.split(line))))
 
 
-# The population
+@_cached
+def _marked(line: str, key: str) -> list[str]:
+    """Return the labels that are marked, as in "Country: Italy" or "Município: 410690 CURITIBA"."""
+    line = re.sub(r"^(\w+), (?=[^,]+$)", r"\1: ", line)  # a label and its text in two cells
+    texts = []
+    for mark, text in re.findall(r"([^,;:]+?) ?:[\s,]*([^;:]+?)(?=;| [-–] |, [^,]+:|$)", line):
+        mark = mark.rpartition(" - ")[2].strip()
+        role = "population" if is_a("place_label", mark) else meaning(mark).role
+        if _MARKED_BY.get(key) != role or len(mark.split()) > 4 or not role:
+            continue
+        if key == "population" and fold(mark) not in ("population", "name"):
+            texts.append(
+                re.split(r",| (hors|y compris|inclus|..cluding) ", text)[0].lstrip("0123456789 ")
+            )
+        elif key in ("period", "measure"):
+            texts.append(_READERS[key](text))
+        elif key != "population" and not (find_period(text) or is_place(text) or is_total(text)):
+            texts.append(cause_name(text))  # but not the rest of "Causes of death: Sweden, 2019"
+    return list(filter(None, texts))
 
 
-def _populations(guess: Guess) -> Iterator[Line]:
-    """Yield the names that can only be the population's, the surest first; then the file's."""
-    sheet, titles = guess.sheet, [line.text for line in _titles(guess.titles)]
-    for line in _titles(guess.sections):
-        yield from (Line(name, _TITLE) for name in _marked(line.text).values())
-        yield from (Line(name, _TITLE) for name in _places(line.text))
-    if sheet.name and is_place(sheet.name):
-        yield Line(sheet.name.strip(), _SHEET)
-    # Of "Region: North" and "State: Acre", either may be the narrower.
-    marked: dict[str, str] = {}
-    for title in titles:
-        marked |= {label: name for label, name in _marked(title).items() if label not in marked}
-    if marked:
-        yield Line(", ".join(dict.fromkeys(marked.values())), _TITLE)
-    for title in sorted(titles, key=lambda title: not (is_place(title) or is_title(title))):
-        yield from (Line(name, _TITLE) for name in _places(title))
-    for note in guess.footnotes[:20]:
-        yield from (Line(name, _NOTE) for name in _marked(note).values())
-    # A sheet for each place, unless the sheet is only named after its file.
-    name = sheet.name or ""
-    named = _names(name) == [name] and not (re.search("[A-Z]{5}", name) or names_cause(name))
-    if named and fold(name) not in fold(sheet.stem):
-        yield Line(name, _SHEET)
-    yield from (Line(name, _FILE) for name in _places(sheet.stem.replace("_", " ")))
-    yield Line(sheet.stem or UNNAMED, _FILE)
+def _is_name(piece: str) -> bool:
+    """Tell whether a piece of text is written as a name, and says nothing else."""
+    if is_place(piece) or names_cause(piece) or is_a("every_cause", piece):
+        return True
+    plain = piece[:1].isupper() and len(piece.split()) <= 5 and not re.search(r"[\d=]", piece)
+    if not (plain and (is_a("subgroup", piece) or unknown_words(piece))):
+        return False
+    return not (meaning(piece).known or meaning(piece).role or is_title(piece))
 
 
 @_cached
-def _marked(line: str) -> dict[str, str]:
-    """Return the first marked name, as in "Country: Italy" or "Município: 410690 CURITIBA"."""
-    line = re.sub(r"^(\w+), (?=[^,]+$)", r"\1: ", line)  # a label and a name in two cells
-    for label, name in re.findall(r"([^\W\d]+)\s*:[\s,]*(?:\d+ )?([^:]+?)(?=,|;|\s[-–]\s|$)", line):
-        place = meaning(label).role == "population" and fold(label) not in ("population", "name")
-        if place or is_a("place_label", label):
-            return {fold(label): re.split(r" (?:hors|y compris|inclus|(?:ex|in)cluding) ", name)[0]}
-    return {}
-
-
-@_cached
-def _places(line: str) -> list[str]:
+def _place(line: str) -> str:
     """Return the place that a line is about, unless words that we do not know may narrow it."""
     names, pieces = [], _pieces(line)
     for before, piece in zip(["", *pieces], pieces, strict=False):
@@ -202,151 +228,79 @@ def _places(line: str) -> list[str]:
             continue
         start, end = spans[0]
         # "Deaths in the Tyrol region of Austria", "Panama City", "Malmö, Sweden"
-        narrowed = unknown_words(f"{piece[:start]} {' '.join(words(piece[end:]).split()[:1])}")
-        if not (narrowed or (_names(before) and not (is_place(before) or names_cause(before)))):
+        narrowed = unknown_words(" ".join([piece[:start], *words(piece[end:]).split()[:1]]))
+        if not (narrowed or (_is_name(before) and not (is_place(before) or names_cause(before)))):
             names.append(piece[start:end])
-    return [", ".join(dict.fromkeys(names))] if names else []
-
-
-@_cached
-def _names(line: str) -> list[str]:
-    """Return the whole pieces of a line that are written as names, and say nothing else."""
-
-    def is_name(piece: str) -> bool:
-        said = meaning(piece)
-        plain = piece[:1].isupper() and len(piece.split()) <= 5 and not re.search(r"[\d=]", piece)
-        named = is_a("subgroup", piece) or unknown_words(piece)
-        return bool(plain and named and not (said.known or said.role or is_title(piece)))
-
-    pieces = _pieces(re.sub(rf"\b{YEAR}([-–/]\d+)?", "", _before_credits(line[:300])))
-    return [
-        p for p in pieces if is_place(p) or names_cause(p) or is_a("every_cause", p) or is_name(p)
-    ]
-
-
-# Sex, period, cause and subgroup
-
-
-def _sexes(guess: Guess, ledger: Ledger) -> Iterator[Line]:
-    stated = [Line(sex, line.source) for line in _lines(guess) if (sex := _sex(line.text))]
-    in_file = stated[-1:] if stated and stated[-1].source == _FILE else []
-    if in_file and in_file[0].text != stated[0].text and not (guess.sheet.name or guess.sections):
-        raise ledger.error(
-            f"the title says {stated[0].text}, and the file's name says {in_file[0].text}. If the "
-            f"title is right, give labels={ {'sex': stated[0].text}!r}."
-        )
-    yield from stated
-    numbers = guess.holding(*MEASURES, "value")
-    if len(numbers) > 1 and all(column.said.total for column in numbers):
-        yield Line("both", "the headings")
+    return ", ".join(dict.fromkeys(names))
 
 
 @_cached
 def _sex(line: str) -> str | None:
     if re.search(r"\b[12] ?[-=] ?[^\W\d]", line):  # a key to codes, of which we may know only one
         return None
-    line = re.sub(r"(?i)isle of man", "", line)
-    if mentions("sex", line):
+    if mentions("sex", line := re.sub(r"(?i)isle of man", "", line)):
         return find_sex(line)
-    pieces = list(map(meaning, _pieces(line)))
-    total = any(piece.total and not piece.measure for piece in pieces[-2:] + pieces[:1])
-    total |= "for the total population" in words(line)
-    return "both" if total and (len(pieces) == 1 or mentions("life_table", line)) else None
+    pieces = _pieces(line)
+    total = any(meaning(piece).total and not meaning(piece).measure for piece in pieces)
+    total |= bool(re.search(r"for the total population| total$", words(line)))
+    return "both" if total and (is_a("all_people", line) or mentions("life_table", line)) else None
 
 
-def _periods(guess: Guess, ledger: Ledger) -> Iterator[Line]:
-    def rank(title: Line) -> tuple[bool, bool]:
-        marked = ":" in title.text and meaning(title.text).role == "year"  # "Year: 2021"
-        return not marked, not mentions("life_table", title.text)
-
-    lines = _lines(guess)
-    sheet, titles = (
-        lines[len(guess.sections)],
-        sorted(lines[len(guess.sections) + 1 : -1], key=rank),
-    )
-    # A three-year table may be filed under one of its years.
-    years = next(filter(None, (years_in(find_period(title.text) or "") for title in titles)), ())
-    filed = len(years) == 3 and find_period(sheet.text) in map(str, years)
-    for line in [*lines[: len(guess.sections)], *([] if filed else [sheet]), *titles, lines[-1]]:
-        if period := _period(line, ledger):
-            yield Line(period, line.source)
-
-
-def _period(line: Line, ledger: Ledger) -> str | None:
-    """Of several periods in a line, take the one that stands alone or with the table's name."""
-    dated = [piece for piece in _pieces(line.text) if find_period(piece)]
+@_cached
+def _period(line: str) -> str:
+    """Return the period that stands alone or with the table's name; in doubt, "2019 or 2016"."""
+    dated = list(filter(find_period, _pieces(line)))
     alone = [piece for piece in dated if re.fullmatch(r"[\d\W]+", piece)]
-    chosen = alone if len(alone) == 1 else list(filter(is_title, dated)) or dated
-    if not chosen:
+    text = ", ".join(alone if len(alone) == 1 else list(filter(is_title, dated)) or dated)
+    period = find_period(text) or ""
+    others = set(re.findall(r"\b(?:19|20)\d\d\b", text)) - set(period.split("-"))
+    return " or ".join([period, *sorted(others)]) if period else ""
+
+
+@_cached
+def _cause(line: str) -> str | None:
+    """Return the one piece of a title that names a cause, or qualifies its deaths."""
+    if mentions("not_one_cause", line) or not (is_title(line) or len(line.split()) <= _BRIEF):
         return None
-    period = str(find_period(chosen[0]))
-    if set(re.findall(r"\b(?:19|20)\d\d\b", " ".join(chosen))) - set(period.split("-")):
-        raise ledger.error(
-            f"{line.source} has several periods. If {period} is meant, give "
-            f"labels={ {'year': period}!r}."
-        )
-    return period
+    pieces = [
+        p.strip() for p in re.split(r"[,;:] | [-–] ", line) if names_cause(p) or _qualifies(p)
+    ]
+    return pieces[0] if len(pieces) == 1 else None
 
 
-def _causes(guess: Guess, ledger: Ledger) -> Iterator[Line]:
-    """Yield the one cause that all the rows are of. A file's name alone leaves it in doubt."""
-    for line in guess.above:
-        label, _, name = (part.strip(" ,") for part in line[:300].partition(":"))
-        if meaning(label).role == "cause" and _is_level(label, name):
-            yield Line(cause_name(name), _TITLE)
-        on_deaths = meaning(line).measure in ("deaths", "mx", "rate") or "mortal" in words(line)
-        if mentions("not_one_cause", line):
-            continue
-        if on_deaths or (guess.has_deaths and len(line.split()) <= _BRIEF):
-            pieces = re.split(r"[,;:] | [-–] ", line[:300])
-            named = [piece for piece in pieces if names_cause(piece) or _is_qualified(piece)]
-            yield from (Line(piece.strip(), _TITLE) for piece in named if len(named) == 1)
-    if not guess.has_deaths or "icd" in guess.labels:
-        return
-    if names_cause(guess.sheet.name or ""):
-        yield Line(str(guess.sheet.name), _SHEET)
-    if (cause := mentions("cause", guess.sheet.stem)) and names_cause(guess.sheet.stem):
-        raise ledger.error(
-            f"the file's name speaks of {cause[0]}, but its deaths name no cause. If they are of "
-            f"that one, give labels={ {'cause': cause[0]}!r}; if of all, "
-            "labels={'cause': 'all'}."
-        )
-
-
-def _is_qualified(piece: str) -> bool:
+def _qualifies(piece: str) -> bool:
     """Recognise "Heat-related deaths" and "Deaths from falls", whose causes are not known."""
     # A capital would begin a place or a source.
     if blamed := re.search(r"\b[Dd]eaths (from|due to|caused by|attribut\w+ to) ([a-z]+)", piece):
         return bool(unknown_words(blamed[2]))
-    before = re.match(r"(?i)(\S+ ){1,2}deaths\b", piece)
-    return bool(before and qualifies_deaths(before[0]) and not _names_people(before[0]))
+    start = re.match(r"(?i)(\S+ ){1,2}deaths\b", piece)
+    of_people = places_in(piece[: start.end()]) or mentions("subgroup", piece) if start else True
+    return bool(start and not of_people and qualifies_deaths(start[0]))
 
 
-def _names_people(text: str) -> bool:
-    return bool(places_in(text) or mentions("subgroup", text))
+def _subgroup(line: str) -> str | None:
+    groups = (
+        set(re.findall(rf"\b{pattern('subgroup')}\b", words(line))) if is_title(line) else set()
+    )
+    return groups.pop() if len(groups) == 1 else None
 
 
-def _is_level(label: str, name: str) -> bool:
-    """Tell "Cause: Asthma" from "Causes of death: Sweden, 2019"."""
-    setting = find_period(name) or is_place(name) or is_total(name)
-    return bool(name) and len(label.split()) <= 4 and not setting
+def _measure(line: str) -> str | None:
+    measure = meaning(line).measure
+    # "Mortality of the population" heads no people.
+    people_of_table = measure == "exposure" and mentions("life_table", line)
+    return line if line[1:] and measure in MEASURES and not people_of_table else None
 
 
-def _subgroups(guess: Guess) -> Iterator[Line]:
-    groups = {
-        group[0]
-        for line in _titles(guess.above)
-        for piece in _pieces(line.text)
-        if is_title(line.text) and (group := mentions("subgroup", piece))
-    }
-    # "Deaths by Hispanic origin" names a column, and "Deaths, rural" all the rows.
-    levels = [[column.heading, *column.sample] for column in guess.holding("stratum")]
-    if len(groups) == 1 and not any(min(groups) in words(" ".join(texts)) for texts in levels):
-        yield Line(min(groups), _TITLE)
-    for line in guess.above:
-        label, _, name = (part.strip(" ,") for part in line[:300].partition(":"))
-        if meaning(label).role == "stratum" and _is_level(label, name):
-            yield Line(name, _TITLE)
+_READERS: dict[str, Callable[[str], str | None]] = {
+    "population": _place,
+    "sex": _sex,
+    "period": _period,
+    "cause": _cause,
+    "subgroup": _subgroup,
+    "basis": lambda line: "cohort" if mentions("cohort", line) else None,
+    "measure": _measure,
+}
 
 
 def _secret_marks(notes: list[str]) -> list[str]:
@@ -369,27 +323,27 @@ def mark_years(guess: Guess, given: Mapping[str, str], ledger: Ledger) -> None:
         column.label("omissions", omissions.in_one(map(remarks, column.headings)))
     dated = guess.holding("year")[:1]
     headed = [column for column in guess.columns if "period" in column.use.labels]
-    for clause, stated in _remarks(guess):
+    for clause, omission in _remarks(guess):
         periods = {column.use.labels["period"] for column in headed}
         periods = set(dated[0].texts) if dated else periods
         periods = periods or {given.get("period") or guess.labels.get("period", "")}
-        meant = _periods_meant(clause.text, stated, periods)
+        meant = _periods_meant(clause.text, omission, periods)
         if meant is None:  # a note on a life table of many years may be of any of them
             vague = clause.source == _NOTE and len(periods) > 1 and not guess.has_deaths
             meant = set() if vague else periods
         if meant:
             which = "all" if meant == periods else ", ".join(sorted(meant))[:60]
-            ledger.note(f"marked {which} as {stated}, from {clause.source}.")
+            ledger.note(f"marked {which} as {omission}, from {clause.source}.")
         if meant == periods:
-            guess.labels["omissions"] = omissions.in_one([guess.labels.get("omissions"), stated])
+            guess.labels["omissions"] = omissions.in_one([guess.labels.get("omissions"), omission])
             continue
         for column in dated:
-            marked = {year: f"{column.use.values.get(year, year)} ({stated})" for year in meant}
+            marked = {year: f"{column.use.values.get(year, year)} ({omission})" for year in meant}
             column.amend(values={**column.use.values, **marked})
         for column in headed:
             if column.use.labels["period"] in meant:
                 earlier = column.use.labels.get("omissions")
-                column.label("omissions", omissions.in_one([earlier, stated]))
+                column.label("omissions", omissions.in_one([earlier, omission]))
 
 
 def _read_flags(guess: Guess) -> None:
@@ -403,10 +357,10 @@ def _read_flags(guess: Guess) -> None:
             column.assign("omissions", values=dict.fromkeys(marked, PROVISIONAL) | {"*": ""})
 
 
-def _periods_meant(clause: str, stated: str, periods: set[str]) -> set[str] | None:
+def _periods_meant(clause: str, omission: str, periods: set[str]) -> set[str] | None:
     """Return the periods that a clause names or stars, or None if it picks none out."""
     named = {*years_in(find_period(clause) or ""), *map(int, re.findall(r"\b\d{4}(?!\d)", clause))}
-    if omissions.PART_YEAR in stated and len(periods) > 1:  # "January 2020 to June 2023"
+    if omissions.PART_YEAR in omission and len(periods) > 1:  # "January 2020 to June 2023"
         dates = re.findall(r"\b([a-z]+)(?: de| \d\d?)? (\d{4})\b", words(clause))
         named = {*[int(year) for month, year in dates if month_number(month)][-1:]} or named
     if named and any(map(find_period, periods)):
@@ -415,7 +369,7 @@ def _periods_meant(clause: str, stated: str, periods: set[str]) -> set[str] | No
 
 
 def _remarks(guess: Guess) -> Iterator[tuple[Line, str]]:
-    """Yield each clause that states an omission, with that omission."""
+    """Yield each clause that states an omission, and the omission."""
     sheet, has_deaths = guess.sheet, guess.has_deaths
     lines = [Line(line, _TITLE) for line in guess.above]
     lines += [Line(sheet.name or "", _SHEET), Line(sheet.stem.replace("_", " "), _FILE)]
@@ -430,10 +384,10 @@ def _remarks(guess: Guess) -> Iterator[tuple[Line, str]]:
                 continue
             # "March 2022" and "Período: Mar/2022" are periods only where they stand alone.
             pieces = [clause, *re.split(r"[,:] ?", clause)[1:]] if has_deaths else [clause]
-            stated = omissions.in_one(map(remarks, pieces))
+            omission = omissions.in_one(map(remarks, pieces))
             plain = len(words(clause).split()) <= _BRIEF or mentions("limiting", clause)
             # Months are named for many other reasons.
-            if stated and not ((source != _NOTE and is_title(clause)) or (has_deaths and plain)):
-                stated = PROVISIONAL if PROVISIONAL in stated else ""
-            if stated:
-                yield Line(clause, source), stated
+            if omission and not ((source != _NOTE and is_title(clause)) or (has_deaths and plain)):
+                omission = PROVISIONAL if PROVISIONAL in omission else ""
+            if omission:
+                yield Line(clause, source), omission

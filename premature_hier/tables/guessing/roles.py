@@ -32,7 +32,7 @@ def assign_roles(guess: Guess, glossary: Glossary, wanted: str) -> None:
             column.assign("age", coding=said.coding, values=_lower_bounds(guess, column))
         elif said.named and said.role:
             column.assign(said.role, why="as you asked", told=True)
-            if said.role == "ignore" and not _is_measurement(guess, column):
+            if said.role == "ignore" and (not column.numeric or _is_label(guess, column)):
                 guess.switches["add_up"] = True
         elif _ends_ages(guess, column):
             claims["unread"].append(column)
@@ -86,78 +86,61 @@ def _ends_ages(guess: Guess, column: Column) -> bool:
 
 def _role(guess: Guess, column: Column, glossary: Glossary) -> str:
     """Return a label's role; or "numbers", "value", "ignore", "unread" or "unknown"."""
-    said, sample = column.said, column.sample
+    said, sample, heading = column.said, column.sample, column.heading
     if said.named:
         return "numbers"
     if not sample:
-        if said.role in ("population", "cause") and not said.measure and any(column.texts):
-            return said.role if any(map(str.isupper, column.texts)) else "unread"  # NA is Namibia
+        if said.role in ("population", "cause") and any(map(str.isupper, column.texts)):
+            return "unread" if said.measure else said.role  # NA is Namibia
         headed = said.measure in MEASURES or said.sex or said.period
         return "numbers" if headed and not said.role else "unread"
-    # A column of letters alone holds flags, even if they are those of withheld counts.
-    counts = column.numeric or 2 * sum(is_number(t) or is_withheld(t) for t in sample) >= len(
-        sample
-    )
-    counts &= said.role != "ignore" or any(map(is_number, sample))
-    if said.role == "cause":
-        coded = is_a("cause_codes", column.heading) or mentions("code", column.heading)
-        return "cause" if not counts or (coded and said.measure != "rate") else "numbers"
-    if said.role == "year" and not any(read_period(text) or is_total(text) for text in sample):
-        return "period" if fold(column.heading) == "period" else "unknown"
-    if said.role == "ignore" and len(sample) > 1 and all(map(_is_measure, sample)):
-        return "measure"  # "type" may hold "deaths" and "population"
-    if said.role in ("population", "sex", "year") and not said.symbol:
-        return said.role
-    if said.measure and (counts or said.symbol):
+    figures = sum(is_number(text) or is_withheld(text) for text in sample)
+    # Letters alone are flags, even those that stand for withheld counts.
+    counts = 2 * figures >= len(sample) and any(re.search(r"\d", text) for text in sample)
+    if said.symbol or (said.measure and counts and said.role in (None, "ignore", "stratum", "age")):
         return "numbers"
-    like_widths = column.heading == "width" or (len(sample) <= 7 and {"1", "5"} & set(sample))
-    if said.role == "width" and like_widths:
-        return "width"
-    if said.role in ("value", "width") or (not said.role and is_a("count", column.heading)):
-        named = said.role == "value" or is_a("count", column.heading)
-        return "value" if counts and named else "unknown"
-    if said.role:
+    coded = mentions("code", heading) or (is_a("cause_codes", heading) and said.measure != "rate")
+    borne_out = {
+        "cause": not counts or coded,
+        "year": any(read_period(text) or is_total(text) for text in sample),
+        "width": heading == "width" or (len(sample) <= 7 and {"1", "5"} & set(sample)),
+        "value": counts,
+        "ignore": len(sample) == 1 or not all(meaning(text).measure in MEASURES for text in sample),
+    }
+    if said.role and borne_out.get(said.role, True):
         return "unread" if said.role == "age" else said.role
+    if counts and (said.role == "cause" or is_a("count", heading)):
+        return "numbers" if said.role == "cause" else "value"
+    if said.role in ("year", "width", "value"):
+        return "period" if fold(heading) == "period" else "unknown"
+    return _role_by_cells(guess, column, glossary)
+
+
+def _role_by_cells(guess: Guess, column: Column, glossary: Glossary) -> str:
+    """Know a column by what it holds, whatever the language of its heading."""
+    texts, beyond = column.sample, _is_beyond(guess, column)
     hints = {meaning(word).role for word in words(column.heading).split()}  # as in NR_YEAR
-    if "sex" in hints and len(sample) < 5 and not said.known:
+    if "sex" in hints and len(texts) < 5 and not column.said.known:
         return "sex"
-    years = [text for text in sample if not is_total(text)]
-    dated = bool(years) and all(_YEARS.fullmatch(text) and find_period(text) for text in years)
-    if dated and "year" in hints:
-        return "year"
-    if column.numeric or dated:
-        return _role_of_figures(guess, column, dated)
-    return _role_of_words(guess, column, glossary)
-
-
-def _role_of_figures(guess: Guess, column: Column, dated: bool) -> str:
-    """Tell numbers from years and codes, where the heading does not."""
-    beyond = _is_beyond(guess, column)
-    if column.numeric and beyond and column.headings:
-        return "numbers"
-    if column.numeric and column.said.known and not _is_label(guess, column):
-        return "numbers"
-    if dated and (guess.key is None or _is_label(guess, column)):
-        return "year"
-    if column.numeric and beyond and not (guess.header_rows and len(guess.columns) > 2):
-        return "numbers"
-    return "unknown" if column.headings or beyond or not column.numeric else "ignore"
-
-
-def _role_of_words(guess: Guess, column: Column, glossary: Glossary) -> str:
-    """Know a column of labels by what it holds, whatever the language of its heading."""
-    texts = column.sample
+    years = [text for text in texts if not is_total(text)]
+    if years and all(_YEARS.fullmatch(text) and find_period(text) for text in years):
+        placed = not (beyond and column.headings) and (not guess.key or _is_label(guess, column))
+        if placed or "year" in hints:
+            return "year"
+    if column.numeric:
+        headed = column.headings or not guess.header_rows or len(guess.columns) == 2
+        if (beyond and headed) or (column.said.known and not _is_label(guess, column)):
+            return "numbers"
+        return "unknown" if column.headings or beyond else "ignore"
     longest = max(map(len, texts))
-    if not column.headings and longest <= 3 and _is_beyond(guess, column):
-        return "ignore"  # flags
-    if len(texts) == longest == 1 and "" in column.texts:
-        return "ignore"  # a flag on some rows, though "d" and "e" are also symbols
+    if (beyond and longest <= 3 and not column.headings) or (longest == 1 and "" in column.texts):
+        return "ignore"  # flags, though "d" and "e" are also symbols
     said = list(map(glossary, texts))
     measures = [cell.measure for cell in said if cell.measure in MEASURES]
-    # Causes are named with "deaths" too.
-    if 2 * len(measures) > len(texts) and (set(measures) != {"deaths"} or len(measures) == 1):
-        return "measure"
-    if any(cell.named and cell.measure for cell in said):
+    of_causes = set(measures) == {"deaths"} and len(measures) > 1  # "Cancer deaths"
+    if any(c.named and c.measure for c in said) or (
+        2 * len(measures) > len(texts) and not of_causes
+    ):
         return "measure"
     sexes = all(cell.sex or cell.total for cell in said) and any(cell.sex for cell in said)
     if sexes or set(map(fold, texts)) - {"t"} == {"m", "f"}:
@@ -165,10 +148,6 @@ def _role_of_words(guess: Guess, column: Column, glossary: Glossary) -> str:
     if len(texts) > 4 and all(map(parse_age, texts)):
         return "unread"
     return "population" if 2 * sum(map(is_place, texts)) > len(texts) else "unknown"
-
-
-def _is_measure(text: str) -> bool:
-    return meaning(text).measure in MEASURES
 
 
 def _is_beyond(guess: Guess, column: Column) -> bool:
@@ -183,10 +162,6 @@ def _is_label(guess: Guess, column: Column) -> bool:
         return len(column.texts) <= max(1, len(guess.rows) / 3)
     ages = guess.count([column, guess.key]) / guess.count([column])
     return ages >= min(2, len(guess.key.texts))
-
-
-def _is_measurement(guess: Guess, column: Column) -> bool:
-    return column.numeric and not (meaning(column.heading).role or _is_label(guess, column))
 
 
 def _find_people(guess: Guess, claims: dict[str, list[Column]], wanted: str) -> None:

@@ -26,9 +26,6 @@ def wonder(guess: Guess, ledger: Ledger) -> None:
         return
     if (notes := guess.headed("Notes")) and "Total" in notes.texts:
         guess.settle("Notes", "measure", values={"Total": "ignore", "*": "value"})
-    for heading in header:
-        if re.fullmatch(_PLACE, heading) and not guess.holding("population"):
-            guess.settle(heading, "population")
     guess.person_years = guess.switches["suppressed_under_10"] = True
     query, guess.footnotes = _query(guess.footnotes), []
     if not query:
