@@ -167,5 +167,7 @@ def _records(path: PathLike, *needed: list[str]) -> list[tuple[str, dict[str, st
                 f"{place} has more cells than the header. Give one {[*used][-1]} a row, and quote "
                 "a name that has a comma."
             )
+        if any("\n" in text for text in row) and sheet.delimiter:
+            raise InputError(f'{place}: a quotation mark (") is not closed on its line. Close it.')
         records.append((place, texts | {first: texts[name] for first, name in used.items()}))
     return records

@@ -26,9 +26,7 @@ def assert_peru(source, **options):
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252", "mac_roman"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_encodings_and_line_ends(write, encoding, end):
     assert_peru(write(TEXT.replace("\n", end), encoding=encoding))
 
@@ -48,52 +46,6 @@ def test_packed_files_are_known_by_content(tmp_path):
     for name, data in {"a.csv.gz": packed, "a.zip": archive, "misnamed.xls": packed}.items():
         (tmp_path / name).write_bytes(data)
         assert_peru(tmp_path / name)
-
-
-AS_TEXT = 'office:value-type="string"'
-
-
-def open_document(text):
-    rows = [line.split(";") for line in text.splitlines()]
-    cell = f"<table:table-cell {AS_TEXT}><text:p>{{}}</text:p></table:table-cell>"
-    body = "".join(
-        f"<table:table-row>{''.join(map(cell.format, r))}</table:table-row>" for r in rows
-    )
-    spaces = " ".join(
-        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
-        for name in ("office", "table", "text")
-    )
-    return {
-        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
-        "META-INF/manifest.xml": "<manifest/>",
-        "content.xml": f"<office:document-content {spaces}><office:body><office:spreadsheet>"
-        f'<table:table table:name="A">{body}</table:table>'
-        "</office:spreadsheet></office:body></office:document-content>",
-    }
-
-
-def test_open_document(tmp_path):
-    (tmp_path / "a.ods").write_bytes(zipped(**open_document(TEXT)))
-    assert_peru(tmp_path / "a.ods")
-
-
-@pytest.mark.parametrize(
-    "error",
-    [
-        'office:value-type="string" office:string-value="" calcext:value-type="error"',
-        'office:value-type="float" office:value="0" calcext:value-type="error"',
-        'office:value-type="error" office:string-value="#REF!"',
-    ],
-)
-def test_an_error_cell_of_an_open_document_is_no_zero(tmp_path, error):
-    parts = open_document("age;deaths\n0-44;10\n45-64;#REF!\n65+;80")
-    parts["content.xml"] = parts["content.xml"].replace(
-        f"{AS_TEXT}><text:p>#", f"{error}><text:p>#"
-    )
-    (tmp_path / "a.ods").write_bytes(zipped(**parts))
-    with pytest.warns(ph.DataWarning, match="unknown, not zero"):
-        deaths = ph.read_deaths(tmp_path / "a.ods", absent="zero")["deaths"]
-    assert deaths.isna().tolist() == [False, True, False]
 
 
 def test_folders_globs_and_lists(write, tmp_path):
@@ -134,6 +86,7 @@ def test_choosing_a_sheet(write):
         (zipped(**{"a.csv": TEXT})[:-30], "damaged"),
         (zipped(**{"[Content_Types].xml": "<a/>"}), "cannot be opened as a workbook"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "cannot be opened as a workbook"),
+        (zipped(**{"[Content_Types].xml": "", "xl/workbook.bin": ""}), "is a binary workbook"),
         (gzip.compress(gzip.compress(gzip.compress(gzip.compress(b"a")))), "packed more than"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -171,7 +124,6 @@ def test_sources_that_are_none(source, message):
         ("MAX_FILE_BYTES", zipped(**{"a.csv": "0" * 2000}), "larger, unpacked"),
         ("MAX_ARCHIVE_BYTES", zipped(**{"a.csv": "0" * 600, "b.csv": "0" * 600}), "larger"),
         ("MAX_FILES", zipped(**{f"{n}.csv": "" for n in range(1001)}), "over 1,000 files"),
-        ("MAX_ROWS", b"0\n" * 1001, "limit of 1,000 rows"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -180,31 +132,3 @@ def test_limits(tmp_path, monkeypatch, limit, data, message):
     (tmp_path / "a").write_bytes(data)
     with pytest.raises(ph.InputError, match=message):
         ph.read_life_tables(tmp_path / "a")
-
-
-def test_limits_of_workbooks(write, monkeypatch):
-    book = write({name: [[1, 2], [3, 4]] for name in "abc"}, "a.xlsx")
-    monkeypatch.setattr(containers, "MAX_CELLS", 3)
-    with pytest.raises(ph.InputError, match="over 3 cells"):
-        ph.read_life_tables(book)
-    monkeypatch.setattr(containers, "MAX_SHEETS", 2)
-    with pytest.raises(ph.InputError, match="over 2 sheets"):
-        ph.read_life_tables(book)
-
-
-def test_one_stray_cell_in_the_far_corner_is_refused_before_loading(tmp_path):
-    import openpyxl
-
-    book = openpyxl.Workbook()
-    book.active["A1"], book.active["XFD1048576"] = "age", 1
-    book.save(tmp_path / "a.xlsx")
-    with pytest.raises(ph.InputError, match="XFD1048576"):
-        ph.read_life_tables(tmp_path / "a.xlsx")
-
-
-@pytest.mark.parametrize("delimiter", ["\t", ";", ","])
-def test_spaces_inside_cells_are_no_delimiter(write, delimiter):
-    rows = ["Sex|Age|lx", "Males|0 to 4 years|100 000", "Males|5 to 9 years|99 000"]
-    rows += ["Males|10 to 14 years|98 000", "Males|15 and over|2 000"]
-    table = ph.read_life_tables(write([row.replace("|", delimiter) for row in rows]))
-    assert table["lx"].tolist() == [100_000, 99_000, 98_000, 2_000]

@@ -89,8 +89,8 @@ def test_a_layout_may_give_only_the_encoding(write):
         ('C = "deaths"', 'C = "births"', "column C holds 'births'. The choices"),
         ('C = "deaths"', 'Z = "deaths"', "column Z .* beyond the last"),
         ('C = "deaths"', 'C = "exposure"', "gives exposure a second time"),
-        ("times = 1000", 'times = "many"', "times = 'many' is not written"),
-        ('decimal = ","', 'decimal = ";"', "decimal is"),
+        ("times = 1000", 'times = "many"', "times should be a valid integer, not 'many'"),
+        ('decimal = ","', 'decimal = ";"', "decimal should be"),
         ('holds = "age"', 'holds = "ignore"', "no column or heading gives the ages"),
     ],
 )

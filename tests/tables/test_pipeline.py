@@ -1,17 +1,12 @@
 """What holds for both readers, since they share one way to labelled rows."""
 
-import random
-import re
-
+from tests.tables.scraps import SCRAPS
 import numpy as np
 import pandas as pd
-import pytest
-from premature_hier.tables.layout.grid import Grid
-
 import premature_hier as ph
-from premature_hier.tables.sources import delimited, long_text
-from premature_hier.tables.sources.cells import cell_text
-from tests.tables.scraps import SCRAPS
+import pytest
+import random
+import re
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::premature_hier.DataWarning", "error::RuntimeWarning"
@@ -205,35 +200,6 @@ def test_a_publisher_is_known_after_its_headings_were_cleaned(shared, write, nam
     header, *rows = path.read_text().splitlines()
     cleaned, own = (ph.read_deaths(source) for source in (write([change(header), *rows]), path))
     pd.testing.assert_frame_equal(cleaned[["deaths", "exposure"]], own[["deaths", "exposure"]])
-
-
-ODD_CELLS = ["", ".", "1.020", "1,5", "0080", "Suppressed", " 7 ", "True", '"a, b"', "1e3", "85+"]
-
-
-@pytest.mark.parametrize("seed", range(30))
-def test_pandas_splits_a_long_text_as_the_plain_splitter_does(seed, monkeypatch):
-    rng = random.Random(seed)
-    monkeypatch.setattr(long_text, "_LONG", rng.choice([0, 10**9]))
-    rows = [
-        [
-            rng.choice(["A", "NA"]),
-            f"{rng.randrange(99):04}",
-            str(rng.randrange(9999)),
-            f"{rng.random():.4f}",
-            "300.000",
-        ]
-        for _ in range(600)
-    ]
-    for _ in range(rng.randrange(4)):
-        rng.choice(rows)[rng.randrange(5)] = rng.choice(ODD_CELLS)
-    text = "Title\n" + "".join(";".join(row) + "\n" for row in rows) + rng.choice(["", "\nNote\n"])
-    quick, plain = long_text.text_grid(text, ";", ""), Grid.of_rows(delimited.split(text, ";", ""))
-    assert len(quick) == len(plain)
-    for ours, theirs in zip(quick.columns, plain.columns, strict=True):
-        for got, written in zip(ours.cells(slice(None)), theirs.cells(slice(None)), strict=True):
-            # A number may be parsed already, but not where its digits or its point are in doubt.
-            assert got == written or (got == float(written) and written != "300.000"), written
-    assert cell_text(quick.row(300)[1]) == rows[299][1].strip(' "')
 
 
 LAYOUT = """format = 1

@@ -39,11 +39,11 @@ def test_a_set_gets_a_fixed_order():
         ("g.toml", "", "there is no group"),
         ("g.csv", "", "needs the columns group and population"),
         ("g.csv", "low,high\nPeru,Chile", "It has low, high"),
-        ("g.csv", "group,population\na,Peru,Chile", "line 2: 3 fields"),
-        ("g.csv", "group,population\na,Peru\n,Chile", "line 3: the group or the population"),
-        ("g.csv", 'group,population\na,"Peru\na,Chile', "not valid CSV"),
+        ("g.csv", "group,population\na,Peru,Chile", "row 2 has more cells"),
+        ("g.csv", "group,population\na,Peru\n,Chile", "row 3: the group or the population"),
+        ("g.csv", 'group,population\na,"Peru\na,Chile', "row 2: a quotation mark"),
         ("g.csv", "group,population\na,Peru\na,Peru", "Peru more than once"),
-        ("g.json", "{}", "must end in .toml or .csv"),
+        ("g.json", "{}", "needs the columns"),
     ],
 )
 def test_bad_files_are_named_with_the_cause(tmp_path, name, text, message):
@@ -53,7 +53,7 @@ def test_bad_files_are_named_with_the_cause(tmp_path, name, text, message):
 
 
 def test_what_is_no_file_and_no_mapping(tmp_path):
-    with pytest.raises(InputError, match="no file of groups"):
+    with pytest.raises(InputError, match="Cannot read .*none.toml"):
         read_groups(tmp_path / "none.toml")
     with pytest.raises(InputError, match="not a list"):
         read_groups([["Peru", "Chile"]])
