@@ -1,12 +1,14 @@
 """What holds for both readers, since they share one way to labelled rows."""
 
-from tests.tables.scraps import SCRAPS
-import numpy as np
-import pandas as pd
-import premature_hier as ph
-import pytest
 import random
 import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import premature_hier as ph
+from tests.tables.scraps import SCRAPS
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::premature_hier.DataWarning", "error::RuntimeWarning"

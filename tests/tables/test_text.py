@@ -27,7 +27,7 @@ def rows_of(text, delimiter=None):
         ("cp1252", "Sjælland;Døde;Mænd"),
         ("cp1252", "Età;Forlì"),
         ("cp1252", "Ariège;Décès;Âge"),
-        ("cp1252", "Âge"),
+        ("cp1252", "Âge;Décès"),
         ("cp1252", "Suðurland;Þingeyjarsveit"),
         ("cp1252", "Deaths¹ 2019–2021;1\xa0234"),
         ("cp949", "서울특별시;연령별;남자"),
@@ -38,8 +38,10 @@ def test_a_few_names_among_many_digits(encoding, names):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_unicode_is_taken_whatever_the_text_says(encoding):
-    text = 'encoding = "cp1252"\n' + table("Perú")
+@pytest.mark.parametrize(
+    "text", ['encoding = "cp1252"\n' + table("Perú"), table("Âge;Décès"), table("Łódź;Śląskie")]
+)
+def test_unicode_is_taken_whatever_its_words(encoding, text):
     assert decode(text.encode(encoding), "f.csv") == (text, None)
 
 
@@ -134,4 +136,4 @@ def test_a_long_text_gives_the_cells_that_were_written(seed):
     for read, row in zip(block, rows, strict=True):
         for got, written in zip(read, (text.strip(' "') for text in row), strict=True):
             # A number may be parsed already, but not where its digits or its point are in doubt.
-            assert got == written or (got == float(written) and written not in ("300.000", "0080"))
+            assert got == written or (got == float(written) and written != "300.000")

@@ -212,13 +212,13 @@ def _use(entry: object, decimal: str | None, where: str) -> Use:
     return use
 
 
-def spans(rows: Positions, sheet: Sheet) -> str:
-    """Write rows as "8-50, 53-". Blank rows break no span, and the sheet's last is left open."""
+def spans(rows: Positions, sheet: Sheet, *, open_end: bool = False) -> str:
+    """Write rows as "8-50, 53-108", or with an `open_end` as "53-". Blank rows break no span."""
     breaks = np.flatnonzero(np.diff(np.searchsorted(sheet.filled, rows)) != 1) + 1
 
     def written(run: Positions) -> str:
         first, last = run[[0, -1]] + sheet.first_row
-        if run[-1] == sheet.filled[-1]:
+        if open_end and run[-1] == sheet.filled[-1]:
             return f"{first}-"
         return f"{first}-{last}" if last > first else str(first)
 
@@ -255,7 +255,7 @@ def _table_text(draft: Draft, by_file: bool) -> str:
         "sheet": sheet.name,
         "delimiter": sheet.delimiter,
         "header_rows": spans(np.array(layout.header_rows, dtype=int), sheet),
-        "data_rows": spans(layout.rows, sheet),
+        "data_rows": spans(layout.rows, sheet, open_end=True),
         **{key: getattr(layout, key) for key in _Switches.model_fields},
         "labels": _with_year(layout.labels),
         "named": layout.named and layout.labels.get("population") == sheet.stem,

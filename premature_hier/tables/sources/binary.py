@@ -68,6 +68,19 @@ def check_workbook(book: ZipFile, file: str) -> None:
             raise InputError(f"{file} is a binary workbook (.xlsb). Save it as .xlsx or CSV.")
 
 
+def with_errors_as_text(book: ZipFile) -> bytes | None:
+    """Return a copy of an .ods whose error cells have the value 0, which calamine would take."""
+    content = book.read("content.xml") if "content.xml" in book.namelist() else b""
+    if b'type="error"' not in content:
+        return None
+    typed = rb' office:value-type="[^<>]{0,200}?type="error"(?: office:[\w-]+="[^"]*")*'
+    content = re.sub(typed, b' office:value-type="string"', content)
+    with ZipFile(data := io.BytesIO(), "w") as copy:
+        for name in book.namelist():
+            copy.writestr(name, content if name == "content.xml" else book.read(name))
+    return data.getvalue()
+
+
 def _xlsx_extent(xml: bytes) -> tuple[int, int]:
     filled = rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{%d,3})(\d{%d,9})"[^>]*(?<!/)>'
     # Only the far cells are looked at: from column AA, or from row 1000.
@@ -78,7 +91,9 @@ def _xlsx_extent(xml: bytes) -> tuple[int, int]:
 
 def _ods_extent(xml: bytes) -> tuple[int, int]:
     row = column = last_row = last_column = 0
-    for kind, attributes in re.findall(rb"<table:(?:covered-)?table-(row|cell)([\s/>][^>]*)", xml):
+    for kind, attributes in re.findall(
+        rb"<table:(?:covered-)?table-(row|cell)(?![\w-])([^>]*)", xml
+    ):
         repeated = re.search(rb"-repeated\s*=\s*[\"'](\d{1,18})", attributes)
         times = int(repeated[1]) if repeated else 1
         row, column = (row + times, 0) if kind == b"row" else (row, column + times)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 import warnings
 from collections.abc import Iterable
@@ -15,6 +16,7 @@ import pandas as pd
 from premature_hier.errors import InputError
 from premature_hier.tables.labels.ages import OLDEST, parse_age
 from premature_hier.tables.labels.numerals import decimal_marks, is_number
+from premature_hier.tables.labels.periods import YEAR
 from premature_hier.tables.sources.cells import Origin, Sheet, check_extent
 
 MAX_ROWS = 20_000_000
@@ -49,10 +51,15 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> tuple[str, st
             raise InputError(
                 f"encoding={encoding!r} is not known. Examples are cp1250, cp1251 and cp932."
             ) from None
-    # What a text says of encodings, as a layout file does, is no evidence of its own.
-    best = charset_normalizer.from_bytes(
-        data, cp_isolation=["utf_8", "utf_16", "cp1252", "cp949"], preemptive_behaviour=False
-    ).best()
+    # A table has few words, and those such as "Décès" look like noise to the library. So no
+    # reading is dropped for that, and valid UTF-8 is preferred even where another looks likelier.
+    readings = charset_normalizer.from_bytes(
+        data,
+        cp_isolation=["utf_8", "utf_16", "cp1252", "cp949"],
+        threshold=math.inf,
+        preemptive_behaviour=False,
+    )
+    best = min(readings, key=lambda reading: reading.encoding != "utf_8", default=None)
     if best is None:
         raise InputError(
             f"{file} is not text in Unicode, or in Windows' Western or Korean code page. Save it "
@@ -97,13 +104,22 @@ def _find_delimiter(text: str) -> str:
     """Return the character between cells, or " " for runs of spaces."""
     import clevercsv
 
-    lines = [line[:2000] for line in text[:200_000].split("\n", 400)[:400] if line.strip()]
-    lines = [line for line in lines if re.search(r"\d", line)] or lines  # titles would mislead
-    sample = "\n".join(
-        re.sub(" +", " ", line.strip(" ")) for line in lines[:: 1 + len(lines) // 30]
+    lines = [line[:2000].strip(" ") for line in text[:200_000].split("\n", 400)[:400] if line]
+    # The sample is the header and rows of data, without the prose that is in or around them.
+    data = [number for number, line in enumerate(lines) if _has_numbers(line)]
+    if data:
+        lines = [lines[n] for n in [max(data[0] - 1, 0), *data[:: 1 + len(data) // 30]]]
+        lines = [re.sub(r"(?<=[^\W\d]),? (?=[^\W\d])| (?= )", "", line) for line in lines]
+    marks = ",;\t| " if data else ",;\t|"
+    dialect = (
+        clevercsv.Detector().detect("\n".join(lines[:40]), delimiters=marks) if lines else None
     )
-    dialect = clevercsv.Detector().detect(sample, delimiters=",;\t| ") if sample else None
     return (dialect and dialect.delimiter) or ","
+
+
+def _has_numbers(line: str) -> bool:
+    """Years do not count, since titles have those."""
+    return bool(re.search(r"\d", re.sub(rf"\b{YEAR}([-–/]\d+)?\b", "", line)))
 
 
 def _short_table(rows: Rows) -> tuple[Iterable[list[Any]], np.ndarray]:
@@ -297,8 +313,7 @@ def _split_at_spaces(lines: list[str]) -> Rows:
 def _is_data(words: list[str]) -> bool:
     """Tell a line of data from a title, which has few numbers and those mostly years."""
     numbers = list(filter(_DATUM.match, words))
-    only_years = all(re.fullmatch(r"(1[6-9]|2[01])\d\d([-–/]\d+)?\W?", word) for word in numbers)
-    return len(numbers) >= 2 and 2 * len(numbers) >= len(words) and not only_years
+    return len(numbers) >= 2 and 2 * len(numbers) >= len(words) and _has_numbers(" ".join(numbers))
 
 
 def _column_spans(lines: list[str]) -> list[tuple[int, int]]:
