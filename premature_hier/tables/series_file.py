@@ -1,20 +1,18 @@
 """Reading series of a value by year from any long table, such as this package's own results."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from premature_hier.advice import argument, either
 from premature_hier.defaults import SDG_CAUSE
 from premature_hier.errors import InputError, warn
 from premature_hier.names import fold, listing, match
 from premature_hier.sexes import parse_sex
-from premature_hier.tables.block import plain_label
+from premature_hier.tables.block import numbers_of, plain_label, text_of
 from premature_hier.tables.column_reading import cause_name
 from premature_hier.tables.frames import ALL_CAUSES
 from premature_hier.tables.guessing.anchors import Axis
@@ -24,11 +22,24 @@ from premature_hier.tables.guessing.prose import is_title
 from premature_hier.tables.labels import numerals
 from premature_hier.tables.labels.glossary import Glossary
 from premature_hier.tables.labels.headings import find_period, meaning, words
-from premature_hier.tables.labels.periods import middle_year, parts_in_a_year, remarks, years_in
+from premature_hier.tables.labels.periods import (
+    is_split_year,
+    middle_year,
+    parts_in_a_year,
+    read_period,
+    remarks,
+    years_in,
+)
 from premature_hier.tables.layout.layout import NoTableError
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import PART_YEAR, SPREAD, in_one, joined, phrases
-from premature_hier.tables.sources.cells import Cell, Sheet, as_cells, as_line, cell_text
+from premature_hier.tables.sources.cells import (
+    Cell,
+    Sheet,
+    as_line,
+    cell_text,
+    where_text,
+)
 from premature_hier.tables.sources.containers import Source, open_sheets
 
 _USUAL_VALUES = ["asyr", "alpha", "value", "val", "rate", "mean"]
@@ -62,6 +73,7 @@ _ERRORS = {
     "upper": r"upper|high|hi|up|ucl|uci",
 }
 _ERROR_FILLERS = r"\b(ci|ui|cl|confidence|uncertainty|interval|limit|bound|of|(ci)?9\d( \d)?)\b"
+_BY_ROW = ("places", "texts", "numbers", "unread")
 _INTERVAL_WIDTH = 2 * 1.959964  # standard errors in a 95% interval
 
 
@@ -83,6 +95,21 @@ class Series:
     all_causes: bool
 
 
+@dataclass(frozen=True, eq=False)
+class _Table:
+    """The rows of some files. Each cell is there as text and as a number, under its heading."""
+
+    name: str
+    time: str  # the heading of the years
+    places: pd.Series  # of each row, for messages
+    texts: pd.DataFrame
+    numbers: pd.DataFrame
+    unread: pd.DataFrame  # flags the cells that are neither a number nor missing
+
+    def take(self, rows: pd.Series) -> "_Table":
+        return replace(self, **{name: getattr(self, name)[rows] for name in _BY_ROW})
+
+
 def read_series(
     source: Source,
     *,
@@ -93,6 +120,7 @@ def read_series(
     where: Mapping[str, Sequence[str]] | None = None,
     years: Iterable[int] | None = None,
     sheet: str | None = None,
+    encoding: str | None = None,
     sdg: bool = False,
 ) -> list[Series]:
     """Return each series that the source holds.
@@ -102,67 +130,65 @@ def read_series(
     insists on that, and False forbids it. `where` keeps the rows that have one of the given entries
     in each given column. With `sdg` the value is by default the probability of dying.
     """
-    parts = [
-        _cells(block)
-        for found in open_sheets(source, sheet=sheet)
-        for block in _blocks(found, year_column)
-    ]
-    if not parts:
-        raise InputError("No file has a year column. Name the file, and --year-column.")
-    cells = pd.concat([part for part, _, _ in parts])
-    name = listing(cells.index.unique("place"), 2)
-    if cells.isna().any(axis=None):
-        odd = listing(cells.columns[cells.isna().any()])
-        raise InputError(f"The columns of {name} differ ({odd}). Give files of one kind.")
-    marks, time = {part.index[0][0]: mark for part, mark, _ in parts}, parts[0][2]
-
-    causes = cells.get("cause", pd.Series(dtype=object))
-    if value is None and _PROBABILITY in cells:
-        judged = sdg and len(causes) and causes.ne(ALL_CAUSES).any()
-        value = _PROBABILITY if judged or set(causes) == {SDG_CAUSE} else None
-    value = _value_column(cells.drop(columns=time), value, name)
+    sheets = open_sheets(source, sheet=sheet, encoding=encoding)
+    table = _joined([_table(block) for opened in sheets for block in _blocks(opened, year_column)])
+    value = _value_column(table, value, sdg)
     # Footnotes have neither a year nor a value.
-    cells = cells[cells[value].ne("") | cells[time].map(lambda cell: _year(cell) is not None)]
-    faults = np.full(len(cells), "", dtype=object)
-    numbers = partial(_numbers, marks=marks, faults=faults)
-    rows = pd.DataFrame({"year": _years(cells[time], faults), "value": numbers(cells[value])})
-    rows["period"] = cells.get("period", cells[time]).map(_period)
-    rows["split_year"] = cells.get("period", cells[time]).map(_is_split_year)
-    if se is not False:
-        # An error that was not asked for, and cannot be read, costs only the weights.
-        lenient = partial(numbers, faults=faults if se else faults.copy())
-        if (errors := _errors(cells, value, se, lenient, name)) is not None:
-            rows["se"] = errors
-    others = cells.drop(columns=[time, value]).map(plain_label)
-    rows["reason"] = _reasons(others, rows["value"])
-    keys = _keys(others, rows["year"]) if by is None else [match(k, others, "column") for k in by]
-
-    kept = pd.Series(True, cells.index) if years is None else rows["year"].isin([*years, np.nan])
+    table = table.take(table.texts[value].ne("") | table.texts[table.time].map(_year).notna())
+    rows, labels = _rows(table, value, se), table.texts.drop(columns=[table.time, value])
+    keys = _keys(labels, rows["year"]) if by is None else [match(k, labels, "column") for k in by]
+    kept = pd.Series(True, rows.index) if years is None else rows["year"].isin([*years, np.nan])
     for column, entries in (where or {}).items():
-        kept &= _holds(others, column, entries)
+        kept &= _holds(labels, column, entries)
     if not kept.any():
-        raise InputError(f"No row of {name} has the chosen years and labels.")
-    rows, others = rows[kept].reset_index(drop=True), others[kept].reset_index(drop=True)
-    faults, found, lost = faults[kept], [], []
-    for _, own in others.groupby(keys or (lambda _: 0), sort=False):
-        series = rows.loc[own.index]
-        if fault := next(filter(None, faults[own.index]), None):
-            lost.append((listing(own[keys].iloc[0]), fault))
-            continue
+        raise InputError(f"No row of {table.name} has the chosen years and labels.")
+
+    every, lost = [], []
+    for _, labelled in labels[kept].groupby(keys or (lambda _: 0), sort=False):
+        series, whose = rows.loc[labelled.index], listing(labelled[keys].iloc[0])
         valid = series[series["reason"] == ""]
-        if len(twice := valid.loc[valid.duplicated(["year", "period"]), "year"]):
-            whose = f" for {listing(own[keys].iloc[0])}" if keys else ""
+        if fault := next(filter(None, series["fault"]), None):
+            lost.append((whose, fault))
+        elif len(twice := valid.loc[valid.duplicated(["year", "period"]), "year"].unique()):
             raise InputError(
-                f"{name} has duplicate years{whose}: {listing(f'{y:g}' for y in twice.unique())}. "
-                "Remove the repeats"
-                + either(".", ", or name the columns that tell the series apart with --by.")
+                f"{table.name} has duplicate years{whose and f' for {whose}'}: "
+                f"{listing(f'{year:g}' for year in twice)}. Remove the repeats, or keep apart the "
+                "series that they belong to. The command `trend` does that with by=."
             )
-        found.append(_series(value, own, keys, series, insist=bool(se)))
-    if not found:
+        else:
+            every.append(_series(value, labelled, keys, series, insist=bool(se)))
+    if not every:
         raise InputError(lost[0][1])
-    for labels, fault in lost:
-        warn(f"Left out the series ({labels}): {fault}")
-    return found
+    for whose, fault in lost:
+        warn(f"Left out the series ({whose}): {fault}")
+    return every
+
+
+def _rows(table: _Table, value: str, se: str | bool | None) -> pd.DataFrame:
+    """Return each row's year, value and error, why it is not valid, and what cannot be read."""
+    dates = table.texts[table.time]
+    periods = table.texts.get("period", dates).map(_date_text)
+    rows = pd.DataFrame({"year": dates.map(_year).astype(float), "value": table.numbers[value]})
+    rows["period"] = periods.map(lambda text: read_period(text) if years_in(text)[1:] else None)
+    # Twelve months that lie in two years are written 2010/11 or 2010-11.
+    rows["split_year"] = periods.map(
+        lambda text: is_split_year(re.sub(r"[-–](?=\d\d\b)", "/", text))
+    )
+    rows["reason"], rows["fault"] = _reasons(table.texts, rows["value"]), ""
+    columns = [] if se is False else _error_columns(table, value, se)
+    if len(columns) == 2:
+        rows["se"] = (table.numbers[columns[1]] - table.numbers[columns[0]]) / _INTERVAL_WIDTH
+    elif columns:
+        rows["se"] = table.numbers[columns[0]]
+    # An error that was not asked for, and cannot be read, costs only the weights.
+    no_number = "is not clearly a number. Write it as 1234.5, or leave the cell empty."
+    no_year = "is not a year. Write it as 2010 or 2010-2014, or remove the row."
+    checks = [(name, table.unread[name], no_number) for name in [value, *(columns if se else [])]]
+    for name, bad, problem in [(table.time, rows["year"].isna(), no_year), *checks]:
+        for row in rows.index[bad]:
+            cell = f"{table.texts.at[row, name][:60]!r} in column {name!r}"
+            rows.at[row, "fault"] = f"{table.places[row]}: {cell} {problem}"
+    return rows
 
 
 def _series(
@@ -280,38 +306,55 @@ def _blocks(sheet: Sheet, year_column: str | None) -> list[Guess]:
         return blocks
     first = as_line(sheet.row(0)) or "nothing"
     raise InputError(
-        f"{sheet.where} has no column {year_column or 'year'!r}, or no rows under it; it "
-        f"begins with {first[:200]}. A trend needs a row per year: name their "
-        f"column {either('year', 'with --year-column')}."
+        f"{sheet.where} has no column {year_column or 'year'!r}, or no rows under it; it begins "
+        f"with {first[:200]}. A trend needs a row per year. Head their column 'year', or name it "
+        "to the command `trend` with year_column=."
     )
 
 
-def _cells(block: Guess) -> tuple[pd.DataFrame, str, str]:
-    """Return the cells by place and row, the decimal mark, and the heading of the years."""
-    sheet = block.sheet
-    headings = [plain_label(column.heading) for column in block.columns]
+def _table(guess: Guess) -> _Table:
+    block, place = guess.block, guess.sheet.where
+    headings = [plain_label(column.heading) for column in guess.columns]
     if twice := [name for name in headings if name and headings.count(name) > 1]:
-        raise InputError(f"{sheet.where} has two columns named {twice[0]!r}. Rename one.")
-    index = pd.MultiIndex.from_product(
-        [[sheet.where], block.block.cells.index], names=["place", "row"]
+        raise InputError(f"{place} has two columns named {twice[0]!r}. Rename one.")
+    proven = numerals.decimal_marks(text for c in range(len(headings)) for text in block.texts(c))
+    usual = (
+        {*proven} if len(proven) == 1 else {"."} if guess.sheet.delimiter in (",", None) else set()
     )
-    columns = {
-        h: list(as_cells(c.cells)) for h, c in zip(headings, block.columns, strict=True) if h
-    }
-    proven = numerals.decimal_marks(
-        t for column in block.columns for t in block.block.texts(column.index)
-    )
-    usual = "." if sheet.delimiter in (",", None) else ""
-    mark = next(iter(proven)) if len(proven) == 1 else usual
-    cells, time = pd.DataFrame(columns, index, dtype=object), headings[block.key.index]
-    if 2 * sum(bool(parts_in_a_year(_date_text(cell))) for cell in cells[time]) > len(cells):
+    texts, numbers, unread = {}, {}, {}
+    for column, name in enumerate(headings):
+        if name:
+            mark = numerals.decimal_mark(block.texts(column), usual, counts=False)
+            texts[name] = np.array(text_of(block, column, fill_down=False), dtype=object)
+            numbers[name], bad = numbers_of(block.columns[column], mark)
+            unread[name] = np.isin(np.arange(len(block.cells)), bad)
+            if mark is None:  # "1,234" may be either
+                unread[name] |= where_text(block.columns[column], lambda text: "," in text)
+    time = plain_label(guess.key.heading if guess.key else "")
+    if np.mean([bool(parts_in_a_year(_date_text(text))) for text in texts[time]]) > 0.5:
+        raise InputError(f"The rows of {place} are parts of years. A trend needs whole years.")
+    titled = in_one(map(remarks, filter(is_title, guess.above)))
+    remarked = [texts[name] for name in texts if name == time or re.fullmatch(_NOTES, words(name))]
+    stated = [
+        in_one([titled, *(remarks(_date_text(t)) for t in row)])
+        for row in zip(*remarked, strict=True)
+    ]
+    texts["omissions"] = joined(texts.get("omissions", [""]), stated)
+    places = pd.Series([f"{place}, row {row}" for row in block.cells.index])
+    frames = pd.DataFrame(texts, dtype=object), pd.DataFrame(numbers), pd.DataFrame(unread)
+    return _Table(place, time, places, *frames)
+
+
+def _joined(tables: list[_Table]) -> _Table:
+    if not tables:
+        raise InputError("No file has a column of years. Name the file itself.")
+    name = listing(dict.fromkeys(table.name for table in tables), 2)
+    if odd := [key for table in tables for key in {*table.texts} ^ {*tables[0].texts}]:
         raise InputError(
-            f"The rows of {sheet.where} are parts of years. A trend needs whole years."
+            f"The columns of {name} differ ({listing(sorted({*odd}))}). Give files of one kind."
         )
-    titled = in_one(map(remarks, filter(is_title, block.sections + block.titles)))
-    remarked = cells[[time, *(name for name in cells if re.fullmatch(_NOTES, words(name)))]]
-    stated = [in_one([titled, *map(remarks, row)]) for row in remarked.map(_date_text).to_numpy()]
-    return cells.assign(omissions=joined(cells.get("omissions", [""]), stated)), mark, time
+    parts = (pd.concat([getattr(t, key) for t in tables], ignore_index=True) for key in _BY_ROW)
+    return _Table(name, tables[0].time, *parts)
 
 
 def _is_numeric(column: pd.Series) -> bool:
@@ -324,9 +367,13 @@ def _role(heading: str) -> str | None:
     return role if role in ("population", "sex", "age", "cause", "stratum") else None
 
 
-def _value_column(cells: pd.DataFrame, named: str | None, file: str) -> str:
+def _value_column(table: _Table, named: str | None, sdg: bool) -> str:
+    cells, file = table.texts.drop(columns=table.time), table.name
     if named is not None:
-        return match(named, cells.columns, "value column")
+        return match(named, table.numbers.columns.drop(table.time), "value column")
+    causes = set(cells.get("cause", ()))
+    if _PROBABILITY in cells and (causes == {SDG_CAUSE} or (sdg and causes - {ALL_CAUSES})):
+        return _PROBABILITY
     numeric = [
         name
         for name in cells
@@ -340,8 +387,7 @@ def _value_column(cells: pd.DataFrame, named: str | None, file: str) -> str:
         return (usual or limited or plain)[0]
     if not numeric:
         raise InputError(f"{file} has no column of values by year.")
-    option = either("values=", "--value")
-    raise InputError(f"Choose the column of {file} to follow with {option}: {listing(plain, 30)}.")
+    raise InputError(f"Choose the column of {file} to follow with values=: {listing(plain, 30)}.")
 
 
 def _before_limits(cells: pd.DataFrame, name: str) -> bool:
@@ -369,82 +415,36 @@ def _year(cell: Cell) -> float | None:
     return None if period is None else middle_year(period)
 
 
-def _period(cell: Cell) -> str | None:
-    """Return a period of several years, as "2021-2023"."""
-    text = _date_text(cell)
-    period = text if re.fullmatch(r"\d{4}(, \d{4})+", text) else find_period(text)
-    return None if period is None or period.isdecimal() else period
-
-
-def _is_split_year(cell: Cell) -> bool:
-    """Recognise twelve months that lie in two years, as 2010/11 or 2010-11."""
-    written = re.match(r"\d{4}(/|[-–]\d\d(?!\d))", text := _date_text(cell))
-    return bool(written) and len(years_in(find_period(text) or "")) == 2
-
-
 def _date_text(cell: Cell) -> str:
     return re.sub(r"(?<=\d) ?([-–/]) ?(?=\d)", r"\1", cell_text(cell))
 
 
-def _parsed(
-    column: pd.Series, numbers: list[float | None], problem: str, faults: np.ndarray
-) -> pd.Series:
-    """Return the numbers, and give each row that has none its message in `faults`."""
-    for at in (at for at, number in enumerate(numbers) if number is None):
-        (place, row), text = column.index[at], cell_text(column.iloc[at])
-        faults[at] = f"{place}, row {row}: {text[:60]!r} in column {column.name!r} {problem}"
-    return pd.Series(numbers, column.index, dtype=float)
-
-
-def _years(column: pd.Series, faults: np.ndarray) -> pd.Series:
-    problem = "is not a year. Write it as 2010 or 2010-2014, or remove the row."
-    return _parsed(column, [_year(cell) for cell in column], problem, faults)
-
-
-def _numbers(column: pd.Series, marks: dict[str, str], faults: np.ndarray) -> pd.Series:
-    """Parse with each file's decimal mark. Where that is unknown, "1,234" is refused."""
-    numbers = []
-    marks = {
-        str(place): numerals.decimal_mark(own.tolist(), {marks[str(place)]}, counts=False) or ""
-        for place, own in column.groupby("place")
-    }
-    for (place, _), cell in column.items():
-        mark = marks[place]
-        doubtful = not mark and numerals.doubtful_mark([cell]) == ","
-        numbers.append(None if doubtful else numerals.to_number(cell, mark or "."))
-    problem = "is not clearly a number. Write it as 1234.5, or leave the cell empty."
-    return _parsed(column, numbers, problem, faults)
-
-
-def _errors(
-    cells: pd.DataFrame,
-    value: str,
-    se: str | bool | None,
-    numbers: Callable[..., pd.Series],
-    file: str,
-) -> pd.Series | None:
+def _error_columns(table: _Table, value: str, se: str | bool | None) -> list[str]:
+    """Return the column of a value's standard errors, or the two of its interval, or none."""
+    cells, values = table.texts, table.numbers[value]
     if isinstance(se, str):
-        return numbers(cells[match(se, cells.columns, "column")])
-    columns = {_error_of(name): cells[name] for name in reversed(cells.columns) if name != value}
+        return [match(se, table.numbers.columns, "column")]
+    columns = {_error_of(name): name for name in reversed(cells.columns) if name != value}
     # Among many measures, a bare "lower" may belong to another.
-    few = sum(map(_is_numeric, map(cells.get, cells))) <= 4
-    bare = few or fold(value) in _USUAL_VALUES or _before_limits(cells, value)
-    values = numbers(cells[value])
-    for stem in (" ".join(re.sub(_ERROR_FILLERS, "", words(value)).split()), *[""] * bare):
-        if (stem, "se") in columns:
-            errors = numbers(columns[stem, "se"])
-            if stem or (errors > values / 2).mean() < 0.5:  # else "SE" may be Sweden
-                return errors
-        if (stem, "lower") in columns and (stem, "upper") in columns:
-            low, high = numbers(columns[stem, "lower"]), numbers(columns[stem, "upper"])
-            if stem or ((values < low) | (values > high)).mean() < 0.5:
-                return (high - low) / _INTERVAL_WIDTH
+    few = sum(_is_numeric(cells[name]) for name in cells) <= 4
+    stems = [" ".join(re.sub(_ERROR_FILLERS, "", words(value)).split())]
+    if few or fold(value) in _USUAL_VALUES or _before_limits(cells, value):
+        stems.append("")
+    for stem in stems:
+        error, lower, upper = (columns.get((stem, kind)) for kind in _ERRORS)
+        # A bare "SE" may be Sweden.
+        if error and (stem or (table.numbers[error] > values / 2).mean() < 0.5):
+            return [error]
+        if lower and upper:
+            outside = (values < table.numbers[lower]) | (values > table.numbers[upper])
+            if stem or outside.mean() < 0.5:
+                return [lower, upper]
     if se:
         raise InputError(
-            f"Weights need a column {value}_se, or {value}_lower and {value}_upper, and {file} has "
-            f"none. Name the standard errors with {argument('se')}."
+            f"Weights need a column {value}_se, or {value}_lower and {value}_upper, and "
+            f"{table.name} has none. Name the standard errors with se=."
         )
-    return None
+    return []
 
 
 def _keys(labels: pd.DataFrame, years: pd.Series) -> list[str]:

@@ -62,7 +62,9 @@ def test_a_bad_cell_costs_its_table_with_all_its_causes(bad, message):
     frame = tidy([bad, *good], ledger=ledger)
     assert frame["year"].unique().tolist() == [2001]
     assert sum(each.deaths for each in ledger.left_out) == bad["deaths"].sum() + 10
-    assert "Left out the table (A, male, 2000)" in " ".join(ledger.warnings)
+    assert "Left out the table (A, male, 2000)" in " ".join(
+        e.text for e in ledger.entries if e.loud
+    )
     assert ph.yll(frame, year=2001)["complete"].item()
     with pytest.raises(ph.InputError, match=message):
         ph.yll(frame, year=2000)

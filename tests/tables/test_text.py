@@ -89,7 +89,12 @@ def test_commas_and_spaces_inside_cells_are_no_delimiter(rows, delimiter):
 
 
 def test_aligned_columns_may_have_empty_cells():
-    text = "Age      lx     qx   ex\n  0  100000  0.010   70\n  1   99000          69\n  2   98000  0.020   68\n"
+    text = """\
+Age      lx     qx   ex
+  0  100000  0.010   70
+  1   99000          69
+  2   98000  0.020   68
+"""
     assert rows_of(text)[2] == ["1", "99000", "", "69"]
 
 

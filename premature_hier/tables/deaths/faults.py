@@ -182,4 +182,4 @@ def account_for(lost: LeftOut, ledger: Ledger, deaths: Sequence[float] | None = 
         ledger.about("Left out").leave_out(name, message, deaths=held, text=f"{name}. {message}")
     if lost:
         more = f" {count(len(lost) - 1, 'more was', 'more were')} left out too." if lost[1:] else ""
-        ledger.warnings.append(f"Left out the table ({describe(lost[0][0])}): {lost[0][1]}{more}")
+        ledger.alert(f"Left out the table ({describe(lost[0][0])}): {lost[0][1]}{more}")

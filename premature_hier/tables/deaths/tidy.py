@@ -145,9 +145,7 @@ def tidy_deaths(
         attrs["all_causes"] = causes
     # A frame that is read again says nothing twice.
     notes = earlier.get("notes", ())
-    told = tuple(note.partition(": ")[2] for note in notes)
-    for texts in (ledger.notes, ledger.warnings):
-        texts[:] = [text for text in texts if text.partition(": ")[2] not in told]
+    ledger.entries[:] = [e for e in ledger.entries if not any(n.endswith(e.text) for n in notes)]
     frame.attrs = {"notes": (*notes, *ledger.summary()), **attrs}
     return frame
 

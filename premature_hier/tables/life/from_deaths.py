@@ -98,7 +98,8 @@ def tables_of_deaths(deaths: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
         lost.append((labels_of_row, f"{ledger.where}: {describe(labels_of_row)}, {problem}"))
     if tables is None:
         raise InputError(lost[-len(faults)][1])
-    ledger.notes += notes
+    for note in notes:
+        ledger.about("").note(note)
     account_for(tuple(lost[len(lost) - len(faults) :]), ledger)
     tables = tables if tables["omissions"].ne("").any() else tables.drop(columns="omissions")
     tables.attrs = {"left_out": tuple(lost)} if lost else {}

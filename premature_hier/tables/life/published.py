@@ -395,7 +395,8 @@ class _Versions:
             self.lost.append((self.labels(row), self._located(row, text, name)))
         if tables is None:
             raise InputError(self.lost[0][1])
-        ledger.notes += notes
+        for note in notes:
+            ledger.about("").note(note)
         if slips:
             row, (text, _) = min(slips.items())
             others = count(len(slips) - 1, "more table has", "more tables have")
