@@ -107,7 +107,7 @@ def test_files_that_hold_no_table(tmp_path, data, message):
         ([], "list of sources is empty"),
         (None, "not NoneType"),
         ({"age": [0]}, "not dict"),
-        (pd.DataFrame(), "no rows"),
+        (pd.DataFrame(), "is empty"),
     ],
 )
 def test_sources_that_are_none(source, message):

@@ -53,7 +53,7 @@ def test_bad_files_are_named_with_the_cause(tmp_path, name, text, message):
 
 
 def test_what_is_no_file_and_no_mapping(tmp_path):
-    with pytest.raises(InputError, match="Cannot read .*none.toml"):
+    with pytest.raises(InputError, match=r"Cannot read .*none.toml"):
         read_groups(tmp_path / "none.toml")
     with pytest.raises(InputError, match="not a list"):
         read_groups([["Peru", "Chile"]])
