@@ -14,6 +14,7 @@ from premature_hier.arguments import PositiveCount, valid
 from premature_hier.errors import InputError, warn
 from premature_hier.jobs import Outcomes, derive_seed, resolve_seed, run_jobs, usable_cores
 from premature_hier.model.cautions import misplaced_share
+from premature_hier.model.contrasts import Names
 from premature_hier.model.density import Model
 from premature_hier.model.fit import Fit
 from premature_hier.model.fitting import FitOptions, plan_fit, takes_fit_options
@@ -25,7 +26,7 @@ from premature_hier.model.newton import climb
 from premature_hier.model.two_curves import SENESCENT, Curve, senescent_curve
 from premature_hier.names import count, listing, match, one_or_several
 from premature_hier.studies.clustering import SuggestedGroups, membership
-from premature_hier.studies.study import Names, Study, fit_many, report_trouble, to_arrays
+from premature_hier.studies.study import Study, fit_many, report_trouble, to_arrays
 from premature_hier.tables import (
     Groups,
     GroupSource,

@@ -222,9 +222,9 @@ class LatinAmerica(Study[tuple[str, str]]):
 
     @classmethod
     def _from_parts(cls, parts: dict[str, Any]) -> Self:
-        mixture = MixtureFit(**{f.name: parts.pop(f"mixture.{f.name}") for f in fields(MixtureFit)})
+        mixture = MixtureFit(**{f.name: parts[f"mixture.{f.name}"] for f in fields(MixtureFit)})
         mixture.settings["bounds"] = {k: tuple(v) for k, v in mixture.settings["bounds"].items()}
-        return cls(**parts | {"mixture": mixture})
+        return super()._from_parts(parts | {"mixture": mixture})
 
 
 def latam(

@@ -1,7 +1,7 @@
 """Opening any saved result, and showing a result under other names."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -23,11 +23,8 @@ from premature_hier.studies.series import FitSeries
 
 Result = TypeVar("Result")
 
-_STUDIES = (FitSeries, GroupComparison, NumberOfGroups, Sensitivity, LatinAmerica)
-_FROM_TREE: dict[str, Callable[[xr.DataTree], Any]] = {
-    **{fit.KIND: fit.from_tree for fit in (Fit, JointGroups)},
-    **{study.KIND: study._from_tree for study in _STUDIES},
-}
+_SAVED = (Fit, JointGroups, FitSeries, GroupComparison, NumberOfGroups, Sensitivity, LatinAmerica)
+_FROM_TREE = {result.KIND: result.from_tree for result in _SAVED}
 _PHRASES = ["overtakes", "against", "reference", "changes"]  # columns that list populations
 
 

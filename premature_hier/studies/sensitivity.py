@@ -359,14 +359,8 @@ def sensitivity(
         The tables to fit, as for `fit`.
     seed
         The baseline is the `fit` with this seed. A refit's seed follows from it and its changes.
-    executor
-        A `concurrent.futures.Executor` or a `distributed.Client`. By default, the local cores.
-    checkpoint
-        A folder that keeps each fit as it ends, so that a rerun makes only those that it lacks.
-    strict
-        Raise `ConvergenceWarning` instead of warning with it.
-    progress
-        Whether to show a progress bar.
+    executor, checkpoint, strict, progress
+        As for `fit_series`.
     **options
         The baseline's model and sampler, as for `fit`: `setup`, `reference`, `draws`, ...
 

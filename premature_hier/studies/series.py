@@ -23,7 +23,7 @@ from premature_hier.measures.counts.chosen_deaths import By
 from premature_hier.measures.counts.periods import Periods
 from premature_hier.measures.mixture import fit_mixture
 from premature_hier.model import contrasts, decompose
-from premature_hier.model.contrasts import Side
+from premature_hier.model.contrasts import Names, Side
 from premature_hier.model.decompose import Decomposition
 from premature_hier.model.density import ALPHA_APART, Model
 from premature_hier.model.fit import Fit, FitPlan
@@ -34,7 +34,6 @@ from premature_hier.model.priors import Priors
 from premature_hier.model.two_curves import Values, mean_age, of_members
 from premature_hier.names import fold, listing, match_each, one_or_several
 from premature_hier.studies.study import (
-    Names,
     Study,
     fit_first,
     fit_many,
@@ -298,8 +297,6 @@ class FitSeries(Study[int]):
     def files(self, against: Side | None = None, years: TwoYears | None = None) -> dict[str, Any]:
         """Name the files that the `series` command writes, with the change between `years`."""
         files = {"series.csv": self.summary(), "diagnostics.csv": self.diagnostics}
-        if years and self.failures.keys() & set(years):
-            years = None  # the default change takes its place
         if change := self.comparison(years, against):
             # With what it is a change of, since the file will be read alone.
             (start, end), peers = change.years, change.peers
@@ -421,19 +418,13 @@ class FitSeries(Study[int]):
                 f"The change from {years[0]} to {years[1]} is withheld. {error}", ConvergenceWarning
             )
 
-    # The refits are stored beside the years' fits.
-
-    def _to_tree(self) -> xr.DataTree:
-        refits = {f"refit_{i}": fit.to_tree() for i, fit in enumerate(self.refits)}
-        return super()._to_tree().assign(refits)
-
     def _parts(self) -> dict[str, Any]:
-        return super()._parts() | {"refits": [f"refit_{i}" for i in range(len(self.refits))]}
+        refits = {f"refit_{place}": fit for place, fit in enumerate(self.refits)}
+        return super()._parts() | {"refits": list(refits)} | refits
 
     @classmethod
-    def _from_tree(cls, tree: xr.DataTree) -> Self:
-        series = super()._from_tree(tree)
-        return replace(series, refits=[Fit.from_tree(tree[node]) for node in series.refits])
+    def _from_parts(cls, parts: dict[str, Any]) -> Self:
+        return super()._from_parts(parts | {"refits": [parts[node] for node in parts["refits"]]})
 
 
 def _in_both(start: Fit, end: Fit) -> list[str]:
@@ -633,7 +624,7 @@ def _of_years(group: pd.DataFrame, years: Any, *, all_needed: bool) -> pd.DataFr
     """Return the tables of the series. If `all_needed`, each population must have one."""
     try:
         wanted = None if years is None else parse_years(years)
-    except InputError:
+    except InputError:  # whose message would offer "latest"
         wanted = []
     if wanted == []:
         raise InputError(f"years= takes whole numbers, such as range(1960, 2020), not {years!r}.")

@@ -27,14 +27,12 @@ from premature_hier.jobs import (
     usable_cores,
 )
 from premature_hier.model import contrasts
-from premature_hier.model.contrasts import Side
-from premature_hier.model.fit import Fit, FitPlan
+from premature_hier.model.contrasts import Names, Side
+from premature_hier.model.fit import BaseFit, Fit, FitPlan
 from premature_hier.model.fitting import run_plan
 from premature_hier.model.sampling import stan_program
 from premature_hier.names import listing
 from premature_hier.printing import Printable
-
-Names = tuple[str, ...]
 
 _SEED_FILE = "premature-hier-seed.txt"
 _NO_REST = "No other population is in all of its fits: name the peers."
@@ -70,7 +68,9 @@ class Study(Printable, Generic[Key]):
         ]
         of_fits = [(key, fit.flagged) for key, fit in self.fits.items()]
         pairs = [*failed, *of_fits, *self._own_findings()]
-        flagged = findings.combined(rows.assign(**self.labels(key)) for key, rows in pairs)
+        flagged = findings.combined(
+            rows.assign(**dict(zip(self.KEYS, _labels(key), strict=True))) for key, rows in pairs
+        )
         return flagged.reindex(columns=list(dict.fromkeys([*self.KEYS, *flagged])))
 
     @property
@@ -82,10 +82,6 @@ class Study(Printable, Generic[Key]):
     def converged(self) -> bool:
         """Whether every fit ran, and passed the sampler's checks."""
         return findings.converged(self.flagged)
-
-    def labels(self, key: Key) -> dict[str, Any]:
-        """Give the labels that a fit has in the study's tables, from its key."""
-        return dict(zip(self.KEYS, key if isinstance(key, tuple) else [key], strict=True))
 
     def summary(self) -> pd.DataFrame:
         """Tabulate α and years lost in every fit.
@@ -160,19 +156,24 @@ class Study(Printable, Generic[Key]):
         """
         peers = contrasts.peers_of(against, self.populations)
         contrasts.check_peers(peers, self.populations)
-        peers_of = {n: peers or self._rest((n,)) for n in self.populations if n not in peers}
+        sides: dict[Names, list[str]] = {}  # those who are compared, by their peers
+        compared = [name for name in self.populations if name not in peers]
+        for name in compared:
+            sides.setdefault(peers or self._rest((name,)), []).append(name)
         tables = {}
         for key, fit in self._fits_with(peers).items():
-            present = pd.Index(list(peers_of), name="population").intersection(fit.populations)
+            present = set(fit.populations)
             parts = [
-                contrasts.differences(fit.posterior, side).loc[names]
-                for side, names in _by_value({name: peers_of[name] for name in present}).items()
+                contrasts.differences(fit.posterior, side).filter(names, axis="index")
+                for side, names in sides.items()
+                if present.intersection(names)
             ]
             if parts:
-                tables[key] = pd.concat(parts).loc[list(present)].dropna(subset="alpha")
+                table = pd.concat(parts).filter(compared, axis="index").dropna(subset="alpha")
+                tables[key] = table.rename_axis("population")
         if not any(map(len, tables.values())):
             raise InputError("No fit has two populations to compare.")
-        if alone := [name for name, side in peers_of.items() if side == (name,)]:
+        if alone := [names[0] for side, names in sides.items() if side == tuple(names[:1])]:
             warn(f"The differences leave out {listing(alone)}. {_NO_REST}")
         rows = self._stack(tables)
         rows.insert(rows.shape[1] - 1, "flags", findings.flags(self.flagged, rows))
@@ -188,22 +189,17 @@ class Study(Printable, Generic[Key]):
         overwrite : bool
             Whether to replace a file that exists.
         """
-        storage.write_tree(self._to_tree(), path, kind=self.KIND, overwrite=overwrite)
-
-    def _to_tree(self) -> xr.DataTree:
-        keys = {self._NODE.format(place=i, key=key): key for i, key in enumerate(self.fits)}
-        parts = self._parts() | {"fits": keys, "failures": list(self.failures.items())}
-        nodes = {node: self.fits[key].to_tree() for node, key in keys.items()}
-        return storage.described(self.KIND, parts, nodes)
+        parts = self._parts()
+        nodes = {name: fit.to_tree() for name, fit in parts.items() if isinstance(fit, BaseFit)}
+        description = {name: part for name, part in parts.items() if name not in nodes}
+        tree = storage.described(self.KIND, description, nodes)
+        storage.write_tree(tree, path, kind=self.KIND, overwrite=overwrite)
 
     @classmethod
-    def _from_tree(cls, tree: xr.DataTree) -> Self:
-        parts = storage.description(tree, cls.KIND)
-        parts["fits"] = {
-            _key(k): cls._FIT.from_tree(tree[node]) for node, k in parts["fits"].items()
-        }
-        parts["failures"] = {_key(key): why for key, why in parts["failures"]}
-        return cls._from_parts(parts)
+    def from_tree(cls, tree: xr.DataTree) -> Self:
+        """Invert `save`, from what `storage.read_tree` gives."""
+        fits = {name: cls._FIT.from_tree(node) for name, node in tree.children.items()}
+        return cls._from_parts(storage.description(tree, cls.KIND) | fits)
 
     def _stack(self, tables: Mapping[Key, pd.DataFrame]) -> pd.DataFrame:
         """Put the fits' tables together, under their labels, and say whether each `converged`."""
@@ -227,22 +223,25 @@ class Study(Printable, Generic[Key]):
         return ()
 
     def _parts(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        """Return what is saved: fits, frames and plain data, each under a name."""
+        parts = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        keys = {self._NODE.format(place=i, key=key): key for i, key in enumerate(self.fits)}
+        parts |= {"fits": keys, "failures": list(self.failures.items())}
+        return parts | {node: self.fits[key] for node, key in keys.items()}
 
     @classmethod
     def _from_parts(cls, parts: dict[str, Any]) -> Self:
-        return cls(**parts)
+        parts["fits"] = {_key(key): parts[node] for node, key in parts["fits"].items()}
+        parts["failures"] = {_key(key): why for key, why in parts["failures"]}
+        return cls(**{field.name: parts[field.name] for field in dataclasses.fields(cls)})
 
 
 def _key(stored: Any) -> Any:
     return tuple(stored) if isinstance(stored, list) else stored  # JSON has no tuples
 
 
-def _by_value(sides: Mapping[str, Names]) -> dict[Names, list[str]]:
-    names: dict[Names, list[str]] = {}
-    for name, side in sides.items():
-        names.setdefault(side, []).append(name)
-    return names
+def _labels(key: Any) -> tuple[Any, ...]:
+    return key if isinstance(key, tuple) else (key,)
 
 
 def to_arrays(frame: pd.DataFrame, dims: Sequence[str], columns: Sequence[str]) -> xr.Dataset:
@@ -308,28 +307,21 @@ def fit_first(plan: FitPlan, name: str, **running: Any) -> Fit:
 
 def report_trouble(outcomes: Outcomes[Any, Any], *, strict: bool = False) -> None:
     """Warn once of the fits that failed or did not converge. With none left, raise the cause."""
-    total = len(outcomes.results) + len(outcomes.failures)
-    messages = []
-    if failed := list(outcomes.failures):
-        cause = f"{_name(failed[0])}: {outcomes.causes[failed[0]]}"
-        if not outcomes.results:
-            raise StanError(f"Every fit failed. {cause}") from outcomes.failures[failed[0]]
-        names = listing(map(_name, failed))
-        messages.append(
-            f"{len(failed)} of {total} fits failed and have no results ({names}). {cause}"
-        )
-    if doubtful := [key for key, fit in outcomes.results.items() if not fit.converged]:
-        problems = " ".join(outcomes.results[doubtful[0]].diagnostics.problems)
-        messages.append(
-            f"{len(doubtful)} of {total} fits did not converge ({listing(map(_name, doubtful))}), "
-            f"so their numbers should not be reported. {_name(doubtful[0])}: {problems}"
-        )
+    problems = {key: " ".join(fit.diagnostics.problems) for key, fit in outcomes.results.items()}
+    troubles = {
+        "failed, and have no results": outcomes.causes,
+        "did not converge, and should not be reported": {k: v for k, v in problems.items() if v},
+    }
+    total, messages = len(outcomes.results) + len(outcomes.failures), []
+    for what, reasons in troubles.items():
+        if names := ["/".join(map(str, _labels(key))) for key in reasons]:
+            first = f"{names[0]}: {next(iter(reasons.values()))}"
+            if not outcomes.results:
+                error = next(iter(outcomes.failures.values()))
+                raise StanError(f"Every fit failed. {first}") from error
+            messages.append(f"{len(names)} of {total} fits {what} ({listing(names)}). {first}")
     if messages:
         warn_or_raise("\n".join(messages), strict)
-
-
-def _name(key: Any) -> str:
-    return "/".join(key) if isinstance(key, tuple) else str(key)
 
 
 # Checkpoints

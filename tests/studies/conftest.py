@@ -19,7 +19,8 @@ def _troubled(key, *, stuck, failing):
     def answer(plan, cores):
         if key(plan) == failing:
             raise ph.StanError("Out of <b>memory.")
-        return fake_fit(plan, problems=[STUCK] if key(plan) == stuck else [], cautions=[LATE])
+        cautions = [LATE] if "Panama" in plan.group.populations else []
+        return fake_fit(plan, problems=[STUCK] if key(plan) == stuck else [], cautions=cautions)
 
     return answer
 

@@ -98,7 +98,10 @@ def test_which_differences_survive(stan, small_tables):
 @pytest.mark.parametrize("preset", ["paper", "authors_code", "anchored", "wide"])
 def test_every_bound_that_can_be_rested_on_moves_outward(stan, small_tables, preset):
     priors = ph.Priors.preset(preset)
-    fields = ["gap", *(end for one in PARAMETERS.values() for end in one.set_by if end)]
+    fields = [
+        "gap",
+        *(end for one in PARAMETERS.values() for end in (one.lowest, one.highest) if end),
+    ]
     stan.bounds = {field: [] for field in fields if getattr(priors, field)}
     result = ph.sensitivity(small_tables, priors=priors, standard="bounds")
     assert len(result.fits) - 1 + len(result.skipped) == len(stan.bounds)
@@ -279,7 +282,7 @@ def test_own_alternatives_are_named_after_all_that_they_change(stan, long_tables
     [
         ({"alternatives": {"x": {"prior": "anchored"}}}, "'x'.*Did you mean priors"),
         ({"alternatives": {"x": {"priors": "anchord"}}}, "'x'.*Did you mean anchored"),
-        ({"alternatives": [{"alpha_max": 2}]}, "'alpha_max=2'.*at most 1"),
+        ({"alternatives": [{"alpha_max": 2}]}, "'alpha_max=2'.*equal to 1"),
         ({"alternatives": [{"open_age": 82}]}, "not the start of an age group"),
         ({"alternatives": [{"open_age": 100}]}, "no alternative to fit.*same as the baseline"),
         ({"alternatives": [{"leave_out": "Peru"}]}, "Unknown population"),

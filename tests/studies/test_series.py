@@ -94,7 +94,7 @@ def test_a_benchmark_year_fixes_the_curve_and_passes_on_its_doubt(tables):
     # Against one curve, two decades of falling mortality must lower α.
     norway = fixed.summary()["mean"].xs("Norway", level="population")
     assert norway[1990] > norway[2010] + 0.05
-    assert "the fit of 2000, which did not converge" in fixed.diagnostics.loc[1990, "problems"]
+    assert "a fit that did not converge" in fixed.diagnostics.loc[1990, "problems"]
     assert "group_changed" not in set(fixed.findings()["kind"])
 
 
@@ -153,7 +153,6 @@ def test_a_failed_year_costs_no_other(tables, stan):
         series = ph.fit_series(tables, **TINY)
     assert series.posterior["year"].to_numpy().tolist() == [1990, 2010]
     assert "Stan stopped" in series.diagnostics.loc[2000, "problems"]
-    assert series.files(years=(1990, 2000))["change.csv"]["end"].tolist() == [2010]
     with pytest.raises(ph.ConvergenceWarning):
         ph.fit_series(tables, strict=True, **TINY)
     with pytest.raises(ph.StanError, match="Every fit failed"):
@@ -178,7 +177,7 @@ def usa():
 @pytest.fixture
 def series_of(stan, usa):
     def answer(plan):
-        year = plan.group.usa[0].year
+        year = plan.group.tables[0].year
         late = [finding("late_deaths", ["France"], 0.2, "It is late.")] if year == 2010 else []
         return fake_fit(plan, alpha=ALPHA[year], cautions=late)
 
@@ -247,7 +246,7 @@ def test_a_change_between_different_benchmarks_is_withheld(entering, stan):
     assert set(parts.change(1990, 2010)["flags"]) == {"benchmarks differ"}
     assert parts.whole.widest_years(among=[1990, 2000, 2010]) == (2000, 2010)
     stan.answer = fake_fits(
-        lambda plan: (plan.group.usa[0].year, len(plan.group)), failing=[(2010, 2)]
+        lambda plan: (plan.group.tables[0].year, len(plan.group)), failing=[(2010, 2)]
     )
     with pytest.warns(ph.ConvergenceWarning, match="withheld"):
         series = ph.fit_series(entering, seed=1)
@@ -274,7 +273,7 @@ def test_the_default_change_does_not_give_up_the_group_for_one_more_year(stan, u
 
 def test_a_references_move_has_the_error_of_its_own_fits(stan, usa, tmp_path):
     def answer(plan):
-        mean = 80 + plan.group.usa[0].year % 7  # 82 in 1990, and 81 in 2010
+        mean = 80 + plan.group.tables[0].year % 7  # 82 in 1990, and 81 in 2010
         ages = tuple(stats.norm(mean, 0.5).ppf(np.linspace(0.005, 0.995, 100)))
         curve = replace(plan.reference, tables=(), curve=(mean, 8.5, -0.6), mean_ages=ages)
         return fake_fit(replace(plan, reference=curve))
@@ -338,7 +337,7 @@ def test_a_series_of_format_1_says_what_its_change_lacks():
 
 def test_peers_set_each_years_benchmark(series_of, stan):
     series_of(years=[1990, 2010], reference=PEERS)
-    firsts = [plan.of_reference().group.usa for plan in stan.plans]
+    firsts = [plan.of_reference().group.tables for plan in stan.plans]
     assert sorted((t.year, t.population) for own in firsts for t in own) == [
         (y, n) for y in (1990, 2010) for n in PEERS
     ]

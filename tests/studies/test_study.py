@@ -30,7 +30,7 @@ def test_the_findings_are_the_failures_and_those_of_each_fit(results, kind):
     for key, why in result.failures.items():
         assert why in table.loc[[key]].query("level == 'failure'")["message"].tolist()
     for key, fit in result.fits.items():
-        assert set(fit.findings()["message"]) <= set(table.loc[[key], "message"])
+        assert set(fit.findings()["message"]) <= set(table["message"][table.index.isin([key])])
 
 
 @every_study
