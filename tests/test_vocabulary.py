@@ -2,9 +2,11 @@
 
 import math
 
+import pandas as pd
 import pytest
 
 import premature_hier as ph
+from premature_hier import vocabulary
 
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.errors.DataWarning")
 
@@ -53,3 +55,15 @@ def test_a_key_in_the_heading_says_what_the_sexes_numbers_are(woman, man, tmp_pa
         f"Sex ({woman}=female {man}=male),age,deaths\n{woman},0+,5\n{man},0+,7\n"
     )
     assert ph.read_deaths(path).set_index("sex")["deaths"].to_dict() == {"female": 5, "male": 7}
+
+
+@pytest.mark.parametrize("total", ["Gesamt", "Total", "Ogółem", "Всего", "合计", "Grand total"])
+@pytest.mark.parametrize("label", ["region", "cause", "race"])
+def test_every_word_for_a_total_holds_for_every_label(total, label):
+    rows = {label: ["A", "B", total], "age": "0+", "deaths": [1, 2, 3]}
+    assert ph.read_deaths(pd.DataFrame(rows))["deaths"].sum() == 3
+
+
+def test_every_entry_is_a_regular_expression_that_needs_a_word():
+    for name in vocabulary._entry(""):
+        assert not vocabulary.is_a(name, ""), name

@@ -1,7 +1,9 @@
 """Every row of the right answers: offices' own files, and small ones of their kinds."""
 
+import ast
 import warnings
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
@@ -169,7 +171,7 @@ def _(path):
 
 @checks("ranked_causes_without_ages.csv")
 def _(path):
-    with pytest.raises(ph.InputError, match="no column of ages"):
+    with pytest.raises(ph.InputError, match="could not find the ages"):
         ph.yll(path)
 
 
@@ -348,3 +350,20 @@ def test_the_right_values(shared, name):
 def test_every_expected_file_is_checked(shared):
     rows = [pd.read_csv(shared / "expected" / name) for name in ("offices.csv", "small.csv")]
     assert set(pd.concat(rows)["file"]) == set(CHECKS)
+
+
+def test_the_new_files(shared):
+    """Each row has a call in Python and its right value, or may allow a refusal."""
+    wrong = {}
+    for row in pd.read_csv(shared / "expected" / "new_files.csv", dtype=str).itertuples():
+        names = {"ph": ph, "np": np, "f": shared / "data" / "new_files" / row.file}
+        try:
+            value = eval(row.call, names)
+        except ph.InputError as refusal:
+            wrong |= {} if row.may_withhold == "yes" else {row.file: refusal}
+            continue
+        right = ast.literal_eval(row.right_value)
+        if value != (right if pd.isna(row.within) else approx(right, abs=float(row.within))):
+            withheld = row.may_withhold == "yes" and value != value
+            wrong |= {} if withheld else {row.file: value}
+    assert not wrong

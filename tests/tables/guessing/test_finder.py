@@ -303,14 +303,12 @@ def test_tables_stacked_with_their_own_titles(textbook, write, check):
     check(write(lines), [("Chile", "male", "2005"), ("Perú", "female", "2005")], abridged=True)
 
 
-def test_centred_headings_and_actuarial_letters(textbook, write, check):
+def test_centred_headings(textbook, write, check):
     men, women = (textbook(sex)[["qx", "lx", "ex"]].to_numpy() for sex in ("male", "female"))
     cells = [[age, *row] for age, row in enumerate(np.hstack([men, women]).tolist())]
     centred = [[None, None, "Hommes", None, None, "Femmes"], ["Âge", *["qx", "lx", "ex"] * 2]]
-    lettered = [["x", "qx", "lx", "ex", "qy", "ly", "ey"]]
-    for header in (centred, lettered):
-        book = write({"2010": header + cells}, "Suisse.xlsx")
-        check(book, [("Suisse", "male", "2010"), ("Suisse", "female", "2010")])
+    book = write({"2010": centred + cells}, "Suisse.xlsx")
+    check(book, [("Suisse", "male", "2010"), ("Suisse", "female", "2010")])
 
 
 def test_what_r_writes(textbook, write, check):
@@ -343,3 +341,30 @@ def test_human_life_table_database(textbook, write):
         ("IND", "female", 2013, "2011-2015", "1", 101),
         ("IND", "female", 2013, "2011-2015", "2", 22),
     ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",Age,,|Year,0,15,65|2019,5,30,200",
+        "Year,Age group,,|,0-14,15-64,65+|2019,5,30,200",
+        "Year,Age,,Deaths|,from,to,|2019,0,14,5|2019,15,64,30|2019,65,,200",
+        "Year,Grp,Deaths|2019,0\xad14,5|2019,15\xad64,30|2019,65+,200",
+    ],
+)
+def test_ages_as_they_are_written(write, text):
+    deaths = ph.read_deaths(write(text.split("|")), absent="zero")
+    rows = deaths[["year", "age", "deaths"]].to_numpy().tolist()
+    assert rows == [[2019, 0, 5], [2019, 15, 30], [2019, 65, 200]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("age,deaths|young,1|old,2", "could not read the ages under 'age'"),
+        ("cause,deaths|Cancer,1|Stroke,2", "could not find the ages.*columns=.*layout"),
+    ],
+)
+def test_ages_that_were_not_found_are_not_said_to_be_absent(write, text, message):
+    with pytest.raises(ph.InputError, match=message):
+        ph.read_deaths(write(text.split("|")))

@@ -1,3 +1,5 @@
+"""What titles, notes and names say of a table."""
+
 import pytest
 
 import premature_hier as ph
@@ -61,6 +63,9 @@ def test_what_limits_the_numbers_travels_with_them(read, parts, omission):
         ({"above": "Mortalidade\nCapítulo CID-10: II. Neoplasias"}, "II. Neoplasias"),
         ({"above": "Deaths (I20-I25), 2019"}, "Deaths (I20-I25)"),
         ({"above": "Deaths due to drowning, 2019"}, "Deaths due to drowning"),
+        ({"above": "Deaths, Asthma, 2019"}, "Asthma"),
+        ({"above": "Heat-related deaths, Spain"}, "Heat-related deaths"),
+        ({"above": "Registered deaths, 2019"}, "All causes"),
         ({"above": "Deaths from the civil register, 2019"}, "All causes"),
         ({"above": "Deaths (A00-Y89), 2019"}, "All causes"),
         ({"above": "B12 Deaths by age, 2019"}, "All causes"),
@@ -138,3 +143,47 @@ def test_a_count_that_is_called_secret_is_no_zero(write, lines):
 def test_a_quotation_mark_does_not_swallow_the_rows_below(write):
     with pytest.raises(ph.InputError, match="row 3: a quotation mark"):
         ph.read_deaths(write(["age,deaths,note", "0-9,1,", '10-19,2,"x', "20-44,3,", "45+,4,"]))
+
+
+@pytest.mark.parametrize(
+    ("title", "name"),
+    [
+        ("Deaths by age, New South Wales, 2019", "New South Wales"),
+        ("Deaths registered in Papua New Guinea", "Papua New Guinea"),
+        ("Deaths in Ontario, Canada, 2019", "Ontario, Canada"),
+        ("Deaths, Isle of Man, 2019", "Isle of Man"),
+        ("Deaths - Region: Utopia - Year: 2019", "Utopia"),
+        ("Deaths, Utopia, 2019", "d"),
+        ("Deaths, Malmö, Sweden", "d"),
+        ("Deaths in northern Italy", "d"),
+        ("Deaths in Panama City", "d"),
+        ("Deaths in Canada and the United States", "d"),
+        ("Deaths, Canada excluding Quebec", "d"),
+        ("Deaths of people born in Finland", "d"),
+        ("Statistics Canada", "d"),
+        ("DEFUNCIONES, POR EDAD Y SEXO", "d"),
+    ],
+)
+def test_a_population_comes_from_a_title_only_if_it_is_marked_or_known(read, title, name):
+    assert set(read(above=title)["population"]) == {name}
+
+
+@pytest.mark.parametrize(
+    ("titles", "key", "names"),
+    [
+        (["North", "South"], "population", ["North", "South"]),
+        (["Deaths, North, 2019", "Deaths, South, 2019"], "population", ["North", "South"]),
+        (["Cancer", "Zhoubné"], "cause", ["Cancer", "Zhoubné"]),
+    ],
+)
+def test_a_name_that_tells_stacked_tables_apart_is_their_label(write, titles, key, names):
+    lines = [line for title in titles for line in (title, "age;deaths", "0-64;1", "65+;2", "")]
+    assert ph.read_deaths(write(lines))[key].unique().tolist() == names
+
+
+@pytest.mark.parametrize("read", [ph.read_deaths, ph.read_life_tables])
+def test_of_several_periods_in_a_title_none_is_guessed(write, read):
+    table = ["age;deaths;exposure", "0-79;800;100000", "80+;700;5000"]
+    assert set(read(write(["Deaths in 2019, on the 2016 census", *table]))["year"]) == {2019}
+    with pytest.raises(ph.InputError, match=r"labels=.'year': '2019'"):
+        read(write(["Deaths in 2019 by the 2016 list", *table]))

@@ -4,23 +4,8 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.tables.labels.ages import age_groups
 
 pytestmark = pytest.mark.filterwarnings("error::premature_hier.errors.DataWarning")
-
-INF = float("inf")
-
-
-@pytest.mark.parametrize(
-    "labels",
-    [
-        ["unter 1 Jahr", "1-Jährige", "2 Jahre und mehr"],
-        ["0-jarigen", "1-jarigen", "2 jaar of ouder"],
-        ["01.Menor de 1 anio", "1 anio", "03.De 2 anios y mas"],
-    ],
-)
-def test_ages_in_words(labels):
-    assert list(age_groups(labels, "here").values()) == [(0, 1), (1, 1), (2, INF)]
 
 
 def test_a_section_of_totals_below_those_of_the_sexes_is_both_sexes(write):

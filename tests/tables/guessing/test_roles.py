@@ -1,5 +1,7 @@
 """Frames and files as analysts make them."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -61,7 +63,7 @@ def test_a_series_is_read_by_its_index():
     np.testing.assert_allclose(ph.read_life_tables(pd.Series(RATES, AGES, name="mx"))["mx"], RATES)
     deaths = ph.read_deaths(COUNTS, exposures=pd.Series(PEOPLE, AGES))
     np.testing.assert_allclose(deaths["exposure"], PEOPLE)
-    with pytest.raises(ph.InputError, match="no ages"):
+    with pytest.raises(ph.InputError, match="ages"):
         ph.read_life_tables(pd.Series(RATES, name="mx"))
 
 
@@ -118,3 +120,60 @@ def test_thousands_in_series_and_standards(tmp_path, cells, values):
     assert read_series(path)[0].rows["value"].tolist() == values
     path.write_text(f"age;weight\n0;{cells[0]}\n65;{cells[1]}\n")
     assert read_standard(path).tolist() == values
+
+
+def labels_of(deaths):
+    """Return the labels that say more than those of a plain table."""
+    plain = {"table", "All causes"}
+    texts = deaths.drop(columns=["age", "width", "deaths", "lower", "upper", "exposure"])
+    labels = {key: list(column.dropna().unique()) for key, column in texts.items()}
+    return {key: names for key, names in labels.items() if set(names) - plain}
+
+
+@pytest.mark.parametrize(
+    ("header", "labels"),
+    [
+        ("num_deaths", {}),
+        ("Deaths registered (persons)", {}),
+        ("All cause deaths", {}),
+        ("Nombre de décès domiciliés", {}),
+        ("deaths_heat", {"cause": ["deaths_heat"]}),
+        ("suicides", {"cause": ["suicides"]}),
+        ("Ohio deaths", {"population": ["Ohio"]}),
+        ("male_heat_deaths,female_heat_deaths", {"sex": ["male", "female"], "cause": ["heat"]}),
+        ("deaths,deaths_weeks_absent", {}),
+        ("Cancer,Zhoubné", {"cause": ["Cancer", "Zhoubné"]}),
+        ("Sweden,Norway", {"population": ["Sweden", "Norway"]}),
+        ("North,South", {"group": ["North", "South"]}),
+    ],
+)
+def test_what_a_heading_adds_to_its_deaths(write, header, labels):
+    rows = ["0-64,1,3", "65+,2,7"] if "," in header else ["0-64,1", "65+,2"]
+    with warnings.catch_warnings(action="error"):
+        assert labels_of(ph.read_deaths(write([f"age,{header}", *rows]))) == labels
+
+
+@pytest.mark.parametrize(
+    ("cells", "labels"),
+    [
+        (["Ohio", "Utah"], {"population": ["Ohio", "Utah"]}),
+        (["I21", "C50"], {"cause": ["I21", "C50"], "icd": ["I21", "C50"]}),
+        (["Stroke", "Asthma"], {"cause": ["Stroke", "Asthma"]}),
+        (["D01", "D02"], {"tunnus": ["D01", "D02"]}),
+    ],
+)
+def test_a_column_is_known_by_what_it_holds(write, cells, labels):
+    rows = [f"{cell},{age},{n}" for n, cell in enumerate(cells, 1) for age in ("0-64", "65+")]
+    assert labels_of(ph.read_deaths(write(["tunnus,age,deaths", *rows]))) == labels
+
+
+@pytest.mark.parametrize("heading", ["DeathsQF", "deaths_quality", "Deaths flag"])
+def test_letters_are_no_deaths(write, heading):
+    path = write([f"age,deaths,{heading}", "0-64,10,c", "65+,20,s"])
+    assert ph.read_deaths(path)["deaths"].tolist() == [10, 20]
+
+
+def test_rates_do_not_tell_duplicates_apart(write):
+    rows = [f"{age},5,{rate}" for rate in (0.125, 2.375) for age in ("0-64", "65+")]
+    with pytest.raises(ph.InputError, match="twice"):
+        ph.read_deaths(write(["age,deaths,idx", *rows]))

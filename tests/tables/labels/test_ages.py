@@ -3,7 +3,13 @@ from math import inf
 import pytest
 
 from premature_hier import InputError
-from premature_hier.tables.labels.ages import age_groups, is_total, is_unstated, parse_age
+from premature_hier.tables.labels.ages import (
+    age_groups,
+    from_midpoints,
+    is_total,
+    is_unstated,
+    parse_age,
+)
 
 
 @pytest.mark.parametrize(
@@ -17,6 +23,8 @@ from premature_hier.tables.labels.ages import age_groups, is_total, is_unstated,
             15,
             5,
         ),
+        ("1-Jährige|1-jarigen|1 anio", 1, 1),
+        ("01.Menor de 1 anio", 0, 1),
         ("fino a 4 anni|0-4|<5|under 5 years", 0, 5),
         (
             "80 +|80+|80 ou mais|80 and older|80 years and over|80 y más años|80 ans et plus",
@@ -55,6 +63,21 @@ def test_what_is_no_age(label):
 )
 def test_the_sequence_decides_the_upper_end(labels, widths):
     assert [width for _, width in age_groups(labels, "here").values()] == widths
+
+
+@pytest.mark.parametrize(
+    ("ages", "lower"),
+    [
+        ([2, 7, 12, 17, 22, 25], [0, 5, 10, 15, 20, 25]),
+        ([0.5, 3, 7.5, 12.5, 17.5, 25], [0, 1, 5, 10, 15, 20]),
+        ([age + 0.5 for age in range(10)], list(range(10))),
+        ([0, 1, 5, 10, 15, 20], []),
+        ([5, 15, 25, 35, 45], []),
+        (list(range(10)), []),
+    ],
+)
+def test_midpoints(ages, lower):
+    assert list(from_midpoints(ages).values()) == lower
 
 
 def test_a_bad_label_is_named():
