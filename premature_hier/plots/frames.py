@@ -169,7 +169,7 @@ def alarm(flagged: pd.DataFrame, keys: Sequence[str] = ()) -> str:
     grave, sentences = findings.at_least(flagged, "alarm"), []
     for kind in findings.legend(grave).to_dict("records"):
         fits = grave[grave["kind"].map(findings.KINDS["label"]) == kind["label"]]
-        names = (" ".join(filter(None, map(_label, keys, fit))) for fit in fits[list(keys)].values)
+        names = ("/".join(filter(None, map(_label, keys, fit))) for fit in fits[list(keys)].values)
         where = listing(dict.fromkeys(filter(None, names)), 8)
         why = "do not report those numbers" if kind["severity"] == "problem" else kind["meaning"]
         sentences.append(f"{kind['label'].upper()}{where and f' in {where}'}: {why}.")

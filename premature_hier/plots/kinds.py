@@ -13,7 +13,7 @@ Further keywords go to the scale of the values.
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Mapping
 from itertools import chain
 from typing import Any
 
@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 import plotnine as p9
 from matplotlib.ticker import MaxNLocator
+from plotnine import aes
 
 from premature_hier.errors import InputError
 from premature_hier.plots import style
@@ -33,7 +34,7 @@ _PAGE = 7.2  # inches: the two columns of a journal
 _MOST_PANELS, _MOST_ROWS = 100, 200
 _YEAR_STEPS = (1, 2, 5, 10, 20, 25, 50, 100)
 _LABELS = ("key", "panel", "block", "scale", "run")
-_NUMBERS = ("value", "lower", "upper", "reference", "end", "total")
+_NUMBERS = ["value", "lower", "upper", "reference", "end", "total"]
 
 
 def dots(
@@ -51,29 +52,29 @@ def dots(
     orange if they bear a mark. `dodge` sets a row's keys apart; `room` is inches to leave free.
     """
     rows, layers, width, height = _on_rows(_tidy(rows))
-    looks = _used(looks or {"": Look(INK, "o")}, rows)
+    looks, panels = _used(looks or {"": Look(INK, "o")}, rows), rows["panel"].nunique()
     if dodge:
         place = pd.Index(list(looks)).get_indexer(rows["key"]) - (len(looks) - 1) / 2
         rows["y"] -= place * min(0.28, 0.8 / len(looks))
         height += 0.05 * len(looks) * rows["name"].nunique()
+    rows["end"] = rows[["value", "upper"]].max(axis=1)
     named, thin = rows[rows["named"]], rows[~rows["named"]]
-    interval = p9.aes("lower", "y", xend="upper", yend="y")
-    plot = p9.ggplot(rows, p9.aes("value", "y"))
-    plot += _reference(rows, "x")
-    for marked, others in thin.groupby(thin["kinds"].map(bool)):
-        colour, size = style.ORANGE if marked else style.SKY, min(0.6, 150 / rows["y"].nunique())
-        plot += p9.geom_segment(interval, others, color=colour, size=size)
-    plot += _layer(p9.geom_point, thin, color=style.BLUE, size=0.7, stroke=0)
+    interval = {"x": "lower", "xend": "upper", "y": "y", "yend": "y"}
+    marked, hair = thin["kinds"].map(len) > 0, min(0.6, 150 / rows["y"].nunique())
     bounded = named.dropna(subset=["lower", "upper"])
-    plot += _layer(p9.geom_segment, bounded, {**interval, "color": "key", "size": "key"})
-    plot += _points(named, looks, 1.4 if dodge else 1.7, 0.5)
-    plot += _marks_beside(rows.assign(end=rows[["value", "upper"]].max(axis=1)))
-    keys, legend = _keys(looks, width)
-    several, free = rows["panel"].nunique() > 1, room / 3.8 + 0.14 * rows["beside"].any()
-    usual = {"breaks": few(3 if several else 6), "expand": (0.04, 0, 0.06 + free, 0)}
-    plot += [*layers, *keys, _axis("x", axis, usual | scale)]
-    plot += style.sized(max(width, width - 1 + room), height + legend)
-    return plot
+    free = room / 3.8 + (0.2 if rows["beside"].any() else 0.06)
+    usual = {"breaks": few({1: 6, 2: 4, 3: 4, 4: 4}.get(panels, 3)), "expand": (0.04, 0, free, 0)}
+    layers += [
+        _reference(rows, "x"),
+        p9.geom_segment(aes(**interval), thin[~marked], color=style.SKY, size=hair),
+        p9.geom_segment(aes(**interval), thin[marked], color=style.ORANGE, size=hair),
+        p9.geom_point(aes("value", "y"), thin, color=style.BLUE, size=0.7, stroke=0),
+        p9.geom_segment(aes(**interval, color="key", size="key"), bounded, show_legend=False),
+        _points(named, "value", "y", looks, size=1.4 if dodge else 1.7),
+        _marks_beside(rows),
+        *_axis("x", axis, usual | scale),
+    ]
+    return _figure(rows, layers, looks, max(width, width - 1 + room), height)
 
 
 def lines(
@@ -90,19 +91,14 @@ def lines(
     """
     rows, layers, width, height = _in_panels(_tidy(rows).astype({"year": float}), across)
     looks = _used(looks or style.palette(_order(rows["key"])), rows)
-    keys, legend = _keys(looks, width)
-    plot = p9.ggplot(rows, p9.aes("year", "value"))
-    plot += [
-        *_reference(rows, "y"),
+    layers += [
+        _reference(rows, "y"),
         *_series(rows, "year", looks),
-        *_marks_above(rows, {"color": "key"}),
-        *layers,
-        *keys,
-        _year_axis(rows),
-        _axis("y", axis, {"expand": (0.07, 0)} | scale),
-        style.sized(width, max(height, 3.5) + legend),
+        _marks_above(rows, aes("year", "value", color="key", label="mark")),
+        *_year_axis(rows),
+        *_axis("y", axis, {"expand": (0.07, 0)} | scale),
     ]
-    return plot
+    return _figure(rows, layers, looks, width, max(height, 3.5))
 
 
 def curves(rows: pd.DataFrame, axis: str, looks: Looks, **scale: Any) -> p9.ggplot:
@@ -113,48 +109,25 @@ def curves(rows: pd.DataFrame, axis: str, looks: Looks, **scale: Any) -> p9.ggpl
     """
     rows, layers, width, height = _in_panels(_tidy(rows), marked=True)
     looks, is_bar, filled = _used(looks, rows), rows["end"].notna(), rows["value"].isna()
-    boxes = rows.assign(
-        low=rows["lower"].where(filled, 0), high=rows["value"].fillna(rows["upper"])
-    )
-    box = {"ymin": "low", "ymax": "high", "fill": "key"}
-    corner = rows.reindex(columns=["panel", "note", "open_age"]).groupby("panel", observed=True)
-    corner = corner.first().reset_index()
-    solids = set(rows["key"][is_bar | filled])
-    keys, legend = _keys(looks, width, solids)
-    plot = p9.ggplot(rows, p9.aes("age", "value"))
-    plot += [
-        *_layer(p9.geom_rect, boxes[is_bar], {"xmin": "age", "xmax": "end", **box}, True, size=0),
-        *_layer(p9.geom_ribbon, boxes[filled & ~is_bar], {"x": "age", **box}, True, alpha=0.55),
-        *_layer(
-            p9.geom_linerange,
-            rows[is_bar & ~filled].dropna(subset="lower"),
-            {"x": "(age + end) / 2", "ymin": "lower", "ymax": "upper"},
-            size=0.4,
-        ),
-        *_reference(rows, "y"),
+    rows["low"], rows["high"] = rows["lower"].where(filled, 0), rows["value"].fillna(rows["upper"])
+    solid = {"ymin": "low", "ymax": "high", "fill": "key"}
+    interval = aes("(age + end) / 2", ymin="lower", ymax="upper")
+    panels = rows.reindex(columns=["panel", "note", "open_age"]).groupby("panel", observed=True)
+    panels = panels.first().reset_index()
+    opened, noted = panels.dropna(subset="open_age"), panels.dropna(subset="note")
+    noted = noted.assign(note=noted["note"].map("\n{}".format))  # clear of the panel's top
+    layers += [
+        p9.geom_rect(aes(xmin="age", xmax="end", **solid), rows[is_bar], size=0, na_rm=True),
+        p9.geom_ribbon(aes("age", **solid), rows[filled & ~is_bar], alpha=0.55),
+        p9.geom_linerange(interval, rows[is_bar & ~filled].dropna(subset="lower"), size=0.4),
+        _reference(rows, "y"),
         *_series(rows[~is_bar & ~filled], "age", looks),
-        *_layer(
-            p9.geom_vline,
-            corner.dropna(subset="open_age"),
-            {"xintercept": "open_age"},
-            color=style.ORANGE,
-            linetype="dotted",
-        ),
-        *_layer(
-            p9.geom_text,
-            corner.dropna(subset="note").assign(
-                note=lambda notes: "\n" + notes["note"].astype(str)
-            ),
-            {"label": "note"},
-            **{"x": 7, "y": np.inf, "ha": "left", "va": "top", "size": 8, "lineheight": 1},
-        ),
-        *layers,
-        *keys,
-        _axis("x", "Age (years)", {"breaks": range(0, 130, 20), "expand": (0.025, 0)}),
-        _axis("y", axis, {"expand": (0, 0, 0.05, 0)} | scale),
-        style.sized(width, height + legend),
+        p9.geom_vline(aes(xintercept="open_age"), opened, color=style.ORANGE, linetype="dotted"),
+        p9.geom_text(aes(label="note"), noted, x=7, y=np.inf, ha="left", va="top", size=8),
+        *_axis("x", "Age (years)", {"breaks": range(0, 130, 20), "expand": (0.025, 0)}),
+        *_axis("y", axis, {"expand": (0, 0, 0.05, 0)} | scale),
     ]
-    return plot
+    return _figure(rows, layers, looks, width, height, solids=set(rows["key"][is_bar | filled]))
 
 
 def bars(rows: pd.DataFrame, axis: str, looks: Looks, **scale: Any) -> p9.ggplot:
@@ -162,67 +135,48 @@ def bars(rows: pd.DataFrame, axis: str, looks: Looks, **scale: Any) -> p9.ggplot
 
     The limits, and any `total` to be drawn as a diamond, are of the whole bar.
     """
-    rows, step = _tidy(rows), 1
-    if "name" in rows:
-        rows, layers, width, height = _on_rows(rows)
-        along, side, place = "x", "y", rows["y"]
-    else:
-        rows, layers, width, height = _in_panels(rows)
-        along, side, height = "y", "x", max(height, 3.3)
-        if "year" in rows:
-            place, step = (
-                rows["year"].astype(float),
-                min(np.diff(rows["year"].drop_duplicates().sort_values()), default=1),
-            )
-            layers.append(_year_axis(rows))
-        else:
-            place, ages = rows["ages"].cat.codes, list(rows["ages"].cat.categories)
-            ticks = {"breaks": range(len(ages)), "labels": ages, "expand": (0.01, 0)}
-            layers.append(_axis("x", "Age (years)", ticks))
-    looks = _used(looks, rows)
-    rows = rows.assign(**{side: place}, low=place - 0.4 * step, high=place + 0.4 * step)
-    rows = rows.iloc[pd.Index(list(looks)).get_indexer(rows["key"]).argsort(kind="stable")]
-    stacks = rows.groupby(["panel", side, rows["value"] < 0], observed=True)["value"]
-    rows["end"] = stacks.cumsum()
-    wholes = rows.sort_values("end").drop_duplicates(["panel", side], keep="last")
-    box = {f"{along}min": "end - value", f"{along}max": "end", f"{side}min": "low"}
-    interval = {along: "lower", f"{along}end": "upper", side: side, f"{side}end": side}
-    keys, legend = _keys(looks, width, looks)
-    plot = p9.ggplot(rows)
-    plot += [
-        *_layer(
-            p9.geom_rect,
-            rows.dropna(subset="value"),
-            box | {f"{side}max": "high", "fill": "key"},
-            True,
-        ),
-        *_reference(rows, along),
-        *_layer(p9.geom_segment, wholes.dropna(subset="lower"), interval, size=0.4),
-        *_layer(
-            p9.geom_point,
-            wholes.dropna(subset="total"),
-            {along: "total", side: side},
-            **{"shape": "D", "size": 1.6, "fill": "white"},
-        ),
-    ]
-    if side == "x":
-        tops = wholes.assign(value=wholes[["end", "upper"]].max(axis=1))
-        plot += _marks_above(tops, {"x": "x", "y": "value"})
-    else:
-        plot += _marks_beside(rows)
-    usual = {
-        "breaks": few(6),
-        "expand": (
-            0.03 * (rows["end"].min() < 0),
-            0,
-            0.1 if side == "x" or rows["beside"].any() else 0.04,
-            0,
-        ),
-    }
-    plot += [*layers, *keys, _axis(along, axis, usual | scale), style.sized(width, height + legend)]
+    upright, step = "name" not in rows, 1
+    along, side = "yx" if upright else "xy"
+    rows, layers, width, height = _in_panels(_tidy(rows)) if upright else _on_rows(_tidy(rows))
     if "ages" in rows:
-        plot += p9.theme(axis_text_x=p9.element_text(angle=90))
-    return plot
+        rows["x"], ages = rows["ages"].cat.codes, list(rows["ages"].cat.categories)
+        ticks = {"breaks": range(len(ages)), "labels": ages, "expand": (0.01, 0)}
+        layers += [
+            *_axis("x", "Age (years)", ticks),
+            p9.theme(axis_text_x=p9.element_text(angle=90)),
+        ]
+    elif upright:
+        rows["x"] = rows["year"].astype(float)
+        step = min(np.diff(np.unique(rows["x"])), default=1)
+        layers += _year_axis(rows)
+    looks = _used(looks, rows)
+    rows = rows.iloc[pd.Index(list(looks)).get_indexer(rows["key"]).argsort(kind="stable")]
+    rows["low"], rows["high"] = rows[side] - 0.4 * step, rows[side] + 0.4 * step
+    rows["end"] = rows.groupby(["panel", side, rows["value"] < 0], observed=True)["value"].cumsum()
+    wholes = rows.sort_values("end", na_position="first").drop_duplicates(
+        ["panel", side], keep="last"
+    )
+    wholes["top"] = wholes[["end", "upper"]].max(axis=1)
+    box = {
+        f"{along}min": "end - value",
+        f"{along}max": "end",
+        f"{side}min": "low",
+        f"{side}max": "high",
+    }
+    interval = {along: "lower", f"{along}end": "upper", side: side, f"{side}end": side}
+    total, diamond = {along: "total", side: side}, {"shape": "D", "size": 1.6, "fill": "white"}
+    below, above = 0.03 if rows["end"].min() < 0 else 0, 0.1 if any(rows["kinds"]) else 0.04
+    layers += [
+        p9.geom_rect(aes(**box, fill="key"), rows.dropna(subset="value")),
+        _reference(rows, along),
+        p9.geom_segment(aes(**interval), wholes.dropna(subset="lower"), size=0.4),
+        p9.geom_point(aes(**total), wholes.dropna(subset="total"), **diamond),
+        _marks_above(wholes, aes("x", "top", label="mark")) if upright else _marks_beside(rows),
+        *_axis(along, axis, {"breaks": few(6), "expand": (below, 0, above, 0)} | scale),
+    ]
+    return _figure(
+        rows, layers, looks, width, max(height, 3.3) if upright else height, solids=looks
+    )
 
 
 def bumps(rows: pd.DataFrame, axis: str) -> p9.ggplot:
@@ -241,34 +195,76 @@ def bumps(rows: pd.DataFrame, axis: str) -> p9.ggplot:
     colours = order.reindex(moves.index).map(dict(enumerate(style.PALETTE[:-1])))
     rows["colour"] = colours.astype(object).fillna(style.SILVER).to_numpy()[rows["line"]]
     counts = (-rows.groupby("block", sort=False, observed=True)["y"].min()).astype(int).tolist()
-    rows, grid, strip = _in_blocks(rows, counts)
+    grid, strip = _in_blocks(rows, counts)
 
     last, margin = len(steps) - 1, 0.35 + style.inches(rows["label"].unique())
     width = min(max(5.6, (0.25 + style.inches(steps)) * last + 2 * margin + 0.7), 20)
     unit = (width - 2 * margin - 0.5) / max(last, 1)  # inches from one step to the next
     joined, quiet = rows.duplicated("line", keep=False), rows["colour"] == style.SILVER
-    plot = p9.ggplot(rows, p9.aes("x", "y", color="colour", group="line"))
-    for size, drawn in ((0.5, joined & quiet), (0.9, joined & ~quiet)):
-        plot += _layer(p9.geom_line, rows[drawn], size=size)
-    plot += p9.geom_point(size=5.3, fill="white", stroke=0.6)
-    plot += p9.geom_text(p9.aes(label="rank"), size=6.2, color=INK, nudge_y=-0.03)
-    text = {"ha": "left", "color": INK, "size": 7, "nudge_x": 0.1 / unit, "nudge_y": 0.28}
-    plot += _layer(p9.geom_text, _marked(rows), {"label": "mark"}, **text)
-    for end, side, gap in (("min", "right", -0.15), ("max", "left", 0.25)):
-        text = {"ha": side, "color": INK, "size": 8, "nudge_x": gap / unit}
-        plot += p9.geom_text(
-            p9.aes(label="label"), rows[rows["x"] == line["x"].transform(end)], **text
-        )
-    limits = -margin / unit, last + margin / unit
+    starts, ends = (rows[rows["x"] == line["x"].transform(end)] for end in ("min", "max"))
+    coloured, name = aes("x", "y", color="colour", group="line"), aes("x", "y", label="label")
+    beside = {"ha": "left", "size": 7, "nudge_x": 0.1 / unit, "nudge_y": 0.28}
     ticks = {"breaks": range(len(steps)), "labels": list(map(style.literal, steps))}
-    plot += [
+    limits = {"limits": (-margin / unit, last + margin / unit), "expand": (0, 0)}
+    layers = [
+        p9.geom_line(coloured, rows[joined & quiet], size=0.5),
+        p9.geom_line(coloured, rows[joined & ~quiet], size=0.9),
+        p9.geom_point(coloured, size=5.3, fill="white", stroke=0.6),
+        p9.geom_text(aes("x", "y", label="rank"), size=6.2, nudge_y=-0.03),
+        p9.geom_text(aes("x", "y", label="mark"), _marked(rows), **beside),
+        p9.geom_text(name, starts, ha="right", size=8, nudge_x=-0.15 / unit),
+        p9.geom_text(name, ends, ha="left", size=8, nudge_x=0.25 / unit),
         p9.scale_color_identity(),
-        _axis("x", axis, {**ticks, "limits": limits, "expand": (0, 0)}),
-        p9.scale_y_continuous(name="Rank", breaks=False, expand=(0, 0.7)),
+        *_axis("x", axis, ticks | limits),
+        *_axis("y", "Rank", {"breaks": False, "expand": (0, 0.7)}),
         grid,
-        style.sized(width + strip, 0.9 + 0.22 * sum(counts) + 0.25 * len(counts)),
     ]
+    return _figure(rows, layers, {}, width + strip, 0.9 + 0.22 * sum(counts) + 0.25 * len(counts))
+
+
+def _figure(
+    rows: pd.DataFrame,
+    layers: list[Any],
+    looks: Looks,
+    width: float,
+    height: float,
+    solids: Container[str] = (),
+) -> p9.ggplot:
+    """Put the layers that have rows together, under a legend. `solids` are bars or areas."""
+    listed = [key for key, look in looks.items() if key and look.listed]
+    labels = style.labels(listed if len(listed) > 1 or "" in looks else [], 40)
+    room = [0.45 + style.inches([label]) for label in labels.values()]
+    down = (
+        1 if sum(room) < width - 0.6 else math.ceil(len(room) / max(1, (width - 0.8) // max(room)))
+    )
+    plot = p9.ggplot(rows)
+    plot += style.sized(width, height + (0.1 + 0.21 * down if labels else 0))
+    plot += [layer for layer in layers if getattr(layer, "data", None) is None or len(layer.data)]
+    scales = {
+        "color": (p9.scale_color_manual, [look.colour for look in looks.values()]),
+        "fill": (p9.scale_fill_manual, [look.fill or look.colour for look in looks.values()]),
+        "shape": (p9.scale_shape_manual, [look.shape or "none" for look in looks.values()]),
+        "linetype": (p9.scale_linetype_manual, [look.dashes or "none" for look in looks.values()]),
+        "size": (p9.scale_size_manual, [look.width for look in looks.values()]),
+    }
+    for name, (scale, values) in scales.items() if looks else ():
+        keys = [key for key in labels if (key in solids) == bool(solids and name == "fill")]
+        plot += scale(
+            values,
+            name="key",
+            limits=list(looks),
+            breaks=keys,
+            labels=[labels[key] for key in keys],
+        )
+        # Each scale needs a guide of its own, or plotnine loses the colours when it merges them.
+        guide: Any = p9.guide_legend(nrow=down, byrow=True) if keys else "none"
+        plot += p9.guides(**{name: guide})
     return plot
+
+
+def _used(looks: Looks, rows: pd.DataFrame) -> dict[str, Look]:
+    keys = set(rows["key"])
+    return {key: look for key, look in looks.items() if key in keys}
 
 
 # Rows and panels
@@ -289,15 +285,13 @@ def _check_legible(count: int, most: int, parts: str) -> None:
 
 def _tidy(rows: pd.DataFrame) -> pd.DataFrame:
     """Give the rows every optional column."""
-    given = rows.reset_index(drop=True).reindex(columns=[*_LABELS, *_NUMBERS, "kinds"])
-    labels = {
-        name: given[name].astype(object).fillna("") for name in _LABELS if given[name].hasnans
-    }
-    kinds = (
-        given["kinds"].astype(object).map(lambda kinds: kinds if isinstance(kinds, tuple) else ())
-    )
-    numbers = given[list(_NUMBERS)].astype(float).replace([np.inf, -np.inf], np.nan)
-    return rows.reset_index(drop=True).assign(**labels, **numbers, kinds=kinds)
+    rows = rows.reindex(columns=[*dict.fromkeys([*rows, *_LABELS, *_NUMBERS, "kinds"])])
+    for name in _LABELS:
+        if rows[name].hasnans:
+            rows[name] = rows[name].astype(object).fillna("")
+    rows[_NUMBERS] = rows[_NUMBERS].astype(float).replace([np.inf, -np.inf], np.nan)
+    rows["kinds"] = [kinds if isinstance(kinds, tuple) else () for kinds in rows["kinds"]]
+    return rows.reset_index(drop=True)
 
 
 def _order(labels: pd.Series) -> list[Any]:
@@ -326,10 +320,8 @@ def _strips(rows: pd.DataFrame, across: int, marked: bool = False) -> pd.Categor
     check_panels(len(panels))
     labels = style.labels(panels, max(19, 84 // across - 4), lines=2)
     if marked:
-        labels = {
-            name: style.with_marks(labels[name], kinds)
-            for name, kinds in _borne(rows, "panel").reindex(panels).items()
-        }
+        borne = _borne(rows, "panel")
+        labels = {name: style.with_marks(label, borne[name]) for name, label in labels.items()}
     return _relabelled(rows["panel"], labels)
 
 
@@ -342,24 +334,21 @@ def _in_panels(rows: pd.DataFrame, across: int | None = None, marked: bool = Fal
     if 1 < rows["scale"].nunique() < count:
         for end in ("min", "max"):
             ends = rows[["value", "lower", "upper"]].agg(end, axis=1).groupby(rows["scale"])
-            layers.append(p9.geom_blank(data=rows.assign(value=ends.transform(end))))
+            layers.append(p9.geom_blank(aes(y="value"), rows.assign(value=ends.transform(end))))
     width = max(_PAGE, (1.85 if free else 1.55) * across + 0.6) if count > 1 else 6.6
     height = min(0.55 * (width - 0.6) / across + 0.4, 3.0) * math.ceil(count / across)
     return rows, layers, width, 0.85 + max(height, 2.1)
 
 
-def _in_blocks(rows: pd.DataFrame, counts: list[int]) -> tuple[pd.DataFrame, Any, float]:
+def _in_blocks(rows: pd.DataFrame, counts: list[int]) -> tuple[Any, float]:
     """Stack the blocks, each as tall as its count of rows. Return the width of their names too."""
     _check_legible(sum(counts), _MOST_ROWS, "rows")
     labels, across = style.labels(rows["block"], 14, lines=2), rows["panel"].nunique()
     space: Any = {"x": [1] * across, "y": [count + 0.4 for count in counts]}
     scales: Any = "free" if rows["scale"].nunique() > 1 else "free_y"
     grid = p9.facet_grid("block", "panel" if across > 1 else None, scales=scales, space=space)
-    return (
-        rows.assign(block=_relabelled(rows["block"], labels)),
-        grid,
-        style.inches(labels.values()),
-    )
+    rows["block"] = _relabelled(rows["block"], labels)
+    return grid, style.inches(labels.values())
 
 
 def _on_rows(rows: pd.DataFrame) -> Layout:
@@ -371,40 +360,25 @@ def _on_rows(rows: pd.DataFrame) -> Layout:
     names = named.groupby("y", sort=False)["name"].first().map(style.labels(named["name"], 56))
     if not beside:
         names = names.combine(_borne(named, "y"), style.with_marks)
-    count = len(names) * (3 if rows["named"].all() else 4) // 3
+    count = len(names) if rows["named"].all() else len(names) * 4 // 3
     across = panels if panels <= (8 if count > 20 else 4) else max(4, _across(panels))
     counts = named.groupby("block", observed=True, sort=False)["y"].nunique().tolist()
-    if len(counts) > 1 or any(rows["block"]):
-        rows["panel"], across = _strips(rows, panels), panels
-        rows, grid, strip = _in_blocks(rows, counts)
-    else:
-        rows["panel"], scales = (
-            _strips(rows, across),
-            "free_x" if rows["scale"].nunique() > 1 else "fixed",
-        )
-        grid, strip = p9.facet_wrap("panel", ncol=across, scales=scales), 0
+    across = panels if any(rows["block"]) else across
+    rows["panel"], free = _strips(rows, across), rows["scale"].nunique() > 1
+    grid, strip = p9.facet_wrap("panel", ncol=across, scales="free_x" if free else "fixed"), 0.0
+    if any(rows["block"]):
+        grid, strip = _in_blocks(rows, counts)
     down = math.ceil(panels / across)
     _check_legible(len(names) * down, _MOST_ROWS, "rows")
     margin = 0.6 * rows["y"].nunique() / len(names)
     ticks = {"breaks": names.index.tolist(), "labels": lambda ys: names[ys].tolist()}
-    layers = [grid, _axis("y", "", ticks | {"expand": (0, margin)})]
+    layers = [grid, *_axis("y", "", ticks | {"expand": (0, margin)})]
     width = style.inches(names) + strip + max(4.4, 1.55 * across)
     tall = count * (0.24 if count <= 20 else 0.165) + 0.2 * len(counts) + 0.3 * (panels > 1)
     return rows, layers, max(width, _PAGE if panels > 1 else 5.8), 0.9 + down * tall
 
 
 # Layers
-
-
-def _layer(
-    geom: Any, rows: pd.DataFrame, mapping: Any = None, listed: bool = False, **fixed: Any
-) -> list[Any]:
-    """Return a layer if it has any rows. Unless it places itself, it has the figure's mapping."""
-    if rows.empty:
-        return []
-    alone = bool({"x", "xmin", "xintercept", "yintercept"} & {*(mapping or ()), *fixed})
-    settings = {"inherit_aes": not alone, "show_legend": listed, "na_rm": True}
-    return [geom(p9.aes(**mapping or {}), rows, **settings, **fixed)]
 
 
 def _series(rows: pd.DataFrame, x: str, looks: Looks) -> list[Any]:
@@ -414,33 +388,29 @@ def _series(rows: pd.DataFrame, x: str, looks: Looks) -> list[Any]:
     joined = banded.duplicated(["panel", "run"], keep=False)
     lined = rows[rows["key"].isin([key for key in looks if looks[key].dashes])]
     band = {"x": x, "ymin": "lower", "ymax": "upper", "group": "run"}
-    line = {"group": "run", "color": "key", "linetype": "key", "size": "key"}
+    line = aes(x, "value", group="run", color="key", linetype="key", size="key")
+    crowded = rows.groupby(["panel", "run"], observed=True).size().max() > 50
     return [
-        *_layer(p9.geom_ribbon, banded[joined], band | {"fill": "key"}, alpha=0.22),
-        *_layer(p9.geom_linerange, banded[~joined], band | {"color": "key"}),
-        *_layer(p9.geom_line, lined[lined.duplicated(["panel", "run"], keep=False)], line, True),
-        *_points(
-            rows,
-            looks,
-            1.6 if len(rows) < 60 * rows["run"].nunique() * rows["panel"].nunique() else 0.9,
-            0.2,
-        ),
+        p9.geom_ribbon(aes(**band, fill="key"), banded[joined], alpha=0.22, show_legend=False),
+        p9.geom_linerange(aes(**band, color="key"), banded[~joined], show_legend=False),
+        p9.geom_line(line, lined[lined.duplicated(["panel", "run"], keep=False)]),
+        _points(rows, x, "value", looks, size=0.8 if crowded else 1.6, stroke=0.2),
     ]
 
 
-def _points(rows: pd.DataFrame, looks: Looks, size: float, stroke: float) -> list[Any]:
+def _points(rows: pd.DataFrame, x: str, y: str, looks: Looks, **fixed: Any) -> p9.geom_point:
     dotted = rows[rows["key"].isin([key for key in looks if looks[key].shape])]
-    mapping = {"color": "key", "fill": "key", "shape": "key"}
-    return _layer(p9.geom_point, dotted, mapping, True, size=size, stroke=stroke)
+    mapping = aes(x, y, color="key", fill="key", shape="key")
+    return p9.geom_point(mapping, dotted.dropna(subset="value"), **fixed)
 
 
-def _reference(rows: pd.DataFrame, along: str) -> list[Any]:
+def _reference(rows: pd.DataFrame, along: str) -> Any:
     """Return each panel's line to compare with. One at zero is solid."""
-    references = rows[["panel", "reference"]].dropna().drop_duplicates()
+    values = rows[["panel", "reference"]].dropna().drop_duplicates()
     geom = p9.geom_vline if along == "x" else p9.geom_hline
-    dashes = "dashed" if references["reference"].any() else "solid"
-    return _layer(
-        geom, references, {f"{along}intercept": "reference"}, color=style.GREY, linetype=dashes
+    dashes = "dashed" if values["reference"].any() else "solid"
+    return geom(
+        aes(**{f"{along}intercept": "reference"}), values, color=style.GREY, linetype=dashes
     )
 
 
@@ -449,61 +419,30 @@ def _marked(rows: pd.DataFrame, form: str = "{}") -> pd.DataFrame:
     return marked.assign(mark=[form.format(style.marks(kinds)) for kinds in marked["kinds"]])
 
 
-def _marks_above(rows: pd.DataFrame, mapping: dict[str, str]) -> list[Any]:
-    text = {"va": "bottom", "size": 7, "lineheight": 0.8}
-    return _layer(p9.geom_text, _marked(rows, "{}\n"), {"label": "mark", **mapping}, **text)
+def _marks_above(rows: pd.DataFrame, mapping: aes) -> p9.geom_text:
+    marked = _marked(rows, "{}\n")
+    return p9.geom_text(mapping, marked, va="bottom", size=7, lineheight=0.8, show_legend=False)
 
 
-def _marks_beside(rows: pd.DataFrame) -> list[Any]:
+def _marks_beside(rows: pd.DataFrame) -> p9.geom_text:
     """Write the marks that could not follow a name after the `end` of its row."""
-    rows = rows[rows["beside"] & rows["named"]]
-    ends = rows.groupby(["block", "panel", "y"], observed=True, sort=False)["end"].max()
-    marked = _marked(
-        ends.reset_index().assign(kinds=_borne(rows, ["block", "panel", "y"]).to_numpy()), "  {}"
-    )
-    return _layer(p9.geom_text, marked, {"x": "end", "y": "y", "label": "mark"}, ha="left", size=7)
+    rows, place = rows[rows["beside"] & rows["named"]], ["block", "panel", "y"]
+    ends = rows.groupby(place, observed=True, sort=False)["end"].max().reset_index()
+    marked = _marked(ends.assign(kinds=_borne(rows, place).to_numpy()), "  {}")
+    return p9.geom_text(aes("end", "y", label="mark"), marked, ha="left", size=7, na_rm=True)
 
 
-# Scales
+# Axes
 
 
-def _used(looks: Looks, rows: pd.DataFrame) -> dict[str, Look]:
-    keys = set(rows["key"])
-    return {key: look for key, look in looks.items() if key in keys}
-
-
-def _keys(looks: Looks, width: float, solids: Iterable[str] = ()) -> tuple[list[Any], float]:
-    """Return the keys' scales, and the height of their legend. `solids` are bars or areas."""
-    listed = [key for key, look in looks.items() if key and look.listed]
-    labels = style.labels(listed if len(listed) > 1 or "" in looks else [], 40)
-    room = [0.45 + style.inches([label]) for label in labels.values()]
-    fits = sum(room) < width - 0.6
-    down = bool(room) if fits else math.ceil(len(room) / max(1, int((width - 0.8) / max(room))))
-    lines, solids = (
-        [key for key in labels if key not in solids],
-        [key for key in labels if key in solids],
-    )
-    scales = []
-    for scale, values in (
-        (p9.scale_color_manual, [look.colour for look in looks.values()]),
-        (p9.scale_fill_manual, [look.fill or look.colour for look in looks.values()]),
-        (p9.scale_shape_manual, [look.shape or "none" for look in looks.values()]),
-        (p9.scale_linetype_manual, [look.dashes or "none" for look in looks.values()]),
-        (p9.scale_size_manual, [look.width for look in looks.values()]),
-    ):
-        keys = solids if solids and scale is p9.scale_fill_manual else lines
-        # Each scale needs a guide of its own, or plotnine loses the colours when it merges them.
-        guide: Any = p9.guide_legend(nrow=int(down), byrow=True) if keys else None
-        names = [labels[key] for key in keys]
-        made = scale(values, name="key", limits=list(looks), breaks=keys, labels=names)
-        scales += [made, p9.guides(**{made.aesthetics[0]: guide or "none"})]
-    return scales, 0.1 + 0.21 * down if down else 0.0
-
-
-def _axis(along: str, name: str, settings: dict[str, Any]) -> Any:
+def _axis(along: str, name: str, settings: dict[str, Any]) -> list[Any]:
+    """The name goes in `labs`, where a user's own can replace it."""
     scale = p9.scale_x_continuous if along == "x" else p9.scale_y_continuous
     name = style.literal("\n".join(style.fitting(line, 60, 2) for line in name.split("\n")))
-    return scale(**{"name": name, "labels": style.ticks, "minor_breaks": []} | settings)
+    return [
+        scale(**{"labels": style.ticks, "minor_breaks": []} | settings),
+        p9.labs(**{along: name}),
+    ]
 
 
 def few(most: int) -> Callable[[tuple[float, float]], list[float]]:
@@ -511,14 +450,11 @@ def few(most: int) -> Callable[[tuple[float, float]], list[float]]:
     return lambda limits: list(MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(*limits))
 
 
-def _year_axis(rows: pd.DataFrame) -> Any:
+def _year_axis(rows: pd.DataFrame) -> list[Any]:
     """Write as many years as fit: the rows' own if they are few or periods, or else round ones."""
     panels = rows["panel"].nunique()
     most, margin = (7, 0.05) if panels == 1 else (4 if panels < 7 else 3, 0.09)
-    dated = rows.assign(date=rows.get("date", rows["year"].map("{:g}".format))).dropna(
-        subset="date"
-    )
-    dates = dated.groupby("year")["date"].first()
+    dates = rows.get("date", rows["year"].map("{:g}".format)).groupby(rows["year"]).first().dropna()
     first, last = int(rows["year"].min()), int(rows["year"].max())
     if not dates.str.isdecimal().all():
         years, most = [dates.index[-1]], most if panels == 1 else 1
@@ -530,6 +466,5 @@ def _year_axis(rows: pd.DataFrame) -> Any:
     rounded = [range(-(-first // step) * step, last + 1, step) for step in _YEAR_STEPS]
     choices = [dates.index.astype(int), *(years for years in rounded if len(years) > 1)]
     years = list(next((years for years in choices if len(years) <= most), choices[-1]))
-    return _axis(
-        "x", "Year", {"breaks": years, "labels": list(map(str, years)), "expand": (margin, 0)}
-    )
+    ticks = {"breaks": years, "labels": list(map(str, years))}
+    return _axis("x", "Year", ticks | {"expand": (margin, 0)})

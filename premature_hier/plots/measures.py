@@ -521,12 +521,18 @@ def trend(
         "Trend": Look(style.BLUE, width=0.8),
         "If the recent change goes on": Look(style.BLUE, dashes="dashed", width=0.8),
         "Path to the target": Look(style.RED, dashes="dashdot", width=0.8),
-        "Target": Look(style.RED, "D", "", listed=False),
         "Observed": Look(style.INK, "o", "", listed=False),
     }
     title, sentences = "Trend", [_changes_note(fit)]
     if target:
-        parts += _target_rows(target, *list(looks)[1:4])
+        ahead = target.path.assign(key=list(looks)[1], value=target.path["projected"])
+        path = (
+            target.path[["year"]].assign(key=list(looks)[2], value=target.path["needed"]).dropna()
+        )
+        path.loc[path.index[-1], "date"] = fit.date(target.target_year)
+        if target.base_lower < target.base_upper:
+            path.loc[path.index[0], ["lower", "upper"]] = target.base_lower, target.base_upper
+        parts += [path, ahead.dropna(subset="value")] if ahead["value"].count() > 1 else [path]
         verdict = target.verdict.replace("unclear", "neither clearly on nor off track")
         title = f"Trend, {verdict} for the {target.target_year} target"
         sentences.append(_target_note(target))
@@ -534,6 +540,10 @@ def trend(
     plot = kinds.lines(pd.concat(parts), axis, looks)
     if fit.joins:
         plot += p9.geom_vline(xintercept=fit.joins, linetype="dotted", color=style.GREY, size=0.5)
+    if target:
+        plot += p9.geom_point(
+            p9.aes("year", "value"), path[-1:], color=style.RED, shape="D", size=2.5
+        )
     plot += _changes(fit, plot.data)
     trends = Trends.of(result)
     sentences += [
@@ -542,20 +552,6 @@ def trend(
         *trends.cautions,
     ]
     return style.captioned(plot, titled(title, style.fitting(name, 80)), *sentences)
-
-
-def _target_rows(
-    target: TargetProgress, projected: str, needed: str, end: str
-) -> list[pd.DataFrame]:
-    path, year = target.path, target.target_year
-    ahead = path.assign(key=projected, value=path["projected"]).dropna(subset="value")
-    line = path[["year"]].assign(key=needed, value=path["needed"]).dropna()
-    if target.base_lower < target.base_upper:
-        line.loc[line.index[0], ["lower", "upper"]] = target.base_lower, target.base_upper
-    goal = pd.DataFrame(
-        {"year": [year], "date": target.trend.date(year), "value": target.target_value}
-    )
-    return [ahead if len(ahead) > 1 else ahead[:0], line, goal.assign(key=end)]
 
 
 def _changes(fit: Joinpoint, drawn: pd.DataFrame) -> p9.geom_text:
@@ -569,7 +565,7 @@ def _changes(fit: Joinpoint, drawn: pd.DataFrame) -> p9.geom_text:
         value=values.max() + step * (1 + segments.index % 2 if crowded else 1),
         words=[number(apc, _CHANGE) + unit for apc in segments["apc"]],
     )
-    return p9.geom_text(p9.aes(label="words"), words, size=8, color=style.BLUE)
+    return p9.geom_text(p9.aes("year", "value", label="words"), words, size=8, color=style.BLUE)
 
 
 def _changes_note(fit: Joinpoint) -> str:

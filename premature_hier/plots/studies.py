@@ -382,7 +382,9 @@ def sensitivity(result: Sensitivity, *, populations: Populations = None) -> p9.g
     )
     if words:
         text = {"ha": "left", "size": 7.5, "label_size": 0, "label_padding": 0.1}
-        plot += p9.geom_label(p9.aes(edge, label="note"), plot.data.dropna(subset="note"), **text)
+        plot += p9.geom_label(
+            p9.aes(edge, "y", label="note"), plot.data.dropna(subset="note"), **text
+        )
     note = "A pale bar spans the fits that converged. Words give the largest shift and its cause."
     title = "How far α moves with the model"
     return of_fits(plot, title, result, basis(result.baseline), note, selected)
