@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import exp1
 
-from premature_hier.measures.survival import ratio
+from premature_hier.errors import InputError
+from premature_hier.measures.intervals import ratio
+from premature_hier.tables import describe, span_name
 
 WIDEST = 10  # years: such a group can be divided, and its deaths lie near its middle
 USUAL_OPEN_AGE = 85
@@ -45,6 +47,20 @@ def usual_people(age: Any, end: Any) -> np.ndarray:
     return _between(_PEOPLE, age, end)
 
 
+def undividable(labels: pd.Series, limit: float, age: float, end: float) -> InputError:
+    """Return the refusal of a limit inside an age group that is open or too wide."""
+    whose = f"{describe(labels.to_dict())}: the limit {limit:g} lies inside"
+    if np.isinf(end):
+        return InputError(
+            f"{whose} the open age group {age:g}+, where the ages at death are unknown. Choose a "
+            f"limit of {age:g} or less."
+        )
+    return InputError(
+        f"{whose} the age group {span_name(age, end)}, which is too wide to divide. Choose a limit "
+        f"of {age:g} or {end:g}."
+    )
+
+
 def hazard_per_rate(age: np.ndarray, end: np.ndarray) -> np.ndarray:
     """Return a group's cumulative hazard over n·m, which is low since the old in it are few."""
     rate = ratio(usual_deaths(age, end), usual_people(age, end))
@@ -57,25 +73,33 @@ def mean_age_at_death(age: np.ndarray, end: np.ndarray) -> np.ndarray:
     return np.where((end - age > WIDEST) & np.isfinite(end + usual), usual, (age + end) / 2)
 
 
-def hazard_at_open_age(rows: pd.DataFrame) -> pd.Series:
-    """Return the hazard that spreads the deaths of each open group before 85 over the older ages.
+def hazard_at_open_age(rows: pd.DataFrame, ages: pd.DataFrame, sparse: bool) -> np.ndarray:
+    """Return the hazard that spreads deaths over the older ages, for open `ages` before 85.
 
-    It is the one that gives a stratum's deaths just before the open age, beside those after it.
-    That allows for a young population as well as for high mortality. Failing such deaths it gives
-    the open group's own rate, and failing that it is the plain table's.
+    It is the one that gives a stratum's deaths in `rows` just before the open age, beside those
+    after it. That allows for a young population as well as for high mortality. Failing such deaths
+    it gives the open group's own rate, and failing that it is the plain table's.
     """
-    is_open = np.isinf(rows["end"]) & (rows["age"] < USUAL_OPEN_AGE)
-    if not is_open.any():
-        return pd.Series(np.nan, rows.index[:0])
+    early = np.isinf(ages["end"]) & (ages["age"] < USUAL_OPEN_AGE)
+    if not early.any():
+        return np.full(len(ages), np.nan)
+    is_open = np.isinf(rows["end"])
     start = rows["age"].where(is_open).groupby(rows["series"]).transform("max")
+    if sparse:  # a cause may have no row in the open group
+        start = start.fillna(start.groupby(rows["stratum"]).transform("max"))
     before = ~is_open & (rows["end"] > start - _NEAR)
-    parts = pd.DataFrame({"years": start - rows["age"].where(before), "people": rows["exposure"]})
-    parts = parts.assign(before=rows["deaths"] * before, after=rows["deaths"] * is_open)
-    parts["people"] = parts["people"].where(is_open)
-    how = {"years": "max", "people": "max", "before": "sum", "after": "sum"}
-    tables = parts.groupby([rows["stratum"], start])
-    years, people, earlier, later = (tables[x].transform(how[x])[is_open] for x in how)
-    usual = pd.Series(_rising(start[is_open].to_numpy()), years.index)
+    parts = {
+        "years": ((start - rows["age"]).where(before), "max"),
+        "people": (rows["exposure"].where(is_open), "max"),
+        "earlier": (rows["deaths"].where(before), "sum"),
+        "later": (rows["deaths"].where(is_open), "sum"),
+    }
+    wanted = pd.MultiIndex.from_frame(ages[["stratum", "age"]])
+    years, people, earlier, later = (
+        values.groupby([rows["stratum"], start]).agg(how).reindex(wanted).to_numpy()
+        for values, how in parts.values()
+    )
+    usual = _rising(ages["age"].to_numpy())
 
     passed = -np.expm1(-_SLOPE * years) / _SLOPE
     prior = _PRIOR_DEATHS * np.expm1(np.minimum(usual * passed, 5))
@@ -86,9 +110,9 @@ def hazard_at_open_age(rows: pd.DataFrame) -> pd.Series:
         later + _PRIOR_DEATHS, people + _PRIOR_DEATHS / np.interp(usual / _SLOPE, levels, rates)
     )
     # One cause's rate is far below any of all causes, and says nothing of the ages.
-    from_rate = pd.Series(_SLOPE * np.interp(rate, rates, levels), years.index)
-    from_rate = from_rate.where(from_rate > usual / 3)
-    return from_deaths.where(years <= _FAR).fillna(from_rate).fillna(usual)
+    from_rate = _SLOPE * np.interp(rate, rates, levels)
+    hazard = np.where(years <= _FAR, from_deaths, np.where(from_rate > usual / 3, from_rate, usual))
+    return np.where(early, hazard, np.nan)
 
 
 def mean_in_open_group(

@@ -1,12 +1,57 @@
-"""The findings of a measure's plain frame."""
+"""What a measure's frame says of itself: `complete`, `omissions`, `caution`, and their findings."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from premature_hier import findings
-from premature_hier.tables.omissions import has_fault, joined, mentions
+from premature_hier.errors import DataWarning, InputError, warn
+from premature_hier.measures.provenance import with_marker
+from premature_hier.names import listing
+from premature_hier.tables import (
+    NO_ROWS,
+    has_fault,
+    if_zeros,
+    in_one,
+    is_note,
+    joined,
+    mentions,
+    phrases,
+)
 
+SETTINGS = ("from_age", "to_age", "standard_life", "standard_population")
 CAUTIONS = ("few_people", "extrapolated", "uncertain_mode")  # the kinds in the column `caution`
+
+
+class IncompleteWarning(DataWarning):
+    """Some values of a result are withheld."""
+
+
+def labelled(labels: pd.DataFrame, columns: dict[Any, Any]) -> pd.DataFrame:
+    """Put a result's columns after its labels, none of which they may replace."""
+    if taken := [name for name in columns if name in labels]:
+        raise InputError(f"The data's column {listing(taken)} is named like a result. Rename it.")
+    return labels.assign(**columns)
+
+
+def marked(result: pd.DataFrame, withheld: ArrayLike = False) -> pd.DataFrame:
+    """End a result that has `omissions` with `complete` and them. Warn of what is `withheld`."""
+    if "omissions" not in result:
+        return result
+    result = with_marker(result)
+    omissions, withheld = result.pop("omissions"), np.broadcast_to(withheld, len(result))
+    if len(reasons := omissions[withheld]):
+        example = in_one(phrase for phrase in phrases(reasons.iloc[0]) if not is_note(phrase))
+        remedy = f" {if_zeros()}" if mentions(reasons, NO_ROWS).any() else ""
+        warn(
+            f"{len(reasons):,} of {len(result):,} results are incomplete: values that could be "
+            f"wrong are withheld. For example: {example}. The column 'omissions' says why "
+            f"for each.{remedy}",
+            IncompleteWarning,
+        )
+    return result.assign(complete=~withheld, omissions=omissions)
 
 
 def flagged(rows: pd.DataFrame) -> pd.DataFrame:

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import gammaincinv, ndtri
 
-from premature_hier.measures.survival import ratio
 from premature_hier.tables import IMMATERIAL
 
 _TAIL = 0.025
@@ -14,6 +15,12 @@ _EXACT_BELOW = 10  # deaths
 
 Estimate = Sequence[np.ndarray]  # value, lower, upper
 Correlation = np.ndarray | float
+
+
+def ratio(top: Any, bottom: Any) -> np.ndarray:
+    """Divide, giving NaN where the divisor is not positive."""
+    divisor = np.asarray(bottom, dtype=float)
+    return np.asarray(top, dtype=float) / np.where(divisor > 0, divisor, np.nan)
 
 
 def poisson_limits(count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -81,7 +88,7 @@ class WeightedSum:
             np.maximum(getattr(self, name) - getattr(part, name), 0)
             for name in ("known", "variance", "count", "low", "high")
         )
-        known = known * (known > 1e-12 * self.known)
+        known = np.where(known <= 1e-12 * self.known, 0, known)
         low, high = np.minimum(low, known), np.maximum(high, known)
         most = np.where(self.withheld | part.withheld, np.inf, 0)
         return WeightedSum(known, variance, count, self.largest, low, high, np.nan * known, most)
@@ -148,3 +155,10 @@ def share_estimate(part: WeightedSum, rest: WeightedSum) -> Estimate:
     lower = np.where(empty, ratio(a_low, a_low + b_high), odds_low / (1 + odds_low))
     upper = np.where(empty, ratio(a_high, a_high + b_low), 1 / (1 + ratio(1, odds_high)))
     return share, *(np.where(np.isnan(share), np.nan, limit) for limit in (lower, upper))
+
+
+def verdicts(contrast: Estimate, equal: float) -> pd.Series:
+    """Say on which side of `equal` each interval lies; NaN where there is none."""
+    _, lower, upper = contrast
+    verdict = np.select([lower > equal, upper < equal], ["higher", "lower"], "similar")
+    return pd.Series(verdict).where(~np.isnan(lower + upper))

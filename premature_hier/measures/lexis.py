@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
 
-from premature_hier.measures.flagged import caution_column
-from premature_hier.measures.life_expectancy import real_counts, unrated_from, unrated_note
+from premature_hier.measures.flagged import caution_column, labelled, marked
 from premature_hier.measures.provenance import of_tables
-from premature_hier.measures.result_columns import labelled, marked
-from premature_hier.measures.survival import Survival
-from premature_hier.measures.tables_or_deaths import chosen_tables
+from premature_hier.measures.source import chosen_tables
+from premature_hier.measures.survival import Survival, real_counts, unrated_from, unrated_note
 from premature_hier.skew_normal import Array
 from premature_hier.tables import Populations, Stack, Years, joined
 

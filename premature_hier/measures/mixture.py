@@ -20,7 +20,7 @@ from premature_hier.jobs import derive_seed, progress_bar, resolve_seed, run_job
 from premature_hier.labels import capital, leading, undated
 from premature_hier.measures import mixture_model as model
 from premature_hier.measures import mixture_search as search
-from premature_hier.measures.tables_or_deaths import chosen_tables
+from premature_hier.measures.source import chosen_tables
 from premature_hier.names import listing, match, printable
 from premature_hier.printing import Printable
 from premature_hier.skew_normal import Array

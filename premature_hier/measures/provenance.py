@@ -10,10 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from premature_hier.measures.counts.cause_shares import in_cells
-from premature_hier.measures.counts.chosen_deaths import Counts
-from premature_hier.measures.counts.pooled_causes import COVERED, ILL_DEFINED, WHOLE
-from premature_hier.measures.result_cells import Cells
+from premature_hier.measures.counts import Counts
+from premature_hier.measures.pools import COVERED, ILL_DEFINED, WHOLE
 from premature_hier.tables import (
     DERIVED,
     RECORDS,
@@ -22,7 +20,6 @@ from premature_hier.tables import (
     is_from_records,
     mentions,
     phrases,
-    years_of,
 )
 
 ANY = ""  # begins every column's name
@@ -65,33 +62,25 @@ def with_marker(result: pd.DataFrame) -> pd.DataFrame:
     return result.assign(omissions=rest[codes], **{DERIVED: derived})
 
 
-def _deaths_by(rows: pd.DataFrame, size: int) -> list[np.ndarray]:
-    """Return the deaths in each `cell` of a result."""
-    rows = rows[(rows["recorded"] > 0) & (rows["deaths"].abs() > 0)].sort_values("cell")
-    terms = np.empty(len(rows), _TERM)
-    terms["cell"], terms["deaths"] = rows["record_cell"], rows["recorded"]
-    terms["weight"] = rows["deaths"] / rows["recorded"]
-    return np.split(terms, np.searchsorted(rows["cell"], np.arange(1, size)))
-
-
 def of_counts(
-    counts: Counts, cells: Cells, rows: pd.DataFrame, links: pd.DataFrame
-) -> dict[str, Any]:
-    """Make the column for `cells`, from the `rows` and all the `links` that they were made of."""
-    if "recorded" not in rows:
-        return {}
-    pool, rows = cells.labels["pool"].to_numpy(), rows[rows["recorded"] > 0]
-
-    def of_pools(group: int) -> list[np.ndarray]:
-        held = links[links["group"] == group]
-        held = in_cells(counts, rows, held.assign(cell=held["pool"]))
-        return _deaths_by(held, links["pool"].max() + 1)
-
-    whole, covered, ill_defined = map(of_pools, (WHOLE, COVERED, ILL_DEFINED))
-    model = NOTHING.changed(layout=_layout(counts), of_cause=tuple(counts.causes))
-    peopled = set(cells.people.loc[cells.people["exposure"] > 0, "pool"])
-    column, shares = [], cells.labels["is_whole"].any()
-    for deaths, place in zip(_deaths_by(cells.rows, len(pool)), pool, strict=True):
+    counts: Counts,
+    rows: pd.DataFrame,
+    of_pools: dict[int, pd.DataFrame],
+    pool: np.ndarray,
+    peopled: np.ndarray,
+    shares: bool,
+) -> pd.Series:
+    """Make the column for cells, from their `rows` and those of each pool's groups of causes."""
+    whole, covered, ill_defined = (
+        _terms(of_pools[group], pool.max() + 1) for group in (WHOLE, COVERED, ILL_DEFINED)
+    )
+    # Cells are numbered by their labels, and exposures may change their age groups.
+    layout = sorted([*counts.strata, *counts.causes]) + (
+        ["exposure"] if counts.has_exposure else []
+    )
+    model = NOTHING.changed(layout=tuple(layout), of_cause=tuple(counts.causes))
+    column = []
+    for deaths, place, has_people in zip(_terms(rows, len(pool)), pool, peopled, strict=True):
         with_whole = deaths, whole[place]
         needs = {
             ANY: with_whole if counts.implied_exposure else (deaths,),
@@ -100,8 +89,17 @@ def of_counts(
         }
         if shares:  # Kannisto's years lost are divided by them
             needs |= dict.fromkeys(["share", "years_lost"], with_whole)
-        column.append(model.changed(needs=needs, peopled=place in peopled))
-    return {DERIVED: pd.Series(column, dtype=object)}
+        column.append(model.changed(needs=needs, peopled=bool(has_people)))
+    return pd.Series(column, dtype=object)
+
+
+def _terms(rows: pd.DataFrame, cells: int) -> list[np.ndarray]:
+    """Return the deaths in each `cell`."""
+    rows = rows.loc[(rows["recorded"] > 0) & (rows["deaths"].abs() > 0)].sort_values("cell")
+    terms = np.empty(len(rows), _TERM)
+    terms["cell"], terms["deaths"] = rows["record_cell"], rows["recorded"]
+    terms["weight"] = rows["deaths"] / rows["recorded"]
+    return np.split(terms, np.searchsorted(rows["cell"], np.arange(1, cells)))
 
 
 def of_sides(sides: Mapping[str, Any]) -> dict[str, Any]:
@@ -122,18 +120,13 @@ def of_sides(sides: Mapping[str, Any]) -> dict[str, Any]:
     return {DERIVED: pd.Series(column, dtype=object)}
 
 
-def of_comparison(cells: Cells, references: Cells, place: np.ndarray) -> dict[str, Any]:
-    """Make the column for cells that are each compared with the reference at their `place`."""
-    theirs = references.beside[DERIVED].reindex(place) if DERIVED in references.beside else None
-    return of_sides({"value observed": cells.beside.get(DERIVED), "reference": theirs})
-
-
 def of_tables(
-    tables: pd.DataFrame, reference: Any = None, **ages: tuple[float, float]
+    tables: pd.DataFrame, reference: Any = None, pools: Any = None, **ages: tuple[float, float]
 ) -> dict[str, Any]:
     """Make the column for measures of life tables, some of which rest only on certain `ages`.
 
-    `reference` is the number of deaths in each table's reference.
+    `reference` is the number of deaths in each table's reference. A table does not know the cells
+    behind its column `deaths`, which is withheld unless the `pools` that it was built from tell.
     """
     if not is_from_records(tables):
         return {}
@@ -143,34 +136,11 @@ def of_tables(
         for name, (start, end) in {ANY: (0, np.inf), **ages}.items()
     }
     counted |= dict.fromkeys(["reference", "e0_difference", "verdict"], reference)
-    sizes = pd.DataFrame(counted, dtype=float).assign(deaths=np.nan)  # see `with_deaths_traced`
-    column = [
-        NOTHING.changed(needs={str(name): (row[ANY], size) for name, size in row.items()})
-        for row in sizes.to_dict("records")
-    ]
+    sizes = pd.DataFrame(counted, dtype=float).assign(deaths=np.nan).to_dict("records")
+    column = []
+    for row, pool in zip(sizes, [NOTHING] * len(sizes) if pools is None else pools, strict=True):
+        needs: dict[Any, Any] = {name: (row[ANY], size) for name, size in row.items()}
+        if any(np.isclose(terms["deaths"].sum(), row[ANY]) for terms in pool.needs[ANY]):
+            needs["deaths"] = pool.needs[ANY]
+        column.append(NOTHING.changed(needs=needs, layout=pool.layout))
     return {DERIVED: pd.Series(column, dtype=object)}
-
-
-def with_deaths_traced(rows: pd.DataFrame, counts: Counts) -> pd.DataFrame:
-    """Find the cells behind the `deaths` of life tables, since a table does not know them."""
-    strata = counts.strata.assign(stratum=counts.strata.index)
-    keys = [k for k in strata.columns.intersection(rows.columns) if rows[k].isin(strata[k]).all()]
-    keys = [key for key in keys if key not in ("year", "period")]
-    tables = rows[keys].assign(cell=range(len(rows)), year=years_of(rows)).explode("year")
-    pairs = tables.astype({"year": "Int64"}).merge(strata)
-    held = counts.rows.merge(pairs[["stratum", "cell"]])
-    peopled, column = set(held.loc[held["exposure"] > 0, "cell"]), []
-    for place, deaths in enumerate(_deaths_by(held, len(rows))):
-        cell = rows[DERIVED].iloc[place]
-        if not isinstance(cell, Provenance):  # the counts made no table
-            cell = NOTHING.changed(needs={ANY: (deaths,)}, peopled=place in peopled)
-        elif np.isclose(deaths["deaths"].sum(), rows["deaths"].iloc[place]):
-            cell = cell.changed(needs=cell.needs | {"deaths": (deaths,)})
-        column.append(cell.changed(layout=_layout(counts)))
-    return rows.assign(**{DERIVED: pd.Series(column, rows.index, object)})
-
-
-def _layout(counts: Counts) -> tuple[str, ...]:
-    """Name the labels by which cells are numbered. Exposures may change their age groups."""
-    labels = sorted([*counts.strata, *counts.causes])
-    return (*labels, "exposure") if counts.has_exposure else tuple(labels)

@@ -3,20 +3,21 @@
 The figures were taken from public secondary sources, not from their publishers.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.measures.age_pattern import mean_age_at_death, mean_in_open_group
 from premature_hier.names import match
 from premature_hier.tables import parse_age
 
 Standard: TypeAlias = str | pd.Series | Mapping[float, float]
+
+STANDARD_POPULATION, STANDARD_LIFE = "who", "who_ghe"  # the defaults
 
 _INTO_OPEN_GROUP = 5  # years; Martinez et al. (2019) value deaths at 85+ as deaths at 90
 
@@ -88,7 +89,7 @@ def population_between(standard: Standard, from_age: float, to_age: float) -> St
     if from_age < ages[0]:
         raise InputError(
             f"The standard population starts at age {ages[0]:g}. Give it weights from age "
-            f"{from_age:g}, or set {advice.option(from_age=float(ages[0]))}."
+            f"{from_age:g}, or set from_age={ages[0]:g}."
         )
     for limit in (from_age, to_age):
         if np.isinf(end) and ages[-1] < limit < end:
@@ -113,13 +114,12 @@ def shared_edges(data: np.ndarray, standard: np.ndarray) -> np.ndarray:
 
 
 def life_expectancy(
-    standard: Standard, age: np.ndarray, end: np.ndarray, hazard: np.ndarray | None = None
+    standard: Standard, age: np.ndarray, end: np.ndarray, hazard: Any = np.nan
 ) -> tuple[str, np.ndarray]:
     """Return the standard's name, and the years lost by a death in each group from age to end.
 
     Where a `hazard` is given, the deaths of an open group are spread on one that rises from it.
     """
-    middle = _middles(age, end)
     if isinstance(standard, str):
         name = _built_in(standard, _EXPECTANCIES, "standard life expectancy")
         values = _EXPECTANCIES[name]
@@ -129,25 +129,26 @@ def life_expectancy(
             steps = np.maximum(ages - _EXACT_AGES[-1], 0) / 5
             return np.interp(ages, _EXACT_AGES, values) * (values[-1] / values[-2]) ** steps
 
-        lost = value_at(middle)
-        if hazard is not None and (early := ~np.isnan(hazard)).any():
-            lost[early] = mean_in_open_group(value_at, age[early], hazard[early])
-        return name, lost
+        return name, _mean_in_groups(value_at, age, end, hazard)
     name, ages, given = _users_own(standard, "standard_life")
     if len(age) and age.min() < ages[0]:
         raise InputError(
             f"standard_life starts at age {ages[0]:g} and the deaths at {age.min():g}. Give it a "
-            f"value for every age group, or set {advice.option(from_age=float(ages[0]))}."
+            f"value for every age group, or set from_age={ages[0]:g}."
         )
-    ends = np.r_[ages[1:], np.inf]
-    group = np.searchsorted(ages, age, side="right") - 1
-    spanning = np.interp(middle, _middles(ages, ends), given)
-    if hazard is not None and (early := ~np.isnan(hazard)).any():
-        middles = _middles(ages, ends)
-        spanning[early] = mean_in_open_group(
-            lambda x: np.interp(x, middles, given), age[early], hazard[early]
-        )
+    ends, group = np.r_[ages[1:], np.inf], np.searchsorted(ages, age, side="right") - 1
+    middles = _middles(ages, ends)
+    spanning = _mean_in_groups(lambda x: np.interp(x, middles, given), age, end, hazard)
     return name, np.where(end <= ends[group], given[group], spanning)
+
+
+def _mean_in_groups(
+    value_at: Callable[[np.ndarray], np.ndarray], age: np.ndarray, end: np.ndarray, hazard: Any
+) -> np.ndarray:
+    mean = value_at(_middles(age, end))
+    if (early := ~np.isnan(hazard)).any():
+        mean[early] = mean_in_open_group(value_at, age[early], hazard[early])
+    return mean
 
 
 def _middles(age: np.ndarray, end: np.ndarray) -> np.ndarray:

@@ -1,41 +1,34 @@
-"""Survivors and person-years at any exact age, for many life tables at once."""
+"""Survivors, person-years and life expectancy, for many life tables at once."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
-from premature_hier import advice
-from premature_hier.arguments import is_number
 from premature_hier.errors import InputError
-from premature_hier.tables import Stack, describe, gathered, key_columns
+from premature_hier.measures.age_pattern import mean_age_at_death, undividable
+from premature_hier.measures.cells import OF_COUNTS, OF_TABLE, Cells
+from premature_hier.measures.counting import FEW_UNRATED
+from premature_hier.measures.intervals import Estimate, ratio
+from premature_hier.tables import (
+    FEW_SURVIVORS,
+    NO_PEOPLE,
+    AgeGrid,
+    Floats,
+    Stack,
+    describe,
+    gathered,
+    has_fault,
+    key_columns,
+)
 
 # Deaths within a group have a density proportional to exp(tilt * u), u running from 0 to 1.
 # The grid leaves out a tilt of 0, where the formulas are 0/0.
 _TILTS = np.sinh(np.linspace(-5, 5, 4000))
 _MEANS = -1 / np.expm1(-_TILTS) - 1 / _TILTS
 _LEAST_TILT = 1e-5
-
-
-def check_limits(from_age: float, to_age: float, *, open_ended: bool = False) -> None:
-    """Refuse limits that are not two exact ages in order."""
-    lower, upper = advice.either("from_age", "--from-age"), advice.either("to_age", "--to-age")
-    for name, age in ((lower, from_age), (upper, to_age)):
-        if not (is_number(age) and age >= 0):
-            raise InputError(f"{name} must be an age in years, 0 or more, not {age!r}.")
-    if not from_age < to_age:
-        raise InputError(f"{lower} ({from_age:g}) must be below {upper} ({to_age:g}).")
-    if math.isinf(to_age) and not open_ended:
-        raise InputError(f"This measure needs a finite {upper}, such as 70 or 75.")
-
-
-def inside_open_group(age: float, open_age: float, labels: dict[Any, Any]) -> InputError:
-    """Return the refusal of a limit that cannot be interpolated."""
-    return InputError(
-        f"{describe(labels)}: the limit {age:g} lies inside the open age group {open_age:g}+, "
-        f"where the ages at death are unknown. Choose a limit of {open_age:g} or less."
-    )
+_OLDEST_OPEN_AGE = 90  # older groups have too few deaths for a variance of their own
 
 
 class Survival:
@@ -48,6 +41,7 @@ class Survival:
         self.age, self.width, self.ax, self.lx, self.Tx = (
             tables[name].to_numpy(float) for name in ("age", "width", "ax", "lx", "Tx")
         )
+        self.tables = tables
         self.last = np.flatnonzero(np.isinf(self.width))
         self.first = np.r_[0, self.last[:-1] + 1]
         self.table = np.repeat(np.arange(len(self.last)), self.last - self.first + 1)
@@ -56,9 +50,9 @@ class Survival:
             self.Tx = np.where(np.isnan(self.Tx), closed, self.Tx)
         self.labels = tables[key_columns(tables)].iloc[self.first].reset_index(drop=True)
         if "omissions" in tables:
-            said = gathered(tables["omissions"], self.table, len(self.last))
-            if said.any():
-                self.labels["omissions"] = said
+            omissions = gathered(tables["omissions"], self.table, len(self.last))
+            if omissions.any():
+                self.labels["omissions"] = omissions
 
     def covers(self, age: float) -> np.ndarray:
         """Say which tables know their survivors at this age."""
@@ -67,14 +61,16 @@ class Survival:
     def require(self, *ages: float) -> None:
         """Refuse an age that some table does not cover."""
         for age in ages:
-            for table in np.flatnonzero(~self.covers(age))[:1]:
-                labels, start = self.labels.iloc[table].to_dict(), self.age[self.first[table]]
-                if age > start:
-                    raise inside_open_group(age, self.age[self.last[table]], labels)
-                raise InputError(
-                    f"{describe(labels)}: the table starts at age {start:g}, above the limit "
-                    f"{age:g}. Choose a limit of {start:g} or more."
-                )
+            if self.covers(age).all():
+                continue
+            table = self.covers(age).argmin()
+            labels, start = self.labels.iloc[table], self.age[self.first[table]]
+            if age > start:
+                raise undividable(labels, age, self.age[self.last[table]], math.inf)
+            raise InputError(
+                f"{describe(labels.to_dict())}: the table starts at age {start:g}, above the limit "
+                f"{age:g}. Choose a limit of {start:g} or more."
+            )
 
     def at(self, age: float) -> tuple[np.ndarray, np.ndarray]:
         """Return each table's l and T at an exact age; NaN where it does not cover that age."""
@@ -99,35 +95,114 @@ class Survival:
         known = self.covers(age)
         return np.where(known, survivors, np.nan), np.where(known, years, np.nan)
 
-    def between(self, from_age: float, to_age: float) -> pd.DataFrame:
-        """Return the age groups cut at the limits, with l and T at both ends of each.
+    def within(self, table: np.ndarray, groups: pd.DataFrame) -> list[np.ndarray]:
+        """Return a `table`'s deaths and person-years in each age group, or in its open group."""
+        open_age = self.age[self.last][table]
+        age = np.minimum(groups["age"], open_age)
+        end = groups["end"].where(groups["end"] <= open_age, np.inf)
+        grid = AgeGrid(age, end)
+        alive, years = np.stack([self.at(edge) for edge in grid.edges], axis=-1)
+        start, stop = (table, grid.place(age)), (table, grid.place(end))
+        return [alive[start] - alive[stop], years[start] - years[stop]]
 
-        `row` is the position in the tables, and `whole` the deaths of the group before the cut.
+    def cells(self, from_age: float, to_age: float, *, observed: bool = False) -> Cells:
+        """Make a cell of each table, from its own deaths and person-years between the limits.
+
+        If `observed`, a table that has its real deaths and exposures gives those instead, and so
+        the same values as the counts would.
         """
+        self.require(from_age, to_age)
         row = np.flatnonzero((self.age < to_age) & (self.age + self.width > from_age))
-        table, start, end = self.table[row], self.age[row], (self.age + self.width)[row]
-        following = np.minimum(row + 1, self.last[table])
-        l_next, t_next = (np.where(np.isinf(end), 0, x[following]) for x in (self.lx, self.Tx))
-        (l_from, t_from), (l_to, t_to) = self.at(from_age), self.at(to_age)
-        t_to = np.where(np.isnan(self.ax[self.last]) & math.isinf(to_age), np.nan, t_to)
-        t_next = np.where(np.isinf(end), t_to[table], t_next)
-        early, late = start < from_age, end > to_age
-        return pd.DataFrame(
-            {
-                "table": table,
-                "row": row,
-                "age": np.maximum(start, from_age),
-                "end": np.minimum(end, to_age),
-                "l_start": np.where(early, l_from[table], self.lx[row]),
-                "l_end": np.where(late, l_to[table], l_next),
-                "t_start": np.where(early, t_from[table], self.Tx[row]),
-                "t_end": np.where(late, t_to[table], t_next),
-                "whole": self.lx[row] - l_next,
-            }
+        table, age, end = self.table[row], self.age[row], (self.age + self.width)[row]
+        early, late, following = age < from_age, end > to_age, np.minimum(row + 1, self.last[table])
+        columns = np.array([self.lx, self.Tx])
+        before, after = columns[:, row], np.where(np.isinf(end), 0, columns[:, following])
+        at_start = np.where(early, np.array(self.at(from_age))[:, table], before)
+        at_end = np.where(late, np.array(self.at(to_age))[:, table], after)
+        (deaths, exposure), cut = at_start - at_end, early | late
+        age, end = age.clip(min=from_age), end.clip(max=to_age)
+        exposure[np.isinf(end) & np.isnan(self.ax[row])] = np.nan  # the table is cut short
+        width = np.where(np.isinf(end), 0, end - age)
+        lived = np.clip(ratio(exposure - width * at_end[0], deaths), 0, width)
+        mean_age = age + np.nan_to_num(np.where(cut, lived, self.ax[row]))
+
+        real = self.tables.reindex(columns=["deaths", "exposure"])
+        real = real.to_numpy(float, na_value=np.nan)[row].T
+        count, people = real * np.where(
+            cut, np.nan_to_num(ratio(at_start - at_end, before - after)), 1
         )
+        counted = observed & (np.bincount(table, np.isnan(real).any(axis=0)) == 0)
+        exposure = np.where(counted[table], people, exposure)
+        ages = pd.DataFrame({"pool": table, "people": table, "age": age, "end": end}).assign(
+            mean_age=np.where(counted[table], mean_age_at_death(age, end), mean_age),
+            exposure=np.nan_to_num(exposure),
+            at_risk=~np.isnan(exposure),
+            share_unknown=0.0,
+            survivors=at_start[0],
+        )
+        rows = pd.DataFrame({"cell": table, "span": ages.index, "count": count}).assign(
+            deaths=np.where(counted[table], count, deaths),
+            **{"lower": np.nan, "upper": np.nan, "least": 0.0, "most": 0.0},
+        )
+        labels = self.labels.assign(omissions=self.labels.get("omissions", ""))
+        state = pd.DataFrame(
+            {"people": labels.index, "fault": has_fault(labels["omissions"])}
+        ).assign(
+            basis=np.where(counted, OF_COUNTS, OF_TABLE),
+            is_whole=False,
+            part_year=False,
+            unpeopled=False,
+        )
+        return Cells(labels, labels[[]], state, ages, rows, AgeGrid([from_age, to_age], age, end))
 
 
-def ratio(top: Any, bottom: Any) -> np.ndarray:
-    """Divide, giving NaN where the divisor is not positive."""
-    divisor = np.asarray(bottom, dtype=float)
-    return np.asarray(top, dtype=float) / np.where(divisor > 0, divisor, np.nan)
+def real_counts(stack: Stack, name: str) -> Floats:
+    """Return each row's `deaths` or `exposure`; NaN throughout a table that lacks any."""
+    values = stack.frame.reindex(columns=[name])[name].to_numpy(float, na_value=np.nan)
+    # Blanks at ages that nobody reaches hide nothing.
+    values = np.where(np.isnan(values) & (stack.frame["lx"].to_numpy() < 1), 0, values)
+    return np.where(stack.spread(stack.any(np.isnan(values))), np.nan, values)
+
+
+def unrated_from(stack: Stack) -> Floats:
+    """Return the first age whose rate was guessed, if that outweighs sampling error.
+
+    Such an age has deaths and no people, or people whose deaths are unknown.
+    """
+    given = stack.frame.reindex(columns=["deaths", "exposure", "mx", "lx"])
+    deaths, people, rate, alive = given.to_numpy(float, na_value=np.nan).T
+    counted = stack.any((deaths > 0) & np.isclose(ratio(deaths, people), rate, rtol=1e-9, atol=0))
+    unrated = (deaths > 0) & ~(people > 0) & stack.spread(stack.any(people > 0))
+    known = np.nan_to_num(deaths)
+    weighty = stack.sum(known * unrated) ** 2 > np.maximum(stack.sum(known), FEW_UNRATED**2)
+    unknown = np.isnan(deaths) & (people != 0) & (alive > FEW_SURVIVORS) & stack.spread(counted)
+    guessed = unknown | (unrated & stack.spread(weighty))
+    first = np.minimum.reduceat(np.where(guessed, stack.age, np.inf), stack.first)
+    return np.where(np.isinf(first), np.nan, first)
+
+
+def unrated_note(age: float) -> str:
+    """Say why a table has no life expectancy; nothing if `age` is NaN."""
+    return "" if np.isnan(age) else f"{NO_PEOPLE} or no known deaths at age {age:g}"
+
+
+def e0_estimate(tables: pd.DataFrame) -> Estimate:
+    """Return each table's e0 with its 95% limits.
+
+    The variance is Chiang's, with Silcocks's term for the open group. For it, the table is closed
+    at 90, or earlier until its open group has deaths. An e0 that rests on guessed rates is NaN.
+    """
+    stack = Stack(tables)
+    lx, qx, ax, ex, tx = (tables[name].to_numpy(float) for name in ("lx", "qx", "ax", "ex", "Tx"))
+    deaths = real_counts(stack, "deaths")
+    later = stack.sum_above(deaths)
+    kept = (stack.age <= _OLDEST_OPEN_AGE) & (later > 0)
+    closed = stack.following(kept.astype(float)) == 1
+    lost = np.where(closed, stack.width - ax + stack.following(ex), 0)  # by a death in the group
+    of_closed = np.nan_to_num(ratio((lost * qx) ** 2 * (1 - qx), deaths))
+    terms = lx**2 * np.where(closed, of_closed, ratio(ex**2, later))
+    births = np.where(stack.age == 0, lx, np.nan)[stack.first]
+    e0, error = tx[stack.first] / births, np.sqrt(stack.sum(np.where(kept, terms, 0))) / births
+    margin = np.where(kept[stack.first], ndtri(0.975) * error, np.nan)
+    e0 = np.where(np.isnan(unrated_from(stack)), e0, np.nan)
+    return e0, e0 - margin, e0 + margin

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from premature_hier.defaults import STANDARD_POPULATION
 from premature_hier.errors import InputError
 from premature_hier.labels import leading
-from premature_hier.measures import absolute
-from premature_hier.measures.result_columns import labelled, marked
-from premature_hier.measures.standards import Standard
+from premature_hier.measures import rates
+from premature_hier.measures.flagged import labelled, marked
+from premature_hier.measures.source import chosen_tables
+from premature_hier.measures.standards import STANDARD_POPULATION, Standard
 from premature_hier.measures.survival import Survival
-from premature_hier.measures.tables_or_deaths import chosen_tables
 from premature_hier.names import match, one_or_several
 from premature_hier.tables import DERIVED, Populations, Years, describe, key_columns
 
@@ -72,7 +71,7 @@ def threshold_ranks(
     options = {"standard_population": standard_population} if measure in _STANDARDISED else {}
     parts = []
     for age in dict.fromkeys(ages):
-        result = getattr(absolute, measure)(tables, from_age=from_age, to_age=age, **options)
+        result = getattr(rates, measure)(tables, from_age=from_age, to_age=age, **options)
         value = result["standardised_rate" if options else measure]
         named = {name: result[name] for name in options}
         columns = {"measure": measure, **named, "from_age": from_age, "threshold": age}
@@ -131,7 +130,7 @@ def _contest(ranks: pd.DataFrame) -> list[str]:
 
 def _changes(ranks: pd.DataFrame) -> pd.DataFrame:
     """Find each row that has just passed another. A pair that ties on the way still counts."""
-    found = []
+    changes = []
     names = np.array([describe(row) for row in ranks[_entrant(ranks)].to_dict("records")])
     for _, contest in ranks.groupby(_contest(ranks), dropna=False, sort=False):
         table = contest.groupby(_keys(ranks), dropna=False, sort=False).ngroup()
@@ -142,7 +141,7 @@ def _changes(ranks: pd.DataFrame) -> pd.DataFrame:
             values[table[rows.index]], row[table[rows.index]] = rows["value"], rows.index
             now = np.nan_to_num(np.sign(values[:, None] - values))
             for ahead, behind in np.argwhere((now < 0) & (order > 0)):
-                found.append((row[ahead], str(names[row[behind]]), since[ahead, behind]))
+                changes.append((row[ahead], str(names[row[behind]]), since[ahead, behind]))
             order, since = np.where(now, now, order), np.where(now, threshold, since)
-    changes = pd.DataFrame(found, columns=["row", "overtakes", "previous_threshold"])
-    return changes.astype({"row": int, "previous_threshold": ranks["threshold"].dtype})
+    frame = pd.DataFrame(changes, columns=["row", "overtakes", "previous_threshold"])
+    return frame.astype({"row": int, "previous_threshold": ranks["threshold"].dtype})

@@ -21,7 +21,7 @@ from premature_hier.engine.nuts import Sampler
 from premature_hier.errors import ConvergenceWarning, InputError, warn
 from premature_hier.files import PathLike
 from premature_hier.jobs import derive_seed
-from premature_hier.measures.counts.cause_groups import Causes
+from premature_hier.measures.causes import Causes
 from premature_hier.model import contrasts, decompose, predictive, two_curves
 from premature_hier.model.contrasts import INTERVAL, Side
 from premature_hier.model.decompose import Decomposition

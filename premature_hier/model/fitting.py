@@ -17,8 +17,7 @@ from premature_hier.engine.nuts import Run, Sampler, as_dataset
 from premature_hier.errors import InputError
 from premature_hier.findings import finding
 from premature_hier.jobs import resolve_seed, usable_cores
-from premature_hier.measures.counts.chosen_deaths import By
-from premature_hier.measures.counts.periods import Periods
+from premature_hier.measures.counts import By, Periods
 from premature_hier.model.cautions import check_model
 from premature_hier.model.density import DIMS
 from premature_hier.model.fit import Fit, FitPlan, Reference

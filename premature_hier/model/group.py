@@ -3,31 +3,32 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
-
+from premature_hier.errors import InputError
+from premature_hier.measures.counts import By
+from premature_hier.measures.counts import Periods
+from premature_hier.measures.life_tables import life_tables_of
+from premature_hier.measures.source import Request
+from premature_hier.measures.tables_or_deaths import life_tables_or_counts
+from premature_hier.model.likelihoods import Likelihood
+from premature_hier.names import fold
+from premature_hier.names import listing
+from premature_hier.names import one_or_several
+from premature_hier.skew_normal import Array
+from premature_hier.tables import SampleSize
+from premature_hier.tables import Years
+from premature_hier.tables import areas_as_populations
+from premature_hier.tables import in_one
+from premature_hier.tables import is_from_records
+from premature_hier.tables import key_columns
+from premature_hier.tables import own_deaths
+from premature_hier.tables import read
+from premature_hier.tables import resolve_sample_size
+from premature_hier.tables import without_numbers
+from premature_hier.tables import years_of
+from typing import Any
+from typing import NamedTuple
 import numpy as np
 import pandas as pd
-
-from premature_hier.errors import InputError
-from premature_hier.measures.counts.chosen_deaths import By
-from premature_hier.measures.counts.periods import Periods
-from premature_hier.measures.pooled_tables import tables_from
-from premature_hier.model.likelihoods import Likelihood
-from premature_hier.names import fold, listing, one_or_several
-from premature_hier.skew_normal import Array
-from premature_hier.tables import (
-    SampleSize,
-    Years,
-    areas_as_populations,
-    in_one,
-    is_from_records,
-    key_columns,
-    own_deaths,
-    read,
-    resolve_sample_size,
-    without_numbers,
-    years_of,
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +135,9 @@ def tables_of_members(
             apart = {"sex": sex is not None, "year": yearly or year is not None}
             by = one_or_several(by)
             by += [key for key in apart if apart[key] and key not in map(fold, by)]
-        frame = tables_from(frame, (None, sex, year), by, periods)
+        frame = life_tables_of(
+            Request(by=by, periods=periods, sex=sex, year=year).choose(frame)
+        ).tables
     return areas_as_populations(frame)
 
 

@@ -14,9 +14,9 @@ from premature_hier.arguments import PositiveCount, checked
 from premature_hier.errors import InputError
 from premature_hier.labels import capital, identify, leading, number, titled
 from premature_hier.measures.joinpoint import Joinpoint
-from premature_hier.measures.leading_causes import ranking_in
 from premature_hier.measures.target import TargetProgress
 from premature_hier.measures.trends import Trends
+from premature_hier.measures.yll import ranking_in
 from premature_hier.names import match
 from premature_hier.plots import kinds, style
 from premature_hier.plots.frames import (

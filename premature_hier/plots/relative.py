@@ -13,7 +13,7 @@ from premature_hier.measures.flagged import flagged
 from premature_hier.measures.lexis import lexis as split_deaths
 from premature_hier.measures.lexis import lexis_curves
 from premature_hier.measures.mixture import MixtureFit
-from premature_hier.measures.tables_or_deaths import chosen_tables
+from premature_hier.measures.source import chosen_tables
 from premature_hier.plots import kinds, style
 from premature_hier.plots.frames import (
     COMPONENTS,

@@ -8,11 +8,10 @@ import pandas as pd
 
 from premature_hier import labels
 from premature_hier.columns import interval, number_format
-from premature_hier.measures.counts.cause_groups import OTHER
-from premature_hier.measures.counts.named_lists import AVOIDABLE, GROUPED, SDG, SDG_AGES
+from premature_hier.measures.causes import AVOIDABLE, GROUPED, OTHER, SDG, SDG_AGES
+from premature_hier.measures.cells import TABLE_RATES
 from premature_hier.measures.flagged import flagged
-from premature_hier.measures.leading_causes import ranking_in
-from premature_hier.measures.result_cells import TABLE_RATES
+from premature_hier.measures.yll import ranking_in
 from premature_hier.names import all_of, count, listing
 from premature_hier.tables import phrases
 

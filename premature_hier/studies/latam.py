@@ -11,8 +11,8 @@ import xarray as xr
 
 from premature_hier.errors import InputError, warn
 from premature_hier.jobs import derive_seed, resolve_seed
-from premature_hier.measures.absolute import death_rate
 from premature_hier.measures.mixture import MixtureFit, fit_mixture
+from premature_hier.measures.rates import death_rate
 from premature_hier.model.fitting import FitOptions, plan_fit
 from premature_hier.model.group import check_one_table_each
 from premature_hier.model.priors import SETUPS

@@ -17,8 +17,7 @@ from premature_hier.defaults import SAMPLE_SIZE
 from premature_hier.errors import DataWarning, InputError
 from premature_hier.files import PathLike
 from premature_hier.jobs import Outcomes, check_executor, derive_seed
-from premature_hier.measures.counts.chosen_deaths import By
-from premature_hier.measures.counts.periods import Periods
+from premature_hier.measures.counts import By, Periods
 from premature_hier.model import contrasts
 from premature_hier.model.contrasts import Side
 from premature_hier.model.density import SENESCENT_BOUNDS

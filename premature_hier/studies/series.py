@@ -17,11 +17,10 @@ from premature_hier.engine.diagnostics import warn_or_raise
 from premature_hier.errors import ConvergenceWarning, InputError, StanError, warn
 from premature_hier.files import PathLike
 from premature_hier.jobs import check_executor, derive_seed
-from premature_hier.measures.absolute import death_rate
-from premature_hier.measures.counts.cause_groups import Causes
-from premature_hier.measures.counts.chosen_deaths import By
-from premature_hier.measures.counts.periods import Periods
+from premature_hier.measures.causes import Causes
+from premature_hier.measures.counts import By, Periods
 from premature_hier.measures.mixture import fit_mixture
+from premature_hier.measures.rates import death_rate
 from premature_hier.model import contrasts, decompose
 from premature_hier.model.contrasts import Names, Side
 from premature_hier.model.decompose import Decomposition

@@ -10,13 +10,13 @@ from .deaths.stratifiers import divides_deaths_only as divides_deaths_only
 from .deaths.stratifiers import is_total as is_total
 from .deaths.stratifiers import is_unknown as is_unknown
 from .deaths.stratifiers import names_total as names_total
+from .deaths.tally import AgeGrid as AgeGrid
 from .deaths.tally import BY_CHANCE as BY_CHANCE
 from .deaths.tally import COUNTS as COUNTS
 from .deaths.tally import OF_CAUSE as OF_CAUSE
 from .deaths.tally import SAME_EXPOSURE as SAME_EXPOSURE
-from .deaths.tally import VALUES as VALUES
-from .deaths.tally import AgeGrid as AgeGrid
 from .deaths.tally import Tally as Tally
+from .deaths.tally import VALUES as VALUES
 from .deaths.tally import distinct as distinct
 from .deaths.tally import name_of as name_of
 from .deaths.tally import number_by as number_by
@@ -42,7 +42,6 @@ from .labels import icd as icd
 from .labels.ages import parse_age as parse_age
 from .labels.periods import middle_year as middle_year
 from .labels.periods import years_in as years_in
-from .labels.places import of_two_countries as of_two_countries
 from .lambda_download import fetch_lambda as fetch_lambda
 from .layout.layout_files import draft_text as draft_text
 from .life.arithmetic import FEW_SURVIVORS as FEW_SURVIVORS
@@ -93,8 +92,8 @@ from .selection import select as select
 from .selection import with_years_settled as with_years_settled
 from .series_file import Series as Series
 from .series_file import read_series as read_series
-from .small_files import Groups as Groups
 from .small_files import GroupSource as GroupSource
+from .small_files import Groups as Groups
 from .small_files import group_names as group_names
 from .small_files import read_cause_groups as read_cause_groups
 from .small_files import read_cause_names as read_cause_names

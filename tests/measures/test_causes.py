@@ -87,7 +87,7 @@ def test_undeclared_parents_are_suspected():
         (CODES, {"hierarchy": {"a": ["b"], "b": ["a"]}}, "contains itself"),
         (CODES, {"hierarchy": ["I10"]}, "must map"),
         (CODES, {"level": 1}, "give hierarchy"),
-        (CODES, {"hierarchy": {"a": "I10"}, "level": 0}, "level must be"),
+        (CODES, {"hierarchy": {"a": "I10"}, "level": 0}, "level= should be"),
     ],
 )
 def test_bad_groups_are_refused(data, options, message):

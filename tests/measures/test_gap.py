@@ -175,7 +175,7 @@ def test_deaths_that_close_early_are_warned_of():
         ({"deaths": DEATHS.query("age >= 30")}, "no rows at ages 0-29"),
         ({"deaths": DEATHS.query("age < 70")}, r"no rows at ages 70\+"),
         ({"deaths": DEATHS.assign(deaths=DEATHS["deaths"].mask(DEATHS.index == 3, -5))}, "be -5"),
-        ({"deaths": None, "causes": ["Heart"]}, "causes needs deaths"),
+        ({"deaths": None, "causes": ["Heart"]}, "causes= needs deaths"),
         ({"year": None}, "first side of the gap has 2 life tables, which differ in year"),
         ({"year": 2010}, "the same life table"),
         ({"year": [1990, 2000, 2010]}, "one for each, and not 3"),

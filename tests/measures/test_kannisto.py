@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from premature_hier.report.recognition import account_of
 
 import premature_hier as ph
 
@@ -62,7 +61,7 @@ def test_deaths_that_fit_no_table_or_several_are_refused():
     by_cause = deaths(a=5, b=5).assign(population=tables["population"][0])
     with pytest.raises(ph.InputError, match="several life tables"):
         ph.kannisto(tables, deaths=by_cause)
-    with pytest.raises(ph.InputError, match="No life table matches"):
+    with pytest.raises(ph.InputError, match="must state the same"):
         ph.kannisto(tables, deaths=by_cause.assign(sex="male", year=1901))
 
 
@@ -81,7 +80,6 @@ def test_with_the_rest_the_groups_add_up_to_the_total(small_tables):
     counts = pd.concat(rows.assign(cause=c, deaths=n) for c, n in {"a": 6, "b": 3, "c": 1}.items())
     chosen = ph.kannisto(small_tables, deaths=counts, causes=["a", "b"])
     assert chosen["deaths_covered"].tolist() == pytest.approx([0.9] * 6)
-    assert "shares of the years lost add up to 90.0%" in " ".join(account_of(chosen).facts)
     every = ph.kannisto(small_tables, deaths=counts, causes=["a", "b"], other=True)
     assert every["cause"].tolist() == ["a", "b", "other"] * 3
     totals = every.groupby("population", sort=False)["years_lost"].sum()

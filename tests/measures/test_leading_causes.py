@@ -86,7 +86,7 @@ def test_a_new_cause_has_no_earlier_rank():
         ({"years": (2000, 2005)}, "no deaths for 2005"),
         ({"years": (2010, 2000)}, "first period must end"),
         ({"years": (2000, 2010, 2011)}, "one or two periods"),
-        ({"top": 0}, "top must be"),
+        ({"top": 0}, "top= should be"),
         ({"measure": "asyr"}, "needs exposures"),
     ],
 )

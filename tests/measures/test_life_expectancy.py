@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from premature_hier.report.recognition import account_of
 
 import premature_hier as ph
-from premature_hier.display.terminal import as_text
+from premature_hier.measures.flagged import flagged
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:Death rates are missing",
@@ -43,10 +42,6 @@ def chiang(table):
             lost = row.width - row.ax + row.following
             total += row.lx**2 * lost**2 * row.qx**2 * (1 - row.qx) / row.deaths
     return np.sqrt(total) / 100_000
-
-
-def said(result):
-    return " ".join(as_text(account_of(result)).split())
 
 
 def test_a_constant_rate_has_a_closed_form():
@@ -108,17 +103,13 @@ def test_only_real_deaths_give_an_interval():
     counted = ph.read_life_tables(counts(population=["Counted"]))
     rows = ph.indicators(pd.concat([ABRIDGED, counted]))
     assert rows["e0_lower"].notna().tolist() == rows["deaths"].notna().tolist() == [False, True]
-    limits = [" ".join(account_of(rows[own : own + 1]).limits) for own in (0, 1)]
-    assert ["no intervals" in text for text in limits] == [True, False]
-    assert "95% interval" in account_of(rows[1:]).headline
-    assert "exact" not in limits[1]
 
 
 def test_under_5000_person_years_get_a_caution():
     given = [counts(size, population=[name]) for name, size in {"Few": 4500, "More": 5500}.items()]
     rows = ph.indicators(pd.concat(given))
     assert rows["caution"].str.contains("5,000 person-years").tolist() == [True, False]
-    assert "F Few people. For (Few): there are under 5,000" in said(rows)
+    assert flagged(rows).query("kind == 'few_people'")["row"].tolist() == [0]
 
 
 @pytest.fixture(scope="module")
@@ -143,7 +134,6 @@ def test_pooling_is_adding_up_the_counts(areas, read):
     pooled = ph.indicators(read(areas), by=["population", "sex"])
     pd.testing.assert_frame_equal(pooled[columns], added_up(areas, ["population", "sex"])[columns])
     assert set(zip(pooled["year"], pooled["period"], strict=True)) == {(2020, "2018-2023")}
-    assert "2018-2023" in said(pooled) and "2020" not in said(pooled)
 
 
 def test_periods_and_the_whole(areas):
@@ -204,9 +194,6 @@ def test_each_area_beside_the_whole():
         rows["e0_difference_upper"], rows["e0"] - rows["reference_e0"] + margin
     )
     assert rows["verdict"].tolist() == ["higher", "lower", "similar"]
-    assert "higher in 1, similar in 1, lower in 1 of 3" in said(rows)
-    nearly = rows.assign(e0_difference_lower=[0.04, -9, -0.04])
-    assert "+0.0 to" in said(nearly) and "-0.0 to" in said(nearly)
     alone = ph.indicators(given, against="all", sex="male", populations="B")
     assert alone["e0_difference"].item() == pytest.approx(rows["e0_difference"][1])
 
@@ -225,7 +212,7 @@ def test_published_tables_are_compared_without_a_verdict(small_tables):
         (ph.sample_tables().query("population == 'Peru'"), {"sex": "both"}, "cannot be pooled"),
         (ABRIDGED, {"by": "sex"}, "cannot be pooled"),
         (ph.read_deaths(counts().drop(columns="exposure")), {}, "exposures="),
-        (counts(), {"by": "cause"}, "Unknown column for by"),
+        (counts(), {"by": "cause"}, "cannot hold 'cause'"),
         (counts(), {"against": "all"}, "several areas"),
         (ph.read_deaths(counts().assign(deaths=0)), {}, "no life table"),
     ],

@@ -3,9 +3,8 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.measures.counts.cause_names import name_causes
-from premature_hier.measures.counts.cause_shares import ill_defined_share
-from premature_hier.measures.counts.chosen_deaths import chosen_deaths
+from premature_hier.measures.causes import name_causes
+from premature_hier.measures.counts import Choice, Counts
 
 pytestmark = pytest.mark.filterwarnings("ignore:the DataFrame", "ignore:The data has only some")
 
@@ -83,7 +82,7 @@ def test_every_code_has_its_published_weights(shared):
         expected[(codes >= first) & (codes <= f"{last}~")] = weights
     unused = codes.str.fullmatch(r"G00\.[4-7]|K8[56]\.[4-7]")  # ICD-10 has no such codes
     frame = pd.DataFrame({"cause": codes, "age": 0, "width": 75, "deaths": 1})
-    counts = chosen_deaths(ph.read_deaths(frame))
+    counts = Counts.of(ph.read_deaths(frame), Choice())
     share = {0: 0, 1: 0.5, 2: 0.5, 3: 1}
     for name, members in counts.catalogue.groups(LISTS).items():
         found = {counts.catalogue.names[i]: share[held] for i, held in members.items()}
@@ -137,7 +136,7 @@ def test_the_ill_defined_share_is_of_all_causes_between_the_limits():
     frame = deaths(CODES)
     frame.loc[frame["cause"].eq("R99") & frame["age"].eq("75+"), "deaths"] = 0
     assert counted(frame, "ill_defined_share", causes="I21", to_age=75) == {"I21": 16 / 31}
-    assert ill_defined_share(chosen_deaths(ph.read_deaths(frame))).tolist() == [16 / 1531]
+    assert counted(frame, "ill_defined_share", causes="I21") == {"I21": 16 / 1531}
     named = {"Stroke": 2, "Other and ill-defined heart disease": 1, "Ill-defined causes": 1}
     assert counted(deaths(named), "ill_defined_share")["Stroke"] == 0.25
     assert np.isnan(counted(deaths({"I21": 1, "I64": 2}), "ill_defined_share")["I21"])
@@ -162,7 +161,7 @@ def test_numbered_causes_take_names_and_codes_and_keep_their_numbers(tmp_path):
         ("number,label\n7,Lung", "needs the columns cause and name"),
         ("cause,name\n7,Lung\n8,Lung", "7, 8 are all named 'Lung'"),
         ("cause,name\n7,Lung\n7,Breast", "row 3: the cause 7 is named a second time"),
-        ("cause,name\n7,Lung, trachea", "row 2: .* quote"),
+        ("cause,name\n7,Lung, trachea", "row 2.* quote"),
         ("cause,name,icd\n7,Lung,162", "row 2: '162' is no ICD-10 code"),
         ("cause,name\n1,Lung", "names are for the causes 1, and the deaths are from 7, 8"),
     ],

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.measures.accounts.rates_account import rates_account
 
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
 
@@ -135,7 +134,7 @@ def test_both_sides_of_a_comparison_give_the_same_advice(people):
     assert len({str(w.message) for w in said if "added up over" in str(w.message)}) == 1
 
 
-def test_the_sdg_indicator_is_headlined_and_compared(people):
+def test_the_sdg_indicator_is_what_is_compared(people):
     deaths = records(people, 4000).assign(icd10=np.resize(["I219", "X70", "D329"], 4000))
     counts = read(deaths, people)
     found = ph.rates(counts, causes="sdg_3_4_1", by="population")
@@ -143,9 +142,7 @@ def test_the_sdg_indicator_is_headlined_and_compared(people):
         rows.query("30 <= age < 70") for rows in (deaths.query("icd10 == 'I219'"), people)
     )
     m = own.groupby(own["age"] // 5).size() / lived.groupby(lived["age"] // 5)["exposure"].sum()
-    assert (
-        f"3.4.1) is {1 - (1 - 5 * m / (1 + 2.5 * m)).prod():.2%}" in rates_account(found).headline
-    )
+    expected = 1 - (1 - 5 * m / (1 + 2.5 * m)).prod()
+    assert found["probability_of_dying"].item() == pytest.approx(expected)
     compared = ph.compare_rates(counts, "all", causes="sdg_3_4_1", by="district")
     assert set(compared["measure"]) == {"probability_of_dying"}
-    assert rates_account(ph.rates(counts, by="cause")).headline.count("219") <= 1

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from premature_hier import advice
 from premature_hier.errors import InputError
 from premature_hier.names import fold, listing
 from premature_hier.tables import BY_CHANCE, icd, sum_of_others
@@ -70,7 +69,8 @@ class Nesting:
         for chapter, part in _CHAPTERS.items():
             whole = rf"(all |total )?(diseases of (the )?)?({chapter})( diseases?| causes)?"
             whole += r"(\W+total\W*)?"
-            for parent in [i for i in names if re.fullmatch(whole, names[i])][:1]:
+            parent = next((i for i in names if re.fullmatch(whole, names[i])), None)
+            if parent is not None:
                 yield from ((parent, i) for i in names if i != parent and re.search(part, names[i]))
 
     def _add_sums(self, parts: dict[int, set[int]], totals: set[int]) -> None:
@@ -85,7 +85,9 @@ class Nesting:
                 equal = np.flatnonzero(np.abs(deaths[finest].cumsum() - deaths[parent]) < rounding)
                 if not len(equal) or equal[0] == 0:
                     continue
-                sign = rows["cause"].isin(finest[: equal[0] + 1]) * 1 - (rows["cause"] == parent)
+                sign = np.where(
+                    rows["cause"] == parent, -1, rows["cause"].isin(finest[: equal[0] + 1])
+                )
                 left = (sign * rows["deaths"]).groupby([rows["stratum"], rows["age"]]).sum()
                 if len(left) > 2 and (left.abs() < rounding).all():
                     run = side[: side.tolist().index(finest[equal[0]]) + 1]
@@ -125,7 +127,7 @@ class Nesting:
         if self._strata(set(parts) - set(categories)) & set().union(*beside.values()):
             return True  # the list has wider sums too
         subcodes = {i for i, codes in enumerate(self.codes) if icd.is_subcode(codes)}
-        placed = 2 * len({i for own in categories for i in parts[own]} & subcodes) > len(subcodes)
+        placed = 2 * len(set().union(*map(parts.get, categories)) & subcodes) > len(subcodes)
         equal = min(excess) > -SLACK
         if placed and not (equal or told):
             whole = self.names[categories[0]]
@@ -134,7 +136,7 @@ class Nesting:
                 f"{listing((self.names[i] for i in categories), 4)}: each may include its "
                 "subcodes, or hold only the deaths that were coded no further. If "
                 "the latter, write it as an unspecified subcode, such as I21.9. Otherwise delete "
-                f"the subcodes, or give {advice.named('hierarchy')}, as in {nested}."
+                f"the subcodes, or give hierarchy=, as in {nested}."
             )
         return placed or (equal and self._deaths[:, categories].sum() >= BY_CHANCE)
 
@@ -143,12 +145,12 @@ class Nesting:
 
     def excess(self, parent: int, parts: dict[int, set[int]]) -> float:
         """Return by what share the parts' deaths exceed the parent's, where it has rows."""
-        own, finest = self._deaths[:, [parent]], [i for i in parts[parent] if i not in parts]
-        return self._deaths[:, finest].sum(axis=1)[own.indices].sum() / max(own.sum(), 1e-9) - 1
+        whole, finest = self._deaths[:, [parent]], [i for i in parts[parent] if i not in parts]
+        return self._deaths[:, finest].sum(axis=1)[whole.indices].sum() / max(whole.sum(), 1e-9) - 1
 
     def unnamed_total(self) -> set[int]:
         """Find a cause without codes that has the deaths of all the others, whatever its name."""
         cells = self._deaths.tocoo()
         labels = pd.DataFrame({"stratum": cells.row, "cause": cells.col})
-        found = set(cells.col[sum_of_others(labels, cells.data, ["cause"])].tolist())
-        return {i for i in found if not self.codes[i] and len(self.names) > 3}
+        totals = set(cells.col[sum_of_others(labels, cells.data, ["cause"])].tolist())
+        return {i for i in totals if not self.codes[i] and len(self.names) > 3}

@@ -1,1 +1,0 @@
-"""The accounts of the measures that return plain frames."""

@@ -1,1 +1,0 @@
-"""Counts of deaths: choosing them, pooling their people and causes, and tabulating them."""

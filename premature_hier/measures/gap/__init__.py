@@ -1,1 +1,0 @@
-"""A difference in life expectancy, by age and cause."""

@@ -1,0 +1,192 @@
+"""Life tables from counts of deaths and people, pooled over sexes, years or areas."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from premature_hier.errors import InputError, warn
+from premature_hier.measures.cells import Cells, Weights
+from premature_hier.measures.counting import count_cells
+from premature_hier.measures.counts import By, Counts, Periods
+from premature_hier.measures.source import Request, Source
+from premature_hier.names import count, listing
+from premature_hier.tables import (
+    DERIVED,
+    IMMATERIAL,
+    KEYS,
+    NO_PEOPLE,
+    NO_ROWS,
+    PART_YEAR,
+    RECORDS,
+    Populations,
+    Stack,
+    TableError,
+    Years,
+    complete,
+    describe,
+    if_zeros,
+    in_one,
+    middle_year,
+    read_deaths,
+    without_phrase,
+)
+
+_POOLED = "All"  # populations
+_PREMATURE = 75  # the age below which a death weighs on the measures of years lost
+
+
+class Built(NamedTuple):
+    """Life tables and, if they were built here, the pools of counts that they come from."""
+
+    tables: pd.DataFrame
+    lost: pd.DataFrame  # the labels of the pools that made no table, with why in `omissions`
+    derived: pd.Series | None  # what each table rests on, if that is death records
+
+
+def build_life_tables(
+    deaths: Any,
+    *,
+    exposures: Any = None,
+    by: By = None,
+    periods: Periods = None,
+    populations: Populations = None,
+    sex: str | None = None,
+    year: Years = None,
+) -> pd.DataFrame:
+    """Make life tables from counts of deaths and people, adding up causes, sexes, years or areas.
+
+    The arithmetic is that of `read_life_tables`, on the age groups that the counts share.
+
+    Parameters
+    ----------
+    deaths : path, DataFrame or a list of them
+        What `read_deaths` takes or returns, or life tables that have `deaths` and `exposure`.
+    exposures : the same, optional
+        Person-years, if the deaths lack them.
+    by : str or list of str, optional
+        The labels to keep apart, such as ``["population", "sex"]``. The rest are pooled. By default
+        only the causes are.
+    periods : list, optional
+        Years to pool, such as ``[range(2018, 2021), range(2021, 2024)]``. Others are left out.
+    populations, sex, year : optional
+        Which counts to use; by default all. ``sex="both"`` adds up males and females.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Tidy life tables with their `deaths` and `exposure`, for `indicators` or `fit`. Pooled years
+        are a `period`, and pooled populations are called "All". A table with an age whose deaths or
+        people are unknown is left out, with a warning.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> counts = pd.DataFrame(
+    ...     {"year": [2021, 2021, 2022, 2022], "age": ["0-64", "65+"] * 2}
+    ... ).assign(deaths=[18, 95, 22, 105], exposure=[8000, 2000] * 2)
+    >>> ph.build_life_tables(counts, by="population")["period"].tolist()
+    ['2021-2022', '2021-2022']
+
+    References
+    ----------
+    Preston, Heuveline & Guillot (2001), Demography.
+    """
+    request = Request.of(locals())
+    return life_tables_of(request.choose(read_deaths(deaths, exposures=exposures))).tables
+
+
+def life_tables_of(source: Source) -> Built:
+    """Return life tables as they are, or build one for each combination of the counts' keys."""
+    if not isinstance(source, Counts):
+        return Built(source, pd.DataFrame(), None)
+    _check(source)
+    cells = count_cells(source, 0, math.inf)
+    pools = _with_every_label(cells.labels.drop(columns=source.causes.columns, errors="ignore"))
+    stack = _counts_by_age(cells, pools)
+    unfit = stack.any(stack.frame["deaths"].isna().to_numpy()) | cells.state["part_year"].to_numpy()
+    unfit |= ~stack.any((stack.frame["exposure"] > 0).to_numpy())
+    why = without_phrase(pools["omissions"], RECORDS)
+    why[unfit & (why == "")] = NO_PEOPLE
+    while not unfit.all():
+        try:
+            tables = complete(stack.keep(~unfit).frame)
+            break
+        except TableError as error:
+            faults = [error.faults.get(stack.name(row), "").rstrip(".") for row in stack.first]
+            if not any(faults):
+                raise InputError(str(error)) from None
+            why = np.array([in_one(pair) for pair in zip(why, faults, strict=True)], dtype=object)
+            unfit |= np.array(faults) != ""
+    derived = cells.beside.filter([DERIVED])
+    lost = pools.assign(omissions=why).join(derived)[unfit]
+    if unfit.all():
+        raise InputError(_no_table(lost))
+    if unfit.any():
+        warn(f"{count(len(lost), 'table was', 'tables were')} left out. {_no_table(lost)}")
+    if not tables["omissions"].any():
+        tables = tables.drop(columns="omissions")
+    return Built(tables, lost, derived[~unfit].get(DERIVED))
+
+
+def _check(counts: Counts) -> None:
+    names = listing(counts.catalogue.names, 4)
+    if causes := [key for key in counts.keys if key in counts.causes]:
+        raise InputError(f"A life table is of all the causes, so by= cannot hold {causes[0]!r}.")
+    if not counts.has_exposure:
+        raise InputError(
+            "A life table needs the people at risk, and these deaths have none. Give their file "
+            "with exposures=."
+        )
+    if counts.catalogue.lacks_causes():
+        raise InputError(f"A life table needs all the deaths, and these are of {names} alone.")
+    if not counts.catalogue.has_every_cause():
+        raise InputError(
+            f"A life table needs all the deaths, and nothing shows that {names} are all the "
+            "causes. Add the other causes or their total. If there are no others, add them up "
+            "with columns={'HEADING': 'ignore'}, naming the column of causes."
+        )
+
+
+def _with_every_label(pools: pd.DataFrame) -> pd.DataFrame:
+    """Give the pools the labels of a tidy life table, though some were pooled away."""
+    given = pools.reindex(columns=KEYS).astype(object)
+    period = given["period"].fillna(given["year"].map(str, na_action="ignore"))
+    year = pools["year"] if "year" in pools else period.map(middle_year, na_action="ignore")
+    labels = given.assign(period=period, year=year.astype("Int64"))
+    labels["population"] = pools.get("population", _POOLED)
+    return labels.infer_objects().join(pools.drop(columns=KEYS, errors="ignore"))
+
+
+def _counts_by_age(cells: Cells, pools: pd.DataFrame) -> Stack:
+    """Return the pools' labels with `age`, `width`, `deaths` and `exposure`, a row an age group."""
+    cells = replace(cells, labels=pools).by_age()
+    rows, at_risk = cells.labels, cells.ages["at_risk"].to_numpy()
+    peopled = cells.any_age(at_risk)
+    people = np.bincount(cells.ages["people"], cells.ages["exposure"])[cells.state["people"]]
+    rows["exposure"] = np.where(peopled, people.round(9), np.nan)
+    # Deaths whose people are unknown are no part of a rate that others' people give.
+    unrated = ~at_risk & cells.ages["people"].isin(cells.state["people"][peopled]).to_numpy()
+    deaths = cells.total(Weights(np.where(unrated, 0.0, 1), np.where(unrated, 1.0, 0)))
+    stack = Stack(rows, np.flatnonzero(rows["age"] == 0))
+    # Unknown deaths count as none where that is immaterial to the whole table.
+    unknown = np.zeros(len(pools), dtype=bool)
+    for weight in (1, (_PREMATURE - stack.age).clip(min=0)):
+        most = weight * np.where(weight > 0, deaths.most, 0)
+        unknown |= stack.sum(most) > IMMATERIAL * stack.sum(weight * deaths.known)
+    rows["deaths"] = np.where(stack.spread(unknown), np.nan, deaths.known)
+    # Files of people often stop at the last age that has any.
+    rows.loc[stack.sum_above(people) == 0, "exposure"] = 0
+    return stack
+
+
+def _no_table(lost: pd.DataFrame) -> str:
+    labels, why = lost.iloc[0].drop(DERIVED, errors="ignore").to_dict(), lost["omissions"].iloc[0]
+    message = f"There is no life table for {describe(labels)}: {why}."
+    if NO_ROWS in why:
+        return f"{message} {if_zeros()}"
+    if PART_YEAR in why or "suppressed" in why:
+        return message
+    return f"{message} If it is too small, pool years with periods=, or sexes or areas."
