@@ -1,6 +1,5 @@
 """The commands of the measures that need no Stan."""
 
-import warnings
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -86,33 +85,24 @@ def indicators(
     ranks
         Rank the populations at each threshold, 50 to 85.
     """
-    from premature_hier.measures.pooled_tables import tables_from
-    from premature_hier.tables import areas_as_populations
+    from premature_hier.measures.indicators import indicators_files
+    from premature_hier.tables import areas_as_populations, is_life_tables
 
     folder.claim(
         "indicators.csv threshold_ranks.csv rank_changes.csv",
         "indicators.png lexis.png threshold_ranks.png",
     )
-    wanted, pooled = chosen.arguments(), pooling.arguments()
+    settings = chosen.arguments() | pooling.arguments()
     source = reading.read(
         files, "deaths" if against else "life_tables", chosen.sex, pooling != Pooling()
     )
-    settings = {"standard_population": _standard(standard_population)}
-    tables = tables_from(source, (wanted["populations"], chosen.sex, wanted["year"]), **pooled)
-    if against is None and "lx" in source:
-        rows = ph.indicators(tables, **settings)
-    else:
-        rows = ph.indicators(source, against=_reference(against), **settings, **pooled, **wanted)
-    frames = {"indicators.csv": rows}
-    if ranks:
-        ranked = ph.threshold_ranks(tables)
-        frames |= {"threshold_ranks.csv": ranked, "rank_changes.csv": ph.rank_changes(ranked)}
+    standard = _standard(standard_population)
+    frames, tables = indicators_files(source, ranks, _reference(against), standard, **settings)
     sections = [shown(frame, life_tables=tables) for frame in frames.values()]
-    if "lx" not in source:
+    if not is_life_tables(source):
         frames["life_tables.csv"] = areas_as_populations(tables)
-    return Output(
-        sections, frames, most_rows=MOST_ROWS, csv=frames.get("threshold_ranks.csv", rows)
-    )
+    printed = frames["threshold_ranks.csv" if ranks else "indicators.csv"]
+    return Output(sections, frames, most_rows=MOST_ROWS, csv=printed)
 
 
 def rates(
@@ -147,25 +137,17 @@ def rates(
         What to compare: standardised_rate (the default), crude_rate, standardised_pyll or
         probability_of_dying (the default for sdg_3_4_1).
     """
-    from premature_hier.measures.counts.table_rates import standing_in
+    from premature_hier.measures.compare import rates_files
 
     folder.claim("rates.csv comparison.csv rates.png comparison.png")
-    if measure and not against:
-        raise InputError("--measure says what to compare. Add --against, such as --against all.")
     reference = _reference(against)
     settings = chosen.arguments() | pooling.arguments()
-    settings |= {"from_age": from_age, "to_age": to_age, "life_tables": standing_in(life_tables)}
+    standing_in = life_tables and ph.read_life_tables(life_tables)
+    settings |= {"from_age": from_age, "to_age": to_age, "life_tables": standing_in}
     settings |= {"causes": causes.chosen(), "other": causes.other}
     settings["standard_population"] = _standard(standard_population)
     source = causes.named(reading.read(files, "deaths"))
-    frames = {"rates.csv": ph.rates(source, **settings)}
-    if reference:
-        with warnings.catch_warnings():
-            if not frames["rates.csv"]["complete"].all():
-                warnings.filterwarnings("ignore", ".* results are incomplete")  # said just before
-            frames["comparison.csv"] = ph.compare_rates(
-                source, reference, measure=measure, **settings
-            )
+    frames = rates_files(source, reference, measure, **settings)
     sections = [shown(frame) for frame in frames.values()]
     return Output(sections, frames, most_rows=MOST_ROWS, csv=sections[-1].result)
 
@@ -211,7 +193,7 @@ def yll(
     top
         How many leading causes to show.
     """
-    from premature_hier.measures.counts.table_rates import standing_in
+    from premature_hier.measures.yll import yll_files
     from premature_hier.tables import read_cause_groups, select
 
     folder.claim("yll.csv leading_causes.csv yll.png yll_by_age.png leading_causes.png")
@@ -222,7 +204,7 @@ def yll(
         by=comma_list(by),
         causes=causes.chosen(),
         other=causes.other,
-        life_tables=standing_in(life_tables),
+        life_tables=life_tables and ph.read_life_tables(life_tables),
         hierarchy=hierarchy and read_cause_groups(hierarchy),
         level=level,
         from_age=from_age,
@@ -230,16 +212,7 @@ def yll(
         sex=wanted.pop("sex"),
     )
     deaths = causes.named(select(ph.read_deaths(files, **reading.arguments()), **wanted))
-    result = ph.yll(deaths, **settings)
-    frames = {"yll.csv": result}
-    if periods or ("cause" in result and result["cause"].nunique() > 1 and "age" not in result):
-        pooled = "year" not in result and deaths["year"].notna().any()
-        every = [sorted(deaths["year"].dropna().unique())] if pooled else None
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".* results are incomplete")  # said just before
-            frames["leading_causes.csv"] = ph.leading_causes(
-                deaths, years=compared or every, **settings
-            )
+    frames = yll_files(deaths, compared, **settings)
     sections = [shown(frame, top=top) for frame in frames.values()]
     return Output(sections, frames, most_rows=MOST_ROWS, csv=frames["yll.csv"])
 

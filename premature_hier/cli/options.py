@@ -174,7 +174,7 @@ class Causes:
 
     def chosen(self) -> list[str] | dict[str, Any] | None:
         """Return the argument `causes`."""
-        from premature_hier.measures.counts.named_lists import NAMES
+        from premature_hier.measures.causes import LISTS as NAMES
         from premature_hier.tables import read_cause_groups
 
         if self.causes and self.cause:

@@ -21,7 +21,7 @@ from premature_hier.measures.age_pattern import usual_people
 from premature_hier.measures.flagged import labelled, marked
 from premature_hier.measures.intervals import WeightedSum, ratio
 from premature_hier.measures.standards import StandardPopulation, shared_edges
-from premature_hier.tables import DERIVED, IMMATERIAL, AgeGrid, distinct, take
+from premature_hier.tables import DERIVED, IMMATERIAL, RECORDS, AgeGrid, distinct, take
 
 PER = 100_000
 # A result's `basis`: real deaths, a life table's own, or real ones with a life table's rates.
@@ -196,10 +196,12 @@ class Cells:
         place = pd.Index(cells["cell"] * len(spans) + cells["people"])
         cell = place.get_indexer(self.rows["cell"] * len(spans) + self.on_rows(people))
         width = cells["end"] - cells["age"]
+        # Cells by age are not traced to their deaths, so none of their values is ever written.
+        beside = self.beside.assign(**dict.fromkeys(self.beside.filter([DERIVED]), RECORDS))
         return replace(
             self,
             labels=take(self.labels, cells["cell"]).assign(age=cells["age"], width=width),
-            beside=take(self.beside.drop(columns=DERIVED, errors="ignore"), cells["cell"]),
+            beside=take(beside, cells["cell"]),
             state=take(self.state, cells["cell"]).assign(people=cells["people"]),
             ages=self.ages.assign(people=people),
             rows=self.rows.assign(cell=cell),

@@ -100,7 +100,7 @@ def count_cells(
         }
         if by_cause:
             beside = take(_shares(counts, aside, len(pools.labels)), pool)
-        if "recorded" in rows and "age" not in counts.keys:
+        if "recorded" in rows:
             peopled = np.isin(pool, ages["pool"][ages["exposure"] > 0])
             beside[DERIVED] = provenance.of_counts(counts, held, aside, pool, peopled, wholes)
 

@@ -29,7 +29,6 @@ from premature_hier.tables import (
     mentions,
     parse_years,
     select,
-    with_records_noted,
     years_in,
 )
 
@@ -95,7 +94,7 @@ class Counts:
     def of(cls, frame: pd.DataFrame, choice: Choice, hierarchy: Hierarchy = None) -> Self:
         """Take the chosen tidy deaths apart."""
         chosen, add_sexes = choice.adding_sexes(frame)
-        tally = Tally.of(with_records_noted(chosen))
+        tally = Tally.of(chosen)
         stratum, strata = tally.tables()
         cause, causes = distinct(tally.labels, tally.labels.columns.drop(strata.columns))
         omissions = pd.Series(tally["omissions"]).astype("category").array

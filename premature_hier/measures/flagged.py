@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from premature_hier import findings
 from premature_hier.errors import DataWarning, InputError, warn
-from premature_hier.measures.provenance import with_marker
 from premature_hier.names import listing
 from premature_hier.tables import (
+    DERIVED,
+    IF_ZEROS,
     NO_ROWS,
     has_fault,
-    if_zeros,
     in_one,
     is_note,
     joined,
@@ -31,7 +31,7 @@ class IncompleteWarning(DataWarning):
 
 def labelled(labels: pd.DataFrame, columns: dict[Any, Any]) -> pd.DataFrame:
     """Put a result's columns after its labels, none of which they may replace."""
-    if taken := [name for name in columns if name in labels]:
+    if taken := [name for name in columns if name in labels and name != DERIVED]:
         raise InputError(f"The data's column {listing(taken)} is named like a result. Rename it.")
     return labels.assign(**columns)
 
@@ -40,18 +40,19 @@ def marked(result: pd.DataFrame, withheld: ArrayLike = False) -> pd.DataFrame:
     """End a result that has `omissions` with `complete` and them. Warn of what is `withheld`."""
     if "omissions" not in result:
         return result
-    result = with_marker(result)
-    omissions, withheld = result.pop("omissions"), np.broadcast_to(withheld, len(result))
+    derived, omissions = result.filter([DERIVED]), result["omissions"]
+    withheld = np.broadcast_to(withheld, len(result))
     if len(reasons := omissions[withheld]):
         example = in_one(phrase for phrase in phrases(reasons.iloc[0]) if not is_note(phrase))
-        remedy = f" {if_zeros()}" if mentions(reasons, NO_ROWS).any() else ""
+        remedy = f" {IF_ZEROS}" if mentions(reasons, NO_ROWS).any() else ""
         warn(
             f"{len(reasons):,} of {len(result):,} results are incomplete: values that could be "
             f"wrong are withheld. For example: {example}. The column 'omissions' says why "
             f"for each.{remedy}",
             IncompleteWarning,
         )
-    return result.assign(complete=~withheld, omissions=omissions)
+    result = result.drop(columns=[*derived, "omissions"])
+    return result.assign(**derived, complete=~withheld, omissions=omissions)
 
 
 def flagged(rows: pd.DataFrame) -> pd.DataFrame:

@@ -17,10 +17,13 @@ from premature_hier.names import listing, one_or_several
 from premature_hier.skew_normal import Array
 from premature_hier.tables import (
     CUT_SHORT,
+    DERIVED,
+    RECORDS,
     Populations,
     Stack,
     has_fault,
     in_one,
+    is_from_records,
     key_columns,
     name_of,
     read_life_tables,
@@ -119,6 +122,8 @@ def decompose_gap(
         **{f"{SIDES[i]}_ill_defined_share": x.ill_defined_share for i, x in enumerate(by_cause)},
         "omissions": in_one(omissions),
     }
+    if any(map(is_from_records, chosen)) or any(side.records for side in by_cause):
+        columns[DERIVED] = RECORDS
     return marked(parts.assign(**columns), withheld)
 
 

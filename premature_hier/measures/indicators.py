@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError, warn
+from premature_hier.labels import leading
 from premature_hier.measures import provenance
 from premature_hier.measures.age_pattern import mean_age_at_death
 from premature_hier.measures.causes import Causes
@@ -33,7 +34,6 @@ from premature_hier.measures.survival import (
     unrated_from,
     unrated_note,
 )
-from premature_hier.measures.tables_or_deaths import life_tables_or_counts
 from premature_hier.measures.thresholds import rank_changes, threshold_ranks
 from premature_hier.names import listing
 from premature_hier.tables import (
@@ -41,13 +41,10 @@ from premature_hier.tables import (
     Stack,
     Years,
     is_numbered,
-    is_tidy,
     joined,
     key_columns,
     name_of,
     natural_order,
-    read_deaths,
-    read_life_tables,
 )
 
 FEWEST_PERSON_YEARS = 5000  # for an interval of life expectancy that covers as it claims
@@ -146,17 +143,7 @@ def _indicators(
     source: Any, request: Request, standard_population: Standard, against: Any
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     standard = population_between(standard_population, 0, 75)
-    if request.exposures is not None or (isinstance(source, pd.DataFrame) and is_tidy(source)):
-        frame = read_deaths(source, exposures=request.exposures)
-    else:
-        pooled = request.by is not None or request.periods is not None
-        frame = life_tables_or_counts(
-            lambda: read_life_tables(source),
-            lambda: read_deaths(source),
-            request.sex,
-            pooled,
-            against is not None,
-        )
+    frame = request.read(source, "life_tables" if against is None else "deaths")
     if against is None:
         built = life_tables_of(request.choose(frame))
         rows, of_reference = _measures(built.tables, standard), None
@@ -217,7 +204,7 @@ def _compared(
     rows: pd.DataFrame, others: pd.DataFrame, reference: Reference
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Set life expectancy against that of the reference's tables. Return their deaths too."""
-    labels = rows.iloc[:, : list(rows).index("e0")]
+    labels = rows[leading(rows, "e0")]
     pairs, stack = reference.pairs(labels, Survival(others).labels), Stack(others)
     base = [pairs.theirs(values) for values in e0_estimate(others)]
     deaths = pairs.theirs(stack.sum(real_counts(stack, "deaths")))
@@ -328,6 +315,7 @@ def kannisto(
     notes = cells.labels["omissions"].to_numpy()
     of_tables = survival.labels.reindex(columns=["omissions"])["omissions"].to_numpy()[table]
     labels = cells.labels.assign(omissions=joined(notes, notes[cells.wholes], of_tables))
+    labels = labels.assign(**provenance.marker(survival.tables))
     rows = labelled(
         labels, limits | {"years_lost": share * lost[table], "share": share, **cells.beside}
     )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError, warn
+from premature_hier.measures import provenance
 from premature_hier.measures.cells import Cells, Weights
 from premature_hier.measures.counting import count_cells
 from premature_hier.measures.counts import By, Counts, Periods
@@ -15,23 +16,21 @@ from premature_hier.measures.source import Request, Source
 from premature_hier.names import count, listing
 from premature_hier.tables import (
     DERIVED,
+    IF_ZEROS,
     IMMATERIAL,
     KEYS,
     NO_PEOPLE,
     NO_ROWS,
     PART_YEAR,
-    RECORDS,
     Populations,
     Stack,
-    TableError,
     Years,
     complete,
     describe,
-    if_zeros,
     in_one,
     middle_year,
+    number_by,
     read_deaths,
-    without_phrase,
 )
 
 _POOLED = "All"  # populations
@@ -108,26 +107,20 @@ def life_tables_of(source: Source) -> Built:
     stack = _counts_by_age(cells, pools)
     unfit = stack.any(stack.frame["deaths"].isna().to_numpy()) | cells.state["part_year"].to_numpy()
     unfit |= ~stack.any((stack.frame["exposure"] > 0).to_numpy())
-    why = without_phrase(pools["omissions"], RECORDS)
-    why[unfit & (why == "")] = NO_PEOPLE
-    while not unfit.all():
-        try:
-            tables = complete(stack.keep(~unfit).frame)
-            break
-        except TableError as error:
-            faults = [error.faults.get(stack.name(row), "").rstrip(".") for row in stack.first]
-            if not any(faults):
-                raise InputError(str(error)) from None
-            why = np.array([in_one(pair) for pair in zip(why, faults, strict=True)], dtype=object)
-            unfit |= np.array(faults) != ""
+    why = np.where(unfit & (pools["omissions"] == ""), NO_PEOPLE, pools["omissions"])
+    if unfit.all():
+        raise InputError(_no_table(pools.assign(omissions=why)))
+    tables = complete(stack.keep(~unfit).frame)
+    for labels, fault in tables.attrs.pop("left_out", ()):
+        pool = number_by(pd.concat([pools, pd.DataFrame([labels])]), labels)[-1]
+        unfit[pool], why[pool] = True, in_one([why[pool], fault.rstrip(".")])
     derived = cells.beside.filter([DERIVED])
     lost = pools.assign(omissions=why).join(derived)[unfit]
-    if unfit.all():
-        raise InputError(_no_table(lost))
     if unfit.any():
         warn(f"{count(len(lost), 'table was', 'tables were')} left out. {_no_table(lost)}")
     if not tables["omissions"].any():
         tables = tables.drop(columns="omissions")
+    tables = tables.assign(**provenance.marker(derived))
     return Built(tables, lost, derived[~unfit].get(DERIVED))
 
 
@@ -183,10 +176,10 @@ def _counts_by_age(cells: Cells, pools: pd.DataFrame) -> Stack:
 
 
 def _no_table(lost: pd.DataFrame) -> str:
-    labels, why = lost.iloc[0].drop(DERIVED, errors="ignore").to_dict(), lost["omissions"].iloc[0]
+    labels, why = lost.iloc[0].to_dict(), lost["omissions"].iloc[0]
     message = f"There is no life table for {describe(labels)}: {why}."
     if NO_ROWS in why:
-        return f"{message} {if_zeros()}"
+        return f"{message} {IF_ZEROS}"
     if PART_YEAR in why or "suppressed" in why:
         return message
     return f"{message} If it is too small, pool years with periods=, or sexes or areas."

@@ -23,14 +23,14 @@ from premature_hier.names import count, listing
 from premature_hier.sexes import APART
 from premature_hier.skew_normal import Array
 from premature_hier.tables import (
+    IF_ZEROS,
     IMMATERIAL,
+    KEYS,
     NO_ROWS,
-    OF_PEOPLE,
     TOO_FEW_KNOWN,
     AgeGrid,
     deaths_of,
     distinct,
-    if_zeros,
     in_one,
     key_columns,
     name_of,
@@ -185,6 +185,7 @@ class DeathsByCause:
     modelled: bool  # the deaths are estimates with bounds, and no counts
     omissions: str
     fault: bool  # the shares cannot be trusted
+    records: bool  # they are from death records
 
     @property
     def nearest(self) -> np.ndarray:
@@ -215,7 +216,7 @@ def deaths_by_cause(
     frame = read_deaths(source)
     labels = named_as_deaths(pd.DataFrame([table.labels for table in tables]), frame)
     counts = _with_causes(frame, labels)
-    keys = [key for key in counts.strata if key in (*OF_PEOPLE, *labels)]
+    keys = [key for key in counts.strata if key in (*KEYS, *labels)]
     whose, people = distinct(counts.strata, keys)
     places = deaths_of(labels, people)
     lacking = np.array([not parts for parts in places])
@@ -324,6 +325,7 @@ def _tabulated(
             modelled=bool(table["lower"].notna().any()),
             omissions=in_one([*notes, TOO_FEW_KNOWN if unknown[total] else ""]),
             fault=bool(unknown[total] or cells.state["fault"][told].any()),
+            records="recorded" in counts.rows,
         )
     return names, tabulated
 
@@ -345,7 +347,7 @@ def _check_ages(counts: Counts, from_age: float) -> None:
         end = min(grid.edges[first:][covered[stratum, first:]], default=math.inf)
         raise InputError(
             f"The deaths of {name_of(counts.strata, stratum)} have no rows at ages "
-            f"{span_name(grid.edges[first], end)}, so their causes are unknown. {if_zeros()}"
+            f"{span_name(grid.edges[first], end)}, so their causes are unknown. {IF_ZEROS}"
         )
 
 
@@ -373,4 +375,5 @@ def _added(parts: list[DeathsByCause], table: LifeTable) -> DeathsByCause:
         modelled=any(part.modelled for part in parts),
         omissions=in_one(notes),
         fault=too_few or any(part.fault for part in parts),
+        records=parts[0].records,
     )

@@ -23,8 +23,8 @@ from premature_hier.names import fold, listing
 from premature_hier.sexes import APART
 from premature_hier.tables import (
     IMMATERIAL,
+    KEYS,
     LEFT_OUT,
-    OF_PEOPLE,
     ONE_SEX,
     OVERLAP,
     PART_YEAR,
@@ -66,7 +66,7 @@ def pool_strata(counts: Counts) -> Pools:
     """Pool the strata over all that is not in the counts' keys."""
     strata = counts.strata
     pooled = [k for k in strata if k not in counts.keys or (k == "sex" and counts.add_sexes)]
-    same_people = [key for key in strata if key not in OF_PEOPLE and _repeats_people(counts, key)]
+    same_people = [key for key in strata if key not in KEYS and _repeats_people(counts, key)]
     kept = _without_parts_of_totals(counts, pooled)
     further = strata.columns.intersection(pooled).difference(["sex", "year", "period"])
     for key in stratifiers.dividing(strata[kept], further):

@@ -16,10 +16,7 @@ from premature_hier.tables import (
     DERIVED,
     RECORDS,
     Stack,
-    in_one,
     is_from_records,
-    mentions,
-    phrases,
 )
 
 ANY = ""  # begins every column's name
@@ -52,14 +49,9 @@ class Provenance(str):
 NOTHING = Provenance().changed(needs={ANY: ()})
 
 
-def with_marker(result: pd.DataFrame) -> pd.DataFrame:
-    """Move the note that a result is from death records out of its omissions, to its own column."""
-    if "omissions" not in result or not (noted := mentions(result["omissions"], RECORDS)).any():
-        return result
-    codes, cells = pd.factorize(result["omissions"], use_na_sentinel=False)
-    rest = np.array([in_one(x for x in phrases(cell) if RECORDS not in x) for cell in cells])
-    derived = result.get(DERIVED, pd.Series(RECORDS, result.index).where(noted))
-    return result.assign(omissions=rest[codes], **{DERIVED: derived})
+def marker(*sources: pd.DataFrame) -> dict[str, str]:
+    """Make the column untraced, if any source is from records. No such result is written."""
+    return {DERIVED: RECORDS} if any(map(is_from_records, sources)) else {}
 
 
 def of_counts(

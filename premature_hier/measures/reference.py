@@ -15,10 +15,12 @@ from premature_hier.measures.matching import with_table_rates
 from premature_hier.measures.source import Request, Source
 from premature_hier.names import fold, listing, match, match_each, nearest, one_or_several
 from premature_hier.tables import (
+    DERIVED,
     Tally,
     distinct,
     divides_deaths_only,
     in_one,
+    is_life_tables,
     is_total,
     is_unknown,
     joined,
@@ -61,7 +63,7 @@ class Reference:
     @classmethod
     def find(cls, against: Any, frame: pd.DataFrame, request: Request) -> Self:
         """Find what the user named among the labels of tidy life tables or deaths."""
-        if "lx" in frame:
+        if is_life_tables(frame):
             whose, people = distinct(frame, key_columns(frame))
         else:
             stratum, people = (tally := Tally.of(frame)).tables()
@@ -107,7 +109,7 @@ class Reference:
     def pairs(self, rows: pd.DataFrame, references: pd.DataFrame) -> Pairs:
         """Pair the labels of the two sides' results."""
         # Periods that were asked for go by their middle year, whichever of their years an area has.
-        ignored = ["omissions", *self.pooled]
+        ignored = ["omissions", DERIVED, *self.pooled]
         by = self.request.by
         if by is not None:  # a label that one side's rows all share may be there unasked
             ignored += [

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import pandas as pd
 
@@ -14,9 +14,15 @@ from premature_hier.measures.counting import count_cells
 from premature_hier.measures.counts import By, Choice, Counts, Periods
 from premature_hier.measures.matching import with_table_rates
 from premature_hier.measures.survival import Survival
-from premature_hier.measures.tables_or_deaths import tables_or_deaths
 from premature_hier.names import fold, listing, match_each, nearest, one_or_several
-from premature_hier.tables import Populations, Years, read_deaths, read_life_tables
+from premature_hier.tables import (
+    Populations,
+    Years,
+    is_life_tables,
+    read,
+    read_deaths,
+    read_life_tables,
+)
 
 Source = pd.DataFrame | Counts  # tidy life tables, or counts of deaths
 
@@ -61,10 +67,22 @@ class Request:
     def choice(self) -> Choice:
         return Choice(self.populations, self.sex, self.year)
 
-    def read(self, source: Any) -> pd.DataFrame:
-        """Read tidy deaths, or life tables if the source has no counts."""
+    def read(
+        self, source: Any, prefer: Literal["deaths", "life_tables"] = "deaths"
+    ) -> pd.DataFrame:
+        """Read tidy deaths or life tables. Counts can be either, as `prefer` says."""
         asked = [f"{x}=" for x in _OF_COUNTS if getattr(self, x) is not getattr(Request, x)]
-        return tables_or_deaths(source, self.exposures, counts_only=asked)
+        frame = read(
+            source, prefer="deaths" if asked else prefer, sex=self.sex, exposures=self.exposures
+        )
+        if asked and is_life_tables(frame):
+            if not {"deaths", "exposure"} <= set(frame):
+                raise InputError(
+                    "These are life tables, which cannot be pooled or divided. You need counts of "
+                    f"deaths for {listing(asked)}."
+                )
+            return read_deaths(frame)
+        return frame
 
     def source(self, source: Any) -> Source:
         """Read and choose life tables or counts. Chosen causes are apart, and the rest together."""
@@ -72,7 +90,7 @@ class Request:
 
     def choose(self, frame: pd.DataFrame) -> Source:
         """Do the same with what was `read`."""
-        if "lx" in frame:
+        if is_life_tables(frame):
             return self.choice.of(frame)
         counts = self._counts(frame, each_cause=self.causes is not None)
         if "age" in counts.keys:

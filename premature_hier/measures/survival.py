@@ -12,6 +12,7 @@ from premature_hier.measures.cells import OF_COUNTS, OF_TABLE, Cells
 from premature_hier.measures.counting import FEW_UNRATED
 from premature_hier.measures.intervals import Estimate, ratio
 from premature_hier.tables import (
+    DERIVED,
     FEW_SURVIVORS,
     NO_PEOPLE,
     AgeGrid,
@@ -20,6 +21,7 @@ from premature_hier.tables import (
     describe,
     gathered,
     has_fault,
+    is_from_records,
     key_columns,
 )
 
@@ -34,7 +36,7 @@ _OLDEST_OPEN_AGE = 90  # older groups have too few deaths for a variance of thei
 class Survival:
     """The columns of tidy life tables as arrays, with a row of `labels` for each table.
 
-    The labels end in `omissions` if any table has some.
+    The labels end in `omissions` if any table has some, and in `derived_from` if any has that.
     """
 
     def __init__(self, tables: pd.DataFrame) -> None:
@@ -49,10 +51,12 @@ class Survival:
             closed = Stack(tables, self.first).sum_above(tables["Lx"].fillna(0).to_numpy())
             self.Tx = np.where(np.isnan(self.Tx), closed, self.Tx)
         self.labels = tables[key_columns(tables)].iloc[self.first].reset_index(drop=True)
-        if "omissions" in tables:
-            omissions = gathered(tables["omissions"], self.table, len(self.last))
-            if omissions.any():
-                self.labels["omissions"] = omissions
+        notes = tables.reindex(columns=["omissions", DERIVED])
+        omissions = gathered(notes["omissions"], self.table, len(self.last))
+        if omissions.any() or is_from_records(tables):
+            self.labels["omissions"] = omissions
+        if is_from_records(tables):
+            self.labels[DERIVED] = notes[DERIVED].groupby(self.table).first()
 
     def covers(self, age: float) -> np.ndarray:
         """Say which tables know their survivors at this age."""

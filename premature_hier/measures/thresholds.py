@@ -67,7 +67,10 @@ def threshold_ranks(
     if not (ages := one_or_several(thresholds)):
         raise InputError("thresholds is empty. Give ages such as [65, 75].")
     tables = chosen_tables(tables, populations, sex, year)
-    labels, tables = Survival(tables).labels, tables.drop(columns="omissions", errors="ignore")
+    labels, tables = (
+        Survival(tables).labels,
+        tables.drop(columns=["omissions", DERIVED], errors="ignore"),
+    )
     options = {"standard_population": standard_population} if measure in _STANDARDISED else {}
     parts = []
     for age in dict.fromkeys(ages):

@@ -3,32 +3,32 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from premature_hier.errors import InputError
-from premature_hier.measures.counts import By
-from premature_hier.measures.counts import Periods
-from premature_hier.measures.life_tables import life_tables_of
-from premature_hier.measures.source import Request
-from premature_hier.measures.tables_or_deaths import life_tables_or_counts
-from premature_hier.model.likelihoods import Likelihood
-from premature_hier.names import fold
-from premature_hier.names import listing
-from premature_hier.names import one_or_several
-from premature_hier.skew_normal import Array
-from premature_hier.tables import SampleSize
-from premature_hier.tables import Years
-from premature_hier.tables import areas_as_populations
-from premature_hier.tables import in_one
-from premature_hier.tables import is_from_records
-from premature_hier.tables import key_columns
-from premature_hier.tables import own_deaths
-from premature_hier.tables import read
-from premature_hier.tables import resolve_sample_size
-from premature_hier.tables import without_numbers
-from premature_hier.tables import years_of
-from typing import Any
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
+
+from premature_hier.errors import InputError
+from premature_hier.measures.counts import By, Periods
+from premature_hier.measures.life_tables import life_tables_of
+from premature_hier.measures.source import Request
+from premature_hier.model.likelihoods import Likelihood
+from premature_hier.names import fold, listing, one_or_several
+from premature_hier.skew_normal import Array
+from premature_hier.tables import (
+    SampleSize,
+    Years,
+    areas_as_populations,
+    in_one,
+    is_from_records,
+    is_life_tables,
+    key_columns,
+    own_deaths,
+    read,
+    resolve_sample_size,
+    without_numbers,
+    years_of,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,14 +130,13 @@ def tables_of_members(
     Counts are pooled over all that `by` does not name, but for a `sex` or `year` that was chosen,
     and the years of a `yearly` study.
     """
-    if "lx" not in frame:
+    if not is_life_tables(frame):
         if by is not None:
             apart = {"sex": sex is not None, "year": yearly or year is not None}
             by = one_or_several(by)
             by += [key for key in apart if apart[key] and key not in map(fold, by)]
-        frame = life_tables_of(
-            Request(by=by, periods=periods, sex=sex, year=year).choose(frame)
-        ).tables
+        counts = Request(by=by, periods=periods, sex=sex, year=year).choose(frame)
+        frame = life_tables_of(counts).tables
     return areas_as_populations(frame)
 
 

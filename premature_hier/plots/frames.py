@@ -1,26 +1,20 @@
 """From a result to the rows of a figure: refusing, choosing, marking, and saying what they are."""
 
-from collections.abc import Iterable
-from collections.abc import Mapping
-from collections.abc import Sequence
-from premature_hier import columns
-from premature_hier import findings
-from premature_hier import labels
-from premature_hier import sexes
-from premature_hier.errors import InputError
-from premature_hier.measures.causes import OTHER
-from premature_hier.measures.flagged import flagged as flag_rows
-from premature_hier.names import count
-from premature_hier.names import listing
-from premature_hier.names import match_each
-from premature_hier.plots import style
-from premature_hier.plots.style import Look
-from premature_hier.tables import Populations
-from premature_hier.tables import RADIX
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+
 import numpy as np
 import pandas as pd
 import plotnine as p9
+
+from premature_hier import columns, findings, labels, sexes
+from premature_hier.errors import InputError
+from premature_hier.measures.causes import OTHER
+from premature_hier.measures.flagged import flagged as flag_rows
+from premature_hier.names import count, listing, match_each
+from premature_hier.plots import style
+from premature_hier.plots.style import Look
+from premature_hier.tables import RADIX, Populations
 
 # A group of up to the first number is drawn whole. Of a larger one, the second number are.
 ROWS, PANELS = (60, 25), (20, 12)
