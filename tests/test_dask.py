@@ -1,7 +1,11 @@
 """A real cluster on the loopback interface."""
 
+import logging
 import re
 import socket
+import subprocess
+import sys
+import threading
 import time
 from contextlib import contextmanager
 from functools import partial
@@ -101,7 +105,7 @@ def test_the_command_takes_a_scheduler(client, tables, local, cli, tmp_path, mon
 
 
 def test_the_manuals_example_keeps_and_saves_its_fits(client, tables, tmp_path, monkeypatch):
-    page = Path(__file__).parents[2] / "docs/how-do-i-run-many-fits.md"
+    page = Path(__file__).parents[1] / "docs/how-do-i-run-many-fits.md"
     manual = page.read_text(encoding="utf-8")
     (example,) = re.findall(r"```py\n(from distributed .*?)```", manual, re.DOTALL)
     example, changed = re.subn(r'Client\("[^"]*"\)', "Client(address)", example)
@@ -139,3 +143,28 @@ def test_a_worker_with_its_own_disk_compiles_once(tables, local, tmp_path):
         remote = ph.fit_series(tables, executor=client, **TINY)
     assert len(list(cache.glob("programs/*/"))) == 1
     xr.testing.assert_identical(remote.posterior, local.posterior)
+
+
+def test_a_lost_scheduler_is_named_as_the_cause_without_a_traceback(caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
+    logging.getLogger("distributed.client").setLevel(logging.WARNING)  # as Dask leaves it
+    script = """
+import asyncio, distributed
+async def serve():
+    async with distributed.Scheduler(host="127.0.0.1", dashboard_address="127.0.0.1:0") as own:
+        print(own.address, flush=True)
+        await own.finished()
+asyncio.run(serve())
+"""
+    scheduler = subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True)
+    try:
+        with executor_for(scheduler.stdout.readline().strip()) as client:
+            threading.Timer(0.5, scheduler.kill).start()
+            waiting = run_jobs({1: bool}, description="", executor=client)
+            time.sleep(0.5)
+    finally:
+        scheduler.kill()
+        scheduler.communicate()
+    too_late = run_jobs({1: bool}, description="", executor=client)
+    assert "scheduler was lost" in waiting.causes[1] == too_late.causes[1]
+    assert not [record for record in caplog.records if record.exc_info]

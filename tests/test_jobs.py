@@ -126,20 +126,3 @@ def test_jobs_that_silence_warnings_at_once_leave_the_filters_as_they_were(monke
     before = list(warnings.filters)
     run_jobs({1: first, 2: second}, description="Silencing")
     assert warnings.filters == before
-
-
-@pytest.mark.parametrize("seconds", [0, 0.5])
-def test_a_lost_scheduler_is_named_as_the_cause(tmp_path, seconds):
-    distributed = pytest.importorskip("distributed")
-    place = {"host": "127.0.0.1", "protocol": "tcp", "local_directory": str(tmp_path)}
-    cluster = distributed.LocalCluster(
-        n_workers=0, processes=False, dashboard_address="127.0.0.1:0", silence_logs=50, **place
-    )
-    with distributed.Client(cluster.scheduler_address, timeout=2, set_as_default=False) as client:
-        closing = threading.Timer(seconds, cluster.close)
-        closing.start()
-        if not seconds:
-            closing.join()
-        outcomes = run({1: bool, 2: int}, executor=client)
-        closing.join()
-    assert ["scheduler was lost" in cause for cause in outcomes.causes.values()] == [True, True]

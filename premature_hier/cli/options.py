@@ -333,8 +333,8 @@ def executor_for(scheduler: str | None) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
-    # What goes wrong is reported with the fit that it cost.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for logger in ("distributed", "distributed.client"):  # a fault is told with the fit it cost
+        logging.getLogger(logger).setLevel(logging.CRITICAL)
     try:
         if not scheduler.strip():  # Dask would start a cluster of its own
             raise ValueError("the address is empty")
