@@ -20,6 +20,7 @@ from premature_hier.jobs import derive_seed, progress_bar, resolve_seed, run_job
 from premature_hier.labels import capital, leading, undated
 from premature_hier.measures import mixture_model as model
 from premature_hier.measures import mixture_search as search
+from premature_hier.measures import provenance
 from premature_hier.measures.source import chosen_tables
 from premature_hier.names import listing, match, printable
 from premature_hier.printing import Printable
@@ -482,7 +483,7 @@ def _summary(tables: list[_Table], types: pd.Series, bootstrapped: bool) -> pd.D
             summary.insert(place, f"alpha_{name}", spreads[name])
     if any(omissions := [in_one(table.rows.get("omissions", ())) for table in tables]):
         summary = summary.assign(complete=True, omissions=omissions)
-    return summary
+    return summary.assign(**provenance.marker(*(table.rows for table in tables)))
 
 
 def _quality(table: _Table) -> dict[str, Any]:

@@ -28,6 +28,7 @@ from premature_hier.model.two_curves import Values
 from premature_hier.names import listing, one_or_several
 from premature_hier.printing import Printable
 from premature_hier.skew_normal import Array
+from premature_hier.tables import DERIVED, RECORDS
 
 _Ages = Annotated[list[Annotated[Number, Field(ge=0)]], Field(min_length=1)]
 
@@ -330,6 +331,7 @@ def _of_causes(member: Member, deaths: DeathsByCause) -> Divided:
         f"under_{THRESHOLD}": early @ deaths.shares,
         "ill_defined_share": deaths.ill_defined_share,
         "omissions": deaths.omissions,
+        **({DERIVED: RECORDS} if deaths.records else {}),
     }
 
 
