@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from premature_hier.names import listing
-from premature_hier.tables.categories import codes_and_values
+from premature_hier.tables.categories import codes_and_values, distinct
 from premature_hier.tables.frames import ALL_CAUSES, LIFE_COLUMNS
 from premature_hier.tables.guessing.anchors import AGES
 from premature_hier.tables.guessing.guess import Column, Guess
@@ -75,7 +75,7 @@ def _read_indicator(guess: Guess, column: Column, glossary: Glossary, wanted: st
     named = {kind.measure for kind in kinds}
     if column.holds == "unit":
         # Life tables have a unit for each function; and a lone word may be "persons".
-        idle = column.numeric or bool(guess.measures() & set(LIFE_COLUMNS))
+        idle = column.numeric or (wanted == LIFE and bool(guess.measures() & set(LIFE_COLUMNS)))
         idle |= named <= {"ignore"} and (wanted == LIFE or not any(map(is_rate, texts)))
     else:
         idle = not (values or "deaths" in named)
@@ -83,6 +83,11 @@ def _read_indicator(guess: Guess, column: Column, glossary: Glossary, wanted: st
     if idle:
         column.set_aside("unknown" if column.holds == "measure" and len(texts) > 1 else "codes")
         return
+    for units in guess.holding("unit") if column.holds == "measure" else []:
+        for index, text in enumerate(texts[:100]):
+            unit, *others = map(meaning, distinct(units.labels[column.labels == text]))
+            if kinds[index].measure == "deaths" and unit.unit and not others and wanted == LIFE:
+                kinds[index] = Meaning(measure="mx", unit=unit.unit)  # "Deaths", "per 100,000"
     if values:
         read = [index for index, kind in enumerate(kinds) if kind.measure != "ignore"][:100]
         rows = (column.labels == texts[index] for index in read)

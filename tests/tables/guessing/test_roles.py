@@ -177,3 +177,13 @@ def test_rates_do_not_tell_duplicates_apart(write):
     rows = [f"{age},5,{rate}" for rate in (0.125, 2.375) for age in ("0-64", "65+")]
     with pytest.raises(ph.InputError, match="twice"):
         ph.read_deaths(write(["age,deaths,idx", *rows]))
+
+
+def test_deaths_whose_unit_is_a_rate_are_no_counts(write, textbook):
+    table = textbook(abridged=True)
+    rows = [f"{r.age},Deaths,per 1000,{1000 * r.mx}" for r in table.itertuples()]
+    rows += [f"{r.age},Life expectancy,years,{r.ex}" for r in table.itertuples()]
+    path = write(["age,indicator,unit,value", *rows])
+    np.testing.assert_allclose(ph.read_life_tables(path)["mx"], table["mx"])
+    with pytest.raises(ph.InputError):
+        ph.read_deaths(path)

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from premature_hier.tables.labels.places import country, is_place, who_countries
+from premature_hier.tables.labels.places import country, is_place, places_in, who_countries
 
 
 @pytest.mark.parametrize(
@@ -24,10 +24,15 @@ def test_neighbours_differ():
     assert len({country(name) for name in names} - {None}) == len(names)
 
 
-@pytest.mark.parametrize("text", ["New South Wales", "and", "no", "4290", ""])
+@pytest.mark.parametrize("text", ["South Wales", "and", "no", "4290", ""])
 def test_what_is_no_country(text):
     assert country(text) is None
     assert not is_place(text)
+
+
+def test_a_region_is_a_place_but_no_country():
+    assert is_place("New South Wales") and country("New South Wales") is None
+    assert places_in("Deaths in New Mexico") == [(10, 20)]
 
 
 def test_each_of_whos_codes_is_its_country(shared):
