@@ -307,10 +307,11 @@ def fit_first(plan: FitPlan, name: str, **running: Any) -> Fit:
 
 def report_trouble(outcomes: Outcomes[Any, Any], *, strict: bool = False) -> None:
     """Warn once of the fits that failed or did not converge. With none left, raise the cause."""
-    problems = {key: " ".join(fit.diagnostics.problems) for key, fit in outcomes.results.items()}
+    doubtful = {key: fit for key, fit in outcomes.results.items() if not fit.converged}
+    problems = {key: " ".join(fit.diagnostics.problems) for key, fit in doubtful.items()}
     troubles = {
         "failed, and have no results": outcomes.causes,
-        "did not converge, and should not be reported": {k: v for k, v in problems.items() if v},
+        "did not converge, and should not be reported": problems,
     }
     total, messages = len(outcomes.results) + len(outcomes.failures), []
     for what, reasons in troubles.items():
