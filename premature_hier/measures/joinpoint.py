@@ -176,8 +176,8 @@ class Joinpoint(Printable):
 
     @property
     def unit(self) -> str:
-        """The values' unit, if their column tells it."""
-        return columns.unit(self.source.measure) if self.source else ""
+        """The values' unit, if they are a result of ours. Anyone's column may be called `rate`."""
+        return columns.unit(self.source.measure) if self.source and self.source.settings else ""
 
     @property
     def periods(self) -> Mapping[float, str]:

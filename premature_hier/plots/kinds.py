@@ -70,7 +70,7 @@ def dots(
         p9.geom_segment(aes(**interval), thin[marked], color=style.ORANGE, size=hair),
         p9.geom_point(aes("value", "y"), thin, color=style.BLUE, size=0.7, stroke=0),
         p9.geom_segment(aes(**interval, color="key", size="key"), bounded, show_legend=False),
-        _points(named, "value", "y", looks, size=1.4 if dodge else 1.7),
+        _points(named, looks, aes("value", "y", fill="key"), size=1.4 if dodge else 1.7),
         _marks_beside(rows),
         *_axis("x", axis, usual | scale),
     ]
@@ -318,7 +318,7 @@ def _strips(rows: pd.DataFrame, across: int, marked: bool = False) -> pd.Categor
     """Return labels that fit above the panels."""
     panels = _order(rows["panel"])
     check_panels(len(panels))
-    labels = style.labels(panels, max(19, 84 // across - 4), lines=2)
+    labels = style.labels(panels, max(20, 84 // across - 4), lines=2)
     if marked:
         borne = _borne(rows, "panel")
         labels = {name: style.with_marks(label, borne[name]) for name, label in labels.items()}
@@ -346,7 +346,9 @@ def _in_blocks(rows: pd.DataFrame, counts: list[int]) -> tuple[Any, float]:
     labels, across = style.labels(rows["block"], 14, lines=2), rows["panel"].nunique()
     space: Any = {"x": [1] * across, "y": [count + 0.4 for count in counts]}
     scales: Any = "free" if rows["scale"].nunique() > 1 else "free_y"
-    grid = p9.facet_grid("block", "panel" if across > 1 else None, scales=scales, space=space)
+    grid = p9.facet_grid(
+        "block", "panel" if any(rows["panel"]) else None, scales=scales, space=space
+    )
     rows["block"] = _relabelled(rows["block"], labels)
     return grid, style.inches(labels.values())
 
@@ -394,13 +396,13 @@ def _series(rows: pd.DataFrame, x: str, looks: Looks) -> list[Any]:
         p9.geom_ribbon(aes(**band, fill="key"), banded[joined], alpha=0.22, show_legend=False),
         p9.geom_linerange(aes(**band, color="key"), banded[~joined], show_legend=False),
         p9.geom_line(line, lined[lined.duplicated(["panel", "run"], keep=False)]),
-        _points(rows, x, "value", looks, size=0.8 if crowded else 1.6, stroke=0.2),
+        _points(rows, looks, aes(x, "value"), size=0.8 if crowded else 1.6, stroke=0.2),
     ]
 
 
-def _points(rows: pd.DataFrame, x: str, y: str, looks: Looks, **fixed: Any) -> p9.geom_point:
+def _points(rows: pd.DataFrame, looks: Looks, place: aes, **fixed: Any) -> p9.geom_point:
     dotted = rows[rows["key"].isin([key for key in looks if looks[key].shape])]
-    mapping = aes(x, y, color="key", fill="key", shape="key")
+    mapping = aes(**place, color="key", shape="key")
     return p9.geom_point(mapping, dotted.dropna(subset="value"), **fixed)
 
 

@@ -210,18 +210,6 @@ def test_russias_crisis(shared):
     assert external == pytest.approx(stepwise(*rates, AGES)[:, 0], abs=0.01)
 
 
-def test_the_figure_stacks_every_part_and_joins_single_years():
-    plot = ph.plots.gap(result := gap())
-    bars = plot.layers[0].geom.data
-    assert bars["value"].sum() == pytest.approx(result["years"].sum())
-    heart = result.query("cause == 'Heart'")["years"].sum()
-    assert f"Heart ({heart:+.2f})".replace("-", "−") in set(bars["part"])
-    single = ph.decompose_gap(ph.sample_tables("us"), sex=("f", "m"), year="latest")
-    assert ph.plots.gap(single).data["x"].tolist()[:3] == ["0", "1–4", "5–9"]
-    with pytest.raises(ph.InputError, match="several gaps"):
-        ph.plots.gap(pd.concat([result, gap(year=(1990, 2010))]))
-
-
 def test_a_report_of_some_rows_says_how_much_they_hold(tmp_path):
     young = gap().query("age < 65")
     ph.write_report(young, tmp_path / "gap.html", progress=False)

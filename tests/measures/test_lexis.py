@@ -92,10 +92,10 @@ def test_tables_without_an_answer_say_why_and_spare_the_others():
 def test_the_curves_enclose_the_shares():
     tables = pd.concat([table(gompertz(80)), table(gompertz(88), ABRIDGED[:19], "open")])
     curves = lexis_curves(tables)
-    own = curves[curves["population"] == "A"]
-    area = np.trapezoid(own["normal"], own["age"])
+    first = curves.loc[0]
+    area = np.trapezoid(first["normal"], first["age"])
     assert area == pytest.approx(ph.lexis(tables)["normal_share"][0], abs=0.002)
-    assert curves.loc[curves["population"] == "open", "normal"].isna().all()
+    assert curves.loc[1, "normal"].isna().all()
 
 
 def uncertain(rows):

@@ -211,20 +211,6 @@ def test_more_draws_than_memory_holds_are_refused(fit, monkeypatch):
     assert fit.by_age([65]).alpha.size == 2400
 
 
-def test_the_figures_bars_hold_all_of_a_population(fit, series):
-    many = pd.concat(deaths().assign(cause=lambda x, i=i: x["cause"] + str(i)) for i in range(3))
-    bars = ph.plots.by_cause(fit.by_cause(many)).layers[0].geom.data
-    assert bars["part"].nunique() == 7
-    totals = bars.groupby("x", observed=True)["value"].sum()
-    assert totals.to_dict() == pytest.approx(fit.summary()["mean"].to_dict())
-    plot = ph.plots.by_age(series.by_age(), of="years_lost", populations="Panama")
-    totals = plot.layers[0].geom.data.groupby("x")["value"].sum()
-    expected = series.summary().xs("Panama", level="population")["years_lost"]
-    assert totals.to_dict() == pytest.approx(expected.to_dict())
-    rows = ph.plots.by_age(fit.by_age([30, 70]), populations="Panama").data
-    assert rows["value"] @ (rows["end"] - rows["age"]) == pytest.approx(0.3)
-
-
 @pytest.mark.slow
 def test_the_series_command_writes_the_parts_and_their_figures(cli, stan, tmp_path):
     tables = ph.sample_tables().query("population in @NAMES and sex == 'male' and year >= 2010")

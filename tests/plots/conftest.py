@@ -3,11 +3,10 @@ import warnings
 
 import matplotlib
 import pytest
+from matplotlib.cbook import is_math_text
 from matplotlib.text import Text
 
 import premature_hier as ph
-from premature_hier.old_findings import Finding
-from tests.fakes import STUCK, fake_fit
 
 matplotlib.use("Agg")
 
@@ -20,10 +19,11 @@ class Drawn:
             # Plotnine only warns when it drops rows, and Matplotlib when it lacks a letter.
             warnings.simplefilter("error", UserWarning)
             self.figure = plot.draw()
-            self.figure.savefig(io.BytesIO(), format="png", dpi=50)
+            self.figure.savefig(io.BytesIO(), format="raw", dpi=20)
         self.panels = self.figure.axes
-        self.texts = [t for t in self.figure.findobj(Text) if t.get_visible() and t.get_text()]
-        self.words = [t.get_text().replace(r"\$", "$") for t in self.texts]
+        texts = [text.get_text() for text in self.figure.findobj(Text) if text.get_visible()]
+        assert not any(map(is_math_text, texts))
+        self.words = [text.replace(r"\$", "$") for text in texts if text]
         self.prose = " ".join(" ".join(self.words).split())
 
     def rows(self, panel=0):
@@ -37,18 +37,15 @@ def draw():
     return Drawn
 
 
-@pytest.fixture(scope="session")
-def doubtful_fit(small_tables, small_fit):
-    """A fit that did not converge, and has a caution about Panama."""
-    poor = Finding("poor_fit", ["Panama"], 0.1, "It fits badly.", "Check it.")
-    rivals = [float("nan"), float("nan"), 0.7]
-    return fake_fit(
-        small_tables,
-        alpha=small_fit.summary()["mean"].to_dict(),
-        problems=[STUCK],
-        cautions=[poor],
-        rival_alpha=rivals,
-    )
+@pytest.fixture
+def caption():
+    """Return a figure's title, alarm and caption as one line, without drawing it."""
+
+    def words(plot):
+        parts = (plot.labels.get(part, "") or "" for part in ("title", "subtitle", "caption"))
+        return " ".join(" ".join(parts).split())
+
+    return words
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 
 import premature_hier as ph
@@ -10,7 +9,7 @@ def by_year():
     """A stratifier with the name of a figure's working column comes along."""
     tables = ph.abridge(ph.sample_tables("us").query("sex == 'male' and year >= 2010"))
     return ph.fit_mixture(
-        tables.assign(words="all"), bootstrap=20, sample_size=10_000, seed=1, progress=False
+        tables.assign(note="all"), bootstrap=20, sample_size=10_000, seed=1, progress=False
     )
 
 
@@ -28,9 +27,9 @@ def test_lexis_areas_are_the_shares(draw):
     assert "United States, males, 2010" in drawn.prose
 
 
-def test_a_table_without_a_lexis_split_says_why(small_tables, draw):
-    drawn = draw(ph.plots.lexis(small_tables, populations="Costa Rica"))
-    assert "No split where the modal age lies in the open group, 85+." in drawn.prose
+def test_a_table_without_a_lexis_split_says_why(small_tables, caption):
+    plot = ph.plots.lexis(small_tables, populations="Costa Rica")
+    assert "No split where the modal age lies in the open group, 85+." in caption(plot)
 
 
 def test_the_mixtures_curves_hold_its_areas(small_mixture, draw):
@@ -38,11 +37,11 @@ def test_the_mixtures_curves_hold_its_areas(small_mixture, draw):
     row = small_mixture.summary().set_index("population").loc["Ecuador"]
     closed = small_mixture.fitted.query("population == 'Ecuador' and age < 85")
     for name in ("infant", "premature", "senescent"):
-        curve = plot.data[(plot.data["part"] == name.capitalize()) & (plot.data["age"] <= 85)]
-        assert np.trapezoid(curve["dx"], curve["age"]) == pytest.approx(
+        curve = plot.data[(plot.data["key"] == name.capitalize()) & (plot.data["age"] <= 85)]
+        assert np.trapezoid(curve["value"], curve["age"]) == pytest.approx(
             closed[name].sum(), rel=1e-3
         )
-    assert f"α = {row['alpha']:.3f}" in draw(plot).words
+    assert f"α = {row['alpha']:.3f}" in draw(plot).prose
 
 
 def test_a_year_can_be_chosen(by_year):
@@ -53,7 +52,7 @@ def test_a_year_can_be_chosen(by_year):
 
 def test_parameters_over_time_have_their_intervals(by_year, draw):
     plot = ph.plots.mixture_parameters(by_year)
-    alpha = plot.data[plot.data["quantity"].astype(str).str.contains("α")]
+    alpha = plot.data[plot.data["quantity"] == "alpha"]
     expected = by_year.summary()[["year", "alpha", "alpha_lower", "alpha_upper"]].to_numpy(float)
     assert alpha[["year", "value", "lower", "upper"]].to_numpy() == pytest.approx(expected)
     drawn = draw(plot)
@@ -68,8 +67,8 @@ def test_parameters_of_one_year_go_by_population(small_mixture, draw):
 
 
 def test_the_parts_of_e0_stack_to_the_whole(by_year, small_mixture, draw):
-    for result, axis in (by_year, 1), (small_mixture, 0):
-        bars = draw(ph.plots.e0_parts(result)).panels[0].collections[0].get_paths()
-        ends = pd.DataFrame([bar.vertices.max(0) for bar in bars])
-        tops = ends.groupby(1 - axis)[axis].max()
+    for result, bar in (by_year, "year"), (small_mixture, "name"):
+        plot = ph.plots.e0_parts(result)
+        tops = plot.data.groupby(bar)["end"].max()
         assert sorted(tops) == pytest.approx(sorted(result.summary()["e0_fitted"]))
+    assert "Premature" in draw(plot).prose

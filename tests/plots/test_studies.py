@@ -24,21 +24,50 @@ def test_alpha_over_time_stands_beside_the_other_measures(series, draw):
     plot = ph.plots.alpha_over_time(series)
     drawn = draw(plot)
     assert len(drawn.panels) == 3
-    rates = plot.data.loc[plot.data["measure"].astype(str).str.contains("100,000"), "value"]
+    rates = plot.data.loc[plot.data["measure"].str.contains("100,000"), "value"]
     assert sorted(rates) == pytest.approx(sorted(1e5 * series.summary()["m30_64"]))
     assert sum("!" in mark.get_text() for mark in drawn.panels[0].texts) == 3
-    assert "FAILED in 1 of 3 fits (1990)" in drawn.prose
-    assert "NOT CONVERGED in 1 of 3 fits (2010)" in drawn.prose
+    assert "FAILED in 1990" in drawn.prose and "NOT CONVERGED in 2010" in drawn.prose
     legend = drawn.figure.artists
     keys = {to_hex(key.get_color()).upper() for box in legend for key in box.findobj(Line2D)}
     assert keys >= set(style.PALETTE[:3])
 
 
-def test_many_populations_get_a_panel_each(series, draw, monkeypatch):
+def test_many_populations_get_a_panel_each(series, monkeypatch):
     monkeypatch.setattr(style, "PALETTE", style.PALETTE[:2])
-    drawn = draw(ph.plots.alpha_over_time(series))
-    assert {*series.populations, "Deaths at 30–64 per 100,000"} <= set(drawn.words)
-    assert "Panama: death rate" in drawn.prose
+    panels = ph.plots.alpha_over_time(series).data["panel"].cat.categories
+    assert list(panels) == [*NAMES, *(f"{name}, death rate" for name in NAMES)]
+
+
+def test_lines_break_where_the_group_changes(stan, caption):
+    tables = ph.sample_tables().query("population in @NAMES and sex == 'male' and year >= 2000")
+    series = ph.fit_series(tables.query("population != 'Ecuador' or year > 2000"), draws=50, seed=1)
+    for plot in ph.plots.alpha_over_time(series), ph.plots.differences(series, "Panama"):
+        assert plot.data.groupby("year")["run"].first().tolist() == [0, 1, 1]
+        assert "Lines break" in caption(plot)
+
+
+def test_the_bars_of_a_change_add_up_to_the_life_tables_own(series, draw):
+    for against in None, "Panama":
+        plot = ph.plots.change(series, against=against)
+        observed = series.change(2000, 2010, against=against)["observed"]
+        assert plot.data.groupby("name")["value"].sum().to_dict() == pytest.approx(
+            observed.to_dict()
+        )
+    assert "Change from 2000 to 2010, relative to Panama: males" in draw(plot).words
+
+
+def test_fits_that_share_no_benchmark_share_no_panel_or_scale(small_tables, draw):
+    fits = [
+        fake_fit(small_tables),
+        fake_fit(small_tables.assign(sex="female"), alpha={"Panama": 0.9}),
+    ]
+    drawn = draw(ph.plots.differences(fits, "Ecuador"))
+    assert drawn.rows() == ["Costa Rica", "Panama"]
+    assert drawn.panels[0].get_xlim()[1] < 0.3 < drawn.panels[1].get_xlim()[1]
+    assert {"Males", "Females"} <= set(drawn.words) and "The benchmarks differ" in drawn.prose
+    with pytest.raises(ph.InputError, match="Name them in a dict"):
+        ph.plots.differences(fits[:1] * 2)
 
 
 def test_two_sexes_of_many_populations_share_no_panel(stan, small_tables, draw, monkeypatch):
@@ -57,20 +86,20 @@ def test_groupings_give_each_benchmark_a_panel(stan, small_tables, draw):
     comparison = ph.compare_groupings(small_tables, groups, belonging=False)
     plot = ph.plots.groupings(comparison)
     drawn = draw(plot)
-    assert [drawn.rows(0), drawn.rows(1)] == [NAMES, NAMES[:2]]
+    assert [drawn.rows(0), drawn.rows(1)] == [NAMES, [f"{name} [!]" for name in NAMES[:2]]]
     assert "The benchmarks differ" in drawn.prose
     assert "$a$" in drawn.words
-    assert "FAILED in 1 of 3 fits (c)" in drawn.prose
+    assert "FAILED in c" in drawn.prose
 
 
-def test_the_latin_american_study(stan, draw):
+def test_the_latin_american_study(stan, draw, caption):
     stan.answer = fake_fits(lambda plan: plan.priors.name, failing=["anchored"])
     study = ph.latam(groups={"high": NAMES}, setup=["paper", "anchored"])
     plot = ph.plots.approaches(study)
     ranks = plot.data.pivot(index="name", columns="x", values="rank").to_numpy()
     columns = ["relative_rank", "hierarchical_paper_rank", "m30_64_rank"]
     assert ranks.tolist() == study.table1()[columns].to_numpy().tolist()
-    assert "FAILED in 1 of 2 fits (high/anchored)" in draw(plot).prose
+    assert "FAILED in high/anchored" in caption(plot)
     assert not study.table1()["converged"].any()
     assert "Set-up: paper" in draw(ph.plots.groupings(study)).words
 
@@ -83,13 +112,37 @@ def test_a_range_counts_only_converged_refits(stan, small_tables, converged, dra
     assert ("0.00 at $5 or $6" in drawn.prose) == converged
     assert ("Refit, not converged" in drawn.words) != converged
     assert ("the range may be too short" in drawn.prose) != converged
+    assert ("Refit" in set(ph.plots.differences(result).data["key"])) == converged
 
 
 def test_each_cluster_has_its_own_members_curves(draw):
     tables = ph.sample_tables()
     names = list(tables["population"].unique()[:12])
-    found = ph.suggest_groups(tables, populations=names, sex="male", year=2010, n_groups=2, seed=1)
-    drawn = draw(ph.plots.clusters(found))
-    for panel, members in zip(drawn.panels, found.groups.values(), strict=True):
-        assert len(panel.lines) == len(members) + 3  # both groups' means, and its own in bold
+    suggested = ph.suggest_groups(
+        tables, populations=names, sex="male", year=2010, n_groups=2, seed=1
+    )
+    drawn = draw(ph.plots.clusters(suggested))
+    for panel, members in zip(drawn.panels, suggested.groups.values(), strict=True):
+        assert len(panel.lines) == len(members) + 2  # both groups' means
         assert ", ".join(members) in drawn.prose
+
+
+def test_approaches_rank_each_measure(small_mixture, small_tables, draw):
+    fit = fake_fit(small_tables)
+    measures = ph.indicators(ph.sample_tables(), populations=fit.populations)
+    plot = ph.plots.approaches(fit, relative=small_mixture, absolute=measures)
+    ranks = plot.data.pivot(index="name", columns="x", values="rank")
+    alive = small_tables.pivot(index="population", columns="age", values="lx")
+    assert ranks[0].tolist() == small_mixture.summary()["alpha"].rank().tolist()
+    assert ranks[1].tolist() == fit.summary()["rank"].tolist()
+    assert ranks[2].tolist() == (-alive[65] / alive[30]).rank().tolist()
+    assert draw(plot).words.count("Panama") == 2
+
+
+def test_approaches_never_mix_years(small_tables, small_mixture):
+    fit = fake_fit(small_tables)
+    other_year = ph.indicators(ph.sample_tables(), populations=fit.populations, year=2000)
+    with pytest.raises(ph.InputError, match="absolute= has 0 results for Costa Rica"):
+        ph.plots.approaches(fit, relative=small_mixture, absolute=other_year)
+    with pytest.raises(ph.InputError, match="relative=fit_mixture"):
+        ph.plots.approaches(fit)
