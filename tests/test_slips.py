@@ -130,8 +130,8 @@ def test_a_slip_in_any_argument_is_explained(name, slips, valid):
 
 def raw_errors_of_methods(result, valid, slips):
     found = {}
-    for name, _ in inspect.getmembers(type(result), inspect.isfunction):
-        if not name.startswith("_") and name != "by_cause":
+    for name, function in inspect.getmembers(type(result), inspect.isfunction):
+        if "Parameters\n" in (function.__doc__ or "") and name != "by_cause":  # meant for users
             method = getattr(result, name)
             errors = raw_errors(method, right_for(name, method, valid), slips)
             found |= {f"{name}: {where}": error for where, error in errors.items()}

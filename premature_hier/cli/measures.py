@@ -449,5 +449,7 @@ def _share(text: str | None) -> float | None:
 
 
 def _span(text: str) -> tuple[int, int]:
-    years = options.number_list(text, "--span is written 2005-2015")
+    refusal = "--span is written 2005-2015"
+    if "," in text or len(years := options.number_list(text, refusal)) < 2:
+        raise InputError(f"{refusal}, not {text!r}.")
     return years[0], years[-1]

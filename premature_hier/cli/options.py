@@ -174,13 +174,13 @@ class Causes:
 
     def chosen(self) -> list[str] | dict[str, Any] | None:
         """Return the argument `causes`."""
-        from premature_hier.measures.causes import LISTS as NAMES
+        from premature_hier.measures.causes import LISTS
         from premature_hier.tables import read_cause_groups
 
         if self.causes and self.cause:
             raise InputError("Give --cause or --causes, not both.")
         if self.causes:
-            built_in = str(self.causes) in NAMES and not self.causes.is_file()
+            built_in = str(self.causes) in LISTS and not self.causes.is_file()
             return [str(self.causes)] if built_in else read_cause_groups(self.causes)
         if not self.cause or "=" not in "".join(self.cause):
             return self.cause

@@ -15,6 +15,7 @@ from premature_hier.names import fold, listing, match, one_or_several
 from premature_hier.tables import (
     ALL_CAUSES,
     PARENT,
+    SDG_CAUSE,
     icd,
     is_from_records,
     names_total,
@@ -70,7 +71,7 @@ _CHAPTERS = {
     "Contact with health services": ["Z00-Z99"],
     "COVID-19 and other special codes": ["U00-U99"],
 }
-SDG, SDG_CAUSE, SDG_AGES = "sdg_3_4_1", "Four major NCDs", (30, 70)
+SDG, SDG_AGES = "sdg_3_4_1", (30, 70)
 GROUPED = {
     "major_ncds": _MAJOR_NCDS,
     SDG: {SDG_CAUSE: [codes for part in _MAJOR_NCDS.values() for codes in part]},

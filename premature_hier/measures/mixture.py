@@ -14,7 +14,6 @@ from pydantic import Field
 
 from premature_hier import findings
 from premature_hier.arguments import Count, checked
-from premature_hier.defaults import SAMPLE_SIZE
 from premature_hier.errors import ConvergenceWarning, InputError, warn
 from premature_hier.jobs import derive_seed, progress_bar, resolve_seed, run_jobs
 from premature_hier.labels import capital, leading, undated
@@ -26,6 +25,7 @@ from premature_hier.names import listing, match, printable
 from premature_hier.printing import Printable
 from premature_hier.skew_normal import Array
 from premature_hier.tables import (
+    SAMPLE_SIZE,
     Populations,
     SampleSize,
     Years,

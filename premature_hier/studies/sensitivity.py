@@ -13,7 +13,6 @@ import pandas as pd
 import xarray as xr
 
 from premature_hier import findings
-from premature_hier.defaults import SAMPLE_SIZE
 from premature_hier.errors import DataWarning, InputError
 from premature_hier.files import PathLike
 from premature_hier.jobs import Outcomes, check_executor, derive_seed
@@ -45,7 +44,7 @@ from premature_hier.studies.study import (
     report_trouble,
     to_arrays,
 )
-from premature_hier.tables import select, with_years_settled
+from premature_hier.tables import SAMPLE_SIZE, select, with_years_settled
 
 Changes = Mapping[str, Any]
 

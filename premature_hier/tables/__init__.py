@@ -28,6 +28,8 @@ from .frames import LIFE_COLUMNS as LIFE_COLUMNS
 from .frames import OTHER_CAUSES as OTHER_CAUSES
 from .frames import PARENT as PARENT
 from .frames import RECORDS as RECORDS
+from .frames import SAMPLE_SIZE as SAMPLE_SIZE
+from .frames import SDG_CAUSE as SDG_CAUSE
 from .frames import describe as describe
 from .frames import each_table as each_table
 from .frames import is_from_records as is_from_records

@@ -27,6 +27,8 @@ _NOT_KEYS = {"age", "width", *LIFE_COLUMNS, *VALUES, "omissions", "fault", DERIV
 
 ALL_CAUSES = "All causes"
 OTHER_CAUSES = "All other causes"
+SDG_CAUSE = "Four major NCDs"  # as results name the causes of SDG indicator 3.4.1
+SAMPLE_SIZE = 10_000  # the deaths of a life table that has none of its own, as in the paper
 UNNAMED = "unnamed"  # the population of a DataFrame that gives none
 ALL_AGES = -1.0  # the age of a row that totals its series, until it is dropped
 

@@ -8,13 +8,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from premature_hier.defaults import SDG_CAUSE
 from premature_hier.errors import InputError, warn
 from premature_hier.names import fold, listing, match
 from premature_hier.sexes import parse_sex
 from premature_hier.tables.block import numbers_of, plain_label, text_of
 from premature_hier.tables.column_reading import cause_name
-from premature_hier.tables.frames import ALL_CAUSES
+from premature_hier.tables.frames import ALL_CAUSES, SDG_CAUSE
 from premature_hier.tables.guessing.anchors import Axis
 from premature_hier.tables.guessing.finder import find_blocks
 from premature_hier.tables.guessing.guess import Guess

@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from premature_hier.defaults import SAMPLE_SIZE
 from premature_hier.errors import InputError
 from premature_hier.files import shipped
 from premature_hier.names import listing, match
+from premature_hier.tables.frames import SAMPLE_SIZE
 from premature_hier.tables.life.arithmetic import complete
 
 SampleSize: TypeAlias = float | Mapping[str, float] | pd.Series | str
