@@ -23,12 +23,12 @@ def words(text: str) -> str:
 
 def is_a(name: str, text: str) -> bool:
     """Tell whether the whole text is one of an entry's phrases."""
-    return bool(_compiled(name).fullmatch(words(text)))
+    return bool(compiled(name).fullmatch(words(text)))
 
 
 def mentions(name: str, text: str) -> re.Match[str] | None:
     """Find one of an entry's phrases among the text's words."""
-    return _compiled(name).search(words(text))
+    return compiled(name).search(words(text))
 
 
 def which_is(table: str, text: str) -> str | None:
@@ -47,7 +47,7 @@ def without(text: str, *names: str) -> str:
     """Return the text's words without the phrases of these entries."""
     plain = words(text)
     for name in names:
-        plain = _compiled(name).sub(" ", plain)
+        plain = compiled(name).sub(" ", plain)
     return " ".join(plain.split())
 
 
@@ -65,13 +65,14 @@ def pattern(name: str) -> str:
 
 
 @cache
-def _compiled(name: str) -> re.Pattern[str]:
+def compiled(name: str) -> re.Pattern[str]:
+    """Return an entry as a pattern of whole words."""
     return re.compile(rf"\b{pattern(name)}\b")
 
 
 @cache
 def _table(name: str) -> list[tuple[str, re.Pattern[str]]]:
-    return [(key, _compiled(f"{name}.{key}")) for key in _entry(name)]
+    return [(key, compiled(f"{name}.{key}")) for key in _entry(name)]
 
 
 @cache

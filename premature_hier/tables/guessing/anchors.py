@@ -10,7 +10,7 @@ import numpy as np
 from premature_hier.tables.categories import Positions
 from premature_hier.tables.labels.ages import is_total, is_unstated, parse_age, read_age
 from premature_hier.tables.labels.glossary import Glossary
-from premature_hier.tables.labels.headings import meaning
+from premature_hier.tables.labels.headings import age_in, role_of
 from premature_hier.tables.labels.numerals import is_missing, is_number
 from premature_hier.tables.sources.cells import Cell, Sheet, cell_text
 from premature_hier.vocabulary import mentions
@@ -73,7 +73,7 @@ def find_anchor(sheet: Sheet, glossary: Glossary, axis: Axis) -> Anchor | None:
 def _headed(sheet: Sheet, glossary: Glossary, axis: Axis) -> Anchor | None:
     """Return the first heading of the axis that has its labels beneath it."""
     for column in range(len(sheet.columns)):
-        if (told := glossary.told(f"#{column + 1}")) and told.role == axis.role:
+        if (said := glossary.told(f"#{column + 1}")) and said.role == axis.role:
             return Anchor(-1, [column])
     for index, position in enumerate(sheet.filled[:HEAD].tolist()):
         row = list(map(cell_text, sheet.row(position)))
@@ -83,8 +83,9 @@ def _headed(sheet: Sheet, glossary: Glossary, axis: Axis) -> Anchor | None:
             # WONDER's code for "< 1 year" is 1, so a label comes before its code.
             column: (not glossary(text).named, text.lower() != axis.role, "code" in text.lower())
             for column, text in enumerate(row)
-            if not is_number(text)
-            and glossary(text).role == axis.role
+            if text
+            and not is_number(text)
+            and (told.role if (told := glossary.told(text)) else role_of(text)) == axis.role
             and not (column and row[column - 1].endswith(":"))  # as in "Rows:", "Age"
             and _has_labels(sheet, column, sheet.filled[index + 1 :], axis)
         }
@@ -118,7 +119,7 @@ def _across(sheet: Sheet, rows: Positions, *, sure: bool) -> Anchor | None:
         texts = list(map(cell_text, sheet.row(position)))
         if sum(len(text) < 4 or not is_number(text) for text in texts if text) < 2:
             continue
-        labels = {c: label for c, text in enumerate(texts) if text and (label := meaning(text).age)}
+        labels = {c: label for c, text in enumerate(texts) if text and (label := age_in(text))}
         ages = {column: age for column, label in labels.items() if (age := parse_age(label))}
         if len(ages) < 2 or 2 * len(labels) < sum(map(bool, texts[min(ages) :])):
             continue

@@ -56,7 +56,7 @@ class Column:
     def set_aside(self, reserve: Reserve, *, loud: bool = False) -> None:
         self.use, self.reserve = Use("ignore", why=_WHY[reserve], loud=loud), reserve
 
-    @property
+    @cached_property
     def cells(self) -> pd.Series:
         return self.block.columns[self.index]
 
@@ -65,7 +65,7 @@ class Column:
         """Its cell in each row of headings, top first."""
         return [row[self.index] for row in self.block.header]
 
-    @property
+    @cached_property
     def headings(self) -> list[str]:
         return self.block.headings(self.index)
 
@@ -74,7 +74,7 @@ class Column:
         """All its headings as one text."""
         return self.block.full_heading(self.index)
 
-    @property
+    @cached_property
     def name(self) -> str:
         """What messages and `columns=` call it."""
         return self.block.heading(self.index)
@@ -97,13 +97,13 @@ class Column:
             values = codes_and_values(self.cells)[1]
         else:
             values = self.cells.dropna().to_numpy()  # type: ignore[assignment]
-        texts = map(cell_text, values[:: 1 + len(values) // _SAMPLE])
-        return [text for text in dict.fromkeys(texts) if not is_missing(text)]
+        some = dict.fromkeys(values[:: 1 + len(values) // _SAMPLE])
+        return [cell_text(cell) for cell in some if not is_missing(cell)]
 
     @cached_property
     def numeric(self) -> bool:
         """Whether most of its cells are numbers."""
-        some = self.sample[:: 1 + len(self.sample) // 40]
+        some = self.sample[:: 1 + len(self.sample) // 20]
         return 2 * sum(map(is_number, some)) > len(some)
 
     def numbers(self, rows: Positions | slice = slice(None)) -> Floats:

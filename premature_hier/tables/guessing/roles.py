@@ -94,9 +94,11 @@ def _role(guess: Guess, column: Column, glossary: Glossary) -> str:
             return "unread" if said.measure else said.role  # NA is Namibia
         headed = said.measure in MEASURES or said.sex or said.period
         return "numbers" if headed and not said.role else "unread"
-    figures = sum(is_number(text) or is_withheld(text) for text in sample)
+    figures = (is_number(text) or is_withheld(text) for text in sample)
     # Letters alone are flags, even those that stand for withheld counts.
-    counts = 2 * figures >= len(sample) and any(re.search(r"\d", text) for text in sample)
+    counts = column.numeric or (
+        2 * sum(figures) >= len(sample) and re.search(r"\d", "".join(sample))
+    )
     if said.symbol or (said.measure and counts and said.role in (None, "ignore", "stratum", "age")):
         return "numbers"
     coded = mentions("code", heading) or (is_a("cause_codes", heading) and said.measure != "rate")

@@ -11,6 +11,7 @@ from premature_hier.names import fold
 from premature_hier.tables.frames import LIFE_COLUMNS
 from premature_hier.tables.labels import icd
 from premature_hier.tables.labels.ages import is_total, is_unstated, parse_age
+from premature_hier.tables.labels.numerals import is_number
 from premature_hier.tables.labels.periods import YEAR, find_period
 from premature_hier.vocabulary import is_a, mentioned, mentions, words
 
@@ -71,7 +72,7 @@ def meaning(text: str) -> Meaning:
     if measure in (None, *COUNTS, "ignore") and not symbol:
         measure = _kind_of_count(text, measure)
     rest = re.sub(r"\d+", "", words(rest)).strip()
-    role, sex, period = _role(text), find_sex(text), find_period(text)
+    role, sex, period = role_of(text), find_sex(text), find_period(text)
     if (measure or period) and rest in ("m", "f"):
         sex = SEX_LETTERS[rest]
     units = mentioned("rate_unit", text) or (["100"] if "%" in text else [])
@@ -84,8 +85,36 @@ def meaning(text: str) -> Meaning:
         sex=None if role == "sex" else sex,
         total=is_a("all_people", rest),
         period=period,
-        age=_age_in(text),
+        age=age_in(text),
     )
+
+
+@lru_cache(maxsize=16384)
+def role_of(text: str) -> str | None:
+    """Return the label that a heading is of, such as "age" or "sex"."""
+    text = re.sub(r"(?<=\D)\.\d$", "", text[:400])
+    # "SEX: Sex" is a code and its name; "Age (years)" has a remark, and "Sex 1=M 2=F" a key.
+    forms = [text, re.split(r"[:(\[\n]| \d ?[-=]", text)[0], text.lower(), *text.split(" / ")]
+    roles = (vocabulary.which_is("role", form) for form in dict.fromkeys(map(words, forms)))
+    return next(filter(None, roles), None)
+
+
+@lru_cache(maxsize=16384)
+def age_in(text: str) -> str | None:
+    """Return the age in a heading such as "5-9", "d85p", "Age: 0-4" or "Male deaths 0-4"."""
+    if prefixed := _PREFIXED_AGE.fullmatch(text):
+        return prefixed[2]
+    if marked := re.search(r"(?i)\bage: (.+?)(?: - \w+:|$)", text):
+        text = marked[1]
+    if len(text) > 80:
+        return None
+    if is_total(text) or is_unstated(text) or parse_age(text):
+        return text
+    if not re.search(r"\d", text) or is_number(text):
+        return None
+    rest = re.sub(r"(?<=[^\W\d])_|_(?=[^\W\d])", " ", fold(text))
+    age = parse_age(rest := vocabulary.compiled("beside_age").sub("", rest).strip(" ,:()"))
+    return rest if age and age.upper > age.lower and not age.from_date else None
 
 
 def names_total(label: object) -> bool:
@@ -189,26 +218,3 @@ def _kind_of_count(text: str, measure: str | None) -> str | None:
         return "other"
     people = mentions("people", text) and not mentions("code", text)
     return measure or ("exposure" if people else None)
-
-
-def _role(text: str) -> str | None:
-    # "SEX: Sex" is a code and its name; "Age (years)" has a remark, and "Sex 1=M 2=F" a key.
-    forms = [text, re.split(r"[:(\[\n]| \d ?[-=]", text)[0], text.lower(), *text.split(" / ")]
-    roles = (vocabulary.which_is("role", form) for form in dict.fromkeys(map(words, forms)))
-    return next(filter(None, roles), None)
-
-
-def _age_in(text: str) -> str | None:
-    """Return the age in a heading such as "5-9", "d85p", "Age: 0-4" or "Male deaths 0-4"."""
-    if prefixed := _PREFIXED_AGE.fullmatch(text):
-        return prefixed[2]
-    if marked := re.search(r"(?i)\bage: (.+?)(?: - \w+:|$)", text):
-        text = marked[1]
-    if is_total(text) or is_unstated(text) or parse_age(text):
-        return text
-    if not re.search(r"\d", text):
-        return None
-    rest = re.sub(r"(?<=[^\W\d])_|_(?=[^\W\d])", " ", fold(text))
-    others = map(vocabulary.pattern, ["measure.deaths", "measure.exposure", "people", "sex"])
-    age = parse_age(rest := re.sub(rf"\b({'|'.join(others)})\b", "", rest).strip(" ,:()"))
-    return rest if age and age.upper > age.lower and not age.from_date else None

@@ -202,8 +202,8 @@ def _from_integer64(bits: np.ndarray, _: Mapping[str, Any]) -> np.ndarray:
 def _frames_in(content: object, name: str | None) -> dict[str | None, pd.DataFrame]:
     """Find the data frames of a workspace or a list, named as R would: `deaths$male`."""
     if isinstance(content, pd.DataFrame):
-        # Row names that only number the rows, perhaps of a subset, say nothing.
-        numbered = content.index.dtype.kind == "i" or content.index.str.fullmatch(r"[1-9]\d*").all()
+        # Row names that only number the rows, perhaps of a subset, say nothing. Those begin at 1.
+        numbered = content.index.astype(str).str.fullmatch(r"[1-9]\d*").all()
         return {name: content.reset_index(drop=numbered, names="row names").rename(columns=str)}
     if isinstance(content, list):
         content = dict(enumerate(content, 1))
