@@ -227,7 +227,7 @@ def in_a_name(column: pd.Series) -> list[str]:
 
 def is_latest(rows: pd.DataFrame, keys: Sequence[str]) -> pd.Series:
     """Say which rows are of their series' last year."""
-    if "year" not in keys or rows["year"].isna().all():
+    if "year" not in rows or undated(keys) == list(keys) or rows["year"].isna().all():
         return pd.Series(True, rows.index)
     names, years = identify(rows, undated(keys))[0], rows["year"].astype(float)
     return ~(years < years.groupby(names).transform("max"))
