@@ -11,7 +11,7 @@ import pandas as pd
 from real_groups import high_income, lambda_group, un_group
 
 import premature_hier as ph
-from premature_hier import old_findings as findings
+from premature_hier import findings
 from premature_hier.engine.nuts import Sampler
 from premature_hier.model.fitting import FitOptions, plan_fit
 from premature_hier.studies.latam import paper_groups
@@ -56,7 +56,6 @@ def describe(fits, tables):
         shift = (fits[run].summary()["mean"] - summary["mean"]).abs().max()
         return f"{shift:.3f}{'' if fits[run].converged else '!'}"
 
-    cautions = fits["first"].diagnostics.cautions
     return {
         "converged": f"{sum(fit.converged for fit in seeds)}/{len(seeds)}",
         "retried": sum(any(fit.settings[k] > v for k, v in FIRST.items()) for fit in seeds),
@@ -65,7 +64,7 @@ def describe(fits, tables):
         "million": moved("million"),
         "closed": moved("closed") if tables["age"].max() > 85 else "",
         "marked": f"{(summary['flags'] != '').sum()}/{len(summary)}",
-        "cautions": findings.marks(findings.KINDS[one.kind] for one in cautions),
+        "cautions": "".join(findings.legend(fits["first"].flagged)["mark"]),
     }
 
 

@@ -3,8 +3,6 @@
 import dataclasses
 import functools
 import inspect
-import math
-import numbers
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, ParamSpec, TypeVar, get_args, get_origin
 
@@ -23,24 +21,6 @@ PositiveCount = Annotated[Whole, Field(ge=1)]
 Positive = Annotated[Number, Field(gt=0)]
 Probability = Annotated[Number, Field(gt=0, lt=1)]
 Age = Annotated[float, Field(strict=True, ge=0)]  # may be infinite
-
-
-def is_number(value: Any) -> bool:
-    """Say whether a value is a real number. To Python, True and False are too."""
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
-
-
-def is_whole(value: Any) -> bool:
-    """Say whether a value is an integer, of Python or of NumPy."""
-    return is_number(value) and isinstance(value, numbers.Integral)
-
-
-def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
-    """Return the argument `name` as an int, or refuse it."""
-    if not (is_whole(value) and least <= value <= most):
-        limit = f" to {most}" if most < math.inf else ""
-        raise InputError(f"{name} must be a whole number from {least}{limit}, not {value!r}.")
-    return int(value)
 
 
 def checked(function: Callable[P, R]) -> Callable[P, R]:

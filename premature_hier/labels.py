@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from premature_hier import sexes
+from premature_hier import findings, sexes
 from premature_hier.columns import description
 from premature_hier.errors import InputError
-from premature_hier.names import count
+from premature_hier.names import count, listing
 from premature_hier.tables import span_name, years_of
 
 NONE = "–"
@@ -249,3 +249,22 @@ def subject(rows: pd.DataFrame, keys: Sequence[str] | None = None) -> str:
     several = {key: total for key in keys if (total := rows[key].nunique()) > 1}
     counts = [count(several[key], key) for key in ("population", "cause") if key in several]
     return phrase(*counts, identify(rows, keys)[1], years(rows) if "year" in several else "")
+
+
+def fit_names(found: pd.DataFrame, keys: Iterable[str] | None = None) -> pd.Series:
+    """Name the fit that each finding is of: by some of its labels, or by all but its population."""
+    keys = found.columns.drop([*findings.COLUMNS, "row"], errors="ignore") if keys is None else keys
+    words = [in_a_name(found[key].convert_dtypes()) for key in known_keys(found, keys)]
+    names = ["/".join(filter(None, row)) for row in zip(*words, strict=True)] if words else ""
+    return pd.Series(names, found.index, dtype=object)
+
+
+def alarm(found: pd.DataFrame, keys: Iterable[str] | None = None) -> str:
+    """Say which fits must not be reported."""
+    grave, sentences = findings.at_least(found, "alarm"), []
+    for kind in findings.legend(grave).to_dict("records"):
+        rows = grave[grave["kind"].map(findings.KINDS["label"]) == kind["label"]]
+        fits = listing(filter(None, fit_names(rows, keys).unique()), 8)
+        why = "do not report those numbers" if kind["severity"] == "problem" else kind["meaning"]
+        sentences.append(f"{kind['label'].upper()}{fits and f' in {fits}'}: {why}.")
+    return " ".join(sentences)

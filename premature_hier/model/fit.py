@@ -575,3 +575,9 @@ def share_a_benchmark(results: Iterable[Any]) -> bool:
         if not all(fit.plan.reference for fit in fits):
             estimated.add(id(result))
     return len(estimated) < 2 and all(np.array_equal(curve, curves[0]) for curve in curves)
+
+
+def fits_in(*results: Any) -> list[Any]:
+    """Return those results that are fits, and the fits of those that are studies."""
+    parts = (part for result in results for part in getattr(result, "fits", {0: result}).values())
+    return [part for part in parts if isinstance(part, BaseFit)]

@@ -11,7 +11,8 @@ from premature_hier import columns, findings, labels, sexes
 from premature_hier.errors import InputError
 from premature_hier.measures.causes import OTHER
 from premature_hier.measures.flagged import flagged as flag_rows
-from premature_hier.names import count, listing, match_each
+from premature_hier.model.fit import fits_in
+from premature_hier.names import listing, match_each
 from premature_hier.plots import style
 from premature_hier.plots.style import Look
 from premature_hier.tables import RADIX, Populations
@@ -164,29 +165,6 @@ def largest_causes(causes: pd.Series, values: pd.Series) -> tuple[pd.Series, dic
     return causes.where(causes.isin(kept), OTHER), looks, note if len(kept) < len(sizes) else ""
 
 
-def alarm(flagged: pd.DataFrame, keys: Sequence[str] = ()) -> str:
-    """Say which numbers must not be reported. The `keys` name the fits that they come from."""
-    grave, sentences = findings.at_least(flagged, "alarm"), []
-    for kind in findings.legend(grave).to_dict("records"):
-        fits = grave[grave["kind"].map(findings.KINDS["label"]) == kind["label"]]
-        names = ("/".join(filter(None, map(_label, keys, fit))) for fit in fits[list(keys)].values)
-        where = listing(dict.fromkeys(filter(None, names)), 8)
-        why = "do not report those numbers" if kind["severity"] == "problem" else kind["meaning"]
-        sentences.append(f"{kind['label'].upper()}{where and f' in {where}'}: {why}.")
-    return " ".join(sentences)
-
-
-def _label(key: str, label: Any) -> str:
-    if isinstance(label, float) and label.is_integer():
-        label = int(label)
-    return count(label, "group") if key == "n_groups" else labels.spelling(key, label)
-
-
-def fits_in(*results: Any) -> list[Any]:
-    """Return these fits, and those of these studies."""
-    return [fit for result in results for fit in getattr(result, "fits", {"": result}).values()]
-
-
 def basis(*results: Any) -> str:
     """Say what the intervals of hierarchical fits rest on."""
     fits = fits_in(*results)
@@ -210,5 +188,5 @@ def of_fits(
         whose.append(labels.years(pd.concat(fit.dates() for fit in fits)))
     flagged = pd.concat(result.flagged.assign(side=side) for side, result in results.items())
     keys = ["side", *getattr(next(iter(results.values())), "KEYS", ())]
-    more["alarm"] = alarm(flagged, keys) or more.get("alarm", "")
+    more["alarm"] = labels.alarm(flagged, keys) or more.get("alarm", "")
     return style.captioned(plot, labels.titled(title, *whose), *notes, **more)

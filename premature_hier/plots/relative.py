@@ -8,6 +8,7 @@ import plotnine as p9
 
 from premature_hier import labels
 from premature_hier.errors import InputError
+from premature_hier.labels import alarm
 from premature_hier.measures import mixture_model
 from premature_hier.measures.flagged import flagged
 from premature_hier.measures.lexis import lexis as split_deaths
@@ -18,7 +19,6 @@ from premature_hier.plots import kinds, style
 from premature_hier.plots.frames import (
     COMPONENTS,
     PER_YEAR,
-    alarm,
     chosen,
     expect,
     in_order,

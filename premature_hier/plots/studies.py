@@ -10,6 +10,7 @@ import plotnine as p9
 
 from premature_hier import findings, labels, sexes
 from premature_hier.errors import InputError
+from premature_hier.labels import alarm
 from premature_hier.measures.mixture import MixtureFit
 from premature_hier.model import contrasts
 from premature_hier.model.contrasts import Side
@@ -20,7 +21,6 @@ from premature_hier.plots.frames import (
     ALPHA,
     FROM_ZERO,
     ROWS,
-    alarm,
     basis,
     chosen,
     estimates,
@@ -192,7 +192,7 @@ def change(
     title = f"Change from {first.period(years[0])} to {first.period(years[1])}"
     title += f", relative to {contrasts.side_name(peers)}" if peers else ""
     notes += [_benchmarks_note(results), _peers_note(peers), selected]
-    of_refits = alarm(findings.combined(change.flagged for change in changes.values()))
+    of_refits = alarm(findings.combined(change.flagged for change in changes.values()), keys=())
     return of_fits(plot, title, results, *notes, dated=False, alarm=of_refits)
 
 

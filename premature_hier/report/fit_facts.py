@@ -7,6 +7,7 @@ import pandas as pd
 from premature_hier import labels
 from premature_hier.findings import at_least, marks
 from premature_hier.model.contrasts import peers_of, side_name
+from premature_hier.model.fit import fits_in
 from premature_hier.model.likelihoods import LIKELIHOODS
 from premature_hier.model.priors import SETUPS
 from premature_hier.names import all_of, listing
@@ -14,13 +15,6 @@ from premature_hier.report.tables import Table, table
 
 _SURE = 0.95  # of an order of two populations
 _REPRODUCED = 0.01  # in α
-
-
-def fits_in(result: Any) -> list[Any]:
-    """Return the fits of a study, or a fit itself; none for any other result."""
-    if hasattr(result, "fits"):
-        return list(result.fits.values())
-    return [result] if hasattr(result, "plan") else []
 
 
 def settings_of(fits: list[Any]) -> pd.DataFrame:

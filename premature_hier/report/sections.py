@@ -18,6 +18,7 @@ from premature_hier import columns, findings, labels, names
 from premature_hier.engine.diagnostics import MAX_R_HAT, MIN_ESS
 from premature_hier.errors import InputError
 from premature_hier.measures.trends import Trends
+from premature_hier.model.fit import fits_in
 from premature_hier.printing import Printable
 from premature_hier.report import fit_facts, frame_facts
 from premature_hier.report.tables import Table, table, wide_table
@@ -126,7 +127,9 @@ def from_template(name: str, result: Any, **values: Any) -> Section:
         key: labels.one_line(part) if isinstance(part, str) else part for key, part in parts.items()
     }
     cautions, notes, in_full = _findings_in_words(found)
-    parts["alarm"] = labels.prose(_alarm(found), parts.get("alarm", ""))
+    parts["alarm"] = labels.prose(
+        labels.alarm(found, module.get("fits_named_by")), parts.get("alarm", "")
+    )
     parts["cautions"] = [*cautions, *map(Caution, parts["cautions"])]
     parts["limits"] += notes
     parts["tables"] = list(filter(None, parts.get("tables", ())))
@@ -145,24 +148,15 @@ def _paragraphs(text: str) -> list[str]:
     return list(filter(None, map(labels.one_line, re.split(r"\n\s*\n", text))))
 
 
-def _alarm(found: pd.DataFrame) -> str:
-    """Say which fits must not be reported."""
-    grave, alarms = findings.at_least(found, "alarm"), []
-    for kind in findings.legend(grave).itertuples():
-        rows = grave[grave["kind"].map(findings.KINDS["label"]) == kind.label]
-        places = names.listing(filter(None, dict.fromkeys(_places(rows))), _MOST_NAMED)
-        why = "do not report those numbers" if kind.severity == "problem" else kind.meaning
-        alarms.append(f"{kind.label.upper()}{places and f' in {places}'}: {why}.")
-    return labels.prose(*alarms)
-
-
 def _findings_in_words(found: pd.DataFrame) -> tuple[list[Caution], list[str], Table | None]:
     """Return a caution for each label, the findings that are mere notes, and a table of all."""
     cautions, notes, shortened = [], [], False
     for kind in findings.legend(found).itertuples():
         rows = found[found["kind"].map(findings.KINDS["label"]) == kind.label]
         cases = _cases(rows)
-        if kind.severity in ("problem", "failure") and _places(rows).any():  # of whole fits
+        if (
+            kind.severity in ("problem", "failure") and labels.fit_names(rows).any()
+        ):  # of whole fits
             rows = rows.assign(population=None)
         if not 0 < len(cases) <= _MOST_CASES:
             shortened = shortened or bool(cases)
@@ -193,7 +187,7 @@ def _concerned(found: pd.DataFrame) -> str:
     """Say whom findings concern, as in "Chile (2000–2003), Cuba (2010)"."""
     if "row" in found:
         return names.count(found["row"].nunique(), "row")
-    places, concerned = _places(found), []
+    places, concerned = labels.fit_names(found), []
     for name, place in places.groupby(found["population"].fillna(""), sort=False):
         fits = list(filter(None, dict.fromkeys(place)))
         if fits and all(map(str.isdecimal, fits)) and "year" in found:
@@ -201,14 +195,6 @@ def _concerned(found: pd.DataFrame) -> str:
         where = names.listing(fits, 4)
         concerned.append(f"{name} ({where})" if name and where else f"{name}{where}")
     return names.listing(filter(None, concerned), _MOST_NAMED)
-
-
-def _places(found: pd.DataFrame) -> pd.Series:
-    """Name the fit of each finding, by its labels."""
-    keys = labels.known_keys(found, found.columns.drop([*findings.COLUMNS, "row"], errors="ignore"))
-    words = [labels.in_a_name(found[key]) for key in keys]
-    places = ["/".join(filter(None, row)) for row in zip(*words, strict=True)] if keys else ""
-    return pd.Series(places, found.index, dtype=object)
 
 
 def _figure(
@@ -234,7 +220,12 @@ def _environment() -> jinja2.Environment:
             if getattr(value, "__module__", "") == module.__name__ and not name.startswith("_")
         }
     environment.globals |= {"table": table, "wide_table": wide_table, "figure": _figure}
-    environment.globals |= {"trends_of": Trends.of, "refuse": _refuse, "findings": findings}
+    environment.globals |= {
+        "fits_in": fits_in,
+        "trends_of": Trends.of,
+        "refuse": _refuse,
+        "findings": findings,
+    }
     environment.globals |= _CONSTANTS
     environment.tests["decimal"] = str.isdecimal
     return environment
