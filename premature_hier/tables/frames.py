@@ -114,8 +114,9 @@ def plain_labels(labels: pd.DataFrame) -> pd.DataFrame:
 
 def labels_at(frame: pd.DataFrame, row: int) -> dict[str, Any]:
     """Return the labels of the row at this position, with None for those that are missing."""
-    labels = frame.iloc[[row]][key_columns(frame)].astype(object).to_dict("records")[0]
-    return {str(key): None if pd.isna(label) else label for key, label in labels.items()}
+    labels = {key: frame[key].array[row] for key in key_columns(frame)}
+    plain = {key: x.item() if isinstance(x, np.generic) else x for key, x in labels.items()}
+    return {key: None if pd.isna(label) else label for key, label in plain.items()}
 
 
 def describe(labels: dict[str, Any]) -> str:
@@ -128,8 +129,7 @@ def describe(labels: dict[str, Any]) -> str:
 
 def name_of(labels: pd.DataFrame, row: int, *, without: Iterable[str] = ()) -> str:
     """Name a series or a table in a message, in brackets."""
-    shown = {key: labels[key].iloc[row] for key in labels if key not in (*without, "icd")}
-    return f"({describe(shown)})"
+    return f"({describe(labels_at(labels, row) | dict.fromkeys([*without, 'icd']))})"
 
 
 def years_of(labels: pd.DataFrame) -> list[tuple[int, ...]]:

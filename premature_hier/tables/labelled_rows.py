@@ -1,6 +1,7 @@
 """Labelled rows: what reading a block hands to life/ and deaths/."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import pandas as pd
 
@@ -32,6 +33,6 @@ class LabelledRows:
     def where(self) -> str:
         return Origin(self.file, self.sheet_name).where
 
-    @property
+    @cached_property
     def measures(self) -> list[str]:
         return [name for name in self.frame if self.frame[name].dtype == float and name != "width"]

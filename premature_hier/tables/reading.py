@@ -1,7 +1,7 @@
 """Reading a source as life tables, as deaths, or as whichever of them it holds."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from contextlib import suppress
 from typing import Any, Literal
 
 import pandas as pd
@@ -10,16 +10,14 @@ from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.names import listing, match
 from premature_hier.sexes import APART, parse_sex
-from premature_hier.tables import categories
 from premature_hier.tables.deaths.ages import with_open_groups_named
 from premature_hier.tables.deaths.tidy import as_part, is_tidy, tidy_deaths, tidy_people
-from premature_hier.tables.frames import is_life_tables, labels_at
+from premature_hier.tables.frames import is_life_tables
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.layout.layout import layout_advice
-from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.life.checks import has_tidy_columns, needs_no_reading
-from premature_hier.tables.life.from_deaths import of_all_deaths, tables_of_deaths
-from premature_hier.tables.life.published import is_published, published_tables
+from premature_hier.tables.life.from_deaths import tables_of_counts
+from premature_hier.tables.life.published import is_published, named_by_sheet, published_tables
 from premature_hier.tables.pipeline import Reading
 from premature_hier.tables.sources.containers import Source
 
@@ -233,16 +231,15 @@ def _read(
     if exposures is not None or reading.records or (reading.absent, unstated) != ("auto", "spread"):
         kinds = ["deaths"]
     frame = source if isinstance(source, pd.DataFrame) and reading.plain else pd.DataFrame()
-    if was_life_tables := "life_tables" in kinds and has_tidy_columns(frame):
-        if needs_no_reading(frame):
-            return frame.reset_index(drop=True)
-        kinds = ["life_tables"]
-    elif was_deaths := is_tidy(frame):
-        kinds = ["deaths"] if "deaths" in kinds else kinds
+    was_life_tables = "life_tables" in kinds and has_tidy_columns(frame)
+    if was_life_tables and needs_no_reading(frame):
+        return frame.reset_index(drop=True)
+    was_deaths = is_tidy(frame)
+    if was_life_tables or (was_deaths and "deaths" in kinds):
+        kinds = ["deaths"] if was_deaths else ["life_tables"]
     with reading.watched(source):
         people = [] if exposures is None else _parts(exposures, reading, "people")
-        as_it_is = not was_life_tables and was_deaths
-        parts = [as_part(frame)] if as_it_is else _parts(source, reading, *kinds)
+        parts = [as_part(frame)] if was_deaths else _parts(source, reading, *kinds)
         reading.refuse_unused()
         frame = _first_kind(parts, people, reading, kinds, unstated, both_sexes)
     if was_life_tables and "left_out" in frame.attrs:  # the user's own edit, and theirs to mend
@@ -266,37 +263,32 @@ def _first_kind(
     unstated: str,
     both_sexes: bool,
 ) -> pd.DataFrame:
-    measures = {name for part in parts for name in part.measures}
+    ledger, measures = reading.ledger, {name for part in parts for name in part.measures}
     counted = {"deaths", "exposure"} <= measures
     to_pool = counted and both_sexes and not any((p.frame["sex"] == "both").any() for p in parts)
     as_tables = kinds[0] == "life_tables" and not to_pool
-    if "life_tables" in kinds and any(map(is_published, parts)) and (as_tables or not counted):
-        parts[:] = _named_by_sheet(parts, reading.ledger)
-        return published_tables(parts, reading.ledger)
+    published = any(map(is_published, parts)) and "life_tables" in kinds
+    if published and (as_tables or not counted):
+        parts[:] = named_by_sheet(parts, ledger)
+        return published_tables(parts, ledger)
     if "people" in kinds and measures == {"exposure"}:
-        return tidy_people(parts, reading.ledger)
-    if as_tables and "deaths" not in kinds:
-        return _tables_of_counts(parts, reading.ledger)
+        return tidy_people(parts, ledger)
+    deaths, others = _sides(named_by_sheet(parts, ledger) if as_tables else parts)
+    if "deaths" not in kinds:
+        return tables_of_counts(deaths, others, ledger)
     if as_tables and counted:
-        try:
-            tables = _tables_of_counts(parts, ledger := reading.ledger.blank())
-        except InputError:
-            pass  # they may yet be pooled, and if not, reading them as deaths says what is wrong
-        else:
-            unknown = any(part.frame["deaths"].isna().any() for part in _sides(parts, ledger)[0])
+        with suppress(InputError):  # they may yet be pooled
+            tables = tables_of_counts(deaths, others, attempt := ledger.blank())
+            unknown = any(part.frame["deaths"].isna().any() for part in deaths)
             if not (unknown and "left_out" in tables.attrs):
-                reading.ledger.extend(ledger)
+                ledger.extend(attempt)
                 return tables
-    deaths, others = _sides(parts, reading.ledger)
     for part in others if people else ():
-        reading.ledger.about(part.where).leave_out("its exposures", "others were given")
-    options = {"unstated": unstated, "absent": reading.absent}
-    return tidy_deaths(deaths, people or others, reading.ledger, **options)
+        ledger.about(part.where).leave_out("its exposures", "others were given")
+    return tidy_deaths(deaths, people or others, ledger, unstated=unstated, absent=reading.absent)
 
 
-def _sides(
-    parts: list[LabelledRows], ledger: Ledger
-) -> tuple[list[LabelledRows], list[LabelledRows]]:
+def _sides(parts: list[LabelledRows]) -> tuple[list[LabelledRows], list[LabelledRows]]:
     """Return the parts that hold deaths, and those that hold only people."""
     deaths = [part for part in parts if "deaths" in part.frame]
     if not deaths:
@@ -310,42 +302,3 @@ def _sides(
             f"them. Add the file of deaths. {cure}"
         )
     return deaths, [p for p in parts if "deaths" not in p.frame and "exposure" in p.frame]
-
-
-def _tables_of_counts(parts: list[LabelledRows], ledger: Ledger) -> pd.DataFrame:
-    deaths, people = _sides(_named_by_sheet(parts, ledger), ledger)
-    ledger = ledger.about(deaths[0].where)
-    if not (people or any("exposure" in part.frame for part in deaths)):
-        heading = deaths[0].headings.get("deaths", "deaths")
-        raise ledger.error(
-            "it gives only deaths. A life table needs mx, qx, lx, dx or ex, or deaths with "
-            "exposures. Add the file of exposures or, if these are a life table's deaths, give "
-            f"columns={{{heading!r}: 'dx'}}."
-        )
-    deaths = [of_all_deaths(part, ledger.about(part.where)) for part in deaths]
-    return tables_of_deaths(tidy_deaths(deaths, people, ledger, for_life_tables=True), ledger)
-
-
-def _named_by_sheet(parts: list[LabelledRows], ledger: Ledger) -> list[LabelledRows]:
-    """Where only their names tell a workbook's sheets apart, those are the populations."""
-
-    def is_nameless(part: LabelledRows) -> bool:
-        uses = part.layout.uses.values()
-        named = any(use.holds == "population" or "population" in use.labels for use in uses)
-        return part.sheet_name is not None and not named
-
-    seen: dict[tuple, str | None] = {}
-    files = set()
-    for part in filter(is_nameless, parts):
-        looks = part.file, *labels_at(part.frame, 0).items(), len(part.frame), *part.measures
-        if seen.setdefault(looks, part.sheet_name) != part.sheet_name:
-            files.add(part.file)
-            text = "only their names tell the sheets apart, so these name the populations."
-            ledger.about(part.file).note(text)
-
-    def renamed(part: LabelledRows) -> LabelledRows:
-        names = categories.constant(part.sheet_name, len(part.frame))
-        frame, layout = part.frame.assign(population=names), replace(part.layout, named=True)
-        return replace(part, frame=frame, layout=layout)
-
-    return [renamed(part) if part.file in files and is_nameless(part) else part for part in parts]

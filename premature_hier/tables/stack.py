@@ -13,7 +13,6 @@ from premature_hier.tables.frames import (
     Floats,
     Rows,
     describe,
-    key_columns,
     labels_at,
     starts,
 )
@@ -29,13 +28,16 @@ class TableError(InputError):
 
 
 class Stack:
-    """Where each table of a frame begins and ends. Its rows are contiguous and in age order."""
+    """Where each table of a frame begins and ends. Its rows are contiguous and in age order.
+
+    Unless their `first` rows are given, the tables are tidy, and so end in their open groups.
+    """
 
     def __init__(self, frame: pd.DataFrame, first: Rows | None = None) -> None:
         self.frame = frame
         self.age: Floats = frame["age"].to_numpy(dtype=float)
         self.width: Floats = frame["width"].to_numpy(dtype=float)
-        self.first = self._find_first_rows() if first is None else first
+        self.first = np.flatnonzero(np.roll(np.isinf(self.width), 1)) if first is None else first
         self.lengths = np.diff(self.first, append=len(frame))
         self.last = self.first + self.lengths - 1
 
@@ -105,7 +107,7 @@ class Stack:
         rows = np.flatnonzero(bad)
         faults: Faults = {}
         for row in rows[starts(self.table_of(rows))].tolist():
-            value = "" if values is None else f"{values[row]:g}"
+            value = "" if values is None else f"{values[row]:.8g}"
             faults[row] = problem.replace("{}", value), column
         self.refuse_rows(faults)
 
@@ -129,24 +131,3 @@ class Stack:
                 faults |= error.faults
                 stack = stack.keep(~stack.any(stack.frame.index.isin(list(error.faults))))
         return None, faults
-
-    def _find_first_rows(self) -> Rows:
-        # Labels are slow to compare, so look at them only where the ages break off.
-        follows = np.abs(self.age[:-1] + self.width[:-1] - self.age[1:]) < 1e-6
-        first = np.flatnonzero(np.append(True, ~follows))
-        last = np.append(first[1:], len(self.age)) - 1
-        if self._labels_differ(first, last).any():
-            rows = np.arange(1, len(self.age))
-            first = np.union1d(first, rows[self._labels_differ(rows - 1, rows)])
-        broken = np.zeros(len(self.age), dtype=bool)
-        broken[first[1:]] = ~self._labels_differ(first[1:] - 1, first[1:])
-        self.first = first
-        self.refuse(broken, "this age group does not begin where the one before it ends.")
-        return first
-
-    def _labels_differ(self, these: Rows, those: Rows) -> Flags:
-        differ = np.zeros(len(these), dtype=bool)
-        for key in key_columns(self.frame):
-            codes, _ = pd.factorize(self.frame[key].iloc[np.concatenate([these, those])])
-            differ |= codes[: len(these)] != codes[len(these) :]
-        return differ

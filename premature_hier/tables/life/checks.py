@@ -32,10 +32,9 @@ def has_tidy_columns(frame: pd.DataFrame) -> bool:
 def needs_no_reading(frame: pd.DataFrame) -> bool:
     """Tell whether such a frame is in order, as every measure asks. Refuse an edited column."""
     given = {name: frame[name].to_numpy() for name in MEASURES if name in frame}
-    first = np.flatnonzero(np.roll(np.isinf(frame["width"].to_numpy()), 1))
-    if not len(first) or first[0] != 0:
+    stack = Stack(frame)
+    if stack.first[:1].tolist() != [0]:
         return False
-    stack = Stack(frame, first)
     follows = np.abs(stack.age + stack.width - np.roll(stack.age, -1)) < 1e-6
     follows[stack.last] = True
     if not (
@@ -44,7 +43,7 @@ def needs_no_reading(frame: pd.DataFrame) -> bool:
         and stack.width.min() > 0
         and all(0 <= given[name].min() <= given[name].max() < np.inf for name in LIFE_COLUMNS)
         and given["qx"].max() <= 1
-        and np.allclose(given["lx"][first[stack.age[first] == 0]], RADIX, rtol=1e-8)
+        and np.allclose(given["lx"][stack.age == 0], RADIX, rtol=1e-8)
         and _labels_are_tidy(frame[key_columns(frame)], stack)
     ):
         return False

@@ -9,9 +9,12 @@ from premature_hier.errors import InputError
 from premature_hier.names import listing
 from premature_hier.tables.deaths.faults import account_for
 from premature_hier.tables.deaths.stratifiers import divides_deaths_only, is_total, without_people
+from premature_hier.tables.deaths.tidy import Parts, tidy_deaths
 from premature_hier.tables.frames import (
+    DERIVED,
     KEYS,
     OF_CAUSE,
+    LeftOut,
     describe,
     distinct,
     key_columns,
@@ -64,60 +67,73 @@ def table_labels(labels: pd.DataFrame) -> pd.DataFrame:
     return labels.astype(dict.fromkeys(["sex", "period"], labels["population"].dtype))
 
 
-def tables_of_deaths(deaths: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-    """Make a life table of each table of tidy deaths from all causes, where that can be done."""
-    lost = [
-        ({key: label for key, label in labels.items() if key not in OF_CAUSE}, why)
-        for labels, why in deaths.attrs.get("left_out", ())
-    ]
-    frame = deaths.drop(columns=[*OF_CAUSE, "lower", "upper"], errors="ignore")
-    years = frame["year"].astype(object).map(str, na_action="ignore")
-    frame = frame.assign(period=frame.get("period", years.where(years.notna(), None)))
-    table, labels = distinct(frame, dict.fromkeys([*KEYS, *key_columns(frame)]))
-    labels, aged = table_labels(labels), frame["age"].notna().to_numpy()
-    known = deaths["deaths"].fillna(deaths["upper"]).fillna(0)
-    unplaced = np.bincount(table, known * ~aged) > IMMATERIAL * np.bincount(table, known * aged)
-    limits = gathered(frame.get("omissions", [""] * len(frame)), table, len(labels))
-    limits = joined(limits, np.where(unplaced, f"{UNPLACED} age", ""))
-    frame = take(labels, table).join(frame.drop(columns=labels.columns))
-    frame["omissions"] = limits[table]
+def tables_of_counts(deaths: Parts, people: Parts, ledger: Ledger) -> pd.DataFrame:
+    """Make a life table of each table of deaths from all causes, where that can be done."""
+    ledger = ledger.about(deaths[0].where)
+    if not (people or any("exposure" in part.frame for part in deaths)):
+        raise ledger.error(
+            "it gives only deaths. A life table needs mx, qx, lx, dx or ex, or deaths with "
+            "exposures. Add the file of exposures or, if these are a life table's deaths, give "
+            f"columns={{{deaths[0].headings.get('deaths', 'deaths')!r}: 'dx'}}."
+        )
+    deaths = [of_all_deaths(part, ledger.about(part.where)) for part in deaths]
+    counts = tidy_deaths(deaths, people, ledger, for_life_tables=True)
+    stack = _stacked(counts, ledger)
+    tables, faults = stack.where_sound(_completed)
+    lost: LeftOut = ()
+    for row in sorted(faults):
+        labels = labels_at(stack.frame, row)
+        lost += ((labels, f"{ledger.where}: {describe(labels)}, {faults[row][0]}"),)
+    tables = accounted_for(tables, lost, ledger)
+    if lost := (*counts.attrs.get("left_out", ()), *lost):
+        tables.attrs["left_out"] = tuple(
+            ({k: v for k, v in labels.items() if k != "cause"}, why) for labels, why in lost
+        )
+    return tables if tables["omissions"].ne("").any() else tables.drop(columns="omissions")
 
-    # Rows with neither deaths nor people say nothing, unless they lie between others.
-    telling = pd.Series(aged & ((frame["deaths"] > 0) | frame["exposure"].notna()))
-    inside = telling.groupby(table).cummax() & telling[::-1].groupby(table[::-1]).cummax()
-    if (strays := without_people(labels) & (np.bincount(table, frame["exposure"] > 0) == 0)).any():
-        ledger.leave_out("the deaths of unknown sex or area", "they have no people", warn=True)
-    frame, table = (x[inside.to_numpy() & ~strays[table]] for x in (frame, table))
-    if frame.empty:
-        raise ledger.error("there are no deaths by age to make a life table of.")
 
-    notes: list[str] = []
-    tables, faults = Stack(frame, starts(table)).where_sound(lambda s: _completed(s, notes))
-    for row, (problem, _) in sorted(faults.items()):
-        labels_of_row = labels_at(frame, frame.index.get_loc(row))
-        lost.append((labels_of_row, f"{ledger.where}: {describe(labels_of_row)}, {problem}"))
+def accounted_for(tables: pd.DataFrame | None, lost: LeftOut, ledger: Ledger) -> pd.DataFrame:
+    """Note what completing the tables assumed and left out. Refuse them if none is left."""
     if tables is None:
-        raise InputError(lost[-len(faults)][1])
-    for note in notes:
+        raise InputError(lost[0][1])
+    for note in tables.attrs["notes"]:
         ledger.about("").note(note)
-    account_for(tuple(lost[len(lost) - len(faults) :]), ledger)
-    tables = tables if tables["omissions"].ne("").any() else tables.drop(columns="omissions")
-    tables.attrs = {"left_out": tuple(lost)} if lost else {}
+    account_for(lost, ledger)
+    tables.attrs = {"left_out": lost} if lost else {}
     return tables
 
 
-def _completed(stack: Stack, notes: list[str]) -> pd.DataFrame:
-    notes.clear()
-    limits = stack.frame["omissions"]
-    unfit = (has_fault(limits) | mentions(limits, PART_YEAR))[stack.first]
-    stack.refuse_rows({row: (f"{limits.iloc[row]}.", None) for row in stack.first[unfit].tolist()})
+def _stacked(deaths: pd.DataFrame, ledger: Ledger) -> Stack:
+    """Give tidy deaths the labels of life tables, and each table all its omissions."""
+    periods = deaths.get("period", deaths["year"].astype(object).map(str, na_action="ignore"))
+    frame = deaths.drop(columns=OF_CAUSE, errors="ignore").assign(period=periods)
+    table, labels = distinct(frame, dict.fromkeys([*KEYS, *key_columns(frame)]))
+    known, aged = frame["deaths"].fillna(frame["upper"]).fillna(0), frame["age"].notna()
+    unplaced = np.bincount(table, known * ~aged) > IMMATERIAL * np.bincount(table, known * aged)
+    limits = gathered(frame.get("omissions", [""] * len(frame)), table, len(labels))
+    limits = joined(limits, np.where(unplaced, f"{UNPLACED} age", ""))
+    if (strays := without_people(labels) & (np.bincount(table, frame["exposure"] > 0) == 0)).any():
+        ledger.leave_out("the deaths of unknown sex or area", "they have no people", warn=True)
+    # Rows with neither deaths nor people say nothing, unless they lie between others.
+    telling = aged & ((known > 0) | frame["exposure"].notna()) & ~strays[table]
+    inside = telling.groupby(table).cummax() & telling[::-1].groupby(table[::-1]).cummax()
+    if not len(rows := np.flatnonzero(inside)):
+        raise ledger.error("there are no deaths by age to make a life table of.")
+    labels = take(table_labels(labels).assign(omissions=limits), table[rows])
+    numbers = take(frame.filter(["age", "width", "deaths", "exposure", DERIVED]), rows)
+    return Stack(pd.concat([labels, numbers], axis=1), starts(table[rows]))
+
+
+def _completed(stack: Stack) -> pd.DataFrame:
+    limits = stack.frame["omissions"].iloc[stack.first]
+    unfit = has_fault(limits) | mentions(limits, PART_YEAR)
+    faults = zip(stack.first[unfit].tolist(), limits[unfit], strict=True)
+    stack.refuse_rows({row: (f"{text}.", None) for row, text in faults})
     unpeopled = stack.spread(~stack.any(stack.frame["exposure"].notna().to_numpy()))
     stack.refuse(unpeopled, "a life table needs the people at risk. Add the file of exposures.")
-    gaps = stack.following(stack.age) > stack.age + stack.width + 1e-6
-    stack.refuse(gaps, "there is a gap in the ages after this one. Fill it.")
     stack.refuse(
-        mentions(limits, ABSENT) & stack.frame["deaths"].isna().to_numpy(),
+        stack.spread(mentions(limits, ABSENT)) & stack.frame["deaths"].isna().to_numpy(),
         "there are people, and no row of deaths. If they had none, read the deaths with "
         "absent='zero', and make the life tables of those.",
     )
-    return completed(stack, notes)
+    return completed(stack)

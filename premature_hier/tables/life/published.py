@@ -1,26 +1,26 @@
 """From labelled rows that hold a life table's own columns to tidy life tables.
 
 The blocks of all sources are put beneath one another. Each block's rows of one table are a
-`version` of it, since several files may hold the same table or some of its columns.
+version of it, since several files may hold the same table or some of its columns.
 """
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from premature_hier import sexes
 from premature_hier.errors import InputError
-from premature_hier.names import count, listing
+from premature_hier.names import listing
 from premature_hier.tables import categories
-from premature_hier.tables.deaths.faults import account_for
 from premature_hier.tables.frames import (
-    DERIVED,
     KEYS,
     LIFE_COLUMNS,
     Flags,
     Floats,
+    LeftOut,
     Rows,
     describe,
     key_columns,
@@ -37,18 +37,16 @@ from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.life.arithmetic import (
     MEASURES,
     OLDEST_MEAN_AGE,
-    check_values,
-    columns_of,
     completed,
 )
 from premature_hier.tables.life.checks import find_conflicts, per_one
-from premature_hier.tables.life.from_deaths import of_all_deaths, table_labels
+from premature_hier.tables.life.from_deaths import accounted_for, of_all_deaths, table_labels
 from premature_hier.tables.omissions import PART_YEAR, gathered, mentions
 from premature_hier.tables.stack import Faults, Stack
 
+_BLOCK, _VERSION = "#block", "#version"  # working columns
 _SUFFICIENT = ["mx", "qx", "lx", "dx", "ex"]
 _WIDEST_STEP = 20  # between bare ages; more is a gap
-_CLOSE = 1e-6
 _LEAST_RISE = 1.25  # of an open group's rate over that of the single year before it
 _USUAL_SLOPE = 0.1  # the yearly rise in log mortality
 
@@ -62,6 +60,7 @@ def is_published(part: LabelledRows) -> bool:
 def published_tables(parts: list[LabelledRows], ledger: Ledger) -> pd.DataFrame:
     """Return the tidy frame. `parts` is emptied on the way, to free its memory."""
     blocks, sources, refusals = [], [], []
+    ledger = ledger.about(listing(dict.fromkeys(part.file for part in parts), 2))
     while parts:
         part = parts.pop(0)
         try:
@@ -75,16 +74,15 @@ def published_tables(parts: list[LabelledRows], ledger: Ledger) -> pd.DataFrame:
         raise InputError(refusals[0])
     for refusal in refusals:
         ledger.about("Skipped").leave_out("a table", refusal, warn=True, text=refusal)
-    versions = _Versions(blocks, sources)
+    block = np.repeat(np.arange(len(blocks), dtype=np.int32), list(map(len, blocks)))
+    rows = categories.concat(blocks)
     del blocks
-    versions.put_in_order(ledger)
-    versions.settle_ends(ledger)
-    versions.merge(ledger)
-    tables = versions.completed(ledger)
-    if versions.lost:
-        account_for(tuple(versions.lost), ledger)
-        tables.attrs["left_out"] = tuple(versions.lost)
-    return tables
+    keys = dict.fromkeys([*KEYS, *key_columns(rows)])
+    rows = rows[[*keys, *rows.columns.drop(keys)]].assign(**{_BLOCK: block})
+    rows[_VERSION] = number_by(rows, [_BLOCK, *keys])
+    rows, lost = _without_bad_cells(rows)
+    rows = _with_widths(_in_order(rows, ledger), ledger)
+    return _completed(_merged(rows, sources, ledger), sources, lost, ledger)
 
 
 def _read_ages(part: LabelledRows, ledger: Ledger) -> pd.DataFrame:
@@ -145,274 +143,235 @@ def _refuse_observed_deaths(part: LabelledRows, frame: pd.DataFrame, ledger: Led
         )
 
 
-class _Versions:
-    """The `rows` of all blocks, from which the versions with a fault are `lost` step by step."""
+def _column(rows: pd.DataFrame, name: str) -> np.ndarray:
+    return rows[name].to_numpy() if name in rows else np.broadcast_to(np.nan, len(rows))
 
-    def __init__(self, blocks: list[pd.DataFrame], sources: Sequence[LabelledRows]) -> None:
-        rows = categories.concat(blocks)
-        self.sources, self.lost = sources, list[tuple[dict, str]]()
-        self.keys = list(dict.fromkeys([*KEYS, *key_columns(rows)]))
-        self.measures = [name for name in MEASURES if name in rows]
-        self.added: dict[
-            tuple[int, str], pd.Series
-        ] = {}  # the block and rows that a column is from
-        rows = rows.assign(block=np.repeat(np.arange(len(blocks)), list(map(len, blocks))))
-        self.rows = rows.assign(version=number_by(rows, ["block", *self.keys]))
-        if "fault" in rows:
-            self.lose(rows["fault"].notna().to_numpy(), rows["fault"].array.__getitem__)
-        if "omissions" in rows and "deaths" in rows:
-            partial = mentions(self.rows["omissions"], PART_YEAR) & ~np.isnan(self["deaths"])
-            problem = f"the deaths are those of {PART_YEAR}, and so make no life table."
-            self.lose(partial, lambda row: f"{self.place(row)}: {problem}")
 
-    def __getitem__(self, name: str) -> np.ndarray:
-        if name in self.rows:
-            return self.rows[name].to_numpy()
-        return np.broadcast_to(np.nan, len(self.rows))
+def _labels(rows: pd.DataFrame, row: int) -> dict:
+    return {k: v for k, v in labels_at(rows, row).items() if k not in (_BLOCK, _VERSION)}
 
-    def keep(self, rows: Flags) -> None:
-        if not rows.any():
-            where = self.sources[0].where
-            raise InputError(self.lost[0][1] if self.lost else f"{where} has no values by age.")
-        self.rows = self.rows if rows.all() else self.rows[rows]
 
-    def lose(self, bad: Flags, message: Callable[[int], str]) -> None:
-        """Leave out the versions with a flagged row. The message is made from its position."""
-        if len(rows := np.flatnonzero(bad)):
-            versions, first = np.unique(self["version"][rows], return_index=True)
-            self.lost += [(self.labels(row), message(row)) for row in rows[first].tolist()]
-            self.keep(~np.isin(self["version"], versions))
+def _without_bad_cells(rows: pd.DataFrame) -> tuple[pd.DataFrame, LeftOut]:
+    if "fault" not in rows:
+        return rows, ()
+    bad = rows[rows["fault"].notna()].drop_duplicates(_VERSION)
+    lost = tuple((_labels(bad, row), fault) for row, fault in enumerate(bad["fault"]))
+    if (sound := rows[~rows[_VERSION].isin(bad[_VERSION])]).empty:
+        raise InputError(lost[0][1])
+    return sound, lost
 
-    def labels(self, row: int) -> dict:
-        return labels_at(self.rows.iloc[[row]][self.keys], 0)
 
-    def where(self, row: int) -> str:
-        return self.sources[self["block"][row]].where
+def _in_order(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+    """Sort by age. Of 85, 86, ... 85+ and 95+, keep the finest groups that have values."""
+    step, next_version = np.diff(rows["age"]), np.diff(rows[_VERSION])
+    if not ((next_version > 0) | ((next_version == 0) & (step > 0))).all():
+        rows = rows.take(np.lexsort((np.isinf(rows["width"]), rows["age"], rows[_VERSION])))
+    age, version, qx = (_column(rows, name) for name in ("age", _VERSION, "qx"))
+    is_open, valued = np.isinf(_column(rows, "width")), rows.filter(MEASURES).notna().any(axis=1)
+    valued, spare = valued.to_numpy(), np.zeros(len(rows), dtype=bool)
+    if ((is_open | (np.diff(age, append=-1) == 0)) & (np.diff(version, append=-1) == 0)).any():
 
-    def place(self, row: int) -> str:
-        return f"{self.where(row)}, row {self.rows.index[row]} ({describe(self.labels(row))})"
+        def highest(among: Flags) -> Floats:
+            return pd.Series(np.where(among, age, -np.inf)).groupby(version).transform("max").values
 
-    def is_last(self) -> Flags:
-        return np.diff(self["version"], append=-1) != 0
+        top_open, top_closed = highest(valued & is_open), highest(valued & ~is_open)
+        top_open = np.where(top_open > top_closed, top_open, highest(is_open))
+        spare |= is_open & (age != top_open) & (~valued | (age <= top_closed))
+        spare |= ~is_open & ~valued & (age >= top_open) & np.isfinite(top_open)
+        if (spare & valued).any():
+            ledger.leave_out("some open age groups", "finer groups cover them")
+    if not valued.all():
+        before = np.maximum.accumulate(np.where(valued & ~spare, np.arange(len(rows)), 0))
+        if (extinct := ~valued & (qx[before] == 1) & (version[before] == version)).any():
+            ledger.leave_out("the blank rows after a qx of 1", "nobody reaches those ages")
+        spare |= extinct
+    return rows[~spare] if spare.any() else rows
 
-    def has_values(self) -> Flags:
-        return np.any([~np.isnan(self[name]) for name in self.measures], axis=0)
 
-    def note(self, rows: Flags, text: str, ledger: Ledger) -> None:
-        for block in np.unique(self["block"][rows]):
-            ledger.about(self.sources[block].where).note(text)
+def _with_widths(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+    """Let a bare age reach to the next one. It stays without a width where a row is missing."""
+    stack = Stack(rows, starts(_column(rows, _VERSION)))
+    step = stack.following(stack.age) - stack.age
+    before, after = np.roll(step, 1), np.roll(step, -1)
+    # Bare ages may widen as they go (0, 1, 5, 10), but one wide step alone is a missing row.
+    lone = np.isnan(after) & (step > before) & (before == np.roll(before, 1)) & (stack.age > 5)
+    skips = (step > after + 1e-6) | lone | (step > _WIDEST_STEP)
+    width = np.where(np.isnan(stack.width) & ~skips, step, stack.width)
+    last = stack.last[np.isnan(stack.width[stack.last])]
+    width[last] = np.where(_is_outlived(rows, last, before[last]), before[last], np.inf)
+    if np.isinf(width[last]).any():
+        ledger.note("took the last age as an open group.")
+    return rows.assign(width=width)
 
-    def put_in_order(self, ledger: Ledger) -> None:
-        """Sort by age. Of 85, 86, ... 85+ and 95+, keep the finest groups that have values."""
-        step, next_version = np.diff(self["age"]), np.diff(self["version"])
-        if not ((next_version > 0) | ((next_version == 0) & (step > 0))).all():
-            order = np.lexsort((np.isinf(self["width"]), self["age"], self["version"]))
-            self.rows = self.rows.take(order)
-        age, is_open = self["age"], np.isinf(self["width"])
-        if ((is_open | (np.diff(age, append=-1) == 0)) & ~self.is_last()).any():
 
-            def highest(rows: Flags) -> Floats:
-                ages = pd.Series(np.where(rows, age, -np.inf))
-                return ages.groupby(self["version"]).transform("max").to_numpy()
+def _is_outlived(rows: pd.DataFrame, last: Rows, step: Floats) -> Flags:
+    """Flag the last bare ages whose numbers show that they are no open group."""
+    age, mx, qx, lx, dx, lived, total, ex = (
+        _column(rows, name)[last] for name in ("age", "mx", "qx", "lx", "dx", "Lx", "Tx", "ex")
+    )
+    # Some offices give the last age its own qx, but all the remaining years as its Lx.
+    whole = (np.abs(lived / np.where(np.isnan(total), ex * lx, total) - 1) < 0.02) & (lx >= 10)
+    survivors = np.where(np.isnan(qx), dx < 0.99 * lx, qx < 0.9999) & ~whole
+    flat = mx < _column(rows, "mx")[last - 1] * _LEAST_RISE * np.exp(_USUAL_SLOPE * (step - 1))
+    flat &= (step == 1) | (age < 75)  # later, the rate of a wider open group rises no more
+    too_low = (flat | (age + 1 / mx > OLDEST_MEAN_AGE)) & (mx > 0) & (age < 90)
+    return survivors | (too_low & np.isnan([qx, lx, dx, ex]).all(axis=0))
 
-            valued = self.has_values()
-            top_open, top_closed = highest(valued & is_open), highest(valued & ~is_open)
-            top_open = np.where(top_open > top_closed, top_open, highest(is_open))
-            covered = is_open & (age != top_open) & (~valued | (age <= top_closed))
-            beyond = ~is_open & ~valued & (age >= top_open) & np.isfinite(top_open)
-            self.note(covered & valued, "left out the open groups that finer ones cover.", ledger)
-            self.keep(~(covered | beyond))
-        if "qx" in self.rows and np.isnan(self["qx"]).any():
-            blank = ~self.has_values()
-            before = np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
-            extinct = blank & (self["qx"][before] == 1)
-            extinct &= self["version"][before] == self["version"]
-            self.note(extinct, "left out the blank rows after a qx of 1.", ledger)
-            self.keep(~extinct)
 
-    def settle_ends(self, ledger: Ledger) -> None:
-        """Give bare ages their widths. A gap, an overlap or a duplicate is a fault."""
-        age, last, bare = self["age"], self.is_last(), np.isnan(self["width"])
-        step = np.where(last, np.nan, np.roll(age, -1) - age)
-        before, after = np.roll(step, 1), np.roll(step, -1)
-        width = np.where(bare, step, self["width"])
-        # Bare ages may widen as they go (0, 1, 5, 10), but one wide step alone is a missing row.
-        lone = np.isnan(after) & (step > before) & (before == np.roll(before, 1)) & (age > 5)
-        skipped = bare & ((step > after + _CLOSE) | lone | (step > _WIDEST_STEP))
-        broken = skipped | (np.abs(width - step) > _CLOSE) | (last & np.roll(last, 1))
-        ends = np.flatnonzero(last & bare)
-        width[ends] = np.where(self._outlived(ends, before[ends]), before[ends], np.inf)
-        self.note(last & bare & np.isinf(width), "took the last age as an open group.", ledger)
-        self.rows = self.rows.assign(width=width)
-
-        def message(row: int) -> str:
-            start, following = age[row], age[row] + step[row]
-            if step[row] == 0:
-                return (
-                    f"{self.place(row + 1)}: age {start:g} is a duplicate of row "
-                    f"{self.rows.index[row]}. Delete one, or add a column that tells the two apart."
+def _merged(rows: pd.DataFrame, sources: list[LabelledRows], ledger: Ledger) -> pd.DataFrame:
+    """Keep the fullest version of each table, with the columns that only the others have."""
+    first = starts(_column(rows, _VERSION))
+    table = number_by(rows.iloc[first], set(key_columns(rows)) - {_BLOCK, _VERSION})
+    of_table = np.repeat(table, np.diff(first, append=len(rows)))
+    if "omissions" in rows:
+        rows = rows.assign(omissions=gathered(rows["omissions"], of_table, len(first))[of_table])
+    if table.max() + 1 == len(first):
+        return rows
+    columns = {name: rows[name].to_numpy(copy=True) for name in ("age", *MEASURES) if name in rows}
+    versions: dict[int, list[_Version]] = defaultdict(list)
+    for number, start, stop in zip(table, first, [*first[1:], len(rows)], strict=True):
+        held = {name for name, values in columns.items() if not np.isnan(values[start:stop]).all()}
+        source = sources[rows[_BLOCK].array[start]]
+        versions[number].append(_Version(slice(start, stop), held - {"age"}, source))
+    kept, passed_over = [], {}
+    for rivals in versions.values():
+        best, *others = sorted(rivals, key=_Version.merit, reverse=True)
+        kept.append(best.rows)
+        used = [best]
+        for other in (other for other in others if other.held):
+            same_ages = np.array_equal(columns["age"][best.rows], columns["age"][other.rows])
+            twin = next((version for version in used if version.held & other.held), None)
+            if same_ages and not twin:
+                used.append(other)
+                for name in other.held:
+                    columns[name][best.rows] = columns[name][other.rows]
+                continue
+            passed_over[other.source.where] = None
+            if twin and twin.held == other.held and (same_ages or not other.source.swept):
+                ours, theirs = (
+                    [columns[name][x.rows] for name in twin.held] for x in (twin, other)
                 )
-            if last[row]:
-                problem = f"age {start:g} is the table's only age. Check this row's labels"
-            elif bare[row]:
-                problem = (
-                    f"there is a gap in the ages, which jump from age {start:g} to {following:g}. "
-                    "Add the missing rows or, if the group is that wide, write ranges or add a "
-                    "column 'width'"
-                )
-            elif (end := start + width[row]) < following:
-                problem = f"there is a gap in the ages from age {end:g} to {following:g}. Fill it"
-            else:
-                problem = f"the group from {start:g} overlaps that from {following:g}. Delete one"
-            return f"{self.place(row)}: {problem}."
+                if not (same_ages and np.allclose(ours, theirs, equal_nan=True)):
+                    places = (
+                        f"{x.source.where} (row {rows.index[x.rows.start]})" for x in (twin, other)
+                    )
+                    raise InputError(
+                        f"{' and '.join(places)} give different tables for "
+                        f"{describe(_labels(rows, best.rows.start))}. Read one of them, or read "
+                        "each alone with labels= that tell them apart."
+                    )
+    if passed_over:
+        why = "they are in several files, and the fullest version was used"
+        ledger.about(listing(passed_over, 4)).leave_out("some tables", why)
+    return rows.assign(**columns).take(np.r_[tuple(kept)])
 
-        repeated = np.isin(self["version"], self["version"][step == 0])
-        self.lose(np.where(repeated, step == 0, broken), message)
 
-    def _outlived(self, rows: Rows, step: Floats) -> Flags:
-        """Flag the last bare ages whose numbers show that they are no open group."""
-        age, qx, lx, dx, lived, total, ex = (
-            self[name][rows] for name in ("age", "qx", "lx", "dx", "Lx", "Tx", "ex")
+class _Version(NamedTuple):
+    rows: slice
+    held: set[str]  # the measures that have values
+    source: LabelledRows
+
+    def merit(self) -> tuple[int, int]:
+        return len(self.held & {*LIFE_COLUMNS}), self.rows.stop - self.rows.start
+
+
+def _completed(
+    rows: pd.DataFrame, sources: list[LabelledRows], lost: LeftOut, ledger: Ledger
+) -> pd.DataFrame:
+    """Check the ages, and the columns against each other, and fill in the rest."""
+    stack = Stack(rows, starts(_column(rows, _VERSION)))
+    held = {name: stack.any(~np.isnan(_column(rows, name))) for name in MEASURES}
+    usable = np.any([held[name] for name in _SUFFICIENT], 0) | (held["deaths"] & held["exposure"])
+    if not usable.all():
+        given = listing(name for name in MEASURES if held[name][~usable].any())
+        names = listing(f"({describe(_labels(rows, row))})" for row in stack.first[~usable][:6])
+        why = (
+            f"it gives {f'only {given}' if given else 'no values'} for {names}. A life table needs "
+            "mx, qx, lx, dx or ex, or deaths with exposures for the same ages"
         )
-        # Some offices give the last age its own qx, but all the remaining years as its Lx.
-        whole = (np.abs(lived / np.where(np.isnan(total), ex * lx, total) - 1) < 0.02) & (lx >= 10)
-        survivors = np.where(np.isnan(qx), dx < 0.99 * lx, qx < 0.9999) & ~whole
-        mx, earlier = self["mx"][rows], self["mx"][rows - 1]
-        # From 75 on, the rates of wider groups rise too little to tell.
-        flat = mx < earlier * _LEAST_RISE * np.exp(_USUAL_SLOPE * (step - 1))
-        too_low = (flat & ((step == 1) | (age < 75))) | (age + 1 / mx > OLDEST_MEAN_AGE)
-        rates_alone = np.isnan([qx, lx, dx, ex]).all(axis=0)
-        return survivors | (rates_alone & too_low & (mx > 0) & (age < 90))
+        if not usable.any():
+            raise ledger.error(f"{why}.")
+        ledger.leave_out(f"{(~usable).sum():,} of the tables", why, warn=True)
+    stack = stack.keep(usable)
+    rows, slips = stack.frame, Faults()
+    labels = rows.iloc[stack.first].drop(columns=["age", "width", _BLOCK, _VERSION])
+    labels = table_labels(labels.drop(columns=[*MEASURES, "fault"], errors="ignore"))
+    numbers = rows[["age", "width", *(name for name in MEASURES if held[name][usable].any())]]
+    table = stack.spread(np.arange(len(labels)))
+    frame = pd.concat([take(labels, table), numbers.reset_index(drop=True)], axis=1)
 
-    def merge(self, ledger: Ledger) -> None:
-        """Keep the fullest version of each table, with the columns that only the others have."""
-        first = starts(self["version"])
-        slices = list(map(slice, first.tolist(), [*first[1:].tolist(), len(self.rows)]))
-        has = {n: np.logical_or.reduceat(~np.isnan(self[n]), first) for n in self.measures}
-        table = number_by(self.rows.iloc[first], self.keys)
-        chosen, passed_over = np.arange(len(first)), {}
-        if table.max() + 1 < len(first):
-            columns = {name: self[name].copy() for name in self.measures}
-            chosen = chosen[: table.max() + 1]
-            for number, versions in pd.Series(table).groupby(table).indices.items():
-                held = {v: {name for name in has if has[name][v]} for v in versions}
-                best, *others = sorted(
-                    versions,
-                    key=lambda v: (
-                        -len(held[v] & {*LIFE_COLUMNS}),
-                        slices[v].start - slices[v].stop,
-                    ),
-                )
-                chosen[number], ours = best, slices[best]
-                origin = dict.fromkeys(held[best], best)
-                for other in filter(held.get, others):
-                    theirs = slices[other]
-                    same_ages = np.array_equal(self["age"][ours], self["age"][theirs])
-                    shared = held[other] & set(origin)
-                    if same_ages and not shared:
-                        for name in held[other]:
-                            columns[name][ours], has[name][best] = columns[name][theirs], True
-                            self.added[self["version"][ours.start], name] = self.rows["block"].iloc[
-                                theirs
-                            ]
-                            origin[name] = other
-                        continue
-                    twin = origin[min(shared)] if shared else best
-                    swept = self.sources[self["block"][theirs.start]].swept
-                    if held[twin] == held[other] and (same_ages or not swept):
-                        self._refuse_rivals(slices[twin], theirs, ["age", *shared])
-                    passed_over[self.where(theirs.start)] = None
-            self.rows = self.rows.assign(**columns)
-        if passed_over:
-            why = "they are in several files, and the fullest version was used"
-            ledger.about(listing(passed_over, 4)).leave_out("some tables", why)
-        held = pd.DataFrame(has).iloc[chosen]
-        chosen = chosen[self._usable(held, first[chosen], ledger)]
-        if "omissions" in self.rows:
-            of_table = np.repeat(table, np.diff(first, append=len(self.rows)))
-            limits = gathered(self.rows["omissions"], of_table, table.max() + 1)
-            self.rows = self.rows.assign(omissions=limits[of_table])
-        if not np.array_equal(chosen, np.arange(len(first))):
-            self.rows = self.rows.take(np.r_[tuple(slices[version] for version in chosen)])
-        self.rows = self.rows.drop(columns=held.columns[~held.loc[chosen].any()])
+    def check_columns(stack: Stack, given: dict[str, Floats]) -> None:
+        if "dx" in given and (blank := np.isnan(given["dx"])).any():
+            # Publishers leave out the last ages, and the open group's deaths where lx has them.
+            blank &= (stack.sum_above(1.0 - blank) > 0) & ~(given.get("lx", stack.width) == 0)
+            stack.refuse(blank, "dx is missing.", column="dx")
+        conflicts, slight = find_conflicts(stack, given)
+        stack.refuse_rows(conflicts)
+        slips.clear()
+        slips.update({stack.frame.index[row]: slip for row, slip in slight.items()})
 
-    def _refuse_rivals(self, first: slice, second: slice, columns: list[str]) -> None:
-        ours, theirs = (
-            np.array([self[name][rows] for name in columns]) for rows in (first, second)
-        )
-        if ours.shape != theirs.shape or not np.allclose(ours, theirs, equal_nan=True):
-            places = (
-                f"{self.where(x.start)} (row {self.rows.index[x.start]})" for x in (first, second)
-            )
-            raise InputError(
-                f"{' and '.join(places)} give different tables for "
-                f"{describe(self.labels(first.start))}. Read one of them, or read each alone with "
-                "labels= that tell them apart."
-            )
+    def place(row: int) -> str:
+        where = sources[rows[_BLOCK].array[row]].where
+        return f"{where}, row {rows.index[row]} ({describe(labels_at(frame, row))})"
 
-    def _usable(self, held: pd.DataFrame, first: Rows, ledger: Ledger) -> Flags:
-        """Flag the tables whose columns make a life table. `held` says which have values."""
-        counted = held.reindex(columns=["deaths", "exposure"], fill_value=False).all(axis=1)
-        usable = (held.filter(_SUFFICIENT).any(axis=1) | counted).to_numpy()
-        if len(rows := first[~usable]):
-            given = listing(held.columns[held[~usable].any()])
-            names = listing(f"({describe(self.labels(row))})" for row in rows[:6])
-            why = (
-                f"it gives {f'only {given}' if given else 'no values'} for {names}. A life table "
-                "needs mx, qx, lx, dx or ex, or deaths with exposures for the same ages"
-            )
-            ledger = ledger.about(self.where(rows[0]))
-            if not usable.any():
-                raise ledger.error(f"{why}.")
-            ledger.leave_out(f"{len(rows):,} of the tables", why, warn=True)
-        return usable
+    def work(stack: Stack) -> pd.DataFrame:
+        _check_ages(stack, rows.index.to_numpy(float)[stack.frame.index])
+        return completed(stack, check_columns)
 
-    def completed(self, ledger: Ledger) -> pd.DataFrame:
-        """Check the columns against each other, and fill in the rest."""
-        first = starts(self["version"])
-        table = np.repeat(np.arange(len(first)), np.diff(first, append=len(self.rows)))
-        labels = self.rows.iloc[first].filter([*self.keys, "omissions", DERIVED])
-        numbers = self.rows.filter(["age", "width", *MEASURES]).reset_index(drop=True)
-        frame = pd.concat([take(table_labels(labels), table), numbers], axis=1)
-        notes, slips = list[str](), Faults()
+    tables, faults = Stack(frame, stack.first).where_sound(work)
+    for row, (text, name) in sorted(faults.items()):
+        headings = sources[rows[_BLOCK].array[row]].headings
+        if name in headings and {"mx", "qx", "lx", "dx"} & set(headings) - {name}:
+            text += f" Correct it, or leave it out with columns={{{headings[name]!r}: 'ignore'}}."
+        elif name and name not in headings:
+            text += " That column was joined on from another sheet or file."
+        lost += ((labels_at(frame, row), f"{place(row)}, {text}"),)
+    if slips:
+        row, (text, _) = min(slips.items())
+        more = f" {len(slips):,} tables have such a value." if len(slips) > 1 else ""
+        at = f"{place(row)}, age {stack.age[row]:g}"
+        ledger.about(at).warn(f"{text} It is the table's only slip, and was kept.{more}")
+    return accounted_for(tables, lost, ledger)
 
-        def check_and_complete(stack: Stack) -> pd.DataFrame:
-            notes.clear()
-            given = {name: values for name, values in columns_of(stack).items() if name in frame}
-            check_values(stack, columns_of(stack))
-            if "dx" in given and (blank := np.isnan(given["dx"])).any():
-                # Publishers leave out the last ages, and the open group's deaths where lx has them.
-                blank &= (stack.sum_above(1.0 - blank) > 0) & ~(given.get("lx", stack.width) == 0)
-                stack.refuse(blank, "dx is missing.", column="dx")
-            conflicts, slight = find_conflicts(stack, given)
-            stack.refuse_rows(conflicts)
-            slips.clear()
-            slips.update({stack.frame.index[row]: slip for row, slip in slight.items()})
-            return completed(stack, notes)
 
-        tables, faults = Stack(frame, first).where_sound(check_and_complete)
-        for row, (text, name) in sorted(faults.items()):
-            self.lost.append((self.labels(row), self._located(row, text, name)))
-        if tables is None:
-            raise InputError(self.lost[0][1])
-        for note in notes:
-            ledger.about("").note(note)
-        if slips:
-            row, (text, _) = min(slips.items())
-            others = count(len(slips) - 1, "more table has", "more tables have")
-            more = f" {others} such a value." if len(slips) > 1 else ""
-            place = f"{self.place(row)}, age {self['age'][row]:g}"
-            ledger.about(place).warn(f"{text} It is the table's only slip, and was kept.{more}")
-        return tables
+def _check_ages(stack: Stack, lines: Floats) -> None:
+    stack.refuse(
+        stack.age == stack.preceding(stack.age),
+        "it is a duplicate of row {}. Delete one, or add a column that tells the two tables apart.",
+        stack.preceding(lines),
+    )
+    stack.refuse(stack.spread(stack.lengths == 1), "it is the table's only age. Check its labels.")
+    stack.refuse(
+        np.isnan(stack.width),
+        "there is a gap in the ages, which jump to {}. Add the missing rows or, if the group is "
+        "that wide, write ranges or add a column 'width'.",
+        stack.following(stack.age),
+    )
+    if "omissions" in stack.frame and "deaths" in stack.frame:
+        partial = mentions(stack.frame["omissions"], PART_YEAR) & stack.frame["deaths"].notna()
+        stack.refuse(partial.to_numpy(), f"the deaths of {PART_YEAR} make no life table.")
 
-    def _located(self, row: int, problem: str, name: str | None) -> str:
-        """Say where a fault lies, and offer to do without its column if others are enough."""
-        version, block, line = self["version"][row], self["block"][row], self.rows.index[row]
-        if (origin := self.added.get((version, str(name)))) is not None:
-            block, line = origin.iloc[0], origin.index[row - (self["version"] == version).argmax()]
-        source = self.sources[block]
-        message = f"{source.where}, row {line} ({describe(self.labels(row))}), {problem}"
-        if name in source.headings and {"mx", "qx", "lx", "dx"} & set(source.headings) - {name}:
-            ignored = {source.headings[name]: "ignore"}
-            return f"{message} Correct it, or leave the column out with columns={ignored!r}."
-        return message
+
+def named_by_sheet(parts: list[LabelledRows], ledger: Ledger) -> list[LabelledRows]:
+    """Where only their names tell a workbook's sheets apart, those are the populations."""
+
+    def is_nameless(part: LabelledRows) -> bool:
+        uses = part.layout.uses.values()
+        named = any(use.holds == "population" or "population" in use.labels for use in uses)
+        return part.sheet_name is not None and not named
+
+    seen: dict[tuple, str | None] = {}
+    files = set()
+    for part in filter(is_nameless, parts):
+        looks = part.file, *labels_at(part.frame, 0).items(), len(part.frame), *part.measures
+        if seen.setdefault(looks, part.sheet_name) != part.sheet_name:
+            files.add(part.file)
+            text = "only their names tell the sheets apart, so these name the populations."
+            ledger.about(part.file).note(text)
+
+    def renamed(part: LabelledRows) -> LabelledRows:
+        names = categories.constant(part.sheet_name, len(part.frame))
+        frame, layout = part.frame.assign(population=names), replace(part.layout, named=True)
+        return replace(part, frame=frame, layout=layout)
+
+    return [renamed(part) if part.file in files and is_nameless(part) else part for part in parts]

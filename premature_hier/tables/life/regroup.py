@@ -10,8 +10,7 @@ from premature_hier.arguments import Number, checked
 from premature_hier.errors import InputError
 from premature_hier.names import listing
 from premature_hier.tables.frames import LIFE_COLUMNS, Flags
-from premature_hier.tables.life.arithmetic import FEW_SURVIVORS
-from premature_hier.tables.life.assumptions import rate
+from premature_hier.tables.life.arithmetic import FEW_SURVIVORS, rate
 from premature_hier.tables.reading import read_life_tables
 from premature_hier.tables.sources.containers import Source
 from premature_hier.tables.stack import Stack

@@ -79,10 +79,10 @@ def test_a_tidy_frame_cut_short_is_closed_again(tidy):
             "age 40: dx is -5, and cannot be negative",
         ),
         (lambda f: f.assign(dx=f["dx"].mask(at(f))), "age 40: dx is missing"),
-        (lambda f: f[~at(f)], "gap in the ages.* (40|35) to 45"),
-        (lambda f: f[~at(f, 95)], "gap in the ages.* (90|95) to 100"),
-        (lambda f: pd.concat([f, f[at(f)]]), "age 40 is a duplicate"),
-        (lambda f: pd.concat([f, f[f["population"] == "B"]]), "age 0 is a duplicate"),
+        (lambda f: f[~at(f)], "age 35: there is a gap in the ages.* to 45"),
+        (lambda f: f[~at(f, 95)], "age 90: there is a gap in the ages.* to 100"),
+        (lambda f: pd.concat([f, f[at(f)]]), "age 40: it is a duplicate"),
+        (lambda f: pd.concat([f, f[f["population"] == "B"]]), "age 0: it is a duplicate"),
     ],
 )
 def test_an_edited_table_is_refused_with_population_and_age(tidy, write, form, edit, message):
@@ -236,7 +236,7 @@ def test_bad_options(given, options, message):
         ("age,qx|0,0,01|1-4,0,002|5-9,0,001|10+,1", "Numbers with a comma in them"),
         ("age qx lx|0 0.01 1000|1-4 990|5-9 0.001 988|10+ 1 987", "row 3 "),
         ("age qx lx|0 0.1 100|1-4 90|5-9 0.001 89.5|10+ 1.0 89.4|", "row 3 has 2 cells, not 3"),
-        ("age,qx|0,0.01|0-4,0.012|5+,1", "age 0 is a duplicate|overlaps"),
+        ("age,qx|0,0.01|0-4,0.012|5+,1", "a duplicate|overlaps"),
         ("age,qx,qx|0,0.01,0.02|1+,1,1", "nothing tells the columns '#2', '#3' apart"),
         ("age,lx|0,1000|1,990|2,995|3,900", "age 2: lx rises"),
         ("age,sex,qx|0,x1,0.01|1+,x1,1", "cannot tell which sex 'x1' is"),

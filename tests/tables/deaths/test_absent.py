@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import premature_hier as ph
+from premature_hier.tables.deaths import absent
 from premature_hier.tables.deaths.tidy import tidy_deaths
 from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.layout.layout import Layout
@@ -260,3 +261,45 @@ def test_exposures_are_added_only_over_what_divides_people():
 def test_a_total_of_the_exposures_serves_the_same_total_of_the_deaths():
     exposures = [people(n, race=race) for race, n in {"a": 60.0, "b": 40.0, "Total": 100.0}.items()]
     assert tidy([rows([1] * 4, race="Total")], exposures)["exposure"][0] == 100
+
+
+@pytest.mark.parametrize("records", [True, False])
+def test_too_many_zeros_are_not_written_out_and_change_no_result(monkeypatch, records):
+    rng = np.random.default_rng(0)
+    deaths = pd.DataFrame(
+        {
+            "district": rng.choice(["North", "South", "East"], 600),
+            "cause": rng.choice([f"C{code}" for code in range(10, 50)], 600),
+            "age": np.where(rng.random(600) < 0.01, 999, rng.integers(0, 100, 600)),
+        }
+    )
+    if not records:
+        deaths = deaths.value_counts().reset_index(name="deaths")
+    ages = ["0", "1-4", *(f"{age}-{age + 4}" for age in range(5, 90, 5)), "90+"]
+    exposures = deaths[["district"]].drop_duplicates().merge(pd.Series(ages, name="age"), "cross")
+    options = {"exposures": exposures.assign(exposure=900), "records": records}
+    full = ph.read_deaths(deaths, **options)
+    monkeypatch.setattr(absent, "MOST_ZEROS", 100)
+    sparse = ph.read_deaths(deaths, **options)
+    assert sparse.attrs["sparse"] and len(sparse) < len(full) / 3
+    pd.testing.assert_frame_equal(ph.read_deaths(sparse), sparse)
+    monkeypatch.undo()
+    for measure in (ph.rates, ph.yll):
+        for choice in ({"by": "district"}, {"by": "cause", "causes": ["C11", "C20-C29"]}):
+            expected, result = (measure(frame, **choice) for frame in (full, sparse))
+            assert expected["complete"].all()
+            pd.testing.assert_frame_equal(*(x.select_dtypes(float) for x in (result, expected)))
+
+
+def test_a_subtotal_that_its_neighbours_do_not_make_up_enters_no_sum():
+    levels = {"a": 1, "b": 2, "Total north": 9, "c": 4}
+    frame = tidy([rows([n] * 4, district=name) for name, n in levels.items()])
+    assert ph.yll(frame)["complete"].tolist() == [True, True, False, True]
+    assert not ph.yll(frame, by=[])["complete"].item()
+
+
+@pytest.mark.parametrize("total", ["Gesamt", "Totaal", "Razem", "Yhteensä"])
+def test_a_total_in_any_language_is_never_added_to_its_parts(total):
+    levels = {"North": 25, "South": 50, "East": 75, total: 150.25}
+    frame = tidy([rows([n] * 4, region=name) for name, n in levels.items()])
+    assert ph.yll(frame, by=[])["deaths"].item() == pytest.approx(600, abs=1)

@@ -179,13 +179,11 @@ def test_last_survivors_form_the_open_group(column, empty_row):
     given = table(SINGLE[:100], last=1, **{column: whole[column][:100]})
     if empty_row:
         given = table(SINGLE[:101], **{column: [*whole[column][:100], NAN]})
-    notes = []
-    result = complete(given, notes)
+    result = complete(given)
     assert_coherent(result)
     assert result["age"].iloc[-1] == 100
     assert_allclose(result["lx"], whole["lx"][:101])
     assert result["ex"].iloc[-1] == pytest.approx(whole["ex"][100], rel=0.02)
-    assert any("extrapolated" in note for note in notes)
 
 
 def test_given_ex_settles_the_added_open_group():
@@ -290,7 +288,7 @@ def test_impossible_values_are_refused_by_table_and_age(column, value, problem):
 @pytest.mark.parametrize(
     ("given", "problem"),
     [
-        (table(ABRIDGED, mx=0.02).drop(index=5), "age 25: this age group does not begin"),
+        (table(ABRIDGED, mx=0.02).drop(index=5), "age 15: there is a gap in the ages, up to 25"),
         (table(ABRIDGED, mx=0.0), "the open group has no death rate"),
         (table(ABRIDGED, dx=0.0), "nobody"),
         (table(ABRIDGED, deaths=5.0), "or deaths with exposures"),
