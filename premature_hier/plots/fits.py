@@ -18,6 +18,7 @@ from premature_hier.names import count, listing
 from premature_hier.plots import kinds, style
 from premature_hier.plots.frames import (
     ALPHA,
+    AXES,
     FROM_ZERO,
     PANELS,
     PER_YEAR,
@@ -40,7 +41,6 @@ from premature_hier.studies.groupings import NumberOfGroups
 from premature_hier.tables import Populations
 
 _RATIOS = [0.25, 0.5, 1, 2, 4]
-_AXES = {"alpha": ALPHA, "years_lost": "Years lost"}
 _MOST_AGES = 6  # in one bar
 _OPEN_WIDTH = 15  # years, over which an open group's part is drawn
 
@@ -105,7 +105,7 @@ def alpha(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     rows, thinned = some_named(_summary(fit, populations, "alpha"), populations)
     looks = {"": Look(style.INK, "o"), "α at a second mode": Look(style.RED, "x")}
     rivals = rows.dropna(subset="rival_alpha").drop(columns=["lower", "upper"])
-    rivals = rivals.assign(value=rivals["rival_alpha"], key=list(looks)[1])
+    rivals = rivals.assign(value=rivals["rival_alpha"], key="α at a second mode")
     points = pd.concat([rows.assign(value=rows["mean"]), rivals])
     plot = kinds.dots(points, ALPHA, looks, limits=FROM_ZERO)
     return of_fits(plot, "Premature mortality", fit, basis(fit), thinned)
@@ -360,7 +360,7 @@ def _stacked(
     parts = rows.groupby([*result.keys, "kinds", "key"], observed=True, sort=False)["value"].sum()
     rows = parts.reset_index().merge(wholes)
     rows["panel" if "year" in rows else "name"] = rows["population"]
-    plot, title = kinds.bars(rows, _AXES[of], looks), f"Premature mortality by {result.part}"
+    plot, title = kinds.bars(rows, AXES[of], looks), f"Premature mortality by {result.part}"
     lines = "Lines are the intervals of the whole bars."
     return of_fits(plot, title, result.whole, basis(result.whole), lines, *notes)
 

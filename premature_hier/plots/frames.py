@@ -21,6 +21,7 @@ from premature_hier.tables import RADIX, Populations
 ROWS, PANELS = (60, 25), (20, 12)
 FROM_ZERO = (0, None)  # the limits of an axis
 ALPHA = "Premature share of deaths, α"
+AXES = {"alpha": ALPHA, "years_lost": "Years lost"}
 PER_YEAR = f"Deaths per year of age\n(of {RADIX:,.0f} births)"
 COMPONENTS = {  # they differ in dashes too, for print without colour
     "Infant": Look(style.GREEN, dashes="dotted"),
@@ -73,7 +74,12 @@ def with_kinds(rows: pd.DataFrame, flagged: pd.DataFrame) -> pd.DataFrame:
 
 def estimates(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     """Return a column and its interval as `value`, `lower` and `upper`."""
-    numbers = rows.reindex(columns=[column, *columns.interval(column, rows)]).astype(float)
+    limits = columns.interval(column, rows)
+    # A plain `lower` and `upper` belong to the column before them.
+    if "lower" in limits and "lower" in rows:
+        before = [name for name in labels.leading(rows, "lower") if name != "sd"]
+        limits = limits if before[-1:] == [column] else [f"{column}_{limit}" for limit in limits]
+    numbers = rows.reindex(columns=[column, *limits]).astype(float)
     return numbers.set_axis(["value", "lower", "upper"], axis=1)
 
 

@@ -12,7 +12,7 @@ import plotnine as p9
 from premature_hier import columns, labels
 from premature_hier.arguments import PositiveCount, checked
 from premature_hier.errors import InputError
-from premature_hier.labels import capital, identify, leading, number, titled
+from premature_hier.labels import between, capital, identify, leading, number, titled
 from premature_hier.measures.joinpoint import Joinpoint
 from premature_hier.measures.target import TargetProgress
 from premature_hier.measures.trends import Trends
@@ -33,10 +33,23 @@ from premature_hier.plots.style import Look
 _ASYR = "Age-standardised YLL per 100,000"
 _STANDARDS = ["from_age", "to_age", "standard_life", "standard_population"]
 _OF_DEATHS = [*_STANDARDS, "interval", "complete"]
+_SETTINGS: dict[str, tuple[str, Any]] = {
+    "standard_life": ("The standard life expectancy is {}.", labels.standard),
+    "standard_population": ("The standard population is {}.", labels.standard),
+    "basis": ("Basis: {}.", str),
+    "interval": ("Method of the 95% intervals: {}.", str),
+}
 _LEADING = 25  # causes
 _MOST_ROWS, _MOST_PANELS, _MOST_DATES = 60, 20, 4
 _OPEN_WIDTH = 10  # years; an open group is drawn in the middle of such a one
 _CHANGE = "+z.1f"
+_PROJECTED, _NEEDED = "If the recent change goes on", "Path to the target"
+_OF_A_TREND = {
+    "Observed": Look(style.INK, "o", dashes="", listed=False),
+    "Trend": Look(style.BLUE, width=0.8),
+    _PROJECTED: Look(style.BLUE, dashes="dashed", width=0.8),
+    _NEEDED: Look(style.RED, dashes="dashdot", width=0.8),
+}
 _SHADES = ["#00204D", style.BLUE, style.GREEN, style.ORANGE]
 
 
@@ -76,13 +89,10 @@ def dots_or_lines(
     limits = FROM_ZERO if line is None else None
     if over_time:
         points["panel" if many else "key"] = points["name"]
-        plot = kinds.lines(
-            points.assign(scale=points["name"] if many and causes else ""), axis, limits=limits
-        )
+        points["scale"] = points["name"] if many and causes else ""
+        plot = kinds.lines(points, axis, limits=limits)
     elif latest.all():
-        plot = kinds.dots(
-            points.assign(name=points["name"].replace("", "All")), axis, limits=limits
-        )
+        plot = kinds.dots(points.replace({"name": {"": "All"}}), axis, limits=limits)
     else:
         looks = style.palette(points.sort_values("year")["date"])
         plot = kinds.dots(points.assign(key=points["date"]), axis, looks, dodge=True, limits=limits)
@@ -96,30 +106,18 @@ def dots_or_lines(
 
 def _settings(rows: pd.DataFrame, standardised: bool = True) -> str:
     """Name the standards that the rows rest on, and the method of their intervals."""
-    forms: dict[str, tuple[str, Any]] = {
-        "standard_life": ("The standard life expectancy is {}.", labels.standard),
-        "standard_population": ("The standard population is {}.", labels.standard),
-        "basis": ("Basis: {}.", str),
-        "interval": ("Method of the 95% intervals: {}.", str),
-    }
-    given = rows.filter(list(forms)).drop(
-        columns=[] if standardised else ["standard_population"], errors="ignore"
-    )
     sentences = []
-    for column in given:
-        form, in_words = forms[column]
-        if names := [
-            name for name in given[column].dropna().unique() if name not in ("none", "counts")
-        ]:
-            sentences.append(form.format(" or ".join(map(in_words, names))))
+    for column, (form, in_words) in _SETTINGS.items():
+        names = rows.reindex(columns=[column])[column].dropna().unique()
+        words = [in_words(name) for name in names if name not in ("none", "counts")]
+        if words and (standardised or column != "standard_population"):
+            sentences.append(form.format(" or ".join(words)))
     return " ".join(sentences)
 
 
 def _ages_counted(rows: pd.DataFrame) -> str:
-    start, stop = rows["from_age"].max(), rows["to_age"].min()
-    return (
-        f"Only deaths {labels.age_limits(start, stop)} count." if start or stop < math.inf else ""
-    )
+    ages = labels.age_limits(rows["from_age"].max(), rows["to_age"].min())
+    return "" if ages == labels.age_limits(0, math.inf) else f"Only deaths {ages} count."
 
 
 def _with_values(points: pd.DataFrame, plot: str) -> pd.DataFrame:
@@ -158,15 +156,12 @@ def threshold_ranks(ranks: pd.DataFrame) -> p9.ggplot:
     rows = expect_frame(ranks, needed, "threshold_ranks", "threshold_ranks")
     entrants = [key for key in labels.undated(leading(rows, "measure")) if key != "sex"]
     names, (sexes, sex) = identify(rows, entrants)[0], identify(rows, ["sex"])
-    points = of_measure(rows, "value").assign(
-        name=names, block=sexes, **rows[["threshold", "rank", "year"]]
-    )
+    points = of_measure(rows, "value").join(rows[["threshold", "rank", "year"]])
+    points = points.assign(name=names, block=sexes)
     absent = missing("for lack of a value", names[points["value"].isna()])
     points = _with_values(points, "threshold_ranks").sort_values("threshold", kind="stable")
-    measure = {"pyll": "standardised_pyll"}.get(name := rows["measure"].iloc[0], name)
-    subject = (
-        f"{columns.description(measure)} from age {rows['from_age'].iloc[0]:g} to the threshold"
-    )
+    measure, start = rows["measure"].replace("pyll", "standardised_pyll")[0], rows["from_age"][0]
+    subject = f"{columns.description(measure)} from age {start:g} to the threshold"
     under, lowest = points["threshold"].map("Under {:g}".format), "Rank 1 is the lowest mortality."
     if not points.duplicated(["name", "block", "threshold"]).any():
         steps = points["threshold"].map("{:g}".format)
@@ -213,15 +208,12 @@ def gap(result: pd.DataFrame) -> p9.ggplot:
     if not rows["complete"].all():
         raise InputError(f"plots.gap has nothing to draw: {rows['omissions'][0]}.")
     first, second, shared = labels.gap_sides(rows)
-    keys, looks, joined = largest_causes(
-        rows.get("cause", pd.Series("", rows.index)), rows["years"]
-    )
+    causes = rows.get("cause", pd.Series("", rows.index))
+    keys, looks, joined = largest_causes(causes, rows["years"])
     totals = rows["years"].groupby(keys).sum()
     named = {key: f"{key} ({number(years, '+z.2f')})" for key, years in totals.items()}
-    parts = pd.DataFrame(
-        {"ages": labels.age_bands(rows), "key": keys.map(named), "value": rows["years"]}
-    )
-    parts = parts.groupby(["ages", "key"], observed=True, as_index=False).sum().assign(reference=0)
+    sums = rows["years"].groupby([labels.age_bands(rows), keys.map(named)], observed=True).sum()
+    parts = sums.rename_axis(["ages", "key"]).reset_index(name="value").assign(reference=0)
     if len(totals) > 1:
         parts["total"] = parts.groupby("ages", observed=True)["value"].transform("sum")
     looks = {named[key]: look for key, look in looks.items() if key in named}
@@ -275,10 +267,8 @@ def yll_by_age(result: pd.DataFrame, *, measure: Literal["rate", "yll"] | None =
     points = points.assign(panel=panels, key=sexes.str.capitalize(), age=rows["age"] + widths / 2)
     scale: dict[str, Any] = {"expand": (0.05, 0)}
     if measure == "rate":
-        axis, points["value"] = (
-            "YLL per 100,000 (log scale)",
-            points["value"].where(points["value"] > 0),
-        )
+        axis = "YLL per 100,000 (log scale)"
+        points["value"] = points["value"].where(points["value"] > 0)
         points["lower"] = points["lower"].clip(lower=points["value"].min() / 10)
         scale |= {"trans": "log10", "labels": lambda ticks: [style.ticks([t])[0] for t in ticks]}
     else:
@@ -367,7 +357,11 @@ def _reference(
     reference: Any, rows: pd.DataFrame, points: pd.DataFrame, across: list[str]
 ) -> tuple[Any, str]:
     """Return the reference's rate for each of the points, and its name."""
-    if isinstance(reference, Real) and 0 <= float(reference) < math.inf:
+    if (
+        isinstance(reference, Real)
+        and not isinstance(reference, bool)
+        and 0 <= float(reference) < math.inf
+    ):
         return reference, f"the reference, {float(reference):,g}"
     if isinstance(reference, str):
         names = rows.get("population", points["name"])
@@ -448,18 +442,11 @@ def leading_causes(result: pd.DataFrame, *, top: PositiveCount = _LEADING) -> p9
     )
     known = points[["value", "lower"]].notna().any(axis=1).groupby(points.index).any()
     points = in_order(points.assign(reference=0), "block", blocks.unique())
-    plot = kinds.dots(
-        points, "" if len(drawn) > 1 else level, {key: look for *_, key, look in drawn}
-    )
-    notes = [
-        note,
-        _ages_counted(rows),
-        _settings(rows, standardised),
-        missing("since withheld", causes[~known]),
-    ]
-    return style.captioned(
-        plot, titled("Leading causes of years of life lost (YLL)", shared), *notes
-    )
+    looks = {key: look for *_, key, look in drawn}
+    plot = kinds.dots(points, "" if len(drawn) > 1 else level, looks)
+    notes = [note, _ages_counted(rows), _settings(rows, standardised)]
+    title = titled("Leading causes of years of life lost (YLL)", shared)
+    return style.captioned(plot, title, *notes, missing("since withheld", causes[~known]))
 
 
 def _contest(rows: pd.DataFrame) -> list[str]:
@@ -512,23 +499,14 @@ def trend(
     expect(result, (Joinpoint, TargetProgress), "trend", "joinpoint or target_progress")
     target = result if isinstance(result, TargetProgress) else None
     fit = result.trend if isinstance(result, TargetProgress) else result
-    observed = fit.fitted[["year", "value"]].assign(date=fit.fitted["year"].map(fit.date))
-    parts = [
-        observed.assign(key="Trend", value=fit.fitted["fitted"]),
-        observed.assign(key="Observed"),
-    ]
-    looks = {
-        "Trend": Look(style.BLUE, width=0.8),
-        "If the recent change goes on": Look(style.BLUE, dashes="dashed", width=0.8),
-        "Path to the target": Look(style.RED, dashes="dashdot", width=0.8),
-        "Observed": Look(style.INK, "o", "", listed=False),
-    }
+    observed = fit.fitted[["year", "value"]].assign(
+        key="Observed", date=fit.fitted["year"].map(fit.date)
+    )
+    parts = [observed.assign(key="Trend", value=fit.fitted["fitted"]), observed]
     title, sentences = "Trend", [_changes_note(fit)]
     if target:
-        ahead = target.path.assign(key=list(looks)[1], value=target.path["projected"])
-        path = (
-            target.path[["year"]].assign(key=list(looks)[2], value=target.path["needed"]).dropna()
-        )
+        ahead = target.path.assign(key=_PROJECTED, value=target.path["projected"])
+        path = target.path[["year"]].assign(key=_NEEDED, value=target.path["needed"]).dropna()
         path.loc[path.index[-1], "date"] = fit.date(target.target_year)
         if target.base_lower < target.base_upper:
             path.loc[path.index[0], ["lower", "upper"]] = target.base_lower, target.base_upper
@@ -537,21 +515,16 @@ def trend(
         title = f"Trend, {verdict} for the {target.target_year} target"
         sentences.append(_target_note(target))
     axis = capital(labels.phrase(fit.quantity, fit.unit) or "rate") if label is None else label
-    plot = kinds.lines(pd.concat(parts), axis, looks)
+    plot = kinds.lines(pd.concat(parts), axis, _OF_A_TREND)
+    plot += _changes(fit, plot.data)
     if fit.joins:
         plot += p9.geom_vline(xintercept=fit.joins, linetype="dotted", color=style.GREY, size=0.5)
     if target:
-        plot += p9.geom_point(
-            p9.aes("year", "value"), path[-1:], color=style.RED, shape="D", size=2.5
-        )
-    plot += _changes(fit, plot.data)
-    trends = Trends.of(result)
-    sentences += [
-        _settings(trends.settings, "standardised" in fit.quantity),
-        *notes,
-        *trends.cautions,
-    ]
-    return style.captioned(plot, titled(title, style.fitting(name, 80)), *sentences)
+        end = p9.aes("year", "value")
+        plot += p9.geom_point(end, path[-1:], color=style.RED, shape="D", size=2.5)
+    trends, title = Trends.of(result), titled(title, style.fitting(name, 80))
+    settings = _settings(trends.settings, "standardised" in fit.quantity)
+    return style.captioned(plot, title, *sentences, settings, *notes, *trends.cautions)
 
 
 def _changes(fit: Joinpoint, drawn: pd.DataFrame) -> p9.geom_text:
@@ -570,10 +543,8 @@ def _changes(fit: Joinpoint, drawn: pd.DataFrame) -> p9.geom_text:
 
 def _changes_note(fit: Joinpoint) -> str:
     *segments, whole = (
-        f"{years}, {number(change, _CHANGE)}% ({labels.between(lower, upper, _CHANGE)})"
-        for years, change, lower, upper in fit.changes()[
-            ["years", "change", "lower", "upper"]
-        ].to_numpy()
+        f"{row.years}, {number(row.change, _CHANGE)}% ({between(row.lower, row.upper, _CHANGE)})"
+        for row in fit.changes().itertuples()
     )
     note = f"Points are observed. Annual change, with its 95% interval: {'; '.join(segments)}."
     return f"{note} On average: {whole}. Dotted lines are the joins." if fit.joins else note

@@ -1,6 +1,6 @@
 """Figures of many fits: differences, years, choices of model, and groups."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -19,6 +19,7 @@ from premature_hier.names import count, listing
 from premature_hier.plots import kinds, style
 from premature_hier.plots.frames import (
     ALPHA,
+    AXES,
     FROM_ZERO,
     ROWS,
     basis,
@@ -92,36 +93,30 @@ def differences(
     if len(set(map(type, results.values()))) > 1:
         raise InputError("plots.differences draws fits side by side, or series, but not both.")
     peers = _peers(results, against)
-    sides = {
-        side: with_kinds(fits.differences(peers or None), fits.flagged)
-        for side, fits in results.items()
-    }
-    rows = pd.concat(sides, names=["side"]).reset_index("side").reset_index(drop=True)
+    rows = _gathered(
+        results, lambda fits: with_kinds(fits.differences(peers or None), fits.flagged)
+    )
     rows = rows.assign(**estimates(rows, of), reference=0, name=rows["population"])
-    leading = rows.drop_duplicates("population", keep="first" if alone else "last")
-    rows["order"] = rows["population"].map(leading.set_index("population")["value"])
-    whom = rows["against"].iloc[0] if rows["against"].nunique() == 1 else contrasts.REST
-    title, looks = f"Difference from {contrasts.side_name(peers) if alone else whom}", None
+    # The order is that of the baseline, or else of the last year and side.
+    values = rows.groupby("population")["value"]
+    rows["order"] = values.transform("first" if alone else "last")
+    fits = [result.baseline] if isinstance(result, Sensitivity) else results.values()
     if "year" in rows:
         rows, selected = chosen(rows, populations, "order", _panels_by_year(len(results)))
         plot, notes = _by_year(results, rows.assign(measure=""), _DIFFERENCES[of])
     else:
         rows, selected = some_named(chosen(rows, populations, "order")[0], populations)
         notes = [differing := _benchmarks_note(results)]
-        rows = rows.assign(
-            panel=pd.Categorical(rows["side"], list(results)),
-            scale=rows["side"] if differing else "",
-        )
+        rows["panel"] = pd.Categorical(rows["side"], list(results))
+        rows["scale"] = rows["side"] if differing else ""
         if alone:
             is_refit = rows["alternative"] != BASELINE
             refits = rows[is_refit & rows["converged"] & rows["named"]]
             refits = refits.drop(columns=["lower", "upper", "kinds"]).assign(key="Refit")
-            rows, looks = pd.concat([rows[~is_refit].assign(key="Baseline"), refits]), _REFITS
-        plot = kinds.dots(rows, _DIFFERENCES[of], looks)
-    rests_on = (
-        basis(result.baseline) if isinstance(result, Sensitivity) else basis(*results.values())
-    )
-    return of_fits(plot, title, results, rests_on, *notes, _peers_note(peers), selected)
+            rows = pd.concat([rows[~is_refit].assign(key="Baseline"), refits])
+        plot = kinds.dots(rows, _DIFFERENCES[of], _REFITS if alone else None)
+    title = f"Difference from {contrasts.side_name(peers)}"
+    return of_fits(plot, title, results, basis(*fits), *notes, _peers_note(peers), selected)
 
 
 def change(
@@ -160,14 +155,14 @@ def change(
     usual = first.widest_years(peers) or (min(first.fits), max(first.fits))
     years = usual[0] if start is None else start, usual[1] if end is None else end
     changes = {side: fits.comparison(years, peers or None) for side, fits in results.items()}
-    rows = pd.concat(
-        with_kinds(c.rows, c.flagged).assign(panel=side) for side, c in changes.items()
-    )
+    rows = _gathered(changes, lambda change: with_kinds(change.rows, change.flagged))
     if rows["years_lost"].isna().all():
         why = findings.KINDS.at["benchmarks_differ", "meaning"]
         raise InputError(f"plots.change has nothing to draw: {why}.")
     rows, selected = chosen(rows, populations, "years_lost", ROWS)
-    rows = rows.assign(name=rows["population"], total=rows["observed"], reference=0)
+    rows = rows.assign(
+        name=rows["population"], panel=rows["side"], total=rows["observed"], reference=0
+    )
     parts = {
         "Benchmark's move": (rows["senescent_mean"], style.SKY),
         "Through years lost": (-rows["years_lost"], style.RED),
@@ -182,10 +177,9 @@ def change(
     if rows["observed"].isna().all():
         notes = ["The life tables' own change is not known, nor what the model leaves over."]
     if len(moved := plot.data.query("senescent_mean_upper > senescent_mean_lower")):
-        line = p9.aes(
-            "senescent_mean_lower", "y + 0.25", xend="senescent_mean_upper", yend="y + 0.25"
-        )
-        plot += p9.geom_segment(line, moved.drop_duplicates(["panel", "y"]), color=style.BLUE)
+        moved = moved.drop_duplicates(["panel", "y"]).eval("y = y + 0.25")
+        line = p9.aes("senescent_mean_lower", "y", xend="senescent_mean_upper", yend="y")
+        plot += p9.geom_segment(line, moved, color=style.BLUE)
         notes.append("Blue lines are the 95% interval of the benchmark's move.")
     if any(change.refitted for change in changes.values()):
         notes.append("The populations that both years have were fitted without the others.")
@@ -233,14 +227,12 @@ def alpha_over_time(
     """
     results = _by_side(series, FitSeries, "alpha_over_time", "fit_series")
     of = contrasts.quantity(of)
-    rows = pd.concat(_measures(fits, of).assign(side=side) for side, fits in results.items())
+    rows = _gathered(results, lambda fits: _measures(fits, of))
     has_rates = (rows["measure"] == _ABSOLUTE).any()
     limits = _panels_by_year(len(results) * (2 if has_rates else 1))
     by = "mean" if rows["population"].nunique() > limits[0] else None
     rows, selected = chosen(rows, populations, by, limits)
-    axis = (
-        "Years lost" if of == "years_lost" else "Share of deaths" if any(rows["measure"]) else ALPHA
-    )
+    axis = "Share of deaths" if any(rows["measure"]) else AXES[of]
     axis += ", or deaths per 100,000" if has_rates else ""
     plot, notes = _by_year(results, rows, axis, limits=FROM_ZERO)
     title = "Premature mortality over time"
@@ -251,9 +243,7 @@ def _measures(series: FitSeries, of: str) -> pd.DataFrame:
     """Return the hierarchical quantity, and under it any measures that were fitted beside α."""
     summary = with_kinds(series.summary(), series.marking)
     where = summary[["population", "year", "mean"]]
-    rows = where.assign(
-        **estimates(summary, "mean" if of == "alpha" else of), kinds=summary["kinds"]
-    )
+    rows = where.join([estimates(summary, "mean" if of == "alpha" else of), summary[["kinds"]]])
     beside = []
     if of == "alpha" and "relative_alpha" in summary:
         borne = marked(where, series.relative_findings)
@@ -292,9 +282,8 @@ def _by_year(
     if rows["run"].any():
         notes.append("Lines break where other populations set the benchmark: a step is no change.")
     # The death rates have one scale, and so have each benchmark's shares.
-    rows["scale"] = np.where(
-        rows["measure"] == _ABSOLUTE, _ABSOLUTE, rows["side"] if differing else ""
-    )
+    rows["scale"] = rows["side"] if differing else ""
+    rows.loc[rows["measure"] == _ABSOLUTE, "scale"] = _ABSOLUTE
     return kinds.lines(rows, axis, across=across, **scale), notes
 
 
@@ -322,6 +311,11 @@ def _by_side(given: Any, kind: Any, plot: str, source: str) -> dict[str, Any]:
             "as in {'robust': first, 'paper': second}."
         )
     return named
+
+
+def _gathered(results: Mapping[str, Any], rows_of: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
+    frames = (rows_of(result).assign(side=side) for side, result in results.items())
+    return pd.concat(frames, ignore_index=True)
 
 
 def _benchmarks_note(results: Mapping[str, Any]) -> str:
@@ -367,24 +361,18 @@ def sensitivity(result: Sensitivity, *, populations: Populations = None) -> p9.g
     ]
     ranges = ranged[["population"]].assign(lower=ranged["mean_min"], upper=ranged["mean_max"])
     refits = labels.as_columns(result.estimates()).query("alternative != @BASELINE")
-    refits = refits[["population", "mean"]].assign(
-        key=np.where(refits["converged"], *list(_REFITS)[2:])
-    )
-    points = pd.concat(
-        [ranges.assign(key="Range", note=words), refits, rows.assign(key="Baseline")]
-    )
+    refits["key"] = np.where(refits["converged"], "Refit", "Refit, not converged")
+    parts = [ranges.assign(key="Range", note=words), refits[["population", "mean", "key"]]]
+    points = pd.concat([*parts, rows.assign(key="Baseline")])
     points = in_order(points, "population", rows["population"])
     points = points.assign(name=points["population"], value=points["mean"])
     edge = 1.04 * points[["value", "upper"]].max(axis=None)
     breaks = [value for value in kinds.few(6)((0, edge)) if value <= edge]
-    plot = kinds.dots(
-        points, ALPHA, _REFITS, room=style.inches(words), limits=(0, edge), breaks=breaks
-    )
-    if words:
-        text = {"ha": "left", "size": 7.5, "label_size": 0, "label_padding": 0.1}
-        plot += p9.geom_label(
-            p9.aes(edge, "y", label="note"), plot.data.dropna(subset="note"), **text
-        )
+    scale: dict[str, Any] = {"limits": (0, edge), "breaks": breaks}
+    plot = kinds.dots(points, ALPHA, _REFITS, room=style.inches(words), **scale)
+    if len(noted := plot.data.dropna(subset="note")):
+        text: dict[str, Any] = {"ha": "left", "size": 7.5, "label_size": 0, "label_padding": 0.1}
+        plot += p9.geom_label(p9.aes(edge, "y", label="note"), noted, **text)
     note = "A pale bar spans the fits that converged. Words give the largest shift and its cause."
     title = "How far α moves with the model"
     return of_fits(plot, title, result, basis(result.baseline), note, selected)
@@ -428,18 +416,16 @@ def groupings(
     several = rows.groupby("population")["group"].transform("nunique") > 1
     looks = {"": Look(style.INK, "o"), "In more than one group": Look(style.RED, "o")}
     rows = rows.assign(name=rows["population"], block=rows["group"], value=rows["mean"])
-    rows["key"] = np.where(several & (not several.all()), list(looks)[1], "")
+    rows["key"] = np.where(several & (not several.all()), "In more than one group", "")
     if isinstance(result, LatinAmerica):
-        rows = rows.assign(
-            block=rows["group"].map(result.group_names), panel="Set-up: " + rows["setup"]
-        )
+        rows["block"] = rows["group"].map(result.group_names)
+        rows["panel"] = "Set-up: " + rows["setup"]
         published = rows.dropna(subset="published").drop(columns=["lower", "upper"])
         looks[key := "Table 1 of Mazzuco et al. (2021)"] = Look(style.INK, "o", fill="white")
         rows = pd.concat([rows, published.assign(key=key, value=published["published"])])
     notes.append(BENCHMARKS_DIFFER if rows["block"].nunique() > 1 else "")
-    return of_fits(
-        kinds.dots(rows, ALPHA, looks, limits=FROM_ZERO), "α in each group", result, *notes
-    )
+    plot = kinds.dots(rows, ALPHA, looks, limits=FROM_ZERO)
+    return of_fits(plot, "α in each group", result, *notes)
 
 
 def approaches(
@@ -477,9 +463,8 @@ def approaches(
         raise InputError("The result of latam has all three approaches: give it alone.")
     else:
         rows = _of_latam(result)
-    rows = rows.assign(
-        name=rows["population"], step=pd.Categorical(rows["step"], rows["step"].unique())
-    )
+    rows["name"] = rows["population"]
+    rows["step"] = pd.Categorical(rows["step"], rows["step"].unique())
     rows["rank"] = rows.groupby(["block", "step"], observed=True)["value"].rank(method="min")
     selected = ""
     if isinstance(result, Fit):
@@ -571,10 +556,9 @@ def clusters(result: SuggestedGroups) -> p9.ggplot:
         deaths = np.vstack([data["density"][inside], data["group_density"]])
         lines = pd.DataFrame(100 * deaths, columns=data["age"].to_numpy()).reset_index(names="run")
         lines["key"] = [*keys, *np.where(groups == group, mean, other)]
-        e0 = labels.span(tables["e0"][inside], ".1f")
-        panel = labels.phrase(
-            f"{group.capitalize()}: {count(inside.sum(), 'table')}", e0 and f"e0={e0}"
-        )
+        panel = f"{group.capitalize()}: {count(inside.sum(), 'table')}"
+        if e0 := labels.span(tables["e0"][inside], ".1f"):
+            panel += f", e0={e0}"
         parts.append(lines.melt(["run", "key"], var_name="age").assign(panel=panel))
     rows = pd.concat(parts).astype({"age": float})
     plot = kinds.curves(rows, "Deaths per year of age (%)", looks, limits=FROM_ZERO)
