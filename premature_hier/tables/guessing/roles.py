@@ -34,7 +34,7 @@ def assign_roles(guess: Guess, glossary: Glossary, wanted: str) -> None:
             column.assign(said.role, why="as you asked", told=True)
             if said.role == "ignore" and (not column.numeric or _is_label(guess, column)):
                 guess.switches["add_up"] = True
-        elif _ends_ages(guess, column):
+        elif column.heading != "width" and _ends_ages(guess, column):
             claims["unread"].append(column)
         elif column in across:
             claims["numbers"].append(column)

@@ -67,7 +67,9 @@ def saved(given, rng, folder):
     return paths
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize(
+    "seed", [*range(25), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(25, 200))]
+)
 def test_deaths_in_are_deaths_out_and_those_left_out(seed, tmp_path):
     rng = np.random.default_rng(seed)
     true, given = generated(rng)

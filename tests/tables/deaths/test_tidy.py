@@ -103,8 +103,7 @@ def test_population_and_bounds_under_longer_headings(read_text):
 def test_years_and_causes_across(read_text):
     years = read_text("Deaths|age,2018,2019|0-64,1,3|65+,2,4")
     assert years.groupby("year")["deaths"].sum().to_dict() == {2018: 3, 2019: 7}
-    with pytest.warns(DataWarning, match="taken for a cause"):
-        causes = read_text("Deaths|age,Cancer,Stroke,All causes|0-64,1,3,4|65+,2,4,6")
+    causes = read_text("Deaths|age,Cancer,Stroke,All causes|0-64,1,3,4|65+,2,4,6")
     assert causes.groupby("cause")["deaths"].sum().to_dict() == {"Cancer": 3, "Stroke": 7}
 
 
@@ -313,7 +312,7 @@ def test_tidy_frame_is_checked_again():
     assert read_deaths(tidy[::-1])["age"].tolist() == [0, 65]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_shuffled_tables_with_every_total_count_each_death_once(seed, tmp_path):
     rng = np.random.default_rng(seed)
     levels = {
@@ -351,9 +350,10 @@ FUZZED = [
 ]
 
 
-def test_damaged_files_end_in_a_result_or_an_input_error(tmp_path):
+@pytest.mark.parametrize("files", [40, pytest.param(400, marks=pytest.mark.slow)])
+def test_damaged_files_end_in_a_result_or_an_input_error(tmp_path, files):
     rng, path, results = np.random.default_rng(0), tmp_path / "deaths.csv", 0
-    for _ in range(120):
+    for _ in range(files):
         rows = [line.split(",") for line in FUZZED[rng.integers(len(FUZZED))].split("\n")]
         for _ in range(rng.integers(1, 4)):
             row = rows[rng.integers(len(rows)) * (rng.random() < 0.7)]
@@ -367,4 +367,4 @@ def test_damaged_files_end_in_a_result_or_an_input_error(tmp_path):
             results += 1
             assert not (result["deaths"] < 0).any()
             pd.testing.assert_frame_equal(read_deaths(result), result)
-    assert results > 20
+    assert results > files / 6

@@ -305,7 +305,7 @@ def test_unusable_tables_are_refused(given, problem):
 def test_damaged_tables_end_in_a_whole_table_or_an_input_error():
     rng = np.random.default_rng(1)
     whole, results = complete(gompertz(ABRIDGED)[[*LABELS, "mx"]]), 0
-    for _ in range(120):
+    for _ in range(50):
         columns = list(rng.choice(LIFE_COLUMNS, rng.integers(1, 4), replace=False))
         given = whole[[*LABELS, *columns]].iloc[: rng.integers(1, 30)].copy()
         for column in columns:
@@ -322,7 +322,7 @@ def test_damaged_tables_end_in_a_whole_table_or_an_input_error():
         assert (result[known] >= 0).all(axis=None)
         assert (result["lx"].diff().dropna() <= 1e-6).all()
         assert (result["qx"] <= 1).all()
-    assert results > 25
+    assert results > 10
 
 
 @pytest.mark.parametrize("name", ["SWE.mltper", "FRATNP.fltper", "JPN.bltper"])

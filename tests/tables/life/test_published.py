@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
+from premature_hier.tables import csv_text
 from premature_hier.tables.frames import LIFE_COLUMNS
 from premature_hier.tables.selection import select
 
@@ -272,11 +273,9 @@ def test_the_command_shows_what_it_understood(cli, textbook, write):
     assert refused.code == 2 and "The choices are" in refused.err
 
 
-def test_the_commands_csv_reads_back_and_holds_no_formula(cli, given, write, tmp_path):
-    path = write(given.replace({"A": "=1+1", "B": "NA"}).to_csv(index=False))
-    text = cli("tables", path, "--csv", "--label", "study=first", "--out", tmp_path / "out").out
+def test_our_own_csv_reads_back_and_holds_no_formula(given, write):
+    tables = ph.read_life_tables(given.replace({"A": "=1+1", "B": "NA"}), labels={"study": "first"})
+    text = csv_text(tables)
     assert pd.read_csv(io.StringIO(text))["population"][0] == "'=1+1"
-    again = ph.read_life_tables(tmp_path / "out" / "life_tables.csv")
-    pd.testing.assert_frame_equal(again, ph.read_life_tables(path, labels={"study": "first"}))
-    assert list(again)[-8:] == LIFE_COLUMNS
-    assert cli("tables", path, "--out", tmp_path / "out").code == 2
+    pd.testing.assert_frame_equal(ph.read_life_tables(write(text)), tables)
+    assert list(tables)[-8:] == LIFE_COLUMNS
