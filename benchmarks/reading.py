@@ -4,18 +4,20 @@ Run: python benchmarks/reading.py
 """
 
 import os
+import resource
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from premature_hier import read_deaths, read_life_tables
+from premature_hier import rates, read_deaths, read_life_tables
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("PREMATURE_HIER_TEST_DATA", ROOT.parent / "shared")) / "data"
@@ -96,7 +98,57 @@ def measure(files, repeats):
     return row
 
 
+def write_records(folder, deaths):
+    """Write a nation's records of three years, with 300 districts and 1,200 codes, and people."""
+    rng = np.random.default_rng(1)
+    codes = [f"{letter}{number / 10:04.1f}" for letter in "CIJK" for number in range(100, 700, 2)]
+    common = 1 / np.arange(1, len(codes) + 1)
+    sizes = pd.Series(rng.lognormal(size=300), [f"District {number}" for number in range(300)])
+    sizes /= sizes.sum()
+    age = rng.normal(75, 17, deaths).clip(0, 105).astype(int)
+    records = {
+        "date of death": rng.choice(pd.date_range("2019", "2021-12-31").astype(str), deaths),
+        "district": rng.choice(sizes.index, deaths, p=sizes),
+        "sex": rng.choice(["M", "F", "Unknown"], deaths, p=[0.5, 0.4995, 0.0005]),
+        "age": np.where(rng.random(deaths) < 0.001, 999, age),
+        "icd": rng.choice(rng.permutation(codes), deaths, p=common / common.sum()),
+    }
+    pd.DataFrame(records).to_csv(Path(folder, "records.csv"), index=False)
+    ages = [*range(100), "100+"]
+    levels = {"district": sizes.index, "sex": ["M", "F"], "year": range(2019, 2022), "age": ages}
+    people = pd.MultiIndex.from_product(levels.values(), names=levels).to_frame(index=False)
+    people["population"] = (people["district"].map(sizes) * deaths / 5).round() + 5
+    people.to_csv(Path(folder, "people.csv"), index=False)
+
+
+def measure_records(folder):
+    """Read the records and take their rates. Run it in a fresh process, to know its memory."""
+    row = {}
+
+    def step(name, work):
+        start = time.process_time()
+        result = work()
+        row[f"{name} s"] = time.process_time() - start
+        row[f"{name} MB"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10
+        return result
+
+    records, people = Path(folder, "records.csv"), Path(folder, "people.csv")
+    deaths = step("read", lambda: read_deaths(records, exposures=people, records=True))
+    step("by district", lambda: rates(deaths, by="district"))
+    step("by chapter", lambda: rates(deaths, by="cause", causes="icd_chapters"))
+    return {"records": deaths["deaths"].sum(), "rows": len(deaths)} | row
+
+
 def main():
+    rows = []
+    for deaths in (1_000_000, 3_000_000):
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            ProcessPoolExecutor(1, max_tasks_per_child=1) as fresh,
+        ):
+            fresh.submit(write_records, folder, deaths).result()
+            rows.append(fresh.submit(measure_records, folder).result())
+    print(pd.DataFrame(rows).round(1).to_string(index=False), end="\n\n")
     with tempfile.TemporaryDirectory() as folder:
         rows = [measure_deaths(folder, regions) for regions in (10, 100)]
     print(pd.DataFrame(rows).round(2).to_string(index=False), end="\n\n")

@@ -83,5 +83,5 @@ def test_the_mark_of_records_follows_the_frame_everywhere(write):
             assert is_from_records(ph.read_deaths(source))
             assert is_from_records(ph.read_life_tables(source))
     assert is_from_records(ph.abridge(tables)) and is_from_records(ph.close_at(tables, 45))
-    assert is_from_records(ph.read_life_tables(tables[["age", "mx", "derived_from"]]))
+    assert is_from_records(ph.read_life_tables(tables[["age", "width", "mx", "derived_from"]]))
     assert not is_from_records(ph.read_deaths(COUNTS, exposures=deaths))
