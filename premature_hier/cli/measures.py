@@ -434,9 +434,9 @@ def _standard(name_or_file: str) -> Any:
 def _reference(against: list[str] | None) -> Any:
     if not against or "=" not in "".join(against):
         return against
-    if len(labels := options.lists(against, "--against")) > 1:
+    if len({item.partition("=")[0] for item in against}) > 1:
         raise InputError("--against takes NAME or COLUMN=NAME, and one column for all of them.")
-    return labels
+    return options.lists(against, "--against")
 
 
 def _share(text: str | None) -> float | None:

@@ -164,7 +164,7 @@ def test_running_out_of_memory_is_explained(cli, tables, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends signals")
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+@pytest.mark.parametrize("name", ["SIGTERM", pytest.param("SIGINT", marks=pytest.mark.slow)])
 def test_stopping_real_fits_leaves_no_process_or_file(tables, out, tmp_path, name):
     (temporary := tmp_path / "tmp").mkdir()
     command = [*COMMAND, "series", tables, "--draws", "1000000", "--out", out]

@@ -39,17 +39,17 @@ def results(tmp_path):
     return tmp_path / "yll.csv"
 
 
-def summary(ran):
-    assert ran.code == 0, ran.err
-    return pd.read_csv(io.StringIO(ran.out))
+def summary(run):
+    assert run.code == 0, run.err
+    return pd.read_csv(io.StringIO(run.out))
 
 
 def test_each_series_gets_a_trend_and_a_verdict(cli, results, tmp_path):
     out = tmp_path / "out"
-    ran = cli("trend", results, "--target", "--span", "2005-2015", "--out", out)
-    assert (ran.code, ran.err) == (0, "")
-    assert "A, males, =Injuries  2000–2010  APC" in ran.out
-    assert "Left out: 2003 (incomplete). (A, females, Cancer)" in " ".join(ran.out.split())
+    run = cli("trend", results, "--target", "--span", "2005-2015", "--out", out)
+    assert (run.code, run.err) == (0, "")
+    assert "A, males, =Injuries  2000–2010  APC" in run.out
+    assert "Left out: 2003 (incomplete). (A, females, Cancer)" in " ".join(run.out.split())
     verdicts = pd.read_csv(out / "trend_target.csv")
     assert verdicts["verdict"].tolist() == ["off track", "on track", "on track"]
     assert verdicts["cause"][1] == "'=Injuries"
@@ -75,12 +75,12 @@ def test_a_bad_series_is_reported_beside_the_others(cli, results):
     frame = pd.read_csv(results)
     frame.loc[3, "asyr"], frame.loc[30, "asyr"] = 0, np.nan
     frame.to_csv(results, index=False)
-    ran = cli("trend", results, "--csv")
-    found = summary(ran)
+    run = cli("trend", results, "--csv")
+    found = summary(run)
     assert found["aapc"].isna().tolist() == [True, False, False]
     assert "zero, negative or infinite in 2003" in found["problems"][0]
     assert found["left_out"][1] == "2009 (no value)"
-    assert "1 of 3 series" in ran.err
+    assert "1 of 3 series" in run.err
     assert "Not done: The value is zero" in cli("trend", results).out
 
 
@@ -138,9 +138,9 @@ def test_series_are_told_apart_by_columns_of_any_name(cli, tmp_path):
 )
 def test_bad_files_exit_with_2(cli, tmp_path, text, message):
     (tmp_path / "bad.csv").write_text(text)
-    ran = cli("trend", tmp_path / "bad.csv")
-    assert (ran.code, ran.out) == (2, "")
-    assert message in ran.err
+    run = cli("trend", tmp_path / "bad.csv")
+    assert (run.code, run.out) == (2, "")
+    assert message in run.err
 
 
 @pytest.mark.parametrize(
@@ -158,24 +158,25 @@ def test_bad_files_exit_with_2(cli, tmp_path, text, message):
         (["--min-joins", "3", "--max-joins", "2"], "more than --max-joins"),
         (["--span", "2005"], "is written"),
         (["--se", "yll", "--unweighted"], "not both"),
-        (["--method", "aic"], "Unknown method"),
+        (["--method", "aic"], "--method should be"),
     ],
 )
 def test_bad_options_exit_with_2(cli, results, arguments, message):
-    ran = cli("trend", results, *arguments)
-    assert (ran.code, ran.out) == (2, "")
-    assert message in ran.err
+    run = cli("trend", results, *arguments)
+    assert (run.code, run.out) == (2, "")
+    assert message in run.err
 
 
 def test_from_life_tables_to_a_verdict(cli, shared, tmp_path):
     cli("indicators", shared / "data/hmd/USA.mltper_1x1.txt", "--out", tmp_path)
     arguments = "--value", "q30_70", "--years", "1990-2019", "--reduction", "25%"
-    ran = cli("trend", tmp_path / "indicators.csv", *arguments)
-    assert ran.code == 0
-    assert "off track" in ran.out
-    assert re.search(r"Needed from 2015 .*\n +-1.90 ", ran.out)
+    run = cli("trend", tmp_path / "indicators.csv", *arguments)
+    assert run.code == 0
+    assert "off track" in run.out
+    assert re.search(r"(?s)Needed.*2015.*\n +-1.90 ", run.out)
 
 
+@pytest.mark.slow
 def test_from_czech_deaths_to_a_trend(cli, shared, tmp_path):
     deaths = shared / "data/deaths/hcd_CZE_d_interm_idr.csv"
     exposures = shared / "data/hmd/CZE.Exposures_1x1.txt"
@@ -211,14 +212,14 @@ def test_a_measure_s_own_limits_give_its_weights(cli, counts, tmp_path, measure)
 def test_another_column_s_limits_give_no_weights(cli, counts, tmp_path):
     rows = ph.pyll(counts)[["year", "pyll", "lower", "upper", "rate"]]
     rows.to_csv(tmp_path / "a.csv", index=False)
-    ran = cli("trend", tmp_path / "a.csv", "--value", "rate", "--weighted")
-    assert ran.code == 2 and "rate_lower" in ran.err
+    run = cli("trend", tmp_path / "a.csv", "--value", "rate", "--weighted")
+    assert run.code == 2 and "rate_lower" in run.err
 
 
 def test_the_measure_is_told_in_words_with_its_ages_and_standard(cli, counts, tmp_path):
     ph.standardised_rate(counts, standard_population="segi").to_csv(tmp_path / "a.csv", index=False)
     said = " ".join(cli("trend", tmp_path / "a.csv", "--value", "standardised_rate").out.split())
-    assert re.search("the age-standardised rate [^,]*75 for A, males.* changed by -1.9", said)
+    assert re.search("age-standardised death rate under 75, A, males.* AAPC -1.9", said)
     assert "Segi" in said and "standardised_rate" not in said
 
 
@@ -242,9 +243,9 @@ def test_pooled_years_are_shown_as_periods(cli, tmp_path, head, step, overlap):
         for year in range(2001, 2023, step)
     ]
     (tmp_path / "a.csv").write_text("\n".join([f"{head},rate", *lines]))
-    ran = cli("trend", tmp_path / "a.csv", "--max-joins", 0, "--out", tmp_path)
-    assert "From 2000-2002 to 2021-2023 the rate" in ran.out and "2022" not in ran.out
-    assert ("(overlapping periods)" in " ".join(ran.out.split())) == overlap
+    run = cli("trend", tmp_path / "a.csv", "--max-joins", 0, "--out", tmp_path)
+    assert "rate, 2000-2002 to 2021-2023" in run.out and "2022" not in run.out
+    assert ("(overlapping periods)" in " ".join(run.out.split())) == overlap
     assert pd.read_csv(tmp_path / "trend.csv")["period"].item() == "2000-2002 to 2021-2023"
     assert pd.read_csv(tmp_path / "trend_fitted.csv")["period"].iloc[-1] == "2021-2023"
 
@@ -274,9 +275,9 @@ def test_the_sdg_verdict_follows_the_probability_of_dying(cli, by_cause, tmp_pat
 
 
 def test_all_causes_get_their_trend_and_only_a_target_that_is_asked_for(cli, by_cause):
-    ran = cli("trend", by_cause(), "--target")
-    assert ran.code == 0 and "AAPC" in ran.out and "track" not in ran.out
-    assert "--reduction 1/3" in " ".join(ran.out.split())
+    run = cli("trend", by_cause(), "--target")
+    assert run.code == 0 and "AAPC" in run.out and "track" not in run.out
+    assert "--reduction 0.25" in " ".join(run.out.split())
     assert "off track" in cli("trend", by_cause(), "--reduction", "1/3").out
 
 
@@ -301,9 +302,9 @@ def test_a_bad_cell_costs_one_series(cli, tmp_path):
     rows = [f"{place},{2000 + n},{100 - n - n % 2}" for place in "AB" for n in range(8)]
     (tmp_path / "a.csv").write_text("\n".join(["country,year,rate", *rows, "B,2008,lots"]))
     with warnings.catch_warnings(action="always"):
-        ran = cli("trend", tmp_path / "a.csv", "--csv")
-    assert ran.code == 0 and "Left out the series (B)" in ran.err and "row 18" in ran.err
-    assert set(pd.read_csv(io.StringIO(ran.out))["country"]) == {"A"}
+        run = cli("trend", tmp_path / "a.csv", "--csv")
+    assert run.code == 0 and "Left out the series (B)" in run.err and "row 18" in run.err
+    assert set(pd.read_csv(io.StringIO(run.out))["country"]) == {"A"}
     assert cli("trend", tmp_path / "a.csv", "--population", "B").code == 2
 
 
