@@ -159,5 +159,5 @@ def decimal_marks_of(block: Block, uses: Mapping[int, Use], *, counts: bool) -> 
 
 def _has_parsed_fractions(block: Block, position: int) -> bool:
     """Tell whether the text had a decimal point in the cells that pandas made numbers of."""
-    cells = block.columns[position].array[:200].tolist() if block.is_text else []
-    return any(isinstance(cell, float) and cell % 1 > 0 for cell in cells)
+    cells = np.asarray(block.columns[position].array[:200]).tolist() if block.is_text else []
+    return any(type(cell) is float and cell % 1 > 0 for cell in cells)

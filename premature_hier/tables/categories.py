@@ -5,6 +5,7 @@ what makes it quick to read. A missing value is passed to functions, and returne
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,17 @@ def categorical(values: Sequence[Any], positions: ArrayLike | None = None) -> pd
     known: dict[Any, int] = {}
     places = [-1 if value is None else known.setdefault(value, len(known)) for value in values]
     codes = np.array(places, dtype=np.min_scalar_type(-len(known) - 2))
-    return pd.Categorical.from_codes(
-        codes if positions is None else codes.take(positions),
-        dtype=pd.CategoricalDtype(pd.Index(list(known), dtype=object, tupleize_cols=False)),
-        validate=False,
-    )
+    # pandas is slow to set up a type, and the many sheets of a workbook have the same labels.
+    dtype = _usual_dtype(*known) if len(known) < 300 else _dtype(*known)
+    codes = codes if positions is None else codes.take(positions)
+    return pd.Categorical.from_codes(codes, dtype=dtype, validate=False)
+
+
+def _dtype(*values: Any) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(pd.Index(values, dtype=object, tupleize_cols=False))
+
+
+_usual_dtype = lru_cache(maxsize=512, typed=True)(_dtype)
 
 
 def constant(value: Any, length: int) -> pd.Categorical:

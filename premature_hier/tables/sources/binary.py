@@ -90,15 +90,18 @@ def _xlsx_extent(xml: bytes) -> tuple[int, int]:
 
 
 def _ods_extent(xml: bytes) -> tuple[int, int]:
-    row = column = last_row = last_column = 0
-    for kind, attributes in re.findall(
-        rb"<table:(?:covered-)?table-(row|cell)(?![\w-])([^>]*)", xml
-    ):
-        repeated = re.search(rb"-repeated\s*=\s*[\"'](\d{1,18})", attributes)
-        times = int(repeated[1]) if repeated else 1
-        row, column = (row + times, 0) if kind == b"row" else (row, column + times)
-        if b"value" in attributes or b"formula" in attributes:
-            last_row, last_column = row, max(column, last_column)
+    """Rows and cells may be repeated, and blank ones are, up to the end of the sheet."""
+
+    def repeats(what: bytes, xml: bytes) -> int:
+        return sum(int(n) - 1 for n in re.findall(rb"number-%b-repeated=.(\d{1,18})" % what, xml))
+
+    rows = last_row = last_column = 0
+    for row in re.split(rb"<table:table-row(?![\w-])", xml)[1:]:
+        rows += 1 + repeats(b"rows", row[: row.find(b">")])
+        if (filled := row.rfind(b"office:value")) >= 0:
+            cells = row[: row.find(b">", filled)]
+            columns = cells.count(b"<table:table-cell") + cells.count(b"<table:covered-table-cell")
+            last_row, last_column = rows, max(last_column, columns + repeats(b"columns", cells))
     return last_row, last_column
 
 

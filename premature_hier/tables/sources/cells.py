@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from premature_hier.errors import InputError
 from premature_hier.tables.categories import (
@@ -20,6 +19,7 @@ from premature_hier.tables.categories import (
     trimmed,
     where,
 )
+from premature_hier.tables.frames import Flags, Floats
 
 Cell = str | float  # a blank is ""
 
@@ -62,9 +62,7 @@ def as_cells(column: pd.Series) -> pd.Categorical:
     return categorical([cell(number) for number in numbers.tolist()], codes)
 
 
-def where_text(
-    column: pd.Series, test: Callable[[str], object], *, numbers: bool = False
-) -> NDArray[np.bool_]:
+def where_text(column: pd.Series, test: Callable[[str], object], *, numbers: bool = False) -> Flags:
     """Flag the cells whose text is not blank and passes the test; with `numbers`, those too."""
     if not isinstance(column.dtype, pd.CategoricalDtype):
         return column.notna().to_numpy() & numbers
@@ -120,7 +118,7 @@ class Sheet(Origin):
     """
 
     cells: pd.DataFrame
-    numbers: dict[int, NDArray[np.float64]]
+    numbers: dict[int, Floats]
     indents: dict[str, int]  # of the texts that begin with spaces
     first_row: int = 1  # the number that messages give it
     # Of text only:
@@ -129,6 +127,7 @@ class Sheet(Origin):
     code_page: str | None = None  # if it is not Unicode
     cut_short: bool = False  # the last line has no end
     _rows: dict[int, list[Cell]] = field(default_factory=dict, init=False)
+    _last_cut: list[Any] = field(default_factory=lambda: [None, {}], init=False)
 
     @classmethod
     def of(cls, origin: Origin, columns: Iterable[Sequence[Any]], **more: Any) -> "Sheet":
@@ -174,7 +173,11 @@ class Sheet(Origin):
         """Return a block, indexed by the rows' numbers. A column is of categories or of floats."""
         unbroken = rows[-1] - rows[0] == len(rows) - 1
         chosen = slice(rows[0], rows[-1] + 1) if unbroken else rows
-        block = dict(enumerate(self._cut(column, chosen) for column in columns))
+        if self._last_cut[0] is not rows:  # a block is cut to be guessed, and again to be read
+            self._last_cut[:] = rows, {}
+        known = self._last_cut[1]
+        known |= {column: self._cut(column, chosen) for column in columns if column not in known}
+        block = dict(enumerate(known[column] for column in columns))
         return pd.DataFrame(block, (rows + self.first_row).astype(np.int32), copy=False)
 
     def _cut(self, position: int, rows: Positions | slice) -> Any:
@@ -182,8 +185,13 @@ class Sheet(Origin):
             return trimmed(self.columns[position], rows)
         codes, values = codes_and_values(self.columns[position])
         codes, numbers = codes[rows], self.numbers[position][rows]
-        others = np.flatnonzero(np.isnan(numbers))
-        if not any(values[code] for code in np.unique(codes[others]).tolist()):
+        shown = np.isnan(numbers)
+        rest = trimmed(self.columns[position].array[rows], shown)
+        if not any(type(value) is str and value for value in rest.categories):
+            numbers = numbers.copy() if len(rest) else numbers
+            numbers[shown] = np.array([v if v != "" else np.nan for v in rest.categories])[
+                rest.codes
+            ]
             return numbers
         places, measured = pd.factorize(numbers)
         every = np.array([*values, *measured.tolist()], dtype=object)
@@ -191,41 +199,50 @@ class Sheet(Origin):
         return categorical(every[used].tolist(), codes)
 
 
-def _joined(pieces: Sequence[Any]) -> tuple[list[Any], Positions, NDArray[np.float64] | None]:
+def _joined(pieces: Sequence[Any]) -> tuple[list[Any], Positions, Floats | None]:
     """Return a column's values, each row's place among them, and the numbers with a stand-in."""
-    varied = any(map(_is_measured, pieces))
     values: list[Any] = []
     codes, numbers = [], []
-    for piece in pieces:
-        if varied and piece.dtype.kind in "iuf":
-            numbers.append(piece.to_numpy(float, na_value=np.nan))
-            places, distinct = np.isnan(numbers[-1]).view(np.int8), [_STAND_IN, ""]
-        else:
-            places, distinct = _factorized(piece)
-            if varied:
-                cells = [np.nan if isinstance(c, str) else c for c in map(cell, distinct)]
-                numbers.append(np.array(cells)[places])
-        known = np.arange(len(values), len(values) + len(distinct))
-        codes.append(known.astype(np.min_scalar_type(len(values) + len(distinct)))[places])
+    for places, distinct, measured in map(_piece, pieces):
         values += distinct
-    return values, np.concatenate(codes), np.concatenate(numbers) if varied else None
+        known = np.arange(len(values) - len(distinct), len(values))
+        codes.append(known.astype(np.min_scalar_type(len(values)))[places])
+        numbers.append(measured)
+    if all(measured is None for measured in numbers):
+        return values, np.concatenate(codes), None
+    numbers = [
+        np.full(len(c), np.nan) if n is None else n for n, c in zip(numbers, codes, strict=True)
+    ]
+    return values, np.concatenate(codes), np.concatenate(numbers)
 
 
-def _is_measured(piece: Any) -> bool:
-    """Tell whether a piece has more different numbers than ages or years could be."""
-    if piece.dtype.kind not in "iuf":
-        return False
-    return len(pd.unique(piece.to_numpy()[:: 1 + len(piece) // 2000])) > 500
-
-
-def _factorized(piece: Any) -> tuple[Positions, list[Any]]:
+def _piece(piece: Any) -> tuple[Positions, list[Any], Floats | None]:
     if isinstance(piece.dtype, pd.CategoricalDtype):
-        return codes_and_values(piece)
+        return *codes_and_values(piece), None
+    if piece.dtype.kind in "iuf" and _are_measured(numbers := piece.astype(float).to_numpy()):
+        return np.isnan(numbers).view(np.int8), [_STAND_IN, ""], numbers
     try:
-        codes, distinct = pd.factorize(piece, use_na_sentinel=False)
+        places, values = pd.factorize(piece, use_na_sentinel=False)
     except TypeError:  # cells that hold lists
-        codes, distinct = pd.factorize(pd.Series(piece).map(str))
-    return codes, distinct.tolist()
+        places, values = pd.factorize(pd.Series(piece).map(str))
+    # A workbook's column has its numbers among texts, and perhaps under a year.
+    numbers = np.array([v if type(v) in (int, float) else np.nan for v in values.tolist()], float)
+    if not _are_measured(numbers):
+        return places, values.tolist(), None
+    hidden = _is_no_label(numbers)
+    shown = np.where(hidden, 0, np.cumsum(~hidden))[places]
+    return shown, [_STAND_IN, *values[~hidden].tolist()], np.where(hidden, numbers, np.nan)[places]
+
+
+def _is_no_label(numbers: Floats) -> Flags:
+    """Flag the numbers that can be neither an age nor a year."""
+    with np.errstate(invalid="ignore"):
+        return (numbers % 0.5 > 0) | (numbers > 2200) | ((numbers > 150) & (numbers < 1500))
+
+
+def _are_measured(numbers: Floats) -> bool:
+    some = numbers[:: 1 + len(numbers) // 300]
+    return len(some) > 30 and len(set(some[_is_no_label(some)].tolist())) > 30
 
 
 def _indents(values: list[Any]) -> dict[str, int]:

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
+from premature_hier.tables.categories import constant
 from premature_hier.tables.labels.ages import OLDEST, parse_age
 from premature_hier.tables.labels.numerals import decimal_marks, is_number
 from premature_hier.tables.labels.periods import YEAR
@@ -33,6 +34,8 @@ _WORD = re.compile(
     r"|\S+",
     re.IGNORECASE,
 )
+_ONES = str.maketrans("023456789", "1" * 9)
+_NO_YEAR = re.compile(rf"(?<!\d)(?<!\d{{4}}[-–/])(?!{YEAR}\b)\d")  # titles have only years
 _PHRASE = re.compile(r"\S+(?: \S+)*")
 _DATUM = re.compile(r'"?([-<]? ?\d|\.|NA$|under )', re.IGNORECASE)
 
@@ -106,20 +109,17 @@ def _find_delimiter(text: str) -> str:
 
     lines = [line[:2000].strip(" ") for line in text[:200_000].split("\n", 400)[:400] if line]
     # The sample is the header and rows of data, without the prose that is in or around them.
-    data = [number for number, line in enumerate(lines) if _has_numbers(line)]
-    if data:
-        lines = [lines[n] for n in [max(data[0] - 1, 0), *data[:: 1 + len(data) // 30]]]
+    first = next((number for number, line in enumerate(lines) if _NO_YEAR.search(line)), None)
+    if first is not None:
+        data = filter(_NO_YEAR.search, lines[first :: 1 + len(lines) // 20])
+        lines = [lines[max(first - 1, 0)], *data]
+        lines = [line.translate(_ONES) for line in lines]  # alike cells are quicker to judge
         lines = [re.sub(r"(?<=[^\W\d]),? (?=[^\W\d])| (?= )", "", line) for line in lines]
-    marks = ",;\t| " if data else ",;\t|"
+    marks = ",;\t| " if first is not None else ",;\t|"
     dialect = (
         clevercsv.Detector().detect("\n".join(lines[:40]), delimiters=marks) if lines else None
     )
     return (dialect and dialect.delimiter) or ","
-
-
-def _has_numbers(line: str) -> bool:
-    """Years do not count, since titles have those."""
-    return bool(re.search(r"\d", re.sub(rf"\b{YEAR}([-–/]\d+)?\b", "", line)))
 
 
 def _short_table(rows: Rows) -> tuple[Iterable[list[Any]], np.ndarray]:
@@ -147,12 +147,14 @@ def _long_table(text: str, delimiter: str, where: str) -> tuple[Iterable, np.nda
     body = _read_csv(text, slice(head.end(), end), delimiter, width, types)
     if body is None:
         return None
-    ends = [[_typed(text, types.get(c)) for c, text in enumerate(row)] for row in rows]
-    outer, lengths = _short_table([*ends[:_HEAD], ends[-1], [""] * width])
-    height = len(body)
-    blank = pd.Series(pd.Categorical([""]).repeat(height))
+    ends = [
+        [_typed(x, types.get(c)) for c, x in enumerate(row)] for row in [*rows[:_HEAD], rows[-1]]
+    ]
+    outer, lengths = _short_table([*ends, [""] * width])
+    height = len(body[0])
+    blank = constant("", height)
     columns = (
-        [cells[:_HEAD], body.pop(position) if position < width else blank, cells[-2:-1]]
+        [cells[:_HEAD], body.pop(position, blank), cells[-2:-1]]
         for position, (cells,) in enumerate(outer)
     )
     return columns, np.insert(lengths[:-1], _HEAD, np.full(height, width, dtype=np.int32))
@@ -182,13 +184,13 @@ def _typed(text: str, kind: type | None) -> str | float:
 
 def _read_csv(
     text: str, span: slice, delimiter: str, width: int, types: dict[int, type]
-) -> pd.DataFrame | None:
+) -> dict[Any, pd.Series] | None:
     """Parse a stretch of lines: the columns of `types` as numbers, and the rest as categories."""
     # A first row of text keeps pandas from making numbers of categories such as "0080".
     first = delimiter.join("0" if column in types else "x" for column in range(width))
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            body = pd.read_csv(
+            frame = pd.read_csv(
                 _Stretch(f"{first}\n", text, span),
                 sep=r"\s+" if delimiter == " " else delimiter,
                 header=None,
@@ -198,16 +200,17 @@ def _read_csv(
                 skip_blank_lines=False,
                 skipinitialspace=_has_spaced_quotes(text, delimiter),
                 low_memory=len(text) > 2**23,
-            ).iloc[1:]
+            )
     except ValueError:
         return None
+    body = dict(frame.iloc[1:].items())
     # A column that belies its sample is read again as text: "1.020" may mean 1020.
     borne_out = {column: kind for column, kind in types.items() if _is_type(body[column], kind)}
     if borne_out != types:
         return _read_csv(text, span, delimiter, width, borne_out)
     # Without delimiters, a row that lacks a cell has moved the others to the left.
     last = body[width - 1]
-    return None if delimiter == " " and (last.isna() | (last == "")).any() else body
+    return None if delimiter == " " and (last.hasnans or (last == "").any()) else body
 
 
 def _is_type(values: pd.Series, kind: type) -> bool:
@@ -313,7 +316,9 @@ def _split_at_spaces(lines: list[str]) -> Rows:
 def _is_data(words: list[str]) -> bool:
     """Tell a line of data from a title, which has few numbers and those mostly years."""
     numbers = list(filter(_DATUM.match, words))
-    return len(numbers) >= 2 and 2 * len(numbers) >= len(words) and _has_numbers(" ".join(numbers))
+    return (
+        len(numbers) >= 2 and 2 * len(numbers) >= len(words) and any(map(_NO_YEAR.search, numbers))
+    )
 
 
 def _column_spans(lines: list[str]) -> list[tuple[int, int]]:
