@@ -12,11 +12,10 @@ import numpy as np
 from real_groups import timed_groups
 
 from premature_hier.engine.compile import PLAIN_VARIABLE, quiet
-from premature_hier.model import stan_input
-from premature_hier.model.density import flatten
 from premature_hier.model.fitting import FitOptions, plan_fit
 from premature_hier.model.likelihoods import Imputed
 from premature_hier.model.modes import search_modes
+from premature_hier.model.sampling import at_point, stan_program
 
 
 def plain_stan():
@@ -26,14 +25,14 @@ def plain_stan():
 
 def microseconds(model, changes=None, draws=300):
     """Return the time per leapfrog step, from a chain that takes 63 tiny steps a draw."""
-    best, compiled = search_modes(model).best, stan_input.stan_program().compiled
+    best, compiled = search_modes(model).best, stan_program().compiled
 
     def seconds(n):
         with quiet(), tempfile.TemporaryDirectory() as folder:
             start = time.perf_counter()
             compiled.sample(
-                stan_input.unwhitened_data(model) | (changes or {}),
-                inits={"z": flatten(best.own, best.shared)},
+                at_point(model, best.own, best.shared)[0] | (changes or {}),
+                inits={"z": np.zeros(model.dimension)},
                 chains=1,
                 iter_warmup=0,
                 iter_sampling=n,

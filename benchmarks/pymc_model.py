@@ -73,8 +73,7 @@ def rise(shape, n):
 
 def compiled(model):
     """Return the model compiled by Numba, with every chain starting in the best mode."""
-    best = search_modes(model).best
-    x = model.values_at(best.own, best.shared)
+    x = search_modes(model).best.x
     x["premature_mean"] = x["premature_mean"] - model.anchor(x)
     start = {name: values if values.size > 1 else values[0] for name, values in x.items()}
     return nutpie.compile_pymc_model(in_pymc(model), initial_points=start, jitter_rvs=set())

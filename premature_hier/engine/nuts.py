@@ -104,10 +104,6 @@ class Run:
         return progress_bar(stage, total, show=self.progress, long=self.long)
 
 
-class StartError(StanError):
-    """Stan found no probability at a chain's start. Only the model can say why."""
-
-
 def scout(
     target: Target,
     starts: Array,
@@ -122,9 +118,8 @@ def scout(
         "seed": derive_seed(seed, "warm-up"),
         "max_treedepth": min(7, sampler.max_treedepth),
     }
-    return _run_chains(
-        target, starts.round(5), [step_size] * len(starts), "Warming up", run, **options
-    )
+    step_sizes = [step_size] * len(starts)
+    return _run_chains(target, starts.round(5), step_sizes, "Warming up", run, **options)
 
 
 def draw(target: Target, starts: Array, sampler: Sampler, seed: int, run: Run) -> Chains:
@@ -307,7 +302,10 @@ def _explained(folder: Path, error: Exception) -> StanError:
     """Find the cause in Stan's console output, which is about to be deleted."""
     console = "\n".join(map(text_or_nothing, folder.glob("*/*.txt")))
     if "Initialization" in console or "Rejecting initial value" in console:
-        return StartError("Stan could not start: the model gives the data no probability.")
+        return StanError(
+            "Stan could not start: the model gives the data no probability. Check that the priors' "
+            "ages suit the tables."
+        )
     causes = re.findall(r"(?im)^.*(?:exception|error).*$", console) or [str(error)]
     cause = re.sub(r"\(in '.*", "", causes[-1].strip().partition("\n")[0])[:200]
     return StanError(

@@ -1,1 +1,7 @@
-"""The hierarchical model: priors, Stan data, starts, sampling, checks and storage."""
+"""The hierarchical model. To follow `fit` to α, start in `fitting`.
+
+It makes the tables a `group` of counts, and with `priors` and one of the `likelihoods` that gives a
+`density`. Its best mode is found (`modes`, by `newton`), and Stan draws from there (`sampling`).
+The draws and their `cautions` make a `fit`, whose methods call `contrasts`, `predictive` and
+`decompose`. The `joint` model searches `partitions`, and then samples several senescent curves.
+"""

@@ -51,10 +51,11 @@ def differences(posterior: xr.Dataset, peers: Sequence[str] = ()) -> pd.DataFram
     return table
 
 
-def estimates(draws: xr.DataArray) -> pd.DataFrame:
-    """Tabulate a difference by its further dimensions, with the probability that it is positive."""
+def estimates(draws: xr.DataArray, *, probability: bool = True) -> pd.DataFrame:
+    """Tabulate draws by their further dimensions, with the probability that they are positive."""
     values, index = _flattened(draws)
-    return pd.DataFrame(estimate(values) | {"probability": _positive(values)}, index)
+    table = pd.DataFrame(estimate(values), index)
+    return table.assign(probability=_positive(values)) if probability else table
 
 
 def intervals(posterior: xr.Dataset, *, probability: bool = False) -> pd.DataFrame:

@@ -1,10 +1,9 @@
 """`Fit`: the result of fitting one group, and `FitPlan`, which determines it."""
 
-import dataclasses
 import hashlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -87,8 +86,8 @@ class FitPlan:
 
         The last digits do not count, since they differ between processors.
         """
-        fields = dataclasses.asdict(self) | {"likelihood": self.likelihood.name}
-        text = json.dumps([__version__, fields], default=np.ndarray.tolist)
+        parts = asdict(self) | {"likelihood": self.likelihood.name}
+        text = json.dumps([__version__, parts], default=np.ndarray.tolist)
         rounded = json.loads(text, parse_float=lambda digits: float(np.float32(digits)))
         return hashlib.sha256(json.dumps(rounded).encode()).hexdigest()
 
@@ -138,11 +137,6 @@ class BaseFit(Printable):
     def tables(self) -> tuple[DeathsByAge, ...]:
         """Each population's labels, and its deaths as they were fitted."""
         return self.plan.group.tables
-
-    @property
-    def from_records(self) -> bool:
-        """Whether any deaths were counted from death records."""
-        return any(table.recorded for table in self.tables)
 
     @property
     def populations(self) -> list[str]:
@@ -297,10 +291,6 @@ class BaseFit(Printable):
             **groups,
         )
 
-    def _flat(self, name: str) -> Array:
-        """Return the draws of one quantity, with the chains joined."""
-        return np.concatenate(self.posterior[name].data)
-
     def _rng(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng(derive_seed(self.seed, purpose))
 
@@ -315,9 +305,7 @@ class BaseFit(Printable):
 
 
 def _fields(record: Any, *but: str) -> dict[str, Any]:
-    return {
-        f.name: getattr(record, f.name) for f in dataclasses.fields(record) if f.name not in but
-    }
+    return {f.name: getattr(record, f.name) for f in fields(record) if f.name not in but}
 
 
 class Fit(BaseFit):
@@ -383,17 +371,17 @@ class Fit(BaseFit):
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
-        table = pd.DataFrame(contrasts.estimate(self._flat("alpha")), self.checks.index)
-        lowest, highest = np.quantile(self.rank_draws(), INTERVAL, axis=0, method="inverted_cdf")
+        table = contrasts.estimates(self.alpha, probability=False)
         table["rank"] = table["mean"].rank(method="min").astype(int)
-        return table.join(self.checks).assign(
+        lowest, highest = np.quantile(self._ranks(), INTERVAL, axis=0, method="inverted_cdf")
+        table = table.join(self.checks).assign(
             year=self.dates()["year"],
             sample_size=[t.sample_size for t in self.tables],
             flags=findings.flags(self.flagged, table),
             rank_lower=lowest + 1,
             rank_upper=highest + 1,
-            **contrasts.columns("years_lost", self._flat("years_lost")),
         )
+        return table.join(contrasts.intervals(self.posterior[["years_lost"]]))
 
     def rank_probabilities(self) -> pd.DataFrame:
         """Find how probable each place in the ranking is.
@@ -404,13 +392,9 @@ class Fit(BaseFit):
             Each population's (row) probability of each rank (column). Rank 1 is the lowest α.
         """
         self._warn_unless_converged("ranks")
-        ranks, n = self.rank_draws(), len(self.populations)
+        ranks, n = self._ranks(), len(self.populations)
         shares = [np.bincount(places, minlength=n) / len(places) for places in ranks.T]
         return pd.DataFrame(shares, self.checks.index, pd.RangeIndex(1, n + 1, name="rank"))
-
-    def rank_draws(self) -> np.ndarray:
-        """Return each population's (column) place in each draw, from 0 for the lowest α."""
-        return self._flat("alpha").argsort(1).argsort(1)
 
     def difference(
         self, first: Side, second: Side | None = None, *, of: str = "alpha"
@@ -556,6 +540,10 @@ class Fit(BaseFit):
         ages = two_curves.mean_age(self.parameters, "senescent", self.plan.group.min_age)
         quantiles = tuple(np.quantile(ages, np.linspace(0.005, 0.995, 100)).tolist())
         return Reference(label, (), self.senescent_curve, self.converged, bounds, quantiles)
+
+    def _ranks(self) -> np.ndarray:
+        """Return each population's (column) place in each draw, from 0 for the lowest α."""
+        return np.concatenate(self.alpha.data).argsort(1).argsort(1)
 
     def _warn_unless_converged(self, what: str) -> None:
         """For results that have no column in which to say so."""

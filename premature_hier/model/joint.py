@@ -129,9 +129,9 @@ class JointGroups(BaseFit):
         """
         shares = self.membership()
         table = pd.DataFrame({"group": shares.idxmax(axis=1), "probability": shares.max(axis=1)})
-        table = table.assign(**contrasts.estimate(self._flat("alpha")))
-        table = table.assign(**contrasts.columns("years_lost", self._flat("years_lost")))
-        return table.join(self.checks).assign(
+        alpha = contrasts.estimates(self.alpha, probability=False)
+        years_lost = contrasts.intervals(self.posterior[["years_lost"]])
+        return table.join([alpha, years_lost, self.checks]).assign(
             sex=[t.sex for t in self.tables],
             year=self.dates()["year"],
             sample_size=[t.sample_size for t in self.tables],
@@ -211,6 +211,10 @@ class JointGroups(BaseFit):
             "joint_findings.csv": self.findings(),
             "joint.nc": self,
         }
+
+    def _flat(self, name: str) -> Array:
+        """Return the draws of one quantity, with the chains joined."""
+        return np.concatenate(self.posterior[name].data)
 
 
 def plan_joint(tables: Any, options: FitOptions, most_groups: int, **chosen: Any) -> FitPlan:

@@ -25,7 +25,7 @@ from premature_hier.engine.nuts import (
 from premature_hier.model import two_curves
 from premature_hier.model.density import DIMS, PARAMETERS, Model, flatten, unflatten
 from premature_hier.model.newton import Covariance
-from premature_hier.model.sampling import StanPoint, Whitening, check_build, stan_data
+from premature_hier.model.sampling import Whitening, check_build, stan_data
 from premature_hier.model.two_curves import SENESCENT, Values
 from premature_hier.skew_normal import Array
 
@@ -194,14 +194,14 @@ def joint_start(model: Model, starts: Sequence[Values], labels: np.ndarray) -> t
     return own[labels, range(len(labels))], np.append(curves.T, spreads[0])
 
 
-def _in_one_group(model: Model, own: Array, shared: Array) -> StanPoint:
+def _in_one_group(model: Model, own: Array, shared: Array) -> tuple[dict[str, Any], float]:
     """With one group, the program is the hierarchical model with `s` in place of α."""
     x, labels = model.values_at(own, shared), np.zeros(len(own), int)
     nudged = model.values_at(own + 1e-6 * np.eye(own.shape[1])[0], shared)
     slope = (_early_mass(model, nudged) - _early_mass(model, x)) / 1e-6
     start = flatten(*joint_start(model, [x], labels))
     here = Whitening.of_scales(start, np.ones_like(start)).stan_data()
-    return StanPoint(joint_data(model, [x], labels) | here, -np.log(abs(slope)).sum())
+    return joint_data(model, [x], labels) | here, -np.log(abs(slope)).sum()
 
 
 def _early_mass(model: Model, x: Values) -> Array:

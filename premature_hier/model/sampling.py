@@ -1,9 +1,14 @@
-"""Sampling stan/hierarchical.stan from the best mode, in coordinates that suit the posterior."""
+"""Sampling stan/hierarchical.stan from the best mode, in coordinates that suit the posterior.
+
+Stan does not adapt the metric. A dense one costs the square of the group's size in every step, and
+a diagonal one misses how each α follows the senescent curve. The program is given a sparse
+`Whitening` instead: first from the curvature at the mode, then from the warm-up's draws.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -15,14 +20,12 @@ from premature_hier.engine.nuts import (
     Chains,
     Run,
     Sampler,
-    StartError,
     Target,
     as_dataset,
     draw,
     repeatable,
     scout,
 )
-from premature_hier.errors import StanError
 from premature_hier.model.density import ALPHA_OFFSET, DIMS, PARAMETERS, Model, flatten, straight
 from premature_hier.model.group import DeathsByAge, Group
 from premature_hier.model.likelihoods import FINEST, LIKELIHOODS, rule_for
@@ -73,10 +76,7 @@ class Sampling:
             best, self.confinement = self.search.best, find_confinement(self.model, self.search)
             tuned = replace(straightened(self.model, best), confinement=self.confinement)
             mode = climb(tuned, *tuned.unconstrain(best.x))
-            try:
-                chains = _sample_from_mode(tuned, mode, sampler, seed, self.run)
-            except StartError as error:
-                raise StanError(f"{error} Check that the priors' ages suit the tables.") from error
+            chains = _sample_from_mode(tuned, mode, sampler, seed, self.run)
             if collapsed(self.model, best) or rule_is_fine_enough(self.model, chains):
                 return chains
             self._refine()
@@ -282,20 +282,13 @@ def _padded(rows: list[np.ndarray], length: int | None = None) -> np.ndarray:
     return np.array([np.pad(row, (0, length - len(row))) for row in rows])
 
 
-class StanPoint(NamedTuple):
-    """A program's data, such that z = 0 is a given point; and any log Jacobian against NumPy's."""
-
-    data: dict[str, Any]
-    log_jacobian: float = 0.0
-
-
-def at_point(model: Model, own: Array, shared: Array) -> StanPoint:
-    """Return the hierarchical program's data, centred on a point."""
+def at_point(model: Model, own: Array, shared: Array) -> tuple[dict[str, Any], float]:
+    """Return data under which z = 0 is this point, and the log Jacobian against NumPy's scale."""
     centred = Whitening.of_scales(flatten(own, shared), np.ones(model.dimension))
-    return StanPoint(stan_data(model) | centred.stan_data())
+    return stan_data(model) | centred.stan_data(), 0.0
 
 
-def check_build(in_stan: Callable[[Model, Array, Array], StanPoint], build: Any) -> bool:
+def check_build(in_stan: Callable[..., tuple[dict[str, Any], float]], build: Any) -> bool:
     """Say whether a new build has NumPy's log density, up to a constant. Compilers have faults."""
     ages, tables, rng = np.arange(5.0, 86, 5), [], np.random.default_rng(1)
     for modal_age in range(78, 88, 2):  # five tables: one more than the C++ scores at a time

@@ -1,17 +1,20 @@
 """What the templates need to be worked out from the fits of a result."""
 
-from typing import Any
-
-import pandas as pd
-
 from premature_hier import labels
-from premature_hier.findings import at_least, marks
-from premature_hier.model.contrasts import peers_of, side_name
+from premature_hier.findings import at_least
+from premature_hier.findings import marks
+from premature_hier.model.contrasts import peers_of
+from premature_hier.model.contrasts import side_name
+from premature_hier.model.decompose import left_out_note
 from premature_hier.model.fit import fits_in
 from premature_hier.model.likelihoods import LIKELIHOODS
 from premature_hier.model.priors import SETUPS
-from premature_hier.names import all_of, listing
-from premature_hier.report.tables import Table, table
+from premature_hier.names import all_of
+from premature_hier.names import listing
+from premature_hier.report.tables import Table
+from premature_hier.report.tables import table
+from typing import Any
+import pandas as pd
 
 _SURE = 0.95  # of an order of two populations
 _REPRODUCED = 0.01  # in α
@@ -124,12 +127,9 @@ def leading_change(parts: Any, years: Any, against: Any) -> tuple[pd.DataFrame, 
     return parts.rows, parts.flagged, ""
 
 
-def dated_names(rows: pd.DataFrame) -> str:
-    """List populations with their years, as in "Chile (2000–2003), Cuba (2010)"."""
-    years = rows.groupby("population", sort=False)["year"].agg(
-        lambda y: listing(labels.runs(y.dropna()), 4)
-    )
-    return listing((f"{name} ({runs})" if runs else name for name, runs in years.items()), 20)
+def who_is_left_out(parts: Any) -> str:
+    """Name who has no parts in a decomposition by cause."""
+    return left_out_note(parts.left_out, parts.rows)
 
 
 def telling_findings(sensitivity: Any) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from scipy import stats
 import premature_hier as ph
 from premature_hier.engine.compile import Program, Source, compiled_model
 from premature_hier.engine.diagnostics import LONGEST, check_sampler, sample_until_converged
-from premature_hier.engine.nuts import Run, Sampler, StartError, Target, as_dataset, doubled, draw
+from premature_hier.engine.nuts import Run, Sampler, Target, as_dataset, doubled, draw
 from premature_hier.jobs import Stopped, run_stoppable
 
 Y = np.random.default_rng(1).normal([[0], [3], [9]], 2, (3, 12))
@@ -179,7 +179,7 @@ def test_stans_errors_are_explained_in_a_line(target):
     with pytest.raises(ph.StanError, match=r"Stan stopped .*variable name=y.*doctor") as caught:
         from_starts(replace(target, data=target.data | {"N": 5}), Sampler(chains=1))
     assert "\n" not in str(caught.value)
-    with pytest.raises(StartError):
+    with pytest.raises(ph.StanError, match=r"could not start.*priors' ages"):
         from_starts(replace(target, data=target.data | {"y": Y * 1e200}), Sampler(chains=1))
 
 

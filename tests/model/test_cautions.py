@@ -109,9 +109,9 @@ def test_a_senescent_curve_that_takes_in_premature_deaths_marks_every_row():
     assert ((rivals["rival_alpha"] - rivals["mean"]).abs() > 0.05).all()
 
 
-def test_what_is_true_of_nearly_every_fit_is_one_quiet_line(small_fit, tmp_path):
+def test_what_is_true_of_nearly_every_fit_is_in_the_small_print(small_fit, tmp_path):
     assert "prior_bound" in set(small_fit.findings()["kind"])
-    assert repr(small_fit).count("bounds") == 1 and "bounds" in repr(small_fit).splitlines()[-1]
+    assert set(small_fit.summary()["flags"]) == {""} and "up to 20" not in repr(small_fit)
     ph.write_report(
         fake_fit(
             plan_of(ph.sample_tables(), populations="Peru", **MALES),

@@ -43,7 +43,7 @@ def test_differences_hold_every_other_population_with_its_own_flags(fit):
     assert rows["flags"].tolist() == ["", "poor fit"]
     assert fit.differences(PA)["flags"].tolist() == ["", ""]
     assert fit.differences()["years_lost"].sum() == pytest.approx(0, abs=1e-9)
-    assert "Poor fit" in ph.format_table(fit.difference(EC, PA))
+    assert "poor fit" in ph.format_table(fit.difference(EC, PA))
 
 
 def test_every_difference_from_the_rest_is_the_single_one(fit):

@@ -79,9 +79,9 @@ def test_a_fit_travels_between_processes(small_fit):
     assert repr(pickle.loads(pickle.dumps(small_fit))) == repr(small_fit)
 
 
-def test_a_period_is_shown_whole_and_kept(small_tables, tmp_path):
+def test_a_period_is_kept(small_tables, tmp_path):
     fake_fit(small_tables.assign(period="2009-2011")).save(tmp_path / "fit.nc")
-    assert "males, 2009–2011" in repr(ph.load(tmp_path / "fit.nc"))
+    assert set(ph.load(tmp_path / "fit.nc").dates()["period"]) == {"2009-2011"}
 
 
 def test_a_fit_of_the_first_format_has_years_lost():

@@ -85,14 +85,3 @@ def test_a_failure_at_the_default_settings_is_retried_once(small_tables, monkeyp
     assert fit.diagnostics.converged
     assert fit.alpha.shape == (4, 1000, 3)
     assert "first run failed" in fit.diagnostics.notes[0]
-
-
-def test_a_start_without_probability_points_to_the_priors(small_tables, monkeypatch):
-    data = sampling.stan_data
-
-    def beyond_reach(model):
-        return data(model) | {"deaths": np.full_like(data(model)["deaths"], 1e308)}
-
-    monkeypatch.setattr(sampling, "stan_data", beyond_reach)
-    with pytest.raises(ph.StanError, match=r"could not start.*priors' ages"):
-        ph.fit(small_tables, **QUICK)

@@ -50,7 +50,7 @@ def case(request, small_tables):
 
 
 def in_stan(program, model, points):
-    data = sampling.at_point(model, *unflatten(model, np.zeros(model.dimension))).data
+    data = sampling.at_point(model, *unflatten(model, np.zeros(model.dimension)))[0]
     with quiet():
         rows = [program.compiled.log_prob({"z": point}, data, sig_figs=17) for point in points]
     return pd.concat(rows).to_numpy()
@@ -135,8 +135,8 @@ def test_whitening_moves_the_point_and_leaves_the_density(programs, case):
 @pytest.mark.parametrize("factor", [1.001, -1])
 def test_a_build_that_is_slightly_wrong_or_breaks_fails_its_check(programs, factor):
     def with_other_deaths(model, own, shared):
-        point = sampling.at_point(model, own, shared)
-        return point._replace(data=point.data | {"deaths": factor * point.data["deaths"]})
+        data, log_jacobian = sampling.at_point(model, own, shared)
+        return data | {"deaths": factor * data["deaths"]}, log_jacobian
 
     with quiet():
         assert check_build(sampling.at_point, programs["native"].compiled)
