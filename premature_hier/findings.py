@@ -34,6 +34,7 @@ with files("premature_hier").joinpath("findings.csv").open(encoding="utf-8") as 
         dtype={"severity": pd.CategoricalDtype(SEVERITIES, ordered=True)},
     )
 COLUMNS = ["kind", "population", "detail", "value", "message", "next_step"]
+_LISTED = ["level", "kind", "populations", "value", "message", "next_step"]
 _OF_THE_WHOLE_FIT = ("r_hat", "ess")  # these name populations, but put all the others in doubt too
 _MOST_NAMED = 8
 
@@ -153,42 +154,38 @@ def legend(flagged: pd.DataFrame, rows: pd.DataFrame | None = None) -> pd.DataFr
     return ordered.groupby("label", sort=False).agg(how).reset_index()
 
 
-def grouped(flagged: pd.DataFrame) -> pd.DataFrame:
-    """Return a row a finding, with lists of its `populations` and their `details`."""
-    keys = [key for key in flagged if key not in ("population", "detail")]
-    same = flagged.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
-    details: dict[int, dict[str, str]] = {number: {} for number in same}
-    for number, name, detail in zip(same, flagged["population"], flagged["detail"], strict=True):
-        if pd.notna(name):
-            details[number][name] = detail
-    table = flagged.loc[~pd.Index(same).duplicated(), keys].reset_index(drop=True)
-    return table.assign(
-        populations=[list(named) for named in details.values()],
-        details=[list(named.values()) for named in details.values()],
-    )
+def grouped(flagged: pd.DataFrame) -> list[dict[Any, Any]]:
+    """Return a record for each finding, with lists of its `populations` and their `details`."""
+    records: dict[str, dict[Any, Any]] = {}
+    for row in flagged.to_dict("records"):
+        name, detail = row.pop("population"), row.pop("detail")
+        # By its text, since a missing value does not equal itself.
+        record = records.setdefault(repr(row), row | {"populations": [], "details": []})
+        if pd.notna(name) and name not in record["populations"]:
+            record["populations"].append(name)
+            record["details"].append(detail)
+    return list(records.values())
 
 
 def listed(flagged: pd.DataFrame) -> pd.DataFrame:
     """Return the table that users get: a row a finding, with its level and its populations."""
-    table = grouped(flagged)
-    severity = table["kind"].map(KINDS["severity"]).astype(str)
-    table["level"] = severity.where(severity.isin(["problem", "failure"]), "caution")
-    table["message"] = list(map(_filled, table["message"], table["populations"], table["details"]))
-    table["populations"] = table["populations"].map("; ".join)
-    keys = [key for key in flagged if key not in COLUMNS]
-    table = table[[*keys, "level", "kind", "populations", "value", "message", "next_step"]]
-    return table.astype(
-        dict.fromkeys(["level", "kind", "populations", "message", "next_step"], str)
-    )
+    records = grouped(flagged)
+    for record in records:
+        severity = KINDS.at[record["kind"], "severity"]
+        record["level"] = severity if severity in ("problem", "failure") else "caution"
+        record["message"], record["populations"] = _filled(record), "; ".join(record["populations"])
+    types = {key: flagged[key].dtype for key in flagged if key not in COLUMNS}
+    types |= dict.fromkeys(_LISTED, str) | {"value": float}
+    columns = {key: pd.Series([row[key] for row in records], dtype=types[key]) for key in types}
+    return pd.DataFrame(columns)
 
 
 def sentences(flagged: pd.DataFrame) -> list[str]:
     """Return each finding's message, followed by its next step."""
-    table = listed(flagged)
-    return (table["message"] + " " + table["next_step"]).str.rstrip().tolist()
+    return [f"{_filled(record)} {record['next_step']}".rstrip() for record in grouped(flagged)]
 
 
-def _filled(message: str, populations: list[str], details: list[str]) -> str:
-    pairs = zip(populations, details, strict=True)
+def _filled(record: dict[Any, Any]) -> str:
+    pairs = zip(record["populations"], record["details"], strict=True)
     names = (f"{name} ({detail})" if detail else name for name, detail in pairs)
-    return message.replace("{populations}", listing(names, _MOST_NAMED))
+    return record["message"].replace("{populations}", listing(names, _MOST_NAMED))

@@ -93,10 +93,10 @@ class Diagnostics:
     def to_json(self) -> dict[str, Any]:
         """Return them as plain data."""
         saved = vars(self).copy()
-        table = findings.grouped(saved.pop("flagged"))
+        flagged = saved.pop("flagged")
         return {
-            "problems": findings.at_least(table, "problem").to_dict("records"),
-            "cautions": findings.below(table, "problem").to_dict("records"),
+            "problems": findings.grouped(findings.at_least(flagged, "problem")),
+            "cautions": findings.grouped(findings.below(flagged, "problem")),
             **saved,
         }
 

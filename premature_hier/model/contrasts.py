@@ -31,15 +31,25 @@ def contrast(draws: Draws, first: Sequence[str] | None, second: Sequence[str] = 
 
     Without a `first`, each population is taken by itself, and is left out of its own peers' mean.
     """
-    names = draws["population"]
-    if first is None:
-        peers = draws.where(names.isin(second)) if second else draws
-        total, number = peers.sum("population"), peers.count("population")
-        return draws - (total - peers.fillna(0)) / (number - peers.notnull())
-    in_first = names.isin(first)
-    in_second = names.isin(second) if second else ~in_first
-    minuend, subtrahend = (draws.sel(population=side) for side in (in_first, in_second))
-    return minuend.mean("population") - subtrahend.mean("population")
+    names = draws["population"].to_numpy()
+    in_first = np.isin(names, first or ())
+    in_second = np.isin(names, second) if second else ~in_first
+
+    def subtract(values: np.ndarray) -> np.ndarray:
+        present = ~np.isnan(values)
+        counted = present & in_second
+        peers = np.where(counted, values, 0)
+        if first is None:
+            total, number = peers.sum(-1, keepdims=True), counted.sum(-1, keepdims=True)
+            return values - (total - peers) / (number - counted)
+        mean = np.nansum(values[..., in_first], -1) / present[..., in_first].sum(-1)
+        return mean - peers.sum(-1) / counted.sum(-1)
+
+    kept = ["population"] if first is None else []
+    with np.errstate(invalid="ignore"):  # a side with nobody gives NaN
+        return xr.apply_ufunc(
+            subtract, draws, input_core_dims=[["population"]], output_core_dims=[kept]
+        )
 
 
 def differences(posterior: xr.Dataset, peers: Sequence[str] = ()) -> pd.DataFrame:

@@ -1,20 +1,18 @@
 """What the templates need to be worked out from the fits of a result."""
 
+from typing import Any
+
+import pandas as pd
+
 from premature_hier import labels
-from premature_hier.findings import at_least
-from premature_hier.findings import marks
-from premature_hier.model.contrasts import peers_of
-from premature_hier.model.contrasts import side_name
+from premature_hier.findings import at_least, marks
+from premature_hier.model.contrasts import peers_of, side_name
 from premature_hier.model.decompose import left_out_note
 from premature_hier.model.fit import fits_in
 from premature_hier.model.likelihoods import LIKELIHOODS
 from premature_hier.model.priors import SETUPS
-from premature_hier.names import all_of
-from premature_hier.names import listing
-from premature_hier.report.tables import Table
-from premature_hier.report.tables import table
-from typing import Any
-import pandas as pd
+from premature_hier.names import all_of, listing
+from premature_hier.report.tables import Table, table
 
 _SURE = 0.95  # of an order of two populations
 _REPRODUCED = 0.01  # in α

@@ -49,7 +49,6 @@ from .life.arithmetic import RADIX as RADIX
 from .life.arithmetic import complete as complete
 from .life.regroup import abridge as abridge
 from .life.regroup import close_at as close_at
-from .life.samples import SAMPLE_SIZE as SAMPLE_SIZE
 from .life.samples import SampleSize as SampleSize
 from .life.samples import own_deaths as own_deaths
 from .life.samples import resolve_sample_size as resolve_sample_size

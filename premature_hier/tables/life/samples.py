@@ -16,7 +16,6 @@ from premature_hier.tables.life.arithmetic import complete
 
 SampleSize: TypeAlias = float | Mapping[str, float] | pd.Series | str
 
-SAMPLE_SIZE = 10_000  # for a table without real deaths, as the paper's authors chose
 _FILES = {"un": "un_mx.csv.gz", "us": "us_life_tables.csv.gz"}
 _LABELS = ["population", "sex", "year"]
 
