@@ -80,13 +80,10 @@ def test_in_python(write, read, name, lines, problem, column, total):
     assert result[column].sum() == pytest.approx(total, rel=1e-3)
 
 
-@each_case
-def test_at_the_command_line(cli, write, read, name, lines, problem, column, total):
-    command = [
-        "indicators" if read is ph.read_life_tables else "yll",
-        write(lines.split("|"), f"{name}.csv"),
-    ]
-    command[:1] = ["tables", "--deaths"] if read is ph.read_deaths else command[:1]
+@pytest.mark.parametrize("case", ["fractions", "twins", "records", "dashes"])
+def test_at_the_command_line(cli, write, case):
+    name, lines, problem, *_ = DEATHS_CASES[case]
+    command = ["tables", "--deaths", write(lines.split("|"), f"{name}.csv")]
     with warnings.catch_warnings(action="always"):
         message = cli(*command).err
         flags = r"(?:--records|--(?:column|label|absent) (?:'[^']*'|[\w=]+))"

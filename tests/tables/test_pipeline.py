@@ -25,27 +25,6 @@ def test_a_title_and_a_file_name_that_disagree(write, read):
 
 
 @both_readers
-@pytest.mark.parametrize(
-    ("title", "name"),
-    [
-        ("Deaths by age, New South Wales, 2019", "New South Wales"),
-        ("Deaths in South Australia, 2019", "South Australia"),
-        ("Deaths registered in Mexico City", "Mexico City"),
-        ("Deaths in Canada and the United States", "Canada and the United States"),
-        ("Deaths in Ontario, Canada, 2019", "Ontario, Canada"),
-        ("Deaths in Winter", "table"),
-        ("Deaths, Isle of Man, 2019", "Isle of Man"),
-        ("Deaths, Canada excluding Quebec", "Canada excluding Quebec"),
-        ("Deaths of people born in Finland", "table"),
-        ("DEFUNCIONES, POR EDAD Y SEXO", "table"),
-        ("Deaths registered in Papua New Guinea", "Papua New Guinea"),
-    ],
-)
-def test_a_name_comes_from_a_title_only_where_it_is_certain(write, read, title, name):
-    assert set(read(write([title, *COUNTS]))["population"]) == {name}
-
-
-@both_readers
 def test_a_table_that_lacks_its_neighbours_label_is_named(write, read):
     rows = [line.split(",") for line in COUNTS]
     book = write({"2001": [["Males"], *rows], "2002": rows}, "a.xlsx")

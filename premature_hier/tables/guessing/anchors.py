@@ -142,9 +142,10 @@ def _by_content(sheet: Sheet, glossary: Glossary) -> Anchor | None:
         cells = [cell for cell in sheet.column(column, sheet.filled[:5000]) if not is_missing(cell)]
         parsed = {cell: parse_age(cell) for cell in cells}
         ages = [age for age in parsed.values() if age]
-        labels = sum(bool(parsed[cell] or is_unstated(cell)) for cell in cells)
+        labels = sum(bool(parsed[cell] or is_unstated(cell) or is_total(cell)) for cell in cells)
         ranges = sum(not np.isnan(age.upper) for age in ages)
-        if labels < 0.6 * len(cells) or not (ranges > 2 or _like_ages([a.lower for a in ages])):
+        spelt = ranges > 1 and any(np.isinf(age.upper) for age in ages)
+        if labels < 0.6 * len(cells) or not (spelt or _like_ages([age.lower for age in ages])):
             continue
         first = next(index for index, cell in enumerate(cells) if parsed[cell])
         heading = cell_text(cells[first - 1]) if first else ""

@@ -441,7 +441,8 @@ def _heads_columns(
         return False
     if said[0].role:
         return len(over) > 1
-    # No sentence has gaps, or names two sexes, years or measures and nothing else.
+    # No sentence has gaps, or names two sexes or years and nothing else.
     spaced = max(filled) > len(filled) and 2 * known > len(over)
-    alike = max(sum(bool(getattr(m, key)) for m in said) for key in ("sex", "period", "measure"))
+    kinds = ["sex", "period", "measure"] if spaced else ["sex", "period"]
+    alike = max(sum(bool(getattr(heading, kind)) for heading in said) for kind in kinds)
     return (known == len(over) or spaced) and alike > 1

@@ -21,7 +21,7 @@ from premature_hier.tables.labels.headings import (
 )
 
 _SEX_MARK = re.compile(r"(?<![a-z])[hmft](?![a-z]|[ _]?\(?x)")  # the H of "qx H"
-_DEATHS = re.compile(r"(?i)^deaths?[ _.]|[ _.]deaths?$")
+_DEATHS = re.compile(r"^[Dd]eaths?([_.]| (?=[A-Z]))|[ _.][Dd]eaths?$")
 
 
 def said_of(column: Column, glossary: Glossary) -> Meaning:

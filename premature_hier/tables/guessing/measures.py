@@ -50,12 +50,9 @@ def settle_measures(
     by_row = {text.split()[0] for c in guess.holding("measure") for text in c.use.values.values()}
     if guess.holding("value") and not by_row & set(MEASURES) and by_row != {"ignore"}:
         _name_values(guess, numbers, given, wanted, ledger)
-    saids = [
-        replace(column.said, measure=column.holds, named=column.use.told) for column in columns
-    ]
-    for column, measure in zip(
-        columns, _tell_apart(saids, [*numbers.values()], wanted), strict=True
-    ):
+    claims = [replace(c.said, measure=c.holds, named=c.use.told) for c in columns]
+    measures = _tell_apart(claims, list(numbers.values()), wanted)
+    for column, measure in zip(columns, measures, strict=True):
         column.amend(holds=measure, why=column.use.why or "it is a ratio of survivors")
     _settle_bounds(guess, numbers)
     _scale_by_prose(guess, numbers, ledger)
@@ -120,8 +117,10 @@ def _name_values(
             column.assign("ignore", why="it repeats a heading of counts, and holds their rates")
     values = {column: numbers[column] for column in guess.holding("value")}
     counted = guess.holding("measure") or any(is_a("count", column.heading) for column in values)
-    lines = sorted(stated(guess, "measure"), key=lambda x: meaning(x.text).measure == "exposure")
-    text, source = lines[0] if lines else ("", "")
+    lines = sorted(
+        stated(guess, "measure"), key=lambda line: meaning(line.text).measure == "exposure"
+    )
+    text, source = lines[0][:2] if lines else ("", "")
     said = meaning(text)
     doubts = [line for line in [*guess.above, guess.sheet.stem] if is_rate(line)]
     doubts += [text] if said.measure in LIFE_COLUMNS else []
@@ -131,8 +130,7 @@ def _name_values(
         what = "rates or percentages" if is_rate(doubts[0]) else said.measure
         raise NoTableError(
             f"{guess.sheet.where} holds {what}, not counts: it says {doubts[0][:80]!r}. If they "
-            "are counts after all, give "
-            f"labels={ {'measure': wanted}!r}."
+            f"are counts after all, give labels={ {'measure': wanted}!r}."
         )
     elif counted and guess.holding("exposure"):
         said = Meaning(measure="deaths")
@@ -218,15 +216,15 @@ def _shape(values: Floats) -> str | None:
     return "ex" if falls and 20 < values[0] < 95 and values[-1] < 15 else None
 
 
-def _tell_apart(saids: list[Meaning], numbers: list[Floats], wanted: str) -> list[str]:
+def _tell_apart(claims: list[Meaning], numbers: list[Floats], wanted: str) -> list[str]:
     """Return the measures, with those that share a name settled by their company and values."""
-    measures = [str(said.measure) for said in saids]
+    measures = [str(said.measure) for said in claims]
 
     def values_of(measure: str) -> list[Floats]:
         return [v for name, v in zip(measures, numbers, strict=True) if name == measure and len(v)]
 
     def rename(old: str, new: str) -> None:
-        for index, said in enumerate(saids):
+        for index, said in enumerate(claims):
             if measures[index] == old and not said.named:
                 measures[index] = new
 
@@ -234,7 +232,7 @@ def _tell_apart(saids: list[Meaning], numbers: list[Floats], wanted: str) -> lis
     if ("lx" in measures) != ("Lx" in measures):  # the case may be lost, but only lx has a radix
         has_radix = {
             index: _is_radix(np.nanmax(numbers[index], initial=0))
-            for index, said in enumerate(saids)
+            for index, said in enumerate(claims)
             if said.symbol and not said.named and measures[index] in ("lx", "Lx")
         }
         for index, is_lx in has_radix.items():

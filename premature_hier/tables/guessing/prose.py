@@ -36,21 +36,23 @@ from premature_hier.tables.labels.periods import (
 )
 from premature_hier.tables.labels.places import is_place, places_in
 from premature_hier.tables.ledger import Ledger
-from premature_hier.vocabulary import is_a, mentions, pattern, words
+from premature_hier.vocabulary import compiled, is_a, mentions, words
 
 _TITLE, _NOTE, _SHEET, _FILE = "the title", "a note", "the sheet's name", "the file's name"
 _BREAK = re.compile(r"[,;:\t\n|—]|\s[-–]\s|\s{2,}|\.\s|\((?=\D)|(?<=\D)\)")
 _MARKED_BY = {key: key for key in ("population", "cause", "measure")}  # the role before the colon
 _MARKED_BY |= {"period": "year", "subgroup": "stratum"}
+_KEY_TO_FLAGS = re.compile(r"\W*[a-z]{1,2}\W+\w+( \w+)?\W*")  # "(p) provisional"
 _BRIEF = 7  # words, so that a line says nothing else
 _cached = lru_cache(maxsize=1024)  # the sheets of a workbook repeat their titles
 
 
 class Line(NamedTuple):
-    """Some text or a label, and where it stands."""
+    """Some text, or a label with the `line` that gives it, and where that stands."""
 
     text: str
     source: str
+    line: str = ""
 
 
 def label_from_prose(guess: Guess, given: Mapping[str, str], ledger: Ledger) -> None:
@@ -78,29 +80,27 @@ def _choose(guess: Guess, key: str, ledger: Ledger) -> Line | None:
     if not labels:
         return Line(sheet.stem or UNNAMED, _FILE) if key == "population" else None
     first, last = labels[0], labels[-1]
-    doubt = None
+    meant = (
+        f"If {first.text} is meant, give labels={ {key.replace('period', 'year'): first.text}!r}"
+    )
     if key == "period":
-        doubt = f"{first.source} has several periods" if " or " in first.text else None
+        if set(re.findall(r"\b(?:19|20)\d\d\b", _dates(first.line))) - {*first.text.split("-")}:
+            raise ledger.error(f"{first.source} has several periods. {meant}.")
         # A three-year table may be filed under one of its years.
         years = years_in(labels[1].text) if first.source == _SHEET and labels[1:] else ()
-        first = labels[1] if len(years) == 3 and first.text in map(str, years) else first
-    elif key == "sex" and last.source == _FILE and last.text != first.text:
-        if not (sheet.name or guess.sections):
-            doubt = f"the title says {first.text}, and the file's name says {last.text}"
-    elif key == "cause" and first.source == _FILE:
-        if not guess.has_deaths:
-            return None
-        raise ledger.error(
-            f"the file's name speaks of {first.text}, but its deaths name no cause. If they are of "
-            f"that one, give labels={ {key: first.text}!r}; if of all, labels={ {key: 'all'}!r}."
-        )
-    elif key == "subgroup":  # "Deaths by Hispanic origin" names a column
-        levels = [text for c in guess.holding("stratum") for text in (c.heading, *c.sample)]
-        return None if first.source == _FILE or first.text in words(" ".join(levels)) else first
-    if doubt:
-        label = {key.replace("period", "year"): (text := first.text.partition(" or ")[0])}
-        raise ledger.error(f"{doubt}. If {text} is meant, give labels={label!r}.")
-    return first
+        return labels[1] if len(years) == 3 and first.text in map(str, years) else first
+    differs = last.source == _FILE and last.text != first.text
+    if key == "sex" and differs and not (sheet.name or guess.sections):
+        doubt = f"the title says {first.text}, and the file's name says {last.text}"
+        raise ledger.error(f"{doubt}. {meant}.")
+    if key == "cause" and first.source == _FILE and guess.has_deaths:
+        doubt = f"the file's name speaks of {first.text}, but its deaths name no cause"
+        raise ledger.error(f"{doubt}. {meant}; if they are of all, labels={ {key: 'all'}!r}.")
+    if key in ("cause", "subgroup", "basis") and first.source == _FILE:
+        return None
+    # "Deaths by Hispanic origin" names a column, and "Deaths, rural" all the rows.
+    levels = (words(text) for c in guess.holding("stratum") for text in (c.heading, *c.sample))
+    return None if key == "subgroup" and any(first.text in text for text in levels) else first
 
 
 def stated(guess: Guess, key: str) -> list[Line]:
@@ -108,7 +108,7 @@ def stated(guess: Guess, key: str) -> list[Line]:
     sheet, read = guess.sheet, _READERS[key]
 
     def said(lines: Iterable[str], source: str) -> list[Line]:
-        return [Line(text, source) for line in lines if (text := read(_statement(line)))]
+        return [Line(text, source, line) for line in map(_statement, lines) if (text := read(line))]
 
     def marked(lines: list[str], source: str) -> list[Line]:
         texts = (text for line in lines for text in _marked(_statement(line), key))
@@ -119,7 +119,9 @@ def stated(guess: Guess, key: str) -> list[Line]:
         in_titles = [Line(", ".join(line.text for line in in_titles[:2]), _TITLE)]
     # A year stuck to a name, as in wpp2024, is an edition's.
     stem = re.sub(r"(?<=[A-Za-z])\d{4}", "", re.sub(r"(\d{4})_(\d{4})", r"\1-\2", sheet.stem))
-    labels = [x for line in guess.sections for x in marked([line], _TITLE) + said([line], _TITLE)]
+    labels = []
+    for line in guess.sections:
+        labels += marked([line], _TITLE) + said([line], _TITLE)
     labels += said([sheet.name or ""], _SHEET) + in_titles
     labels += said(sorted(guess.titles, key=lambda line: not is_title(line)), _TITLE)
     if key == "population":
@@ -139,15 +141,16 @@ def label_neighbours(guesses: list[Guess]) -> None:
     """Label the tables of a sheet by the names above them, if those differ."""
     if len(guesses) < 2:
         return
-    pieces = (
-        (p for line in guess.above[:20] for p in _pieces(_statement(line))) for guess in guesses
-    )
-    undated = ((re.sub(rf" ?{YEAR}\S*", "", piece) for piece in own) for own in pieces)
-    names = [next(filter(_is_name, candidates), "") for candidates in undated]
-    if len(different := set(names) - {""}) > 1:
-        key = kind_of_names(different) or "population"
-        for guess, name in zip(guesses, names, strict=True):
-            guess.labels |= {key: cause_name(name) if key == "cause" else name} if name else {}
+
+    def name_above(guess: Guess) -> str:
+        lines = (re.sub(rf"{YEAR}([-–/]\d+)?", "", _statement(line)) for line in guess.above[:20])
+        return next((piece for line in lines for piece in _pieces(line) if _is_name(piece)), "")
+
+    names = {guess: name for guess in guesses if (name := name_above(guess))}
+    if len(set(names.values())) > 1:
+        key = kind_of_names(set(names.values())) or "population"
+        for guess, name in names.items():
+            guess.labels[key] = cause_name(name) if key == "cause" else name
 
 
 def kind_of_names(names: Collection[str]) -> str | None:
@@ -199,9 +202,8 @@ def _marked(line: str, key: str) -> list[str]:
         if _MARKED_BY.get(key) != role or len(mark.split()) > 4 or not role:
             continue
         if key == "population" and fold(mark) not in ("population", "name"):
-            texts.append(
-                re.split(r",| (hors|y compris|inclus|..cluding) ", text)[0].lstrip("0123456789 ")
-            )
+            name = re.split(r",| (hors|y compris|inclus|including|excluding) ", text)[0]
+            texts.append(name.lstrip("0123456789 "))
         elif key in ("period", "measure"):
             texts.append(_READERS[key](text))
         elif key != "population" and not (find_period(text) or is_place(text) or is_total(text)):
@@ -227,10 +229,11 @@ def _place(line: str) -> str:
         if len(spans := places_in(piece)) != 1 or mentions("agency", piece):
             continue
         start, end = spans[0]
-        # "Deaths in the Tyrol region of Austria", "Panama City", "Malmö, Sweden"
-        narrowed = unknown_words(" ".join([piece[:start], *words(piece[end:]).split()[:1]]))
-        if not (narrowed or (_is_name(before) and not (is_place(before) or names_cause(before)))):
-            names.append(piece[start:end])
+        # As in "Deaths in the Tyrol region of Austria", or "Panama City"
+        if unknown_words(" ".join([piece[:start], *words(piece[end:]).split()[:1]])):
+            continue
+        within = _is_name(before) and not (kind_of_names([before]) or names_total(before))
+        names += [before, piece[start:end]] if within else [piece[start:end]]  # "Malmö, Sweden"
     return ", ".join(dict.fromkeys(names))
 
 
@@ -247,14 +250,11 @@ def _sex(line: str) -> str | None:
 
 
 @_cached
-def _period(line: str) -> str:
-    """Return the period that stands alone or with the table's name; in doubt, "2019 or 2016"."""
+def _dates(line: str) -> str:
+    """Return a line's period that stands alone, or else those with the table's name, or all."""
     dated = list(filter(find_period, _pieces(line)))
     alone = [piece for piece in dated if re.fullmatch(r"[\d\W]+", piece)]
-    text = ", ".join(alone if len(alone) == 1 else list(filter(is_title, dated)) or dated)
-    period = find_period(text) or ""
-    others = set(re.findall(r"\b(?:19|20)\d\d\b", text)) - set(period.split("-"))
-    return " or ".join([period, *sorted(others)]) if period else ""
+    return ", ".join(alone if len(alone) == 1 else list(filter(is_title, dated)) or dated)
 
 
 @_cached
@@ -262,10 +262,9 @@ def _cause(line: str) -> str | None:
     """Return the one piece of a title that names a cause, or qualifies its deaths."""
     if mentions("not_one_cause", line) or not (is_title(line) or len(line.split()) <= _BRIEF):
         return None
-    pieces = [
-        p.strip() for p in re.split(r"[,;:] | [-–] ", line) if names_cause(p) or _qualifies(p)
-    ]
-    return pieces[0] if len(pieces) == 1 else None
+    pieces = re.split(r"[,;:] | [-–] ", line)
+    causes = [piece.strip() for piece in pieces if names_cause(piece) or _qualifies(piece)]
+    return causes[0] if len(causes) == 1 else None
 
 
 def _qualifies(piece: str) -> bool:
@@ -274,15 +273,14 @@ def _qualifies(piece: str) -> bool:
     if blamed := re.search(r"\b[Dd]eaths (from|due to|caused by|attribut\w+ to) ([a-z]+)", piece):
         return bool(unknown_words(blamed[2]))
     start = re.match(r"(?i)(\S+ ){1,2}deaths\b", piece)
-    of_people = places_in(piece[: start.end()]) or mentions("subgroup", piece) if start else True
-    return bool(start and not of_people and qualifies_deaths(start[0]))
+    if not start or places_in(start[0]) or mentions("subgroup", start[0]):
+        return False
+    return bool(qualifies_deaths(start[0]))
 
 
 def _subgroup(line: str) -> str | None:
-    groups = (
-        set(re.findall(rf"\b{pattern('subgroup')}\b", words(line))) if is_title(line) else set()
-    )
-    return groups.pop() if len(groups) == 1 else None
+    groups = set(compiled("subgroup").findall(words(line)))
+    return groups.pop() if len(groups) == 1 and is_title(line) else None
 
 
 def _measure(line: str) -> str | None:
@@ -295,7 +293,7 @@ def _measure(line: str) -> str | None:
 _READERS: dict[str, Callable[[str], str | None]] = {
     "population": _place,
     "sex": _sex,
-    "period": _period,
+    "period": lambda line: find_period(_dates(line)),
     "cause": _cause,
     "subgroup": _subgroup,
     "basis": lambda line: "cohort" if mentions("cohort", line) else None,
@@ -373,14 +371,11 @@ def _remarks(guess: Guess) -> Iterator[tuple[Line, str]]:
     sheet, has_deaths = guess.sheet, guess.has_deaths
     lines = [Line(line, _TITLE) for line in guess.above]
     lines += [Line(sheet.name or "", _SHEET), Line(sheet.stem.replace("_", " "), _FILE)]
-    for line, source in lines + [Line(note, _NOTE) for note in guess.footnotes[:10]]:
+    for line, source, _ in lines + [Line(note, _NOTE) for note in guess.footnotes[:10]]:
         text = re.sub(r"^\W*(?i:not[ea]s?)\b[ \d]*\W*", "", line[:300])
         source = _NOTE if text != line[:300] or text.startswith("*") else source
         for clause in map(_before_credits, re.split(r"(?<=[a-z]{4}|\d{4})\. |; ", text)):
-            key_to_flags = re.fullmatch(
-                r"\W*[a-z]{1,2}\W+\w+( \w+)?\W*", clause
-            )  # "(p) provisional"
-            if key_to_flags or mentions("no_longer", clause):
+            if _KEY_TO_FLAGS.fullmatch(clause) or mentions("no_longer", clause):
                 continue
             # "March 2022" and "Período: Mar/2022" are periods only where they stand alone.
             pieces = [clause, *re.split(r"[,:] ?", clause)[1:]] if has_deaths else [clause]

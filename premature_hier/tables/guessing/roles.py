@@ -103,7 +103,7 @@ def _role(guess: Guess, column: Column, glossary: Glossary) -> str:
         return "numbers"
     coded = mentions("code", heading) or (is_a("cause_codes", heading) and said.measure != "rate")
     borne_out = {
-        "cause": not counts or coded,
+        "cause": not counts or (coded and not re.match("(number of )?deaths", words(heading))),
         "year": any(read_period(text) or is_total(text) for text in sample),
         "width": heading == "width" or (len(sample) <= 7 and {"1", "5"} & set(sample)),
         "value": counts,
@@ -149,7 +149,8 @@ def _role_by_cells(guess: Guess, column: Column, glossary: Glossary) -> str:
         return "sex"
     if len(texts) > 4 and all(map(parse_age, texts)):
         return "unread"
-    return "population" if 2 * sum(map(is_place, texts)) > len(texts) else "unknown"
+    places = 2 * sum(map(is_place, texts)) > len(texts)
+    return "population" if places and not mentions("of_a_person", column.heading) else "unknown"
 
 
 def _is_beyond(guess: Guess, column: Column) -> bool:
@@ -173,7 +174,9 @@ def _find_people(guess: Guess, claims: dict[str, list[Column]], wanted: str) -> 
     for column in list(claims["population"]):
         if column.said.measure != "exposure" or not column.numeric or "exposure" in others:
             continue
+        # Codes are short, and stand before the ages.
         large = column.said.times > 1 or max(map(len, column.sample)) > 3
+        large |= guess.key is not None and column.index > guess.key.index
         if needed or (large and not others & set(LIFE_COLUMNS)) or not _is_label(guess, column):
             claims["population"].remove(column)
             claims["unread" if guess.key is None or guess.records else "numbers"].append(column)

@@ -349,6 +349,7 @@ def test_human_life_table_database(textbook, write):
         ",Age,,|Year,0,15,65|2019,5,30,200",
         "Year,Age group,,|,0-14,15-64,65+|2019,5,30,200",
         "Year,Age,,Deaths|,from,to,|2019,0,14,5|2019,15,64,30|2019,65,,200",
+        "Number of deaths,2019|Under 15,5|15 to 64,30|65 and over,200|Total,235",
         "Year,Grp,Deaths|2019,0\xad14,5|2019,15\xad64,30|2019,65+,200",
     ],
 )

@@ -154,7 +154,7 @@ def test_a_quotation_mark_does_not_swallow_the_rows_below(write):
         ("Deaths, Isle of Man, 2019", "Isle of Man"),
         ("Deaths - Region: Utopia - Year: 2019", "Utopia"),
         ("Deaths, Utopia, 2019", "d"),
-        ("Deaths, Malmö, Sweden", "d"),
+        ("Deaths, Malmö, Sweden", "Malmö, Sweden"),
         ("Deaths in northern Italy", "d"),
         ("Deaths in Panama City", "d"),
         ("Deaths in Canada and the United States", "d"),

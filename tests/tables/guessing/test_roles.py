@@ -136,6 +136,7 @@ def labels_of(deaths):
         ("num_deaths", {}),
         ("Deaths registered (persons)", {}),
         ("All cause deaths", {}),
+        ("Number of deaths (all ICD-10 codes)", {}),
         ("Nombre de décès domiciliés", {}),
         ("deaths_heat", {"cause": ["deaths_heat"]}),
         ("suicides", {"cause": ["suicides"]}),
