@@ -66,6 +66,7 @@ def count_cells(
 
     Missing exposures are an omission only for `rates`. With `wholes`, cells of all causes follow.
     """
+    # Each stratum's deaths and people between the limits, with what they may lack
     pools = pool_strata(counts)
     series = counts.series.assign(pool=pools.pool[counts.series["stratum"]]).query("pool >= 0")
     every_age = counts.rows[pools.pool[counts.rows["stratum"]] >= 0]
@@ -78,6 +79,7 @@ def count_cells(
     rows["span"], ages = distinct(rows, ["stratum", "age", "end"])
     ages = _with_people(counts, pools, ages, rows, grid)
 
+    # A cell for each pool and group of causes
     every_link, causes = link_causes(counts, series)
     links = every_link[every_link["group"] >= (WHOLE if wholes else 0)]
     by_cause = len(causes.columns) > 0 and len(counts.causes) > 1
@@ -92,18 +94,14 @@ def count_cells(
 
     beside = pd.DataFrame(index=labels.index)
     if by_cause or "recorded" in rows:
-        sums = rows.filter(["series", "span", "deaths", "recorded", "record_cell"])
-        aside = {
-            group: _held(counts, sums, ages, of_group.assign(cell=of_group["pool"]))
-            for group in (WHOLE, COVERED, ILL_DEFINED)
-            for of_group in [every_link[every_link["group"] == group]]
-        }
+        of_pools = _of_pools(counts, rows, ages, every_link)
         if by_cause:
-            beside = take(_shares(counts, aside, len(pools.labels)), pool)
+            beside = take(_shares(counts, of_pools, len(pools.labels)), pool)
         if "recorded" in rows:
             peopled = np.isin(pool, ages["pool"][ages["exposure"] > 0])
-            beside[DERIVED] = provenance.of_counts(counts, held, aside, pool, peopled, wholes)
+            beside[DERIVED] = provenance.of_counts(counts, held, of_pools, pool, peopled, wholes)
 
+    # What each cell lacks
     lacking = np.bincount(links["cell"], links["lacking"]) > 0
     absent = _absent_causes(counts, pools, links, labels)
     untold = held["deaths_untold"] if "deaths_untold" in held else np.zeros(len(held))
@@ -307,11 +305,21 @@ def _with_bounds(rows: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
-def _shares(counts: Counts, aside: dict[int, pd.DataFrame], pools: int) -> pd.DataFrame:
+def _of_pools(
+    counts: Counts, rows: pd.DataFrame, ages: pd.DataFrame, links: pd.DataFrame
+) -> dict[int, pd.DataFrame]:
+    """Return the rows of the groups that are no cells, with their pool as their `cell`."""
+    rows = rows.filter(["series", "span", "deaths", "recorded", "record_cell"])
+    links = links.assign(cell=links["pool"])
+    groups = WHOLE, COVERED, ILL_DEFINED
+    return {group: _held(counts, rows, ages, links[links["group"] == group]) for group in groups}
+
+
+def _shares(counts: Counts, of_pools: dict[int, pd.DataFrame], pools: int) -> pd.DataFrame:
     """Return the share of each pool's deaths that the result's rows hold, and the ill-defined."""
     deaths = {
         group: np.bincount(rows["cell"], rows["deaths"].fillna(0), pools)
-        for group, rows in aside.items()
+        for group, rows in of_pools.items()
     }
     # A list without such causes may be an extract, or have shared them out among the others.
     catalogue = counts.catalogue

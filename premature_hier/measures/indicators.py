@@ -307,8 +307,10 @@ def kannisto(
 
     counts = request.counts(deaths)
     cells = count_cells(counts, from_age, to_age, rates=False, wholes=True)
-    table = table_of_each(cells.labels[counts.strata.columns], survival.labels)
-    loss = cells.total(_loss_by_death(cells, table, survival))
+    pools = cells.labels.loc[cells.state["is_whole"], counts.strata.columns]
+    table = table_of_each(pools.reset_index(drop=True), survival.labels)
+    loss = cells.total(_loss_by_death(cells, table[cells.ages["pool"]], survival))
+    table = table[cells.state["people"]]
     of_all = loss.take(cells.wholes)
     share = ratio(loss.value, of_all.value)
     # A count that is missing from any cause moves the share of every other.
@@ -330,9 +332,8 @@ def _years_lost(survival: Survival, from_age: float, to_age: float) -> np.ndarra
 
 
 def _loss_by_death(cells: Cells, table: np.ndarray, survival: Survival) -> Weights:
-    """Share the years that each cell's `table` loses at an age among all the deaths there."""
+    """Share the years that the `table` of each of the ages loses there among all its deaths."""
     bands, whole = cells.bands(), cells.state["is_whole"].to_numpy()
-    table = table[whole][cells.ages["pool"]]
     dying, lived = survival.within(table, bands)
     rows = cells.rows[whole[cells.rows["cell"]]]
     deaths = np.bincount(rows["span"], rows["deaths"].fillna(0), len(bands))

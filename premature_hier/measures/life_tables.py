@@ -20,14 +20,13 @@ from premature_hier.tables import (
     IMMATERIAL,
     KEYS,
     NO_PEOPLE,
-    NO_ROWS,
-    PART_YEAR,
     Populations,
     Stack,
     Years,
     complete,
     describe,
     in_one,
+    labels_at,
     middle_year,
     number_by,
     read_deaths,
@@ -105,11 +104,24 @@ def life_tables_of(source: Source) -> Built:
     cells = count_cells(source, 0, math.inf)
     pools = _with_every_label(cells.labels.drop(columns=source.causes.columns, errors="ignore"))
     stack = _counts_by_age(cells, pools)
-    unfit = stack.any(stack.frame["deaths"].isna().to_numpy()) | cells.state["part_year"].to_numpy()
-    unfit |= ~stack.any((stack.frame["exposure"] > 0).to_numpy())
+    unknown = stack.any(stack.frame["deaths"].isna().to_numpy()) | cells.state["part_year"]
+    unfit = np.array(unknown | ~stack.any((stack.frame["exposure"] > 0).to_numpy()))
     why = np.where(unfit & (pools["omissions"] == ""), NO_PEOPLE, pools["omissions"])
+
+    def refusal() -> str:
+        pool = int(unfit.argmax())
+        cure = (
+            ""
+            if unknown[pool]
+            else "If it is too small, pool years with periods=, or sexes or areas."
+        )
+        if cells.rows["absent"][cells.rows["cell"] == pool].any():
+            cure = IF_ZEROS
+        whose = describe(labels_at(pools, pool))
+        return f"There is no life table for {whose}: {why[pool]}. {cure}".strip()
+
     if unfit.all():
-        raise InputError(_no_table(pools.assign(omissions=why)))
+        raise InputError(refusal())
     tables = complete(stack.keep(~unfit).frame)
     for labels, fault in tables.attrs.pop("left_out", ()):
         pool = number_by(pd.concat([pools, pd.DataFrame([labels])]), labels)[-1]
@@ -117,7 +129,7 @@ def life_tables_of(source: Source) -> Built:
     derived = cells.beside.filter([DERIVED])
     lost = pools.assign(omissions=why).join(derived)[unfit]
     if unfit.any():
-        warn(f"{count(len(lost), 'table was', 'tables were')} left out. {_no_table(lost)}")
+        warn(f"{count(len(lost), 'table was', 'tables were')} left out. {refusal()}")
     if not tables["omissions"].any():
         tables = tables.drop(columns="omissions")
     tables = tables.assign(**provenance.marker(derived))
@@ -173,13 +185,3 @@ def _counts_by_age(cells: Cells, pools: pd.DataFrame) -> Stack:
     # Files of people often stop at the last age that has any.
     rows.loc[stack.sum_above(people) == 0, "exposure"] = 0
     return stack
-
-
-def _no_table(lost: pd.DataFrame) -> str:
-    labels, why = lost.iloc[0].to_dict(), lost["omissions"].iloc[0]
-    message = f"There is no life table for {describe(labels)}: {why}."
-    if NO_ROWS in why:
-        return f"{message} {IF_ZEROS}"
-    if PART_YEAR in why or "suppressed" in why:
-        return message
-    return f"{message} If it is too small, pool years with periods=, or sexes or areas."

@@ -52,25 +52,20 @@ def table_of_each(people: pd.DataFrame, tables: pd.DataFrame) -> np.ndarray:
 
     A label that only one side states is taken to hold for the other too.
     """
-    tables = named_as_deaths(tables, people)
-    keys = [
-        k for k in people if k in tables and people[k].notna().any() and tables[k].notna().any()
-    ]
-    keys = [key for key in keys if key != "period" or "year" not in keys]
-    if (twice := tables.duplicated(keys).to_numpy()).any():
+    tables, strata = named_as_deaths(tables, people), people.columns.intersection(tables.columns)
+    unstated = [key for key in strata if people[key].isna().all() or tables[key].isna().all()]
+    blank = dict.fromkeys([*unstated, "period"])  # a period goes by its middle year
+    whose = tables[strata].assign(**blank)
+    if (twice := whose.duplicated().to_numpy()).any():
         raise InputError(
             f"The deaths fit several life tables, such as {name_of(tables, twice.argmax())}. "
             "Choose with populations=, sex= and year=, or give the deaths labels=."
         )
-    table = _places(people, tables[keys])
+    matched = deaths_of(people.assign(**blank), whose)
+    table = np.array([parts[0] if len(parts) == 1 else -1 for parts in matched])
     if (table < 0).all():
         raise no_deaths_for(tables, people)
     return table
-
-
-def _places(rows: pd.DataFrame, among: pd.DataFrame) -> np.ndarray:
-    known, wanted = (pd.MultiIndex.from_frame(x[among.columns].astype(str)) for x in (among, rows))
-    return known.get_indexer(wanted)
 
 
 def with_table_rates(counts: Counts, life_tables: Any) -> Counts:
@@ -285,10 +280,8 @@ def _tabulated(
     labels, whole = cells.labels, cells.state["is_whole"].to_numpy()
     names = list(dict.fromkeys([*(groups or ()), *labels["cause"][~whole]]))
     names.sort(key=lambda name: name == OTHER)
-    place, cause = (
-        _places(labels, people),
-        pd.Index(names).get_indexer(labels["cause"].where(~whole)),
-    )
+    place = number_by(pd.concat([people, labels]), people)[len(people) :]
+    cause = pd.Index(names).get_indexer(labels["cause"].where(~whole))
     bands = cells.bands().assign(exposure=lambda x: x["exposure"].where(cells.ages["at_risk"]))
     rows = cells.rows.join(bands, on="span").assign(cause=cause[cells.rows["cell"]])
     # Ages above the last that any cause has take its causes, as those of an open group do.

@@ -5,6 +5,7 @@ through any sorting, filtering or joining, to `report/small_counts.py`.
 """
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -30,23 +31,26 @@ _TERM = [("cell", "f8"), ("deaths", "f8"), ("weight", "f8")]
 class Provenance(str):
     """What one row rests on."""
 
+    __slots__ = ("layout", "needs", "of_cause", "peopled")
     needs: dict[str, tuple[Deaths, ...]]  # the deaths behind the columns that begin with each key
-    layout: tuple[str, ...] = ()  # cells are numbered alike in results that have the same
-    of_cause: tuple[str, ...] = ()  # the labels that describe its cause
-    peopled = True  # it has people, so it would be there without any death
+    layout: tuple[str, ...]  # cells are numbered alike in results that have the same
+    of_cause: tuple[str, ...]  # the labels that describe its cause
+    peopled: bool  # it has people, so it would be there without any death
 
     def behind(self, column: str) -> tuple[Deaths, ...]:
         """Return the deaths that a column's value rests on."""
         return self.needs[max((key for key in self.needs if column.startswith(key)), key=len)]
 
-    def changed(self, **changes: Any) -> "Provenance":
-        """Return a copy with other attributes."""
-        copy = Provenance(RECORDS)
-        vars(copy).update(vars(self), **changes)
-        return copy
+
+def _traced(
+    needs: dict[Any, Any], layout: tuple = (), of_cause: tuple = (), peopled: bool = True
+) -> Provenance:
+    cell = Provenance(RECORDS)
+    cell.needs, cell.layout, cell.of_cause, cell.peopled = needs, layout, of_cause, peopled
+    return cell
 
 
-NOTHING = Provenance().changed(needs={ANY: ()})
+NOTHING = _traced({ANY: ()})
 
 
 def marker(*sources: pd.DataFrame) -> dict[str, str]:
@@ -62,36 +66,39 @@ def of_counts(
     peopled: np.ndarray,
     shares: bool,
 ) -> pd.Series:
-    """Make the column for cells, from their `rows` and those of each pool's groups of causes."""
+    """Make the column for cells, from their `rows` and those of each pool's groups of causes.
+
+    Each cell has a `pool`, which may be `peopled`. With `shares`, a result divides it by its whole.
+    """
     whole, covered, ill_defined = (
         _terms(of_pools[group], pool.max() + 1) for group in (WHOLE, COVERED, ILL_DEFINED)
     )
+    beside = [
+        {"deaths_covered": (covered[i], whole[i]), "ill_defined": (ill_defined[i], whole[i])}
+        for i in range(len(whole))
+    ]
     # Cells are numbered by their labels, and exposures may change their age groups.
-    layout = sorted([*counts.strata, *counts.causes]) + (
-        ["exposure"] if counts.has_exposure else []
-    )
-    model = NOTHING.changed(layout=tuple(layout), of_cause=tuple(counts.causes))
+    layout, of_cause = tuple(sorted([*counts.strata, *counts.causes])), tuple(counts.causes)
+    layout += ("exposure",) if counts.has_exposure else ()
     column = []
-    for deaths, place, has_people in zip(_terms(rows, len(pool)), pool, peopled, strict=True):
-        with_whole = deaths, whole[place]
-        needs = {
-            ANY: with_whole if counts.implied_exposure else (deaths,),
-            "deaths_covered": (covered[place], whole[place]),
-            "ill_defined": (ill_defined[place], whole[place]),
-        }
+    for deaths, i, has_people in zip(_terms(rows, len(pool)), pool, peopled.tolist(), strict=True):
+        with_whole = deaths, whole[i]
+        needs = {ANY: with_whole if counts.implied_exposure else (deaths,), **beside[i]}
         if shares:  # Kannisto's years lost are divided by them
-            needs |= dict.fromkeys(["share", "years_lost"], with_whole)
-        column.append(model.changed(needs=needs, peopled=bool(has_people)))
+            needs["share"] = needs["years_lost"] = with_whole
+        column.append(_traced(needs, layout, of_cause, has_people))
     return pd.Series(column, dtype=object)
 
 
 def _terms(rows: pd.DataFrame, cells: int) -> list[np.ndarray]:
     """Return the deaths in each `cell`."""
-    rows = rows.loc[(rows["recorded"] > 0) & (rows["deaths"].abs() > 0)].sort_values("cell")
+    rows = rows[["cell", "deaths", "recorded", "record_cell"]]
+    rows = rows[(rows["recorded"] > 0) & (rows["deaths"].abs() > 0)].sort_values("cell")
     terms = np.empty(len(rows), _TERM)
     terms["cell"], terms["deaths"] = rows["record_cell"], rows["recorded"]
     terms["weight"] = rows["deaths"] / rows["recorded"]
-    return np.split(terms, np.searchsorted(rows["cell"], np.arange(1, cells)))
+    bounds = np.searchsorted(rows["cell"], np.arange(cells + 1)).tolist()
+    return [terms[start:end] for start, end in pairwise(bounds)]
 
 
 def of_sides(sides: Mapping[str, Any]) -> dict[str, Any]:
@@ -108,7 +115,8 @@ def of_sides(sides: Mapping[str, Any]) -> dict[str, Any]:
         needs = cells[0].needs | {ANY: tuple(x for cell in cells for x in cell.needs[ANY])}
         for names, cell in zip(sides, cells, strict=True):
             needs |= dict.fromkeys(names.split(), cell.needs[ANY])
-        column.append(max(cells, key=lambda cell: cell is not NOTHING).changed(needs=needs))
+        first = max(cells, key=lambda cell: cell is not NOTHING)
+        column.append(_traced(needs, first.layout, first.of_cause, first.peopled))
     return {DERIVED: pd.Series(column, dtype=object)}
 
 
@@ -134,5 +142,5 @@ def of_tables(
         needs: dict[Any, Any] = {name: (row[ANY], size) for name, size in row.items()}
         if any(np.isclose(terms["deaths"].sum(), row[ANY]) for terms in pool.needs[ANY]):
             needs["deaths"] = pool.needs[ANY]
-        column.append(NOTHING.changed(needs=needs, layout=pool.layout))
+        column.append(_traced(needs, pool.layout))
     return {DERIVED: pd.Series(column, dtype=object)}

@@ -130,33 +130,25 @@ class Survival:
         lived = np.clip(ratio(exposure - width * at_end[0], deaths), 0, width)
         mean_age = age + np.nan_to_num(np.where(cut, lived, self.ax[row]))
 
-        real = self.tables.reindex(columns=["deaths", "exposure"])
-        real = real.to_numpy(float, na_value=np.nan)[row].T
-        count, people = real * np.where(
-            cut, np.nan_to_num(ratio(at_start - at_end, before - after)), 1
+        real = self.tables.reindex(columns=["deaths", "exposure"]).to_numpy(float, na_value=np.nan)
+        kept = np.where(cut, np.nan_to_num(ratio(at_start - at_end, before - after)), 1)
+        count, people = real[row].T * kept
+        counted = observed & (np.bincount(table, np.isnan(count + people)) == 0)
+        deaths, exposure, mean_age = np.where(
+            counted[table],
+            [count, people, mean_age_at_death(age, end)],
+            [deaths, exposure, mean_age],
         )
-        counted = observed & (np.bincount(table, np.isnan(real).any(axis=0)) == 0)
-        exposure = np.where(counted[table], people, exposure)
-        ages = pd.DataFrame({"pool": table, "people": table, "age": age, "end": end}).assign(
-            mean_age=np.where(counted[table], mean_age_at_death(age, end), mean_age),
-            exposure=np.nan_to_num(exposure),
-            at_risk=~np.isnan(exposure),
-            share_unknown=0.0,
-            survivors=at_start[0],
-        )
-        rows = pd.DataFrame({"cell": table, "span": ages.index, "count": count}).assign(
-            deaths=np.where(counted[table], count, deaths),
-            **{"lower": np.nan, "upper": np.nan, "least": 0.0, "most": 0.0},
-        )
+
+        ages = pd.DataFrame({"pool": table, "people": table, "age": age, "end": end})
+        ages = ages.assign(mean_age=mean_age, survivors=at_start[0], share_unknown=0.0)
+        ages = ages.assign(exposure=np.nan_to_num(exposure), at_risk=~np.isnan(exposure))
+        rows = pd.DataFrame({"cell": table, "span": ages.index, "deaths": deaths, "count": count})
+        rows = rows.assign(lower=np.nan, upper=np.nan, least=0.0, most=0.0)
         labels = self.labels.assign(omissions=self.labels.get("omissions", ""))
-        state = pd.DataFrame(
-            {"people": labels.index, "fault": has_fault(labels["omissions"])}
-        ).assign(
-            basis=np.where(counted, OF_COUNTS, OF_TABLE),
-            is_whole=False,
-            part_year=False,
-            unpeopled=False,
-        )
+        state = pd.DataFrame({"people": labels.index, "fault": has_fault(labels["omissions"])})
+        state["basis"] = np.where(counted, OF_COUNTS, OF_TABLE)
+        state[["is_whole", "part_year", "unpeopled"]] = False
         return Cells(labels, labels[[]], state, ages, rows, AgeGrid([from_age, to_age], age, end))
 
 

@@ -35,6 +35,7 @@ from .frames import each_table as each_table
 from .frames import is_from_records as is_from_records
 from .frames import is_life_tables as is_life_tables
 from .frames import is_numbered as is_numbered
+from .frames import labels_at as labels_at
 from .frames import natural_order as natural_order
 from .frames import span_name as span_name
 from .frames import years_of as years_of
