@@ -17,10 +17,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from premature_hier.measures.age_pattern import usual_people
 from premature_hier.measures.flagged import labelled, marked
 from premature_hier.measures.intervals import WeightedSum, ratio
-from premature_hier.measures.standards import StandardPopulation, shared_edges
+from premature_hier.measures.standards import StandardPopulation, shared_edges, usual_people
 from premature_hier.tables import DERIVED, IMMATERIAL, RECORDS, AgeGrid, distinct, take
 
 PER = 100_000

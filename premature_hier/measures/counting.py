@@ -8,13 +8,6 @@ import pandas as pd
 
 from premature_hier.errors import InputError
 from premature_hier.measures import provenance
-from premature_hier.measures.age_pattern import (
-    WIDEST,
-    mean_age_at_death,
-    undividable,
-    usual_deaths,
-    usual_people,
-)
 from premature_hier.measures.causes import AVOIDABLE_BELOW, OTHER
 from premature_hier.measures.cells import OF_COUNTS, TABLE_RATES, Cells, distinct_rows
 from premature_hier.measures.counts import Counts
@@ -26,6 +19,13 @@ from premature_hier.measures.pools import (
     Pools,
     link_causes,
     pool_strata,
+)
+from premature_hier.measures.standards import (
+    WIDEST,
+    mean_age_at_death,
+    undividable,
+    usual_deaths,
+    usual_people,
 )
 from premature_hier.names import count, listing
 from premature_hier.tables import (

@@ -8,9 +8,9 @@ import pandas as pd
 from premature_hier.errors import InputError, warn
 from premature_hier.labels import leading
 from premature_hier.measures import provenance
-from premature_hier.measures.age_pattern import mean_age_at_death
 from premature_hier.measures.causes import Causes
 from premature_hier.measures.cells import Cells, Weights
+from premature_hier.measures.compare import Reference
 from premature_hier.measures.counting import count_cells
 from premature_hier.measures.counts import By, Periods
 from premature_hier.measures.flagged import caution_column, labelled, marked
@@ -19,12 +19,12 @@ from premature_hier.measures.lexis import lexis_split
 from premature_hier.measures.life_tables import Built, life_tables_of
 from premature_hier.measures.matching import table_of_each
 from premature_hier.measures.rates import table_of_weights
-from premature_hier.measures.reference import Reference
 from premature_hier.measures.source import Request, chosen_tables
 from premature_hier.measures.standards import (
     STANDARD_POPULATION,
     Standard,
     StandardPopulation,
+    mean_age_at_death,
     population_between,
 )
 from premature_hier.measures.survival import (

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError, warn
-from premature_hier.measures.age_pattern import USUAL_OPEN_AGE
 from premature_hier.measures.causes import OTHER, Causes
 from premature_hier.measures.cells import TRACE, Weights
 from premature_hier.measures.counting import count_cells
@@ -18,6 +17,7 @@ from premature_hier.measures.counts import Choice, Counts
 from premature_hier.measures.intervals import ratio
 from premature_hier.measures.nesting import SLACK
 from premature_hier.measures.pools import WHOLE, link_causes
+from premature_hier.measures.standards import USUAL_OPEN_AGE
 from premature_hier.measures.survival import Survival
 from premature_hier.names import count, listing
 from premature_hier.sexes import APART

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.measures import provenance
-from premature_hier.measures.age_pattern import WIDEST, hazard_per_rate
 from premature_hier.measures.causes import SDG, SDG_AGES, Causes
 from premature_hier.measures.cells import OF_TABLE, PER, Cells, Weights
 from premature_hier.measures.counts import By, Counts, Periods
@@ -16,8 +15,10 @@ from premature_hier.measures.intervals import Estimate, ratio, share_estimate, w
 from premature_hier.measures.source import Request, Source, at_risk
 from premature_hier.measures.standards import (
     STANDARD_POPULATION,
+    WIDEST,
     Standard,
     StandardPopulation,
+    hazard_per_rate,
     population_between,
     shared_edges,
 )

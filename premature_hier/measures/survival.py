@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.special import ndtri
 
 from premature_hier.errors import InputError
-from premature_hier.measures.age_pattern import mean_age_at_death, undividable
 from premature_hier.measures.cells import OF_COUNTS, OF_TABLE, Cells
 from premature_hier.measures.counting import FEW_UNRATED
 from premature_hier.measures.intervals import Estimate, ratio
+from premature_hier.measures.standards import mean_age_at_death, undividable
 from premature_hier.tables import (
     DERIVED,
     FEW_SURVIVORS,

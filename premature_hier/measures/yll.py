@@ -12,7 +12,6 @@ from premature_hier.arguments import PositiveCount, checked
 from premature_hier.errors import InputError, warn
 from premature_hier.labels import leading
 from premature_hier.measures import provenance
-from premature_hier.measures.age_pattern import hazard_at_open_age
 from premature_hier.measures.causes import OTHER, Causes, Hierarchy, united
 from premature_hier.measures.cells import TABLE_RATES
 from premature_hier.measures.counting import count_cells
@@ -32,6 +31,7 @@ from premature_hier.measures.standards import (
     STANDARD_LIFE,
     STANDARD_POPULATION,
     Standard,
+    hazard_at_open_age,
     life_expectancy,
     population_between,
 )

@@ -17,9 +17,9 @@ from premature_hier.engine.nuts import as_dataset
 from premature_hier.errors import InputError, warn
 from premature_hier.jobs import derive_seed
 from premature_hier.labels import runs
-from premature_hier.measures.age_pattern import USUAL_OPEN_AGE
 from premature_hier.measures.causes import Causes
 from premature_hier.measures.matching import DeathsByCause, LifeTable, deaths_by_cause
+from premature_hier.measures.standards import USUAL_OPEN_AGE
 from premature_hier.model import contrasts, two_curves
 from premature_hier.model.contrasts import QUANTITIES, Side
 from premature_hier.model.group import DeathsByAge
