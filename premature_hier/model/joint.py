@@ -26,15 +26,17 @@ from premature_hier.model.joint_sampling import (
     EARLY_AGE,
     JOINT_DIMS,
     NEVER_MOVED,
+    Partitions,
     as_drawn,
     check_joint,
     labelled,
+    labels_of,
     of_drawn_group,
     sample_joint,
+    search_partitions,
     together,
 )
 from premature_hier.model.modes import search_modes
-from premature_hier.model.partitions import Partitions, labels_of, search_partitions
 from premature_hier.model.sampling import rule_is_fine_enough, straightened
 from premature_hier.model.two_curves import SENESCENT
 from premature_hier.names import count

@@ -30,13 +30,16 @@ from premature_hier.model.density import ALPHA_OFFSET, DIMS, PARAMETERS, Model, 
 from premature_hier.model.group import DeathsByAge, Group
 from premature_hier.model.likelihoods import FINEST, LIKELIHOODS, rule_for
 from premature_hier.model.modes import (
+    Covariance,
+    Mode,
     Search,
+    climb,
     collapsed,
     find_confinement,
+    joint_derivatives,
     rough_start,
     search_modes,
 )
-from premature_hier.model.newton import Covariance, Mode, climb, joint_derivatives
 from premature_hier.model.priors import (
     CONCENTRATION_LOG_SD,
     CONCENTRATION_MEDIAN,

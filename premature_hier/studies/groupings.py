@@ -21,8 +21,7 @@ from premature_hier.model.fitting import FitOptions, plan_fit, takes_fit_options
 from premature_hier.model.group import DeathsByAge, Group, check_one_table_each
 from premature_hier.model.joint import JointGroups, plan_joint, run_joint
 from premature_hier.model.likelihoods import Multinomial, Overdispersed
-from premature_hier.model.modes import search_modes
-from premature_hier.model.newton import climb
+from premature_hier.model.modes import climb, search_modes
 from premature_hier.model.two_curves import SENESCENT, Curve, senescent_curve
 from premature_hier.names import count, listing, match, one_or_several
 from premature_hier.studies.clustering import SuggestedGroups, membership

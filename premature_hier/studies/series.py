@@ -28,7 +28,7 @@ from premature_hier.model.density import ALPHA_APART, Model
 from premature_hier.model.fit import Fit, FitPlan
 from premature_hier.model.fitting import FitOptions, plan_fit, takes_fit_options
 from premature_hier.model.group import check_named, check_one_sex, group_tables
-from premature_hier.model.newton import climb_own
+from premature_hier.model.modes import climb_own
 from premature_hier.model.priors import Priors
 from premature_hier.model.two_curves import Values, mean_age, of_members
 from premature_hier.names import fold, listing, match_each, one_or_several

@@ -9,10 +9,15 @@ from scipy.special import logsumexp, softmax
 
 from premature_hier.engine.compile import PLAIN_VARIABLE, quiet
 from premature_hier.model.density import PARAMETERS, flatten, unflatten
-from premature_hier.model.joint_sampling import joint_data, joint_program, joint_start
+from premature_hier.model.joint_sampling import (
+    joint_data,
+    joint_program,
+    joint_start,
+    labels_of,
+    search_partitions,
+)
 from premature_hier.model.likelihoods import FINEST
 from premature_hier.model.modes import search_modes
-from premature_hier.model.partitions import labels_of, search_partitions
 from premature_hier.model.sampling import Whitening
 from premature_hier.model.two_curves import SENESCENT
 from tests.fakes import plan_of
