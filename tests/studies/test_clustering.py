@@ -39,7 +39,7 @@ def same_partition(groups, truth):
 @pytest.mark.parametrize(
     "kinds",
     [
-        [(84, 0.1), (78, 0.1)],
+        pytest.param([(84, 0.1), (78, 0.1)], marks=pytest.mark.slow),
         [(84, 0.1), (81, 0.1), (68, 0.1)],
         [(84, 0.08), (84, 0.3), (77, 0.08), (77, 0.3)],
     ],

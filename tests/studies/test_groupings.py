@@ -6,6 +6,7 @@ from scipy import stats
 import premature_hier as ph
 from premature_hier.model.density import Model
 from premature_hier.model.group import DeathsByAge, Group
+from premature_hier.model.likelihoods import Multinomial
 from premature_hier.studies import groupings
 from premature_hier.studies.groupings import score_belonging, verdicts
 from premature_hier.studies.latam import paper_groups
@@ -127,7 +128,10 @@ def table(name, peak, alpha):
 
 
 def scored(**groups):
-    models = {name: Model(Group(tuple(tables)), ANCHORED) for name, tables in groups.items()}
+    models = {
+        name: Model(Group(tuple(tables)), ANCHORED, Multinomial())
+        for name, tables in groups.items()
+    }
     rows = score_belonging(models, progress=False)
     return rows.set_index(["group", "population"])
 

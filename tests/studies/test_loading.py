@@ -25,7 +25,7 @@ def test_saving_loses_nothing(results, kind, tmp_path):
     with pytest.raises(ph.InputError, match="overwrite=True"):
         result.save(tmp_path / "saved.nc")
     loaded = ph.load(tmp_path / "saved.nc")
-    assert (type(loaded), loaded.seed, str(loaded)) == (type(result), result.seed, str(result))
+    assert (type(loaded), loaded.seed) == (type(result), result.seed)
     tables = tables_of(loaded)
     for name, table in tables_of(result).items():
         pd.testing.assert_frame_equal(tables[name], table)

@@ -251,13 +251,13 @@ def test_a_baseline_in_trouble(stan, small_tables):
         ph.sensitivity(small_tables)
 
 
-def test_own_alternatives_are_named_after_all_that_they_change(stan, long_tables, small_fit):
+def test_own_alternatives_are_named_after_all_that_they_change(stan, long_tables):
     own = [
         {"likelihood": "imputed"},
         {"priors": "anchored", "gap": 25},
         {"priors": "anchored"},
         {"leave_out": [CR, PA], "min_age": 15},
-        {"reference": small_fit},
+        {"reference": fake_fit(long_tables)},
         {"sample_size": {CR: 900, EC: 4000, PA: 800}},
         {"sample_size": {CR: 901, EC: 4000, PA: 800}},
         {"senescent_sd_max": 9},
@@ -301,12 +301,15 @@ def test_bad_alternatives_are_refused_before_any_fit(stan, small_tables, argumen
     assert not stan.plans
 
 
-def test_with_stan_each_refit_is_the_fit_that_its_changes_describe(small_tables, small_fit):
-    result = ph.sensitivity(small_tables, alternatives={"mine": {"priors": "anchored"}}, seed=1)
-    xr.testing.assert_equal(result.baseline.alpha, small_fit.alpha)
+@pytest.mark.filterwarnings("ignore::premature_hier.ConvergenceWarning")
+def test_with_stan_each_refit_is_the_fit_that_its_changes_describe(small_tables):
+    brief = {"chains": 1, "draws": 20, "warmup": 50}
+    own = {"mine": {"priors": "anchored"}}
+    result = ph.sensitivity(small_tables, alternatives=own, seed=1, **brief)
+    xr.testing.assert_equal(result.baseline.alpha, ph.fit(small_tables, seed=1, **brief).alpha)
     seed = result.alternatives().loc["mine", "seed"]
-    alone = ph.fit(small_tables, priors="anchored", seed=seed).summary()["mean"]
-    np.testing.assert_allclose(result.summary()["shift"], alone - small_fit.summary()["mean"])
+    alone = ph.fit(small_tables, priors="anchored", seed=seed, **brief)
+    xr.testing.assert_equal(result.fits["mine"].alpha, alone.alpha)
 
 
 def test_the_one_alternative_that_turns_a_difference_is_named(stan, small_tables):
