@@ -379,7 +379,7 @@ def compare_rates(
         "overlaps": pairs.shared > 0,
         "standard_population": standard.name,
         "interval": ours.sums[measure].method(),
-        **provenance.marker(frame),
+        **provenance.marker(theirs.cells.labels),
         **cells.beside,
         **provenance.of_sides(
             {"value observed": cells.beside.get(DERIVED), "reference": of_theirs}

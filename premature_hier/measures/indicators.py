@@ -151,6 +151,7 @@ def _indicators(
         reference = Reference.find(against, frame, request)
         built, others = map(life_tables_of, reference.sides(frame))
         rows, of_reference = _compared(_measures(built.tables, standard), others.tables, reference)
+        rows = rows.assign(**provenance.marker(others.tables))
     rows = rows.assign(**provenance.of_tables(built.tables, of_reference, built.derived, **_AGES))
     keys = key_columns(built.tables)
     if len(built.lost) or any(is_numbered(rows[x]) for x in keys if x not in ("year", "period")):

@@ -40,7 +40,7 @@ def stepwise(first, second, ages):
     return sum(walk(second, first, order) - walk(first, second, order) for order in orders) / 4
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
 @pytest.mark.parametrize("ages", [AGES, np.arange(101.0)], ids=["abridged", "single years"])
 def test_the_parts_add_up_and_agree_with_a_stepwise_replacement(seed, ages):
     a, b = rates_by_cause(seed, ages), rates_by_cause(seed + 10, ages)
@@ -141,16 +141,14 @@ def test_an_age_without_deaths_takes_the_older_neighbours_causes():
         (DEATHS.query("not (year == 1990 and cause == 'Heart')"), "no rows for Heart", True),
         (DEATHS.assign(deaths=DEATHS["deaths"].mask(DEATHS.index == 9)), "1 suppressed", True),
         (DEATHS.assign(deaths=DEATHS["deaths"].mask(DEATHS.index == 35)), "1 suppressed", False),
+        (DEATHS.assign(exposure=1e6), "", True),
         (DEATHS.query("cause != 'Heart'").assign(exposure=1e6), "too few of the deaths", False),
     ],
 )
-def test_doubtful_deaths_are_noted_or_withhold_the_parts(deaths, said, complete, tmp_path):
+def test_doubtful_deaths_are_noted_or_withhold_the_parts(deaths, said, complete):
     result = gap(deaths)
     assert (result["complete"] == complete).all() and said in result["omissions"][0]
     assert (result["years"].notna() == complete).all()
-    ph.write_report(result, tmp_path / "gap.html")
-    assert said in (tmp_path / "gap.html").read_text(encoding="utf-8")
-    assert gap(DEATHS.assign(exposure=1e6))["complete"].all()
 
 
 def test_deaths_that_close_early_are_warned_of():

@@ -237,3 +237,28 @@ def test_bad_input_is_refused(changes, message):
 def test_an_aapc_outside_the_series_is_refused(span):
     with pytest.raises(ph.InputError, match="2000 to 2007"):
         ph.joinpoint(**GOOD).aapc_between(*span)
+
+
+DATED = np.arange(2000, 2020)
+FALLING = 100 * 0.98 ** (DATED - 2000)
+
+
+def test_dates_are_years():
+    dates = pd.date_range("2000", periods=20, freq="YS")
+    for years in (dates, pd.Series(dates), dates.to_numpy(), dates.to_period("Y")):
+        assert ph.joinpoint(years, FALLING).aapc == pytest.approx(-2)
+
+
+def test_series_are_never_paired_against_their_index():
+    for years, values in (
+        (pd.Series(DATED), pd.Series(FALLING)[::-1]),
+        (DATED, pd.Series(FALLING, DATED)[::-1]),
+    ):
+        with pytest.raises(ph.InputError, match="another order"):
+            ph.joinpoint(years, values)
+    assert ph.joinpoint(pd.Series(DATED)[::-1], pd.Series(FALLING)[::-1]).aapc == pytest.approx(-2)
+
+
+def test_swapped_years_and_values_are_refused():
+    with pytest.raises(ph.InputError, match="years first"):
+        ph.joinpoint(FALLING, DATED)

@@ -1,289 +1,246 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import premature_hier as ph
 
 pytestmark = pytest.mark.filterwarnings("ignore:the DataFrame")  # the reader's own warnings
 
-AGES = [0, 25, 50, 75]
-WEIGHTS = pd.Series([0.4, 0.3, 0.2, 0.1], AGES)
-OWN = {"standard_population": WEIGHTS}
-Z = stats.norm.ppf(0.975)
+MEASURES = [
+    ph.death_rate,
+    ph.probability_of_dying,
+    ph.share_of_deaths,
+    ph.standardised_rate,
+    ph.pyll,
+]
+FIVES = np.arange(0, 90, 5)
+
+
+def gompertz(age):
+    return np.exp(-5e-5 / 0.09 * np.expm1(0.09 * age))
+
+
+def person_years(a, b):
+    return integrate.quad(gompertz, a, min(b, 130))[0]
 
 
 @pytest.fixture(scope="module")
-def deaths():
-    random = np.random.default_rng(1)
-    levels = [["North", "South", "West"], ["male", "female"], range(2018, 2024), AGES]
-    people = pd.MultiIndex.from_product(levels, names=["district", "sex", "year", "age"])
-    people = people.to_frame(index=False).assign(population="Land")
-    people["width"] = np.where(people["age"] == 75, np.inf, 25)
-    people["exposure"] = random.integers(5_000, 20_000, len(people))
-    risk = people["district"].map({"North": 1.5, "South": 1, "West": 0.5})
-    rows = people.assign(mean=people["exposure"] * risk * 4e-4 * np.exp(0.05 * people["age"]))
-    rows = rows.merge(pd.DataFrame({"cause": ["C34.9", "I21.9", "R99"]}), how="cross")
-    return rows.assign(deaths=random.poisson(rows.pop("mean")))
+def exact():
+    """A five-year table of a Gompertz law, every column exact."""
+    ends = np.r_[FIVES[1:], np.inf]
+    lx, Lx = gompertz(FIVES), np.array(list(map(person_years, FIVES, ends)))
+    dx = -np.diff(lx, append=0)
+    Tx = Lx[::-1].cumsum()[::-1]
+    columns = {"mx": dx / Lx, "qx": dx / lx, "ax": (Lx - 5 * (lx - dx)) / dx, "ex": Tx / lx}
+    columns |= {"lx": 1e5 * lx, "dx": 1e5 * dx, "Lx": 1e5 * Lx, "Tx": 1e5 * Tx}
+    return ph.read_life_tables(pd.DataFrame({"population": "A", "age": FIVES, **columns}))
 
 
-def by_hand(rows):
-    """Return deaths and person-years by age under 75, the standardised rate and its variance."""
-    rows = rows[rows["age"] < 75]
-    people = rows.drop_duplicates(["district", "sex", "year", "age"])
-    d, n = rows.groupby("age")["deaths"].sum(), people.groupby("age")["exposure"].sum()
-    per_death = 1e5 * WEIGHTS[:3] / 0.9 / n
-    return d, n, (per_death * d).sum(), (per_death**2 * d).sum()
+def counts(cause="All causes", scale=1.0, **more):
+    deaths = scale * np.round(20 * np.exp(0.06 * FIVES))
+    ages = {"age": FIVES, "width": np.r_[np.diff(FIVES), np.inf]}
+    columns = {"deaths": deaths, "exposure": 2e5 - 2000 * FIVES, **more}
+    return pd.DataFrame({"population": "A", "cause": cause, **ages, **columns})
 
 
-def test_each_rate_is_that_of_pandas_and_of_its_own_function(deaths):
-    options = {"by": ["district", "year"], "sex": "male", "causes": "I21"}
-    result = ph.rates(deaths, **options, **OWN)
-    d, n, rate, _ = by_hand(
-        deaths.query("district == 'North' and sex == 'male' and year == 2018 and cause == 'I21.9'")
-    )
-    first = result.iloc[0]
-    assert first[["deaths", "person_years"]].tolist() == [d.sum(), n.sum()]
-    assert first["standardised_rate"] == pytest.approx(rate)
-    assert (d * [50, 25, 0]).sum() < first["pyll"] < (d * [75, 37.5, 12.5]).sum()
-    options |= {"from_age": 0, "to_age": 75}
-    alone = {
-        "crude_rate_upper": 1e5 * ph.death_rate(deaths, **options)["upper"],
-        "lower": ph.standardised_rate(deaths, **options, **OWN)["lower"],
-        "standardised_pyll": ph.pyll(deaths, **options, **OWN)["standardised_rate"],
-        "probability_of_dying_lower": ph.probability_of_dying(deaths, **options)["lower"],
+def value(measure, *arguments, **options):
+    return measure(*arguments, **options)[measure.__name__].item()
+
+
+@pytest.mark.filterwarnings("ignore:year='latest'")
+def test_m30_64_matches_table_1(shared):
+    rates = ph.death_rate(shared / "data/lambda/LAMbDA_LF.csv", sex="male", year="latest")
+    both = pd.read_csv(shared / "expected/published_table1.csv").merge(rates, on="population")
+    assert len(both) == 18
+    np.testing.assert_allclose(both["death_rate"], both["m30_64"], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "tolerance"), [(30, 65, 1e-9), (32, 67.5, 1e-3), (61, 63, 3e-3)]
+)
+def test_life_table_measures_follow_the_law_behind_the_table(exact, a, b, tolerance):
+    dying = gompertz(a) - gompertz(b)
+    right = {
+        ph.death_rate: dying / person_years(a, b),
+        ph.probability_of_dying: dying / gompertz(a),
+        ph.share_of_deaths: dying,
+        ph.pyll: 1e5 * ((b - a) * gompertz(a) - person_years(a, b)),
     }
-    for column, expected in alone.items():
-        np.testing.assert_allclose(result[column], expected)
+    for measure, expected in right.items():
+        assert value(measure, exact, from_age=a, to_age=b) == pytest.approx(expected, rel=tolerance)
 
 
-def test_pooled_years_are_named_and_periods_pool_their_own(deaths):
-    north = deaths[deaths["district"] == "North"]
-    assert ph.rates(north, by="sex")["period"].tolist() == ["2018-2023"] * 2
-    result = ph.rates(north, sex="both", periods=[2018, "2021-2023"], **OWN)
-    assert result[["year", "period"]].to_numpy().tolist() == [[2018, "2018"], [2022, "2021-2023"]]
-    assert result["standardised_rate"][1] == pytest.approx(by_hand(north.query("year > 2020"))[2])
-    with pytest.raises(ph.InputError, match="do not overlap"):
-        ph.rates(north, periods=[range(2018, 2021), range(2020, 2023)])
-    with pytest.raises(ph.InputError, match="no deaths for 2024"):
-        ph.rates(north, periods=range(2022, 2025))
+def test_the_standardised_rate_of_a_table_weights_its_rates(exact):
+    rate = value(ph.standardised_rate, exact, from_age=60, to_age=75, standard_population="segi")
+    assert rate == pytest.approx(1e5 * np.average(exact["mx"][12:15], weights=[4, 3, 2]))
 
 
-@pytest.mark.filterwarnings("ignore:The data has no cause in")
-def test_the_default_ages_follow_the_causes_and_may_be_open(deaths):
-    fitted = deaths.assign(age=deaths["age"].replace({25: 30, 75: 70})).drop(columns="width")
-    assert ph.rates(fitted, causes="sdg_3_4_1").loc[0, ["from_age", "to_age"]].tolist() == [30, 70]
-    row = ph.rates(deaths, to_age=np.inf).iloc[0]
-    assert row["standardised_rate"] > 0
-    assert row[["pyll", "probability_of_dying"]].isna().all()
+def test_the_rate_at_all_ages_is_one_over_e0(exact):
+    assert value(ph.death_rate, exact, from_age=0, to_age=np.inf) == pytest.approx(1 / exact.ex[0])
 
 
-def test_without_people_there_are_numbers_and_without_counts_rates(deaths, small_tables):
-    numbers = ph.rates(deaths.drop(columns="exposure"))
-    assert numbers["deaths"].sum() == deaths.query("age < 75")["deaths"].sum()
-    assert numbers[["standardised_rate", "person_years"]].isna().all(axis=None)
-    assert set(numbers["interval"]) == {"Dobson"}
-    of_tables = ph.rates(small_tables)
-    assert of_tables[["deaths", "crude_rate", "pyll", "lower"]].isna().all(axis=None)
-    survivors = small_tables.query("age == 75")["lx"] / 1e5
-    np.testing.assert_allclose(of_tables["probability_of_dying"], 1 - survivors)
-
-
-def by_cause(tables):
-    """Deaths that are a quarter from cancer before 50, and half from then on."""
-    rows = tables[["population", "sex", "year", "age", "width"]].assign(deaths=40.0)
-    cancer = rows.assign(cause="C34", deaths=np.where(rows["age"] < 50, 10, 20))
-    return pd.concat([cancer, rows.assign(cause="I21", deaths=40 - cancer["deaths"])])
-
-
-def test_a_life_table_s_rates_stand_in_for_exposures(small_tables):
-    counts, young = by_cause(small_tables), {"from_age": 0, "to_age": 50}
-    whole = ph.standardised_rate(small_tables, from_age=5, to_age=50)["standardised_rate"]
-    found = ph.rates(counts, life_tables=small_tables, causes="C34", from_age=5, to_age=50)
-    np.testing.assert_allclose(found["standardised_rate"], whole / 4)
-    assert set(found["basis"]) == {"counts and life table"}
-    by_age = ph.yll(
-        counts, life_tables=small_tables, by=["population", "age"], standard_life={0: 1}
+@pytest.mark.parametrize("measure", MEASURES)
+@pytest.mark.parametrize("to_age", [65, 72])
+def test_single_year_and_abridged_tables_agree(measure, to_age):
+    single = ph.sample_tables("us")
+    fine, coarse = (
+        measure(t, to_age=to_age)[measure.__name__] for t in (single, ph.abridge(single))
     )
-    np.testing.assert_allclose(by_age["rate"], 1e5 * small_tables["mx"])
-    with pytest.warns(ph.DataWarning, match=r"Left out 1 table .*Panama"):
-        ph.death_rate(counts, life_tables=small_tables.query("population != 'Panama'"), **young)
+    np.testing.assert_allclose(coarse, fine, rtol=3e-3)
 
 
+@pytest.mark.parametrize("measure", MEASURES)
+def test_a_limit_inside_the_open_group_is_refused(exact, measure):
+    for source in (exact, counts()):
+        assert value(measure, source, to_age=85) > 0
+        with pytest.raises(ph.InputError, match=r"A: the limit 87 .* open age group 85\+"):
+            measure(source, to_age=87)
+
+
+@pytest.mark.parametrize("limits", [(65, 30), (-1, 65), (np.nan, 65), ("30", 65), (0, np.inf)])
+def test_impossible_limits_are_refused(exact, limits):
+    with pytest.raises(ph.InputError, match="_age"):
+        ph.probability_of_dying(exact, from_age=limits[0], to_age=limits[1])
+
+
+def test_a_table_without_real_counts_has_no_interval(exact):
+    row = ph.death_rate(exact).iloc[0]
+    assert (row["basis"], row["interval"]) == ("life table", "none")
+    assert np.isnan(row["lower"])
+
+
+@pytest.mark.parametrize("measure", MEASURES)
+def test_a_table_with_real_counts_has_an_interval_as_wide_as_theirs(measure):
+    deaths = counts()
+    table = measure(ph.read_life_tables(deaths.drop(columns="cause"))).iloc[0]
+    name, real = measure.__name__, measure(deaths).iloc[0]
+    assert table["lower"] < table[name] < table["upper"]
+    widths = [(row["upper"] - row["lower"]) / row[name] for row in (table, real)]
+    assert widths[0] == pytest.approx(widths[1], rel=0.35)
+
+
+def test_the_crude_rate_of_counts_has_byars_interval():
+    deaths, exposure = counts()[["deaths", "exposure"]][6:13].sum()
+    row = ph.death_rate(counts()).iloc[0]
+    assert (row["basis"], row["interval"]) == ("counts", "Byar")
+    exact = stats.chi2.ppf([0.025, 0.975], [2 * deaths, 2 * deaths + 2]) / 2
+    assert row["death_rate"] == pytest.approx(deaths / exposure)
+    assert [row["lower"], row["upper"]] == pytest.approx(exact / exposure, rel=1e-5)
+
+
+def test_the_standardised_rate_of_counts_has_dobsons_interval():
+    deaths, exposure = counts()[["deaths", "exposure"]][12:15].to_numpy().T
+    c, observed = 1e5 * np.array([4, 3, 2]) / 9 / exposure, deaths.sum()
+    limits = stats.chi2.ppf([0.025, 0.975], [2 * observed, 2 * observed + 2]) / 2
+    expected = c @ deaths + np.sqrt(c**2 @ deaths / observed) * (limits - observed)
+    row = ph.standardised_rate(counts(), from_age=60, standard_population="segi").iloc[0]
+    assert [row["lower"], row["upper"]] == pytest.approx(expected, rel=1e-5)
+    assert (row["interval"], row["standard_population"]) == ("Dobson", "segi")
+
+
+def test_sdg_3_4_1_sums_the_rates_of_the_four_diseases():
+    scales = {"I21.9": 1, "C50": 0.5, "E11": 0.25, "J44": 0.25, "J18": 3, "D01": 3}
+    deaths = pd.concat(counts(code, scale) for code, scale in scales.items())
+    m = 2 * (counts()["deaths"] / counts()["exposure"])[6:14]
+    expected = 1 - np.prod(1 - 5 * m / (1 + 2.5 * m))
+    assert value(ph.probability_of_dying, deaths, causes="sdg_3_4_1") == pytest.approx(expected)
+    assert len(ph.probability_of_dying(deaths, causes="major_ncds")) == 4
+
+
+def test_single_years_are_summed_to_five_for_the_probability():
+    coarse = counts()[:-1]
+    fine = coarse.loc[coarse.index.repeat(5)].assign(age=np.arange(85), width=1)
+    fine = fine.assign(deaths=fine["deaths"] * np.tile([0, 0.1, 0.2, 0.3, 0.4], 17))
+    fine = fine.assign(exposure=fine["exposure"] / 5)
+    assert value(ph.probability_of_dying, fine) == pytest.approx(
+        value(ph.probability_of_dying, coarse)
+    )
+
+
+def test_the_probability_stays_below_one_at_any_rate():
+    chances = [
+        value(ph.probability_of_dying, counts(deaths=m * 1e3, exposure=1e3), from_age=80, to_age=85)
+        for m in (0.1, 0.2, 0.21, 0.4, 0.6, 1)
+    ]
+    assert chances == sorted(chances)
+    assert chances[-1] < 1
+
+
+def test_pyll_and_the_share_need_no_exposures():
+    deaths = counts().drop(columns="exposure")
+    row = ph.pyll(deaths, to_age=70).iloc[0]
+    assert row["pyll"] == pytest.approx(deaths["deaths"][:14] @ (67.5 - FIVES[:14]))
+    assert np.isnan(row["rate"])
+    share = deaths["deaths"][:13].sum() / deaths["deaths"].sum()
+    assert value(ph.share_of_deaths, deaths) == pytest.approx(share)
+    with pytest.raises(ph.InputError, match="exposures="):
+        ph.death_rate(deaths)
+
+
+def test_a_group_that_a_limit_cuts_is_divided_on_a_rising_hazard(small_tables):
+    table = small_tables.query("population == 'Panama'")
+    fine = pd.DataFrame({"age": table["age"], "deaths": table["dx"], "exposure": table["Lx"]})
+    fine = fine.assign(width=table["width"])
+    tens = fine.groupby(fine["age"].replace({70: 65}), as_index=False).sum()
+    tens = tens.assign(age=fine["age"][fine["age"] != 70].to_numpy())
+    for measure in (ph.death_rate, ph.probability_of_dying):
+        right = value(measure, fine, from_age=60, to_age=70)
+        assert value(measure, tens, from_age=60, to_age=70) == pytest.approx(right, rel=0.03)
+    wide = pd.DataFrame({"age": ["0-64", "65-84", "85+"], "deaths": 100, "exposure": 1e4})
+    with pytest.raises(ph.InputError, match=r"65-84, which is too wide.*65 or 85"):
+        ph.rates(wide)
+
+
+def test_only_omissions_between_the_limits_matter():
+    deaths = counts()
+    deaths.loc[1, "deaths"] = np.nan
+    assert ph.death_rate(deaths)["complete"].item()
+    with pytest.warns(ph.DataWarning, match="1 suppressed"):
+        assert not ph.death_rate(deaths, from_age=0)["complete"].item()
+
+
+def test_a_share_is_marked_when_a_cause_has_no_rows_between_the_limits():
+    deaths = pd.concat([counts("Falls")[14:], counts("Cancer")])
+    with pytest.warns(ph.DataWarning, match="no rows at ages 0-69"):
+        shares = ph.share_of_deaths(deaths, by="cause").set_index("cause")
+    assert shares["complete"].to_dict() == {"Falls": False, "Cancer": True}
+
+
+def test_causes_are_refused_for_life_tables(exact):
+    with pytest.raises(ph.InputError, match="need counts of deaths"):
+        ph.death_rate(exact, causes="major_ncds")
+
+
+def test_czech_causes_give_nearly_the_life_tables_probability(shared):
+    options = {"sex": "male", "year": 2010}
+    counted = ph.probability_of_dying(
+        shared / "data/deaths/hcd_CZE_d_interm_idr.csv",
+        exposures=shared / "data/hmd/CZE.Exposures_1x1.txt",
+        **options,
+    ).iloc[0]
+    tabled = value(ph.probability_of_dying, shared / "data/hmd/CZE.mltper_1x1.txt", **options)
+    assert counted["lower"] < tabled < counted["upper"]
+    assert counted["upper"] - counted["lower"] < 0.01
+
+
+@pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
 @pytest.mark.parametrize(
-    ("change", "message"),
+    ("name", "basis"),
     [
-        (lambda rows: rows.assign(exposure=1e4), "leave out life_tables="),
-        (lambda rows: rows[rows["cause"] == "C34"], "only from C34"),
-        (lambda rows: pd.concat(rows.assign(race=x) for x in "ab"), "share their life table"),
+        ("publishers/istat_Italia_2014_Maschi.csv", "life table"),
+        ("lambda/tables_LAMBDA.csv", "life table"),
+        ("deaths/wonder_allcause_single_age_2019-2020.txt", "counts"),
     ],
 )
-def test_deaths_that_are_not_the_table_s_are_refused(small_tables, change, message):
-    with pytest.raises(ph.InputError, match=message):
-        ph.rates(change(by_cause(small_tables)), life_tables=small_tables)
+def test_a_file_is_taken_for_what_it_is(shared, name, basis):
+    assert set(ph.share_of_deaths(shared / "data" / name)["basis"]) == {basis}
 
 
-@pytest.mark.parametrize(
-    ("against", "options", "ours", "theirs", "overlaps"),
-    [
-        ("all", {"by": "district"}, "district == 'North'", "year > 0", True),
-        ("south", {"by": []}, "district == 'North'", "district == 'South'", False),
-        (["South", "West"], {"by": []}, "district == 'North'", "district != 'North'", False),
-        (
-            {"district": "all"},
-            {"year": 2020, "sex": "both"},
-            "district == 'North' and year == 2020",
-            "year == 2020",
-            True,
-        ),
-        (
-            "women",
-            {"by": "district", "sex": "male"},
-            "district == 'North' and sex == 'male'",
-            "district == 'North' and sex == 'female'",
-            False,
-        ),
-        (
-            "2018-2019",
-            {"by": "district", "year": [2022, 2023]},
-            "district == 'North' and year >= 2022",
-            "district == 'North' and year <= 2019",
-            False,
-        ),
-        (
-            range(2018, 2021),
-            {"by": "district", "periods": [range(2018, 2021), range(2021, 2024)]},
-            "district == 'North' and year > 2020",
-            "district == 'North' and year <= 2020",
-            False,
-        ),
-    ],
-)
-@pytest.mark.filterwarnings("error:The deaths and exposures were added")
-def test_a_comparison_is_that_of_pandas(deaths, against, options, ours, theirs, overlaps):
-    row = ph.compare_rates(deaths, against, **options, **OWN).iloc[0]
-    (d, n, a, a_variance), (e, m, b, b_variance) = (
-        by_hand(deaths.query(x)) for x in (ours, theirs)
+def test_plain_deaths_keep_the_readers_warnings(tmp_path):
+    counts().drop(columns=["cause", "exposure"]).drop(index=3).to_csv(
+        tmp_path / "a.csv", index=False
     )
-    smaller = d if d.sum() < e.sum() else e
-    covariance = overlaps * ((1e5 * WEIGHTS[:3] / 0.9) ** 2 / (n * m) * smaller).sum()
-    spread = np.exp(Z * np.sqrt(a_variance / a**2 + b_variance / b**2 - 2 * covariance / (a * b)))
-    limits = [a / b / spread, a / b * spread]
-    assert row[["ratio", "ratio_lower", "ratio_upper"]].tolist() == pytest.approx([a / b, *limits])
-    assert row["verdict"] == (
-        "higher" if limits[0] > 1 else "lower" if limits[1] < 1 else "similar"
-    )
-    assert row["difference"] == pytest.approx(a - b)
-    width = row["difference_upper"] - row["difference_lower"]
-    assert width == pytest.approx(
-        2 * Z * np.sqrt(a_variance + b_variance - 2 * covariance), rel=0.03
-    )
-    expected = (n * e / m).sum()
-    variance = 1 / d.sum() + ((n / m) ** 2 * e).sum() / expected**2
-    variance -= 2 * overlaps * (n / m * smaller).sum() / (d.sum() * expected)
-    limits = d.sum() / expected * np.exp(Z * np.sqrt(variance) * np.array([-1, 1]))
-    assert row[["observed", "expected"]].tolist() == pytest.approx([d.sum(), expected])
-    assert row[["smr_lower", "smr_upper"]].tolist() == pytest.approx(limits, rel=2e-3)
-    assert row["overlaps"] == overlaps
-
-
-def test_expected_deaths_add_up_to_the_whole_s_for_each_cause(deaths):
-    result = ph.compare_rates(deaths, "all", by="district", causes="preventable", other=True)
-    totals = result.groupby("cause")[["observed", "expected"]].sum()
-    np.testing.assert_allclose(totals["observed"], totals["expected"])
-    assert result.query("cause == 'other'")["verdict"].tolist() == ["higher", "similar", "lower"]
-
-
-def test_the_reference_need_not_be_chosen_and_is_not_compared_with_itself(deaths):
-    areas = deaths.drop(columns="population").rename(columns={"district": "population"})
-    every = ph.compare_rates(areas, "all", by="population").set_index("population")
-    one = ph.compare_rates(areas, "all", by="population", populations="West")
-    assert one["ratio"].tolist() == pytest.approx([every.loc["West", "ratio"]])
-    assert ph.compare_rates(areas, "West", by=[])["population"].tolist() == ["North", "South"]
-
-
-def test_a_region_stands_for_its_districts_and_a_code_for_its_name(deaths):
-    region = deaths["district"].map({"North": "Upper", "South": "Lower", "West": "Lower"})
-    nested = deaths.assign(region=region, area_code=deaths["district"].str[0] + "1")
-    options = {"sex": "male", "year": 2020}
-    for named, plain in ("Lower", ["South", "West"]), ("South", "South"):
-        found = ph.compare_rates(nested, named, **options)
-        expected = ph.compare_rates(deaths, plain, **options)
-        assert found["ratio"].tolist() == pytest.approx(expected["ratio"].tolist())
-    within = ph.compare_rates(nested, {"district": "all"}, **options)
-    assert within["ratio"][0] == 1  # North is all of its region
-
-
-def test_a_reference_that_is_lacking_or_of_other_years_is_noted(deaths):
-    gap = deaths.query("not (district == 'South' and year == 2023)")
-    with pytest.warns(ph.DataWarning, match="no reference"):
-        result = ph.compare_rates(gap, "South", sex="male", year=[2022, 2023])
-    assert result[["ratio", "smr", "verdict"]].isna().sum().tolist() == [2, 2, 2]
-    assert "of other years" in ph.compare_rates(gap, "South", by=[])["omissions"][0]
-
-
-def test_each_area_s_latest_year_meets_that_year_of_the_reference(deaths):
-    areas = deaths.drop(columns="population").rename(columns={"district": "population"})
-    early = areas.query("population != 'West' or year < 2021")
-    found = ph.compare_rates(early, "South", year="latest", sex="male").set_index("population")
-    expected = ph.compare_rates(areas, "South", year=2020, sex="male").set_index("population")
-    assert found.loc["West", "ratio"] == pytest.approx(expected.loc["West", "ratio"])
-    with pytest.raises(ph.InputError, match="2023, has no data for those who were chosen"):
-        ph.compare_rates(early, 2023, populations="West")
-    assert "of other years" in ph.compare_rates(early, "2020-2021", year=2018)["omissions"].iloc[-1]
-
-
-def test_no_deaths_have_a_ratio_of_zero_and_an_upper_limit():
-    counts = pd.DataFrame({"population": ["A", "B"], "age": "0-74", "deaths": [0, 400]})
-    row = ph.compare_rates(counts.assign(exposure=[1e3, 1e5]), "B").iloc[0]
-    assert row[["ratio", "ratio_lower", "smr", "verdict"]].tolist() == [0, 0, 0, "similar"]
-    assert row["smr_upper"] == pytest.approx(-np.log(0.025) / 4 * np.exp(Z / 20))
-
-
-def test_life_tables_are_compared_without_intervals(small_tables):
-    result = ph.compare_rates(small_tables, "Panama", measure="probability_of_dying")
-    q = 1 - small_tables.query("age == 75")["lx"].to_numpy() / 1e5
-    np.testing.assert_allclose(result["ratio"], q[:2] / q[2])
-    assert result[["ratio_lower", "verdict", "smr"]].isna().all(axis=None)
-    with pytest.raises(ph.InputError, match="cannot be pooled"):
-        ph.compare_rates(small_tables, "all")
-
-
-@pytest.mark.parametrize(
-    ("against", "options", "message"),
-    [
-        ("Nort", {}, "not in the data. Did you mean North"),
-        (1999, {}, "no deaths for 1999"),
-        ({"district": "North", "sex": "male"}, {}, "names one area"),
-        ([], {}, "names one area"),
-        ({"distrct": "North"}, {}, "Did you mean district"),
-        (2020, {"year": 2020}, "nothing to compare with 2020 but itself"),
-        ("all", {"measure": "pyl"}, "Unknown measure"),
-        ("all", {"measure": "probability_of_dying", "to_age": np.inf}, "finite to_age"),
-    ],
-)
-def test_a_bad_reference_is_refused(deaths, against, options, message):
-    with pytest.raises(ph.InputError, match=message):
-        ph.compare_rates(deaths, against, **options)
-
-
-def test_a_label_in_two_columns_must_be_placed(deaths):
-    coded = deaths.assign(district=deaths["district"].replace("North", "2020"))
-    with pytest.raises(ph.InputError, match="could be a district or a year"):
-        ph.compare_rates(coded, "2020")
-
-
-@pytest.mark.parametrize("expected_deaths", [15, 200])
-def test_the_intervals_cover_the_true_values(expected_deaths):
-    random, runs = np.random.default_rng(expected_deaths), 1500
-    rate, people = np.array([1, 4, 20]) * 1e-3, np.array([[1, 2, 3], [30, 20, 10]])
-    people = people * expected_deaths / (1.3 * rate @ people[0])
-    levels = [range(runs), ["Area", "Reference"], ["0-24", "25-49", "50-74"]]
-    rows = pd.MultiIndex.from_product(levels, names=["year", "population", "age"]).to_frame(False)
-    rows["exposure"] = np.tile(people.ravel(), runs)
-    rows["deaths"] = random.poisson(np.tile((people * rate * [[1.3], [1]]).ravel(), runs))
-    result = ph.compare_rates(rows.assign(year=rows["year"] + 1000), "Reference", **OWN)
-    truth = {"ratio": 1.3, "difference": 0.3e5 * rate @ WEIGHTS[:3] / 0.9}
-    for name, true in truth.items():
-        covered = (result[f"{name}_lower"] <= true) & (true <= result[f"{name}_upper"])
-        assert 0.935 < covered.mean() < 0.975
+    with pytest.warns(ph.DataWarning) as caught:
+        assert ph.pyll(tmp_path / "a.csv")["omissions"].item() == "no rows at ages 15-19"
+    assert "gaps in the ages" in str(caught[0].message)

@@ -103,3 +103,9 @@ def test_a_users_standard_may_end_at_the_upper_limit():
 def test_bad_standards_are_refused(standard, to_age, message):
     with pytest.raises(InputError, match=message):
         population_between(standard, 0, to_age)
+
+
+def test_a_standard_may_be_indexed_by_labels():
+    standard = pd.Series([70, 30, 5], ["0-39", "40-84", "85_plus"])
+    _, lost = life_expectancy(standard, np.array([0.0, 40, 85]), np.array([40, 85, np.inf]))
+    assert lost.tolist() == [70, 30, 5]

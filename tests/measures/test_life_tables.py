@@ -78,7 +78,11 @@ def test_the_variance_is_chiang_s_with_silcocks_s_term(table, without_deaths_fro
 
 @pytest.mark.parametrize(
     ("table", "size", "least"),
-    [(ABRIDGED, 6000, 0.92), (SINGLE, 6000, 0.92), (ABRIDGED, 2e5, 0.935)],
+    [
+        (ABRIDGED, 6000, 0.92),
+        pytest.param(SINGLE, 6000, 0.92, marks=pytest.mark.slow),
+        pytest.param(ABRIDGED, 2e5, 0.935, marks=pytest.mark.slow),
+    ],
 )
 def test_the_intervals_cover(table, size, least):
     """Near 5,000 person-years they cover about 93%. Three standard errors here are 0.015."""
