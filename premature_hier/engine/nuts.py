@@ -124,7 +124,7 @@ def scout(
 
 def draw(target: Target, starts: Array, sampler: Sampler, seed: int, run: Run) -> Chains:
     """Tune the step size in the last two fifths of the warm-up, and then draw."""
-    options = _drawing(sampler, seed) | {"iter_warmup": sampler.warmup * 2 // 5}
+    options = _drawing(sampler, seed, warmup=sampler.warmup * 2 // 5)
     return _run_chains(target, starts.round(5), [0.2] * len(starts), "Sampling", run, **options)
 
 
@@ -133,11 +133,8 @@ def doubled(chains: Chains, sampler: Sampler, seed: int, run: Run) -> Chains:
 
     `sampler` is what they have run with so far. They need no further warm-up.
     """
-    options = _drawing(sampler, seed) | {
-        "iter_warmup": 0,
-        "adapt_engaged": False,
-        "adapt_delta": None,
-    }
+    options = _drawing(sampler, seed, warmup=0)
+    options.update(adapt_engaged=False, adapt_delta=None)
     step_sizes = chains.statistics["step_size"][:, -1].tolist()
     later = _run_chains(chains.target, chains.ends, step_sizes, "Sampling longer", run, **options)
 
@@ -172,9 +169,10 @@ def _joined(parts: Sequence[Arrays], axis: int) -> Arrays:
     return {name: np.concatenate([part[name] for part in parts], axis) for name in parts[0]}
 
 
-def _drawing(sampler: Sampler, seed: int) -> dict[str, Any]:
+def _drawing(sampler: Sampler, seed: int, warmup: int) -> dict[str, Any]:
     return {
         "seed": seed,
+        "iter_warmup": warmup,
         "iter_sampling": sampler.draws * sampler.thin,
         "thin": sampler.thin,
         "adapt_delta": sampler.adapt_delta,

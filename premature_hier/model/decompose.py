@@ -146,7 +146,7 @@ class Decomposition(Printable):
         peers = second or (sorted(set.intersection(*others)) if others else [])
         if others and not peers:
             raise InputError("No other population has parts in all its years: name the peers.")
-        flags, lacking = {}, []
+        flags, lacking = dict[Any, str](), []
         for year, rows in by_year:
             absent = [name for name in (*first, *peers) if name not in members[year]]
             if absent or not peers:
@@ -364,7 +364,7 @@ def _gathered(
         )
     draws, rows = {name: np.full(shape, np.nan) for name in QUANTITIES}, []
     for member, (parts, beside) in zip(members, divided, strict=True):
-        place = [coords[dim].index(label) for dim, label in member.key.items()]
+        place: list[Any] = [coords[dim].index(label) for dim, label in member.key.items()]
         columns = {**member.key, part: names}
         for name, values in parts.items():
             draws[name][:, :, *place] = values

@@ -4,7 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, replace
-from typing import Annotated, Any, ParamSpec, TypeVar
+from typing import Annotated, Any, ParamSpec, TypeVar, get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,8 @@ from premature_hier.model.sampling import Sampling
 from premature_hier.names import match, match_each, nearest, one_or_several
 from premature_hier.tables import SampleSize, read_life_tables, select
 
-P, R = ParamSpec("P"), TypeVar("R")
+P = ParamSpec("P")
+R = TypeVar("R")
 
 _MANY = 100  # populations, whose fit takes half a minute
 
@@ -62,8 +63,9 @@ def takes_fit_options(**refused: str) -> Callable[[Callable[P, R]], Callable[P, 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
         signature = inspect.signature(function)
         *named, _ = signature.parameters.values()
+        types = get_type_hints(FitOptions)  # without their ranges, which would clutter `help`
         options = {
-            name: parameter
+            name: parameter.replace(annotation=types[name])
             for name, parameter in inspect.signature(FitOptions).parameters.items()
             if name not in refused and name not in signature.parameters
         }

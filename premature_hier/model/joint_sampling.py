@@ -147,7 +147,7 @@ def _holding(model: Model, pooled: Mode, partition: Partition) -> Partitions:
     def loss(common: Array) -> float:
         terms = [part.log_density(m.own, np.r_[m.shared[:n], common]) for part, m in groups]
         # What the groups share has its prior once.
-        return -float(sum(own.sum() for own, _ in terms) + terms[0][1])
+        return -float(sum(members.sum() for members, _ in terms) + terms[0][1])
 
     common = minimize(loss, pooled.shared[n:], tol=0.01).x
     x = model.values_at(pooled.own, np.r_[pooled.shared[:n], common])
