@@ -45,13 +45,16 @@ def shown(
 ) -> Any:
     """Return a result's section, under its populations' new `names`, with advice as flags."""
     from premature_hier.report.sections import section
-    from premature_hier.studies.loading import renamed
 
-    names = names or {}
+    names, named = names or {}, result
+    if names:
+        from premature_hier.studies.loading import renamed
+
+        named = renamed(result, names)
     against = [names.get(name, name) for name in peers] if peers else None
-    part = section(renamed(result, names), against=against, **wording)
+    part = section(named, against=against, **wording)
     cautions = [caution._replace(text=as_flags(caution.text)) for caution in part.cautions]
-    prose = {name: as_flags(getattr(part, name)) for name in ("facts", "headline", "note")}
+    prose: Any = {name: as_flags(getattr(part, name)) for name in ("facts", "headline", "note")}
     return replace(part, result=result, cautions=cautions, **prose)
 
 
@@ -76,6 +79,7 @@ class Folder:
     def opened(self, command: str, options: Mapping[str, Any]) -> Iterator[None]:
         """Make the folder and lock it for a command, whose `options` are given by name."""
         self._command, self._options = command, options
+        self._claimed: list[str] = []
         self._request: str | None = None
         if self.out is None:
             yield
@@ -114,8 +118,9 @@ class Folder:
         """
         if request is not None:
             self._request = hashlib.sha256(repr(request).encode()).hexdigest()
+        self._claimed += [*" ".join(names).split(), "results.xlsx", PAGE]
         if self.out is not None:
-            self._refuse_clashes(self.out, [*" ".join(names).split(), "results.xlsx", PAGE])
+            self._refuse_clashes(self.out, self._claimed)
 
     def publish(self, output: Output, notes: Sequence[str]) -> None:
         """Write all of a run's files. `notes` are its warnings, for the report's reader."""
@@ -124,7 +129,7 @@ class Folder:
         from premature_hier.report.folder import contents
 
         record = _Record(out)
-        outdated = self._outdated(record, has_report=bool(output.sections))
+        outdated = self._outdated(record) if output.sections else set()
         kept = {name: by for name, by in record.commands.items() if name not in outdated}
         others = [name for name in kept if name not in output.files]
         if output.sections and (others := [n for n in others if not self._is_input(out / n)]):
@@ -147,8 +152,8 @@ class Folder:
         commands = unedited | dict.fromkeys(files, self._command)
         listed = json.dumps({"request": self._request, "commands": commands})
         with _staged(out, {**files, RECORD: listed.encode()}) as staging:
-            self._refuse_clashes(out, files)  # one may have appeared during the work
-            for name in files:
+            self._refuse_clashes(out, [*self._claimed, *files])  # again, after the long work
+            for name in [*self._claimed, *files]:
                 if os.path.lexists(out / name) and name not in record.commands:
                     _set_aside(out / name)
             # The report goes first and comes last, so that a folder with a report is whole.
@@ -176,7 +181,7 @@ class Folder:
         return named
 
     def _refuse_clashes(self, out: Path, names: Iterable[str]) -> None:
-        present = [name for name in names if os.path.lexists(out / name)]
+        present = [name for name in dict.fromkeys(names) if os.path.lexists(out / name)]
         for path in (out / name for name in present):
             if path.is_dir():
                 raise InputError(f"{path} is a folder, where a result would go. Move it.")
@@ -192,16 +197,14 @@ class Folder:
                 f"{out} already holds {listing(present)}. Choose another folder, or add --force."
             )
 
-    def _outdated(self, record: "_Record", has_report: bool) -> set[str]:
+    def _outdated(self, record: "_Record") -> set[str]:
         """Return the earlier files that would pass for this run's if they stayed."""
-        if not has_report:
-            return set()
         inputs = {name for name in record.commands if self._is_input(record.out / name)}
         names = {name for name in record.commands if name.endswith((".png", ".xlsx", ".html"))}
         same_command = {name for name, by in record.commands.items() if by == self._command}
         if not same_command & inputs:  # or this run builds on them
             names |= same_command
-        return (names & record.unedited) - inputs
+        return ((names & record.unedited) | (record.commands.keys() & self._claimed)) - inputs
 
     def _is_input(self, path: Path) -> bool:
         for value in self._options.values():

@@ -2,6 +2,7 @@
 
 import signal
 import sys
+from collections.abc import Callable
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import is_dataclass, replace
 from typing import Any
@@ -16,7 +17,7 @@ from premature_hier.errors import NO_MEMORY, InputError, StanError
 from premature_hier.names import printable
 
 # The commands import the library only when they run, so that --help is quick.
-COMMANDS = (
+COMMANDS: tuple[Callable[..., Output], ...] = (
     *(model.latam, model.fit, model.sensitivity, model.groups, model.series),
     *(inspection.tables, measures.indicators, measures.mixture, measures.rates, measures.yll),
     *(measures.gap, measures.trend, inspection.doctor),

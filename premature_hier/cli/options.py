@@ -135,7 +135,7 @@ class DeathsReading(Reading):
         }
 
     def read(
-        self, files: list[str], prefer: str, sex: str | None = None, pooled: bool = False
+        self, files: list[str], prefer: Any, sex: str | None = None, pooled: bool = False
     ) -> "pd.DataFrame":
         """Read life tables or deaths."""
         from premature_hier.tables import read

@@ -125,13 +125,22 @@ def test_a_folder_that_is_not_whole_has_no_report_and_can_be_mended(run, out, mo
     assert set(contents(out)) == before
 
 
-def test_force_removes_the_commands_other_files_unless_they_were_edited(run, out):
+@pytest.mark.parametrize("listed", [True, False])
+def test_force_leaves_no_table_that_would_pass_for_this_runs(run, out, listed):
     run("--against", 2010)
-    edit(out / "comparison.png", "edited")
+    edit(out / "comparison.csv", "edited")
+    if not listed:
+        (out / RECORD).unlink()
     run("--force")
-    assert not (out / "comparison.csv").exists()
-    run("--force")
-    assert (out / "comparison.png").read_text() == "edited"
+    assert not list(out.glob("comparison.???"))
+
+
+def test_force_removes_the_commands_other_files_unless_they_were_edited(cli, stan, tables, out):
+    groups = "groups", tables, "--year=2010", "--n-groups=2", "--min-size=1", "--out", out
+    assert cli(*groups, "--fit", "--no-belonging", "--draws", 20).code == 0
+    edit(out / "shifts.csv", "edited")
+    assert "also holds shifts.csv," in cli(*groups, "--force").err
+    assert not {"alpha.csv", "groupings.nc"} & contents(out).keys()
 
 
 def test_another_commands_tables_stay_and_the_report_disowns_them(run, out):
