@@ -82,11 +82,12 @@ def doctor(*, install: Annotated[bool, Parameter(alias="--repair")] = False) -> 
     from premature_hier.engine import toolchain
     from premature_hier.engine.compile import EXECUTABLE, programs_dir
     from premature_hier.jobs import usable_cores
-    from premature_hier.model.sampling import stan_program
     from premature_hier.report.overview import plain_text
 
     failure = None
     if install:
+        from premature_hier.model.sampling import stan_program
+
         try:
             for note in programs_dir().glob("*.failed"):
                 note.unlink()

@@ -13,8 +13,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import filelock
-
 from premature_hier.errors import StanError
 from premature_hier.files import CACHE_VARIABLE, as_path, cache_dir, text_or_nothing, write_text
 from premature_hier.jobs import notice, progress_bar
@@ -264,6 +262,8 @@ def lost_files() -> list[Path]:
 @contextmanager
 def locked(folder: Path, doing: str) -> Iterator[None]:
     """Hold the sole right to write a folder of the cache. The system frees it if we die."""
+    import filelock
+
     lock = filelock.FileLock(folder.with_name(f"{folder.name}.lock"))
     try:
         try:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
-from premature_hier import __version__, plots
+from premature_hier import __version__
 from premature_hier.arguments import Count, checked
 from premature_hier.errors import InputError, warn
 from premature_hier.files import PathLike, atomic_path
@@ -109,6 +109,8 @@ def draw_all(sections: Sequence[Section], progress: bool = True) -> list[list[Dr
 
 def build(figure: Figure) -> Any:
     """Return the plot that a section names."""
+    from premature_hier import plots  # a second's work, which a folder without figures is spared
+
     return getattr(plots, figure.plot)(*figure.arguments, **figure.options)
 
 
