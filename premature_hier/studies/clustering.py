@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
-from pydantic import AfterValidator, Field
+from pydantic import Field
 from scipy.interpolate import BSpline
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
@@ -35,7 +35,7 @@ from premature_hier.tables import (
 )
 
 Labels = NDArray[np.intp]  # the number of each table's group
-WholeAge = Annotated[Age, Field(le=130, multiple_of=1), AfterValidator(int)]
+WholeAge = Annotated[Age, Field(le=130, multiple_of=1)]
 
 KEPT_VARIANCE = 0.99
 _MOST_GROUPS = 8  # tried when the user names no number
@@ -214,7 +214,8 @@ def suggest_groups(
     tables = select(read_life_tables(tables), populations=populations, sex=sex, year=year)
     _check_comparable(tables)
     if open_age is None:
-        open_age = min(int(tables.loc[np.isinf(tables["width"]), "age"].min()), _OLDEST)
+        open_age = min(tables.loc[np.isinf(tables["width"]), "age"].min(), _OLDEST)
+    min_age, open_age = int(min_age), int(open_age)
     curves = smooth(tables, min_age, open_age)
     counts = _counts_to_try(curves, method, n_groups or 2, min_size)
 

@@ -36,7 +36,7 @@ from premature_hier.tables import (
     with_years_settled,
 )
 
-ROW = ["group", "population"]
+ROW: list[str] = ["group", "population"]
 ARRAYS = [  # the columns of a summary that its `dataset` has
     *("mean", "sd", "lower", "upper", "rank", "r_hat", "ess_bulk", "misplaced", "rank_lower"),
     *("rank_upper", "years_lost", "years_lost_lower", "years_lost_upper", "converged"),

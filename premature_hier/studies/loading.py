@@ -23,7 +23,15 @@ from premature_hier.studies.series import FitSeries
 
 Result = TypeVar("Result")
 
-_SAVED = (Fit, JointGroups, FitSeries, GroupComparison, NumberOfGroups, Sensitivity, LatinAmerica)
+_SAVED: list[Any] = [
+    Fit,
+    JointGroups,
+    FitSeries,
+    GroupComparison,
+    NumberOfGroups,
+    Sensitivity,
+    LatinAmerica,
+]
 _FROM_TREE = {result.KIND: result.from_tree for result in _SAVED}
 _PHRASES = ["overtakes", "against", "reference", "changes"]  # columns that list populations
 
@@ -112,7 +120,7 @@ def upgrade(tree: xr.DataTree) -> None:
             }
     if keys:
         fits = {f"fit_{i}": key for i, key in enumerate(keys)}
-    seed = old.get("seed", storage.description(tree[next(iter(fits))], "fit")["seed"])
+    seed = old.get("seed", storage.description(tree.children[nodes[0]], "fit")["seed"])
     shared = {"fits": fits, "seed": seed}
     shared["failures"] = list(failures.items()) if isinstance(failures, dict) else failures
     storage.describe(tree, kind, shared | new)

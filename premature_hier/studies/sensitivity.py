@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -283,13 +283,9 @@ class Sensitivity(Study[str]):
         return rows[["alternative", "population", "kind", *numbers, "converged", "flags"]]
 
     def _own_findings(self) -> list[tuple[str, pd.DataFrame]]:
-        concerned = {name: [] for name in self.failures}
-        concerned |= {name: self.fits[name].populations for name in self.unconverged}
-        message = "This fit counts in no range."
-        return [
-            (name, findings.finding("short_range", populations, message=message))
-            for name, populations in concerned.items()
-        ]
+        short = partial(findings.finding, "short_range", message="This fit counts in no range.")
+        failed = [(name, short()) for name in self.failures]
+        return failed + [(name, short(self.fits[name].populations)) for name in self.unconverged]
 
 
 def _counted(rows: pd.DataFrame) -> pd.DataFrame:

@@ -168,9 +168,15 @@ class FitSeries(Study[int]):
     @property
     def cautions(self) -> list[str]:
         """What limits the reading of the series as a trend, in words."""
-        kinds = self.flagged.groupby("kind", sort=False)["year"].agg(spans).to_frame()
-        kinds = kinds.join(findings.KINDS).query("severity in ['remark', 'caution']")
-        return [f"In {row.year}, {row.meaning}. {row.next_step}" for row in kinds.itertuples()]
+        cautions = []
+        for kind, rows in self.flagged.groupby("kind", sort=False):
+            about = findings.KINDS.loc[str(kind)]
+            if about["severity"] in ("remark", "caution"):
+                where = labels.phrase(
+                    spans(rows["year"]), listing(rows["population"].dropna().unique())
+                )
+                cautions.append(f"{where}: {about['meaning']}. {about['next_step']}")
+        return cautions
 
     @property
     def benchmarks(self) -> dict[int, frozenset[str] | str]:
@@ -270,8 +276,8 @@ class FitSeries(Study[int]):
 
         Parameters
         ----------
-        ages : list of numbers, optional
-            The groups' lower bounds. By default every fifth year, up to 85+.
+        ages
+            As for `Fit.by_age`.
 
         Returns
         -------
@@ -470,7 +476,7 @@ class _Stacked(BackendArray):
         self.years = [fit.posterior[name].to_numpy() for fit in fits]
         places = pd.Index(populations).get_indexer
         shared = self.years[0].ndim == 2
-        self.places = [() if shared else (places(fit.populations),) for fit in fits]
+        self.places = [slice(None) if shared else places(fit.populations) for fit in fits]
         shape = (*self.years[0].shape[:2], len(fits))
         self.shape = shape if shared else (*shape, len(populations))
         self.dtype = np.dtype(float)
@@ -483,7 +489,7 @@ class _Stacked(BackendArray):
         years = np.atleast_1d(np.arange(len(self.years))[key[2]])
         block = np.full((*self.shape[:2], len(years), *self.shape[3:]), np.nan)
         for i, year in enumerate(years):
-            block[:, :, i, *self.places[year]] = self.years[year]
+            block[:, :, i][..., self.places[year]] = self.years[year]
         return np.asarray(
             block[*key[:2], slice(None) if isinstance(key[2], slice) else 0, *key[3:]]
         )
@@ -724,7 +730,7 @@ def mode_changes(fits: Mapping[int, Fit]) -> list[tuple[int, str]]:
 
 def _finds_other_alpha(model: Model, values: Values, other_year: Values) -> np.ndarray:
     own, shared = model.unconstrain(values)
-    carried = model.unconstrain(values | {name: other_year[name] for name in model.own_names})[0]
+    carried = model.unconstrain({**values, **{n: other_year[n] for n in model.own_names}})[0]
     optima, heights, _ = climb_own(model, np.stack([own, carried]), shared)
     alpha = model.values_at(optima, shared)["alpha"]
     return (abs(alpha[1] - alpha[0]) > ALPHA_APART) & np.isfinite(heights).all(0)

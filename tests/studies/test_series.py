@@ -73,7 +73,7 @@ def test_entering_and_leaving_are_marked(series):
     assert series.summary()["group_changed"].groupby("year").all().tolist() == [False, True, True]
     changes = series.findings().query("kind == 'group_changed'").set_index("year")["message"]
     assert "Denmark entered" in changes[2000] and "Sweden left" in changes[2010]
-    assert any(text.startswith("In 2000, 2010, a population entered") for text in series.cautions)
+    assert any(text.startswith("2000, 2010: a population entered") for text in series.cautions)
 
 
 def test_the_other_measures_are_those_of_the_same_tables(stan, tables):
