@@ -15,7 +15,7 @@ from premature_hier.tables.categories import Positions, codes_and_values, group_
 from premature_hier.tables.labels.headings import Meaning
 from premature_hier.tables.labels.numerals import is_missing, is_number, to_number
 from premature_hier.tables.layout.layout import Layout, Use
-from premature_hier.tables.sources.cells import Cell, Sheet, cell_text
+from premature_hier.tables.sources.cells import Sheet, cell_text
 from premature_hier.tables.stack import Floats
 
 # Why a column that is left out may yet prove to be a stratifier.
@@ -25,7 +25,6 @@ _WHY = {
     "second": "another column gives the same label",
     "codes": "it holds codes or flags",
 }
-_SAMPLE = 200
 
 
 @dataclass(eq=False)
@@ -92,12 +91,13 @@ class Column:
     @cached_property
     def sample(self) -> list[str]:
         """Some different cells from all over the column, without blanks and missing marks."""
-        values: Sequence[Cell]
-        if isinstance(self.cells.dtype, pd.CategoricalDtype):
-            values = codes_and_values(self.cells)[1]
+        if self.cells.dtype == float:
+            cells = pd.unique(self.cells.to_numpy()[:: 1 + len(self.cells) // 20_000]).tolist()
         else:
-            values = self.cells.dropna().to_numpy()  # type: ignore[assignment]
-        some = dict.fromkeys(values[:: 1 + len(values) // _SAMPLE])
+            cells = codes_and_values(self.cells)[1]
+        texts = [cell for cell in cells if type(cell) is str]
+        numbers = [cell for cell in cells if type(cell) is float and cell == cell]
+        some = texts[:: 1 + len(texts) // 200] + numbers[:: 1 + len(numbers) // 40]
         return [cell_text(cell) for cell in some if not is_missing(cell)]
 
     @cached_property
@@ -108,7 +108,7 @@ class Column:
 
     def numbers(self, rows: Positions | slice = slice(None)) -> Floats:
         """Return the numbers in these rows, and NaN for any other cell."""
-        if not isinstance(self.cells.dtype, pd.CategoricalDtype):
+        if self.cells.dtype == float:
             return self.cells.to_numpy()[rows]
         codes, values = codes_and_values(self.cells)
         used, places = np.unique(codes[rows], return_inverse=True)

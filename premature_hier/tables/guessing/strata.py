@@ -23,6 +23,7 @@ from premature_hier.tables.labels.headings import (
     names_total,
     qualifies_deaths,
 )
+from premature_hier.tables.labels.numerals import is_missing
 from premature_hier.tables.labels.periods import find_period, parts_in_a_year
 from premature_hier.tables.layout.layout import layout_advice
 from premature_hier.tables.ledger import Ledger
@@ -115,7 +116,10 @@ def _sum(columns: list[Column]) -> Floats:
 def settle_sex_codes(guess: Guess, ledger: Ledger) -> None:
     """Say what the codes in a column of sexes stand for, and refuse those that are in doubt."""
     for column in guess.holding("sex"):
-        codes, heading = set(column.sample), fold(column.heading)
+        codes, heading = (
+            {text for text in column.texts if not is_missing(text)},
+            fold(column.heading),
+        )
         if column.use.values or not codes:
             continue
         plain = set(map(fold, codes)) - {"t"}
@@ -133,11 +137,10 @@ def settle_sex_codes(guess: Guess, ledger: Ledger) -> None:
         ):
             column.amend(values={code: key.get(fold(code), "both") for code in sorted(codes)})
         elif all(re.fullmatch(r"([0-39]|99)(\.0)?", code) for code in codes):
-            _number_sexes(guess, column, ledger)
+            _number_sexes(guess, column, {code.removesuffix(".0") for code in codes}, ledger)
 
 
-def _number_sexes(guess: Guess, column: Column, ledger: Ledger) -> None:
-    codes = {code.removesuffix(".0") for code in column.sample}
+def _number_sexes(guess: Guess, column: Column, codes: set[str], ledger: Ledger) -> None:
     if "0" in codes and codes <= {"0", "1"}:
         raise ledger.error(
             "sex is 0 or 1, which could mean either. Write male or female, or say which is which "

@@ -109,7 +109,8 @@ def _find_delimiter(text: str) -> str:
 
     lines = [line[:2000].strip(" ") for line in text[:200_000].split("\n", 400)[:400] if line]
     # The sample is the header and rows of data, without the prose that is in or around them.
-    first = next((number for number, line in enumerate(lines) if _NO_YEAR.search(line)), None)
+    figures = [number for number, line in enumerate(lines) if _NO_YEAR.search(line)]
+    first = figures[len(figures) // 3] if figures else None  # a title may have figures too
     if first is not None:
         data = filter(_NO_YEAR.search, lines[first :: 1 + len(lines) // 20])
         lines = [lines[max(first - 1, 0)], *data]
