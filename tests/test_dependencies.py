@@ -48,7 +48,7 @@ def test_the_mixtures_starts_can_first_be_made_in_several_threads():
     python("""
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from premature_hier.measures.mixture_search import _design
+from premature_hier.measures.mixture_model import _design
 
 together, make = threading.Barrier(8), _design.__wrapped__
 first = list(ThreadPoolExecutor(8).map(lambda _: (together.wait(), make())[1], range(8)))

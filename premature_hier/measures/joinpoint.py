@@ -109,7 +109,7 @@ class Joinpoint(Printable):
                 f"An AAPC needs an earlier and a later year within the series, {first:g} to "
                 f"{last:g}, not {start} and {end}."
             )
-        change = percent_change(self.errors.interval(mean_slope(start, end)))
+        change = percent_change(self.errors.interval(mean_slope(float(start), float(end))))
         return pd.Series(change, ["aapc", "lower", "upper"])
 
     def summary(self) -> pd.DataFrame:

@@ -18,7 +18,6 @@ from premature_hier.errors import ConvergenceWarning, InputError, warn
 from premature_hier.jobs import derive_seed, progress_bar, resolve_seed, run_jobs
 from premature_hier.labels import capital, leading, undated
 from premature_hier.measures import mixture_model as model
-from premature_hier.measures import mixture_search as search
 from premature_hier.measures import provenance
 from premature_hier.measures.source import chosen_tables
 from premature_hier.names import listing, match, printable
@@ -202,7 +201,7 @@ class _Table:
     rows: pd.DataFrame
     deaths: float
     deaths_from: str  # "given", "deaths" or "assumed"
-    optima: search.Ends = field(init=False)  # the best first
+    optima: model.Ends = field(init=False)  # the best first
     chosen: int = 0  # the optimum that is reported
     jump: bool = False
     samples: Array | None = None  # the bootstrap's parameters
@@ -299,8 +298,8 @@ def fit_mixture(
     else:
         point = model.to_point(np.array([list(start.values())]))
         for table in fitted:
-            nearest = search.climb_table(point, table.ages, table.shares)
-            table.optima, table.chosen = search.place(nearest, table.optima)
+            nearest = model.climb_table(point, table.ages, table.shares)
+            table.optima, table.chosen = model.place(nearest, table.optima)
     if bootstrap:
         _bootstrap(fitted, bootstrap, seed, run, local=start is not None)
 
@@ -318,7 +317,7 @@ def fit_mixture(
         ),
         failures=stack(failed, lambda table: {"problem": [table.problem]}, ["problem"]),
         settings={
-            "starts": search.STARTS,
+            "starts": model.STARTS,
             "start": start,
             "bootstrap": bootstrap,
             "seed": seed if bootstrap else None,
@@ -376,7 +375,7 @@ def _find_optima(tables: list[_Table], run: Any) -> list[_Table]:
     for i, table in enumerate(tables):
         table.problem = _why_unfit(table)
         if not table.problem:
-            jobs[i] = partial(search.find_optima, table.ages, table.shares)
+            jobs[i] = partial(model.find_optima, table.ages, table.shares)
     if not jobs:
         first = tables[0]
         raise InputError(f"Cannot fit the mixture to {describe(first.labels)}: {first.problem}.")
@@ -417,19 +416,19 @@ def _link_years(tables: list[_Table], progress: bool) -> None:
 
 
 def _leads_elsewhere(source: _Table, target: _Table) -> bool:
-    end = search.climb_table(source.point[None], target.ages, target.shares)
-    if end.loss[0] < target.optima.loss[0] - 1e-8 or search.differ(end.points[0], target.point):
-        target.optima = search.distinct(target.optima, end)
-    return bool(search.differ(end.points[0], target.point))
+    end = model.climb_table(source.point[None], target.ages, target.shares)
+    if end.loss[0] < target.optima.loss[0] - 1e-8 or model.differ(end.points[0], target.point):
+        target.optima = model.distinct(target.optima, end)
+    return bool(model.differ(end.points[0], target.point))
 
 
 def _bootstrap(tables: list[_Table], samples: int, seed: int, run: Any, local: bool) -> None:
     """Refit multinomial samples of each table: if `local`, only from its reported optimum."""
     jobs, firsts = {}, range(0, samples, _SAMPLES_PER_JOB)
     for i, table in enumerate(tables):
-        spread = search.bootstrap_starts(table.optima.points, table.ages, table.shares)
+        spread = model.bootstrap_starts(table.optima.points, table.ages, table.shares)
         starts = table.point[None] if local else spread
-        resample = partial(search.resample, starts, table.ages, table.shares, round(table.deaths))
+        resample = partial(model.resample, starts, table.ages, table.shares, round(table.deaths))
         for first in firsts:
             size = min(_SAMPLES_PER_JOB, samples - first)
             jobs[i, first] = partial(
@@ -491,7 +490,7 @@ def _quality(table: _Table) -> dict[str, Any]:
     reported = loss[table.chosen]
     mass = model.masses(model.to_parameters(table.point), table.ages)
     at_limit = (table.point < model.LOWEST + 1e-6) | (table.point > model.HIGHEST - 1e-6)
-    rivals = np.flatnonzero(search.differ(points, table.point))
+    rivals = np.flatnonzero(model.differ(points, table.point))
     return {
         "e0": float(table.rows["ex"].iloc[0]),
         "absolute_error": np.abs(table.shares - mass).sum(),

@@ -134,8 +134,8 @@ def ranks(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     rows, thinned = some_named(_summary(fit, populations, "ranks"), populations)
     last = len(fit.populations)
     step = next(step for step in (1, 2, 5, 10, 20, 50, 100, 500, last) if last <= 7 * step)
-    scale = {"limits": (1, last), "breaks": sorted({1, *range(step, last + 1, step)})}
-    plot = kinds.dots(rows.assign(**estimates(rows, "rank")), "Rank (1 is the lowest α)", **scale)
+    breaks, axis = sorted({1, *range(step, last + 1, step)}), "Rank (1 is the lowest α)"
+    plot = kinds.dots(rows.assign(**estimates(rows, "rank")), axis, limits=(1, last), breaks=breaks)
     return of_fits(plot, "Ranks in premature mortality", fit, basis(fit), thinned)
 
 

@@ -74,12 +74,7 @@ def with_kinds(rows: pd.DataFrame, flagged: pd.DataFrame) -> pd.DataFrame:
 
 def estimates(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     """Return a column and its interval as `value`, `lower` and `upper`."""
-    limits = columns.interval(column, rows)
-    # A plain `lower` and `upper` belong to the column before them.
-    if "lower" in limits and "lower" in rows:
-        before = [name for name in labels.leading(rows, "lower") if name != "sd"]
-        limits = limits if before[-1:] == [column] else [f"{column}_{limit}" for limit in limits]
-    numbers = rows.reindex(columns=[column, *limits]).astype(float)
+    numbers = rows.reindex(columns=[column, *columns.interval(column, rows)]).astype(float)
     return numbers.set_axis(["value", "lower", "upper"], axis=1)
 
 

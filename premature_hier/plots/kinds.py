@@ -240,7 +240,7 @@ def _figure(
     plot = p9.ggplot(rows)
     plot += style.sized(width, height + (0.1 + 0.21 * down if labels else 0))
     plot += [layer for layer in layers if getattr(layer, "data", None) is None or len(layer.data)]
-    scales = {
+    scales: dict[str, tuple[Any, list[Any]]] = {
         "color": (p9.scale_color_manual, [look.colour for look in looks.values()]),
         "fill": (p9.scale_fill_manual, [look.fill or look.colour for look in looks.values()]),
         "shape": (p9.scale_shape_manual, [look.shape or "none" for look in looks.values()]),
@@ -439,7 +439,7 @@ def _marks_beside(rows: pd.DataFrame) -> p9.geom_text:
 
 def _axis(along: str, name: str, settings: dict[str, Any]) -> list[Any]:
     """The name goes in `labs`, where a user's own can replace it."""
-    scale = p9.scale_x_continuous if along == "x" else p9.scale_y_continuous
+    scale: Any = p9.scale_x_continuous if along == "x" else p9.scale_y_continuous
     name = style.literal("\n".join(style.fitting(line, 60, 2) for line in name.split("\n")))
     return [
         scale(**{"labels": style.ticks, "minor_breaks": []} | settings),

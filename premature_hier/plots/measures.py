@@ -516,7 +516,7 @@ def trend(
         sentences.append(_target_note(target))
     axis = capital(labels.phrase(fit.quantity, fit.unit) or "rate") if label is None else label
     plot = kinds.lines(pd.concat(parts), axis, _OF_A_TREND)
-    plot += _changes(fit, plot.data)
+    plot += _changes(fit, style.rows_of(plot))
     if fit.joins:
         plot += p9.geom_vline(xintercept=fit.joins, linetype="dotted", color=style.GREY, size=0.5)
     if target:

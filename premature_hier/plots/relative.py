@@ -94,7 +94,7 @@ def lexis(
     ]
     looks = {"": Look(style.INK, width=0.35), **COMPONENTS, "Normal": Look(style.BLUE)}
     plot, cut = _without_infants(kinds.curves(pd.concat(parts), PER_YEAR, looks))
-    if len(modes := plot.data.dropna(subset="premature_share").drop_duplicates("panel")):
+    if len(modes := style.rows_of(plot).dropna(subset="premature_share").drop_duplicates("panel")):
         plot += p9.geom_vline(p9.aes(xintercept="modal_age"), modes, size=0.3)
     note = (
         "Steps are the life table; the dotted line starts its open group. Normal deaths are those "
@@ -108,8 +108,9 @@ def lexis(
 
 def _without_infants(plot: p9.ggplot) -> tuple[p9.ggplot, str]:
     """End the axis above the adults' deaths, and say so if that cuts any off."""
-    heights = plot.data[["value", "upper"]].max(axis=1)
-    top = 1.05 * heights[plot.data["age"] >= _CHILDHOOD].max()
+    rows = style.rows_of(plot)
+    heights = rows[["value", "upper"]].max(axis=1)
+    top = 1.05 * heights[rows["age"] >= _CHILDHOOD].max()
     plot += p9.coord_cartesian(ylim=(0, top))
     return plot, "Infant deaths run off the top." if heights.max() > top else ""
 
@@ -253,7 +254,7 @@ def e0_parts(result: MixtureFit, *, populations: Populations = None) -> p9.ggplo
     )
     plot = kinds.bars(pd.concat(parts), "Life expectancy (years)", looks)
     if "note" in series:
-        ends = plot.data[plot.data["key"] == "Senescent"]
+        ends = style.rows_of(plot).query("key == 'Senescent'")
         plot += p9.geom_text(p9.aes("end", "y", label="note"), ends, ha="right", size=7.5)
     note = (
         "Each part is a component's share of the deaths times its mean age at death. The infant "

@@ -176,7 +176,7 @@ def change(
     notes = ["◇ The life tables' own change. The bars are posterior means, and add up to it."]
     if rows["observed"].isna().all():
         notes = ["The life tables' own change is not known, nor what the model leaves over."]
-    if len(moved := plot.data.query("senescent_mean_upper > senescent_mean_lower")):
+    if len(moved := style.rows_of(plot).query("senescent_mean_upper > senescent_mean_lower")):
         moved = moved.drop_duplicates(["panel", "y"]).eval("y = y + 0.25")
         line = p9.aes("senescent_mean_lower", "y", xend="senescent_mean_upper", yend="y")
         plot += p9.geom_segment(line, moved, color=style.BLUE)
@@ -313,8 +313,8 @@ def _by_side(given: Any, kind: Any, plot: str, source: str) -> dict[str, Any]:
     return named
 
 
-def _gathered(results: Mapping[str, Any], rows_of: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
-    frames = (rows_of(result).assign(side=side) for side, result in results.items())
+def _gathered(results: Mapping[str, Any], frame_of: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
+    frames = (frame_of(result).assign(side=side) for side, result in results.items())
     return pd.concat(frames, ignore_index=True)
 
 
@@ -370,7 +370,7 @@ def sensitivity(result: Sensitivity, *, populations: Populations = None) -> p9.g
     breaks = [value for value in kinds.few(6)((0, edge)) if value <= edge]
     scale: dict[str, Any] = {"limits": (0, edge), "breaks": breaks}
     plot = kinds.dots(points, ALPHA, _REFITS, room=style.inches(words), **scale)
-    if len(noted := plot.data.dropna(subset="note")):
+    if len(noted := style.rows_of(plot).dropna(subset="note")):
         text: dict[str, Any] = {"ha": "left", "size": 7.5, "label_size": 0, "label_padding": 0.1}
         plot += p9.geom_label(p9.aes(edge, "y", label="note"), noted, **text)
     note = "A pale bar spans the fits that converged. Words give the largest shift and its cause."

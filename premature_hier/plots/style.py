@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
 from itertools import chain, takewhile
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import pandas as pd
 import plotnine as p9
@@ -116,6 +116,11 @@ def sized(width: float, height: float) -> p9.theme:
     )
 
 
+def rows_of(plot: p9.ggplot) -> pd.DataFrame:
+    """Return a figure's tidy frame, with the places that its rows were given."""
+    return cast(pd.DataFrame, plot.data)
+
+
 def captioned(
     plot: p9.ggplot, title: str, *notes: str, alarm: str = "", kinds: Iterable[Kinds] = ()
 ) -> p9.ggplot:
@@ -123,7 +128,7 @@ def captioned(
 
     The marks are those of the figure's rows, and of any further `kinds`.
     """
-    borne = dict.fromkeys(chain(*dict.fromkeys(plot.data["kinds"]), *kinds))
+    borne = dict.fromkeys(chain(*dict.fromkeys(rows_of(plot)["kinds"]), *kinds))
     legend = findings.legend(pd.DataFrame({"kind": list(borne)}, dtype=object))
     marks = [
         f"[{mark}] {capital(label)}. {capital(meaning)}."

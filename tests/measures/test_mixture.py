@@ -5,7 +5,7 @@ from scipy import optimize, special, stats
 
 import premature_hier as ph
 from premature_hier import findings, skew_normal
-from premature_hier.measures import mixture_model, mixture_search
+from premature_hier.measures import mixture_model
 from premature_hier.measures.mixture import flag_tables
 
 SINGLE, ABRIDGED = np.arange(111.0), np.array([0, 1, *range(5, 101, 5)], dtype=float)
@@ -184,14 +184,14 @@ def test_the_number_of_deaths_is_the_table_s_own_or_is_said_to_be_assumed():
 
 @pytest.mark.filterwarnings("ignore:Nothing says")
 def test_a_table_that_fails_does_not_cost_the_others(monkeypatch):
-    real = mixture_search.find_optima
+    real = mixture_model.find_optima
 
     def search(ages, shares):
         if len(ages) == len(SINGLE):
             raise FloatingPointError("overflow")
         return real(ages, shares)
 
-    monkeypatch.setattr(mixture_search, "find_optima", search)
+    monkeypatch.setattr(mixture_model, "find_optima", search)
     tables = pd.concat([table(ABRIDGED[:13], "short"), table(), table(SINGLE, "broken")])
     with pytest.warns(ph.DataWarning, match="short.*closes at 55"):
         fit = ph.fit_mixture(tables)
@@ -202,7 +202,7 @@ def test_a_table_that_fails_does_not_cost_the_others(monkeypatch):
 
 
 def test_a_fit_that_does_not_settle_warns(monkeypatch):
-    monkeypatch.setattr("premature_hier.measures.mixture_search._MOST_STEPS", 2)
+    monkeypatch.setattr("premature_hier.measures.mixture_model._MOST_STEPS", 2)
     with pytest.warns(ph.ConvergenceWarning):
         fit = ph.fit_mixture(table())
     assert not fit.converged
@@ -249,5 +249,5 @@ def test_many_random_starts_find_nothing_better(hmd):
     for row in rng.choice(deaths, 40):
         shares = row / row.sum()
         starts = rng.uniform(mixture_model.LOWEST, mixture_model.HIGHEST, (200, 8))
-        wide = mixture_search.climb_table(starts, SINGLE, shares)
-        assert mixture_search.find_optima(SINGLE, shares).loss[0] < wide.loss.min() + 1e-7
+        wide = mixture_model.climb_table(starts, SINGLE, shares)
+        assert mixture_model.find_optima(SINGLE, shares).loss[0] < wide.loss.min() + 1e-7

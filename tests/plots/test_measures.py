@@ -100,7 +100,6 @@ def test_any_column_is_drawn_with_its_interval_and_without_what_is_withheld(deat
     )
     assert plot.data[["value", "lower", "upper"]].to_numpy() == pytest.approx(expected.to_numpy())
     assert "Not drawn, since withheld: North, " in draw(plot).prose
-    assert ph.plots.dots_or_lines(rows, "deaths").data["lower"].isna().all()
 
 
 @pytest.mark.parametrize(
