@@ -52,9 +52,9 @@ def dots(
     orange if they bear a mark. `dodge` sets a row's keys apart; `room` is inches to leave free.
     """
     rows, layers, width, height = _on_rows(_tidy(rows))
-    looks, panels = _used(looks or {"": Look(INK, "o")}, rows), rows["panel"].nunique()
+    looks, panels = _keyed(rows, looks or {"": Look(INK, "o")}), rows["panel"].nunique()
     if dodge:
-        place = pd.Index(list(looks)).get_indexer(rows["key"]) - (len(looks) - 1) / 2
+        place = rows["key"].cat.codes - (len(looks) - 1) / 2
         rows["y"] -= place * min(0.28, 0.8 / len(looks))
         height += 0.05 * len(looks) * rows["name"].nunique()
     rows["end"] = rows[["value", "upper"]].max(axis=1)
@@ -90,7 +90,7 @@ def lines(
     A year that stands for a period has that as its `date`.
     """
     rows, layers, width, height = _in_panels(_tidy(rows).astype({"year": float}), across)
-    looks = _used(looks or style.palette(_order(rows["key"])), rows)
+    looks = _keyed(rows, looks or style.palette(rows["key"]))
     layers += [
         _reference(rows, "y"),
         *_series(rows, "year", looks),
@@ -108,7 +108,7 @@ def curves(rows: pd.DataFrame, axis: str, looks: Looks, **scale: Any) -> p9.ggpl
     corner, and an `open_age` for a dotted line.
     """
     rows, layers, width, height = _in_panels(_tidy(rows), marked=True)
-    looks, is_bar, filled = _used(looks, rows), rows["end"].notna(), rows["value"].isna()
+    looks, is_bar, filled = _keyed(rows, looks), rows["end"].notna(), rows["value"].isna()
     rows["low"], rows["high"] = rows["lower"].where(filled, 0), rows["value"].fillna(rows["upper"])
     solid = {"ymin": "low", "ymax": "high", "fill": "key"}
     interval = aes("(age + end) / 2", ymin="lower", ymax="upper")
@@ -149,8 +149,8 @@ def bars(rows: pd.DataFrame, axis: str, looks: Looks, **scale: Any) -> p9.ggplot
         rows["x"] = rows["year"].astype(float)
         step = min(np.diff(np.unique(rows["x"])), default=1)
         layers += _year_axis(rows)
-    looks = _used(looks, rows)
-    rows = rows.iloc[pd.Index(list(looks)).get_indexer(rows["key"]).argsort(kind="stable")]
+    looks = _keyed(rows, looks)
+    rows = rows.sort_values("key", kind="stable")
     rows["low"], rows["high"] = rows[side] - 0.4 * step, rows[side] + 0.4 * step
     rows["end"] = rows.groupby(["panel", side, rows["value"] < 0], observed=True)["value"].cumsum()
     wholes = rows.sort_values("end", na_position="first").drop_duplicates(
@@ -262,9 +262,12 @@ def _figure(
     return plot
 
 
-def _used(looks: Looks, rows: pd.DataFrame) -> dict[str, Look]:
+def _keyed(rows: pd.DataFrame, looks: Looks) -> dict[str, Look]:
+    """Keep the looks that the rows have, and have the keys drawn in their order."""
     keys = set(rows["key"])
-    return {key: look for key, look in looks.items() if key in keys}
+    looks = {key: look for key, look in looks.items() if key in keys}
+    rows["key"] = pd.Categorical(rows["key"], list(looks))
+    return looks
 
 
 # Rows and panels
@@ -385,7 +388,7 @@ def _on_rows(rows: pd.DataFrame) -> Layout:
 
 def _series(rows: pd.DataFrame, x: str, looks: Looks) -> list[Any]:
     """Return each key's band, line and points. A point on its own has a bar for its band."""
-    rows = rows.assign(run=rows.groupby(["key", "run"], sort=False, observed=True).ngroup())
+    rows = rows.assign(run=rows.groupby(["key", "run"], observed=True).ngroup())
     banded = rows.dropna(subset=["lower", "upper"])
     joined = banded.duplicated(["panel", "run"], keep=False)
     lined = rows[rows["key"].isin([key for key in looks if looks[key].dashes])]

@@ -112,6 +112,9 @@ def test_a_range_counts_only_converged_refits(stan, small_tables, converged, dra
     assert ("0.00 at $5 or $6" in drawn.prose) == converged
     assert ("Refit, not converged" in drawn.words) != converged
     assert ("the range may be too short" in drawn.prose) != converged
+    if converged:  # the range lies behind the baseline's interval
+        widths = [width for lines in drawn.panels[0].collections[:2] for width in lines.get_lw()]
+        assert widths[0] == max(widths)
     assert ("Refit" in set(ph.plots.differences(result).data["key"])) == converged
 
 
