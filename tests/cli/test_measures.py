@@ -403,7 +403,7 @@ def test_a_start_is_passed_on(cli, two_years):
 
 
 def test_an_unsettled_fit_exits_with_3_and_is_still_written(cli, two_years, tmp_path, monkeypatch):
-    monkeypatch.setattr("premature_hier.measures.mixture_search._MOST_STEPS", 1)
+    monkeypatch.setattr("premature_hier.measures.mixture_model._MOST_STEPS", 1)
     run = cli("mixture", two_years, "--population", "Chile", "--year", "latest", "--out", tmp_path)
     assert run.code == 3
     assert not pd.read_csv(tmp_path / "mixture.csv")["converged"].any()
