@@ -31,6 +31,7 @@ from premature_hier.tables.sources.cells import Origin, Sheet
 from premature_hier.tables.sources.containers import Source, is_long, open_sheets
 
 _NOT_OF_PEOPLE = ("cause", "icd", "measure", "omissions")  # labels that are meant for the deaths
+_ENCODING = "If it is in another code page, give that, as in encoding='cp1250'."
 _ONLY_OF_LIFE = {*LIFE_COLUMNS, "px"} - {"mx"}
 
 
@@ -91,6 +92,8 @@ class Reading:
             try:
                 blocks += self._of_sheet(sheet, wanted, otherwise, ledger.about(sheet.where))
             except NoTableError as error:
+                if sheet.code_page:  # which may be why its headings mean nothing
+                    error.args = (f"{error} It was read as {sheet.code_page}. {_ENCODING}",)
                 skipped.append((Origin(sheet.file, swept=sheet.swept), error.with_traceback(None)))
         if not blocks and all(error.has_ages for _, error in skipped):
             self.glossary.refuse_unused()
@@ -110,10 +113,7 @@ class Reading:
         self, sheet: Sheet, wanted: str, otherwise: str, ledger: Ledger
     ) -> list[LabelledRows]:
         if sheet.code_page:
-            ledger.note(
-                f"the text is not Unicode, and was read as {sheet.code_page}. If its letters come "
-                "out wrong, give its code page, as in encoding='cp1250'."
-            )
+            ledger.note(f"the text is not Unicode, and was read as {sheet.code_page}. {_ENCODING}")
         told = self.told.layouts(sheet, exposures=wanted == "exposure") if self.told else None
         if told == []:
             raise NoTableError(f"{sheet.where} has no table in the layout file.", has_ages=False)

@@ -1,12 +1,16 @@
 """The layout file, and the drafts that `tables` writes."""
 
-import io
+import random
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import premature_hier as ph
+from premature_hier.tables.layout.layout_files import draft_text
+from premature_hier.tables.pipeline import Reading
+from premature_hier.tables.reading import examine
 
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
 
@@ -103,6 +107,18 @@ def test_a_faulty_layout_is_refused_with_its_cause(write, old, new, message):
         ph.yll(ph.read_deaths(write(lines), layout=layout), sex="male")
 
 
+def assert_draft_reads_alike(path, draft, *, deaths=False, exposures=None, **options):
+    """Read a file by guessing, and then by the draft of that guess. Return the result."""
+    reading = Reading(**options, drafts=[])
+    _, guessed = examine(path, reading, deaths=deaths, exposures=exposures)
+    draft.write_text(draft_text(reading.drafts, failed=False), encoding="utf-8")
+    strict = Reading(layout=draft, absent=reading.absent)
+    pd.testing.assert_frame_equal(
+        examine(path, strict, deaths=deaths, exposures=exposures)[1], guessed
+    )
+    return guessed
+
+
 @pytest.mark.parametrize(
     "name",
     [
@@ -122,12 +138,36 @@ def test_a_faulty_layout_is_refused_with_its_cause(write, old, new, message):
         "small/wpp_deaths_in_thousands.csv",
     ],
 )
-def test_a_draft_holds_all_that_was_guessed(shared, cli, tmp_path, name):
-    path, draft = shared / "data" / name, tmp_path / "draft.toml"
-    guessed = cli("tables", path, "--csv", "--draft", draft)
-    told = cli("tables", path, "--csv", "--layout", draft)
-    assert (guessed.code, told.code) == (0, 0)
-    pd.testing.assert_frame_equal(*(pd.read_csv(io.StringIO(ran.out)) for ran in (told, guessed)))
+def test_a_draft_holds_all_that_was_guessed_of_a_real_file(shared, tmp_path, name):
+    assert_draft_reads_alike(shared / "data" / name, tmp_path / "draft.toml")
+
+
+TITLES = ["Deaths", "Deaths, Italy, 2019", "Deaths, 2019/20", "Provisional deaths, 2021"]
+TITLES += ["Average annual deaths, 2017-2019", "Deaths in thousands", "Cause: Stroke"]
+NOTES = ["", "- = suppressed", "Blank cells are confidential.", "Figures are provisional."]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_draft_holds_all_that_titles_and_notes_say(write, tmp_path, seed):
+    rng = random.Random(seed)
+    title, note, absent = rng.choice(TITLES), rng.choice(NOTES), rng.choice(["auto", "zero"])
+    cells = [str(rng.randrange(100, 999)) for _ in range(12)]
+    cells[2], cells[5], cells[8] = "-", "", rng.choice(["1,234", "12 p", "7"])
+    ages, sexes = ["0-14", "15-29", "30-44", "45-59", "60-74", "75+"], ["Male", "Female"]
+    rows = [["Age", *sexes], *([age, *cells[2 * n : 2 * n + 2]] for n, age in enumerate(ages))]
+    if rng.random() < 0.5:
+        rows = [
+            ["Sex", "Age", "Deaths"],
+            *([*key, cell] for key, cell in zip(product(sexes, ages), cells, strict=True)),
+        ]
+    rows, name = [[title], *rows, [], [note]], rng.choice(["Italy", "table"])
+    if rng.random() < 0.3:
+        path = write({"A": rows}, f"{name}.xlsx")
+    else:
+        path = write(map(rng.choice(";\t").join, rows), f"{name}.csv")
+    deaths = assert_draft_reads_alike(path, tmp_path / "draft.toml", deaths=True, absent=absent)
+    unknown = 2 if absent == "auto" else int(note in NOTES[1:3])
+    assert deaths["deaths"].isna().sum() == unknown
 
 
 def test_a_failed_reading_leaves_a_draft_to_correct_and_replaces_nothing(cli, write, tmp_path):

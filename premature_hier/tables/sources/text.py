@@ -6,6 +6,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import zip_longest
 from typing import Any
 
@@ -18,7 +19,7 @@ from premature_hier.tables.categories import constant
 from premature_hier.tables.labels.ages import OLDEST, parse_age
 from premature_hier.tables.labels.numerals import decimal_marks, is_number
 from premature_hier.tables.labels.periods import YEAR
-from premature_hier.tables.sources.cells import Origin, Sheet, check_extent
+from premature_hier.tables.sources.cells import MAX_COLUMNS, Origin, Sheet, check_extent
 
 MAX_ROWS = 20_000_000
 
@@ -239,14 +240,16 @@ def _has_spaced_quotes(text: str, delimiter: str) -> bool:
 
 
 def _split(text: str, delimiter: str, where: str) -> Rows:
+    lines = re.findall(r".*\n|.+", text)
+    for line in (line for line in lines if len(line) > MAX_COLUMNS):
+        check_extent(1, len(line.split()) if delimiter == " " else line.count(delimiter) + 1, where)
     if delimiter == " ":
-        check_extent(1, max(len(line.split()) for line in text.split("\n")), where)
-        rows = _split_at_spaces(text.expandtabs().split("\n"))
+        rows = _split_at_spaces([line.expandtabs().rstrip() for line in lines])
     else:
-        rows = _split_at_mark(text, delimiter, where)
-    padding = sum(map(len, rows)) // 2  # a regular table may have any length
+        rows = _split_at_mark(lines, delimiter, _has_spaced_quotes(text, delimiter), where)
     widest = max(map(len, rows), default=0)
-    check_extent(1 if widest * len(rows) < 4 * padding else len(rows), widest, where)
+    if widest * len(rows) > 2 * sum(map(len, rows)):  # a regular table may have any length
+        check_extent(len(rows), widest, where)
     return _with_row_names(rows, delimiter)
 
 
@@ -261,18 +264,13 @@ def _with_row_names(rows: Rows, delimiter: str) -> Rows:
     return [["", *rows[0]], *rows[1:]] if sure else rows
 
 
-def _split_at_mark(text: str, delimiter: str, where: str) -> Rows:
-    spaced = _has_spaced_quotes(text, delimiter)
+def _split_at_mark(lines: list[str], delimiter: str, spaced: bool, where: str) -> Rows:
     rows: Rows = []
-    try:
-        for row in csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=spaced):
-            check_extent(1, len(row), where)
-            rows.append(row)
+    with suppress(csv.Error):  # a cell of over 128 kB
+        rows.extend(csv.reader(lines, delimiter=delimiter, skipinitialspace=spaced))
         if not (rows and rows[-1] and _holds_rows(rows[-1][-1], delimiter)):
             return rows
         rows.pop()
-    except csv.Error:  # a cell of over 128 kB
-        pass
     raise InputError(
         f'{where}, row {len(rows) + 1}: a quotation mark (") is never closed, so that its cell '
         "runs on over the rows below. Close it, or delete it."
