@@ -104,8 +104,8 @@ def own_rows(sheet: Sheet, ledger: Ledger) -> LabelledRows | None:
     if others := [heading for heading in headings if heading not in (*cells, *numbered)]:
         ledger.leave_out(f"the columns {listing(others)}", "births and infants' days are not used")
     labels = _labels(cells, who_countries() | _shipped_names(sheet), ledger)
-    counts, bad = zip(*(numbers_of(block[heading], ".") for heading in numbered), strict=True)
-    counts = np.column_stack(counts)
+    columns, bad = zip(*(numbers_of(block[heading], ".") for heading in numbered), strict=True)
+    counts = np.column_stack(columns)
     scheme, formats = codes_and_values(cells["frmat"])
     ages = [_ages(code.removeprefix("0") or code) for code in formats]
     used = np.array(ages, dtype=bool)[scheme]

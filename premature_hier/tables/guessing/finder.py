@@ -108,9 +108,7 @@ def find_blocks(sheet: Sheet, glossary: Glossary, ledger: Ledger, axis: Axis = A
 
 def likeliest_block(sheet: Sheet) -> Guess | None:
     """Return the longest stretch of full rows, with the first as its header, to start a draft."""
-    cells = np.zeros(len(sheet.cells), dtype=int)
-    for column in sheet.columns:
-        cells += where(column, lambda cell: cell != "")
+    cells = _cells_in_rows(sheet)
     usual = np.median(cells[sheet.filled[-HEAD:]]) if len(sheet.filled) else 0
     full = np.flatnonzero(2 * cells > max(usual, 2))
     rows = max(np.split(full, np.flatnonzero(np.diff(full) > 2) + 1), key=len)
@@ -119,6 +117,14 @@ def likeliest_block(sheet: Sheet) -> Guess | None:
     guess = Guess.cut(sheet, [int(rows[0])], rows[1:], range(len(sheet.columns)))
     guess.key = next((c for c in guess.columns if meaning(c.heading).role == "age"), None)
     return guess
+
+
+def _cells_in_rows(sheet: Sheet) -> Positions:
+    """Count each row's cells that are not blank."""
+    cells = np.zeros(len(sheet.cells), dtype=np.int16)
+    for column in sheet.columns:
+        cells += where(column, lambda cell: cell != "")
+    return cells
 
 
 def _not_found(sheet: Sheet, glossary: Glossary, axis: Axis) -> NoTableError:
@@ -215,7 +221,7 @@ def _records(page: _Page, key: int, below: Flags) -> Flags:
     aged = below & page.where([key], page.axis.holds)
     if not aged.any():
         return aged
-    cells = sum(page.where([c], lambda cell: cell != "").astype(int) for c in range(len(page.span)))
+    cells = _cells_in_rows(page.sheet)
     usual, places = np.median(cells[aged]), np.flatnonzero(aged)
     alike = page.where([key], is_missing) | (2 * cells > usual)
     alike[places[0] : places[-1]] = True
@@ -360,10 +366,8 @@ def _goes_on(page: _Page, earlier: _Run, run: _Run) -> bool:
     news = set(run.sections + run.titles) - set(earlier.sections + earlier.titles)
     if page.key is None and not run.header:  # a chapter's name may stand among its causes
         sexed = any(meaning(line).sex for line in earlier.sections)
-        said = {line: meaning(line) for line in news}
-        if not any(
-            m.sex or m.period or (m.total and sexed) or is_place(t) for t, m in said.items()
-        ):
+        both_sexes = sexed and any(meaning(line).total for line in news)
+        if not (both_sexes or any(meaning(t).sex or find_period(t) or is_place(t) for t in news)):
             return True
     if run.header and list(map(page.row, run.header)) != list(map(page.row, earlier.header)):
         return False
@@ -429,10 +433,8 @@ def _heads_columns(
     page: _Page, filled: dict[int, str], over: list[str], run: _Run, first: bool
 ) -> bool:
     """Tell a row of headings from a title or note that a delimiter has cut into cells."""
-    said, known = (
-        list(map(page.glossary, filled.values())),
-        sum(page.glossary(t).known for t in over),
-    )
+    said = list(map(page.glossary, filled.values()))
+    known = sum(page.glossary(text).known for text in over)
     if 0 not in filled:
         return True
     if not run.header:

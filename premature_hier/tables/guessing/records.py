@@ -60,7 +60,7 @@ def leave_out_identifiers(guess: Guess) -> None:
                 labels.append(places.pop())
                 labels[-1].assign(role)
     for column in guess.holding("population", "cause", "icd"):
-        unknown = [text for text in column.texts if not text]
+        unknown = [""] if "" in column.texts else []
         coded = where(column.labels, _CODE.fullmatch).mean() > 0.9
         if column.holds == "icd" or (column.holds == "cause" and coded):
             unknown = [
@@ -71,7 +71,7 @@ def leave_out_identifiers(guess: Guess) -> None:
 
 
 def _why_no_label(guess: Guess, column: Column) -> str | None:
-    role, single = column.holds, np.count_nonzero(np.bincount(guess.groups([column])) == 1)
+    role, single = column.holds, int((np.bincount(guess.groups([column])) == 1).sum())
     if role == "omissions" or (role == "population" and mentions("of_a_person", column.heading)):
         return "it describes single people"
     if role == "population":

@@ -4,6 +4,8 @@ import re
 from collections import defaultdict
 from statistics import fmean
 
+import numpy as np
+
 from premature_hier.names import fold
 from premature_hier.tables.frames import LIFE_COLUMNS
 from premature_hier.tables.guessing.guess import Column, Guess
@@ -34,7 +36,7 @@ def assign_roles(guess: Guess, glossary: Glossary, wanted: str) -> None:
             column.assign(said.role, why="as you asked", told=True)
             if said.role == "ignore" and (not column.numeric or _is_label(guess, column)):
                 guess.switches["add_up"] = True
-        elif column.heading != "width" and _ends_ages(guess, column):
+        elif _ends_ages(guess, column):
             claims["unread"].append(column)
         elif column in across:
             claims["numbers"].append(column)
@@ -75,13 +77,12 @@ def _lower_bounds(guess: Guess, column: Column) -> dict[str, str]:
 
 def _ends_ages(guess: Guess, column: Column) -> bool:
     """Recognise the upper ends of the age groups, in a column beside their lower ones."""
-    key = guess.key
-    if not key or column.index != key.index + 1 or column.said.measure or not key.numeric:
+    key, said = guess.key, column.said
+    if not key or column.index != key.index + 1 or said.measure or said.role == "width":
         return False
-    starts = [age.lower for text in key.sample if (age := parse_age(text))]
-    ends = [f"{start - step:g}" for start in starts for step in (0, 1)]
-    others = set(column.sample) - set(ends)  # the open group's may be 999
-    return len(others) < 2 <= len(column.sample) and len(column.sample) >= len(starts) - 1
+    starts, ends = key.numbers(slice(200)), column.numbers(slice(200))
+    gaps = (starts[1:] - ends[:-1])[np.diff(starts) > 0]
+    return len(gaps) > 1 and set(gaps) in ({0}, {1})
 
 
 def _role(guess: Guess, column: Column, glossary: Glossary) -> str:
@@ -94,11 +95,10 @@ def _role(guess: Guess, column: Column, glossary: Glossary) -> str:
             return "unread" if said.measure else said.role  # NA is Namibia
         headed = said.measure in MEASURES or said.sex or said.period
         return "numbers" if headed and not said.role else "unread"
-    figures = (is_number(text) or is_withheld(text) for text in sample)
     # Letters alone are flags, even those that stand for withheld counts.
-    counts = column.numeric or (
-        2 * sum(figures) >= len(sample) and re.search(r"\d", "".join(sample))
-    )
+    figures = (is_number(text) or is_withheld(text) for text in sample)
+    has_digits = re.search(r"\d", "".join(sample))
+    counts = column.numeric or (has_digits and 2 * sum(figures) >= len(sample))
     if said.symbol or (said.measure and counts and said.role in (None, "ignore", "stratum", "age")):
         return "numbers"
     coded = mentions("code", heading) or (is_a("cause_codes", heading) and said.measure != "rate")
@@ -140,9 +140,8 @@ def _role_by_cells(guess: Guess, column: Column, glossary: Glossary) -> str:
     said = list(map(glossary, texts))
     measures = [cell.measure for cell in said if cell.measure in MEASURES]
     of_causes = set(measures) == {"deaths"} and len(measures) > 1  # "Cancer deaths"
-    if any(c.named and c.measure for c in said) or (
-        2 * len(measures) > len(texts) and not of_causes
-    ):
+    told = any(cell.named and cell.measure for cell in said)
+    if told or (2 * len(measures) > len(texts) and not of_causes):
         return "measure"
     sexes = all(cell.sex or cell.total for cell in said) and any(cell.sex for cell in said)
     if sexes or set(map(fold, texts)) - {"t"} == {"m", "f"}:
@@ -224,7 +223,8 @@ def _choose_label(
             fitness = fitness and not (column.numeric or groups)
         elif role == "year":
             fitness += "year" in {meaning(word).role for word in words(heading).split()}
-        exact = role == (heading if role == "population" else fold(heading)) != "measure"
+        # Our own files are headed "population", "year" and "cause".
+        exact = role != "measure" and role == (heading if role == "population" else fold(heading))
         length = fmean(map(len, texts))
         places = fmean(map(is_place, texts))
         return exact, fitness, len(column.texts), places, length if wanted == LIFE else length > 3

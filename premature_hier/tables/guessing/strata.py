@@ -87,11 +87,12 @@ def _label_by_qualifiers(guess: Guess, columns: list[Column], wanted: str) -> No
     key = kind_of_names(names)
     of_deaths = bool(named) and all(qualifies_deaths(column.name) for column in named)
     if len(names) == 1 and not twins:
+        # The one name of all the deaths, or of all the numbers, labels the whole block.
         key = key or ("cause" if of_deaths else None)
-        whole = deaths if key == "cause" and not guess.holding(*LIFE_COLUMNS) else columns
-        if key and whole and set(whole) <= set(named) and (key != "cause" or whole is deaths):
-            name = named[0].name if key == "cause" and len(named) == 1 else min(names)
-            guess.labels.setdefault(key, name)
+        if key == "cause" and named == deaths and not guess.holding(*LIFE_COLUMNS):
+            guess.labels.setdefault(key, named[0].name if len(named) == 1 else min(names))
+        elif key and key != "cause" and named in (columns, deaths):
+            guess.labels.setdefault(key, min(names))
         return
     if not (named and (twins or (key == "population" and named == columns))):
         return
