@@ -1,9 +1,8 @@
 """The paper's own input, LAMbDA_LF.csv, which cannot ship with the package."""
 
+import hashlib
 import logging
 from pathlib import Path
-
-import pooch
 
 from premature_hier.files import cache_dir
 from premature_hier.jobs import notice
@@ -20,6 +19,8 @@ def fetch_lambda() -> Path:
     path = cache_dir() / "data" / "LAMbDA_LF.csv"
     if is_lambda(path):
         return path
+    import pooch
+
     notice(f"Downloading {path.name} (0.3 MB) to {path.parent}. This happens once.")
     by_hand = "Get the file in another way, and give its path: latam --data FILE."
     logger = pooch.get_logger()
@@ -42,7 +43,7 @@ def fetch_lambda() -> Path:
 
 def is_lambda(path: Path) -> bool:
     """Say whether this is the paper's file, byte for byte."""
-    return path.is_file() and pooch.file_hash(str(path)) == SHA256
+    return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == SHA256
 
 
 def _cause(error: OSError) -> str:

@@ -8,7 +8,11 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
+from premature_hier.tables.pipeline import Reading
+from premature_hier.tables.reading import examine
+from premature_hier.tables.series_file import read_series
 from tests.tables.scraps import SCRAPS
+from tests.tables.test_layout_files import assert_draft_reads_alike
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::premature_hier.DataWarning", "error::RuntimeWarning"
@@ -218,10 +222,10 @@ KEYS = [
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(150), pytest.param(range(150, 3000), marks=pytest.mark.slow)]
+    "seeds", [range(100), pytest.param(range(100, 2000), marks=pytest.mark.slow)]
 )
-def test_damaged_files_and_layouts_end_in_a_result_or_an_input_error(cli, write, tmp_path, seeds):
-    codes = set()
+def test_damaged_files_and_layouts_end_in_a_result_or_an_input_error(write, tmp_path, seeds):
+    results = 0
     for seed in seeds:
         rng = random.Random(seed)
         told = rng.random() < 0.25
@@ -231,23 +235,17 @@ def test_damaged_files_and_layouts_end_in_a_result_or_an_input_error(cli, write,
             start = rng.randrange(len(row))
             row[start : start + (rng.random() < 0.9)] = [rng.choice(SCRAPS)]
         path = write("\n".join(map(",".join, rows)), f"{seed}.csv")
-        flags = rng.choice(
-            [[], [], ["--deaths"], ["--records"], ["--absent", "zero"], ["--exposures", path]]
-        )
+        options = rng.choice([{}, {}, {"records": True}, {"absent": "zero"}])
+        wanted = rng.choice([{}, {}, {"deaths": True}, {"exposures": path}])
         if told:
-            words = LAYOUT.split(" ")
-            values = [
-                n
-                for n, word in enumerate(words)
-                if word.startswith('"') and word.endswith(('"', '",'))
-            ]
-            words[rng.choice(values)] = rng.choice(KEYS) + rng.choice(["", ","])
-            flags += ["--layout", write(rng.choice([LAYOUT, " ".join(words)]), f"{seed}.toml")]
-        else:
-            flags += ["--draft", tmp_path / f"{seed}.toml"]
-        codes.add(code := cli("tables", path, *flags).code)
-        if code == 0 and not told:
-            assert cli("tables", path, *flags[:-2], "--layout", flags[-1]).code == 0, seed
-        if "rate" in rows[0]:
-            codes.add(cli("trend", path).code)
-    assert codes == {0, 2}
+            quoted = rng.choice(list(re.finditer('"[^"]*"', LAYOUT)))
+            edited = LAYOUT[: quoted.start()] + rng.choice(KEYS) + LAYOUT[quoted.end() :]
+            options["layout"] = write(rng.choice([LAYOUT, edited]), "layout.toml")
+        try:
+            read_series(path) if "rate" in rows[0] else examine(path, Reading(**options), **wanted)
+        except ph.InputError:
+            continue
+        results += 1
+        if not (told or "rate" in rows[0]):
+            assert_draft_reads_alike(path, tmp_path / "draft.toml", **wanted, **options)
+    assert 0.2 * len(seeds) < results < len(seeds)

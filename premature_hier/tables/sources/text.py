@@ -35,7 +35,10 @@ _WORD = re.compile(
     r"|\S+",
     re.IGNORECASE,
 )
-_ONES = str.maketrans("023456789", "1" * 9)
+# A comma or space of prose, or a space in an age label, or one that repeats another.
+_IN_A_CELL = re.compile(
+    r"(?<=[^\W\d]),? (?=[^\W\d])|(?<=[^\d\s\"+]) (?=\S)|(?<=\S) (?=[^\W\d]|[-–+] )| (?=  )"
+)
 _NO_YEAR = re.compile(rf"(?<!\d)(?<!\d{{4}}[-–/])(?!{YEAR}\b)\d")  # titles have only years
 _PHRASE = re.compile(r"\S+(?: \S+)*")
 _DATUM = re.compile(r'"?([-<]? ?\d|\.|NA$|under )', re.IGNORECASE)
@@ -106,22 +109,20 @@ def _tidied(text: str, where: str) -> str:
 
 def _find_delimiter(text: str) -> str:
     """Return the character between cells, or " " for runs of spaces."""
-    import clevercsv
-
     lines = [line[:2000].strip(" ") for line in text[:200_000].split("\n", 400)[:400] if line]
-    # The sample is the header and rows of data, without the prose that is in or around them.
-    figures = [number for number, line in enumerate(lines) if _NO_YEAR.search(line)]
-    first = figures[len(figures) // 3] if figures else None  # a title may have figures too
-    if first is not None:
-        data = filter(_NO_YEAR.search, lines[first :: 1 + len(lines) // 20])
-        lines = [lines[max(first - 1, 0)], *data]
-        lines = [line.translate(_ONES) for line in lines]  # alike cells are quicker to judge
-        lines = [re.sub(r"(?<=[^\W\d]),? (?=[^\W\d])| (?= )", "", line) for line in lines]
-    marks = ",;\t| " if first is not None else ",;\t|"
-    dialect = (
-        clevercsv.Detector().detect("\n".join(lines[:40]), delimiters=marks) if lines else None
-    )
-    return (dialect and dialect.delimiter) or ","
+    sample, marks = lines[:40], ",;\t|"
+    # Of a table of numbers, the sample is the header and rows of data, without any prose.
+    if (first := next((n for n, x in enumerate(lines) if _NO_YEAR.search(x)), None)) is not None:
+        data = filter(_NO_YEAR.search, lines[first :: 1 + len(lines) // 30])
+        sample = [_IN_A_CELL.sub("", line) for line in (lines[max(first - 1, 0)], *data)]
+        sample, marks = [line.replace("  ", " ") for line in sample], f"{marks} "
+    usual = [mark for mark in marks if 3 * sum(mark in line for line in sample) > len(sample)]
+    if len(usual) < 2:
+        return usual[0] if usual else ","
+    import clevercsv  # which is slow to import
+
+    dialect = clevercsv.Detector().detect("\n".join(sample), delimiters=usual)
+    return (dialect and dialect.delimiter) or usual[0]
 
 
 def _short_table(rows: Rows) -> tuple[Iterable[list[Any]], np.ndarray]:
