@@ -41,13 +41,10 @@ POOR_FIT = 0.15  # three times the paper's usual absolute error
 _FEWEST_GROUPS, _LOWEST_OPEN_AGE = 12, 70
 _FEWEST_SAMPLES, _SAMPLES_PER_JOB = 20, 50
 _MOST_NAMED = 4
-_EVIDENCE = {
-    "rival_mode": f" (another optimum is within {CLOSE_RIVAL:g} log-likelihood units)",
-    "poor_fit": f" (the absolute error is over {POOR_FIT})",
-    "assumed_deaths": f" ({SAMPLE_SIZE:,} a table)",
+_NEXT_STEPS = {  # in place of the advice for a hierarchical fit
+    "rival_mode": f"Another optimum is within {CLOSE_RIVAL:g} log-likelihood units: report both.",
+    "poor_fit": f"The absolute error is over {POOR_FIT}: check the table.",
 }
-# The usual advice for these is about the hierarchical model.
-_NEXT_STEPS = {"rival_mode": "Report both values.", "poor_fit": "Check the table."}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,12 +96,29 @@ class MixtureFit(Printable):
     @cached_property
     def flagged(self) -> pd.DataFrame:
         """The findings, with a row for each table that one concerns."""
-        failed = []
-        for labels in self.failures.to_dict("records"):
+        summary, gap = self._summary, self._summary["rival_gap"]
+        assumed = (summary["sample_size_from"] == "assumed") & ("alpha_se" in summary)
+        checks = {  # the tables that have each kind, and the column that it rests on
+            "optimiser": (~summary["converged"], "alpha"),
+            "local_optimum": (gap < 0, "rival_alpha"),
+            "rival_mode": (gap.between(0, CLOSE_RIVAL), "rival_alpha"),
+            "on_bound": (summary["on_bound"] != "", "alpha"),
+            "mode_change": (summary["jump"], "alpha"),
+            "late_peak": (summary["premature_mode"] > summary["senescent_mode"], "premature_mode"),
+            "poor_fit": (summary["absolute_error"] > POOR_FIT, "absolute_error"),
+            "assumed_deaths": (assumed, "sample_size"),
+        }
+        parts = []
+        for kind, (holds, column) in checks.items():
+            finding = findings.finding(kind, next_step=_NEXT_STEPS.get(kind)).iloc[0]
+            columns = {**finding.drop("population"), "value": summary[column]}
+            parts.append(summary[self.labels].assign(**columns)[holds])
+        for place, labels in enumerate(self.failures.to_dict("records")):
             problem = labels.pop("problem")
             message = f"No full result for {describe(labels)}: {problem}."
-            failed.append(_of_tables(findings.finding("failure", message=message), [labels]))
-        return findings.combined([*failed, flag_tables(self._summary)])
+            finding = findings.finding("failure", message=message).iloc[0].drop("population")
+            parts.insert(place, self.failures[self.labels][place : place + 1].assign(**finding))
+        return findings.combined(parts)
 
     @property
     def cautions(self) -> list[str]:
@@ -126,7 +140,14 @@ class MixtureFit(Printable):
             A row a finding, with the columns of `Fit.findings`. `value` is the highest among the
             tables concerned.
         """
-        return findings.listed(self.flagged[findings.COLUMNS].drop_duplicates())
+        flagged = self.flagged.copy()
+        for kind, rows in flagged[flagged["message"] == ""].groupby("kind"):
+            tables = rows[self.labels].to_dict("records")
+            names = "; ".join(map(describe, tables[:_MOST_NAMED]))
+            more = f" and {len(tables) - _MOST_NAMED} more" if tables[_MOST_NAMED:] else ""
+            message = f"{capital(str(findings.KINDS.at[kind, 'meaning']))}: {names}{more}."
+            flagged.loc[rows.index, ["value", "message"]] = rows["value"].max(), message
+        return findings.listed(flagged[findings.COLUMNS])
 
     def details(self) -> str:
         """Write out each table's estimates, with their intervals, and its optima.
@@ -158,39 +179,6 @@ class MixtureFit(Printable):
         for part in ("optima", "fitted", "intervals", "failures"):
             frames[f"mixture_{part}.csv"] = getattr(self, part)
         return {name: frame for name, frame in frames.items() if len(frame)}
-
-
-def flag_tables(summary: pd.DataFrame) -> pd.DataFrame:
-    """Return the findings on the rows of a mixture's summary."""
-    gap, assumed = summary["rival_gap"], summary["sample_size_from"] == "assumed"
-    checks = {  # the rows that have each kind, and the column that it rests on
-        "optimiser": (~summary["converged"], "alpha"),
-        "local_optimum": (gap < 0, "rival_alpha"),
-        "rival_mode": (gap.between(0, CLOSE_RIVAL), "rival_alpha"),
-        "on_bound": (summary["on_bound"] != "", "alpha"),
-        "mode_change": (summary["jump"], "alpha"),
-        "late_peak": (summary["premature_mode"] > summary["senescent_mode"], "premature_mode"),
-        "poor_fit": (summary["absolute_error"] > POOR_FIT, "absolute_error"),
-        "assumed_deaths": (assumed & ("alpha_se" in summary), "sample_size"),
-    }
-    flagged = []
-    for kind, (holds, column) in checks.items():
-        if tables := summary.loc[holds, leading(summary, "alpha")].to_dict("records"):
-            names = "; ".join(map(describe, tables[:_MOST_NAMED]))
-            if len(tables) > _MOST_NAMED:
-                names += f" and {len(tables) - _MOST_NAMED} more"
-            meaning = capital(str(findings.KINDS.at[kind, "meaning"])) + _EVIDENCE.get(kind, "")
-            value, message = summary[column][holds].max(), f"{meaning}: {names}."
-            finding = findings.finding(kind, (), value, message, _NEXT_STEPS.get(kind))
-            flagged.append(_of_tables(finding, tables))
-    return findings.combined(flagged)
-
-
-def _of_tables(finding: pd.DataFrame, tables: list[dict[Any, Any]]) -> pd.DataFrame:
-    """Repeat a finding for each table, beside its labels."""
-    columns = finding.drop(columns="population")
-    labels = pd.DataFrame(tables).drop(columns=list(columns), errors="ignore")
-    return columns.merge(labels, how="cross")
 
 
 @dataclass

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +8,6 @@ from scipy import optimize, special, stats
 import premature_hier as ph
 from premature_hier import findings, skew_normal
 from premature_hier.measures import mixture_model
-from premature_hier.measures.mixture import flag_tables
 
 SINGLE, ABRIDGED = np.arange(111.0), np.array([0, 1, *range(5, 101, 5)], dtype=float)
 TRUTH = dict(zip(mixture_model.PARAMETERS, [0.15, 0.03, 40, 12, 0.5, 78, 10, -0.6], strict=True))
@@ -112,7 +113,7 @@ def test_the_rival_optimum_of_the_usa_is_listed_and_widens_the_interval(hmd):
     assert (row.rival_alpha, row.rival_gap) == pytest.approx((0.121, 2.7), rel=0.02)
     assert fit.optima["gap"].tolist()[:2] == [0, row.rival_gap]
     assert row.alpha_lower < row.alpha < row.rival_alpha < row.alpha_upper
-    assert "another optimum is within 5" in fit.cautions[0]
+    assert "Another optimum is within 5" in fit.cautions[0]
 
 
 def test_the_paper_s_swedish_start_leads_to_a_lesser_optimum(hmd):
@@ -210,9 +211,13 @@ def test_a_fit_that_does_not_settle_warns(monkeypatch):
 
 def test_a_finding_marks_only_its_own_table():
     tables = [table(name=name, year=year) for name, year in [("A", 2000), ("B", 2000), ("B", 2001)]]
-    summary = ph.fit_mixture(pd.concat(tables)).summary()
-    summary = summary.assign(converged=[True, False, True], jump=[False, False, True])
-    assert findings.marks(flag_tables(summary), summary).tolist() == ["", "!", "*"]
+    fit = ph.fit_mixture(pd.concat(tables))
+    summary = fit.summary().assign(converged=[True, False, True], jump=[False, False, True])
+    assert findings.marks(replace(fit, _summary=summary).flagged, summary).tolist() == [
+        "",
+        "!",
+        "*",
+    ]
 
 
 @pytest.mark.parametrize(

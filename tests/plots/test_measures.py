@@ -153,7 +153,7 @@ def fit():
 def test_each_segment_shows_its_change_and_the_path_ends_at_the_target(fit, draw):
     plot = ph.plots.trend(ph.target_progress(fit), label="Cost in $ or $1,000", name="Somewhere")
     ends = plot.data.groupby("key")[["year", "value"]].last().drop("Observed")
-    expected = [[2030, VALUES[-1] * 0.99**11], [2030, VALUES[15] * 2 / 3], [2019, VALUES[-1]]]
+    expected = [[2019, VALUES[-1]], [2030, VALUES[-1] * 0.99**11], [2030, VALUES[15] * 2 / 3]]
     assert ends.to_numpy() == pytest.approx(np.array(expected), rel=1e-3)
     title = "Trend, off track for the 2030 target: Somewhere"
     assert {"−3.0%", "−1.0%", "Cost in $ or $1,000", title} <= set(draw(plot).words)
