@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, ParamSpec, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Literal, ParamSpec, TypeVar, get_args, get_origin, get_type_hints
 
 import pydantic
 from pydantic import Field
@@ -37,6 +37,12 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
             bound.arguments[name] = valid(name, value, signature.parameters[name].annotation)
         return function(*bound.args, **bound.kwargs)
 
+    # So that `help` shows `int`, and not all that pydantic knows of it.
+    hints = get_type_hints(function)
+    plain = [
+        p.replace(annotation=hints.get(p.name, p.empty)) for p in signature.parameters.values()
+    ]
+    call.__signature__ = signature.replace(parameters=plain)  # type: ignore[attr-defined]
     return call
 
 

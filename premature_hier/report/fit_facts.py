@@ -5,6 +5,8 @@ from typing import Any
 import pandas as pd
 
 from premature_hier import labels
+from premature_hier.engine.diagnostics import MAX_R_HAT as MAX_R_HAT
+from premature_hier.engine.diagnostics import MIN_ESS as MIN_ESS
 from premature_hier.findings import at_least, marks
 from premature_hier.model.contrasts import peers_of, side_name
 from premature_hier.model.decompose import left_out_note
@@ -13,6 +15,9 @@ from premature_hier.model.likelihoods import LIKELIHOODS
 from premature_hier.model.priors import SETUPS
 from premature_hier.names import all_of, listing
 from premature_hier.report.tables import Table, table
+from premature_hier.studies.clustering import KEPT_VARIANCE as KEPT_VARIANCE
+from premature_hier.studies.groupings import MARGINAL as MARGINAL
+from premature_hier.studies.groupings import POOR as POOR
 
 _SURE = 0.95  # of an order of two populations
 _REPRODUCED = 0.01  # in α

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -192,3 +193,10 @@ def largest_first(rows: pd.DataFrame, column: str) -> pd.DataFrame:
 def largest(rows: pd.DataFrame, column: str) -> pd.Series:
     """Return the row that is furthest from zero."""
     return rows.iloc[rows[column].astype(float).abs().argmax()]
+
+
+def trends_of(result: Any) -> Any:
+    """Return one trend or target as the trends of a file, so that one template serves all."""
+    from premature_hier.measures.trends import Trends  # SciPy is slow to import
+
+    return result if isinstance(result, Trends) else Trends.of(result)

@@ -68,7 +68,7 @@ def table_text(table: Table, most_rows: int | None = None) -> str:
 def html_template(name: str) -> jinja2.Template:
     """Return a template that escapes all that it is given."""
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("premature_hier.report"),
+        loader=jinja2.PackageLoader("premature_hier.report", "templates/pages"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -1,7 +1,8 @@
 """All that is said of a result, as a `Section`. The words are in `templates/`.
 
-A template sets the variables that `Section` names, and may use the functions of `_environment`. Its
-`marker` names the classes that it serves, or the column by which it knows a plain frame.
+A template sets the variables that `Section` names. It may use the functions of `columns`, `labels`,
+`names` and `frame_facts`, and in `fits/` those of `fit_facts`. Its `marker` names the classes that
+it serves, or the column by which it knows a plain frame.
 """
 
 import re
@@ -9,27 +10,22 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
 
 from premature_hier import columns, findings, labels, names
-from premature_hier.engine.diagnostics import MAX_R_HAT, MIN_ESS
 from premature_hier.errors import InputError
-from premature_hier.measures.trends import Trends
-from premature_hier.model.fit import fits_in
 from premature_hier.printing import Printable
-from premature_hier.report import fit_facts, frame_facts
+from premature_hier.report import frame_facts
 from premature_hier.report.tables import Table, table, wide_table
-from premature_hier.studies.clustering import KEPT_VARIANCE
-from premature_hier.studies.groupings import MARGINAL, POOR
 
+_LOADER = jinja2.PackageLoader("premature_hier.report")
 _MOST_NAMED = 8
 _MOST_CASES = 3  # findings of one kind that are told in full, beyond which a table has them
 _OPTIONS = dict.fromkeys(["against", "years", "top", "life_tables", "brief"])
-_CONSTANTS = {"MAX_R_HAT": MAX_R_HAT, "MIN_ESS": MIN_ESS, "KEPT_VARIANCE": KEPT_VARIANCE}
-_CONSTANTS |= {"MARGINAL": MARGINAL, "POOR": POOR}
 
 
 class Figure(NamedTuple):
@@ -117,7 +113,7 @@ def section(result: Any, **options: Any) -> Section:
 
 def from_template(name: str, result: Any, **values: Any) -> Section:
     """Fill in a template, and add what follows from the findings that it sets as `found`."""
-    template = _environment().get_template(f"{name}.j2")
+    template = _environment(name.partition("/")[0]).get_template(f"{name}.j2")
     module = vars(template.make_module({**_OPTIONS, **values, "result": result}))
     parts = {part.name: module[part.name] for part in fields(Section) if part.name in module}
     found = module.get("found", findings.combined())
@@ -140,7 +136,7 @@ def from_template(name: str, result: Any, **values: Any) -> Section:
 
 def cited(methods: Sequence[str]) -> list[str]:
     """Return the full reference of each work that these paragraphs name."""
-    works = _environment().get_template("_references.j2").module.works  # type: ignore[attr-defined]
+    works = vars(_environment("pages").get_template("pages/_references.j2").module)["works"]
     return [labels.one_line(work) for name, work in works.items() if name in " ".join(methods)]
 
 
@@ -208,25 +204,16 @@ def _refuse(message: str) -> None:
 
 
 @cache
-def _environment() -> jinja2.Environment:
-    """These templates make plain text. The pages escape it."""
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("premature_hier.report"), undefined=jinja2.StrictUndefined
-    )
-    for module in columns, labels, names, frame_facts, fit_facts:
-        environment.globals |= {
-            name: value
-            for name, value in vars(module).items()
-            if getattr(value, "__module__", "") == module.__name__ and not name.startswith("_")
-        }
+def _environment(folder: str) -> jinja2.Environment:
+    """Return that of one folder of templates. They make plain text, which the pages escape."""
+    environment = jinja2.Environment(loader=_LOADER, undefined=jinja2.StrictUndefined)
+    modules = [columns, labels, names, frame_facts]
+    if folder == "fits":  # only then, since the model is slow to import
+        modules.append(import_module("premature_hier.report.fit_facts"))
+    for module in modules:
+        environment.globals |= {k: v for k, v in vars(module).items() if not k.startswith("_")}
     environment.globals |= {"table": table, "wide_table": wide_table, "figure": _figure}
-    environment.globals |= {
-        "fits_in": fits_in,
-        "trends_of": Trends.of,
-        "refuse": _refuse,
-        "findings": findings,
-    }
-    environment.globals |= _CONSTANTS
+    environment.globals |= {"refuse": _refuse, "findings": findings}
     environment.tests["decimal"] = str.isdecimal
     return environment
 
@@ -234,9 +221,9 @@ def _environment() -> jinja2.Environment:
 @cache
 def _markers() -> dict[str, str]:
     """Map each class, and each column by which a frame is known, to its template."""
-    environment, markers = _environment(), {}
-    for name in environment.list_templates(["j2"]):
-        source, _, _ = environment.loader.get_source(environment, name)  # type: ignore[union-attr]
+    markers = {}
+    for name in _LOADER.list_templates():
+        source, _, _ = _LOADER.get_source(_environment("pages"), name)
         for marker in re.findall(r'set marker = "([^"]+)"', source):
             markers |= dict.fromkeys(marker.split(), name.removesuffix(".j2"))
     return markers

@@ -63,7 +63,7 @@ def released(
     few = recorded[recorded["recorded"] < least]
 
     safe_sections, left_out = [], []
-    rule = from_template("withheld", None, least=least, rows=None)
+    rule = from_template("fits/withheld", None, least=least, rows=None)
     for part in sections:
         if not _is_marked(result := part.result) and (not records or fits_in(result) or all_public):
             safe_sections.append(part)
@@ -101,7 +101,7 @@ def released_rows(
         return stacks
     for result in filter(_is_marked, results):
         if not (_is_traced(result) or _recorded(result)["recorded"].min() >= least):
-            raise InputError(from_template("withheld", None, least=least, rows=None).headline)
+            raise InputError(from_template("fits/withheld", None, least=least, rows=None).headline)
     shown = iter(_withheld(list(filter(_is_traced, stacks)), least))
     return [next(shown) if _is_traced(rows) else rows for rows in stacks]
 
@@ -265,7 +265,9 @@ def _of_fit(part: Section, least: int) -> Section | None:
     rows = _without_populations(with_alpha_named(part.result.summary()), few)
     if "alpha_lower" not in rows:
         return None
-    rest = from_template("withheld", None, least=least, rows=rows, small=few["population"].unique())
+    rest = from_template(
+        "fits/withheld", None, least=least, rows=rows, small=few["population"].unique()
+    )
     fields = "headline", "tables", "cautions", "details", "figures"
     return replace(part, **{name: getattr(rest, name) for name in fields})
 

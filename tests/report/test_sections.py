@@ -99,7 +99,7 @@ def test_each_template_says_what_its_snapshot_does_and_its_figures_can_be_built(
 
 
 def test_every_template_has_a_snapshot():
-    assert set(sections._markers().values()) <= set(RESULTS)
+    assert {Path(name).name for name in sections._markers().values()} <= set(RESULTS)
 
 
 @pytest.mark.parametrize(
