@@ -117,9 +117,12 @@ def _labelled_as_deaths(
     dividing = [key for key in only_ours if not _of_the_same_people(deaths[key])]
     if deaths.drop(columns=dividing).duplicated().any():
         varying = {key: "ignore" for key in dividing if deaths[key].nunique(dropna=False) > 1}
+        cure = f"add the deaths up with columns={varying!r}"
+        if "group" in varying:  # the label of columns whose names are not known
+            cure = "say what they are, with columns={'group': 'cause'} or {'group': 'population'}"
         raise ledger.error(
             f"the deaths are divided by {listing(varying)}, but the exposures are not. Give "
-            f"exposures that are, or add the deaths up with columns={varying!r}."
+            f"exposures that are, or {cure}."
         )
     for key in only_theirs:
         people = people[~stratifiers.held_by_total(people, key)]

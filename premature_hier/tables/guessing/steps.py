@@ -82,7 +82,7 @@ def _settle(
         settle_record_columns(guess, ledger)
     else:
         measures.settle_measures(guess, glossary, given, wanted, ledger)
-        strata.label_columns(guess, wanted, ledger)
+        strata.label_columns(guess, glossary, wanted, ledger)
     strata.settle_sex_codes(guess, ledger)
     strata.choose_strata(guess, wanted, strata_of_people)
     if guess.records:

@@ -15,7 +15,7 @@ from premature_hier.tables.guessing.guess import Column, Guess
 from premature_hier.tables.guessing.prose import kind_of_names
 from premature_hier.tables.guessing.roles import LIFE
 from premature_hier.tables.labels.ages import is_total
-from premature_hier.tables.labels.glossary import NUMBERS
+from premature_hier.tables.labels.glossary import NUMBERS, Glossary
 from premature_hier.tables.labels.headings import (
     COUNTS,
     SEX_NUMBERS,
@@ -38,7 +38,7 @@ _CODES_UNDER = {
 }
 
 
-def label_columns(guess: Guess, wanted: str, ledger: Ledger) -> None:
+def label_columns(guess: Guess, glossary: Glossary, wanted: str, ledger: Ledger) -> None:
     """Tell apart the columns that hold one measure, by what else their headings say."""
     columns = guess.holding(*NUMBERS, "value")
     for key, role in (("sex", "sex"), ("period", "year")):
@@ -47,7 +47,7 @@ def label_columns(guess: Guess, wanted: str, ledger: Ledger) -> None:
         if len(named) == 1 < len({c.holds for c in columns}) and not _twins(columns, but=key):
             for column in columns:
                 column.label(key, None if guess.holding(role) else min(named))
-    _label_by_qualifiers(guess, columns, wanted)
+    _label_by_qualifiers(guess, columns, glossary, wanted)
     columns = guess.holding(*NUMBERS, "value")
     if twins := _twins(columns):
         others = dict.fromkeys((column.name for column in twins[1:]), "ignore")
@@ -76,10 +76,13 @@ def _twins(columns: list[Column], but: str = "") -> list[Column]:
     return [column for column in columns if counts[column.holds, _labels(column, but)] > 1]
 
 
-def _label_by_qualifiers(guess: Guess, columns: list[Column], wanted: str) -> None:
+def _label_by_qualifiers(
+    guess: Guess, columns: list[Column], glossary: Glossary, wanted: str
+) -> None:
     """Take the rest of the headings for places or causes if they are known as such.
 
-    Other names only label a `group`, and only if the columns need telling apart.
+    Other names only label a `group`, and only if the columns need telling apart. The user can
+    say what that holds, as of any column.
     """
     twins, deaths = _twins(columns), guess.holding("deaths")
     named = [column for column in columns if column.qualifier]
@@ -101,6 +104,8 @@ def _label_by_qualifiers(guess: Guess, columns: list[Column], wanted: str) -> No
         for column in named:  # such as "deaths_weeks_missing" beside "deaths"
             column.assign("ignore", why="another column has all the deaths")
         return
+    if (told := glossary.told("group")) and told.role in ("cause", "population"):
+        key = told.role
     # Deaths that have people of their own are those of a population.
     key = key or ("population" if wanted != "deaths" or not set(named) <= set(deaths) else "group")
     if guess.holding(key) or (key == "cause" and guess.holding("icd")):

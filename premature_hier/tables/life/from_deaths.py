@@ -53,10 +53,13 @@ def of_all_deaths(part: LabelledRows, ledger: Ledger) -> LabelledRows:
             labels = OF_CAUSE if key == "cause" else [key]
             frame = frame[total].drop(columns=labels, errors="ignore")
         elif counted:
+            cure = f"add them up with columns={ {key: 'ignore'}!r}"
+            if key in part.layout.labels:  # a title or a heading gave it, and no column
+                cure = "give labels={'cause': 'all'}"
             raise NoTableError(
                 f"{part.where} gives the deaths by {key} ({listing(frame[key].unique(), 4)}), and "
-                "a life table needs them all together. If there are no others, add them up with "
-                f"columns={{{key!r}: 'ignore'}}, or read them with read_deaths."
+                "a life table needs them all together. If there are no others, "
+                f"{cure}. Otherwise read them with read_deaths."
             )
     return replace(part, frame=frame)
 

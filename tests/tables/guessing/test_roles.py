@@ -188,3 +188,19 @@ def test_deaths_whose_unit_is_a_rate_are_no_counts(write, textbook):
     np.testing.assert_allclose(ph.read_life_tables(path)["mx"], table["mx"])
     with pytest.raises(ph.InputError):
         ph.read_deaths(path)
+
+
+def test_the_user_says_what_unknown_names_are():
+    deaths = pd.DataFrame({"age": ["0-64", "65+"], "North": [1, 2], "South": [3, 4]})
+    people = deaths.assign(North=[1000, 200], South=[3000, 400])
+    with pytest.raises(ph.InputError, match="'group': 'population'"):
+        ph.read_deaths(deaths, exposures=people)
+    matched = ph.read_deaths(deaths, exposures=people, columns={"group": "population"})
+    assert matched["exposure"].tolist() == [1000, 200, 3000, 400]
+
+
+def test_deaths_that_were_taken_for_a_cause_can_be_called_all():
+    counts = pd.DataFrame({"age": AGES, "census_deaths": DEATHS, "exposure": PEOPLE})
+    with pytest.raises(ph.InputError, match=r"labels=.'cause': 'all'"):
+        ph.read_life_tables(counts)
+    np.testing.assert_allclose(ph.read_life_tables(counts, labels={"cause": "all"})["mx"], RATES)
