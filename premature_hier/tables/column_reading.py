@@ -78,8 +78,8 @@ class Columns:
         meant = self.block.origin.in_memory or layout.records or use.holds in ("icd", "omissions")
         meant |= "*" in use.values or (use.holds == "cause" and len(layout.holding("cause")) > 1)
         texts = text_of(self.block, position, fill_down=not meant)
-        if use.holds in ("sex", "year", "age") or use.values:
-            return mapped(texts, lambda text: re.sub(r"^(\d+)\.0$", r"\1", text))
+        if use.holds in ("sex", "year", "age") or use.values:  # 2019.0 is 2019
+            return mapped(texts, lambda t: t[:-2] if t[-2:] == ".0" and t[:-2].isdecimal() else t)
         return texts
 
     def texts(self, position: int) -> pd.Categorical:

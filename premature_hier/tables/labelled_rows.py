@@ -35,4 +35,5 @@ class LabelledRows:
 
     @cached_property
     def measures(self) -> list[str]:
-        return [name for name in self.frame if self.frame[name].dtype == float and name != "width"]
+        kinds = zip(self.frame.columns.tolist(), self.frame.dtypes.tolist(), strict=True)
+        return [name for name, dtype in kinds if dtype.kind == "f" and name != "width"]

@@ -92,7 +92,7 @@ class Column:
     def sample(self) -> list[str]:
         """Some different cells from all over the column, without blanks and missing marks."""
         if self.cells.dtype == float:
-            cells = pd.unique(self.cells.to_numpy()[:: 1 + len(self.cells) // 20_000]).tolist()
+            cells = pd.unique(self.cells.to_numpy()[:: 1 + len(self.cells) // 500]).tolist()
         else:
             cells = codes_and_values(self.cells)[1]
         texts = [cell for cell in cells if type(cell) is str]

@@ -194,7 +194,7 @@ def per_one(part: LabelledRows, frame: pd.DataFrame, ledger: Ledger) -> pd.DataF
     `frame` has the part's rows with their ages read.
     """
     for name in ("qx", "mx"):
-        if name not in frame or not (frame[name] > 0).any():
+        if name not in frame or not (frame[name].to_numpy() > 0).any():
             continue
         unit, source = part.units.get(name), "as stated"
         counted = _unit_from_columns(frame, name)
@@ -213,7 +213,8 @@ def _unit_from_columns(frame: pd.DataFrame, name: str) -> int | None:
     table, age = number_by(frame, key_columns(frame)), frame["age"].to_numpy()
     rows = np.flatnonzero(table < 10)  # a few tables tell enough
     rows = rows[np.lexsort((age[rows], table[rows]))]
-    given = {measure: frame[measure].to_numpy()[rows] for measure in MEASURES if measure in frame}
+    used = (name, "lx", "qx", "deaths", "exposure")
+    given = {measure: frame[measure].to_numpy()[rows] for measure in used if measure in frame}
     step = np.where(np.diff(table[rows], append=-1) == 0, np.diff(age[rows], append=0), np.nan)
     if "lx" in given:
         expected = 1 - np.roll(given["lx"], -1) / given["lx"]

@@ -91,7 +91,8 @@ def _read_ages(part: LabelledRows, ledger: Ledger) -> pd.DataFrame:
     if "px" in frame:  # which is read only where the user names it
         frame = frame.assign(qx=frame.get("qx", 1 - frame["px"])).drop(columns="px")
         part.headings.setdefault("qx", part.headings["px"])
-    frame = frame.drop(columns=[name for name in part.measures if name not in (*MEASURES, "px")])
+    if unused := [name for name in part.measures if name not in (*MEASURES, "px")]:
+        frame = frame.drop(columns=unused)
     sound = frame["fault"].isna().to_numpy() if "fault" in frame else True
     pooled = categories.where(frame["period"], names_total)
     unstated = categories.where(frame["age"], is_unstated) & sound
@@ -105,7 +106,7 @@ def _read_ages(part: LabelledRows, ledger: Ledger) -> pd.DataFrame:
         if rows.any():
             loud = "unknown" in what and frame[rows].filter(MEASURES).gt(0).any(axis=None)
             ledger.leave_out(what, "no life table is made of that", warn=bool(loud))
-    if (stray := np.any(list(strays.values()), axis=0)).all() or frame.filter(MEASURES).empty:
+    if (stray := np.any(list(strays.values()), axis=0)).all() or not {*MEASURES} & {*frame}:
         raise NoTableError(f"{part.where} has no values by age.")
     frame = frame[~stray] if stray.any() else frame
     if pooled.all():

@@ -18,6 +18,7 @@ from premature_hier.tables.sources.cells import Origin, Sheet, cell_text, check_
 
 MAX_SHEETS = 2_000
 
+_REPEATS = re.compile(rb"-repeated=.(\d{1,18})")
 STATISTICAL = {
     rb"PAR1[\x00-\x1f]": "Parquet",
     # Before Stata 13: the version, the byte order, and the type of file.
@@ -54,31 +55,28 @@ def workbook_sheets(data: bytes, origin: Origin, sheet: str | None) -> Iterator[
         raise
 
 
-def check_workbook(book: ZipFile, file: str) -> None:
-    """Refuse a huge sheet, for which calamine would set aside every cell up to its far corner."""
-    for name in book.namelist():
-        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-            check_extent(*_xlsx_extent(book.read(name)), file)
-        elif name == "content.xml":  # whose sheets are all loaded at once
-            extents = list(map(_ods_extent, re.split(rb"<table:table[\s>]", book.read(name))))
-            rows, columns = max(extents, key=np.prod)
-            check_extent(rows, columns, file)
-            check_extent(sum(r * c for r, c in extents) // max(columns, 1), columns, file)
-        elif name == "xl/workbook.bin":
-            raise InputError(f"{file} is a binary workbook (.xlsb). Save it as .xlsx or CSV.")
+def safe_to_load(data: bytes, book: ZipFile, file: str) -> bytes:
+    """Refuse a huge sheet, for which calamine would set aside every cell up to its far corner.
 
-
-def with_errors_as_text(book: ZipFile) -> bytes | None:
-    """Return a copy of an .ods whose error cells have the value 0, which calamine would take."""
-    content = book.read("content.xml") if "content.xml" in book.namelist() else b""
+    An .ods may give an error cell the value 0, which calamine would take. That is removed.
+    """
+    names = book.namelist()
+    if "xl/workbook.bin" in names:
+        raise InputError(f"{file} is a binary workbook (.xlsb). Save it as .xlsx or CSV.")
+    for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, names):
+        check_extent(*_xlsx_extent(book.read(name)), file)
+    content = book.read("content.xml") if "content.xml" in names else b""
+    extents = list(map(_ods_extent, re.split(rb"<table:table[\s>]", content)))
+    columns = max(columns for _, columns in extents) or 1
+    check_extent(sum(r * c for r, c in extents) // columns, columns, file)  # all are loaded at once
     if b'type="error"' not in content:
-        return None
+        return data
     typed = rb' office:value-type="[^<>]{0,200}?type="error"(?: office:[\w-]+="[^"]*")*'
     content = re.sub(typed, b' office:value-type="string"', content)
-    with ZipFile(data := io.BytesIO(), "w") as copy:
-        for name in book.namelist():
+    with ZipFile(mended := io.BytesIO(), "w") as copy:
+        for name in names:
             copy.writestr(name, content if name == "content.xml" else book.read(name))
-    return data.getvalue()
+    return mended.getvalue()
 
 
 def _xlsx_extent(xml: bytes) -> tuple[int, int]:
@@ -91,17 +89,14 @@ def _xlsx_extent(xml: bytes) -> tuple[int, int]:
 
 def _ods_extent(xml: bytes) -> tuple[int, int]:
     """Rows and cells may be repeated, and blank ones are, up to the end of the sheet."""
-
-    def repeats(what: bytes, xml: bytes) -> int:
-        return sum(int(n) - 1 for n in re.findall(rb"number-%b-repeated=.(\d{1,18})" % what, xml))
-
     rows = last_row = last_column = 0
     for row in re.split(rb"<table:table-row(?![\w-])", xml)[1:]:
-        rows += 1 + repeats(b"rows", row[: row.find(b">")])
+        rows += int(next(iter(_REPEATS.findall(row, 0, row.find(b">"))), 1))
         if (filled := row.rfind(b"office:value")) >= 0:
-            cells = row[: row.find(b">", filled)]
+            cells = row[row.find(b">") : row.find(b">", filled)]
             columns = cells.count(b"<table:table-cell") + cells.count(b"<table:covered-table-cell")
-            last_row, last_column = rows, max(last_column, columns + repeats(b"columns", cells))
+            columns += sum(int(times) - 1 for times in _REPEATS.findall(cells))
+            last_row, last_column = rows, max(last_column, columns)
     return last_row, last_column
 
 

@@ -183,16 +183,16 @@ class Sheet(Origin):
     def _cut(self, position: int, rows: Positions | slice) -> Any:
         if position not in self.numbers:
             return trimmed(self.columns[position], rows)
-        codes, values = codes_and_values(self.columns[position])
-        codes, numbers = codes[rows], self.numbers[position][rows]
-        shown = np.isnan(numbers)
+        if not (shown := np.isnan(numbers := self.numbers[position][rows])).any():
+            return numbers
         rest = trimmed(self.columns[position].array[rows], shown)
         if not any(type(value) is str and value for value in rest.categories):
-            numbers = numbers.copy() if len(rest) else numbers
+            numbers = numbers.copy()
             numbers[shown] = np.array([v if v != "" else np.nan for v in rest.categories])[
                 rest.codes
             ]
             return numbers
+        codes, values = codes_and_values(self.columns[position].array[rows])
         places, measured = pd.factorize(numbers)
         every = np.array([*values, *measured.tolist()], dtype=object)
         codes, used = pd.factorize(np.where(places < 0, codes, places + len(values)))
@@ -219,7 +219,9 @@ def _joined(pieces: Sequence[Any]) -> tuple[list[Any], Positions, Floats | None]
 def _piece(piece: Any) -> tuple[Positions, list[Any], Floats | None]:
     if isinstance(piece.dtype, pd.CategoricalDtype):
         return *codes_and_values(piece), None
-    if piece.dtype.kind in "iuf" and _are_measured(numbers := piece.astype(float).to_numpy()):
+    if piece.dtype.kind in "iuf" and _are_measured(
+        numbers := np.asarray(piece.array.astype(float, copy=False))
+    ):
         return np.isnan(numbers).view(np.int8), [_STAND_IN, ""], numbers
     try:
         places, values = pd.factorize(piece, use_na_sentinel=False)
@@ -236,8 +238,8 @@ def _piece(piece: Any) -> tuple[Positions, list[Any], Floats | None]:
 
 def _is_no_label(numbers: Floats) -> Flags:
     """Flag the numbers that can be neither an age nor a year."""
-    with np.errstate(invalid="ignore"):
-        return (numbers % 0.5 > 0) | (numbers > 2200) | ((numbers > 150) & (numbers < 1500))
+    fractions = 2 * numbers > np.floor(2 * numbers)
+    return fractions | (numbers > 2200) | ((numbers > 150) & (numbers < 1500))
 
 
 def _are_measured(numbers: Floats) -> bool:

@@ -239,8 +239,7 @@ def _zipped(data: bytes, origin: Origin, options: _Options, depth: int) -> Itera
         size = sum(member.file_size for member in archive.infolist())
         if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
             _check_size(size, MAX_FILE_BYTES, origin.file)
-            binary.check_workbook(archive, origin.file)
-            yield from _workbook(binary.with_errors_as_text(archive) or data, origin, options)
+            yield from _workbook(binary.safe_to_load(data, archive, origin.file), origin, options)
             return
         _check_size(size, MAX_ARCHIVE_BYTES, origin.file)
         files = sorted(member.filename for member in archive.infolist() if not member.is_dir())
