@@ -44,7 +44,7 @@ from .labels.ages import parse_age as parse_age
 from .labels.periods import middle_year as middle_year
 from .labels.periods import years_in as years_in
 from .lambda_download import fetch_lambda as fetch_lambda
-from .layout.layout_files import draft_text as draft_text
+from .layout_files import draft_text as draft_text
 from .life.arithmetic import FEW_SURVIVORS as FEW_SURVIVORS
 from .life.arithmetic import RADIX as RADIX
 from .life.arithmetic import complete as complete

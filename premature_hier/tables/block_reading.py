@@ -29,7 +29,6 @@ from premature_hier.tables.column_reading import Columns, Faults, cause_name
 from premature_hier.tables.deaths.short_years import is_thin
 from premature_hier.tables.deaths.stratifiers import levels_in_a_year, misses_some
 from premature_hier.tables.frames import ALL_CAUSES, PARENT, UNNAMED, describe
-from premature_hier.tables.labelled_rows import DATE, LabelledRows
 from premature_hier.tables.labels.ages import is_total
 from premature_hier.tables.labels.glossary import NUMBERS, as_told
 from premature_hier.tables.labels.headings import BOUNDS, COUNTS, meaning, multiple, names_total
@@ -41,7 +40,7 @@ from premature_hier.tables.labels.periods import (
     remarks,
     years_in,
 )
-from premature_hier.tables.layout.layout import Layout, NoTableError, layout_advice
+from premature_hier.tables.layout import DATE, LabelledRows, Layout, NoTableError, layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import where_text
 from premature_hier.tables.stack import Floats

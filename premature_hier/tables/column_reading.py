@@ -27,7 +27,7 @@ from premature_hier.tables.labels.glossary import NUMBERS
 from premature_hier.tables.labels.headings import meaning, read_sex
 from premature_hier.tables.labels.numerals import NIL, is_missing, is_number, is_withheld
 from premature_hier.tables.labels.periods import find_period, read_period
-from premature_hier.tables.layout.layout import Layout, layout_advice
+from premature_hier.tables.layout import Layout, layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import where_text
 from premature_hier.tables.stack import Flags, Floats

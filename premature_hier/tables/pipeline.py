@@ -21,11 +21,10 @@ from premature_hier.tables.block_reading import read_block
 from premature_hier.tables.categories import concat, distinct
 from premature_hier.tables.frames import LIFE_COLUMNS
 from premature_hier.tables.guessing.steps import guess_layouts
-from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import read_age
 from premature_hier.tables.labels.glossary import ROLES, Glossary, checked_labels
-from premature_hier.tables.layout.layout import Layout, NoTableError, layout_advice
-from premature_hier.tables.layout.layout_files import Draft, LayoutFile, spans
+from premature_hier.tables.layout import LabelledRows, Layout, NoTableError, layout_advice
+from premature_hier.tables.layout_files import Draft, LayoutFile, spans
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import Origin, Sheet
 from premature_hier.tables.sources.containers import Source, is_long, open_sheets

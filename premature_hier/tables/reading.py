@@ -13,8 +13,7 @@ from premature_hier.sexes import APART, parse_sex
 from premature_hier.tables.deaths.ages import with_open_groups_named
 from premature_hier.tables.deaths.tidy import as_part, is_tidy, tidy_deaths, tidy_people
 from premature_hier.tables.frames import is_life_tables
-from premature_hier.tables.labelled_rows import LabelledRows
-from premature_hier.tables.layout.layout import layout_advice
+from premature_hier.tables.layout import LabelledRows, layout_advice
 from premature_hier.tables.life.checks import has_tidy_columns, needs_no_reading
 from premature_hier.tables.life.from_deaths import tables_of_counts
 from premature_hier.tables.life.published import is_published, named_by_sheet, published_tables

@@ -29,7 +29,7 @@ from premature_hier.tables.labels.periods import (
     remarks,
     years_in,
 )
-from premature_hier.tables.layout.layout import NoTableError
+from premature_hier.tables.layout import NoTableError
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import PART_YEAR, SPREAD, in_one, joined, phrases
 from premature_hier.tables.sources.cells import (

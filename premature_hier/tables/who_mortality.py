@@ -19,10 +19,9 @@ from premature_hier.tables.categories import (
     where,
 )
 from premature_hier.tables.frames import ALL_CAUSES, span_name
-from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.numerals import is_missing
 from premature_hier.tables.labels.places import who_countries
-from premature_hier.tables.layout.layout import Layout
+from premature_hier.tables.layout import LabelledRows, Layout
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import Sheet, as_cells, cell_text
 

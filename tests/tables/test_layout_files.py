@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
-from premature_hier.tables.layout.layout_files import draft_text
+from premature_hier.tables.layout_files import draft_text
 from premature_hier.tables.pipeline import Reading
 from premature_hier.tables.reading import examine
 

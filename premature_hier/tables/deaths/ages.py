@@ -23,8 +23,8 @@ from premature_hier.tables.frames import (
     starts,
     sum_by,
 )
-from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import UNBOUNDED, age_groups, is_total, read_age, snapped
+from premature_hier.tables.layout import LabelledRows
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import CONTRADICTED, IMMATERIAL, SHORT, SPREAD
 

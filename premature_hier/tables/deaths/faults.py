@@ -22,8 +22,7 @@ from premature_hier.tables.frames import (
     span_name,
     sum_by,
 )
-from premature_hier.tables.labelled_rows import LabelledRows
-from premature_hier.tables.layout.layout import layout_advice
+from premature_hier.tables.layout import LabelledRows, layout_advice
 from premature_hier.tables.ledger import Ledger
 
 _MOST = 1e12  # deaths or people in one cell

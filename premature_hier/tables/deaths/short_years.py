@@ -19,7 +19,7 @@ from premature_hier.tables.frames import (
     number_by,
     years_of,
 )
-from premature_hier.tables.labelled_rows import DATE
+from premature_hier.tables.layout import DATE
 from premature_hier.tables.omissions import IMMATERIAL, LATE, PART_YEAR, in_one
 
 _DATES = ["%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%Y%m%d", "%d%m%Y", "%d%b%Y", "%Y-%m", "%m-%Y"]

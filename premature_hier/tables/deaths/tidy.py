@@ -55,10 +55,9 @@ from premature_hier.tables.frames import (
     plain_labels,
     take,
 )
-from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.headings import find_sex, meaning
 from premature_hier.tables.labels.periods import find_period
-from premature_hier.tables.layout.layout import Layout, layout_advice
+from premature_hier.tables.layout import LabelledRows, Layout, layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import ABSENT, HIDDEN, PART_YEAR, joined, without_phrase
 from premature_hier.vocabulary import words

@@ -21,7 +21,7 @@ from premature_hier.tables.labels.headings import meaning
 from premature_hier.tables.labels.numerals import is_missing, is_number, is_withheld
 from premature_hier.tables.labels.periods import find_period
 from premature_hier.tables.labels.places import is_place
-from premature_hier.tables.layout.layout import NoTableError, layout_advice
+from premature_hier.tables.layout import NoTableError, layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import Cell, Sheet, as_line, cell_text
 from premature_hier.tables.stack import Flags

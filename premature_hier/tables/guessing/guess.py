@@ -14,7 +14,7 @@ from premature_hier.tables.block import Block, text_of
 from premature_hier.tables.categories import Positions, codes_and_values, group_numbers
 from premature_hier.tables.labels.headings import Meaning
 from premature_hier.tables.labels.numerals import is_missing, is_number, to_number
-from premature_hier.tables.layout.layout import Layout, Use
+from premature_hier.tables.layout import Layout, Use
 from premature_hier.tables.sources.cells import Sheet, cell_text
 from premature_hier.tables.stack import Floats
 

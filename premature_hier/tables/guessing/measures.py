@@ -24,7 +24,7 @@ from premature_hier.tables.labels.headings import (
     multiple,
 )
 from premature_hier.tables.labels.periods import is_split_year, plain_dates, read_period, years_in
-from premature_hier.tables.layout.layout import NoTableError, layout_advice
+from premature_hier.tables.layout import NoTableError, layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.stack import Floats
 from premature_hier.vocabulary import is_a, mentions, words

@@ -20,7 +20,7 @@ from premature_hier.tables.labels.headings import (
     multiple,
 )
 from premature_hier.tables.labels.periods import PROVISIONAL
-from premature_hier.tables.layout.layout import NoTableError
+from premature_hier.tables.layout import NoTableError
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import cell_text
 

@@ -12,7 +12,7 @@ from premature_hier.tables.guessing.publishers import apply_publishers
 from premature_hier.tables.guessing.records import leave_out_identifiers, settle_record_columns
 from premature_hier.tables.guessing.roles import LIFE, assign_roles
 from premature_hier.tables.labels.glossary import NUMBERS, Glossary
-from premature_hier.tables.layout.layout import Layout, NoTableError, layout_advice
+from premature_hier.tables.layout import Layout, NoTableError, layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import Sheet
 

@@ -25,7 +25,7 @@ from premature_hier.tables.labels.headings import (
 )
 from premature_hier.tables.labels.numerals import is_missing
 from premature_hier.tables.labels.periods import find_period, parts_in_a_year
-from premature_hier.tables.layout.layout import layout_advice
+from premature_hier.tables.layout import layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.stack import Floats
 

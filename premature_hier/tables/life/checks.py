@@ -8,7 +8,7 @@ import pandas as pd
 from premature_hier.errors import InputError
 from premature_hier.sexes import SEXES
 from premature_hier.tables.frames import KEYS, LIFE_COLUMNS, Floats, Rows, key_columns, number_by
-from premature_hier.tables.labelled_rows import LabelledRows
+from premature_hier.tables.layout import LabelledRows
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.life.arithmetic import MEASURES, RADIX
 from premature_hier.tables.stack import Faults, Stack

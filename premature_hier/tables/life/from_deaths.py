@@ -23,8 +23,7 @@ from premature_hier.tables.frames import (
     starts,
     take,
 )
-from premature_hier.tables.labelled_rows import LabelledRows
-from premature_hier.tables.layout.layout import NoTableError
+from premature_hier.tables.layout import LabelledRows, NoTableError
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.life.arithmetic import completed
 from premature_hier.tables.omissions import (

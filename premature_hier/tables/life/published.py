@@ -29,10 +29,9 @@ from premature_hier.tables.frames import (
     starts,
     take,
 )
-from premature_hier.tables.labelled_rows import LabelledRows
 from premature_hier.tables.labels.ages import age_groups, is_total, is_unstated, read_age, snapped
 from premature_hier.tables.labels.headings import names_total
-from premature_hier.tables.layout.layout import NoTableError
+from premature_hier.tables.layout import LabelledRows, NoTableError
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.life.arithmetic import (
     MEASURES,

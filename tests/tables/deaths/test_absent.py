@@ -8,8 +8,7 @@ from numpy.testing import assert_allclose
 import premature_hier as ph
 from premature_hier.tables.deaths import absent
 from premature_hier.tables.deaths.tidy import tidy_deaths
-from premature_hier.tables.labelled_rows import LabelledRows
-from premature_hier.tables.layout.layout import Layout
+from premature_hier.tables.layout import LabelledRows, Layout
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import ABSENT, PART_YEAR
 

@@ -19,7 +19,7 @@ from premature_hier.tables.categories import Positions
 from premature_hier.tables.frames import UNNAMED
 from premature_hier.tables.labels.glossary import NUMBERS, ROLES, as_told, checked_labels
 from premature_hier.tables.labels.numerals import doubtful_mark
-from premature_hier.tables.layout.layout import Layout, Use
+from premature_hier.tables.layout import Layout, Use
 from premature_hier.tables.sources.binary import column_position
 from premature_hier.tables.sources.cells import Origin, Sheet, as_line
 from premature_hier.tables.sources.containers import read_toml
