@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from premature_hier import rates, read_deaths, read_life_tables
+from premature_hier import rates, read_deaths, read_life_tables, yll
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("PREMATURE_HIER_TEST_DATA", ROOT.parent / "shared")) / "data"
@@ -136,6 +136,7 @@ def measure_records(folder):
     deaths = step("read", lambda: read_deaths(records, exposures=people, records=True))
     step("by district", lambda: rates(deaths, by="district"))
     step("by chapter", lambda: rates(deaths, by="cause", causes="icd_chapters"))
+    step("yll", lambda: yll(deaths, by=["district", "cause"]))
     return {"records": deaths["deaths"].sum(), "rows": len(deaths)} | row
 
 

@@ -114,7 +114,8 @@ class Reference:
         of_both = replace(request, periods=None, life_tables=None, **Choice()._asdict())
         both = of_both.choose(frame[(chosen | held)[self.whose]])
         if not isinstance(both, Counts):
-            return request.choose(both), their_choice.of(frame[held[self.whose]])
+            tables = their_choice.of(both)
+            return request.choice.of(both), tables[self._holds(tables)]
         ours, theirs = both.choose(request.choice), both.choose(their_choice)
         theirs = theirs.only(self._holds(theirs.strata))
         if self.column != "year":
@@ -127,18 +128,14 @@ class Reference:
 
     def pairs(self, rows: pd.DataFrame, references: pd.DataFrame) -> Pairs:
         """Pair the labels of the two sides' results."""
+        by, periods = self.request.by, self.request.periods
+        apart = [fold(key) for key in (self.people if by is None else one_or_several(by))]
+        apart += [] if periods is None else ["year"]
+        pooled = {*self.pooled, "period", *(key for key in self.people if fold(key) not in apart)}
         # Periods that were asked for go by their middle year, whichever of their years an area has.
-        ignored = ["omissions", DERIVED, *self.pooled]
-        by = self.request.by
-        if by is not None:  # a label that one side's rows all share may be there unasked
-            ignored += [
-                key for key in self.people if fold(key) not in map(fold, one_or_several(by))
-            ]
-        keys = [key for key in rows if key in references and key not in (*ignored, "period")]
-        if self.request.periods is not None and self.column != "year":
-            keys = [*{*keys, "year"}]
-        elif "year" in keys and "period" in rows and "period" in references:
-            keys.append("period")
+        if periods is None and "year" not in pooled:
+            pooled.remove("period")
+        keys = [key for key in key_columns(rows) if key in references and key not in pooled]
         number = number_by(pd.concat([references[keys], rows[keys]]), keys)
         known = pd.Index(number[: len(references)])
         if known.has_duplicates:

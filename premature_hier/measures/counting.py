@@ -68,7 +68,8 @@ def count_cells(
     """
     # Each stratum's deaths and people between the limits, with what they may lack
     pools = pool_strata(counts)
-    series = counts.series.assign(pool=pools.pool[counts.series["stratum"]]).query("pool >= 0")
+    series = counts.series.assign(pool=pools.pool[counts.series["stratum"]])
+    series = series[series["pool"] >= 0]
     every_age = counts.rows[pools.pool[counts.rows["stratum"]] >= 0]
     rows = _between(counts, every_age, from_age, to_age)
     if counts.sparse:
@@ -156,7 +157,7 @@ def _with_gaps(
     owner = "stratum" if counts.sparse else "series"
     size = counts.series[owner].max() + 1
     gaps = ~grid.covered(rows, rows[owner], size)[:, :-1]
-    series = series[gaps.any(axis=1)[series[owner]]].drop(columns="pool")
+    series = series[series[owner].isin(np.flatnonzero(gaps.any(axis=1)))].drop(columns="pool")
     if series.empty:
         return rows
     which, place = np.nonzero(gaps[series[owner]])
@@ -337,7 +338,7 @@ def _absent_causes(
     Each sex is judged by itself, since some causes are of one sex.
     """
     size = np.where(pools.unstated | counts.all_causes_given, 0, counts.deaths)
-    if not size.any():
+    if not size.any() or len(pools.labels) == len(size):  # nothing is pooled
         return np.zeros(len(labels), dtype=bool)
     peers = number_by(counts.strata.assign(pool=pools.pool), ["pool", "sex"])
     deaths = np.bincount(counts.rows["series"], counts.rows["deaths"].fillna(0))[links["series"]]
@@ -353,6 +354,8 @@ def _absent_causes(
 
 
 def _unstated_ages(rows: pd.DataFrame, links: pd.DataFrame, cells: int) -> np.ndarray:
+    if rows["age"].notna().all():
+        return np.full(cells, "")
     unstated = rows.loc[rows["age"].isna(), ["series", "deaths"]].merge(links.query("younger != 0"))
     cell, deaths = unstated["cell"], unstated["deaths"] * unstated["younger"]
     known = np.bincount(cell, deaths.fillna(0), cells)

@@ -33,6 +33,7 @@ from premature_hier.tables import (
 )
 
 _POOLED = "All"  # populations
+_TOO_SMALL = "If it is too small, pool years with periods=, or sexes or areas."
 _PREMATURE = 75  # the age below which a death weighs on the measures of years lost
 
 
@@ -110,11 +111,7 @@ def life_tables_of(source: Source) -> Built:
 
     def refusal() -> str:
         pool = int(unfit.argmax())
-        cure = (
-            ""
-            if unknown[pool]
-            else "If it is too small, pool years with periods=, or sexes or areas."
-        )
+        cure = "" if unknown[pool] else _TOO_SMALL
         if cells.rows["absent"][cells.rows["cell"] == pool].any():
             cure = IF_ZEROS
         whose = describe(labels_at(pools, pool))
@@ -122,7 +119,10 @@ def life_tables_of(source: Source) -> Built:
 
     if unfit.all():
         raise InputError(refusal())
-    tables = complete(stack.keep(~unfit).frame)
+    try:
+        tables = complete(stack.keep(~unfit).frame)
+    except InputError as error:
+        raise InputError(f"There is no life table for {error} {_TOO_SMALL}") from None
     for labels, fault in tables.attrs.pop("left_out", ()):
         pool = number_by(pd.concat([pools, pd.DataFrame([labels])]), labels)[-1]
         unfit[pool], why[pool] = True, in_one([why[pool], fault.rstrip(".")])

@@ -127,7 +127,7 @@ class Nesting:
         if self._strata(set(parts) - set(categories)) & set().union(*beside.values()):
             return True  # the list has wider sums too
         subcodes = {i for i, codes in enumerate(self.codes) if icd.is_subcode(codes)}
-        placed = 2 * len(set().union(*map(parts.get, categories)) & subcodes) > len(subcodes)
+        placed = 2 * len(set().union(*(parts[i] for i in categories)) & subcodes) > len(subcodes)
         equal = min(excess) > -SLACK
         if placed and not (equal or told):
             whole = self.names[categories[0]]

@@ -89,8 +89,9 @@ def pool_strata(counts: Counts) -> Pools:
     def in_pools(flags: np.ndarray) -> np.ndarray:
         return np.bincount(pool[kept], flags[kept]) > 0
 
+    unstated = stratifiers.without_people(strata)
     faults = {
-        ONE_SEX: in_pools(_one_sex(counts) & ("sex" in pooled)),
+        ONE_SEX: in_pools(_one_sex(counts) & ~unstated & ("sex" in pooled)),
         OVERLAP: in_pools(_overlap(strata, pool)),
         **{
             f"{UNPLACED} {key}": in_pools(_unplaced(counts, shown, key, kept))
@@ -105,7 +106,6 @@ def pool_strata(counts: Counts) -> Pools:
     if counts.periods or ("year" not in shown and strata["year"].nunique() > 1):
         years = pd.Series(years_of(strata), pool)[kept].explode().groupby(level=0).unique()
         labels["period"] = years.map(lambda known: period_name(sorted(known[pd.notna(known)])))
-    unstated = stratifiers.without_people(strata)
     return Pools(
         labels=labels,
         omissions=joined(*(np.where(flags, text, "") for text, flags in (faults | notes).items())),
@@ -219,11 +219,13 @@ def _one_sex(counts: Counts) -> np.ndarray:
     peers = number_by(strata, strata.columns.drop("sex"))
     alone = sexed & (np.bincount(peers, sexed)[peers] == 1) & (strata["sex"].nunique() > 1)
     had_none = counts.zeros_absent and not counts.has_exposure
-    return alone & ~stratifiers.without_people(strata) & (not had_none)
+    return alone & (not had_none)
 
 
 def _overlap(strata: pd.DataFrame, pool: np.ndarray) -> np.ndarray:
     """Flag the strata that share a year with an earlier one of their people and their pool."""
+    if "period" not in strata:
+        return np.zeros(len(strata), dtype=bool)
     peers = number_by(strata, strata.columns.difference(["year", "period"]))
     years = pd.DataFrame({"pool": pool, "peers": peers, "year": years_of(strata)}).explode("year")
     return years.duplicated().groupby(level=0).any().to_numpy()

@@ -140,7 +140,8 @@ def of_tables(
     column = []
     for row, pool in zip(sizes, [NOTHING] * len(sizes) if pools is None else pools, strict=True):
         needs: dict[Any, Any] = {name: (row[ANY], size) for name, size in row.items()}
-        if any(np.isclose(terms["deaths"].sum(), row[ANY]) for terms in pool.needs[ANY]):
-            needs["deaths"] = pool.needs[ANY]
+        traced: Any = pool.needs[ANY]
+        if any(np.isclose(terms["deaths"].sum(), row[ANY]) for terms in traced):
+            needs["deaths"] = traced
         column.append(_traced(needs, pool.layout))
     return {DERIVED: pd.Series(column, dtype=object)}

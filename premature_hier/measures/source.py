@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields, replace
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeAlias
 
 import pandas as pd
 
@@ -24,11 +24,8 @@ from premature_hier.tables import (
     read_life_tables,
 )
 
-Source = pd.DataFrame | Counts  # tidy life tables, or counts of deaths
+Source: TypeAlias = pd.DataFrame | Counts  # tidy life tables, or counts of deaths
 
-HOW_TO_GIVE_PEOPLE = (
-    "Give it with exposures=, or let life tables' rates stand in with life_tables=."
-)
 _OF_COUNTS = ("causes", "other", "by", "exposures", "life_tables", "periods")
 
 
@@ -131,7 +128,10 @@ def _keys(by: By, known: list[Any]) -> list[str]:
 def at_risk(source: Source) -> Source:
     """Refuse counts that could have exposures, and have none."""
     if isinstance(source, Counts) and not (source.has_exposure or source.rows["part_year"].all()):
-        raise InputError(f"A rate needs the population at risk. {HOW_TO_GIVE_PEOPLE}")
+        raise InputError(
+            "A rate needs the population at risk. Give it with exposures=, or let life tables' "
+            "rates stand in with life_tables=."
+        )
     return source
 
 

@@ -253,3 +253,10 @@ def test_the_intervals_cover_the_true_values(expected_deaths):
     for name, true in truth.items():
         covered = (result[f"{name}_lower"] <= true) & (true <= result[f"{name}_upper"])
         assert 0.935 < covered.mean() < 0.975
+
+
+def test_a_chosen_table_without_the_reference_year_has_no_reference():
+    tables = ph.sample_tables().query("sex == 'male' and (population != 'Peru' or year == 2010)")
+    with pytest.warns(ph.DataWarning, match="no reference"):
+        rows = ph.compare_rates(tables, 2000, populations=["Chile", "Peru"], year=2010)
+    assert rows["ratio"].notna().tolist() == [True, False]

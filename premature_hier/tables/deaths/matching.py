@@ -98,5 +98,5 @@ def no_deaths_for(tables: pd.DataFrame, deaths: pd.DataFrame) -> InputError:
     return InputError(
         f"There are no deaths by cause for the life table {wanted}. The deaths are of "
         f"{summary(deaths)}. Both sides must state the same population, sex and year: supply "
-        "what a file does not say with labels= when you read it."
+        "what a file does not say with labels= when you read it (--deaths-label, for the deaths)."
     )
