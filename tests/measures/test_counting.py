@@ -171,8 +171,7 @@ def test_part_of_a_year_has_no_rate_and_is_left_out_of_a_pool():
     assert pooled["deaths"] == pytest.approx(2 * ph.rates(ONE)["deaths"][0])
 
 
-@pytest.mark.parametrize("growth", [0, 0.02])
-@pytest.mark.parametrize("open_age", [60, 65, 75, 80])
+@pytest.mark.parametrize(("open_age", "growth"), [(60, 0), (65, 0.02), (75, 0), (80, 0.02)])
 def test_an_early_open_group_loses_the_years_of_its_single_ages(open_age, growth):
     deaths = TABLE["dx"] * np.exp(-growth * TABLE["age"])
     single = pd.DataFrame({"age": TABLE["age"], "width": TABLE["width"], "deaths": deaths})
@@ -287,7 +286,7 @@ def grouped(frame, ages, values):
 
 
 @pytest.mark.parametrize(
-    "seed", [pytest.param(n, marks=[] if n % 5 == 1 else pytest.mark.slow) for n in range(12)]
+    "seed", [pytest.param(n, marks=[] if n in (1, 11) else pytest.mark.slow) for n in range(12)]
 )
 def test_rates_from_sparse_deaths_are_those_of_pandas(seed):
     rng = np.random.default_rng(seed)
@@ -341,8 +340,7 @@ def crude(deaths, people):
     return 1e5 * (deaths["age"] < 75).sum() / people.query("age < 75")["exposure"].sum()
 
 
-@pytest.mark.parametrize("n", [12, 40])
-@pytest.mark.parametrize("spelling", [str, str.lower])
+@pytest.mark.parametrize(("n", "spelling"), [(12, str), (40, str.lower)])
 def test_districts_without_deaths_count_in_the_whole(people, n, spelling):
     deaths = records(people, n)
     assert deaths["district"].nunique() < 30

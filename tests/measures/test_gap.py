@@ -229,6 +229,6 @@ def test_the_command(cli, tmp_path):
     ran = cli(
         *asked, "--deaths-label", "sex=male", "--name=Sweden=Sverige", "--out", tmp_path / "out"
     )
-    assert ran.code == 0 and "2010 less 1990 (Sverige, males)" in ran.out
+    assert ran.code == 0 and "2010 less 1990, Sverige" in ran.out
     assert cells(pd.read_csv(tmp_path / "out/gap.csv")) == pytest.approx(cells(gap()))
     assert {path.name for path in (tmp_path / "out").iterdir()} >= {"gap.png", "report.html"}

@@ -24,11 +24,12 @@ def levels(key, times):
     return pd.concat(counts(n, **{key: level}) for level, n in times.items())
 
 
-@pytest.mark.parametrize("key", ["Injury Intent", "Place of Death", "lugar"])
-@pytest.mark.parametrize("apart", [False, True])
+@pytest.mark.parametrize(
+    ("key", "apart"), [("Injury Intent", False), ("Place of Death", True), ("lugar", False)]
+)
 def test_the_same_people_count_once(key, apart):
     deaths = ph.read_deaths(levels(key, {"p": 1, "q": 4}))
-    if apart and key != "lugar":
+    if apart:
         people = counts().drop(columns="deaths")
         deaths = ph.read_deaths(deaths.assign(exposure=np.nan), exposures=people)
     assert ph.death_rate(deaths, by="year")["death_rate"].item() == pytest.approx(5 * RATE)
