@@ -15,7 +15,7 @@ _MOST_LINES = 60
 
 def plain_text(template: str, **values: Any) -> str:
     """Fill in a template that is printed line for line."""
-    loader = jinja2.PackageLoader("premature_hier.report")
+    loader = jinja2.PackageLoader("premature_hier.report", "templates/pages")
     environment = jinja2.Environment(
         loader=loader, undefined=jinja2.StrictUndefined, trim_blocks=True
     )

@@ -160,7 +160,8 @@ class Reading:
             kind = "deaths" if holds("life") and holds("deaths") else "life"
         else:  # if neither can be read, the likelier says why
             counted = holds("deaths", even_if_unread=True) & {"deaths", "cause", "icd"}
-            kind = "deaths" if counted or holds("deaths") else "life"
+            only_ages = wanted == "deaths" and not holds("life", even_if_unread=True)  # records?
+            kind = "deaths" if counted or only_ages or holds("deaths") else "life"
         layouts, notes = guessed(kind)
         ledger.extend(notes)
         return kind, layouts

@@ -201,6 +201,11 @@ def test_bad_options_name_their_flag(cli, agency, arguments, message):
     assert message in run.err
 
 
+def test_records_that_are_not_declared_are_told_of_the_flag(cli, tmp_path):
+    (tmp_path / "a.csv").write_text("id,year,sex,age,icd10\n1,2022,M,54,I219\n2,2022,M,54,I219\n")
+    assert "give --records" in cli("rates", tmp_path / "a.csv").err
+
+
 def test_a_comparison_without_people_says_how_to_give_them(cli, agency):
     run = cli("rates", *agency[:2], "--against", "female")
     assert run.code == 2
