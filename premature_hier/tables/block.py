@@ -86,7 +86,7 @@ class Block:
 def text_of(block: Block, column: int, fill_down: bool = True) -> pd.Categorical:
     """Return a column's cells as text. A label written once, for the rows below, is repeated."""
     texts = mapped(as_cells(block.columns[column]), plain_label)
-    if not (fill_down and "" in texts.categories):
+    if not (fill_down and "" in codes_and_values(texts)[1]):
         return texts
     blank = where(texts, "".__eq__)
     if blank[0] or blank.mean() < 0.5 or (~blank[1:] & ~blank[:-1]).any():

@@ -21,7 +21,7 @@ class NoTableError(InputError):
 
     def __init__(self, problem: str, *, cure: str = "", has_ages: bool = True) -> None:
         super().__init__(f"{problem} {cure}".strip())
-        self.problem, self.has_ages = problem, has_ages
+        self.problem, self.cure, self.has_ages = problem, cure, has_ages
 
 
 def layout_advice() -> str:

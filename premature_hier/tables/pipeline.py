@@ -91,9 +91,11 @@ class Reading:
             try:
                 blocks += self._of_sheet(sheet, wanted, otherwise, ledger.about(sheet.where))
             except NoTableError as error:
+                cure = error.cure
                 if sheet.code_page:  # which may be why its headings mean nothing
-                    error.args = (f"{error} It was read as {sheet.code_page}. {_ENCODING}",)
-                skipped.append((Origin(sheet.file, swept=sheet.swept), error.with_traceback(None)))
+                    cure = f"It was read as {sheet.code_page}. {_ENCODING} {cure}"
+                why = NoTableError(error.problem, cure=cure, has_ages=error.has_ages)
+                skipped.append((Origin(sheet.file, swept=sheet.swept), why))
         if not blocks and all(error.has_ages for _, error in skipped):
             self.glossary.refuse_unused()
         _account_for(skipped, {block.file for block in blocks}, ledger)

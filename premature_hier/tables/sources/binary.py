@@ -80,7 +80,7 @@ def safe_to_load(data: bytes, book: ZipFile, file: str) -> bytes:
 
 
 def _xlsx_extent(xml: bytes) -> tuple[int, int]:
-    filled = rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{%d,3})(\d{%d,9})"[^>]*(?<!/)>'
+    filled = rb' r="([A-Z]{%d,3})(\d{%d,9})"[^>]*(?<!/)>'
     # Only the far cells are looked at: from column AA, or from row 1000.
     letters = {cell[1].decode() for cell in re.finditer(filled % (2, 1), xml)}
     rows = (int(cell[2]) for cell in re.finditer(filled % (1, 4), xml))

@@ -187,10 +187,9 @@ class Sheet(Origin):
             return numbers
         rest = trimmed(self.columns[position].array[rows], shown)
         if not any(type(value) is str and value for value in rest.categories):
+            floats = np.array([np.nan if value == "" else value for value in rest.categories])
             numbers = numbers.copy()
-            numbers[shown] = np.array([v if v != "" else np.nan for v in rest.categories])[
-                rest.codes
-            ]
+            numbers[shown] = floats[rest.codes]
             return numbers
         codes, values = codes_and_values(self.columns[position].array[rows])
         places, measured = pd.factorize(numbers)
@@ -217,12 +216,13 @@ def _joined(pieces: Sequence[Any]) -> tuple[list[Any], Positions, Floats | None]
 
 
 def _piece(piece: Any) -> tuple[Positions, list[Any], Floats | None]:
+    """Return each row's place among some values, those values, and any measurements."""
     if isinstance(piece.dtype, pd.CategoricalDtype):
         return *codes_and_values(piece), None
-    if piece.dtype.kind in "iuf" and _are_measured(
-        numbers := np.asarray(piece.array.astype(float, copy=False))
-    ):
-        return np.isnan(numbers).view(np.int8), [_STAND_IN, ""], numbers
+    if piece.dtype.kind in "iuf":
+        numbers = np.asarray(piece.array.astype(float, copy=False))
+        if _are_measured(numbers):
+            return np.isnan(numbers).view(np.int8), [_STAND_IN, ""], numbers
     try:
         places, values = pd.factorize(piece, use_na_sentinel=False)
     except TypeError:  # cells that hold lists
