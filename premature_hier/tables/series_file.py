@@ -296,11 +296,8 @@ def _blocks(sheet: Sheet, year_column: str | None) -> list[Guess]:
     except NoTableError:
         blocks = []
     ledger.announce()
-    blocks = [
-        b
-        for b in blocks
-        if b.header_rows and (year_column is None or glossary(b.key.header[-1]).named)
-    ]
+    headed = [(block, block.key.header[-1]) for block in blocks if block.key and block.header_rows]
+    blocks = [block for block, name in headed if year_column is None or glossary(name).named]
     if blocks or sheet.swept:
         return blocks
     first = as_line(sheet.row(0)) or "nothing"
@@ -323,7 +320,7 @@ def _table(guess: Guess) -> _Table:
     texts, numbers, unread = {}, {}, {}
     for column, name in enumerate(headings):
         if name:
-            mark = numerals.decimal_mark(block.texts(column), usual, counts=False)
+            mark = numerals.decimal_mark([*block.texts(column)], usual, counts=False)
             texts[name] = np.array(text_of(block, column, fill_down=False), dtype=object)
             numbers[name], bad = numbers_of(block.columns[column], mark)
             unread[name] = np.isin(np.arange(len(block.cells)), bad)
