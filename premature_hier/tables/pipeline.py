@@ -22,7 +22,7 @@ from premature_hier.tables.categories import concat, distinct
 from premature_hier.tables.frames import LIFE_COLUMNS
 from premature_hier.tables.guessing.steps import guess_layouts
 from premature_hier.tables.labels.ages import read_age
-from premature_hier.tables.labels.glossary import ROLES, Glossary, checked_labels
+from premature_hier.tables.labels.glossary import NUMBERS, ROLES, Glossary, checked_labels
 from premature_hier.tables.layout import LabelledRows, Layout, NoTableError, layout_advice
 from premature_hier.tables.layout_files import Draft, LayoutFile, spans
 from premature_hier.tables.ledger import Ledger
@@ -158,12 +158,12 @@ class Reading:
             kind = "deaths"
         elif "mx" in holds("life") or holds("life", even_if_unread=True) & _ONLY_OF_LIFE:
             kind = "life"
-        elif holds("life") or not otherwise:
+        elif holds("life") & {*NUMBERS, "value"} or not otherwise:
             kind = "deaths" if holds("life") and holds("deaths") else "life"
         else:  # if neither can be read, the likelier says why
             counted = holds("deaths", even_if_unread=True) & {"deaths", "cause", "icd"}
-            only_ages = wanted == "deaths" and not holds("life", even_if_unread=True)  # records?
-            kind = "deaths" if counted or only_ages or holds("deaths") else "life"
+            only_labels = wanted == "deaths" and holds("life")  # as undeclared records have
+            kind = "deaths" if counted or only_labels or holds("deaths") else "life"
         layouts, notes = guessed(kind)
         ledger.extend(notes)
         return kind, layouts
