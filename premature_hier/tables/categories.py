@@ -125,12 +125,17 @@ def concat(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
 def group_numbers(columns: Iterable[Column]) -> Positions:
     """Number the combinations of one or more columns, in the order in which they first appear."""
     combined, size = np.zeros(1, dtype=np.int64), 1
-    for codes, values in map(codes_and_values, columns):
-        if len(values) == 1 and len(combined) == len(codes):
-            continue
-        if size * (len(values) + 1) > 2**62:
+    for column in columns:
+        if column.dtype == "category":
+            codes = (column.array if isinstance(column, pd.Series) else column).codes
+        else:
+            codes = pd.factorize(column)[0]
+        levels = int(codes.max(initial=0)) + 2  # a missing value is -1
+        if len(combined) == len(codes) and codes.min(initial=levels) == levels - 2:
+            continue  # all are the same
+        if size * levels > 2**62:
             combined, size = pd.factorize(combined)[0], len(combined)
-        combined, size = combined * (len(values) + 1) + codes, size * (len(values) + 1)
+        combined, size = combined * levels + codes, size * levels
     return pd.factorize(combined)[0]
 
 

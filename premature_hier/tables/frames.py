@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from premature_hier.names import fold
+from premature_hier.tables.categories import first_rows, group_numbers
 from premature_hier.tables.labels.periods import years_in
 
 Floats = NDArray[np.float64]
@@ -57,21 +58,14 @@ def each_table(frame: pd.DataFrame) -> Iterator[tuple[dict[str, Any], pd.DataFra
 
 def number_by(frame: pd.DataFrame, keys: Iterable[str]) -> Rows:
     """Number the combinations of the keys in their order of appearance."""
-    number, possible = np.zeros(len(frame), dtype=np.intp), 1
-    for key in keys:
-        column = frame[key]
-        codes = column.array.codes if column.dtype == "category" else column.factorize()[0]
-        levels = int(codes.max(initial=0)) + 2  # a missing label is -1
-        if possible * levels > 2**62:
-            number, possible = pd.factorize(number)[0], len(frame)
-        number, possible = number * levels + codes, possible * levels
-    return pd.factorize(number)[0]
+    columns = [frame[key] for key in keys]
+    return group_numbers(columns) if columns else np.zeros(len(frame), dtype=np.intp)
 
 
 def distinct(frame: pd.DataFrame, keys: Iterable[str]) -> tuple[Rows, pd.DataFrame]:
     """Return each row's number, as `number_by` gives it, and the list of the combinations."""
     number = number_by(frame, keys := list(keys))
-    listed = take(frame[keys], starts(np.maximum.accumulate(number)))
+    listed = take(frame[keys], first_rows(number))
     listed.attrs = {}
     return number, listed
 

@@ -213,8 +213,9 @@ def examine(
     """Read life tables, else `deaths`, else populations alone. The account is left in `reading`."""
     kinds: list[Kind] = ["deaths"] if deaths else ["life_tables", "deaths", "people"]
     frame = _read(source, reading, kinds, exposures, unstated)
-    kind = "life_tables" if is_life_tables(frame) else "deaths" if "deaths" in frame else "people"
-    return kind, frame
+    if is_life_tables(frame):
+        return "life_tables", frame
+    return "deaths" if "deaths" in frame else "people", frame
 
 
 def _read(

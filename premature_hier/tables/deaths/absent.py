@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.names import listing
+from premature_hier.tables.categories import first_rows
 from premature_hier.tables.deaths.stratifiers import is_total
 from premature_hier.tables.deaths.tally import AgeGrid, Tally
 from premature_hier.tables.frames import (
@@ -61,7 +62,7 @@ def left_sparse(tally: Tally, unlikely: pd.DataFrame | None) -> Rows:
     are unknown, and to take those of unstated age.
     """
     needed = np.zeros(len(tally.labels), dtype=bool)
-    needed[starts(np.maximum.accumulate(tally.tables()[0]))] = True
+    needed[first_rows(tally.tables()[0])] = True
     needed[tally["series"][np.isnan(tally["age"])]] = True
     if unlikely is not None:
         needed[unlikely["series"]] = True

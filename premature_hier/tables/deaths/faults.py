@@ -174,7 +174,7 @@ def _without_tables(
     return tally.where(~np.isin(table, list(messages))), lost
 
 
-def account_for(lost: LeftOut, ledger: Ledger, deaths: Sequence[float] | None = None) -> None:
+def account_for(lost: LeftOut, ledger: Ledger, deaths: np.ndarray | None = None) -> None:
     """List the tables, of deaths or life tables, that were left out, and warn of the first."""
     for number, (labels, message) in enumerate(lost):
         name, held = f"the table ({describe(labels)})", 0 if deaths is None else deaths[number]

@@ -112,12 +112,12 @@ def _read_ages(part: LabelledRows, ledger: Ledger) -> pd.DataFrame:
         frame = frame.assign(period=categories.constant(None, len(frame)))
 
     codes, texts = categories.codes_and_values(frame["age"])
-    ages = {text: age for text in texts if text and (age := read_age(text))}
+    ages = {text: parsed for text in texts if text and (parsed := read_age(text))}
     groups = age_groups(ages, part.where)
     bare = np.array([text not in ages or np.isnan(ages[text].upper) for text in texts])
     age, width = np.array([groups.get(text, (np.nan, np.nan)) for text in texts]).T
     end, age = snapped(age + width), snapped(age)
-    if sum(bool(age.slack) for age in ages.values()) < 2:
+    if sum(bool(parsed.slack) for parsed in ages.values()) < 2:
         end[bare] = np.nan
     else:  # beside ranges a bare age is one year, unless it is the last
         end[bare & ~(age < np.nanmax(age))] = np.nan
@@ -233,7 +233,7 @@ def _merged(rows: pd.DataFrame, sources: list[LabelledRows], ledger: Ledger) -> 
         held = {name for name, values in columns.items() if not np.isnan(values[start:stop]).all()}
         source = sources[rows[_BLOCK].array[start]]
         versions[number].append(_Version(slice(start, stop), held - {"age"}, source))
-    kept, passed_over = [], {}
+    kept, passed_over = [], dict[str, None]()
     for rivals in versions.values():
         best, *others = sorted(rivals, key=_Version.merit, reverse=True)
         kept.append(best.rows)
