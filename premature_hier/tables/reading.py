@@ -267,8 +267,11 @@ def _first_kind(
     counted = {"deaths", "exposure"} <= measures
     to_pool = counted and both_sexes and not any((p.frame["sex"] == "both").any() for p in parts)
     as_tables = kinds[0] == "life_tables" and not to_pool
-    published = any(map(is_published, parts)) and "life_tables" in kinds
-    if published and (as_tables or not counted):
+    published = [part for part in parts if is_published(part)] if "life_tables" in kinds else []
+    # A life table that the user named is never passed over for the counts beside it.
+    uncounted = [part for part in published if "deaths" not in part.frame]
+    if published and (as_tables or not counted or not all(part.swept for part in uncounted)):
+        del published, uncounted
         parts[:] = named_by_sheet(parts, ledger)
         return published_tables(parts, ledger)
     if "people" in kinds and measures == {"exposure"}:
@@ -283,6 +286,8 @@ def _first_kind(
             if not (unknown and "left_out" in tables.attrs):
                 ledger.extend(attempt)
                 return tables
+    for part in uncounted:
+        ledger.about(part.where).leave_out("its life tables", "there are counts of deaths")
     for part in others if people else ():
         ledger.about(part.where).leave_out("its exposures", "others were given")
     return tidy_deaths(deaths, people or others, ledger, unstated=unstated, absent=reading.absent)

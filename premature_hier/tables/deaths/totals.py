@@ -272,8 +272,8 @@ def _label_spread(
         if labels[stated].groupby(key, observed=True)[x].nunique().max() == 1
         if labels.loc[stated, x].nunique() > 1
     ]
-    rows = pd.DataFrame({"place": number_by(labels, [key, *along])[series], "series": series})
-    rows["deaths"], waiting, moves = deaths, moving & (deaths > 0), []
+    place, waiting, moves = number_by(labels, [key, *along]), moving & (deaths > 0), []
+    takes = stated[series] & (deaths > 0)
     for near in (others, [x for x in others if x not in along]):
         any_sex = [x for x in near if x != "sex"]
         for alike, by_age in (
@@ -285,11 +285,13 @@ def _label_spread(
             if not waiting.any():
                 break
             group = number_by(labels, alike)
-            rows["cell"] = cell = _cells(tally, group) if by_age else group[series]
-            takers = rows[stated[series] & (deaths > 0) & np.isin(cell, cell[waiting])]
-            shares = takers.groupby(["cell", "place"], as_index=False)
+            row = np.flatnonzero(waiting | (takes & np.isin(group, group[series[waiting]])[series]))
+            rows = tally.rows.take(row).assign(row=row, group=group[series[row]])
+            cell = number_by(rows, ["group", "age", "end"] if by_age else ["group"])
+            rows = rows.assign(cell=cell, place=place[series[row]])
+            shares = rows[takes[row]].groupby(["cell", "place"], as_index=False)
             shares = shares.agg(share=("deaths", "sum"), taker=("series", "first"))
-            moves.append(rows.loc[waiting, ["cell"]].reset_index(names="row").merge(shares))
+            moves.append(rows.loc[waiting[row], ["row", "cell"]].merge(shares))
             waiting[moves[-1]["row"]] = False
     kept = waiting | ~(moving & (deaths >= 0))
     if not any(map(len, moves)):
@@ -310,7 +312,8 @@ def _label_spread(
 def _fitted_to_tables(tally: Tally, given: pd.DataFrame, of_cause: list[str]) -> pd.DataFrame:
     """Give new rows their table's people. One whose ages fit none of its groups loses them."""
     table = number_by(tally.labels, tally.labels.columns.drop(of_cause))
-    groups = tally.rows[tally["age"] >= 0]
+    concerned = np.isin(table, table[given["series"]])[tally["series"]]
+    groups = tally.rows[concerned & (tally["age"] >= 0)]
     grid = AgeGrid(groups["age"], groups["end"], given["age"], given["end"])
     owners = groups, table[groups["series"]], table.max() + 1
     inside, bounding = grid.inside(*owners), grid.bounding(*owners).cumsum(axis=1)
