@@ -10,6 +10,7 @@ import pydantic
 from pydantic import Field
 
 from premature_hier.errors import InputError
+from premature_hier.names import match
 
 P, R = ParamSpec("P"), TypeVar("R")
 
@@ -57,6 +58,9 @@ def valid(name: str, value: Any, annotation: Any) -> Any:
     """Return an argument as its annotation declares it, or refuse it."""
     if not _is_constrained(annotation):
         return value
+    for option in (annotation, *get_args(annotation)):
+        if get_origin(option) is Literal and isinstance(value, str):
+            return match(value, get_args(option), name)
     try:
         return _adapter(annotation).validate_python(_plain(value))
     except pydantic.ValidationError as error:

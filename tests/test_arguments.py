@@ -31,8 +31,9 @@ def test_anything_else_is_refused_by_name(value):
         declared(None, n=value)
 
 
-def test_a_refusal_gives_the_choices():
-    with pytest.raises(ph.InputError, match="how= should be 'a' or 'b', not 'c'"):
+def test_a_choice_may_be_in_any_case_and_a_refusal_lists_them():
+    assert declared(None, how="B")
+    with pytest.raises(ph.InputError, match=r"Unknown how 'c'.*a, b"):
         declared(None, how="c")
 
 
