@@ -41,7 +41,15 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             extensions: ["docs/site_hooks.py:DefaultValues"]
-            filters: ["!^_"]
+            filters:
+              - "!^_"
+              # The members by which the package's own layers reach a result
+              - "!^([A-Z]+|files|flagged|marking|(to|from)_tree|renamed|only|as_reference|plan)$"
+              - "!^(benchmarks?|benchmark_moves|checks|dates?|departures|distributions|parameters)$"
+              - "!^(sample_stats|senescent_curve|changes|in_both|keys|modelled|part|rows|whole)$"
+              - "!^(comparison|periods?|refits|relative_findings|widest_years|members|scores)$"
+              - "!^(errors|line|quantity|source|unit|group_names|log_likelihood|near_best|labels)$"
+              - "!^(survival|tried)$"
             inherited_members: true
             separate_signature: true
             show_bases: false

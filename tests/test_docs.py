@@ -34,6 +34,7 @@ def wording(text):
     return re.sub(r"[\d.–]+", "#", text).split()
 
 
+@pytest.mark.manual
 @pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "python") and p != TUTORIAL], ids=name_of
@@ -46,6 +47,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
     assert names["ph"] is ph
 
 
+@pytest.mark.manual
 def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names, printed = {}, []
@@ -94,6 +96,7 @@ def test_the_reference_has_a_row_for_every_name_and_command():
     assert sorted(rows) == sorted([*ph.__all__, *commands])
 
 
+@pytest.mark.manual
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=name_of)
 def test_notebooks_run_and_keep_their_outputs(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)

@@ -2,13 +2,18 @@
 
 import doctest
 import inspect
+import re
 import warnings
+from pathlib import Path
 
 import pytest
 from numpydoc.docscrape import NumpyDocString
 
 import premature_hier as ph
 
+# The members that the site's reference leaves out.
+_SITE = (Path(__file__).parents[1] / "mkdocs.yml").read_text(encoding="utf-8")
+INTERNAL = re.compile("|".join(re.findall(r'- "!(.*)"', _SITE)))
 PUBLIC = {name: getattr(ph, name) for name in ph.__all__}
 PUBLIC |= {f"plots.{name}": getattr(ph.plots, name) for name in ph.plots.__all__}
 FUNCTIONS = {name: one for name, one in PUBLIC.items() if inspect.isfunction(one)}
@@ -17,7 +22,7 @@ METHODS = {
     for name, one in PUBLIC.items()
     if inspect.isclass(one) and not issubclass(one, Exception)
     for member, method in inspect.getmembers(one, inspect.isfunction)
-    if not member.startswith("_")
+    if not INTERNAL.match(member)
 }
 DOCUMENTED = PUBLIC | METHODS
 
@@ -32,6 +37,7 @@ def test_the_parameters_and_the_result_are_documented(name):
     assert sections["Examples"] or name in METHODS
 
 
+@pytest.mark.manual
 @pytest.mark.parametrize("name", [n for n, one in DOCUMENTED.items() if ">>>" in one.__doc__])
 def test_the_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

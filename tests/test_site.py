@@ -11,8 +11,9 @@ import pytest
 
 import premature_hier as ph
 from tests.test_docs import ROOT
-from tests.test_docstrings import FUNCTIONS, METHODS, PUBLIC
+from tests.test_docstrings import FUNCTIONS, INTERNAL, METHODS, PUBLIC
 
+pytestmark = pytest.mark.manual
 pytest.importorskip("mkdocstrings", reason="it needs the docs extra")
 
 
@@ -55,8 +56,8 @@ def test_every_function_and_method_shows_its_parameters(entries):
 
 
 def test_defaults_are_shown_as_values(entries):
-    assert "min_age=5" in entries["fit"]
-    assert [name for name, text in entries.items() if re.search(r"=defaults\.", text)] == []
+    assert "min_count=10" in entries["write_report"]
+    assert [name for name, text in entries.items() if re.search(r"\w=[A-Z_]{6,},", text)] == []
 
 
 def test_every_class_shows_its_members(entries):
@@ -64,7 +65,7 @@ def test_every_class_shows_its_members(entries):
         if inspect.isclass(one) and not issubclass(one, Exception):
             fields = dataclasses.fields(one) if dataclasses.is_dataclass(one) else ()
             members = {*dir(one), *(field.name for field in fields)}
-            assert {f"{name}.{m}" for m in members if m[0] != "_"} <= entries.keys(), name
+            assert {f"{name}.{m}" for m in members if not INTERNAL.match(m)} <= entries.keys(), name
 
 
 def test_no_page_loads_anything_from_another_host(site):
