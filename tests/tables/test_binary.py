@@ -36,8 +36,8 @@ WRITERS = {
     "Stata 10": stata,
     "Stata 13": lambda: stata(version=117),
     "Stata 14": lambda: stata(version=118),
-    "R": lambda: r(DEATHS),
-    "R as text": lambda: r(DEATHS, file_format="ascii"),
+    "R": lambda: r(DEATHS.set_axis(range(1, 3))),
+    "R as text": lambda: r(DEATHS.set_axis(range(1, 3)), file_format="ascii"),
 }
 
 
