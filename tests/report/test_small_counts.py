@@ -144,7 +144,7 @@ def test_a_zero_is_shown_and_public_counts_are_left_alone(town):
         by="district",
     )
     assert written(rates)[0].set_index("district").loc["Islet", "deaths"] == 0
-    public = ph.rates(read(*town).assign(lower=np.nan), by="district", to_age=np.inf)
+    public = ph.rates(read(*town).drop(columns="derived_from"), by="district", to_age=np.inf)
     assert written(public)[0] is public
 
 
