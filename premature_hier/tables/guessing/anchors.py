@@ -16,6 +16,7 @@ from premature_hier.tables.sources.cells import Cell, Sheet, cell_text
 from premature_hier.vocabulary import mentions
 
 HEAD = 300  # rows in which the header must be
+_MOST_LABELS = 500
 _AGE_STEPS = {0.5, 1, 4, 5, 10}
 
 
@@ -131,7 +132,7 @@ def _across(sheet: Sheet, rows: Positions, *, sure: bool) -> Anchor | None:
         if len(ranges) > 1 or long or (rising and not sure):
             below = sheet.filled[sheet.filled > position][:5]
             if any(is_number(value) for column in ages for value in sheet.column(column, below)):
-                return Anchor(position, across=list(ages))
+                return Anchor(position, across=list(labels))
     return None
 
 
@@ -140,14 +141,19 @@ def _by_content(sheet: Sheet, glossary: Glossary) -> Anchor | None:
     candidates = []
     for column in range(min(len(sheet.columns), 100)):
         cells = [cell for cell in sheet.column(column, sheet.filled[:5000]) if not is_missing(cell)]
-        parsed = {cell: parse_age(cell) for cell in cells}
-        ages = [age for age in parsed.values() if age]
-        labels = sum(bool(parsed[cell] or is_unstated(cell) or is_total(cell)) for cell in cells)
+        if len(set(cells)) > _MOST_LABELS:  # such as a list of causes, which is slow to try
+            cells = cells[:HEAD]
+        ages = list(filter(None, map(parse_age, set(cells))))
         ranges = sum(not np.isnan(age.upper) for age in ages)
         spelt = ranges > 1 and any(np.isinf(age.upper) for age in ages)
-        if labels < 0.6 * len(cells) or not (spelt or _like_ages([age.lower for age in ages])):
+        if not (spelt or _like_ages([age.lower for age in ages])):
             continue
-        first = next(index for index, cell in enumerate(cells) if parsed[cell])
+        first, *_, last = (index for index, cell in enumerate(cells) if parse_age(cell))
+        between = cells[first:last]  # titles and notes may be any number
+        if sum(bool(parse_age(c) or is_unstated(c) or is_total(c)) for c in between) < 0.6 * len(
+            between
+        ):
+            continue
         heading = cell_text(cells[first - 1]) if first else ""
         # Ranks and row numbers also count upwards, but never with a dash or a plus.
         from_birth = min(age.lower for age in ages) == 0 and glossary(heading).role != "ignore"

@@ -103,6 +103,8 @@ class Column:
     @cached_property
     def numeric(self) -> bool:
         """Whether most of its cells are numbers."""
+        if self.cells.dtype == float:
+            return not np.isnan(self.cells.to_numpy()).all()
         some = self.sample[:: 1 + len(self.sample) // 20]
         return 2 * sum(map(is_number, some)) > len(some)
 

@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from premature_hier.names import listing
-from premature_hier.tables.categories import codes_and_values, distinct
+from premature_hier.tables.categories import codes_and_values, distinct, where
 from premature_hier.tables.frames import ALL_CAUSES, LIFE_COLUMNS
 from premature_hier.tables.guessing.anchors import AGES
 from premature_hier.tables.guessing.guess import Column, Guess
 from premature_hier.tables.guessing.prose import stated
 from premature_hier.tables.guessing.roles import LIFE
+from premature_hier.tables.labels.ages import parse_age
 from premature_hier.tables.labels.glossary import Glossary, as_told, spelling
 from premature_hier.tables.labels.headings import (
     BOUNDS,
@@ -63,6 +64,33 @@ def settle_measures(
         checks = is_a("crude_rate", column.name) and {*COUNTS} <= guess.measures()
         if not (column.use.told or checks):
             column.assign("ignore", why="it is a rate or a percentage")
+
+
+def refuse_coded_ages(guess: Guess, ledger: Ledger) -> None:
+    """Refuse ages that may be the numbers of age groups, as 1 to 26 are."""
+    key = guess.key
+    if key is None or key.use.coding or key.use.values:
+        return
+    ages = {text: age for text in key.texts if (age := parse_age(text))}
+    if len(ages) < 4 or any(age.upper >= 0 for age in ages.values()):
+        return
+    numbers = sorted({age.lower for age in ages.values()})
+    run = [number for number in numbers if number < 45]  # there may also be a 99, for unstated
+    short = numbers[0] <= 1 and len(numbers) - 2 <= len(run) >= 0.8 * max(run)
+    if mentions("code", key.heading):
+        coded = short or numbers[0] > 0
+    elif short and len(run) > 7:  # in a whole lifetime, most die in its second half
+        older = where(key.labels, lambda text: text in ages and ages[text].lower > max(run) / 2)
+        columns = guess.holding("deaths", "value", "dx", "mx", "qx")[:1]
+        coded = any(np.nansum(c.numbers()[older]) > 0.6 * np.nansum(c.numbers()) for c in columns)
+    else:
+        coded = False
+    if coded:
+        raise ledger.error(
+            f"{key.name!r} runs from {numbers[0]:g} to {numbers[-1]:g}, and seems to hold the "
+            "codes of age groups, not years of age. Replace each code by its ages, as in 5-9. If "
+            f"they are years, give columns={ {key.name: 'age years'}!r}."
+        )
 
 
 def _read_indicator(guess: Guess, column: Column, glossary: Glossary, wanted: str) -> None:

@@ -43,6 +43,7 @@ _BREAK = re.compile(r"[,;:\t\n|—]|\s[-–]\s|\s{2,}|\.\s|\((?=\D)|(?<=\D)\)")
 _MARKED_BY = {key: key for key in ("population", "cause", "measure")}  # the role before the colon
 _MARKED_BY |= {"period": "year", "subgroup": "stratum"}
 _KEY_TO_FLAGS = re.compile(r"\W*[a-z]{1,2}\W+\w+( \w+)?\W*")  # "(p) provisional"
+_PARTS_OF_A_YEAR = {"month": "month", "quarter": "a_quarter", "week": "a_week"}
 _BRIEF = 7  # words, so that a line says nothing else
 _cached = lru_cache(maxsize=1024)  # the sheets of a workbook repeat their titles
 
@@ -160,6 +161,9 @@ def kind_of_names(names: Collection[str]) -> str | None:
         return "population"
     if any(map(names_cause, names)):
         return "cause"
+    for part, parts in _PARTS_OF_A_YEAR.items():
+        if names and all(is_a(parts, name) for name in names):
+            return part
     return "subgroup" if names and all(is_a("subgroup", name) for name in names) else None
 
 

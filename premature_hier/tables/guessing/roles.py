@@ -148,7 +148,8 @@ def _role_by_cells(guess: Guess, column: Column, glossary: Glossary) -> str:
         return "sex"
     if len(texts) > 4 and all(map(parse_age, texts)):
         return "unread"
-    places = 2 * sum(map(is_place, texts)) > len(texts)
+    areas = (is_place(t) or (not column.headings and mentions("area", t)) for t in texts)
+    places = 2 * sum(map(bool, areas)) > len(texts)
     return "population" if places and not mentions("of_a_person", column.heading) else "unknown"
 
 

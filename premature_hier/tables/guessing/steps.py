@@ -82,6 +82,7 @@ def _settle(
         settle_record_columns(guess, ledger)
     else:
         measures.settle_measures(guess, glossary, given, wanted, ledger)
+        measures.refuse_coded_ages(guess, ledger)
         strata.label_columns(guess, glossary, wanted, ledger)
     strata.settle_sex_codes(guess, ledger)
     strata.choose_strata(guess, wanted, strata_of_people)

@@ -40,7 +40,6 @@ _NEONATAL = {
     "late neonatal": "7-27 days",
     "neonatal": "0-27 days",
     "post neonatal": "28-364 days",
-    "on 1st year": "<1",
 }
 _ORDINAL = re.compile(r"^\d{1,2}([_:)] ?|\. |\.(?=[a-z]))(?=.)")  # for sorting: "14_65 a 69"
 # The age groups that a spreadsheet can take for dates.
@@ -88,6 +87,8 @@ def parse_age(label: str | float) -> Age | None:
         return None
     if vocabulary.is_a("open_age", label):
         return UNBOUNDED
+    if vocabulary.is_a("infant", label):
+        return Age(0.0, 1.0)
     text = fold(re.sub("[¹²³⁰-⁹]", "", html.unescape(label))).lstrip("'")
     text = re.sub(r"[‐-―−]|(?<![a-z])\xad", "-", text).replace("\xad", "")  # soft hyphens too
     if re.fullmatch(r"\d([.,]\d+)?e[-+]?\d{1,2}", text):

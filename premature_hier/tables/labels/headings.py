@@ -19,7 +19,7 @@ COUNTS = ["deaths", "exposure"]
 MEASURES = [*LIFE_COLUMNS, *COUNTS]
 BOUNDS = ["lower", "upper"]
 SEX_LETTERS = {"m": "male", "h": "male", "v": "male", "f": "female", "w": "female", "k": "female"}
-SEX_LETTERS |= {"b": "both", "t": "both", "mf": "both", "bs": "both"}
+SEX_LETTERS |= dict.fromkeys(["b", "t", "bs", "mf", "fm", "hm", "hf", "mv", "mw"], "both")
 SEX_NUMBERS = {"1": "male", "2": "female"}  # any other is a total, or stands for unknown sex
 
 # The letter of qx, nqx, q(x) or R's q.x
@@ -153,9 +153,10 @@ def read_sex(cell: str, column: Collection[str]) -> str | None:
         return sexes.UNKNOWN
     if cell != "m" and (meaning(cell).sex or meaning(cell).total or is_total(cell)):  # m is mx too
         return meaning(cell).sex or "both"
-    if "m" in letters and letters & {"h", "v"}:
-        # Hombres and mujeres, varones and mujeres, but mannen and vrouwen: only H settles it.
-        return {"h": "male", "m": "female", "t": "both"}.get(letter) if "h" in letters else None
+    if letter == "m" and letters & {"h", "hm"}:  # hombres and mujeres
+        return "female"
+    if letter in ("m", "v") and {"m", "v"} <= letters:  # varones and mujeres, or mannen and vrouwen
+        return None
     return SEX_LETTERS.get(letter) or SEX_NUMBERS.get(letter)
 
 
@@ -174,14 +175,15 @@ def unknown_words(text: str) -> str:
     return " ".join(w for w in rest if not (is_a("familiar", w) or vocabulary.which_is("role", w)))
 
 
+@lru_cache(maxsize=4096)
 def qualifies_deaths(heading: str) -> str:
     """Return the "opioid" of "opioid_deaths", and nothing if these may be all the deaths."""
-    rest = unknown_words(heading)
     if names_cause(heading):
         return vocabulary.without(heading, "measure.deaths", "sex")
     # We know too few of other languages' ordinary words to trust an unknown one.
     english = re.search(r"\bdeaths?\b", words(heading)) and not mentions("not_one_cause", heading)
-    return rest if english and len(rest.split()) <= 3 else ""
+    rest = unknown_words(heading) if english else ""
+    return rest if len(rest.split()) <= 3 else ""
 
 
 def prefixed_measure(heading: str) -> str | None:
@@ -191,7 +193,7 @@ def prefixed_measure(heading: str) -> str | None:
 
 
 def _sex_code(cell: str) -> str:
-    return words(cell.partition(":")[0]).removeprefix("sex ")
+    return words(cell.partition(":")[0]).removeprefix("sex ").replace(" ", "")  # H+M is HM
 
 
 def _symbol(text: str) -> str | None:

@@ -369,3 +369,23 @@ def test_ages_as_they_are_written(write, text):
 def test_ages_that_were_not_found_are_not_said_to_be_absent(write, text, message):
     with pytest.raises(ph.InputError, match=message):
         ph.read_deaths(write(text.split("|")))
+
+
+def test_unheaded_ages_are_found_above_any_number_of_notes(write):
+    lines = ["Deaths,,,,", ",2021,,2022,", ",Male,Female,Male,Female"]
+    lines += [f"{age},1,2,3,4" for age in ("Infant", "1-14 years", "15-64 years", "65 and over")]
+    deaths = ph.read_deaths(write([*lines, *(f"Remark {letter}" for letter in "abcdefghij")]))
+    assert deaths["width"].tolist()[:4] == [1, 14, 50, np.inf]
+    assert deaths.groupby(["year", "sex"])["deaths"].sum().tolist() == [8, 4, 16, 12]
+
+
+def test_headings_that_begin_over_the_total_of_the_ages_across(write):
+    rows = [[None, "Умершие, 2022"], [None, "Мужчины и женщины", *[None] * 4, "Мужчины"]]
+    rows[1] += [*[None] * 4, "Женщины"]
+    rows += [[None, *["Всего", "До 1 года", "1-84 лет", "85 и более", "Неизвестно"] * 3]]
+    places = ["Первая область", "Вторая область"]
+    rows += [[place, *np.outer([3, 2, 1], [10, 1, 5, 4, 0]).ravel().tolist()] for place in places]
+    totals = ph.read_deaths(write({"1": rows}, "a.xlsx")).groupby(["population", "sex"])["deaths"]
+    assert totals.sum().to_dict() == {
+        (place, sex): deaths for place in places for sex, deaths in (("male", 20), ("female", 10))
+    }

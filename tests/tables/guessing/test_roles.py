@@ -204,3 +204,53 @@ def test_deaths_that_were_taken_for_a_cause_can_be_called_all():
     with pytest.raises(ph.InputError, match=r"labels=.'cause': 'all'"):
         ph.read_life_tables(counts)
     np.testing.assert_allclose(ph.read_life_tables(counts, labels={"cause": "all"})["mx"], RATES)
+
+
+LIFETIME = np.round(5 * np.exp(0.25 * np.arange(20)))
+
+
+@pytest.mark.parametrize(
+    ("heading", "codes", "deaths"),
+    [
+        ("age_code", range(1, 21), LIFETIME[::-1]),
+        ("Age code", range(101, 121), LIFETIME),
+        ("age", range(1, 21), LIFETIME),
+        ("agegroup", [*range(19), 99], [*LIFETIME[:-1], 3]),
+    ],
+)
+def test_codes_of_age_groups_are_no_years(heading, codes, deaths):
+    counts = pd.DataFrame({heading: codes, "deaths": deaths})
+    with pytest.raises(ph.InputError, match=f"codes of age groups.*'{heading}': 'age years'"):
+        ph.read_deaths(counts)
+    told = ph.read_deaths(counts, columns={heading: "age years"}, absent="zero")
+    assert told["deaths"].sum() == sum(deaths)
+
+
+def test_years_of_age_are_not_taken_for_codes():
+    children = pd.DataFrame({"age": range(20), "deaths": [400, 30, *[10] * 13, *[40] * 5]})
+    for counts in (children, COUNTS.rename(columns={"age": "Age code"})):
+        assert ph.read_deaths(counts, absent="zero")["age"].tolist()[:18] == list(
+            counts.iloc[:18, 0]
+        )
+
+
+@pytest.mark.parametrize(
+    ("key", "parts"),
+    [
+        ("month", pd.date_range("2020", periods=12, freq="MS").month_name()),
+        ("quarter", ["Q1", "Q2", "Q3", "Q4"]),
+    ],
+)
+def test_parts_of_a_year_are_the_same_across_as_down(key, parts):
+    wide = pd.DataFrame({"age": AGES} | {part: DEATHS + n for n, part in enumerate(parts)})
+    long = wide.melt("age", var_name=key, value_name="deaths")
+    across, down = (ph.read_deaths(x, labels={"measure": "deaths"}) for x in (wide, long))
+    pd.testing.assert_frame_equal(across, down)
+
+
+@pytest.mark.parametrize("codes", ["H M HM", "H F HF", "M F MF", "H M H+M"])
+def test_the_letters_of_the_two_sexes_together_are_both(codes):
+    sizes = dict(zip(codes.split(), [2, 1, 3], strict=True))
+    counts = pd.concat(COUNTS.assign(sex=code, deaths=n * DEATHS) for code, n in sizes.items())
+    totals = ph.read_deaths(counts).groupby("sex")["deaths"].sum() / DEATHS.sum()
+    assert totals.to_dict() == {"male": 2, "female": 1}
