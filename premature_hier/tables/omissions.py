@@ -87,7 +87,8 @@ def gathered(omissions: ArrayLike, group: np.ndarray, groups: int) -> np.ndarray
     owner, code = np.divmod(pd.unique(group[marked] * len(cells) + codes[marked]), len(cells))
     result = np.full(groups, "", dtype=object)
     np.add.at(result, owner, texts[code] + _BETWEEN)
-    return joined(result)
+    codes, cells = pd.factorize(result)
+    return np.array([in_one([cell]) for cell in cells], dtype=object)[codes]
 
 
 def mentions(omissions: ArrayLike, phrase: str) -> np.ndarray:

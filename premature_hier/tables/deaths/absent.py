@@ -132,7 +132,8 @@ def unlikely_zeros(tally: Tally) -> pd.DataFrame:
     lacking = tally.per_series(tally.has(HIDDEN) | tally.has(SHORT)) > 0
     unlikely = [merged, gaps[(expected >= limit) | lacking[series]]]
     for owner, least in ((tally.tables()[0], limit), (np.zeros(len(labels), int), _TOO_MANY)):
-        pooled = rows.assign(series=owner[rows["series"]]).sort_values(["series", "age"])
+        cells = [pd.Series(owner[rows["series"]], rows.index, name="series"), "age", "end"]
+        pooled = rows.groupby(cells)["deaths"].sum().reset_index()
         pooled["end"] = pooled.groupby("series")["end"].cummax()
         shared = gaps_in(Tally(labels[: owner.max() + 1], pooled))
         doubted = _expected_by_age(pooled, shared, all_causes.all()) >= least

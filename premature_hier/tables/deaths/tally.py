@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from premature_hier.names import fold
+from premature_hier.tables.categories import categorical, paired
 from premature_hier.tables.frames import (
     COUNTS,
     KEYS,
@@ -25,7 +26,7 @@ from premature_hier.tables.frames import (
     starts,
     take,
 )
-from premature_hier.tables.omissions import gathered, joined, mentions
+from premature_hier.tables.omissions import gathered, in_one, mentions
 
 BY_CHANCE = 100  # fewer deaths than this are often equal by chance
 SAME_EXPOSURE = 0.01  # exposures worked out from rounded rates differ a little between causes
@@ -98,7 +99,8 @@ class Tally:
         sums["absent"] = np.logical_or.reduceat(self["absent"], first)
         if "omissions" in self.rows:
             run = np.repeat(np.arange(len(first)), lengths)
-            sums["omissions"] = gathered(self.rows["omissions"], run, len(first))
+            codes, texts = pd.factorize(gathered(self.rows["omissions"], run, len(first)))
+            sums["omissions"] = categorical(texts.tolist(), codes)
         return replace(self, rows=self.rows.take(first).assign(**sums))
 
     def per_series(self, values: np.ndarray) -> np.ndarray:
@@ -112,8 +114,11 @@ class Tally:
     def with_omission(self, rows: Flags, omission: str) -> "Tally":
         if not rows.any():
             return self
-        added = pd.Categorical.from_codes(rows.astype(np.int8), pd.Index(["", omission]))
-        return self.with_columns(omissions=joined(self["omissions"], added))
+        column = categorical(["", omission], rows.astype(np.int8))
+        if "omissions" in self.rows:
+            earlier = self.rows["omissions"].astype("category")
+            column = paired(earlier, column, lambda *both: in_one(both))
+        return self.with_columns(omissions=column)
 
     def has(self, omission: str) -> Flags:
         """Say which rows have this omission."""
