@@ -18,6 +18,7 @@ from premature_hier.arguments import Age, PositiveCount, Whole, checked
 from premature_hier.errors import InputError
 from premature_hier.jobs import derive_seed, resolve_seed
 from premature_hier.measures.flagged import flagged
+from premature_hier.measures.provenance import marker
 from premature_hier.model.group import check_one_table_each
 from premature_hier.names import listing, match
 from premature_hier.printing import Printable
@@ -245,7 +246,7 @@ def suggest_groups(
         },
     ).assign_attrs(method=method, min_size=min_size, min_age=min_age, open_age=open_age, seed=seed)
     summary = curves.labels.assign(**places).rename(columns={"membership": "group"})
-    return SuggestedGroups(dataset, evidence, summary)
+    return SuggestedGroups(dataset, evidence, summary.assign(**marker(tables)))
 
 
 def _check_comparable(tables: pd.DataFrame) -> None:

@@ -197,6 +197,17 @@ def test_what_cannot_be_checked_is_left_out(town, tmp_path):
         ph.death_rate(ph.read_life_tables([tables])),
         ph.death_rate(ph.read_life_tables(tables.assign(year=2020))[tables.columns]),
         ph.fit_mixture(tables),
+        ph.suggest_groups(
+            pd.concat(
+                tables.assign(population=name, mx=tables["mx"] * k)[
+                    ["population", "age", "mx", "derived_from"]
+                ]
+                for name, k in [("a", 1), ("b", 1.2), ("c", 2)]
+            ),
+            n_groups=2,
+            min_size=1,
+            seed=1,
+        ),
     ]:
         with pytest.warns(ph.DataWarning, match="min_count=0"):
             (account,) = released([section(result)], {}, 10).sections
