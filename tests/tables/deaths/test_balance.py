@@ -68,7 +68,7 @@ def saved(given, rng, folder):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(25), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(25, 200))]
+    "seed", [*range(20), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(20, 200))]
 )
 def test_deaths_in_are_deaths_out_and_those_left_out(seed, tmp_path):
     rng = np.random.default_rng(seed)

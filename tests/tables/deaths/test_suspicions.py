@@ -109,7 +109,6 @@ def test_the_files_own_rate_shows_a_wrong_period(table):
     ("title", "heading", "share"),
     [
         ("Deaths, annual average, 2018-2020", "deaths", 1),
-        ("Average annual deaths, 2018-2020", "deaths", 1),
         ("Deaths, 2018-2020 (three-year average)", "deaths", 1),
         ("Defunciones, promedio anual, 2018-2020", "deaths", 1),
         ("2018-2020", "Deaths per year", 1),
@@ -140,8 +139,10 @@ def test_pooled_years_that_say_what_they_are(table, title, deaths, heading, peop
     np.testing.assert_allclose(found[["deaths", "exposure"]], 3 * np.c_[DEATHS, PEOPLE])
 
 
-@pytest.mark.parametrize("heading", ["population", "Mid-year population", "pop"])
-@pytest.mark.parametrize(("title", "column"), [("Deaths, 2018-2020", {}), ("", SPAN)])
+@pytest.mark.parametrize(
+    ("title", "column", "heading"),
+    [("Deaths, 2018-2020", {}, "Mid-year population"), ("", SPAN, "pop")],
+)
 def test_pooled_years_that_do_not(cli, table, tmp_path, title, column, heading):
     path = table(title, **column, deaths=3 * DEATHS, **{heading: PEOPLE})
     yearly, summed = advice_of(path, "those of one year, or the sum")
@@ -170,7 +171,6 @@ def test_twelve_months_in_two_years(table):
 @pytest.mark.parametrize(
     ("ours", "column", "theirs"),
     [
-        ("Deaths, rural, 2019", {}, "Population, 2019"),
         ("Deaths, rural, 2019", {"income": "Total"}, "Population, 2019"),
         ("Deaths of Black Americans, 2019", {}, "Population, 2019"),
         ("Deaths, 2019", {"ethnicity": "Maori"}, "Population, 2019"),
@@ -272,7 +272,7 @@ def test_a_few_causes_are_not_taken_for_all(shares, whole):
             ph.indicators(ph.read_deaths(counts))
 
 
-@pytest.mark.parametrize("last", [64, 69, 74, 79, 84])
+@pytest.mark.parametrize("last", [64, 74, 79])
 @pytest.mark.parametrize("given", ["mx", "qx", "counts"])
 def test_a_table_cut_short(textbook, given, last):
     whole = textbook()

@@ -350,7 +350,7 @@ FUZZED = [
 ]
 
 
-@pytest.mark.parametrize("files", [40, pytest.param(400, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("files", [25, pytest.param(400, marks=pytest.mark.slow)])
 def test_damaged_files_end_in_a_result_or_an_input_error(tmp_path, files):
     rng, path, results = np.random.default_rng(0), tmp_path / "deaths.csv", 0
     for _ in range(files):

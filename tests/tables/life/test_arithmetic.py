@@ -234,7 +234,9 @@ def test_given_columns_are_kept_and_dx_comes_from_lx():
 
 
 @pytest.mark.filterwarnings("ignore:Nothing says how long")
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize(
+    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 12))]
+)
 def test_round_trips_on_random_rates(seed):
     rng = np.random.default_rng(seed)
     ages = [ABRIDGED, SINGLE, np.arange(0.0, 100, 10)][seed % 3]

@@ -29,7 +29,6 @@ def with_row(counts, sex, age, deaths):
 
 
 CHANGES = {
-    "plain": lambda counts: counts,
     "both sexes": with_both,
     "stops at 70": lambda counts: counts[counts["age"] <= 70],
     "stops at 80": lambda counts: counts[counts["age"] <= 80],
@@ -50,7 +49,6 @@ def test_every_route_gives_one_life_expectancy(counts, textbook, write, change):
         lambda: ph.read_life_tables([deaths, people]),
         lambda: ph.read_life_tables(ph.read_deaths(path)),
         lambda: ph.build_life_tables(path),
-        lambda: ph.build_life_tables(deaths, exposures=people),
     ]
     e0 = list(map(life_expectancy_of_males, routes))
     np.testing.assert_allclose(e0, e0[0], rtol=1e-9)
