@@ -42,6 +42,11 @@ def is_empty(tally: Tally) -> Flags:
     return tally["absent"] & np.isnan(tally["deaths"])
 
 
+def without_idle_rows(tally: Tally) -> Tally:
+    """Drop those of them that hold no people either, since a gap says as much."""
+    return tally.where(~(is_empty(tally) & np.isnan(tally["exposure"])))
+
+
 def gaps_in(tally: Tally, but: Rows | None = None) -> pd.DataFrame:
     """Return the series, age and end of each stretch of ages that has no row, `but` in some."""
     wanted = ~np.isin(np.arange(len(tally.labels)), [] if but is None else but)

@@ -133,6 +133,7 @@ def tidy_deaths(
         tally = totals.with_ages_spread(tally, ledger)
     tally = _without_impossible_people(tally, (people or parts)[0], ledger)
     tally = _without_yearly_people(with_thin_years_marked(tally), ledger)
+    tally = tally if "sparse" in attrs else gaps.without_idle_rows(tally)
     if not (for_life_tables or parts[0].frame["age"].dtype == float):
         gaps.warn_of_unknowns(tally, "sparse" in attrs, ledger)
 
@@ -239,8 +240,7 @@ def _with_every_age(
         "absent": "zero" if zero else "" if judged or absent == "zero" else "unknown",
         "sparse": was_sparse or (len(sparse) > 0 and (zero or judged) and not hidden),
     }
-    if not attrs["sparse"]:  # a gap says as much as a row with neither deaths nor people
-        tally = tally.where(~(gaps.is_empty(tally) & np.isnan(tally["exposure"])))
+    tally = tally if attrs["sparse"] else gaps.without_idle_rows(tally)
     return tally, {name: value for name, value in attrs.items() if value}
 
 

@@ -52,8 +52,6 @@ def without_totals(tally: Tally, spared: Collection[str], ledger: Ledger) -> Tal
         if key not in spared and tally.labels[key].nunique(dropna=False) > 2:
             tally = _without_subtotals(tally, key, ledger)
             _note_unnamed_total(tally, key, ledger)
-        if key == "sex" and ledger.unit == "deaths":
-            tally = with_totals_spread(tally, key, ledger)
         tally = _without_total(tally, key, of_cause, key in spared, ledger)
     return tally
 
@@ -66,11 +64,12 @@ def _causes_add_up(tally: Tally, of_cause: list[str]) -> bool:
     return not differ(sum_by(table, deaths * total), sum_by(table, deaths * ~total)).any()
 
 
-def _without(tally: Tally, series: Flags, what: str, ledger: Ledger) -> Tally:
+def _without(tally: Tally, series: Flags, what: str, ledger: Ledger, spread: float = 0) -> Tally:
+    """Drop these series, and list their deaths but for those that were `spread` over others."""
     if not series.any():
         return tally
     rows = series[tally["series"]]
-    ledger.leave_out(what, "the parts are there", deaths=np.nansum(tally["deaths"][rows]))
+    ledger.leave_out(what, "the parts are there", deaths=np.nansum(tally["deaths"][rows]) - spread)
     return tally.where(~rows)
 
 
@@ -93,6 +92,9 @@ def _without_total(tally: Tally, key: str, within: list[str], spare: bool, ledge
     labels, total = tally.labels, is_total(tally.labels[key])
     if total.all() or not total.any():
         return tally
+    read = np.nansum(tally["deaths"])
+    if key == "sex" and ledger.unit == "deaths":
+        tally = with_totals_spread(tally, key, ledger)
     # All causes of a population go or stay together, lest one be left with only some of them.
     peers = number_by(labels, labels.columns.difference([key, *within]))
     deaths = tally.per_series(tally["deaths"])
@@ -121,7 +123,8 @@ def _without_total(tally: Tally, key: str, within: list[str], spare: bool, ledge
         return tally
     if (unequal & ~dropped).any():
         ledger.note(f"kept the total over {key}, which is not the sum of the others.")
-    return _without(tally, total & dropped, f"the total over {key}", ledger)
+    spread = np.nansum(tally["deaths"]) - read
+    return _without(tally, total & dropped, f"the total over {key}", ledger, spread)
 
 
 def _without_subtotals(tally: Tally, key: str, ledger: Ledger) -> Tally:

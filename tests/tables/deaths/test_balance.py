@@ -34,7 +34,7 @@ TOTALS = [
 def generated(rng):
     """Return the true deaths, and the same with some of their totals."""
     levels = {key: values for key, values in LEVELS.items() if key == "Age" or rng.random() < 0.75}
-    for key in {"Sex", "Age"} & set(levels):
+    for key in sorted({"Sex", "Age"} & set(levels)):
         levels[key] = levels[key][: -1 if rng.random() < 0.5 else None]
     true = pd.DataFrame(itertools.product(*levels.values()), columns=list(levels))
     given = true = true.assign(Deaths=rng.poisson(rng.choice([3, 40, 3000]), len(true)))
