@@ -1,7 +1,6 @@
 """The WHO Mortality Database's files of deaths and of populations, as WHO ships them."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -102,7 +101,7 @@ def own_rows(sheet: Sheet, ledger: Ledger) -> LabelledRows | None:
     cells |= {h: mapped(as_cells(block[h]), _code) for h in (*keys, *cells) if h in headings}
     if others := [heading for heading in headings if heading not in (*cells, *numbered)]:
         ledger.leave_out(f"the columns {listing(others)}", "births and infants' days are not used")
-    labels = _labels(cells, who_countries() | _shipped_names(sheet), ledger)
+    labels = _labels(cells, ledger)
     columns, bad = zip(*(numbers_of(block[heading], ".") for heading in numbered), strict=True)
     counts = np.column_stack(columns)
     scheme, formats = codes_and_values(cells["frmat"])
@@ -152,9 +151,8 @@ def _ages(age_format: str) -> tuple[str, ...]:
     )
 
 
-def _labels(
-    cells: dict[str, pd.Categorical], names: dict[str, str], ledger: Ledger
-) -> dict[str, pd.Categorical]:
+def _labels(cells: dict[str, pd.Categorical], ledger: Ledger) -> dict[str, pd.Categorical]:
+    names = who_countries()
     if unknown := [
         code for code in distinct(cells["country"]) if code.isdigit() and code not in names
     ]:
@@ -193,20 +191,6 @@ def _causes_left_out(
         subtotals = np.nansum(deaths[chapters])
         ledger.leave_out("the chapters of list 101", "their parts are there", deaths=subtotals)
     return older | chapters
-
-
-def _shipped_names(sheet: Sheet) -> dict[str, str]:
-    """Return the names in WHO's `country_codes` file, if it lies beside the data."""
-    folder = next((path for path in Path(sheet.file).parents if path.is_dir()), None)
-    if folder is None or sheet.in_memory:
-        return {}
-    for path in sorted(folder.glob("*country_codes*")):
-        try:
-            table = pd.read_csv(path, dtype=str, usecols=["country", "name"]).dropna()
-        except Exception:  # some other file of that name, which is nothing to stop for
-            continue
-        return dict(zip(table["country"].str.strip(), table["name"].str.strip(), strict=True))
-    return {}
 
 
 def _cause(who_list: str, code: str) -> str | None:

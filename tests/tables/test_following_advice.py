@@ -20,8 +20,8 @@ LIFE = (
 
 # The file's name and lines, what the message says, and a column's sum once it has been followed.
 LIFE_CASES = {
-    "unknown headings": ("a", f"age,Zijici,Pst,Nadeje|{LIFE}", "By their look", "lx", 440_077),
-    "unnamed rates": ("a", f"age,Hodnoty|{RATES}", "probabilities of dying", "qx", 1.0654),
+    "unknown headings": ("a", f"age,Zijici,Pst,Nadeje|{LIFE}", "cannot tell what", "lx", 440_077),
+    "unnamed rates": ("a", f"age,Hodnoty|{RATES}", "cannot tell what", "qx", 1.0654),
     "twins": ("a", "age,qx,qx|0,0.01,0.02|1+,1,1", "nothing tells", "qx", 1.01),
     "two sexes": ("female", f"Life table for males|age,mx|{RATES}", "title says", "mx", 0.2654),
     "text in a column": ("a", "age,lx,ex|0,1000,x1|1+,990,70", "not a number", "lx", 199_000),

@@ -77,9 +77,7 @@ def test_older_lists_codes_are_not_taken_for_icd10():
     assert "list 08A" in " ".join(deaths.attrs["notes"])
 
 
-def test_names_come_from_the_file_that_who_ships_where_it_is_there(tmp_path):
+def test_a_country_of_unknown_name_keeps_its_code(tmp_path):
     path = tmp_path / "Morticd10_part1"
     who_file({"Country": "4045"}, {"Country": "9999"}).to_csv(path, index=False)
     assert set(ph.read_deaths(path)["population"]) == {"Czech Republic", "9999"}
-    (tmp_path / "country_codes").write_text("country,name\n4045,Czechia\n9999,Utopia\n")
-    assert set(ph.read_deaths(path)["population"]) == {"Czechia", "Utopia"}

@@ -25,7 +25,7 @@ from premature_hier.tables.labels.headings import (
     multiple,
 )
 from premature_hier.tables.labels.periods import is_split_year, plain_dates, read_period, years_in
-from premature_hier.tables.layout import NoTableError, layout_advice
+from premature_hier.tables.layout import NoTableError
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.stack import Floats
 from premature_hier.vocabulary import is_a, mentions, words
@@ -56,7 +56,7 @@ def settle_measures(
     for column, measure in zip(columns, measures, strict=True):
         column.amend(holds=measure, why=column.use.why or "it is a ratio of survivors")
     _settle_bounds(guess, numbers)
-    _scale_by_prose(guess, numbers, ledger)
+    _scale_by_prose(guess, ledger)
     if wanted != LIFE:
         _leave_life_columns(guess)
     for column in guess.holding("rate"):
@@ -182,23 +182,17 @@ def _is_whole(values: Floats) -> bool:
 
 
 def _life_measure(guess: Guess, values: Numbers, ledger: Ledger) -> Meaning:
-    """Name the numbers of a life table by their shape, if that is dx's or lx's."""
-    shapes = list(map(_shape, values.values()))
-    if set(shapes) in ({"dx"}, {"lx"}):
-        verb = "add up to" if shapes[0] == "dx" else "fall from"
-        ledger.note(f"read the numbers as {shapes[0]}, since they {verb} a round number of births.")
-        return Meaning(measure=shapes[0], named=True)
-    likely = {c.name: s for c, s in zip(values, shapes, strict=True) if s and shapes.count(s) == 1}
-    cure = f"Say so, as in columns={ {next(iter(values)).name: 'qx'}!r}. {layout_advice()}"
-    if likely:
-        cure = f"By their look, columns={likely!r} would name them."
-    elif max(np.nanmax(column, initial=0) for column in values.values()) < 3:
-        cure = (
-            "If they are probabilities of dying, give labels={'measure': 'qx'}; if death rates, "
-            "labels={'measure': 'mx'}."
-        )
+    """Take a life table's unnamed numbers for dx if they add up as dx does, and else refuse."""
+    if all(len(dx) > 4 and dx.sum() > 99 and _is_radix(dx.sum(), 0.002) for dx in values.values()):
+        ledger.note("read the numbers as dx, since they add up to a round number of births.")
+        return Meaning(measure="dx", named=True)
+    first, *others = values
+    kind = "qx" if np.nanmax(values[first], initial=0) < 3 else "lx"
+    alike = not others or any(column.use.labels for column in values)  # as of several years
+    option = f"labels={ {'measure': kind}!r}" if alike else f"columns={ {first.name: kind}!r}"
     raise NoTableError(
-        f"{guess.sheet.where}: cannot tell what the numbers under {_names(values)} are. {cure}"
+        f"{guess.sheet.where}: cannot tell what the numbers under {_names(values)} are. Name them "
+        f"as mx, qx, lx, dx or ex, as in {option}."
     )
 
 
@@ -228,20 +222,6 @@ def _names(columns: Numbers | list[Column]) -> str:
 def _is_radix(number: float, within: float = 1e-9) -> bool:
     """Tell whether a number is 1, 10, 100 or another power of ten."""
     return bool(0.5 < number < np.inf and abs(number / 10 ** round(np.log10(number)) - 1) <= within)
-
-
-def _shape(values: Floats) -> str | None:
-    """Return the one life-table column that values in order of age look like."""
-    if len(values) < 5 or np.isnan(values).any():
-        return None
-    if _is_radix(values[0]) and (np.diff(values) <= 0).all() and values[-1] < values[0]:
-        return "lx"
-    if values.sum() > 99 and _is_radix(values.sum(), 0.002):
-        return "dx"
-    if values.max() == values[-1] == 1 and values[0] < 0.5:
-        return "qx"
-    falls = (np.diff(values[2:]) < 0).mean() > 0.9
-    return "ex" if falls and 20 < values[0] < 95 and values[-1] < 15 else None
 
 
 def _tell_apart(claims: list[Meaning], numbers: list[Floats], wanted: str) -> list[str]:
@@ -330,7 +310,7 @@ def _counts_named(text: str) -> set[str]:
     return named | {"exposure"} if mentions("people", text) else named
 
 
-def _scale_by_prose(guess: Guess, numbers: Numbers, ledger: Ledger) -> None:
+def _scale_by_prose(guess: Guess, ledger: Ledger) -> None:
     """Multiply out the counts that a title or a note says are in thousands."""
     counts = [column for column in guess.holding(*COUNTS) if column.use.times == 1]
     for line in guess.above + guess.footnotes[:10] if counts else []:
@@ -340,27 +320,19 @@ def _scale_by_prose(guess: Guess, numbers: Numbers, ledger: Ledger) -> None:
             if line in guess.above or is_a("states_unit", clause):
                 named = _counts_named(clause)
                 scaled = [column for column in counts if column.holds in (named or COUNTS)]
-                if len(named) != 1 and len(guess.measures() & set(MEASURES)) > 1:
-                    scaled = _which_scaled({c: numbers[c] for c in scaled}, clause, ledger)
-                for column in scaled:
-                    column.amend(times=times)
+                if len(named) == 1 or len(guess.measures() & set(MEASURES)) == 1:
+                    for column in scaled:
+                        column.amend(times=times)
+                elif {c.holds for c in scaled if not c.use.told} == {*COUNTS}:
+                    raise ledger.error(_which_are_scaled(scaled, clause))
 
 
-def _which_scaled(counts: Numbers, clause: str, ledger: Ledger) -> list[Column]:
-    """Tell by their numbers whether the deaths are in thousands as well as the people."""
-    deaths, people = ([column for column in counts if column.holds == name] for name in COUNTS)
-    if not (deaths and people) or any(column.use.told for column in counts):
-        return []
-    died, alive = (np.concatenate([counts[c] for c in columns]) for columns in (deaths, people))
-    if np.nansum(died) > np.nansum(alive):
-        return people
-    if not _is_whole(died):
-        return list(counts)
-    told = {c.name: spelling(Meaning(measure=c.holds, times=multiple(clause))) for c in counts}
-    raise ledger.error(
+def _which_are_scaled(counts: list[Column], clause: str) -> str:
+    both = {c.name: spelling(Meaning(measure=c.holds, times=multiple(clause))) for c in counts}
+    people = {c.name: both[c.name] for c in counts if c.holds == "exposure"}
+    return (
         f"it says {clause[:80]!r}, but not of which columns. For the people alone, give "
-        f"columns={ {c.name: told[c.name] for c in people}!r}; for the deaths too, "
-        f"columns={told!r}."
+        f"columns={people!r}; for the deaths too, columns={both!r}."
     )
 
 

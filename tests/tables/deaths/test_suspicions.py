@@ -48,8 +48,6 @@ def advice_of(source, problem, **options):
         ({"below": "Rates are per 100,000. Populations are in thousands."}, 1, 1000),
         ({"below": "Población en miles"}, 1, 1000),
         ({"below": "Population in millions; deaths in thousands"}, 1000, 10**6),
-        ({"above": "Deaths and population (thousands), 2019"}, 1, 1000),
-        ({"below": "All figures are in thousands."}, 1000, 1000),
         ({"below": "Thousands of deaths were registered late."}, 1, 1),
         ({"below": "Population rounded to the nearest thousand."}, 1, 1),
     ],
@@ -60,8 +58,9 @@ def test_a_unit_in_a_title_or_a_note(table, texts, deaths, people):
     np.testing.assert_allclose(found[["deaths", "exposure"]], np.c_[DEATHS, PEOPLE])
 
 
-def test_a_unit_that_may_be_of_either_column(table):
-    path = table(below="In thousands.", deaths=DEATHS // 100, population=PEOPLE / 1000)
+@pytest.mark.parametrize("note", ["In thousands.", "Deaths and population are in thousands."])
+def test_a_unit_that_may_be_of_either_column(table, note):
+    path = table(below=note, deaths=DEATHS // 100, population=PEOPLE / 1000)
     people_only, _ = advice_of(path, "not of which columns")
     assert ph.read_deaths(path, **people_only)["exposure"].sum() == pytest.approx(PEOPLE.sum())
 

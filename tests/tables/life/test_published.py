@@ -228,7 +228,7 @@ def test_bad_options(given, options, message):
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
-        ("age,qx|infant,0.01|1-4,0.002|5+,1", "row 2: 'infant' is not an age"),
+        ("age,qx|young,0.01|1-4,0.002|5+,1", "row 2: 'young' is not an age"),
         ("age,qx|0,0.01|1-4,0.002|the rest,1", "row 4: 'the rest' is not an age"),
         ("age,qx|0,0.01|17-Mar,0.002|5+,1", "row 3: '17-Mar' is not an age, but a date"),
         ("age,qx|0,0.01|1-4,oops|5+,1", "row 3, column 'qx': 'oops' is not a number"),
