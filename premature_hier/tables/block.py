@@ -15,7 +15,7 @@ import pandas as pd
 from premature_hier.errors import InputError
 from premature_hier.tables.categories import Positions, codes_and_values, mapped, trimmed, where
 from premature_hier.tables.labels import numerals
-from premature_hier.tables.labels.glossary import NUMBERS
+from premature_hier.tables.labels.headings import NUMBERS
 from premature_hier.tables.layout import Use, layout_advice
 from premature_hier.tables.sources.cells import Cell, Origin, Sheet, as_cells, cell_text
 from premature_hier.tables.stack import Flags, Floats

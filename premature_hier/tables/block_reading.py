@@ -30,8 +30,15 @@ from premature_hier.tables.deaths.short_years import is_thin
 from premature_hier.tables.deaths.stratifiers import levels_in_a_year, misses_some
 from premature_hier.tables.frames import ALL_CAUSES, PARENT, UNNAMED, describe
 from premature_hier.tables.labels.ages import is_total
-from premature_hier.tables.labels.glossary import NUMBERS, as_told
-from premature_hier.tables.labels.headings import BOUNDS, COUNTS, meaning, multiple, names_total
+from premature_hier.tables.labels.headings import (
+    BOUNDS,
+    COUNTS,
+    NUMBERS,
+    as_told,
+    meaning,
+    multiple,
+    names_total,
+)
 from premature_hier.tables.labels.periods import (
     PROVISIONAL,
     find_period,

@@ -21,10 +21,8 @@ from premature_hier.tables.categories import (
     where,
 )
 from premature_hier.tables.frames import ALL_CAUSES, OTHER_CAUSES
-from premature_hier.tables.labels.ages import is_total, is_unstated, read_age
-from premature_hier.tables.labels.coded_ages import completed_years
-from premature_hier.tables.labels.glossary import NUMBERS
-from premature_hier.tables.labels.headings import meaning, read_sex
+from premature_hier.tables.labels.ages import completed_years, is_total, is_unstated, read_age
+from premature_hier.tables.labels.headings import NUMBERS, meaning, read_sex
 from premature_hier.tables.labels.numerals import NIL, is_missing, is_number, is_withheld
 from premature_hier.tables.labels.periods import find_period, read_period
 from premature_hier.tables.layout import Layout, layout_advice

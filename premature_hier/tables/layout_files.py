@@ -17,7 +17,7 @@ from premature_hier.names import fold, nearest
 from premature_hier.tables.block import Block
 from premature_hier.tables.categories import Positions
 from premature_hier.tables.frames import UNNAMED
-from premature_hier.tables.labels.glossary import NUMBERS, ROLES, as_told, checked_labels
+from premature_hier.tables.labels.headings import NUMBERS, ROLES, as_told, checked_labels
 from premature_hier.tables.labels.numerals import doubtful_mark
 from premature_hier.tables.layout import Layout, Use
 from premature_hier.tables.sources.binary import column_position

@@ -20,9 +20,9 @@ from premature_hier.tables.block import Block, decimal_marks_of
 from premature_hier.tables.block_reading import read_block
 from premature_hier.tables.categories import concat, distinct
 from premature_hier.tables.frames import LIFE_COLUMNS
-from premature_hier.tables.guessing.steps import guess_layouts
+from premature_hier.tables.guessing import guess_layouts
 from premature_hier.tables.labels.ages import read_age
-from premature_hier.tables.labels.glossary import NUMBERS, ROLES, Glossary, checked_labels
+from premature_hier.tables.labels.headings import NUMBERS, ROLES, Glossary, checked_labels
 from premature_hier.tables.layout import LabelledRows, Layout, NoTableError, layout_advice
 from premature_hier.tables.layout_files import Draft, LayoutFile, spans
 from premature_hier.tables.ledger import Ledger
@@ -175,7 +175,7 @@ class Reading:
             glossary=self.glossary,
             given=self._given(wanted),
             records=self.records and wanted == "deaths",
-            strata=self._strata_of_people,
+            strata_of_people=self._strata_of_people,
             ledger=ledger,
         )
 

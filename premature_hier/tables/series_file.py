@@ -14,13 +14,11 @@ from premature_hier.sexes import parse_sex
 from premature_hier.tables.block import numbers_of, plain_label, text_of
 from premature_hier.tables.column_reading import cause_name
 from premature_hier.tables.frames import ALL_CAUSES, SDG_CAUSE
-from premature_hier.tables.guessing.anchors import Axis
-from premature_hier.tables.guessing.finder import find_blocks
+from premature_hier.tables.guessing.finder import Axis, find_blocks
 from premature_hier.tables.guessing.guess import Guess
 from premature_hier.tables.guessing.prose import is_title
 from premature_hier.tables.labels import numerals
-from premature_hier.tables.labels.glossary import Glossary
-from premature_hier.tables.labels.headings import find_period, meaning, words
+from premature_hier.tables.labels.headings import Glossary, find_period, meaning, words
 from premature_hier.tables.labels.periods import (
     is_split_year,
     middle_year,

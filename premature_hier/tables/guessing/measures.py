@@ -9,20 +9,22 @@ import numpy as np
 from premature_hier.names import listing
 from premature_hier.tables.categories import codes_and_values, distinct, where
 from premature_hier.tables.frames import ALL_CAUSES, LIFE_COLUMNS
-from premature_hier.tables.guessing.anchors import AGES
+from premature_hier.tables.guessing.finder import AGES
 from premature_hier.tables.guessing.guess import Column, Guess
 from premature_hier.tables.guessing.prose import stated
 from premature_hier.tables.guessing.roles import LIFE
 from premature_hier.tables.labels.ages import parse_age
-from premature_hier.tables.labels.glossary import Glossary, as_told, spelling
 from premature_hier.tables.labels.headings import (
     BOUNDS,
     COUNTS,
     MEASURES,
+    Glossary,
     Meaning,
+    as_told,
     is_rate,
     meaning,
     multiple,
+    spelling,
 )
 from premature_hier.tables.labels.periods import is_split_year, plain_dates, read_period, years_in
 from premature_hier.tables.layout import NoTableError

@@ -1,18 +1,21 @@
-"""What a heading, a label or a title says, by the vocabulary."""
+"""What a heading, a label or a title says, by the vocabulary or by the user."""
 
 import re
 import unicodedata
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from premature_hier import sexes, vocabulary
-from premature_hier.names import fold
+from premature_hier.errors import InputError
+from premature_hier.names import fold, listing, match
+from premature_hier.sexes import UNKNOWN, parse_sex
 from premature_hier.tables.frames import LIFE_COLUMNS
 from premature_hier.tables.labels import icd
-from premature_hier.tables.labels.ages import is_total, is_unstated, parse_age
+from premature_hier.tables.labels.ages import CODINGS, is_total, is_unstated, parse_age
 from premature_hier.tables.labels.numerals import is_number
-from premature_hier.tables.labels.periods import YEAR, find_period
+from premature_hier.tables.labels.periods import YEAR, find_period, middle_year, read_period
+from premature_hier.tables.sources.cells import cell, cell_text
 from premature_hier.vocabulary import is_a, mentioned, mentions, words
 
 COUNTS = ["deaths", "exposure"]
@@ -31,6 +34,10 @@ _SYMBOLS |= {"s": "Sx", "p": "ignore"}
 # The letter before an age: d85 and d85p are deaths.
 _PREFIXED_AGE = re.compile(r"([dmpe])(\d{1,3}p?)", re.IGNORECASE)
 _PREFIXES = {"d": "deaths", "m": "mx", "p": "exposure", "e": "exposure"}
+
+ROLES = ["age", "age_unit", "width", "population", "sex", "year", "until", "period", "cause"]
+ROLES += ["icd", "stratum", "omissions", "measure", "value"]
+NUMBERS = [*MEASURES, *BOUNDS, "rate", "px"]
 
 
 @dataclass(frozen=True)
@@ -220,3 +227,110 @@ def _kind_of_count(text: str, measure: str | None) -> str | None:
         return "other"
     people = mentions("people", text) and not mentions("code", text)
     return measure or ("exposure" if people else None)
+
+
+# What the user says of a source: its `labels`, and what its `columns` hold
+
+
+class Glossary:
+    """The vocabulary, overruled by the user's `columns`."""
+
+    def __init__(self, columns: Mapping[str, str] | None = None) -> None:
+        if not isinstance(columns, Mapping | None):
+            raise InputError("columns must be a dictionary, such as {'Alter': 'age'}.")
+        self._given = {
+            str(name).strip(): as_told(said, f"columns= calls {name!r}")
+            for name, said in (columns or {}).items()
+        }
+        self._unused = set(self._given)
+
+    def __call__(self, text: str) -> Meaning:
+        return self.told(text) or meaning(text)
+
+    def told(self, text: str) -> Meaning | None:
+        """Return what the user said of this heading, or of a column's number such as "#2"."""
+        if not self._given:
+            return None
+        name = text if text in self._given else None
+        if name is None and text not in LIFE_COLUMNS:
+            name = next((name for name in self._given if fold(name) == fold(text)), None)
+        if name is None:
+            return None
+        self._unused.discard(name)
+        given, own = self._given[name], meaning(text)
+        if given.measure not in NUMBERS:
+            return given
+        return replace(
+            given,
+            sex=given.sex or own.sex,
+            total=own.total,
+            period=given.period or own.period,
+            age=own.age,
+            times=max(given.times, own.times),
+        )
+
+    def refuse_unused(self) -> None:
+        """Refuse the names that no file had."""
+        if self._unused:
+            raise InputError(
+                f"columns= names {listing(map(repr, sorted(self._unused)))}, but "
+                "the source has no such heading. Check the spelling, or give the column's number, "
+                "as in '#2'."
+            )
+
+
+def as_told(said: object, where: str) -> Meaning:
+    """Read what a column is said to hold, such as "age" or "qx female per 1000"."""
+    text = str(said).strip()
+    if fold(text) == "ignore":
+        return Meaning(role="ignore", measure="ignore", named=True)
+    if fold(text) in ROLES:
+        return Meaning(role=fold(text), named=True)
+    if fold(text).startswith("age "):
+        return Meaning(role="age", coding=match(text[4:], CODINGS, "coding of ages"), named=True)
+    found = meaning(text)
+    found = replace(found, measure="px") if re.match(r"px\b", text) else found
+    if found.measure not in NUMBERS:
+        raise InputError(
+            f"{where} {said!r}. The choices are {listing([*NUMBERS, *ROLES, 'ignore'], 40)}; a "
+            "number may add its unit: 'qx per 1000', 'deaths in thousands', 'exposure per year'."
+        )
+    unit = 1 if re.search(r"\bper 1$", text) else found.unit
+    unit = int(stated[1]) if (stated := re.search(r"\bper (10{1,6})$", text)) else unit
+    yearly = found.measure in COUNTS and "per year" in fold(text)
+    found = replace(found, yearly=yearly, times=multiple(fold(text).replace("per year", "")))
+    return replace(found, role=None, symbol=True, unit=unit, age=None, named=True)
+
+
+def spelling(said: Meaning) -> str:
+    """Write a measure with its unit, as `as_told` reads it: "qx per 1000"."""
+    if said.unit and said.measure in ("qx", "mx", "rate"):
+        return f"{said.measure} per {said.unit}"
+    scale = {1_000: " in thousands", 1_000_000: " in millions"}.get(said.times, "")
+    return f"{said.measure}{scale}"
+
+
+def checked_labels(labels: Mapping[str, object] | None) -> dict[str, str]:
+    """Return the user's labels as text, with `year` as `period`."""
+    if not isinstance(labels, Mapping | None):
+        raise InputError("labels must be a dictionary, such as {'sex': 'male'}.")
+    checked = {}
+    for name, value in (labels or {}).items():
+        text = cell_text(cell(value))
+        role = meaning(str(name)).role
+        key = role if role in ("sex", "year", "measure") else str(name)
+        key = "population" if fold(name) in ("population", "country") else key
+        if not text or isinstance(value, list | tuple | set | dict):
+            raise InputError(f"The label {name!r} needs one value, not {value!r}.")
+        if key == "sex":
+            text = text if text == UNKNOWN else meaning(text).sex or parse_sex(text)
+        elif key == "year":
+            if middle_year(text) is None:
+                raise InputError(f"The label {name!r} is written 2019 or 2017-2019, not {text!r}.")
+            key, text = "period", read_period(text) or text
+        elif key == "measure" and meaning(text).measure not in MEASURES:
+            raise InputError(f"The label 'measure' is one of {listing(MEASURES)}, not {text!r}.")
+        elif key in (*NUMBERS, "age", "width", "fault"):
+            raise InputError(f"{name!r} is a column, not a label. Name it with columns=.")
+        checked[key] = text
+    return checked
