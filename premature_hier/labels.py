@@ -221,6 +221,8 @@ def identify(frame: pd.DataFrame, keys: Iterable[str]) -> tuple[pd.Series, str]:
 
 def in_a_name(column: pd.Series) -> list[str]:
     """Write labels to stand in a name, where a bare number would say nothing by itself."""
+    if column.name == "n_groups":
+        return ["" if pd.isna(total) else count(total, "group") for total in column]
     lead = "" if column.name in _DATES else f"{description(column.name)} "
     return [lead + word if word.isdigit() or lead == "age " else word for word in spelt(column)]
 
@@ -248,12 +250,14 @@ def subject(rows: pd.DataFrame, keys: Sequence[str] | None = None) -> str:
     keys = telling_labels(rows) if keys is None else keys
     several = {key: total for key in keys if (total := rows[key].nunique()) > 1}
     counts = [count(several[key], key) for key in ("population", "cause") if key in several]
-    return phrase(*counts, identify(rows, keys)[1], years(rows) if "year" in several else "")
+    spanned = years(rows) if "year" in rows and several.keys() & _DATES else ""
+    return phrase(*counts, identify(rows, keys)[1], spanned)
 
 
 def fit_names(found: pd.DataFrame, keys: Iterable[str] | None = None) -> pd.Series:
     """Name the fit that each finding is of: by some of its labels, or by all but its population."""
     keys = found.columns.drop([*findings.COLUMNS, "row"], errors="ignore") if keys is None else keys
+    keys = [findings.ALIASES.get(key, key) for key in keys]
     words = [in_a_name(found[key].convert_dtypes()) for key in known_keys(found, keys)]
     names = ["/".join(filter(None, row)) for row in zip(*words, strict=True)] if words else ""
     return pd.Series(names, found.index, dtype=object)

@@ -170,7 +170,7 @@ def members(rows: pd.DataFrame, keys: list[str], name: str = "population") -> pd
 def orders_that_hold(pairs: pd.DataFrame) -> pd.DataFrame:
     """List those whom each population is below, with the probability of any doubtful order."""
     held = pairs[pairs["holds"].eq(True) & pairs["probability"].notna()]
-    doubt = [f" ({p:.0%})" if p < _SURE else "" for p in held["probability"]]
+    doubt = [f" ({min(p, _SURE - 0.01):.0%})" if p < _SURE else "" for p in held["probability"]]
     held = held.assign(higher=held["higher_population"].astype(object) + doubt)
     return members(held, ["lower_population"], "higher")
 

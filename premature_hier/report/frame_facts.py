@@ -25,35 +25,40 @@ def extremes(rows: pd.DataFrame, column: str, what: str, form: str = "") -> str:
 
     `what` names the column, without a capital. The remainder of the causes is no cause.
     """
+    rows = rows.reset_index(drop=True)
     known = rows[rows[column].notna()]
     if "cause" in rows and (known["cause"] != OTHER).any():
         known = known[known["cause"] != OTHER]
     withheld = "complete" in rows and (rows[column].isna() & ~rows["complete"]).any()
     if known.empty:
         return labels.capital(f"{what} {'is withheld' if withheld else 'could not be computed'}.")
-    known, keys = known.reset_index(drop=True), labels.telling_labels(rows)
+    keys, form = labels.telling_labels(rows), form or number_format(column)
     ends = known.reindex(columns=[column, *interval(column, rows)])
-    dates = labels.identify(known, set(keys) - {*labels.undated(keys)})[0]
-    last = known[labels.is_latest(known, keys)]
-    names, shared = labels.identify(last, labels.undated(keys))
+    # Among all the rows, since one without a value must not seem to be meant too.
+    names, shared = labels.identify(rows, labels.undated(keys))
+    dates = labels.identify(rows, set(keys) - {*labels.undated(keys)})[0]
+    last = known.loc[labels.is_latest(known, keys), column]
 
-    def value(row: int, where: str) -> str:
-        return labels.estimate(*ends.loc[row], form or number_format(column)) + where
+    def value(row: Any, name: str = "", date: str = "") -> str:
+        where = (name and f" for {name}") + (date and f" in {date}")
+        return labels.estimate(*ends.loc[row], form) + where
 
     if len(last) == 1:
-        end, text = last.index[0], f"{what} is {value(last.index[0], '')}"
+        end = last.index[0]
+        text = f"{what} is {value(end, date=dates[end])}"
         if len(known) > 1:
-            start = int(known["year"].idxmin())
-            first, final = (value(row, f" in {dates[row]}") for row in (start, end))
+            first, final = (value(row, date=dates[row]) for row in (known["year"].idxmin(), end))
             text = f"{what} went from {first} to {final}"
-        text = f"for {shared}, {text}" if shared else text
+        if whose := labels.phrase(names[end], shared):
+            text = f"for {whose}, {text}"
     else:
-        rows_at_ends = last[column].idxmin(), last[column].idxmax()
-        low, high = (value(row, f" for {names[row]}") for row in rows_at_ends)
-        if len(last) < len(known):
-            what += f" in {listing(dates[last.index].unique(), 3)}"
+        if dates[last.index].nunique() == 1 and (date := dates[last.index[0]]):
+            what, dates[:] = f"{what} in {date}", ""
+        low, high = (value(row, names[row], dates[row]) for row in (last.idxmin(), last.idxmax()))
         text = f"{what} ranges from {low}, to {high}"
-        if labels.compares_causes(last, keys):
+        if last.nunique() == 1:
+            text = f"{what} is {labels.number(last.max(), form)} in {count(len(last), 'row')}"
+        elif labels.compares_causes(known.loc[last.index], keys):
             text = f"{what} is highest, at {high}"
     return labels.capital(f"apart from what is withheld, {text}." if withheld else f"{text}.")
 
@@ -147,8 +152,8 @@ def leading_rows(rows: pd.DataFrame, top: int) -> pd.DataFrame:
 
 
 def ranked(rows: pd.DataFrame) -> pd.DataFrame:
-    """Keep the causes that have a rank, and so contain no others."""
-    return rows[rows["rank_after"].notna()]
+    """Keep the values of the causes that have a rank, and so contain no others."""
+    return rows.assign(value_after=rows["value_after"].where(rows["rank_after"].notna()))
 
 
 def largest_causes(rows: pd.DataFrame, totals: pd.DataFrame) -> pd.DataFrame:

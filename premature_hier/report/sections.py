@@ -126,9 +126,10 @@ def from_template(name: str, result: Any, **values: Any) -> Section:
     parts["alarm"] = labels.prose(
         labels.alarm(found, module.get("fits_named_by")), parts.get("alarm", "")
     )
+    parts["tables"] = list(filter(None, parts.get("tables", ())))
+    cautions += _other_marks(parts["tables"], {caution.mark for caution in cautions})
     parts["cautions"] = [*cautions, *map(Caution, parts["cautions"])]
     parts["limits"] += notes
-    parts["tables"] = list(filter(None, parts.get("tables", ())))
     parts["details"] = list(filter(None, [*parts.get("details", ()), in_full]))
     parts["figures"] = list(filter(None, parts.get("figures", ())))
     return Section(**{**parts, "result": result})
@@ -150,10 +151,8 @@ def _findings_in_words(found: pd.DataFrame) -> tuple[list[Caution], list[str], T
     for kind in findings.legend(found).itertuples():
         rows = found[found["kind"].map(findings.KINDS["label"]) == kind.label]
         cases = _cases(rows)
-        if (
-            kind.severity in ("problem", "failure") and labels.fit_names(rows).any()
-        ):  # of whole fits
-            rows = rows.assign(population=None)
+        if kind.severity in ("problem", "failure") and labels.fit_names(rows).any():
+            rows = rows.assign(population=None)  # these are of whole fits
         if not 0 < len(cases) <= _MOST_CASES:
             shortened = shortened or bool(cases)
             cases = [f"{labels.titled(labels.capital(kind.meaning), _concerned(rows))}."]
@@ -169,6 +168,16 @@ def _findings_in_words(found: pd.DataFrame) -> tuple[list[Caution], list[str], T
     listed = findings.listed(found[found["message"] != ""])
     keys = list(listed.columns[: listed.columns.get_loc("level")])
     return cautions, notes, table("Findings", listed, ["message"], labels=keys)
+
+
+def _other_marks(tables: list[Table], explained: set[str]) -> list[Caution]:
+    """Explain the marks that tables have from further fits, such as the refits behind a change."""
+    kinds = pd.DataFrame({"kind": [kind for shown in tables for kind in shown.kinds]}, dtype=object)
+    return [
+        Caution(f"{labels.capital(kind.label)}. {labels.capital(kind.meaning)}.", kind.mark)
+        for kind in findings.legend(kinds).itertuples()
+        if kind.mark not in explained
+    ]
 
 
 def _cases(found: pd.DataFrame) -> list[str]:

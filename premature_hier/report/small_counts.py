@@ -261,14 +261,13 @@ def _of_fit(part: Section, least: int) -> Section | None:
     recorded = _recorded(part.result)
     if (few := recorded[recorded["recorded"] < least]).empty:
         return replace(part, figures=[x for x in part.figures if x.name in _FIT_FIGURES])
-    # Its headline, cautions and differences may all tell of the small populations.
+    # Its headline, cautions, notes and differences may all tell of the small populations.
     rows = _without_populations(with_alpha_named(part.result.summary()), few)
     if "alpha_lower" not in rows:
         return None
-    rest = from_template(
-        "fits/withheld", None, least=least, rows=rows, small=few["population"].unique()
-    )
-    fields = "headline", "tables", "cautions", "details", "figures"
+    small = few["population"].unique()
+    rest = from_template("fits/withheld", part.result, least=least, rows=rows, small=small)
+    fields = "headline", "tables", "cautions", "limits", "details", "figures"
     return replace(part, **{name: getattr(rest, name) for name in fields})
 
 

@@ -8,7 +8,16 @@ import pandas as pd
 
 from premature_hier import findings
 from premature_hier.columns import heading, interval, number_format
-from premature_hier.labels import NONE, between, is_latest, number, one_line, spelt, telling_labels
+from premature_hier.labels import (
+    NONE,
+    between,
+    is_latest,
+    number,
+    one_line,
+    span,
+    spelt,
+    telling_labels,
+)
 
 INTERVAL = "95%"  # among a table's columns: the interval of the column before
 WITHHELD = "withheld"  # a cell's text, and the column that names each row's withheld cells
@@ -25,6 +34,7 @@ class Table:
     """Columns of text. A terminal shows the rows' `marks` in place of their flags.
 
     `latest` are the rows of each series' last year, which a page keeps of a table that is too long.
+    `kinds` are those of the findings that mark it.
     """
 
     caption: str
@@ -32,6 +42,7 @@ class Table:
     note: str = ""
     marks: Sequence[str] = ()
     latest: Sequence[int] = ()
+    kinds: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(self.columns[0].cells) if self.columns else 0
@@ -71,7 +82,7 @@ def table(
         marks = findings.marks(found, rows).tolist()
     filled = [column for column in shown if set(column.cells) - {"", NONE}]
     latest = is_latest(rows, keys).to_numpy().nonzero()[0].tolist()
-    return Table(one_line(caption), filled, one_line(note), marks, latest)
+    return Table(one_line(caption), filled, one_line(note), marks, latest, _kinds(found, rows))
 
 
 def wide_table(
@@ -105,7 +116,11 @@ def wide_table(
         title = f"{label:g}" if isinstance(label, float) else str(label)
         filled = column.reindex(range(len(first)), fill_value=NONE)
         shown.append(Column(title, filled.tolist(), "number"))
-    return Table(one_line(caption), shown, one_line(note))
+    return Table(one_line(caption), shown, one_line(note), kinds=_kinds(found, rows))
+
+
+def _kinds(found: pd.DataFrame | None, rows: pd.DataFrame) -> list[str]:
+    return [] if found is None else list(findings.concerning(found, rows)["kind"].unique())
 
 
 def texts(rows: pd.DataFrame, name: str, form: str) -> list[str]:
@@ -134,6 +149,8 @@ def _value_column(rows: pd.DataFrame, name: Any, title: str, form: str) -> Colum
         return Column(title, [], "text")
     if isinstance(name, tuple):
         ends = zip(*(rows[end] for end in name), strict=True)
+        if name == ("rank_min", "rank_max"):
+            return Column(title, [span(pair) or NONE for pair in ends], "number")
         return Column(title, [between(lower, upper, form) for lower, upper in ends], "number")
     if rows[name].infer_objects().dtype.kind in "fiu":
         return Column(title, texts(rows, name, form), "number")

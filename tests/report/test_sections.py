@@ -4,6 +4,7 @@ After a change of wording, run with UPDATE_SNAPSHOTS=1 and read the difference.
 """
 
 import os
+import re
 from html import unescape
 from pathlib import Path
 
@@ -259,3 +260,19 @@ def test_a_life_tables_omissions_are_passed_on(analysis, small_tables):
     notes = small_tables["population"].map({"Panama": "provisional"}).fillna("")
     text = as_text(analysis(small_tables.assign(omissions=notes)))
     assert "Incomplete." not in text and "provisional" in text
+
+
+def test_a_headline_dates_its_rows_and_names_one_beside_a_withheld_one():
+    rates = ph.death_rate(ph.sample_tables(), populations=NAMES[:2], sex="male", year=[2000, 2010])
+    assert section(rates).subject == "2 populations, males, 2000–2010"
+    apart = rates[(rates["population"] == NAMES[0]) == (rates["year"] == 2000)]
+    headline = section(apart).headline
+    assert f"for {NAMES[0]} in 2000" in headline and f"for {NAMES[1]} in 2010" in headline
+    assert section(apart.assign(death_rate=0.001)).headline.endswith("is 0.00100 in 2 rows.")
+    alone = apart.assign(death_rate=[0.001, np.nan], complete=[True, False])
+    assert re.search(f"for {apart['population'].iloc[0]}, .* in 20", section(alone).headline)
+
+
+def test_every_mark_in_a_table_is_explained():
+    text = str(ph.load(SAVED / "latam.nc"))
+    assert "!Z 0.335" in text and "\nZ Far from prior. " in text

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
+from premature_hier.findings import finding
 from premature_hier.report import page
 from premature_hier.report.sections import section
 from premature_hier.report.small_counts import released, with_withheld_noted
@@ -277,7 +278,8 @@ def test_a_series_keeps_its_draws_and_checkpoints_out_of_the_folder(
 def test_alpha_needs_enough_deaths_even_when_the_fit_was_saved(town, tmp_path, sample_size):
     tables = ph.build_life_tables(read(*town).query("district != 'Islet'"), by="district")
     tables = tables.assign(population=tables["district"]).drop(columns="district")
-    fake_fit(plan_of(tables, sample_size=sample_size)).save(tmp_path / "fit.nc")
+    note = finding("lesser_mode", {"Vale": "α 0.77"}, 9, "A worse mode for {populations}.")
+    fake_fit(plan_of(tables, sample_size=sample_size), cautions=[note]).save(tmp_path / "fit.nc")
     fit = ph.load(tmp_path / "fit.nc")
     files = {"alpha.csv": fit.summary(), "differences.csv": fit.differences(), "fit.nc": fit}
     (account,), kept, _ = released([section(fit)], files, 10)
@@ -290,3 +292,4 @@ def test_alpha_needs_enough_deaths_even_when_the_fit_was_saved(town, tmp_path, s
     row = kept["alpha.csv"].set_index("population").loc["Vale"]
     assert row[["mean", "rank", "sample_size", "years_lost"]].isna().all()
     assert "withheld" in account.tables[0].columns[2].cells and "Vale" not in account.headline
+    assert "0.77" in str(section(fit)) and "0.77" not in str(account)
