@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from premature_hier.names import listing
+from premature_hier.names import listing, names_in
 
 SEVERITIES = [
     "note",  # true of many results, and nothing to act on
@@ -34,6 +34,8 @@ with files("premature_hier").joinpath("findings.csv").open(encoding="utf-8") as 
         dtype={"severity": pd.CategoricalDtype(SEVERITIES, ordered=True)},
     )
 COLUMNS = ["kind", "population", "detail", "value", "message", "next_step"]
+# What a stratifier is called among findings, if it has the name of one of their own columns.
+ALIASES = {name: f"{name}_" for name in COLUMNS if name != "population"}
 _LISTED = ["level", "kind", "populations", "value", "message", "next_step"]
 _OF_THE_WHOLE_FIT = ("r_hat", "ess")  # these name populations, but put all the others in doubt too
 _MOST_NAMED = 8
@@ -93,15 +95,20 @@ def _kinds_from(severity: str) -> frozenset[str]:
 
 def renamed(flagged: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
     """Give some populations new names."""
-    return flagged.replace({"population": dict(names)})
+    rows = flagged.replace({"population": dict(names)})
+    # A saved fit may have the names written out in a message.
+    written = rows["population"].notna() & (rows["kind"] != "prior_bound")
+    written &= ~rows["message"].str.contains("{populations}", regex=False)
+    rows.loc[written, "message"] = [names_in(text, names) for text in rows["message"][written]]
+    return rows
 
 
 def concerning(flagged: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     """Pair each of the `rows`, by its `position`, with each `kind` that marks it."""
     marking = at_least(flagged, "caution")
     named = [name for name in rows.index.names if name is not None and name not in rows]
-    labels = rows.reset_index(named).assign(row=rows.index.to_flat_index())
-    keys = [key for key in marking if key in labels and key not in {*COLUMNS} - {"population"}]
+    labels = rows.reset_index(named).rename(columns=ALIASES).assign(row=rows.index.to_flat_index())
+    keys = [key for key in marking if key in labels]
     positions: dict[tuple[str, ...], dict[Any, list[int]]] = {}
     pairs: list[tuple[int, str]] = []
     for record in marking.to_dict("records"):

@@ -1,3 +1,4 @@
+import pydoc
 from typing import Annotated, Literal
 
 import numpy as np
@@ -45,3 +46,8 @@ def test_several_names_are_matched_in_the_order_asked_and_each_once():
 
 def test_years_are_written_in_runs():
     assert runs([2003, 1990, 2001, 2002, 2001]) == ["1990", "2001–2003"]
+
+
+@pytest.mark.parametrize("name", ["Priors", "fit", "suggest_groups", "yll"])
+def test_help_shows_plain_types(name):
+    assert "FieldInfo" not in pydoc.render_doc(getattr(ph, name))

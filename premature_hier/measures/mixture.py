@@ -112,13 +112,16 @@ class MixtureFit(Printable):
         for kind, (holds, column) in checks.items():
             finding = findings.finding(kind, next_step=_NEXT_STEPS.get(kind)).iloc[0]
             columns = {**finding.drop("population"), "value": summary[column]}
-            parts.append(summary[self.labels].assign(**columns)[holds])
+            parts.append(self._labels_of(summary).assign(**columns)[holds])
         for place, labels in enumerate(self.failures.to_dict("records")):
             problem = labels.pop("problem")
             message = f"No full result for {describe(labels)}: {problem}."
             finding = findings.finding("failure", message=message).iloc[0].drop("population")
-            parts.insert(place, self.failures[self.labels][place : place + 1].assign(**finding))
+            parts.insert(place, self._labels_of(self.failures)[place : place + 1].assign(**finding))
         return findings.combined(parts)
+
+    def _labels_of(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return rows[self.labels].rename(columns=findings.ALIASES)
 
     @property
     def cautions(self) -> list[str]:
@@ -142,7 +145,8 @@ class MixtureFit(Printable):
         """
         flagged = self.flagged.copy()
         for kind, rows in flagged[flagged["message"] == ""].groupby("kind"):
-            tables = rows[self.labels].to_dict("records")
+            whose = rows[[findings.ALIASES.get(key, key) for key in self.labels]]
+            tables = whose.set_axis(self.labels, axis=1).to_dict("records")
             names = "; ".join(map(describe, tables[:_MOST_NAMED]))
             more = f" and {len(tables) - _MOST_NAMED} more" if tables[_MOST_NAMED:] else ""
             message = f"{capital(str(findings.KINDS.at[kind, 'meaning']))}: {names}{more}."

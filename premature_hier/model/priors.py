@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, get_type_hints
 
 from pydantic import Field
 
@@ -158,6 +158,9 @@ class Priors:
         return "\n".join([f"Priors: {self.name}", *lines])
 
 
+# So that `help` shows `float`, and not all that pydantic knows of it.
+Priors.__annotations__ = Priors.__init__.__annotations__ = get_type_hints(Priors)
+
 PRESETS = {
     "paper": Priors(),
     "authors_code": Priors(
@@ -242,7 +245,8 @@ def changed(priors: Priors, before: Priors) -> dict[str, float]:
 
 def in_words(setting: str, value: float) -> str:
     """Write one setting of `Priors` for readers."""
-    return Priors.__annotations__[setting].__metadata__[-1].format(f"{value:g}")
+    annotation: Any = Priors.__dataclass_fields__[setting].type
+    return annotation.__metadata__[-1].format(f"{value:g}")
 
 
 def premature_ages(priors: Priors) -> tuple[float, float]:

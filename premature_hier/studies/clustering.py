@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 from scipy.interpolate import BSpline
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from premature_hier import findings
-from premature_hier.arguments import Age, PositiveCount, Whole, checked
+from premature_hier.arguments import Age, Whole, checked
 from premature_hier.errors import InputError
 from premature_hier.jobs import derive_seed, resolve_seed
 from premature_hier.measures.flagged import flagged
@@ -36,6 +36,9 @@ from premature_hier.tables import (
 )
 
 Labels = NDArray[np.intp]  # the number of each table's group
+_Size = Annotated[
+    Whole, BeforeValidator(lambda n: int(n) if type(n) is float and n % 1 == 0 else n)
+]
 WholeAge = Annotated[Age, Field(le=130, multiple_of=1)]
 
 KEPT_VARIANCE = 0.99
@@ -158,8 +161,8 @@ def suggest_groups(
     sex: str | None = None,
     year: Years = None,
     method: str = "curves",
-    n_groups: Annotated[Whole, Field(ge=2)] | None = None,
-    min_size: PositiveCount = 3,
+    n_groups: Annotated[_Size, Field(ge=2)] | None = None,
+    min_size: Annotated[_Size, Field(ge=1)] = 3,
     min_age: WholeAge = 5,
     open_age: WholeAge | None = None,
     seed: int | None = None,

@@ -193,6 +193,7 @@ def by_member(study: Study[Any], labels: pd.DataFrame) -> pd.DataFrame:
     """Return a study's summary with a row for each row of `labels`, though its fit failed."""
     rows = labels.join(Study.summary(study), on=[*study.KEYS, "population"])
     rows = rows.astype(dict.fromkeys(["rank", "rank_lower", "rank_upper"], "Int64"))
+    rows.insert(list(rows).index("ess_bulk") + 1, "misplaced", rows.pop("misplaced"))
     return rows.assign(
         flags=findings.flags(study.flagged, rows), converged=rows["converged"].eq(True)
     )

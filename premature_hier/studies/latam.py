@@ -127,6 +127,16 @@ class LatinAmerica(Study[tuple[str, str]]):
         published = self._ranked({"published": self._published()["hierarchical"]})
         return by_member(self, pd.concat(labels, ignore_index=True)).merge(published, on=ROW)
 
+    def findings(self) -> pd.DataFrame:
+        """List every failure, problem and caution, in full.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a finding: its `setup` and `group`, and the columns of `Fit.findings`.
+        """
+        return super().findings().set_index(["setup", "group"]).reset_index()
+
     def table1(self) -> pd.DataFrame:
         """Set the three approaches side by side, each with its rank in the group.
 

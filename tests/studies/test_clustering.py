@@ -72,7 +72,7 @@ def test_the_least_size_holds_against_an_outlier():
     tables, _ = planted([(84, 0.1)], 8, seed=1)
     tables = pd.concat([tables, life_table("far", 60)])
     assert ph.suggest_groups(tables, n_groups=2, min_size=1, seed=1).groups["group 2"] == ["far"]
-    held = ph.suggest_groups(tables, n_groups=2, min_size=4, seed=1)
+    held = ph.suggest_groups(tables, n_groups=2.0, min_size=4.0, seed=1)
     assert sorted(map(len, held.groups.values())) == [4, 5]
     assert held.summary().query("group == 'group 2' and population != 'far'")["borderline"].all()
 

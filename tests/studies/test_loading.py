@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import premature_hier as ph
+from tests.studies.conftest import RELEASED
 
 KINDS = ["fit", "joint_groups", "series", "sensitivity", "groupings", "number_of_groups"]
 
@@ -91,3 +92,16 @@ def test_a_reference_is_renamed_though_names_hold_commas(stan, small_tables):
 def test_names_that_cannot_be_given(results, kind, names, message):
     with pytest.raises(ph.InputError, match=message):
         ph.rename(results[kind], names)
+
+
+@pytest.mark.parametrize("folder", ["format_1", "format_2"])
+def test_new_names_reach_the_messages_that_a_release_saved(folder):
+    fit = ph.load(RELEASED.parent / folder / "fit.nc")
+    before, after = (x.findings()["message"][0] for x in (fit, ph.rename(fit, {"Panama": "PAN"})))
+    assert "Panama" in before and after == before.replace("Panama", "PAN")
+
+
+def test_the_columns_of_groups_keep_their_released_order(results):
+    for kind in "groupings", "latam":
+        assert "r_hat,ess_bulk,misplaced,ess_tail," in ",".join(results[kind].summary())
+    assert list(results["latam"].findings())[:3] == ["setup", "group", "level"]
