@@ -72,6 +72,7 @@ def test_a_wrong_encoding_is_refused(encoding, message):
     "rows",
     [
         [["Age", "qx"], ["0", "0,02"], ["1", "0,004"], ["2", "1,0"]],
+        [["x", "mx", "ex"], *([str(x), f"0,0{x}", f"{80 - x},5"] for x in range(40))],
         [
             ["Sex", "Age", "lx"],
             ["Males", "0 to 4 years", "100 000"],

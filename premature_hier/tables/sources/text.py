@@ -111,11 +111,15 @@ def _find_delimiter(text: str) -> str:
     """Return the character between cells, or " " for runs of spaces."""
     lines = [line[:2000].strip(" ") for line in text[:200_000].split("\n", 400)[:400] if line]
     sample, marks = lines[:40], ",;\t|"
-    # Of a table of numbers, the sample is the header and rows of data, without any prose.
-    if (first := next((n for n, x in enumerate(lines) if _NO_YEAR.search(x)), None)) is not None:
-        data = filter(_NO_YEAR.search, lines[first :: 1 + len(lines) // 30])
-        sample = [_IN_A_CELL.sub("", line) for line in (lines[max(first - 1, 0)], *data)]
-        sample, marks = [line.replace("  ", " ") for line in sample], f"{marks} "
+    # Of a table of numbers, sample the rows of data and the header, without any prose.
+    numbered = [n for n in range(0, len(lines), 1 + len(lines) // 30) if _NO_YEAR.search(lines[n])]
+    if numbered:
+        first = next(n for n, line in enumerate(lines) if _NO_YEAR.search(line))
+        above = {n - 1 for n in (first, *numbered[:3]) if n}
+        sample = [
+            _IN_A_CELL.sub("", lines[n]).replace("  ", " ") for n in sorted({*numbered, *above})
+        ]
+        marks += " "
     usual = [mark for mark in marks if 3 * sum(mark in line for line in sample) > len(sample)]
     if len(usual) < 2:
         return usual[0] if usual else ","
