@@ -272,3 +272,10 @@ def alarm(found: pd.DataFrame, keys: Iterable[str] | None = None) -> str:
         why = "do not report those numbers" if kind["severity"] == "problem" else kind["meaning"]
         sentences.append(f"{kind['label'].upper()}{fits and f' in {fits}'}: {why}.")
     return " ".join(sentences)
+
+
+def withheld(rows: pd.DataFrame, column: str) -> pd.Series:
+    """Flag the rows that lack a value for a fault of the data, or for confidentiality."""
+    state = rows.reindex(columns=["complete", "withheld"])
+    confidential = [isinstance(names, tuple) and column in names for names in state["withheld"]]
+    return rows[column].isna() & (state["complete"].eq(False) | pd.Series(confidential, rows.index))

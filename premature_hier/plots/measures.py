@@ -62,7 +62,7 @@ def dots_or_lines(
     """
     rows = labels.as_columns(rows)
     keys, points = labels.telling_labels(rows), of_measure(rows, column)
-    withheld = points["value"].isna() & ~rows.get("complete", pd.Series(True, rows.index))
+    withheld = labels.withheld(rows, column)
     notes = [_settings(rows), missing("since withheld", identify(rows, keys)[0][withheld])]
     rows, points = rows[points["value"].notna()], points.dropna(subset="value")
     if rows.empty:

@@ -29,7 +29,7 @@ def extremes(rows: pd.DataFrame, column: str, what: str, form: str = "") -> str:
     known = rows[rows[column].notna()]
     if "cause" in rows and (known["cause"] != OTHER).any():
         known = known[known["cause"] != OTHER]
-    withheld = "complete" in rows and (rows[column].isna() & ~rows["complete"]).any()
+    withheld = labels.withheld(rows, column).any()
     if known.empty:
         return labels.capital(f"{what} {'is withheld' if withheld else 'could not be computed'}.")
     keys, form = labels.telling_labels(rows), form or number_format(column)
