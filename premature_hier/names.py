@@ -14,6 +14,8 @@ _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]
 
 def fold(text: object) -> str:
     """Return the text without case, accents or surplus space."""
+    if type(text) is str and text.isascii():  # far the commonest, and much quicker
+        return " ".join(text.lower().split())
     letters = unicodedata.normalize("NFKD", str(text).casefold())
     return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
 

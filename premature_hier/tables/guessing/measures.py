@@ -71,28 +71,40 @@ def settle_measures(
 def refuse_coded_ages(guess: Guess, ledger: Ledger) -> None:
     """Refuse ages that may be the numbers of age groups, as 1 to 26 are."""
     key = guess.key
-    if key is None or key.use.coding or key.use.values:
-        return
-    ages = {text: age for text in key.texts if (age := parse_age(text))}
-    if len(ages) < 4 or any(age.upper >= 0 for age in ages.values()):
-        return
+    labels = key.texts if key else [column.use.labels.get("age", "") for column in guess.columns]
+    ages = {text: age for text in labels if (age := parse_age(text))}
     numbers = sorted({age.lower for age in ages.values()})
+    if len(numbers) < 4 or any(age.upper >= 0 for age in ages.values()):
+        return
     run = [number for number in numbers if number < 45]  # there may also be a 99, for unstated
     short = numbers[0] <= 1 and len(numbers) - 2 <= len(run) >= 0.8 * max(run)
-    if mentions("code", key.heading):
+    if key and mentions("code", key.heading):
         coded = short or numbers[0] > 0
-    elif short and len(run) > 7:  # in a whole lifetime, most die in its second half
-        older = where(key.labels, lambda text: text in ages and ages[text].lower > max(run) / 2)
-        columns = guess.holding("deaths", "value", "dx", "mx", "qx")[:1]
-        coded = any(np.nansum(c.numbers()[older]) > 0.6 * np.nansum(c.numbers()) for c in columns)
-    else:
-        coded = False
-    if coded:
+    else:  # in a whole lifetime, most die in its later half
+        later = {text for text, age in ages.items() if 2 * age.lower > max(run, default=0)}
+        coded = short and len(run) > 7 and _share_dying(guess, later, {*ages}) > 0.6
+    if coded and not (key and (key.use.coding or key.use.values)):
+        way = f"give columns={ {key.name: 'age years'}!r}" if key else "write 5 as 5-5"
         raise ledger.error(
-            f"{key.name!r} runs from {numbers[0]:g} to {numbers[-1]:g}, and seems to hold the "
-            "codes of age groups, not years of age. Replace each code by its ages, as in 5-9. If "
-            f"they are years, give columns={ {key.name: 'age years'}!r}."
+            f"the ages run from {numbers[0]:g} to {numbers[-1]:g}, and seem to be the codes of age "
+            f"groups. Replace each code by its ages, as in 5-9. If they are years of age, {way}."
         )
+
+
+def _share_dying(guess: Guess, some: set[str], ages: set[str]) -> float:
+    """Return roughly what share of the deaths at these ages is at some of them."""
+    columns = guess.holding("deaths", "value", "dx", "qx", "mx", "lx")
+    if columns and columns[0].holds == "lx":
+        return float(1 - np.nanmin(lx := columns[0].numbers()) / np.nanmax(lx))
+
+    def deaths(at: set[str]) -> np.float64:
+        if guess.key is None:
+            return np.nansum([c.numbers() for c in columns if c.use.labels.get("age") in at])
+        return np.nansum(
+            [c.numbers()[where(guess.key.labels, at.__contains__)] for c in columns[:1]]
+        )
+
+    return float(deaths(some) / deaths(ages))
 
 
 def _read_indicator(guess: Guess, column: Column, glossary: Glossary, wanted: str) -> None:
@@ -250,8 +262,11 @@ def _tell_apart(claims: list[Meaning], numbers: list[Floats], wanted: str) -> li
                 measures[index] = "lx" if is_lx else "Lx"
     oldest = [np.nanmax(values, initial=0) for values in values_of("ex")]
     if "dx" in measures and "lx" not in measures and min(oldest, default=0) > 130:
-        rename("dx", "deaths")  # modellers write Dx and Ex for deaths and exposures
         rename("ex", "exposure")
+    if "exposure" in measures and not {"lx", "deaths"} & set(
+        measures
+    ):  # modellers write Dx beside Ex or Nx
+        rename("dx", "deaths")
     if "lx" in measures:
         of_table = any(_is_dx(d, lx) for d in values_of("deaths") for lx in values_of("lx"))
     else:
@@ -289,9 +304,11 @@ def _leave_life_columns(guess: Guess) -> None:
     """Keep the deaths and people that stand beside a life table, and refuse one without them."""
     place, measures = guess.sheet.where, guess.measures()
     if measures & {"lx", "qx", "dx"} and not measures & {*COUNTS}:
+        told = {column.name: "deaths" for column in guess.holding("dx")}
+        cure = "" if measures & {"lx", "qx"} else f" If they are real, give columns={told!r}."
         raise NoTableError(
             f"{place} is a life table, whose dx are no real deaths. Read it as one, with "
-            "read_life_tables or a command such as `indicators`."
+            f"read_life_tables or a command such as `indicators`.{cure}"
         )
     for column in guess.holding(*LIFE_COLUMNS):
         column.amend(

@@ -363,7 +363,6 @@ def _read_header(guess: Guess, columns: list[Column], glossary: Glossary) -> Non
             stack.insert(0, Meaning(measure=meaning(column.heading).measure))
         column.said = _merged([column.said, *stack] if column.said.named else stack)
         column.qualifier = ", ".join(others[column])
-    _find_exposures(columns)
 
 
 def _count_ages(labels: tuple[str | None, ...]) -> int:
@@ -421,22 +420,3 @@ def _merged(stack: list[Meaning]) -> Meaning:
         total=any(said.total for said in stack),
         period=next((said.period for said in stack if said.period), None),
     )
-
-
-def _find_exposures(columns: list[Column]) -> None:
-    """Beside deaths alone, Nx, Px and Kx count people, so that Dx is no life table's dx."""
-    if not {column.said.measure for column in columns} <= {None, "ignore", "dx", "deaths"}:
-        return
-    free = [column for column in columns if not column.said.named]
-    people = [
-        column
-        for column in free
-        if re.fullmatch(r"n?_?[NPK]_?\(?x\)?", column.name)
-        # As probabilities of surviving, they would be 0.99 or 1.
-        and any(re.match(r"[1-9][\d ]*\d", text) for text in column.sample)
-    ]
-    for column in free:
-        if column in people:
-            column.said = replace(column.said, measure="exposure")
-        elif people and column.said.measure == "dx":
-            column.said = replace(column.said, measure="deaths")

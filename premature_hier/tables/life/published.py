@@ -138,8 +138,8 @@ def _refuse_observed_deaths(part: LabelledRows, frame: pd.DataFrame, ledger: Led
     if not told and (np.abs(size - np.round(size)) > 0.01).any():
         raise ledger.error(
             f"{part.headings['dx']!r} adds up to no round number of births, and observed deaths "
-            "make a life table only with their exposures. If it is a life table's after all, give "
-            f"columns={{{part.headings['dx']!r}: 'dx'}}."
+            "make a life table only with their exposures: call that column 'exposure' in columns=. "
+            f"If it is a life table's after all, give columns={{{part.headings['dx']!r}: 'dx'}}."
         )
 
 

@@ -39,7 +39,7 @@ def test_a_title_gives_the_exposures_unit(tmp_path):
     np.testing.assert_allclose(ph.read_deaths(COUNTS, exposures=path)["exposure"], PEOPLE)
 
 
-@pytest.mark.parametrize("heading", ["Nx", "nNx", "Px", "K(x)"])
+@pytest.mark.parametrize("heading", ["Nx", "nNx", "Ex", "K(x)", "Population"])
 def test_deaths_beside_people_are_no_dx(heading):
     table = ph.read_life_tables(pd.DataFrame({"age": AGES, "Dx": DEATHS, heading: PEOPLE}))
     np.testing.assert_allclose(table["mx"], RATES)
@@ -215,6 +215,7 @@ LIFETIME = np.round(5 * np.exp(0.25 * np.arange(20)))
         ("age_code", range(1, 21), LIFETIME[::-1]),
         ("Age code", range(101, 121), LIFETIME),
         ("age", range(1, 21), LIFETIME),
+        ("age", [*range(1, 21), "Total"], [*LIFETIME, LIFETIME.sum()]),
         ("agegroup", [*range(19), 99], [*LIFETIME[:-1], 3]),
     ],
 )
@@ -223,7 +224,21 @@ def test_codes_of_age_groups_are_no_years(heading, codes, deaths):
     with pytest.raises(ph.InputError, match=f"codes of age groups.*'{heading}': 'age years'"):
         ph.read_deaths(counts)
     told = ph.read_deaths(counts, columns={heading: "age years"}, absent="zero")
-    assert told["deaths"].sum() == sum(deaths)
+    assert told["deaths"].sum() == sum(
+        n for code, n in zip(codes, deaths, strict=True) if code != "Total"
+    )
+
+
+def test_codes_are_no_years_across_the_header_or_in_a_life_table():
+    across = pd.DataFrame([LIFETIME], columns=range(1, 21)).assign(year=2020)
+    with pytest.raises(ph.InputError, match=r"codes of age groups.*5-5"):
+        ph.read_deaths(across)
+    years = across.rename(columns={age: f"{age}-{age}" for age in range(1, 21)})
+    assert ph.read_deaths(years, absent="zero")["deaths"].sum() == LIFETIME.sum()
+    with pytest.raises(ph.InputError, match="codes of age groups"):
+        ph.read_life_tables(
+            pd.DataFrame({"age": range(1, 21), "lx": 1e5 * np.exp(-LIFETIME / 200)})
+        )
 
 
 def test_years_of_age_are_not_taken_for_codes():

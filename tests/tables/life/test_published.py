@@ -203,7 +203,7 @@ def test_m_beside_h_is_for_mujeres(given):
 def test_columns_name_what_is_not_recognised(textbook, write):
     table = textbook()[["age", "qx"]]
     path = write(table.to_csv(index=False, header=["Vek", "Pravdepodobnost"]))
-    with pytest.raises(ph.InputError, match=r"columns=..Pravdepodobnost.: .qx"):
+    with pytest.raises(ph.InputError, match=r"Pravdepodobnost.*labels=..measure.: .qx"):
         ph.read_life_tables(path)
     for options in ({"columns": {"vek": "age", "#2": "qx"}}, {"labels": {"measure": "qx"}}):
         np.testing.assert_allclose(ph.read_life_tables(path, **options)["qx"], table["qx"])
