@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from math import isnan
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class Axis:
     needs_numbers: bool = True  # False if a row is data without any, as a death record is
 
     def holds(self, value: Cell) -> bool:
-        return not np.isnan(self.rank(value))
+        return not isnan(self.rank(value))
 
 
 @lru_cache(maxsize=4096)

@@ -50,7 +50,8 @@ class Column:
 
     def label(self, key: str, text: str | None) -> None:
         """Give its numbers a label, or with None take that away."""
-        self.amend(labels={k: v for k, v in {**self.use.labels, key: text}.items() if v})
+        if text or key in self.use.labels:
+            self.amend(labels={k: v for k, v in {**self.use.labels, key: text}.items() if v})
 
     def set_aside(self, reserve: Reserve, *, loud: bool = False) -> None:
         self.use, self.reserve = Use("ignore", why=_WHY[reserve], loud=loud), reserve
@@ -105,7 +106,8 @@ class Column:
         """Whether most of its cells are numbers."""
         if self.cells.dtype == float:
             return not np.isnan(self.cells.to_numpy()).all()
-        some = self.sample[:: 1 + len(self.sample) // 20]
+        cells = codes_and_values(self.cells)[1]
+        some = [cell for cell in cells[:: 1 + len(cells) // 20] if not is_missing(cell)]
         return 2 * sum(map(is_number, some)) > len(some)
 
     def numbers(self, rows: Positions | slice = slice(None)) -> Floats:

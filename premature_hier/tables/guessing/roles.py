@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from dataclasses import replace
+from functools import lru_cache
 from statistics import fmean
 
 import numpy as np
@@ -102,9 +103,11 @@ def _ends_ages(guess: Guess, column: Column) -> bool:
 
 def _role(guess: Guess, column: Column, glossary: Glossary) -> str:
     """Return a label's role; or "numbers", "value", "ignore", "unread" or "unknown"."""
-    said, sample, heading = column.said, column.sample, column.heading
-    if said.named:
+    said, heading = column.said, column.heading
+    measured = said.measure and said.role in (None, "ignore", "stratum", "age")
+    if said.named or ((said.symbol or measured) and column.numeric):
         return "numbers"
+    sample = column.sample
     if not sample:
         if said.role in ("population", "cause") and any(map(str.isupper, column.texts)):
             return "unread" if said.measure else said.role  # NA is Namibia
@@ -114,7 +117,7 @@ def _role(guess: Guess, column: Column, glossary: Glossary) -> str:
     figures = (is_number(text) or is_withheld(text) for text in sample)
     has_digits = re.search(r"\d", "".join(sample))
     counts = column.numeric or (has_digits and 2 * sum(figures) >= len(sample))
-    if said.symbol or (said.measure and counts and said.role in (None, "ignore", "stratum", "age")):
+    if said.symbol or (measured and counts):
         return "numbers"
     coded = mentions("code", heading) or (is_a("cause_codes", heading) and said.measure != "rate")
     borne_out = {
@@ -361,7 +364,7 @@ def _read_header(guess: Guess, columns: list[Column], glossary: Glossary) -> Non
     for column, stack in stacks.items():
         if len(column.headings) > 1:  # a heading may be wrapped over several rows
             stack.insert(0, Meaning(measure=meaning(column.heading).measure))
-        column.said = _merged([column.said, *stack] if column.said.named else stack)
+        column.said = _merged(*([column.said] if column.said.named else []), *stack)
         column.qualifier = ", ".join(others[column])
 
 
@@ -404,7 +407,8 @@ def _read_row(texts: dict[Column, str], glossary: Glossary) -> dict[Column, Mean
     return row
 
 
-def _merged(stack: list[Meaning]) -> Meaning:
+@lru_cache(maxsize=1024)  # the sheets of a workbook repeat their headings
+def _merged(*stack: Meaning) -> Meaning:
     """Join what a column's headings say: the user first, then a symbol, then the lowest."""
 
     def rank(said: Meaning) -> tuple[bool, ...]:

@@ -89,6 +89,7 @@ def month_number(word: str) -> int:
     return int(vocabulary.which_is("month", word) or 0)
 
 
+@lru_cache(maxsize=4096)
 def plain_dates(line: str) -> str:
     """Write a title's dates as the period that they span. A single date is of the publication."""
 
