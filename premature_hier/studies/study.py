@@ -164,18 +164,16 @@ class Study(Printable, Generic[Key]):
         for key, fit in self._fits_with(peers).items():
             present = set(fit.populations)
             parts = [
-                contrasts.differences(fit.posterior, side).filter(names, axis="index")
+                _rows_of(contrasts.differences(fit.posterior, side), names)
                 for side, names in sides.items()
                 if present.intersection(names)
             ]
             if parts:
-                table = pd.concat(parts).filter(compared, axis="index").dropna(subset="alpha")
-                tables[key] = table.rename_axis("population")
-        if not any(map(len, tables.values())):
+                tables[key] = _rows_of(pd.concat(parts), compared) if parts[1:] else parts[0]
+        if not tables or (rows := self._stack(tables).dropna(subset="alpha")).empty:
             raise InputError("No fit has two populations to compare.")
         if alone := [names[0] for side, names in sides.items() if side == tuple(names[:1])]:
             warn(f"The differences leave out {listing(alone)}. {_NO_REST}")
-        rows = self._stack(tables)
         rows.insert(rows.shape[1] - 1, "flags", findings.flags(self.flagged, rows))
         return rows
 
@@ -203,10 +201,9 @@ class Study(Printable, Generic[Key]):
 
     def _stack(self, tables: Mapping[Key, pd.DataFrame]) -> pd.DataFrame:
         """Put the fits' tables together, under their labels, and say whether each `converged`."""
-        marked = {
-            key: rows.assign(converged=self.fits[key].converged) for key, rows in tables.items()
-        }
-        return pd.concat(marked, names=self.KEYS).drop(columns=list(self.KEYS), errors="ignore")
+        rows = pd.concat(tables, names=self.KEYS).drop(columns=list(self.KEYS), errors="ignore")
+        converged = [self.fits[key].converged for key in tables]
+        return rows.assign(converged=np.repeat(converged, list(map(len, tables.values()))))
 
     # What a subclass may change
 
@@ -234,6 +231,12 @@ class Study(Printable, Generic[Key]):
         parts["fits"] = {_key(key): parts[node] for node, key in parts["fits"].items()}
         parts["failures"] = {_key(key): why for key, why in parts["failures"]}
         return cls(**{field.name: parts[field.name] for field in dataclasses.fields(cls)})
+
+
+def _rows_of(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Return the rows of those of these populations that a table has, in this order."""
+    places = table.index.get_indexer(pd.Index(names))
+    return table.take(places[places >= 0])
 
 
 def _key(stored: Any) -> Any:
