@@ -12,7 +12,8 @@ from pydantic import Field
 from premature_hier.errors import InputError
 from premature_hier.names import match
 
-P, R = ParamSpec("P"), TypeVar("R")
+P = ParamSpec("P")
+R = TypeVar("R")
 
 # Strict, so that neither True nor "5" passes for a number.
 Whole = Annotated[int, Field(strict=True)]

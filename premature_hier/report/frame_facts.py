@@ -41,7 +41,8 @@ def extremes(rows: pd.DataFrame, column: str, what: str, form: str = "") -> str:
 
     def value(row: Any, name: str = "", date: str = "") -> str:
         where = (name and f" for {name}") + (date and f" in {date}")
-        return labels.estimate(*ends.loc[row], form) + where
+        centre, lower, upper = ends.loc[row]
+        return labels.estimate(centre, lower, upper, form) + where
 
     if len(last) == 1:
         end = last.index[0]

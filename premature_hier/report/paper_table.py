@@ -299,7 +299,8 @@ def _cells(rows: pd.DataFrame, name: str, limits: tuple[str, ...], digits: int |
     """Write a quantity, with its interval if it has one."""
     form = f"z,.{_enough_digits(rows[[name, *limits]]) if digits is None else digits}f"
     intervals = [
-        between(*ends, form) if ends else NONE for ends in map(tuple, rows[list(limits)].to_numpy())
+        between(ends[0], ends[1], form) if limits else NONE
+        for ends in rows[list(limits)].to_numpy()
     ]
     pairs = zip(texts(rows, name, form), intervals, strict=True)
     return [value if interval == NONE else f"{value} ({interval})" for value, interval in pairs]

@@ -230,7 +230,7 @@ def _environment(folder: str) -> jinja2.Environment:
 @cache
 def _markers() -> dict[str, str]:
     """Map each class, and each column by which a frame is known, to its template."""
-    markers = {}
+    markers: dict[str, str] = {}
     for name in _LOADER.list_templates():
         source, _, _ = _LOADER.get_source(_environment("pages"), name)
         for marker in re.findall(r'set marker = "([^"]+)"', source):
