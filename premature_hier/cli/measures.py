@@ -289,7 +289,8 @@ def mixture(
         "mixture.csv mixture_optima.csv mixture_fitted.csv mixture_intervals.csv",
         "mixture_failures.csv mixture.png mixture_parameters.png e0_parts.png",
     )
-    arguments = chosen.arguments() | {
+    arguments: dict[str, Any] = chosen.arguments()
+    arguments |= {
         "sample_size": options.sample_sizes(sample_size),
         "start": options.numbers(comma_list(start), "--start"),
     }
