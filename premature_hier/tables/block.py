@@ -17,7 +17,7 @@ from premature_hier.tables.categories import Positions, codes_and_values, mapped
 from premature_hier.tables.labels import numerals
 from premature_hier.tables.labels.headings import NUMBERS
 from premature_hier.tables.layout import Use, layout_advice
-from premature_hier.tables.sources.cells import Cell, Origin, Sheet, as_cells, cell_text
+from premature_hier.tables.sources.cells import Cell, Cells, Origin, Sheet, as_cells, cell_text
 from premature_hier.tables.stack import Flags, Floats
 
 _OF_TABLES = ("lx", "dx", "Lx", "Tx", "Sx")
@@ -29,7 +29,8 @@ class Block:
 
     origin: Origin
     header: list[list[str]]  # top first, each row as long as `columns`
-    cells: pd.DataFrame  # as `Sheet.cut` gives them
+    columns: list[Cells]
+    row_numbers: Positions  # as messages give them
     indents: Mapping[str, int]
     is_text: bool
 
@@ -37,18 +38,12 @@ class Block:
     def cut(cls, sheet: Sheet, header_rows: Sequence[int], rows: Positions, columns: range) -> Self:
         origin = Origin(sheet.file, sheet.name, sheet.swept, sheet.in_memory)
         header = [[cell_text(sheet.row(row)[c]) for c in columns] for row in header_rows]
-        return cls(origin, header, sheet.cut(rows, columns), sheet.indents, bool(sheet.delimiter))
+        cells, numbers = sheet.cut(rows, columns), (rows + sheet.first_row).astype(np.int32)
+        return cls(origin, header, cells, numbers, sheet.indents, bool(sheet.delimiter))
 
     def take(self, rows: Flags) -> Self:
-        kept = {
-            position: column.to_numpy()[rows] if column.dtype == float else trimmed(column, rows)
-            for position, column in enumerate(self.columns)
-        }
-        return replace(self, cells=pd.DataFrame(kept, self.cells.index[rows], copy=False))
-
-    @cached_property
-    def columns(self) -> list[pd.Series]:
-        return [column for _, column in self.cells.items()]
+        kept = [c[rows] if isinstance(c, np.ndarray) else trimmed(c, rows) for c in self.columns]
+        return replace(self, columns=kept, row_numbers=self.row_numbers[rows])
 
     def headings(self, column: int) -> list[str]:
         return [row[column] for row in self.header if row[column]]
@@ -68,19 +63,19 @@ class Block:
 
     def place(self, position: int, column: int | None = None) -> str:
         """Name a row, or a cell, in a message."""
-        row = f"{self.origin.where}, row {self.cells.index[position]}"
+        row = f"{self.origin.where}, row {self.row_numbers[position]}"
         return row if column is None else f"{row}, column {self.heading(column)!r}"
 
     def texts(self, column: int) -> list[str]:
         """Return a column's different texts, without the cells that are typed as numbers."""
-        if self.columns[column].dtype == float:
+        if isinstance(cells := self.columns[column], np.ndarray):
             return []
-        return [text for text in codes_and_values(self.columns[column])[1] if type(text) is str]
+        return [text for text in codes_and_values(cells)[1] if type(text) is str]
 
     def is_empty(self, column: int) -> bool:
-        if self.columns[column].dtype == float:
-            return bool(self.columns[column].isna().all())
-        return all(map(numerals.is_missing, codes_and_values(self.columns[column])[1]))
+        if isinstance(cells := self.columns[column], np.ndarray):
+            return bool(np.isnan(cells).all())
+        return all(map(numerals.is_missing, codes_and_values(cells)[1]))
 
 
 def text_of(block: Block, column: int, fill_down: bool = True) -> pd.Categorical:
@@ -100,10 +95,10 @@ def plain_label(value: Cell) -> str:
     return unicodedata.normalize("NFC", re.sub(r"^'(?=[-=+@])", "", cell_text(value)))
 
 
-def numbers_of(column: pd.Series, mark: str | None) -> tuple[Floats, Positions]:
+def numbers_of(column: Cells, mark: str | None) -> tuple[Floats, Positions]:
     """Return a column's numbers, NaN where missing or withheld, and the rows that hold none."""
-    if column.dtype == float:
-        return column.to_numpy(), np.arange(0)
+    if isinstance(column, np.ndarray):
+        return column, np.arange(0)
     codes, cells = codes_and_values(column)
     numbers = _parsed(cells, mark or ".")
     bad = np.array([number is None for number in numbers])
@@ -159,5 +154,5 @@ def decimal_marks_of(block: Block, uses: Mapping[int, Use], *, counts: bool) -> 
 
 def _has_parsed_fractions(block: Block, position: int) -> bool:
     """Tell whether the text had a decimal point in the cells that pandas made numbers of."""
-    cells = np.asarray(block.columns[position].array[:200]).tolist() if block.is_text else []
+    cells = np.asarray(block.columns[position][:200]).tolist() if block.is_text else []
     return any(type(cell) is float and cell % 1 > 0 for cell in cells)

@@ -234,7 +234,7 @@ def _stacked(columns: Columns, labels: Labels, blank_is_zero: bool) -> _Rows:
             f"only some of the columns of numbers name their {listing(keys)}, or another column "
             f"does too. Head them alike. {layout_advice()}"
         )
-    numbers = columns.block.cells.index.to_numpy()
+    numbers = columns.block.row_numbers
     if len(slices) > 1:
         again = np.tile(np.arange(size), len(slices))
         numbers, labels = numbers[again], {key: label[again] for key, label in labels.items()}

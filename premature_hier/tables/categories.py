@@ -48,8 +48,8 @@ def sparse(values: dict[int, Any], length: int) -> pd.Categorical:
 def codes_and_values(column: Column) -> tuple[Positions, list[Any]]:
     """Return each row's place in a list of values, which ends in None if any row is missing."""
     array = column.array if isinstance(column, pd.Series) else column
-    missing = [None] if array.codes.min(initial=0) < 0 else []
-    return array.codes, array.categories.tolist() + missing
+    codes, values = array.codes, array.categories.tolist()
+    return codes, [*values, None] if codes.min(initial=0) < 0 else values
 
 
 def distinct(column: Column) -> list[Any]:
@@ -65,18 +65,15 @@ def trimmed(column: Column, rows: Any = slice(None)) -> pd.Categorical:
     codes, values = codes_and_values(column)
     codes, used = codes[rows], np.zeros(len(values), dtype=bool)
     used[codes] = True
-    return categorical(
-        [v if is_used else None for v, is_used in zip(values, used, strict=True)], codes
-    )
+    kept = [v if is_used else None for v, is_used in zip(values, used.tolist(), strict=True)]
+    return categorical(kept, codes)
 
 
 def where(column: Column, test: Callable[[Any], object]) -> NDArray[np.bool_]:
     """Flag the rows whose value passes the test."""
     codes, values = codes_and_values(column)
-    passed = np.array([bool(test(value)) for value in values], dtype=bool)
-    return (
-        passed.take(codes) if 0 < passed.sum() < len(passed) else np.full(len(codes), passed.any())
-    )
+    passed = [bool(test(value)) for value in values]
+    return np.array(passed).take(codes) if len({*passed}) > 1 else np.full(len(codes), any(passed))
 
 
 def mapped(column: Column, change: Callable[[Any], Any]) -> pd.Categorical:

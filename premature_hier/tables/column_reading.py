@@ -27,7 +27,7 @@ from premature_hier.tables.labels.numerals import NIL, is_missing, is_number, is
 from premature_hier.tables.labels.periods import find_period, read_period
 from premature_hier.tables.layout import Layout, layout_advice
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.sources.cells import where_text
+from premature_hier.tables.sources.cells import as_cells, where_text
 from premature_hier.tables.stack import Flags, Floats
 
 ALL_YEARS = "Total"
@@ -63,7 +63,7 @@ class Columns:
         }
 
     def __len__(self) -> int:
-        return len(self.block.cells)
+        return len(self.block.row_numbers)
 
     def keep(self, rows: Flags) -> None:
         """Leave out the other rows."""
@@ -151,7 +151,7 @@ class Columns:
         """Note the records' cells that cannot be read, without quoting any. Refuse too many."""
         if not bad.any():
             return
-        role, first = self.layout.uses[position].holds, self.block.cells.index[bad.argmax()]
+        role, first = self.layout.uses[position].holds, self.block.row_numbers[bad.argmax()]
         problem = (
             f"the {role} of {bad.sum():,} of {len(bad):,} deaths cannot be read in column "
             f"{self.block.heading(position)!r}, first in row {first}"
@@ -232,7 +232,7 @@ class Columns:
             ignored = {self.block.heading(position): "ignore"}
             cure += f", or leave the column out with columns={ignored!r}"
         faults = {
-            row: f"{self.block.place(row, position)}: {_why_no_number(column.array[row])}. {cure}."
+            row: f"{self.block.place(row, position)}: {_why_no_number(column[row])}. {cure}."
             for row in bad[: 1 if len(bad) > _MOST_FAULTS else None].tolist()
         }
         if len(bad) > _MOST_FAULTS:
@@ -263,7 +263,7 @@ class Columns:
                 ranges[text] = least, ends[-1] - 1 if re.match("<[^=]", text) else ends[-1]
         if not ranges:
             return []
-        codes, cells = codes_and_values(self.block.columns[position])
+        codes, cells = codes_and_values(as_cells(self.block.columns[position]))
         return list(
             np.array([ranges.get(cell, (np.nan, np.nan)) for cell in cells], float)[codes].T
         )

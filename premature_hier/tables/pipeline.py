@@ -131,7 +131,7 @@ class Reading:
             raise failures[0]
         for failure in failures:
             ledger.leave_out("part of the sheet", failure.problem.rstrip("."), warn=True)
-        used = np.zeros(len(sheet.cells), dtype=bool)
+        used = np.zeros(sheet.height, dtype=bool)
         for layout in layouts:
             used[layout.rows] = used[list(layout.header_rows)] = True
         if unused := spans(sheet.filled[~used[sheet.filled]], sheet):

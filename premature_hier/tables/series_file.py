@@ -321,7 +321,7 @@ def _table(guess: Guess) -> _Table:
             mark = numerals.decimal_mark([*block.texts(column)], usual, counts=False)
             texts[name] = np.array(text_of(block, column, fill_down=False), dtype=object)
             numbers[name], bad = numbers_of(block.columns[column], mark)
-            unread[name] = np.isin(np.arange(len(block.cells)), bad)
+            unread[name] = np.isin(np.arange(len(block.row_numbers)), bad)
             if mark is None:  # "1,234" may be either
                 unread[name] |= where_text(block.columns[column], lambda text: "," in text)
     time = plain_label(guess.key.heading if guess.key else "")
@@ -334,7 +334,7 @@ def _table(guess: Guess) -> _Table:
         for row in zip(*remarked, strict=True)
     ]
     texts["omissions"] = joined(texts.get("omissions", [""]), stated)
-    places = pd.Series([f"{place}, row {row}" for row in block.cells.index])
+    places = pd.Series([f"{place}, row {row}" for row in block.row_numbers])
     frames = pd.DataFrame(texts, dtype=object), pd.DataFrame(numbers), pd.DataFrame(unread)
     return _Table(place, time, places, *frames)
 

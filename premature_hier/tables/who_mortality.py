@@ -96,8 +96,9 @@ def own_rows(sheet: Sheet, ledger: Ledger) -> LabelledRows | None:
     keys = ["country", "year", "sex", "frmat", *(["list", "cause"] if stem == "deaths" else [])]
     if any(headings.count(heading) != 1 for heading in keys + numbered):
         return None
-    block = sheet.cut(sheet.filled[1:], range(len(headings))).set_axis(headings, axis=1)
-    cells = dict.fromkeys(["admin1", "subdiv"], constant("", len(block)))
+    block = dict(zip(headings, sheet.cut(sheet.filled[1:], range(len(headings))), strict=True))
+    numbers = (sheet.filled[1:] + sheet.first_row).astype(np.int32)
+    cells = dict.fromkeys(["admin1", "subdiv"], constant("", len(numbers)))
     cells |= {h: mapped(as_cells(block[h]), _code) for h in (*keys, *cells) if h in headings}
     if others := [heading for heading in headings if heading not in (*cells, *numbered)]:
         ledger.leave_out(f"the columns {listing(others)}", "births and infants' days are not used")
@@ -108,7 +109,7 @@ def own_rows(sheet: Sheet, ledger: Ledger) -> LabelledRows | None:
     ages = [_ages(code.removeprefix("0") or code) for code in formats]
     used = np.array(ages, dtype=bool)[scheme]
     problems = {
-        "a count is not a number": np.isin(np.arange(len(block)), np.concatenate(bad)),
+        "a count is not a number": np.isin(np.arange(len(numbers)), np.concatenate(bad)),
         "the year or the sex is not one of WHO's": labels["sex"].isna() | labels["period"].isna(),
         "the ages that are filled in are not those of its Frmat": ((counts > 0) & ~used).any(1),
         "WHO gives no ages here (Frmat 09)": ~used[:, 1],
@@ -123,12 +124,12 @@ def own_rows(sheet: Sheet, ledger: Ledger) -> LabelledRows | None:
     faults: dict[int, str] = {}
     for problem, rows in problems.items():
         for faulty in np.flatnonzero(rows & used[:, 0]):
-            message = f"{sheet.where}, row {block.index[faulty]}: {problem}."
+            message = f"{sheet.where}, row {numbers[faulty]}: {problem}."
             faults.setdefault(int(np.searchsorted(row, faulty)), message)
     if faults:
         labels["fault"] = sparse(faults, len(row))
     ledger.note(f"read {measure} in the layout of the WHO Mortality Database.")
-    frame = pd.DataFrame({**labels, measure: counts[used]}, block.index[row], copy=False)
+    frame = pd.DataFrame({**labels, measure: counts[used]}, numbers[row], copy=False)
     layout = Layout(sheet.filled[:1].tolist(), sheet.filled[1:], {}, zeros_absent=True)
     return LabelledRows(frame, layout, sheet.file, sheet.name, sheet.swept, {measure: measure})
 

@@ -158,6 +158,11 @@ def test_an_error_cell_of_a_workbook_is_no_zero(write, error):
     np.testing.assert_array_equal(deaths, [0, 10, np.nan, 80])
 
 
+def test_a_truth_value_is_not_taken_for_its_number(write):
+    (sheet,) = open_sheets(write({"A": [[False], [0], [1], [True]]}, "a.xlsx"))
+    assert sheet.column(0, slice(None)) == ["False", 0, 1, "True"]
+
+
 def test_a_far_cell_of_a_workbook_is_refused_before_loading(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"], book.active["XFD1048576"] = "age", 1

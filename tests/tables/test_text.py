@@ -6,7 +6,7 @@ import pytest
 
 import premature_hier as ph
 from premature_hier.tables.sources import text as texts
-from premature_hier.tables.sources.cells import Origin
+from premature_hier.tables.sources.cells import Origin, as_cells
 from premature_hier.tables.sources.text import decode, text_sheet
 
 
@@ -28,13 +28,25 @@ def rows_of(text, delimiter=None):
         ("cp1252", "Età;Forlì"),
         ("cp1252", "Ariège;Décès;Âge"),
         ("cp1252", "Âge;Décès"),
+        ("cp1252", "Âge;Hommes;Femmes"),
+        ("cp1252", "ÂGE"),
+        ("cp1252", "Val-d’Oise"),
+        ("cp1252", "População"),
         ("cp1252", "Suðurland;Þingeyjarsveit"),
         ("cp1252", "Deaths¹ 2019–2021;1\xa0234"),
         ("cp949", "서울특별시;연령별;남자"),
+        ("cp949", "남;여"),
+        ("cp949", "연령;똠방"),
     ],
 )
 def test_a_few_names_among_many_digits(encoding, names):
     assert decode(table(names).encode(encoding), "f.csv") == (table(names), encoding)
+
+
+@pytest.mark.parametrize(("encoding", "age"), [("cp1252", "Âge"), ("cp949", "연령")])
+def test_a_single_heading_that_is_not_ascii(encoding, age):
+    text = f"{age};Hommes;Femmes\r\n" + table("0")
+    assert decode(text.encode(encoding), "f.csv") == (text, encoding)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -137,7 +149,8 @@ def test_a_long_text_gives_the_cells_that_were_written(seed):
         rng.choice(rows)[rng.randrange(5)] = rng.choice(ODD_CELLS)
     text = "Title\n" + "".join(";".join(row) + "\n" for row in rows) + rng.choice(["", "\nNote\n"])
     sheet = text_sheet(Origin("f.csv"), text, None, None)
-    block = sheet.cut(sheet.filled[1:701], range(5)).astype(object).fillna("").to_numpy().tolist()
+    columns = map(as_cells, sheet.cut(sheet.filled[1:701], range(5)))
+    block = [list(row) for row in zip(*columns, strict=True)]
     assert block == [sheet.row(position) for position in range(1, 701)]
     for read, row in zip(block, rows, strict=True):
         for got, written in zip(read, (text.strip(' "') for text in row), strict=True):

@@ -222,7 +222,7 @@ class _Page:
         self, columns: Iterable[int], test: Callable[[Cell], object], enough: Flags | None = None
     ) -> Flags:
         """Flag the rows in which any of these cells passes. Stop once all of `enough` do."""
-        flags = np.zeros(len(self.sheet.cells), dtype=bool)
+        flags = np.zeros(self.sheet.height, dtype=bool)
         chosen = (self.sheet.columns[self.span[column]] for column in columns)
         for cells in sorted(chosen, key=lambda cells: len(cells.dtype.categories)):
             flags |= where(cells, test)
@@ -274,7 +274,7 @@ def likeliest_block(sheet: Sheet) -> Guess | None:
 
 def _cells_in_rows(sheet: Sheet) -> Positions:
     """Count each row's cells that are not blank."""
-    cells = np.zeros(len(sheet.cells), dtype=np.int16)
+    cells = np.zeros(sheet.height, dtype=np.int16)
     for column in sheet.columns:
         cells += where(column, lambda cell: cell != "")
     return cells
@@ -315,7 +315,7 @@ def _pages(sheet: Sheet, glossary: Glossary, axis: Axis) -> list[_Page]:
 
 def _data_and_text(page: _Page) -> tuple[Positions, list[int]]:
     """Return the rows of data, and the rows of text. Lines that are only ruled are neither."""
-    below, key = np.arange(len(page.sheet.cells)) > page.anchor.row, page.key
+    below, key = np.arange(page.sheet.height) > page.anchor.row, page.key
     if key is None:
         is_data = _under_ages(page, below)
     elif not page.axis.needs_numbers:

@@ -15,7 +15,7 @@ from premature_hier.tables.categories import Positions, codes_and_values, group_
 from premature_hier.tables.labels.headings import Meaning
 from premature_hier.tables.labels.numerals import is_missing, is_number, to_number
 from premature_hier.tables.layout import Layout, Use
-from premature_hier.tables.sources.cells import Sheet, cell_text
+from premature_hier.tables.sources.cells import Cells, Sheet, cell_text
 from premature_hier.tables.stack import Floats
 
 # Why a column that is left out may yet prove to be a stratifier.
@@ -57,7 +57,7 @@ class Column:
         self.use, self.reserve = Use("ignore", why=_WHY[reserve], loud=loud), reserve
 
     @cached_property
-    def cells(self) -> pd.Series:
+    def cells(self) -> Cells:
         return self.block.columns[self.index]
 
     @cached_property
@@ -92,8 +92,8 @@ class Column:
     @cached_property
     def sample(self) -> list[str]:
         """Some different cells from all over the column, without blanks and missing marks."""
-        if self.cells.dtype == float:
-            cells = pd.unique(self.cells.to_numpy()[:: 1 + len(self.cells) // 500]).tolist()
+        if isinstance(self.cells, np.ndarray):
+            cells = pd.unique(self.cells[:: 1 + len(self.cells) // 500]).tolist()
         else:
             cells = codes_and_values(self.cells)[1]
         texts = [cell for cell in cells if type(cell) is str]
@@ -104,16 +104,16 @@ class Column:
     @cached_property
     def numeric(self) -> bool:
         """Whether most of its cells are numbers."""
-        if self.cells.dtype == float:
-            return not np.isnan(self.cells.to_numpy()).all()
+        if isinstance(self.cells, np.ndarray):
+            return not np.isnan(self.cells).all()
         cells = codes_and_values(self.cells)[1]
         some = [cell for cell in cells[:: 1 + len(cells) // 20] if not is_missing(cell)]
         return 2 * sum(map(is_number, some)) > len(some)
 
     def numbers(self, rows: Positions | slice = slice(None)) -> Floats:
         """Return the numbers in these rows, and NaN for any other cell."""
-        if self.cells.dtype == float:
-            return self.cells.to_numpy()[rows]
+        if isinstance(self.cells, np.ndarray):
+            return self.cells[rows]
         codes, values = codes_and_values(self.cells)
         used, places = np.unique(codes[rows], return_inverse=True)
         mark = self.use.decimal or "."

@@ -169,7 +169,7 @@ def _who_estimates(guess: Guess) -> None:
     if guess.key is not None or not (numbers := guess.holding("value")):
         return
     codes, *causes = guess.columns[: max(guess.columns.index(numbers[0]), 1)]
-    first = cell_text(codes.cells.iloc[0])
+    first = cell_text(codes.cells[0])
     people, listed = meaning(first), causes and meaning(causes[0].heading).role == "cause"
     if codes.headings[-1:] == ["Code"] and listed and people.measure == "exposure":
         codes.assign("measure", values={first: spelling(people), "*": "deaths"}, told=True)

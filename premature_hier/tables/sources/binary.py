@@ -31,6 +31,7 @@ def workbook_sheets(data: bytes, origin: Origin, sheet: str | None) -> Iterator[
     """Yield the sheets of an .xlsx, .xls or .ods, or the one that is named."""
     from python_calamine import CalamineError, CalamineWorkbook, CellError
 
+    texts: dict[type, Any] = {CellError: lambda error: error.value, bool: str}
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = _chosen(book.sheet_names, sheet, origin)
@@ -40,11 +41,10 @@ def workbook_sheets(data: bytes, origin: Origin, sheet: str | None) -> Iterator[
             )
         for name in names:
             page = book.get_sheet_by_name(name, load_merged_cells=False)
-            # An error cell would otherwise be blank, and a blank may be taken for zero.
+            # An error would otherwise be blank, and so perhaps zero; and False is equal to 0.
             rows = page.to_python(skip_empty_area=False, preserve_errors=True) if page.end else []
-            rows = [[v.value if type(v) is CellError else v for v in row] for row in rows]
-            columns = ([column] for column in np.array(rows, dtype=object).T)
-            yield Sheet.of(replace(origin, name=name), columns)
+            rows = [[texts[type(v)](v) if type(v) in texts else v for v in row] for row in rows]
+            yield Sheet.of(replace(origin, name=name), ([c] for c in zip(*rows, strict=True)))
     except BaseException as error:
         # A panic of the Rust library is no Exception, and its class cannot be imported.
         if isinstance(error, CalamineError) or type(error).__name__ == "PanicException":
@@ -117,7 +117,7 @@ def frame_sheet(frame: pd.DataFrame, origin: Origin) -> Sheet:
     frame = _with_index_as_columns(frame)
     header = frame.columns.to_frame().to_numpy(object, copy=True)
     header[np.char.startswith(header.astype(str), "Unnamed: ")] = ""
-    columns = ([names, column] for names, (_, column) in zip(header, frame.items(), strict=True))
+    columns = ([(*names,), cells] for names, (_, cells) in zip(header, frame.items(), strict=True))
     return Sheet.of(origin, columns, first_row=1 - frame.columns.nlevels)
 
 

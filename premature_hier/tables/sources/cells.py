@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -22,6 +23,7 @@ from premature_hier.tables.categories import (
 from premature_hier.tables.frames import Flags, Floats
 
 Cell = str | float  # a blank is ""
+Cells = pd.Categorical | Floats  # a column of a block
 
 MAX_COLUMNS = 16_384  # as in a spreadsheet
 MAX_CELLS = 30_000_000  # of a workbook's sheet, or of text that is no regular table
@@ -54,18 +56,18 @@ def as_line(row: Sequence[Cell]) -> str:
     return ", ".join(cell_text(value) for value in row if value != "").lstrip("# ")
 
 
-def as_cells(column: pd.Series) -> pd.Categorical:
+def as_cells(column: Cells) -> pd.Categorical:
     """Return a column of `Sheet.cut` as categories, even if it is one of floats."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.array
-    codes, numbers = pd.factorize(column.to_numpy(), use_na_sentinel=False)
+    if isinstance(column, pd.Categorical):
+        return column
+    codes, numbers = pd.factorize(column, use_na_sentinel=False)
     return categorical([cell(number) for number in numbers.tolist()], codes)
 
 
-def where_text(column: pd.Series, test: Callable[[str], object], *, numbers: bool = False) -> Flags:
+def where_text(column: Cells, test: Callable[[str], object], *, numbers: bool = False) -> Flags:
     """Flag the cells whose text is not blank and passes the test; with `numbers`, those too."""
-    if not isinstance(column.dtype, pd.CategoricalDtype):
-        return column.notna().to_numpy() & numbers
+    if isinstance(column, np.ndarray):
+        return ~np.isnan(column) & numbers
     return where(column, lambda value: value and test(value) if type(value) is str else numbers)
 
 
@@ -113,11 +115,11 @@ class Origin:
 class Sheet(Origin):
     """A rectangle of cells, whose rows and columns go by their position, from 0.
 
-    Each column of `cells` is categorical. Measurements would make too many categories, so a column
+    Each of the `columns` is categorical. Measurements would make too many categories, so a column
     of them is kept in `numbers`, and shows one stand-in. `row` and `cut` give the real numbers.
     """
 
-    cells: pd.DataFrame
+    columns: list[pd.Categorical]
     numbers: dict[int, Floats]
     indents: dict[str, int]  # of the texts that begin with spaces
     first_row: int = 1  # the number that messages give it
@@ -132,66 +134,62 @@ class Sheet(Origin):
     @classmethod
     def of(cls, origin: Origin, columns: Iterable[Sequence[Any]], **more: Any) -> "Sheet":
         """Make a sheet of columns, each given as its pieces from top to bottom."""
-        cells, numbers, indents = {}, {}, {}
+        cells, numbers, indents = [], {}, {}
         for position, pieces in enumerate(columns):
             values, codes, measured = _joined(pieces)
-            cells[position] = categorical([cell(value) for value in values], codes)
+            cells.append(categorical([cell(value) for value in values], codes))
             if measured is not None:
                 numbers[position] = measured
             indents |= _indents(values)
-        frame = pd.DataFrame(cells, copy=False)
-        return cls(**vars(origin), cells=frame, numbers=numbers, indents=indents, **more)
+        return cls(**vars(origin), columns=cells, numbers=numbers, indents=indents, **more)
 
-    @cached_property
-    def columns(self) -> list[pd.Series]:
-        return [column for _, column in self.cells.items()]
+    @property
+    def height(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
 
     @cached_property
     def filled(self) -> Positions:
         """The rows that are not blank."""
-        flags = np.zeros(len(self.cells), dtype=bool)
+        flags = np.zeros(self.height, dtype=bool)
         for column in self.columns:
             flags |= where(column, lambda value: value != "")
         return np.flatnonzero(flags)
 
     def row(self, position: int) -> list[Cell]:
         if position not in self._rows:
-            start = position - position % 32  # rows are asked for with their neighbours
-            columns = (self.column(c, slice(start, start + 32)) for c in range(len(self.columns)))
+            start = position - position % 128  # rows are asked for with their neighbours
+            columns = (self.column(c, slice(start, start + 128)) for c in range(len(self.columns)))
             self._rows.update(enumerate(map(list, zip(*columns, strict=True)), start))
         return self._rows.get(position, [])
 
     def column(self, position: int, rows: Positions | slice) -> list[Cell]:
         """Return a few cells of a column."""
-        array = self.columns[position].array
-        cells = array.categories.to_numpy()[array.codes[rows]]
+        column = self.columns[position]
+        cells = column.categories.values[column.codes[rows]]
         if (numbers := self.numbers.get(position)) is not None:
             cells = np.where(np.isnan(numbers[rows]), cells, numbers[rows])
         return cells.tolist()
 
-    def cut(self, rows: Positions, columns: range) -> pd.DataFrame:
-        """Return a block, indexed by the rows' numbers. A column is of categories or of floats."""
+    def cut(self, rows: Positions, columns: range) -> list[Cells]:
+        """Return the columns of a block. Each is of categories or of floats."""
         unbroken = rows[-1] - rows[0] == len(rows) - 1
         chosen = slice(rows[0], rows[-1] + 1) if unbroken else rows
         if self._last_cut[0] is not rows:  # a block is cut to be guessed, and again to be read
             self._last_cut[:] = rows, {}
         known = self._last_cut[1]
         known |= {column: self._cut(column, chosen) for column in columns if column not in known}
-        block = dict(enumerate(known[column] for column in columns))
-        return pd.DataFrame(block, (rows + self.first_row).astype(np.int32), copy=False)
+        return [known[column] for column in columns]
 
-    def _cut(self, position: int, rows: Positions | slice) -> Any:
+    def _cut(self, position: int, rows: Positions | slice) -> Cells:
         if position not in self.numbers:
             return trimmed(self.columns[position], rows)
         if not (shown := np.isnan(numbers := self.numbers[position][rows])).any():
             return numbers
-        rest = trimmed(self.columns[position].array[rows], shown)
-        if not any(type(value) is str and value for value in rest.categories):
-            floats = np.array([np.nan if value == "" else value for value in rest.categories])
-            numbers = numbers.copy()
-            numbers[shown] = floats[rest.codes]
-            return numbers
-        codes, values = codes_and_values(self.columns[position].array[rows])
+        codes, values = codes_and_values(self.columns[position])
+        codes = codes[rows]
+        if not np.array([type(v) is str and v != "" for v in values])[codes[shown]].any():
+            floats = np.array([np.nan if type(value) is str else value for value in values])
+            return np.where(shown, floats[codes], numbers)
         places, measured = pd.factorize(numbers)
         every = np.array([*values, *measured.tolist()], dtype=object)
         codes, used = pd.factorize(np.where(places < 0, codes, places + len(values)))
@@ -200,12 +198,14 @@ class Sheet(Origin):
 
 def _joined(pieces: Sequence[Any]) -> tuple[list[Any], Positions, Floats | None]:
     """Return a column's values, each row's place among them, and the numbers with a stand-in."""
+    if len(pieces) == 1:
+        return _piece(pieces[0])
     values: list[Any] = []
     codes, numbers = [], []
-    for places, distinct, measured in map(_piece, pieces):
+    for distinct, places, measured in map(_piece, pieces):
         values += distinct
         known = np.arange(len(values) - len(distinct), len(values))
-        codes.append(known.astype(np.min_scalar_type(len(values)))[places])
+        codes.append(known.astype(np.min_scalar_type(len(values))).take(places))
         numbers.append(measured)
     if all(measured is None for measured in numbers):
         return values, np.concatenate(codes), None
@@ -215,25 +215,31 @@ def _joined(pieces: Sequence[Any]) -> tuple[list[Any], Positions, Floats | None]
     return values, np.concatenate(codes), np.concatenate(numbers)
 
 
-def _piece(piece: Any) -> tuple[Positions, list[Any], Floats | None]:
-    """Return each row's place among some values, those values, and any measurements."""
-    if isinstance(piece.dtype, pd.CategoricalDtype):
-        return *codes_and_values(piece), None
-    if piece.dtype.kind in "iuf":
-        numbers = np.asarray(piece.array.astype(float, copy=False))
-        if _are_measured(numbers):
-            return np.isnan(numbers).view(np.int8), [_STAND_IN, ""], numbers
-    try:
-        places, values = pd.factorize(piece, use_na_sentinel=False)
-    except TypeError:  # cells that hold lists
-        places, values = pd.factorize(pd.Series(piece).map(str))
+def _piece(piece: Any) -> tuple[list[Any], Positions, Floats | None]:
+    """Do the same for one piece: a tuple of cells, or a column of pandas'."""
+    if isinstance(piece, tuple):  # mostly too short for pandas to be quick
+        known: dict[Any, int] = {}
+        places = np.array([known.setdefault(value, len(known)) for value in piece], dtype=np.int32)
+        values = list(known)
+    elif isinstance(piece.dtype, pd.CategoricalDtype):
+        places, values = codes_and_values(piece)
+        return values, places, None
+    elif piece.dtype.kind in "iuf" and _are_measured(numbers := piece.astype(float).to_numpy()):
+        return [_STAND_IN, ""], np.isnan(numbers).view(np.int8), numbers
+    else:
+        try:
+            places, index = pd.factorize(piece, use_na_sentinel=False)
+        except TypeError:  # cells that hold lists
+            places, index = pd.factorize(piece.map(str))
+        values = index.tolist()
     # A workbook's column has its numbers among texts, and perhaps under a year.
-    numbers = np.array([v if type(v) in (int, float) else np.nan for v in values.tolist()], float)
+    numbers = np.array([v if type(v) in (int, float) else np.nan for v in values], float)
     if not _are_measured(numbers):
-        return places, values.tolist(), None
+        return values, places, None
     hidden = _is_no_label(numbers)
     shown = np.where(hidden, 0, np.cumsum(~hidden))[places]
-    return shown, [_STAND_IN, *values[~hidden].tolist()], np.where(hidden, numbers, np.nan)[places]
+    labels = compress(values, (~hidden).tolist())
+    return [_STAND_IN, *labels], shown, np.where(hidden, numbers, np.nan)[places]
 
 
 def _is_no_label(numbers: Floats) -> Flags:

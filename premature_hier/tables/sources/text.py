@@ -62,17 +62,23 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> tuple[str, st
     # reading is dropped for that, and valid UTF-8 is preferred even where another looks likelier.
     readings = charset_normalizer.from_bytes(
         data,
-        cp_isolation=["utf_8", "utf_16", "cp1252", "cp949"],
+        cp_isolation=["utf_8", "utf_16", "cp1252", "cp949", "euc_kr"],
         threshold=math.inf,
         preemptive_behaviour=False,
     )
-    best = min(readings, key=lambda reading: reading.encoding != "utf_8", default=None)
+    best = min(readings, key=_doubt, default=None)
     if best is None:
         raise InputError(
             f"{file} is not text in Unicode, or in Windows' Western or Korean code page. Save it "
             "as UTF-8, or give its code page, as in encoding='cp1251'."
         )
     return str(best), None if best.encoding.startswith("utf") else best.encoding
+
+
+def _doubt(reading: charset_normalizer.CharsetMatch) -> tuple[bool, float]:
+    # The syllables that cp949 adds to EUC-KR are very rare, and the "Âg" of "Âge" is one of them.
+    rare = reading.could_be_from_charset == ["cp949"]
+    return reading.encoding != "utf_8", reading.chaos + (0.1 if rare else 0)
 
 
 def text_sheet(origin: Origin, text: str, delimiter: str | None, code_page: str | None) -> Sheet:
@@ -130,7 +136,7 @@ def _find_delimiter(text: str) -> str:
 
 
 def _short_table(rows: Rows) -> tuple[Iterable[list[Any]], np.ndarray]:
-    columns = ([np.array(cells, dtype=object)] for cells in zip_longest(*rows, fillvalue=""))
+    columns = ([cells] for cells in zip_longest(*rows, fillvalue=""))
     return columns, np.array([len(row) for row in rows], dtype=np.int32)
 
 
