@@ -107,15 +107,20 @@ def concat(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Put frames of categories and numbers beneath one another. What one lacks is missing."""
     if len(frames) == 1:
         return frames[0]
-    columns: dict[Any, Any] = {}
-    for name, dtype in {n: t for frame in frames for n, t in frame.dtypes.items()}.items():
-        if isinstance(dtype, pd.CategoricalDtype):
+    pieces: dict[Any, dict[int, Any]] = {}
+    for place, frame in enumerate(frames):
+        for name, column in frame.items():
+            pieces.setdefault(name, {})[place] = column.values
+    columns, lengths = dict[Any, Any](), list(enumerate(map(len, frames)))
+    for name, known in pieces.items():
+        if isinstance(known[max(known)], pd.Categorical):
             columns[name] = stacked(
-                [f[name] if name in f else constant(None, len(f)) for f in frames]
+                [known[p] if p in known else constant(None, n) for p, n in lengths]
             )
         else:
-            parts = [f[name] if name in f else np.full(len(f), np.nan) for f in frames]
-            columns[name] = np.concatenate(parts)
+            columns[name] = np.concatenate(
+                [known[p] if p in known else np.full(n, np.nan) for p, n in lengths]
+            )
     return pd.DataFrame(columns, np.concatenate([frame.index for frame in frames]), copy=False)
 
 
