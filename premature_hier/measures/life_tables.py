@@ -17,7 +17,6 @@ from premature_hier.names import count, listing
 from premature_hier.tables import (
     DERIVED,
     IF_ZEROS,
-    IMMATERIAL,
     KEYS,
     NO_PEOPLE,
     Populations,
@@ -27,6 +26,7 @@ from premature_hier.tables import (
     describe,
     in_one,
     labels_at,
+    lacks_too_many,
     middle_year,
     number_by,
     read_deaths,
@@ -34,7 +34,6 @@ from premature_hier.tables import (
 
 _POOLED = "All"  # populations
 _TOO_SMALL = "If it is too small, pool years with periods=, or sexes or areas."
-_PREMATURE = 75  # the age below which a death weighs on the measures of years lost
 
 
 class Built(NamedTuple):
@@ -176,11 +175,7 @@ def _counts_by_age(cells: Cells, pools: pd.DataFrame) -> Stack:
     unrated = ~at_risk & cells.ages["people"].isin(cells.state["people"][peopled]).to_numpy()
     deaths = cells.total(Weights(np.where(unrated, 0.0, 1), np.where(unrated, 1.0, 0)))
     stack = Stack(rows, np.flatnonzero(rows["age"] == 0))
-    # Unknown deaths count as none where that is immaterial to the whole table.
-    unknown = np.zeros(len(pools), dtype=bool)
-    for weight in (1, (_PREMATURE - stack.age).clip(min=0)):
-        most = weight * np.where(weight > 0, deaths.most, 0)
-        unknown |= stack.sum(most) > IMMATERIAL * stack.sum(weight * deaths.known)
+    unknown = lacks_too_many(stack, deaths.known, deaths.most)
     rows["deaths"] = np.where(stack.spread(unknown), np.nan, deaths.known)
     # Files of people often stop at the last age that has any.
     rows.loc[stack.sum_above(people) == 0, "exposure"] = 0

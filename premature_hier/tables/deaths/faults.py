@@ -33,8 +33,8 @@ Fault = tuple[Flags, Callable[[int], str]]  # some rows, and the message for the
 
 def without_faults(
     tally: Tally, parts: Sequence[LabelledRows], omits_zeros: bool, ledger: Ledger
-) -> tuple[Tally, LeftOut]:
-    """Return the sound tables with each age of a series once, and those that were left out.
+) -> tuple[Tally, LeftOut, Tally | None]:
+    """Return the sound tables with each age once, those left out, and what is known of the latter.
 
     The rows of the tally are still those of the `parts`, and its column `fault` their bad cells.
     """
@@ -53,11 +53,14 @@ def without_faults(
 
     part = np.repeat(np.arange(len(parts), dtype=np.int32), [len(part.frame) for part in parts])
     tally = _without_tiny_negatives(tally, ledger)
-    for fault in _impossible_values(tally, lambda row: parts[part[row]].where, ledger):
-        record(*fault)
+    doubted = np.zeros(len(part), dtype=bool)
+    for bad, message in _impossible_values(tally, lambda row: parts[part[row]].where, ledger):
+        record(bad, message)
+        doubted |= bad
     add_up = np.array([part.layout.add_up or part.layout.records for part in parts])[part]
     tally = Tally(tally.labels, tally.rows.drop(columns="fault", errors="ignore"))
-    tally = tally.with_columns(add_up=add_up).in_order()
+    tally = tally.with_columns(add_up=add_up, copies=np.where(doubted, np.float32(np.nan), 1))
+    tally = tally.in_order()
     if len(first := tally.runs()) < len(tally.rows):
         again = np.ones(len(tally.rows), dtype=bool)
         again[first] = False
@@ -65,15 +68,25 @@ def without_faults(
         record(again & ~added, lambda row: _twice(tally, row, ledger))
         if added.any() and not all(part.layout.records for part in parts):
             _check_added(tally, first, ledger)
-        tally = _added_up(tally, first)
+        copies = np.add.reduceat(tally["copies"] * ~added, first)
+        tally = _added_up(tally, first).with_columns(copies=copies)
     if not ((tally["age"] >= 0).any() or messages):
         raise ledger.error("no row is for an age group. Deaths are needed by age.")
     tally = with_finest_ages_chosen(Tally(tally.labels, tally.rows.drop(columns="add_up")))
     record(tally["lost"], lambda row: _overlap(tally, row, ledger))
     lost: LeftOut = ()
+    copies, faulty = tally.rows.pop("copies").to_numpy(), None
     if messages:
-        tally, lost = _without_tables(tally, *tables(), messages, ledger)
-    return without_totals_over_ages(tally, omits_zeros, ledger), lost
+        table, labels = tables()
+        lost = _left_out(tally, table, labels, messages, ledger)
+        # All a table's causes go, lest the sum of some pass for the whole.
+        bad = np.isin(table, list(messages))[tally["series"]]
+        usable = bad & tally["kept"] & (tally["age"] >= 0)
+        faulty = tally.where(usable)
+        known = faulty.rows[["series", "age", "end", "absent"]]
+        faulty = Tally(faulty.labels, known.assign(deaths=faulty["deaths"] / copies[usable]))
+        tally = tally.where(~bad)
+    return without_totals_over_ages(tally, omits_zeros, ledger), lost, faulty
 
 
 def _without_tiny_negatives(tally: Tally, ledger: Ledger) -> Tally:
@@ -161,17 +174,15 @@ def _added_up(tally: Tally, first: Rows) -> Tally:
     return tally.summed().with_columns(exposure=most)
 
 
-def _without_tables(
+def _left_out(
     tally: Tally, table: Rows, tables: pd.DataFrame, messages: dict[int, str], ledger: Ledger
-) -> tuple[Tally, LeftOut]:
-    """Leave out each table with a fault, all its causes too, lest their sum pass for the whole."""
+) -> LeftOut:
     if 2 * len(messages) > len(tables):  # the whole source is misread
         raise InputError(messages[min(messages)])
-    table = table[tally["series"]]
-    deaths = np.bincount(table, np.nan_to_num(tally["deaths"]))
+    deaths = np.bincount(table, tally.per_series(tally["deaths"]))
     lost = tuple((labels_at(tables, number), messages[number]) for number in sorted(messages))
     account_for(lost, ledger, deaths[sorted(messages)])
-    return tally.where(~np.isin(table, list(messages))), lost
+    return lost
 
 
 def account_for(lost: LeftOut, ledger: Ledger, deaths: np.ndarray | None = None) -> None:

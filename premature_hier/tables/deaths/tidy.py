@@ -115,13 +115,13 @@ def tidy_deaths(
     records = all(part.layout.records for part in parts)
     absent = "zero" if records else absent
     omits_zeros = absent == "zero" or all(part.layout.zeros_absent for part in parts)
-    tally, lost = _checked(parts, omits_zeros, ledger)
+    tally, lost, faulty = _checked(parts, omits_zeros, ledger)
     lost = (*earlier.get("left_out", ()), *lost)
     totalled = tally.labels["cause"].eq(ALL_CAUSES).any()
     tally = totals.without_totals(tally, list(tally.labels) if for_life_tables else (), ledger)
     tally = tally.where(~np.isnan(tally["age"]) | (tally["deaths"] != 0))
     if unstated == "spread":
-        tally = totals.with_labels_spread(tally, ledger)
+        tally = totals.with_labels_spread(tally, faulty, ledger)
     elif unstated == "report" and not earlier:
         tally = _without_unstated(tally, ledger)
 
@@ -161,7 +161,7 @@ def _together(parts: Parts) -> str:
     return listing(dict.fromkeys(part.where for part in parts), 2)
 
 
-def _checked(parts: Parts, omits_zeros: bool, ledger: Ledger) -> tuple[Tally, LeftOut]:
+def _checked(parts: Parts, omits_zeros: bool, ledger: Ledger) -> tuple[Tally, LeftOut, Tally | None]:
     """Join the parts, with each age of a series once, and without the tables that have faults."""
     frames, population = [], _shared_name(parts)
     for part in parts:

@@ -245,15 +245,36 @@ def _noted_as_spread(tally: Tally, series: Rows, deaths: float, key: str, ledger
     return tally.marked(series, f"deaths of unstated {key.replace('population', 'area')} {SPREAD}")
 
 
-def with_labels_spread(tally: Tally, ledger: Ledger) -> Tally:
-    """Spread the deaths of unknown area or group, and then of unknown sex, that have no people."""
+def with_labels_spread(tally: Tally, faulty: Tally | None, ledger: Ledger) -> Tally:
+    """Spread the deaths of unknown area or group, and then of unknown sex, that have no people.
+
+    The `faulty` tables, which were left out, take their share with them.
+    """
     of_cause = tally.cause_keys()
     keys = tally.labels.columns.drop(["year", "period", "sex", *of_cause], errors="ignore")
     for key in [*keys, "sex"]:
         unknown = is_unknown(tally.labels, key)
-        peopled = (tally["exposure"][unknown[tally["series"]]] > 0).any()  # a group of their own
-        if unknown.any() and not (peopled or divides_deaths_only(key)):
+        if not unknown.any() or divides_deaths_only(key):
+            continue
+        if (tally["exposure"][unknown[tally["series"]]] > 0).any():  # a group of their own
+            continue
+        if faulty is None:
             tally = _label_spread(tally, key, unknown, of_cause, ledger)
+            continue
+        others = faulty.where(
+            faulty.labels["cause"].isin(tally.labels["cause"]).to_numpy()[faulty["series"]]
+            & ~is_unknown(pd.concat([faulty.labels, tally.labels]), key)[faulty["series"]]
+        )
+        rows = others.rows.assign(series=others["series"] + len(tally.labels))
+        labels = pd.concat([tally.labels, others.labels], ignore_index=True)
+        tally = Tally(labels, pd.concat([tally.rows, rows]))
+        tally = _label_spread(tally, key, np.pad(unknown, (0, len(others.labels))), of_cause, ledger)
+        table = number_by(pd.concat([tally.labels, others.labels]), labels.columns.drop(of_cause))
+        gone = np.isin(table, table[len(tally.labels) :])[tally["series"]]
+        if (share := np.nansum(tally["deaths"][gone]) - np.nansum(rows["deaths"])) > 1e-6:
+            why = "they are the share of tables that were left out"
+            ledger.leave_out(f"some deaths of unstated {key}", why, deaths=share)
+        tally = tally.where(~gone)
     return tally
 
 
@@ -276,7 +297,9 @@ def _label_spread(
         if labels.loc[stated, x].nunique() > 1
     ]
     place, waiting, moves = number_by(labels, [key, *along]), moving & (deaths > 0), []
-    takes = stated[series] & (deaths > 0)
+    # Beside a count that could be any number, the others' shares at that age are not known.
+    blank = np.isnan(deaths) & np.isnan(tally["upper"]) & ~tally["absent"]
+    takes = stated[series] & ((deaths > 0) | blank)
     for near in (others, [x for x in others if x not in along]):
         any_sex = [x for x in near if x != "sex"]
         for alike, by_age in (
@@ -292,7 +315,8 @@ def _label_spread(
             rows = tally.rows.take(row).assign(row=row, group=group[series[row]])
             cell = number_by(rows, ["group", "age", "end"] if by_age else ["group"])
             rows = rows.assign(cell=cell, place=place[series[row]])
-            shares = rows[takes[row]].groupby(["cell", "place"], as_index=False)
+            unsure = np.isin(cell, cell[blank[row]]) if by_age else blank[row]
+            shares = rows[takes[row] & ~unsure].groupby(["cell", "place"], as_index=False)
             shares = shares.agg(share=("deaths", "sum"), taker=("series", "first"))
             moves.append(rows.loc[waiting[row], ["row", "cell"]].merge(shares))
             waiting[moves[-1]["row"]] = False

@@ -28,7 +28,7 @@ from premature_hier.tables.frames import (
     number_by,
     starts,
 )
-from premature_hier.tables.omissions import CUT_SHORT, joined
+from premature_hier.tables.omissions import CUT_SHORT, IMMATERIAL, joined
 from premature_hier.tables.stack import Stack
 
 RADIX = 100_000.0
@@ -38,6 +38,7 @@ OLDEST_MEAN_AGE = 105  # at death, of an open group that begins before 90
 _SHORTEST_LIFE, _LONGEST_LIFE = 5, 100  # of a believable e0
 _OLD = 80  # a rate may be missing from this age on
 _EARLY, _UNSTEADY = 75, 0.1  # an open group from before this age, and a share of its deaths
+_PREMATURE = 75  # the age below which a death weighs on the measures of years lost
 _SCALED = ["lx", "dx", "Lx", "Tx"]
 _MISSING = "a value is missing. Fill it in, or merge the age groups."
 _STEEPEST = 0.15  # yearly rise in log mortality; human populations show about 0.1
@@ -66,6 +67,18 @@ def complete(frame: pd.DataFrame) -> pd.DataFrame:
         raise InputError(f"{describe(lost[0][0])}, {lost[0][1]}")
     tables.attrs = {"left_out": lost} if lost else {}
     return tables
+
+
+def lacks_too_many(stack: Stack, known: Floats, hidden: Floats) -> Flags:
+    """Flag the tables whose `hidden` deaths, at their most, matter beside those that are `known`.
+
+    In the other tables they count as none.
+    """
+    lacking = np.zeros(len(stack.first), dtype=bool)
+    for weight in (1, (_PREMATURE - stack.age).clip(min=0)):
+        most = weight * np.where(weight > 0, hidden, 0)
+        lacking |= stack.sum(most) > IMMATERIAL * stack.sum(weight * known)
+    return lacking
 
 
 @np.errstate(all="ignore")

@@ -25,7 +25,7 @@ from premature_hier.tables.frames import (
 )
 from premature_hier.tables.layout import LabelledRows, NoTableError
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.life.arithmetic import completed
+from premature_hier.tables.life.arithmetic import completed, lacks_too_many
 from premature_hier.tables.omissions import (
     ABSENT,
     IMMATERIAL,
@@ -122,7 +122,7 @@ def _stacked(deaths: pd.DataFrame, ledger: Ledger) -> Stack:
     if not len(rows := np.flatnonzero(inside)):
         raise ledger.error("there are no deaths by age to make a life table of.")
     labels = take(table_labels(labels).assign(omissions=limits), table[rows])
-    numbers = take(frame.filter(["age", "width", "deaths", "exposure", DERIVED]), rows)
+    numbers = take(frame.filter(["age", "width", "deaths", "upper", "exposure", DERIVED]), rows)
     return Stack(pd.concat([labels, numbers], axis=1), starts(table[rows]))
 
 
@@ -138,4 +138,10 @@ def _completed(stack: Stack) -> pd.DataFrame:
         "there are people, and no row of deaths. If they had none, read the deaths with "
         "absent='zero', and make the life tables of those.",
     )
+    deaths, upper = (stack.frame[name].to_numpy() for name in ("deaths", "upper"))
+    if (hidden := np.isnan(deaths) & (stack.frame["exposure"] > 0).to_numpy()).any():
+        most = np.where(hidden, np.nan_to_num(upper, nan=np.inf, posinf=np.inf), 0)
+        lacking = stack.spread(lacks_too_many(stack, np.nan_to_num(deaths), most))
+        stack.refuse(hidden & lacking, "the deaths are missing. Fill them in, or merge the ages.")
+        stack = Stack(stack.frame.assign(deaths=np.where(hidden, 0, deaths)), stack.first)
     return completed(stack)
