@@ -40,10 +40,13 @@ from premature_hier.tables import (
     OTHER_CAUSES,
     SAME_EXPOSURE,
     SOME_CAUSES,
+    SUPPRESSED,
+    SUPPRESSED_COUNT,
     AgeGrid,
     distinct,
     gathered,
     joined,
+    most_deaths,
     name_of,
     number_by,
     span_name,
@@ -53,9 +56,6 @@ from premature_hier.tables import (
 
 FEW_UNRATED = 5  # deaths, as a small area may have at an age that nobody had at mid-year
 _HARDLY_NONE = 7  # where more deaths of a cause are expected, its absence is no zero
-_SUPPRESSED = 9  # the most that a cell may hold which is kept secret for being small
-_INFANTS = 30  # times the deaths of a year of childhood
-_OPEN_YEARS = 5
 _UNTOLD = "left out, whose codes need a fourth character for this list"
 
 
@@ -171,23 +171,21 @@ def _with_gaps(
 def _with_missing(rows: pd.DataFrame, every_age: pd.DataFrame) -> pd.DataFrame:
     """Add the `least` and `most` deaths that each row lacks, and keep only real bounds.
 
-    Without a known range, the most is what the ages on each side could lead one to expect.
     `every_age` has the same series' rows before they were cut, with those of unstated age.
     """
     absent, unknown = rows["absent"].to_numpy(), rows["deaths"].isna().to_numpy()
     least, most = np.zeros((2, len(rows)))
     if (lacking := (absent | unknown) & (rows["exposure"] != 0)).any():
         upper = np.where(
-            absent & unknown & rows["hidden"], _SUPPRESSED, rows["upper"].where(unknown)
+            absent & unknown & rows["hidden"], SUPPRESSED, rows["upper"].where(unknown)
         )
-        guess = np.maximum(_like_neighbours(rows), np.where(absent, 0, _SUPPRESSED))
-        most = np.where(lacking, np.where(upper >= 0, upper, guess), 0)
+        most = np.where(lacking, most_deaths(rows, upper, absent), 0)
         least = np.nan_to_num(rows["lower"].where(unknown))
         least[(most != 0) & np.isnan(upper)] = np.nan
     if len(unstated := every_age[every_age["age"].isna()]):
         series, stated = rows["series"], every_age.dropna(subset="age")
         bound = unstated["deaths"].fillna(unstated["upper"])
-        total = series.map(bound.fillna(_SUPPRESSED).groupby(unstated["series"]).sum()).fillna(0)
+        total = series.map(bound.fillna(SUPPRESSED).groupby(unstated["series"]).sum()).fillna(0)
         share = ratio(
             rows["deaths"].fillna(0), series.map(stated.groupby("series")["deaths"].sum())
         )
@@ -196,15 +194,6 @@ def _with_missing(rows: pd.DataFrame, every_age: pd.DataFrame) -> pd.DataFrame:
     bounded = rows[COUNTS].notna().all(axis=1)
     bounds = {name: rows[name].where(bounded) for name in ("lower", "upper")}
     return rows.assign(count=rows["deaths"], least=least, most=most, **bounds)
-
-
-def _like_neighbours(rows: pd.DataFrame) -> np.ndarray:
-    years = (rows["end"] - rows["age"]).replace(np.inf, _OPEN_YEARS)
-    yearly = (rows["deaths"] / years).where(rows["age"] >= 1).groupby(rows["series"])
-    before, after = yearly.ffill(), yearly.bfill()
-    steep = np.where(rows["age"] < 1, _INFANTS / years.clip(lower=1), 2)
-    expected = np.fmax(before, after) * years * np.where(before.isna() | after.isna(), steep, 1)
-    return np.nan_to_num(expected + 3 * np.sqrt(expected + 1), nan=np.inf, posinf=np.inf)
 
 
 def _with_people(
@@ -370,7 +359,7 @@ def _with_omissions(cells: Cells, rates: bool) -> Cells:
     rows, ages, state, grid = cells.rows, cells.ages, cells.state, cells.grid
     size, cell = len(state), rows["cell"].to_numpy()
     unknown = np.bincount(cell, rows["deaths"].isna() & ~rows["absent"], size)
-    notes = [_described(unknown, lambda n: count(int(n), "suppressed or unknown count"))]
+    notes = [_described(unknown, lambda n: count(int(n), SUPPRESSED_COUNT))]
     if len(absent := rows[rows["absent"]]):
         gaps = grid.covered(ages.iloc[absent["span"]], absent["cell"], size)
         notes.append(_at_ages(gaps, grid, f"{NO_ROWS} at ages {{}}"))

@@ -149,9 +149,14 @@ def _without_parts_of_totals(counts: Counts, pooled: list[str]) -> np.ndarray:
     strata = counts.strata
     for key in pooled:
         strata = strata[~stratifiers.held_by_total(strata, key)]
-        # That two levels make up a third may be chance; that three or more do is not.
-        if key not in ("year", "period") and strata[key].nunique(dropna=False) > 3:
+        levels = strata[key].nunique(dropna=False)
+        if key not in ("year", "period") and levels > 2:
             total = sum_of_others(strata, counts.deaths[strata.index], [key])
+            if levels == 3 and total.any():  # which may be chance, unless it is so at every age
+                rows = counts.rows.groupby(["stratum", "age"], as_index=False)["deaths"].sum()
+                rows = rows[rows["stratum"].isin(strata.index)]
+                cells = take(counts.strata, rows["stratum"]).assign(age=rows["age"].to_numpy())
+                total &= sum_of_others(cells, rows["deaths"].to_numpy(), [key]).any()
             if total.any():
                 name = strata[key][total].iloc[0]
                 warn(f"The {key} {name!r} has the deaths of all the others, and was not added.")

@@ -2,6 +2,8 @@
 
 from .csv_out import csv_text as csv_text
 from .deaths import stratifiers as stratifiers
+from .deaths.absent import SUPPRESSED as SUPPRESSED
+from .deaths.absent import most_deaths as most_deaths
 from .deaths.matching import deaths_of as deaths_of
 from .deaths.matching import named_as_deaths as named_as_deaths
 from .deaths.matching import no_deaths_for as no_deaths_for
@@ -68,6 +70,7 @@ from .omissions import ONE_SEX as ONE_SEX
 from .omissions import OVERLAP as OVERLAP
 from .omissions import PART_YEAR as PART_YEAR
 from .omissions import SOME_CAUSES as SOME_CAUSES
+from .omissions import SUPPRESSED_COUNT as SUPPRESSED_COUNT
 from .omissions import TOO_FEW_KNOWN as TOO_FEW_KNOWN
 from .omissions import UNPLACED as UNPLACED
 from .omissions import gathered as gathered

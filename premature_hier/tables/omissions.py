@@ -20,6 +20,7 @@ CUT_SHORT = "no death rates at the oldest ages, and so no life expectancy"
 ABSENT = "no row in the source"  # the row is there for its person-years
 NO_ROWS = "no rows"  # begins what a result says of rows that may be absent for having no deaths
 TAKEN_AS_ZERO = "ages that the source leaves out were taken to have no deaths"
+SUPPRESSED_COUNT = "suppressed or unknown count"  # follows their number
 NO_PEOPLE = "no population"
 # A series with one of these has deaths in its absent rows, which are therefore never zeros.
 HIDDEN = "the source hides its rows of under 10 deaths"

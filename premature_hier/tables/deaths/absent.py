@@ -33,6 +33,9 @@ _SPAN = 1000.0  # puts the ages of all series on one scale
 # So many deaths are hardly none by chance. A source with many empty gaps plainly omits its zeros.
 _TOO_MANY, _TOO_MANY_IF_SPARSE, _SPARSE = 5, 50, 10
 _OLD = 85
+SUPPRESSED = 9  # the most that a cell may hold which is kept secret for being small
+_INFANTS = 30  # times the deaths of a year of childhood
+_OPEN_YEARS = 5
 MOST_ZEROS = 2_000_000  # with more absent rows than this, only some series are given theirs
 _MOST_ROWS = 30_000_000  # about 3 GB
 
@@ -178,6 +181,17 @@ def _deaths_at(rows: pd.DataFrame, side: str, series: Any, start: Any, stop: Any
         scale[order].searchsorted(series * _SPAN + np.minimum(x, _SPAN - 2)) for x in (start, stop)
     )
     return np.where(np.isnan(series), np.nan, np.maximum(running[high] - running[low], 0))
+
+
+def most_deaths(rows: pd.DataFrame, upper: Floats, absent: Flags | bool = False) -> Floats:
+    """Return the most that each row could hold: its `upper` bound, or what its neighbours allow."""
+    years = (rows["end"] - rows["age"]).replace(np.inf, _OPEN_YEARS)
+    yearly = (rows["deaths"] / years).where(rows["age"] >= 1).groupby(rows["series"])
+    before, after = yearly.ffill(), yearly.bfill()
+    steep = np.where(rows["age"] < 1, _INFANTS / years.clip(lower=1), 2)
+    expected = np.fmax(before, after) * years * np.where(before.isna() | after.isna(), steep, 1)
+    likely = np.nan_to_num(expected + 3 * np.sqrt(expected + 1), nan=np.inf, posinf=np.inf)
+    return np.where(upper >= 0, upper, np.maximum(likely, np.where(absent, 0, SUPPRESSED)))
 
 
 def with_zeros(

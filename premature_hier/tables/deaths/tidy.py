@@ -161,7 +161,9 @@ def _together(parts: Parts) -> str:
     return listing(dict.fromkeys(part.where for part in parts), 2)
 
 
-def _checked(parts: Parts, omits_zeros: bool, ledger: Ledger) -> tuple[Tally, LeftOut, Tally | None]:
+def _checked(
+    parts: Parts, omits_zeros: bool, ledger: Ledger
+) -> tuple[Tally, LeftOut, Tally | None]:
     """Join the parts, with each age of a series once, and without the tables that have faults."""
     frames, population = [], _shared_name(parts)
     for part in parts:

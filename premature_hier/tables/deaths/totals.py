@@ -163,15 +163,14 @@ def sum_of_others(labels: pd.DataFrame, deaths: np.ndarray, keys: list[str]) -> 
 def _note_unnamed_total(tally: Tally, key: str, ledger: Ledger) -> None:
     """Tell of a stratum, such as a country among its regions, that is the sum of the others.
 
-    The measures never add it to three or more others. With only two, it may be so by chance.
+    The measures never add it to them.
     """
     labels = tally.labels
     if key in ("population", "cause") or is_total(labels[key]).any():
         return
     if (hidden := sum_of_others(labels, tally.per_series(tally["deaths"]), [key])).any():
         name = labels[key].iloc[int(hidden.argmax())]
-        tell = ledger.note if labels[key].nunique(dropna=False) > 3 else ledger.warn
-        tell(
+        ledger.note(
             f"the {key} {'that is blank' if pd.isna(name) else repr(name)} has as many "
             f"{ledger.unit} as the others together. If it is their total, rename it Total, or your "
             "own sums will count it twice."
@@ -268,7 +267,9 @@ def with_labels_spread(tally: Tally, faulty: Tally | None, ledger: Ledger) -> Ta
         rows = others.rows.assign(series=others["series"] + len(tally.labels))
         labels = pd.concat([tally.labels, others.labels], ignore_index=True)
         tally = Tally(labels, pd.concat([tally.rows, rows]))
-        tally = _label_spread(tally, key, np.pad(unknown, (0, len(others.labels))), of_cause, ledger)
+        tally = _label_spread(
+            tally, key, np.pad(unknown, (0, len(others.labels))), of_cause, ledger
+        )
         table = number_by(pd.concat([tally.labels, others.labels]), labels.columns.drop(of_cause))
         gone = np.isin(table, table[len(tally.labels) :])[tally["series"]]
         if (share := np.nansum(tally["deaths"][gone]) - np.nansum(rows["deaths"])) > 1e-6:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
-from premature_hier.names import listing
+from premature_hier.names import count, listing
+from premature_hier.tables.deaths.absent import most_deaths
 from premature_hier.tables.deaths.faults import account_for
 from premature_hier.tables.deaths.stratifiers import divides_deaths_only, is_total, without_people
 from premature_hier.tables.deaths.tidy import Parts, tidy_deaths
@@ -30,6 +31,7 @@ from premature_hier.tables.omissions import (
     ABSENT,
     IMMATERIAL,
     PART_YEAR,
+    SUPPRESSED_COUNT,
     UNPLACED,
     gathered,
     has_fault,
@@ -138,10 +140,18 @@ def _completed(stack: Stack) -> pd.DataFrame:
         "there are people, and no row of deaths. If they had none, read the deaths with "
         "absent='zero', and make the life tables of those.",
     )
-    deaths, upper = (stack.frame[name].to_numpy() for name in ("deaths", "upper"))
-    if (hidden := np.isnan(deaths) & (stack.frame["exposure"] > 0).to_numpy()).any():
-        most = np.where(hidden, np.nan_to_num(upper, nan=np.inf, posinf=np.inf), 0)
-        lacking = stack.spread(lacks_too_many(stack, np.nan_to_num(deaths), most))
-        stack.refuse(hidden & lacking, "the deaths are missing. Fill them in, or merge the ages.")
-        stack = Stack(stack.frame.assign(deaths=np.where(hidden, 0, deaths)), stack.first)
-    return completed(stack)
+    return completed(_with_hidden_counts_settled(stack))
+
+
+def _with_hidden_counts_settled(stack: Stack) -> Stack:
+    """Take suppressed counts for none where they are immaterial, and refuse the other tables."""
+    frame, deaths = stack.frame, stack.frame["deaths"].to_numpy()
+    if not (hidden := np.isnan(deaths) & (frame["exposure"] > 0).to_numpy()).any():
+        return stack
+    rows = frame.assign(series=stack.spread(stack.first), end=stack.age + stack.width)
+    most = np.where(hidden, most_deaths(rows, frame["upper"].to_numpy()), 0)
+    lacking = stack.spread(lacks_too_many(stack, np.nan_to_num(deaths), most))
+    stack.refuse(hidden & lacking, "the count of deaths is missing. Fill it in, or merge the ages.")
+    notes = [count(int(n), SUPPRESSED_COUNT) if n else "" for n in stack.sum(hidden)]
+    omissions = joined(frame["omissions"], stack.spread(np.array(notes)))
+    return Stack(frame.assign(deaths=np.where(hidden, 0, deaths), omissions=omissions), stack.first)

@@ -37,3 +37,30 @@ def test_russia_keeps_every_year(shared):
     men = deaths.query("year == 2002 and sex == 'male'")["deaths"]
     assert men.min() == 0
     assert men.sum() == pytest.approx(total["total"].item(), abs=3)
+
+
+@pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
+@pytest.mark.parametrize("fault", ["negative", "twice", "blank"])
+@pytest.mark.parametrize(
+    "key, levels",
+    [("sex", ["male", "female"]), ("district", ["N", "S"]), ("population", ["N", "S"])],
+)
+def test_a_faulty_table_keeps_its_share_of_the_unstated(key, levels, fault):
+    names = [name for name in (*levels, "Unknown") for _ in range(2)]
+    given = pd.DataFrame({key: names, "age": ["0-64", "65+"] * 3})
+    given["deaths"] = [300.0, 3000, 100, 1000, 40, 400]
+    if fault == "twice":
+        given = pd.concat([given[:2], given])
+    else:
+        given.loc[0, "deaths"] = -300 if fault == "negative" else None
+    deaths = ph.read_deaths(given)
+    kept = deaths.loc[deaths[key] == levels[1], "deaths"].tolist()
+    assert kept == pytest.approx([110, 1100], rel=1e-9 if fault == "twice" else 0.01)
+
+
+@pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
+@pytest.mark.parametrize("third, pooled", [([130, 470], 600), ([131, 469], 1200)])
+def test_the_sum_of_two_strata_at_every_age_is_not_added_to_them(third, pooled):
+    given = pd.DataFrame({"district": [*"AABBCC"], "age": ["0-64", "65+"] * 3, "exposure": 1e4})
+    given["deaths"] = [100, 400, 30, 70, *third]
+    assert ph.build_life_tables(given, by="population")["deaths"].sum() == pooled

@@ -78,3 +78,19 @@ def test_rates_that_stop_at_70_have_no_open_group(textbook):
     open_at_70 = textbook(abridged=True, top=70)
     tables = ph.read_life_tables(open_at_70[["age", "mx"]])
     assert tables["ex"][0] == pytest.approx(open_at_70["ex"][0], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "age, cell, given",
+    [(5, "<5", True), (5, "Suppressed", False), (80, "Suppressed", False), (90, "", False)],
+)
+def test_every_route_judges_a_suppressed_count_alike(counts, write, age, cell, given):
+    hidden = (counts["sex"] == "male") & (counts["age"] == age)
+    cells = counts["deaths"].astype(object).mask(hidden, cell)
+    path = write(counts.assign(deaths=cells).to_csv(index=False))
+    none = counts.assign(deaths=counts["deaths"].mask(hidden, 0))
+    expected = life_expectancy_of_males(lambda: ph.read_life_tables(none)) if given else np.nan
+    for route in (ph.read_life_tables, ph.build_life_tables):
+        e0 = route(path).query("sex == 'male'")["ex"].head(1).sum(min_count=1)
+        np.testing.assert_allclose(e0, expected)
+    np.testing.assert_allclose(ph.indicators(path).query("sex == 'male'")["e0"], expected)
