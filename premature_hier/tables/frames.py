@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,7 @@ def number_by(frame: pd.DataFrame, keys: Iterable[str]) -> Rows:
 def distinct(frame: pd.DataFrame, keys: Iterable[str]) -> tuple[Rows, pd.DataFrame]:
     """Return each row's number, as `number_by` gives it, and the list of the combinations."""
     number = number_by(frame, keys := list(keys))
-    listed = take(frame[keys], first_rows(number))
+    listed = take(frame, first_rows(number))[keys]
     listed.attrs = {}
     return number, listed
 
@@ -86,7 +87,9 @@ def starts(*columns: NDArray) -> Rows:
 
 def take(frame: pd.DataFrame, positions: Any) -> pd.DataFrame:
     """Return these rows, numbered afresh."""
-    return frame.take(np.asarray(positions)).reset_index(drop=True)
+    rows = frame.take(np.asarray(positions))
+    rows.index = pd.RangeIndex(len(rows))
+    return rows
 
 
 def plain_labels(labels: pd.DataFrame) -> pd.DataFrame:
@@ -128,12 +131,11 @@ def name_of(labels: pd.DataFrame, row: int, *, without: Iterable[str] = ()) -> s
 
 def years_of(labels: pd.DataFrame) -> list[tuple[int, ...]]:
     """Return the years of each row's period."""
-    number, periods = distinct(labels, labels.columns.intersection(["year", "period"]))
-    years = [
-        years_in(str(period.get("period"))) or years_in(str(period["year"]))
-        for period in periods.to_dict("records")
+    years, read = labels["year"].tolist(), cache(years_in)
+    periods = labels["period"].tolist() if "period" in labels else years
+    return [
+        read(str(period)) or read(str(year)) for period, year in zip(periods, years, strict=True)
     ]
-    return [years[place] for place in number.tolist()]
 
 
 def is_numbered(labels: pd.Series) -> bool:

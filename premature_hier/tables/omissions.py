@@ -65,8 +65,9 @@ def in_one(cells: Iterable[object]) -> str:
 
 def joined(*columns: ArrayLike) -> np.ndarray:
     """Join whole columns, row by row."""
-    texts, number = [""], np.zeros(1, dtype=int)
-    for column in columns:
+    number, cells = pd.factorize(pd.Series(columns[0]), use_na_sentinel=False)
+    texts = [in_one([cell]) for cell in cells]
+    for column in columns[1:]:
         codes, cells = pd.factorize(pd.Series(column), use_na_sentinel=False)
         number, pairs = pd.factorize(number * len(cells) + codes)
         texts = [in_one([texts[pair // len(cells)], cells[pair % len(cells)]]) for pair in pairs]

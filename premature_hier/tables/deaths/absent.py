@@ -52,15 +52,17 @@ def without_idle_rows(tally: Tally) -> Tally:
 
 def gaps_in(tally: Tally, but: Rows | None = None) -> pd.DataFrame:
     """Return the series, age and end of each stretch of ages that has no row, `but` in some."""
-    wanted = ~np.isin(np.arange(len(tally.labels)), [] if but is None else but)
+    wanted = np.ones(len(tally.labels), dtype=bool)
+    if but is not None:
+        wanted[but] = False
     aged = (tally["age"] >= 0) & wanted[tally["series"]]
     series, age, end = (tally[name][aged] for name in ("series", "age", "end"))
     reached, last = np.roll(end, 1), np.zeros(len(tally.labels))
     reached[starts(series)], last[series] = 0, end
     inner, top = age > reached, np.flatnonzero(np.isfinite(last) & wanted)
-    below = pd.DataFrame({"series": series[inner], "age": reached[inner], "end": age[inner]})
-    above = pd.DataFrame({"series": top, "age": last[top], "end": np.inf})
-    return pd.concat([below, above], ignore_index=True)
+    series, starting = np.r_[series[inner], top], np.r_[reached[inner], last[top]]
+    end = np.r_[age[inner], np.full(len(top), np.inf)]
+    return pd.DataFrame({"series": series, "age": starting, "end": end})
 
 
 def left_sparse(tally: Tally, unlikely: pd.DataFrame | None) -> Rows:
@@ -174,11 +176,11 @@ def _at_least(count: Floats) -> Floats:
 
 def _deaths_at(rows: pd.DataFrame, side: str, series: Any, start: Any, stop: Any) -> Floats:
     """Add up the deaths of a series' groups whose `side` is from `start` to before `stop`."""
-    scale = (rows["series"] * _SPAN + np.minimum(rows[side], _SPAN - 1)).to_numpy()
+    scale = rows["series"].to_numpy() * _SPAN + np.minimum(rows[side].to_numpy(), _SPAN - 1)
     order = scale.argsort(kind="stable")
-    running = np.r_[0, rows["deaths"].to_numpy()[order].cumsum()]
+    scale, running = scale[order], np.r_[0, rows["deaths"].to_numpy()[order].cumsum()]
     low, high = (
-        scale[order].searchsorted(series * _SPAN + np.minimum(x, _SPAN - 2)) for x in (start, stop)
+        scale.searchsorted(series * _SPAN + np.minimum(x, _SPAN - 2)) for x in (start, stop)
     )
     return np.where(np.isnan(series), np.nan, np.maximum(running[high] - running[low], 0))
 

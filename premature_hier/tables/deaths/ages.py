@@ -125,8 +125,8 @@ def with_finest_ages_chosen(tally: Tally) -> Tally:
     series, age, end = tally["series"], tally["age"], tally["end"]
     kept, parts, lost = age != ALL_AGES, np.full(len(age), np.nan), np.zeros(len(age), dtype=bool)
     clash = (series[1:] == series[:-1]) & (age[1:] < end[:-1]) & kept[:-1]
-    tangled = np.isin(series, series[1:][clash]) & (age >= 0)
-    if tangled.any():
+    if clash.any():
+        tangled = np.isin(series, series[1:][clash]) & (age >= 0)
         overlapping = tally.where(tangled)
         kept[tangled] = _finest_of_each(overlapping)
         parts[tangled], lost[tangled] = _parts_kept(overlapping, kept[tangled])

@@ -58,7 +58,8 @@ def without_faults(
         record(bad, message)
         doubted |= bad
     add_up = np.array([part.layout.add_up or part.layout.records for part in parts])[part]
-    tally = Tally(tally.labels, tally.rows.drop(columns="fault", errors="ignore"))
+    if "fault" in tally.rows:
+        tally = Tally(tally.labels, tally.rows.drop(columns="fault"))
     tally = tally.with_columns(add_up=add_up, copies=np.where(doubted, np.float32(np.nan), 1))
     tally = tally.in_order()
     if len(first := tally.runs()) < len(tally.rows):
@@ -72,7 +73,8 @@ def without_faults(
         tally = _added_up(tally, first).with_columns(copies=copies)
     if not ((tally["age"] >= 0).any() or messages):
         raise ledger.error("no row is for an age group. Deaths are needed by age.")
-    tally = with_finest_ages_chosen(Tally(tally.labels, tally.rows.drop(columns="add_up")))
+    del tally.rows["add_up"]
+    tally = with_finest_ages_chosen(tally)
     record(tally["lost"], lambda row: _overlap(tally, row, ledger))
     lost: LeftOut = ()
     copies, faulty = tally.rows.pop("copies").to_numpy(), None

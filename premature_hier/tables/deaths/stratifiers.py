@@ -39,8 +39,8 @@ def held_by_total(labels: pd.DataFrame, key: str) -> Flags:
 def is_unknown(tables: pd.DataFrame, key: str) -> Flags:
     """Flag the tables whose label is blank or "Unknown", beside others that state theirs."""
     unknown = tables[key].isna().to_numpy() | _each(tables[key], is_unstated)
-    if not unknown.any():
-        return unknown
+    if unknown.all() or not unknown.any():
+        return np.zeros_like(unknown)
     peers = number_by(tables, tables.columns.intersection(KEYS).difference([key, "sex"]))
     return unknown & (sum_by(peers, ~unknown & ~is_total(tables[key])) > 0)
 

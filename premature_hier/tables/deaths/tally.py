@@ -71,21 +71,29 @@ class Tally:
         if kept.all():
             return self
         rows = self.rows[kept]
-        used = np.bincount(rows["series"], minlength=len(self.labels)) > 0
+        if (used := np.bincount(rows["series"], minlength=len(self.labels)) > 0).all():
+            return replace(self, rows=rows)
         rows = rows.assign(series=(used.cumsum() - 1)[rows["series"]])
         return Tally(take(self.labels, np.flatnonzero(used)), rows)
 
     def in_order(self) -> "Tally":
         """Sort each series by age, with unstated ages last."""
-        age, end = (pd.factorize(self[x], sort=True, use_na_sentinel=False) for x in ("age", "end"))
-        place = (self["series"] * len(age[1]) + age[0]) * len(end[1]) + end[0]
+        series, age = self["series"], self["age"]
+        if (
+            (series[1:] > series[:-1]) | ((series[1:] == series[:-1]) & (age[1:] > age[:-1]))
+        ).all():
+            return self
+        ages, ends = (
+            pd.factorize(self[x], sort=True, use_na_sentinel=False) for x in ("age", "end")
+        )
+        place = (series * len(ages[1]) + ages[0]) * len(ends[1]) + ends[0]
         if (place[1:] >= place[:-1]).all():
             return self
         return replace(self, rows=self.rows.take(place.argsort(kind="stable")))
 
     def runs(self) -> Rows:
         """Return the first row of each run that has the same series and ages."""
-        return starts(self["series"], *(np.nan_to_num(self[x], nan=-2) for x in ("age", "end")))
+        return starts(self["series"], np.fmax(self["age"], -2), np.fmax(self["end"], -2))
 
     def summed(self) -> "Tally":
         """Add up those runs. An unknown sum keeps what bounds it."""
@@ -105,11 +113,13 @@ class Tally:
 
     def per_series(self, values: np.ndarray) -> np.ndarray:
         """Add up the known values of each series."""
-        return np.bincount(self["series"], np.nan_to_num(values), len(self.labels))
+        return np.bincount(self["series"], np.where(np.isnan(values), 0, values), len(self.labels))
 
     def marked(self, series: ArrayLike, omission: str) -> "Tally":
         """Add an omission to the series with these numbers."""
-        return self.with_omission(np.isin(self["series"], series), omission)
+        chosen = np.zeros(len(self.labels), dtype=bool)
+        chosen[np.asarray(series, dtype=int)] = True
+        return self.with_omission(chosen[self["series"]], omission) if chosen.any() else self
 
     def with_omission(self, rows: Flags, omission: str) -> "Tally":
         if not rows.any():

@@ -127,7 +127,7 @@ def tidy_deaths(
 
     tally, attrs = _with_every_age(tally, parts, people, absent, omits_zeros, lost, ledger)
     if unstated == "spread":
-        for key in tally.labels.columns.difference(["year", "period", "cause", "icd"]):
+        for key in sorted({*tally.labels} - {"year", "period", "cause", "icd"}):
             if not (lost or divides_deaths_only(key)):
                 tally = totals.with_totals_spread(tally, key, ledger)
         tally = totals.with_ages_spread(tally, ledger)
@@ -180,7 +180,9 @@ def _checked(
     tally = Tally.of(frame)
     labels = {key: _categorical(column) for key, column in tally.labels.items()}
     labels["sex"] = categories.mapped(labels["sex"], lambda sex: sex if sex in SEXES else None)
-    tally = Tally(pd.DataFrame(labels).assign(**plain_labels(tally.labels[["year"]])), tally.rows)
+    year = pd.array(labels["year"].categories.tolist(), dtype="Int64")
+    years = {"year": year.take(labels["year"].codes, allow_fill=True)}
+    tally = Tally(pd.DataFrame(labels | years), tally.rows)
     if (absent := tally.has(ABSENT)).any():
         tally = tally.with_columns(omissions=without_phrase(tally["omissions"], ABSENT))
     faults = {"fault": frame["fault"].array} if "fault" in frame else {}
@@ -219,9 +221,18 @@ def _with_every_age(
     if people:
         tally, exposures = tally.where(~gaps.is_empty(tally)), _people(people, tally.labels, ledger)
     judged = absent == "auto" and earlier.get("absent") != "unknown"
+    # Most sources have every age, which leaves nothing to settle.
+    lacking = bool(exposures) or was_sparse or tally["absent"].any() or len(gaps.gaps_in(tally)) > 0
+    zero = (omits_zeros or earlier.get("absent") == "zero") and not hidden
+    attrs: dict[str, object] = {
+        "left_out": lost,
+        "absent": "zero" if zero else "" if judged or absent == "zero" else "unknown",
+    }
+    if not lacking:
+        return tally, {name: value for name, value in attrs.items() if value}
     unlikely = gaps.unlikely_zeros(tally) if judged and not was_sparse else None
     grid = AgeGrid(gaps.source_ages(tally))
-    ages = min(len(grid.edges), len(gaps.source_ages(exposures or tally))) - 1
+    ages = min(len(grid.edges), len(gaps.source_ages(exposures)) if exposures else np.inf) - 1
     too_many = was_sparse or len(tally.labels) * ages - len(tally.rows) > gaps.MOST_ZEROS
     sparse = gaps.left_sparse(tally, unlikely) if too_many else np.arange(0)
     if exposures:
@@ -235,13 +246,8 @@ def _with_every_age(
     if omits_zeros and absent != "zero":  # a publisher's word holds for the ages that it was asked
         asked = grid.covered(tally.rows[(tally["age"] >= 0) & ~gaps.is_empty(tally)], 0, 1)[0]
         known = asked[grid.place(np.nan_to_num(tally["age"]))]
-    zero = (omits_zeros or earlier.get("absent") == "zero") and not hidden
     tally = gaps.with_zeros(tally, known, zero, unlikely, ledger)
-    attrs = {
-        "left_out": lost,
-        "absent": "zero" if zero else "" if judged or absent == "zero" else "unknown",
-        "sparse": was_sparse or (len(sparse) > 0 and (zero or judged) and not hidden),
-    }
+    attrs["sparse"] = was_sparse or (len(sparse) > 0 and (zero or judged) and not hidden)
     tally = tally if attrs["sparse"] else gaps.without_idle_rows(tally)
     return tally, {name: value for name, value in attrs.items() if value}
 
@@ -345,7 +351,8 @@ def _as_frame(tally: Tally) -> pd.DataFrame:
         labels = labels.drop(columns="period")
     numbers = {"age": tally["age"], "width": tally["end"] - tally["age"]}
     numbers |= {name: tally[name] for name in VALUES}
-    frame = take(plain_labels(labels), tally["series"]).assign(**numbers)
+    labels = take(plain_labels(labels), tally["series"])
+    frame = pd.concat([labels, pd.DataFrame(numbers)], axis=1)
     if "omissions" in tally.rows and (omissions := joined(tally.rows["omissions"])).any():
         frame["omissions"] = omissions
     return frame

@@ -40,12 +40,14 @@ _MOST_OF_TOTAL = 0.8  # parts with so much of a total's deaths are taken for all
 def without_totals(tally: Tally, spared: Collection[str], ledger: Ledger) -> Tally:
     """Check each total, and drop it if its parts make it up and its column is not `spared`."""
     of_cause = tally.cause_keys()
-    if "period" in tally.labels:
+    if "period" in tally.labels and tally.labels["period"].nunique(dropna=False) > 1:
         tally = _without_total(tally, "period", [*of_cause, "year"], False, ledger)
-        alone = tally.labels["period"].mask(is_total(tally.labels["period"]))
-        tally = replace(tally, labels=tally.labels.assign(period=alone))
         if "period" not in spared:
             tally = _without(tally, _span_single_years(tally.labels), "the longer periods", ledger)
+    if "period" in tally.labels and (alone := is_total(tally.labels["period"])).any():
+        tally = replace(
+            tally, labels=tally.labels.assign(period=tally.labels["period"].mask(alone))
+        )
     keys = tally.labels.columns.drop(["year", "period", *of_cause], errors="ignore")
     # A total over causes goes first if it can, since spreading would part it from its causes.
     for key in ["cause", *keys] if _causes_add_up(tally, of_cause) else [*keys, "cause"]:
