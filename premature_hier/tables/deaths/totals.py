@@ -261,24 +261,33 @@ def with_labels_spread(tally: Tally, faulty: Tally | None, ledger: Ledger) -> Ta
             continue
         if faulty is None:
             tally = _label_spread(tally, key, unknown, of_cause, ledger)
-            continue
-        others = faulty.where(
-            faulty.labels["cause"].isin(tally.labels["cause"]).to_numpy()[faulty["series"]]
-            & ~is_unknown(pd.concat([faulty.labels, tally.labels]), key)[faulty["series"]]
-        )
-        rows = others.rows.assign(series=others["series"] + len(tally.labels))
-        labels = pd.concat([tally.labels, others.labels], ignore_index=True)
-        tally = Tally(labels, pd.concat([tally.rows, rows]))
-        tally = _label_spread(
-            tally, key, np.pad(unknown, (0, len(others.labels))), of_cause, ledger
-        )
-        table = number_by(pd.concat([tally.labels, others.labels]), labels.columns.drop(of_cause))
-        gone = np.isin(table, table[len(tally.labels) :])[tally["series"]]
-        if (share := np.nansum(tally["deaths"][gone]) - np.nansum(rows["deaths"])) > 1e-6:
-            why = "they are the share of tables that were left out"
-            ledger.leave_out(f"some deaths of unstated {key}", why, deaths=share)
-        tally = tally.where(~gone)
+        else:
+            tally = _spread_beside(faulty, tally, key, of_cause, ledger)
     return tally
+
+
+def _spread_beside(
+    faulty: Tally, tally: Tally, key: str, of_cause: list[str], ledger: Ledger
+) -> Tally:
+    """Spread as if the faulty tables were there, and leave them out again."""
+    both = pd.concat([faulty.labels, tally.labels], ignore_index=True)
+    unknown, size = is_unknown(both, key), len(faulty.labels)
+    peers = number_by(both, {"population", "year"} - {key})
+    rivals = both["cause"].isin(tally.labels["cause"]) & np.isin(peers, peers[unknown]) & ~unknown
+    faulty = faulty.where(rivals.to_numpy()[faulty["series"]])
+    unknown = np.pad(unknown[size:], (0, len(faulty.labels)))
+    if faulty.rows.empty:
+        return _label_spread(tally, key, unknown, of_cause, ledger)
+    rows = faulty.rows.assign(series=faulty["series"] + len(tally.labels))
+    labels = pd.concat([tally.labels, faulty.labels], ignore_index=True)
+    whole = Tally(labels, pd.concat([tally.rows, rows]))
+    whole = _label_spread(whole, key, unknown, of_cause, ledger)
+    table = number_by(pd.concat([whole.labels, faulty.labels]), labels.columns.drop(of_cause))
+    kept = whole.where(~np.isin(table, table[len(whole.labels) :])[whole["series"]])
+    if (share := np.nansum(tally["deaths"]) - np.nansum(kept["deaths"])) > 1e-6:
+        why = "they are the share of tables that were left out"
+        ledger.leave_out(f"some deaths of unstated {key}", why, deaths=share)
+    return kept
 
 
 def _label_spread(
