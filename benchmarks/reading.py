@@ -153,6 +153,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         rows = [measure_deaths(folder, regions) for regions in (10, 100)]
     print(pd.DataFrame(rows).round(2).to_string(index=False), end="\n\n")
+    if (workbook := DATA / "offices" / "stat_at_Jaehrliche_Sterbetafeln.ods").exists():
+        print(f"{workbook.name}: {seconds(lambda: read_life_tables(workbook), 3):.2f} s\n")
     files = sorted((DATA / "hmd").glob("*ltper*.txt"))
     if not files:
         raise SystemExit(f"No HMD life tables in {DATA / 'hmd'}: set PREMATURE_HIER_TEST_DATA.")
