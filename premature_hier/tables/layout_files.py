@@ -133,11 +133,8 @@ class LayoutFile:
         self._used.update(places)
         return [_layout(side[place], sheet, place) for place in places] if side else None
 
-    def as_exposures(self) -> None:
-        """Take every table for one of exposures, where people are read without deaths."""
-        if not any(table.exposures for table in self._tables.values()):
-            for table in self._tables.values():
-                table.exposures = True
+    def is_only_for_exposures(self) -> bool:
+        return {table.exposures for table in self._tables.values()} == {True}
 
     def refuse_unused(self) -> None:
         """Refuse a table for a sheet that its file does not have."""

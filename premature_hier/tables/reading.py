@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Literal
 
 import pandas as pd
@@ -215,7 +216,11 @@ def examine(
     frame = _read(source, reading, kinds, exposures, unstated)
     if is_life_tables(frame):
         return "life_tables", frame
-    return "deaths" if "deaths" in frame else "people", frame
+    if "deaths" in frame:
+        return "deaths", frame
+    for draft in reading.drafts or ():  # which is then to serve when they are given as exposures
+        draft.layout = replace(draft.layout, exposures=True)
+    return "people", frame
 
 
 def _read(
@@ -230,6 +235,8 @@ def _read(
     unstated = match(unstated, ["report", "spread", "keep"], "choice for unstated")
     if exposures is not None or reading.records or (reading.absent, unstated) != ("auto", "spread"):
         kinds = ["deaths"]
+    if "people" in kinds and reading.told and reading.told.is_only_for_exposures():
+        kinds = ["people"]
     frame = source if isinstance(source, pd.DataFrame) and reading.plain else pd.DataFrame()
     was_life_tables = "life_tables" in kinds and has_tidy_columns(frame)
     if was_life_tables and needs_no_reading(frame):

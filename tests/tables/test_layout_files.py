@@ -187,3 +187,15 @@ def test_a_failed_reading_leaves_a_draft_to_correct_and_replaces_nothing(cli, wr
     assert shown.code == 0 and "2 rows of deaths" in shown.out and " 75 " in shown.out
     assert "'Väki'" in shown.out.partition("Left out:")[2]
     assert cli("yll", path, "--layout", draft).code == 0
+
+
+def test_the_draft_of_people_alone_serves_them_alone_and_as_exposures(cli, write, tmp_path):
+    people, draft = write("age,population\n0-64,9\n65+,8\n", "people.csv"), tmp_path / "draft.toml"
+    assert cli("tables", people, "--draft", draft).code == 0
+    text = draft.read_text(encoding="utf-8")
+    in_thousands = text.replace('B = "exposure"', 'B = { holds = "exposure", times = 1000 }')
+    draft.write_text(in_thousands, encoding="utf-8")
+    assert "17,000" in cli("tables", people, "--layout", draft).out
+    deaths = write("age,deaths\n0-64,5\n65+,70\n", "deaths.csv")
+    read = ph.read_deaths(deaths, exposures=people, layout=draft, labels={"population": "people"})
+    assert read[["deaths", "exposure"]].to_numpy().tolist() == [[5, 9000], [70, 8000]]
