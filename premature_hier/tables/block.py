@@ -108,7 +108,7 @@ def numbers_of(column: Cells, mark: str | None) -> tuple[Floats, Positions]:
 def _parsed(cells: list[Cell], mark: str) -> list[float | None]:
     if re.fullmatch(rf"[0-9{mark}|]*", "|".join(text for text in cells if type(text) is str)):
         with suppress(ValueError):  # plain digits, which are far quicker
-            return [float(c.replace(",", ".") or "nan") if type(c) is str else c for c in cells]
+            return [float(c.replace(",", ".") or "nan") if isinstance(c, str) else c for c in cells]
     return [np.nan if numerals.is_withheld(c) else numerals.to_number(c, mark) for c in cells]
 
 
@@ -129,7 +129,7 @@ def decimal_marks_of(block: Block, uses: Mapping[int, Use], *, counts: bool) -> 
         if not mark and use.holds in ("ex", "ax") and not proven:
             mark = unproven
         if not mark and (proven or unproven):
-            mark = numerals.decimal_mark(texts, set(), counts=use.holds in counted)
+            mark = numerals.decimal_mark([*texts], set(), counts=use.holds in counted)
         if mark:
             marks[position] = mark
         elif unproven:

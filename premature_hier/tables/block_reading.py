@@ -421,9 +421,8 @@ def _supply_labels(rows: _Rows, layout: Layout, given: Mapping[str, str], ledger
         if key not in labels:
             labels[key] = constant(name, size)
         elif name:
-            labels[key] = mapped(
-                labels[key], lambda old, new=name: new if old in (None, UNNAMED) else old
-            )
+            kept = {old: old for old in labels[key].categories} | {None: name, UNNAMED: name}
+            labels[key] = mapped(labels[key], kept.get)
             if others := listing(sorted(map(str, set(labels[key].categories) - {name})), 3):
                 # The user's labels are meant for the deaths; exposures may well hold more.
                 say = ledger.warn if ledger.unit == "deaths" else ledger.note
@@ -474,7 +473,9 @@ def _parents(columns: Columns) -> dict[str, str]:
     levels = [columns.texts(column) for column in layout.holding("cause")]
     if len(levels) == 1 and not indents:
         return {}
-    depths = {}  # of each cause, in the file's order: its column, and its spaces
+    depths: dict[
+        str, tuple[int, int]
+    ] = {}  # of each cause, in the file's order: its column, and its spaces
     for row in first_rows(group_numbers(levels)).tolist():
         named = [(level, texts[row]) for level, texts in enumerate(levels) if texts[row]]
         for level, text in named[-1:]:

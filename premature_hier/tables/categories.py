@@ -6,17 +6,17 @@ what makes it quick to read. A missing value is passed to functions, and returne
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-Column = pd.Categorical | pd.Series  # a Series of the type "category"
+Column: TypeAlias = pd.Categorical | pd.Series  # a Series of the type "category"
 Positions = NDArray[np.signedinteger[Any]]
 
 
-def categorical(values: Sequence[Any], positions: ArrayLike | None = None) -> pd.Categorical:
+def categorical(values: Sequence[Any], positions: NDArray[Any] | None = None) -> pd.Categorical:
     """Return the values, or `values[positions]`, with the categories in the values' order."""
     known: dict[Any, int] = {}
     places = [-1 if value is None else known.setdefault(value, len(known)) for value in values]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
 from pathlib import PurePosixPath
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from premature_hier.tables.categories import (
 from premature_hier.tables.frames import Flags, Floats
 
 Cell = str | float  # a blank is ""
-Cells = pd.Categorical | Floats  # a column of a block
+Cells: TypeAlias = pd.Categorical | Floats  # a column of a block
 
 MAX_COLUMNS = 16_384  # as in a spreadsheet
 MAX_CELLS = 30_000_000  # of a workbook's sheet, or of text that is no regular table
@@ -134,7 +134,7 @@ class Sheet(Origin):
     @classmethod
     def of(cls, origin: Origin, columns: Iterable[Sequence[Any]], **more: Any) -> "Sheet":
         """Make a sheet of columns, each given as its pieces from top to bottom."""
-        cells, numbers, indents = [], {}, {}
+        cells, numbers, indents = [], {}, dict[str, int]()
         for position, pieces in enumerate(columns):
             values, codes, measured = _joined(pieces)
             cells.append(categorical([cell(value) for value in values], codes))
@@ -209,10 +209,10 @@ def _joined(pieces: Sequence[Any]) -> tuple[list[Any], Positions, Floats | None]
         numbers.append(measured)
     if all(measured is None for measured in numbers):
         return values, np.concatenate(codes), None
-    numbers = [
+    padded = [
         np.full(len(c), np.nan) if n is None else n for n, c in zip(numbers, codes, strict=True)
     ]
-    return values, np.concatenate(codes), np.concatenate(numbers)
+    return values, np.concatenate(codes), np.concatenate(padded)
 
 
 def _piece(piece: Any) -> tuple[list[Any], Positions, Floats | None]:

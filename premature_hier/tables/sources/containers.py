@@ -32,7 +32,11 @@ MAX_FILES = 50_000
 _MAX_NESTING = 3
 _LONG = 2**24  # bytes of text
 
-_COMPRESSED = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
+_COMPRESSED: dict[bytes, Callable[..., Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
 _NOT_READ = {
     rb"%PDF": "a PDF",
     rb"\x89HDF": "an HDF5 or NetCDF file",

@@ -135,7 +135,7 @@ def _find_delimiter(text: str) -> str:
     return (dialect and dialect.delimiter) or usual[0]
 
 
-def _short_table(rows: Rows) -> tuple[Iterable[list[Any]], np.ndarray]:
+def _short_table(rows: list[list[Any]]) -> tuple[Iterable[list[Any]], np.ndarray]:
     columns = ([cells] for cells in zip_longest(*rows, fillvalue=""))
     return columns, np.array([len(row) for row in rows], dtype=np.int32)
 
@@ -160,7 +160,7 @@ def _long_table(text: str, delimiter: str, where: str) -> tuple[Iterable, np.nda
     body = _read_csv(text, slice(head.end(), end), delimiter, width, types)
     if body is None:
         return None
-    ends = [
+    ends: list[list[Any]] = [
         [_typed(x, types.get(c)) for c, x in enumerate(row)] for row in [*rows[:_HEAD], rows[-1]]
     ]
     outer, lengths = _short_table([*ends, [""] * width])
