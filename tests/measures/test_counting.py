@@ -331,9 +331,9 @@ def records(people, n, seed=0):
     return people.sample(n, replace=True, weights=weights, random_state=seed)[KEYS]
 
 
-def read(deaths, people, **options):
+def read(deaths, people):
     deaths, people = (rows.astype({"age": str}).replace("90", "90+") for rows in (deaths, people))
-    return ph.read_deaths(deaths, records=True, exposures=people, **options)
+    return ph.read_deaths(deaths, records=True, exposures=people)
 
 
 def crude(deaths, people):
@@ -423,10 +423,7 @@ def test_small_numbers_headed_population_are_people(people):
 def test_regions_in_one_file_only(people, side):
     files = [records(people, 500), people]
     files[side] = files[side].assign(region=np.where(files[side]["district"] < "D10", "Up", "Down"))
-    with pytest.raises(ph.InputError, match="only one file has a column of areas"):
-        read(*files)
-    counts = read(*files, columns={"region": "ignore"})
-    found = ph.rates(counts, by="district").set_index("district")["crude_rate"]
+    found = ph.rates(read(*files), by="district").set_index("district")["crude_rate"]
     for name, value in found.items():
         assert value == pytest.approx(crude(*(rows[rows["district"] == name] for rows in files)))
 

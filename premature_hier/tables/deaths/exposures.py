@@ -138,7 +138,8 @@ def _labelled_as_deaths(
     _refuse_one_group(people[only_theirs], "exposures", deaths, ledger)
     if people["year"].isna().all():
         _check_undated_people(deaths, ledger)
-    return people.assign(population=_populations(deaths, people, named, ledger))
+    people = people.assign(population=_populations(deaths, people, named, ledger))
+    return people if named or not strata else _by_district(deaths, people, strata)
 
 
 def _of_the_same_people(levels: pd.Series) -> bool:
@@ -196,6 +197,21 @@ def _populations(
         names = {theirs[0]: ours[0]}
         ledger.note(f"the exposures of {theirs[0]!r} were used for the deaths of {ours[0]!r}.")
     return people["population"].map(lambda name: names.get(name, name))
+
+
+def _by_district(deaths: pd.DataFrame, people: pd.DataFrame, strata: list[str]) -> pd.DataFrame:
+    """Where only one side names regions, and each district lies in one, match by the districts."""
+    ours, theirs = (side[["population", *strata]].drop_duplicates() for side in (deaths, people))
+    one_ours, one_theirs = (side["population"].nunique() == 1 for side in (ours, theirs))
+    ours = ours.dropna()
+    nested = not (ours.duplicated(strata).any() or theirs.duplicated(strata).any())
+    if one_ours == one_theirs or not nested or theirs["population"].isin(ours["population"]).any():
+        return people
+    if one_ours:
+        return people.assign(population=deaths["population"].iloc[0])
+    named, wanted = (side[strata].map(fold).agg(tuple, axis=1) for side in (ours, people))
+    regions = wanted.map(dict(zip(named, ours["population"], strict=True)).get)
+    return people.assign(population=regions.fillna(people["population"]))
 
 
 def _report_unmatched(
