@@ -61,7 +61,7 @@ def test_arviz_is_handed_a_fit_though_its_cache_cannot_be_written(tmp_path):
     (tmp_path / "arviz").touch()
     script = """
 import xarray as xr
-from premature_hier.engine.inference_data import to_arviz
+from premature_hier.model.predictive import to_arviz
 
 assert to_arviz({"posterior": xr.Dataset({"x": 1})}).posterior["x"] == 1
 """

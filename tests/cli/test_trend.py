@@ -158,7 +158,7 @@ def test_bad_files_exit_with_2(cli, tmp_path, text, message):
         (["--min-joins", "3", "--max-joins", "2"], "more than --max-joins"),
         (["--span", "2005"], "is written"),
         (["--se", "yll", "--unweighted"], "not both"),
-        (["--method", "aic"], "--method should be"),
+        (["--method", "aic"], "Unknown method"),
     ],
 )
 def test_bad_options_exit_with_2(cli, results, arguments, message):

@@ -222,9 +222,9 @@ GOOD = {"years": range(2000, 2008), "values": [9, 8, 7.5, 7, 6, 5.5, 5, 4]}
         ({"joins": [2001]}, "fewer than 2 points"),
         ({"joins": [1980]}, "1980 has none"),
         ({"joins": [2003], "max_joins": 1}, "either"),
-        ({"intervals": "bootstrap"}, "'averaged' or 'parametric'"),
+        ({"intervals": "bootstrap"}, "averaged, parametric"),
         ({"values": None}, "values must be one list"),
-        ({"method": "aic"}, "method="),
+        ({"method": "aic"}, "Unknown method"),
         ({"method": "permutation", "permutations": 10}, "at least 19"),
     ],
 )
