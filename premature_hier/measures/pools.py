@@ -152,16 +152,25 @@ def _without_parts_of_totals(counts: Counts, pooled: list[str]) -> np.ndarray:
         levels = strata[key].nunique(dropna=False)
         if key not in ("year", "period") and levels > 2:
             total = sum_of_others(strata, counts.deaths[strata.index], [key])
-            if levels == 3 and total.any():  # which may be chance, unless it is so at every age
-                rows = counts.rows.groupby(["stratum", "age"], as_index=False)["deaths"].sum()
-                rows = rows[rows["stratum"].isin(strata.index)]
-                cells = take(counts.strata, rows["stratum"]).assign(age=rows["age"].to_numpy())
-                total &= sum_of_others(cells, rows["deaths"].to_numpy(), [key]).any()
+            if levels == 3 and total.any():  # two may make up a third by chance
+                total &= _is_total_throughout(counts, strata.index, total, key)
             if total.any():
                 name = strata[key][total].iloc[0]
                 warn(f"The {key} {name!r} has the deaths of all the others, and was not added.")
             strata = strata[~total]
     return counts.strata.index.isin(strata.index)
+
+
+def _is_total_throughout(counts: Counts, strata: pd.Index, total: np.ndarray, key: str) -> bool:
+    """Say whether some strata have the deaths of the others at every age, and their people too."""
+    rows = counts.rows[counts.rows["stratum"].isin(strata)]
+    ages = rows.groupby(["stratum", "age"], as_index=False).agg(
+        {"deaths": "sum", "exposure": "max"}
+    )
+    cells = take(counts.strata, ages["stratum"]).assign(age=ages["age"].to_numpy())
+    people = ages["exposure"][ages["stratum"].isin(strata[total])].sum()
+    same_people = people == 0 or np.isclose(2 * people, ages["exposure"].sum(), rtol=IMMATERIAL)
+    return bool(same_people and sum_of_others(cells, ages["deaths"].to_numpy(), [key]).any())
 
 
 def _repeats_people(counts: Counts, key: str) -> bool:

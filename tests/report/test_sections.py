@@ -95,7 +95,8 @@ def test_each_template_says_what_its_snapshot_does_and_its_figures_can_be_built(
     snapshot = Path(__file__).with_name("snapshots") / f"{name}.txt"
     if os.environ.get("UPDATE_SNAPSHOTS"):
         snapshot.write_text(text, encoding="utf-8")
-    assert text == snapshot.read_text(encoding="utf-8")
+    # The space between columns differs between versions of rich.
+    assert re.sub(" +", " ", text) == re.sub(" +", " ", snapshot.read_text(encoding="utf-8"))
     assert all(build(figure).layers for figure in part.figures)
 
 

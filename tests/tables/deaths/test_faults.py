@@ -59,8 +59,12 @@ def test_a_faulty_table_keeps_its_share_of_the_unstated(key, levels, fault):
 
 
 @pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
-@pytest.mark.parametrize("third, pooled", [([130, 470], 600), ([131, 469], 1200)])
-def test_the_sum_of_two_strata_at_every_age_is_not_added_to_them(third, pooled):
+@pytest.mark.parametrize(
+    "third, people, pooled",
+    [([130, 470], 2e4, 600), ([131, 469], 2e4, 1200), ([130, 470], 1e4, 1200)],
+)
+def test_the_sum_of_two_strata_at_every_age_is_not_added_to_them(third, people, pooled):
     given = pd.DataFrame({"district": [*"AABBCC"], "age": ["0-64", "65+"] * 3, "exposure": 1e4})
     given["deaths"] = [100, 400, 30, 70, *third]
+    given.loc[given["district"] == "C", "exposure"] = people
     assert ph.build_life_tables(given, by="population")["deaths"].sum() == pooled
