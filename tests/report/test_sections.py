@@ -4,7 +4,6 @@ After a change of wording, run with UPDATE_SNAPSHOTS=1 and read the difference.
 """
 
 import os
-import re
 from html import unescape
 from pathlib import Path
 
@@ -95,8 +94,8 @@ def test_each_template_says_what_its_snapshot_does_and_its_figures_can_be_built(
     snapshot = Path(__file__).with_name("snapshots") / f"{name}.txt"
     if os.environ.get("UPDATE_SNAPSHOTS"):
         snapshot.write_text(text, encoding="utf-8")
-    # The space between columns differs between versions of rich.
-    assert re.sub(" +", " ", text) == re.sub(" +", " ", snapshot.read_text(encoding="utf-8"))
+    # By words, since the last column's width differs between versions of rich.
+    assert text.split() == snapshot.read_text(encoding="utf-8").split()
     assert all(build(figure).layers for figure in part.figures)
 
 
