@@ -44,5 +44,6 @@ jobs:
       - name: Fit and report, in the system's own shell and code page
         run: premature-hier latam --priors anchored --seed 1 --out "${{ runner.temp }}/Łódź, results"
       - run: python -m pytest -n 2
+      - run: python -m pytest -n 2 -m manual
         env:
           PYTHONUTF8: "1" # the tests write their own files without naming an encoding

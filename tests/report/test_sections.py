@@ -4,6 +4,7 @@ After a change of wording, run with UPDATE_SNAPSHOTS=1 and read the difference.
 """
 
 import os
+import re
 from html import unescape
 from pathlib import Path
 
