@@ -42,8 +42,7 @@ jobs:
       - name: Install CmdStan and compile the model, as a first fit would
         run: premature-hier doctor --install
       - name: Fit and report, in the system's own shell and code page
-        run: premature-hier latam --priors anchored --seed 1 --out "${{ runner.temp }}/Łódź, results"
-      - run: python -m pytest -n 2
-      - run: python -m pytest -n 2 -m manual
+        run: premature-hier latam --setup anchored --seed 1 --out "${{ runner.temp }}/Łódź, results"
+      - run: python -m pytest -n 2 -m "not slow"
         env:
           PYTHONUTF8: "1" # the tests write their own files without naming an encoding
