@@ -83,6 +83,11 @@ def below(flagged: pd.DataFrame, severity: str) -> pd.DataFrame:
     return flagged[~flagged["kind"].isin(_kinds_from(severity))]
 
 
+def under_label(flagged: pd.DataFrame, label: Any) -> pd.DataFrame:
+    """Keep the findings that one row of the `legend` explains."""
+    return flagged[flagged["kind"].map(KINDS["label"]) == label]
+
+
 def converged(flagged: pd.DataFrame) -> bool:
     """Say whether every fit ran, and passed the sampler's checks."""
     return _kinds_from("problem").isdisjoint(flagged["kind"].tolist())

@@ -10,14 +10,15 @@ from premature_hier import findings, sexes
 from premature_hier.columns import description
 from premature_hier.errors import InputError
 from premature_hier.names import count, listing
-from premature_hier.tables import span_name, years_of
+from premature_hier.tables import DERIVED, span_name, years_of
 
 NONE = "–"
+WITHHELD = "withheld"  # a cell's text, and the column that names each row's confidential cells
 # The columns that say how a measure was computed.
 SETTINGS = ("from_age", "to_age", "standard_life", "standard_population", "measure", "against")
 _NO_LABELS = {"width", "points", "joins", "basis", "flags", "reason", "caution"}
 _NO_LABELS |= {"period_before", "period_after"}
-_NO_LABELS |= {"complete", "omissions", "withheld", "derived_from", "_marks", "_notes"}
+_NO_LABELS |= {"complete", "omissions", WITHHELD, DERIVED, "_marks", "_notes"}
 _DATES = ("year", "period")
 _MOST_AGES = 25
 _STANDARDS = {
@@ -267,15 +268,20 @@ def alarm(found: pd.DataFrame, keys: Iterable[str] | None = None) -> str:
     """Say which fits must not be reported."""
     grave, sentences = findings.at_least(found, "alarm"), []
     for kind in findings.legend(grave).to_dict("records"):
-        rows = grave[grave["kind"].map(findings.KINDS["label"]) == kind["label"]]
+        rows = findings.under_label(grave, kind["label"])
         fits = listing(filter(None, fit_names(rows, keys).unique()), 8)
         why = "do not report those numbers" if kind["severity"] == "problem" else kind["meaning"]
         sentences.append(f"{kind['label'].upper()}{fits and f' in {fits}'}: {why}.")
     return " ".join(sentences)
 
 
+def confidential(rows: pd.DataFrame, column: str) -> list[bool]:
+    """Tell a column's numbers that are kept confidential from those that are missing."""
+    cells = rows.get(WITHHELD, [()] * len(rows))
+    return [isinstance(names, tuple) and column in names for names in cells]
+
+
 def withheld(rows: pd.DataFrame, column: str) -> pd.Series:
     """Flag the rows that lack a value for a fault of the data, or for confidentiality."""
-    state = rows.reindex(columns=["complete", "withheld"])
-    confidential = [isinstance(names, tuple) and column in names for names in state["withheld"]]
-    return rows[column].isna() & (state["complete"].eq(False) | pd.Series(confidential, rows.index))
+    incomplete = rows.reindex(columns=["complete"])["complete"].eq(False)
+    return rows[column].isna() & (incomplete | pd.Series(confidential(rows, column), rows.index))

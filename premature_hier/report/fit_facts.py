@@ -9,7 +9,7 @@ from premature_hier.engine.diagnostics import MAX_R_HAT as MAX_R_HAT
 from premature_hier.engine.diagnostics import MIN_ESS as MIN_ESS
 from premature_hier.findings import at_least, marks
 from premature_hier.model.contrasts import peers_of, side_name
-from premature_hier.model.decompose import left_out_note
+from premature_hier.model.decompose import left_out_note as left_out_note
 from premature_hier.model.fit import fits_in
 from premature_hier.model.likelihoods import LIKELIHOODS
 from premature_hier.model.priors import SETUPS
@@ -46,7 +46,7 @@ def settings_of(fits: list[Any]) -> pd.DataFrame:
 
 def tables_of(fits: list[Any]) -> pd.DataFrame:
     """Return a row for each life table that was fitted. `recorded` counts its death records."""
-    names = ["population", "sex", "year", "period", "sample_size", "recorded"]
+    names = ["population", "sex", "year", "period", "recorded"]
     rows = [[getattr(table, name) for name in names] for fit in fits for table in fit.tables]
     tables = pd.DataFrame(rows, columns=names).astype({"year": "Int64", "recorded": float})
     return tables.assign(period=_periods(tables))
@@ -128,11 +128,6 @@ def leading_change(parts: Any, years: Any, against: Any) -> tuple[pd.DataFrame, 
                 words = "from {} to {}".format(*map(series.period, ends))
                 return rows, found, f"{words}, relative to {side_name(peers)}" if peers else words
     return parts.rows, parts.flagged, ""
-
-
-def who_is_left_out(parts: Any) -> str:
-    """Name who has no parts in a decomposition by cause."""
-    return left_out_note(parts.left_out, parts.rows)
 
 
 def telling_findings(sensitivity: Any) -> pd.DataFrame:

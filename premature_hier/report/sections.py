@@ -149,7 +149,7 @@ def _findings_in_words(found: pd.DataFrame) -> tuple[list[Caution], list[str], T
     """Return a caution for each label, the findings that are mere notes, and a table of all."""
     cautions, notes, shortened = [], [], False
     for kind in findings.legend(found).itertuples():
-        rows = found[found["kind"].map(findings.KINDS["label"]) == kind.label]
+        rows = findings.under_label(found, kind.label)
         cases = _cases(rows)
         if kind.severity in ("problem", "failure") and labels.fit_names(rows).any():
             rows = rows.assign(population=None)  # these are of whole fits

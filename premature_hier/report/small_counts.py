@@ -13,13 +13,12 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError, warn
-from premature_hier.labels import SETTINGS, as_columns, label_columns, prose
+from premature_hier.labels import SETTINGS, WITHHELD, as_columns, label_columns, prose
 from premature_hier.measures.provenance import ANY, NOTHING, Deaths, Provenance
 from premature_hier.names import listing
 from premature_hier.report.fit_facts import fits_in, tables_of, with_alpha_named
 from premature_hier.report.sections import Section, from_template, section
 from premature_hier.report.subtraction import safe_to_show
-from premature_hier.report.tables import WITHHELD
 from premature_hier.tables import DERIVED, is_from_records, joined, number_by
 
 MIN_COUNT = 10

@@ -10,7 +10,9 @@ from premature_hier import findings
 from premature_hier.columns import heading, interval, number_format
 from premature_hier.labels import (
     NONE,
+    WITHHELD,
     between,
+    confidential,
     is_latest,
     number,
     one_line,
@@ -20,7 +22,6 @@ from premature_hier.labels import (
 )
 
 INTERVAL = "95%"  # among a table's columns: the interval of the column before
-WITHHELD = "withheld"  # a cell's text, and the column that names each row's withheld cells
 
 
 class Column(NamedTuple):
@@ -125,13 +126,8 @@ def _kinds(found: pd.DataFrame | None, rows: pd.DataFrame) -> list[str]:
 
 def texts(rows: pd.DataFrame, name: str, form: str) -> list[str]:
     """Write a column of numbers. One that is kept confidential says so."""
-    cells = zip(rows[name], is_withheld(rows, name), strict=True)
+    cells = zip(rows[name], confidential(rows, name), strict=True)
     return [WITHHELD if hidden else number(value, form) for value, hidden in cells]
-
-
-def is_withheld(rows: pd.DataFrame, name: str) -> list[bool]:
-    """Tell a column's numbers that are kept confidential from those that are missing."""
-    return [name in names for names in rows.get(WITHHELD, [()] * len(rows))]
 
 
 def _as_tuple(column: Any) -> tuple[Any, ...]:

@@ -10,10 +10,9 @@ import pandas as pd
 
 from premature_hier import __version__
 from premature_hier.columns import description, number_format
-from premature_hier.labels import as_columns, capital, spaced, titled
+from premature_hier.labels import WITHHELD, as_columns, capital, confidential, spaced, titled
 from premature_hier.names import printable
 from premature_hier.report.sections import Section, cited
-from premature_hier.report.tables import WITHHELD, is_withheld
 from premature_hier.tables import LIFE_COLUMNS
 
 _MOST_ROWS, _LONGEST_TEXT = 1_048_576, 16_000  # Excel's limits, the second for any script
@@ -95,7 +94,7 @@ def _write_table(file: pd.ExcelWriter, name: str, rows: pd.DataFrame) -> None:
         sheet.set_column(place, place, width, style, {"hidden": pooled and column == "year"})
         if values.dtype.kind == "b":
             cells[column] = values.map({True: "yes", False: "no"})
-        elif any(hidden := is_withheld(rows, str(column))):
+        elif any(hidden := confidential(rows, str(column))):
             cells[column] = values.astype(object).mask(pd.Series(hidden), WITHHELD)
     cells.to_excel(file, sheet_name=name, startrow=1, header=False, index=False, inf_rep="∞")
     sheet.set_row(0, 4 * _LINE)
