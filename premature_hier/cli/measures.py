@@ -27,7 +27,6 @@ from premature_hier.cli.options import (
     Naming,
     Pairs,
     Paths,
-    Pooling,
     Populations,
     Reading,
     Records,
@@ -36,6 +35,7 @@ from premature_hier.cli.options import (
     Seed,
     Sex,
     Sheet,
+    Tabulating,
     Whole,
     Years,
     comma_list,
@@ -71,7 +71,7 @@ def indicators(
     ranks: bool = False,
     csv: Csv = False,
     chosen: AnyYears = AnyYears(),
-    pooling: Pooling = Pooling(),
+    pooling: Tabulating = Tabulating(),
     reading: DeathsReading = DeathsReading(),
     folder: Folder = Folder(),
 ) -> Output:
@@ -94,7 +94,7 @@ def indicators(
     )
     settings = chosen.arguments() | pooling.arguments()
     source = reading.read(
-        files, "deaths" if against else "life_tables", chosen.sex, pooling != Pooling()
+        files, "deaths" if against else "life_tables", chosen.sex, pooling != Tabulating()
     )
     standard = _standard(standard_population)
     frames, tables = indicators_files(source, ranks, _reference(against), standard, **settings)
@@ -117,7 +117,7 @@ def rates(
     life_tables: LifeTables = None,
     csv: Csv = False,
     chosen: AnyYears = AnyYears(),
-    pooling: Pooling = Pooling(),
+    pooling: Tabulating = Tabulating(),
     causes: Causes = Causes(),
     reading: DeathsReading = DeathsReading(),
     folder: Folder = Folder(),
@@ -156,28 +156,28 @@ def yll(
     files: Files,
     /,
     *,
-    by: Columns = None,
     hierarchy: File = None,
     level: Whole | None = None,
     standard_life: Name = "who_ghe",
     standard_population: StandardPopulation = "who",
     from_age: Age = 0,
     to_age: Age | None = None,
-    periods: Years = None,
     top: Annotated[Whole, Parameter(validator=validators.Number(gte=1))] = 10,
     life_tables: LifeTables = None,
     csv: Csv = False,
     chosen: AnyYears = AnyYears(),
+    pooling: Tabulating = Tabulating(),
     causes: Causes = Causes(),
     reading: DeathsReading = DeathsReading(),
     folder: Folder = Folder(),
 ) -> Output:
     """Compute the years of life lost (YLL), their rates, and their leading causes.
 
+    The causes are kept apart, unless --by leaves them out, and --by may name age. They are ranked
+    in the first and last years, or periods.
+
     Parameters
     ----------
-    by
-        What to keep apart, such as year,sex or age. By default all but age.
     hierarchy
         Each parent's causes, as TOML or CSV.
     level
@@ -188,8 +188,6 @@ def yll(
         The lower exact age.
     to_age
         The upper exact age; by default none.
-    periods
-        Rank the causes in these, such as 2000,2012-2014. By default the first and last years.
     top
         How many leading causes to show.
     """
@@ -197,11 +195,10 @@ def yll(
     from premature_hier.tables import read_cause_groups, select
 
     folder.claim("yll.csv leading_causes.csv yll.png yll_by_age.png leading_causes.png")
-    wanted, compared = chosen.arguments(), options.period_list(periods)
+    wanted = chosen.arguments()
     settings = given(
         standard_life=_standard(standard_life),
         standard_population=_standard(standard_population),
-        by=comma_list(by),
         causes=causes.chosen(),
         other=causes.other,
         life_tables=life_tables and ph.read_life_tables(life_tables),
@@ -212,7 +209,7 @@ def yll(
         sex=wanted.pop("sex"),
     )
     deaths = causes.named(select(ph.read_deaths(files, **reading.arguments()), **wanted))
-    frames = yll_files(deaths, compared, **settings)
+    frames = yll_files(deaths, **settings, **pooling.arguments())
     sections = [shown(frame, top=top) for frame in frames.values()]
     return Output(sections, frames, most_rows=MOST_ROWS, csv=frames["yll.csv"])
 

@@ -149,12 +149,26 @@ class Pooling:
     """Which counts to add up."""
 
     by: Columns = None
-    "What to keep apart, such as district,sex; the rest is pooled. By default all but the causes."
+    "What to keep apart, such as district,sex; the rest is pooled. By default all people and years."
     periods: Years = None
-    "Years to pool, such as 2021-2023 or 2018-2020,2021-2023."
+    "Years to pool, such as 2021-2023 or 2018-2020,2021-2023. Other years are left out."
 
     def arguments(self) -> dict[str, Any]:
         return {"by": comma_list(self.by), "periods": period_list(self.periods)}
+
+
+@Parameter(name="*", group="Pooling")
+@dataclass(frozen=True)
+class Tabulating(Pooling):
+    """The same, with the rows that share deaths with others, and so cannot be fitted."""
+
+    rolling: Whole | None = None
+    "Pool every run of so many years: 3 gives 2018-2020, 2019-2021 and so on."
+    whole: bool = False
+    "Add the areas or groups together, as the row All."
+
+    def arguments(self) -> dict[str, Any]:
+        return super().arguments() | {"rolling": self.rolling, "whole": self.whole}
 
 
 @Parameter(name="*", group="Causes")

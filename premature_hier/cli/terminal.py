@@ -25,12 +25,12 @@ _RENAMED = {
     "overwrite": "--force",
 }
 _SAME = """
-    absent adapt_delta against base_value base_year benchmark_year beside bootstrap by chains
-    checkpoint data deaths draws encoding exposures from_age groups hierarchy intervals joins layout
-    level life_tables likelihood max_joins max_treedepth measure method min_age min_count min_joins
-    min_size n_groups open_age other periods permutations priors recent_years records reduction
-    reference sample_size se seed setup sex sheet standard standard_life standard_population start
-    target_value target_year to_age warmup year year_column years
+    absent adapt_delta against base_value base_year baseline benchmark_year beside bootstrap by
+    chains checkpoint data deaths draws encoding exposures from_age groups hierarchy intervals joins
+    layout level life_tables likelihood max_joins max_treedepth measure method min_age min_count
+    min_joins min_size n_groups open_age other periods permutations priors recent_years records
+    reduction reference rolling sample_size se seed setup sex sheet standard standard_life
+    standard_population start target_value target_year to_age warmup whole year year_column years
 """
 FLAGS = {name: "--" + name.replace("_", "-") for name in _SAME.split()} | _RENAMED
 

@@ -32,6 +32,7 @@ from premature_hier.measures.standards import STANDARD_POPULATION, Standard, pop
 from premature_hier.names import fold, listing, match, match_each, nearest, one_or_several
 from premature_hier.tables import (
     DERIVED,
+    HOLDS_AREAS,
     Populations,
     Tally,
     Years,
@@ -43,6 +44,7 @@ from premature_hier.tables import (
     is_unknown,
     joined,
     key_columns,
+    mentions,
     names_total,
     number_by,
     phrases,
@@ -111,24 +113,25 @@ class Reference:
             raise InputError(f"The reference, {self.name}, has no data for those who were chosen.")
 
         # The two sides share one catalogue of causes.
-        of_both = replace(request, periods=None, life_tables=None, **Choice()._asdict())
-        both = of_both.choose(frame[(chosen | held)[self.whose]])
+        of_both = replace(request, periods=None, rolling=None, life_tables=None)
+        both = replace(of_both, **Choice()._asdict()).choose(frame[(chosen | held)[self.whose]])
         if not isinstance(both, Counts):
             tables = their_choice.of(both)
             return request.choice.of(both), tables[self._holds(tables)]
         ours, theirs = both.choose(request.choice), both.choose(their_choice)
         theirs = theirs.only(self._holds(theirs.strata))
+        periods = request.periods, request.rolling
         if self.column != "year":
-            ours, theirs = ours.keeping_apart(self.column), theirs.in_periods(request.periods)
+            ours, theirs = ours.keeping_apart(self.column), theirs.in_periods(*periods)
         keys = [key for key in theirs.keys if key not in self.pooled]
         return (
-            with_table_rates(ours.in_periods(request.periods), request.life_tables),
+            with_table_rates(ours.in_periods(*periods), request.life_tables),
             with_table_rates(replace(theirs, keys=keys, disjoint=self.pooled), request.life_tables),
         )
 
     def pairs(self, rows: pd.DataFrame, references: pd.DataFrame) -> Pairs:
         """Pair the labels of the two sides' results."""
-        by, periods = self.request.by, self.request.periods
+        by, periods = self.request.by, self.request.rolling or self.request.periods
         apart = [fold(key) for key in (self.people if by is None else one_or_several(by))]
         apart += [] if periods is None else ["year"]
         pooled = {*self.pooled, "period", *(key for key in self.people if fold(key) not in apart)}
@@ -166,8 +169,12 @@ class Reference:
         elif self.column == "sex":
             theirs, ours = _sexes(self.labels[0]), list(map(_sexes, rows["sex"]))
         else:
-            total, within = is_total(rows[self.column]), rows[self.column].isin(self.labels)
-            if not self.labels or is_total(pd.Series(self.labels)).any():
+            unnamed = mentions(rows.reindex(columns=["omissions"])["omissions"], HOLDS_AREAS)
+            total, within = (
+                is_total(rows[self.column]) | unnamed,
+                rows[self.column].isin(self.labels),
+            )
+            if not self.labels or is_total(pd.Series(self.labels)).any() or total[within].any():
                 return np.ones(len(rows)), total
             parts = rows.loc[within, rows.columns.intersection(self.pooled)].drop_duplicates()
             alone = len(parts) == len(self.labels) == 1
@@ -288,6 +295,8 @@ def compare_rates(
     life_tables: Any = None,
     by: By = None,
     periods: Periods = None,
+    rolling: int | None = None,
+    whole: bool = False,
     populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
@@ -310,6 +319,8 @@ def compare_rates(
         "standardised_rate" (the default), "crude_rate", "standardised_pyll" or
         "probability_of_dying" (the default for ``causes="sdg_3_4_1"``).
     from_age, to_age, standard_population, causes, other, exposures, life_tables, by, periods
+        As for `rates`.
+    rolling, whole : optional
         As for `rates`.
     populations, sex, year : optional
         Which to compare; by default all.

@@ -18,7 +18,7 @@ from premature_hier.measures.pools import (
     WHOLE,
     Pools,
     link_causes,
-    pool_strata,
+    poolings,
 )
 from premature_hier.measures.standards import (
     WIDEST,
@@ -33,6 +33,7 @@ from premature_hier.tables import (
     COUNTS,
     DERIVED,
     HIDDEN,
+    HOLDS_CAUSES,
     IMMATERIAL,
     MISSING_CAUSE,
     NO_PEOPLE,
@@ -48,10 +49,12 @@ from premature_hier.tables import (
     joined,
     most_deaths,
     name_of,
+    natural_order,
     number_by,
     span_name,
     take,
     without_phrase,
+    years_of,
 )
 
 FEW_UNRATED = 5  # deaths, as a small area may have at an age that nobody had at mid-year
@@ -66,8 +69,50 @@ def count_cells(
 
     Missing exposures are an omission only for `rates`. With `wholes`, cells of all causes follow.
     """
+    parts = [_pooled(counts, pools, from_age, to_age, wholes) for pools in poolings(counts)]
+    cells = _together(parts, counts) if counts.rolling or counts.whole else parts[0]
+    cells = cells.by_age() if "age" in counts.keys else cells
+    return _with_omissions(cells, rates and counts.has_exposure)
+
+
+def _together(parts: list[Cells], counts: Counts) -> Cells:
+    """Join the cells of several poolings, in order, without rolling periods that lack a year."""
+    states, ages, rows = [], [], []
+    cells = spans = pools = 0
+    for part in parts:
+        pool = part.ages["pool"] + pools
+        states.append(part.state.assign(people=part.state["people"] + pools))
+        ages.append(part.ages.assign(pool=pool, people=pool))
+        rows.append(
+            part.rows.assign(cell=part.rows["cell"] + cells, span=part.rows["span"] + spans)
+        )
+        cells, spans = cells + len(part.labels), spans + len(part.ages)
+        pools = max(pool.max(), states[-1]["people"].max()) + 1
+    labels, beside, state, every_age, every_row = (
+        pd.concat(frames, ignore_index=True, join="inner")
+        for frames in ([x.labels for x in parts], [x.beside for x in parts], states, ages, rows)
+    )
+    keys = labels[counts.strata.columns.intersection(labels.columns)]
+    order = keys.sort_values(list(keys), key=natural_order, kind="stable").index
+    order = state["is_whole"][order].sort_values(kind="stable").index
+    if counts.rolling:
+        order = order[np.array(list(map(len, years_of(labels))))[order] >= counts.rolling]
+        if order.empty:
+            raise InputError(f"rolling={counts.rolling} needs as many whole years in a row.")
+    every_row["cell"] = order.get_indexer(every_row["cell"])
+    return Cells(
+        take(labels, order),
+        take(beside, order),
+        take(state, order),
+        every_age,
+        every_row[every_row["cell"] >= 0].reset_index(drop=True),
+        AgeGrid(*(part.grid.edges for part in parts)),
+    )
+
+
+def _pooled(counts: Counts, pools: Pools, from_age: float, to_age: float, wholes: bool) -> Cells:
+    """Make the cells of one pooling, in which each stratum counts once."""
     # Each stratum's deaths and people between the limits, with what they may lack
-    pools = pool_strata(counts)
     series = counts.series.assign(pool=pools.pool[counts.series["stratum"]])
     series = series[series["pool"] >= 0]
     every_age = counts.rows[pools.pool[counts.rows["stratum"]] >= 0]
@@ -105,12 +150,14 @@ def count_cells(
     # What each cell lacks
     lacking = np.bincount(links["cell"], links["lacking"]) > 0
     absent = _absent_causes(counts, pools, links, labels)
+    containing = labels.reindex(columns=["cause"])["cause"].isin(counts.containing_groups())
     untold = held["deaths_untold"] if "deaths_untold" in held else np.zeros(len(held))
     labels["omissions"] = joined(
         _unstated_ages(every_age, links, len(labels)),
         pools.omissions[pool],
         np.where(lacking, SOME_CAUSES, ""),
         np.where(absent, MISSING_CAUSE, ""),
+        np.where(containing & ~index["is_whole"], HOLDS_CAUSES, ""),
         _described(np.bincount(held["cell"], untold, len(labels)), lambda n: _deaths(n, _UNTOLD)),
     )
     state = pd.DataFrame({"people": pool, "is_whole": index["is_whole"]}).assign(
@@ -118,9 +165,7 @@ def count_cells(
         fault=pools.fault[pool] | lacking | absent,
         part_year=pools.part_year[pool],
     )
-    cells = Cells(labels, beside, state, ages, _with_bounds(held), grid)
-    cells = cells.by_age() if "age" in counts.keys else cells
-    return _with_omissions(cells, rates and counts.has_exposure)
+    return Cells(labels, beside, state, ages, _with_bounds(held), grid)
 
 
 def _between(counts: Counts, rows: pd.DataFrame, from_age: float, to_age: float) -> pd.DataFrame:

@@ -10,7 +10,7 @@ import pandas as pd
 from pandas.util import hash_pandas_object
 
 from premature_hier.errors import InputError
-from premature_hier.measures.causes import AS_GIVEN, Catalogue, Groups, Hierarchy
+from premature_hier.measures.causes import AS_GIVEN, Catalogue, Groups, Hierarchy, united
 from premature_hier.names import listing
 from premature_hier.sexes import APART, parse_sex
 from premature_hier.tables import (
@@ -29,6 +29,7 @@ from premature_hier.tables import (
     mentions,
     parse_years,
     select,
+    stratifiers,
     years_in,
 )
 
@@ -88,6 +89,8 @@ class Counts:
     groups: Groups | None = None  # of causes; None for the data's own
     other: bool = False  # the rest of the causes is a group too
     periods: Sequence[list[int]] = ()  # the years of each are pooled
+    rolling: int | None = None  # the length of the periods, if one begins in each year
+    whole: bool = False  # all the areas or groups together are a row too
     disjoint: Sequence[str] = ()  # columns that the user has asked to add up
 
     @classmethod
@@ -166,8 +169,38 @@ class Counts:
         kept = self.only(self.strata["year"].isin(years).to_numpy(bool) | (not years))
         return replace(kept, left_out=tuple(t for t in self.left_out if t[0].get("year") in years))
 
-    def in_periods(self, periods: Periods) -> Self:
+    @property
+    def areas(self) -> list[str]:
+        """The columns that are kept apart, and whose levels are parts of one whole."""
+        keys = self.strata.columns.intersection(self.keys).difference(["sex", "year", "period"])
+        return [
+            key
+            for key in keys
+            if self.strata[key].nunique() > 1
+            and not stratifiers.divides_deaths_only(key)
+            and not stratifiers.are_alternatives(self.strata[key])
+        ]
+
+    def containing_groups(self) -> list[str]:
+        """Name the groups of causes that contain another."""
+        held = {name: self.catalogue.with_parts(x) for name, x in (self.groups or {}).items()}
+        return [
+            name
+            for name, outer in held.items()
+            if any(outer != inner and outer == united(outer, inner) for inner in held.values())
+        ]
+
+    def in_periods(self, periods: Periods, rolling: int | None = None) -> Self:
         """Keep the years of these periods, if any are given, and pool those of each."""
+        if rolling:
+            years = sorted(map(int, self.strata["year"].dropna().unique()))
+            runs = [list(range(year, year + rolling)) for year in years if rolling <= len(years)]
+            if not (runs := [run for run in runs if set(run) <= set(years)]):
+                raise InputError(
+                    f"rolling={rolling} needs as many years in a row. The years are "
+                    f"{listing(years, 30) or 'not given'}."
+                )
+            return replace(self, periods=runs, rolling=rolling).keeping_apart("year")
         if periods is None:
             return self
         parsed = parse_periods(periods)
@@ -175,7 +208,7 @@ class Counts:
         if not (parsed and all(parsed)) or len(set(years)) < len(years):
             raise InputError(
                 "periods= takes years that do not overlap, such as 2018-2020 and 2021-2023. For "
-                "moving periods, make a run for each."
+                "moving periods, use rolling=3."
             )
         require_years(years, self.strata["year"])
         return replace(self.during(years), periods=parsed).keeping_apart("year")
@@ -190,7 +223,9 @@ def _cell_numbers(tally: Tally) -> np.ndarray:
 
 def parse_periods(periods: Any) -> list[list[int]]:
     """Return the years of one period or of several. A range, or "2021-2023", is one period."""
-    several = isinstance(periods, Iterable) and not isinstance(periods, str | range)
+    if isinstance(periods, str):
+        periods = periods.split(",")
+    several = isinstance(periods, Iterable) and not isinstance(periods, range)
     spelt = (
         years_in(x) or x if isinstance(x, str) else x for x in (periods if several else [periods])
     )

@@ -67,6 +67,8 @@ def indicators(
     exposures: Any = None,
     by: By = None,
     periods: Periods = None,
+    rolling: int | None = None,
+    whole: bool = False,
     populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
@@ -86,6 +88,8 @@ def indicators(
         A reference for life expectancy, as in `compare_rates`: "all", an area, a sex or years.
     exposures, by, periods : optional
         For counts: their people, and what to keep apart or pool, as in `build_life_tables`.
+    rolling, whole : optional
+        For counts: rolling periods, and a row for all the areas together, as in `rates`.
     populations, sex, year : optional
         Which tables to keep; by default all. ``sex="both"`` adds up the sexes' counts, if there is
         no table of both.

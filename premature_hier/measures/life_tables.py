@@ -12,6 +12,7 @@ from premature_hier.measures import provenance
 from premature_hier.measures.cells import Cells, Weights
 from premature_hier.measures.counting import count_cells
 from premature_hier.measures.counts import By, Counts, Periods
+from premature_hier.measures.pools import EVERYONE
 from premature_hier.measures.source import Request, Source
 from premature_hier.names import count, listing
 from premature_hier.tables import (
@@ -32,7 +33,6 @@ from premature_hier.tables import (
     read_deaths,
 )
 
-_POOLED = "All"  # populations
 _TOO_SMALL = "If it is too small, pool years with periods=, or sexes or areas."
 
 
@@ -50,6 +50,7 @@ def build_life_tables(
     exposures: Any = None,
     by: By = None,
     periods: Periods = None,
+    rolling: int | None = None,
     populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
@@ -69,6 +70,8 @@ def build_life_tables(
         only the causes are.
     periods : list, optional
         Years to pool, such as ``[range(2018, 2021), range(2021, 2024)]``. Others are left out.
+    rolling : int, optional
+        Pool every run of so many years instead.
     populations, sex, year : optional
         Which counts to use; by default all. ``sex="both"`` adds up males and females.
 
@@ -160,7 +163,7 @@ def _with_every_label(pools: pd.DataFrame) -> pd.DataFrame:
     period = given["period"].fillna(given["year"].map(str, na_action="ignore"))
     year = pools["year"] if "year" in pools else period.map(middle_year, na_action="ignore")
     labels = given.assign(period=period, year=year.astype("Int64"))
-    labels["population"] = pools.get("population", _POOLED)
+    labels["population"] = pools.get("population", EVERYONE)
     return labels.infer_objects().join(pools.drop(columns=KEYS, errors="ignore"))
 
 

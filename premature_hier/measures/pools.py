@@ -1,7 +1,7 @@
 """Which strata and which causes are added up, so that no death or person-year counts twice."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ from premature_hier.measures.intervals import ratio
 from premature_hier.names import fold, listing
 from premature_hier.sexes import APART
 from premature_hier.tables import (
+    HOLDS_AREAS,
     IMMATERIAL,
     KEYS,
     LEFT_OUT,
@@ -41,6 +42,8 @@ from premature_hier.tables import (
 
 # The groups that are no row of a result: all causes, those that its rows hold, and the ill-defined.
 WHOLE, COVERED, ILL_DEFINED = -1, -2, -3
+EVERYONE = "All"  # the label of areas or groups that are added up
+_IN_NO_REGION = 0.05  # of a nation's deaths, as those of visitors are
 _WEIGHTS = ["younger", "older"]
 _PLACES = r"region|district|area|county|quintile|decile"  # nobody lives in two of them
 
@@ -62,12 +65,36 @@ class Pools:
     unrated: np.ndarray  # its exposures are those of a longer time than its deaths
 
 
+def poolings(counts: Counts) -> list[Pools]:
+    """Pool the strata as often as a death counts: in each rolling period, and in the whole."""
+    step = counts.rolling or 1
+    apart = [counts.periods[first::step] for first in range(step)]
+    layers = [replace(counts, periods=periods) for periods in apart if periods] or [counts]
+    pools, areas = list(map(pool_strata, layers)), counts.areas
+    if counts.whole and not _lists_whole(counts):
+        keys = [key for key in counts.keys if key not in areas]
+        for layer in layers:
+            whole = pool_strata(replace(layer, keys=keys, disjoint=[*counts.disjoint, *areas]))
+            labels = whole.labels.assign(**dict.fromkeys(areas, EVERYONE))
+            pools.append(replace(whole, labels=labels))
+    return pools
+
+
+def _lists_whole(counts: Counts) -> bool:
+    """Say whether the data have their own total of all the areas, or only one area."""
+    strata, areas = counts.strata, counts.areas
+    named = np.all([stratifiers.is_total(strata[key]) for key in areas], axis=0)
+    return bool(np.any(named | _unnamed_total(counts, strata, areas)))
+
+
 def pool_strata(counts: Counts) -> Pools:
     """Pool the strata over all that is not in the counts' keys."""
     strata = counts.strata
     pooled = [k for k in strata if k not in counts.keys or (k == "sex" and counts.add_sexes)]
     same_people = [key for key in strata if key not in KEYS and _repeats_people(counts, key)]
     kept = _without_parts_of_totals(counts, pooled)
+    if counts.periods:
+        kept &= _middles(counts, strata["year"]).notna().to_numpy()
     further = strata.columns.intersection(pooled).difference(["sex", "year", "period"])
     for key in stratifiers.dividing(strata[kept], further):
         _check_adding(counts, strata.loc[kept, key], key in same_people)
@@ -102,6 +129,7 @@ def pool_strata(counts: Counts) -> Pools:
     notes = {
         PART_YEAR: in_pools(part_year & ~stated_part_year),
         "a year that is not whole was left out": in_pools(_any_of(together, short)),
+        HOLDS_AREAS: in_pools(_holds_others(counts)),
     }
     if counts.periods or ("year" not in shown and strata["year"].nunique() > 1):
         years = pd.Series(years_of(strata), pool)[kept].explode().groupby(level=0).unique()
@@ -149,28 +177,64 @@ def _without_parts_of_totals(counts: Counts, pooled: list[str]) -> np.ndarray:
     strata = counts.strata
     for key in pooled:
         strata = strata[~stratifiers.held_by_total(strata, key)]
-        levels = strata[key].nunique(dropna=False)
-        if key not in ("year", "period") and levels > 2:
-            total = sum_of_others(strata, counts.deaths[strata.index], [key])
-            if levels == 3 and total.any():  # two may make up a third by chance
-                total &= _is_total_throughout(counts, strata.index, total, key)
-            if total.any():
-                name = strata[key][total].iloc[0]
-                warn(f"The {key} {name!r} has the deaths of all the others, and was not added.")
+    for keys in _alone_and_together([key for key in pooled if key not in ("year", "period")]):
+        if (total := _unnamed_total(counts, strata, keys)).any():
+            name = strata[keys[0]][total].iloc[0]
+            warn(f"The {keys[0]} {name!r} has the deaths of all the others, and was not added.")
             strata = strata[~total]
     return counts.strata.index.isin(strata.index)
 
 
-def _is_total_throughout(counts: Counts, strata: pd.Index, total: np.ndarray, key: str) -> bool:
+def _alone_and_together(keys: list[str]) -> list[list[str]]:
+    """A nation may differ from its regions in one column, or in both a name and a code."""
+    places = [key for key in keys if key != "sex"]
+    return [[key] for key in keys] + ([places] if len(places) > 1 else [])
+
+
+def _holds_others(counts: Counts) -> np.ndarray:
+    """Flag the strata that are kept apart from their parts, and not named as their total."""
+    strata, flags = counts.strata, np.zeros(len(counts.strata), dtype=bool)
+    for keys in _alone_and_together(counts.areas):
+        flags |= _unnamed_total(counts, strata, keys) & ~stratifiers.is_total(strata[keys[0]])
+    return flags
+
+
+def _unnamed_total(counts: Counts, strata: pd.DataFrame, keys: list[str]) -> np.ndarray:
+    """Flag the strata, such as a nation's, that have the deaths of all others in these columns.
+
+    A nation may also have a few deaths that are in no region, if it has just the regions' people.
+    """
+    level, deaths = number_by(strata, keys), counts.deaths[strata.index]
+    if level.max() < 2:
+        return np.zeros(len(strata), dtype=bool)
+    total = sum_of_others(strata, deaths, keys)
+    if level.max() == 2:  # two may make up a third by chance
+        return total & (total.any() and _is_total_throughout(counts, strata.index, total, keys))
+    sizes = np.bincount(level, deaths)
+    surplus = ratio(sizes.max(), sizes.sum() - sizes.max()) - 1
+    if total.any() or not (counts.has_exposure and 0 < surplus < _IN_NO_REGION):
+        return total
+    total = level == sizes.argmax()
+    return total & _is_total_throughout(counts, strata.index, total, keys)
+
+
+def _is_total_throughout(
+    counts: Counts, strata: pd.Index, total: np.ndarray, keys: list[str]
+) -> bool:
     """Say whether some strata have the deaths of the others at every age, and their people too."""
     rows = counts.rows[counts.rows["stratum"].isin(strata)]
     ages = rows.groupby(["stratum", "age"], as_index=False).agg(
         {"deaths": "sum", "exposure": "max"}
     )
     cells = take(counts.strata, ages["stratum"]).assign(age=ages["age"].to_numpy())
-    people = ages["exposure"][ages["stratum"].isin(strata[total])].sum()
+    peers, of_total = (
+        number_by(cells, cells.columns.drop(keys)),
+        ages["stratum"].isin(strata[total]),
+    )
+    surplus = np.bincount(peers, ages["deaths"].where(of_total, -ages["deaths"]))
+    people = ages["exposure"][of_total].sum()
     same_people = people == 0 or np.isclose(2 * people, ages["exposure"].sum(), rtol=IMMATERIAL)
-    return bool(same_people and sum_of_others(cells, ages["deaths"].to_numpy(), [key]).any())
+    return bool(same_people and surplus.min() > -1e-6 * ages["deaths"].max())
 
 
 def _repeats_people(counts: Counts, key: str) -> bool:

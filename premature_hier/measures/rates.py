@@ -139,6 +139,8 @@ def rates(
     life_tables: Any = None,
     by: By = None,
     periods: Periods = None,
+    rolling: int | None = None,
+    whole: bool = False,
     populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
@@ -157,6 +159,10 @@ def rates(
         `to_age` there are no years lost and no probability.
     periods : list, optional
         Years to pool, such as ``[range(2018, 2021), range(2021, 2024)]``. Others are left out.
+    rolling : int, optional
+        Pool every run of so many whole years instead: 3 gives 2018-2020, 2019-2021 and so on.
+    whole : bool
+        Add the chosen areas or groups together as the row "All", unless the data list their total.
 
     Returns
     -------
@@ -200,6 +206,7 @@ def death_rate(
     exposures: Any = None,
     life_tables: Any = None,
     by: By = None,
+    periods: Periods = None,
     populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
@@ -229,6 +236,8 @@ def death_rate(
         times the life table's rate. The deaths must be of every cause.
     by : str or list of str, optional
         For counts: the columns to keep apart. The others are pooled.
+    periods : list, optional
+        For counts: years to pool, as for `rates`.
     populations, sex, year : optional
         Which to keep; by default all.
 
@@ -267,6 +276,7 @@ def probability_of_dying(
     exposures: Any = None,
     life_tables: Any = None,
     by: By = None,
+    periods: Periods = None,
     populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
@@ -279,7 +289,9 @@ def probability_of_dying(
 
     Parameters
     ----------
-    source, from_age, to_age, causes, other, exposures, life_tables, by, populations, sex, year
+    source, from_age, to_age, causes, other, exposures, life_tables, by, periods
+        As for `death_rate`.
+    populations, sex, year
         As for `death_rate`.
 
     Returns
@@ -306,6 +318,7 @@ def share_of_deaths(
     causes: Causes = None,
     other: bool = False,
     by: By = None,
+    periods: Periods = None,
     populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
@@ -317,7 +330,7 @@ def share_of_deaths(
 
     Parameters
     ----------
-    source, from_age, to_age, causes, other, by, populations, sex, year
+    source, from_age, to_age, causes, other, by, periods, populations, sex, year
         As for `death_rate`.
 
     Returns
@@ -351,6 +364,7 @@ def standardised_rate(
     exposures: Any = None,
     life_tables: Any = None,
     by: By = None,
+    periods: Periods = None,
     populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
@@ -364,7 +378,9 @@ def standardised_rate(
     ----------
     standard_population : str or Series
         "who", "european_2013", "us_2000", "segi", or weights indexed by lower age bound.
-    source, from_age, to_age, causes, other, exposures, life_tables, by, populations, sex, year
+    source, from_age, to_age, causes, other, exposures, life_tables, by, periods
+        As for `death_rate`.
+    populations, sex, year
         As for `death_rate`.
 
     Returns
@@ -396,6 +412,7 @@ def pyll(
     exposures: Any = None,
     life_tables: Any = None,
     by: By = None,
+    periods: Periods = None,
     populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
@@ -408,7 +425,7 @@ def pyll(
     ----------
     source, from_age, to_age, standard_population, causes, other, exposures, life_tables
         As for `standardised_rate`.
-    by, populations, sex, year
+    by, periods, populations, sex, year
         As for `standardised_rate`.
 
     Returns

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self, TypeAlias
 import pandas as pd
 
 from premature_hier.arguments import Age, Count, PositiveCount, check_fields
-from premature_hier.errors import InputError
+from premature_hier.errors import InputError, warn
 from premature_hier.measures.causes import Causes, Hierarchy
 from premature_hier.measures.cells import Cells
 from premature_hier.measures.counting import count_cells
@@ -26,7 +26,7 @@ from premature_hier.tables import (
 
 Source: TypeAlias = pd.DataFrame | Counts  # tidy life tables, or counts of deaths
 
-_OF_COUNTS = ("causes", "other", "by", "exposures", "life_tables", "periods")
+_OF_COUNTS = ("causes", "other", "by", "exposures", "life_tables", "periods", "rolling", "whole")
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,8 @@ class Request:
     life_tables: Any = None
     by: By = None
     periods: Periods = None
+    rolling: PositiveCount | None = None
+    whole: bool = False
     populations: Populations = None
     sex: str | None = None
     year: Years = None
@@ -51,6 +53,8 @@ class Request:
         check_fields(self)
         if not self.from_age < self.to_age:
             raise InputError(f"from_age={self.from_age:g} must be below to_age={self.to_age:g}.")
+        if self.rolling and self.periods is not None:
+            raise InputError("Give periods= or rolling=, not both. Choose the years with year=.")
 
     @classmethod
     def of(cls, arguments: dict[str, Any], *, finite: bool = False) -> Self:
@@ -111,8 +115,13 @@ class Request:
         else:
             keys = _keys(self.by, [*counts.strata, *counts.causes, "age"])
         groups = counts.catalogue.groups(self.causes, self.level)
-        counts = replace(counts, keys=keys, groups=groups, other=self.other)
-        return with_table_rates(counts.in_periods(self.periods), self.life_tables)
+        counts = replace(counts, keys=keys, groups=groups, other=self.other, whole=self.whole)
+        if self.whole and not counts.areas:
+            warn(
+                "whole=True adds no row, since no areas or groups are kept apart. Name their "
+                "column in by=. For the sexes together, use sex='both'."
+            )
+        return with_table_rates(counts.in_periods(self.periods, self.rolling), self.life_tables)
 
 
 def _keys(by: By, known: list[Any]) -> list[str]:

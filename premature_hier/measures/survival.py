@@ -14,6 +14,7 @@ from premature_hier.measures.standards import mean_age_at_death, undividable
 from premature_hier.tables import (
     DERIVED,
     FEW_SURVIVORS,
+    HOLDS_AREAS,
     NO_PEOPLE,
     AgeGrid,
     Floats,
@@ -22,7 +23,10 @@ from premature_hier.tables import (
     gathered,
     has_fault,
     is_from_records,
+    is_total,
+    joined,
     key_columns,
+    sum_of_others,
 )
 
 # Deaths within a group have a density proportional to exp(tilt * u), u running from 0 to 1.
@@ -31,6 +35,15 @@ _TILTS = np.sinh(np.linspace(-5, 5, 4000))
 _MEANS = -1 / np.expm1(-_TILTS) - 1 / _TILTS
 _LEAST_TILT = 1e-5
 _OLDEST_OPEN_AGE = 90  # older groups have too few deaths for a variance of their own
+
+
+def _nations(labels: pd.DataFrame, deaths: np.ndarray) -> np.ndarray:
+    """Flag the tables that have the deaths of all the others, and are not named as a total."""
+    flags = np.zeros(len(labels), dtype=bool)
+    for key in labels.columns.difference(["sex", "year", "period"]):
+        if labels[key].nunique() > 3 and not is_total(labels[key]).any():
+            flags |= sum_of_others(labels, deaths, [key])
+    return flags
 
 
 class Survival:
@@ -53,6 +66,9 @@ class Survival:
         self.labels = tables[key_columns(tables)].iloc[self.first].reset_index(drop=True)
         notes = tables.reindex(columns=["omissions", DERIVED])
         omissions = gathered(notes["omissions"], self.table, len(self.last))
+        if "deaths" in tables:
+            deaths = np.bincount(self.table, tables["deaths"].astype(float).fillna(0))
+            omissions = joined(omissions, np.where(_nations(self.labels, deaths), HOLDS_AREAS, ""))
         if omissions.any() or is_from_records(tables):
             self.labels["omissions"] = omissions
         if is_from_records(tables):

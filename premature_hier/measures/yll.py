@@ -12,7 +12,7 @@ from premature_hier.arguments import PositiveCount, checked
 from premature_hier.errors import InputError, warn
 from premature_hier.labels import leading
 from premature_hier.measures import provenance
-from premature_hier.measures.causes import OTHER, Causes, Hierarchy, united
+from premature_hier.measures.causes import OTHER, Causes, Hierarchy
 from premature_hier.measures.cells import TABLE_RATES
 from premature_hier.measures.counting import count_cells
 from premature_hier.measures.counts import (
@@ -61,6 +61,9 @@ def yll(
     standard_life: Standard = STANDARD_LIFE,
     standard_population: Standard = STANDARD_POPULATION,
     by: By = None,
+    periods: Periods = None,
+    rolling: int | None = None,
+    whole: bool = False,
     exposures: Any = None,
     life_tables: Any = None,
     causes: Causes = None,
@@ -90,6 +93,8 @@ def yll(
     by : str or list of str, optional
         The columns to keep apart: "cause", "sex", "age", "population", "year" or your own. The
         others are pooled. By default all but "age".
+    periods, rolling, whole : optional
+        Years to pool, and a row for all the areas together, as for `rates`.
     exposures : path or DataFrame, optional
         Person-years, if the deaths come without them. With none, the rates are NaN.
     life_tables : path or DataFrame, optional
@@ -192,6 +197,9 @@ def leading_causes(
     standard_life: Standard = STANDARD_LIFE,
     standard_population: Standard = STANDARD_POPULATION,
     by: By = None,
+    periods: Periods = None,
+    rolling: int | None = None,
+    whole: bool = False,
     exposures: Any = None,
     life_tables: Any = None,
     causes: Causes = None,
@@ -212,11 +220,12 @@ def leading_causes(
     ----------
     deaths, standard_life, standard_population, exposures, life_tables, causes, other
         As for `yll`.
-    hierarchy, level, from_age, to_age, populations, sex
+    hierarchy, level, from_age, to_age, periods, rolling, whole, populations, sex
         As for `yll`.
     years : one or two periods, optional
         Each a year or a range of years to pool, such as ``(2000, range(2012, 2015))``. By default
-        the first and last whole years. One period gives only the columns that end in "_after".
+        the first and last of the `periods`, or of the whole years. One period gives only the
+        columns that end in "_after".
     top : int, optional
         Keep the causes that rank this high in either period.
     measure : {"asyr", "yll"}, optional
@@ -247,7 +256,7 @@ def leading_causes(
     request = Request.of(locals())
     counts = _contestants(request.counts(deaths))
     periods = _periods(years, counts)
-    during = [counts.during(period) for period in periods]
+    during = [replace(counts.during(period), periods=(), rolling=None) for period in periods]
     losses = [
         pd.concat(_losses(chosen, request, standard_life, standard_population), axis=1)
         for chosen in during
@@ -302,16 +311,15 @@ def leading_causes(
     return marked(result.drop(columns="complete"), ~result["complete"])
 
 
-def yll_files(
-    deaths: pd.DataFrame, periods: Periods = None, **settings: Any
-) -> dict[str, pd.DataFrame]:
+def yll_files(deaths: pd.DataFrame, **settings: Any) -> dict[str, pd.DataFrame]:
     """Return the years lost and any ranks of causes, by the names of their files."""
     files = {"yll.csv": (rows := yll(deaths, **settings))}
-    if periods or ("cause" in rows and rows["cause"].nunique() > 1 and "age" not in rows):
-        if not periods and "year" not in rows and deaths["year"].notna().any():
-            periods = [sorted(deaths["year"].dropna().unique())]  # pooled, as they are in `rows`
+    several = "cause" in rows and rows["cause"].nunique() > 1
+    if (several or settings.get("periods")) and "age" not in rows:
+        if "year" not in rows and deaths["year"].notna().any():  # pooled, as they are in `rows`
+            settings["years"] = [sorted(deaths["year"].dropna().unique())]
         with warnings.catch_warnings(action="ignore", category=IncompleteWarning):  # just said
-            files["leading_causes.csv"] = leading_causes(deaths, years=periods, **settings)
+            files["leading_causes.csv"] = leading_causes(deaths, **settings)
     return files
 
 
@@ -320,13 +328,7 @@ def _contestants(counts: Counts) -> Counts:
     keys = [key for key in counts.keeping_apart("cause").keys if key not in ("year", "period")]
     if counts.groups is None:
         return replace(counts, keys=keys)
-    held = {name: counts.catalogue.with_parts(members) for name, members in counts.groups.items()}
-    parents = [
-        name
-        for name, outer in held.items()
-        if any(outer != inner and outer == united(outer, inner) for inner in held.values())
-    ]
-    if parents:
+    if parents := counts.containing_groups():
         warn(f"These groups contain others, and are not ranked among them: {listing(parents, 6)}.")
     groups = {name: members for name, members in counts.groups.items() if name not in parents}
     counts.catalogue.warn_of_sharing(groups)
@@ -337,9 +339,11 @@ def _periods(years: Periods, counts: Counts) -> list[list[int]]:
     """Return one or two lists of years; an empty one stands for data without years."""
     of_strata = counts.strata["year"]
     if years is None:
-        known = set(of_strata.dropna())
-        whole = known - set(of_strata[counts.strata_with(counts.rows["part_year"])]) or known
-        return [[int(year)] for year in sorted({min(whole), max(whole)})] if known else [[]]
+        known = list(counts.periods) or [[int(year)] for year in of_strata.dropna().unique()]
+        short = set(of_strata[counts.strata_with(counts.rows["part_year"])])
+        whole = [period for period in known if short.isdisjoint(period)] or known or [[]]
+        first, last = min(whole), max(whole)
+        return [first, last] if first and first[-1] < last[0] else [last]
     periods = parse_periods(years)
     if not 1 <= len(periods) <= 2 or not all(periods):
         raise InputError(

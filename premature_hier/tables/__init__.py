@@ -60,6 +60,8 @@ from .life.samples import sample_tables as sample_tables
 from .omissions import ABSENT as ABSENT
 from .omissions import CUT_SHORT as CUT_SHORT
 from .omissions import HIDDEN as HIDDEN
+from .omissions import HOLDS_AREAS as HOLDS_AREAS
+from .omissions import HOLDS_CAUSES as HOLDS_CAUSES
 from .omissions import IF_ZEROS as IF_ZEROS
 from .omissions import IMMATERIAL as IMMATERIAL
 from .omissions import LEFT_OUT as LEFT_OUT

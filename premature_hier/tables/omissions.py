@@ -25,6 +25,9 @@ NO_PEOPLE = "no population"
 # A series with one of these has deaths in its absent rows, which are therefore never zeros.
 HIDDEN = "the source hides its rows of under 10 deaths"
 SHORT = "fewer deaths than the source's total"
+# Of a total whose label does not say that it is one
+HOLDS_OTHERS = "it includes other rows"
+HOLDS_AREAS, HOLDS_CAUSES = f"{HOLDS_OTHERS}' people", f"{HOLDS_OTHERS}' causes"
 SPREAD = "were spread"  # ends the notes on deaths of unstated age, sex or area
 
 # Faults withhold every value of their row.
@@ -101,7 +104,8 @@ def mentions(omissions: ArrayLike, phrase: str) -> np.ndarray:
 
 def is_note(phrase: str) -> bool:
     """Say whether a phrase only describes the data, and so is never why a value is withheld."""
-    return bool(re.search(rf"{SPREAD}|{TAKEN_AS_ZERO}|^only |provisional|any mention", phrase))
+    notes = rf"{SPREAD}|{TAKEN_AS_ZERO}|{HOLDS_OTHERS}|^only |provisional|any mention"
+    return bool(re.search(notes, phrase))
 
 
 def has_fault(omissions: ArrayLike) -> np.ndarray:
