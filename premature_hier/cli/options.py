@@ -125,6 +125,8 @@ class DeathsReading(Reading):
     "Spread deaths of unstated age, sex or area."
     records: Records = False
     absent: Absent = "auto"
+    lookup: File = None
+    "A table of the areas' further labels, such as quintile, for --by."
 
     def arguments(self) -> dict[str, Any]:
         return super().arguments() | {
@@ -132,6 +134,7 @@ class DeathsReading(Reading):
             "unstated": "spread" if self.spread_unstated else "keep",
             "records": self.records,
             "absent": self.absent,
+            "lookup": self.lookup,
         }
 
     def read(

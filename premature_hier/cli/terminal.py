@@ -31,6 +31,7 @@ _SAME = """
     min_joins min_size n_groups open_age other periods permutations priors recent_years records
     reduction reference rolling sample_size se seed setup sex sheet standard standard_life
     standard_population start target_value target_year to_age warmup whole year year_column years
+    lookup over value
 """
 FLAGS = {name: "--" + name.replace("_", "-") for name in _SAME.split()} | _RENAMED
 

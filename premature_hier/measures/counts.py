@@ -26,6 +26,7 @@ from premature_hier.tables import (
     distinct,
     has_fault,
     is_from_records,
+    looked_up,
     mentions,
     parse_years,
     select,
@@ -82,6 +83,7 @@ class Counts:
     sparse: bool  # a cause had no deaths at the ages for which only other causes have rows
     all_causes_given: np.ndarray  # the strata in which a cause without rows had no deaths
     left_out: LeftOut
+    looked_up: Sequence[str] = ()  # the labels that a lookup gave, which tell no strata apart
     implied_exposure: bool = False  # the person-years are those that life tables' rates imply
 
     # How to add them up
@@ -111,8 +113,9 @@ class Counts:
             part_year=mentions(omissions, PART_YEAR),
             fault=has_fault(omissions),
         )
+        areas, further = looked_up(frame)
         if is_from_records(chosen):
-            rows = rows.assign(record_cell=_cell_numbers(tally), recorded=rows["deaths"])
+            rows = rows.assign(record_cell=_cell_numbers(tally, further), recorded=rows["deaths"])
         catalogue = Catalogue(causes, rows, hierarchy, frame)
         causes = causes.assign(cause=catalogue.names)
         # A total that was kept has deaths that the causes lack.
@@ -128,6 +131,8 @@ class Counts:
             sparse=chosen.attrs.get("sparse", False),
             all_causes_given=(np.bincount(rows["stratum"], in_total) == 0) & zeros_absent,
             left_out=chosen.attrs.get("left_out", ()),
+            looked_up=further,
+            disjoint=[*areas, *further],
         )
 
     @cached_property
@@ -214,9 +219,10 @@ class Counts:
         return replace(self.during(years), periods=parsed).keeping_apart("year")
 
 
-def _cell_numbers(tally: Tally) -> np.ndarray:
+def _cell_numbers(tally: Tally, ignored: list[str]) -> np.ndarray:
     """Number the rows by their labels and age, and so alike whichever of them were chosen."""
-    series = hash_pandas_object(tally.labels.sort_index(axis=1).astype(str), index=False).to_numpy()
+    labels = tally.labels.drop(columns=ignored).sort_index(axis=1)
+    series = hash_pandas_object(labels.astype(str), index=False).to_numpy()
     cells = pd.DataFrame({"series": series[tally["series"]], "age": tally["age"]})
     return (hash_pandas_object(cells, index=False).to_numpy() >> 11).astype(float)  # exactly
 

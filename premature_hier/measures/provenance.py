@@ -78,7 +78,10 @@ def of_counts(
         for i in range(len(whole))
     ]
     # Cells are numbered by their labels, and exposures may change their age groups.
-    layout, of_cause = tuple(sorted([*counts.strata, *counts.causes])), tuple(counts.causes)
+    layout, of_cause = (
+        tuple(sorted({*counts.strata, *counts.causes} - {*counts.looked_up})),
+        tuple(counts.causes),
+    )
     layout += ("exposure",) if counts.has_exposure else ()
     column = []
     for deaths, i, has_people in zip(_terms(rows, len(pool)), pool, peopled.tolist(), strict=True):

@@ -22,6 +22,7 @@ from premature_hier.tables import (
     read,
     read_deaths,
     read_life_tables,
+    without_lookup,
 )
 
 Source: TypeAlias = pd.DataFrame | Counts  # tidy life tables, or counts of deaths
@@ -83,7 +84,7 @@ class Request:
                     f"deaths for {listing(asked)}."
                 )
             return read_deaths(frame)
-        return frame
+        return without_lookup(frame, self.by)
 
     def source(self, source: Any) -> Source:
         """Read and choose life tables or counts. Chosen causes are apart, and the rest together."""
@@ -109,7 +110,7 @@ class Request:
         return Survival(source).cells(self.from_age, self.to_age, observed=observed)
 
     def _counts(self, frame: pd.DataFrame, *, each_cause: bool) -> Counts:
-        counts = Counts.of(frame, self.choice, self.hierarchy)
+        counts = Counts.of(without_lookup(frame, self.by), self.choice, self.hierarchy)
         if self.by is None:
             keys = [*counts.strata, "cause"] if each_cause else [*counts.strata]
         else:

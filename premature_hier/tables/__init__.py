@@ -57,6 +57,8 @@ from .life.samples import SampleSize as SampleSize
 from .life.samples import own_deaths as own_deaths
 from .life.samples import resolve_sample_size as resolve_sample_size
 from .life.samples import sample_tables as sample_tables
+from .lookup import looked_up as looked_up
+from .lookup import without_lookup as without_lookup
 from .omissions import ABSENT as ABSENT
 from .omissions import CUT_SHORT as CUT_SHORT
 from .omissions import HIDDEN as HIDDEN
@@ -106,5 +108,6 @@ from .small_files import read_cause_groups as read_cause_groups
 from .small_files import read_cause_names as read_cause_names
 from .small_files import read_groups as read_groups
 from .small_files import read_standard as read_standard
+from .small_files import read_table as read_table
 from .stack import Floats as Floats
 from .stack import Stack as Stack

@@ -45,6 +45,7 @@ class Reading:
     records: bool = False
     absent: str = "auto"
     encoding: str | None = None
+    lookup: Source | None = None
     ledger: Ledger = field(default_factory=Ledger)
     drafts: list[Draft] | None = None  # the layouts, if they are to be kept
 

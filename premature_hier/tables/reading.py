@@ -18,6 +18,7 @@ from premature_hier.tables.layout import LabelledRows, layout_advice
 from premature_hier.tables.life.checks import has_tidy_columns, needs_no_reading
 from premature_hier.tables.life.from_deaths import tables_of_counts
 from premature_hier.tables.life.published import is_published, named_by_sheet, published_tables
+from premature_hier.tables.lookup import lookup_of, with_lookup, without_lookup
 from premature_hier.tables.pipeline import Reading
 from premature_hier.tables.sources.containers import Source
 
@@ -105,6 +106,7 @@ def read_deaths(
     absent: Literal["auto", "unknown", "zero"] = "auto",
     layout: PathLike | None = None,
     encoding: str | None = None,
+    lookup: Source | None = None,
 ) -> pd.DataFrame:
     """Read counts of deaths by age and cause into one tidy frame.
 
@@ -138,6 +140,9 @@ def read_deaths(
         is guessed. ``premature-hier tables --draft`` writes one to correct.
     encoding : str, optional
         The code page of text that is not Unicode, Western or Korean, such as ``"cp1250"``.
+    lookup : path or DataFrame, optional
+        A row for each area, or each area and `year`, with further labels such as its quintile or
+        region. A result has those that its ``by=`` names. Every area of the deaths must be there.
 
     Returns
     -------
@@ -168,7 +173,7 @@ def read_deaths(
     ----------
     Martinez, Soliz, Caixeta & Ordunez (2019), International Journal of Epidemiology 48(4).
     """
-    reading = Reading(labels, columns, sheet, layout, bool(records), absent, encoding)
+    reading = Reading(labels, columns, sheet, layout, bool(records), absent, encoding, lookup)
     return _read(source, reading, ["deaths"], exposures, unstated)
 
 
@@ -233,7 +238,8 @@ def _read(
 ) -> pd.DataFrame:
     """Read the source once, and return the first of the `kinds` that it makes."""
     unstated = match(unstated, ["report", "spread", "keep"], "choice for unstated")
-    if exposures is not None or reading.records or (reading.absent, unstated) != ("auto", "spread"):
+    of_deaths = exposures is not None or reading.lookup is not None or reading.records
+    if of_deaths or (reading.absent, unstated) != ("auto", "spread"):
         kinds = ["deaths"]
     if "people" in kinds and reading.told and reading.told.is_only_for_exposures():
         kinds = ["people"]
@@ -241,6 +247,7 @@ def _read(
     was_life_tables = "life_tables" in kinds and has_tidy_columns(frame)
     if was_life_tables and needs_no_reading(frame):
         return frame.reset_index(drop=True)
+    earlier_lookup, frame = lookup_of(frame), without_lookup(frame)
     was_deaths = is_tidy(frame)
     if was_life_tables or (was_deaths and "deaths" in kinds):
         kinds = ["deaths"] if was_deaths else ["life_tables"]
@@ -249,6 +256,10 @@ def _read(
         parts = [as_part(frame)] if was_deaths else _parts(source, reading, *kinds)
         reading.refuse_unused()
         frame = _first_kind(parts, people, reading, kinds, unstated, both_sexes)
+    if reading.lookup is not None:
+        frame = with_lookup(frame, reading.lookup)
+    elif was_deaths and earlier_lookup is not None and not is_life_tables(frame):
+        frame = with_lookup(frame, earlier_lookup)
     if was_life_tables and "left_out" in frame.attrs:  # the user's own edit, and theirs to mend
         raise InputError(frame.attrs["left_out"][0][1])
     if is_life_tables(frame) and reading.ledger.titles:

@@ -1,7 +1,8 @@
-"""Small files that define things: groups of populations or causes, names of causes, standards."""
+"""Small files: groups of populations or causes, names of causes, standards, plain tables."""
 
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,12 @@ import pandas as pd
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.names import fold, listing
+from premature_hier.tables.block import plain_label
 from premature_hier.tables.labels import icd
 from premature_hier.tables.labels.ages import is_total, parse_age
 from premature_hier.tables.labels.numerals import decimal_mark, to_number
-from premature_hier.tables.sources.cells import Sheet, cell_text
-from premature_hier.tables.sources.containers import open_sheets, read_toml
+from premature_hier.tables.sources.cells import Sheet, cell, cell_text
+from premature_hier.tables.sources.containers import Source, open_sheets, read_toml
 
 Groups = dict[str, list[str]]
 GroupSource = Mapping[str, Iterable[str]] | PathLike
@@ -137,7 +139,42 @@ def read_standard(path: PathLike) -> pd.Series:
     return pd.Series(values, index=ages, name=Path(path).name)
 
 
-def _one_sheet(path: PathLike) -> Sheet:
+def read_table(source: Source) -> tuple[pd.DataFrame, str]:
+    """Read a table under one row of headings, and name it for messages.
+
+    A column is of whole numbers or else of text. A frame's ordered categories stay as they are.
+    """
+    sheet = _one_sheet(source)
+    rows = [[*map(plain_label, sheet.row(position))] for position in sheet.filled.tolist()]
+    # A title has one cell.
+    top = next((i for i, row in enumerate(rows) if sum(map(bool, row)) > 1), len(rows))
+    if not rows[top + 1 :]:
+        raise InputError(f"{sheet.where} needs two columns or more, with rows under the headings.")
+    heads = [" ".join(head.split()) for head in rows[top]]
+    if twice := [head for head in heads if head and [*map(fold, heads)].count(fold(head)) > 1]:
+        raise InputError(f"{sheet.where} has two columns named {twice[0]!r}. Rename one.")
+    if not heads[-1] and sheet.delimiter and any(row[-1] for row in rows):
+        raise InputError(
+            f"{sheet.where} has rows with more cells than headings. Quote a name that has a comma."
+        )
+    columns = zip(heads, zip(*rows[top + 1 :], strict=True), strict=True)
+    table = pd.DataFrame({head: _typed(texts) for head, texts in columns if head})
+    if isinstance(source, pd.DataFrame):
+        for name, column in source.select_dtypes("category").items():
+            if column.cat.ordered and name in table:
+                texts = [plain_label(cell(level)) for level in column.cat.categories]
+                table[name] = pd.Categorical(table[name].astype("string"), texts, ordered=True)
+    return table, sheet.where
+
+
+def _typed(texts: Iterable[str]) -> pd.Series:
+    column = pd.Series([None if text in ("", "NA", "#N/A") else text for text in texts])
+    if all(re.fullmatch(r"(0|-?[1-9]\d{0,14})(\.0)?", text) for text in column.dropna()):
+        return pd.to_numeric(column).astype("Int64")
+    return column
+
+
+def _one_sheet(path: Source) -> Sheet:
     sheets = list(open_sheets(path))
     if len(sheets) != 1:
         raise InputError(f"{path} holds {len(sheets)} tables. Give a file with just one.")
