@@ -17,6 +17,7 @@ from premature_hier.measures.flagged import caution_column, labelled, marked
 from premature_hier.measures.intervals import difference_estimate, ratio, verdicts, with_limits
 from premature_hier.measures.lexis import lexis_split
 from premature_hier.measures.life_tables import Built, life_tables_of
+from premature_hier.measures.lifespans import lifespan_variation
 from premature_hier.measures.matching import table_of_each
 from premature_hier.measures.rates import table_of_weights
 from premature_hier.measures.source import Request, chosen_tables
@@ -75,8 +76,8 @@ def indicators(
 ) -> pd.DataFrame:
     """Compute the usual measures of premature mortality for each life table.
 
-    Life expectancy has a 95% interval where the real deaths are known. Each of the others is also a
-    function of its own, with free age limits and, given real counts, an interval.
+    Life expectancy has a 95% interval where the real deaths are known. Each measure with age limits
+    is also a function of its own, with free limits and, given real counts, an interval.
 
     Parameters
     ----------
@@ -109,6 +110,11 @@ def indicators(
           years of life lost before 75, per 100,000.
         - `w15_75`: Kannisto's years lost from 15 to 75, 60 − (T_15 − T_75)/l_15.
         - `modal_age`, `lexis_share`: Lexis's late modal age and share of premature deaths.
+        - `e_dagger`, `lifespan_sd`, `gini`: lifespan variation from birth, with l_0 = 1. They are
+          the life expectancy that a death cuts short on average, e† = −∫ l ln l; the standard
+          deviation of the ages at death; and their Gini coefficient, 1 − ∫ l² / e0. The open group
+          follows Gompertz's law. They are missing, and `omissions` says why, if over 5% of the
+          deaths lie in an open group from before 80 or in groups of over ten years.
         - `deaths`, `person_years`: the real counts behind the table.
         - `caution`: whether the people are too few for `e0`, or Lexis's split is in doubt.
         - With `against`: its name, `reference_e0` and `e0_difference`, each with limits, and the
@@ -119,6 +125,9 @@ def indicators(
     ----------
     Mazzuco, S., Suhrcke, M. and Zanotto, L. (2021). How to measure premature mortality? A proposal
     combining "relative" and "absolute" approaches. Population Health Metrics 19, 41.
+
+    Vaupel, J. W. and Canudas-Romo, V. (2003). Decomposing change in life expectancy: a bouquet of
+    formulas in honor of Nathan Keyfitz's 90th birthday. Demography 40(2), 201–216.
 
     Examples
     --------
@@ -182,8 +191,9 @@ def _measures(tables: pd.DataFrame, standard: StandardPopulation) -> pd.DataFram
     split, stack = lexis_split(survival, tables), Stack(tables, survival.first)
     people, unrated = stack.sum(real_counts(stack, "exposure")), unrated_from(stack)
     few_people = caution_column(few_people=people < FEWEST_PERSON_YEARS)
+    e0, (variation, no_variation) = e0_estimate(tables), lifespan_variation(survival)
     columns = {
-        **with_limits("e0", e0_estimate(tables)),
+        **with_limits("e0", e0),
         "m30_64": ratio(l30 - l65, t30 - t65),
         "q30_70": 1 - ratio(l70, l30),
         "share_under_65": 1 - ratio(l65, l0),
@@ -192,6 +202,7 @@ def _measures(tables: pd.DataFrame, standard: StandardPopulation) -> pd.DataFram
         "w15_75": _years_lost(survival, 15, 75),
         "modal_age": split["modal_age"],
         "lexis_share": split["premature_share"],
+        **{name: np.where(np.isnan(e0[0]), np.nan, x) for name, x in variation.items()},
         "standard_population": standard.name,
         "deaths": stack.sum(real_counts(stack, "deaths")),
         "person_years": people,
@@ -202,6 +213,7 @@ def _measures(tables: pd.DataFrame, standard: StandardPopulation) -> pd.DataFram
         name: np.where(unrated < last, np.nan, columns[name]) for name, (_, last) in _AGES.items()
     }
     notes = np.array(list(map(unrated_note, unrated)), dtype=object)
+    notes = joined(notes, np.where(columns["withheld"], "", no_variation))
     return _lacking(labelled(survival.labels, columns), notes, unrated >= 0)
 
 

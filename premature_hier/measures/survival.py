@@ -98,22 +98,30 @@ class Survival:
             return np.zeros(len(self.last)), np.zeros(len(self.last))
         begun = np.add.reduceat(self.age <= age, self.first, dtype=int)
         row = self.first + np.maximum(begun - 1, 0)
+        u = np.clip((age - self.age[row]) / self.width[row], 0, 1)
         following = np.minimum(row + 1, self.last)
-        width = np.where(row == self.last, 1.0, self.width[row])
-        u = np.clip((age - self.age[row]) / width, 0, 1)
-        tilt = np.interp(np.nan_to_num(self.ax[row] / width, nan=0.5), _MEANS, _TILTS)
-        tilt = np.where(np.abs(tilt) < _LEAST_TILT, _LEAST_TILT, tilt)
-        alive, dying = self.lx[row], self.lx[row] - self.lx[following]
+        alive, dying, tilt = self._deaths_in(row)
 
         def lived(u: np.ndarray | float) -> np.ndarray:
             return alive * u - dying * (np.expm1(tilt * u) / tilt - u) / np.expm1(tilt)
 
-        survivors = alive - dying * np.expm1(tilt * u) / np.expm1(tilt)
         # As a share of the table's own person-years, which its rounding may set a little apart.
         used = np.nan_to_num(ratio(lived(u), lived(1.0)))
         years = self.Tx[row] - used * (self.Tx[row] - self.Tx[following])
         known = self.covers(age)
-        return np.where(known, survivors, np.nan), np.where(known, years, np.nan)
+        return np.where(known, self.inside(row, u), np.nan), np.where(known, years, np.nan)
+
+    def inside(self, row: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """Return the survivors after the share `u` of each row's closed age group."""
+        alive, dying, tilt = self._deaths_in(row)
+        return alive - dying * np.expm1(tilt * u) / np.expm1(tilt)
+
+    def _deaths_in(self, row: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return those who enter each row's group, its deaths if it is closed, and their tilt."""
+        following = np.minimum(row + 1, self.last[self.table[row]])
+        tilt = np.interp(np.nan_to_num(self.ax[row] / self.width[row], nan=0.5), _MEANS, _TILTS)
+        tilt = np.where(np.abs(tilt) < _LEAST_TILT, _LEAST_TILT, tilt)
+        return self.lx[row], self.lx[row] - self.lx[following], tilt
 
     def within(self, table: np.ndarray, groups: pd.DataFrame) -> list[np.ndarray]:
         """Return a `table`'s deaths and person-years in each age group, or in its open group."""

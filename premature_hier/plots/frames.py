@@ -33,7 +33,7 @@ _MOST_CAUSES = 6
 _OF_LEXIS = ("premature_share", "lexis_share", "modal_age")
 # The cautions in a measure's frame that concern only some of its columns.
 _CAUTIONS = {
-    "few_people": ("e0", "e0_difference"),
+    "few_people": ("e0", "e0_difference", "e_dagger", "lifespan_sd", "gini"),
     "extrapolated": _OF_LEXIS,
     "uncertain_mode": _OF_LEXIS,
 }

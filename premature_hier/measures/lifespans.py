@@ -1,0 +1,82 @@
+"""How unequal the lifespans in a life table are: e†, their standard deviation and their Gini.
+
+Each is an integral of the survival curve. `Survival` draws that through the closed age groups, and
+Gompertz's law carries it on. A constant hazard there would put e† a sixth too high in a table that
+closes at 85.
+"""
+
+import numpy as np
+from scipy.special import roots_sh_legendre, xlogy
+
+from premature_hier.measures.intervals import ratio
+from premature_hier.measures.standards import WIDEST
+from premature_hier.measures.survival import Survival
+from premature_hier.tables import Floats, Stack
+
+# With an earlier open group, or with wider groups, the values are often over 2% off.
+_EARLIEST_OPEN_AGE, _MOST_IN_WIDE_GROUPS = 80, 0.05
+_BEFORE_OPEN_GROUP = 20  # years, whose deaths tell how fast mortality rises within it
+_STEEPEST = 0.2  # yearly rise in log mortality
+_LONGEST = 12  # times the open group's life expectancy, after which nobody is left
+
+# Ages, the share of births that survive to them, and the years that each stands for in a sum.
+Curve = tuple[Floats, Floats, Floats]
+
+
+def lifespan_variation(survival: Survival) -> tuple[dict[str, Floats], np.ndarray]:
+    """Return `e_dagger`, `lifespan_sd` and `gini` for each table, and why any has none."""
+    stack = Stack(survival.tables, survival.first)
+    closed, beyond = _integrals(*_closed_groups(survival)), _integrals(*_open_group(survival))
+    mean, moment, e_dagger, squares = map(np.add, map(stack.sum, closed), beyond)
+    values = {
+        "e_dagger": e_dagger,
+        "lifespan_sd": np.sqrt(np.maximum(2 * moment - mean**2, 0)),
+        "gini": 1 - ratio(squares, mean),
+    }
+    wide = np.where(np.isinf(stack.width), stack.age < _EARLIEST_OPEN_AGE, stack.width > WIDEST)
+    in_wide = stack.sum(wide * (survival.lx - stack.following(survival.lx, 0)))
+    reasons = np.select(
+        [~survival.covers(0), in_wide > _MOST_IN_WIDE_GROUPS * survival.lx[stack.first]],
+        [
+            "no lifespan variation, since the table does not start at birth",
+            "no lifespan variation, since the open group starts too early or others are too wide",
+        ],
+        "",
+    )
+    return {name: np.where(reasons == "", x, np.nan) for name, x in values.items()}, reasons
+
+
+def _integrals(age: Floats, alive: Floats, years: Floats) -> list[Floats]:
+    """Integrate l, x·l, −l·ln l and l² along the first axis."""
+    lived = alive * years
+    return [terms.sum(0) for terms in (lived, age * lived, -xlogy(lived, alive), alive * lived)]
+
+
+def _closed_groups(survival: Survival) -> Curve:
+    """Return the curve at two ages within each row's group. An open group counts for nothing."""
+    nodes, weights = (x[:, None] for x in roots_sh_legendre(2))
+    width = np.where(np.isinf(survival.width), 0, survival.width)
+    alive = survival.inside(np.arange(len(width)), nodes).clip(min=0)
+    births = survival.lx[survival.first][survival.table]
+    return survival.age + nodes * width, alive / births, weights * width
+
+
+def _open_group(survival: Survival) -> Curve:
+    """Return the Gompertz curve that has the open group's life expectancy and the deaths before it.
+
+    Its slope is found by bisection, and is 0 if the hazard does not rise.
+    """
+    start, entering = survival.age[survival.last], survival.lx[survival.last]
+    ex = np.nan_to_num(ratio(survival.Tx[survival.last], entering))
+    earlier = survival.age <= start[survival.table] - _BEFORE_OPEN_GROUP
+    row = survival.first + np.maximum(np.add.reduceat(earlier, survival.first, dtype=int) - 1, 0)
+    span = np.maximum(start - survival.age[row], 1)
+    hazard = np.log(np.nan_to_num(ratio(survival.lx[row], entering), nan=1))  # over that span
+    nodes, weights = (_LONGEST * x[:, None] for x in roots_sh_legendre(40))
+    slope = np.full(len(start), _STEEPEST / 2)
+    for halving in range(2, 16):
+        alive = np.exp(hazard * np.expm1(slope * nodes * ex) / np.expm1(-slope * span))
+        lived = (alive * weights).sum(0)  # as a share of what the table says
+        slope += np.sign(lived - 1) * _STEEPEST / 2**halving
+    scale = np.nan_to_num(ratio(ex, lived))  # keeps the life expectancy where no slope gives it
+    return start + nodes * scale, alive * entering / survival.lx[survival.first], weights * scale
