@@ -10,12 +10,22 @@ from premature_hier import findings, sexes
 from premature_hier.columns import description
 from premature_hier.errors import InputError
 from premature_hier.names import count, listing
-from premature_hier.tables import DERIVED, span_name, years_of
+from premature_hier.tables import (
+    DERIVED,
+    HOLDS_AREAS,
+    HOLDS_CAUSES,
+    is_total,
+    mentions,
+    number_by,
+    span_name,
+    years_of,
+)
 
 NONE = "–"
 WITHHELD = "withheld"  # a cell's text, and the column that names each row's confidential cells
 # The columns that say how a measure was computed.
 SETTINGS = ("from_age", "to_age", "standard_life", "standard_population", "measure", "against")
+SETTINGS += ("baseline",)
 _NO_LABELS = {"width", "points", "joins", "basis", "flags", "reason", "caution"}
 _NO_LABELS |= {"period_before", "period_after"}
 _NO_LABELS |= {"complete", "omissions", WITHHELD, DERIVED, "_marks", "_notes"}
@@ -241,6 +251,29 @@ def compares_causes(rows: pd.DataFrame, keys: Sequence[str]) -> bool:
     return "cause" in keys and rows["cause"].nunique() > 1
 
 
+def totals(rows: pd.DataFrame) -> pd.DataFrame:
+    """Flag the rows that stand beside their parts, as a total of `areas`, `sexes` or `causes`."""
+    keys = [key for key in undated(label_columns(rows)) if key not in SETTINGS]
+    notes = rows.reindex(columns=["omissions"])["omissions"]
+    flags = {"areas": mentions(notes, HOLDS_AREAS), "causes": mentions(notes, HOLDS_CAUSES)}
+    for key in keys:
+        total = is_total(rows[key])
+        if key == "sex":  # whose parts have its other labels
+            peers = number_by(rows, [other for other in keys if other != key])
+            flags["sexes"] = total & ~pd.Series(total).groupby(peers).transform("all").to_numpy()
+        elif not total.all():
+            kind = "causes" if key == "cause" else "areas"
+            flags[kind] = flags[kind] | total
+    frame = pd.DataFrame({kind: x & ~x.all() for kind, x in flags.items()}, rows.index)
+    return frame.reindex(columns=["areas", "sexes", "causes"], fill_value=False)
+
+
+def parts(rows: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the totals, which are never ranked or counted among their parts."""
+    kept = ~totals(rows).any(axis=1)
+    return rows[kept] if kept.any() else rows
+
+
 def years(rows: pd.DataFrame) -> str:
     """Write the first and last years of the rows, to the ends of any periods."""
     return span(year for own in years_of(rows) for year in own)
@@ -250,7 +283,9 @@ def subject(rows: pd.DataFrame, keys: Sequence[str] | None = None) -> str:
     """Say whose rows these are, as in "9 populations, males, 1990–2010"."""
     keys = telling_labels(rows) if keys is None else keys
     several = {key: total for key in keys if (total := rows[key].nunique()) > 1}
-    counts = [count(several[key], key) for key in ("population", "cause") if key in several]
+    counts = [
+        count(parts(rows)[key].nunique(), key) for key in ("population", "cause") if key in several
+    ]
     spanned = years(rows) if "year" in rows and several.keys() & _DATES else ""
     return phrase(*counts, identify(rows, keys)[1], spanned)
 

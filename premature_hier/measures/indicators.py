@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError, warn
-from premature_hier.labels import leading
+from premature_hier.labels import leading, totals
 from premature_hier.measures import provenance
 from premature_hier.measures.causes import Causes
 from premature_hier.measures.cells import Cells, Weights
@@ -149,7 +149,7 @@ def indicators_files(
     if ranks:
         files["threshold_ranks.csv"] = ranked = threshold_ranks(tables)
         files["rank_changes.csv"] = rank_changes(ranked)
-    return files, tables
+    return files, tables[~totals(tables)["areas"]] if settings.get("whole") else tables
 
 
 def _indicators(

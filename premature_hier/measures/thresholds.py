@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
-from premature_hier.labels import leading
+from premature_hier.labels import leading, totals
 from premature_hier.measures import rates
 from premature_hier.measures.flagged import labelled, marked
 from premature_hier.measures.source import chosen_tables
@@ -34,7 +34,7 @@ def threshold_ranks(
     """Rank populations by their mortality below each of several ages.
 
     Populations are ranked within each sex and year. Where each has only one table of a sex, as
-    with ``year="latest"``, their years may differ.
+    with ``year="latest"``, their years may differ. A total of the others is left out.
 
     Parameters
     ----------
@@ -67,10 +67,10 @@ def threshold_ranks(
     if not (ages := one_or_several(thresholds)):
         raise InputError("thresholds is empty. Give ages such as [65, 75].")
     tables = chosen_tables(tables, populations, sex, year)
-    labels, tables = (
-        Survival(tables).labels,
-        tables.drop(columns=["omissions", DERIVED], errors="ignore"),
-    )
+    survival = Survival(tables)
+    ranked = ~totals(survival.labels)["areas"].to_numpy()
+    labels = survival.labels[ranked].reset_index(drop=True)
+    tables = tables[ranked[survival.table]].drop(columns=["omissions", DERIVED], errors="ignore")
     options = {"standard_population": standard_population} if measure in _STANDARDISED else {}
     parts = []
     for age in dict.fromkeys(ages):

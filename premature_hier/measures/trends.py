@@ -10,7 +10,7 @@ import pandas as pd
 from premature_hier import columns
 from premature_hier.errors import InputError, warn
 from premature_hier.jobs import derive_seed, resolve_seed, run_jobs
-from premature_hier.labels import identify, phrase
+from premature_hier.labels import identify, parts, phrase
 from premature_hier.measures.joinpoint import Joinpoint, joinpoint, years_left_out
 from premature_hier.measures.target import NoSuchTargetError, TargetProgress, target_progress
 from premature_hier.printing import Printable
@@ -92,6 +92,13 @@ class Trends(Printable):
         """Each series' `Joinpoint.changes`, with its `name`."""
         frames = [t.fit.changes(t.spans).assign(name=t.name) for t in self.series if t.fit]
         return pd.concat(frames, ignore_index=True)
+
+    @property
+    def parts(self) -> list[str]:
+        """The names of the series that are not the total of others."""
+        sources = [trend.source for trend in self.series if trend.source]
+        rows = pd.DataFrame([x.labels | {"omissions": " ".join(x.notes)} for x in sources])
+        return [self.series[i].name for i in (parts(rows).index if sources else [0])]
 
     @property
     def targets(self) -> pd.DataFrame:

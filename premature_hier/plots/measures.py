@@ -74,8 +74,11 @@ def dots_or_lines(
     latest = labels.is_latest(rows, keys)
     names, shared = identify(rows, keys if latest.all() else labels.undated(keys))
     dates = identify(rows, set(keys) - {*labels.undated(keys)})[0]
-    order = names[points["value"][latest].sort_values(kind="stable").index].unique().tolist()
-    many, causes = len(order) > len(style.PALETTE), labels.compares_causes(rows, keys)
+    blocks = total_blocks(rows)
+    ranked = points.assign(block=blocks)[latest].sort_values(["block", "value"]).index
+    is_part = blocks[ranked] == ""
+    order, totals = (names[ranked][x].unique().tolist() for x in (is_part, ~is_part))
+    many, causes = len(order + totals) > len(style.PALETTE), labels.compares_causes(rows, keys)
     over_time = not latest.all() and (not many or dates.nunique() > _MOST_DATES)
     most = _MOST_PANELS if over_time else _LEADING if causes else _MOST_ROWS
     shown = order[::-1][:most] if causes else order
@@ -83,9 +86,11 @@ def dots_or_lines(
         shown = shown if causes else order[: most // 2] + order[-most // 2 :]
         ends = f"{most} highest" if causes else f"{most // 2} lowest and highest"
         notes.insert(0, f"The {ends} of {len(order):,}.")
+    if len(totals) > most:
+        notes.insert(0, f"Of {len(totals):,} totals, {most} are drawn.")
     points = points.assign(name=names, date=dates, year=rows.get("year"), reference=line)
     if many or causes or not over_time:
-        points = in_order(points, "name", shown)
+        points = in_order(points.assign(block=blocks), "name", totals[:most] + shown)
     limits = FROM_ZERO if line is None else None
     if over_time:
         points["panel" if many else "key"] = points["name"]
@@ -102,6 +107,25 @@ def dots_or_lines(
     if "to_age" in rows and not {"from_age", "to_age"} & {*keys}:
         notes.append(_ages_counted(rows))
     return style.captioned(plot, titled(title, shared), *notes)
+
+
+def total_blocks(rows: pd.DataFrame, apart: Sequence[str] = ()) -> pd.Series:
+    """Name a block for each kind of total, the widest first, so that none ranks among its parts.
+
+    The parts' block has no name. Sexes or causes that are drawn `apart` need no blocks.
+    """
+    flags = labels.totals(rows).rename(columns={"sexes": "sex", "causes": "cause"})
+    flags = flags.drop(columns=list(apart))
+    words = {"areas": "Total", "sex": "Both sexes", "cause": "Sum of causes"}
+    blocks = pd.Series(
+        [
+            labels.phrase(*map(words.get, flags.columns[row])).capitalize()
+            for row in flags.to_numpy()
+        ],
+        rows.index,
+    )
+    widest = blocks[flags.sum(axis=1).sort_values(ascending=False, kind="stable").index]
+    return blocks.astype(pd.CategoricalDtype(widest.unique()))
 
 
 def _settings(rows: pd.DataFrame, standardised: bool = True) -> str:
@@ -330,7 +354,9 @@ def asyr(result: pd.DataFrame, *, reference: str | float | pd.DataFrame | None =
         notes.append(f"The dashed line is {name}.")
     points["panel"] = pd.Categorical(points["panel"], points["panel"].unique())
     points["scale"] = points["panel"] if "cause" in across else ""
-    order = points.groupby("name", sort=False)["value"].mean().sort_values(kind="stable").index
+    points["block"] = total_blocks(rows, [x for x in ("sex", "cause") if x in across])
+    means = points.groupby(["block", "name"], observed=True, sort=False)["value"].mean()
+    order = means.reset_index().sort_values(["block", "value"])["name"].unique()
     plot = kinds.dots(in_order(points, "name", order), _ASYR, limits=FROM_ZERO)
     notes += [_ages_counted(rows), _settings(rows)]
     notes.append(missing("for lack of a rate", every["name"][every["value"].isna()]))

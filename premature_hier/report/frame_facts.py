@@ -26,14 +26,16 @@ def extremes(rows: pd.DataFrame, column: str, what: str, form: str = "") -> str:
     `what` names the column, without a capital. The remainder of the causes is no cause.
     """
     rows = rows.reset_index(drop=True)
-    known = rows[rows[column].notna()]
+    known = labels.parts(rows).dropna(subset=column)
+    if known.empty:
+        known = rows.dropna(subset=column)
     if "cause" in rows and (known["cause"] != OTHER).any():
         known = known[known["cause"] != OTHER]
     withheld = labels.withheld(rows, column).any()
     if known.empty:
         return labels.capital(f"{what} {'is withheld' if withheld else 'could not be computed'}.")
     keys, form = labels.telling_labels(rows), form or number_format(column)
-    ends = known.reindex(columns=[column, *interval(column, rows)])
+    ends = rows.reindex(columns=[column, *interval(column, rows)])
     # Among all the rows, since one without a value must not seem to be meant too.
     names, shared = labels.identify(rows, labels.undated(keys))
     dates = labels.identify(rows, set(keys) - {*labels.undated(keys)})[0]
@@ -61,7 +63,12 @@ def extremes(rows: pd.DataFrame, column: str, what: str, form: str = "") -> str:
             text = f"{what} is {labels.number(last.max(), form)} in {count(len(last), 'row')}"
         elif labels.compares_causes(known.loc[last.index], keys):
             text = f"{what} is highest, at {high}"
-    return labels.capital(f"apart from what is withheld, {text}." if withheld else f"{text}.")
+    text = labels.capital(f"apart from what is withheld, {text}." if withheld else f"{text}.")
+    depth = labels.totals(rows).sum(axis=1)[labels.is_latest(rows, keys)]
+    widest = depth.index[depth == max(depth.max(), 1)].difference(known.index)
+    if len(widest) <= 2 and len(widest := widest[rows.loc[widest, column].notna()]):
+        text += f" In total it is {all_of([value(row, names[row], dates[row]) for row in widest])}."
+    return text
 
 
 def findings_of(rows: pd.DataFrame, *kinds: str) -> pd.DataFrame:
@@ -130,6 +137,13 @@ def references(rows: pd.DataFrame) -> str:
     return listing(labels.spelling("sex", name) for name in distinct(rows, "against"))
 
 
+def against_years(rows: pd.DataFrame) -> bool:
+    """Say whether the rows are compared with other years."""
+    return any(
+        re.match(r"(18|19|20)\d\d(-\d{4}|, .*)?$", str(x)) for x in distinct(rows, "against")
+    )
+
+
 def borrows_rates(rows: pd.DataFrame) -> bool:
     """Say whether life tables stood in for the population at risk."""
     return TABLE_RATES in distinct(rows, "basis")
@@ -142,8 +156,9 @@ def largest_causes_first(rows: pd.DataFrame, column: str) -> pd.DataFrame:
         return rows
     of_people = [key for key in keys if rows[key].groupby(rows["cause"]).nunique().max() > 1]
     people = pd.factorize(labels.identify(rows, of_people)[0])[0]
+    place = np.where(labels.totals(rows)["causes"], -1, rows["cause"] == OTHER)
     year = rows.get("year", pd.Series(0, rows.index)).astype(float)
-    return rows.iloc[np.lexsort((-rows[column].abs(), rows["cause"] == OTHER, people, -year))]
+    return rows.iloc[np.lexsort((-rows[column].abs(), place, people, -year))]
 
 
 def leading_rows(rows: pd.DataFrame, top: int) -> pd.DataFrame:
