@@ -64,7 +64,7 @@ def describe(fits, tables):
         "million": moved("million"),
         "closed": moved("closed") if tables["age"].max() > 85 else "",
         "marked": f"{(summary['flags'] != '').sum()}/{len(summary)}",
-        "cautions": "".join(findings.legend(fits["first"].flagged)["mark"]),
+        "cautions": findings.united(fits["first"].flagged, fits["first"].summary()),
     }
 
 

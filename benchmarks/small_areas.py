@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 import premature_hier as ph
-from premature_hier.findings import KINDS
 
 RUNS = 2000
 GROWTH = 0.005  # a year, which sets the simulated populations' ages
@@ -66,7 +65,7 @@ def modal_age(rng):
             rows["mode"] = rows["modal_age"] - truth["modal_age"]
             found.append(rows.assign(share=rows["premature_share"] - truth["premature_share"]))
     rows = pd.concat(found).dropna(subset="mode")
-    rows["cautioned"] = rows["caution"].str.contains(KINDS.at["uncertain_mode", "meaning"])
+    rows["cautioned"] = rows["caution"].str.contains("uncertain_mode")
     print(f"\nLexis: {len(rows):,} areas with the rates of 100 of the UN's tables")
     errors = {
         "areas": ("mode", "size"),

@@ -2,7 +2,8 @@
 
 A row has a `kind`, the `value` that it rests on, a `message` and a `next_step`. Its other columns,
 such as `population` or `year`, say which rows of the result it concerns, and an empty one means
-all. `findings.csv` has the kinds.
+all. `findings.csv` has the kinds, the gravest first. Those that call for the same act share a
+mark, and a caution that holds for a whole fit has none: it is said once, under the table or figure.
 
 A message does not hold its populations' names, so that they can be renamed. `listed` puts them,
 each with its `detail`, where the message says {populations}.
@@ -11,7 +12,8 @@ each with its `detail`, where the message says {populations}.
 from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.resources import files
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,8 +22,8 @@ from premature_hier.names import listing, names_in
 
 SEVERITIES = [
     "note",  # true of many results, and nothing to act on
-    "remark",  # concerns the whole result, and marks no row
-    "caution",  # marks the rows that it concerns
+    "remark",  # concerns the whole result, and flags no row
+    "caution",  # flags the rows that it concerns
     "alarm",  # the sampler did its work, but the numbers mean nothing
     "problem",  # the fit did not converge, which puts every row in doubt
     "failure",  # there is no result
@@ -39,6 +41,19 @@ ALIASES = {name: f"{name}_" for name in COLUMNS if name != "population"}
 _LISTED = ["level", "kind", "populations", "value", "message", "next_step"]
 _OF_THE_WHOLE_FIT = ("r_hat", "ess")  # these name populations, but put all the others in doubt too
 _MOST_NAMED = 8
+_MARKS, _LABELS = KINDS["mark"].to_dict(), KINDS["label"].to_dict()
+
+Kinds = tuple[str, ...]  # those that concern one row
+
+
+class Entry(NamedTuple):
+    """What a legend says of the `kinds` that share a label."""
+
+    label: str
+    severity: str
+    mark: str
+    meaning: str
+    kinds: Kinds
 
 
 def finding(
@@ -83,11 +98,6 @@ def below(flagged: pd.DataFrame, severity: str) -> pd.DataFrame:
     return flagged[~flagged["kind"].isin(_kinds_from(severity))]
 
 
-def under_label(flagged: pd.DataFrame, label: Any) -> pd.DataFrame:
-    """Keep the findings that one row of the `legend` explains."""
-    return flagged[flagged["kind"].map(KINDS["label"]) == label]
-
-
 def converged(flagged: pd.DataFrame) -> bool:
     """Say whether every fit ran, and passed the sampler's checks."""
     return _kinds_from("problem").isdisjoint(flagged["kind"].tolist())
@@ -98,33 +108,34 @@ def _kinds_from(severity: str) -> frozenset[str]:
     return frozenset(KINDS.index[KINDS["severity"] >= severity])
 
 
-def renamed(flagged: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
+def renamed(flagged: pd.DataFrame, new: Mapping[str, str]) -> pd.DataFrame:
     """Give some populations new names."""
-    rows = flagged.replace({"population": dict(names)})
+    rows = flagged.replace({"population": dict(new)})
     # A saved fit may have the names written out in a message.
     written = rows["population"].notna() & (rows["kind"] != "prior_bound")
     written &= ~rows["message"].str.contains("{populations}", regex=False)
-    rows.loc[written, "message"] = [names_in(text, names) for text in rows["message"][written]]
+    rows.loc[written, "message"] = [names_in(text, new) for text in rows["message"][written]]
     return rows
 
 
-def concerning(flagged: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    """Pair each of the `rows`, by its `position`, with each `kind` that marks it."""
-    marking = at_least(flagged, "caution")
+def concerning(flagged: pd.DataFrame, rows: pd.DataFrame) -> list[Kinds]:
+    """Return, for each of the `rows`, the kinds of caution or worse that concern it."""
+    kinds: list[dict[str, None]] = [{} for _ in range(len(rows))]
+    if _kinds_from("caution").isdisjoint(flagged["kind"].tolist()):
+        return [()] * len(rows)
     named = [name for name in rows.index.names if name is not None and name not in rows]
     labels = rows.reset_index(named).rename(columns=ALIASES).assign(row=rows.index.to_flat_index())
-    keys = [key for key in marking if key in labels]
+    keys = [key for key in flagged if key in labels]
     positions: dict[tuple[str, ...], dict[Any, list[int]]] = {}
-    pairs: list[tuple[int, str]] = []
-    for record in marking.to_dict("records"):
+    for record in at_least(flagged, "caution").to_dict("records"):
         if record["kind"] in _OF_THE_WHOLE_FIT:
             record["population"] = None
         given = tuple(key for key in keys if pd.notna(record[key]))
         if given not in positions:
             positions[given] = _positions(labels, given)
-        matches = positions[given].get(tuple(record[key] for key in given), [])
-        pairs += [(position, record["kind"]) for position in matches]
-    return pd.DataFrame(dict.fromkeys(pairs).keys(), columns=["position", "kind"])
+        for position in positions[given].get(tuple(record[key] for key in given), []):
+            kinds[position][record["kind"]] = None
+    return list(map(tuple, kinds))
 
 
 def _positions(labels: pd.DataFrame, keys: tuple[str, ...]) -> dict[Any, list[int]]:
@@ -135,35 +146,40 @@ def _positions(labels: pd.DataFrame, keys: tuple[str, ...]) -> dict[Any, list[in
 
 
 def flags(flagged: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
-    """Name what marks each row, as in "rival mode, poor fit". It is for readers: never parse it."""
-    return _joined(flagged, rows, "label", ", ")
+    """Name what concerns each row, as in "rival mode, poor fit". It is for readers alone."""
+    return pd.Series(list(map(names, concerning(flagged, rows))), rows.index, dtype=str)
 
 
 def united(flagged: pd.DataFrame, rows: pd.DataFrame) -> str:
-    """Name what marks any of the rows, as the flags of a number that is made from them all."""
-    kinds = concerning(flagged, rows).sort_values("position", kind="stable")["kind"]
-    return ", ".join(KINDS.loc[kinds, "label"].unique())
+    """Name what concerns any of the rows, as the flags of a number that is made from them all."""
+    return names(chain(*concerning(flagged, rows)))
 
 
-def marks(flagged: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
-    """Return the signs that stand beside each row's number, as in "RP"."""
-    return _joined(flagged, rows, "mark", "")
+def names(kinds: Iterable[str]) -> str:
+    """Return the labels of these kinds, each once."""
+    return ", ".join(dict.fromkeys(_LABELS[kind] for kind in kinds))
 
 
-def _joined(flagged: pd.DataFrame, rows: pd.DataFrame, column: str, separator: str) -> pd.Series:
-    words: list[dict[str, None]] = [{} for _ in range(len(rows))]
-    word_of = KINDS[column].to_dict()
-    for position, kind in concerning(flagged, rows).itertuples(index=False):
-        words[position][word_of[kind]] = None
-    return pd.Series([separator.join(row) for row in words], rows.index, dtype=str)
+def marks(kinds: Iterable[str]) -> str:
+    """Return the signs that stand beside a number, as in "RP"."""
+    return "".join(dict.fromkeys(_MARKS[kind] for kind in kinds))
 
 
-def legend(flagged: pd.DataFrame, rows: pd.DataFrame | None = None) -> pd.DataFrame:
-    """Explain the findings, or those that mark these rows: a row a label, the gravest first."""
-    kinds = (flagged if rows is None else concerning(flagged, rows))["kind"].unique()
-    ordered = KINDS.loc[kinds].sort_values("severity", ascending=False, kind="stable")
-    how = {"severity": "first", "mark": "first", "meaning": "; or ".join, "next_step": "first"}
-    return ordered.groupby("label", sort=False).agg(how).reset_index()
+def lettered(kinds: Iterable[str]) -> Kinds:
+    """Keep the kinds that have a mark."""
+    return tuple(kind for kind in kinds if _MARKS[kind])
+
+
+def legend(kinds: Iterable[str]) -> list[Entry]:
+    """Explain these kinds, the gravest first."""
+    present, by_label = set(kinds), dict[str, list[str]]()
+    for kind in filter(present.__contains__, _LABELS):
+        by_label.setdefault(_LABELS[kind], []).append(kind)
+    entries = []
+    for label, alike in by_label.items():
+        severity, meanings = KINDS.at[alike[0], "severity"], KINDS["meaning"][alike]
+        entries.append(Entry(label, str(severity), marks(alike), "; or ".join(meanings), (*alike,)))
+    return entries
 
 
 def grouped(flagged: pd.DataFrame) -> list[dict[Any, Any]]:
@@ -199,5 +215,5 @@ def sentences(flagged: pd.DataFrame) -> list[str]:
 
 def _filled(record: dict[Any, Any]) -> str:
     pairs = zip(record["populations"], record["details"], strict=True)
-    names = (f"{name} ({detail})" if detail else name for name, detail in pairs)
-    return record["message"].replace("{populations}", listing(names, _MOST_NAMED))
+    named = (f"{name} ({detail})" if detail else name for name, detail in pairs)
+    return record["message"].replace("{populations}", listing(named, _MOST_NAMED))

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from premature_hier import findings, sexes
-from premature_hier.columns import description
+from premature_hier.columns import description, unit
 from premature_hier.errors import InputError
 from premature_hier.names import count, listing
 from premature_hier.tables import (
@@ -28,9 +28,9 @@ SETTINGS = ("from_age", "to_age", "standard_life", "standard_population", "measu
 SETTINGS += ("baseline",)
 _NO_LABELS = {"width", "points", "joins", "basis", "flags", "reason", "caution"}
 _NO_LABELS |= {"period_before", "period_after"}
-_NO_LABELS |= {"complete", "omissions", WITHHELD, DERIVED, "_marks", "_notes"}
+_NO_LABELS |= {"complete", "omissions", WITHHELD, DERIVED}
 _DATES = ("year", "period")
-_MOST_AGES = 25
+_MOST_AGES, _MOST_NAMED = 25, 8
 _STANDARDS = {
     "who": "the WHO world standard of Ahmad et al. (2001)",
     "european_2013": "the European standard of 2013",
@@ -56,10 +56,10 @@ def between(lower: Any, upper: Any, form: str = ".3f") -> str:
     return f"{number(lower, form)} to {number(upper, form)}"
 
 
-def estimate(value: Any, lower: Any, upper: Any, form: str = ".3f", unit: str = "") -> str:
+def estimate(value: Any, lower: Any, upper: Any, form: str = ".3f", after: str = "") -> str:
     """Write a value in a sentence, with its interval if it has one."""
     limits = between(lower, upper, form)
-    return number(value, form) + unit + ("" if limits == NONE else f" (95% interval {limits})")
+    return number(value, form) + after + ("" if limits == NONE else f" (95% interval {limits})")
 
 
 def span(values: Iterable[Any], form: str = ".0f") -> str:
@@ -224,16 +224,16 @@ def spelt(column: pd.Series) -> list[str]:
 def identify(frame: pd.DataFrame, keys: Iterable[str]) -> tuple[pd.Series, str]:
     """Return each row's name, made of the keys that vary, and the words that all rows share."""
     words = [in_a_name(frame[key]) for key in known_keys(frame, keys)]
-    varying = [own for own in words if len(set(own)) > 1]
+    varying = [column for column in words if len(set(column)) > 1]
     names = [phrase(*row) for row in zip(*varying, strict=True)] if varying else ""
-    shared = phrase(*(own[0] for own in words if len(set(own)) == 1))
+    shared = phrase(*(column[0] for column in words if len(set(column)) == 1))
     return pd.Series(names, frame.index, dtype=object), shared
 
 
 def in_a_name(column: pd.Series) -> list[str]:
     """Write labels to stand in a name, where a bare number would say nothing by itself."""
-    if column.name == "n_groups":
-        return ["" if pd.isna(total) else count(total, "group") for total in column]
+    if column.dtype.kind in "iu" and (noun := unit(column.name)):
+        return ["" if pd.isna(total) else count(total, noun) for total in column]
     lead = "" if column.name in _DATES else f"{description(column.name)} "
     return [lead + word if word.isdigit() or lead == "age " else word for word in spelt(column)]
 
@@ -276,7 +276,7 @@ def parts(rows: pd.DataFrame) -> pd.DataFrame:
 
 def years(rows: pd.DataFrame) -> str:
     """Write the first and last years of the rows, to the ends of any periods."""
-    return span(year for own in years_of(rows) for year in own)
+    return span(year for period in years_of(rows) for year in period)
 
 
 def subject(rows: pd.DataFrame, keys: Sequence[str] | None = None) -> str:
@@ -299,15 +299,41 @@ def fit_names(found: pd.DataFrame, keys: Iterable[str] | None = None) -> pd.Seri
     return pd.Series(names, found.index, dtype=object)
 
 
+def concerned(found: pd.DataFrame) -> str:
+    """Say whom findings concern, as in "Chile (2000–2003), Cuba (2010)"."""
+    if "row" in found:
+        return count(found["row"].nunique(), "row")
+    yearly = known_keys(found, found.columns.drop(findings.COLUMNS, errors="ignore")) == ["year"]
+    places, whom = found["year"] if yearly else fit_names(found), []
+    for name, fits in places.groupby(found["population"].fillna(""), sort=False):
+        named = runs(fits.dropna().astype(int)) if yearly else filter(None, fits.unique())
+        where = listing(named, 4)
+        whom.append(f"{name} ({where})" if name and where else f"{name}{where}")
+    return listing(filter(None, whom), _MOST_NAMED)
+
+
 def alarm(found: pd.DataFrame, keys: Iterable[str] | None = None) -> str:
     """Say which fits must not be reported."""
-    grave, sentences = findings.at_least(found, "alarm"), []
-    for kind in findings.legend(grave).to_dict("records"):
-        rows = findings.under_label(grave, kind["label"])
-        fits = listing(filter(None, fit_names(rows, keys).unique()), 8)
-        why = "do not report those numbers" if kind["severity"] == "problem" else kind["meaning"]
-        sentences.append(f"{kind['label'].upper()}{fits and f' in {fits}'}: {why}.")
+    sentences = []
+    for entry in findings.legend(findings.at_least(found, "alarm")["kind"]):
+        rows = found[found["kind"].isin(entry.kinds)]
+        fits = listing(filter(None, fit_names(rows, keys).unique()), _MOST_NAMED)
+        why = "do not report those numbers" if entry.severity == "problem" else entry.meaning
+        sentences.append(f"{entry.label.upper()}{fits and f' in {fits}'}: {why}.")
     return " ".join(sentences)
+
+
+def explained(kinds: Iterable[str], found: pd.DataFrame | None = None) -> list[str]:
+    """Write the legend under a table or figure. A caution without a mark says whom it concerns."""
+    lines = []
+    for entry in findings.legend(kinds):
+        lead = f"[{entry.mark}] {capital(entry.label)}".removeprefix("[] ")
+        if not entry.mark and found is not None:
+            whom = concerned(found[found["kind"].isin(entry.kinds)])
+            lead += whom and f" in {whom}"
+        meaning = "do not report it" if entry.severity == "problem" else entry.meaning
+        lines.append(f"{lead}. {capital(meaning)}.")
+    return lines
 
 
 def confidential(rows: pd.DataFrame, column: str) -> list[bool]:

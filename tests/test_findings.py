@@ -13,11 +13,17 @@ def test_a_caution_marks_its_rows_and_a_problem_its_whole_fit():
     note = finding("prior_bound", ["C"])
     first = findings.combined([POOR, None, LATE, note]).assign(year=1)
     flagged = findings.combined([first, STUCK.assign(year=2)])
-    assert findings.marks(flagged, ROWS).tolist() == ["L", "PL", "", "!"]
+    assert list(map(findings.marks, findings.concerning(flagged, ROWS))) == ["L", "PL", "", "!"]
     assert findings.flags(flagged, ROWS.set_index("year")).iloc[1] == "poor fit, late deaths"
     assert findings.united(flagged, ROWS[:3]) == "late deaths, poor fit"
-    assert findings.legend(flagged, ROWS)["mark"].tolist() == ["!", "P", "L"]
+    assert [entry.mark for entry in findings.legend(flagged["kind"])] == ["!", "L", "P", ""]
     assert findings.converged(first) and not findings.converged(flagged)
+
+
+def test_there_are_few_marks_and_one_for_each_label():
+    assert "".join(findings.KINDS["mark"].unique()) == "X!RLAPGBU"
+    assert findings.KINDS.groupby("label")["mark"].nunique().max() == 1
+    assert findings.KINDS["severity"].is_monotonic_decreasing
 
 
 def test_a_message_names_its_populations_as_they_are_called_now():

@@ -59,14 +59,12 @@ def flagged(rows: pd.DataFrame) -> pd.DataFrame:
     """Return the findings on a measure's rows, or on any frame that has `omissions`."""
     notes = rows.reindex(columns=["omissions", "caution"])
     incomplete = ~rows["complete"] if "complete" in rows else has_fault(notes["omissions"])
-    cautions = {kind: mentions(notes["caution"], _meaning(kind)) for kind in CAUTIONS}
+    cautions = {kind: mentions(notes["caution"], f"{kind}:") for kind in CAUTIONS}
     return findings.of_rows(rows, **cautions, incomplete=incomplete)
 
 
 def caution_column(**holds: np.ndarray) -> np.ndarray:
-    """Write the column `caution`, from a true or false by row under each kind's name."""
-    return joined(*(np.where(mask, _meaning(kind), "") for kind, mask in holds.items())).astype(str)
-
-
-def _meaning(kind: str) -> str:
-    return str(findings.KINDS.at[kind, "meaning"])
+    """Write the column `caution`, as "kind: meaning", from a true or false by row for each kind."""
+    meanings = findings.KINDS["meaning"]
+    cells = (np.where(mask, f"{kind}: {meanings[kind]}", "") for kind, mask in holds.items())
+    return joined(*cells).astype(str)

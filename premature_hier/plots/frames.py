@@ -61,10 +61,8 @@ def expect_frame(given: Any, columns: Iterable[str], plot: str, source: str) -> 
 
 def marked(rows: pd.DataFrame, flagged: pd.DataFrame) -> pd.Series:
     """Return the kinds of finding that mark each row."""
-    kinds: list[style.Kinds] = [()] * len(rows)
-    for position, kind in findings.concerning(flagged, rows).itertuples(index=False):
-        kinds[position] += (kind,)
-    return pd.Series(kinds, rows.index, dtype=object)
+    kinds = map(findings.lettered, findings.concerning(flagged, rows))
+    return pd.Series(list(kinds), rows.index, dtype=object)
 
 
 def with_kinds(rows: pd.DataFrame, flagged: pd.DataFrame) -> pd.DataFrame:
@@ -190,4 +188,9 @@ def of_fits(
     flagged = pd.concat(result.flagged.assign(side=side) for side, result in results.items())
     keys = ["side", *getattr(next(iter(results.values())), "KEYS", ())]
     more["alarm"] = labels.alarm(flagged, keys) or more.get("alarm", "")
+    # The rows bear only the cautions that have a mark.
+    shown = pd.concat(getattr(r, "marking", r.flagged).assign(side=s) for s, r in results.items())
+    kinds = set(findings.at_least(shown, "caution")["kind"])
+    unmarked = labels.explained(kinds.difference(findings.lettered(kinds)), shown)
+    notes += tuple(f"\n{line}" for line in unmarked)
     return style.captioned(plot, labels.titled(title, *whose), *notes, **more)

@@ -24,6 +24,7 @@ from matplotlib.ticker import MaxNLocator
 from plotnine import aes
 
 from premature_hier.errors import InputError
+from premature_hier.findings import marks
 from premature_hier.plots import style
 from premature_hier.plots.style import INK, Look
 
@@ -421,7 +422,7 @@ def _reference(rows: pd.DataFrame, along: str) -> Any:
 
 def _marked(rows: pd.DataFrame, form: str = "{}") -> pd.DataFrame:
     marked = rows[rows["kinds"].map(len) > 0]
-    return marked.assign(mark=[form.format(style.marks(kinds)) for kinds in marked["kinds"]])
+    return marked.assign(mark=[form.format(marks(kinds)) for kinds in marked["kinds"]])
 
 
 def _marks_above(rows: pd.DataFrame, mapping: aes) -> p9.geom_text:

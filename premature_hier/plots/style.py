@@ -12,8 +12,8 @@ import pandas as pd
 import plotnine as p9
 from matplotlib import font_manager
 
-from premature_hier import findings
-from premature_hier.labels import capital, number, prose
+from premature_hier.findings import Kinds, marks
+from premature_hier.labels import explained, number, prose
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness. Their
 # yellow is left out, since it vanishes on white.
@@ -39,9 +39,6 @@ _FALLBACK_FONTS = (
     "Malgun Gothic",
     "Nirmala UI",
 )
-
-
-Kinds = tuple[str, ...]  # the kinds of finding that mark one row
 
 
 class Look(NamedTuple):
@@ -128,14 +125,9 @@ def captioned(
 
     The marks are those of the figure's rows, and of any further `kinds`.
     """
-    borne = dict.fromkeys(chain(*dict.fromkeys(rows_of(plot)["kinds"]), *kinds))
-    legend = findings.legend(pd.DataFrame({"kind": list(borne)}, dtype=object))
-    marks = [
-        f"[{mark}] {capital(label)}. {capital(meaning)}."
-        for mark, label, meaning in legend[["mark", "label", "meaning"]].to_numpy()
-    ]
+    legend = explained(chain(*dict.fromkeys(rows_of(plot)["kinds"]), *kinds))
     width, height = plot.theme.getp("figure_size")
-    paragraphs = [*prose(*notes).split("\n"), *marks]
+    paragraphs = [*prose(*notes).split("\n"), *legend]
     caption = [textwrap.wrap(paragraph, int(width * 17)) for paragraph in paragraphs]
     lines = {
         "title": textwrap.wrap(title, int(width * 11.5), max_lines=3, placeholder=" …"),
@@ -146,11 +138,6 @@ def captioned(
     plot += p9.labs(**{part: literal("\n".join(text)) for part, text in lines.items() if text})
     plot += p9.theme(figure_size=(width, round(min(height, _LARGEST), 2)))
     return plot
-
-
-def marks(kinds: Iterable[str]) -> str:
-    """Return the signs of these kinds of finding, each once."""
-    return "".join(dict.fromkeys(str(findings.KINDS.at[kind, "mark"]) for kind in kinds))
 
 
 def with_marks(name: str, kinds: Kinds) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 from premature_hier import labels
 from premature_hier.engine.diagnostics import MAX_R_HAT as MAX_R_HAT
 from premature_hier.engine.diagnostics import MIN_ESS as MIN_ESS
-from premature_hier.findings import at_least, marks
+from premature_hier.findings import at_least, concerning, marks
 from premature_hier.model.contrasts import peers_of, side_name
 from premature_hier.model.decompose import left_out_note as left_out_note
 from premature_hier.model.fit import fits_in
@@ -188,7 +188,8 @@ def groups_by_number(result: Any) -> pd.DataFrame:
 
 def suggested_members(rows: pd.DataFrame, found: pd.DataFrame) -> pd.DataFrame:
     """List each group's members with their marks, and its `least` and `most` life expectancy."""
-    groups = members(rows.assign(population=rows["population"] + marks(found, rows)), ["group"])
+    signs = [f" [{marks(kinds)}]" if kinds else "" for kinds in concerning(found, rows)]
+    groups = members(rows.assign(population=rows["population"] + signs), ["group"])
     return groups.join(rows.groupby("group")["e0"].agg(least="min", most="max"), on="group")
 
 

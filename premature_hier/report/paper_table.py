@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Annotated, Any
 
 import pandas as pd
@@ -18,7 +19,7 @@ from premature_hier.labels import (
     age_names,
     as_columns,
     between,
-    capital,
+    explained,
     label_columns,
     phrase,
     span,
@@ -33,9 +34,9 @@ from premature_hier.report.tables import texts
 from premature_hier.report.typesetting import SUFFIXES, WRITERS, Sheet
 
 Digits = Annotated[Count, Field(le=10)]
+Pairs = list[tuple[Any, pd.DataFrame]]  # each result, with its rows
 
 _RESULT = "result"  # the label that tells several results apart
-_MARKS, _NOTES = "_marks", "_notes"  # columns: each row's marks, and the legend of its result
 _FIGURES = 3  # significant ones, of a column's largest number
 _IMPLIED = {("icd", "cause"), ("likelihood", "setup")}  # a label, and the one that it follows from
 
@@ -97,11 +98,15 @@ def format_table(
     >>> table = ph.format_table(rows, quantities=["e0", "q30_70"], across="sex", format="latex")
     """
     write = WRITERS[format := _format(format, path)]
-    stacks, panel = _stacks(result)
-    notes = list(dict.fromkeys(note for rows in stacks for row in rows[_NOTES] for note in row))
-    results = result.values() if isinstance(result, Mapping) else result
-    results = results if isinstance(result, Mapping | list | tuple) else [result]
-    stacks = released_rows([rows.drop(columns=_NOTES) for rows in stacks], results, min_count)
+    results = list(result.values()) if isinstance(result, Mapping) else result
+    results = results if isinstance(result, Mapping | list | tuple) and result else [result]
+    several = len(list(filter(fits_in, results))) > 1
+    numbered = (f"result {i}" if several else None for i in range(1, len(results) + 1))
+    titles = result if isinstance(result, Mapping) and result else numbered
+    frames, legends = zip(*map(_rows_of, results, titles), strict=True)
+    pairs = list(zip(results, frames, strict=True))
+    stacks, panel = _named(result, pairs) if isinstance(result, Mapping) else _stacks(pairs)
+    stacks, notes = released_rows(stacks, results, min_count), [*dict.fromkeys(chain(*legends))]
     if across is None and panel is None and isinstance(result, Mapping):
         across = _RESULT
     sheet = _side_by_side(*_joined(stacks, names or {}, quantities, digits), across, panel)
@@ -121,8 +126,8 @@ def _format(format: str | None, path: PathLike | None) -> str:
     return SUFFIXES[suffix]
 
 
-def _rows_of(result: Any) -> pd.DataFrame:
-    """Return a result's summary, with its labels as columns, and with its marks."""
+def _rows_of(result: Any, title: Any) -> tuple[pd.DataFrame, list[str]]:
+    """Return a result's summary, with its labels as columns and marks as `flags`, and a legend."""
     if isinstance(result, pd.Series):
         frame = result.to_frame().T.infer_objects().assign(flags=result.attrs.get("flags", ""))
         rows = frame.reset_index(names="contrast")
@@ -145,23 +150,20 @@ def _rows_of(result: Any) -> pd.DataFrame:
             "period",
             [span(ends) for ends in zip(rows.pop("start"), rows.pop("end"), strict=True)],
         )
-    return _with_marks(rows, getattr(result, "marking", getattr(result, "flagged", None)))
+    found = getattr(result, "marking", getattr(result, "flagged", None))
+    return _with_marks(rows, None if found is None else found.assign(_title=title))
 
 
-def _with_marks(rows: pd.DataFrame, found: pd.DataFrame | None) -> pd.DataFrame:
+def _with_marks(rows: pd.DataFrame, found: pd.DataFrame | None) -> tuple[pd.DataFrame, list[str]]:
     """A summary has lost its findings, so its `flags` stand in their own words."""
     if found is None and "flags" in rows:
-        return rows.assign(**{_MARKS: rows["flags"].fillna(""), _NOTES: [()] * len(rows)})
+        return rows.assign(flags=rows["flags"].fillna("")), []
     if found is None:
         known = rows.reindex(columns=["converged", "borderline"])
         kinds = {"r_hat": known["converged"].eq(False), "borderline": known["borderline"].eq(True)}
         found = findings.combined([flagged(rows), findings.of_rows(rows, **kinds)])
-    notes = tuple(
-        f"[{kind.mark}] {capital(kind.label)}."
-        + ("" if kind.severity in ("problem", "failure") else f" {capital(kind.meaning)}.")
-        for kind in findings.legend(found, rows).itertuples()
-    )
-    return rows.assign(**{_MARKS: findings.marks(found, rows), _NOTES: [notes] * len(rows)})
+    borne = findings.concerning(found, rows)
+    return rows.assign(flags=list(map(findings.marks, borne))), explained(chain(*borne), found)
 
 
 def _quantities(rows: pd.DataFrame) -> dict[str, tuple[str, ...]]:
@@ -177,18 +179,21 @@ def _quantities(rows: pd.DataFrame) -> dict[str, tuple[str, ...]]:
     return {name: ends for name, ends in limits.items() if name not in bounds}
 
 
-def _stacks(result: Any) -> tuple[list[pd.DataFrame], str | None]:
+def _named(names: Iterable[Any], pairs: Pairs) -> tuple[list[pd.DataFrame], str | None]:
+    """Do as `_stacks`, for results that have names."""
+    named = zip(names, pairs, strict=True)
+    parts = [rows.assign(**{_RESULT: str(name)}) for name, (_, rows) in named]
+    return [pd.concat(parts, ignore_index=True)], _RESULT if _benchmarks_differ(pairs) else None
+
+
+def _stacks(results: Pairs) -> tuple[list[pd.DataFrame], str | None]:
     """Return a frame for each measure, and the label that tells different benchmarks apart.
 
-    A list's results of one measure stand under each other.
+    The results of one measure stand under each other.
     """
-    if isinstance(result, Mapping) and result:
-        parts = [_rows_of(part).assign(**{_RESULT: str(name)}) for name, part in result.items()]
-        differ = _benchmarks_differ(list(zip(result.values(), parts, strict=True)))
-        return [pd.concat(parts, ignore_index=True)], _RESULT if differ else None
-    alike: dict[str, list[tuple[Any, pd.DataFrame]]] = {}
-    for part in result if isinstance(result, list | tuple) and result else [result]:
-        known = _quantities(rows := _rows_of(part))
+    alike: dict[str, Pairs] = {}
+    for part, rows in results:
+        known = _quantities(rows)
         if fits_in(part) and "sex" not in rows:  # a fit's summary leaves it unsaid
             rows["sex"] = fits_in(part)[0].settings["sex"]
         measure = max(known, key=lambda name: bool(known[name]), default="")
@@ -217,7 +222,7 @@ def _stacks(result: Any) -> tuple[list[pd.DataFrame], str | None]:
     return stacks, panel
 
 
-def _benchmarks_differ(pairs: list[tuple[Any, pd.DataFrame]]) -> bool:
+def _benchmarks_differ(pairs: Pairs) -> bool:
     fitted = [
         result for result, rows in pairs if fits_in(result) or {"alpha", "years_lost"} <= set(rows)
     ]
@@ -242,7 +247,7 @@ def _joined(
     table, headings = pd.DataFrame(), {}
     for rows in stacks:
         part, limits = _labels(rows, names), _quantities(rows)
-        new_keys, marks = list(part), [f" [{mark}]" if mark else "" for mark in rows[_MARKS]]
+        new_keys, marks = list(part), [f" [{mark}]" if mark else "" for mark in rows["flags"]]
         for name in [name for name in wanted if name in limits and name not in headings]:
             cells = _cells(rows, name, limits[name], places.get(name))
             part[f"_cells {name}"] = [cell + mark for cell, mark in zip(cells, marks, strict=True)]

@@ -23,7 +23,6 @@ from premature_hier.report import frame_facts
 from premature_hier.report.tables import Table, table, wide_table
 
 _LOADER = jinja2.PackageLoader("premature_hier.report")
-_MOST_NAMED = 8
 _MOST_CASES = 3  # findings of one kind that are told in full, beyond which a table has them
 _OPTIONS = dict.fromkeys(["against", "years", "top", "life_tables", "brief"])
 
@@ -127,7 +126,7 @@ def from_template(name: str, result: Any, **values: Any) -> Section:
         labels.alarm(found, module.get("fits_named_by")), parts.get("alarm", "")
     )
     parts["tables"] = list(filter(None, parts.get("tables", ())))
-    cautions += _other_marks(parts["tables"], {caution.mark for caution in cautions})
+    cautions += _of_further_fits(parts["tables"], found)
     parts["cautions"] = [*cautions, *map(Caution, parts["cautions"])]
     parts["limits"] += notes
     parts["details"] = list(filter(None, [*parts.get("details", ()), in_full]))
@@ -148,20 +147,20 @@ def _paragraphs(text: str) -> list[str]:
 def _findings_in_words(found: pd.DataFrame) -> tuple[list[Caution], list[str], Table | None]:
     """Return a caution for each label, the findings that are mere notes, and a table of all."""
     cautions, notes, shortened = [], [], False
-    for kind in findings.legend(found).itertuples():
-        rows = findings.under_label(found, kind.label)
+    for kind in findings.legend(found["kind"]):
+        rows = found[found["kind"].isin(kind.kinds)]
         cases = _cases(rows)
         if kind.severity in ("problem", "failure") and labels.fit_names(rows).any():
             rows = rows.assign(population=None)  # these are of whole fits
         if not 0 < len(cases) <= _MOST_CASES:
             shortened = shortened or bool(cases)
-            cases = [f"{labels.titled(labels.capital(kind.meaning), _concerned(rows))}."]
+            cases = [f"{labels.titled(labels.capital(kind.meaning), labels.concerned(rows))}."]
         steps = rows["next_step"].unique()[:_MOST_CASES]
         text = labels.prose(*cases, *(s for s in steps if sum(s in other for other in steps) == 1))
         if kind.severity == "note":
             notes.append(text)
         else:
-            lead = f"{labels.capital(kind.label)}." if kind.mark else ""
+            lead = f"{labels.capital(kind.label)}." if kind.severity != "remark" else ""
             cautions.append(Caution(labels.prose(lead, text), kind.mark))
     if not shortened:
         return cautions, notes, None
@@ -170,13 +169,13 @@ def _findings_in_words(found: pd.DataFrame) -> tuple[list[Caution], list[str], T
     return cautions, notes, table("Findings", listed, ["message"], labels=keys)
 
 
-def _other_marks(tables: list[Table], explained: set[str]) -> list[Caution]:
-    """Explain the marks that tables have from further fits, such as the refits behind a change."""
-    kinds = pd.DataFrame({"kind": [kind for shown in tables for kind in shown.kinds]}, dtype=object)
+def _of_further_fits(tables: list[Table], found: pd.DataFrame) -> list[Caution]:
+    """Explain the cautions that tables have from further fits, such as those behind a change."""
+    told = {entry.label for entry in findings.legend(found["kind"])}
     return [
-        Caution(f"{labels.capital(kind.label)}. {labels.capital(kind.meaning)}.", kind.mark)
-        for kind in findings.legend(kinds).itertuples()
-        if kind.mark not in explained
+        Caution(f"{labels.capital(entry.label)}. {labels.capital(entry.meaning)}.", entry.mark)
+        for entry in findings.legend(kind for shown in tables for kind in shown.kinds)
+        if entry.label not in told
     ]
 
 
@@ -185,21 +184,7 @@ def _cases(found: pd.DataFrame) -> list[str]:
     listed = findings.listed(found[found["message"] != ""])
     fits = listed.loc[:, :"level"].drop(columns="level").assign(population=None)
     cases = fits.groupby(listed["message"], sort=False)
-    return [": ".join(filter(None, [_concerned(rows), str(text)])) for text, rows in cases]
-
-
-def _concerned(found: pd.DataFrame) -> str:
-    """Say whom findings concern, as in "Chile (2000–2003), Cuba (2010)"."""
-    if "row" in found:
-        return names.count(found["row"].nunique(), "row")
-    places, concerned = labels.fit_names(found), []
-    for name, place in places.groupby(found["population"].fillna(""), sort=False):
-        fits = list(filter(None, dict.fromkeys(place)))
-        if fits and all(map(str.isdecimal, fits)) and "year" in found:
-            fits = labels.runs(map(int, fits))
-        where = names.listing(fits, 4)
-        concerned.append(f"{name} ({where})" if name and where else f"{name}{where}")
-    return names.listing(filter(None, concerned), _MOST_NAMED)
+    return [": ".join(filter(None, [labels.concerned(rows), str(text)])) for text, rows in cases]
 
 
 def _figure(

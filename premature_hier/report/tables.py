@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, Literal, NamedTuple
 
 import pandas as pd
@@ -13,6 +14,7 @@ from premature_hier.labels import (
     WITHHELD,
     between,
     confidential,
+    explained,
     is_latest,
     number,
     one_line,
@@ -35,7 +37,7 @@ class Table:
     """Columns of text. A terminal shows the rows' `marks` in place of their flags.
 
     `latest` are the rows of each series' last year, which a page keeps of a table that is too long.
-    `kinds` are those of the findings that mark it.
+    `kinds` are those of the findings that concern it, and a page puts their `legend` under it.
     """
 
     caption: str
@@ -44,6 +46,7 @@ class Table:
     marks: Sequence[str] = ()
     latest: Sequence[int] = ()
     kinds: Sequence[str] = ()
+    legend: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(self.columns[0].cells) if self.columns else 0
@@ -77,13 +80,16 @@ def table(
         if signed and not form.startswith("+"):
             form = f"+{form}"
         shown.append(_value_column(rows, name, title or heading(name), form))
-    marks: list[str] = []
-    if found is not None:
-        shown.append(Column(heading("flags"), findings.flags(found, rows).tolist(), "flag"))
-        marks = findings.marks(found, rows).tolist()
+    borne = [] if found is None else findings.concerning(found, rows)
+    flags = [findings.names(findings.lettered(kinds)) for kinds in borne]
+    shown.append(Column(heading("flags"), flags, "flag"))
     filled = [column for column in shown if set(column.cells) - {"", NONE}]
     latest = is_latest(rows, keys).to_numpy().nonzero()[0].tolist()
-    return Table(one_line(caption), filled, one_line(note), marks, latest, _kinds(found, rows))
+    marks, kinds = list(map(findings.marks, borne)), sorted(set(chain(*borne)))
+    legend = explained(
+        set(kinds).difference(findings.lettered(kinds)), found
+    )  # the flags speak for the rest
+    return Table(one_line(caption), filled, one_line(note), marks, latest, kinds, legend)
 
 
 def wide_table(
@@ -108,8 +114,10 @@ def wide_table(
     cells = pd.Series(texts(rows, value, form or number_format(value)), rows.index, dtype=str)
     if ranked:
         cells += [f" ({rank:.0f})" if pd.notna(rank) else "" for rank in rows["rank"]]
-    if found is not None:
-        cells = (findings.marks(found, rows) + " " + cells).str.strip()
+    borne = [()] * len(rows) if found is None else findings.concerning(found, rows)
+    cells[:] = [
+        f"{findings.marks(kinds)} {cell}".lstrip() for kinds, cell in zip(borne, cells, strict=True)
+    ]
     line = rows.groupby(list(down), sort=False, dropna=False, observed=True).ngroup()
     first = rows[~line.duplicated()]
     shown = [_label_column(first, key) for key in down]
@@ -117,11 +125,10 @@ def wide_table(
         title = f"{label:g}" if isinstance(label, float) else str(label)
         filled = column.reindex(range(len(first)), fill_value=NONE)
         shown.append(Column(title, filled.tolist(), "number"))
-    return Table(one_line(caption), shown, one_line(note), kinds=_kinds(found, rows))
-
-
-def _kinds(found: pd.DataFrame | None, rows: pd.DataFrame) -> list[str]:
-    return [] if found is None else list(findings.concerning(found, rows)["kind"].unique())
+    kinds = sorted(set(chain(*borne)))
+    return Table(
+        one_line(caption), shown, one_line(note), kinds=kinds, legend=explained(kinds, found)
+    )
 
 
 def texts(rows: pd.DataFrame, name: str, form: str) -> list[str]:

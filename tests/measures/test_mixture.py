@@ -213,7 +213,7 @@ def test_a_stratifier_may_have_the_name_of_a_column_of_the_findings():
     fit = ph.fit_mixture(pd.concat(table().assign(kind=kind) for kind in ("urban", "rural")))
     summary = fit.summary().assign(converged=lambda rows: rows["kind"] == "urban")
     fit = replace(fit, _summary=summary)
-    assert findings.marks(fit.flagged, summary).eq("").tolist() == summary["converged"].tolist()
+    assert findings.flags(fit.flagged, summary).eq("").tolist() == summary["converged"].tolist()
     assert "rural" in fit.findings()["message"][0] and "urban" not in fit.findings()["message"][0]
 
 
@@ -221,11 +221,8 @@ def test_a_finding_marks_only_its_own_table():
     tables = [table(name=name, year=year) for name, year in [("A", 2000), ("B", 2000), ("B", 2001)]]
     fit = ph.fit_mixture(pd.concat(tables))
     summary = fit.summary().assign(converged=[True, False, True], jump=[False, False, True])
-    assert findings.marks(replace(fit, _summary=summary).flagged, summary).tolist() == [
-        "",
-        "!",
-        "*",
-    ]
+    borne = findings.concerning(replace(fit, _summary=summary).flagged, summary)
+    assert list(map(findings.marks, borne)) == ["", "!", "B"]
 
 
 @pytest.mark.parametrize(

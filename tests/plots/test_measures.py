@@ -49,7 +49,7 @@ def test_asyr_has_the_references_line_in_each_panel(deaths, draw):
     lines = [panel.collections[0].get_segments()[0][0, 0] for panel in drawn.panels]
     assert lines == pytest.approx(pooled["asyr"].tolist())
     assert drawn.rows() == [r"South \$", "North"]
-    assert "[I] Incomplete. Values are withheld" in drawn.prose
+    assert "[X] Incomplete. Values are withheld" in drawn.prose
 
 
 @pytest.mark.parametrize(("reference", "words"), [("north", "is North."), (5000, "5,000")])

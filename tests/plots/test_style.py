@@ -64,5 +64,7 @@ def test_a_caption_explains_every_mark_once(caption):
     marking = KINDS[KINDS["mark"] != ""]
     rows = pd.DataFrame({"name": "A", "value": 1, "kinds": [(kind,) for kind in marking.index]})
     words = caption(style.captioned(kinds.dots(rows, ""), "Title"))
-    assert all(meaning[1:] in words for meaning in marking["meaning"])
-    assert words.count("[!] Not converged.") == 1
+    assert all(
+        meaning[1:] in words for meaning in marking.query("severity != 'problem'")["meaning"]
+    )
+    assert words.count("[!] Not converged. Do not report it.") == 1

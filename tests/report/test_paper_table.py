@@ -105,7 +105,7 @@ def test_marks_stay_with_their_rows_in_a_result_and_in_rows_of_its_summary(small
     stuck = fake_fit(small_tables, problems=[STUCK])
     for format in ("markdown", "latex", "csv"):
         assert ph.format_table(stuck, format=format).count("[!]") == 4
-    assert read(RATES.assign(complete=[True, False, True]))["Rate"][1].endswith("[I]")
+    assert read(RATES.assign(complete=[True, False, True]))["Rate"][1].endswith("[X]")
 
 
 def test_several_results_stand_side_by_side(small_tables):

@@ -19,7 +19,7 @@ def rates(names):
     found = findings.of_rows(rows, incomplete=rows["name"] == "b")
     shown = [table("Rates", rows, ["years", "x"], found=found)]
     text = names[0]
-    return Section(None, text, facts=f"Seed: {text}.", tables=shown, cautions=[Caution(text, "I")])
+    return Section(None, text, facts=f"Seed: {text}.", tables=shown, cautions=[Caution(text, "X")])
 
 
 def as_html(part):
@@ -33,8 +33,8 @@ def test_a_printout_is_a_title_its_table_and_its_cautions_whatever_the_terminal(
         *("a", "Seed: a.", "", "Rates"),
         "Name  Years  Caution",
         "a      0.00",
-        "b     -0.12  I",
-        *("", "I a"),
+        "b     -0.12  X",
+        *("", "X a"),
     ]
 
 
@@ -82,7 +82,7 @@ def test_any_table_fits_the_page_and_keeps_every_number_and_its_marks(seed):
     assert sorted(re.findall(r"[\d.]+", text)) == sorted(
         f"{x:.3f}" for v in values.values() for x in v
     )
-    assert all(line.endswith(" I") for line in text.splitlines() if "." in line)
+    assert all(line.endswith(" X") for line in text.splitlines() if "." in line)
 
 
 def test_a_long_table_keeps_each_series_last_year_on_a_page():

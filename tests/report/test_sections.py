@@ -276,4 +276,19 @@ def test_a_headline_dates_its_rows_and_names_one_beside_a_withheld_one():
 
 def test_every_mark_in_a_table_is_explained():
     text = str(ph.load(SAVED / "latam.nc"))
-    assert "!Z 0.335" in text and "\nZ Far from prior. " in text
+    assert "! 0.335" in text and "\n! Not converged. " in text
+
+
+def test_a_caution_about_a_whole_fit_has_no_mark_but_says_which_fit(stan, small_tables, report):
+    wide = finding("wide_benchmark", (), 14, "It is 14 years wide.")
+    stan.answer = lambda plan: fake_fit(plan, cautions=[wide] if len(plan.group) == 2 else [])
+    result = ph.compare_groupings(small_tables, {"all": NAMES, "two": NAMES[:2]}, belonging=False)
+    assert result.summary()["flags"].tolist() == [""] * 3 + ["wide benchmark"] * 2
+    assert "- Wide benchmark. two: It is 14 years wide." in str(result)
+    page = report(result)
+    assert "Caution" not in page.table()
+    for text in page.text, ph.format_table(result), ph.plots.groupings(result).labels.caption:
+        assert "Wide benchmark in two. The senescent curve is so wide" in flat(text)
+    apart = [result.fits["all"].only(NAMES[2:]), result.fits["two"]]
+    assert "Wide benchmark in result 2." in ph.format_table(apart)
+    assert "Wide benchmark in two." in ph.format_table(result.fits)
