@@ -54,5 +54,7 @@ from .tables import close_at as close_at
 from .tables import read_deaths as read_deaths
 from .tables import read_life_tables as read_life_tables
 from .tables import sample_tables as sample_tables
+from .tables import un_populations as un_populations
+from .tables import un_tables as un_tables
 
 __version__: str

@@ -14,6 +14,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Annotated, Any, Generic, TypeVar
 
 from pydantic import Field
@@ -205,6 +206,23 @@ def derive_seed(seed: int, *labels: object) -> int:
     """Return a job's own seed, which depends on what the job is and not on its turn."""
     text = "\x1f".join(str(part) for part in (seed, *labels))
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:4]) >> 1
+
+
+@contextmanager
+def exclusive(path: Path, doing: str) -> Iterator[None]:
+    """Hold the sole right to write a file or folder. The system frees it if we die."""
+    import filelock
+
+    lock = filelock.FileLock(path.with_name(f"{path.name}.lock"))
+    try:
+        try:
+            lock.acquire(timeout=0)
+        except filelock.Timeout:
+            notice(f"Waiting for another run that is {doing}.")
+            lock.acquire()
+        yield
+    finally:
+        lock.release()
 
 
 def notice(message: str) -> None:

@@ -67,6 +67,7 @@ def match_each(wanted: Any, choices: Iterable[str], what: str) -> list[str]:
 def nearest(wanted: object, choices: Iterable[str]) -> str:
     """Return a question that offers the choices most like a name; nothing if none is."""
     key, folded = fold(wanted), {fold(option): option for option in choices}
+    folded = {name.partition(" (")[0]: option for name, option in folded.items()} | folded
     near = [name for name in folded if key and key in name]
     near += difflib.get_close_matches(key, folded, n=3)
     return f"Did you mean {listing(dict.fromkeys(folded[n] for n in near), 4)}?" if near else ""

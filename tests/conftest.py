@@ -11,6 +11,7 @@ from premature_hier.cli.main import main
 from premature_hier.studies import study
 from tests.fake_toolchain import machine  # noqa: F401 (a fixture)
 from tests.fakes import FakeStan
+from tests.un_files import no_downloads, un_cache, un_files  # noqa: F401 (fixtures)
 
 ROOT = Path(__file__).resolve().parent.parent
 

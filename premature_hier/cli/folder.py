@@ -122,7 +122,7 @@ class Folder:
         if self.out is not None:
             self._refuse_clashes(self.out, self._claimed)
 
-    def publish(self, output: Output, notes: Sequence[str]) -> None:
+    def publish(self, output: Output, notes: Sequence[str], credits: Sequence[str] = ()) -> None:
         """Write all of a run's files. `notes` are its warnings, for the report's reader."""
         if (out := self.out) is None:
             return
@@ -140,6 +140,7 @@ class Folder:
             )
         named = (self._options.get(name) for name in _SOURCES)
         sources = [path for paths in named if isinstance(paths, list) for path in paths]
+        sources = [*credits, *(path for path in sources if not (credits and path.lower() == "un"))]
         files = contents(
             output.sections,
             output.files,

@@ -13,6 +13,7 @@ from premature_hier import __version__
 from premature_hier.cli import inspection, measures, model
 from premature_hier.cli.folder import Folder, Output
 from premature_hier.cli.terminal import Pipe, as_flags, showing_warnings
+from premature_hier.cli.un import with_un_data
 from premature_hier.errors import NO_MEMORY, InputError, StanError
 from premature_hier.names import printable
 
@@ -70,9 +71,11 @@ def _run(arguments: list[str]) -> int:
     folder = Folder()
     if "folder" in bound.arguments:
         folder = bound.arguments["folder"] = replace(bound.arguments["folder"])  # not the default
-    with showing_warnings() as notes, folder.opened(command.__name__, options):
-        output = command(*bound.args, **bound.kwargs)
-        folder.publish(output, notes)
+    with showing_warnings() as notes:
+        bound.arguments, used = with_un_data(command.__name__, bound.arguments)
+        with folder.opened(command.__name__, options):
+            output = command(*bound.args, **bound.kwargs)
+            folder.publish(output, notes, [source.credit for source in used])
         if options.get("csv"):
             _print_csv(output)
         elif output.text:

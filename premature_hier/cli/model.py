@@ -39,7 +39,7 @@ from premature_hier.cli.options import (
     year_list,
 )
 from premature_hier.errors import InputError
-from premature_hier.names import fold, listing
+from premature_hier.names import listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -320,6 +320,7 @@ def groups(
     """
     from premature_hier.jobs import notice, resolve_seed
     from premature_hier.report.printout import as_text
+    from premature_hier.tables import UN_CREDIT
 
     tuning = options.given(method=method, n_groups=n_groups, min_size=min_size)
     counts: list[int] = []
@@ -371,7 +372,7 @@ def groups(
         sections[::-1],
         _files(results),
         text=as_text(sections),
-        source="United Nations, World Population Prospects 2024",
+        source=UN_CREDIT,
         exit_code=exit_code(all(getattr(result, "converged", True) for result in results)),
     )
 
@@ -404,8 +405,8 @@ def latam(
     Parameters
     ----------
     data
-        Life tables to use, or 'lambda' to download the paper's. By default the shipped UN tables.
-        Repeatable.
+        Life tables to use, 'un' to download the UN's, or 'lambda' the paper's. By default the
+        shipped UN tables. Repeatable.
     groups
         Your own groups, in TOML or CSV.
     setup
@@ -419,7 +420,7 @@ def latam(
         "alpha.csv table1.csv distance.csv findings.csv latam.nc groupings.png approaches.png"
     )
     source: Any = data and data[0]
-    if data and [name.casefold() for name in data] != ["lambda"]:
+    if data and [str(name).casefold() for name in data] != ["lambda"]:
         source = ph.read_life_tables(data, **reading.arguments())
     else:
         _refuse_any(vars(reading), "can only describe a file: give it with --data FILE")
@@ -454,14 +455,13 @@ def _with_peers(
 ) -> tuple[dict[str, Any], list[str] | None]:
     """Add the peers to the chosen group. Return it, and them as the tables spell them."""
     from premature_hier.model.contrasts import check_peers, peers_of
-    from premature_hier.tables import select
+    from premature_hier.tables import match_populations, select
 
     if not peers:
         return chosen, None
     if chosen["populations"]:  # or the group is everyone already
-        named = set(map(fold, chosen["populations"]))
-        further = {fold(peer): peer for peer in peers if fold(peer) not in named}
-        chosen = chosen | {"populations": [*chosen["populations"], *further.values()]}
+        named = [*chosen["populations"], *peers]
+        chosen = chosen | {"populations": match_populations(named, tables["population"].unique())}
     members = select(tables, **chosen)["population"].dropna().astype(str).unique().tolist()
     check_peers(peers := list(peers_of(peers, members)), members)
     return chosen, peers

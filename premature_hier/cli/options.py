@@ -13,7 +13,6 @@ from cyclopts import Parameter, Token, validators
 import premature_hier as ph
 from premature_hier.cli.terminal import as_flags
 from premature_hier.errors import InputError
-from premature_hier.names import match
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +40,10 @@ Paths = Annotated[list[str] | None, Parameter(metavar="FILE")]
 Pairs = Annotated[list[str] | None, Parameter(metavar="KEY=VALUE")]
 Columns = Annotated[list[str] | None, Parameter(metavar="COLUMNS")]
 
-Files = Annotated[list[str], Parameter(name="FILE...", help="Files, folders or globs.")]
+Files = Annotated[
+    list[str],
+    Parameter(name="FILE...", help="Files, folders or globs; or un, for the UN's life tables."),
+]
 Populations = Annotated[Names, Parameter(help="A population to keep. Repeatable; by default all.")]
 Sex = Annotated[str | None, Parameter(metavar="SEX", help="male, female or both.")]
 Seed = Annotated[Whole | None, Parameter(help="Makes the result repeat exactly.")]
@@ -120,7 +122,7 @@ class DeathsReading(Reading):
     """The same, with what only files of deaths need."""
 
     exposures: Paths = None
-    "Person-years, if the deaths lack them. Repeatable."
+    "Person-years, if the deaths lack them; or un, for the UN's populations. Repeatable."
     spread_unstated: Annotated[bool, Parameter(negative="--keep-unstated")] = True
     "Spread deaths of unstated age, sex or area."
     records: Records = False
@@ -257,12 +259,14 @@ class Naming:
 
     def mapping(self, tables: "pd.DataFrame") -> dict[str, str]:
         """Check these options before any work, and return the new names."""
+        from premature_hier.tables import match_population
+
         names = dict(tables.attrs.get("titles", {})) if self.titles else {}
         if self.titles and not names:
             raise InputError("--titles: no file has a title beside its code. Use --name CODE=NAME.")
         known = tables[["population"]].dropna().drop_duplicates()
         for old, new in (pairs(self.name, "--name") or {}).items():
-            names[match(old, known["population"], "population for --name")] = new
+            names[match_population(old, known["population"], "population for --name")] = new
         ph.rename(known, names)  # refuses to give two one name
         return names
 

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from premature_hier.errors import StanError
 from premature_hier.files import CACHE_VARIABLE, as_path, cache_dir, text_or_nothing, write_text
-from premature_hier.jobs import notice, progress_bar
+from premature_hier.jobs import exclusive, notice, progress_bar
 
 WINDOWS = sys.platform == "win32"
 CMDSTAN_VERSION = "2.39"  # the one that is installed
@@ -261,24 +261,15 @@ def lost_files() -> list[Path]:
 
 @contextmanager
 def locked(folder: Path, doing: str) -> Iterator[None]:
-    """Hold the sole right to write a folder of the cache. The system frees it if we die."""
-    import filelock
-
-    lock = filelock.FileLock(folder.with_name(f"{folder.name}.lock"))
+    """Hold the sole right to write a folder of the cache, and say so if that cannot be used."""
     try:
-        try:
-            lock.acquire(timeout=0)
-        except filelock.Timeout:
-            notice(f"Waiting for another run that is {doing}.")
-            lock.acquire()
-        yield
+        with exclusive(folder, doing):
+            yield
     except OSError as error:
         raise StanError(
             f"The cache {cache_dir()} could not be used while {doing}: {error}. "
             f"Free some space there, or set {CACHE_VARIABLE} to a folder that you may write."
         ) from error
-    finally:
-        lock.release()
 
 
 def _numbers(version: str) -> tuple[int, ...]:

@@ -14,7 +14,8 @@ import xarray as xr
 from premature_hier import findings
 from premature_hier.engine.nuts import SAMPLE_DIMS
 from premature_hier.errors import InputError
-from premature_hier.names import all_of, listing, match, match_each
+from premature_hier.names import all_of, listing, match
+from premature_hier.tables import match_populations
 
 Side = str | Iterable[str]  # one population, or several for their mean
 Names = tuple[str, ...]
@@ -142,7 +143,7 @@ def check_peers(peers: Sequence[str], populations: Sequence[str]) -> None:
 
 
 def _members(side: Side, populations: Sequence[str], argument: str) -> Names:
-    if not (names := match_each(side, populations, "population")):
+    if not (names := match_populations(side, populations)):
         raise InputError(f"{argument} is an empty list. Name one population or more.")
     return tuple(names)
 

@@ -29,9 +29,9 @@ from premature_hier.model.group import DeathsByAge, Group
 from premature_hier.model.likelihoods import LIKELIHOODS, Likelihood
 from premature_hier.model.priors import Priors, departures, distributions, nearest_setup
 from premature_hier.model.two_curves import Curve
-from premature_hier.names import match
 from premature_hier.printing import Printable
 from premature_hier.skew_normal import Array
+from premature_hier.tables import match_population
 
 BENCHMARKS_DIFFER = (
     "The benchmarks differ: each fit has its own senescent curve, so α and years lost compare "
@@ -349,7 +349,7 @@ class Fit(BaseFit):
         arviz.InferenceData or xarray.DataTree
             The first under ArviZ 0.x, the second under 1.x.
         """
-        name = None if population is None else match(population, self.populations, "population")
+        name = None if population is None else match_population(population, self.populations)
         groups = self._arviz_groups(rng := self._rng("predictive"))
         groups |= predictive.groups_of_prior(self.plan.model(), self.parameters, prior_draws, rng)
         return predictive.to_arviz(predictive.of_population(groups, name) if name else groups)

@@ -25,8 +25,14 @@ from premature_hier.model.group import DeathsByAge, Group, build_group, group_ta
 from premature_hier.model.likelihoods import LIKELIHOODS
 from premature_hier.model.priors import Priors, resolve_setup
 from premature_hier.model.sampling import Sampling
-from premature_hier.names import match, match_each, nearest, one_or_several
-from premature_hier.tables import SampleSize, read_life_tables, select
+from premature_hier.names import nearest, one_or_several
+from premature_hier.tables import (
+    SampleSize,
+    match_population,
+    match_populations,
+    read_life_tables,
+    select,
+)
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -266,13 +272,15 @@ def _reference_names(reference: object, tables: pd.DataFrame, rows: pd.DataFrame
     if isinstance(reference, list):
         if not reference:
             raise InputError("reference is an empty list. Name the peers, or leave it out.")
-        return match_each(reference, known, "reference population")
+        return match_populations(reference, known, "reference population")
     if not isinstance(reference, str):
         raise InputError(
             "reference must be 'pooled', 'highest_e0', 'highest_mode', a population's name, a list "
             f"of names or an earlier Fit, not a {type(reference).__name__}."
         )
-    choice = match(reference, ["pooled", "highest_e0", "highest_mode", *known], "reference")
+    choice = match_population(
+        reference, ["pooled", "highest_e0", "highest_mode", *known], "reference"
+    )
     if choice == "highest_e0":
         at_birth = rows.drop_duplicates("population").set_index("population")
         if at_birth["age"].nunique() > 1 or at_birth["ex"].isna().any():

@@ -12,10 +12,10 @@ from premature_hier.errors import InputError
 from premature_hier.measures.causes import OTHER
 from premature_hier.measures.flagged import flagged as flag_rows
 from premature_hier.model.fit import fits_in
-from premature_hier.names import listing, match_each
+from premature_hier.names import listing
 from premature_hier.plots import style
 from premature_hier.plots.style import Look
-from premature_hier.tables import RADIX, Populations
+from premature_hier.tables import RADIX, Populations, match_populations
 
 # A group of up to the first number is drawn whole. Of a larger one, the second number are.
 ROWS, PANELS = (60, 25), (20, 12)
@@ -99,7 +99,7 @@ def chosen(
     if by is not None:
         names = list(rows.groupby("population")[by].mean().sort_values(kind="stable").index)
     if populations is not None:
-        if not (names := match_each(populations, names, "population")):
+        if not (names := match_populations(populations, names)):
             raise InputError("populations= is empty. Name some, or leave it out to draw all.")
     elif len(names) > limits[0]:
         note = f"Shown are {limits[1]} of {len(names):,} populations, at even steps."

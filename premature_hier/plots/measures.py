@@ -17,7 +17,6 @@ from premature_hier.measures.joinpoint import Joinpoint
 from premature_hier.measures.target import TargetProgress
 from premature_hier.measures.trends import Trends
 from premature_hier.measures.yll import ranking_in
-from premature_hier.names import match
 from premature_hier.plots import kinds, style
 from premature_hier.plots.frames import (
     FROM_ZERO,
@@ -29,6 +28,7 @@ from premature_hier.plots.frames import (
     of_measure,
 )
 from premature_hier.plots.style import Look
+from premature_hier.tables import match_population
 
 _ASYR = "Age-standardised YLL per 100,000"
 _STANDARDS = ["from_age", "to_age", "standard_life", "standard_population"]
@@ -391,7 +391,7 @@ def _reference(
         return reference, f"the reference, {float(reference):,g}"
     if isinstance(reference, str):
         names = rows.get("population", points["name"])
-        name = match(reference, names, "population")
+        name = match_population(reference, names)
         other = rows[names == name]
     elif isinstance(reference, pd.DataFrame):
         other = _standardised(reference).dropna(subset="asyr")

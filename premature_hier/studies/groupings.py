@@ -23,12 +23,13 @@ from premature_hier.model.joint import JointGroups, plan_joint, run_joint
 from premature_hier.model.likelihoods import Multinomial, Overdispersed
 from premature_hier.model.modes import climb, search_modes
 from premature_hier.model.two_curves import SENESCENT, Curve, senescent_curve
-from premature_hier.names import count, listing, match, one_or_several
+from premature_hier.names import count, listing, one_or_several
 from premature_hier.studies.clustering import SuggestedGroups, membership
 from premature_hier.studies.study import Study, fit_many, report_trouble, to_arrays
 from premature_hier.tables import (
     Groups,
     GroupSource,
+    match_population,
     parse_years,
     read_groups,
     read_life_tables,
@@ -293,7 +294,7 @@ def members_in(tables: pd.DataFrame, groups: Groups) -> pd.DataFrame:
     spelt = {}
     for group, members in groups.items():
         try:
-            names = spelt[group] = [match(name, known, "population") for name in members]
+            names = spelt[group] = [match_population(name, known) for name in members]
         except InputError as error:
             raise InputError(f"Group {group!r}: {error}") from None
         if twice := sorted({name for name in names if names.count(name) > 1}):

@@ -44,7 +44,7 @@ from premature_hier.studies.study import (
     report_trouble,
     to_arrays,
 )
-from premature_hier.tables import SAMPLE_SIZE, select, with_years_settled
+from premature_hier.tables import SAMPLE_SIZE, match_populations, select, with_years_settled
 
 Changes = Mapping[str, Any]
 
@@ -469,7 +469,7 @@ class _Refits:
         settings = {key: value for key, value in changes.items() if key in _PRIOR_SETTINGS}
         priors = resolve_setup(options.setup, options.priors)[0].replace(**settings)
         everyone, reference = self.baseline.group.populations, options.reference
-        gone = match_each(changes.get("leave_out", []), everyone, "population")
+        gone = match_populations(changes.get("leave_out", []), everyone)
         if len(gone) == len(everyone):
             raise InputError("leave_out names the whole group, so nothing is left to fit.")
         if isinstance(reference, list):  # a peer that is left out leaves the benchmark too

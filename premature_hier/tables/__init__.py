@@ -23,6 +23,7 @@ from .deaths.tally import name_of as name_of
 from .deaths.tally import number_by as number_by
 from .deaths.tally import take as take
 from .deaths.totals import sum_of_others as sum_of_others
+from .downloads import fetch_lambda as fetch_lambda
 from .frames import ALL_CAUSES as ALL_CAUSES
 from .frames import DERIVED as DERIVED
 from .frames import KEYS as KEYS
@@ -45,7 +46,6 @@ from .labels import icd as icd
 from .labels.ages import parse_age as parse_age
 from .labels.periods import middle_year as middle_year
 from .labels.periods import years_in as years_in
-from .lambda_download import fetch_lambda as fetch_lambda
 from .layout_files import draft_text as draft_text
 from .life.arithmetic import FEW_SURVIVORS as FEW_SURVIVORS
 from .life.arithmetic import RADIX as RADIX
@@ -96,6 +96,8 @@ from .selection import Populations as Populations
 from .selection import Years as Years
 from .selection import areas_as_populations as areas_as_populations
 from .selection import key_columns as key_columns
+from .selection import match_population as match_population
+from .selection import match_populations as match_populations
 from .selection import parse_years as parse_years
 from .selection import select as select
 from .selection import with_years_settled as with_years_settled
@@ -111,3 +113,9 @@ from .small_files import read_standard as read_standard
 from .small_files import read_table as read_table
 from .stack import Floats as Floats
 from .stack import Stack as Stack
+from .un import UN_CREDIT as UN_CREDIT
+from .un import UnSource as UnSource
+from .un import estimated_years as estimated_years
+from .un import un_countries_with as un_countries_with
+from .un import un_populations as un_populations
+from .un import un_tables as un_tables

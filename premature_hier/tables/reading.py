@@ -243,6 +243,7 @@ def _read(
         kinds = ["deaths"]
     if "people" in kinds and reading.told and reading.told.is_only_for_exposures():
         kinds = ["people"]
+    source = source[0] if isinstance(source, list) and len(source) == 1 else source
     frame = source if isinstance(source, pd.DataFrame) and reading.plain else pd.DataFrame()
     was_life_tables = "life_tables" in kinds and has_tidy_columns(frame)
     if was_life_tables and needs_no_reading(frame):

@@ -11,6 +11,7 @@ from premature_hier.errors import InputError, warn
 from premature_hier.names import fold, listing, match, one_or_several
 from premature_hier.sexes import parse_sex
 from premature_hier.tables.frames import KEYS, LeftOut, key_columns
+from premature_hier.tables.labels.places import same_country
 
 _FAR_APART = 5  # years
 
@@ -37,7 +38,8 @@ def select(
     latest = isinstance(year, str) and fold(year) == "latest"
     asked: dict[str, list[Any]] = {}
     if populations is not None:
-        asked["population"] = _population_names(frame, populations, lost)
+        known = [*frame["population"].dropna().unique(), *(x["population"] for x, _ in lost)]
+        asked["population"] = population_names(populations, known)
     if sex is not None:
         asked["sex"] = [parse_sex(sex)]
     if year is not None and not latest:
@@ -97,14 +99,29 @@ def _rows_of(frame: pd.DataFrame, labels: dict[str, Any], keys: Iterable[str]) -
     return np.all([frame[key].isin([labels.get(key)]) for key in keys], axis=0)
 
 
-def _population_names(
-    frame: pd.DataFrame, populations: str | Iterable[str], lost: LeftOut
-) -> list[str]:
+def match_population(name: object, known: Iterable[str], what: str = "population") -> str:
+    """Return the population that a name stands for. A country has several names, and ISO codes."""
+    known = list(dict.fromkeys(known))
+    if isinstance(name, str) and fold(name) not in map(fold, known):
+        same = same_country(name, known)
+        name = same[0] if len(same) == 1 else name
+    return match(name, known, what)
+
+
+def match_populations(names: Any, known: Iterable[str], what: str = "population") -> list[str]:
+    """Return the populations that one name or several stand for, each once."""
+    known = list(known)
+    return list(
+        dict.fromkeys(match_population(name, known, what) for name in one_or_several(names))
+    )
+
+
+def population_names(populations: str | Iterable[str], known: list[str]) -> list[str]:
+    """Return the argument `populations`, spelt as the `known` ones are."""
     wanted = one_or_several(populations)
     if not wanted:
         raise InputError("populations is empty. Name at least one, or leave it out to take all.")
-    known = [*frame["population"].dropna().unique(), *(labels["population"] for labels, _ in lost)]
-    names = [match(name, known, "population") for name in wanted]
+    names = [match_population(name, known) for name in wanted]
     twice = sorted({name for name in names if names.count(name) > 1})
     if twice:
         raise InputError(f"populations names {listing(twice)} more than once.")

@@ -9,6 +9,7 @@ from itertools import product
 
 from premature_hier.sexes import SEXES
 from premature_hier.tables import omissions
+from premature_hier.tables.categories import first_rows
 from premature_hier.tables.column_reading import cause_name
 from premature_hier.tables.deaths.stratifiers import divides_people
 from premature_hier.tables.frames import ALL_CAUSES
@@ -23,6 +24,7 @@ from premature_hier.tables.labels.headings import (
     spelling,
 )
 from premature_hier.tables.labels.periods import ANY_MENTION, PROVISIONAL, find_period, remarks
+from premature_hier.tables.labels.places import un_names
 from premature_hier.tables.layout import NoTableError
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import cell_text
@@ -152,6 +154,7 @@ def _united_nations(guess: Guess) -> None:
             guess.settle(heading, measure, labels={"sex": sex}, times=1000)
         for heading in ("SortOrder", "LocID", "LocTypeID", "LocTypeName", "VarID", "MidPeriod"):
             guess.settle(heading, "ignore", why="it holds codes")
+        _un_places(guess)
         guess.settle("AgeGrpSpan", "width")
     # The files of the wpp packages for R say what they hold by their names: mxM5, popF.
     if name := re.search(r"(?<![A-Za-z])(mx|pop)([MFB])\d?(?![A-Za-z])", guess.sheet.stem):
@@ -162,6 +165,20 @@ def _united_nations(guess: Guess) -> None:
     for column in guess.holding("deaths", "exposure"):
         if thousands and not column.use.told:
             column.amend(times=1000)
+
+
+def _un_places(guess: Guess) -> None:
+    """Only their codes tell some regions apart. Estimates are filed under the medium variant."""
+    guess.settle("SDMX_code", "ignore", why="it holds codes")
+    if (variant := guess.headed("Variant")) and variant.texts == ["Medium"]:
+        guess.settle("Variant", "ignore", why="it only names the projections' variant")
+    codes, places = guess.headed("LocID"), guess.headed("Location")
+    if codes and places and places.holds == "population" and not places.use.told:
+        rows = first_rows(guess.groups([codes]))
+        locations = dict(zip(codes.labels[rows], places.labels[rows], strict=True))
+        if (names := un_names(locations)) != locations:
+            codes.assign("population", told=True, values=names)
+            places.assign("ignore", told=True, why="its codes name the places")
 
 
 def _who_estimates(guess: Guess) -> None:

@@ -1,8 +1,10 @@
 """Countries, by their names in several languages and by their codes; and some of their regions."""
 
 import re
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.resources import files
+from typing import Any
 
 from premature_hier.names import fold
 
@@ -41,6 +43,22 @@ def of_two_countries(first: str, second: str) -> bool:
     """Whether two names cannot be of one population, since they name different countries."""
     here, there = countries_among(first), countries_among(second)
     return bool(here and there and not here & there)
+
+
+def same_country(name: str, others: Iterable[str]) -> list[str]:
+    """Return the other names of the country that a user names, or gives the ISO code of."""
+    # HMD's longer codes tell a country's populations apart, and a state's code may be a country's.
+    land = _by_name().get(_letters(name)) or (len(name) < 4 and country(name.upper()))
+    return [other for other in map(str, others) if land and other[2:] and country(other) == land]
+
+
+def un_names(locations: Mapping[Any, str]) -> dict[Any, str]:
+    """Give each of the UN's locations, by its code, a name that no other has."""
+    names: dict[Any, str] = {}
+    for code, name in locations.items():
+        name = "Micronesia (region)" if name == "Micronesia" else name  # a country's usual name
+        names[code] = f"{name} ({code})" if name in names.values() else name
+    return names
 
 
 def who_countries() -> dict[str, str]:

@@ -13,6 +13,7 @@ from premature_hier.files import shipped
 from premature_hier.names import listing, match
 from premature_hier.tables.frames import SAMPLE_SIZE
 from premature_hier.tables.life.arithmetic import complete
+from premature_hier.tables.selection import match_population
 
 SampleSize: TypeAlias = float | Mapping[str, float] | pd.Series | str
 
@@ -87,7 +88,7 @@ def resolve_sample_size(choice: SampleSize | None, population: str, rows: pd.Dat
     elif isinstance(choice, Mapping | pd.Series):
         sizes = {str(name): value for name, value in choice.items()}
         try:
-            size = sizes[match(population, sizes, "population")]
+            size = sizes[match_population(population, sizes)]
         except InputError:
             raise InputError(
                 f"sample_size has no number for {population}. "
