@@ -7,6 +7,7 @@ from .errors import InputError as InputError
 from .errors import StanError as StanError
 from .measures.causes import name_causes as name_causes
 from .measures.compare import compare_rates as compare_rates
+from .measures.excess import excess as excess
 from .measures.gap import decompose_gap as decompose_gap
 from .measures.indicators import indicators as indicators
 from .measures.indicators import kannisto as kannisto

@@ -214,6 +214,55 @@ def yll(
     return Output(sections, frames, most_rows=MOST_ROWS, csv=frames["yll.csv"])
 
 
+def excess(
+    files: Files,
+    /,
+    *,
+    years: Annotated[str, Parameter(metavar="YEARS", alias="--year")],
+    baseline: Annotated[str, Parameter(metavar="YEARS")],
+    from_age: Age = 0,
+    to_age: Age = 75,
+    by: Columns = None,
+    whole: bool = False,
+    standard_life: Name = "who_ghe",
+    population: Populations = None,
+    sex: Sex = None,
+    csv: Csv = False,
+    causes: Causes = Causes(),
+    reading: DeathsReading = DeathsReading(),
+    folder: Folder = Folder(),
+) -> Output:
+    """Compute the deaths and the years of life lost in excess of the earlier trend.
+
+    Parameters
+    ----------
+    years
+        The years in question, such as 2020-2021.
+    baseline
+        Four or more other years, whose trend is carried on, such as 2015-2019.
+    from_age
+        The lower exact age.
+    to_age
+        The upper exact age; inf for none.
+    by
+        What to keep apart, such as district,year. By default all but the causes and the year.
+    whole
+        Add the areas or groups together, as the row All.
+    standard_life
+        who_ghe, gbd_2019, gbd_2010, or a file: age, value.
+    """
+    from premature_hier.measures.excess import excess_files
+
+    folder.claim("excess.csv excess_by_year.csv excess.png excess_ratios.png")
+    periods, life = (year_list(years), year_list(baseline)), _standard(standard_life)
+    settings = {"from_age": from_age, "to_age": to_age, "by": comma_list(by), "whole": whole}
+    settings |= {"causes": causes.chosen(), "other": causes.other}
+    deaths = causes.named(reading.read(files, "deaths"))
+    frames = excess_files(deaths, *periods, life, populations=population, sex=sex, **settings)
+    sections = [shown(frame) for frame in frames.values()]
+    return Output(sections, frames, most_rows=MOST_ROWS, csv=frames["excess.csv"])
+
+
 _ONE_OR_TWO = Parameter(help="Once for both tables, or twice: the first less the second.")
 
 

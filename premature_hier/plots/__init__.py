@@ -13,6 +13,7 @@ from premature_hier.plots.fits import (
 )
 from premature_hier.plots.measures import (
     asyr,
+    excess,
     gap,
     leading_causes,
     threshold_ranks,
@@ -44,6 +45,7 @@ __all__ = [
     "curves",
     "differences",
     "e0_parts",
+    "excess",
     "gap",
     "group_curves",
     "groupings",

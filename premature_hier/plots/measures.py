@@ -13,6 +13,7 @@ from premature_hier import columns, labels
 from premature_hier.arguments import PositiveCount, checked
 from premature_hier.errors import InputError
 from premature_hier.labels import between, capital, identify, leading, number, titled
+from premature_hier.measures.excess import by_year, in_baseline
 from premature_hier.measures.joinpoint import Joinpoint
 from premature_hier.measures.target import TargetProgress
 from premature_hier.measures.trends import Trends
@@ -20,6 +21,7 @@ from premature_hier.measures.yll import ranking_in
 from premature_hier.plots import kinds, style
 from premature_hier.plots.frames import (
     FROM_ZERO,
+    estimates,
     expect,
     expect_frame,
     in_order,
@@ -49,6 +51,11 @@ _OF_A_TREND = {
     "Trend": Look(style.BLUE, width=0.8),
     _PROJECTED: Look(style.BLUE, dashes="dashed", width=0.8),
     _NEEDED: Look(style.RED, dashes="dashdot", width=0.8),
+}
+_OF_EXCESS = {
+    "Expected from the trend": Look(style.BLUE, width=0.8),
+    "Observed in the baseline": Look(style.INK, "o", dashes=""),
+    "Observed": Look(style.RED, "D", dashes=""),
 }
 _SHADES = ["#00204D", style.BLUE, style.GREEN, style.ORANGE]
 
@@ -486,6 +493,55 @@ def _contest(rows: pd.DataFrame) -> list[str]:
         if of_cause and not (rivals > 1).any():
             keys = rest
     return keys
+
+
+def excess(result: pd.DataFrame) -> p9.ggplot:
+    """Draw each year's deaths against those that the baseline's trend expects, with its 95% band.
+
+    Parameters
+    ----------
+    result
+        The result of `excess`, or some of its rows. Each series gets a panel; of more than 20,
+        the largest do.
+
+    Returns
+    -------
+    plotnine.ggplot
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> counts = {"year": range(2016, 2021), "deaths": [940, 900, 910, 880, 1100]}
+    >>> deaths = pd.DataFrame(counts).assign(age="70-74", exposure=40_000)
+    >>> plot = ph.plots.excess(ph.excess(deaths, years=2020, baseline="2016-2019", from_age=70))
+    """
+    rows = by_year(expect_frame(result, ["baseline", "observed", "expected"], "excess", "excess"))
+    if rows is None:
+        raise InputError(
+            "plots.excess needs the baseline's years, which come with a result of excess and are "
+            "lost when it is saved or joined to another. Pass the result, or excess_by_year.csv."
+        )
+    names, shared = identify(rows, labels.undated(leading(rows, "baseline")))
+    place = {"year": rows["year"], "panel": names, "scale": names}
+    keys, fitted = list(_OF_EXCESS), in_baseline(rows)
+    observed = (
+        rows[["observed"]].set_axis(["value"], axis=1).assign(key=np.where(fitted, *keys[1:]))
+    )
+    every = pd.concat(
+        [estimates(rows, "expected").assign(key=keys[0], **place), observed.assign(**place)]
+    )
+    points = _with_values(every, "excess")
+    sizes = points.groupby("panel", sort=False)["value"].sum()
+    shown = sizes.index[sizes.index.isin(sizes.nlargest(_MOST_PANELS).index)]
+    notes = [
+        f"The trend is that of the death rates in {rows['baseline'][0].replace('-', '–')}, at each "
+        "year's own population. Without a shock, 95% of years fall in its band.",
+        f"The {len(shown)} largest of {len(sizes):,}." if len(shown) < len(sizes) else "",
+        "Withheld values are not drawn." if len(points) < len(every) else "",
+    ]
+    plot = kinds.lines(in_order(points, "panel", shown), "Deaths", _OF_EXCESS, breaks=kinds.few(4))
+    ages = labels.age_limits(*rows.loc[0, ["from_age", "to_age"]])
+    return style.captioned(plot, titled(f"Observed and expected deaths {ages}", shared), *notes)
 
 
 def trend(

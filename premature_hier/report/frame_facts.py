@@ -9,6 +9,7 @@ import pandas as pd
 
 from premature_hier import labels
 from premature_hier.columns import interval, number_format
+from premature_hier.measures import excess
 from premature_hier.measures.causes import AVOIDABLE, GROUPED, OTHER, SDG, SDG_AGES
 from premature_hier.measures.cells import TABLE_RATES
 from premature_hier.measures.flagged import flagged
@@ -142,6 +143,11 @@ def against_years(rows: pd.DataFrame) -> bool:
     return any(
         re.match(r"(18|19|20)\d\d(-\d{4}|, .*)?$", str(x)) for x in distinct(rows, "against")
     )
+
+
+def baseline_rows(rows: pd.DataFrame) -> tuple[pd.Series, bool]:
+    """Flag the rows of excess deaths that are of the baseline. Say if its years can be drawn."""
+    return excess.in_baseline(rows), excess.by_year(rows) is not None
 
 
 def borrows_rates(rows: pd.DataFrame) -> bool:
