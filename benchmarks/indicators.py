@@ -1,19 +1,19 @@
 """Time `indicators` on every HMD life table, and `yll` on the Czech causes and on ten copies.
 
-Run: python benchmarks/indicators.py
+Run: python benchmarks/indicators.py [lifespans | alpha]
+
+`lifespans` gives the error in lifespan variation, in percent, when single-year tables are abridged
+and closed. `alpha` sets α beside the other measures, in the US states and in Latin America.
 """
 
-import os
+import sys
 import time
 import warnings
-from pathlib import Path
 
 import pandas as pd
+from real_groups import DATA, high_income, lambda_group, paper_groups, us_states
 
 import premature_hier as ph
-
-ROOT = Path(__file__).resolve().parent.parent
-DATA = Path(os.environ.get("PREMATURE_HIER_TEST_DATA", ROOT.parent / "shared")) / "data"
 
 
 def timed(name, function, source, **options):
@@ -24,8 +24,7 @@ def timed(name, function, source, **options):
     return result
 
 
-def main():
-    warnings.simplefilter("ignore", ph.DataWarning)
+def speed():
     print(f"{'step':<28}{'rows out':>10}{'wall s':>9}{'CPU s':>9}")
     tables = timed("read the HMD tables", ph.read_life_tables, DATA / "hmd/*ltper_1x1.txt")
     timed("indicators", ph.indicators, tables)
@@ -40,5 +39,25 @@ def main():
     timed("yll, ten copies", ph.yll, copies)
 
 
+def lifespans():
+    tables = pd.concat(map(high_income, ["male", "female"])).query("year > 1900 and year % 10 == 9")
+    columns, abridged = ["e_dagger", "lifespan_sd", "gini"], ph.abridge(tables)
+    whole = ph.indicators(tables)[columns]
+    print(f"{len(whole)} tables: the median and the largest error")
+    for age in (100, 85, 80):
+        closed = ph.close_at(abridged, age)
+        only_qx = closed[["population", "sex", "year", "age", "qx"]]
+        for name, given in {f"{age}+": closed, f"{age}+, from qx alone": only_qx}.items():
+            errors = 100 * (ph.indicators(given)[columns] / whole - 1).abs()
+            print(name, errors.agg(["median", "max"]).round(2), sep="\n")
+
+
+def alpha():
+    countries = pd.concat(map(lambda_group, paper_groups())).drop_duplicates(["population", "age"])
+    for tables in us_states(2017), countries:
+        print(ph.compare_measures(ph.fit(tables, seed=1)), end="\n\n")
+
+
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore", ph.DataWarning)
+    {"": speed, "lifespans": lifespans, "alpha": alpha}["".join(sys.argv[1:])]()

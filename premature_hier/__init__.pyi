@@ -33,6 +33,8 @@ from .model.decompose import Decomposition as Decomposition
 from .model.fit import Fit as Fit
 from .model.fitting import fit as fit
 from .model.joint import JointGroups as JointGroups
+from .model.other_measures import MeasureComparison as MeasureComparison
+from .model.other_measures import compare_measures as compare_measures
 from .model.priors import Priors as Priors
 from .report.page import write_report as write_report
 from .report.paper_table import format_table as format_table

@@ -119,11 +119,13 @@ def fit(
     """Fit one group of populations, and print α for each.
 
     The files hold life tables, or deaths with their people. With --by district, each district is a
-    member of the group.
+    member of the group. From five populations on, α is set beside the other measures.
     """
+    from premature_hier.model.other_measures import FEWEST_RANKED
+
     folder.claim(
         "alpha.csv differences.csv fit.nc alpha.png differences.png ranks.png curves.png",
-        "predictive.png residuals.png",
+        "predictive.png residuals.png measures.csv approaches.png",
         *_part_names(by_age, causes),
     )
     deaths = causes.read(reading.records, reading.absent)
@@ -132,8 +134,11 @@ def fit(
     group, peers = _with_peers(tables, chosen.arguments(), peers)
     result = ph.fit(tables, seed=seed, **group, **model.arguments(peers))
     parts, refusal = _parts(result, by_age, deaths, causes)
+    # A fit does not know how many records lie behind a measure with age limits.
+    if len(result.populations) >= FEWEST_RANKED and not folder.withholds(tables):
+        parts.append(ph.compare_measures(result))
     return Output(
-        [shown(result, names, peers), *(shown(part, names) for part in parts)],
+        [shown(result, names, peers), *(shown(part, names, beside_fit=True) for part in parts)],
         result.files(against=peers) | _files(parts),
         exit_code=exit_code(result.converged),
         refusal=refusal,
@@ -533,7 +538,7 @@ def _part_names(by_age: bool, causes: DeathsByCause) -> list[str]:
 
 def _parts(
     result: Any, by_age: bool, deaths: "pd.DataFrame | None", causes: DeathsByCause
-) -> "tuple[list[ph.Decomposition], InputError | None]":
+) -> tuple[list[Any], InputError | None]:
     """Return the decompositions. Deaths that do not suit the fits must not cost the fits."""
     parts = [result.by_age()] if by_age else []
     if deaths is not None:

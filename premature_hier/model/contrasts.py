@@ -92,6 +92,19 @@ def columns(name: str, values: np.ndarray) -> dict[str, Any]:
     return {name: values.mean(0), f"{name}_lower": lower, f"{name}_upper": upper}
 
 
+def places(draws: xr.DataArray) -> np.ndarray:
+    """Return each population's (column) place in each draw, from 0 for the lowest."""
+    return _flattened(draws)[0].argsort(1).argsort(1)
+
+
+def ranks(draws: xr.DataArray) -> pd.DataFrame:
+    """Tabulate the `rank` of each population's mean, and the range of 95% of its draws' ranks."""
+    values, index = _flattened(draws)
+    lowest, highest = np.quantile(places(draws), INTERVAL, axis=0, method="inverted_cdf")
+    rank = pd.Series(values.mean(0), index).rank(method="min").astype(int)
+    return pd.DataFrame({"rank": rank, "rank_lower": lowest + 1, "rank_upper": highest + 1})
+
+
 def _flattened(draws: xr.DataArray) -> tuple[np.ndarray, pd.Index]:
     """Return the draws as a matrix with the chains joined, and the labels of its columns."""
     draws = draws.transpose(*SAMPLE_DIMS, ...)

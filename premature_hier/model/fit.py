@@ -22,7 +22,7 @@ from premature_hier.files import PathLike
 from premature_hier.jobs import derive_seed
 from premature_hier.measures.causes import Causes
 from premature_hier.model import contrasts, decompose, predictive, two_curves
-from premature_hier.model.contrasts import INTERVAL, Side
+from premature_hier.model.contrasts import Side
 from premature_hier.model.decompose import Decomposition
 from premature_hier.model.density import SENESCENT_BOUNDS, Model
 from premature_hier.model.group import DeathsByAge, Group
@@ -372,14 +372,13 @@ class Fit(BaseFit):
     @cached_property
     def _summary(self) -> pd.DataFrame:
         table = contrasts.estimates(self.alpha, probability=False)
-        table["rank"] = table["mean"].rank(method="min").astype(int)
-        lowest, highest = np.quantile(self._ranks(), INTERVAL, axis=0, method="inverted_cdf")
+        ranks = contrasts.ranks(self.alpha)
+        table["rank"] = ranks.pop("rank")
         table = table.join(self.checks).assign(
             year=self.dates()["year"],
             sample_size=[t.sample_size for t in self.tables],
             flags=findings.flags(self.flagged, table),
-            rank_lower=lowest + 1,
-            rank_upper=highest + 1,
+            **ranks,
         )
         return table.join(contrasts.intervals(self.posterior[["years_lost"]]))
 
@@ -392,7 +391,7 @@ class Fit(BaseFit):
             Each population's (row) probability of each rank (column). Rank 1 is the lowest α.
         """
         self._warn_unless_converged("ranks")
-        ranks, n = self._ranks(), len(self.populations)
+        ranks, n = contrasts.places(self.alpha), len(self.populations)
         shares = [np.bincount(places, minlength=n) / len(places) for places in ranks.T]
         return pd.DataFrame(shares, self.checks.index, pd.RangeIndex(1, n + 1, name="rank"))
 
@@ -540,10 +539,6 @@ class Fit(BaseFit):
         ages = two_curves.mean_age(self.parameters, "senescent", self.plan.group.min_age)
         quantiles = tuple(np.quantile(ages, np.linspace(0.005, 0.995, 100)).tolist())
         return Reference(label, (), self.senescent_curve, self.converged, bounds, quantiles)
-
-    def _ranks(self) -> np.ndarray:
-        """Return each population's (column) place in each draw, from 0 for the lowest α."""
-        return np.concatenate(self.alpha.data).argsort(1).argsort(1)
 
     def _warn_unless_converged(self, what: str) -> None:
         """For results that have no column in which to say so."""

@@ -17,12 +17,10 @@ from premature_hier.model.two_curves import SENESCENT
 from premature_hier.names import count, listing
 from premature_hier.plots import kinds, style
 from premature_hier.plots.frames import (
-    ALPHA,
-    AXES,
-    FROM_ZERO,
     PANELS,
     PER_YEAR,
     ROWS,
+    Quantity,
     basis,
     chosen,
     estimates,
@@ -32,9 +30,11 @@ from premature_hier.plots.frames import (
     life_table,
     missing,
     of_fits,
+    quantity,
     some_named,
     spread,
     with_kinds,
+    with_zero,
 )
 from premature_hier.plots.style import Look
 from premature_hier.studies.groupings import NumberOfGroups
@@ -82,15 +82,17 @@ def curves(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     return of_fits(plot, "Premature and senescent deaths", fit, basis(fit), opened, selected)
 
 
-def alpha(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
-    """Draw each population's α with its 95% interval, and any rival α that the deaths support.
+def alpha(fit: Fit, *, populations: Populations = None, of: str = "alpha") -> p9.ggplot:
+    """Draw each population's α or years lost with its 95% interval, and any rival α.
 
     Parameters
     ----------
     fit
         The result of `fit`.
     populations
-        The rows, in this order. By default all, from the lowest α.
+        The rows, in this order. By default all, from the lowest.
+    of : {"alpha", "years_lost"}
+        What is drawn.
 
     Returns
     -------
@@ -100,26 +102,31 @@ def alpha(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     --------
     >>> two = {"populations": ["Chile", "Cuba"], "sex": "male"}
     >>> fit = ph.fit(ph.sample_tables(), **two, year=2010, chains=2, draws=200, seed=1)
-    >>> plot = ph.plots.alpha(fit)
+    >>> plot = ph.plots.alpha(fit, of="years_lost")
     """
-    rows, thinned = some_named(_summary(fit, populations, "alpha"), populations)
+    drawn = quantity(of)
+    rows, thinned = some_named(_summary(fit, populations, "alpha", of), populations)
     looks = {"": Look(style.INK, "o"), "α at a second mode": Look(style.RED, "x")}
-    rivals = rows.dropna(subset="rival_alpha").drop(columns=["lower", "upper"])
-    rivals = rivals.assign(value=rivals["rival_alpha"], key="α at a second mode")
-    points = pd.concat([rows.assign(value=rows["mean"]), rivals])
-    plot = kinds.dots(points, ALPHA, looks, limits=FROM_ZERO)
-    return of_fits(plot, "Premature mortality", fit, basis(fit), thinned)
+    if drawn.name == "alpha":
+        rivals = rows.dropna(subset="rival_alpha").drop(columns=["lower", "upper"])
+        rows = pd.concat(
+            [rows, rivals.assign(value=rivals["rival_alpha"], key="α at a second mode")]
+        )
+    plot = kinds.dots(rows, drawn.axis, looks, limits=with_zero(rows))
+    return of_fits(plot, "Premature mortality", fit, basis(fit), drawn.note, thinned)
 
 
-def ranks(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
-    """Draw each population's rank in α, with the range that holds 95% of its draws.
+def ranks(fit: Fit, *, populations: Populations = None, of: str = "alpha") -> p9.ggplot:
+    """Draw each population's rank in α or years lost, with the range that holds 95% of its draws.
 
     Parameters
     ----------
     fit
         The result of `fit`.
     populations
-        The rows, in this order. By default all, from the lowest α.
+        The rows, in this order. By default all, from the lowest.
+    of : {"alpha", "years_lost"}
+        What is drawn.
 
     Returns
     -------
@@ -131,12 +138,18 @@ def ranks(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     >>> fit = ph.fit(ph.sample_tables(), **two, year=2010, chains=2, draws=200, seed=1)
     >>> plot = ph.plots.ranks(fit)
     """
-    rows, thinned = some_named(_summary(fit, populations, "ranks"), populations)
+    drawn = quantity(of)
+    rows, thinned = some_named(_summary(fit, populations, "ranks", of), populations)
+    places = estimates(contrasts.ranks(fit.posterior[drawn.name]), "rank")
+    rows = rows.drop(columns=places.columns).join(places, on="population")
     last = len(fit.populations)
     step = next(step for step in (1, 2, 5, 10, 20, 50, 100, 500, last) if last <= 7 * step)
-    breaks, axis = sorted({1, *range(step, last + 1, step)}), "Rank (1 is the lowest α)"
-    plot = kinds.dots(rows.assign(**estimates(rows, "rank")), axis, limits=(1, last), breaks=breaks)
-    return of_fits(plot, "Ranks in premature mortality", fit, basis(fit), thinned)
+    breaks, axis = (
+        sorted({1, *range(step, last + 1, step)}),
+        f"Rank (1 is the lowest {drawn.words})",
+    )
+    plot = kinds.dots(rows, axis, limits=(1, last), breaks=breaks)
+    return of_fits(plot, "Ranks in premature mortality", fit, basis(fit), drawn.note, thinned)
 
 
 def residuals(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
@@ -215,13 +228,13 @@ def predictive(fit: Fit, *, populations: Populations = None) -> p9.ggplot:
     return of_fits(plot, "Observed and predicted deaths", fit, note, selected)
 
 
-def _summary(fit: Fit, populations: Populations, plot: str) -> pd.DataFrame:
+def _summary(fit: Fit, populations: Populations, plot: str, of: str = "alpha") -> pd.DataFrame:
     expect(fit, Fit, plot, "fit")
     rows, periods = with_kinds(fit.summary(), fit.flagged), fit.dates()["period"].astype("string")
     rows["name"] = rows["population"]
     if periods.nunique() > 1:
         rows["name"] += (", " + periods).fillna("").to_numpy(object)
-    return chosen(rows, populations, "mean")[0]
+    return chosen(quantity(of).estimates(rows), populations, "value")[0]
 
 
 def _panels(fit: Fit, populations: Populations, plot: str) -> tuple[pd.DataFrame, Fit, str]:
@@ -282,12 +295,12 @@ def by_cause(
     >>> disease = counts.assign(cause="Disease", deaths=counts["age"] ** 2)
     >>> plot = ph.plots.by_cause(fit.by_cause(pd.concat([injury, disease])), of="years_lost")
     """
-    rows, selected = _parts(result, "cause", of, populations)
+    rows, selected = _parts(result, "cause", drawn := quantity(of), populations)
     rows["key"], looks, joined = largest_causes(rows["cause"], rows["value"])
     left_out = result.left_out
     if populations is not None:
         left_out = left_out[left_out["population"].isin(rows["population"])]
-    return _stacked(result, rows, of, looks, joined, left_out_note(left_out, rows), selected)
+    return _stacked(result, rows, drawn, looks, joined, left_out_note(left_out, rows), selected)
 
 
 def by_age(
@@ -316,53 +329,50 @@ def by_age(
     >>> fit = ph.fit(ph.sample_tables(), **two, year=2010, chains=2, draws=200, seed=1)
     >>> plot = ph.plots.by_age(fit.by_age())
     """
-    rows, selected = _parts(result, "age", of, populations)
+    rows, selected = _parts(result, "age", drawn := quantity(of), populations)
     if "year" in rows:
         per_band = math.ceil(rows["age"].nunique() / _MOST_AGES)
         rows["key"] = labels.age_names(rows, (rows["age"].rank(method="dense") - 1) // per_band)
         bands = rows["key"].cat.categories
         shades = map(colors.to_hex, colormaps["viridis"](np.linspace(0.05, 0.9, len(bands))))
         return _stacked(
-            result, rows, of, dict(zip(bands, map(Look, shades), strict=True)), selected
+            result, rows, drawn, dict(zip(bands, map(Look, shades), strict=True)), selected
         )
     width = rows["width"].replace(np.inf, _OPEN_WIDTH)
     heights = rows[["value", "lower", "upper"]].div(width, axis=0)
     rows = rows.assign(**heights, end=rows["age"] + width, panel=rows["population"])
-    axis = f"{'α' if contrasts.quantity(of) == 'alpha' else 'Years lost'} per year of age"
+    axis = f"{labels.capital(drawn.words)} per year of age"
     note = (
         f"A bar's area is its age group's part. The open group, {rows['age'].max():g}+, is drawn "
         f"as {_OPEN_WIDTH} years wide."
     )
     plot = kinds.curves(rows, axis, {"": Look("#E8A673")})
-    return of_fits(
-        plot, "Premature mortality by age", result.whole, basis(result.whole), note, selected
-    )
+    notes = basis(result.whole), drawn.note, note, selected
+    return of_fits(plot, "Premature mortality by age", result.whole, *notes)
 
 
 def _parts(
-    result: Decomposition, part: str, of: str, populations: Populations
+    result: Decomposition, part: str, drawn: Quantity, populations: Populations
 ) -> tuple[pd.DataFrame, str]:
     expect(result, Decomposition, f"by_{part}", f"by_{part}")
     if result.part != part:
         raise InputError(f"These parts are by {result.part}. Use plots.by_{result.part}.")
-    rows = with_kinds(result.rows, result.flagged)
-    rows = rows.assign(**estimates(rows, contrasts.quantity(of)))
+    rows = drawn.estimates(with_kinds(result.rows, result.flagged))
     return chosen(rows, populations, "value", PANELS if part == "age" or "year" in rows else ROWS)
 
 
 def _stacked(
-    result: Decomposition, rows: pd.DataFrame, of: str, looks: kinds.Looks, *notes: str
+    result: Decomposition, rows: pd.DataFrame, drawn: Quantity, looks: kinds.Looks, *notes: str
 ) -> p9.ggplot:
     """Draw a bar for each population, or for each of its years, with the whole bar's interval."""
-    of = contrasts.quantity(of)
-    draws = result.posterior[of].sel(population=list(rows["population"].unique()))
+    draws = result.posterior[drawn.name].sel(population=list(rows["population"].unique()))
     wholes = contrasts.estimates(draws.sum(result.part))[["lower", "upper"]].reset_index()
     parts = rows.groupby([*result.keys, "kinds", "key"], observed=True, sort=False)["value"].sum()
     rows = parts.reset_index().merge(wholes)
     rows["panel" if "year" in rows else "name"] = rows["population"]
-    plot, title = kinds.bars(rows, AXES[of], looks), f"Premature mortality by {result.part}"
+    plot, title = kinds.bars(rows, drawn.axis, looks), f"Premature mortality by {result.part}"
     lines = "Lines are the intervals of the whole bars."
-    return of_fits(plot, title, result.whole, basis(result.whole), lines, *notes)
+    return of_fits(plot, title, result.whole, basis(result.whole), drawn.note, lines, *notes)
 
 
 def memberships(

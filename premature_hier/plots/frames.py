@@ -1,7 +1,7 @@
 """From a result to the rows of a figure: refusing, choosing, marking, and saying what they are."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from premature_hier import columns, findings, labels, sexes
 from premature_hier.errors import InputError
 from premature_hier.measures.causes import OTHER
 from premature_hier.measures.flagged import flagged as flag_rows
+from premature_hier.model import contrasts
 from premature_hier.model.fit import fits_in
 from premature_hier.names import listing
 from premature_hier.plots import style
@@ -20,8 +21,6 @@ from premature_hier.tables import RADIX, Populations, match_populations
 # A group of up to the first number is drawn whole. Of a larger one, the second number are.
 ROWS, PANELS = (60, 25), (20, 12)
 FROM_ZERO = (0, None)  # the limits of an axis
-ALPHA = "Premature share of deaths, α"
-AXES = {"alpha": ALPHA, "years_lost": "Years lost"}
 PER_YEAR = f"Deaths per year of age\n(of {RADIX:,.0f} births)"
 COMPONENTS = {  # they differ in dashes too, for print without colour
     "Infant": Look(style.GREEN, dashes="dotted"),
@@ -37,6 +36,39 @@ _CAUTIONS = {
     "extrapolated": _OF_LEXIS,
     "uncertain_mode": _OF_LEXIS,
 }
+
+
+class Quantity(NamedTuple):
+    """What a figure of fits draws, α or years lost, and how it is written."""
+
+    name: str
+    words: str
+    axis: str
+    note: str = ""  # for the caption
+
+    def estimates(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Give the rows its `value`, `lower` and `upper`. A fit's summary calls α `mean`."""
+        return rows.assign(**estimates(rows, self.name if self.name in rows else "mean"))
+
+
+_QUANTITIES = {
+    "alpha": ("α", "Premature share of deaths, α"),
+    "years_lost": (
+        "years lost",
+        "Years lost",
+        "Years lost is how far the mean age at death falls short of the senescent curve's.",
+    ),
+}
+
+
+def quantity(of: str) -> Quantity:
+    """Check a figure's `of`."""
+    return Quantity(name := contrasts.quantity(of), *_QUANTITIES[name])
+
+
+def with_zero(rows: pd.DataFrame) -> tuple[float, None]:
+    """Return the limits of an axis that starts at 0, or lower if years lost are negative."""
+    return min(0, rows.filter(["value", "lower"]).min(axis=None)), None
 
 
 def expect(given: Any, kind: type | tuple[type, ...], plot: str, source: str) -> None:

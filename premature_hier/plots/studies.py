@@ -15,24 +15,25 @@ from premature_hier.measures.mixture import MixtureFit
 from premature_hier.model import contrasts
 from premature_hier.model.contrasts import Side
 from premature_hier.model.fit import BENCHMARKS_DIFFER, Fit, share_a_benchmark
+from premature_hier.model.other_measures import MEASURES, MeasureComparison, compare_measures
 from premature_hier.names import count, listing
 from premature_hier.plots import kinds, style
 from premature_hier.plots.frames import (
-    ALPHA,
-    AXES,
     FROM_ZERO,
     ROWS,
+    Quantity,
     basis,
     chosen,
-    estimates,
     expect,
     expect_frame,
     in_order,
     marked,
     of_fits,
     of_measure,
+    quantity,
     some_named,
     with_kinds,
+    with_zero,
 )
 from premature_hier.plots.style import Look
 from premature_hier.studies.clustering import SuggestedGroups
@@ -44,9 +45,15 @@ from premature_hier.tables import Populations
 
 Comparable = Fit | FitSeries
 
-_DIFFERENCES = {"alpha": "Difference in α", "years_lost": "Difference in years lost"}
 _RELATIVE, _ABSOLUTE = "Relative α (mixture)", "Deaths at 30–64 per 100,000"
-_STEPS = "Relative\n(mixture's α)", "Absolute\n(death rate, 30–64)"
+_STEPS = {
+    "relative": "Relative\n(mixture's α)",
+    "alpha": "Hierarchical\n(α)",
+    "years_lost": "Hierarchical\n(years lost)",
+    "q30_70": "Probability of\ndying, 30 to 70",
+    "share_under_65": "Share of deaths\nbefore 65",
+    "m30_64": "Absolute\n(death rate, 30–64)",
+}
 _REFITS = {
     "Range": Look(style.PALE_BLUE, width=4, listed=False),
     "Baseline": Look(style.INK, "o"),
@@ -87,7 +94,7 @@ def differences(
     >>> fit = ph.fit(ph.sample_tables(), **two, year=2010, chains=2, draws=200, seed=1)
     >>> plot = ph.plots.differences(fit, against="Cuba", of="years_lost")
     """
-    of, alone = contrasts.quantity(of), isinstance(result, Sensitivity)
+    drawn, alone = quantity(of), isinstance(result, Sensitivity)
     accepted = Sensitivity if alone else (Fit, FitSeries)
     results = _by_side(result, accepted, "differences", "fit, fit_series or sensitivity")
     if len(set(map(type, results.values()))) > 1:
@@ -96,14 +103,15 @@ def differences(
     rows = _gathered(
         results, lambda fits: with_kinds(fits.differences(peers or None), fits.flagged)
     )
-    rows = rows.assign(**estimates(rows, of), reference=0, name=rows["population"])
+    rows = drawn.estimates(rows).assign(reference=0, name=rows["population"])
+    axis = f"Difference in {drawn.words}"
     # The order is that of the baseline, or else of the last year and side.
     values = rows.groupby("population")["value"]
     rows["order"] = values.transform("first" if alone else "last")
     fits = [result.baseline] if isinstance(result, Sensitivity) else results.values()
     if "year" in rows:
         rows, selected = chosen(rows, populations, "order", _panels_by_year(len(results)))
-        plot, notes = _by_year(results, rows.assign(measure=""), _DIFFERENCES[of])
+        plot, notes = _by_year(results, rows.assign(measure=""), axis)
     else:
         rows, selected = some_named(chosen(rows, populations, "order")[0], populations)
         notes = [differing := _benchmarks_note(results)]
@@ -114,9 +122,10 @@ def differences(
             refits = rows[is_refit & rows["converged"] & rows["named"]]
             refits = refits.drop(columns=["lower", "upper", "kinds"]).assign(key="Refit")
             rows = pd.concat([rows[~is_refit].assign(key="Baseline"), refits])
-        plot = kinds.dots(rows, _DIFFERENCES[of], _REFITS if alone else None)
+        plot = kinds.dots(rows, axis, _REFITS if alone else None)
     title = f"Difference from {contrasts.side_name(peers)}"
-    return of_fits(plot, title, results, basis(*fits), *notes, _peers_note(peers), selected)
+    notes += [_peers_note(peers), selected]
+    return of_fits(plot, title, results, basis(*fits), drawn.note, *notes)
 
 
 def change(
@@ -126,6 +135,7 @@ def change(
     *,
     against: Side | None = None,
     populations: Populations = None,
+    of: str | None = None,
 ) -> p9.ggplot:
     """Draw the change in life expectancy as the benchmark's move, years lost, and what is left.
 
@@ -137,8 +147,9 @@ def change(
     start, end, against
         As for `FitSeries.change`. By default, those of the printed series.
     populations
-        The rows, in this order. By default all, from the greatest fall in years lost; of over 60,
-        a selection.
+        The rows, in this order. By default all, from the greatest fall; of over 60, a selection.
+    of : {"alpha", "years_lost"}, optional
+        Draw the change in this alone, with its 95% interval.
 
     Returns
     -------
@@ -151,6 +162,7 @@ def change(
     >>> plot = ph.plots.change(series, 2000, 2010)
     """
     results = _by_side(series, FitSeries, "change", "fit_series")
+    drawn = quantity("years_lost" if of is None else of)
     first, peers = next(iter(results.values())), _peers(results, against)
     usual = first.widest_years(peers) or (min(first.fits), max(first.fits))
     years = usual[0] if start is None else start, usual[1] if end is None else end
@@ -159,19 +171,34 @@ def change(
     if rows["years_lost"].isna().all():
         why = findings.KINDS.at["benchmarks_differ", "meaning"]
         raise InputError(f"plots.change has nothing to draw: {why}.")
-    rows, selected = chosen(rows, populations, "years_lost", ROWS)
-    rows = rows.assign(
-        name=rows["population"], panel=rows["side"], total=rows["observed"], reference=0
-    )
+    rows, selected = chosen(rows, populations, drawn.name, ROWS)
+    rows = rows.assign(name=rows["population"], panel=rows["side"], reference=0)
+    if of is None:
+        plot, notes = _parts_of_change(rows, first.settings["min_age"], bool(peers))
+    else:
+        plot = kinds.dots(drawn.estimates(rows), f"Change in {drawn.words}")
+        notes = [basis(*results.values()), drawn.note]
+    if any(change.refitted for change in changes.values()):
+        notes.append("The populations that both years have were fitted without the others.")
+    title = f"Change from {first.period(years[0])} to {first.period(years[1])}"
+    title += f", relative to {contrasts.side_name(peers)}" if peers else ""
+    notes += [_benchmarks_note(results), _peers_note(peers), selected]
+    of_refits = alarm(findings.combined(change.flagged for change in changes.values()), keys=())
+    return of_fits(plot, title, results, *notes, dated=False, alarm=of_refits)
+
+
+def _parts_of_change(rows: pd.DataFrame, age: float, relative: bool) -> tuple[p9.ggplot, list[str]]:
+    """Draw the change in life expectancy at an age as a divided bar. Return its notes too."""
+    rows = rows.assign(total=rows["observed"])
     parts = {
         "Benchmark's move": (rows["senescent_mean"], style.SKY),
         "Through years lost": (-rows["years_lost"], style.RED),
         "Left over": (rows["residual"], style.PALE),
     }
-    if peers:  # it is the same for all, and drops out
+    if relative:  # it is the same for all, and drops out
         del parts["Benchmark's move"]
     bars = pd.concat(rows.assign(key=key, value=value) for key, (value, _) in parts.items())
-    axis = f"Change in life expectancy at {first.settings['min_age']:g} (years)"
+    axis = f"Change in life expectancy at {age:g} (years)"
     plot = kinds.bars(bars, axis, {key: Look(colour) for key, (_, colour) in parts.items()})
     notes = ["◇ The life tables' own change. The bars are posterior means, and add up to it."]
     if rows["observed"].isna().all():
@@ -181,13 +208,7 @@ def change(
         line = p9.aes("senescent_mean_lower", "y", xend="senescent_mean_upper", yend="y")
         plot += p9.geom_segment(line, moved, color=style.BLUE)
         notes.append("Blue lines are the 95% interval of the benchmark's move.")
-    if any(change.refitted for change in changes.values()):
-        notes.append("The populations that both years have were fitted without the others.")
-    title = f"Change from {first.period(years[0])} to {first.period(years[1])}"
-    title += f", relative to {contrasts.side_name(peers)}" if peers else ""
-    notes += [_benchmarks_note(results), _peers_note(peers), selected]
-    of_refits = alarm(findings.combined(change.flagged for change in changes.values()), keys=())
-    return of_fits(plot, title, results, *notes, dated=False, alarm=of_refits)
+    return plot, notes
 
 
 def alpha_over_time(
@@ -226,29 +247,29 @@ def alpha_over_time(
     >>> plot = ph.plots.alpha_over_time(series)
     """
     results = _by_side(series, FitSeries, "alpha_over_time", "fit_series")
-    of = contrasts.quantity(of)
-    rows = _gathered(results, lambda fits: _measures(fits, of))
+    drawn = quantity(of)
+    rows = _gathered(results, lambda fits: _measures(fits, drawn))
     has_rates = (rows["measure"] == _ABSOLUTE).any()
     limits = _panels_by_year(len(results) * (2 if has_rates else 1))
-    by = "mean" if rows["population"].nunique() > limits[0] else None
+    by = "order" if rows["population"].nunique() > limits[0] else None
     rows, selected = chosen(rows, populations, by, limits)
-    axis = "Share of deaths" if any(rows["measure"]) else AXES[of]
+    axis = "Share of deaths" if any(rows["measure"]) else drawn.axis
     axis += ", or deaths per 100,000" if has_rates else ""
-    plot, notes = _by_year(results, rows, axis, limits=FROM_ZERO)
+    plot, notes = _by_year(results, rows, axis, limits=with_zero(rows))
     title = "Premature mortality over time"
-    return of_fits(plot, title, results, basis(*results.values()), *notes, selected)
+    return of_fits(plot, title, results, basis(*results.values()), drawn.note, *notes, selected)
 
 
-def _measures(series: FitSeries, of: str) -> pd.DataFrame:
+def _measures(series: FitSeries, drawn: Quantity) -> pd.DataFrame:
     """Return the hierarchical quantity, and under it any measures that were fitted beside α."""
-    summary = with_kinds(series.summary(), series.marking)
-    where = summary[["population", "year", "mean"]]
-    rows = where.join([estimates(summary, "mean" if of == "alpha" else of), summary[["kinds"]]])
+    summary = drawn.estimates(with_kinds(series.summary(), series.marking))
+    where = summary[["population", "year"]].assign(order=summary["value"])
+    rows = where.join(summary[["value", "lower", "upper", "kinds"]])
     beside = []
-    if of == "alpha" and "relative_alpha" in summary:
+    if drawn.name == "alpha" and "relative_alpha" in summary:
         borne = marked(where, series.relative_findings)
         beside.append(where.assign(measure=_RELATIVE, value=summary["relative_alpha"], kinds=borne))
-    if of == "alpha" and "m30_64" in summary:
+    if drawn.name == "alpha" and "m30_64" in summary:
         beside.append(where.assign(measure=_ABSOLUTE, value=100_000 * summary["m30_64"]))
     rows = pd.concat([rows.assign(measure="Hierarchical α" if beside else ""), *beside])
     return rows.astype({"value": float}).dropna(subset="value")
@@ -332,15 +353,19 @@ def _peers_note(peers: Sequence[str]) -> str:
     return "" if named else f"The peers are {listing(peers, 60)}."
 
 
-def sensitivity(result: Sensitivity, *, populations: Populations = None) -> p9.ggplot:
-    """Draw each population's baseline α inside its range over the refits, and what moves it most.
+def sensitivity(
+    result: Sensitivity, *, populations: Populations = None, of: str = "alpha"
+) -> p9.ggplot:
+    """Draw each population's α or years lost in its range over refits, and what moves it most.
 
     Parameters
     ----------
     result
         The result of `sensitivity`.
     populations
-        The rows, in this order. By default all, from the lowest α.
+        The rows, in this order. By default all, from the lowest.
+    of : {"alpha", "years_lost"}
+        What is drawn.
 
     Returns
     -------
@@ -353,43 +378,46 @@ def sensitivity(result: Sensitivity, *, populations: Populations = None) -> p9.g
     >>> plot = ph.plots.sensitivity(ph.sensitivity(ph.sample_tables(), **two, **quick))
     """
     expect(result, Sensitivity, "sensitivity", "sensitivity")
-    rows, selected = chosen(with_kinds(result.summary(), result.marking), populations, "mean", ROWS)
+    drawn, rows = quantity(of), with_kinds(result.summary(of=of), result.marking)
+    rows, selected = chosen(rows, populations, "mean", ROWS)
     ranged = rows.dropna(subset="mean_min")
     words = [
         style.literal(f"  {labels.number(shift, '+.2f')}  {style.fitting(name, 46)}")
         for shift, name in zip(ranged["shift"], ranged["moved_most_by"], strict=True)
     ]
     ranges = ranged[["population"]].assign(lower=ranged["mean_min"], upper=ranged["mean_max"])
-    refits = labels.as_columns(result.estimates()).query("alternative != @BASELINE")
+    refits = labels.as_columns(result.estimates(of=of)).query("alternative != @BASELINE")
     refits["key"] = np.where(refits["converged"], "Refit", "Refit, not converged")
     parts = [ranges.assign(key="Range", note=words), refits[["population", "mean", "key"]]]
     points = pd.concat([*parts, rows.assign(key="Baseline")])
     points = in_order(points, "population", rows["population"])
     points = points.assign(name=points["population"], value=points["mean"])
-    edge = 1.04 * points[["value", "upper"]].max(axis=None)
-    breaks = [value for value in kinds.few(6)((0, edge)) if value <= edge]
-    scale: dict[str, Any] = {"limits": (0, edge), "breaks": breaks}
-    plot = kinds.dots(points, ALPHA, _REFITS, room=style.inches(words), **scale)
+    least, edge = with_zero(points)[0], 1.04 * max(points[["value", "upper"]].max(axis=None), 0)
+    breaks = [value for value in kinds.few(6)((least, edge)) if value <= edge]
+    scale: dict[str, Any] = {"limits": (least, edge), "breaks": breaks}
+    plot = kinds.dots(points, drawn.axis, _REFITS, room=style.inches(words), **scale)
     if len(noted := style.rows_of(plot).dropna(subset="note")):
         text: dict[str, Any] = {"ha": "left", "size": 7.5, "label_size": 0, "label_padding": 0.1}
         plot += p9.geom_label(p9.aes(edge, "y", label="note"), noted, **text)
     note = "A pale bar spans the fits that converged. Words give the largest shift and its cause."
-    title = "How far α moves with the model"
-    return of_fits(plot, title, result, basis(result.baseline), note, selected)
+    title = f"How far {drawn.words} moves with the model"
+    return of_fits(plot, title, result, basis(result.baseline), drawn.note, note, selected)
 
 
 def groupings(
-    result: GroupComparison | LatinAmerica, *, populations: Populations = None
+    result: GroupComparison | LatinAmerica, *, populations: Populations = None, of: str = "alpha"
 ) -> p9.ggplot:
-    """Draw each population's α, with its 95% interval, in a panel for each group.
+    """Draw each population's α or years lost, with its 95% interval, in a panel for each group.
 
     Parameters
     ----------
     result
         The result of `compare_groupings`, or of `latam`, which gets a column for each set-up
-        and shows the published values too.
+        and shows the published α too.
     populations
-        The rows, in this order. By default all, from the lowest α.
+        The rows, in this order. By default all, from the lowest.
+    of : {"alpha", "years_lost"}
+        What is drawn.
 
     Returns
     -------
@@ -402,46 +430,58 @@ def groupings(
     >>> plot = ph.plots.groupings(ph.compare_groupings(ph.sample_tables(), groups, **quick))
     """
     expect(result, (GroupComparison, LatinAmerica), "groupings", "compare_groupings or latam")
-    rows = with_kinds(result.summary(), result.marking).dropna(subset="mean")
+    drawn = quantity(of)
+    rows = drawn.estimates(with_kinds(result.summary(), result.marking)).dropna(subset="value")
     if rows.empty:
         raise InputError("plots.groupings has nothing to draw: every fit failed.")
-    rows, blocks, notes = chosen(rows, populations, "mean")[0], [], [basis(result)]
+    rows, blocks, notes = chosen(rows, populations, "value")[0], [], [basis(result), drawn.note]
     for group in result.groups:
         members = rows[rows["group"] == group]
         if populations is None:
-            members, selected = chosen(members, None, "mean", ROWS)
+            members, selected = chosen(members, None, "value", ROWS)
             notes.append(selected and f"{style.fitting(group, 40)}: {selected}")
         blocks.append(members)
     rows = pd.concat(blocks, ignore_index=True)
     several = rows.groupby("population")["group"].transform("nunique") > 1
     looks = {"": Look(style.INK, "o"), "In more than one group": Look(style.RED, "o")}
-    rows = rows.assign(name=rows["population"], block=rows["group"], value=rows["mean"])
+    rows = rows.assign(name=rows["population"], block=rows["group"])
     rows["key"] = np.where(several & (not several.all()), "In more than one group", "")
     if isinstance(result, LatinAmerica):
         rows["block"] = rows["group"].map(result.group_names)
         rows["panel"] = "Set-up: " + rows["setup"]
+    if "published" in rows and drawn.name == "alpha":
         published = rows.dropna(subset="published").drop(columns=["lower", "upper"])
         looks[key := "Table 1 of Mazzuco et al. (2021)"] = Look(style.INK, "o", fill="white")
         rows = pd.concat([rows, published.assign(key=key, value=published["published"])])
     notes.append(BENCHMARKS_DIFFER if rows["block"].nunique() > 1 else "")
-    plot = kinds.dots(rows, ALPHA, looks, limits=FROM_ZERO)
-    return of_fits(plot, "α in each group", result, *notes)
+    plot = kinds.dots(rows, drawn.axis, looks, limits=with_zero(rows))
+    return of_fits(plot, f"{labels.capital(drawn.words)} in each group", result, *notes)
 
 
 def approaches(
-    result: LatinAmerica | Fit,
+    result: Fit | MeasureComparison | LatinAmerica,
     *,
     relative: MixtureFit | None = None,
     absolute: pd.DataFrame | None = None,
+    populations: Populations = None,
+    of: str = "alpha",
 ) -> p9.ggplot:
-    """Draw the populations' ranks under the relative, hierarchical and absolute approaches.
+    """Draw the populations' ranks under α and under the other measures, joined by lines.
 
     Parameters
     ----------
     result
-        The result of `latam`, which holds all three, or of `fit`.
-    relative, absolute
-        Beside a `Fit`: the results of `fit_mixture` and `indicators` for the same tables.
+        The result of `fit` or `compare_measures`, for the four measures of that. Or the result of
+        `latam`, for the paper's relative, hierarchical and absolute approaches.
+    relative
+        Beside a fit, add the α of `fit_mixture` for the same tables.
+    absolute
+        Beside a fit, draw the death rate at 30–64 of these `indicators` in place of the other
+        measures.
+    populations
+        Those to draw, with their ranks among all. By default all; of over 60, a selection.
+    of : {"alpha", "years_lost"}
+        What the others are set beside.
 
     Returns
     -------
@@ -449,65 +489,68 @@ def approaches(
 
     References
     ----------
-    Mazzuco, Suhrcke and Zanotto (2021), Table 1.
+    Mazzuco, Suhrcke and Zanotto (2021), Figure 5 and Table 1.
 
     Examples
     --------
-    >>> rerun = ph.latam(groups={"two": ["Chile", "Cuba"]}, setup="robust", chains=2, draws=200)
-    >>> plot = ph.plots.approaches(rerun)
+    >>> three = {"populations": ["Chile", "Cuba", "Peru"], "sex": "male"}
+    >>> fit = ph.fit(ph.sample_tables(), **three, year=2010, chains=2, draws=200, seed=1)
+    >>> plot = ph.plots.approaches(fit)
     """
-    expect(result, (LatinAmerica, Fit), "approaches", "latam or fit")
-    if isinstance(result, Fit):
-        rows = _beside_fit(result, relative, absolute).assign(block="")
+    accepted = Fit, MeasureComparison, LatinAmerica
+    expect(result, accepted, "approaches", "fit, compare_measures or latam")
+    drawn, whole = quantity(of), result.fit if isinstance(result, MeasureComparison) else result
+    if isinstance(whole, Fit):
+        steps = _steps_of_fit(whole, drawn, relative, absolute)
     elif relative is not None or absolute is not None:
         raise InputError("The result of latam has all three approaches: give it alone.")
     else:
-        rows = _of_latam(result)
-    rows["name"] = rows["population"]
+        steps = _steps_of_latam(whole, drawn)
+    rows = pd.concat(steps, ignore_index=True).dropna(subset="value")
+    rows["name"], rows["block"] = rows["population"], rows.get("block", "")
     rows["step"] = pd.Categorical(rows["step"], rows["step"].unique())
     rows["rank"] = rows.groupby(["block", "step"], observed=True)["value"].rank(method="min")
     selected = ""
-    if isinstance(result, Fit):
-        rows, selected = chosen(rows, None, "mean", ROWS)
+    if isinstance(whole, Fit) or populations is not None:
+        rows, selected = chosen(rows, populations, "rank", ROWS)
     note = (
         "Rank 1 is the lowest mortality. Ranks are of point estimates, and neighbours may not "
         "differ. The lines that move most are in colour."
     )
-    return of_fits(kinds.bumps(rows, ""), "Ranks under three approaches", result, note, selected)
+    return of_fits(kinds.bumps(rows, ""), "Ranks under each measure", whole, note, selected)
 
 
-def _of_latam(result: LatinAmerica) -> pd.DataFrame:
+def _steps_of_latam(result: LatinAmerica, drawn: Quantity) -> list[pd.DataFrame]:
     fitted, table = with_kinds(result.summary(), result.marking), labels.as_columns(result.table1())
     borne = marked(table[["population"]], result.mixture.flagged)
     steps = [
-        table.assign(step=_STEPS[0], value=table["relative"], kinds=borne),
-        fitted.assign(step="Hierarchical\n(" + fitted["setup"] + ")", value=fitted["mean"]),
-        table.assign(step=_STEPS[1], value=table["m30_64"]),
+        table.assign(step=_STEPS["relative"], value=table["relative"], kinds=borne),
+        drawn.estimates(fitted).assign(
+            step=f"Hierarchical {drawn.words}\n(" + fitted["setup"] + ")"
+        ),
+        table.assign(step=_STEPS["m30_64"], value=table["m30_64"]),
     ]
-    rows = pd.concat(steps, ignore_index=True).dropna(subset="value")
-    return rows.assign(block=rows["group"].map(result.group_names))
+    return [rows.assign(block=rows["group"].map(result.group_names)) for rows in steps]
 
 
-def _beside_fit(
-    fit: Fit, relative: MixtureFit | None, absolute: pd.DataFrame | None
-) -> pd.DataFrame:
-    if not isinstance(relative, MixtureFit) or absolute is None:
-        raise InputError(
-            "Beside a fit, plots.approaches needs the other two approaches for the same tables: "
-            "relative=fit_mixture(tables) and absolute=indicators(tables)."
-        )
-    rates = expect_frame(
-        absolute, ["population", "sex", "year", "m30_64"], "approaches", "indicators"
-    )
-    mixture, fitted = relative.summary(), with_kinds(fit.summary(), fit.flagged)
-    mixture = mixture.assign(value=mixture["alpha"], kinds=marked(mixture, relative.flagged))
-    rates = rates.assign(**of_measure(rates, "m30_64"))
-    steps = [
-        _same_tables(fit, mixture, "relative").assign(step=_STEPS[0]),
-        fitted.assign(step="Hierarchical\n(α)", value=fitted["mean"]),
-        _same_tables(fit, rates, "absolute").assign(step=_STEPS[1]),
-    ]
-    return pd.concat(steps, ignore_index=True)
+def _steps_of_fit(
+    fit: Fit, drawn: Quantity, relative: MixtureFit | None, absolute: pd.DataFrame | None
+) -> list[pd.DataFrame]:
+    rows, steps = with_kinds(compare_measures(fit).values, fit.flagged), {}
+    if relative is not None:
+        expect(relative, MixtureFit, "approaches(relative=)", "fit_mixture")
+        mixture = relative.summary()
+        mixture = mixture.assign(value=mixture["alpha"], kinds=marked(mixture, relative.flagged))
+        steps["relative"] = _same_tables(fit, mixture, "relative")
+    for name in [drawn.name, *(MEASURES if absolute is None else ())]:
+        # The fit's findings do not concern the life tables' own measures.
+        columns = ["population", "kinds"] if name in contrasts.QUANTITIES else ["population"]
+        steps[name] = rows[columns].assign(value=rows[name])
+    if absolute is not None:
+        needed = ["population", "sex", "year", "m30_64"]
+        rates = expect_frame(absolute, needed, "approaches(absolute=)", "indicators")
+        steps["m30_64"] = _same_tables(fit, rates.assign(**of_measure(rates, "m30_64")), "absolute")
+    return [step.assign(step=_STEPS[name]) for name, step in steps.items()]
 
 
 def _same_tables(fit: Fit, frame: pd.DataFrame, argument: str) -> pd.DataFrame:

@@ -120,8 +120,13 @@ class Sensitivity(Study[str]):
             converged=("alternative", list(tried["status"] == "converged")),
         )
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, *, of: str = "alpha") -> pd.DataFrame:
         """Tabulate each population's range of α and of rank, and the choice that moves it most.
+
+        Parameters
+        ----------
+        of : str
+            "alpha", or "years_lost" for the same table of those.
 
         Returns
         -------
@@ -132,9 +137,9 @@ class Sensitivity(Study[str]):
             the refits behind the row, and `complete` is false if a fit failed or did not converge,
             so that the range may be too short.
         """
-        table = self.baseline.summary()[["mean", "lower", "upper"]]
-        table["rank"] = table["mean"].rank(method="first").astype(int)
-        counted = _counted(self._estimates)
+        rows = self.estimates(of=of)
+        baseline = rows[rows["alternative"] == BASELINE].set_index("population")
+        table, counted = baseline[["mean", "lower", "upper", "rank"]], _counted(rows)
         ends = counted.groupby("population")[["mean", "rank"]].agg(["min", "max"])
         ends.columns = [f"{name}_{end}" for name, end in ends.columns]
         table = table.join(ends.astype(float)).astype({"rank_min": "Int64", "rank_max": "Int64"})
@@ -144,11 +149,16 @@ class Sensitivity(Study[str]):
             moved_most_by=largest["alternative"],
             shift=largest["shift"],
             alternatives=refits["population"].value_counts().reindex(table.index, fill_value=0),
-            complete=self._estimates.groupby("population")["converged"].all() & (not self.failures),
+            complete=rows.groupby("population")["converged"].all() & (not self.failures),
         )
 
-    def estimates(self) -> pd.DataFrame:
+    def estimates(self, *, of: str = "alpha") -> pd.DataFrame:
         """Tabulate α by alternative and population, with its `shift` from the baseline.
+
+        Parameters
+        ----------
+        of : str
+            "alpha", or "years_lost" for the same table of those, less α's own checks.
 
         Returns
         -------
@@ -156,7 +166,11 @@ class Sensitivity(Study[str]):
             Fits that did not converge are here too, marked. A population that is left out has no
             row and keeps its place: the others are ranked in the places that they held.
         """
-        return self._estimates.copy()
+        if contrasts.quantity(of) == "alpha":
+            return self._estimates.copy()
+        ends = {"years_lost": "mean", "years_lost_lower": "lower", "years_lost_upper": "upper"}
+        rows = super().summary()[[*ends, "converged", "flags"]]
+        return self._against_baseline(rows.rename(columns=ends))
 
     def alternatives(self) -> pd.DataFrame:
         """List each fit's `changes`, its largest `shift`, and the pairs that it reverses.
@@ -271,8 +285,10 @@ class Sensitivity(Study[str]):
 
     @cached_property
     def _estimates(self) -> pd.DataFrame:
-        rows = super().summary().reset_index()
-        baseline = self.baseline.summary()["mean"]
+        return self._against_baseline(super().summary())
+
+    def _against_baseline(self, summaries: pd.DataFrame) -> pd.DataFrame:
+        rows, baseline = summaries.reset_index(), summaries["mean"].xs(BASELINE)
         rows["kind"] = rows["alternative"].map(self.tried.set_index("alternative")["kind"])
         rows["shift"] = rows["mean"] - rows["population"].map(baseline)
         # Those left out keep their places, or everyone above them would seem to move down.
@@ -280,7 +296,7 @@ class Sensitivity(Study[str]):
         places = rows.sort_values(["alternative", "rank"])["rank"].to_numpy()
         rows.loc[rows.sort_values(["alternative", "mean"]).index, "rank"] = places
         numbers = ["mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "rank", "shift"]
-        return rows[["alternative", "population", "kind", *numbers, "converged", "flags"]]
+        return rows.filter(["alternative", "population", "kind", *numbers, "converged", "flags"])
 
     def _own_findings(self) -> list[tuple[str, pd.DataFrame]]:
         short = partial(findings.finding, "short_range", message="This fit counts in no range.")

@@ -147,5 +147,16 @@ def test_approaches_never_mix_years(small_tables, small_mixture):
     other_year = ph.indicators(ph.sample_tables(), populations=fit.populations, year=2000)
     with pytest.raises(ph.InputError, match="absolute= has 0 results for Costa Rica"):
         ph.plots.approaches(fit, relative=small_mixture, absolute=other_year)
-    with pytest.raises(ph.InputError, match="relative=fit_mixture"):
-        ph.plots.approaches(fit)
+    with pytest.raises(ph.InputError, match="takes the result of fit_mixture"):
+        ph.plots.approaches(fit, relative=other_year)
+
+
+@pytest.mark.parametrize("of", ["alpha", "years_lost"])
+def test_a_fit_alone_is_drawn_with_the_ranks_of_its_comparison(small_tables, of):
+    comparison = ph.compare_measures(fake_fit(small_tables, alpha={"Costa Rica": 0.5}))
+    ranks = ph.plots.approaches(comparison, of=of).data.pivot(
+        index="name", columns="x", values="rank"
+    )
+    order = dict.fromkeys([of, "alpha", "years_lost", "q30_70", "share_under_65"])
+    expected = comparison.summary()[[f"{name}_rank" for name in order]]
+    assert ranks.to_numpy().tolist() == expected.to_numpy().tolist()

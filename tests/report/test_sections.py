@@ -66,6 +66,7 @@ RESULTS = {
     "number_of_groups": lambda: ph.load(SAVED / "number_of_groups.nc"),
     "mixture": lambda: ph.load(SAVED / "latam.nc").mixture,
     "decomposition": lambda: ph.load(SAVED / "series.nc").by_age([5, 40, 65]),
+    "other_measures": lambda: ph.compare_measures(fake_fit(un())),
     "suggested_groups": lambda: ph.suggest_groups(un(), n_groups=2, min_size=1, seed=1),
     "between_ages": lambda: ph.pyll(un()),
     "lexis": lambda: ph.lexis(un()),
