@@ -9,21 +9,22 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cyclopts import Parameter
 
 from premature_hier.cli.options import Count, Directory
-from premature_hier.cli.terminal import as_flags
 from premature_hier.errors import InputError, warn
 from premature_hier.files import as_path, naming
 from premature_hier.names import listing
+
+if TYPE_CHECKING:
+    from premature_hier.report.account import Report
 
 PAGE = "report.html"
 RECORD = ".premature-hier-run.json"  # which command wrote each file, and at what request
 _LOCK = ".premature-hier.lock"
 _STAGING = ".premature-hier-new"
-_SOURCES = ("files", "data", "exposures", "deaths", "life_tables")  # options that name the data
 
 
 @dataclass
@@ -43,7 +44,7 @@ class Output:
 def shown(
     result: Any, names: dict[str, str] | None = None, peers: list[str] | None = None, **wording: Any
 ) -> Any:
-    """Return a result's section, under its populations' new `names`, with advice as flags."""
+    """Return a result's section, under its populations' new `names`."""
     from premature_hier.report.sections import section
 
     names, named = names or {}, result
@@ -52,10 +53,7 @@ def shown(
 
         named = renamed(result, names)
     against = [names.get(name, name) for name in peers] if peers else None
-    part = section(named, against=against, **wording)
-    cautions = [caution._replace(text=as_flags(caution.text)) for caution in part.cautions]
-    prose: Any = {name: as_flags(getattr(part, name)) for name in ("facts", "headline", "note")}
-    return replace(part, result=result, cautions=cautions, **prose)
+    return replace(section(named, against=against, **wording), result=result)
 
 
 def exit_code(converged: bool) -> int:
@@ -111,6 +109,12 @@ class Folder:
                     folder.rmdir()  # unless it has results
             lock.release()
 
+    def for_step(self, options: Mapping[str, Any]) -> "Folder":
+        """Return this folder as a recipe's step sees it, whose files get other names."""
+        folder = _StepFolder(self.out, self.force, self.min_count)
+        folder._options = options
+        return folder
+
     def claim(self, *names: str, request: object = None) -> None:
         """Refuse, before the work, to replace a report or these files, named with spaces between.
 
@@ -122,33 +126,23 @@ class Folder:
         if self.out is not None:
             self._refuse_clashes(self.out, self._claimed)
 
-    def publish(self, output: Output, notes: Sequence[str], credits: Sequence[str] = ()) -> None:
-        """Write all of a run's files. `notes` are its warnings, for the report's reader."""
+    def publish(self, report: "Report") -> None:
+        """Write all of a run's files."""
         if (out := self.out) is None:
             return
         from premature_hier.report.folder import contents
 
         record = _Record(out)
-        outdated = self._outdated(record) if output.sections else set()
+        outdated = self._outdated(record) if report.sections else set()
         kept = {name: by for name, by in record.commands.items() if name not in outdated}
-        others = [name for name in kept if name not in output.files]
-        if output.sections and (others := [n for n in others if not self._is_input(out / n)]):
+        others = [name for name in kept if name not in report.files]
+        if report.sections and (others := [n for n in others if not self._is_input(out / n)]):
             warn(
                 f"The folder also holds {listing(others)}, which an earlier run wrote "
                 f"({listing(dict.fromkeys(map(kept.get, others)))}). They are no part of these "
                 "results."
             )
-        named = (self._options.get(name) for name in _SOURCES)
-        sources = [path for paths in named if isinstance(paths, list) for path in paths]
-        sources = [*credits, *(path for path in sources if not (credits and path.lower() == "un"))]
-        files = contents(
-            output.sections,
-            output.files,
-            sources=sources or [output.source],
-            notes=notes,
-            min_count=self.min_count,
-            records=self.withholds(),
-        )
+        files = contents(report)
         unedited = {name: by for name, by in kept.items() if name in record.unedited}
         commands = unedited | dict.fromkeys(files, self._command)
         listed = json.dumps({"request": self._request, "commands": commands})
@@ -214,6 +208,11 @@ class Folder:
                     if path.samefile(as_path(named)):
                         return True
         return False
+
+
+class _StepFolder(Folder):
+    def claim(self, *names: str, request: object = None) -> None:
+        """Claim nothing: the recipe does."""
 
 
 class _Record:

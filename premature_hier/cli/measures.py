@@ -23,6 +23,7 @@ from premature_hier.cli.options import (
     File,
     Files,
     Name,
+    NameOrFile,
     Names,
     Naming,
     Pairs,
@@ -47,7 +48,7 @@ from premature_hier.errors import InputError
 MOST_ROWS = 60  # of a printed table
 
 StandardPopulation = Annotated[
-    Name, Parameter(help="who, european_2013, us_2000, segi, or a file: age, weight.")
+    NameOrFile, Parameter(help="who, european_2013, us_2000, segi, or a file: age, weight.")
 ]
 LifeTables = Annotated[
     Paths, Parameter(help="Life tables, whose rates stand in for lacking exposures.")
@@ -158,7 +159,7 @@ def yll(
     *,
     hierarchy: File = None,
     level: Whole | None = None,
-    standard_life: Name = "who_ghe",
+    standard_life: NameOrFile = "who_ghe",
     standard_population: StandardPopulation = "who",
     from_age: Age = 0,
     to_age: Age | None = None,
@@ -224,7 +225,7 @@ def excess(
     to_age: Age = 75,
     by: Columns = None,
     whole: bool = False,
-    standard_life: Name = "who_ghe",
+    standard_life: NameOrFile = "who_ghe",
     population: Populations = None,
     sex: Sex = None,
     csv: Csv = False,

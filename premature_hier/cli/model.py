@@ -70,7 +70,7 @@ class Model:
     "Change one prior setting, such as gap=25. Repeatable."
     likelihood: Name | None = None
     "In place of the set-up's: multinomial, imputed or overdispersed."
-    reference: Names = None
+    reference: Annotated[Names, Parameter(metavar="NAME|FILE")] = None
     """The senescent curve's source: pooled (the default), highest_e0, highest_mode, a saved fit
     (FILE.nc), a population (repeatable), or 'peers' for those of --peers."""
     sample_size: SampleSize = None

@@ -1,4 +1,4 @@
-"""What a command prints: options spelt as flags, each warning once, to pipes that may close."""
+"""What a command prints: options as flags or keys, each warning once, to pipes that may close."""
 
 import ast
 import io
@@ -7,8 +7,9 @@ import re
 import shlex
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, TextIO
 
 from premature_hier.errors import DataWarning
@@ -47,6 +48,10 @@ _OPTION = re.compile(
     """,
     re.VERBOSE,
 )
+_FLAG = re.compile(
+    r"(?<!\w)'[^'\n]*'(?!\w)|(?<![^\s(\"])--(?P<name>[a-z][a-z-]*)"
+    r"(?: (?P<number>\d+)(?![\w-]|\.\d)| (?:FILE|NAME)\b)?"
+)
 
 
 def as_flags(text: str) -> str:
@@ -74,15 +79,45 @@ def _respelt(option: re.Match[str]) -> str:
     return " ".join(f"{flag} {shlex.quote(str(entry))}" for entry in entries)
 
 
+def as_keys(text: str) -> str:
+    """Respell options as a recipe does: `labels={'sex': 'male'}` as `label = {'sex' = 'male'}`."""
+    return _FLAG.sub(_as_key, _OPTION.sub(_as_entry, text))
+
+
+def _as_entry(option: re.Match[str]) -> str:
+    if not option["name"] or option["name"] == "overwrite":
+        return option[0]
+    key = FLAGS[option["name"]].removeprefix("--").replace("-", "_")
+    if option["value"] is None:
+        return f"`{key}`"
+    value = re.sub(rf"({_STRING}): ", r"\1 = ", option["value"])
+    return f"{key} = {'true' if value == 'True' else value}"
+
+
+def _as_key(flag: re.Match[str]) -> str:
+    if not flag["name"] or flag["name"] in ("force", "out", "draft", "csv"):
+        return flag[0]
+    key = flag["name"].replace("-", "_")
+    return f"{key} = {flag['number']}" if flag["number"] else f"`{key}`"
+
+
+def respelt(part: Any, spelling: Callable[[str], str]) -> Any:
+    """Return a section with its advice `as_flags` or `as_keys`."""
+    cautions = [caution._replace(text=spelling(caution.text)) for caution in part.cautions]
+    prose: Any = {name: spelling(getattr(part, name)) for name in ("facts", "headline", "note")}
+    return replace(part, cautions=cautions, **prose)
+
+
 @contextmanager
-def showing_warnings() -> Iterator[list[str]]:
+def showing_warnings(spelling: Callable[[str], str] = as_flags) -> Iterator[list[str]]:
     """Print each warning once, as a plain line. Yield a list that gathers those about the data."""
     shown: set[str] = set()
     about_data: list[str] = []
 
     def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
-        if (text := as_flags(str(message))) not in shown:
-            shown.add(text)
+        if str(message) not in shown:
+            shown.add(str(message))
+            text = spelling(str(message))
             print(printable(f"Warning: {text}"), file=sys.stderr)
             if issubclass(category, DataWarning):
                 about_data.append(text)

@@ -36,7 +36,7 @@ def with_un_data(
     for option in () if command == "trend" else (*_TABLES, "exposures"):
         paths = options.get(option) or []
         for path in paths:
-            if fold(path) == "un" and not is_un(path):
+            if isinstance(path, str) and fold(path) == "un" and not is_un(path):
                 warn(
                     f"There is a file or folder {path} here, so it was read, and not the UN's "
                     f"data. Write .{os.sep}{path} if you meant that, and otherwise rename it."

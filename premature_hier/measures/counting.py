@@ -146,6 +146,8 @@ def _pooled(counts: Counts, pools: Pools, from_age: float, to_age: float, wholes
         if "recorded" in rows:
             peopled = np.isin(pool, ages["pool"][ages["exposure"] > 0])
             beside[DERIVED] = provenance.of_counts(counts, held, of_pools, pool, peopled, wholes)
+    if counts.recorded_tables:
+        beside[DERIVED] = pd.Series([provenance.UNCHECKED] * len(beside), dtype=object)
 
     # What each cell lacks
     lacking = np.bincount(links["cell"], links["lacking"]) > 0

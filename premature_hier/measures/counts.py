@@ -85,6 +85,7 @@ class Counts:
     left_out: LeftOut
     looked_up: Sequence[str] = ()  # the labels that a lookup gave, which tell no strata apart
     implied_exposure: bool = False  # the person-years are those that life tables' rates imply
+    recorded_tables: bool = False  # and those tables were built from death records
 
     # How to add them up
     keys: Sequence[str] = ()  # the columns to keep apart

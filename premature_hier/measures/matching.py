@@ -32,6 +32,7 @@ from premature_hier.tables import (
     deaths_of,
     distinct,
     in_one,
+    is_from_records,
     key_columns,
     name_of,
     named_as_deaths,
@@ -80,6 +81,7 @@ def with_table_rates(counts: Counts, life_tables: Any) -> Counts:
     if counts.has_exposure:
         raise InputError("The deaths have their population at risk, so leave out life_tables=.")
     survival = Survival(read_life_tables(life_tables))
+    counts = replace(counts, recorded_tables=is_from_records(survival.tables))
     counts, table = _with_whole_tables(counts, survival.labels)
 
     rows = counts.rows[counts.rows["age"].notna() & (table[counts.rows["stratum"]] >= 0)]

@@ -51,6 +51,7 @@ def _traced(
 
 
 NOTHING = _traced({ANY: ()})
+UNCHECKED = _traced({ANY: (np.nan,)})
 
 
 def marker(*sources: pd.DataFrame) -> dict[str, str]:

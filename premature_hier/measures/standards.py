@@ -122,7 +122,7 @@ def life_expectancy(
     Where a `hazard` is given, the deaths of an open group are spread on one that rises from it.
     """
     if isinstance(standard, str):
-        name = _built_in(standard, _EXPECTANCIES, "standard life expectancy")
+        name = standard_life_named(standard)
         values = _EXPECTANCIES[name]
 
         def value_at(ages: np.ndarray) -> np.ndarray:
@@ -154,6 +154,11 @@ def _mean_in_groups(
 
 def _middles(age: np.ndarray, end: np.ndarray) -> np.ndarray:
     return np.where(np.isinf(end), age + _INTO_OPEN_GROUP, mean_age_at_death(age, end))
+
+
+def standard_life_named(name: str) -> str:
+    """Return the built-in standard life expectancy that a name means."""
+    return _built_in(name, _EXPECTANCIES, "standard life expectancy")
 
 
 def _built_in(name: str, choices: Mapping[str, object], what: str) -> str:

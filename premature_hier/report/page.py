@@ -3,8 +3,9 @@
 import base64
 import io
 import os
+import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
@@ -13,11 +14,15 @@ from premature_hier.arguments import Count, checked
 from premature_hier.errors import InputError, warn
 from premature_hier.files import PathLike, atomic_path
 from premature_hier.jobs import progress_bar
+from premature_hier.names import one_or_several
+from premature_hier.report.account import Chapter, Report, inputs_of
 from premature_hier.report.printout import html_template
 from premature_hier.report.sections import Figure, Section, cited, section
 from premature_hier.report.small_counts import MIN_COUNT, released
 
 _SOFTWARE = {"cmdstan": "CmdStan", "cmdstanpy": "CmdStanPy", "numpy": "NumPy", "scipy": "SciPy"}
+# But not in "St. Lucia" or "Dem. Rep."
+_SENTENCE_END = re.compile(r"(?<=\.)(?<!\b[A-Z][a-z]\.)(?<!\b[A-Z][a-z]{2}\.) (?=[A-Z“])")
 _DPI = 150
 _CSS_DPI = 120  # a little above the screen's 96, since the figures' type is set for print
 
@@ -46,7 +51,7 @@ def write_report(
     path: PathLike,
     *,
     title: str | None = None,
-    source: str | None = None,
+    source: PathLike | Iterable[PathLike] | None = None,
     against: str | Iterable[str] | None = None,
     min_count: Count = MIN_COUNT,
     overwrite: bool = False,
@@ -67,7 +72,8 @@ def write_report(
     title
         The page's heading; by default the name of the first analysis.
     source
-        Where the data came from, in your words, for the methods. A result does not record it.
+        Where the data came from, since a result does not record it: your own words, or the paths
+        of the files, whose names and SHA-256 checksums are then given.
     against
         Peers. The page of a fit, a series or a sensitivity analysis then gives each other
         population's difference from their mean.
@@ -91,8 +97,18 @@ def write_report(
         raise InputError("There is nothing to report: the list of results is empty.")
     with atomic_path(path, overwrite=overwrite) as partial:
         sections = [section(part, against=against) for part in results]
-        sections = released(sections, {}, min_count).sections
-        partial.write_bytes(render(sections, draw_all(sections, progress), title, source))
+        release = released(sections, {}, min_count)
+        options = [f"against={one_or_several(against)}"] if against else []
+        options += [f"min_count={min_count}"] if min_count != MIN_COUNT else []
+        sources = one_or_several(source or [])
+        paths = [x for x in sources if isinstance(x, os.PathLike) or os.path.lexists(x)]
+        report = Report(
+            [Chapter(*release, command=f"write_report({', '.join(['…', *options])})")],
+            inputs_of(paths),
+            title=title or "",
+            source="; ".join(text for text in sources if text not in paths),
+        )
+        partial.write_bytes(render(report, draw_all(report.sections, progress)))
 
 
 def draw_all(sections: Sequence[Section], progress: bool = True) -> list[list[Drawn]]:
@@ -130,33 +146,51 @@ def draw(figure: Figure) -> Drawn:
     return Drawn(figure.name, figure.description, image.getvalue(), remark)
 
 
-def render(
-    sections: Sequence[Section],
-    figures: Sequence[Sequence[Drawn]],
-    title: str | None = None,
-    source: str | None = None,
-    notes: Iterable[str] = (),
-) -> bytes:
-    """Return the page. `notes` are the warnings that were given on the way to the results."""
+def render(report: Report, figures: Sequence[Sequence[Drawn]]) -> bytes:
+    """Return the page, given the figures of each of the report's sections."""
+    sections, drawn = report.sections, iter(figures)
     methods = list(dict.fromkeys(text for part in sections for text in part.methods))
     html = html_template("page.html").render(
-        title=title or sections[0].title,
-        parts=list(zip(sections, figures, strict=True)),
-        alarms=dict.fromkeys(part.alarm for part in sections if part.alarm),
-        checks=dict.fromkeys(part.checks for part in sections if part.checks),
-        cautions=dict.fromkeys(caution for part in sections for caution in part.cautions),
-        limits=dict.fromkeys(
-            text for part in sections for text in [*part.limits, part.note] if text
-        ),
-        notes=list(notes),
-        methods=methods,
-        source=source and str(source).rstrip(". "),
+        report=report,
+        title=report.title or sections[0].title,
+        chapters=[(x, [(part, next(drawn)) for part in x.sections]) for x in report.chapters],
+        unsaid=_said_once(),
+        limits=_paragraphs(report, lambda part: [*part.limits, part.note]),
+        methods=_paragraphs(report, lambda part: part.methods),
         software=_software(sections),
         references=cited(methods),
-        details=[table for part in sections for table in part.details],
         version=__version__,
     )
     return html.encode(errors="replace")  # a file's name need not be valid Unicode
+
+
+def _paragraphs(report: Report, of: Callable[[Section], Sequence[str]]) -> list[tuple[str, str]]:
+    """Return the sections' paragraphs without repeats, each with the labels of its chapters."""
+    labels: dict[str, list[str]] = {}
+    for chapter in report.chapters:
+        for text in dict.fromkeys(text for part in chapter.sections for text in of(part)):
+            labels.setdefault(text, []).append(chapter.label)
+    unsaid = _said_once()
+    paragraphs = ((" ".join(labels[text]).replace(". ", ", "), unsaid(text)) for text in labels)
+    return [(label, text) for label, text in paragraphs if text]
+
+
+def _said_once() -> Callable[[str], str]:
+    """Return a filter that drops the sentences which it has passed before.
+
+    One is said again after another that opens alike, such as that of another standard population.
+    """
+    latest: dict[tuple[str, ...], str] = {}
+
+    def unsaid(paragraph: str) -> str:
+        sentences = []
+        for sentence in _SENTENCE_END.split(paragraph):
+            if latest.get(opening := tuple(sentence.split()[:3])) != sentence:
+                latest[opening] = sentence
+                sentences.append(sentence)
+        return " ".join(sentences)
+
+    return unsaid
 
 
 def _software(sections: Sequence[Section]) -> str:

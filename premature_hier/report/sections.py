@@ -61,6 +61,8 @@ class Section:
         folds these away, and a terminal leaves them out.
     figures, versions
         For a report: what to draw, and the software that the result recorded.
+    options
+        Those of its template, by which it is worded again once small counts are withheld.
     """
 
     result: Any = field(compare=False, repr=False)
@@ -78,6 +80,7 @@ class Section:
     details: Sequence[Table] = ()
     figures: Sequence[Figure] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
 
 def section(result: Any, **options: Any) -> Section:
@@ -131,7 +134,8 @@ def from_template(name: str, result: Any, **values: Any) -> Section:
     parts["limits"] += notes
     parts["details"] = list(filter(None, [*parts.get("details", ()), in_full]))
     parts["figures"] = list(filter(None, parts.get("figures", ())))
-    return Section(**{**parts, "result": result})
+    options = {key: values[key] for key in values.keys() & _OPTIONS}
+    return Section(**{**parts, "result": result, "options": options})
 
 
 def cited(methods: Sequence[str]) -> list[str]:

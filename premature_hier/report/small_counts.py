@@ -14,12 +14,13 @@ import pandas as pd
 
 from premature_hier.errors import InputError, warn
 from premature_hier.labels import SETTINGS, WITHHELD, as_columns, label_columns, prose
+from premature_hier.measures.counts import period_name
 from premature_hier.measures.provenance import ANY, NOTHING, Deaths, Provenance
 from premature_hier.names import listing
 from premature_hier.report.fit_facts import fits_in, tables_of, with_alpha_named
 from premature_hier.report.sections import Section, from_template, section
 from premature_hier.report.subtraction import safe_to_show
-from premature_hier.tables import DERIVED, is_from_records, joined, number_by
+from premature_hier.tables import DERIVED, is_from_records, joined, number_by, years_in
 
 MIN_COUNT = 10
 
@@ -48,28 +49,58 @@ def released(
 
     With `records`, death records were read, so a part is not public just for bearing no mark.
     """
-    results = [part.result for part in sections]
-    marked = [result for result in (*results, *files.values()) if _is_marked(result)]
-    if not (least and (records or marked)):
-        return Release(list(sections), dict(files), False)
-    records = records or bool(files)  # a command's results all come from its one reading
-    frames = {id(result): result for result in marked if _is_traced(result)}
+    return released_together([Release(list(sections), dict(files), records)], least)[0]
+
+
+def released_together(outputs: Sequence[Release], least: int) -> list[Release]:
+    """Do the same for the outputs of several commands, which one reader will have."""
+    if not least:
+        return [output._replace(confidential=False) for output in outputs]
+    results = [part.result for output in outputs for part in output.sections]
+    contents = [content for output in outputs for content in output.files.values()]
+    frames = {id(x): x for x in (*results, *contents) if _is_marked(x) and _is_traced(x)}
     shown = dict(zip(frames, _withheld(list(frames.values()), least), strict=True))
+    # Beside another result, the size of a fitted table is a count that was not checked.
+    fitted = [result for result in results if fits_in(result) and _is_marked(result)]
+    counts = ["sample_size"] if len(fitted) + len(shown) > 1 else []
+    left_out: list[str] = []
+    releases = [_release(output, shown, counts, least, left_out) for output in outputs]
+    if left_out:
+        warn(
+            f"Not written, since they could identify a death: {listing(left_out, 12)}. For use "
+            "within your own office, add min_count=0."
+        )
+    return releases
+
+
+def _release(
+    output: Release,
+    shown: Mapping[int, pd.DataFrame],
+    counts: Sequence[str],
+    least: int,
+    left_out: list[str],
+) -> Release:
+    """Keep what is safe of an output, given what is `shown` of its frames. Note what is not."""
+    sections, files, records = output
+    results = [part.result for part in sections]
+    if not (records or any(map(_is_marked, (*results, *files.values())))):
+        return output
+    records = records or bool(files)  # a command's results all come from its one reading
     fitted = [result for result in results if fits_in(result)]
     # Public life tables may have been fitted, and only their causes taken from records.
     recorded = _recorded(*fitted)
     all_public = recorded.empty and (bool(fitted) or not records)
     few = recorded[recorded["recorded"] < least]
 
-    safe_sections, left_out = [], []
+    safe_sections, titles = [], []
     rule = from_template("fits/withheld", None, least=least, rows=None)
     for part in sections:
         if not _is_marked(result := part.result) and (not records or fits_in(result) or all_public):
             safe_sections.append(part)
             continue
-        safe = _of_frame(shown[id(result)]) if id(result) in shown else _of_fit(part, least)
+        safe = _of_frame(part, shown[id(result)]) if id(result) in shown else _of_fit(part, least)
         if safe is None:
-            left_out.append(f"“{part.title}”")
+            titles.append(f"“{part.title}”")
             safe = Section(None, title=part.title, headline=rule.headline)
         facts, methods = prose(safe.facts, rule.facts), [*safe.methods, *rule.methods]
         safe_sections.append(replace(safe, facts=facts, methods=methods))
@@ -81,14 +112,8 @@ def released(
         elif all_public and not _is_marked(content):
             kept[name] = content
         elif len(recorded) and name in (_FIT_ROWS if len(few) else _FIT_TABLES):
-            # Beside another result, a table's size is a count that was not checked.
-            counts = ["sample_size"] if len(fitted) + len(shown) > 1 else []
             kept[name] = _without_populations(content, few, counts)
-    if left_out := [name for name in files if name not in kept] or left_out:
-        warn(
-            f"Not written, since they could identify a death: {listing(left_out, 12)}. For use "
-            "within your own office, add min_count=0."
-        )
+    left_out += [name for name in files if name not in kept] or titles
     return Release(safe_sections, kept, True)
 
 
@@ -183,6 +208,8 @@ def _masked(rows: pd.DataFrame, is_safe: Callable[[Deaths], bool], least: int) -
         notes = rows["omissions"].fillna("").map(_without_numbers)
         changed["omissions"] = notes.mask(hidden | nameless, "")
         changed["complete"] = rows.get("complete", True) | hidden | nameless
+    if "period" in rows and (unpeopled := hidden & [not cell.peopled for cell in cells]).any():
+        changed["period"] = rows["period"].astype(object).mask(unpeopled, _whole_periods(rows))
     rows = rows.assign(**changed)
     repeated = rows[nameless].duplicated([*keys, *rows.columns.intersection(SETTINGS)], "last")
     rows = rows.drop(repeated.index[repeated]).reset_index(drop=True)
@@ -192,6 +219,15 @@ def _masked(rows: pd.DataFrame, is_safe: Callable[[Deaths], bool], least: int) -
     contest = number_by(rows, [key for key in keys if key not in cells[0].of_cause])
     order = np.lexsort((rows["cause"].astype(str), rows["rank_after"].astype(float), contest))
     return rows.take(order).reset_index(drop=True)
+
+
+def _whole_periods(rows: pd.DataFrame) -> pd.Series:
+    """Return the years that were pooled. Without people, a row has only those of its own deaths."""
+    periods = rows["period"].astype(object)
+    together = periods.groupby(number_by(rows, rows.columns.intersection(["year"])))
+    return together.transform(
+        lambda names: period_name(sorted({y for name in names.dropna() for y in years_in(name)}))
+    )
 
 
 def _rare_labels(
@@ -240,9 +276,11 @@ def _without_numbers(omissions: str) -> str:
     return re.sub(r"… (death|count|record)\b", r"… \1s", text)
 
 
-def _of_frame(rows: pd.DataFrame) -> Section | None:
+def _of_frame(part: Section, rows: pd.DataFrame) -> Section | None:
+    """Word a section again, from the rows that may be shown and no other data."""
+    options = {name: x for name, x in part.options.items() if not isinstance(x, pd.DataFrame)}
     values = rows.drop(columns=[*label_columns(rows), *_OF_METHOD], errors="ignore")
-    return section(rows) if values.select_dtypes(float).notna().any(axis=None) else None
+    return section(rows, **options) if values.select_dtypes(float).notna().any(axis=None) else None
 
 
 # Fits

@@ -3,16 +3,17 @@
 import io
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
 
 from premature_hier import __version__
 from premature_hier.columns import description, number_format
-from premature_hier.labels import WITHHELD, as_columns, capital, confidential, spaced, titled
+from premature_hier.labels import WITHHELD, as_columns, capital, confidential, prose, spaced, titled
 from premature_hier.names import printable
-from premature_hier.report.sections import Section, cited
+from premature_hier.report.account import Chapter, Report
+from premature_hier.report.sections import cited
 from premature_hier.tables import LIFE_COLUMNS
 
 _MOST_ROWS, _LONGEST_TEXT = 1_048_576, 16_000  # Excel's limits, the second for any script
@@ -21,22 +22,23 @@ _LINE = 15  # points
 _WRAPPED = {"text_wrap": True, "valign": "top", "num_format": "@"}
 
 
-def workbook(
-    tables: Mapping[str, pd.DataFrame], sections: Sequence[Section], source: str, notes: list[str]
-) -> bytes:
-    """Return the workbook of `tables`, which are keyed by the names of their CSV files."""
+def workbook(report: Report) -> bytes:
+    """Return the workbook of a report's CSV files."""
+    tables, sections = report.tables, report.sections
     fitting = {name: rows for name, rows in tables.items() if len(rows) < _MOST_ROWS}
     too_long = [f"{name} has more rows than a sheet can hold." for name in {*tables} - {*fitting}]
     methods = [text for part in sections for text in part.methods]
     topics = [
+        ("Report", [report.title, report.text]),
         ("Alarm", [part.alarm for part in sections]),
-        *((part.title, [capital(part.subject), part.headline, part.facts]) for part in sections),
-        ("Cautions", [titled(mark, text) for part in sections for text, mark in part.cautions]),
-        ("Warnings during the run", notes),
+        *(topic for chapter in report.chapters for topic in _topics(chapter)),
+        ("Warnings during the run", report.warnings),
         ("Checks", [part.checks for part in sections]),
         ("Limits", [text for part in sections for text in part.limits]),
         ("Methods", methods),
-        ("Source of the data", [source]),
+        ("Source of the data", [report.source]),
+        ("How this was made", [prose(x.label, x.command) for x in report.chapters]),
+        ("Inputs, and their SHA-256", [f"{x.name}  {x.sha256}" for x in report.inputs]),
         ("Sheets", ["Numbers are shown rounded, and keep all their digits.", *too_long]),
         ("Software", [f"premature-hier {__version__}"]),
         ("References", cited(methods)),
@@ -49,6 +51,15 @@ def workbook(
         for name, rows in fitting.items():
             _write_table(file, capital(spaced(name.removesuffix(".csv"))), as_columns(rows))
     return content.getvalue()
+
+
+def _topics(chapter: Chapter) -> Iterator[tuple[str, list[str]]]:
+    for part in chapter.sections:
+        title, text = (chapter.title, chapter.text) if part is chapter.sections[0] else ("", "")
+        words = [text, capital(part.subject), part.headline, part.facts]
+        yield prose(chapter.label, title or part.title), words
+    cautions = (caution for part in chapter.sections for caution in part.cautions)
+    yield "Cautions", [titled(mark, text) for text, mark in cautions]
 
 
 def _add_sheet(file: pd.ExcelWriter, name: str) -> Any:

@@ -111,6 +111,8 @@ from .small_files import read_cause_names as read_cause_names
 from .small_files import read_groups as read_groups
 from .small_files import read_standard as read_standard
 from .small_files import read_table as read_table
+from .sources.containers import files_of as files_of
+from .sources.containers import read_toml as read_toml
 from .stack import Floats as Floats
 from .stack import Stack as Stack
 from .un import UN_CREDIT as UN_CREDIT

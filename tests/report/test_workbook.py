@@ -9,12 +9,13 @@ import pandas as pd
 import pytest
 
 from premature_hier.report import workbook as module
+from premature_hier.report.account import Chapter, Report
 from premature_hier.report.sections import Caution, Section
 from premature_hier.report.workbook import workbook
 
 
 def opened(tables, sections=(), source="", notes=()):
-    content = workbook(tables, sections, source, list(notes))
+    content = workbook(Report([Chapter(sections, tables)], source=source, notes=notes))
     return openpyxl.load_workbook(io.BytesIO(content))
 
 
@@ -61,7 +62,9 @@ def test_text_stays_text_in_cells_headings_and_notes():
     texts = ["=1+1", "{=A1}", "+1", "@A1", "007", "1e5", "1-4", "2021-2023", "mailto:a", "TRUE"]
     frame = pd.DataFrame({"=2+2": texts})
     section = Section(None, title="=3+3", headline="=4+4")
-    content = workbook({"a.csv": frame}, [section], "=5+5", ["=6+6"])
+    content = workbook(
+        Report([Chapter([section], {"a.csv": frame})], source="=5+5", notes=["=6+6"])
+    )
     book = openpyxl.load_workbook(io.BytesIO(content))
     assert [cell.value for cell in book["A"]["A"]] == ["=2+2", *texts]
     cells = [cell for sheet in book for row in sheet for cell in row if cell.value is not None]

@@ -102,6 +102,11 @@ def is_long(source: Source) -> bool:
     return sum(unpacked) > _LONG
 
 
+def files_of(name: PathLike) -> list[Path]:
+    """Return the files that a path, folder or glob stands for."""
+    return [path for path, _ in _paths(os.fspath(name))]
+
+
 def _items(source: Source) -> list[tuple[Path | pd.DataFrame, bool]]:
     """Return each file once, with whether it was only found in a folder, and each frame."""
     if isinstance(source, pd.Series) and pd.api.types.is_numeric_dtype(source):

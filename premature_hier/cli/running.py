@@ -1,0 +1,231 @@
+"""Running a recipe: check its steps against the data, make them, and publish them as one."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from premature_hier.cli.call import may_be_path
+from premature_hier.cli.folder import PAGE, Folder, Output
+from premature_hier.cli.options import DeathsReading, comma_list, pairs, year_list
+from premature_hier.cli.recipe import DATA, Recipe, Step, within
+from premature_hier.cli.terminal import as_keys, respelt, showing_warnings
+from premature_hier.cli.un import is_un
+from premature_hier.errors import InputError
+from premature_hier.jobs import notice
+from premature_hier.labels import as_columns, prose
+from premature_hier.measures.counts import require_years
+from premature_hier.measures.standards import population_between, standard_life_named
+from premature_hier.model.priors import Priors, resolve_setup
+from premature_hier.names import all_of, fold, match_each, printable
+from premature_hier.report.account import Chapter, Report, inputs_of
+from premature_hier.report.printout import as_text
+from premature_hier.report.sections import Section
+from premature_hier.report.small_counts import (
+    MIN_COUNT,
+    Release,
+    released_together,
+    with_withheld_noted,
+)
+from premature_hier.sexes import parse_sex
+from premature_hier.tables import is_life_tables, key_columns, select
+
+
+def run_recipe(recipe: Recipe, out: Path | None, force: bool, min_count: int | None) -> int:
+    """Write a recipe's folder, print each step's headline, and return the exit code."""
+    least = next(n for n in (min_count, recipe.min_count, MIN_COUNT) if n is not None)
+    run = _Run(recipe, Folder(out or recipe.out, force, least))
+    paths = [str(recipe.path), *(path for step in recipe.steps for path in step.call.paths())]
+    with showing_warnings(run.spelt) as notes, run.folder.opened("run", {"files": paths}):
+        run.check()
+        chapters = run.chapters()
+        calls = [step.call for step in recipe.steps]
+        read = dict.fromkeys(file for call in calls for file in call.inputs)
+        inputs = [*inputs_of([recipe.path]), *read]
+        source = "; ".join(dict.fromkeys(call.source for call in calls if call.source))
+        run.folder.publish(Report(chapters, inputs, recipe.title, recipe.text, source, notes))
+    for chapter in chapters:
+        first = chapter.sections[0]
+        title = prose(chapter.label, chapter.title)
+        print(as_text(Section(None, title, alarm=first.alarm, headline=first.headline)), end="\n\n")
+    print(printable(f"The report is {Path(run.folder.out or '', PAGE)}."))
+    for step in recipe.steps:
+        if refusal := run.outputs[step.number].refusal:
+            with within(step.name):
+                raise refusal
+    return max(output.exit_code for output in run.outputs.values())
+
+
+class _Run:
+    """The work on one recipe."""
+
+    def __init__(self, recipe: Recipe, folder: Folder) -> None:
+        self.steps, self.folder = recipe.steps, folder
+        self.outputs: dict[int, Output] = {}
+        self._frames: dict[str, pd.DataFrame] = {}
+        self._current: Step | None = None
+
+    def spelt(self, warning: str) -> str:
+        """Word a warning as the recipe would."""
+        return prose(f"{self._current.name}:" if self._current else "", as_keys(warning))
+
+    def check(self) -> None:
+        """Refuse what would fail later: first what needs no data, and then what does."""
+        for step in self.steps:
+            with self._in(step):
+                _check_values(step)
+        if self.folder.min_count:
+            _refuse_two_readings([step for step in self.steps if step.call.options.get("records")])
+        self.folder.claim()
+        for step in self.steps:
+            reading, files = self._reading(step).get("reading"), step.call.options.get("files")
+            if reading and not step.source and not any(map(is_un, step.call.paths())):
+                with self._in(step):
+                    _check_labels(step, reading.read(files, "deaths"))
+
+    def chapters(self) -> list[Chapter]:
+        """Make the steps, and withhold small counts across them all.
+
+        A step reads an earlier one's table as it will be written, and so gives away nothing more.
+        """
+        # Fits go last, so that a slip in a quick step does not cost them.
+        first = sorted(
+            (step for step in self.steps if not step.source),
+            key=lambda step: "chains" in step.call.declared,
+        )
+        least = self.folder.min_count
+        together = released_together(list(map(self._make, first)), least)
+        releases = {step.number: release for step, release in zip(first, together, strict=True)}
+        _refuse_two_readings([step for step in first if releases[step.number].confidential])
+        for step in self.steps:
+            if step.source:
+                with self._in(step):
+                    name, table = self._result(step, releases[step.source])
+                made = self._make(step, files=[table])
+                step.call.arguments["files"] = [f"{step.source}_{name}"]
+                releases[step.number] = released_together([made], least)[0]
+        return [_chapter(step, releases[step.number]) for step in self.steps]
+
+    def _make(self, step: Step, **replaced: Any) -> Release:
+        notice(f"{step.name}...")
+        folder = self.folder.for_step(step.call.options)
+        with self._in(step):
+            output = step.call.make(folder, **self._reading(step), **replaced)
+        self.outputs[step.number] = output
+        return Release(list(output.sections), dict(output.files), folder.withholds())
+
+    def _result(self, step: Step, earlier: Release) -> tuple[str, pd.DataFrame]:
+        """Return the table that a step reads: any life tables that it can use, or the main one."""
+        output = self.outputs[step.source or 0]
+        names = [name for name in output.files if name.endswith(".csv")]
+        name = next((name for name in names if output.files[name] is output.csv), names[0])
+        if "life_tables.csv" in names and not {"value", "over"} & step.call.declared.keys():
+            name = "life_tables.csv"
+        if name not in earlier.files:
+            raise InputError(
+                f"The {name} of step {step.source} is withheld, since it could identify a death. "
+                "For use within your own office, add min_count=0."
+            )
+        return name, as_columns(with_withheld_noted(earlier.files[name]))
+
+    def _reading(self, step: Step) -> dict[str, DeathsReading]:
+        reading = step.call.arguments.get("reading")
+        if not isinstance(reading, DeathsReading):
+            return {}
+        return {"reading": _ReadingOnce(**vars(reading), frames=self._frames)}
+
+    @contextmanager
+    def _in(self, step: Step) -> Iterator[None]:
+        self._current = step
+        with within(step.name):
+            yield
+        self._current = None
+
+
+@dataclass(frozen=True)
+class _ReadingOnce(DeathsReading):
+    """A reading that keeps what it has read in `frames`, for the other steps."""
+
+    frames: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False, compare=False)
+
+    def read(self, files: Any, prefer: Any, sex: str | None = None, pooled: bool = False) -> Any:
+        if any(isinstance(file, pd.DataFrame) for file in [*files, *(self.exposures or ())]):
+            return super().read(files, prefer, sex, pooled)
+        only_deaths = self.records or self.exposures
+        key = repr([files, self, only_deaths or (prefer, sex, pooled)])
+        if key not in self.frames:
+            self.frames[key] = super().read(files, prefer, sex, pooled)
+        return self.frames[key].copy()
+
+
+def _chapter(step: Step, release: Release) -> Chapter:
+    sections = [respelt(part, as_keys) for part in release.sections]
+    by = comma_list(step.call.options.get("by"))
+    title = step.title or sections[0].title + (f", by {all_of(by)}" if by else "")
+    line = step.call.line()
+    return Chapter(
+        sections, release.files, release.confidential, line, step.number, title, step.text
+    )
+
+
+def _refuse_two_readings(steps: list[Step]) -> None:
+    """Counts from records can be checked against one another only if they were read alike."""
+    # The others write no counts.
+    counting = [step for step in steps if not {"chains", "deaths"} & step.call.declared.keys()]
+    for earlier, step in pairwise(counting):
+        for key in sorted({*DATA, "cause_names"} - {"lookup"}):
+            if step.call.options.get(key) != earlier.call.options.get(key):
+                raise InputError(
+                    f"{step.name}: Its death records are read with other `{key}` than in step "
+                    f"{earlier.number}, so that small counts might follow by subtraction between "
+                    "the two. Say once, under [data], how the records are read."
+                )
+
+
+def _check_values(step: Step) -> None:
+    """Parse the values that are mere text to Cyclopts, but have a form or a few choices."""
+    checks: dict[str, Callable[[Any], object]] = {
+        "YEAR": _years,
+        "YEARS": _years,
+        "FROM-TO": year_list,
+        "SEX": lambda sexes: [parse_sex(sex) for sex in sexes.split(",")],
+        "KEY=VALUE": lambda pair: pairs([pair], "It"),
+        "standard_population": lambda name: population_between(name, 0, math.inf),
+        "standard_life": standard_life_named,
+        "setup": resolve_setup,
+        "priors": Priors.preset,
+        "likelihood": lambda name: resolve_setup("robust", likelihood=name),
+    }
+    for option, value in step.call.given():
+        name = option.field_info.name
+        check = checks.get(name) or checks.get(option.parameter.metavar or "")
+        if check and not may_be_path(option, value):
+            with within(f"`{name}`"):
+                check(value)
+
+
+def _check_labels(step: Step, data: pd.DataFrame) -> None:
+    """Refuse years, populations and columns that a step's data lack."""
+    columns = [*key_columns(data), "cause", "age"]
+    checks: dict[str, Callable[[Any], object]] = {
+        "population": lambda name: select(data, populations=name),
+        **dict.fromkeys(["year", "years"], lambda text: select(data, year=_years(text))),
+    }
+    if not is_life_tables(data):
+        for name in ("periods", "baseline"):
+            checks[name] = lambda text: require_years(year_list(text) or (), data["year"])
+        for name in ("by", "over"):
+            checks[name] = lambda text: match_each(comma_list([text]), columns, "column")
+    for option, value in step.call.given():
+        if (name := option.field_info.name) in checks:
+            with within(f"`{name}`"):
+                checks[name](value)
+
+
+def _years(text: str) -> Any:
+    return "latest" if fold(text) == "latest" else year_list(text)
