@@ -11,6 +11,7 @@ from .measures.excess import excess as excess
 from .measures.gap import decompose_gap as decompose_gap
 from .measures.indicators import indicators as indicators
 from .measures.indicators import kannisto as kannisto
+from .measures.inequality import inequality as inequality
 from .measures.joinpoint import Joinpoint as Joinpoint
 from .measures.joinpoint import joinpoint as joinpoint
 from .measures.lexis import lexis as lexis

@@ -23,7 +23,7 @@ from premature_hier.names import printable
 COMMANDS: tuple[Callable[..., Output], ...] = (
     *(model.latam, model.fit, model.sensitivity, model.groups, model.series),
     *(inspection.tables, measures.indicators, measures.mixture, measures.rates, measures.yll),
-    *(measures.excess, measures.gap, measures.trend, inspection.doctor),
+    *(measures.inequality, measures.excess, measures.gap, measures.trend, inspection.doctor),
 )
 
 app = App(

@@ -264,6 +264,62 @@ def excess(
     return Output(sections, frames, most_rows=MOST_ROWS, csv=frames["excess.csv"])
 
 
+def inequality(
+    files: Files,
+    /,
+    *,
+    over: Name,
+    value: Name | None = None,
+    from_age: Age | None = None,
+    to_age: Age | None = None,
+    standard_population: StandardPopulation = "who",
+    csv: Csv = False,
+    chosen: AnyYears = AnyYears(),
+    pooling: Tabulating = Tabulating(),
+    causes: Causes = Causes(),
+    reading: DeathsReading = DeathsReading(),
+    folder: Folder = Folder(),
+) -> Output:
+    """Compute the slope and relative indices of inequality over groups, such as quintiles.
+
+    The areas of deaths are pooled into their groups, which --lookup can give. It also reads the CSV
+    files of rates and indicators, or your own with person_years, a value and its se.
+
+    Parameters
+    ----------
+    over
+        The column that orders the groups, such as quintile.
+    value
+        standardised_rate (the default), another rate of the command rates, or e0 for life
+        expectancy.
+    from_age
+        The lower exact age: by default 0, or 30 for sdg_3_4_1.
+    to_age
+        The upper one: by default 75, or 70 for sdg_3_4_1; inf for none.
+    """
+    from premature_hier.measures.inequality import inequality_files
+    from premature_hier.tables import holds_results, read_table, select
+
+    folder.claim("inequality.csv rates.csv indicators.csv inequality.png rates.png indicators.png")
+    settings = pooling.arguments() | {"from_age": from_age, "to_age": to_age}
+    settings |= {"causes": causes.chosen(), "other": causes.other}
+    if reading.records or reading.exposures or not holds_results(files):
+        settings |= chosen.arguments() | {"standard_population": _standard(standard_population)}
+        frames = inequality_files(
+            causes.named(reading.read(files, "deaths")), over, value, **settings
+        )
+    elif any(settings.values()) or reading.lookup or standard_population != "who":
+        raise InputError(
+            "These rows hold results, which cannot be pooled or computed again. Give the deaths "
+            "and their people, or leave out the options for groups, periods, ages and causes."
+        )
+    else:
+        rows = select(read_table(files, numbers=True)[0], **chosen.arguments())
+        frames = {"inequality.csv": ph.inequality(rows, over=over, value=value)}
+    sections = [shown(frame) for frame in frames.values()]
+    return Output(sections, frames, most_rows=MOST_ROWS, csv=frames["inequality.csv"])
+
+
 _ONE_OR_TWO = Parameter(help="Once for both tables, or twice: the first less the second.")
 
 

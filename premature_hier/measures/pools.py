@@ -174,7 +174,8 @@ def _middles(counts: Counts, years: pd.Series) -> pd.Series:
 
 def _without_parts_of_totals(counts: Counts, pooled: list[str]) -> np.ndarray:
     """Keep a total in place of its parts, and the parts in place of one that is not named so."""
-    strata = counts.strata
+    strata = counts.strata.drop(columns=[key for key in counts.looked_up if key in pooled])
+    pooled = [key for key in pooled if key in strata]
     for key in pooled:
         strata = strata[~stratifiers.held_by_total(strata, key)]
     for keys in _alone_and_together([key for key in pooled if key not in ("year", "period")]):
@@ -318,6 +319,8 @@ def _unplaced(counts: Counts, shown: pd.DataFrame, key: str, kept: np.ndarray) -
         number_by(shown, shown.columns.drop(key)),
     )
     unknown = stratifiers.is_unknown(counts.strata, key)
+    if key in counts.looked_up:  # of an unknown area
+        unknown = counts.strata[key].isna().to_numpy(copy=True)
     unknown &= ~counts.strata_with(counts.rows["exposure"] > 0)
     deaths = np.where(parts, counts.deaths, 0)
     share = ratio(np.bincount(peers, np.where(unknown, deaths, 0)), np.bincount(peers, deaths))

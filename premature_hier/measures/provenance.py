@@ -54,6 +54,13 @@ NOTHING = _traced({ANY: ()})
 UNCHECKED = _traced({ANY: (np.nan,)})
 
 
+def size(deaths: Deaths) -> float:
+    """Return how many the deaths are."""
+    if not isinstance(deaths, np.ndarray):
+        return deaths
+    return round(float(deaths["deaths"] @ deaths["weight"]), 6)
+
+
 def marker(*sources: pd.DataFrame) -> dict[str, str]:
     """Make the column untraced, if any source is from records. No such result is written."""
     return {DERIVED: RECORDS} if any(map(is_from_records, sources)) else {}
@@ -143,6 +150,23 @@ def of_trends(
             observed = terms[0] if len(terms) == 1 else np.concatenate([np.empty(0, _TERM), *terms])
             needs = {ANY: (observed, *trend), "observed": (observed,), "expected": trend}
             column.append(_traced(needs, first.layout, first.of_cause, first.peopled))
+    return {DERIVED: pd.Series(column, dtype=object)}
+
+
+def of_groups(rows: pd.DataFrame, members: list[pd.Index], value: str) -> dict[str, Any]:
+    """Make the column of a result whose rows each combine a `value` of several of these.
+
+    With all but one of them, such a row gives the last away. So it needs every one to be safe.
+    """
+    if DERIVED not in rows or not all(isinstance(x, Provenance) for x in rows[DERIVED].dropna()):
+        return marker(rows)
+    column = []
+    for index in members:
+        cells = [cell if isinstance(cell, Provenance) else NOTHING for cell in rows[DERIVED][index]]
+        # The first deaths decide whether a row's labels are too rare to be named.
+        cells.sort(key=lambda cell: -sum(map(size, cell.needs[ANY][:1])))
+        needs = {ANY: tuple(deaths for cell in cells for deaths in cell.behind(value))}
+        column.append(_traced(needs, cells[0].layout, cells[0].of_cause, cells[0].peopled))
     return {DERIVED: pd.Series(column, dtype=object)}
 
 

@@ -11,6 +11,7 @@ from premature_hier.plots.fits import (
     ranks,
     residuals,
 )
+from premature_hier.plots.gradients import inequality
 from premature_hier.plots.measures import (
     asyr,
     excess,
@@ -49,6 +50,7 @@ __all__ = [
     "gap",
     "group_curves",
     "groupings",
+    "inequality",
     "leading_causes",
     "lexis",
     "memberships",

@@ -1,4 +1,4 @@
-"""The five kinds of figure. Each draws a tidy frame, and works out its own size.
+"""The kinds of figure. Each draws a tidy frame, and works out its own size.
 
 A row has a `value`, and may have these columns too. Labels keep the order of their categories, or
 else that in which they first appear.
@@ -129,6 +129,24 @@ def curves(rows: pd.DataFrame, axis: str, looks: Looks, **scale: Any) -> p9.ggpl
         *_axis("y", axis, {"expand": (0, 0, 0.05, 0)} | scale),
     ]
     return _figure(rows, layers, looks, width, height, solids=set(rows["key"][is_bar | filled]))
+
+
+def slopes(rows: pd.DataFrame, axis: str, along: str, **scale: Any) -> p9.ggplot:
+    """Draw dots with intervals and any `name` at `x`, by a line from `at_0` to `at_1`."""
+    rows, layers, width, height = _in_panels(_tidy(rows), marked=True)
+    ends, bounded = rows.drop_duplicates("panel"), rows.dropna(subset=["lower", "upper"])
+    line = rows["at_0"] + rows["x"] * (rows["at_1"] - rows["at_0"])
+    top = rows[["value", "upper"]].assign(line=line).max(axis=1)
+    named = rows.assign(top=top, name=rows["name"].map("{}\n".format))
+    layers += [
+        p9.geom_segment(aes(x=0, xend=1, y="at_0", yend="at_1"), ends, color=style.BLUE, size=0.8),
+        p9.geom_linerange(aes("x", ymin="lower", ymax="upper"), bounded, color=INK, size=0.4),
+        p9.geom_point(aes("x", "value"), color=INK, size=1.6),
+        p9.geom_text(aes("x", "top", label="name"), named, va="bottom", size=7, lineheight=0.5),
+        *_axis("x", along, {"breaks": [0, 0.5, 1], "labels": ["0", "0.5", "1"]}),
+        *_axis("y", axis, {"expand": (0.05, 0, 0.12, 0)} | scale),
+    ]
+    return _figure(rows, layers, {}, width, max(height, 3.5))
 
 
 def bars(rows: pd.DataFrame, axis: str, looks: Looks, **scale: Any) -> p9.ggplot:

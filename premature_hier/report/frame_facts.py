@@ -13,6 +13,7 @@ from premature_hier.measures import excess
 from premature_hier.measures.causes import AVOIDABLE, GROUPED, OTHER, SDG, SDG_AGES
 from premature_hier.measures.cells import TABLE_RATES
 from premature_hier.measures.flagged import flagged
+from premature_hier.measures.inequality import members_of as members_of
 from premature_hier.measures.yll import ranking_in
 from premature_hier.names import all_of, count, listing
 from premature_hier.tables import phrases

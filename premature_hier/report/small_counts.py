@@ -4,23 +4,42 @@ What is not known to be safe is left out: a frame is written only if its rows sa
 rest on, and a fit only in its tables and figures of α.
 """
 
-import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable
+from collections.abc import Iterable
+from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
-
+from premature_hier.errors import InputError
+from premature_hier.errors import warn
+from premature_hier.labels import SETTINGS
+from premature_hier.labels import WITHHELD
+from premature_hier.labels import as_columns
+from premature_hier.labels import label_columns
+from premature_hier.labels import prose
+from premature_hier.measures.counts import period_name
+from premature_hier.measures.provenance import ANY
+from premature_hier.measures.provenance import Deaths
+from premature_hier.measures.provenance import NOTHING
+from premature_hier.measures.provenance import Provenance
+from premature_hier.measures.provenance import size
+from premature_hier.names import listing
+from premature_hier.report.fit_facts import fits_in
+from premature_hier.report.fit_facts import tables_of
+from premature_hier.report.fit_facts import with_alpha_named
+from premature_hier.report.sections import Section
+from premature_hier.report.sections import from_template
+from premature_hier.report.sections import section
+from premature_hier.report.subtraction import safe_to_show
+from premature_hier.tables import DERIVED
+from premature_hier.tables import is_from_records
+from premature_hier.tables import joined
+from premature_hier.tables import number_by
+from premature_hier.tables import years_in
+from typing import Any
+from typing import NamedTuple
 import numpy as np
 import pandas as pd
-
-from premature_hier.errors import InputError, warn
-from premature_hier.labels import SETTINGS, WITHHELD, as_columns, label_columns, prose
-from premature_hier.measures.counts import period_name
-from premature_hier.measures.provenance import ANY, NOTHING, Deaths, Provenance
-from premature_hier.names import listing
-from premature_hier.report.fit_facts import fits_in, tables_of, with_alpha_named
-from premature_hier.report.sections import Section, from_template, section
-from premature_hier.report.subtraction import safe_to_show
-from premature_hier.tables import DERIVED, is_from_records, joined, number_by, years_in
+import re
 
 MIN_COUNT = 10
 
@@ -171,7 +190,7 @@ def _withheld(frames: list[pd.DataFrame], least: int) -> list[pd.DataFrame]:
         main.update(map(id, cell.needs[ANY]))
         every = (deaths for needs in cell.needs.values() for deaths in needs)
         sums |= {id(x): x for x in every if isinstance(x, np.ndarray) and len(x)}
-    sizes = {key: _size(deaths) for key, deaths in sums.items()}
+    sizes = {key: size(deaths) for key, deaths in sums.items()}
     # Totals go before their parts, so the smallest parts are lost; and mere shares go last.
     order = sorted(sums, key=lambda key: (key not in main, -sizes[key]))
     hidden = [key in main and 0 < sizes[key] < least for key in order]
@@ -184,12 +203,6 @@ def _withheld(frames: list[pd.DataFrame], least: int) -> list[pd.DataFrame]:
         return bool(deaths == 0 or deaths >= least)
 
     return [_masked(frame, is_safe, least) for frame in frames]
-
-
-def _size(deaths: Deaths) -> float:
-    if not isinstance(deaths, np.ndarray):
-        return deaths
-    return round(float(deaths["deaths"] @ deaths["weight"]), 6)
 
 
 def _masked(rows: pd.DataFrame, is_safe: Callable[[Deaths], bool], least: int) -> pd.DataFrame:
@@ -234,7 +247,7 @@ def _rare_labels(
     labels: pd.DataFrame, cells: list[Provenance], hidden: np.ndarray, least: int
 ) -> pd.DataFrame:
     """Flag the labels that are only there because a few people died, and so would tell of them."""
-    deaths = pd.Series([_size(cell.needs[ANY][0]) if cell.layout else 0 for cell in cells])
+    deaths = pd.Series([size(cell.needs[ANY][0]) if cell.layout else 0 for cell in cells])
     unpeopled = np.array([not cell.peopled for cell in cells])
     of_cause = labels.columns.intersection([key for cell in cells[:1] for key in cell.of_cause])
     pools = number_by(labels, labels.columns.drop(of_cause))

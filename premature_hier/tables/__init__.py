@@ -43,6 +43,7 @@ from .frames import natural_order as natural_order
 from .frames import span_name as span_name
 from .frames import years_of as years_of
 from .labels import icd as icd
+from .labels.ages import is_unstated as is_unstated
 from .labels.ages import parse_age as parse_age
 from .labels.periods import middle_year as middle_year
 from .labels.periods import years_in as years_in
@@ -106,6 +107,8 @@ from .series_file import read_series as read_series
 from .small_files import Groups as Groups
 from .small_files import GroupSource as GroupSource
 from .small_files import group_names as group_names
+from .small_files import holds_results as holds_results
+from .small_files import numbers_in as numbers_in
 from .small_files import read_cause_groups as read_cause_groups
 from .small_files import read_cause_names as read_cause_names
 from .small_files import read_groups as read_groups

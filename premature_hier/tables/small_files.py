@@ -15,7 +15,13 @@ from premature_hier.names import fold, listing
 from premature_hier.tables.block import plain_label
 from premature_hier.tables.labels import icd
 from premature_hier.tables.labels.ages import is_total, parse_age
-from premature_hier.tables.labels.numerals import decimal_mark, to_number
+from premature_hier.tables.labels.headings import meaning
+from premature_hier.tables.labels.numerals import (
+    decimal_mark,
+    decimal_marks,
+    is_withheld,
+    to_number,
+)
 from premature_hier.tables.sources.cells import Sheet, cell, cell_text
 from premature_hier.tables.sources.containers import Source, open_sheets, read_toml
 
@@ -139,10 +145,11 @@ def read_standard(path: PathLike) -> pd.Series:
     return pd.Series(values, index=ages, name=Path(path).name)
 
 
-def read_table(source: Source) -> tuple[pd.DataFrame, str]:
+def read_table(source: Source, *, numbers: bool = False) -> tuple[pd.DataFrame, str]:
     """Read a table under one row of headings, and name it for messages.
 
-    A column is of whole numbers or else of text. A frame's ordered categories stay as they are.
+    A column is of whole numbers or else of text, unless other `numbers` are to be read too. A
+    frame's ordered categories stay as they are.
     """
     sheet = _one_sheet(source)
     rows = [[*map(plain_label, sheet.row(position))] for position in sheet.filled.tolist()]
@@ -159,12 +166,38 @@ def read_table(source: Source) -> tuple[pd.DataFrame, str]:
         )
     columns = zip(heads, zip(*rows[top + 1 :], strict=True), strict=True)
     table = pd.DataFrame({head: _typed(texts) for head, texts in columns if head})
+    if numbers:
+        marks = {*decimal_marks(text for row in rows for text in row)}
+        marks = marks or ({"."} if sheet.delimiter in (",", None) else set())
+        for name, column in table.select_dtypes(exclude="number").items():
+            is_code = column.str.fullmatch(r"0\d+").any()
+            if not is_code and (parsed := numbers_in(column.fillna(""), marks)) is not None:
+                table[name] = parsed
     if isinstance(source, pd.DataFrame):
         for name, column in source.select_dtypes("category").items():
             if column.cat.ordered and name in table:
                 texts = [plain_label(cell(level)) for level in column.cat.categories]
                 table[name] = pd.Categorical(table[name].astype("string"), texts, ordered=True)
     return table, sheet.where
+
+
+def holds_results(source: Source) -> bool:
+    """Tell a table of rates or life expectancies, which has no column of ages, from deaths."""
+    sheet = next(open_sheets(source), None)
+    rows = [sheet.row(position) for position in sheet.filled[:5].tolist()] if sheet else []
+    heads = {fold(head) for row in rows for head in row} - {"from_age", "to_age", "modal_age"}
+    has_ages = any(meaning(head).role == "age" for head in heads)
+    return not has_ages and not heads.isdisjoint(["person_years", "se", "standardised_rate", "e0"])
+
+
+def numbers_in(texts: pd.Series, marks: Iterable[str] = ()) -> pd.Series | None:
+    """Read a column of numbers; None if it is not clearly one. Other columns have these `marks`."""
+    cells = [math.inf if text == "inf" else "" if is_withheld(text) else text for text in texts]
+    mark = decimal_mark(cells, set(marks), counts=False)
+    if mark is None and texts.str.contains(",").any():
+        return None
+    numbers = [to_number(cell, mark or ".") for cell in cells]
+    return None if None in numbers else pd.Series(numbers, texts.index, dtype=float)
 
 
 def _typed(texts: Iterable[str]) -> pd.Series:

@@ -77,6 +77,10 @@ RESULTS = {
     "yll": lambda: ph.yll(counts(), year=2020),
     "leading_causes": lambda: ph.leading_causes(counts(), populations="North"),
     "gap": gap,
+    "inequality": lambda: ph.inequality(
+        pd.DataFrame({"third": [1, 2, 3], "person_years": 5e4, "e0": [76, 79, 80.5], "se": 0.4}),
+        over="third",
+    ),
     "trend": lambda: ph.target_progress(
         ph.joinpoint(YEARS, 100 * 0.99 ** (YEARS - 2015.0) + np.sin(YEARS))
     ),

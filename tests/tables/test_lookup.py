@@ -141,3 +141,15 @@ def test_changed_and_ordered_labels_are_kept():
     deaths = ph.read_deaths(counts(), lookup=LOOKUP.assign(third=words))
     for measure in (ph.rates, ph.indicators):
         assert measure(deaths, by="third")["third"].dtype == words.dtype
+
+
+@pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
+def test_a_total_among_the_areas_is_counted_once():
+    rows = counts()
+    nation = rows.groupby(["year", "sex", "age"], as_index=False)[["deaths", "exposure"]].sum()
+    lookup = pd.concat([LOOKUP, pd.DataFrame({"district": ["Ruritania"]})])
+    deaths = ph.read_deaths(pd.concat([rows, nation.assign(district="Ruritania")]), lookup=lookup)
+    compared = ph.compare_rates(deaths, "all", by="third")
+    assert compared["reference_deaths"][0] == by_hand(rows)[:, 0].sum()
+    whole = ph.rates(deaths, by="third", whole=True)
+    assert whole["deaths"].max() == by_hand(rows)[:, 0].sum()

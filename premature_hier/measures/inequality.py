@@ -1,0 +1,240 @@
+"""The slope and relative indices of inequality."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from premature_hier.errors import InputError
+from premature_hier.labels import as_columns
+from premature_hier.measures import provenance
+from premature_hier.measures.flagged import caution_column, labelled, marked
+from premature_hier.measures.group_rows import Z, labels_of, refuse_repeats, values_of
+from premature_hier.measures.indicators import FEWEST_PERSON_YEARS, indicators
+from premature_hier.measures.rates import rates
+from premature_hier.measures.social_scale import Scale
+from premature_hier.names import fold, listing, match
+from premature_hier.tables import (
+    HOLDS_AREAS,
+    Tally,
+    in_one,
+    is_total,
+    is_unstated,
+    looked_up,
+    mentions,
+    names_total,
+    number_by,
+    read_table,
+    take,
+)
+
+_INDICES = ["sii", "sii_lower", "sii_upper", "rii", "rii_lower", "rii_upper"]
+_LINE = ["line_at_0", "line_at_1"]
+
+
+class Group(NamedTuple):
+    """One of the groups that a line goes through."""
+
+    label: Any
+    share: float  # of the people
+    midpoint: float
+    value: float
+    lower: float
+    upper: float
+
+
+class Groups(str):
+    """A cell that counts its row's groups, and carries them to tables and figures."""
+
+    __slots__ = ("members",)
+    members: list[Group]
+
+
+def inequality(rows: Any, *, over: str, value: str | None = None) -> pd.DataFrame:
+    """Compute the slope and relative indices of inequality (SII, RII) over ordered groups.
+
+    Each group stands at the midpoint of its cumulative share of the people, from 0 at the first
+    group's end to 1 at the last's. A line a + b·x goes through their values by least squares,
+    weighted by those shares. The SII is b, and the RII is (a + b)/a.
+
+    Parameters
+    ----------
+    rows : DataFrame or path
+        The rows of `rates` or `indicators`, one for each group, or their CSV file. Any other table
+        needs `person_years`, a value and, for intervals, its `se` or its 95% `lower` and `upper`.
+    over : str
+        The column that orders the groups: numbers, labels such as "Q1" or "1 - most deprived", or
+        ordered categories. Areas with the same score share their midpoint. Rows for the whole, or
+        of no known group, are left out.
+    value : str, optional
+        The column to follow. By default `value`, `standardised_rate` or `e0`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each combination of the other labels, with `over`, the `measure`, the
+        `group_at_0` and the `group_at_1`; `sii` and `rii` with 95% limits (`sii_lower`, ...); the
+        `line_at_0` and the `line_at_1`; and the `groups`. The limits follow from the groups'
+        standard errors, the RII's by Fieller's theorem. There are no indices if a group or its
+        value is missing, and no RII if the line reaches zero. `omissions` then says why.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> thirds = pd.DataFrame({"third": [1, 2, 3], "value": [400, 300, 200], "se": 10})
+    >>> indices = ph.inequality(thirds.assign(person_years=50_000), over="third")
+    >>> indices[["sii", "rii"]].round(2).to_numpy().tolist()
+    [[-300.0, 0.33]]
+
+    References
+    ----------
+    Low, A. and Low, A. (2004). Measuring the gap: quantifying and comparing local health
+    inequalities. Journal of Public Health 26, 388-395. The definition is that of `phe_sii` in the R
+    package PHEindicatormethods, without its transformations.
+    """
+    rows = as_columns(rows) if isinstance(rows, pd.DataFrame) else read_table(rows, numbers=True)[0]
+    if rows.empty or not rows.columns.is_unique:
+        raise InputError("inequality needs a row for each group, and each column named once.")
+    if fold(over) not in map(fold, rows):
+        raise InputError(
+            f"The rows have no column {over!r}, but {listing(rows.columns, 8)}. To pool deaths "
+            f"into those groups, read them with lookup=, and add by={over!r}."
+        )
+    over = match(over, rows, "column for over")
+    value, groups = values_of(rows, over, value)
+    unranked = rows[over].isna().to_numpy() | rows[over].map(str).map(is_unstated).to_numpy(bool)
+    ranked = ~unranked & ~is_total(rows[over])
+    if not ranked.any():
+        raise InputError(f"No row has a {over}.")
+    labels = rows[over][ranked]
+    if isinstance(labels.dtype, pd.CategoricalDtype):
+        labels = labels.cat.remove_categories(rows[over][~ranked].dropna().unique())
+    scale = Scale.of(labels)
+    groups = groups.assign(label=rows[over], place=labels.astype(object).map(scale.places))
+    keys, nested = labels_of(rows[ranked], over, value)
+    for key in nested:  # the whole may have a score of its own
+        ranked &= ~(
+            rows[key].map(str).map(names_total) | mentions(groups["omissions"], HOLDS_AREAS)
+        )
+    series = number_by(rows, keys)
+    aside = set(series[unranked & (groups["person_years"] > 0)])
+
+    results, members = [], []
+    for number, part in groups[ranked].groupby(series[ranked], sort=False):
+        refuse_repeats(part, rows, keys, nested, scale)
+        part = part.sort_values("place", kind="stable")
+        notes = [f"only people with a known {over} count"] * (number in aside)
+        results.append(_indices(part, scale, notes))
+        members.append(part)
+    fitted = pd.DataFrame(results, dtype=object)
+    ends = {name: fitted[name].infer_objects() for name in ("group_at_0", "group_at_1")}
+    columns = {"over": over, "measure": value, **ends}
+    columns |= dict(fitted.reindex(columns=[*_INDICES, *_LINE]).astype(float).items())
+    columns["groups"] = fitted["groups"]
+    if value == "e0":
+        fewest = np.array([part["person_years"].min() for part in members])
+        columns["caution"] = caution_column(few_people=fewest < FEWEST_PERSON_YEARS)
+    columns |= provenance.of_groups(rows, [part.index for part in members], value)
+    columns["omissions"] = fitted["omissions"].astype(str)
+    result = labelled(take(rows[keys], [part.index[0] for part in members]), columns)
+    result.attrs = {}
+    return marked(result, result["rii"].isna().to_numpy())
+
+
+def _indices(groups: pd.DataFrame, scale: Scale, notes: list[str]) -> dict[str, Any]:
+    """Return the row for one series of groups, which are in order."""
+    people, values, errors = groups[["person_years", "value", "se"]].to_numpy().T
+    row = {"group_at_0": groups["label"].iloc[0], "group_at_1": groups["label"].iloc[-1]}
+
+    def named(flags: np.ndarray) -> str:
+        return f"{scale.name} {listing(groups['label'][flags], 4)}"
+
+    fault = scale.fault(groups["place"])
+    if (lacking := ~np.isfinite(values)).any():
+        fault = in_one([f"no value for {named(lacking)}", *groups["omissions"][lacking]])
+    elif (lacking := ~(people > 0)).any():
+        fault = f"no person-years for {named(lacking)}"
+    if fault:
+        return row | {"groups": None, "omissions": fault}
+
+    shares = pd.Series(people / people.sum())
+    tied = shares.groupby(groups["place"].to_numpy()).sum()
+    midpoints = (tied.cumsum() - tied / 2)[groups["place"]].to_numpy()
+    row |= line_through(shares.to_numpy(), midpoints, values, errors)
+    if np.isnan(row["rii"]):
+        notes = [*notes, "the line reaches zero, so there is no relative index"]
+    if np.isnan(errors).any():
+        notes = [*notes, "only the indices are given, since a group has no standard error"]
+    cell = Groups(f"{len(groups)} groups")
+    columns = groups["label"], shares, midpoints, values, groups["lower"], groups["upper"]
+    cell.members = list(map(Group, *columns))
+    return row | {"groups": cell, "omissions": in_one([*notes, *groups["omissions"]])}
+
+
+def line_through(
+    shares: np.ndarray, midpoints: np.ndarray, values: np.ndarray, errors: np.ndarray
+) -> dict[str, float]:
+    """Fit the line, whose slope and ends are weighted sums of the independent values."""
+    offsets = midpoints - 0.5
+    slope = shares * offsets / (shares @ offsets**2)
+    ends = np.array([shares - slope / 2, shares + slope / 2])
+    start, end = ends @ values
+    sii, margin = slope @ values, Z * np.linalg.norm(slope * errors)
+    rii = [np.nan] * 3
+    if start > 0 and end > 0:
+        rii = [end / start, *_fieller(start, end, (ends * errors**2) @ ends.T)]
+    numbers = sii, sii - margin, sii + margin, *rii, start, end
+    return dict(zip([*_INDICES, *_LINE], numbers, strict=True))
+
+
+def _fieller(bottom: float, top: float, covariance: np.ndarray) -> tuple[float, float]:
+    """Return the positive ratios r for which top − r·bottom is within chance of zero."""
+    (a, b), (_, c) = np.outer([bottom, top], [bottom, top]) - Z**2 * covariance
+    reach = b + np.sqrt(max(b**2 - a * c, 0))
+    return 0.0 if c <= 0 else c / reach, np.inf if a <= 0 else reach / a
+
+
+def inequality_files(
+    source: pd.DataFrame, over: str, value: str | None, **settings: Any
+) -> dict[str, pd.DataFrame]:
+    """Pool tidy deaths into their groups. Return the indices and the groups' rows, by file name.
+
+    By default all is kept apart but the areas within a group. `settings` are those of `rates`.
+    """
+    if source["exposure"].isna().all():
+        raise InputError("The groups need their population at risk. Give it with exposures=.")
+    strata = Tally.of(source).tables()[1]
+    if fold(over) not in map(fold, strata):
+        raise InputError(
+            f"The deaths have no column {over!r}, but {listing(strata)}. Give a table of each "
+            f"area's {over} with lookup=."
+        )
+    over = match(over, strata, "column for over")
+    if settings["by"] is None:
+        strata = strata.drop(columns=[key for key in looked_up(source)[1] if key != over])
+        dates = [key for key in ("year", "period") if key in strata]
+        settings["by"] = [key for key in strata if not _lies_within(strata, key, over, dates)]
+    settings["by"] = [*settings["by"], over]
+    if fold(value) != "e0":
+        name, rows = "rates.csv", rates(source, **settings)
+    else:
+        of_rates = {key: settings.pop(key) for key in ("from_age", "to_age", "causes", "other")}
+        if any(of_rates.values()):
+            raise InputError("Life expectancy is of all ages and causes. Leave those options out.")
+        name, rows = "indicators.csv", indicators(source, **settings)
+    return {"inequality.csv": inequality(rows, over=over, value=value), name: rows}
+
+
+def _lies_within(strata: pd.DataFrame, key: str, over: str, dates: list[str]) -> bool:
+    """Say whether a label is that of areas, each of which is in one group at a time."""
+    others = strata.columns.intersection(["population", *dates]).drop(key, errors="ignore")
+    groups = strata[over].groupby(number_by(strata, [key, *others])).nunique()
+    return key not in ("sex", *dates) and strata[key].nunique() > 1 and groups.max() <= 1
+
+
+def members_of(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Return the groups that rows of `inequality` carry, with their `row` and its labels."""
+    cells = rows.reindex(columns=["groups"])["groups"].items()
+    members = [(row, *x) for row, cell in cells if isinstance(cell, Groups) for x in cell.members]
+    groups = pd.DataFrame(members, columns=["row", *(f"group_{name}" for name in Group._fields)])
+    return rows.loc[groups["row"], keys].reset_index(drop=True).join(groups)
