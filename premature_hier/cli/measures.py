@@ -290,8 +290,8 @@ def inequality(
     over
         The column that orders the groups, such as quintile.
     value
-        standardised_rate (the default), another rate of the command rates, or e0 for life
-        expectancy.
+        standardised_rate (the default), crude_rate, standardised_pyll, probability_of_dying, or e0
+        for life expectancy. Of a table of results, any column.
     from_age
         The lower exact age: by default 0, or 30 for sdg_3_4_1.
     to_age

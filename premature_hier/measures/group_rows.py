@@ -1,5 +1,6 @@
 """Finding, in any table with a row for each group, its value, its errors and its labels."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from premature_hier.columns import number_format
 from premature_hier.errors import InputError
 from premature_hier.labels import SETTINGS, identify
 from premature_hier.measures.social_scale import Scale
-from premature_hier.names import listing, match
+from premature_hier.names import fold, listing, match
 from premature_hier.tables import DERIVED, number_by
 
 Z = ndtri(0.975)
@@ -19,6 +20,13 @@ _NUMBERS_OF_DEATHS = ("deaths", "pyll", "yll", "person_years")
 _ALWAYS_APART = ("sex", "year", "period", "cause", *SETTINGS)
 _NO_LABELS = {"se", "lower", "upper", "basis", "interval", "verdict", "overlaps", "caution"}
 _NO_LABELS |= {"complete", "omissions", DERIVED, "against"}
+
+
+def with_usual_names(rows: pd.DataFrame) -> pd.DataFrame:
+    """Spell "Person-years", "SE" and their like as results do."""
+    usual = {*_USUAL_VALUES, "person_years", "se", "lower", "upper", "sex", "year"} - {*rows}
+    names = {name: re.sub(r"[ -]", "_", fold(name)) for name in rows}
+    return rows.rename(columns={old: new for old, new in names.items() if new in usual})
 
 
 def values_of(rows: pd.DataFrame, over: str, named: str | None) -> tuple[str, pd.DataFrame]:
@@ -66,8 +74,13 @@ def _numbers(rows: pd.DataFrame, name: str) -> pd.Series:
     return numbers.where(np.isfinite(numbers))
 
 
-def labels_of(rows: pd.DataFrame, over: str, value: str) -> tuple[list[str], list[str]]:
-    """Return the labels that tell series apart, and those that lie within groups, as areas do."""
+def labels_of(
+    rows: pd.DataFrame, over: str, value: str, places: pd.Series
+) -> tuple[list[str], list[str]]:
+    """Return the labels that tell series apart, and those that only describe places on the scale.
+
+    The latter are of areas within one group, or of wider bands, as quintiles are of a score.
+    """
     keys = [name for name in rows if name in _ALWAYS_APART and name not in {over, *_NO_LABELS}]
     candidates = [
         name
@@ -82,11 +95,15 @@ def labels_of(rows: pd.DataFrame, over: str, value: str) -> tuple[list[str], lis
         return int(rows.duplicated([*keys, over, *more]).sum())
 
     for name in sorted(candidates, key=lambda name: (name not in leading, rows[name].nunique())):
-        spanned = rows[over].groupby(number_by(rows, [*keys, name])).transform("nunique")
-        is_shared = number_by(rows, [*keys, name]).max() == number_by(rows, keys).max()
-        if not is_shared and (spanned > 1).mean() <= 0.5:
+        by_level = places.groupby([number_by(rows, keys), number_by(rows, [name])])
+        spans = by_level.agg(["min", "max"]).sort_values("min")
+        below = spans["max"].groupby(level=0).shift()  # missing for the first of each series
+        is_band = not (spans["min"] <= below).any()
+        is_area = (by_level.transform("nunique") == 1).mean() >= 0.5
+        if below.notna().any() and (is_band or is_area):
             nested.append(name)
-        elif name in leading or repeats(name) < repeats():  # a later column may be a mere remark
+        # A column after the value may be a mere remark.
+        elif name in leading or repeats() - repeats(name) >= len(rows) / 4:
             keys.append(name)
     return [name for name in rows if name in keys], nested
 

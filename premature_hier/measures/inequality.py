@@ -8,8 +8,15 @@ import pandas as pd
 from premature_hier.errors import InputError
 from premature_hier.labels import as_columns
 from premature_hier.measures import provenance
+from premature_hier.measures.compare import COMPARABLE
 from premature_hier.measures.flagged import caution_column, labelled, marked
-from premature_hier.measures.group_rows import Z, labels_of, refuse_repeats, values_of
+from premature_hier.measures.group_rows import (
+    Z,
+    labels_of,
+    refuse_repeats,
+    values_of,
+    with_usual_names,
+)
 from premature_hier.measures.indicators import FEWEST_PERSON_YEARS, indicators
 from premature_hier.measures.rates import rates
 from premature_hier.measures.social_scale import Scale
@@ -93,6 +100,7 @@ def inequality(rows: Any, *, over: str, value: str | None = None) -> pd.DataFram
     package PHEindicatormethods, without its transformations.
     """
     rows = as_columns(rows) if isinstance(rows, pd.DataFrame) else read_table(rows, numbers=True)[0]
+    rows = with_usual_names(rows)
     if rows.empty or not rows.columns.is_unique:
         raise InputError("inequality needs a row for each group, and each column named once.")
     if fold(over) not in map(fold, rows):
@@ -110,8 +118,10 @@ def inequality(rows: Any, *, over: str, value: str | None = None) -> pd.DataFram
     if isinstance(labels.dtype, pd.CategoricalDtype):
         labels = labels.cat.remove_categories(rows[over][~ranked].dropna().unique())
     scale = Scale.of(labels)
-    groups = groups.assign(label=rows[over], place=labels.astype(object).map(scale.places))
-    keys, nested = labels_of(rows[ranked], over, value)
+    groups = groups.assign(
+        label=rows[over], place=labels.astype(object).map(scale.places).astype(float)
+    )
+    keys, nested = labels_of(rows[ranked], over, value, groups["place"][ranked])
     for key in nested:  # the whole may have a score of its own
         ranked &= ~(
             rows[key].map(str).map(names_total) | mentions(groups["omissions"], HOLDS_AREAS)
@@ -128,7 +138,7 @@ def inequality(rows: Any, *, over: str, value: str | None = None) -> pd.DataFram
         members.append(part)
     fitted = pd.DataFrame(results, dtype=object)
     ends = {name: fitted[name].infer_objects() for name in ("group_at_0", "group_at_1")}
-    columns = {"over": over, "measure": value, **ends}
+    columns = {"over": over, **({} if "measure" in keys else {"measure": value}), **ends}
     columns |= dict(fitted.reindex(columns=[*_INDICES, *_LINE]).astype(float).items())
     columns["groups"] = fitted["groups"]
     if value == "e0":
@@ -179,7 +189,7 @@ def line_through(
     slope = shares * offsets / (shares @ offsets**2)
     ends = np.array([shares - slope / 2, shares + slope / 2])
     start, end = ends @ values
-    sii, margin = slope @ values, Z * np.linalg.norm(slope * errors)
+    sii, margin = slope @ (values - values[0]), Z * np.linalg.norm(slope * errors)
     rii = [np.nan] * 3
     if start > 0 and end > 0:
         rii = [end / start, *_fieller(start, end, (ends * errors**2) @ ends.T)]
@@ -203,6 +213,7 @@ def inequality_files(
     """
     if source["exposure"].isna().all():
         raise InputError("The groups need their population at risk. Give it with exposures=.")
+    value = value and match(value, [*COMPARABLE, "e0"], "value")
     strata = Tally.of(source).tables()[1]
     if fold(over) not in map(fold, strata):
         raise InputError(
@@ -215,7 +226,7 @@ def inequality_files(
         dates = [key for key in ("year", "period") if key in strata]
         settings["by"] = [key for key in strata if not _lies_within(strata, key, over, dates)]
     settings["by"] = [*settings["by"], over]
-    if fold(value) != "e0":
+    if value != "e0":
         name, rows = "rates.csv", rates(source, **settings)
     else:
         of_rates = {key: settings.pop(key) for key in ("from_age", "to_age", "causes", "other")}

@@ -69,7 +69,7 @@ def _division(name: str) -> int:
 def _ranks(levels: pd.Series, name: str) -> pd.Series:
     matches = [_RANK.fullmatch(fold(label)) for label in levels]
     ranks = pd.Series([float(match[1]) for match in matches if match], dtype=float)
-    if len(ranks) < len(levels) or not ranks.is_unique or ranks.max() > 2 * max(len(ranks), 5):
+    if len(ranks) < len(levels) or not ranks.is_unique or ranks.max() > _MOST_NUMBERED:
         raise InputError(
             f"The order of {name} is not known: {listing(levels, 6)}. Number the groups, as in "
             "'1 - most deprived', or make the column an ordered pandas.Categorical."

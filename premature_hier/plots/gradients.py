@@ -51,7 +51,8 @@ def inequality(indices: pd.DataFrame) -> p9.ggplot:
     room = 14 if len(rows) == 1 and len(groups) <= 5 else 4
     points["name"] = points["label"].map(style.labels(points["label"], room, 2)).where(is_named, "")
 
-    measure, over = rows["measure"][0], labels.spaced(rows["over"][0])
+    measure = "value" if "measure" in keys else rows["measure"][0]
+    over = labels.spaced(rows["over"][0])
     axis = labels.phrase(columns.heading(measure), columns.unit(measure))
     if columns.number_format(measure).endswith("%"):
         points[["value", "lower", "upper", "at_0", "at_1"]] *= 100

@@ -4,42 +4,23 @@ What is not known to be safe is left out: a frame is written only if its rows sa
 rest on, and a fit only in its tables and figures of α.
 """
 
-from collections.abc import Callable
-from collections.abc import Iterable
-from collections.abc import Mapping
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from premature_hier.errors import InputError
-from premature_hier.errors import warn
-from premature_hier.labels import SETTINGS
-from premature_hier.labels import WITHHELD
-from premature_hier.labels import as_columns
-from premature_hier.labels import label_columns
-from premature_hier.labels import prose
-from premature_hier.measures.counts import period_name
-from premature_hier.measures.provenance import ANY
-from premature_hier.measures.provenance import Deaths
-from premature_hier.measures.provenance import NOTHING
-from premature_hier.measures.provenance import Provenance
-from premature_hier.measures.provenance import size
-from premature_hier.names import listing
-from premature_hier.report.fit_facts import fits_in
-from premature_hier.report.fit_facts import tables_of
-from premature_hier.report.fit_facts import with_alpha_named
-from premature_hier.report.sections import Section
-from premature_hier.report.sections import from_template
-from premature_hier.report.sections import section
-from premature_hier.report.subtraction import safe_to_show
-from premature_hier.tables import DERIVED
-from premature_hier.tables import is_from_records
-from premature_hier.tables import joined
-from premature_hier.tables import number_by
-from premature_hier.tables import years_in
-from typing import Any
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
-import re
+
+from premature_hier.errors import InputError, warn
+from premature_hier.labels import SETTINGS, WITHHELD, as_columns, label_columns, prose
+from premature_hier.measures.counts import period_name
+from premature_hier.measures.provenance import ANY, NOTHING, Deaths, Provenance, size
+from premature_hier.names import listing
+from premature_hier.report.fit_facts import fits_in, tables_of, with_alpha_named
+from premature_hier.report.sections import Section, from_template, section
+from premature_hier.report.subtraction import safe_to_show
+from premature_hier.tables import DERIVED, is_from_records, joined, number_by, years_in
 
 MIN_COUNT = 10
 

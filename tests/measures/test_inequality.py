@@ -115,7 +115,7 @@ def test_orders_that_are_known(labels):
     ],
 )
 def test_orders_that_are_not(labels):
-    with pytest.raises(ph.InputError, match="order of fifth is not known.*Number the groups"):
+    with pytest.raises(ph.InputError, match=r"order of fifth is not known.*Number the groups"):
         ph.inequality(FIFTHS.assign(fifth=labels), over="fifth")
 
 
@@ -176,8 +176,25 @@ def test_areas_with_one_score_share_their_midpoint():
     rows = FIFTHS.assign(fifth=[1.5, 7.2, 7.2, 9.0, 30.1])
     midpoints = np.array([4.5, 15, 15, 22.5, 28]) / 32
     assert indices(rows) == indices(rows[::-1]) == by_least_squares(rows, midpoints=midpoints)
-    with pytest.raises(ph.InputError, match="2 rows for fifth 1.5.*Remove the repeats"):
+    with pytest.raises(ph.InputError, match=r"2 rows for fifth 1.5.*Remove the repeats"):
         indices(pd.concat([rows, rows[:1]]))
+
+
+def test_bands_of_a_score_and_later_labels_do_not_divide_it():
+    rows = FIFTHS.assign(fifth=[1.5, 7.2, 7.2, 9.0, 30.1])
+    labelled = rows.assign(half=[1, 1, 1, 2, 2], region=list("NNSSN"))[["half", *rows, "region"]]
+    assert indices(labelled) == indices(rows)
+
+
+def test_a_long_table_with_its_own_headings():
+    rows = pd.concat([FIFTHS.assign(measure=name) for name in ("stroke", "cancer")])
+    rows = rows.rename(columns={"person_years": "Person-years", "se": "SE", "value": "Rate"})
+    result = ph.inequality(rows, over="Fifth")
+    assert result["measure"].tolist() == ["stroke", "cancer"]
+    assert (
+        result.loc[1, INDICES].tolist()
+        == ph.inequality(FIFTHS, over="fifth").loc[0, INDICES].tolist()
+    )
 
 
 @pytest.fixture(scope="module")
