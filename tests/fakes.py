@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 import premature_hier as ph
 from premature_hier import findings
@@ -12,8 +13,10 @@ from premature_hier.engine.nuts import as_dataset
 from premature_hier.model.density import DIMS, PARAMETERS
 from premature_hier.model.fit import FitPlan
 from premature_hier.model.fitting import FitOptions, plan_fit
+from premature_hier.model.two_curves import SENESCENT
 
 SD = 0.01  # of every fake α
+SAMPLING_SE = 0.002  # of every fake α that has one; that of years lost is 20 times as much
 STUCK = findings.finding("r_hat", (), 1.2, "The chains disagree.", "Run longer.")
 _TYPICAL = {
     "premature_mean": 58.0,
@@ -65,7 +68,19 @@ def fake_fit(source, *, alpha=None, at=None, problems=(), cautions=(), bounds=No
     computation = {"confined": {}, "quadrature": 0, "cpp": True}
     versions = dict.fromkeys(["premature-hier", "cmdstan", "cmdstanpy", "numpy", "scipy"], "0")
     draws = as_dataset(x, DIMS, population=names), as_dataset(statistics)
-    return ph.Fit(plan, *draws, table, diagnostics, computation, versions)
+    return ph.Fit(plan, *draws, table, diagnostics, computation, versions, _replicates(plan))
+
+
+def _replicates(plan):
+    if not all(table.real_deaths for table in plan.group.tables):
+        return xr.Dataset()
+    shape = 1000, len(plan.group)
+    errors = np.random.default_rng(plan.seed).normal(size=shape)
+    errors *= SAMPLING_SE / np.sqrt(np.mean(errors**2, axis=0))
+    dims = "replicate", "population"
+    arrays = {"alpha": (dims, errors), "years_lost": (dims, 20 * errors)}
+    arrays |= {name: (dims[0], np.zeros(len(errors))) for name in SENESCENT}
+    return xr.Dataset(arrays, {dims[0]: range(len(errors)), dims[1]: plan.group.populations})
 
 
 def fake_fits(key, *, stuck=(), failing=()):

@@ -228,6 +228,14 @@ def _mixing(free: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(table, pd.MultiIndex.from_tuples(labels, names=["parameter", "population"]))
 
 
+def monte_carlo_error(draws: xr.DataArray) -> np.ndarray:
+    """Return the standard error of each posterior mean that comes of the chains being finite."""
+    from arviz_stats.base import array_stats
+
+    with np.errstate(all="ignore"):
+        return array_stats.mcse(draws.transpose(..., *SAMPLE_DIMS).to_numpy(), method="mean")
+
+
 def _normal_scores(values: np.ndarray) -> np.ndarray:
     """Replace each parameter's (first axis) draws by the normal quantiles of their mean ranks."""
     n, scores = values[0].size, np.empty(values.shape)

@@ -23,6 +23,8 @@ Draws = TypeVar("Draws", xr.DataArray, xr.Dataset)
 
 INTERVAL = (0.025, 0.975)  # the quantiles that are reported as `lower` and `upper`
 QUANTITIES = ("alpha", "years_lost")
+REPLICATE = "replicate"  # the dimension of the sampling errors' replicates
+SAMPLING_SE = {"alpha": "sampling_se", "years_lost": "years_lost_sampling_se"}
 REST = "the rest of the group"
 _MOST_NAMED = 3
 
@@ -53,13 +55,28 @@ def contrast(draws: Draws, first: Sequence[str] | None, second: Sequence[str] = 
         )
 
 
-def differences(posterior: xr.Dataset, peers: Sequence[str] = ()) -> pd.DataFrame:
+def difference(
+    posterior: xr.Dataset, replicates: xr.Dataset, of: str, first: Names, second: Names
+) -> pd.DataFrame:
+    """Return one row for one side against the other, in one quantity."""
+    se = sampling_se(contrast(replicates[of], first, second))
+    return estimates(contrast(posterior[of], first, second)).assign(sampling_se=se)
+
+
+def differences(posterior: xr.Dataset, replicates: xr.Dataset, peers: Names = ()) -> pd.DataFrame:
     """Return a row for each population against the peers, in both quantities."""
     table = intervals(contrast(posterior[list(QUANTITIES)], None, peers), probability=True)
     names = table.index.get_level_values("population")
     present = [peer for peer in peers if peer in names]
     table.insert(0, "against", [side_name([p for p in present if p != name]) for name in names])
+    for of, column in SAMPLING_SE.items():
+        table[column] = sampling_se(contrast(replicates[of], None, peers))
     return table
+
+
+def sampling_se(errors: xr.DataArray) -> np.ndarray:
+    """Return the root mean square of the replicates of an error."""
+    return np.sqrt((errors**2).mean(REPLICATE, skipna=False).to_numpy())
 
 
 def estimates(draws: xr.DataArray, *, probability: bool = True) -> pd.DataFrame:

@@ -1,37 +1,59 @@
 """`Fit`: the result of fitting one group, and `FitPlan`, which determines it."""
 
-import hashlib
-import json
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from collections.abc import Iterable
+from collections.abc import Mapping
+from collections.abc import Sequence
+from dataclasses import asdict
+from dataclasses import dataclass
+from dataclasses import field
+from dataclasses import fields
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
-
-import numpy as np
-import pandas as pd
-import xarray as xr
 from numpy.typing import ArrayLike
-
-from premature_hier import __version__, findings
-from premature_hier.arguments import Count, checked
+from premature_hier import __version__
+from premature_hier import findings
+from premature_hier.arguments import Count
+from premature_hier.arguments import checked
 from premature_hier.engine import storage
 from premature_hier.engine.diagnostics import Diagnostics
 from premature_hier.engine.nuts import Sampler
-from premature_hier.errors import ConvergenceWarning, InputError, warn
+from premature_hier.errors import ConvergenceWarning
+from premature_hier.errors import InputError
+from premature_hier.errors import warn
 from premature_hier.files import PathLike
 from premature_hier.jobs import derive_seed
 from premature_hier.measures.causes import Causes
-from premature_hier.model import contrasts, decompose, predictive, two_curves
+from premature_hier.model import contrasts
+from premature_hier.model import decompose
+from premature_hier.model import predictive
+from premature_hier.model import two_curves
+from premature_hier.model.contrasts import REPLICATE
+from premature_hier.model.contrasts import SAMPLING_SE
 from premature_hier.model.contrasts import Side
 from premature_hier.model.decompose import Decomposition
-from premature_hier.model.density import SENESCENT_BOUNDS, Model
-from premature_hier.model.group import DeathsByAge, Group
-from premature_hier.model.likelihoods import LIKELIHOODS, Likelihood
-from premature_hier.model.priors import Priors, departures, distributions, nearest_setup
+from premature_hier.model.density import Model
+from premature_hier.model.density import SENESCENT_BOUNDS
+from premature_hier.model.group import DeathsByAge
+from premature_hier.model.group import Group
+from premature_hier.model.likelihoods import LIKELIHOODS
+from premature_hier.model.likelihoods import Likelihood
+from premature_hier.model.priors import Priors
+from premature_hier.model.priors import departures
+from premature_hier.model.priors import distributions
+from premature_hier.model.priors import nearest_setup
 from premature_hier.model.two_curves import Curve
+from premature_hier.model.two_curves import SENESCENT
 from premature_hier.printing import Printable
 from premature_hier.skew_normal import Array
 from premature_hier.tables import match_population
+from typing import Any
+from typing import ClassVar
+from typing import Self
+import hashlib
+import json
+import numpy as np
+import pandas as pd
+import xarray as xr
 
 BENCHMARKS_DIFFER = (
     "The benchmarks differ: each fit has its own senescent curve, so α and years lost compare "
@@ -50,6 +72,7 @@ class Reference:
     bounds: tuple[str, ...] = ()  # the priors' bounds that the curve rested on in its own fit
     mean_ages: tuple[float, ...] = ()  # even quantiles of its mean age at death in that fit
     populations: tuple[str, ...] = ()  # those that the label lists, if it lists any
+    errors: Array | None = None  # replicates of the curve's sampling error, if that is known
 
     def renamed(self, names: Mapping[str, str]) -> Self:
         """Return it with new names for some populations."""
@@ -243,7 +266,7 @@ class BaseFit(Printable):
             "tables": [_fields(table, "ages", "deaths") for table in self.tables],
             "priors": vars(plan.priors),
             "likelihood": plan.likelihood.name,
-            "reference": plan.reference and _fields(plan.reference, "tables"),
+            "reference": plan.reference and _fields(plan.reference, "tables", "errors"),
             "sampler": vars(plan.sampler),
             "retry": plan.retry,
             "seed": plan.seed,
@@ -308,6 +331,7 @@ def _fields(record: Any, *but: str) -> dict[str, Any]:
     return {f.name: getattr(record, f.name) for f in fields(record) if f.name not in but}
 
 
+@dataclass(frozen=True, repr=False, eq=False)
 class Fit(BaseFit):
     """A fitted group. It comes from `fit` or `load`; its constructor is not for users.
 
@@ -315,6 +339,10 @@ class Fit(BaseFit):
     ----------
     posterior : xarray.Dataset
         The parameters and `years_lost`, by chain, draw and population. Fixed ones are constant.
+    replicates : xarray.Dataset
+        How far the posterior means of `alpha`, `years_lost` and the senescent curve move in each
+        `replicate` of the real deaths. A contrast of them has that contrast's sampling error as
+        its sd. They are NaN unless every table has real deaths, as must a reference.
     diagnostics
         `.converged`, the sampler's `.problems`, and `.cautions` about the model.
     computation : dict
@@ -327,6 +355,14 @@ class Fit(BaseFit):
     """
 
     KIND = "fit"
+
+    replicates: xr.Dataset = field(default_factory=xr.Dataset)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.replicates:
+            point = self.posterior[[*SAMPLING_SE, *SENESCENT]].isel(chain=0, draw=0, drop=True)
+            object.__setattr__(self, "replicates", np.nan * point.expand_dims({REPLICATE: [0]}))
 
     @cached_property
     def idata(self) -> Any:
@@ -366,6 +402,14 @@ class Fit(BaseFit):
             `rival_alpha` and `rival_weight` describe a second mode. `flags` names the problems and
             cautions that concern the row. `rank_lower` and `rank_upper` bound 95% of the rank's
             draws, and `years_lost` has its own `_lower` and `_upper`.
+
+            `sampling_se` and `years_lost_sampling_se` are the standard errors from chance in the
+            deaths alone, without the model's uncertainty, which the intervals have. They are
+            missing unless every table has real deaths, as must any that set a fixed curve.
+
+        References
+        ----------
+        Efron (2015), Frequentist accuracy of Bayesian estimates, JRSS B 77(3).
         """
         return self._summary.copy()
 
@@ -380,7 +424,10 @@ class Fit(BaseFit):
             flags=findings.flags(self.flagged, table),
             **ranks,
         )
-        return table.join(contrasts.intervals(self.posterior[["years_lost"]]))
+        errors = {
+            name: contrasts.sampling_se(self.replicates[of]) for of, name in SAMPLING_SE.items()
+        }
+        return table.join(contrasts.intervals(self.posterior[["years_lost"]])).assign(**errors)
 
     def rank_probabilities(self) -> pd.DataFrame:
         """Find how probable each place in the ranking is.
@@ -410,13 +457,14 @@ class Fit(BaseFit):
         Returns
         -------
         pandas.Series
-            The `mean`, `sd`, `lower` and `upper` of the first minus the second, and the
-            `probability` that it is positive. ``attrs["flags"]`` names what concerns either side.
+            The `mean`, `sd`, `lower` and `upper` of the first minus the second, the
+            `probability` that it is positive, and its `sampling_se`, as in `summary`.
+            ``attrs["flags"]`` names what concerns either side.
         """
         first, second = contrasts.sides(first, second, self.populations)
-        draws = contrasts.contrast(self.posterior[contrasts.quantity(of)], first, second)
+        of = contrasts.quantity(of)
         self._warn_unless_converged("differences")
-        figures = contrasts.estimates(draws).iloc[0]
+        figures = contrasts.difference(self.posterior, self.replicates, of, first, second).iloc[0]
         figures.name = f"{contrasts.side_name(first)} - {contrasts.side_name(second)}"
         figures.attrs["flags"] = findings.united(self.flagged, self.checks.loc[[*first, *second]])
         return figures
@@ -433,12 +481,13 @@ class Fit(BaseFit):
         -------
         pandas.DataFrame
             A row for each population but the peers. The differences `alpha` and `years_lost` each
-            have their `_lower` and `_upper`, and the `_probability` that they are positive. `flags`
-            names what concerns the population, or the whole fit.
+            have their `_lower` and `_upper`, and the `_probability` that they are positive.
+            `sampling_se` and `years_lost_sampling_se` are as in `summary`. `flags` names what
+            concerns the population, or the whole fit.
         """
         peers = contrasts.peers_of(against, self.populations)
         contrasts.check_peers(peers, self.populations)
-        table = contrasts.differences(self.posterior, peers).drop(list(peers))
+        table = contrasts.differences(self.posterior, self.replicates, peers).drop(list(peers))
         return table.assign(flags=findings.flags(self.flagged, table))
 
     def by_age(self, ages: Iterable[float] | None = None) -> Decomposition:
@@ -521,12 +570,27 @@ class Fit(BaseFit):
             plan=replace(self.plan, group=group),
             posterior=self.posterior.sel(population=list(names)),
             checks=self.checks.loc[list(names)],
+            replicates=self.replicates.sel(population=list(names)),
         )
+
+    def to_tree(self) -> xr.DataTree:
+        """Return all that it holds."""
+        return super().to_tree().drop_nodes([] if self.has_sampling_error else ["replicates"])
+
+    def renamed(self, names: Mapping[str, str]) -> Self:
+        """Return a copy with new names for some populations."""
+        fit = super().renamed(names)
+        return replace(fit, replicates=self.replicates.assign_coords(population=fit.populations))
 
     @property
     def senescent_curve(self) -> Curve:
         """The posterior means of the senescent mean, sd and skewness."""
         return two_curves.senescent_curve(self.parameters)
+
+    @property
+    def has_sampling_error(self) -> bool:
+        """Whether the sampling errors are known."""
+        return bool(self.replicates["alpha"].notnull().any())
 
     @property
     def benchmark(self) -> frozenset[str] | str:
@@ -538,7 +602,10 @@ class Fit(BaseFit):
         bounds = tuple(name for name in self.diagnostics.bounds if name in SENESCENT_BOUNDS)
         ages = two_curves.mean_age(self.parameters, "senescent", self.plan.group.min_age)
         quantiles = tuple(np.quantile(ages, np.linspace(0.005, 0.995, 100)).tolist())
-        return Reference(label, (), self.senescent_curve, self.converged, bounds, quantiles)
+        curve, errors = self.senescent_curve, None
+        if self.has_sampling_error:
+            errors = np.column_stack([self.replicates[name] for name in SENESCENT])
+        return Reference(label, (), curve, self.converged, bounds, quantiles, errors=errors)
 
     def _warn_unless_converged(self, what: str) -> None:
         """For results that have no column in which to say so."""

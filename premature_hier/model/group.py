@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
+from premature_hier.jobs import derive_seed
 from premature_hier.measures.counts import By, Periods
 from premature_hier.measures.life_tables import life_tables_of
 from premature_hier.measures.source import Request
@@ -16,6 +17,7 @@ from premature_hier.model.likelihoods import Likelihood
 from premature_hier.names import fold, listing, one_or_several
 from premature_hier.skew_normal import Array
 from premature_hier.tables import (
+    IMMATERIAL,
     SampleSize,
     Years,
     areas_as_populations,
@@ -44,6 +46,10 @@ class DeathsByAge:
     omissions: str = ""
     period: str = ""  # if it is more than the year
     recorded: float = 0  # the real deaths at these ages, if they were counted from death records
+    # For the sampling error:
+    real_deaths: Sequence[float] = ()  # in each age group, if they are known
+    size_is_real: bool = False  # the sample size is their total, and varies with them
+    seeds: Sequence[int] = ()  # of the chance in them: one for each year of the period
 
 
 class AgeLayout(NamedTuple):
@@ -178,9 +184,24 @@ def build_group(
             omissions=omissions,
             period=str(first["period"]) if len(years) > 1 else "",
             recorded=recorded,
+            real_deaths=_real_deaths(rows[start:], starts),
+            size_is_real=size == own_deaths(rows),
+            seeds=[derive_seed(0, name, first["sex"], year) for year in years or [None]],
         )
         built.append(table)
     return Group(tuple(built))
+
+
+def _real_deaths(rows: pd.DataFrame, starts: list[int]) -> list[float]:
+    """Return the deaths behind the groups that start at these rows, or none if they are unknown."""
+    if own_deaths(rows) < 1:
+        return []
+    deaths, dx = (rows[name].to_numpy(float, na_value=np.nan) for name in ("deaths", "dx"))
+    # The open group's rate moves nobody, and where nobody lives there is no count to lack.
+    unknown = np.isnan(deaths) & np.not_equal(rows.get("exposure", np.nan), 0)
+    if (dx * unknown)[: starts[-1]].sum() > IMMATERIAL * dx.sum():
+        return []
+    return np.add.reduceat(np.nan_to_num(deaths), starts).tolist()
 
 
 def check_named(rows: pd.DataFrame) -> None:

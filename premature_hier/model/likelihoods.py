@@ -11,7 +11,7 @@ from itertools import pairwise
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import digamma, gammaln, xlogy
 
 from premature_hier.model import two_curves
 from premature_hier.model.priors import CONCENTRATION_MEDIAN
@@ -103,9 +103,12 @@ class Likelihood:
 
     def score(self, x: Values, deaths: Array, ages: tuple[float, ...], level: int) -> Array:
         """Return each table's log likelihood, as Stan computes it, up to a constant."""
-        rule = rule_for(self, ages, level)
-        closed = rule.integrate(two_curves.density(x, rule.node))
-        return self.of_mass(x, deaths, np.concatenate([closed, two_curves.tail(x, ages[-1])], -1))
+        return self.of_mass(x, deaths, self._mass(x, ages, level))
+
+    def slopes(self, x: Values, deaths: Array, ages: tuple[float, ...], level: int) -> Array:
+        """Return the score's slope in each age group's deaths, but for terms without parameters."""
+        mass = self._mass(x, ages, level)
+        return np.log(mass / mass.sum(-1, keepdims=True))
 
     def exact_score(self, x: Values, deaths: Array, ages: tuple[float, ...], level: int) -> Array:
         """Return the score with far less error from quadrature than that level has."""
@@ -130,6 +133,11 @@ class Likelihood:
         """Return one table's deaths around the expected ones, with the total rounded."""
         total = expected.sum(-1, keepdims=True)
         return rng.multinomial(round(float(total.mean())), expected / total)
+
+    def _mass(self, x: Values, ages: tuple[float, ...], level: int) -> Array:
+        rule = rule_for(self, ages, level)
+        closed = rule.integrate(two_curves.density(x, rule.node))
+        return np.concatenate([closed, two_curves.tail(x, ages[-1])], -1)
 
 
 class Multinomial(Likelihood):
@@ -159,6 +167,11 @@ class Overdispersed(Likelihood):
             if end - ages[starts[-1]] > self.WIDTH or age >= self.LATEST_OPEN_AGE:
                 starts.append(place)
         return starts
+
+    def slopes(self, x: Values, deaths: Array, ages: tuple[float, ...], level: int) -> Array:
+        phi, mass = np.expand_dims(x["concentration"], -1), self._mass(x, ages, level)
+        shape = phi * mass / mass.sum(-1, keepdims=True)
+        return digamma(deaths + shape) - digamma(deaths.sum(-1, keepdims=True) + phi)
 
     def pointwise(self, x: Values, deaths: Array, expected: Array) -> Array:
         """Return negative binomial terms: given their total, such counts are these."""
@@ -225,8 +238,11 @@ class Imputed(Likelihood):
         return [*groups, (age, weight / weight.sum())]
 
     def score(self, x: Values, deaths: Array, ages: tuple[float, ...], level: int) -> Array:
+        return (deaths * self.slopes(x, deaths, ages, level)).sum(-1)
+
+    def slopes(self, x: Values, deaths: Array, ages: tuple[float, ...], level: int) -> Array:
         rule = rule_for(self, ages, level)
-        return (deaths * rule.integrate(np.log(two_curves.density(x, rule.node)))).sum(-1)
+        return rule.integrate(np.log(two_curves.density(x, rule.node)))
 
     def exact_score(self, x: Values, deaths: Array, ages: tuple[float, ...], level: int) -> Array:
         return self.score(x, deaths, ages, max(level + 1, FINEST - 1))

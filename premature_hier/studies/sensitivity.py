@@ -1,50 +1,63 @@
 """Refitting one group under other choices, to see how far α and its order depend on them."""
 
-import dataclasses
-import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
+from collections.abc import Iterable
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from typing import Any
-
-import numpy as np
-import pandas as pd
-import xarray as xr
-
+from dataclasses import dataclass
+from dataclasses import field
+from dataclasses import replace
+from functools import cached_property
+from functools import partial
 from premature_hier import findings
-from premature_hier.errors import DataWarning, InputError
+from premature_hier.errors import DataWarning
+from premature_hier.errors import InputError
 from premature_hier.files import PathLike
-from premature_hier.jobs import Outcomes, check_executor, derive_seed
-from premature_hier.measures.counts import By, Periods
+from premature_hier.jobs import Outcomes
+from premature_hier.jobs import check_executor
+from premature_hier.jobs import derive_seed
+from premature_hier.measures.counts import By
+from premature_hier.measures.counts import Periods
 from premature_hier.model import contrasts
 from premature_hier.model.contrasts import Side
 from premature_hier.model.density import SENESCENT_BOUNDS
-from premature_hier.model.fit import Fit, FitPlan
-from premature_hier.model.fitting import FitOptions, plan_fit, takes_fit_options
-from premature_hier.model.group import Group, group_tables
+from premature_hier.model.fit import Fit
+from premature_hier.model.fit import FitPlan
+from premature_hier.model.fitting import FitOptions
+from premature_hier.model.fitting import plan_fit
+from premature_hier.model.fitting import takes_fit_options
+from premature_hier.model.group import Group
+from premature_hier.model.group import group_tables
 from premature_hier.model.likelihoods import LIKELIHOODS
-from premature_hier.model.modes import collapsed, search_modes
-from premature_hier.model.priors import (
-    PRESETS,
-    Priors,
-    changed,
-    departures,
-    nearest_setup,
-    resolve_setup,
-)
-from premature_hier.names import fold, match, match_each
+from premature_hier.model.modes import collapsed
+from premature_hier.model.modes import search_modes
+from premature_hier.model.priors import PRESETS
+from premature_hier.model.priors import Priors
+from premature_hier.model.priors import changed
+from premature_hier.model.priors import departures
+from premature_hier.model.priors import nearest_setup
+from premature_hier.model.priors import resolve_setup
+from premature_hier.names import fold
+from premature_hier.names import match
+from premature_hier.names import match_each
 from premature_hier.skew_normal import MAX_SKEW
-from premature_hier.studies.study import (
-    Study,
-    fit_first,
-    fit_many,
-    record_seed,
-    recorded_seed,
-    report_trouble,
-    to_arrays,
-)
-from premature_hier.tables import SAMPLE_SIZE, match_populations, select, with_years_settled
+from premature_hier.studies.study import Study
+from premature_hier.studies.study import fit_first
+from premature_hier.studies.study import fit_many
+from premature_hier.studies.study import record_seed
+from premature_hier.studies.study import recorded_seed
+from premature_hier.studies.study import report_trouble
+from premature_hier.studies.study import to_arrays
+from premature_hier.tables import SAMPLE_SIZE
+from premature_hier.tables import match_populations
+from premature_hier.tables import select
+from premature_hier.tables import with_years_settled
+from typing import Any
+import dataclasses
+import numpy as np
+import pandas as pd
+import warnings
+import xarray as xr
 
 Changes = Mapping[str, Any]
 
@@ -131,11 +144,11 @@ class Sensitivity(Study[str]):
         Returns
         -------
         pandas.DataFrame
-            A row a population. `mean`, `lower`, `upper` and `rank` are the baseline's. `mean_min`,
-            `mean_max`, `rank_min` and `rank_max` span the fits that converged, and are missing if
-            no refit did. `shift` is the change in α under `moved_most_by`. `alternatives` counts
-            the refits behind the row, and `complete` is false if a fit failed or did not converge,
-            so that the range may be too short.
+            A row a population. `mean`, `lower`, `upper`, `rank` and `sampling_se` are the baseline's.
+            `mean_min`, `mean_max`, `rank_min` and `rank_max` span the fits that converged, and are
+            missing if no refit did. `shift` is the change in α under `moved_most_by`.
+            `alternatives` counts the refits behind the row, and `complete` is false if a fit failed
+            or did not converge, so that the range may be too short.
         """
         rows = self.estimates(of=of)
         baseline = rows[rows["alternative"] == BASELINE].set_index("population")
@@ -150,6 +163,7 @@ class Sensitivity(Study[str]):
             shift=largest["shift"],
             alternatives=refits["population"].value_counts().reindex(table.index, fill_value=0),
             complete=rows.groupby("population")["converged"].all() & (not self.failures),
+            sampling_se=baseline["sampling_se"],
         )
 
     def estimates(self, *, of: str = "alpha") -> pd.DataFrame:
@@ -169,6 +183,7 @@ class Sensitivity(Study[str]):
         if contrasts.quantity(of) == "alpha":
             return self._estimates.copy()
         ends = {"years_lost": "mean", "years_lost_lower": "lower", "years_lost_upper": "upper"}
+        ends["years_lost_sampling_se"] = "sampling_se"
         rows = super().summary()[[*ends, "converged", "flags"]]
         return self._against_baseline(rows.rename(columns=ends))
 
@@ -296,7 +311,8 @@ class Sensitivity(Study[str]):
         places = rows.sort_values(["alternative", "rank"])["rank"].to_numpy()
         rows.loc[rows.sort_values(["alternative", "mean"]).index, "rank"] = places
         numbers = ["mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "rank", "shift"]
-        return rows.filter(["alternative", "population", "kind", *numbers, "converged", "flags"])
+        last = ["converged", "flags", "sampling_se"]
+        return rows.filter(["alternative", "population", "kind", *numbers, *last])
 
     def _own_findings(self) -> list[tuple[str, pd.DataFrame]]:
         short = partial(findings.finding, "short_range", message="This fit counts in no range.")

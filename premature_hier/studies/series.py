@@ -13,7 +13,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from premature_hier import findings, labels
-from premature_hier.engine.diagnostics import warn_or_raise
+from premature_hier.engine.diagnostics import monte_carlo_error, warn_or_raise
 from premature_hier.errors import ConvergenceWarning, InputError, StanError, warn
 from premature_hier.files import PathLike
 from premature_hier.jobs import check_executor, derive_seed
@@ -44,6 +44,7 @@ from premature_hier.tables import key_columns, parse_years, select
 
 TwoYears = tuple[int, int]
 _ROW = ["year", "population"]
+_BEYOND_CHANCE = 1.96  # standard errors
 
 
 class Change(NamedTuple):
@@ -211,7 +212,9 @@ class FitSeries(Study[int]):
             observed = senescent_mean − years_lost + residual,
 
         where each term is a change: the benchmark's move, years lost, and what the model leaves
-        over. The intervals are wider than the noise from year to year, and are no test of change.
+        over. The intervals hold the model's uncertainty, and are no test of change. Where the tables
+        have real deaths, a change is beyond chance if it is over 1.96 standard errors: its sampling
+        error and the chains' Monte Carlo error together.
 
         If the two years' groups differ, the populations that both have are fitted without the
         others, once, so that those who came or went do not move the benchmark. If the years have
@@ -230,6 +233,9 @@ class FitSeries(Study[int]):
             A row for each population that both years have: `alpha`, `years_lost` and
             `senescent_mean`, each with `_lower` and `_upper`; `observed` and `residual`;
             whether both fits `converged`; and `flags`, which names what concerns that population.
+            `alpha` and `years_lost` also have a `_sampling_se`, as in `Fit.summary`, and say
+            whether they are `_beyond_chance`. That is missing too for a fit that did not converge,
+            and after a jump to another mode.
         """
         if self.rows["ex"].isna().all():
             warn(
@@ -380,6 +386,11 @@ class FitSeries(Study[int]):
             flagged = findings.finding("benchmarks_differ")
             rows[rows.columns.drop("observed")] = np.nan
         rows["converged"] = start.converged and end.converged
+        # Chance can tip a fit into another mode, which no slope foresees.
+        jumped = jumps["population"]
+        untested = rows.index.isin(jumped) | jumped.isin(peers).any() | ~rows["converged"]
+        for name in (f"{of}_beyond_chance" for of in contrasts.QUANTITIES):
+            rows[name] = rows[name].astype("boolean").mask(untested)
         rows["flags"] = findings.flags(flagged, rows)
         refitted = (start, end) != (self.fits[years[0]], self.fits[years[1]])
         return Change(rows, flagged, years, peers, refitted)
@@ -453,20 +464,28 @@ def _change_rows(start: Fit, end: Fit, observed: pd.Series, peers: Names) -> pd.
 
     # The two fits have seeds of their own, so draws in the same place are independent.
     draws = quantities(end) - quantities(start)
+    errors = end.replicates.sel(population=names) - start.replicates.sel(population=names)
     if peers:
         draws = draws - draws.sel(population=list(peers)).mean("population")
+        errors = errors - errors.sel(population=list(peers)).mean("population", skipna=False)
         observed = observed - observed[list(peers)].mean(skipna=False)
     rows = contrasts.intervals(draws)
     if start.plan.reference and end.plan.reference and not np.allclose(rows["senescent_mean"], 0):
         # Fixed curves have no draws here, so take the error from the references' own fits.
         moves = np.subtract.outer(end.plan.reference.mean_ages, start.plan.reference.mean_ages)
-        errors = (
-            np.quantile(moves - moves.mean(), contrasts.INTERVAL) if moves.size else [np.nan] * 2
-        )
-        rows["senescent_mean_lower"] = rows["senescent_mean"] + errors[0]
-        rows["senescent_mean_upper"] = rows["senescent_mean"] + errors[1]
+        ends = np.quantile(moves - moves.mean(), contrasts.INTERVAL) if moves.size else [np.nan] * 2
+        rows["senescent_mean_lower"] = rows["senescent_mean"] + ends[0]
+        rows["senescent_mean_upper"] = rows["senescent_mean"] + ends[1]
     rows["observed"] = observed
-    return rows.assign(residual=rows["observed"] - rows["senescent_mean"] + rows["years_lost"])
+    rows["residual"] = rows["observed"] - rows["senescent_mean"] + rows["years_lost"]
+    for of in contrasts.QUANTITIES:
+        rows[f"{of}_sampling_se"] = se = contrasts.sampling_se(errors[of])
+        rows[f"{of}_beyond_chance"] = np.nan
+        if not np.isnan(se).all():
+            # In a large country the chains' own error is not small beside the sampling error.
+            limit = _BEYOND_CHANCE * np.hypot(se, monte_carlo_error(draws[of]))
+            rows[f"{of}_beyond_chance"] = rows[of].abs() > limit
+    return rows
 
 
 class _Stacked(BackendArray):

@@ -131,11 +131,11 @@ class Study(Printable, Generic[Key]):
             second = tuple(name for name in rest if name not in first)
             if not second:
                 raise InputError(_NO_REST)
-        draws = {
-            key: contrasts.contrast(fit.posterior[of], first, second) for key, fit in fits.items()
+        tables = {
+            key: contrasts.difference(fit.posterior, fit.replicates, of, first, second)
+            for key, fit in fits.items()
         }
-        rows = self._stack({key: contrasts.estimates(draws[key]) for key in fits})
-        rows = rows.droplevel(-1).dropna(subset="mean")
+        rows = self._stack(tables).droplevel(-1).dropna(subset="mean")
         # What marks one of those named marks the whole row.
         concerned = self.flagged["population"].mask(self.flagged["population"].isin(named))
         flagged = self.flagged.assign(population=concerned)
@@ -164,7 +164,7 @@ class Study(Printable, Generic[Key]):
         for key, fit in self._fits_with(peers).items():
             present = set(fit.populations)
             parts = [
-                _rows_of(contrasts.differences(fit.posterior, side), names)
+                _rows_of(contrasts.differences(fit.posterior, fit.replicates, side), names)
                 for side, names in sides.items()
                 if present.intersection(names)
             ]

@@ -1,0 +1,129 @@
+"""How far chance in the real deaths would move the posterior means, found without a refit.
+
+A posterior mean's slope in a count is its posterior covariance with the log likelihood's slope in
+that count (Efron 2015, Frequentist accuracy of Bayesian estimates). Those slopes turn Poisson noise
+in the deaths into replicates of each estimate's error, from which any contrast has its own.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from premature_hier.engine.nuts import repeatable
+from premature_hier.model import two_curves
+from premature_hier.model.contrasts import QUANTITIES, REPLICATE
+from premature_hier.model.density import Model
+from premature_hier.model.group import DeathsByAge
+from premature_hier.model.two_curves import SENESCENT, Values, of_members
+from premature_hier.skew_normal import Array
+
+REPLICATES = 1000
+_MOST_DRAWS = 4000
+_STEP = 1e-5  # of a fixed curve's parameters, for slopes in them
+
+
+def replicate(model: Model, draws: Values, curve_errors: Array | None = None) -> xr.Dataset:
+    """Return replicates of the errors in α, years lost and the senescent curve.
+
+    `curve_errors` are those of a curve that was held fixed, by replicate and parameter. Each α
+    depends on every table and on that curve, so there are none unless all of them have counts.
+
+    The populations are independent given the shared parameters, so one's deaths reach another's α
+    only through those. Covariances between populations are taken along that path. Taken directly,
+    their Monte Carlo noise would add up over the group, and their cost would grow as its square.
+    """
+    tables = model.group.tables
+    if not all(table.real_deaths for table in tables) or (model.reference and curve_errors is None):
+        return xr.Dataset()
+    x = two_curves.spaced(draws, _MOST_DRAWS)
+    shared = _basis(np.concatenate([x[name] for name in model.shared_names], axis=1))
+    x |= {name: np.array([[value]]) for name, value in model.fixed.items()}
+    errors = np.empty((REPLICATES, len(tables), len(QUANTITIES)))
+    loadings = np.empty((shared.shape[1], *errors.shape[1:]))
+    shared_errors = np.zeros((REPLICATES, shared.shape[1]))
+    for j, table in enumerate(tables):
+        member = of_members(x, j)
+        quantities, noise = _quantities(member, table), count_errors(table)
+        slopes = model.likelihood.slopes(member, table.deaths, table.ages, model.level)
+        errors[:, j] = 0
+        if curve_errors is not None:
+            of_score, of_quantities = zip(*_slopes_in_curve(model, member, table), strict=True)
+            slopes, noise = np.column_stack([slopes, *of_score]), np.hstack([noise, curve_errors])
+            errors[:, j] = curve_errors @ np.array(of_quantities)
+        slopes = (slopes - slopes.mean(0)) / len(slopes)
+        loadings[:, j] = shared.T @ quantities / len(shared)
+        errors[:, j] += noise @ (slopes.T @ (quantities - shared @ loadings[:, j]))
+        shared_errors += noise @ (slopes.T @ shared)
+    errors += np.tensordot(shared_errors, loadings, 1)
+    if curve_errors is None:
+        curve = np.concatenate([x[name] for name in SENESCENT], axis=1)
+        curve_errors = shared_errors @ (shared.T @ curve) / len(shared)
+    columns = np.moveaxis(errors, -1, 0)
+    return xr.Dataset(
+        {
+            n: ((REPLICATE, "population"), repeatable(e))
+            for n, e in zip(QUANTITIES, columns, strict=True)
+        }
+        | {n: (REPLICATE, repeatable(e)) for n, e in zip(SENESCENT, curve_errors.T, strict=True)},
+        {REPLICATE: np.arange(REPLICATES), "population": model.group.populations},
+    )
+
+
+def count_errors(table: DeathsByAge) -> Array:
+    """Return replicates of the error in a table's fitted counts, to first order.
+
+    An age group's hazard has the relative error of its real deaths, and that carries on to the
+    survivors at all later ages.
+    """
+    real, noise = np.array(table.real_deaths), _standard_noise(table)
+    alive = np.cumsum(table.deaths[::-1])[::-1]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        sd = np.log(alive[:-1] / alive[1:]) / np.sqrt(real[:-1])
+    # A group without deaths, or without survivors, has no error to pass on.
+    hazard_errors = noise[:, :-1] * np.nan_to_num(sd, posinf=0)
+    survivor_errors = -alive[1:] * hazard_errors.cumsum(1)
+    errors = -np.diff(survivor_errors, prepend=0, append=0)
+    if table.size_is_real:
+        errors += np.outer(noise @ np.sqrt(real) / table.sample_size, table.deaths)
+    return errors
+
+
+def _standard_noise(table: DeathsByAge) -> Array:
+    """Return a standard normal for each replicate and age group.
+
+    Each year of age in each calendar year has noise of its own, so tables that share deaths share
+    their noise: periods that overlap, and a population that also sets the benchmark.
+    """
+    starts = np.array(table.ages, int)
+    shape = starts[-1] + 1, REPLICATES
+    by_age = sum(np.random.default_rng(seed).standard_normal(shape) for seed in table.seeds)
+    terms = len(table.seeds) * np.maximum(np.diff(starts, append=shape[0]), 1)
+    return np.add.reduceat(by_age, starts).T / np.sqrt(terms)
+
+
+def _basis(shared: Array) -> Array:
+    """Return uncorrelated columns of variance 1 that span these draws."""
+    return np.linalg.qr(shared - shared.mean(0))[0] * np.sqrt(len(shared))
+
+
+def _quantities(x: Values, table: DeathsByAge) -> Array:
+    return np.column_stack([x["alpha"], two_curves.years_lost(x, table.ages[0])])
+
+
+def _slopes_in_curve(model: Model, x: Values, table: DeathsByAge) -> Iterator[tuple[Array, Array]]:
+    """Yield, for each senescent parameter, the score's slope by draw and the quantities' mean one.
+
+    An anchored premature curve moves with its anchor, which leaves its prior density as it is.
+    """
+
+    def at(x: Values) -> tuple[Array, Array]:
+        score = model.likelihood.score(x, table.deaths, table.ages, model.level)
+        return score, _quantities(x, table).mean(0)
+
+    score, quantities = at(x)
+    for name in SENESCENT:
+        moved = {**x, name: x[name] + _STEP}
+        moved["premature_mean"] = model.relative("premature_mean", x) + model.anchor(moved)
+        new_score, new_quantities = at(moved)
+        yield (new_score - score) / _STEP, (new_quantities - quantities) / _STEP
