@@ -69,7 +69,7 @@ def direct_errors(fit, chains):
 
 
 def noise(tables):
-    """Set runs of the default length against the products of independent runs, which are unbiased."""
+    """Set runs of the default length against products of independent runs, which have no bias."""
     fit = ph.fit(tables, chains=16, seed=1, progress=False)
     runs = [slice(first, first + 4) for first in range(0, 16, 4)]
     direct = [direct_errors(fit, run) for run in runs]

@@ -19,6 +19,7 @@ from premature_hier.tables import (
     DERIVED,
     IF_ZEROS,
     KEYS,
+    MODELLED,
     NO_PEOPLE,
     Populations,
     Stack,
@@ -26,6 +27,7 @@ from premature_hier.tables import (
     complete,
     describe,
     in_one,
+    joined,
     labels_at,
     lacks_too_many,
     middle_year,
@@ -106,7 +108,9 @@ def life_tables_of(source: Source) -> Built:
     _check(source)
     cells = count_cells(source, 0, math.inf)
     pools = _with_every_label(cells.labels.drop(columns=source.causes.columns, errors="ignore"))
-    stack = _counts_by_age(cells, pools)
+    bounded = np.bincount(cells.rows["cell"], cells.rows["lower"].notna(), len(pools)) > 0
+    notes = joined(pools["omissions"], np.where(bounded, MODELLED, ""))
+    stack = _counts_by_age(cells, pools.assign(omissions=notes))
     unknown = stack.any(stack.frame["deaths"].isna().to_numpy()) | cells.state["part_year"]
     unfit = np.array(unknown | ~stack.any((stack.frame["exposure"] > 0).to_numpy()))
     why = np.where(unfit & (pools["omissions"] == ""), NO_PEOPLE, pools["omissions"])

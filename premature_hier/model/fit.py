@@ -1,59 +1,37 @@
 """`Fit`: the result of fitting one group, and `FitPlan`, which determines it."""
 
-from collections.abc import Iterable
-from collections.abc import Mapping
-from collections.abc import Sequence
-from dataclasses import asdict
-from dataclasses import dataclass
-from dataclasses import field
-from dataclasses import fields
-from dataclasses import replace
-from functools import cached_property
-from numpy.typing import ArrayLike
-from premature_hier import __version__
-from premature_hier import findings
-from premature_hier.arguments import Count
-from premature_hier.arguments import checked
-from premature_hier.engine import storage
-from premature_hier.engine.diagnostics import Diagnostics
-from premature_hier.engine.nuts import Sampler
-from premature_hier.errors import ConvergenceWarning
-from premature_hier.errors import InputError
-from premature_hier.errors import warn
-from premature_hier.files import PathLike
-from premature_hier.jobs import derive_seed
-from premature_hier.measures.causes import Causes
-from premature_hier.model import contrasts
-from premature_hier.model import decompose
-from premature_hier.model import predictive
-from premature_hier.model import two_curves
-from premature_hier.model.contrasts import REPLICATE
-from premature_hier.model.contrasts import SAMPLING_SE
-from premature_hier.model.contrasts import Side
-from premature_hier.model.decompose import Decomposition
-from premature_hier.model.density import Model
-from premature_hier.model.density import SENESCENT_BOUNDS
-from premature_hier.model.group import DeathsByAge
-from premature_hier.model.group import Group
-from premature_hier.model.likelihoods import LIKELIHOODS
-from premature_hier.model.likelihoods import Likelihood
-from premature_hier.model.priors import Priors
-from premature_hier.model.priors import departures
-from premature_hier.model.priors import distributions
-from premature_hier.model.priors import nearest_setup
-from premature_hier.model.two_curves import Curve
-from premature_hier.model.two_curves import SENESCENT
-from premature_hier.printing import Printable
-from premature_hier.skew_normal import Array
-from premature_hier.tables import match_population
-from typing import Any
-from typing import ClassVar
-from typing import Self
 import hashlib
 import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
+
+from premature_hier import __version__, findings
+from premature_hier.arguments import Count, checked
+from premature_hier.engine import storage
+from premature_hier.engine.diagnostics import Diagnostics
+from premature_hier.engine.nuts import Sampler
+from premature_hier.errors import ConvergenceWarning, InputError, warn
+from premature_hier.files import PathLike
+from premature_hier.jobs import derive_seed
+from premature_hier.measures.causes import Causes
+from premature_hier.model import contrasts, decompose, predictive, two_curves
+from premature_hier.model.contrasts import REPLICATE, SAMPLING_SE, Side
+from premature_hier.model.decompose import Decomposition
+from premature_hier.model.density import SENESCENT_BOUNDS, Model
+from premature_hier.model.group import DeathsByAge, Group
+from premature_hier.model.likelihoods import LIKELIHOODS, Likelihood
+from premature_hier.model.priors import Priors, departures, distributions, nearest_setup
+from premature_hier.model.two_curves import SENESCENT, Curve
+from premature_hier.printing import Printable
+from premature_hier.skew_normal import Array
+from premature_hier.tables import match_population
 
 BENCHMARKS_DIFFER = (
     "The benchmarks differ: each fit has its own senescent curve, so α and years lost compare "

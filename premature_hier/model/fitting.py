@@ -1,55 +1,39 @@
 """`fit`: its options, the plan that is made of them, and carrying that out."""
 
-from collections.abc import Callable
-from collections.abc import Iterable
-from dataclasses import dataclass
-from dataclasses import fields
-from dataclasses import replace
-from pandas.api.types import is_list_like
-from premature_hier.arguments import Number
-from premature_hier.engine.diagnostics import LONGEST
-from premature_hier.engine.diagnostics import sample_until_converged
-from premature_hier.engine.diagnostics import warn_or_raise
-from premature_hier.engine.nuts import Run
-from premature_hier.engine.nuts import Sampler
-from premature_hier.engine.nuts import as_dataset
-from premature_hier.errors import InputError
-from premature_hier.findings import finding
-from premature_hier.jobs import resolve_seed
-from premature_hier.jobs import usable_cores
-from premature_hier.measures.counts import By
-from premature_hier.measures.counts import Periods
-from premature_hier.model.cautions import check_model
-from premature_hier.model.density import DIMS
-from premature_hier.model.fit import Fit
-from premature_hier.model.fit import FitPlan
-from premature_hier.model.fit import Reference
-from premature_hier.model.group import DeathsByAge
-from premature_hier.model.group import Group
-from premature_hier.model.group import build_group
-from premature_hier.model.group import group_tables
-from premature_hier.model.likelihoods import LIKELIHOODS
-from premature_hier.model.priors import Priors
-from premature_hier.model.priors import resolve_setup
-from premature_hier.model.sampling import Sampling
-from premature_hier.model.sampling_error import replicate
-from premature_hier.names import nearest
-from premature_hier.names import one_or_several
-from premature_hier.tables import SampleSize
-from premature_hier.tables import match_population
-from premature_hier.tables import match_populations
-from premature_hier.tables import read_life_tables
-from premature_hier.tables import select
-from pydantic import Field
-from typing import Annotated
-from typing import Any
-from typing import ParamSpec
-from typing import TypeVar
-from typing import get_type_hints
 import functools
 import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields, replace
+from typing import Annotated, Any, ParamSpec, TypeVar, get_type_hints
+
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
+from pydantic import Field
+
+from premature_hier.arguments import Number
+from premature_hier.engine.diagnostics import LONGEST, sample_until_converged, warn_or_raise
+from premature_hier.engine.nuts import Run, Sampler, as_dataset
+from premature_hier.errors import InputError
+from premature_hier.findings import finding
+from premature_hier.jobs import resolve_seed, usable_cores
+from premature_hier.measures.counts import By, Periods
+from premature_hier.model.cautions import check_model
+from premature_hier.model.density import DIMS
+from premature_hier.model.fit import Fit, FitPlan, Reference
+from premature_hier.model.group import DeathsByAge, Group, build_group, group_tables
+from premature_hier.model.likelihoods import LIKELIHOODS
+from premature_hier.model.priors import Priors, resolve_setup
+from premature_hier.model.sampling import Sampling
+from premature_hier.model.sampling_error import replicate
+from premature_hier.names import nearest, one_or_several
+from premature_hier.tables import (
+    SampleSize,
+    match_population,
+    match_populations,
+    read_life_tables,
+    select,
+)
 
 P = ParamSpec("P")
 R = TypeVar("R")

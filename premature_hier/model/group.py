@@ -18,6 +18,7 @@ from premature_hier.names import fold, listing, one_or_several
 from premature_hier.skew_normal import Array
 from premature_hier.tables import (
     IMMATERIAL,
+    MODELLED,
     SampleSize,
     Years,
     areas_as_populations,
@@ -194,7 +195,7 @@ def build_group(
 
 def _real_deaths(rows: pd.DataFrame, starts: list[int]) -> list[float]:
     """Return the deaths behind the groups that start at these rows, or none if they are unknown."""
-    if own_deaths(rows) < 1:
+    if own_deaths(rows) < 1 or MODELLED in in_one(rows.get("omissions", ())):
         return []
     deaths, dx = (rows[name].to_numpy(float, na_value=np.nan) for name in ("deaths", "dx"))
     # The open group's rate moves nobody, and where nobody lives there is no count to lack.

@@ -18,7 +18,12 @@ from premature_hier.report.tables import Table, table
 from premature_hier.studies.clustering import KEPT_VARIANCE as KEPT_VARIANCE
 from premature_hier.studies.groupings import MARGINAL as MARGINAL
 from premature_hier.studies.groupings import POOR as POOR
+from premature_hier.studies.sensitivity import survival_in
 
+SAMPLING_ERROR = (
+    "The sampling error is one standard error, from chance in the deaths alone; the interval "
+    "includes the model's uncertainty."
+)
 _SURE = 0.95  # of an order of two populations
 _REPRODUCED = 0.01  # in α
 
@@ -55,6 +60,21 @@ def tables_of(fits: list[Any]) -> pd.DataFrame:
 def _periods(rows: pd.DataFrame) -> pd.Series:
     """A table of one year has no period of its own."""
     return rows["period"].where(rows["period"].fillna("") != "", rows["year"].astype("string"))
+
+
+def sampling_error_note(fits: list[Any]) -> str:
+    """Say what the sampling error is, and why a fit with some real deaths has none."""
+    notes = [SAMPLING_ERROR] if any(fit.has_sampling_error for fit in fits) else []
+    lacking = [
+        name
+        for fit in fits
+        if not fit.has_sampling_error and any(table.real_deaths for table in fit.tables)
+        for name in [t.population for t in fit.tables if not t.real_deaths] or ["the reference"]
+    ]
+    if lacking:
+        who = listing(dict.fromkeys(lacking))
+        notes.append(f"A fit that rests on {who} has no sampling error, for lack of real deaths.")
+    return " ".join(notes)
 
 
 def priors_table(fits: list[Any], note: str) -> Table:
@@ -143,10 +163,8 @@ def telling_findings(sensitivity: Any) -> pd.DataFrame:
 
 def survival_of(sensitivity: Any, peers: tuple[str, ...]) -> pd.DataFrame:
     """Set side by side how the differences in α and in years lost survive."""
-    both = (
-        sensitivity.survival(peers or None, of=of).add_prefix(f"{of}_")
-        for of in ("alpha", "years_lost")
-    )
+    differences = sensitivity.differences(peers or None)
+    both = (survival_in(differences, of).add_prefix(f"{of}_") for of in ("alpha", "years_lost"))
     rows = pd.concat(both, axis=1).rename(columns=lambda name: name.removesuffix("_baseline"))
     return rows.sort_values("alpha").reset_index()
 

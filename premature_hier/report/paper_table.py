@@ -28,7 +28,7 @@ from premature_hier.labels import (
 from premature_hier.measures.flagged import flagged
 from premature_hier.model.fit import BENCHMARKS_DIFFER, share_a_benchmark
 from premature_hier.names import listing, match, names_in, one_or_several
-from premature_hier.report.fit_facts import alpha_rows, fits_in, with_alpha_named
+from premature_hier.report.fit_facts import SAMPLING_ERROR, alpha_rows, fits_in, with_alpha_named
 from premature_hier.report.small_counts import MIN_COUNT, released_rows
 from premature_hier.report.tables import texts
 from premature_hier.report.typesetting import SUFFIXES, WRITERS, Sheet
@@ -37,6 +37,7 @@ Digits = Annotated[Count, Field(le=10)]
 Pairs = list[tuple[Any, pd.DataFrame]]  # each result, with its rows
 
 _RESULT = "result"  # the label that tells several results apart
+_SAMPLING_SE = "sampling_se"
 _FIGURES = 3  # significant ones, of a column's largest number
 _IMPLIED = {("icd", "cause"), ("likelihood", "setup")}  # a label, and the one that it follows from
 
@@ -73,7 +74,7 @@ def format_table(
         package booktabs.
     quantities : str, list or dict, optional
         The columns to show; a dict gives each its heading. A fit's α is "alpha". By default those
-        that have intervals, or else those that vary.
+        that have intervals, with their sampling errors if they have any; or else those that vary.
     digits : int or dict, optional
         Decimal places, of all quantities or by quantity. By default as many as give a quantity's
         largest value three significant figures.
@@ -109,7 +110,10 @@ def format_table(
     stacks, notes = released_rows(stacks, results, min_count), [*dict.fromkeys(chain(*legends))]
     if across is None and panel is None and isinstance(result, Mapping):
         across = _RESULT
-    sheet = _side_by_side(*_joined(stacks, names or {}, quantities, digits), across, panel)
+    labels, cells, shown = _joined(stacks, names or {}, quantities, digits)
+    if any(name.endswith(_SAMPLING_SE) for name in shown):
+        notes.append(SAMPLING_ERROR)
+    sheet = _side_by_side(labels, cells, across, panel)
     text = write(sheet._replace(notes=[*notes, BENCHMARKS_DIFFER] if panel else notes))
     if path is not None:
         # Without the byte-order mark, Excel garbles α and the minus sign.
@@ -231,8 +235,8 @@ def _benchmarks_differ(pairs: Pairs) -> bool:
 
 def _joined(
     stacks: list[pd.DataFrame], names: Mapping[str, str], quantities: Any, digits: Any
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the labels and cells of several measures, matched on the labels that they share."""
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """Return the labels, cells and quantities of several measures, matched on shared labels."""
     known = {name: None for rows in stacks for name in _quantities(rows)}
     if quantities is None:
         quantities = [name for rows in stacks for name in _telling_quantities(rows)]
@@ -256,7 +260,11 @@ def _joined(
         table = _merged(table, part) if keys else part
         keys |= dict.fromkeys(new_keys)
     cells = table[[f"_cells {name}" for name in wanted]].fillna(NONE)
-    return table[list(keys)], cells.set_axis([headings[name] for name in wanted], axis=1)
+    return (
+        table[list(keys)],
+        cells.set_axis([headings[name] for name in wanted], axis=1),
+        list(wanted),
+    )
 
 
 def _heading(column: str, rows: pd.DataFrame) -> str:
@@ -293,11 +301,15 @@ def _labels(rows: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
 
 
 def _telling_quantities(rows: pd.DataFrame) -> list[str]:
-    """Return the quantities that have intervals, or else those that vary."""
+    """Return the quantities that have intervals, with any sampling errors; else those that vary."""
     known = _quantities(rows)
     filled = [name for name in known if rows[name].notna().any()]
     varying = [name for name in filled if rows[name].nunique() > 1]
-    return [name for name in filled if known[name]] or varying or filled
+    shown = []
+    for name in filter(known.get, filled):
+        errors = [f"{name}_{_SAMPLING_SE}", *([_SAMPLING_SE] if name in ("alpha", "mean") else [])]
+        shown += [name, *(error for error in errors if error in filled)]
+    return shown or varying or filled
 
 
 def _cells(rows: pd.DataFrame, name: str, limits: tuple[str, ...], digits: int | None) -> list[str]:

@@ -77,7 +77,7 @@ def table(
             column = tuple(interval(name, rows)), "95% interval", form
         name, title, form = (*_as_tuple(column), "", "")[:3]
         form = form or number_format(name)
-        if signed and not form.startswith("+"):
+        if signed and not form.startswith("+") and not str(name).endswith("_se"):
             form = f"+{form}"
         shown.append(_value_column(rows, name, title or heading(name), form))
     borne = [] if found is None else findings.concerning(found, rows)

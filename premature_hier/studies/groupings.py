@@ -500,7 +500,8 @@ def fit_groups(
     **options
         Further arguments of `fit`, such as `sample_size` and `draws`. `min_age` can be at most 50.
         Set-ups other than the default take the curves' misfit for information, and so overstate
-        how sure the groups are.
+        how sure the groups are. After `warmup`, the step size is tuned for two fifths as long
+        again.
 
     Returns
     -------

@@ -1,63 +1,50 @@
 """Refitting one group under other choices, to see how far α and its order depend on them."""
 
-from collections.abc import Callable
-from collections.abc import Iterable
-from collections.abc import Mapping
+import dataclasses
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from dataclasses import field
-from dataclasses import replace
-from functools import cached_property
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
 from premature_hier import findings
-from premature_hier.errors import DataWarning
-from premature_hier.errors import InputError
+from premature_hier.errors import DataWarning, InputError
 from premature_hier.files import PathLike
-from premature_hier.jobs import Outcomes
-from premature_hier.jobs import check_executor
-from premature_hier.jobs import derive_seed
-from premature_hier.measures.counts import By
-from premature_hier.measures.counts import Periods
+from premature_hier.jobs import Outcomes, check_executor, derive_seed
+from premature_hier.measures.counts import By, Periods
 from premature_hier.model import contrasts
 from premature_hier.model.contrasts import Side
 from premature_hier.model.density import SENESCENT_BOUNDS
-from premature_hier.model.fit import Fit
-from premature_hier.model.fit import FitPlan
-from premature_hier.model.fitting import FitOptions
-from premature_hier.model.fitting import plan_fit
-from premature_hier.model.fitting import takes_fit_options
-from premature_hier.model.group import Group
-from premature_hier.model.group import group_tables
+from premature_hier.model.fit import Fit, FitPlan
+from premature_hier.model.fitting import FitOptions, plan_fit, takes_fit_options
+from premature_hier.model.group import Group, group_tables
 from premature_hier.model.likelihoods import LIKELIHOODS
-from premature_hier.model.modes import collapsed
-from premature_hier.model.modes import search_modes
-from premature_hier.model.priors import PRESETS
-from premature_hier.model.priors import Priors
-from premature_hier.model.priors import changed
-from premature_hier.model.priors import departures
-from premature_hier.model.priors import nearest_setup
-from premature_hier.model.priors import resolve_setup
-from premature_hier.names import fold
-from premature_hier.names import match
-from premature_hier.names import match_each
+from premature_hier.model.modes import collapsed, search_modes
+from premature_hier.model.priors import (
+    PRESETS,
+    Priors,
+    changed,
+    departures,
+    nearest_setup,
+    resolve_setup,
+)
+from premature_hier.names import fold, match, match_each
 from premature_hier.skew_normal import MAX_SKEW
-from premature_hier.studies.study import Study
-from premature_hier.studies.study import fit_first
-from premature_hier.studies.study import fit_many
-from premature_hier.studies.study import record_seed
-from premature_hier.studies.study import recorded_seed
-from premature_hier.studies.study import report_trouble
-from premature_hier.studies.study import to_arrays
-from premature_hier.tables import SAMPLE_SIZE
-from premature_hier.tables import match_populations
-from premature_hier.tables import select
-from premature_hier.tables import with_years_settled
-from typing import Any
-import dataclasses
-import numpy as np
-import pandas as pd
-import warnings
-import xarray as xr
+from premature_hier.studies.study import (
+    Study,
+    fit_first,
+    fit_many,
+    record_seed,
+    recorded_seed,
+    report_trouble,
+    to_arrays,
+)
+from premature_hier.tables import SAMPLE_SIZE, match_populations, select, with_years_settled
 
 Changes = Mapping[str, Any]
 
@@ -144,11 +131,11 @@ class Sensitivity(Study[str]):
         Returns
         -------
         pandas.DataFrame
-            A row a population. `mean`, `lower`, `upper`, `rank` and `sampling_se` are the baseline's.
-            `mean_min`, `mean_max`, `rank_min` and `rank_max` span the fits that converged, and are
-            missing if no refit did. `shift` is the change in α under `moved_most_by`.
-            `alternatives` counts the refits behind the row, and `complete` is false if a fit failed
-            or did not converge, so that the range may be too short.
+            A row a population. `mean`, `lower`, `upper`, `rank` and `sampling_se` are the
+            baseline's. `mean_min`, `mean_max`, `rank_min` and `rank_max` span the fits that
+            converged, and are missing if no refit did. `shift` is the change in α under
+            `moved_most_by`. `alternatives` counts the refits behind the row, and `complete` is
+            false if a fit failed or did not converge, so that the range may be too short.
         """
         rows = self.estimates(of=of)
         baseline = rows[rows["alternative"] == BASELINE].set_index("population")
@@ -269,22 +256,7 @@ class Sensitivity(Study[str]):
             zero, "in sign" if only the estimate does, and else "no" or "not known". `turned_by`
             names the alternative that changes the sign, if only one does.
         """
-        rows, of = self.differences(against).reset_index(), contrasts.quantity(of)
-        baseline = rows[rows["alternative"] == BASELINE].set_index("population")[of]
-        counted = _counted(rows)
-        by_population = counted.groupby("population")
-        table = baseline.to_frame("baseline").assign(
-            least=by_population[of].min(), most=by_population[of].max()
-        )
-        lowest, highest = by_population[f"{of}_lower"].min(), by_population[f"{of}_upper"].max()
-        sure = (lowest * highest > 0).reindex(table.index, fill_value=False)
-        cases = [table["least"].isna(), sure, table["least"] * table["most"] > 0]
-        turned = counted[counted[of] * counted["population"].map(baseline).astype(float) < 0]
-        turned = turned.drop_duplicates("population", keep=False).set_index("population")
-        return table.assign(
-            verdict=np.select(cases, ["not known", "yes", "in sign"], "no"),
-            turned_by=turned["alternative"],
-        )
+        return survival_in(self.differences(against), contrasts.quantity(of))
 
     def files(self, against: Side | None = None) -> dict[str, Any]:
         """Name the files that the `sensitivity` command writes."""
@@ -318,6 +290,26 @@ class Sensitivity(Study[str]):
         short = partial(findings.finding, "short_range", message="This fit counts in no range.")
         failed = [(name, short()) for name in self.failures]
         return failed + [(name, short(self.fits[name].populations)) for name in self.unconverged]
+
+
+def survival_in(differences: pd.DataFrame, of: str) -> pd.DataFrame:
+    """Return `Sensitivity.survival`, from the study's differences."""
+    rows = differences.reset_index()
+    baseline = rows[rows["alternative"] == BASELINE].set_index("population")[of]
+    counted = _counted(rows)
+    by_population = counted.groupby("population")
+    table = baseline.to_frame("baseline").assign(
+        least=by_population[of].min(), most=by_population[of].max()
+    )
+    lowest, highest = by_population[f"{of}_lower"].min(), by_population[f"{of}_upper"].max()
+    sure = (lowest * highest > 0).reindex(table.index, fill_value=False)
+    cases = [table["least"].isna(), sure, table["least"] * table["most"] > 0]
+    turned = counted[counted[of] * counted["population"].map(baseline).astype(float) < 0]
+    turned = turned.drop_duplicates("population", keep=False).set_index("population")
+    return table.assign(
+        verdict=np.select(cases, ["not known", "yes", "in sign"], "no"),
+        turned_by=turned["alternative"],
+    )
 
 
 def _counted(rows: pd.DataFrame) -> pd.DataFrame:

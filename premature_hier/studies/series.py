@@ -212,9 +212,9 @@ class FitSeries(Study[int]):
             observed = senescent_mean − years_lost + residual,
 
         where each term is a change: the benchmark's move, years lost, and what the model leaves
-        over. The intervals hold the model's uncertainty, and are no test of change. Where the tables
-        have real deaths, a change is beyond chance if it is over 1.96 standard errors: its sampling
-        error and the chains' Monte Carlo error together.
+        over. The intervals hold the model's uncertainty, and are no test of change. Where the
+        tables have real deaths, a change is beyond chance if it is over 1.96 standard errors: its
+        sampling error and the chains' Monte Carlo error together.
 
         If the two years' groups differ, the populations that both have are fitted without the
         others, once, so that those who came or went do not move the benchmark. If the years have

@@ -21,6 +21,7 @@ ABSENT = "no row in the source"  # the row is there for its person-years
 NO_ROWS = "no rows"  # begins what a result says of rows that may be absent for having no deaths
 TAKEN_AS_ZERO = "ages that the source leaves out were taken to have no deaths"
 SUPPRESSED_COUNT = "suppressed or unknown count"  # follows their number
+MODELLED = "the deaths are estimates with bounds, and no counts"
 NO_PEOPLE = "no population"
 # A series with one of these has deaths in its absent rows, which are therefore never zeros.
 HIDDEN = "the source hides its rows of under 10 deaths"
@@ -104,7 +105,7 @@ def mentions(omissions: ArrayLike, phrase: str) -> np.ndarray:
 
 def is_note(phrase: str) -> bool:
     """Say whether a phrase only describes the data, and so is never why a value is withheld."""
-    notes = rf"{SPREAD}|{TAKEN_AS_ZERO}|{HOLDS_OTHERS}|^only |provisional|any mention"
+    notes = rf"{SPREAD}|{TAKEN_AS_ZERO}|{HOLDS_OTHERS}|{MODELLED}|^only |provisional|any mention"
     return bool(re.search(notes, phrase))
 
 

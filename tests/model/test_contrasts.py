@@ -30,7 +30,7 @@ def test_either_side_may_be_a_list_and_the_second_the_rest(fit):
     rest = fit.difference("ecuador")
     assert rest.name == "Ecuador - the rest of the group"
     assert [rest["mean"], rest["sd"]] == pytest.approx([0.195, SD * np.sqrt(1.5)], abs=3e-4)
-    assert fit.difference(EC, [CR, PA]).tolist() == rest.tolist()
+    assert fit.difference(EC, [CR, PA]).equals(rest)
     assert fit.difference([CR, PA], EC)["lower"] == pytest.approx(-rest["upper"])
     years = fit.summary()["years_lost"]
     assert fit.difference(EC, CR, of="years_lost")["mean"] == pytest.approx(years[EC] - years[CR])
@@ -49,7 +49,7 @@ def test_differences_hold_every_other_population_with_its_own_flags(fit):
 def test_every_difference_from_the_rest_is_the_single_one(fit):
     for name, row in fit.differences().iterrows():
         single = fit.difference(name, of="years_lost")[["mean", "lower", "upper", "probability"]]
-        assert row.filter(like="years_lost").tolist() == pytest.approx(single.tolist())
+        assert row.filter(like="years_lost").dropna().tolist() == pytest.approx(single.tolist())
 
 
 def test_what_derives_from_a_fit_that_did_not_converge_says_so(small_tables):

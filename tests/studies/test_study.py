@@ -54,7 +54,7 @@ def test_a_difference_is_that_of_each_fits_draws(results, kind, of):
         draws = fit.posterior[of].sel(population=["Panama", "Costa Rica"]).to_numpy() @ [1, -1]
         expected = [draws.mean(), *np.quantile(draws, [0.025, 0.975]), (draws > 0).mean()]
         assert rows.loc[key].iloc[[0, 2, 3, 4]].tolist() == pytest.approx(expected)
-        assert table.filter(like=of).loc[key].tolist() == pytest.approx(expected)
+        assert table.filter(like=of).loc[key].dropna().tolist() == pytest.approx(expected)
         assert rows.loc[key, "converged"] == table.loc[key, "converged"] == fit.converged
 
 

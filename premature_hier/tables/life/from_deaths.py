@@ -12,6 +12,7 @@ from premature_hier.tables.deaths.faults import account_for
 from premature_hier.tables.deaths.stratifiers import divides_deaths_only, is_total, without_people
 from premature_hier.tables.deaths.tidy import Parts, tidy_deaths
 from premature_hier.tables.frames import (
+    COUNTS,
     DERIVED,
     KEYS,
     OF_CAUSE,
@@ -30,6 +31,7 @@ from premature_hier.tables.life.arithmetic import completed, lacks_too_many
 from premature_hier.tables.omissions import (
     ABSENT,
     IMMATERIAL,
+    MODELLED,
     PART_YEAR,
     SUPPRESSED_COUNT,
     UNPLACED,
@@ -116,6 +118,8 @@ def _stacked(deaths: pd.DataFrame, ledger: Ledger) -> Stack:
     unplaced = np.bincount(table, known * ~aged) > IMMATERIAL * np.bincount(table, known * aged)
     limits = gathered(frame.get("omissions", [""] * len(frame)), table, len(labels))
     limits = joined(limits, np.where(unplaced, f"{UNPLACED} age", ""))
+    bounded = np.bincount(table, frame[COUNTS].notna().all(axis=1)) > 0
+    limits = joined(limits, np.where(bounded, MODELLED, ""))
     if (strays := without_people(labels) & (np.bincount(table, frame["exposure"] > 0) == 0)).any():
         ledger.leave_out("the deaths of unknown sex or area", "they have no people", warn=True)
     # Rows with neither deaths nor people say nothing, unless they lie between others.
