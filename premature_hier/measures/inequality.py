@@ -123,9 +123,8 @@ def inequality(rows: Any, *, over: str, value: str | None = None) -> pd.DataFram
     )
     keys, nested = labels_of(rows[ranked], over, value, groups["place"][ranked])
     for key in nested:  # the whole may have a score of its own
-        ranked &= ~(
-            rows[key].map(str).map(names_total) | mentions(groups["omissions"], HOLDS_AREAS)
-        )
+        is_nation = mentions(groups["omissions"], HOLDS_AREAS) & (key == "population")
+        ranked &= ~rows[key].map(str).map(names_total) & ~is_nation
     series = number_by(rows, keys)
     aside = set(series[unranked & (groups["person_years"] > 0)])
 
@@ -222,9 +221,7 @@ def inequality_files(
         )
     over = match(over, strata, "column for over")
     if settings["by"] is None:
-        strata = strata.drop(columns=[key for key in looked_up(source)[1] if key != over])
-        dates = [key for key in ("year", "period") if key in strata]
-        settings["by"] = [key for key in strata if not _lies_within(strata, key, over, dates)]
+        settings["by"] = _kept_apart(strata, over, *looked_up(source))
     settings["by"] = [*settings["by"], over]
     if value != "e0":
         name, rows = "rates.csv", rates(source, **settings)
@@ -236,11 +233,20 @@ def inequality_files(
     return {"inequality.csv": inequality(rows, over=over, value=value), name: rows}
 
 
-def _lies_within(strata: pd.DataFrame, key: str, over: str, dates: list[str]) -> bool:
-    """Say whether a label is that of areas, each of which is in one group at a time."""
-    others = strata.columns.intersection(["population", *dates]).drop(key, errors="ignore")
-    groups = strata[over].groupby(number_by(strata, [key, *others])).nunique()
-    return key not in ("sex", *dates) and strata[key].nunique() > 1 and groups.max() <= 1
+def _kept_apart(strata: pd.DataFrame, over: str, areas: list[str], further: list[str]) -> list[str]:
+    """Return the labels that are neither of areas within a group, nor a lookup's areas' regions."""
+    dates = [key for key in ("year", "period") if key in strata]
+
+    def determine(keys: list[str], other: str) -> bool:
+        return bool(strata[other].groupby(number_by(strata, keys)).nunique().max() <= 1)
+
+    def is_of_areas(key: str) -> bool:
+        if key in ("sex", *dates) or strata[key].nunique() == 1:
+            return False
+        is_region = bool(areas) and determine(areas, key)
+        return is_region or determine(list({key, "population", *dates}), over)
+
+    return [key for key in strata if key not in further and not is_of_areas(key)]
 
 
 def members_of(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

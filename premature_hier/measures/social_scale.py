@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
@@ -34,13 +35,14 @@ class Scale:
             return cls(name, {label: place for place, label in due.items()}, due)
         levels = pd.Series(labels.unique().tolist(), dtype=object)
         numbers = numbers_in(levels.map(str))
-        if numbers is None or numbers.hasnans:
+        if numbers is None or not np.isfinite(numbers).all():
             numbers = _ranks(levels, name)
         places = dict(zip(levels, numbers.tolist(), strict=True))
+        first = min(int(numbers.min()), 1)
+        last = max(int(numbers.max()), first + _division(name) - 1)
+        is_numbered = (numbers % 1 == 0).all() and first >= 0 and last <= _MOST_NUMBERED
         due = {}
-        if (numbers % 1 == 0).all() and 0 <= numbers.min() <= 3 and numbers.max() <= _MOST_NUMBERED:
-            first = min(int(numbers.min()), 1)
-            last = max(int(numbers.max()), first + _division(name) - 1)
+        if is_numbered and (_division(name) or 2 * len(numbers) > last):  # and so is no score
             due = {place: place for place in range(first, last + 1)}
         return cls(name, places, due)
 

@@ -94,6 +94,7 @@ def test_coverage_from_poisson_deaths(measure, people):
         ["8", "9", "10", "11", "100"],
         ["-1,5", "-0,25", "0,5", "2", "10,5"],
         [0, 1, 2, 3, 4],
+        [3, 7, 12, 15, 20],
         pd.Categorical.from_codes(range(5), ["worst", "bad", "fair", "good", "best"], ordered=True),
     ],
 )
@@ -238,7 +239,8 @@ def test_the_figure_has_the_groups_at_their_midpoints():
 
 
 def test_the_command_pools_areas_and_reads_rows(cli, deaths, tmp_path):
-    counts().to_csv(path := tmp_path / "deaths.csv", index=False)
+    regions = counts().assign(region=lambda rows: np.where(rows["district"] < "D4", "East", "West"))
+    regions.to_csv(path := tmp_path / "deaths.csv", index=False)
     LOOKUP.to_csv(lookup := tmp_path / "imd.csv", index=False)
     rows = ph.rates(deaths, by=["third", "sex", "year"])
     (tmp_path / "rates.csv").write_text(csv_text(rows))
