@@ -23,6 +23,7 @@ from premature_hier.names import count, listing
 from premature_hier.sexes import APART
 from premature_hier.skew_normal import Array
 from premature_hier.tables import (
+    FAR_TOO_FEW,
     IF_ZEROS,
     IMMATERIAL,
     KEYS,
@@ -45,7 +46,6 @@ from premature_hier.tables import (
 )
 
 _BLOCK, _FEW = 5, 20  # years of age, and deaths
-_FAR_TOO_FEW = 0.7  # of the deaths that a life table expects among the exposed
 
 
 def table_of_each(people: pd.DataFrame, tables: pd.DataFrame) -> np.ndarray:
@@ -360,7 +360,7 @@ def _added(parts: list[DeathsByCause], table: LifeTable) -> DeathsByCause:
     known = np.isfinite(expected)
     share = ratio(deaths[:-1][known].sum(), expected[known].sum())
     notes = [part.omissions for part in parts]
-    if too_few := bool(share < _FAR_TOO_FEW):
+    if too_few := bool(share < FAR_TOO_FEW):
         notes.append(f"{TOO_FEW_KNOWN} ({share:.0%} of those that the life table implies)")
     return DeathsByCause(
         ages=ages,

@@ -26,6 +26,7 @@ from .deaths.totals import sum_of_others as sum_of_others
 from .downloads import fetch_lambda as fetch_lambda
 from .frames import ALL_CAUSES as ALL_CAUSES
 from .frames import DERIVED as DERIVED
+from .frames import FAR_TOO_FEW as FAR_TOO_FEW
 from .frames import KEYS as KEYS
 from .frames import LIFE_COLUMNS as LIFE_COLUMNS
 from .frames import OTHER_CAUSES as OTHER_CAUSES
@@ -33,6 +34,7 @@ from .frames import PARENT as PARENT
 from .frames import RECORDS as RECORDS
 from .frames import SAMPLE_SIZE as SAMPLE_SIZE
 from .frames import SDG_CAUSE as SDG_CAUSE
+from .frames import UN_CREDIT as UN_CREDIT
 from .frames import describe as describe
 from .frames import each_table as each_table
 from .frames import is_from_records as is_from_records
@@ -119,7 +121,6 @@ from .sources.containers import files_of as files_of
 from .sources.containers import read_toml as read_toml
 from .stack import Floats as Floats
 from .stack import Stack as Stack
-from .un import UN_CREDIT as UN_CREDIT
 from .un import UnSource as UnSource
 from .un import estimated_years as estimated_years
 from .un import un_countries_with as un_countries_with

@@ -31,6 +31,8 @@ ALL_CAUSES = "All causes"
 OTHER_CAUSES = "All other causes"
 SDG_CAUSE = "Four major NCDs"  # as results name the causes of SDG indicator 3.4.1
 SAMPLE_SIZE = 10_000  # the deaths of a life table that has none of its own, as in the paper
+FAR_TOO_FEW = 0.7  # of the deaths that a life table expects among the exposed
+UN_CREDIT = "United Nations, World Population Prospects 2024 (CC BY 3.0 IGO)"
 UNNAMED = "unnamed"  # the population of a DataFrame that gives none
 ALL_AGES = -1.0  # the age of a row that totals its series, until it is dropped
 

@@ -65,6 +65,7 @@ class Layout:
     add_up: bool = False  # rows that differ only in an ignored column are to be summed
     split_years: bool = False  # a period such as 2019/20 is twelve months
     zeros_absent: bool = False  # the publisher leaves out the rows without deaths
+    national: bool = False  # each table is all that a country reported to WHO
     exposure_from_rate: bool = False  # the rates are exact enough to give the exposures
     suppressed_under_10: bool = False  # a cell that says "Suppressed" holds 0 to 9
     secret_marks: Sequence[str] = ()  # the dashes, or the blank, that are never zeros

@@ -8,12 +8,10 @@ import pandas as pd
 from premature_hier.errors import InputError
 from premature_hier.names import fold
 from premature_hier.sexes import APART, SEXES, parse_sex
-from premature_hier.tables.frames import LIFE_COLUMNS, plain_labels
+from premature_hier.tables.frames import LIFE_COLUMNS, UN_CREDIT, plain_labels
 from premature_hier.tables.reading import read_life_tables
 from premature_hier.tables.selection import Populations, Years, parse_years, population_names
 from premature_hier.tables.un_copy import LAST_ESTIMATE, UnCopy
-
-UN_CREDIT = "United Nations, World Population Prospects 2024 (CC BY 3.0 IGO)"
 
 
 def un_tables(
@@ -79,7 +77,9 @@ def un_populations(populations: Populations = None, *, year: Years = None) -> pd
     -------
     pandas.DataFrame
         ``population, sex, year, age, width`` and ``exposure``, in persons, for males and females
-        at ages 0-4, 5-9, ..., 100+.
+        at ages 0-4, 5-9, ..., 100+. With the WHO Mortality Database they give no rate where its
+        deaths are known to be of part of a country, or are under 70% of those at the UN's rates.
+        A lesser lack of registration goes unseen, and makes a rate too low.
 
     Raises
     ------
@@ -102,7 +102,9 @@ def un_populations(populations: Populations = None, *, year: Years = None) -> pd
     )
     people = people.sort_values(["population", "year"], kind="stable", ignore_index=True)
     labels = plain_labels(people[["population", "sex", "year"]])
-    return labels.join(people[["age", "width", "exposure"]])
+    people = labels.join(people[["age", "width", "exposure"]])
+    people.attrs = {"source": UN_CREDIT}
+    return people
 
 
 class UnSource(NamedTuple):

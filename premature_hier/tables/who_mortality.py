@@ -130,7 +130,9 @@ def own_rows(sheet: Sheet, ledger: Ledger) -> LabelledRows | None:
         labels["fault"] = sparse(faults, len(row))
     ledger.note(f"read {measure} in the layout of the WHO Mortality Database.")
     frame = pd.DataFrame({**labels, measure: counts[used]}, numbers[row], copy=False)
-    layout = Layout(sheet.filled[:1].tolist(), sheet.filled[1:], {}, zeros_absent=True)
+    layout = Layout(
+        sheet.filled[:1].tolist(), sheet.filled[1:], {}, zeros_absent=True, national=True
+    )
     return LabelledRows(frame, layout, sheet.file, sheet.name, sheet.swept, {measure: measure})
 
 

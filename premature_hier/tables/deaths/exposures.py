@@ -28,7 +28,7 @@ from premature_hier.tables.frames import (
     take,
     years_of,
 )
-from premature_hier.tables.labels.places import of_two_countries
+from premature_hier.tables.labels.places import country, of_two_countries
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import gathered, joined
 
@@ -277,6 +277,9 @@ def _possible_tables(tables: pd.DataFrame, places: pd.DataFrame, deaths: float) 
         named = places.loc[ours, key].nunique()
         covered = ours.mean() > 0.5 or (named >= _SCATTERED and deaths < _SCATTERED * named)
         covered &= not _of_the_same_people(places[key])
+        # Each country keeps its own register. Two letters may as well be a state's code.
+        countries = [name for name in map(str, spelt.values()) if name[2:] and country(name)]
+        covered &= 2 * len(countries) <= len(spelt)
         places = places[(ours | covered) & ~is_total(places[key])]
     when = distinct(stated, stated.columns.intersection(["year", "period"]))[1]
     sexes = distinct(stated, ["sex"])[1]

@@ -19,6 +19,7 @@ Its `attrs` are the `notes` of the reading and, where they apply:
 
 - `left_out`: the tables that had faults.
 - `all_causes`: the causes whose total was dropped, and which are therefore all.
+- `registered`: of WHO's tables, the deaths from all causes.
 - `absent`: "zero" if a cause without rows had no deaths; "unknown" if no gap may be taken for zero.
 - `sparse`: True if there were too many zeros to write out. Then one series of each table has every
   age, and the gaps of the others are zeros at those ages.
@@ -36,6 +37,7 @@ from premature_hier.tables import categories
 from premature_hier.tables.deaths import absent as gaps
 from premature_hier.tables.deaths import totals
 from premature_hier.tables.deaths.ages import age_bounds
+from premature_hier.tables.deaths.coverage import people_covered, registered_deaths
 from premature_hier.tables.deaths.exposures import with_exposures
 from premature_hier.tables.deaths.faults import without_faults
 from premature_hier.tables.deaths.short_years import with_short_years_marked, with_thin_years_marked
@@ -118,6 +120,7 @@ def tidy_deaths(
     tally, lost, faulty = _checked(parts, omits_zeros, ledger)
     lost = (*earlier.get("left_out", ()), *lost)
     totalled = tally.labels["cause"].eq(ALL_CAUSES).any()
+    registered = registered_deaths(tally, parts)
     tally = totals.without_totals(tally, list(tally.labels) if for_life_tables else (), ledger)
     tally = tally.where(~np.isnan(tally["age"]) | (tally["deaths"] != 0))
     if unstated == "spread":
@@ -125,7 +128,14 @@ def tidy_deaths(
     elif unstated == "report" and not earlier:
         tally = _without_unstated(tally, ledger)
 
-    tally, attrs = _with_every_age(tally, parts, people, absent, omits_zeros, lost, ledger)
+    exposures = _people(people, tally.labels, ledger) if people else None
+    if exposures and registered is not None:
+        exposures = people_covered(exposures, people, tally.labels, registered, ledger)
+    tally, attrs = _with_every_age(
+        tally, parts, people, exposures, absent, omits_zeros, lost, ledger
+    )
+    if registered is not None:
+        attrs["registered"] = registered
     if unstated == "spread":
         for key in sorted({*tally.labels} - {"year", "period", "cause", "icd"}):
             if not (lost or divides_deaths_only(key)):
@@ -210,6 +220,7 @@ def _with_every_age(
     tally: Tally,
     parts: Parts,
     people: Parts,
+    exposures: Tally | None,
     absent: str,
     omits_zeros: bool,
     lost: LeftOut,
@@ -217,9 +228,9 @@ def _with_every_age(
 ) -> tuple[Tally, dict[str, object]]:
     """Add the people and the absent rows. Return the `attrs` that say what gaps mean, too."""
     earlier, hidden = parts[0].frame.attrs, tally.has(HIDDEN).any()
-    was_sparse, exposures = earlier.get("sparse", False), None
-    if people:
-        tally, exposures = tally.where(~gaps.is_empty(tally)), _people(people, tally.labels, ledger)
+    was_sparse = earlier.get("sparse", False)
+    if exposures:
+        tally = tally.where(~gaps.is_empty(tally))
     judged = absent == "auto" and earlier.get("absent") != "unknown"
     # Most sources have every age, which leaves nothing to settle.
     lacking = bool(exposures) or was_sparse or tally["absent"].any() or len(gaps.gaps_in(tally)) > 0
@@ -230,7 +241,8 @@ def _with_every_age(
     }
     if not lacking:
         return tally, {name: value for name, value in attrs.items() if value}
-    unlikely = gaps.unlikely_zeros(tally) if judged and not was_sparse else None
+    settled = was_sparse or all(part.layout.national for part in parts)  # WHO asks for every age
+    unlikely = gaps.unlikely_zeros(tally) if judged and not settled else None
     grid = AgeGrid(gaps.source_ages(tally))
     ages = min(len(grid.edges), len(gaps.source_ages(exposures)) if exposures else np.inf) - 1
     too_many = was_sparse or len(tally.labels) * ages - len(tally.rows) > gaps.MOST_ZEROS

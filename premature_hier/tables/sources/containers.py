@@ -20,6 +20,7 @@ import pandas as pd
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.jobs import Advance
+from premature_hier.tables.frames import UN_CREDIT
 from premature_hier.tables.sources import binary
 from premature_hier.tables.sources.cells import SUFFIXES, TEXTS, Origin, Sheet
 from premature_hier.tables.sources.text import decode, text_sheet
@@ -74,6 +75,7 @@ def open_sheets(
     for number, (item, swept) in enumerate(items, 1):
         if isinstance(item, pd.DataFrame):
             name = "the DataFrame" if len(items) == 1 else f"DataFrame {number}"
+            name = UN_CREDIT if item.attrs.get("source") == UN_CREDIT else name
             yield binary.frame_sheet(item, Origin(name, in_memory=True))
             continue
         for opened in _unpack(_read(item), Origin(str(item), swept=swept), options, 0):
