@@ -71,7 +71,7 @@ def _open_group(survival: Survival) -> Curve:
     earlier = survival.age <= start[survival.table] - _BEFORE_OPEN_GROUP
     row = survival.first + np.maximum(np.add.reduceat(earlier, survival.first, dtype=int) - 1, 0)
     span = np.maximum(start - survival.age[row], 1)
-    hazard = np.log(np.nan_to_num(ratio(survival.lx[row], entering), nan=1))  # over that span
+    hazard = np.log(np.fmax(ratio(survival.lx[row], entering), 1))  # over that span
     nodes, weights = (_LONGEST * x[:, None] for x in roots_sh_legendre(40))
     slope = np.full(len(start), _STEEPEST / 2)
     for halving in range(2, 16):
