@@ -49,7 +49,7 @@ def lifespans():
         only_qx = closed[["population", "sex", "year", "age", "qx"]]
         for name, given in {f"{age}+": closed, f"{age}+, from qx alone": only_qx}.items():
             errors = 100 * (ph.indicators(given)[columns] / whole - 1).abs()
-            print(name, errors.agg(["median", "max"]).round(2), sep="\n")
+            print(name, errors.agg(["count", "median", "max"]).round(2), sep="\n")
 
 
 def alpha():

@@ -114,7 +114,8 @@ def indicators(
           the life expectancy that a death cuts short on average, e† = −∫ l ln l; the standard
           deviation of the ages at death; and their Gini coefficient, 1 − ∫ l² / e0. The open group
           follows Gompertz's law. They are missing, and `omissions` says why, if over 5% of the
-          deaths lie in an open group from before 80 or in groups of over ten years.
+          deaths lie in an open group from before 80 or in groups of over ten years, or over 20% in
+          an open group that came with no death rate or life expectancy.
         - `deaths`, `person_years`: the real counts behind the table.
         - `caution`: whether the people are too few for `e0`, or Lexis's split is in doubt.
         - With `against`: its name, `reference_e0` and `e0_difference`, each with limits, and the

@@ -11,10 +11,11 @@ from scipy.special import roots_sh_legendre, xlogy
 from premature_hier.measures.intervals import ratio
 from premature_hier.measures.standards import WIDEST
 from premature_hier.measures.survival import Survival
-from premature_hier.tables import Floats, Stack
+from premature_hier.tables import Floats, Stack, is_extrapolated
 
-# With an earlier open group, or with wider groups, the values are often over 2% off.
-_EARLIEST_OPEN_AGE, _MOST_IN_WIDE_GROUPS = 80, 0.05
+# Beyond these limits the values are often over 2% off: see benchmarks/indicators.py.
+_EARLIEST_OPEN_AGE = 80  # an earlier open group counts as a wide one
+_MOST_IN_WIDE_GROUPS, _MOST_EXTRAPOLATED = 0.05, 0.2  # of the deaths
 _BEFORE_OPEN_GROUP = 20  # years, whose deaths tell how fast mortality rises within it
 _STEEPEST = 0.2  # yearly rise in log mortality
 _LONGEST = 12  # times the open group's life expectancy, after which nobody is left
@@ -33,17 +34,26 @@ def lifespan_variation(survival: Survival) -> tuple[dict[str, Floats], np.ndarra
         "lifespan_sd": np.sqrt(np.maximum(2 * moment - mean**2, 0)),
         "gini": 1 - ratio(squares, mean),
     }
-    wide = np.where(np.isinf(stack.width), stack.age < _EARLIEST_OPEN_AGE, stack.width > WIDEST)
-    in_wide = stack.sum(wide * (survival.lx - stack.following(survival.lx, 0)))
-    reasons = np.select(
-        [~survival.covers(0), in_wide > _MOST_IN_WIDE_GROUPS * survival.lx[stack.first]],
-        [
-            "no lifespan variation, since the table does not start at birth",
-            "no lifespan variation, since the open group starts too early or others are too wide",
-        ],
-        "",
-    )
+    reasons = _reasons(survival, stack)
     return {name: np.where(reasons == "", x, np.nan) for name, x in values.items()}, reasons
+
+
+def _reasons(survival: Survival, stack: Stack) -> np.ndarray:
+    deaths = (survival.lx - stack.following(survival.lx, 0)) / stack.spread(
+        survival.lx[stack.first]
+    )
+    wide = np.where(np.isinf(stack.width), stack.age < _EARLIEST_OPEN_AGE, stack.width > WIDEST)
+    if (guessed := deaths[stack.last] > _MOST_EXTRAPOLATED).any():
+        guessed[guessed.nonzero()] = is_extrapolated(stack.keep(guessed))
+    faults = {
+        "the table does not start at birth": ~survival.covers(0),
+        "the open group starts too early or others are too wide": (
+            stack.sum(wide * deaths) > _MOST_IN_WIDE_GROUPS
+        ),
+        "the open group has many deaths and no death rate or life expectancy": guessed,
+    }
+    words = [f"no lifespan variation, since {fault}" for fault in faults]
+    return np.select(list(faults.values()), words, "")
 
 
 def _integrals(age: Floats, alive: Floats, years: Floats) -> list[Floats]:
@@ -72,9 +82,9 @@ def _open_group(survival: Survival) -> Curve:
     row = survival.first + np.maximum(np.add.reduceat(earlier, survival.first, dtype=int) - 1, 0)
     span = np.maximum(start - survival.age[row], 1)
     hazard = np.log(np.fmax(ratio(survival.lx[row], entering), 1))  # over that span
-    nodes, weights = (_LONGEST * x[:, None] for x in roots_sh_legendre(40))
+    nodes, weights = (_LONGEST * x[:, None] for x in roots_sh_legendre(28))
     slope = np.full(len(start), _STEEPEST / 2)
-    for halving in range(2, 16):
+    for halving in range(2, 14):
         alive = np.exp(hazard * np.expm1(slope * nodes * ex) / np.expm1(-slope * span))
         lived = (alive * weights).sum(0)  # as a share of what the table says
         slope += np.sign(lived - 1) * _STEEPEST / 2**halving

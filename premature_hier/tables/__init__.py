@@ -53,6 +53,7 @@ from .layout_files import draft_text as draft_text
 from .life.arithmetic import FEW_SURVIVORS as FEW_SURVIVORS
 from .life.arithmetic import RADIX as RADIX
 from .life.arithmetic import complete as complete
+from .life.arithmetic import is_extrapolated as is_extrapolated
 from .life.arithmetic import lacks_too_many as lacks_too_many
 from .life.regroup import abridge as abridge
 from .life.regroup import close_at as close_at

@@ -46,6 +46,19 @@ def test_parts_add_up_and_are_shown_under_new_names(cli, stan, tables, deaths, o
         assert rows["alpha"].sum() == pytest.approx(pd.read_csv(out / "alpha.csv")["mean"].item())
 
 
+@pytest.mark.parametrize(("size", "records"), [(4, False), (5, False), (5, True)])
+def test_five_populations_are_ranked_under_the_other_measures(cli, stan, out, size, records):
+    rows = ph.sample_tables().query("sex == 'male' and year == 2010")
+    rows = rows[rows["population"].isin(rows["population"].unique()[:size])]
+    if records:
+        rows = rows.assign(deaths=rows["dx"].round(), derived_from="death records")
+    rows.to_csv(file := out.with_name("tables.csv"), index=False)
+    run, ranked = cli("fit", file, *FEW, "--out", out), size == 5 and not records
+    assert run.code == 0 and ("rank correlation" in words(run.out)) == ranked
+    assert (out / "measures.csv").exists() == (out / "approaches.png").exists() == ranked
+    assert ("Deaths under 65" in (out / "report.html").read_text(encoding="utf-8")) == ranked
+
+
 def test_deaths_that_do_not_suit_the_fit_do_not_cost_it(cli, stan, tables, deaths, out):
     run = cli("fit", tables, "--year", 2000, "--deaths", deaths, *FEW, "--out", out)
     assert run.code == 2 and "The other results are complete" in run.err

@@ -26,7 +26,7 @@ def us():
 
 
 @pytest.mark.parametrize("ages", [range(111), range(0, 90, 5), range(0, 90, 10)], ids=len)
-@pytest.mark.parametrize("mean", [20, 50])
+@pytest.mark.parametrize("mean", [20, 80])
 def test_a_constant_hazard_has_its_closed_forms(mean, ages):
     values = variation(table_of(stats.expon(scale=mean), list(ages)))
     np.testing.assert_allclose(values[0], [mean, mean, 0.5], rtol=1e-3)
@@ -63,10 +63,16 @@ def test_one_column_of_an_abridged_table_is_enough(us, column, open_age):
         (lambda tables: ph.close_at(tables, 75), "starts too early"),
         (lambda tables: ph.abridge(tables, ages=[0, 15, 65, 75, 85]), "too wide"),
         (lambda tables: tables.query("age >= 15"), "does not start at birth"),
+        (
+            lambda tables: ph.close_at(tables, 80)[["sex", "year", "age", "qx"]].query(
+                "year > 1950"
+            ),
+            "no death rate or life expectancy",
+        ),
     ],
 )
 def test_a_table_that_cannot_give_them_says_why_and_keeps_its_other_measures(us, cut, reason):
-    rows = ph.indicators(pd.concat([cut(us).assign(population="cut"), us]))
+    rows = ph.indicators([cut(us).assign(population="cut"), us])
     lacking, whole = (rows[rows["population"].eq("cut") == wanted] for wanted in (True, False))
     assert lacking[COLUMNS].isna().all(axis=None) and lacking["q30_70"].notna().all()
     assert lacking["omissions"].str.contains(reason).all() and rows["complete"].all()

@@ -145,6 +145,15 @@ class OldAge:
         return lived + alive / hazard
 
 
+@np.errstate(all="ignore")
+def is_extrapolated(stack: Stack) -> Flags:
+    """Flag the complete tables whose open group had no rate, and got its ex from `OldAge`."""
+    table = _columns(stack)
+    curve = OldAge.fit(stack, table["mx"], table["lx"] / RADIX)
+    on_curve = np.isclose(table["ex"][stack.last], curve.expectancy(stack.age[stack.last]), 1e-6)
+    return on_curve & (curve.slope > 1e-3)  # a constant hazard's own ex lies on it too
+
+
 def _columns(stack: Stack) -> Columns:
     absent = np.broadcast_to(np.nan, len(stack.age))
     return {
