@@ -336,6 +336,11 @@ def explained(kinds: Iterable[str], found: pd.DataFrame | None = None) -> list[s
     return lines
 
 
+def unmarked(kinds: Iterable[str], found: pd.DataFrame | None) -> list[str]:
+    """Do as `explained`, for the cautions that have no mark."""
+    return explained((kind for kind in kinds if not findings.marks([kind])), found)
+
+
 def confidential(rows: pd.DataFrame, column: str) -> list[bool]:
     """Tell a column's numbers that are kept confidential from those that are missing."""
     cells = rows.get(WITHHELD, [()] * len(rows))

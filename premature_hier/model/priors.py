@@ -194,8 +194,8 @@ class Setup(NamedTuple):
 SETUPS = {
     "paper": Setup("paper", "multinomial", "the paper's equation 6"),
     "authors_code": Setup("authors_code", "imputed", "the authors' public script"),
-    "anchored": Setup("anchored", "multinomial", "ours: the paper's, for any level of mortality"),
-    "robust": Setup("wide", "overdispersed", "ours, not the paper's"),
+    "anchored": Setup("anchored", "multinomial", "the paper's, adapted to any level of mortality"),
+    "robust": Setup("wide", "overdispersed", "the default, and not the paper's"),
 }
 
 

@@ -220,9 +220,8 @@ def of_fits(
     flagged = pd.concat(result.flagged.assign(side=side) for side, result in results.items())
     keys = ["side", *getattr(next(iter(results.values())), "KEYS", ())]
     more["alarm"] = labels.alarm(flagged, keys) or more.get("alarm", "")
-    # The rows bear only the cautions that have a mark.
-    shown = pd.concat(getattr(r, "marking", r.flagged).assign(side=s) for s, r in results.items())
-    kinds = set(findings.at_least(shown, "caution")["kind"])
-    unmarked = labels.explained(kinds.difference(findings.lettered(kinds)), shown)
+    marking = {side: getattr(result, "marking", result.flagged) for side, result in results.items()}
+    shown = pd.concat(found.assign(side=side or None) for side, found in marking.items())
+    unmarked = labels.unmarked(findings.at_least(shown, "caution")["kind"], shown)
     notes += tuple(f"\n{line}" for line in unmarked)
     return style.captioned(plot, labels.titled(title, *whose), *notes, **more)

@@ -435,10 +435,12 @@ def groupings(
     if rows.empty:
         raise InputError("plots.groupings has nothing to draw: every fit failed.")
     rows, blocks, notes = chosen(rows, populations, "value")[0], [], [basis(result), drawn.note]
+    has_published = drawn.name == "alpha" and "published" in rows.dropna(axis=1, how="all")
     for group in result.groups:
         members = rows[rows["group"] == group]
         if populations is None:
-            members, selected = chosen(members, None, "value", ROWS)
+            by = "published" if has_published and members["published"].count() else "value"
+            members, selected = chosen(members, None, by, ROWS)
             notes.append(selected and f"{style.fitting(group, 40)}: {selected}")
         blocks.append(members)
     rows = pd.concat(blocks, ignore_index=True)
@@ -448,12 +450,14 @@ def groupings(
     rows["key"] = np.where(several & (not several.all()), "In more than one group", "")
     if isinstance(result, LatinAmerica):
         rows["block"] = rows["group"].map(result.group_names)
-        rows["panel"] = "Set-up: " + rows["setup"]
-    if "published" in rows and drawn.name == "alpha":
-        published = rows.dropna(subset="published").drop(columns=["lower", "upper"])
-        looks[key := "Table 1 of Mazzuco et al. (2021)"] = Look(style.INK, "o", fill="white")
-        rows = pd.concat([rows, published.assign(key=key, value=published["published"])])
-    notes.append(BENCHMARKS_DIFFER if rows["block"].nunique() > 1 else "")
+        names = {setup: labels.capital(name) for setup, name in result.setup_names.items()}
+        rows["panel"] = pd.Categorical(rows["setup"].map(names), list(names.values()))
+    if has_published:  # first, so that they hide no estimate
+        looks[key := "Table 1 of Mazzuco et al. (2021)"] = Look(style.BLUE, "D", fill="white")
+        published = rows.drop(columns=["lower", "upper"]).assign(key=key, value=rows["published"])
+        rows = pd.concat([published, rows])
+    if rows["block"].nunique() > 1:
+        notes.append("The benchmarks differ, so compare populations only within a group.")
     plot = kinds.dots(rows, drawn.axis, looks, limits=with_zero(rows))
     return of_fits(plot, f"{labels.capital(drawn.words)} in each group", result, *notes)
 

@@ -1,5 +1,6 @@
 """What the templates need to be worked out from the fits of a result."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -7,13 +8,13 @@ import pandas as pd
 from premature_hier import labels
 from premature_hier.engine.diagnostics import MAX_R_HAT as MAX_R_HAT
 from premature_hier.engine.diagnostics import MIN_ESS as MIN_ESS
-from premature_hier.findings import at_least, concerning, marks
+from premature_hier.findings import COLUMNS, at_least, below, concerning, marks
 from premature_hier.model.contrasts import peers_of, side_name
 from premature_hier.model.decompose import left_out_note as left_out_note
 from premature_hier.model.fit import fits_in
 from premature_hier.model.likelihoods import LIKELIHOODS
 from premature_hier.model.priors import SETUPS
-from premature_hier.names import all_of, listing
+from premature_hier.names import listing
 from premature_hier.report.tables import Table, table
 from premature_hier.studies.clustering import KEPT_VARIANCE as KEPT_VARIANCE
 from premature_hier.studies.groupings import MARGINAL as MARGINAL
@@ -25,7 +26,7 @@ SAMPLING_ERROR = (
     "includes the model's uncertainty."
 )
 _SURE = 0.95  # of an order of two populations
-_REPRODUCED = 0.01  # in α
+_LEADING = ["paper", "robust"]  # the set-ups that the rerun of Table 1 shows first
 
 
 def settings_of(fits: list[Any]) -> pd.DataFrame:
@@ -151,14 +152,15 @@ def leading_change(parts: Any, years: Any, against: Any) -> tuple[pd.DataFrame, 
 
 
 def telling_findings(sensitivity: Any) -> pd.DataFrame:
-    """Keep the cautions only of the baseline and of the fits in which a range ends."""
-    found = sensitivity.flagged
-    telling = found["alternative"].isin(
-        [sensitivity.BASELINE, *sensitivity.summary().moved_most_by]
-    )
-    return found[
-        telling | found["alternative"].isna() | found.index.isin(at_least(found, "alarm").index)
-    ]
+    """Keep what is grave, and the cautions of the baseline and of the fits in which a range ends.
+
+    The refits were made on purpose, and are the answer to resting on a bound: they need no advice.
+    """
+    found = sensitivity.flagged.query("kind != 'prior_bound'")
+    is_whole = found.index.isin(at_least(found, "alarm").index) | (found["kind"] == "short_range")
+    is_whole |= found["alternative"] == sensitivity.BASELINE
+    ends = found[~is_whole & found["alternative"].isin(sensitivity.summary()["moved_most_by"])]
+    return pd.concat([found[is_whole], at_least(ends, "caution").assign(next_step="")])
 
 
 def survival_of(sensitivity: Any, peers: tuple[str, ...]) -> pd.DataFrame:
@@ -169,9 +171,10 @@ def survival_of(sensitivity: Any, peers: tuple[str, ...]) -> pd.DataFrame:
     return rows.sort_values("alpha").reset_index()
 
 
-def in_several_groups(rows: pd.DataFrame) -> pd.DataFrame:
+def in_several_groups(rows: pd.DataFrame, *within: str) -> pd.DataFrame:
     """Keep the populations that stand in several groups, each with its rows together."""
-    return rows[rows["population"].duplicated(keep=False)].sort_values("population", kind="stable")
+    several = rows.duplicated(["population", *within], keep=False)
+    return rows[several].sort_values("population", kind="stable")
 
 
 def members(rows: pd.DataFrame, keys: list[str], name: str = "population") -> pd.DataFrame:
@@ -211,32 +214,62 @@ def suggested_members(rows: pd.DataFrame, found: pd.DataFrame) -> pd.DataFrame:
     return groups.join(rows.groupby("group")["e0"].agg(least="min", most="max"), on="group")
 
 
-def table1_rows(result: Any, measures: list[str], *, repeated: bool = False) -> pd.DataFrame:
-    """Stack columns or set-ups of Table 1, rerun, as `measure`, `value` and `rank`.
-
-    If `repeated`, keep only the populations that are in several groups.
-    """
-    whole = in_several_groups(result.table1()) if repeated else result.table1()
-    parts = []
-    for measure in measures:
-        name = measure if measure in whole else f"hierarchical_{measure}"
-        published = measure.startswith("published")
-        title = "Table 1" if published else "Rerun" if name == measure else measure
-        columns = {"measure": title, "value": whole[name], "rank": whole[f"{name}_rank"]}
-        parts.append(whole[["group", "population"]].assign(setup=measure, **columns))
-    return pd.concat(parts, ignore_index=True)
+def leading_setups(rerun: Any) -> Any:
+    """Keep, of the rerun of Table 1, the paper's set-up and the default, if both have results."""
+    fits = {key: fit for key, fit in rerun.fits.items() if key[1] in _LEADING}
+    if {setup for _, setup in fits} != set(_LEADING):
+        return rerun
+    failures = {key: why for key, why in rerun.failures.items() if key[1] in _LEADING}
+    settings = rerun.settings | {"setups": _LEADING}
+    return replace(rerun, fits=fits, failures=failures, settings=settings)
 
 
-def is_reproduced(rows: pd.DataFrame) -> bool:
-    """Say whether some set-up comes close to every published α."""
-    return bool(_errors(rows).max().min() <= _REPRODUCED)
+def findings_of_rerun(rerun: Any, brief: bool) -> pd.DataFrame:
+    """Add the findings on the relative α or, in brief, keep only the gist of the leading ones."""
+    if not brief:
+        relative = rerun.mixture.flagged[COLUMNS].assign(population=None, setup="the relative α")
+        return pd.concat([rerun.flagged, relative], ignore_index=True)
+    cautions = below(leading_setups(rerun).flagged, "alarm").assign(message="")
+    return pd.concat([at_least(rerun.flagged, "alarm"), cautions], ignore_index=True)
 
 
-def distances(rows: pd.DataFrame) -> str:
-    """Give each set-up's mean distance from the published α."""
-    means = _errors(rows).mean().dropna()
-    return all_of([f"{error:.3f} under {setup}" for setup, error in means.items()])
+def beside_table1(rerun: Any) -> pd.DataFrame:
+    """Stack Table 1's `alpha` and `rank`, and those of each set-up, as a `measure` each."""
+    rows = with_alpha_named(rerun.summary())
+    parts = [
+        rows[rows["setup"] == setup].assign(measure=labels.capital(name))
+        for setup, name in rerun.setup_names.items()
+    ]
+    published = parts[0][["group", "population", "published", "published_rank"]]
+    published = published.rename(columns={"published": "alpha", "published_rank": "rank"})
+    return pd.concat([published.assign(measure="Table 1", setup=""), *parts], ignore_index=True)
 
 
-def _errors(rows: pd.DataFrame) -> Any:
-    return (rows["alpha"] - rows["published"]).abs().groupby(rows["setup"], sort=False)
+def relative_doubts(mixture: Any) -> pd.DataFrame:
+    """Return each population's `rival` relative α, and the parameters that are on a `bound`."""
+    rows = mixture.summary().set_index("population")
+    rivals = mixture.flagged.query("kind == 'rival_mode'").set_index("population")["value"]
+    return pd.DataFrame(
+        {"rival": rivals, "bound": rows["on_bound"].map(labels.spaced)}
+    ).reset_index()
+
+
+def chile_by_setup(rows: pd.DataFrame, names: dict[str, str]) -> tuple[list[str], list[str]]:
+    """Name the set-ups that order Chile's two α as Table 1 does, and those that do not."""
+    chile = in_several_groups(rows[rows["converged"] & rows["published"].notna()], "setup")
+    rises = chile.sort_values("published").groupby("setup")["alpha"].is_monotonic_increasing
+    verdicts = {f"the {name}": rises[setup] for setup, name in names.items() if setup in rises}
+    return [n for n in verdicts if verdicts[n]], [n for n in verdicts if not verdicts[n]]
+
+
+def distances_from_table1(rerun: Any) -> pd.DataFrame:
+    """Sum up `distance` over the groups, by `measure`. Rank correlations run `least` to `most`."""
+    names = {f"hierarchical_{setup}": name for setup, name in rerun.setup_names.items()}
+    names |= {"relative": "relative α", "m30_64": "death rate m30–64"}
+    by_group = rerun.distance().sort_values("largest", key=abs)
+    sizes = by_group["group"].map(rerun.members["group"].value_counts())
+    weights = sizes / sizes.groupby(by_group["measure"]).transform("sum")
+    rows = by_group.assign(part=weights * by_group["mean_absolute"]).groupby("measure")
+    table = rows[["largest", "population"]].last().assign(distance=rows["part"].sum())
+    table = table.join(rows["rank_correlation"].agg(least="min", most="max"))
+    return table.filter(names, axis=0).rename(index=names).rename_axis("measure")

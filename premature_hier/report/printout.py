@@ -28,9 +28,9 @@ def as_text(results: Any, most_rows: int | None = None, **options: Any) -> str:
     """Word a result or a list of them, and say nothing twice.
 
     A table of over `most_rows` shows only its ends. A result that has a short form takes it,
-    unless `full` is among the `options`.
+    unless `full` is among the `options`, which adds the tables of its details too.
     """
-    options["brief"] = not options.pop("full", False)
+    options["brief"] = not (full := options.pop("full", False))
     blocks: list[str] = []
     for result in results if isinstance(results, list) else [results]:
         part = result if isinstance(result, Section) else section(result, **options)
@@ -40,6 +40,7 @@ def as_text(results: Any, most_rows: int | None = None, **options: Any) -> str:
             [_wrapped(titled(part.title, part.subject)), _wrapped(part.facts)],
             [_wrapped(part.alarm), _wrapped(part.headline)],
             *([table_text(table, most_rows)] for table in part.tables),
+            *([table_text(table, most_rows)] for table in part.details if full),
             [_wrapped(part.checks), *cautions],
             [_wrapped(part.note)],
         ):

@@ -59,8 +59,9 @@ class Section:
     limits, methods, details
         What holds for every such result, paragraphs for a paper, and further tables. A notebook
         folds these away, and a terminal leaves them out.
-    figures, versions
-        For a report: what to draw, and the software that the result recorded.
+    figures, figure_first, versions
+        For a report: what to draw, whether the first of that stands before the tables, and the
+        software that the result recorded.
     options
         Those of its template, by which it is worded again once small counts are withheld.
     """
@@ -79,6 +80,7 @@ class Section:
     methods: Sequence[str] = ()
     details: Sequence[Table] = ()
     figures: Sequence[Figure] = ()
+    figure_first: bool = False
     versions: Mapping[str, str] = field(default_factory=dict)
     options: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
@@ -129,10 +131,10 @@ def from_template(name: str, result: Any, **values: Any) -> Section:
         labels.alarm(found, module.get("fits_named_by")), parts.get("alarm", "")
     )
     parts["tables"] = list(filter(None, parts.get("tables", ())))
-    cautions += _of_further_fits(parts["tables"], found)
+    parts["details"] = list(filter(None, [*parts.get("details", ()), in_full]))
+    cautions += _of_further_fits(parts["tables"] + parts["details"], found)
     parts["cautions"] = [*cautions, *map(Caution, parts["cautions"])]
     parts["limits"] += notes
-    parts["details"] = list(filter(None, [*parts.get("details", ()), in_full]))
     parts["figures"] = list(filter(None, parts.get("figures", ())))
     options = {key: values[key] for key in values.keys() & _OPTIONS}
     return Section(**{**parts, "result": result, "options": options})
@@ -149,26 +151,29 @@ def _paragraphs(text: str) -> list[str]:
 
 
 def _findings_in_words(found: pd.DataFrame) -> tuple[list[Caution], list[str], Table | None]:
-    """Return a caution for each label, the findings that are mere notes, and a table of all."""
-    cautions, notes, shortened = [], [], False
-    for kind in findings.legend(found["kind"]):
-        rows = found[found["kind"].isin(kind.kinds)]
-        cases = _cases(rows)
-        if kind.severity in ("problem", "failure") and labels.fit_names(rows).any():
-            rows = rows.assign(population=None)  # these are of whole fits
-        if not 0 < len(cases) <= _MOST_CASES:
-            shortened = shortened or bool(cases)
-            cases = [f"{labels.titled(labels.capital(kind.meaning), labels.concerned(rows))}."]
-        steps = rows["next_step"].unique()[:_MOST_CASES]
-        text = labels.prose(*cases, *(s for s in steps if sum(s in other for other in steps) == 1))
-        if kind.severity == "note":
+    """Return a caution for each label, the findings that are mere notes, and a table of any cut."""
+    cautions, notes, shortened = [], [], []
+    for entry in findings.legend(found["kind"]):
+        rows, is_note = found[found["kind"].isin(entry.kinds)], entry.severity == "note"
+        cases, lead = _cases(rows), labels.capital(entry.label)
+        if not 0 < len(cases) <= (1 if is_note else _MOST_CASES):
+            shortened += [] if is_note else [rows[rows["message"] != ""]]
+            if entry.severity in ("note", "problem", "failure") and labels.fit_names(rows).any():
+                rows = rows.assign(population=None)  # it is enough to name the fits
+            whom, cases = labels.concerned(rows), [f"{labels.capital(entry.meaning)}."]
+            lead += whom and f" in {whom}"
+        elif entry.severity in ("note", "remark"):
+            lead = ""
+        steps = rows["next_step"].unique().tolist()[:_MOST_CASES]
+        steps = [step for step in steps if sum(step in other for other in steps) == 1]
+        text = labels.prose(lead and f"{lead}.", *cases, *steps)
+        if is_note:
             notes.append(text)
         else:
-            lead = f"{labels.capital(kind.label)}." if kind.severity != "remark" else ""
-            cautions.append(Caution(labels.prose(lead, text), kind.mark))
-    if not shortened:
+            cautions.append(Caution(text, entry.mark))
+    if not any(map(len, shortened)):
         return cautions, notes, None
-    listed = findings.listed(found[found["message"] != ""])
+    listed = findings.listed(pd.concat(shortened))
     keys = list(listed.columns[: listed.columns.get_loc("level")])
     return cautions, notes, table("Findings", listed, ["message"], labels=keys)
 

@@ -1,7 +1,7 @@
 """A table for readers: the columns of a frame as text, headed and formatted by `columns.csv`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any, Literal, NamedTuple
 
@@ -21,6 +21,7 @@ from premature_hier.labels import (
     span,
     spelt,
     telling_labels,
+    unmarked,
 )
 
 INTERVAL = "95%"  # among a table's columns: the interval of the column before
@@ -46,7 +47,7 @@ class Table:
     marks: Sequence[str] = ()
     latest: Sequence[int] = ()
     kinds: Sequence[str] = ()
-    legend: Sequence[str] = ()
+    legend: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.columns[0].cells) if self.columns else 0
@@ -86,9 +87,7 @@ def table(
     filled = [column for column in shown if set(column.cells) - {"", NONE}]
     latest = is_latest(rows, keys).to_numpy().nonzero()[0].tolist()
     marks, kinds = list(map(findings.marks, borne)), sorted(set(chain(*borne)))
-    legend = explained(
-        set(kinds).difference(findings.lettered(kinds)), found
-    )  # the flags speak for the rest
+    legend = unmarked(kinds, found)  # the flags speak for the rest
     return Table(one_line(caption), filled, one_line(note), marks, latest, kinds, legend)
 
 
@@ -103,15 +102,20 @@ def wide_table(
     found: pd.DataFrame | None = None,
     note: str = "",
     ranked: bool = False,
+    intervals: bool = False,
 ) -> Table:
     """Lay out one value, with a column for each label `across`.
 
-    Each cell bears its own marks and, if `ranked`, its `rank` in brackets.
+    Each cell bears its own marks and, in brackets, its `rank` if `ranked` or its interval.
     """
     rows = rows[rows[value].notna().groupby(rows[across]).transform("any")]
     if rows.empty:
         return Table(caption, [])
-    cells = pd.Series(texts(rows, value, form or number_format(value)), rows.index, dtype=str)
+    form = form or number_format(value)
+    cells = pd.Series(texts(rows, value, form), rows.index, dtype=str)
+    if intervals:
+        limits = (span(ends, form) for ends in rows[interval(value, rows)].to_numpy())
+        cells += [ends and f" ({ends})" for ends in limits]
     if ranked:
         cells += [f" ({rank:.0f})" if pd.notna(rank) else "" for rank in rows["rank"]]
     borne = [()] * len(rows) if found is None else findings.concerning(found, rows)

@@ -56,6 +56,12 @@ TABLE_1 = pd.DataFrame(
     ],
     columns=[*ROW, *_MEASURES],
 )
+_SETUP_NAMES = {
+    "paper": "paper's model",
+    "robust": "default model",
+    "authors_code": "authors' script",
+    "anchored": "anchored model",
+}
 _OPEN_AGE = 85  # as in LAMBdA
 _SAMPLE_YEAR = 2010  # the shipped year nearest to the paper's tables
 _NEAR = 10  # years; censuses can be fifteen apart
@@ -104,6 +110,11 @@ class LatinAmerica(Study[tuple[str, str]]):
         """What readers call each group: the paper's are of "low longevity", and so on."""
         are_papers = len(self.members.merge(TABLE_1, on=ROW)) == len(self.members)
         return {name: f"{name} longevity" if are_papers else name for name in self.groups}
+
+    @property
+    def setup_names(self) -> dict[str, str]:
+        """What readers call each set-up that was run, the paper's and the default first."""
+        return {key: name for key, name in _SETUP_NAMES.items() if key in self.settings["setups"]}
 
     @property
     def dataset(self) -> xr.Dataset:
@@ -171,7 +182,7 @@ class LatinAmerica(Study[tuple[str, str]]):
         pandas.DataFrame
             A row for each measure and group. `largest` is the difference, ours minus theirs, that
             is farthest from zero, and `rank_correlation` is Spearman's. `converged` is that of a
-            set-up's fit.
+            set-up's fit. `mean` keeps the differences' signs, and `mean_absolute` does not.
         """
         table, distances = self.table1(), []
         setups = {f"hierarchical_{setup}": setup for setup in self.settings["setups"]}
@@ -185,9 +196,9 @@ class LatinAmerica(Study[tuple[str, str]]):
                 order = values.corr(rows[theirs], method="spearman")
                 converged = ours not in setups or self.fits[str(group), setups[ours]].converged
                 figures = difference[worst], worst, difference.mean(), order, converged
-                distances.append((ours, group, *figures))
+                distances.append((ours, group, *figures, difference.abs().mean()))
         columns = ["measure", "group", "largest", "population", "mean", "rank_correlation"]
-        return pd.DataFrame(distances, columns=[*columns, "converged"])
+        return pd.DataFrame(distances, columns=[*columns, "converged", "mean_absolute"])
 
     def details(self) -> str:
         """Write out every set-up and approach, with the intervals and all cautions.

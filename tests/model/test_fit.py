@@ -47,7 +47,7 @@ def test_the_printed_fit_has_the_group_set_up_table_and_verdict(small_fit):
 @pytest.mark.parametrize(
     ("arguments", "line"),
     [
-        ({"setup": "robust"}, "Set-up: robust (ours, not the paper's); seed"),
+        ({"setup": "robust"}, "Set-up: robust (the default, and not the paper's); seed"),
         (
             {"setup": "robust", "priors": ph.Priors.preset("wide").replace(gap=25)},
             "but with a gap of 25 years;",

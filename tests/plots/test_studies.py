@@ -101,7 +101,7 @@ def test_the_latin_american_study(stan, draw, caption):
     assert ranks.tolist() == study.table1()[columns].to_numpy().tolist()
     assert "FAILED in high/anchored" in caption(plot)
     assert not study.table1()["converged"].any()
-    assert "Set-up: paper" in draw(ph.plots.groupings(study)).words
+    assert "Paper's model" in draw(ph.plots.groupings(study)).words
 
 
 @pytest.mark.parametrize("converged", [True, False])

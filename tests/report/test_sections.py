@@ -265,7 +265,7 @@ def test_changes_of_rank_are_listed_and_none_is_a_result(report):
 def test_a_life_tables_omissions_are_passed_on(analysis, small_tables):
     notes = small_tables["population"].map({"Panama": "provisional"}).fillna("")
     text = as_text(analysis(small_tables.assign(omissions=notes)))
-    assert "Incomplete." not in text and "provisional" in text
+    assert "Incomplete" not in text and "provisional" in text
 
 
 def test_a_headline_dates_its_rows_and_names_one_beside_a_withheld_one():

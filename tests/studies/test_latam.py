@@ -4,8 +4,10 @@ import pytest
 from scipy import stats
 
 import premature_hier as ph
+from premature_hier.report.sections import section
 from premature_hier.studies import latam
 from premature_hier.studies.latam import TABLE_1, paper_groups
+from tests.fakes import fake_fit
 
 LAMBDA = "data/lambda/LAMbDA_LF.csv"
 ROW = ["group", "population"]
@@ -69,7 +71,26 @@ def test_the_distance_from_table_1_is_stated(rerun):
     order = stats.spearmanr(rows["mean"], rows["published"]).statistic
     assert found["rank_correlation"] == pytest.approx(order)
     text = " ".join(rerun.details().split())
-    assert "is not reproduced" in text and "These are the paper's tables" in text
+    assert "so these are its tables; and its finding that Chile's α is higher" in text
+    distance = (rerun.summary().eval("abs(mean - published)")).groupby(rerun.summary()["setup"])
+    assert f"are off on average by {distance.mean()['paper']:.3f} under the paper's model" in text
+    assert text.index("What reproduces") < text.index("What does not") < text.index("Chile medium")
+
+
+def test_the_report_leads_with_the_paper_and_the_default_and_claims_only_what_holds(stan):
+    def answer(plan):
+        in_high, default = "Cuba" in plan.group.populations, plan.likelihood.name == "overdispersed"
+        return fake_fit(plan, alpha={"Chile": 0.3 if in_high == default else 0.1})
+
+    stan.answer = answer
+    groups = {name: paper_groups()[name] for name in ("medium", "high")}
+    part = section(ph.latam(groups=groups, setup=["anchored", "robust", "paper"], draws=10))
+    assert "under the default model, but not under the paper's model and" in part.headline
+    assert "NOT the paper's tables" in part.headline and "reproduce" not in part.headline
+    chile = {column.heading: column.cells for column in part.tables[0].columns}
+    assert list(chile)[2:] == ["Table 1", "Paper's model", "Default model"]
+    assert [cell[:5] for cell in chile["Default model"]] == ["0.100", "0.300"]
+    assert part.figure_first and part.details[0].columns[-1].heading == "Anchored model"
 
 
 def test_a_failed_fit_leaves_its_column_empty(results):
