@@ -59,7 +59,7 @@ def difference(
     posterior: xr.Dataset, replicates: xr.Dataset, of: str, first: Names, second: Names
 ) -> pd.DataFrame:
     """Return one row for one side against the other, in one quantity."""
-    se = sampling_se(contrast(replicates[of], first, second))
+    se = _se_of_contrast(replicates[of], first, second)
     return estimates(contrast(posterior[of], first, second)).assign(sampling_se=se)
 
 
@@ -70,13 +70,19 @@ def differences(posterior: xr.Dataset, replicates: xr.Dataset, peers: Names = ()
     present = [peer for peer in peers if peer in names]
     table.insert(0, "against", [side_name([p for p in present if p != name]) for name in names])
     for of, column in SAMPLING_SE.items():
-        table[column] = sampling_se(contrast(replicates[of], None, peers))
+        table[column] = _se_of_contrast(replicates[of], None, peers)
     return table
 
 
 def sampling_se(errors: xr.DataArray) -> np.ndarray:
     """Return the root mean square of the replicates of an error."""
     return np.sqrt((errors**2).mean(REPLICATE, skipna=False).to_numpy())
+
+
+def _se_of_contrast(errors: xr.DataArray, first: Names | None, second: Names) -> np.ndarray:
+    """An unknown error is not an absent population: it leaves its contrasts unknown too."""
+    se = sampling_se(contrast(errors.fillna(np.inf), first, second))
+    return np.where(np.isinf(se), np.nan, se)
 
 
 def estimates(draws: xr.DataArray, *, probability: bool = True) -> pd.DataFrame:

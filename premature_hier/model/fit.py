@@ -383,7 +383,8 @@ class Fit(BaseFit):
 
             `sampling_se` and `years_lost_sampling_se` are the standard errors from chance in the
             deaths alone, without the model's uncertainty, which the intervals have. They are
-            missing unless every table has real deaths, as must any that set a fixed curve.
+            missing unless every table has real deaths, as must any that set a fixed curve;
+            and for a population with a rival mode.
 
         References
         ----------

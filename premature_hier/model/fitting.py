@@ -210,9 +210,9 @@ def run_plan(plan: FitPlan, *, cores: int = 1, progress: bool = False) -> Fit:
         problem = finding("reference", (), 0, message)
     cautions = check_model(sampling.model, sampling.search, chains.parameters, inherited)
     with run.showing("Finding the sampling error"):
-        replicates = replicate(
-            sampling.model, chains.parameters, reference.errors if reference else None
-        )
+        curve_errors = reference.errors if reference else None
+        two_modes = cautions.table["rival_alpha"].notna().to_numpy()
+        replicates = replicate(sampling.model, chains.parameters, curve_errors, two_modes)
     program = chains.target.program
     return Fit(
         replace(plan, sampler=sampler),

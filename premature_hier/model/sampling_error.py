@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from premature_hier.engine.nuts import repeatable
 from premature_hier.model import two_curves
@@ -23,11 +24,14 @@ _MOST_DRAWS = 4000
 _STEP = 1e-5  # of a fixed curve's parameters, for slopes in them
 
 
-def replicate(model: Model, draws: Values, curve_errors: Array | None = None) -> xr.Dataset:
+def replicate(
+    model: Model, draws: Values, curve_errors: Array | None = None, two_modes: ArrayLike = False
+) -> xr.Dataset:
     """Return replicates of the errors in α, years lost and the senescent curve.
 
     `curve_errors` are those of a curve that was held fixed, by replicate and parameter. Each α
     depends on every table and on that curve, so there are none unless all of them have counts.
+    A population that has `two_modes` gets NaN: chance can swap them, which no slope foresees.
 
     The populations are independent given the shared parameters, so one's deaths reach another's α
     only through those. Covariances between populations are taken along that path. Taken directly,
@@ -39,14 +43,13 @@ def replicate(model: Model, draws: Values, curve_errors: Array | None = None) ->
     x = two_curves.spaced(draws, _MOST_DRAWS)
     shared = _basis(np.concatenate([x[name] for name in model.shared_names], axis=1))
     x |= {name: np.array([[value]]) for name, value in model.fixed.items()}
-    errors = np.empty((REPLICATES, len(tables), len(QUANTITIES)))
-    loadings = np.empty((shared.shape[1], *errors.shape[1:]))
+    errors = np.zeros((REPLICATES, len(tables), len(QUANTITIES)))
+    loadings = np.empty((shared.shape[1], *errors.shape[1:]))  # regressions on the shared
     shared_errors = np.zeros((REPLICATES, shared.shape[1]))
     for j, table in enumerate(tables):
         member = of_members(x, j)
         quantities, noise = _quantities(member, table), count_errors(table)
         slopes = model.likelihood.slopes(member, table.deaths, table.ages, model.level)
-        errors[:, j] = 0
         if curve_errors is not None:
             of_score, of_quantities = zip(*_slopes_in_curve(model, member, table), strict=True)
             slopes, noise = np.column_stack([slopes, *of_score]), np.hstack([noise, curve_errors])
@@ -56,18 +59,14 @@ def replicate(model: Model, draws: Values, curve_errors: Array | None = None) ->
         errors[:, j] += noise @ (slopes.T @ (quantities - shared @ loadings[:, j]))
         shared_errors += noise @ (slopes.T @ shared)
     errors += np.tensordot(shared_errors, loadings, 1)
+    errors[:, two_modes] = np.nan
     if curve_errors is None:
         curve = np.concatenate([x[name] for name in SENESCENT], axis=1)
         curve_errors = shared_errors @ (shared.T @ curve) / len(shared)
-    columns = np.moveaxis(errors, -1, 0)
-    return xr.Dataset(
-        {
-            n: ((REPLICATE, "population"), repeatable(e))
-            for n, e in zip(QUANTITIES, columns, strict=True)
-        }
-        | {n: (REPLICATE, repeatable(e)) for n, e in zip(SENESCENT, curve_errors.T, strict=True)},
-        {REPLICATE: np.arange(REPLICATES), "population": model.group.populations},
-    )
+    coords = {REPLICATE: np.arange(REPLICATES), "population": model.group.populations}
+    arrays = {name: (tuple(coords), errors[..., i]) for i, name in enumerate(QUANTITIES)}
+    arrays |= {name: ((REPLICATE,), curve_errors[:, i]) for i, name in enumerate(SENESCENT)}
+    return xr.apply_ufunc(repeatable, xr.Dataset(arrays, coords))
 
 
 def count_errors(table: DeathsByAge) -> Array:

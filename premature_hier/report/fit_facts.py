@@ -64,17 +64,13 @@ def _periods(rows: pd.DataFrame) -> pd.Series:
 
 
 def sampling_error_note(fits: list[Any]) -> str:
-    """Say what the sampling error is, and why a fit with some real deaths has none."""
+    """Say what the sampling error is, and why a fit that has real deaths may have none."""
     notes = [SAMPLING_ERROR] if any(fit.has_sampling_error for fit in fits) else []
-    lacking = [
-        name
-        for fit in fits
-        if not fit.has_sampling_error and any(table.real_deaths for table in fit.tables)
-        for name in [t.population for t in fit.tables if not t.real_deaths] or ["the reference"]
-    ]
-    if lacking:
-        who = listing(dict.fromkeys(lacking))
-        notes.append(f"A fit that rests on {who} has no sampling error, for lack of real deaths.")
+    lacking = [f for f in fits if not f.has_sampling_error and any(t.real_deaths for t in f.tables)]
+    if names := dict.fromkeys(t.population for f in lacking for t in f.tables if not t.real_deaths):
+        notes.append(f"A fit with {listing(names)} has no sampling error, for lack of real deaths.")
+    elif any(fit.plan.reference for fit in lacking):
+        notes.append("No sampling error is given, since that of the senescent curve is unknown.")
     return " ".join(notes)
 
 

@@ -386,7 +386,6 @@ class FitSeries(Study[int]):
             flagged = findings.finding("benchmarks_differ")
             rows[rows.columns.drop("observed")] = np.nan
         rows["converged"] = start.converged and end.converged
-        # Chance can tip a fit into another mode, which no slope foresees.
         jumped = jumps["population"]
         untested = rows.index.isin(jumped) | jumped.isin(peers).any() | ~rows["converged"]
         for name in (f"{of}_beyond_chance" for of in contrasts.QUANTITIES):
@@ -480,11 +479,10 @@ def _change_rows(start: Fit, end: Fit, observed: pd.Series, peers: Names) -> pd.
     rows["residual"] = rows["observed"] - rows["senescent_mean"] + rows["years_lost"]
     for of in contrasts.QUANTITIES:
         rows[f"{of}_sampling_se"] = se = contrasts.sampling_se(errors[of])
-        rows[f"{of}_beyond_chance"] = np.nan
-        if not np.isnan(se).all():
-            # In a large country the chains' own error is not small beside the sampling error.
-            limit = _BEYOND_CHANCE * np.hypot(se, monte_carlo_error(draws[of]))
-            rows[f"{of}_beyond_chance"] = rows[of].abs() > limit
+        # In a large country the chains' own error is not small beside the sampling error.
+        limit = se if np.isnan(se).all() else np.hypot(se, monte_carlo_error(draws[of]))
+        beyond = rows[of].abs() > _BEYOND_CHANCE * limit
+        rows[f"{of}_beyond_chance"] = beyond.mask(np.isnan(se)).astype(float)
     return rows
 
 

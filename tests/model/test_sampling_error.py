@@ -1,5 +1,6 @@
 """Sampling errors, against Poisson copies, reweighted draws and reference values."""
 
+import dataclasses
 import pickle
 from pathlib import Path
 
@@ -12,7 +13,9 @@ import premature_hier as ph
 from premature_hier.model import two_curves
 from premature_hier.model.likelihoods import LIKELIHOODS
 from premature_hier.model.sampling_error import count_errors, replicate
+from premature_hier.report.printout import as_text
 from premature_hier.report.sections import section
+from premature_hier.report.small_counts import released
 from tests.fakes import SAMPLING_SE, STUCK, fake_fit, plan_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
@@ -183,7 +186,17 @@ def test_one_table_or_a_reference_without_deaths_leaves_all_without(tables, smal
     fake = fake_fit(mixed)
     assert fake.summary()[ERRORS].isna().all(axis=None)
     assert fake.differences()[ERRORS].isna().all(axis=None)
-    assert "rests on West has no sampling error" in " ".join(str(fake).split())
+    assert "with West has no sampling error" in " ".join(str(fake).split())
+
+
+def test_a_population_with_two_modes_has_none_nor_has_a_contrast_with_it(fit):
+    replicates = replicate(fit.plan.model(), fit.parameters, two_modes=[False, False, True])
+    torn = dataclasses.replace(fit, replicates=replicates)
+    assert torn.summary()["sampling_se"].isna().tolist() == [False, False, True]
+    assert torn.differences("South")["sampling_se"].isna().tolist() == [False, True]
+    assert torn.difference("North", "South").equals(fit.difference("North", "South"))
+    assert np.isnan(torn.difference("North")["sampling_se"])
+    assert torn.differences()["sampling_se"].isna().all()
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -229,6 +242,15 @@ def test_a_change_is_beyond_chance_from_two_standard_errors(stan, tmp_path):
     said = section(series)
     assert "beyond chance for 2 of 3 populations" in said.headline
     assert "no test" not in str(said.limits)
+
+
+def test_a_records_report_withholds_the_errors_of_small_counts(tables):
+    few = tables["deaths"].mask(tables["population"] == "West", tables["deaths"] / 500)
+    fake = fake_fit(tables.assign(deaths=few, derived_from="death records"))
+    release = released([section(fake)], fake.files(), 10)
+    rows = release.files["alpha.csv"].set_index("population")
+    assert rows[ERRORS].isna().all(axis=1).tolist() == [False, False, True]
+    assert "Sampling" not in as_text(release.sections)
 
 
 def test_the_chains_own_error_is_no_change(stan, monkeypatch):
