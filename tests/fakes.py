@@ -68,19 +68,20 @@ def fake_fit(source, *, alpha=None, at=None, problems=(), cautions=(), bounds=No
     computation = {"confined": {}, "quadrature": 0, "cpp": True}
     versions = dict.fromkeys(["premature-hier", "cmdstan", "cmdstanpy", "numpy", "scipy"], "0")
     draws = as_dataset(x, DIMS, population=names), as_dataset(statistics)
-    return ph.Fit(plan, *draws, table, diagnostics, computation, versions, _replicates(plan))
+    fit = ph.Fit(plan, *draws, table, diagnostics, computation, versions)
+    return with_sampling_error(fit) if all(table.real_deaths for table in fit.tables) else fit
 
 
-def _replicates(plan):
-    if not all(table.real_deaths for table in plan.group.tables):
-        return xr.Dataset()
-    shape = 1000, len(plan.group)
-    errors = np.random.default_rng(plan.seed).normal(size=shape)
+def with_sampling_error(fit):
+    """Return a fit whose populations have independent errors of `SAMPLING_SE`."""
+    shape = 1000, len(fit.populations)
+    errors = np.random.default_rng(fit.seed).normal(size=shape)
     errors *= SAMPLING_SE / np.sqrt(np.mean(errors**2, axis=0))
     dims = "replicate", "population"
     arrays = {"alpha": (dims, errors), "years_lost": (dims, 20 * errors)}
     arrays |= {name: (dims[0], np.zeros(len(errors))) for name in SENESCENT}
-    return xr.Dataset(arrays, {dims[0]: range(len(errors)), dims[1]: plan.group.populations})
+    coords = {"replicate": range(len(errors)), "population": fit.populations}
+    return dataclasses.replace(fit, replicates=xr.Dataset(arrays, coords))
 
 
 def fake_fits(key, *, stuck=(), failing=()):

@@ -18,7 +18,7 @@ from premature_hier.report import sections
 from premature_hier.report.page import build
 from premature_hier.report.printout import as_text, table_text
 from premature_hier.report.sections import section
-from tests.fakes import STUCK, fake_fit, fake_fits
+from tests.fakes import STUCK, fake_fit, fake_fits, with_sampling_error
 from tests.made_up_deaths import deaths_of, life_table, rates_by_cause
 
 pytestmark = pytest.mark.filterwarnings("ignore::premature_hier.ConvergenceWarning")
@@ -57,11 +57,18 @@ def gap():
     return ph.decompose_gap(*tables, deaths=deaths)
 
 
+def series_of_counts():
+    series = ph.load(SAVED / "series.nc")
+    series.fits.update({year: with_sampling_error(fit) for year, fit in series.fits.items()})
+    return series
+
+
 RESULTS = {
     **{
         name: lambda name=name: ph.load(SAVED / f"{name}.nc")
         for name in ["fit", "series", "sensitivity", "groupings", "latam"]
     },
+    "series_of_counts": series_of_counts,
     "joint_groups": lambda: ph.load(SAVED / "joint_groups.nc"),
     "number_of_groups": lambda: ph.load(SAVED / "number_of_groups.nc"),
     "mixture": lambda: ph.load(SAVED / "latam.nc").mixture,
