@@ -1,5 +1,6 @@
 """Labels for readers: numbers, spans of years, and the names that tell a frame's rows apart."""
 
+import re
 from collections.abc import Iterable, Sequence
 from itertools import groupby, takewhile
 from typing import Any

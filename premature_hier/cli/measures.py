@@ -209,9 +209,10 @@ def yll(
         to_age=to_age,
         sex=wanted.pop("sex"),
     )
-    deaths = causes.named(select(ph.read_deaths(files, **reading.arguments()), **wanted))
+    deaths = causes.named(select(reading.read_deaths(files), **wanted))
     frames = yll_files(deaths, **settings, **pooling.arguments())
-    sections = [shown(frame, top=top) for frame in frames.values()]
+    # The leading causes say most of what the rows of all causes do.
+    sections = [shown(x, top=top, aside="yll" in x and len(frames) > 1) for x in frames.values()]
     return Output(sections, frames, most_rows=MOST_ROWS, csv=frames["yll.csv"])
 
 

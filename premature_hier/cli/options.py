@@ -148,6 +148,12 @@ class DeathsReading(Reading):
 
         return read(files, prefer=prefer, sex=sex, pooled=pooled, **self.arguments())
 
+    def read_deaths(self, files: list[str]) -> "pd.DataFrame":
+        """Read deaths, and never take life tables in their place."""
+        if self.records or self.exposures:
+            return self.read(files, "deaths")  # which a recipe does once
+        return ph.read_deaths(files, **self.arguments())
+
 
 @Parameter(name="*", group="Pooling")
 @dataclass(frozen=True)

@@ -165,6 +165,7 @@ class _ReadingOnce(DeathsReading):
 
 def _chapter(step: Step, release: Release) -> Chapter:
     sections = [respelt(part, as_keys) for part in release.sections]
+    sections.sort(key=lambda part: bool(part.options.get("aside")))
     by = comma_list(step.call.options.get("by"))
     title = step.title or sections[0].title + (f", by {all_of(by)}" if by else "")
     line = step.call.line()

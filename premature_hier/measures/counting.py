@@ -145,7 +145,8 @@ def _pooled(counts: Counts, pools: Pools, from_age: float, to_age: float, wholes
             beside = take(_shares(counts, of_pools, len(pools.labels)), pool)
         if "recorded" in rows:
             peopled = np.isin(pool, ages["pool"][ages["exposure"] > 0])
-            beside[DERIVED] = provenance.of_counts(counts, held, of_pools, pool, peopled, wholes)
+            aged = held.assign(end=ages["end"].to_numpy()[held["span"]])
+            beside[DERIVED] = provenance.of_counts(counts, aged, of_pools, pool, peopled, wholes)
     if counts.recorded_tables:
         beside[DERIVED] = pd.Series([provenance.UNCHECKED] * len(beside), dtype=object)
 

@@ -25,7 +25,7 @@ ANY = ""  # begins every column's name
 # Deaths that can be added and subtracted, as an array of `_TERM`; or just their number, for a value
 # that cannot be. NaN is for a value that must never be written.
 Deaths = np.ndarray | float
-_TERM = [("cell", "f8"), ("deaths", "f8"), ("weight", "f8")]
+_TERM = [("cell", "f8"), ("deaths", "f8"), ("weight", "f8"), ("end", "f8")]  # of its ages
 
 
 class Provenance(str):
@@ -103,11 +103,11 @@ def of_counts(
 
 def _terms(rows: pd.DataFrame, cells: int) -> list[np.ndarray]:
     """Return the deaths in each `cell`."""
-    rows = rows[["cell", "deaths", "recorded", "record_cell"]]
+    rows = rows.reindex(columns=["cell", "deaths", "recorded", "record_cell", "end"])
     rows = rows[(rows["recorded"] > 0) & (rows["deaths"].abs() > 0)].sort_values("cell")
     terms = np.empty(len(rows), _TERM)
     terms["cell"], terms["deaths"] = rows["record_cell"], rows["recorded"]
-    terms["weight"] = rows["deaths"] / rows["recorded"]
+    terms["weight"], terms["end"] = rows["deaths"] / rows["recorded"], rows["end"]
     bounds = np.searchsorted(rows["cell"], np.arange(cells + 1)).tolist()
     return [terms[start:end] for start, end in pairwise(bounds)]
 
@@ -193,5 +193,8 @@ def of_tables(
         traced: Any = pool.needs[ANY]
         if any(np.isclose(terms["deaths"].sum(), row[ANY]) for terms in traced):
             needs["deaths"] = traced
+            # A table of rates shows these too, and may have to withhold them beside its counts.
+            for name in ages.keys() & {"asr_under_75", "pyll_under_75"}:
+                needs[name] += tuple(terms[terms["end"] <= ages[name][1]] for terms in traced)
         column.append(_traced(needs, pool.layout))
     return {DERIVED: pd.Series(column, dtype=object)}

@@ -6,6 +6,7 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
@@ -13,12 +14,15 @@ from premature_hier import __version__
 from premature_hier.arguments import Count, checked
 from premature_hier.errors import InputError, warn
 from premature_hier.files import PathLike, atomic_path
+from premature_hier.findings import legend
 from premature_hier.jobs import progress_bar
+from premature_hier.labels import capital
 from premature_hier.names import one_or_several
 from premature_hier.report.account import Chapter, Report, inputs_of
 from premature_hier.report.printout import html_template
 from premature_hier.report.sections import Figure, Section, cited, section
 from premature_hier.report.small_counts import MIN_COUNT, released
+from premature_hier.report.tables import Table
 
 _SOFTWARE = {"cmdstan": "CmdStan", "cmdstanpy": "CmdStanPy", "numpy": "NumPy", "scipy": "SciPy"}
 # But not in "St. Lucia" or "Dem. Rep."
@@ -43,6 +47,9 @@ class Drawn(NamedTuple):
     def size(self) -> list[int]:
         """The width and height on the page, from the PNG's header."""
         return [int.from_bytes(self.png[at : at + 4]) * _CSS_DPI // _DPI for at in (16, 20)]
+
+
+_Part = tuple[Section, Sequence[Drawn]]
 
 
 @checked
@@ -153,7 +160,7 @@ def render(report: Report, figures: Sequence[Sequence[Drawn]]) -> bytes:
     html = html_template("page.html").render(
         report=report,
         title=report.title or sections[0].title,
-        chapters=[(x, [(part, next(drawn)) for part in x.sections]) for x in report.chapters],
+        chapters=[_laid_out(x, [next(drawn) for _ in x.sections]) for x in report.chapters],
         unsaid=_said_once(),
         limits=_paragraphs(report, lambda part: [*part.limits, part.note]),
         methods=_paragraphs(report, lambda part: part.methods),
@@ -162,6 +169,36 @@ def render(report: Report, figures: Sequence[Sequence[Drawn]]) -> bytes:
         version=__version__,
     )
     return html.encode(errors="replace")  # a file's name need not be valid Unicode
+
+
+def _laid_out(
+    chapter: Chapter, figures: Sequence[Sequence[Drawn]]
+) -> tuple[Chapter, list[_Part], list[_Part]]:
+    """Return a chapter with what it shows, and what it folds away.
+
+    A recipe's step shows the first table and figure of each result, so that its report stays short.
+    """
+    parts = list(zip(chapter.sections, figures, strict=True))
+    if not chapter.number:
+        return chapter, parts, []
+    shown, folded = [], []
+    for part, drawn in parts:
+        if part.options.get("aside") and shown:
+            folded.append((part, drawn))
+            continue
+        first, rest = part.tables[:1], [*part.tables[1:], *part.details]
+        of_rest = tuple(_marked(rest) - _marked(first))
+        minor = [x for x in part.cautions if x.mark and x.text.startswith(of_rest)]
+        major = [caution for caution in part.cautions if caution not in minor]
+        shown.append((replace(part, tables=first, cautions=major), drawn[:1]))
+        if rest or drawn[1:]:
+            folded.append((Section(None, tables=rest, cautions=minor), drawn[1:]))
+    return chapter, shown, folded
+
+
+def _marked(tables: Sequence[Table]) -> set[str]:
+    """Return the labels of the findings that mark these tables, as their cautions begin."""
+    return {capital(kind.label) for kind in legend(x for table in tables for x in table.kinds)}
 
 
 def _paragraphs(report: Report, of: Callable[[Section], Sequence[str]]) -> list[tuple[str, str]]:

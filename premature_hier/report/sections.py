@@ -24,7 +24,7 @@ from premature_hier.report.tables import Table, table, wide_table
 
 _LOADER = jinja2.PackageLoader("premature_hier.report")
 _MOST_CASES = 3  # findings of one kind that are told in full, beyond which a table has them
-_OPTIONS = dict.fromkeys(["against", "years", "top", "life_tables", "brief"])
+_OPTIONS = dict.fromkeys(["against", "years", "top", "life_tables", "brief", "aside"])
 
 
 class Figure(NamedTuple):
