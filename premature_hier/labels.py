@@ -30,6 +30,7 @@ SETTINGS += ("baseline", "over", "group_at_0", "group_at_1")
 _NO_LABELS = {"width", "points", "joins", "basis", "flags", "reason", "caution"}
 _NO_LABELS |= {"period_before", "period_after"}
 _NO_LABELS |= {"complete", "omissions", WITHHELD, DERIVED}
+_OF_A_FILE = re.compile(r"(?i)(?<![a-z])(deaths|records)(?![a-z])")
 _DATES = ("year", "period")
 _MOST_AGES, _MOST_NAMED = 25, 8
 _STANDARDS = {
@@ -227,8 +228,11 @@ def identify(frame: pd.DataFrame, keys: Iterable[str]) -> tuple[pd.Series, str]:
     words = [in_a_name(frame[key]) for key in known_keys(frame, keys)]
     varying = [column for column in words if len(set(column)) > 1]
     names = [phrase(*row) for row in zip(*varying, strict=True)] if varying else ""
-    shared = phrase(*(column[0] for column in words if len(set(column)) == 1))
-    return pd.Series(names, frame.index, dtype=object), shared
+    shared = [column[0] for column in words if len(set(column)) == 1]
+    if "population" in frame:  # which the reader may have named after a file such as deaths.csv
+        name = str(frame["population"].iloc[0]) if len(frame) else ""
+        shared = [word for word in shared if not (word == name and _OF_A_FILE.search(name))]
+    return pd.Series(names, frame.index, dtype=object), phrase(*shared)
 
 
 def in_a_name(column: pd.Series) -> list[str]:

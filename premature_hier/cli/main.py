@@ -85,7 +85,7 @@ def run(
     from premature_hier.cli.recipe import Recipe
     from premature_hier.cli.running import run_recipe
 
-    return run_recipe(Recipe.read(recipe, app, COMMANDS), out, force, min_count)
+    return run_recipe(Recipe.read(recipe, app, COMMANDS, out), force, min_count)
 
 
 def main(arguments: list[str] | None = None) -> None:

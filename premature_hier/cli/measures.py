@@ -317,7 +317,7 @@ def inequality(
     else:
         rows = select(read_table(files, numbers=True)[0], **chosen.arguments())
         frames = {"inequality.csv": ph.inequality(rows, over=over, value=value)}
-    sections = [shown(frame) for frame in frames.values()]
+    sections = [shown(frame, aside="sii" not in frame) for frame in frames.values()]
     return Output(sections, frames, most_rows=MOST_ROWS, csv=frames["inequality.csv"])
 
 

@@ -15,8 +15,9 @@ from premature_hier.cli.call import OF_THE_MACHINE, Call, declarations, may_be_p
 from premature_hier.cli.options import DeathsReading
 from premature_hier.cli.terminal import FLAGS, as_keys
 from premature_hier.errors import InputError, StanError
+from premature_hier.files import as_path
 from premature_hier.measures.causes import LISTS
-from premature_hier.names import fold, listing, match, nearest
+from premature_hier.names import fold, listing, match, nearest, printable
 from premature_hier.tables import files_of, read_toml
 
 DATA = ["files", *(option.name for option in fields(DeathsReading))]
@@ -25,6 +26,8 @@ _OF_RECIPE = ("title", "text", "year", "out", "min_count", "step")
 _OF_STEP = ("command", "title", "text", "from")
 _OF_YEARS = {"years", "year", "periods", "rolling"}
 _SYNONYMS = {"file": "files", "steps": "step"}
+_OPPOSITES = {"keep_unstated": "spread_unstated", "unweighted": "weighted"}
+_OPPOSITES |= {"no_belonging": "belonging"}
 _NO_STEPS = {"tables", "doctor"}  # which make no report
 _BUILT_IN = {"un", "lambda", *LISTS}  # words that stand where a file may
 _YEAR = re.compile(r"\{ *year *(?:([+-]) *(\d{1,4}) *)?\}")
@@ -58,36 +61,46 @@ class Recipe:
     steps: list[Step]
 
     @classmethod
-    def read(cls, path: Path, app: App, commands: Iterable[Callable[..., Any]]) -> Self:
+    def read(
+        cls, path: Path, app: App, commands: Iterable[Callable[..., Any]], out: Path | None = None
+    ) -> Self:
         """Read a recipe whose steps are among the `commands` of the `app`."""
-        path = path.expanduser()
+        path = as_path(path, "RECIPE.toml")
         top = read_toml(path, f'Put text and spans of years in quotes, as "2021-2023". {_SLASHES}')
-        names = [x.__name__ for x in commands if x.__name__ not in _NO_STEPS]
         with within(path.name):
             top = _with_data(top)
-            year = top.get("year")
-            top = _dated(top, year)
+            top = _dated(top, top.get("year"))
             tables = top.pop("step", None)
             if not (tables and isinstance(tables, list) and all(type(x) is dict for x in tables)):
                 raise InputError("There are no steps. Begin each with the line [[step]].")
-            title, text, out = (_text(top, key) for key in ("title", "text", "out"))
+            title, text, folder = (_text(top, key) for key in ("title", "text", "out"))
+            out = out or _own_folder(path, folder, top.get("year"))
             least = top.pop("min_count", None)
             if least is not None and (type(least) is not int or least < 0):
-                raise InputError(f"min_count takes a whole number, such as 10, not {least!r}.")
-            out = out or (path.stem if year is None else f"{path.stem}-{year}")
-            if not (path.parent / out).resolve().is_relative_to(path.parent.resolve()):
-                raise InputError("out must lie in the recipe's own folder. For another, use --out.")
-        reader = _StepReader(app, names, top, path.parent)
-        for number, table in enumerate(tables, 1):
-            name = table.get("title") or table.get("command") or "no command"
-            with within(_step_name(number, name)):
-                reader.add(number, table)
+                raise InputError(f"`min_count` takes a whole number, such as 10, not {least!r}.")
+
+        names = [x.__name__ for x in commands if x.__name__ not in _NO_STEPS]
+        places = [
+            _step_name(i, x.get("title") or x.get("command")) for i, x in enumerate(tables, 1)
+        ]
+        for place, table in zip(places, tables, strict=True):
+            with within(place):
+                if not (command := _text(table, "command")):
+                    raise InputError(f"It needs a `command`: one of {listing(names, 20)}.")
+                table["command"] = match(command, names, "command")
+        declared = {x["command"]: declarations(app, x["command"]) for x in tables}
+        known = [
+            *_OF_RECIPE,
+            *(key for options in declared.values() for key in _spellings(options)),
+        ]
         with within(path.name):
-            for key in top.keys() - reader.known - {"year"}:
-                _refuse_key(key, "No step takes", [*_OF_RECIPE, *reader.known])
-        return cls(
-            path, title or "Premature mortality", text, path.parent / out, least, reader.steps
-        )
+            for key in (key for key in top if key not in known):
+                _refuse_key(key, "No step takes", known)
+        reader = _StepReader(app, top, path.parent)
+        for place, table in zip(places, tables, strict=True):
+            with within(place):
+                reader.add(_keys(table), declared[table["command"]])
+        return cls(path, title or "Premature mortality", text, out, least, reader.steps)
 
 
 @contextmanager
@@ -102,27 +115,30 @@ def within(place: str) -> Iterator[None]:
 
 
 def _step_name(number: int, title: object) -> str:
-    return f"Step {number} ({title})"
+    return printable(f"Step {number} ({title})" if title else f"Step {number}")
+
+
+def _own_folder(recipe: Path, named: str, year: object) -> Path:
+    """Return the folder that a recipe names, or else one named for it and its year."""
+    named = named.replace("\\", "/") or (f"{recipe.stem}-{year}" if year else recipe.stem)
+    out = as_path(recipe.parent / named, "`out`", "folder")
+    if not out.resolve().is_relative_to(recipe.parent.resolve()):
+        raise InputError("`out` must lie in the recipe's own folder. For another, add --out.")
+    return out
 
 
 class _StepReader:
-    """Makes `steps` from their tables and the `shared` options. `known` are the keys they take."""
+    """Makes `steps` from their tables and the `shared` options. Paths start at the `base`."""
 
-    def __init__(self, app: App, commands: list[str], shared: dict[str, Any], base: Path) -> None:
-        self._app, self._commands, self._shared, self._base = app, commands, shared, base
+    def __init__(self, app: App, shared: dict[str, Any], base: Path) -> None:
+        self._app, self._shared, self._base = app, shared, base
         self.steps: list[Step] = []
-        self.known: set[str] = set()
 
-    def add(self, number: int, table: dict[str, Any]) -> None:
-        table = _keys(table)
-        if "command" not in table:
-            raise InputError(f"It needs a command, which is one of {listing(self._commands, 20)}.")
-        command = match(_text(table, "command"), self._commands, "command")
+    def add(self, table: dict[str, Any], declared: dict[str, Argument]) -> None:
+        number, command = len(self.steps) + 1, table.pop("command")
         title, text = _text(table, "title"), _text(table, "text")
         source = self._source(table.pop("from")) if "from" in table else None
-        declared = declarations(self._app, command)
         keys = _spellings(declared)
-        self.known |= keys.keys()
         given = _by_option(table, keys, command)
         if source is None:
             given = self._inherited(given, keys, command) | given
@@ -182,7 +198,7 @@ class _StepReader:
 
     def _words(self, option: Argument, value: Any) -> list[str]:
         """Write an option as the command line has it."""
-        if option.is_flag():
+        if not option.token_count()[0]:
             if not isinstance(value, bool):
                 raise InputError(f"It takes true or false, without quotes, and not {value!r}.")
             return [option.name] if value else list(option.negatives[:1])
@@ -228,6 +244,8 @@ def _keys(table: dict[str, Any]) -> dict[str, Any]:
         key = _SYNONYMS.get(key, key)
         if key == "causes" and not isinstance(value, str):  # as in Python, and not a file
             key = "cause"
+        if key in _OPPOSITES and isinstance(value, bool):
+            key, value = _OPPOSITES[key], not value
         if key in spelt:
             raise InputError(f"`{key}` is given twice.")
         spelt[key] = value
@@ -257,7 +275,7 @@ def _dated(value: Any, year: Any) -> Any:
         return [_dated(entry, year) for entry in value]
     if not (isinstance(value, str) and _YEAR.search(value)):
         return value
-    if not re.fullmatch(r"\d{4}", str(year)):
+    if not re.fullmatch(r"[0-9]{4}", str(year)):
         raise InputError(f"{value!r} needs a line such as year = 2023, above the first [table].")
     return _YEAR.sub(lambda shift: str(int(year) + int("".join(shift.groups("0")))), value)
 

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -36,10 +35,10 @@ from premature_hier.sexes import parse_sex
 from premature_hier.tables import is_life_tables, key_columns, select
 
 
-def run_recipe(recipe: Recipe, out: Path | None, force: bool, min_count: int | None) -> int:
+def run_recipe(recipe: Recipe, force: bool, min_count: int | None) -> int:
     """Write a recipe's folder, print each step's headline, and return the exit code."""
     least = next(n for n in (min_count, recipe.min_count, MIN_COUNT) if n is not None)
-    run = _Run(recipe, Folder(out or recipe.out, force, least))
+    run = _Run(recipe, Folder(recipe.out, force, least))
     paths = [str(recipe.path), *(path for step in recipe.steps for path in step.call.paths())]
     with showing_warnings(run.spelt) as notes, run.folder.opened("run", {"files": paths}):
         run.check()
@@ -53,7 +52,7 @@ def run_recipe(recipe: Recipe, out: Path | None, force: bool, min_count: int | N
         first = chapter.sections[0]
         title = prose(chapter.label, chapter.title)
         print(as_text(Section(None, title, alarm=first.alarm, headline=first.headline)), end="\n\n")
-    print(printable(f"The report is {Path(run.folder.out or '', PAGE)}."))
+    print(printable(f"The report is {recipe.out / PAGE}."))
     for step in recipe.steps:
         if refusal := run.outputs[step.number].refusal:
             with within(step.name):
@@ -166,7 +165,7 @@ class _ReadingOnce(DeathsReading):
 def _chapter(step: Step, release: Release) -> Chapter:
     sections = [respelt(part, as_keys) for part in release.sections]
     sections.sort(key=lambda part: bool(part.options.get("aside")))
-    by = comma_list(step.call.options.get("by"))
+    by = [key for key in comma_list(step.call.options.get("by")) or () if key != "cause"]
     title = step.title or sections[0].title + (f", by {all_of(by)}" if by else "")
     line = step.call.line()
     return Chapter(

@@ -98,7 +98,7 @@ def dots_or_lines(
     points = points.assign(name=names, date=dates, year=rows.get("year"), reference=line)
     if many or causes or not over_time:
         points = in_order(points.assign(block=blocks), "name", totals[:most] + shown)
-    limits = FROM_ZERO if line is None else None
+    limits = FROM_ZERO if line is None and column != "e0" else None
     if over_time:
         points["panel" if many else "key"] = points["name"]
         points["scale"] = points["name"] if many and causes else ""

@@ -1,6 +1,7 @@
 """Who may write a folder of results, and which of its files a run replaces."""
 
 import errno
+import hashlib
 import json
 import os
 import sys
@@ -206,6 +207,21 @@ def test_the_report_names_a_file_but_not_its_folder(cli, deaths, out):
     text = (out / "report.html").read_text(encoding="utf-8")
     assert f"{file}: 1 of" in printed
     assert "<li>gaps.csv: 1 of" in text and "private-folder" not in text
+
+
+def test_the_report_records_the_options_and_the_inputs(run, deaths, out):
+    (standard := deaths.with_name("ours.csv")).write_text("age,weight\n0,9\n50,3\n75,1\n")
+    options = "--cause", "heart=I21", "--keep-unstated", "--to-age", 50
+    assert run("--standard-population", standard, *options).code == 0
+    notes = pd.read_excel(out / "results.xlsx", engine="calamine").to_csv()
+    for text in (notes, (out / "report.html").read_text(encoding="utf-8")):
+        assert (
+            "premature-hier rates deaths.csv --to-age 50 --standard-population ours.csv "
+            "--cause heart=I21 --keep-unstated"
+        ) in text
+        for file in deaths, standard:
+            assert hashlib.sha256(file.read_bytes()).hexdigest() in text
+        assert f"premature-hier {ph.__version__}" in text and "private-folder" not in text
 
 
 def test_a_series_resumes_but_replaces_no_other_results(cli, stan, tables, out):

@@ -22,7 +22,10 @@ def published(table, cells, groups):
             continue
         ages = cells["age"].between(row.get("from_age", 0), row.get("to_age", np.inf), "left")
         alike = ages * np.where(row["sex"] == "both", True, cells["sex"] == row["sex"])
-        here = cells["district"] == row["district"] if "district" in row else True
+        here = True
+        for area in {"district", "quintile"} & row.keys():
+            if row[area] != "All":
+                here &= cells[area].astype(str) == str(row[area])
         codes = groups.get(row.get("cause"), {row.get("cause"): 1})
         cause = cells["icd"].map(codes).fillna(0) if "cause" in row else 1
 
@@ -41,6 +44,12 @@ def published(table, cells, groups):
             "share ill_defined_share deaths_covered": whole,
             "ill_defined_share": whole * cells["icd"].str.startswith("R"),
         }
+        behind["asr_under_75 pyll_under_75"] = whole * (cells["age"] < 75)
+        if "sii" in row:  # which is taken to give away each group's deaths
+            groups_of = cells[row["over"]]
+            if pd.notna(row["sii"]):
+                shown += [(whole * (groups_of == x)).to_numpy(float) for x in groups_of.unique()]
+            continue
         if "period_before" in row:
             before = alike * here * during(row["period_before"]) * cause
             behind["value_before percent_change"] = before
@@ -59,7 +68,12 @@ def disclosures(tables, records, groups=None, least=10):
     """Return the small counts that follow from some tables, by subtraction or by their bounds."""
     bands = records.assign(age=pd.cut(records["age"], [0, 30, 65, 70, 75, 200], right=False))
     bands["age"] = bands["age"].map(lambda band: band.left).astype(int)
-    cells = bands.groupby(CELLS).size().rename("deaths").reset_index()
+    cells = (
+        bands.groupby([*CELLS, *records.columns.intersection(["quintile"])])
+        .size()
+        .rename("deaths")
+        .reset_index()
+    )
     each = [published(table, cells, groups or {}) for table in tables]
     shown, withheld = ([row for own in each for row in own[side]] for side in (0, 1))
     if not np.any(shown):

@@ -39,6 +39,22 @@ def test_names_title_and_source_stay_text(report, awkward_tables, awkward_names)
     assert len(page.images) == 1
 
 
+def test_a_source_that_is_a_file_gets_its_checksum_and_no_folder(report, rates, tmp_path):
+    (file := tmp_path / "tables.csv").write_bytes(b"abc")
+    for source in file, [str(file), "Our office"]:
+        text = report(rates, source=source, min_count=5).text
+        assert "tables.csv ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad" in text
+        assert "min_count=5" in text and tmp_path.name not in text
+    assert "Source of the data: Our office." in text
+
+
+def test_a_sentence_is_said_again_only_after_its_rival(report, small_tables):
+    standards = ["who", "who", "segi", "who"]
+    results = [ph.rates(small_tables, standard_population=name) for name in standards]
+    notes = [text for text in report(results).said["note"] if "standard population" in text]
+    assert ["WHO" in text for text in notes] == [True, False, True]
+
+
 def test_a_figure_that_fails_costs_only_itself(report, small_fit, monkeypatch):
     def refuse(fit):
         raise ph.InputError("Too many panels.")

@@ -188,6 +188,28 @@ def test_an_area_without_people_or_a_life_table_is_not_named_for_one_death(town)
         assert set(written(result)[0]["district"]) == {"North", "South", "Vale", "withheld"}
 
 
+def test_a_withheld_row_does_not_tell_the_year_of_its_deaths(town):
+    records = pd.concat([town[0], *[town[0].query("district == 'Islet'").assign(icd="X700")] * 4])
+    for periods in None, ["2021-2022"]:
+        rows = ph.rates(read(records), by=["district", "sex"], periods=periods, to_age=np.inf)
+        assert rows["period"].nunique() == 2
+        assert set(written(rows)[0]["period"]) == {"2021-2022"}
+
+
+def test_life_tables_from_records_make_public_deaths_confidential(town):
+    deaths = read(*town).query("district == 'Vale'")
+    public = ph.read_deaths(deaths.drop(columns=["derived_from", "exposure"]))
+    tables = ph.build_life_tables(deaths, by=["sex", "year"])
+    rates = ph.rates(public, life_tables=tables, by="year")
+    assert rates["standardised_rate"].notna().all()
+    assert written(rates)[0]["standardised_rate"].isna().all()
+
+
+def test_a_report_from_records_keeps_to_the_top_causes(cli, files, tmp_path):
+    assert cli("yll", *files, "--by", "cause", "--top", 2, "--out", tmp_path / "out").code == 0
+    assert "Only the first 2 are shown" in text_of(tmp_path / "out")
+
+
 def test_what_cannot_be_checked_is_left_out(town, tmp_path):
     deaths = read(*town)
     ph.rates(deaths, by="district").to_csv(tmp_path / "rates.csv", index=False)
