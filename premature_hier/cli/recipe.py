@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 from cyclopts import App, Argument, CycloptsError
 
@@ -198,7 +198,7 @@ class _StepReader:
 
     def _words(self, option: Argument, value: Any) -> list[str]:
         """Write an option as the command line has it."""
-        if not option.token_count()[0]:
+        if bool in (option.hint, *get_args(option.hint)):
             if not isinstance(value, bool):
                 raise InputError(f"It takes true or false, without quotes, and not {value!r}.")
             return [option.name] if value else list(option.negatives[:1])

@@ -19,9 +19,10 @@ from premature_hier.errors import InputError
 from premature_hier.jobs import notice
 from premature_hier.labels import as_columns, prose
 from premature_hier.measures.counts import require_years
+from premature_hier.measures.source import keys_among
 from premature_hier.measures.standards import population_between, standard_life_named
 from premature_hier.model.priors import Priors, resolve_setup
-from premature_hier.names import all_of, fold, match_each, printable
+from premature_hier.names import all_of, fold, match, printable
 from premature_hier.report.account import Chapter, Report, inputs_of
 from premature_hier.report.printout import as_text
 from premature_hier.report.sections import Section
@@ -219,8 +220,8 @@ def _check_labels(step: Step, data: pd.DataFrame) -> None:
     if not is_life_tables(data):
         for name in ("periods", "baseline"):
             checks[name] = lambda text: require_years(year_list(text) or (), data["year"])
-        for name in ("by", "over"):
-            checks[name] = lambda text: match_each(comma_list([text]), columns, "column")
+        checks["by"] = lambda text: keys_among(comma_list([text]), columns)
+        checks["over"] = lambda name: match(name, columns, "column")
     for option, value in step.call.given():
         if (name := option.field_info.name) in checks:
             with within(f"`{name}`"):

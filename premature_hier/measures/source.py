@@ -114,7 +114,7 @@ class Request:
         if self.by is None:
             keys = [*counts.strata, "cause"] if each_cause else [*counts.strata]
         else:
-            keys = _keys(self.by, [*counts.strata, *counts.causes, "age"])
+            keys = keys_among(self.by, [*counts.strata, *counts.causes, "age"])
         groups = counts.catalogue.groups(self.causes, self.level)
         counts = replace(counts, keys=keys, groups=groups, other=self.other, whole=self.whole)
         if self.whole and not counts.areas:
@@ -125,7 +125,8 @@ class Request:
         return with_table_rates(counts.in_periods(self.periods, self.rolling), self.life_tables)
 
 
-def _keys(by: By, known: list[Any]) -> list[str]:
+def keys_among(by: By, known: list[Any]) -> list[str]:
+    """Return the `known` columns that `by` names."""
     for key in one_or_several(by):
         if fold(key) not in map(fold, known) and not nearest(key, known):
             raise InputError(

@@ -1,4 +1,4 @@
-"""Recipes: what they may say, what is refused before any work, and the one folder that they make."""
+"""Recipes: what they may say, what is refused before any work, and the folder that they make."""
 
 import hashlib
 import re
@@ -16,7 +16,7 @@ from premature_hier.cli.main import COMMANDS, app
 from premature_hier.cli.recipe import Recipe
 from premature_hier.cli.terminal import as_keys
 from premature_hier.tables import reading
-from tests.fakes import fake_fits
+from tests.fakes import STUCK, fake_fit
 from tests.report.conftest import Page
 from tests.report.disclosure_audit import disclosures
 from tests.report.test_small_counts import GROUPS, register, text_of
@@ -186,9 +186,10 @@ SECOND = f"{DATA}{RATES}{RATES}"
         (f'data = "in\\tables.csv"\n{RATES}', "Step 1.*`files`.*Write paths with /"),
         (f"titel = 'A'\n{SECOND}", "`titel`. Did you mean title"),
         (f"out = '../elsewhere'\n{SECOND}", "own folder"),
+        (f"fils = 'deaths.csv'\n{RATES}", "`fils`. Did you mean files"),
         (f"force = true\n{SECOND}", "--force"),
         (f"scheduler = 'here'\n{SECOND}", "cannot have `scheduler`"),
-        (f"min_count = true\n{SECOND}", "min_count takes a whole number"),
+        (f"min_count = true\n{SECOND}", "`min_count` takes a whole number"),
         (RATES, r"Step 1 \(rates\): rates needs `files`"),
         (f"{SECOND}to_agee = 5", r"Step 2 \(rates\).*`to_agee`. Did you mean to_age"),
         (f"{SECOND}to_age = 'old'", "Step 2.*`to_age`"),
@@ -242,7 +243,7 @@ def test_advice_is_valid_toml():
 
 
 def test_a_fit_that_does_not_converge_gives_3_and_an_alarm(run, stan, home):
-    stan.answer = fake_fits("year", stuck=[2010])
+    stan.answer = lambda plan: fake_fit(plan, problems=[STUCK])
     done = run('data = "tables.csv"\nyear = 2010\n[[step]]\ncommand = "fit"')
     assert done.code == 3, done.err
     assert page_of(home / "r-2010").said["alarm"][0].startswith("1. ")

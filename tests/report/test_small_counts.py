@@ -189,9 +189,10 @@ def test_an_area_without_people_or_a_life_table_is_not_named_for_one_death(town)
 
 
 def test_a_withheld_row_does_not_tell_the_year_of_its_deaths(town):
-    records = pd.concat([town[0], *[town[0].query("district == 'Islet'").assign(icd="X700")] * 4])
+    records = pd.concat([town[0], *[town[0].query("district == 'Islet'")] * 4])
     for periods in None, ["2021-2022"]:
-        rows = ph.rates(read(records), by=["district", "sex"], periods=periods, to_age=np.inf)
+        deaths = ph.read_deaths(records, records=True, columns={"district": "stratum"})
+        rows = ph.rates(deaths, by=["district", "sex"], periods=periods, to_age=np.inf)
         assert rows["period"].nunique() == 2
         assert set(written(rows)[0]["period"]) == {"2021-2022"}
 
