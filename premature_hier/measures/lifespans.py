@@ -84,7 +84,7 @@ def _open_group(survival: Survival) -> Curve:
     hazard = np.log(np.fmax(ratio(survival.lx[row], entering), 1))  # over that span
     nodes, weights = (_LONGEST * x[:, None] for x in roots_sh_legendre(28))
     slope = np.full(len(start), _STEEPEST / 2)
-    for halving in range(2, 14):
+    for halving in range(2, 17):
         alive = np.exp(hazard * np.expm1(slope * nodes * ex) / np.expm1(-slope * span))
         lived = (alive * weights).sum(0)  # as a share of what the table says
         slope += np.sign(lived - 1) * _STEEPEST / 2**halving
