@@ -82,9 +82,11 @@ def combined(frames: Iterable[pd.DataFrame | None] = ()) -> pd.DataFrame:
 
 def of_rows(rows: pd.DataFrame, **holds: Any) -> pd.DataFrame:
     """Return findings on a plain frame, from a true or false by row under each kind's name."""
+    concerned = {kind: rows.index[np.asarray(mask, bool)] for kind, mask in holds.items()}
     return combined(
-        finding(kind).merge(pd.DataFrame({"row": rows.index[np.asarray(mask, bool)]}), how="cross")
-        for kind, mask in holds.items()
+        finding(kind).merge(pd.DataFrame({"row": index}), how="cross")
+        for kind, index in concerned.items()
+        if len(index)
     )
 
 

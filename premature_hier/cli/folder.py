@@ -17,11 +17,11 @@ from premature_hier.cli.options import Count, Directory
 from premature_hier.errors import InputError, warn
 from premature_hier.files import as_path, naming
 from premature_hier.names import listing
+from premature_hier.report import PAGE, WORKBOOK
 
 if TYPE_CHECKING:
     from premature_hier.report.account import Report
 
-PAGE = "report.html"
 RECORD = ".premature-hier-run.json"  # which command wrote each file, and at what request
 _LOCK = ".premature-hier.lock"
 _STAGING = ".premature-hier-new"
@@ -122,7 +122,7 @@ class Folder:
         """
         if request is not None:
             self._request = hashlib.sha256(repr(request).encode()).hexdigest()
-        self._claimed += [*" ".join(names).split(), "results.xlsx", PAGE]
+        self._claimed += [*" ".join(names).split(), WORKBOOK, PAGE]
         if self.out is not None:
             self._refuse_clashes(self.out, self._claimed)
 

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from premature_hier.cli.call import may_be_path
-from premature_hier.cli.folder import PAGE, Folder, Output
+from premature_hier.cli.folder import Folder, Output
 from premature_hier.cli.options import DeathsReading, comma_list, pairs, year_list
 from premature_hier.cli.recipe import DATA, Recipe, Step, within
 from premature_hier.cli.terminal import as_keys, respelt, showing_warnings
@@ -23,6 +23,7 @@ from premature_hier.measures.source import keys_among
 from premature_hier.measures.standards import population_between, standard_life_named
 from premature_hier.model.priors import Priors, resolve_setup
 from premature_hier.names import all_of, fold, match, printable
+from premature_hier.report import PAGE
 from premature_hier.report.account import Chapter, Report, inputs_of
 from premature_hier.report.printout import as_text
 from premature_hier.report.sections import Section

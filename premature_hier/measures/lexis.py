@@ -1,12 +1,12 @@
 """Lexis's split of deaths into infant, premature and normal ones, around the late modal age."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import BSpline
 
 from premature_hier.measures.flagged import caution_column, labelled, marked
 from premature_hier.measures.provenance import of_tables
@@ -19,8 +19,8 @@ from premature_hier.tables import Populations, Stack, Years, joined
 # with a penalty that pulls toward a straight line (Gompertz's law) where deaths are few.
 _FIRST, _LAST, _STEP = 30, 125, 0.25
 _GRID = np.arange(_FIRST, _LAST + _STEP, _STEP)
-_KNOTS = np.arange(_FIRST - 15, _LAST + 16, 5.0)
-_BASIS = BSpline(_KNOTS, np.eye(len(_KNOTS) - 4), 3)
+_SPACING = 5.0
+_KNOTS = np.arange(_FIRST - 3 * _SPACING, _LAST + 3 * _SPACING + 1, _SPACING)
 _BENDS = np.diff(np.eye(len(_KNOTS) - 4), 2, axis=0)
 _PENALTY = 0.3 * _BENDS.T @ _BENDS  # against deaths that add up to 1
 _EARLIEST_MODE = 50  # earlier peaks are those of wars and epidemics
@@ -188,6 +188,17 @@ def _smoothed_groups(ages: Array) -> np.ndarray:
     return (ages[:-1] >= _FIRST) & (ages[1:] <= _LAST)
 
 
+def _basis(ages: Array, derivative: int = 0) -> Array:
+    """Return the cubic B-splines at these ages, a derivative of them, or with -1 their integrals.
+
+    On even knots they are the fourth differences of truncated powers. SciPy's take longer to
+    import than a command takes to use them.
+    """
+    power = 3 - derivative
+    past = np.maximum(ages[:, None] - _KNOTS, 0) / _SPACING
+    return np.diff(past**power, 4) / (math.factorial(power) * _SPACING**derivative)
+
+
 def _smooth(ages: Array, survivors: Array) -> Array:
     """Return each table's spline coefficients, by penalised Poisson regression."""
     used = _smoothed_groups(ages)
@@ -202,9 +213,8 @@ def _smooth(ages: Array, survivors: Array) -> Array:
     total = deaths.sum(axis=1, keepdims=True)
     deaths, exposure = deaths / total, exposure / total
 
-    area = _BASIS.antiderivative()
-    mean_basis = (area(high) - area(low)) / (high - low)[:, None]
-    half_rise = (_BASIS(high) - _BASIS(low)) / 2
+    mean_basis = (_basis(high, -1) - _basis(low, -1)) / (high - low)[:, None]
+    half_rise = (_basis(high) - _basis(low)) / 2
     size = mean_basis.shape[1]
     products = np.einsum("gi,gj->gij", mean_basis, mean_basis).reshape(len(low), -1)
 
@@ -223,14 +233,14 @@ def _smooth(ages: Array, survivors: Array) -> Array:
 
 def _curves(spline: Array) -> tuple[Array, Array]:
     """Return the death rate and the survival from the grid's first age, on the grid."""
-    hazard = np.exp(np.minimum(spline @ _BASIS(_GRID).T, 3))
+    hazard = np.exp(np.minimum(spline @ _basis(_GRID).T, 3))
     cumulative = (np.cumsum(hazard, axis=1) - (hazard + hazard[:, :1]) / 2) * _STEP
     return hazard, np.exp(-np.minimum(cumulative, 500))
 
 
 def _late_mode(spline: Array, hazard: Array, survival: Array) -> Array:
     """Return the highest late peak of the density, where the log rate's slope equals the rate."""
-    slope = spline @ _BASIS(_GRID, nu=1).T - hazard
+    slope = spline @ _basis(_GRID, 1).T - hazard
     peaks = (slope[:, :-1] > 0) & (slope[:, 1:] <= 0) & (_GRID[:-1] >= _EARLIEST_MODE)
     rows, at = np.arange(len(spline)), (peaks * (hazard * survival)[:, :-1]).argmax(axis=1)
     before, after = slope[rows, at], slope[rows, at + 1]

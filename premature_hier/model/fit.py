@@ -206,7 +206,7 @@ class BaseFit(Printable):
 
     def dates(self) -> pd.DataFrame:
         """Return each table's `year` and `period`, by population."""
-        rows = [(t.year, t.period or (t.year and str(t.year))) for t in self.tables]
+        rows = [(table.year, table.date) for table in self.tables]
         return pd.DataFrame(rows, self.checks.index, ["year", "period"]).astype({"year": "Int64"})
 
     def renamed(self, names: Mapping[str, str]) -> Self:

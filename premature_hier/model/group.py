@@ -52,6 +52,11 @@ class DeathsByAge:
     size_is_real: bool = False  # the sample size is their total, and varies with them
     seeds: Sequence[int] = ()  # of the chance in them: one for each year of the period
 
+    @property
+    def date(self) -> str | None:
+        """The period or, for a table of one year, that year."""
+        return self.period or (None if self.year is None else str(self.year))
+
 
 class AgeLayout(NamedTuple):
     """The tables that have the same age groups: their places in the group, and their deaths."""

@@ -52,15 +52,9 @@ def settings_of(fits: list[Any]) -> pd.DataFrame:
 
 def tables_of(fits: list[Any]) -> pd.DataFrame:
     """Return a row for each life table that was fitted. `recorded` counts its death records."""
-    names = ["population", "sex", "year", "period", "recorded"]
-    rows = [[getattr(table, name) for name in names] for fit in fits for table in fit.tables]
-    tables = pd.DataFrame(rows, columns=names).astype({"year": "Int64", "recorded": float})
-    return tables.assign(period=_periods(tables))
-
-
-def _periods(rows: pd.DataFrame) -> pd.Series:
-    """A table of one year has no period of its own."""
-    return rows["period"].where(rows["period"].fillna("") != "", rows["year"].astype("string"))
+    rows = [(t.population, t.sex, t.year, t.date, t.recorded) for fit in fits for t in fit.tables]
+    tables = pd.DataFrame(rows, columns=["population", "sex", "year", "period", "recorded"])
+    return tables.assign(year=tables["year"].astype("Int64"))
 
 
 def sampling_error_note(fits: list[Any]) -> str:
@@ -87,14 +81,15 @@ def priors_table(fits: list[Any], note: str) -> Table:
 def alpha_rows(result: Any) -> pd.DataFrame:
     """Return a result's summary for readers: α under its own name, with periods and ranks."""
     rows = with_alpha_named(labels.as_columns(result.summary()))
-    dates = tables_of(fits_in(result))[["population", "year", "period"]]
     if {"population", "year"} <= set(rows):
-        dates = dates.drop_duplicates(["population", "year"])
-        periods = _periods(rows[["population", "year"]].merge(dates, how="left"))
-        rows.insert(rows.columns.get_loc("population") + 1, "period", periods)
+        dates = {(t.population, t.year): t.date for fit in fits_in(result) for t in fit.tables}
+        known = rows[["population", "year"]].dropna().itertuples()
+        periods = {row: dates.get((name, year), str(year)) for row, name, year in known}
+        rows.insert(list(rows).index("population") + 1, "period", pd.Series(periods, dtype=object))
     if "rank_lower" in rows:
-        ranks = rows[["rank", "rank_lower", "rank_upper"]].dropna()
-        rows["ranks"] = ranks.apply(lambda r: f"{r.iloc[0]:.0f} ({labels.span(r[1:])})", axis=1)
+        ranks = rows[["rank", "rank_lower", "rank_upper"]].dropna().itertuples()
+        spans = {row: f"{rank:.0f} ({labels.span(ends)})" for row, rank, *ends in ranks}
+        rows["ranks"] = pd.Series(spans, dtype=object)
     return rows
 
 

@@ -2,13 +2,12 @@
 
 from typing import Any
 
+from premature_hier.report import PAGE, WORKBOOK
 from premature_hier.report.account import Report
 from premature_hier.report.page import draw_all, render
 from premature_hier.report.small_counts import with_withheld_noted
 from premature_hier.report.workbook import workbook
 from premature_hier.tables import csv_text
-
-PAGE, WORKBOOK = "report.html", "results.xlsx"
 
 
 def contents(report: Report) -> dict[str, Any]:

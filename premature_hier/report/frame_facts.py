@@ -19,7 +19,6 @@ from premature_hier.names import all_of, count, listing
 from premature_hier.tables import phrases
 
 _MOST_NOTES = 8
-_MOST_CAUSES = 7
 
 
 def extremes(rows: pd.DataFrame, column: str, what: str, form: str = "") -> str:
@@ -177,11 +176,6 @@ def leading_rows(rows: pd.DataFrame, top: int) -> pd.DataFrame:
 def ranked(rows: pd.DataFrame) -> pd.DataFrame:
     """Keep the values of the causes that have a rank, and so contain no others."""
     return rows.assign(value_after=rows["value_after"].where(rows["rank_after"].notna()))
-
-
-def largest_causes(rows: pd.DataFrame, totals: pd.DataFrame) -> pd.DataFrame:
-    """Keep the first few causes of `totals`, in its order."""
-    return totals[["cause"]][:_MOST_CAUSES].merge(rows)
 
 
 def is_sdg_indicator(rows: pd.DataFrame) -> bool:

@@ -1,15 +1,14 @@
 """A result as plain text for a terminal, and as HTML for a notebook."""
 
-import io
 import textwrap
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import zip_longest
 from typing import Any
 
 import jinja2
-import rich.console
-import rich.table
 from rich.cells import cell_len
+from rich.console import Console
 from rich.text import Text
 
 from premature_hier.labels import NONE, prose, titled
@@ -126,16 +125,22 @@ def _blocks(columns: list[Column]) -> Iterator[list[Column]]:
 
 
 def _grid(columns: list[Column]) -> str:
-    grid = rich.table.Table(box=None, padding=(0, _GAP, 0, 0), pad_edge=False)
-    for column in columns:
-        justify: rich.console.JustifyMethod = "right" if column.role == "number" else "left"
-        grid.add_column(
-            Text(column.heading), justify=justify, width=_width(column), overflow="fold"
-        )
-    for row in zip(*(column.cells for column in columns), strict=True):
-        grid.add_row(*map(Text, row))  # as Text, so that "[bold]" in a name is no markup
-    page = io.StringIO()
-    # Plain text, whatever the surroundings say of the terminal.
-    plain = {"force_terminal": False, "force_jupyter": False, "legacy_windows": False}
-    rich.console.Console(file=page, width=10 * WIDTH, **plain).print(grid)  # type: ignore[arg-type]
-    return "\n".join(line.rstrip() for line in page.getvalue().splitlines())
+    widths, lines = list(map(_width, columns)), []
+    for place, row in enumerate(zip(*([c.heading, *c.cells] for c in columns), strict=True)):
+        cells = list(map(_folded, row, widths))
+        if place == 0:  # the headings end on one line
+            cells = [[""] * (max(map(len, cells)) - len(cell)) + cell for cell in cells]
+        for parts in zip_longest(*cells, fillvalue=""):
+            lines.append((" " * _GAP).join(map(_padded, parts, widths, columns)).rstrip())
+    return "\n".join(lines)
+
+
+def _folded(cell: str, width: int) -> list[str]:
+    if cell_len(cell) <= width:
+        return [cell]
+    return [line.plain.rstrip() for line in Text(cell).wrap(Console(), width, overflow="fold")]
+
+
+def _padded(text: str, width: int, column: Column) -> str:
+    room = " " * (width - cell_len(text))
+    return room + text if column.role == "number" else text + room

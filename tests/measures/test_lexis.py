@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, optimize, stats
+from scipy.interpolate import BSpline
 
 import premature_hier as ph
-from premature_hier.measures.lexis import lexis_curves
+from premature_hier.measures.lexis import _KNOTS, _basis, lexis_curves
 
 SINGLE, ABRIDGED = np.arange(111.0), np.array([0, 1, *range(5, 111, 5)], dtype=float)
 SHARES = ["infant_share", "premature_share", "normal_share"]
@@ -47,6 +48,15 @@ def test_known_infant_premature_and_senescent_deaths_are_recovered(ages):
     assert row.modal_age == pytest.approx(mode, abs=0.3)
     assert row.infant_share == pytest.approx(0.05, abs=0.001)
     assert row.premature_share == pytest.approx(0.95 - 2 * mixed("sf")(mode), abs=0.025)
+
+
+def test_the_basis_is_scipys():
+    ages = np.linspace(30, 125, 77)
+    splines = BSpline(_KNOTS, np.eye(len(_KNOTS) - 4), 3)
+    np.testing.assert_allclose(_basis(ages), splines(ages), atol=1e-10)
+    np.testing.assert_allclose(_basis(ages, 1), splines(ages, nu=1), atol=1e-10)
+    areas = [np.diff(area, axis=0) for area in (_basis(ages, -1), splines.antiderivative()(ages))]
+    np.testing.assert_allclose(*areas, atol=1e-9)
 
 
 def test_single_year_and_abridged_tables_agree(shared):
