@@ -315,7 +315,10 @@ def inequality(
             "and their people, or leave out the options for groups, periods, ages and causes."
         )
     else:
-        rows = select(read_table(files, numbers=True)[0], **chosen.arguments())
+        rows = read_table(files, numbers=True)[0]
+        if chosen != AnyYears():
+            lacking = [key for key in ("population", "sex", "year") if key not in rows]
+            rows = select(rows.assign(**dict.fromkeys(lacking)), **chosen.arguments())
         frames = {"inequality.csv": ph.inequality(rows, over=over, value=value)}
     sections = [shown(frame, aside="sii" not in frame) for frame in frames.values()]
     return Output(sections, frames, most_rows=MOST_ROWS, csv=frames["inequality.csv"])

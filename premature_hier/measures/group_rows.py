@@ -26,6 +26,7 @@ def with_usual_names(rows: pd.DataFrame) -> pd.DataFrame:
     """Spell "Person-years", "SE" and their like as results do."""
     usual = {*_USUAL_VALUES, "person_years", "se", "lower", "upper", "sex", "year"} - {*rows}
     names = {name: re.sub(r"[ -]", "_", fold(name)) for name in rows}
+    names = {old: "se" if new == "standard_error" else new for old, new in names.items()}
     return rows.rename(columns={old: new for old, new in names.items() if new in usual})
 
 

@@ -25,6 +25,7 @@ from premature_hier.tables import (
     HOLDS_AREAS,
     Tally,
     in_one,
+    is_life_tables,
     is_total,
     is_unstated,
     looked_up,
@@ -153,7 +154,8 @@ def inequality(rows: Any, *, over: str, value: str | None = None) -> pd.DataFram
 def _indices(groups: pd.DataFrame, scale: Scale, notes: list[str]) -> dict[str, Any]:
     """Return the row for one series of groups, which are in order."""
     people, values, errors = groups[["person_years", "value", "se"]].to_numpy().T
-    row = {"group_at_0": groups["label"].iloc[0], "group_at_1": groups["label"].iloc[-1]}
+    peopled = groups["label"][people > 0].tolist() or [None]  # another may be a record's own text
+    row = {"group_at_0": peopled[0], "group_at_1": peopled[-1]}
 
     def named(flags: np.ndarray) -> str:
         return f"{scale.name} {listing(groups['label'][flags], 4)}"
@@ -210,8 +212,11 @@ def inequality_files(
 
     By default all is kept apart but the areas within a group. `settings` are those of `rates`.
     """
-    if source["exposure"].isna().all():
-        raise InputError("The groups need their population at risk. Give it with exposures=.")
+    if is_life_tables(source) or source["exposure"].isna().all():
+        raise InputError(
+            "The groups need their deaths and their people. Give deaths, and any file of the people "
+            "with exposures=."
+        )
     value = value and match(value, [*COMPARABLE, "e0"], "value")
     strata = Tally.of(source).tables()[1]
     if fold(over) not in map(fold, strata):
@@ -234,7 +239,7 @@ def inequality_files(
 
 
 def _kept_apart(strata: pd.DataFrame, over: str, areas: list[str], further: list[str]) -> list[str]:
-    """Return the labels that are neither of areas within a group, nor a lookup's areas' regions."""
+    """Return all labels but those of the areas within a group, and of the regions around them."""
     dates = [key for key in ("year", "period") if key in strata]
 
     def determine(keys: list[str], other: str) -> bool:

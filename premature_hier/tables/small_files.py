@@ -182,12 +182,14 @@ def read_table(source: Source, *, numbers: bool = False) -> tuple[pd.DataFrame, 
 
 
 def holds_results(source: Source) -> bool:
-    """Tell a table of rates or life expectancies, which has no column of ages, from deaths."""
+    """Tell a table of rates or life expectancies from one of deaths by age."""
     sheet = next(open_sheets(source), None)
     rows = [sheet.row(position) for position in sheet.filled[:5].tolist()] if sheet else []
-    heads = {fold(head) for row in rows for head in row} - {"from_age", "to_age", "modal_age"}
-    has_ages = any(meaning(head).role == "age" for head in heads)
-    return not has_ages and not heads.isdisjoint(["person_years", "se", "standardised_rate", "e0"])
+    heads = {re.sub(r"[ -]", "_", fold(head)) for row in rows for head in row}
+    ages = [head for head in heads if meaning(head).role == "age"]
+    if {*ages} - {"from_age", "to_age", "modal_age"}:
+        return {"person_years", "se"} <= heads
+    return not heads.isdisjoint(["person_years", "se", "standardised_rate", "e0"])
 
 
 def numbers_in(texts: pd.Series, marks: Iterable[str] = ()) -> pd.Series | None:
@@ -210,7 +212,8 @@ def _typed(texts: Iterable[str]) -> pd.Series:
 def _one_sheet(path: Source) -> Sheet:
     sheets = list(open_sheets(path))
     if len(sheets) != 1:
-        raise InputError(f"{path} holds {len(sheets)} tables. Give a file with just one.")
+        files = listing(dict.fromkeys(sheet.file for sheet in sheets), 3) or path
+        raise InputError(f"{files} holds {len(sheets)} tables. Give a file with just one.")
     return sheets[0]
 
 

@@ -65,7 +65,8 @@ def test_limits_are_those_of_simulated_values():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("people", [3000, 30_000])
+@pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
+@pytest.mark.parametrize("people", [10_000, 100_000])
 @pytest.mark.parametrize("measure", [ph.rates, ph.indicators])
 def test_coverage_from_poisson_deaths(measure, people):
     ages = np.arange(0, 95, 5)
@@ -78,11 +79,11 @@ def test_coverage_from_poisson_deaths(measure, people):
     deaths = np.where(rows["run"] == 0, mean, np.random.default_rng(1).poisson(mean))
     rows = rows.assign(population=rows.pop("run").map("run {}".format), deaths=deaths)
     result = ph.inequality(measure(ph.read_deaths(rows.assign(exposure=exposure))), over="fifth")
-    truth, runs = result.iloc[0], result[1:].dropna(subset="rii")
     for name in ("sii", "rii"):
+        truth, runs = result.iloc[0], result[1:].dropna(subset=name)
         covered = (runs[f"{name}_lower"] < truth[name]) & (truth[name] < runs[f"{name}_upper"])
-        print(measure.__name__, people, name, len(runs), covered.mean())
-        assert 0.92 < covered.mean() < 0.99
+        print(f"{name} covers {covered.mean():.1%} of {len(runs)}")
+        assert 0.93 < covered.mean() < 0.98
 
 
 @pytest.mark.parametrize(
@@ -253,7 +254,10 @@ def test_the_command_pools_areas_and_reads_rows(cli, deaths, tmp_path):
     assert "--lookup" in cli("inequality", path, "--over", "third").err
 
 
-@pytest.mark.parametrize(("value", "file"), [("crude_rate", "rates"), ("e0", "indicators")])
+@pytest.mark.parametrize(
+    ("value", "file"),
+    [("crude_rate", "rates"), pytest.param("e0", "indicators", marks=pytest.mark.slow)],
+)
 def test_an_index_does_not_give_a_withheld_group_away(cli, value, file, tmp_path):
     rows = counts().query("year == 2021").assign(deaths=12)
     few = (rows["sex"] == "female") & rows["district"].isin(["D4", "D6"])
