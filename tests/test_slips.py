@@ -71,6 +71,8 @@ def valid(small_tables):
         "leading_causes years": [2010, 2011],
         "sensitivity standard": "sample_size",
         "abridge tables": ph.sample_tables("us").query("year == year.max()"),
+        "inequality rows": pd.DataFrame({"q": [1, 2, 3], "person_years": 9, "value": [5, 4, 2]}),
+        "inequality over": "q",
         "latam setup": "paper",
         "decompose_gap second": second,
         "rename result": fake_fit(small_tables),

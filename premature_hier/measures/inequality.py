@@ -214,7 +214,7 @@ def inequality_files(
     """
     if is_life_tables(source) or source["exposure"].isna().all():
         raise InputError(
-            "The groups need their deaths and their people. Give deaths, and any file of the people "
+            "The groups need their deaths and their people. Give deaths, and any file of people "
             "with exposures=."
         )
     value = value and match(value, [*COMPARABLE, "e0"], "value")

@@ -153,3 +153,10 @@ def test_a_total_among_the_areas_is_counted_once():
     assert compared["reference_deaths"][0] == by_hand(rows)[:, 0].sum()
     whole = ph.rates(deaths, by="third", whole=True)
     assert whole["deaths"].max() == by_hand(rows)[:, 0].sum()
+
+
+def test_an_area_with_a_blank_label_is_in_no_group():
+    lookup = LOOKUP.assign(third=LOOKUP["third"].where(LOOKUP["district"] != "D6"))
+    rates = pooled(ph.read_deaths(counts(), lookup=lookup))
+    assert rates[:3] == pytest.approx(by_hand(counts().query("district != 'D6'")))
+    assert rates.sum(axis=0) == pytest.approx(by_hand(counts()).sum(axis=0))
