@@ -121,9 +121,9 @@ def _ages(age, width):
     return pd.DataFrame({"AgeGrp": names, "AgeGrpStart": age, "AgeGrpSpan": span})
 
 
-def write(rows, path):
+def write(rows, path, level=1):
     """Write a file as the UN does."""
-    packed = {"method": "gzip", "mtime": 0, "compresslevel": 1}
+    packed = {"method": "gzip", "mtime": 0, "compresslevel": level}
     rows.to_csv(path, index=False, encoding="utf-8-sig", lineterminator="\r\n", compression=packed)
 
 

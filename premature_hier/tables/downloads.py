@@ -83,7 +83,7 @@ class Download:
             with (
                 requests.get(self.url, stream=True, timeout=_TIMEOUT) as response,
                 target.open("wb") as file,
-                progress_bar("Downloading", self.megabytes, long=self.megabytes > 1) as advance,
+                progress_bar("Receiving", self.megabytes, long=self.megabytes > 1) as advance,
             ):
                 if not response.ok:
                     raise OSError(f"the server answered {response.status_code} {response.reason}")

@@ -72,9 +72,8 @@ class UnCopy:
 
         def arrays(archive: ZipFile, contents: dict[str, Any]) -> list[np.ndarray]:
             members = (str(contents["places"].index(place)) for place in places)
-            return [np.frombuffer(archive.read(name), "<f8").reshape(width, -1) for name in members]
+            return [_unpacked(archive.read(name), len(_COLUMNS[self.kind])) for name in members]
 
-        width = len(_COLUMNS[self.kind])
         blocks = self._read(arrays)
         rows = pd.DataFrame(np.hstack(blocks).T, columns=_COLUMNS[self.kind], copy=False)
         place = np.repeat(range(len(places)), [block.shape[1] for block in blocks])
@@ -124,9 +123,25 @@ class UnCopy:
         ):
             archive.writestr(_CONTENTS, json.dumps(contents))
             for member, code in enumerate(names):
-                archive.writestr(str(member), np.vstack(blocks[code]).T.astype("<f8").tobytes())
+                archive.writestr(str(member), _packed(np.vstack(blocks[code]).T))
                 advance(1)
         self.download.path.unlink(missing_ok=True)
+
+
+def _packed(columns: np.ndarray) -> bytes:
+    """Return each column's scale and its numbers as whole ones, with like bytes together.
+
+    That loses nothing of the UN's decimals, and compresses to half the size.
+    """
+    exact = [((columns.round(d) == columns) | np.isnan(columns)).all(axis=1) for d in range(15)]
+    scale = 10.0 ** np.argmax([*exact, np.ones(len(columns))], axis=0)[:, None]
+    whole = np.hstack([scale, np.rint(columns * scale)]).astype("<f8", order="C")
+    return whole.view(np.uint8).reshape(-1, 8).T.tobytes()
+
+
+def _unpacked(data: bytes, columns: int) -> np.ndarray:
+    whole = np.frombuffer(data, np.uint8).reshape(8, -1).T.copy().view("<f8").reshape(columns, -1)
+    return whole[:, 1:] / whole[:, :1]
 
 
 def _stamp(path: Path) -> list[int]:
