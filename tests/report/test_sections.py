@@ -61,6 +61,10 @@ def series_of_counts():
     series = ph.load(SAVED / "series.nc")
     series.fits.update({year: with_sampling_error(fit) for year, fit in series.fits.items()})
     return series
+def excess():
+    deaths = pd.concat(totals().query("year == 2020").assign(year=year) for year in YEARS[-5:])
+    deaths["deaths"] *= deaths["year"].map({2016: 1.02, 2017: 1, 2018: 1.01, 2019: 0.97, 2020: 1.2})
+    return ph.excess(deaths, years=2020, baseline="2016-2019", whole=True)
 
 
 RESULTS = {
@@ -88,6 +92,7 @@ RESULTS = {
         pd.DataFrame({"third": [1, 2, 3], "person_years": 5e4, "e0": [76, 79, 80.5], "se": 0.4}),
         over="third",
     ),
+    "excess": excess,
     "trend": lambda: ph.target_progress(
         ph.joinpoint(YEARS, 100 * 0.99 ** (YEARS - 2015.0) + np.sin(YEARS))
     ),
