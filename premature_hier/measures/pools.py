@@ -45,7 +45,7 @@ WHOLE, COVERED, ILL_DEFINED = -1, -2, -3
 EVERYONE = "All"  # the label of areas or groups that are added up
 _IN_NO_REGION = 0.05  # of a nation's deaths, as those of visitors are
 _WEIGHTS = ["younger", "older"]
-_PLACES = r"region|district|area|county|quintile|decile"  # nobody lives in two of them
+_PLACES = r"region|district|area|county|\bward|quintile|decile"  # nobody lives in two of them
 
 
 @dataclass(frozen=True)
@@ -240,7 +240,8 @@ def _is_total_throughout(
 
 def _repeats_people(counts: Counts, key: str) -> bool:
     """Say whether all levels of a column are of the same people, as months or intents are."""
-    if stratifiers.divides_people(key) and not stratifiers.divides_deaths_only(key):
+    of_people = stratifiers.divides_people(key) or re.search(_PLACES, fold(key))
+    if of_people and not stratifiers.divides_deaths_only(key):
         return False
     rows = counts.rows.loc[counts.rows["exposure"] > 0, ["stratum", "age", "end", "exposure"]]
     peers = number_by(counts.strata, counts.strata.columns.drop(key))[rows["stratum"]]

@@ -139,6 +139,25 @@ def chosen(
     return in_order(rows, "population", names), note
 
 
+def total_blocks(rows: pd.DataFrame, apart: Sequence[str] = ()) -> pd.Series:
+    """Name a block for each kind of total, the widest first, so that none ranks among its parts.
+
+    The parts' block has no name. Sexes or causes that are drawn `apart` need no blocks.
+    """
+    flags = labels.totals(rows).rename(columns={"sexes": "sex", "causes": "cause"})
+    flags = flags.drop(columns=list(apart))
+    words = {"areas": "Total", "sex": "Both sexes", "cause": "Sum of causes"}
+    blocks = pd.Series(
+        [
+            labels.phrase(*map(words.get, flags.columns[row])).capitalize()
+            for row in flags.to_numpy()
+        ],
+        rows.index,
+    )
+    widest = blocks[flags.sum(axis=1).sort_values(ascending=False, kind="stable").index]
+    return blocks.astype(pd.CategoricalDtype(widest.unique()))
+
+
 def in_order(rows: pd.DataFrame, column: str, names: Iterable[Any]) -> pd.DataFrame:
     """Keep the rows that have one of these names, in their order."""
     places = pd.Index(list(names)).get_indexer(rows[column])

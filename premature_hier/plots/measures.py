@@ -28,6 +28,7 @@ from premature_hier.plots.frames import (
     largest_causes,
     missing,
     of_measure,
+    total_blocks,
 )
 from premature_hier.plots.style import Look
 from premature_hier.tables import match_population
@@ -114,25 +115,6 @@ def dots_or_lines(
     if "to_age" in rows and not {"from_age", "to_age"} & {*keys}:
         notes.append(_ages_counted(rows))
     return style.captioned(plot, titled(title, shared), *notes)
-
-
-def total_blocks(rows: pd.DataFrame, apart: Sequence[str] = ()) -> pd.Series:
-    """Name a block for each kind of total, the widest first, so that none ranks among its parts.
-
-    The parts' block has no name. Sexes or causes that are drawn `apart` need no blocks.
-    """
-    flags = labels.totals(rows).rename(columns={"sexes": "sex", "causes": "cause"})
-    flags = flags.drop(columns=list(apart))
-    words = {"areas": "Total", "sex": "Both sexes", "cause": "Sum of causes"}
-    blocks = pd.Series(
-        [
-            labels.phrase(*map(words.get, flags.columns[row])).capitalize()
-            for row in flags.to_numpy()
-        ],
-        rows.index,
-    )
-    widest = blocks[flags.sum(axis=1).sort_values(ascending=False, kind="stable").index]
-    return blocks.astype(pd.CategoricalDtype(widest.unique()))
 
 
 def _settings(rows: pd.DataFrame, standardised: bool = True) -> str:
@@ -530,8 +512,10 @@ def excess(result: pd.DataFrame) -> p9.ggplot:
     every = pd.concat(
         [estimates(rows, "expected").assign(key=keys[0], **place), observed.assign(**place)]
     )
-    points = _with_values(every, "excess")
-    sizes = points.groupby("panel", sort=False)["value"].sum()
+    points = every.dropna(subset="value")
+    sizes = rows["expected"].groupby(names, sort=False).max().dropna()
+    if sizes.empty:
+        raise InputError("plots.excess has nothing to draw: no row has a trend.")
     shown = sizes.index[sizes.index.isin(sizes.nlargest(_MOST_PANELS).index)]
     notes = [
         f"The trend is that of the death rates in {rows['baseline'][0].replace('-', '–')}, at each "

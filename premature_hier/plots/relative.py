@@ -25,6 +25,7 @@ from premature_hier.plots.frames import (
     last_age,
     life_table,
     marked,
+    total_blocks,
 )
 from premature_hier.plots.style import Look
 from premature_hier.tables import RADIX, Populations, Years, key_columns, select
@@ -198,9 +199,10 @@ def mixture_parameters(result: MixtureFit, *, populations: Populations = None) -
     latest = series.assign(alpha=tables["alpha"]).sort_values(
         list(series.filter(["year"])) or "name"
     )
-    order = list(latest.groupby("name")["alpha"].last().sort_values().index)
+    order = list(latest.groupby("name").last().sort_values(["block", "alpha"]).index)
     if "year" in series:
-        named = order if len(order) <= len(style.PALETTE) else order[:3] + order[-3:]
+        ranked = [name for name in order if name in {*series["name"][series["block"] == ""]}]
+        named = order if len(order) <= len(style.PALETTE) else ranked[:3] + ranked[-3:]
         rows = rows.assign(
             key=rows["name"].where(rows["name"].isin(named), "Others"), run=rows["name"]
         )
@@ -244,9 +246,7 @@ def e0_parts(result: MixtureFit, *, populations: Populations = None) -> p9.ggplo
         series = series.rename(columns={"name": "panel"})
     else:
         sums = tables["e0_premature"].combine(tables["e0_senescent"], "{:.1f} + {:.1f} ".format)
-        series = series.assign(note=sums).loc[
-            tables["e0_fitted"].sort_values(ascending=False).index
-        ]
+        series = series.assign(note=sums, rank=-tables["e0_fitted"]).sort_values(["block", "rank"])
     looks = {**COMPONENTS, "Senescent": Look("#8FC3E3")}
     parts = (
         series.assign(key=name.capitalize(), value=tables[f"e0_{name}"])
@@ -281,6 +281,7 @@ def _series(tables: pd.DataFrame, result: MixtureFit) -> tuple[pd.DataFrame, str
     """Return each table's `name` and `kinds`, and its `year` if any name has several."""
     names, shared = labels.identify(tables, labels.undated(result.labels))
     series = pd.DataFrame({"name": names, "kinds": marked(tables, result.flagged)})
+    series["block"] = total_blocks(tables)
     if names.duplicated().any() and tables["year"].notna().all():
         return series.assign(year=tables["year"]), labels.phrase(
             shared, labels.span(tables["year"])

@@ -229,6 +229,7 @@ def _rare_labels(
 ) -> pd.DataFrame:
     """Flag the labels that are only there because a few people died, and so would tell of them."""
     deaths = pd.Series([size(cell.needs[ANY][0]) if cell.layout else 0 for cell in cells])
+    traced = np.array([bool(cell.layout) for cell in cells])
     unpeopled = np.array([not cell.peopled for cell in cells])
     of_cause = labels.columns.intersection([key for cell in cells[:1] for key in cell.of_cause])
     pools = number_by(labels, labels.columns.drop(of_cause))
@@ -236,7 +237,9 @@ def _rare_labels(
     for key in labels.columns.difference(list(_OF_ANYONE)):
         label = number_by(labels, [key])
         total = deaths.groupby(label).transform("sum")
-        few = ((total > 0) & (total < least)).to_numpy()
+        # A row without deaths may be there for a few in its baseline or its reference.
+        some = (total > 0) | np.isin(label, label[hidden & traced])
+        few = (some & (total < least)).to_numpy()
         if key in of_cause:  # which has a row only where it has deaths
             patchy = pd.Series(pools).groupby(label).transform("nunique") <= pools.max()
             rare[key] = few | (hidden & patchy.to_numpy())

@@ -161,7 +161,7 @@ def test_refusals_name_their_option(change, message):
 def test_no_small_count_of_records_is_given_away():
     table = counts(200, ["A", "B", "C", "D"]).rename(columns={"population": "district"})
     for district, year in (("A", 2016), ("B", 2021)):
-        chosen = table.eval("district == @district and year == @year")
+        chosen = table["district"].eq(district) & table["year"].eq(year)
         table.loc[chosen, "deaths"] = 2.0 * (table["age"][chosen] >= 65)
     records = table.loc[table.index.repeat(table["deaths"]), ["district", "sex", "year", "age"]]
     people = table.drop(columns="deaths")
@@ -182,6 +182,20 @@ def test_no_small_count_of_records_is_given_away():
     assert rows["excess"].notna()["All"]
     alone = released([section(ph.excess(deaths, by="district", **WHEN))], {}, 10)
     assert "excess" not in [figure.name for figure in alone.sections[0].figures]
+
+
+def test_a_cause_is_not_named_for_one_death_in_the_baseline():
+    table = counts(400)
+    records = table.loc[table.index.repeat(table["deaths"]), ["sex", "year", "age"]]
+    records["cause"] = np.where(
+        np.arange(len(records)) == records["year"].eq(2016).argmax(), "A82", "I21"
+    )
+    deaths = ph.read_deaths(
+        records, records=True, exposures=table.drop(columns=["deaths", "population"])
+    )
+    rows = ph.excess(deaths, by="cause", **WHEN)
+    shown = released([section(rows)], {"excess.csv": rows}, 10).files["excess.csv"]
+    assert sorted(rows["cause"]) == ["A82", "I21"] and "A82" not in shown.to_csv()
 
 
 def test_the_figure_has_every_year_of_the_chosen_rows():

@@ -107,6 +107,14 @@ def test_nor_are_both_sexes_or_a_sum_of_causes(deaths):
     ]
 
 
+@pytest.mark.parametrize("column", ["quintile", "ward"])
+def test_areas_of_equal_size_or_named_like_a_total_are_added_up(table, column):
+    table = table.assign(exposure=2e4 + table["age"]).replace("North", "All Saints")
+    rows = ph.rates(table.rename(columns={"population": column}), by=column, whole=True)
+    counts = rows[["deaths", "person_years"]]
+    np.testing.assert_allclose(counts[:3].sum(), counts.iloc[3])
+
+
 def test_one_area_has_no_other_whole(deaths):
     with pytest.warns(ph.DataWarning, match="adds no row"):
         assert len(ph.rates(deaths, by="sex", whole=True)) == 2

@@ -61,6 +61,8 @@ def series_of_counts():
     series = ph.load(SAVED / "series.nc")
     series.fits.update({year: with_sampling_error(fit) for year, fit in series.fits.items()})
     return series
+
+
 def excess():
     deaths = pd.concat(totals().query("year == 2020").assign(year=year) for year in YEARS[-5:])
     deaths["deaths"] *= deaths["year"].map({2016: 1.02, 2017: 1, 2018: 1.01, 2019: 0.97, 2020: 1.2})
