@@ -20,7 +20,7 @@ from premature_hier.model.two_curves import SENESCENT, Values, of_members
 from premature_hier.skew_normal import Array
 
 REPLICATES = 1000
-_MOST_DRAWS = 4000
+_MANY = 100  # populations, from which half the draws must do: they add a little noise
 _STEP = 1e-5  # of a fixed curve's parameters, for slopes in them
 
 
@@ -40,7 +40,7 @@ def replicate(
     tables = model.group.tables
     if not all(table.real_deaths for table in tables) or (model.reference and curve_errors is None):
         return xr.Dataset()
-    x = two_curves.spaced(draws, _MOST_DRAWS)
+    x = two_curves.spaced(draws, 4000 if len(tables) < _MANY else 2000)
     shared = _basis(np.concatenate([x[name] for name in model.shared_names], axis=1))
     x |= {name: np.array([[value]]) for name, value in model.fixed.items()}
     errors = np.zeros((REPLICATES, len(tables), len(QUANTITIES)))

@@ -59,7 +59,10 @@ def gap():
 
 def series_of_counts():
     series = ph.load(SAVED / "series.nc")
-    series.fits.update({year: with_sampling_error(fit) for year, fit in series.fits.items()})
+    for year, fit in series.fits.items():
+        series.fits[year] = with_sampling_error(
+            fake_fit(fit.plan, alpha={"Panama": year / 1e3 - 1.7})
+        )
     return series
 
 
