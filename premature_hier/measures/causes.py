@@ -6,6 +6,7 @@ from collections.abc import Container, Iterable, Mapping
 from itertools import combinations
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError, warn
@@ -21,6 +22,7 @@ from premature_hier.tables import (
     names_total,
     read_cause_names,
     read_deaths,
+    stratifiers,
 )
 
 Causes = str | Iterable[str | int] | Mapping[str, Any] | None
@@ -144,6 +146,8 @@ class Catalogue:
             self.parts = self._nesting.parts(within, self.totals, told=bool(self._tree))
             if not (self.totals or self._tree):
                 self.totals = self._nesting.unnamed_total()
+            if not (self._tree or self._known_as_all):
+                self._refuse_subtotals()
         for node in self._tree:
             inside = set(self._members([node]))
             for parent in self._named(node):
@@ -155,6 +159,20 @@ class Catalogue:
                 warn(
                     f"The causes add up to {excess:.0%} more than {self.names[total]!r}. If some "
                     "contain others, say which with hierarchy=."
+                )
+
+    def _refuse_subtotals(self) -> None:
+        """Refuse a cause that is worded as a sum of others, if nothing tells which those are."""
+        worded = stratifiers.may_be_subtotal(pd.Series(self.names, name="cause"))
+        deaths = self._nesting.sizes
+        plain = [i for i in np.flatnonzero(~worded) if not _THE_REST.fullmatch(self._folded[i])]
+        for i in np.flatnonzero(worded):
+            smaller = [self.names[j] for j in plain if deaths[j] <= deaths[i]]
+            if smaller and not (self.codes[i] or i in self.parts or i in self.totals):
+                raise InputError(
+                    f"The cause {self.names[i]!r} is worded as a total, and nothing shows which "
+                    f"causes it holds. Give them, as in hierarchy={ {self.names[i]: smaller[:2]} }"
+                    ". If it holds none of the others, take the word for a total out of its name."
                 )
 
     def groups(self, causes: Causes, level: int | None = None) -> Groups | None:

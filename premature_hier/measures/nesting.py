@@ -33,7 +33,7 @@ class Nesting:
         self._deaths = sparse.csc_array(
             (rows["deaths"].fillna(0), (rows["stratum"], rows["cause"]))
         )
-        self._rows = rows
+        self._rows, self.sizes = rows, self._deaths.sum(axis=0)
 
     def parts(self, within: list[str], totals: set[int], *, told: bool) -> dict[int, set[int]]:
         """Return the causes within each. `within` has the cause that each is indented under.
@@ -42,8 +42,7 @@ class Nesting:
         """
         parts = self._parts_by_code(told)
         pairs = [*self._marked(within), *([] if told or within else self._by_name())]
-        deaths = self._deaths.sum(axis=0)
-        for parent in sorted({parent for parent, _ in pairs}, key=lambda i: (deaths[i], -i)):
+        for parent in sorted({parent for parent, _ in pairs}, key=lambda i: (self.sizes[i], -i)):
             inner = {part for outer, part in pairs if outer == parent}
             inner |= parts.get(parent, set()).union(*(parts.get(part, ()) for part in inner))
             if self.excess(parent, parts | {parent: inner}) <= SLACK:
@@ -75,7 +74,7 @@ class Nesting:
 
     def _add_sums(self, parts: dict[int, set[int]], totals: set[int]) -> None:
         """Add each cause that has, at every age, exactly the deaths of those next to it."""
-        deaths, rows = self._deaths.sum(axis=0), self._rows
+        deaths, rows = self.sizes, self._rows
         for parent in np.argsort(deaths, kind="stable").tolist():
             if deaths[parent] < BY_CHANCE or parent in totals or parent in parts:
                 continue

@@ -13,7 +13,6 @@ class Entry:
     loud: bool = False  # the user must hear of it
     what: str = ""  # was left out, if anything
     deaths: float = 0.0  # in what was left out
-    noted: bool = True  # it is among the notes
 
 
 @dataclass
@@ -43,10 +42,6 @@ class Ledger:
     def warn(self, text: str) -> None:
         self.entries.append(Entry(self.where, text, loud=True))
 
-    def alert(self, text: str) -> None:
-        """Warn of what other entries have noted already."""
-        self.entries.append(Entry("", text, loud=True, noted=False))
-
     def leave_out(
         self,
         what: str,
@@ -70,11 +65,11 @@ class Ledger:
 
     def summary(self) -> list[str]:
         """Return the notes, with what holds for many files or sheets said once."""
-        return _said_once(entry for entry in self.entries if entry.noted)
+        return _said_once(self.entries)
 
     def sorted_notes(self) -> tuple[list[str], list[str]]:
         """Return the summary in two parts: what was assumed, and what was left out."""
-        assumed = (entry for entry in self.entries if entry.noted and not entry.what)
+        assumed = (entry for entry in self.entries if not entry.what)
         return _said_once(assumed), _said_once(self.left_out)
 
     def announce(self) -> None:

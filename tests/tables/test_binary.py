@@ -2,6 +2,7 @@
 
 import io
 import random
+import struct
 import sys
 
 import numpy as np
@@ -69,6 +70,56 @@ def test_value_labels_may_cover_only_some_codes(cells):
         ["Mujer", 54],
         ["Hombre", "Unknown"],
     ]
+
+
+def test_two_codes_may_have_one_label(cells):
+    frame = pd.DataFrame({"sex": [1, 8, 9], "age": 54})
+    labels = {"sex": {1: "Male", 8: "Unknown", 9: "Unknown"}}
+    rows = cells(stata(frame, value_labels=labels))[None]
+    assert [row[0] for row in rows] == ["sex", "Male", "Unknown", "Unknown"]
+
+
+def xlsb(rows, far=0):
+    """Write the fewest records of a binary workbook, by Microsoft's [MS-XLSB]."""
+
+    def record(kind, body=b""):
+        return (
+            bytes([kind] if kind < 128 else [kind % 128 + 128, kind // 128])
+            + bytes([len(body)])
+            + body
+        )
+
+    def text(value):
+        return struct.pack("<I", len(value)) + value.encode("utf-16-le")
+
+    extent = struct.pack("<4I", 0, far or len(rows) - 1, 0, far // 100 or len(rows[0]) - 1)
+    sheet = record(129) + record(148, extent) + record(145)
+    for number, row in enumerate(rows):
+        sheet += record(0, struct.pack("<I", number) + bytes(21))
+        for column, value in enumerate(row):
+            kind, body = (
+                (6, text(value)) if isinstance(value, str) else (5, struct.pack("<d", value))
+            )
+            sheet += record(kind, struct.pack("<2I", column, 0) + body)
+    named = record(156, bytes(8) + text("rId1") + text("Deaths"))
+    link = '<Relationship Id="rId1" Type="worksheet" Target="worksheets/sheet1.bin"/>'
+    start = '<Relationship Id="rId1" Target="xl/workbook.bin" Type="%s/officeDocument"/>'
+    start %= "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+    members = {
+        "[Content_Types].xml": "<Types/>",
+        "_rels/.rels": f"<Relationships>{start}</Relationships>",
+        "xl/_rels/workbook.bin.rels": f"<Relationships>{link}</Relationships>",
+        "xl/workbook.bin": record(131) + record(143) + named + record(144) + record(132),
+        "xl/worksheets/sheet1.bin": sheet + record(146) + record(130),
+    }
+    return zipped(**members)
+
+
+def test_a_binary_workbook_is_read_unless_it_is_huge(cells):
+    rows = [["age", "deaths"], ["0-64", 20], ["65+", 80]]
+    assert cells(xlsb(rows)) == {"Deaths": rows}
+    with pytest.raises(InputError, match="over 30,000,000 cells"):
+        cells(xlsb(rows, far=1_000_000))
 
 
 def test_a_workspace_gives_each_frame_its_name(cells):

@@ -13,7 +13,7 @@ import pandas as pd
 from premature_hier.names import listing
 from premature_hier.tables.categories import first_rows
 from premature_hier.tables.deaths.stratifiers import is_total
-from premature_hier.tables.deaths.tally import AgeGrid, Tally
+from premature_hier.tables.deaths.tally import SPAN, AgeGrid, Tally
 from premature_hier.tables.frames import (
     COUNTS,
     Flags,
@@ -29,7 +29,6 @@ from premature_hier.tables.omissions import HIDDEN, IF_ZEROS, SHORT, TAKEN_AS_ZE
 
 _SINGLE_YEARS = np.arange(111.0)
 _NEARBY = 10  # years of age on each side of a gap
-_SPAN = 1000.0  # puts the ages of all series on one scale
 # So many deaths are hardly none by chance. A source with many empty gaps plainly omits its zeros.
 _TOO_MANY, _TOO_MANY_IF_SPARSE, _SPARSE = 5, 50, 10
 _OLD = 85
@@ -176,12 +175,10 @@ def _at_least(count: Floats) -> Floats:
 
 def _deaths_at(rows: pd.DataFrame, side: str, series: Any, start: Any, stop: Any) -> Floats:
     """Add up the deaths of a series' groups whose `side` is from `start` to before `stop`."""
-    scale = rows["series"].to_numpy() * _SPAN + np.minimum(rows[side].to_numpy(), _SPAN - 1)
+    scale = rows["series"].to_numpy() * SPAN + np.minimum(rows[side].to_numpy(), SPAN - 1)
     order = scale.argsort(kind="stable")
     scale, running = scale[order], np.r_[0, rows["deaths"].to_numpy()[order].cumsum()]
-    low, high = (
-        scale.searchsorted(series * _SPAN + np.minimum(x, _SPAN - 2)) for x in (start, stop)
-    )
+    low, high = (scale.searchsorted(series * SPAN + np.minimum(x, SPAN - 2)) for x in (start, stop))
     return np.where(np.isnan(series), np.nan, np.maximum(running[high] - running[low], 0))
 
 

@@ -1,6 +1,7 @@
 """The ages of each series of deaths: their bounds, overlaps and totals."""
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +9,10 @@ import pandas as pd
 
 from premature_hier.names import listing
 from premature_hier.tables import categories
-from premature_hier.tables.deaths.tally import BY_CHANCE, SAME_EXPOSURE, Tally, differ
+from premature_hier.tables.deaths.tally import BY_CHANCE, SAME_EXPOSURE, SPAN, Tally, differ
 from premature_hier.tables.frames import (
     ALL_AGES,
+    ALL_CAUSES,
     COUNTS,
     OF_CAUSE,
     Flags,
@@ -23,15 +25,22 @@ from premature_hier.tables.frames import (
     starts,
     sum_by,
 )
-from premature_hier.tables.labels.ages import UNBOUNDED, age_groups, is_total, read_age, snapped
+from premature_hier.tables.labels.ages import (
+    UNBOUNDED,
+    age_groups,
+    is_total,
+    least_open_rate,
+    read_age,
+    snapped,
+)
 from premature_hier.tables.layout import LabelledRows
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import CONTRADICTED, IMMATERIAL, SHORT, SPREAD
 
 _OPEN_FROM = 75  # a last age this high, written without a plus, begins the open group
 _BROAD_FROM = 60  # the same, where the groups are of no regular width
-_BEYOND = 1000.0  # stands for the end of an open group
 _MANY = 50  # deaths
+_LEAST_AT_70 = 0.005  # of any population's death rate from all causes
 
 
 def with_open_groups_named(part: LabelledRows) -> LabelledRows:
@@ -116,6 +125,52 @@ def _groups(
     return {text: (age, end - age) for text, (age, end) in ends.items()}
 
 
+def with_last_age_closed(
+    parts: Sequence[LabelledRows], people: Sequence[LabelledRows], tally: Tally, every_cause: bool
+) -> tuple[list[LabelledRows], list[LabelledRows]] | None:
+    """Write a bare 75 or 80 as five years, if as an open group it has too low a rate in the tally.
+
+    All the tables are judged together, since they come from one source.
+    """
+    top = max(map(_bare_last_age, parts))
+    if top not in (75, 80) or "exposure" not in tally.rows:
+        return None
+    whole = (tally.labels["cause"] == ALL_CAUSES).to_numpy()
+    ages, table = [top - 10, top - 5, top], tally.tables()[0][tally["series"]]
+    used = np.isin(tally["age"], ages) & (whole | ~whole.any())[tally["series"]]
+    rows = tally.rows.assign(table=table)[used].dropna(subset=["deaths", "exposure"])
+    cells = rows.groupby(["age", "table"]).agg({"deaths": "sum", "exposure": "max"})
+    deaths, exposure = cells.groupby("age").sum().reindex(ages).to_numpy().T
+    earlier, before, last = (deaths + np.array([2, -2, 2]) * np.sqrt(deaths)) / exposure
+    if every_cause and before > _LEAST_AT_70:
+        too_low = last < least_open_rate(top, before)
+    else:  # one cause may rise more slowly, but does not turn and fall at once
+        too_low = before > 1.2 * earlier and last < 0.8 * before
+
+    def closed(part: LabelledRows) -> LabelledRows:
+        if _bare_last_age(part) != top:
+            return part
+        span = f"{top:g} to under {top + 5:g}"
+        age = categories.mapped(part.frame["age"], lambda text: span if _is(text, top) else text)
+        return replace(part, frame=part.frame.assign(age=age))
+
+    # A rate that falls shows that the people are of more ages than the deaths.
+    people = [closed(part) if last > before else part for part in people]
+    return (list(map(closed, parts)), people) if too_low else None
+
+
+def _bare_last_age(part: LabelledRows) -> float:
+    """Return the last age of a table of counts if it is written without an end, and else 0."""
+    if part.layout.records or part.frame["age"].dtype == float or "width" in part.frame:
+        return 0
+    last = max(filter(None, map(read_age, part.frame["age"].cat.categories)), default=UNBOUNDED)
+    return last.lower if np.isnan(last.upper) else 0
+
+
+def _is(text: str | None, years: float) -> bool:
+    return bool(text and (age := read_age(text)) and age.lower == years)
+
+
 def with_finest_ages_chosen(tally: Tally) -> Tally:
     """Choose, of each series, the finest age groups that hold all its known deaths just once.
 
@@ -137,7 +192,7 @@ def _finest_of_each(tally: Tally) -> Flags:
     """Choose once for all the series that have the same groups, with the same ones known."""
     rows = tally.rows.assign(known=tally.rows["deaths"].notna())
     kind, first = number_by(rows, ["age", "end", "known"]), starts(tally["series"])
-    age, end, known = tally["age"], np.minimum(tally["end"], _BEYOND), rows["known"].to_numpy()
+    age, end, known = tally["age"], np.minimum(tally["end"], SPAN), rows["known"].to_numpy()
     choices: dict[bytes, Flags] = {}
     chosen = []
     for series in map(slice, first.tolist(), [*first[1:].tolist(), None]):
@@ -166,8 +221,8 @@ def _parts_kept(tally: Tally, kept: Flags) -> tuple[Floats, Flags]:
 
     The first is NaN where a row's limits fall inside kept groups.
     """
-    deaths, offset = tally["deaths"], tally["series"] * 2 * _BEYOND  # all series on one scale
-    start, stop = offset + tally["age"], offset + np.minimum(tally["end"], _BEYOND)
+    deaths, offset = tally["deaths"], tally["series"] * 2 * SPAN  # all series on one scale
+    start, stop = offset + tally["age"], offset + np.minimum(tally["end"], SPAN)
     held = kept & ~np.isnan(deaths)
     scale = np.append(-1, np.column_stack([start[held], stop[held]]))
 
@@ -193,10 +248,10 @@ def without_totals_over_ages(tally: Tally, omits_zeros: bool, ledger: Ledger) ->
         age == ALL_AGES, tally.per_series(deaths * np.isnan(tally["age"]))[series], 0
     )
     parts = np.where(age == ALL_AGES, stated, parts[dropped])
-    years = (np.minimum(tally["end"], _BEYOND) - tally["age"]) * kept
+    years = (np.minimum(tally["end"], SPAN) - tally["age"]) * kept
 
     def has_every_age(rows: Flags | bool) -> Flags:
-        return tally.per_series(years * rows)[series] > _BEYOND - 1e-3
+        return tally.per_series(years * rows)[series] > SPAN - 1e-3
 
     def contradicted(rows: Flags, unit: str, total: Floats, summed: Floats) -> Tally:
         if rows.any():

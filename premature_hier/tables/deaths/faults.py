@@ -33,8 +33,8 @@ Fault = tuple[Flags, Callable[[int], str]]  # some rows, and the message for the
 
 def without_faults(
     tally: Tally, parts: Sequence[LabelledRows], omits_zeros: bool, ledger: Ledger
-) -> tuple[Tally, LeftOut, Tally | None]:
-    """Return the sound tables with each age once, those left out, and what is known of the latter.
+) -> tuple[Tally, LeftOut]:
+    """Return the sound tables with each age once, and those that were left out.
 
     The rows of the tally are still those of the `parts`, and its column `fault` their bad cells.
     """
@@ -53,15 +53,12 @@ def without_faults(
 
     part = np.repeat(np.arange(len(parts), dtype=np.int32), [len(part.frame) for part in parts])
     tally = _without_tiny_negatives(tally, ledger)
-    doubted = np.zeros(len(part), dtype=bool)
     for bad, message in _impossible_values(tally, lambda row: parts[part[row]].where, ledger):
         record(bad, message)
-        doubted |= bad
     add_up = np.array([part.layout.add_up or part.layout.records for part in parts])[part]
     if "fault" in tally.rows:
         tally = Tally(tally.labels, tally.rows.drop(columns="fault"))
-    tally = tally.with_columns(add_up=add_up, copies=np.where(doubted, np.float32(np.nan), 1))
-    tally = tally.in_order()
+    tally = tally.with_columns(add_up=add_up).in_order()
     if len(first := tally.runs()) < len(tally.rows):
         again = np.ones(len(tally.rows), dtype=bool)
         again[first] = False
@@ -69,26 +66,19 @@ def without_faults(
         record(again & ~added, lambda row: _twice(tally, row, ledger))
         if added.any() and not all(part.layout.records for part in parts):
             _check_added(tally, first, ledger)
-        copies = np.add.reduceat(tally["copies"] * ~added, first)
-        tally = _added_up(tally, first).with_columns(copies=copies)
+        tally = _added_up(tally, first)
     if not ((tally["age"] >= 0).any() or messages):
         raise ledger.error("no row is for an age group. Deaths are needed by age.")
     del tally.rows["add_up"]
     tally = with_finest_ages_chosen(tally)
     record(tally["lost"], lambda row: _overlap(tally, row, ledger))
     lost: LeftOut = ()
-    copies, faulty = tally.rows.pop("copies").to_numpy(), None
     if messages:
         table, labels = tables()
         lost = _left_out(tally, table, labels, messages, ledger)
         # All a table's causes go, lest the sum of some pass for the whole.
-        bad = np.isin(table, list(messages))[tally["series"]]
-        usable = bad & tally["kept"] & (tally["age"] >= 0)
-        faulty = tally.where(usable)
-        known = faulty.rows[["series", "age", "end", "absent"]]
-        faulty = Tally(faulty.labels, known.assign(deaths=faulty["deaths"] / copies[usable]))
-        tally = tally.where(~bad)
-    return without_totals_over_ages(tally, omits_zeros, ledger), lost, faulty
+        tally = tally.where(~np.isin(table, list(messages))[tally["series"]])
+    return without_totals_over_ages(tally, omits_zeros, ledger), lost
 
 
 def _without_tiny_negatives(tally: Tally, ledger: Ledger) -> Tally:
@@ -189,9 +179,8 @@ def _left_out(
 
 def account_for(lost: LeftOut, ledger: Ledger, deaths: np.ndarray | None = None) -> None:
     """List the tables, of deaths or life tables, that were left out, and warn of the first."""
+    more = f" {count(len(lost) - 1, 'more was', 'more were')} left out too." if lost[1:] else ""
     for number, (labels, message) in enumerate(lost):
         name, held = f"the table ({describe(labels)})", 0 if deaths is None else deaths[number]
-        ledger.about("Left out").leave_out(name, message, deaths=held, text=f"{name}. {message}")
-    if lost:
-        more = f" {count(len(lost) - 1, 'more was', 'more were')} left out too." if lost[1:] else ""
-        ledger.alert(f"Left out the table ({describe(lost[0][0])}): {lost[0][1]}{more}")
+        text = f"Left out {name}: {message}{'' if number else more}"
+        ledger.about("").leave_out(name, message, deaths=held, warn=number == 0, text=text)

@@ -12,7 +12,7 @@ from premature_hier.names import fold, listing
 from premature_hier.sexes import APART
 from premature_hier.tables.deaths.stratifiers import is_unknown
 from premature_hier.tables.frames import KEYS, describe, years_of
-from premature_hier.tables.labels.places import country, of_two_countries
+from premature_hier.tables.labels.places import country, is_place, of_two_countries
 
 
 def matches(wholes: pd.DataFrame, parts: pd.DataFrame, strata: Iterable[str]) -> list[list[int]]:
@@ -77,9 +77,9 @@ def named_as_deaths(tables: pd.DataFrame, deaths: pd.DataFrame) -> pd.DataFrame:
 
 
 def _are_others(first: str, second: str) -> bool:
-    """Tell two countries, or a country and a part of it: "United States (Hispanic or Latino)"."""
+    """Tell two places, or a country and a part of it: "United States (Hispanic or Latino)"."""
     part = any(country(a) and re.search("[,(]", b) for a, b in ((first, second), (second, first)))
-    return part or of_two_countries(first, second)
+    return part or of_two_countries(first, second) or (is_place(first) and is_place(second))
 
 
 def deaths_of(tables: pd.DataFrame, deaths: pd.DataFrame) -> list[list[int]]:

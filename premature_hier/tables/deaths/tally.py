@@ -30,6 +30,7 @@ from premature_hier.tables.omissions import gathered, in_one, mentions
 
 BY_CHANCE = 100  # fewer deaths than this are often equal by chance
 SAME_EXPOSURE = 0.01  # exposures worked out from rounded rates differ a little between causes
+SPAN = 1000.0  # years, beyond any age: it puts the ages of all series on one scale
 _AGE_DIGITS = 10  # so that groups in days or months meet exactly
 
 
@@ -68,27 +69,21 @@ class Tally:
 
     def where(self, kept: Flags) -> "Tally":
         """Keep these rows, and the series that still have some."""
-        if kept.all():
+        return self if kept.all() else replace(self, rows=self.rows[kept]).pruned()
+
+    def pruned(self) -> "Tally":
+        """Drop the series that have no rows."""
+        if (used := np.bincount(self["series"], minlength=len(self.labels)) > 0).all():
             return self
-        rows = self.rows[kept]
-        if (used := np.bincount(rows["series"], minlength=len(self.labels)) > 0).all():
-            return replace(self, rows=rows)
-        rows = rows.assign(series=(used.cumsum() - 1)[rows["series"]])
+        rows = self.rows.assign(series=(used.cumsum() - 1)[self["series"]])
         return Tally(take(self.labels, np.flatnonzero(used)), rows)
 
     def in_order(self) -> "Tally":
         """Sort each series by age, with unstated ages last."""
-        series, age = self["series"], self["age"]
-        if (
-            (series[1:] > series[:-1]) | ((series[1:] == series[:-1]) & (age[1:] > age[:-1]))
-        ).all():
+        place = self["series"] * SPAN + np.fmin(self["age"], SPAN - 2)
+        if (place[1:] > place[:-1]).all():
             return self
-        ages, ends = (
-            pd.factorize(self[x], sort=True, use_na_sentinel=False) for x in ("age", "end")
-        )
-        place = (series * len(ages[1]) + ages[0]) * len(ends[1]) + ends[0]
-        if (place[1:] >= place[:-1]).all():
-            return self
+        place = place + 1j * np.fmin(self["end"], SPAN)  # which breaks the ties
         return replace(self, rows=self.rows.take(place.argsort(kind="stable")))
 
     def runs(self) -> Rows:

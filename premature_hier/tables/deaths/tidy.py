@@ -36,7 +36,7 @@ from premature_hier.sexes import SEXES
 from premature_hier.tables import categories
 from premature_hier.tables.deaths import absent as gaps
 from premature_hier.tables.deaths import totals
-from premature_hier.tables.deaths.ages import age_bounds
+from premature_hier.tables.deaths.ages import age_bounds, with_last_age_closed
 from premature_hier.tables.deaths.coverage import people_covered, registered_deaths
 from premature_hier.tables.deaths.exposures import with_exposures
 from premature_hier.tables.deaths.faults import without_faults
@@ -114,17 +114,18 @@ def tidy_deaths(
     """
     ledger, earlier = ledger.about(_together(parts)), parts[0].frame.attrs
     _refuse_split_years(parts, people, ledger)
+    begun = len(ledger.entries)
     records = all(part.layout.records for part in parts)
     absent = "zero" if records else absent
     omits_zeros = absent == "zero" or all(part.layout.zeros_absent for part in parts)
-    tally, lost, faulty = _checked(parts, omits_zeros, ledger)
+    tally, lost = _checked(parts, omits_zeros, ledger)
     lost = (*earlier.get("left_out", ()), *lost)
     totalled = tally.labels["cause"].eq(ALL_CAUSES).any()
     registered = registered_deaths(tally, parts)
     tally = totals.without_totals(tally, list(tally.labels) if for_life_tables else (), ledger)
     tally = tally.where(~np.isnan(tally["age"]) | (tally["deaths"] != 0))
     if unstated == "spread":
-        tally = totals.with_labels_spread(tally, faulty, ledger)
+        tally = totals.with_labels_spread(tally, lost, ledger)
     elif unstated == "report" and not earlier:
         tally = _without_unstated(tally, ledger)
 
@@ -136,6 +137,11 @@ def tidy_deaths(
     )
     if registered is not None:
         attrs["registered"] = registered
+    if closed := with_last_age_closed(parts, people, tally, totalled):
+        del ledger.entries[begun:]
+        return tidy_deaths(
+            *closed, ledger, unstated=unstated, absent=absent, for_life_tables=for_life_tables
+        )
     if unstated == "spread":
         for key in sorted({*tally.labels} - {"year", "period", "cause", "icd"}):
             if not (lost or divides_deaths_only(key)):
@@ -171,9 +177,7 @@ def _together(parts: Parts) -> str:
     return listing(dict.fromkeys(part.where for part in parts), 2)
 
 
-def _checked(
-    parts: Parts, omits_zeros: bool, ledger: Ledger
-) -> tuple[Tally, LeftOut, Tally | None]:
+def _checked(parts: Parts, omits_zeros: bool, ledger: Ledger) -> tuple[Tally, LeftOut]:
     """Join the parts, with each age of a series once, and without the tables that have faults."""
     frames, population = [], _shared_name(parts)
     for part in parts:

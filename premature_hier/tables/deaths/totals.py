@@ -12,6 +12,7 @@ import pandas as pd
 
 from premature_hier.names import listing
 from premature_hier.sexes import APART
+from premature_hier.tables.categories import mapped
 from premature_hier.tables.deaths.stratifiers import (
     divides_deaths_only,
     is_total,
@@ -23,6 +24,7 @@ from premature_hier.tables.frames import (
     COUNTS,
     Flags,
     Floats,
+    LeftOut,
     Rows,
     distinct,
     name_of,
@@ -34,6 +36,7 @@ from premature_hier.tables.frames import (
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import CONTRADICTED, IMMATERIAL, SPREAD
 
+_MOST_UNSTATED = 0.5  # of the stated deaths; more may be their total, or have lost a heading
 _MOST_OF_TOTAL = 0.8  # parts with so much of a total's deaths are taken for all its parts
 
 
@@ -53,7 +56,6 @@ def without_totals(tally: Tally, spared: Collection[str], ledger: Ledger) -> Tal
     for key in ["cause", *keys] if _causes_add_up(tally, of_cause) else [*keys, "cause"]:
         if key not in spared and tally.labels[key].nunique(dropna=False) > 2:
             tally = _without_subtotals(tally, key, ledger)
-            _note_unnamed_total(tally, key, ledger)
         tally = _without_total(tally, key, of_cause, key in spared, ledger)
     return tally
 
@@ -91,6 +93,7 @@ def _without_total(tally: Tally, key: str, within: list[str], spare: bool, ledge
 
     Elsewhere it is kept, and the measures use it in their place: they may overlap, or be only some.
     """
+    tally = _with_blank_total_named(tally, key, within)
     labels, total = tally.labels, is_total(tally.labels[key])
     if total.all() or not total.any():
         return tally
@@ -129,6 +132,20 @@ def _without_total(tally: Tally, key: str, within: list[str], spare: bool, ledge
     return _without(tally, total & dropped, f"the total over {key}", ledger, spread)
 
 
+def _with_blank_total_named(tally: Tally, key: str, within: list[str]) -> Tally:
+    """Take a blank label for the total if it has the deaths of the others, wherever it stands."""
+    labels, blank = tally.labels, tally.labels[key].isna().to_numpy()
+    if blank.all() or not blank.any():
+        return tally
+    peers = number_by(labels, labels.columns.difference([key, *within]))
+    deaths, name = tally.per_series(tally["deaths"]), "both" if key == "sex" else "Total"
+    unequal = differ(sum_by(peers, deaths * blank), sum_by(peers, deaths * ~blank))
+    if unequal[blank].any() or deaths[blank].sum() < BY_CHANCE:
+        return tally
+    named = mapped(labels[key], lambda label: name if label is None else label)
+    return replace(tally, labels=labels.assign(**{key: named}))
+
+
 def _without_subtotals(tally: Tally, key: str, ledger: Ledger) -> Tally:
     """Drop the labels that are worded as sums, and have the deaths of those just above or below."""
     level, names = tally.labels[key].factorize(use_na_sentinel=False)
@@ -140,15 +157,12 @@ def _without_subtotals(tally: Tally, key: str, ledger: Ledger) -> Tally:
     for place in np.flatnonzero(worded):
         sides = plain[plain < place][::-1], plain[plain > place]
         adds_up[place] = any(not differ(deaths[place], deaths[x].cumsum()[1:]).all() for x in sides)
-    if (unequal := worded & ~adds_up).any():
-        outcome = "Its values, and those of any sum that has it, are withheld."
-        if key == "cause":  # the measures know some causes within causes by their names and codes
-            outcome = "If it holds other causes, give the measures a hierarchy=."
-        else:
-            tally = tally.marked(np.flatnonzero(unequal[level]), CONTRADICTED)
+    # The measures find the parts of a cause, or ask for them.
+    if key != "cause" and (unequal := worded & ~adds_up).any():
+        tally = tally.marked(np.flatnonzero(unequal[level]), CONTRADICTED)
         ledger.warn(
             f"the {key} {listing(map(repr, levels[unequal]), 3)} is worded as a total, but the "
-            f"rows beside it do not add up to it. {outcome}"
+            "rows beside it do not add up to it. It is withheld, and so is any sum that has it."
         )
     what = f"the subtotals {listing(map(repr, levels[adds_up]), 4)}"
     return _without(tally, adds_up[level], what, ledger)
@@ -160,23 +174,6 @@ def sum_of_others(labels: pd.DataFrame, deaths: np.ndarray, keys: list[str]) -> 
     unequal = ~np.isclose(deaths, sum_by(peers, deaths) - deaths, rtol=1e-6)
     equal = (np.bincount(level, unequal) == 0) & (np.bincount(level, deaths) >= BY_CHANCE)
     return equal[level] & (equal.sum() == 1)
-
-
-def _note_unnamed_total(tally: Tally, key: str, ledger: Ledger) -> None:
-    """Tell of a stratum, such as a country among its regions, that is the sum of the others.
-
-    The measures never add it to them.
-    """
-    labels = tally.labels
-    if key in ("population", "cause") or is_total(labels[key]).any():
-        return
-    if (hidden := sum_of_others(labels, tally.per_series(tally["deaths"]), [key])).any():
-        name = labels[key].iloc[int(hidden.argmax())]
-        ledger.note(
-            f"the {key} {'that is blank' if pd.isna(name) else repr(name)} has as many "
-            f"{ledger.unit} as the others together. If it is their total, rename it Total, or your "
-            "own sums will count it twice."
-        )
 
 
 def with_ages_spread(tally: Tally, ledger: Ledger) -> Tally:
@@ -246,59 +243,39 @@ def _noted_as_spread(tally: Tally, series: Rows, deaths: float, key: str, ledger
     return tally.marked(series, f"deaths of unstated {key.replace('population', 'area')} {SPREAD}")
 
 
-def with_labels_spread(tally: Tally, faulty: Tally | None, ledger: Ledger) -> Tally:
-    """Spread the deaths of unknown area or group, and then of unknown sex, that have no people.
-
-    The `faulty` tables, which were left out, take their share with them.
-    """
+def with_labels_spread(tally: Tally, lost: LeftOut, ledger: Ledger) -> Tally:
+    """Spread the deaths of unknown area or group, and then of unknown sex, that have no people."""
     of_cause = tally.cause_keys()
     keys = tally.labels.columns.drop(["year", "period", "sex", *of_cause], errors="ignore")
     for key in [*keys, "sex"]:
         unknown = is_unknown(tally.labels, key)
         if not unknown.any() or divides_deaths_only(key):
             continue
-        if (tally["exposure"][unknown[tally["series"]]] > 0).any():  # a group of their own
-            continue
-        if faulty is None:
-            tally = _label_spread(tally, key, unknown, of_cause, ledger)
-        else:
-            tally = _spread_beside(faulty, tally, key, of_cause, ledger)
+        if not (tally["exposure"][unknown[tally["series"]]] > 0).any():  # a group of their own
+            tally = _label_spread(tally, key, unknown, of_cause, lost, ledger)
     return tally
 
 
-def _spread_beside(
-    faulty: Tally, tally: Tally, key: str, of_cause: list[str], ledger: Ledger
-) -> Tally:
-    """Spread as if the faulty tables were there, and leave them out again."""
-    both = pd.concat([faulty.labels, tally.labels], ignore_index=True)
-    unknown, size = is_unknown(both, key), len(faulty.labels)
-    peers = number_by(both, {"population", "year"} - {key})
-    rivals = both["cause"].isin(tally.labels["cause"]) & np.isin(peers, peers[unknown]) & ~unknown
-    faulty = faulty.where(rivals.to_numpy()[faulty["series"]])
-    unknown = np.pad(unknown[size:], (0, len(faulty.labels)))
-    if faulty.rows.empty:
-        return _label_spread(tally, key, unknown, of_cause, ledger)
-    rows = faulty.rows.assign(series=faulty["series"] + len(tally.labels))
-    labels = pd.concat([tally.labels, faulty.labels], ignore_index=True)
-    whole = Tally(labels, pd.concat([tally.rows, rows]))
-    whole = _label_spread(whole, key, unknown, of_cause, ledger)
-    table = number_by(pd.concat([whole.labels, faulty.labels]), labels.columns.drop(of_cause))
-    kept = whole.where(~np.isin(table, table[len(whole.labels) :])[whole["series"]])
-    if (share := np.nansum(tally["deaths"]) - np.nansum(kept["deaths"])) > 1e-6:
-        why = "they are the share of tables that were left out"
-        ledger.leave_out(f"some deaths of unstated {key}", why, deaths=share)
-    return kept
+def _are_few(tally: Tally, key: str, unknown: Flags, stated: Flags, lost: LeftOut) -> Flags:
+    """Flag the `unknown` series that are few enough to spread. The others withhold their peers.
+
+    The share of a table that was left out is not known, and so must be immaterial.
+    """
+    labels, sizes = tally.labels, tally.per_series(tally["deaths"])
+    scope = labels.filter(["year", "population"] if key == "sex" else ["year"])
+    peers = number_by(labels, [*scope, *labels.filter(["period"])])
+    near = [scope[x].isin([table.get(x) for table, _ in lost]) | scope[x].isna() for x in scope]
+    most = np.where(np.all(near, axis=0) & bool(lost), IMMATERIAL, _MOST_UNSTATED)
+    return unknown & (sum_by(peers, sizes * unknown) <= most * sum_by(peers, sizes * stated))
 
 
 def _label_spread(
-    tally: Tally, key: str, unknown: Flags, of_cause: list[str], ledger: Ledger
+    tally: Tally, key: str, unknown: Flags, of_cause: list[str], lost: LeftOut, ledger: Ledger
 ) -> Tally:
     """Share each `unknown` row among the levels of `key`, as the rows most like it are shared."""
     labels, series, deaths = tally.labels, tally["series"], tally["deaths"]
     stated = ~unknown & ~is_total(labels[key]) & labels[key].notna().to_numpy()
-    when = number_by(labels, labels.columns.intersection(["year", "period"]))
-    sizes = tally.per_series(deaths)
-    moving = (unknown & (sum_by(when, sizes * unknown) <= sum_by(when, sizes * stated)))[series]
+    moving = _are_few(tally, key, unknown, stated, lost)[series]
     others = [x for x in labels if x not in (key, *of_cause)]
     # A district's code, or its region, goes with it.
     along = [
@@ -342,10 +319,11 @@ def _label_spread(
     names = take(labels, given["series"]).assign(**take(labels[[key, *along]], moved["taker"]))
     number, labels = distinct(pd.concat([labels, names], ignore_index=True), labels.columns)
     given = given.assign(series=number[-len(given) :])
-    given = _fitted_to_tables(Tally(labels, tally.rows[kept]), given, of_cause)
-    tally = Tally(labels, pd.concat([tally.rows, given]))
-    tally = _noted_as_spread(tally, given["series"], given["deaths"].sum(), key, ledger)
-    return tally.where(np.pad(kept, (0, len(given)), constant_values=True)).in_order().summed()
+    given = _fitted_to_tables(Tally(labels, tally.rows), given, of_cause)
+    taking = np.isin(series, given["series"])
+    takers = Tally(labels, pd.concat([tally.rows[taking], given])).in_order().summed()
+    tally = Tally(labels, pd.concat([tally.rows[kept & ~taking], takers.rows])).in_order()
+    return _noted_as_spread(tally, given["series"], given["deaths"].sum(), key, ledger).pruned()
 
 
 def _fitted_to_tables(tally: Tally, given: pd.DataFrame, of_cause: list[str]) -> pd.DataFrame:

@@ -398,6 +398,8 @@ def _pooled_period(guess: Guess, given: Mapping[str, str]) -> str | None:
             periods = [f"{periods[-1]}-{last.texts[-1]}"]
     if not any(periods):
         periods = [given.get("period") or guess.labels.get("period", "")]
+    if not (periods := [period for period in periods if period and not period.isdecimal()]):
+        return None
     written = {*periods, *guess.above, *(text for c in guess.columns for text in c.headings)}
     split = {years_in(plain_dates(text)) for text in written if is_split_year(text)}
     for period in periods:

@@ -47,7 +47,6 @@ _FITTED_YEARS = 15
 _FEWEST_SURVIVORS = 5e-4  # of births: rates beyond are mostly noise or rounding
 
 Columns = dict[str, Floats]
-Check = Callable[[Stack, Columns], None]
 
 
 def complete(frame: pd.DataFrame) -> pd.DataFrame:
@@ -82,12 +81,11 @@ def lacks_too_many(stack: Stack, known: Floats, hidden: Floats) -> Flags:
 
 
 @np.errstate(all="ignore")
-def completed(stack: Stack, check: Check | None = None) -> pd.DataFrame:
+def completed(stack: Stack, mend: Callable[[Stack], Stack] | None = None) -> pd.DataFrame:
     """Complete all the tables, or raise a `TableError`. `attrs["notes"]` says what was assumed."""
+    _check_values(stack, _columns(stack))
+    stack = mend(stack) if mend else stack
     given, notes = _columns(stack), list[str]()
-    _check_values(stack, given)
-    if check:
-        check(stack, {name: values for name, values in given.items() if name in stack.frame})
     if not _finished(stack, given).all():
         stack = _with_open_groups(stack, notes)
         given = _columns(stack)

@@ -16,7 +16,7 @@ from premature_hier.tables.stack import Faults, Stack
 _SLIGHT = 0.2  # of its value, by which one value of a table may stray
 _CHECKED_BELOW = 90  # above this age, offices smooth some columns and not others
 _UNITS = np.array([1, 100, 1_000, 10_000, 100_000, 1_000_000])
-_HIGHEST_RATE = 5  # that any population has had, per person-year
+_FAMINE = 5  # the highest death rate that any population has had, per person-year
 _AFTER_EDITING = "After editing one column, drop the others, and they are rebuilt from it."
 
 
@@ -47,7 +47,7 @@ def needs_no_reading(frame: pd.DataFrame) -> bool:
         and _labels_are_tidy(frame[key_columns(frame)], stack)
     ):
         return False
-    conflicts = find_conflicts(stack, given)[0]
+    conflicts = _conflicts(stack, given)[0]
     stack.refuse_rows({r: (f"{text} {_AFTER_EDITING}", c) for r, (text, c) in conflicts.items()})
     # An mx may be off at all ages together, by less than any one age would show.
     counted = np.isfinite(stack.width) & (stack.age < _CHECKED_BELOW)
@@ -71,35 +71,54 @@ def _labels_are_tidy(labels: pd.DataFrame, stack: Stack) -> bool:
         return False
 
 
+def without_slips(stack: Stack, slips: Faults) -> Stack:
+    """Refuse the tables whose columns disagree, but for one near miss that lx can mend.
+
+    That is blanked, and added to the `slips`.
+    """
+    given = {name: stack.frame[name].to_numpy() for name in LIFE_COLUMNS if name in stack.frame}
+    if "dx" in given and (blank := np.isnan(given["dx"])).any():
+        # Publishers leave out the last ages, and the open group's deaths where lx has them.
+        blank &= (stack.sum_above(1.0 - blank) > 0) & ~(given.get("lx", stack.width) == 0)
+        stack.refuse(blank, "dx is missing.", column="dx")
+    conflicts, near = _conflicts(stack, given)
+    if not conflicts:
+        return stack
+    given = {name: values.copy() for name, values in given.items()}
+    for row, name in near if "lx" in given else ():
+        given[name][row] = np.nan
+    unsound = np.zeros(len(stack.age), dtype=bool)
+    unsound[list(_conflicts(stack, given)[0])] = True
+    unsound = stack.spread(stack.any(unsound))
+    stack.refuse_rows({row: conflict for row, conflict in conflicts.items() if unsound[row]})
+    slips |= {stack.frame.index[row]: slip for row, slip in conflicts.items()}
+    return Stack(stack.frame.assign(**given), stack.first)
+
+
 @np.errstate(all="ignore")
-def find_conflicts(stack: Stack, given: dict[str, Floats]) -> tuple[Faults, Faults]:
+def _conflicts(stack: Stack, given: dict[str, Floats]) -> tuple[Faults, list[tuple[int, str]]]:
     """Find each table's first value that differs from the others' by more than rounding.
 
-    Return the serious ones, and the slips: those that are alone in their table and not far off.
+    Return also the row and the column of those that are not far off.
     """
-    conflicts: dict[int, tuple[int, str, str, bool]] = {}
+    conflicts, near, seen = Faults(), [], set()
     for name, others, low, high, share in _implied(stack, given):
         values = given[name]
         excess = np.fmax(low * (1 - share) - values, values - high * (1 + share))
         if not len(rows := np.flatnonzero((excess > 0) & (stack.age < _CHECKED_BELOW))):
             continue
         rows = rows[excess[rows] > _rounding(stack, given, name, others, rows)]
-        tables, first, counts = np.unique(stack.table_of(rows), True, return_counts=True)
-        for table, row, count in zip(tables.tolist(), rows[first].tolist(), counts, strict=True):
-            earlier, *_, was_slight = conflicts.get(table, (row, True))
-            near = low[row] * (1 - _SLIGHT) <= values[row] <= high[row] * (1 + _SLIGHT)
-            # A wrong ex also spoils the check of the age before it.
-            slight = near and count <= (2 if name == "ex" else 1) and abs(earlier - row) <= 1
-            if table not in conflicts or (was_slight and not slight):
-                form = ".0f" if high[row] >= 1000 else ".4g"
-                bounds = " to ".join(dict.fromkeys(f"{x[row]:{form}}" for x in (low, high)))
-                by = " and ".join(others)
-                text = f"{name} is {values[row]:.8g}, but by {by} it should be {bounds}."
-                conflicts[table] = row, text, name, slight
-    serious, slips = Faults(), Faults()
-    for row, text, name, slight in conflicts.values():
-        (slips if slight else serious)[row] = text, name
-    return serious, slips
+        for row, table in zip(rows.tolist(), stack.table_of(rows).tolist(), strict=True):
+            if table in seen:
+                continue
+            seen.add(table)
+            form, by = ".0f" if high[row] >= 1000 else ".4g", " and ".join(others)
+            bounds = " to ".join(dict.fromkeys(f"{x[row]:{form}}" for x in (low, high)))
+            text = f"{name} is {values[row]:.8g}, but by {by} it should be {bounds}."
+            conflicts[row] = text, name
+            if low[row] * (1 - _SLIGHT) <= values[row] <= high[row] * (1 + _SLIGHT):
+                near.append((row, name))
+    return conflicts, near
 
 
 def _implied(
@@ -197,6 +216,8 @@ def per_one(part: LabelledRows, frame: pd.DataFrame, ledger: Ledger) -> pd.DataF
         if name not in frame or not (frame[name].to_numpy() > 0).any():
             continue
         unit, source = part.units.get(name), "as stated"
+        if unit is None and "lx" in frame and _are_per_one(frame, name):
+            continue  # any other unit would be refused as a conflict with lx
         counted = _unit_from_columns(frame, name)
         if unit is None or (counted == 1 and frame[name].max() <= 1):
             unit, source = counted, "which the other columns confirm"
@@ -207,6 +228,12 @@ def per_one(part: LabelledRows, frame: pd.DataFrame, ledger: Ledger) -> pd.DataF
             frame = frame.assign(**{name: frame[name] / unit})
         part.units[name] = unit  # for a draft layout
     return frame
+
+
+def _are_per_one(frame: pd.DataFrame, name: str) -> bool:
+    """Rates may pass 1 at the top ages. A stray value above 1 is an error, and no unit."""
+    younger = frame[name].to_numpy()[frame["age"].to_numpy() < 95]
+    return bool((younger > 1).sum() <= max(1, 0.05 * len(younger)))
 
 
 def _unit_from_columns(frame: pd.DataFrame, name: str) -> int | None:
@@ -233,11 +260,7 @@ def _unit_from_columns(frame: pd.DataFrame, name: str) -> int | None:
 def _unit_from_size(part: LabelledRows, frame: pd.DataFrame, name: str) -> int:
     """Compare old-age mortality with a usual level; populations differ far less than units do."""
     values, age = frame[name].to_numpy(), frame["age"].to_numpy()
-    # Rates may pass 1 at the top ages; a stray value above 1 is an error, and is reported as one.
-    younger = values[age < 95]
-    if (younger > 1).sum() <= max(1, 0.05 * len(younger)):
-        return 1
-    if name == "mx" and np.nanmax(younger) < _HIGHEST_RATE:  # a famine, rather than a unit
+    if _are_per_one(frame, name) or (name == "mx" and np.nanmax(values[age < 95]) < _FAMINE):
         return 1
     ages, likely = np.unique(age), 1000
     width = np.diff(ages, append=np.inf)[np.searchsorted(ages, age)]

@@ -1,5 +1,6 @@
 """Life tables from counts. They are tidied as any deaths are, so that every route agrees."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,20 +10,29 @@ from premature_hier.errors import InputError
 from premature_hier.names import count, listing
 from premature_hier.tables.deaths.absent import most_deaths
 from premature_hier.tables.deaths.faults import account_for
-from premature_hier.tables.deaths.stratifiers import divides_deaths_only, is_total, without_people
+from premature_hier.tables.deaths.stratifiers import (
+    divides_deaths_only,
+    is_total,
+    is_unknown,
+    without_people,
+)
 from premature_hier.tables.deaths.tidy import Parts, tidy_deaths
 from premature_hier.tables.frames import (
     COUNTS,
     DERIVED,
     KEYS,
     OF_CAUSE,
+    Flags,
+    Floats,
     LeftOut,
     describe,
     distinct,
     key_columns,
     labels_at,
+    number_by,
     plain_labels,
     starts,
+    sum_by,
     take,
 )
 from premature_hier.tables.layout import LabelledRows, NoTableError
@@ -121,7 +131,8 @@ def _stacked(deaths: pd.DataFrame, ledger: Ledger) -> Stack:
     bounded = np.bincount(table, frame[COUNTS].notna().all(axis=1)) > 0
     limits = joined(limits, np.where(bounded, MODELLED, ""))
     if (strays := without_people(labels) & (np.bincount(table, frame["exposure"] > 0) == 0)).any():
-        ledger.leave_out("the deaths of unknown sex or area", "they have no people", warn=True)
+        ledger.leave_out("the deaths of unknown sex or area", "they have no people")
+        limits = joined(limits, *_beside_strays(labels, np.bincount(table, known), strays))
     # Rows with neither deaths nor people say nothing, unless they lie between others.
     telling = aged & ((known > 0) | frame["exposure"].notna()) & ~strays[table]
     inside = telling.groupby(table).cummax() & telling[::-1].groupby(table[::-1]).cummax()
@@ -130,6 +141,15 @@ def _stacked(deaths: pd.DataFrame, ledger: Ledger) -> Stack:
     labels = take(table_labels(labels).assign(omissions=limits), table[rows])
     numbers = take(frame.filter(["age", "width", "deaths", "upper", "exposure", DERIVED]), rows)
     return Stack(pd.concat([labels, numbers], axis=1), starts(table[rows]))
+
+
+def _beside_strays(labels: pd.DataFrame, deaths: Floats, strays: Flags) -> Iterator[np.ndarray]:
+    """Yield the faults of the tables that lack their share of deaths which could not be spread."""
+    for key in labels.columns.drop(["year", "period"]):
+        peers = number_by(labels, ["period", "population"] if key == "sex" else ["period"])
+        part, unknown = ~is_total(labels[key]), strays & is_unknown(labels, key)
+        lacking = sum_by(peers, deaths * unknown) > IMMATERIAL * sum_by(peers, deaths * part)
+        yield np.where(lacking & part, f"{UNPLACED} {key}", "")
 
 
 def _completed(stack: Stack) -> pd.DataFrame:

@@ -6,6 +6,7 @@ version of it, since several files may hold the same table or some of its column
 
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,14 @@ from premature_hier.tables.frames import (
     starts,
     take,
 )
-from premature_hier.tables.labels.ages import age_groups, is_total, is_unstated, read_age, snapped
+from premature_hier.tables.labels.ages import (
+    age_groups,
+    is_total,
+    is_unstated,
+    least_open_rate,
+    read_age,
+    snapped,
+)
 from premature_hier.tables.labels.headings import names_total
 from premature_hier.tables.layout import LabelledRows, NoTableError
 from premature_hier.tables.ledger import Ledger
@@ -38,7 +46,7 @@ from premature_hier.tables.life.arithmetic import (
     OLDEST_MEAN_AGE,
     completed,
 )
-from premature_hier.tables.life.checks import find_conflicts, per_one
+from premature_hier.tables.life.checks import per_one, without_slips
 from premature_hier.tables.life.from_deaths import accounted_for, of_all_deaths, table_labels
 from premature_hier.tables.omissions import PART_YEAR, gathered, mentions
 from premature_hier.tables.stack import Faults, Stack
@@ -212,8 +220,10 @@ def _is_outlived(rows: pd.DataFrame, last: Rows, step: Floats) -> Flags:
     # Some offices give the last age its own qx, but all the remaining years as its Lx.
     whole = (np.abs(lived / np.where(np.isnan(total), ex * lx, total) - 1) < 0.02) & (lx >= 10)
     survivors = np.where(np.isnan(qx), dx < 0.99 * lx, qx < 0.9999) & ~whole
-    flat = mx < _column(rows, "mx")[last - 1] * _LEAST_RISE * np.exp(_USUAL_SLOPE * (step - 1))
-    flat &= (step == 1) | (age < 75)  # later, the rate of a wider open group rises no more
+    before = _column(rows, "mx")[last - 1]
+    flat = mx < before * _LEAST_RISE * np.exp(_USUAL_SLOPE * (step - 1))
+    flat &= (step == 1) | (age < 75)
+    flat |= (step == 5) & np.isin(age, [75, 80]) & (mx < least_open_rate(age, before))
     too_low = (flat | (age + 1 / mx > OLDEST_MEAN_AGE)) & (mx > 0) & (age < 90)
     return survivors | (too_low & np.isnan([qx, lx, dx, ex]).all(axis=0))
 
@@ -300,23 +310,13 @@ def _completed(
     table = stack.spread(np.arange(len(labels)))
     frame = pd.concat([take(labels, table), numbers.reset_index(drop=True)], axis=1)
 
-    def check_columns(stack: Stack, given: dict[str, Floats]) -> None:
-        if "dx" in given and (blank := np.isnan(given["dx"])).any():
-            # Publishers leave out the last ages, and the open group's deaths where lx has them.
-            blank &= (stack.sum_above(1.0 - blank) > 0) & ~(given.get("lx", stack.width) == 0)
-            stack.refuse(blank, "dx is missing.", column="dx")
-        conflicts, slight = find_conflicts(stack, given)
-        stack.refuse_rows(conflicts)
-        slips.clear()
-        slips.update({stack.frame.index[row]: slip for row, slip in slight.items()})
-
     def place(row: int) -> str:
         where = sources[rows[_BLOCK].array[row]].where
         return f"{where}, row {rows.index[row]} ({describe(labels_at(frame, row))})"
 
     def work(stack: Stack) -> pd.DataFrame:
         _check_ages(stack, rows.index.to_numpy(float)[stack.frame.index])
-        return completed(stack, check_columns)
+        return completed(stack, partial(without_slips, slips=slips))
 
     tables, faults = Stack(frame, stack.first).where_sound(work)
     for row, (text, name) in sorted(faults.items()):
@@ -326,11 +326,9 @@ def _completed(
         elif name and name not in headings:
             text += " That column was joined on from another sheet or file."
         lost += ((labels_at(frame, row), f"{place(row)}, {text}"),)
-    if slips:
-        row, (text, _) = min(slips.items())
-        more = f" {len(slips):,} tables have such a value." if len(slips) > 1 else ""
-        at = f"{place(row)}, age {stack.age[row]:g}"
-        ledger.about(at).warn(f"{text} It is the table's only slip, and was kept.{more}")
+    for row, (text, _) in slips.items():
+        say = ledger.about("").warn if row == min(slips) else ledger.about("").note
+        say(f"{place(row)}, age {stack.age[row]:g}: {text} It is the only slip, and was mended.")
     return accounted_for(tables, lost, ledger)
 
 
@@ -348,8 +346,8 @@ def _check_ages(stack: Stack, lines: Floats) -> None:
         stack.following(stack.age),
     )
     if "omissions" in stack.frame and "deaths" in stack.frame:
-        partial = mentions(stack.frame["omissions"], PART_YEAR) & stack.frame["deaths"].notna()
-        stack.refuse(partial.to_numpy(), f"the deaths of {PART_YEAR} make no life table.")
+        short = mentions(stack.frame["omissions"], PART_YEAR) & stack.frame["deaths"].notna()
+        stack.refuse(short.to_numpy(), f"the deaths of {PART_YEAR} make no life table.")
 
 
 def named_by_sheet(parts: list[LabelledRows], ledger: Ledger) -> list[LabelledRows]:

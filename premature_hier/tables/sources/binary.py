@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -14,7 +15,7 @@ import pandas as pd
 from premature_hier.errors import InputError
 from premature_hier.names import match
 from premature_hier.tables.labels.headings import meaning
-from premature_hier.tables.sources.cells import Origin, Sheet, cell_text, check_extent
+from premature_hier.tables.sources.cells import Origin, Sheet, check_extent
 
 MAX_SHEETS = 2_000
 
@@ -28,7 +29,7 @@ STATISTICAL = {
 
 
 def workbook_sheets(data: bytes, origin: Origin, sheet: str | None) -> Iterator[Sheet]:
-    """Yield the sheets of an .xlsx, .xls or .ods, or the one that is named."""
+    """Yield the sheets of an .xlsx, .xlsb, .xls or .ods, or the one that is named."""
     from python_calamine import CalamineError, CalamineWorkbook, CellError
 
     texts: dict[type, Any] = {CellError: lambda error: error.value, bool: str}
@@ -61,10 +62,9 @@ def safe_to_load(data: bytes, book: ZipFile, file: str) -> bytes:
     An .ods may give an error cell the value 0, which calamine would take. That is removed.
     """
     names = book.namelist()
-    if "xl/workbook.bin" in names:
-        raise InputError(f"{file} is a binary workbook (.xlsb). Save it as .xlsx or CSV.")
-    for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, names):
-        check_extent(*_xlsx_extent(book.read(name)), file)
+    for name in filter(re.compile(r"xl/worksheets/[^/]+\.(xml|bin)").fullmatch, names):
+        extent = _xlsx_extent if name.endswith("xml") else _xlsb_extent
+        check_extent(*extent(book.read(name)), file)
     content = book.read("content.xml") if "content.xml" in names else b""
     extents = list(map(_ods_extent, re.split(rb"<table:table[\s>]", content)))
     columns = max(columns for _, columns in extents) or 1
@@ -85,6 +85,13 @@ def _xlsx_extent(xml: bytes) -> tuple[int, int]:
     letters = {cell[1].decode() for cell in re.finditer(filled % (2, 1), xml)}
     rows = (int(cell[2]) for cell in re.finditer(filled % (1, 4), xml))
     return max(rows, default=999), max(map(column_position, letters), default=25) + 1
+
+
+def _xlsb_extent(records: bytes) -> tuple[int, int]:
+    """The record BrtWsDim, near the start, has the first and last row and column."""
+    stated = re.search(rb"(?s)\x94\x01\x10(.{16})", records[:1000])
+    _, last_row, _, last_column = struct.unpack("<4I", stated[1] if stated else bytes(16))
+    return last_row + 1, last_column + 1
 
 
 def _ods_extent(xml: bytes) -> tuple[int, int]:
@@ -162,7 +169,7 @@ def _read_frames(data: io.BytesIO, kind: str, encoding: str | None) -> dict[Any,
     if kind == "Parquet":
         return {None: pd.read_parquet(data, engine="pyarrow")}
     if kind == "Stata":
-        return {None: pd.read_stata(data)}
+        return {None: _read_stata(data)}
     import rdata
 
     # The classes that rdata would leave as bare numbers, with another meaning.
@@ -177,6 +184,18 @@ def _read_frames(data: io.BytesIO, kind: str, encoding: str | None) -> dict[Any,
     return _frames_in(content, None)
 
 
+def _read_stata(data: io.BytesIO) -> pd.DataFrame:
+    """pandas refuses to give two codes one label, which offices do, so we put the labels on."""
+    with pd.read_stata(data, iterator=True, convert_categoricals=False) as reader:
+        frame, labels = reader.read(), reader.value_labels()
+        used = zip(frame.columns, reader._lbllist, strict=True)  # which nothing public tells
+    return frame.assign(**{c: _labelled(frame[c], labels[x]) for c, x in used if x in labels})
+
+
+def _labelled(codes: pd.Series, names: Mapping[Any, str]) -> pd.Series:
+    return codes.map({code: names.get(code, code) for code in codes.dropna().unique()})
+
+
 def _floats(values: Any) -> np.ndarray:
     return np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
 
@@ -187,8 +206,7 @@ def _from_haven(codes: Any, attributes: Mapping[str, Any]) -> Any:
     if labels is None or not getattr(labels, "coords", None):
         return codes
     names = dict(zip(labels.data.tolist(), labels[labels.dims[0]].data.tolist(), strict=True))
-    column = pd.Series(codes if codes.dtype.kind in "UO" else _floats(codes))
-    return column.map(lambda code: names.get(code) or cell_text(code), na_action="ignore").array
+    return _labelled(pd.Series(codes if codes.dtype.kind in "UO" else _floats(codes)), names).array
 
 
 def _from_integer64(bits: np.ndarray, _: Mapping[str, Any]) -> np.ndarray:

@@ -29,7 +29,7 @@ MAX_COLUMNS = 16_384  # as in a spreadsheet
 MAX_CELLS = 30_000_000  # of a workbook's sheet, or of text that is no regular table
 
 TEXTS = {".csv", ".tsv", ".tab", ".txt", ".dat", ".prn"}
-SUFFIXES = {*TEXTS, ".gz", ".bz2", ".xz", ".zip", ".xlsx", ".xlsm", ".xls", ".ods"}
+SUFFIXES = {*TEXTS, ".gz", ".bz2", ".xz", ".zip", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
 SUFFIXES |= {".parquet", ".pq", ".dta", ".rds", ".rda", ".rdata"}
 
 _STAND_IN = 1234.5678  # a number that is neither an age nor a year

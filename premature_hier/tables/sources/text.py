@@ -204,7 +204,7 @@ def _read_csv(
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             frame = pd.read_csv(
-                _Stretch(f"{first}\n", text, span),
+                io.BytesIO(f"{first}\n{text[span]}".encode()),
                 sep=r"\s+" if delimiter == " " else delimiter,
                 header=None,
                 dtype={column: "category" for column in range(width) if column not in types},
@@ -230,19 +230,6 @@ def _is_type(values: pd.Series, kind: type) -> bool:
     if values.dtype.kind != "f":
         return values.dtype.kind in "iu"
     return kind is float or (values.hasnans and not (values % 1 > 0).any())
-
-
-class _Stretch(io.TextIOBase):
-    """A first line and then a stretch of a text, to be read without a copy of the whole."""
-
-    def __init__(self, first: str, text: str, span: slice) -> None:
-        self._first, self._text, self._left = first, text, range(span.start, span.stop)
-
-    def read(self, size: int | None = -1) -> str:
-        taken = self._left[:size] if size is not None and size >= 0 else self._left
-        chunk = self._first + self._text[taken.start : taken.stop]
-        self._first, self._left = "", self._left[len(taken) :]
-        return chunk
 
 
 def _has_spaced_quotes(text: str, delimiter: str) -> bool:

@@ -1,5 +1,6 @@
 """A count that rounding left just below zero is zero. Any other negative count is refused."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -40,22 +41,21 @@ def test_russia_keeps_every_year(shared):
 
 
 @pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
-@pytest.mark.parametrize("fault", ["negative", "twice", "blank"])
+@pytest.mark.parametrize("fault", ["negative", "twice"])
 @pytest.mark.parametrize(
     "key, levels",
     [("sex", ["male", "female"]), ("district", ["N", "S"]), ("population", ["N", "S"])],
 )
-def test_a_faulty_table_keeps_its_share_of_the_unstated(key, levels, fault):
+def test_the_unstated_are_not_given_to_those_beside_a_faulty_table(key, levels, fault):
     names = [name for name in (*levels, "Unknown") for _ in range(2)]
     given = pd.DataFrame({key: names, "age": ["0-64", "65+"] * 3})
     given["deaths"] = [300.0, 3000, 100, 1000, 40, 400]
     if fault == "twice":
         given = pd.concat([given[:2], given])
     else:
-        given.loc[0, "deaths"] = -300 if fault == "negative" else None
-    deaths = ph.read_deaths(given)
-    kept = deaths.loc[deaths[key] == levels[1], "deaths"].tolist()
-    assert kept == pytest.approx([110, 1100], rel=1e-9 if fault == "twice" else 0.01)
+        given.loc[0, "deaths"] = -300
+    rows = ph.yll(given, by=key).set_index(key)
+    assert np.isnan(rows.at[levels[1], "yll"]) and "unknown" in rows.at[levels[1], "omissions"]
 
 
 @pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")

@@ -131,10 +131,11 @@ def test_one_probability_above_one_is_an_error_not_a_unit(given):
 
 
 @pytest.mark.parametrize("name", ["qx", "dx", "ex"])
-def test_one_value_slightly_off_is_no_reason_to_refuse(given, name):
+def test_one_value_slightly_off_is_mended(given, name):
+    right = given[name].copy()
     given.loc[at(given), name] *= 1.1
     with pytest.warns(ph.DataWarning, match=f"age 40: {name} is .*only slip"):
-        np.testing.assert_allclose(ph.read_life_tables(given)["lx"], given["lx"])
+        np.testing.assert_allclose(ph.read_life_tables(given)[name], right)
 
 
 def test_a_guessed_unit_never_gives_an_impossible_life(given):
