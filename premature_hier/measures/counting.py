@@ -12,14 +12,7 @@ from premature_hier.measures.causes import AVOIDABLE_BELOW, OTHER
 from premature_hier.measures.cells import OF_COUNTS, TABLE_RATES, Cells, distinct_rows
 from premature_hier.measures.counts import Counts
 from premature_hier.measures.intervals import poisson_limits, ratio
-from premature_hier.measures.pools import (
-    COVERED,
-    ILL_DEFINED,
-    WHOLE,
-    Pools,
-    link_causes,
-    poolings,
-)
+from premature_hier.measures.pools import COVERED, ILL_DEFINED, WHOLE, Pools, link_causes, poolings
 from premature_hier.measures.standards import (
     WIDEST,
     mean_age_at_death,
@@ -59,6 +52,7 @@ from premature_hier.tables import (
 
 FEW_UNRATED = 5  # deaths, as a small area may have at an age that nobody had at mid-year
 _HARDLY_NONE = 7  # where more deaths of a cause are expected, its absence is no zero
+_OF_RECORDS = ["recorded", "record_cell"]
 _UNTOLD = "left out, whose codes need a fourth character for this list"
 
 
@@ -136,39 +130,31 @@ def _pooled(counts: Counts, pools: Pools, from_age: float, to_age: float, wholes
     links["cell"], index = distinct(links, order)
     pool = index["pool"].to_numpy()
     labels = take(pools.labels, pool).join(take(causes, index["group"].clip(lower=0)))
-    held = _held(counts, rows, ages, links)
-
-    beside = pd.DataFrame(index=labels.index)
-    if by_cause or "recorded" in rows:
-        of_pools = _of_pools(counts, rows, ages, every_link)
-        if by_cause:
-            beside = take(_shares(counts, of_pools, len(pools.labels)), pool)
-        if "recorded" in rows:
-            peopled = np.isin(pool, ages["pool"][ages["exposure"] > 0])
-            aged = held.assign(end=ages["end"].to_numpy()[held["span"]])
-            beside[DERIVED] = provenance.of_counts(counts, aged, of_pools, pool, peopled, wholes)
-    if counts.recorded_tables:
-        beside[DERIVED] = pd.Series([provenance.UNCHECKED] * len(beside), dtype=object)
+    beside = _beside(counts, rows, ages, links, every_link, pool, by_cause, wholes)
+    # A nation's records make these large, so each goes as soon as it can.
+    del every_link
+    rows = rows.drop(columns=_OF_RECORDS, errors="ignore")
+    rows = _held(counts, rows, ages, links)
 
     # What each cell lacks
     lacking = np.bincount(links["cell"], links["lacking"]) > 0
     absent = _absent_causes(counts, pools, links, labels)
     containing = labels.reindex(columns=["cause"])["cause"].isin(counts.containing_groups())
-    untold = held["deaths_untold"] if "deaths_untold" in held else np.zeros(len(held))
+    untold = rows["deaths_untold"] if "deaths_untold" in rows else np.zeros(len(rows))
     labels["omissions"] = joined(
         _unstated_ages(every_age, links, len(labels)),
         pools.omissions[pool],
         np.where(lacking, SOME_CAUSES, ""),
         np.where(absent, MISSING_CAUSE, ""),
         np.where(containing & ~index["is_whole"], HOLDS_CAUSES, ""),
-        _described(np.bincount(held["cell"], untold, len(labels)), lambda n: _deaths(n, _UNTOLD)),
+        _described(np.bincount(rows["cell"], untold, len(labels)), lambda n: _deaths(n, _UNTOLD)),
     )
     state = pd.DataFrame({"people": pool, "is_whole": index["is_whole"]}).assign(
         basis=TABLE_RATES if counts.implied_exposure else OF_COUNTS,
         fault=pools.fault[pool] | lacking | absent,
         part_year=pools.part_year[pool],
     )
-    return Cells(labels, beside, state, ages, _with_bounds(held), grid)
+    return Cells(labels, beside, state, ages, _with_bounds(rows), grid)
 
 
 def _between(counts: Counts, rows: pd.DataFrame, from_age: float, to_age: float) -> pd.DataFrame:
@@ -343,14 +329,38 @@ def _with_bounds(rows: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
-def _of_pools(
-    counts: Counts, rows: pd.DataFrame, ages: pd.DataFrame, links: pd.DataFrame
-) -> dict[int, pd.DataFrame]:
-    """Return the rows of the groups that are no cells, with their pool as their `cell`."""
-    rows = rows.filter(["series", "span", "deaths", "recorded", "record_cell"])
-    links = links.assign(cell=links["pool"])
-    groups = WHOLE, COVERED, ILL_DEFINED
-    return {group: _held(counts, rows, ages, links[links["group"] == group]) for group in groups}
+def _beside(
+    counts: Counts,
+    rows: pd.DataFrame,
+    ages: pd.DataFrame,
+    links: pd.DataFrame,
+    every_link: pd.DataFrame,
+    pool: np.ndarray,
+    by_cause: bool,
+    wholes: bool,
+) -> pd.DataFrame:
+    """Return the columns that end a result: its pool's shares, and the records behind each cell."""
+    beside = pd.DataFrame(index=range(len(pool)))
+    if by_cause or "recorded" in rows:
+        rows = rows.filter(["series", "span", "deaths", *_OF_RECORDS])[rows["deaths"] > 0]
+
+        def held(links: pd.DataFrame) -> pd.DataFrame:
+            return _held(counts, rows, ages, links).drop(columns="series")
+
+        of_pools = {
+            group: held(every_link[every_link["group"] == group].assign(cell=lambda x: x["pool"]))
+            for group in (WHOLE, COVERED, ILL_DEFINED)
+        }
+        if by_cause:
+            beside = take(_shares(counts, of_pools, every_link["pool"].max() + 1), pool)
+        if "recorded" in rows:
+            peopled = np.isin(pool, ages["pool"][ages["exposure"] > 0])
+            aged = held(links)
+            aged["end"] = ages["end"].to_numpy()[aged.pop("span")]
+            beside[DERIVED] = provenance.of_counts(counts, aged, of_pools, pool, peopled, wholes)
+    if counts.recorded_tables:
+        beside[DERIVED] = pd.Series([provenance.UNCHECKED] * len(beside), dtype=object)
+    return beside
 
 
 def _shares(counts: Counts, of_pools: dict[int, pd.DataFrame], pools: int) -> pd.DataFrame:

@@ -13,12 +13,7 @@ import pandas as pd
 
 from premature_hier.measures.counts import Counts
 from premature_hier.measures.pools import COVERED, ILL_DEFINED, WHOLE
-from premature_hier.tables import (
-    DERIVED,
-    RECORDS,
-    Stack,
-    is_from_records,
-)
+from premature_hier.tables import DERIVED, RECORDS, Stack, is_from_records
 
 ANY = ""  # begins every column's name
 
@@ -103,12 +98,14 @@ def of_counts(
 
 def _terms(rows: pd.DataFrame, cells: int) -> list[np.ndarray]:
     """Return the deaths in each `cell`."""
-    rows = rows.reindex(columns=["cell", "deaths", "recorded", "record_cell", "end"])
-    rows = rows[(rows["recorded"] > 0) & (rows["deaths"].abs() > 0)].sort_values("cell")
-    terms = np.empty(len(rows), _TERM)
-    terms["cell"], terms["deaths"] = rows["record_cell"], rows["recorded"]
-    terms["weight"], terms["end"] = rows["deaths"] / rows["recorded"], rows["end"]
-    bounds = np.searchsorted(rows["cell"], np.arange(cells + 1)).tolist()
+    cell, deaths, recorded = (rows[name].to_numpy() for name in ("cell", "deaths", "recorded"))
+    used = np.flatnonzero((recorded > 0) & (abs(deaths) > 0))
+    used = used[cell[used].argsort(kind="stable")]
+    terms = np.empty(len(used), _TERM)
+    terms["cell"], terms["deaths"] = rows["record_cell"].to_numpy()[used], recorded[used]
+    terms["weight"] = deaths[used] / terms["deaths"]
+    terms["end"] = rows["end"].to_numpy()[used] if "end" in rows else np.nan
+    bounds = np.searchsorted(cell[used], np.arange(cells + 1)).tolist()
     return [terms[start:end] for start, end in pairwise(bounds)]
 
 

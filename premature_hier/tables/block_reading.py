@@ -473,9 +473,7 @@ def _parents(columns: Columns) -> dict[str, str]:
     levels = [columns.texts(column) for column in layout.holding("cause")]
     if len(levels) == 1 and not indents:
         return {}
-    depths: dict[
-        str, tuple[int, int]
-    ] = {}  # of each cause, in the file's order: its column, and its spaces
+    depths: dict[str, tuple[int, int]] = {}  # each cause's column and its spaces, in order
     for row in first_rows(group_numbers(levels)).tolist():
         named = [(level, texts[row]) for level, texts in enumerate(levels) if texts[row]]
         for level, text in named[-1:]:

@@ -223,12 +223,8 @@ class Columns:
         if not len(bad) or use.holds == "rate":  # a rate only serves as a check
             return numbers, {}
         cure = "Correct it"
-        if use.holds != "deaths" and (self.layout.measures() - {use.holds}) & {
-            "mx",
-            "qx",
-            "lx",
-            "dx",
-        }:
+        others = self.layout.measures() - {use.holds}
+        if use.holds != "deaths" and others & {"mx", "qx", "lx", "dx"}:
             ignored = {self.block.heading(position): "ignore"}
             cure += f", or leave the column out with columns={ignored!r}"
         faults = {

@@ -68,7 +68,7 @@ def number_by(frame: pd.DataFrame, keys: Iterable[str]) -> Rows:
 def distinct(frame: pd.DataFrame, keys: Iterable[str]) -> tuple[Rows, pd.DataFrame]:
     """Return each row's number, as `number_by` gives it, and the list of the combinations."""
     number = number_by(frame, keys := list(keys))
-    listed = take(frame, first_rows(number))[keys]
+    listed = take(frame[keys], first_rows(number))
     listed.attrs = {}
     return number, listed
 

@@ -14,7 +14,7 @@ import numpy as np
 from premature_hier.errors import InputError
 from premature_hier.files import PathLike
 from premature_hier.jobs import Advance, progress_bar
-from premature_hier.names import count, fold, listing, match
+from premature_hier.names import count, fold, match
 from premature_hier.tables import who_mortality
 from premature_hier.tables.block import Block, decimal_marks_of
 from premature_hier.tables.block_reading import read_block
@@ -23,7 +23,7 @@ from premature_hier.tables.frames import LIFE_COLUMNS
 from premature_hier.tables.guessing import guess_layouts
 from premature_hier.tables.labels.ages import read_age
 from premature_hier.tables.labels.headings import NUMBERS, ROLES, Glossary, checked_labels
-from premature_hier.tables.layout import LabelledRows, Layout, NoTableError, layout_advice
+from premature_hier.tables.layout import LabelledRows, Layout, NoTableError
 from premature_hier.tables.layout_files import Draft, LayoutFile, spans
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import Origin, Sheet
@@ -100,7 +100,6 @@ class Reading:
         if not blocks and all(error.has_ages for _, error in skipped):
             self.glossary.refuse_unused()
         _account_for(skipped, {block.file for block in blocks}, ledger)
-        _warn_of_lacking_labels(blocks, ledger)
         if people:
             self._strata_of_people = {fold(key) for b in blocks for key in _labels(b)} - {*ROLES}
         return blocks
@@ -247,17 +246,3 @@ def _account_for(
         if loud and len(lost) > 1:
             text += f" {count(len(lost) - 1, 'more was', 'more were')} skipped too."
         ledger.about("Skipped").leave_out(origin.file, error.problem, warn=loud, text=text)
-
-
-def _warn_of_lacking_labels(blocks: list[LabelledRows], ledger: Ledger) -> None:
-    """Name the tables that lack a sex or a year where their neighbours have one."""
-    for people in (False, True):
-        alike = [block for block in blocks if (block.measures == ["exposure"]) == people]
-        for key, word in (("sex", "sex"), ("period", "year")):
-            blanks = [(block.where, block.frame[key].array.isna()) for block in alike]
-            lacking = dict.fromkeys(where for where, blank in blanks if blank.any())
-            if lacking and not all(blank.all() for _, blank in blanks):
-                ledger.about(listing(lacking, 2)).warn(
-                    f"some rows have no {word}, though others have. A heading may be missing. "
-                    f"{layout_advice()}"
-                )

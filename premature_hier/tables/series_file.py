@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass
+from itertools import chain, pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError, warn
 from premature_hier.names import fold, listing, match
-from premature_hier.sexes import parse_sex
 from premature_hier.tables.block import numbers_of, plain_label, text_of
 from premature_hier.tables.column_reading import cause_name
 from premature_hier.tables.frames import ALL_CAUSES, SDG_CAUSE
@@ -18,7 +18,7 @@ from premature_hier.tables.guessing.finder import Axis, find_blocks
 from premature_hier.tables.guessing.guess import Guess
 from premature_hier.tables.guessing.prose import is_title
 from premature_hier.tables.labels import numerals
-from premature_hier.tables.labels.headings import Glossary, find_period, meaning, words
+from premature_hier.tables.labels.headings import Glossary, find_period, meaning, read_sex, words
 from premature_hier.tables.labels.periods import (
     is_split_year,
     middle_year,
@@ -30,13 +30,7 @@ from premature_hier.tables.labels.periods import (
 from premature_hier.tables.layout import NoTableError
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.omissions import PART_YEAR, SPREAD, in_one, joined, phrases
-from premature_hier.tables.sources.cells import (
-    Cell,
-    Sheet,
-    as_line,
-    cell_text,
-    where_text,
-)
+from premature_hier.tables.sources.cells import Cell, Sheet, as_line, cell_text, where_text
 from premature_hier.tables.sources.containers import Source, open_sheets
 
 _USUAL_VALUES = ["asyr", "alpha", "value", "val", "rate", "mean"]
@@ -70,7 +64,6 @@ _ERRORS = {
     "upper": r"upper|high|hi|up|ucl|uci",
 }
 _ERROR_FILLERS = r"\b(ci|ui|cl|confidence|uncertainty|interval|limit|bound|of|(ci)?9\d( \d)?)\b"
-_BY_ROW = ("places", "texts", "numbers", "unread")
 _INTERVAL_WIDTH = 2 * 1.959964  # standard errors in a 95% interval
 
 
@@ -92,19 +85,14 @@ class Series:
     all_causes: bool
 
 
-@dataclass(frozen=True, eq=False)
-class _Table:
+class _Table(NamedTuple):
     """The rows of some files. Each cell is there as text and as a number, under its heading."""
 
     name: str
     time: str  # the heading of the years
-    places: pd.Series  # of each row, for messages
+    places: list[str]  # of each row, for messages
     texts: pd.DataFrame
     numbers: pd.DataFrame
-    unread: pd.DataFrame  # flags the cells that are neither a number nor missing
-
-    def take(self, rows: pd.Series) -> "_Table":
-        return replace(self, **{name: getattr(self, name)[rows] for name in _BY_ROW})
 
 
 def read_series(
@@ -131,7 +119,8 @@ def read_series(
     table = _joined([_table(block) for opened in sheets for block in _blocks(opened, year_column)])
     value = _value_column(table, value, sdg)
     # Footnotes have neither a year nor a value.
-    table = table.take(table.texts[value].ne("") | table.texts[table.time].map(_year).notna())
+    dated = table.texts[value].ne("") | table.texts[table.time].map(_year).notna()
+    table = table._replace(texts=table.texts[dated], numbers=table.numbers[dated])
     rows, labels = _rows(table, value, se), table.texts.drop(columns=[table.time, value])
     keys = _keys(labels, rows["year"]) if by is None else [match(k, labels, "column") for k in by]
     kept = pd.Series(True, rows.index) if years is None else rows["year"].isin([*years, np.nan])
@@ -180,11 +169,13 @@ def _rows(table: _Table, value: str, se: str | bool | None) -> pd.DataFrame:
     # An error that was not asked for, and cannot be read, costs only the weights.
     no_number = "is not clearly a number. Write it as 1234.5, or leave the cell empty."
     no_year = "is not a year. Write it as 2010 or 2010-2014, or remove the row."
-    checks = [(name, table.unread[name], no_number) for name in [value, *(columns if se else [])]]
-    for name, bad, problem in [(table.time, rows["year"].isna(), no_year), *checks]:
-        for row in rows.index[bad]:
-            cell = f"{table.texts.at[row, name][:60]!r} in column {name!r}"
-            rows.at[row, "fault"] = f"{table.places[row]}: {cell} {problem}"
+    for name in [table.time, value, *(columns if se else [])]:
+        dated = name == table.time
+        unread = table.texts[name][(rows["year"] if dated else table.numbers[name]).isna()]
+        for row, text in unread.items():
+            if dated or not (numerals.is_missing(text) or numerals.is_withheld(text)):
+                cell = f"{table.places[row]}: {text[:60]!r} in column {name!r}"
+                rows.at[row, "fault"] = f"{cell} {no_year if dated else no_number}"
     return rows
 
 
@@ -315,15 +306,13 @@ def _table(guess: Guess) -> _Table:
     usual = (
         {*proven} if len(proven) == 1 else {"."} if guess.sheet.delimiter in (",", None) else set()
     )
-    texts, numbers, unread = {}, {}, {}
+    texts, numbers = {}, {}
     for column, name in enumerate(headings):
         if name:
             mark = numerals.decimal_mark([*block.texts(column)], usual, counts=False)
             texts[name] = np.array(text_of(block, column, fill_down=False), dtype=object)
-            numbers[name], bad = numbers_of(block.columns[column], mark)
-            unread[name] = np.isin(np.arange(len(block.row_numbers)), bad)
-            if mark is None:  # "1,234" may be either
-                unread[name] |= where_text(block.columns[column], lambda text: "," in text)
+            either = where_text(block.columns[column], lambda text: "," in text) & (mark is None)
+            numbers[name] = np.where(either, np.nan, numbers_of(block.columns[column], mark)[0])
     time = plain_label(guess.key.heading if guess.key else "")
     if np.mean([bool(parts_in_a_year(_date_text(text))) for text in texts[time]]) > 0.5:
         raise InputError(f"The rows of {place} are parts of years. A trend needs whole years.")
@@ -334,9 +323,8 @@ def _table(guess: Guess) -> _Table:
         for row in zip(*remarked, strict=True)
     ]
     texts["omissions"] = joined(texts.get("omissions", [""]), stated)
-    places = pd.Series([f"{place}, row {row}" for row in block.row_numbers])
-    frames = pd.DataFrame(texts, dtype=object), pd.DataFrame(numbers), pd.DataFrame(unread)
-    return _Table(place, time, places, *frames)
+    places = [f"{place}, row {row}" for row in block.row_numbers]
+    return _Table(place, time, places, pd.DataFrame(texts, dtype=object), pd.DataFrame(numbers))
 
 
 def _joined(tables: list[_Table]) -> _Table:
@@ -347,8 +335,9 @@ def _joined(tables: list[_Table]) -> _Table:
         raise InputError(
             f"The columns of {name} differ ({listing(sorted({*odd}))}). Give files of one kind."
         )
-    parts = (pd.concat([getattr(t, key) for t in tables], ignore_index=True) for key in _BY_ROW)
-    return _Table(name, tables[0].time, *parts)
+    _, times, places, *frames = zip(*tables, strict=True)
+    texts, numbers = (pd.concat(parts, ignore_index=True) for parts in frames)
+    return _Table(name, times[0], [*chain(*places)], texts, numbers)
 
 
 def _is_numeric(column: pd.Series) -> bool:
@@ -473,12 +462,6 @@ def _holds(labels: pd.DataFrame, column: str, entries: Sequence[str]) -> pd.Seri
     name = alike[0] if alike and column not in labels else match(column, labels, "column")
     present = list(labels[name].unique())
     if _role(name) == "sex":
-        entries = [next((e for e in present if _sex(e) == _sex(sex)), sex) for sex in entries]
+        spelt = {read_sex(text, present) or text: text for text in present}
+        entries = [spelt.get(read_sex(sex, ()) or sex, sex) for sex in entries]
     return labels[name].isin([match(entry, present, name) for entry in entries])
-
-
-def _sex(text: str) -> str:
-    try:
-        return parse_sex(text)
-    except InputError:
-        return text

@@ -8,14 +8,7 @@ from numpy.typing import NDArray
 
 from premature_hier.errors import InputError
 from premature_hier.names import listing
-from premature_hier.tables.frames import (
-    Flags,
-    Floats,
-    Rows,
-    describe,
-    labels_at,
-    starts,
-)
+from premature_hier.tables.frames import Flags, Floats, Rows, describe, labels_at, starts
 
 # By the index of a table's first bad row: what is wrong, and in which column if that is known.
 Faults = dict[int, tuple[str, str | None]]

@@ -29,14 +29,6 @@ def test_a_title_and_a_file_name_that_disagree(write, read):
 
 
 @both_readers
-def test_a_table_that_lacks_its_neighbours_label_is_named(write, read):
-    rows = [line.split(",") for line in COUNTS]
-    book = write({"2001": [["Males"], *rows], "2002": rows}, "a.xlsx")
-    with pytest.warns(ph.DataWarning, match="sheet '2002': some rows have no sex"):
-        read(book)
-
-
-@both_readers
 def test_limits_in_a_title_or_beside_a_year_travel_with_the_numbers(write, read):
     found = read(write(["Provisional deaths, rural population", *COUNTS]))
     assert found[["subgroup", "omissions"]].iloc[0].tolist() == ["rural", "provisional data"]
@@ -122,8 +114,7 @@ def test_indented_causes_are_not_counted_twice(write, as_workbook):
 
 def test_a_stacked_table_does_not_borrow_the_sex_of_the_one_above(write):
     lines = ["Deaths of males, 2019", *COUNTS, "", "Deaths, 2020", *COUNTS]
-    with pytest.warns(ph.DataWarning, match="some rows have no sex"):
-        assert ph.read_deaths(write(lines))["sex"].isna().tolist() == [False] * 3 + [True] * 3
+    assert ph.read_deaths(write(lines))["sex"].isna().tolist() == [False] * 3 + [True] * 3
 
 
 def test_the_command_shows_populations_too(write, cli):

@@ -47,7 +47,14 @@ def guess_layouts(
             if wanted == "deaths" and isinstance(problem, NoTableError | None):
                 _require_counts(guess)
             if not problem:
-                _settle(guess, wanted, glossary, given, strata_of_people, ledger)
+                _settle_columns(guess, wanted, glossary, given, ledger)
+                strata.settle_sex_codes(guess, ledger)
+                strata.choose_strata(guess, wanted, strata_of_people)
+                strata.add_up_parts_of_years(guess, ledger)
+                strata.settle_ignored_totals(guess, ledger)
+                prose.label_from_prose(guess, given, ledger)
+                prose.mark_years(guess, given, ledger)
+                measures.settle_pooled_years(guess, given, ledger)
             layouts.append(guess.layout(problem))
         except InputError as error:
             layouts.append(guess.layout(error))
@@ -64,15 +71,10 @@ def _require_counts(guess: Guess) -> None:
         )
 
 
-def _settle(
-    guess: Guess,
-    wanted: str,
-    glossary: Glossary,
-    given: Mapping[str, str],
-    strata_of_people: set[str],
-    ledger: Ledger,
+def _settle_columns(
+    guess: Guess, wanted: str, glossary: Glossary, given: Mapping[str, str], ledger: Ledger
 ) -> None:
-    """Settle what the numbers are, what tells their tables apart, and what the prose adds."""
+    """Settle what the numbers are, and what their headings say of them."""
     marks = decimal_marks_of(guess.block, guess.layout().uses, counts=wanted != LIFE)
     for index, mark in marks.items():
         guess.columns[index].amend(decimal=mark)
@@ -82,12 +84,3 @@ def _settle(
         measures.settle_measures(guess, glossary, given, wanted, ledger)
         measures.refuse_coded_ages(guess, ledger)
         strata.label_columns(guess, glossary, wanted, ledger)
-    strata.settle_sex_codes(guess, ledger)
-    strata.choose_strata(guess, wanted, strata_of_people)
-    if guess.records:
-        strata.leave_out_identifiers(guess)
-    strata.add_up_parts_of_years(guess, ledger)
-    strata.settle_ignored_totals(guess, ledger)
-    prose.label_from_prose(guess, given, ledger)
-    prose.mark_years(guess, given, ledger)
-    measures.settle_pooled_years(guess, given, ledger)

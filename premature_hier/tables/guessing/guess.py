@@ -15,7 +15,7 @@ from premature_hier.tables.categories import Positions, codes_and_values, group_
 from premature_hier.tables.labels.headings import Meaning
 from premature_hier.tables.labels.numerals import is_missing, is_number, to_number
 from premature_hier.tables.layout import Layout, Use
-from premature_hier.tables.sources.cells import Cells, Sheet, cell_text
+from premature_hier.tables.sources.cells import Sheet, cell_text
 from premature_hier.tables.stack import Floats
 
 # Why a column that is left out may yet prove to be a stratifier.
@@ -27,16 +27,19 @@ _WHY = {
 }
 
 
-@dataclass(eq=False)
 class Column:
     """A column of a block. `use` is the guess so far."""
 
-    block: Block
-    index: int  # in the block
-    said: Meaning = field(default_factory=Meaning)  # by its headings, or by the user
-    qualifier: str = ""  # what else the headings of its numbers say: a cause or a place
-    reserve: Reserve | None = None
-    use: Use = field(default_factory=lambda: Use("ignore"))
+    def __init__(self, block: Block, index: int) -> None:
+        self.block, self.index, self.cells = block, index, block.columns[index]
+        self.header = [row[index] for row in block.header]  # top first, with any blanks
+        self.headings = block.headings(index)
+        self.heading = block.full_heading(index)
+        self.name = block.heading(index)  # as messages and `columns=` call it
+        self.said = Meaning()  # by its headings, or by the user
+        self.qualifier = ""  # what else the headings of its numbers say: a cause or a place
+        self.reserve: Reserve | None = None
+        self.use = Use("ignore")
 
     @property
     def holds(self) -> str:
@@ -55,29 +58,6 @@ class Column:
 
     def set_aside(self, reserve: Reserve, *, loud: bool = False) -> None:
         self.use, self.reserve = Use("ignore", why=_WHY[reserve], loud=loud), reserve
-
-    @cached_property
-    def cells(self) -> Cells:
-        return self.block.columns[self.index]
-
-    @cached_property
-    def header(self) -> list[str]:
-        """Its cell in each row of headings, top first."""
-        return [row[self.index] for row in self.block.header]
-
-    @cached_property
-    def headings(self) -> list[str]:
-        return self.block.headings(self.index)
-
-    @cached_property
-    def heading(self) -> str:
-        """All its headings as one text."""
-        return self.block.full_heading(self.index)
-
-    @cached_property
-    def name(self) -> str:
-        """What messages and `columns=` call it."""
-        return self.block.heading(self.index)
 
     @cached_property
     def labels(self) -> pd.Categorical:
@@ -190,16 +170,8 @@ class Guess:
     def layout(self, problem: InputError | None = None) -> Layout:
         """Return the guess so far."""
         uses = {column.index: column.use for column in self.columns}
-        labels = dict(self.labels)
-        return Layout(
-            self.header_rows,
-            self.rows,
-            uses,
-            labels,
-            self.first_column,
-            problem=problem,
-            **self.switches,
-        )
+        more = {"first_column": self.first_column, "problem": problem, **self.switches}
+        return Layout(self.header_rows, self.rows, uses, dict(self.labels), **more)
 
     @cached_property
     def _by_heading(self) -> dict[str, Column]:

@@ -180,6 +180,7 @@ def choose_strata(guess: Guess, wanted: str, of_people: set[str]) -> None:
         if fold(column.heading) in of_people and not column.use.told:
             column.assign("stratum")
     if guess.records:
+        _leave_out_identifiers(guess)
         return
     spare = [c for c in guess.columns if c.reserve and c.sample and not _has_fractions(c)]
     spare.sort(key=lambda column: (column.reserve == "codes", column.numeric))
@@ -298,7 +299,7 @@ def settle_record_columns(guess: Guess, ledger: Ledger) -> None:
             )
 
 
-def leave_out_identifiers(guess: Guess) -> None:
+def _leave_out_identifiers(guess: Guess) -> None:
     """Keep names, addresses and free text from becoming labels, which results show."""
     labels = guess.holding("population", "stratum", "period", "cause", "omissions")
     places = [column for column in guess.columns if column.reserve == "second"]

@@ -114,25 +114,21 @@ def read_age(label: str | float) -> Age | None:
     return parse_age((serial and _date_from_serial(int(serial[1]))) or label)
 
 
-def parse_ages(labels: Iterable[str | float]) -> list[Age | None]:
-    """Parse the labels of one column. Beside "1-4", "0-1" is the first year of life alone."""
-    ages = [read_age(label) for label in labels]
-    if any(age and age.lower == 1 and age.upper == 4 for age in ages):
-        return [Age(0.0, 1.0) if age == Age(0.0, 1.0, 1.0) else age for age in ages]
-    return ages
-
-
 def age_groups(labels: Iterable[str | float], where: str) -> dict[str | float, tuple[float, float]]:
     """Return the lower bound and width of each distinct label of one age scheme.
 
     Whether "5-9" ends at 9 or at 10 is decided from the sequence. A bare age reaches to the next
     one, and the last has the width of the one before. Gaps and overlaps are left as they are.
     """
-    ages, distinct = {}, list(dict.fromkeys(labels))
-    for label, age in zip(distinct, parse_ages(distinct), strict=True):
-        if age is None:
+    ages = {}
+    for label in labels:
+        if (age := read_age(label)) is None:
             raise InputError(f"{where}: {label!r} is not an age. Write it as 5, 5-9 or 85+.")
         ages[label] = age
+    if any(
+        age[:2] == (1, 4) for age in ages.values()
+    ):  # beside which "0-1" is the first year alone
+        ages |= {label: Age(0.0, 1.0) for label, age in ages.items() if age == Age(0.0, 1.0, 1.0)}
     starts = sorted({age.lower for age in ages.values()})
     ranges = [age for age in ages.values() if age.slack]
     touching = sum(age.upper in starts and age.upper > age.lower for age in ranges)
@@ -314,9 +310,7 @@ def completed_years(
                 f"{where}: column {ages.name!r}",
                 ages.name,
             )
-            if (
-                units is not None
-            ):  # many offices number these alike, so that naming one would puzzle
+            if units is not None:  # which many offices number alike
                 note = f"column {ages.name!r} was read with its units."
             elif coding != "years":
                 note = f"column {ages.name!r} was read in the code of {CODINGS[coding].title}."

@@ -510,8 +510,9 @@ def ax_from_rates(stack: Stack, mx: Floats) -> Floats:
         greville = 1 / mx - n / np.expm1(n * mx + slope * n**3 * mx**2 / 12)
         series = n / 2 + n**2 * (slope - mx) / 12  # the same, where that difference cancels
         ax = np.where(wide, np.where(n * mx < 1e-5, series, greville), ax)
-    for rows, rule in zip(_childhood_rows(stack), (_infant_ax, _child_ax), strict=True):
-        ax[rows] = np.minimum(rule(stack, rows, mx), ax[rows])
+    infants, children = _childhood_rows(stack)
+    ax[infants] = _andreev_kingkade(mx[infants], _male_share(stack, infants)).clip(max=ax[infants])
+    ax[children] = _child_ax(stack, children, mx).clip(max=ax[children])
     return ax
 
 
@@ -586,10 +587,6 @@ def _male_share(stack: Stack, rows: Rows) -> Floats:
         return np.full(len(rows), 0.5)
     sex = stack.frame["sex"].iloc[rows]
     return np.select([sex.isin(["male"]), sex.isin(["female"])], [1.0, 0.0], 0.5)
-
-
-def _infant_ax(stack: Stack, rows: Rows, mx: Floats) -> Floats:
-    return _andreev_kingkade(mx[rows], _male_share(stack, rows))
 
 
 def _andreev_kingkade(m0: Floats, male_share: Floats) -> Floats:

@@ -41,11 +41,7 @@ from premature_hier.tables.labels.ages import (
 from premature_hier.tables.labels.headings import names_total
 from premature_hier.tables.layout import LabelledRows, NoTableError
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.life.arithmetic import (
-    MEASURES,
-    OLDEST_MEAN_AGE,
-    completed,
-)
+from premature_hier.tables.life.arithmetic import MEASURES, OLDEST_MEAN_AGE, completed
 from premature_hier.tables.life.checks import per_one, without_slips
 from premature_hier.tables.life.from_deaths import accounted_for, of_all_deaths, table_labels
 from premature_hier.tables.omissions import PART_YEAR, gathered, mentions
@@ -174,26 +170,18 @@ def _in_order(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     step, next_version = np.diff(rows["age"]), np.diff(rows[_VERSION])
     if not ((next_version > 0) | ((next_version == 0) & (step > 0))).all():
         rows = rows.take(np.lexsort((np.isinf(rows["width"]), rows["age"], rows[_VERSION])))
-    age, version, qx = (_column(rows, name) for name in ("age", _VERSION, "qx"))
-    is_open, valued = np.isinf(_column(rows, "width")), rows.filter(MEASURES).notna().any(axis=1)
-    valued, spare = valued.to_numpy(), np.zeros(len(rows), dtype=bool)
-    if ((is_open | (np.diff(age, append=-1) == 0)) & (np.diff(version, append=-1) == 0)).any():
-
-        def highest(among: Flags) -> Floats:
-            return pd.Series(np.where(among, age, -np.inf)).groupby(version).transform("max").values
-
-        top_open, top_closed = highest(valued & is_open), highest(valued & ~is_open)
-        top_open = np.where(top_open > top_closed, top_open, highest(is_open))
-        spare |= is_open & (age != top_open) & (~valued | (age <= top_closed))
-        spare |= ~is_open & ~valued & (age >= top_open) & np.isfinite(top_open)
-        if (spare & valued).any():
-            ledger.leave_out("some open age groups", "finer groups cover them")
-    if not valued.all():
-        before = np.maximum.accumulate(np.where(valued & ~spare, np.arange(len(rows)), 0))
-        if (extinct := ~valued & (qx[before] == 1) & (version[before] == version)).any():
-            ledger.leave_out("the blank rows after a qx of 1", "nobody reaches those ages")
-        spare |= extinct
-    return rows[~spare] if spare.any() else rows
+    stack = Stack(rows, starts(_column(rows, _VERSION)))
+    is_open, valued = np.isinf(stack.width), rows.filter(MEASURES).notna().any(axis=1).to_numpy()
+    place = np.where(valued, np.arange(len(rows)), stack.spread(stack.first))
+    last = stack.spread(np.maximum.reduceat(place, stack.first))  # with values
+    # Nobody is left for the blank rows after an open group, or after a qx of 1.
+    spare = ~valued & (stack.age >= stack.age[last]) & valued[last]
+    spare &= (is_open | (_column(rows, "qx") == 1))[last]
+    spare |= is_open & (stack.age < stack.age[last])
+    if not spare.any():
+        return rows
+    ledger.leave_out("some of the oldest age groups", "others cover them, or nobody reaches them")
+    return rows[~spare]
 
 
 def _with_widths(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:

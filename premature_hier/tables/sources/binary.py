@@ -193,7 +193,7 @@ def _read_stata(data: io.BytesIO) -> pd.DataFrame:
 
 
 def _labelled(codes: pd.Series, names: Mapping[Any, str]) -> pd.Series:
-    return codes.map({code: names.get(code, code) for code in codes.dropna().unique()})
+    return codes.map({code: names.get(code, code) for code in set(codes.dropna().tolist())})
 
 
 def _floats(values: Any) -> np.ndarray:

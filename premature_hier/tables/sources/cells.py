@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
-from pathlib import PurePosixPath
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -32,6 +31,7 @@ TEXTS = {".csv", ".tsv", ".tab", ".txt", ".dat", ".prn"}
 SUFFIXES = {*TEXTS, ".gz", ".bz2", ".xz", ".zip", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
 SUFFIXES |= {".parquet", ".pq", ".dta", ".rds", ".rda", ".rdata"}
 
+_ENDINGS = re.compile(f"(?i)(?<=.)({'|'.join(map(re.escape, SUFFIXES))})+$")
 _STAND_IN = 1234.5678  # a number that is neither an age nor a year
 
 
@@ -105,10 +105,7 @@ class Origin:
     @property
     def stem(self) -> str:
         """The file's name without folders or suffixes; empty for the user's frame."""
-        name = "" if self.in_memory else self.file_name
-        while (suffix := PurePosixPath(name).suffix).lower() in SUFFIXES:
-            name = name.removesuffix(suffix)
-        return name
+        return "" if self.in_memory else _ENDINGS.sub("", self.file_name)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

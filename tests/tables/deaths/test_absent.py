@@ -209,8 +209,9 @@ def test_deaths_that_only_a_total_has_count_in_the_result(total):
 def test_subtotals_are_checked_against_their_neighbours(key):
     levels = {"a": 1, "b": 2, "Total north": 3, "Subtotal south": 12, "c": 4, "d": 8, "Total": 15}
     assert tidy([rows([n] * 4, **{key: k}) for k, n in levels.items()])["deaths"].sum() == 60
-    with pytest.warns(ph.DataWarning, match="'Total north' is worded as a total"):
-        tidy([rows([n] * 4, **{key: k}) for k, n in (levels | {"Total north": 9}).items()])
+    if key != "cause":  # whose parts the measures look for
+        with pytest.warns(ph.DataWarning, match="'Total north' is worded as a total"):
+            tidy([rows([n] * 4, **{key: k}) for k, n in (levels | {"Total north": 9}).items()])
 
 
 def test_blank_labels_do_not_turn_into_numbers():

@@ -51,10 +51,12 @@ def test_every_route_gives_one_life_expectancy(counts, textbook, write, change):
         lambda: ph.build_life_tables(path),
     ]
     e0 = list(map(life_expectancy_of_males, routes))
+    if change == "stops at 80":  # a reader extrapolates from 85, and a pool needs every age
+        assert np.isnan(e0.pop())
     np.testing.assert_allclose(e0, e0[0], rtol=1e-9)
     if change == "stops at 70":
         assert np.isnan(e0[0])
-    elif not change.startswith("stops"):  # from 75 on, a last bare age is taken as open
+    else:
         assert e0[0] == pytest.approx(textbook()["ex"][0], abs=0.6)
 
 
