@@ -321,7 +321,8 @@ def inequality(
             rows = select(rows.assign(**dict.fromkeys(lacking)), **chosen.arguments())
         frames = {"inequality.csv": ph.inequality(rows, over=over, value=value)}
     sections = [shown(frame, aside="sii" not in frame) for frame in frames.values()]
-    return Output(sections, frames, most_rows=MOST_ROWS, csv=frames["inequality.csv"])
+    frames["inequality.csv"] = indices = frames["inequality.csv"].drop(columns="groups")
+    return Output(sections, frames, most_rows=MOST_ROWS, csv=indices)
 
 
 _ONE_OR_TWO = Parameter(help="Once for both tables, or twice: the first less the second.")

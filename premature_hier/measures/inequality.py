@@ -1,6 +1,7 @@
 """The slope and relative indices of inequality."""
 
-from typing import Any, NamedTuple
+import json
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,24 +39,7 @@ from premature_hier.tables import (
 
 _INDICES = ["sii", "sii_lower", "sii_upper", "rii", "rii_lower", "rii_upper"]
 _LINE = ["line_at_0", "line_at_1"]
-
-
-class Group(NamedTuple):
-    """One of the groups that a line goes through."""
-
-    label: Any
-    share: float  # of the people
-    midpoint: float
-    value: float
-    lower: float
-    upper: float
-
-
-class Groups(str):
-    """A cell that counts its row's groups, and carries them to tables and figures."""
-
-    __slots__ = ("members",)
-    members: list[Group]
+_OF_A_GROUP = ["label", "share", "midpoint", "value", "lower", "upper"]
 
 
 def inequality(rows: Any, *, over: str, value: str | None = None) -> pd.DataFrame:
@@ -82,9 +66,9 @@ def inequality(rows: Any, *, over: str, value: str | None = None) -> pd.DataFram
     DataFrame
         A row for each combination of the other labels, with `over`, the `measure`, the
         `group_at_0` and the `group_at_1`; `sii` and `rii` with 95% limits (`sii_lower`, ...); the
-        `line_at_0` and the `line_at_1`; and the `groups`. The limits follow from the groups'
-        standard errors, the RII's by Fieller's theorem. There are no indices if a group or its
-        value is missing, and no RII if the line reaches zero. `omissions` then says why.
+        `line_at_0` and the `line_at_1`; and the `groups` as JSON, for figures. The limits follow
+        from the groups' standard errors, the RII's by Fieller's theorem. There are no indices if a
+        group or its value is missing, and no RII if the line reaches zero. `omissions` says why.
 
     Examples
     --------
@@ -176,9 +160,8 @@ def _indices(groups: pd.DataFrame, scale: Scale, notes: list[str]) -> dict[str, 
         notes = [*notes, "the line reaches zero, so there is no relative index"]
     if np.isnan(errors).any():
         notes = [*notes, "only the indices are given, since a group has no standard error"]
-    cell = Groups(f"{len(groups)} groups")
-    columns = groups["label"], shares, midpoints, values, groups["lower"], groups["upper"]
-    cell.members = list(map(Group, *columns))
+    groups = groups.assign(label=groups["label"].map(str), share=shares.array, midpoint=midpoints)
+    cell = groups[_OF_A_GROUP].to_json(orient="records")
     return row | {"groups": cell, "omissions": in_one([*notes, *groups["omissions"]])}
 
 
@@ -255,8 +238,9 @@ def _kept_apart(strata: pd.DataFrame, over: str, areas: list[str], further: list
 
 
 def members_of(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """Return the groups that rows of `inequality` carry, with their `row` and its labels."""
-    cells = rows.reindex(columns=["groups"])["groups"].items()
-    members = [(row, *x) for row, cell in cells if isinstance(cell, Groups) for x in cell.members]
-    groups = pd.DataFrame(members, columns=["row", *(f"group_{name}" for name in Group._fields)])
-    return rows.loc[groups["row"], keys].reset_index(drop=True).join(groups)
+    """Unpack the column `groups` of `inequality`, with each group's `row` and that row's labels."""
+    cells = rows.reindex(columns=["groups"])["groups"].dropna().items()
+    members = [group | {"row": row} for row, cell in cells for group in json.loads(cell)]
+    groups = pd.DataFrame(members, columns=["row", *_OF_A_GROUP]).set_index("row")
+    groups = groups.astype(dict.fromkeys(_OF_A_GROUP[1:], float)).add_prefix("group_")
+    return groups.join(rows[keys]).reset_index(names="row")

@@ -233,8 +233,9 @@ def test_refusals(deaths):
         ph.inequality(FIFTHS.drop(columns="person_years"), over="fifth")
 
 
-def test_the_figure_has_the_groups_at_their_midpoints():
-    drawn = ph.plots.inequality(ph.inequality(FIFTHS, over="fifth")).data
+def test_the_figure_has_the_groups_at_their_midpoints(tmp_path):
+    ph.inequality(FIFTHS, over="fifth").to_csv(tmp_path / "saved.csv", index=False)
+    drawn = ph.plots.inequality(pd.read_csv(tmp_path / "saved.csv")).data
     assert drawn["x"].tolist() == pytest.approx(np.array([4.5, 11.5, 17.5, 22.5, 28]) / 32)
     assert drawn["value"].tolist() == FIFTHS["value"].tolist()
 
@@ -275,8 +276,10 @@ def test_an_index_does_not_give_a_withheld_group_away(cli, value, file, tmp_path
     assert run.code == 0, run.err
     assert pd.read_csv(tmp_path / "out" / f"{file}.csv")[value].isna().sum() == 1
     written = pd.read_csv(tmp_path / "out" / "inequality.csv").set_index("sex")
-    numbers = written[[*INDICES, "line_at_0", "line_at_1", "groups"]]
+    numbers = written[[*INDICES, "line_at_0", "line_at_1"]]
     assert numbers.loc["female"].isna().all()
-    assert numbers.loc["male", ["sii", "groups"]].notna().all()
+    assert numbers.loc["male", ["sii", "line_at_0"]].notna().all()
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    assert "females" not in page.partition("The groups")[2].partition("</table>")[0]
+    groups = page.partition("Midpoint")[2].partition("</table>")[0]
+    assert "males" in groups
+    assert "females" not in groups
