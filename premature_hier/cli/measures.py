@@ -253,10 +253,10 @@ def excess(
     standard_life
         who_ghe, gbd_2019, gbd_2010, or a file: age, value.
     """
-    from premature_hier.measures.excess import excess_files
+    from premature_hier.measures.excess import checked_years, excess_files
 
     folder.claim("excess.csv excess_by_year.csv excess.png excess_ratios.png")
-    periods, life = (year_list(years), year_list(baseline)), _standard(standard_life)
+    periods, life = checked_years(years, baseline), _standard(standard_life)
     settings = {"from_age": from_age, "to_age": to_age, "by": comma_list(by), "whole": whole}
     settings |= {"causes": causes.chosen(), "other": causes.other}
     deaths = causes.named(reading.read(files, "deaths"))

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,46 +10,34 @@ import pandas as pd
 from premature_hier import labels
 from premature_hier.errors import InputError
 from premature_hier.measures import provenance
-from premature_hier.measures.baseline import Baseline
+from premature_hier.measures.baseline import Baseline, Forecast
 from premature_hier.measures.causes import Causes
-from premature_hier.measures.cells import Cells
 from premature_hier.measures.counts import By, Counts, Period, parse_periods, period_name
 from premature_hier.measures.flagged import labelled, marked
 from premature_hier.measures.intervals import (
     Estimate,
     poisson_limits,
-    ratio,
     ratio_estimate,
     with_limits,
 )
+from premature_hier.measures.panel import Panel
 from premature_hier.measures.source import Request
 from premature_hier.measures.standards import (
     STANDARD_LIFE,
     Standard,
-    hazard_at_open_age,
-    life_expectancy,
 )
 from premature_hier.names import fold, listing, one_or_several
 from premature_hier.tables import (
     DERIVED,
-    IMMATERIAL,
-    NO_ROWS,
     Populations,
-    distinct,
     in_one,
-    is_note,
     joined,
-    number_by,
-    phrases,
     read_deaths,
-    take,
-    years_of,
+    years_in,
 )
 
 FEWEST_YEARS = 4
 _STEEPEST = np.log(1.5)  # a year; a faster rise is an outbreak or a new code, and no trend
-_OLDEST = 100  # the last age group of a trend
-_SHRUNK = "some of the pooled areas or groups are missing"
 _CHARTED = ["year", "observed", "expected", "expected_lower", "expected_upper"]
 
 
@@ -162,21 +150,26 @@ def _years(given: Any, name: str) -> list[int]:
     return years
 
 
-def _chosen(deaths: Any, request: Request, years: list[int], baseline: list[int]) -> Counts:
-    """Read the deaths of these years, and refuse what has no trend."""
+def checked_years(years: Any, baseline: Any) -> tuple[list[int], list[int]]:
+    """Parse the two arguments, and refuse a baseline that no data could give a trend."""
+    years, baseline = _years(years, "years"), _years(baseline, "baseline")
     if len(baseline) < FEWEST_YEARS:
         raise InputError(f"baseline= needs at least {FEWEST_YEARS} years, and has {len(baseline)}.")
     if both := sorted({*years} & {*baseline}):
         raise InputError(f"baseline= and years= must not overlap, and both have {listing(both)}.")
+    return years, baseline
+
+
+def _panel(deaths: Any, request: Request, years: list[int], baseline: list[int]) -> Panel:
+    """Read the deaths and the people of these years."""
     counts = request.choose(read_deaths(deaths, exposures=request.exposures))
     assert isinstance(counts, Counts)
     if not counts.has_exposure:
         raise InputError("Expected deaths need the population at risk. Give it with exposures=.")
-    strata = counts.strata
-    for period, spanned in zip(strata.get("period", strata["year"]), years_of(strata), strict=True):
-        if len(spanned) > 1 and "/" not in period and {*spanned} & {*years, *baseline}:
+    known = set(map(int, counts.strata["year"].dropna()))
+    for period in counts.strata.get("period", pd.Series()).dropna().unique():
+        if len(years_in(period)) > 1 and "/" not in period:  # 2019/20 is one year
             raise InputError(f"Excess deaths need single years, and the deaths have {period}.")
-    known = set(map(int, strata["year"].dropna()))
     for name, wanted in (("years", years), ("baseline", baseline)):
         if lacking := [year for year in wanted if year not in known]:
             raise InputError(
@@ -184,169 +177,94 @@ def _chosen(deaths: Any, request: Request, years: list[int], baseline: list[int]
                 f"{listing(labels.runs(known)) or 'not given'}."
             )
     counts = counts.during([*years, *baseline]).keeping_apart("year")
-    return counts if counts.groups is None else counts.keeping_apart("cause")
-
-
-class _Panel(NamedTuple):
-    """Cells, laid out by series and year. The counts go on by sex and five-year age group."""
-
-    labels: pd.DataFrame  # of each series
-    cell: np.ndarray  # -1 where there is none
-    deaths: np.ndarray
-    people: np.ndarray
-    lost: np.ndarray  # the years of life that a death loses, by series and group
-    standard_life: str
-    usable: np.ndarray  # the year is there, whole, and of all the series' people
-    withheld: np.ndarray
-    omissions: np.ndarray
-
-    @classmethod
-    def of(cls, cells: Cells, counts: Counts, years: np.ndarray, standard_life: Standard) -> Self:
-        ages, rows, pool = cells.ages, cells.rows, cells.state["people"].to_numpy()
-        keys = labels.undated(cells.labels.columns.drop("omissions"))
-        series, named = distinct(cells.labels, keys)
-        # A cause may have no cell in a year whose people others' cells tell of.
-        whose = number_by(named, named.columns.difference(counts.causes.columns))
-        when = years.searchsorted(cells.labels["year"].to_numpy(int))
-        cell, pools = (np.full((size, len(years)), -1) for size in (len(named), whose.max() + 1))
-        cell[series, when], pools[whose[series], when] = np.arange(len(series)), pool
-        pools = pools[whose]
-
-        edges = cells.common_edges()
-        starts = edges[np.unique(edges[:-1].clip(max=_OLDEST) // 5, return_index=True)[1]]
-        band = starts.searchsorted(ages["age"], "right") - 1
-        sex = counts.strata["sex"].to_numpy()[ages["stratum"]]
-        apart = ages["exposure"].groupby(pd.factorize(sex)[0]).sum().gt(0).all()
-        group = band + len(starts) * (apart & (sex == "male"))
-
-        def table(owner: Any, size: int, group: Any, values: Any) -> np.ndarray:
-            sums = np.zeros((size + 1, 2 * len(starts)))  # the last is for what is not there
-            np.add.at(sums, (owner, group), np.nan_to_num(values))
-            return sums.clip(0)
-
-        size = ages["people"].max() + 1
-        deaths = table(rows["cell"], len(series), cells.on_rows(group), rows["deaths"])[cell]
-        people = table(ages["people"], size, group, ages["exposure"])[pools]
-        ends, hazard = (
-            np.r_[starts[1:], edges[-1]],
-            hazard_at_open_age(counts.rows, ages, counts.sparse),
-        )
-        life, loss = life_expectancy(standard_life, starts[band], ends[band], hazard)
-        loss, spans = (table(ages["people"], size, group, x)[pools].sum(axis=1) for x in (loss, 1))
-
-        def of_cells(values: Any, otherwise: Any) -> np.ndarray:
-            return np.where(cell >= 0, np.asarray(values)[cell], otherwise)
-
-        strata = ages[ages["exposure"] > 0].groupby("people")["stratum"].nunique()
-        shrunk = _lacks_areas(
-            strata.reindex(range(-1, size)).to_numpy()[pools + 1], people.sum(axis=2)
-        )
-        withheld = cells.total().withheld | cells.total(cells.per_person()).withheld
-        unknown = not counts.all_causes_given.all()
-        omissions = of_cells(cells.labels["omissions"], NO_ROWS if unknown else "")
-        return cls(
-            labels=named,
-            cell=cell,
-            deaths=deaths,
-            people=people,
-            lost=np.nan_to_num(ratio(loss, spans)),
-            standard_life=life,
-            usable=people.any(axis=2) & ~shrunk & ~np.isin(pools, pool[cells.state["part_year"]]),
-            withheld=of_cells(withheld, unknown),
-            omissions=np.select([pools < 0, shrunk], [NO_ROWS, _SHRUNK], omissions),
-        )
-
-
-def _lacks_areas(strata: np.ndarray, people: np.ndarray) -> np.ndarray:
-    """Flag the years that pool fewer areas than others, and fewer people, so not by a merger."""
-    fewer = np.nan_to_num(strata) < np.nan_to_num(strata).max(axis=1, keepdims=True)
-    least = np.where(fewer, np.inf, people).min(axis=1, keepdims=True)
-    return fewer & (people > 0) & (people < (1 - IMMATERIAL) * least)
+    if counts.groups is not None:
+        counts = counts.keeping_apart("cause")
+    return Panel(request.cells(counts), counts, np.union1d(years, baseline))
 
 
 def _excess(
     deaths: Any, request: Request, years: Any, baseline: Any, standard_life: Standard
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the rows of `excess`, and a row for each series in each year."""
-    years, baseline = _years(years, "years"), _years(baseline, "baseline")
-    counts = _chosen(deaths, request, years, baseline)
-    cells, every_year = request.cells(counts), np.union1d(years, baseline)
-    panel = _Panel.of(cells, counts, every_year, standard_life)
-    asked = np.isin(every_year, years)
-    used = panel.usable & ~asked
-    trend = Baseline(panel.deaths, panel.people, every_year, used)
+    years, baseline = checked_years(years, baseline)
+    panel = _panel(deaths, request, years, baseline)
+    of_baseline = np.isin(panel.years, baseline)
+    trend = Baseline(panel.deaths, panel.people, panel.years, panel.usable & of_baseline)
     doubts = _doubts(panel, trend)
+    life, lost = panel.years_lost(standard_life)
+    number, loss = Forecast(trend, np.ones_like(lost)), Forecast(trend, lost)
 
-    # The spans of a series are each year, and then those that were asked for, together.
-    meant = np.vstack([np.eye(len(every_year), dtype=bool), asked])
-    spans = meant & panel.usable[:, None, :]
-    unknown = ~spans.any(axis=2) | (spans & panel.withheld[:, None, :]).any(axis=2)
-    withheld = unknown | (doubts != "")[:, None]
+    def rows_of(asked: np.ndarray, **year: Any) -> pd.DataFrame:
+        counted = asked & panel.usable
+        unknown = ~counted.any(axis=1) | (counted & panel.withheld).any(axis=1)
+        withheld = unknown | (doubts != "")
+        named = np.where(counted.any(axis=1, keepdims=True), counted, asked)
+        left_out = (asked | of_baseline) & ~panel.usable & ~named
+        columns = {
+            **year,
+            "period": [period_name(panel.years[flags].tolist()) for flags in named],
+            "baseline": period_name(baseline),
+            "from_age": request.from_age,
+            "to_age": request.to_age,
+            **_estimates(number, loss, counted, unknown, withheld),
+            "standard_life": life,
+            **provenance.of_trends(
+                panel.cells.beside.get(DERIVED), panel.cell, counted, trend.used
+            ),
+            "complete": ~withheld,
+            "omissions": joined(
+                list(map(in_one, np.where(named, panel.omissions, ""))),
+                doubts,
+                [_left_out(panel.years[flags]) for flags in left_out],
+            ),
+        }
+        return labelled(panel.labels, columns)
 
-    def compared(weights: np.ndarray) -> tuple[np.ndarray, Estimate, Estimate, Estimate]:
-        observed = (spans @ panel.deaths * weights[:, None, :]).sum(axis=2)
-        observed = np.where(unknown, np.nan, observed).ravel()
-        expected, mean = (
-            [np.where(withheld, np.nan, x).ravel() for x in estimate]
-            for estimate in trend.predict(weights, spans)
-        )
-        return observed, expected, mean, [observed - expected[i] for i in (0, 2, 1)]
-
-    observed, expected, mean, more = compared(np.ones(panel.lost.shape))
-    series, span = np.divmod(np.arange(observed.size), len(meant))
-    dated = np.where(spans.any(axis=2, keepdims=True), spans, meant)[series, span]
-    columns = {
-        "year": pd.array([*every_year, None], "Int64")[span],
-        "period": [period_name(every_year[flags].tolist()) for flags in dated],
-        "baseline": period_name(baseline),
-        "from_age": request.from_age,
-        "to_age": request.to_age,
-        "observed": observed,
-        **with_limits("expected", expected),
-        **with_limits("excess", more),
-        **with_limits("ratio", ratio_estimate((observed, *poisson_limits(observed)), mean)),
-        **with_limits("excess_yll", compared(panel.lost)[-1]),
-        "standard_life": panel.standard_life,
-        **provenance.of_trends(cells.beside.get(DERIVED), panel.cell, spans, used),
-        "complete": ~withheld.ravel(),
-        "omissions": [
-            in_one(
-                [
-                    *panel.omissions[i, flags],
-                    doubts[i],
-                    _left_out(every_year[~panel.usable[i] & ~flags & (meant[k] | ~asked)]),
-                ]
-            )
-            for i, k, flags in zip(series, span, dated, strict=True)
-        ],
-    }
-    rows = labelled(take(panel.labels, series), columns)
-    yearly = rows[rows["year"].notna()].reset_index(drop=True)
+    yearly = pd.concat(rows_of(panel.years == year, year=year) for year in panel.years)
+    yearly = yearly.sort_index(kind="stable", ignore_index=True).astype({"year": "Int64"})
     if "year" in map(fold, one_or_several(request.by)):
         rows = yearly[yearly["year"].isin(years)].reset_index(drop=True)
     else:
-        rows = rows[rows["year"].isna()].drop(columns="year").reset_index(drop=True)
+        rows = rows_of(~of_baseline)
     return marked(rows.drop(columns="complete"), ~rows["complete"]), yearly
 
 
-def _doubts(panel: _Panel, trend: Baseline) -> np.ndarray:
-    """Say why a series has no trend, if it has none."""
-    lacking = [
-        in_one(
-            f"{phrase} in the baseline"
-            for text in texts[flags]
-            for phrase in phrases(text)
-            if not is_note(phrase)
-        )
-        for texts, flags in zip(panel.omissions, trend.used & panel.withheld, strict=True)
-    ]
-    reasons = {
-        f"fewer than {FEWEST_YEARS} whole years in the baseline": trend.used.sum(axis=1)
-        < FEWEST_YEARS,
-        "the baseline is incomplete": (trend.used & panel.withheld).any(axis=1),
-        "the baseline rises too steeply to be carried on": trend.growth > _STEEPEST,
+def _estimates(
+    number: Forecast, loss: Forecast, years: np.ndarray, unknown: np.ndarray, withheld: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Set the deaths of the flagged years, and their loss, against those expected."""
+    observed, lost = (forecast.observed.sum(axis=1, where=years) for forecast in (number, loss))
+    (expected, mean), (expected_loss, _) = number.over(years), loss.over(years)
+    estimates = {
+        **with_limits("expected", expected),
+        **with_limits("excess", _less(observed, expected)),
+        **with_limits("ratio", ratio_estimate((observed, *poisson_limits(observed)), mean)),
+        **with_limits("excess_yll", _less(lost, expected_loss)),
     }
-    return joined(np.select(list(reasons.values()), list(reasons), ""), lacking)
+    shown = {name: np.where(withheld, np.nan, values) for name, values in estimates.items()}
+    return {"observed": np.where(unknown, np.nan, observed), **shown}
+
+
+def _less(observed: np.ndarray, expected: Estimate) -> Estimate:
+    value, lower, upper = expected
+    return observed - value, observed - upper, observed - lower
+
+
+def _doubts(panel: Panel, trend: Baseline) -> np.ndarray:
+    """Say why a series has no trend, if it has none."""
+    incomplete, doubts = trend.used & panel.withheld, []
+    for used, growth, lacking, notes in zip(
+        trend.used, trend.growth, incomplete, panel.omissions, strict=True
+    ):
+        if used.sum() < FEWEST_YEARS:
+            doubts.append(f"fewer than {FEWEST_YEARS} whole years in the baseline")
+        elif lacking.any():
+            doubts.append(f"the baseline is incomplete: {in_one(notes[lacking])}")
+        elif growth > _STEEPEST:
+            doubts.append("the baseline rises too steeply to be carried on")
+        else:
+            doubts.append("")
+    return np.array(doubts, dtype=object)
 
 
 def _left_out(years: np.ndarray) -> str:

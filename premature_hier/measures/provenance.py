@@ -129,24 +129,24 @@ def of_sides(sides: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def of_trends(
-    derived: pd.Series | None, cell: np.ndarray, spans: np.ndarray, fitted: np.ndarray
+    derived: pd.Series | None, cell: np.ndarray, counted: np.ndarray, fitted: np.ndarray
 ) -> dict[str, Any]:
-    """Make the column for the `spans` of years of each series, from that of each year's `cell`.
+    """Make the column for the `counted` years of each series, from that of each year's `cell`.
 
     A trend gives away sums of the years that it was `fitted` to, so it rests on each of them.
     """
     if derived is None:
         return {}
     column, traced = [], derived.to_numpy()
-    for cells, of_series, baseline in zip(cell, spans, fitted, strict=True):
-        first = traced[cells.max()]
-        deaths = {year: traced[x].needs[ANY][0] for year, x in enumerate(cells) if x >= 0}
-        trend = tuple(deaths[year] for year in deaths if baseline[year])
-        for span in of_series:
-            terms = [deaths[year] for year in deaths if span[year]]
-            observed = terms[0] if len(terms) == 1 else np.concatenate([np.empty(0, _TERM), *terms])
-            needs = {ANY: (observed, *trend), "observed": (observed,), "expected": trend}
-            column.append(_traced(needs, first.layout, first.of_cause, first.peopled))
+    for cells, own_years, baseline in zip(cell, counted, fitted, strict=True):
+        terms, trend = (
+            tuple(row.needs[ANY][0] for row in traced[cells[years & (cells >= 0)]])
+            for years in (own_years, baseline)
+        )
+        observed = terms[0] if len(terms) == 1 else np.concatenate([np.empty(0, _TERM), *terms])
+        needs = {ANY: (observed, *trend), "observed": (observed,), "expected": trend}
+        last = traced[cells.max()]
+        column.append(_traced(needs, last.layout, last.of_cause, last.peopled))
     return {DERIVED: pd.Series(column, dtype=object)}
 
 

@@ -127,7 +127,7 @@ def test_what_a_series_lacks_is_left_out_or_withholds_it():
     deaths = ph.read_deaths(deaths.query("not (population == 'D' and year == 2021)"))
     rows = ph.excess(deaths, by="population", **WHEN).set_index("population")
     assert rows["excess"].notna().tolist() == rows["complete"].tolist() == [0, 1, 0, 1, 1]
-    assert "unknown counts in the baseline" in rows["omissions"]["A"]
+    assert "baseline is incomplete: 2 suppressed" in rows["omissions"]["A"]
     assert rows["omissions"]["B"].endswith("2017") and "fewer than 4" in rows["omissions"]["C"]
     assert rows["period"]["D"] == "2020"
     assert ph.excess(deaths, by=[], **WHEN)["excess"].isna().all()

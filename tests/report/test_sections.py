@@ -69,6 +69,7 @@ def series_of_counts():
 def excess():
     deaths = pd.concat(totals().query("year == 2020").assign(year=year) for year in YEARS[-5:])
     deaths["deaths"] *= deaths["year"].map({2016: 1.02, 2017: 1, 2018: 1.01, 2019: 0.97, 2020: 1.2})
+    deaths["deaths"] += 20 * (deaths["year"] == 2020)
     return ph.excess(deaths, years=2020, baseline="2016-2019", whole=True)
 
 
