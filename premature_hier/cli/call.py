@@ -14,6 +14,7 @@ from cyclopts import App, Argument
 from premature_hier.cli.folder import Folder, Output
 from premature_hier.cli.un import with_un_data
 from premature_hier.errors import InputError
+from premature_hier.files import as_path
 
 # Options that say where the work is done or goes, and nothing of its results
 OF_THE_MACHINE = {"out", "force", "csv", "checkpoint", "scheduler", "draft"}
@@ -29,6 +30,8 @@ def may_be_path(option: Argument, value: object) -> bool:
     """Say whether an option's value stands for files. Some take a name too, such as `who`."""
     if option.parameter.metavar == "NAME|FILE":
         return bool(re.search(r"\.\w{2,}$", str(value)))
+    if value == "" or (option.name == "--data" and str(value).lower() == "lambda"):
+        return False
     return option.parameter.metavar == "FILE" or option.name == "FILE..."
 
 
@@ -85,7 +88,7 @@ class Call:
                 continue
             text = f"{value:.15g}" if isinstance(value, float) else str(value)
             if may_be_path(option, value):
-                text = "FOLDER" if Path(text).expanduser().is_dir() else Path(text).name
+                text = "FOLDER" if as_path(text).is_dir() else Path(text).name
             text = re.sub(r"(?<=reference=)[^=]*[/\\]", "", text)  # a saved fit, in --alternative
             words += [option.name, text] if option.name.startswith("-") else [text]
         return shlex.join(words)

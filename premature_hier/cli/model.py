@@ -377,7 +377,7 @@ def groups(
         sections[::-1],
         _files(results),
         text=as_text(sections),
-        source=UN_CREDIT,
+        source="" if files else UN_CREDIT,
         exit_code=exit_code(all(getattr(result, "converged", True) for result in results)),
     )
 

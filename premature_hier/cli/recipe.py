@@ -29,7 +29,7 @@ _SYNONYMS = {"file": "files", "steps": "step"}
 _OPPOSITES = {"keep_unstated": "spread_unstated", "unweighted": "weighted"}
 _OPPOSITES |= {"no_belonging": "belonging"}
 _NO_STEPS = {"tables", "doctor"}  # which make no report
-_BUILT_IN = {"un", "lambda", *LISTS}  # words that stand where a file may
+_BUILT_IN = {"un", *LISTS}  # words that stand where a file may
 _YEAR = re.compile(r"\{ *year *(?:([+-]) *(\d{1,4}) *)?\}")
 _SLASHES = 'Write paths with /, as in "data/deaths.csv": in TOML a backslash begins a special code.'
 
@@ -147,7 +147,7 @@ class _StepReader:
         elif "seed" in declared and "seed" in self._shared:
             given.setdefault("seed", self._shared["seed"])
 
-        words, files = [command], ["RESULT"] if source else []
+        words, files = [command], [""] if source else []  # which has no name yet
         for name, option in declared.items():
             if name in given:
                 with within(f"`{name}`"):

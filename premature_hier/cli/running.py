@@ -1,6 +1,7 @@
 """Running a recipe: check its steps against the data, make them, and publish them as one."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -90,49 +91,52 @@ class _Run:
                     _check_labels(step, reading.read(files, "deaths"))
 
     def chapters(self) -> list[Chapter]:
-        """Make the steps, and withhold small counts across them all.
-
-        A step reads an earlier one's table as it will be written, and so gives away nothing more.
-        """
-        # Fits go last, so that a slip in a quick step does not cost them.
-        first = sorted(
-            (step for step in self.steps if not step.source),
-            key=lambda step: "chains" in step.call.declared,
-        )
-        least = self.folder.min_count
-        together = released_together(list(map(self._make, first)), least)
-        releases = {step.number: release for step, release in zip(first, together, strict=True)}
-        _refuse_two_readings([step for step in first if releases[step.number].confidential])
-        for step in self.steps:
+        """Make the steps, and withhold small counts across them all."""
+        made: dict[int, Release] = {}
+        for step in sorted(self.steps, key=lambda x: (self._needs_fit(x), bool(x.source))):
+            notice(f"{step.name}...")
+            folder = self.folder.for_step(step.call.options)
+            with self._in(step):
+                replaced: dict[str, Any] = self._reading(step)
+                if step.source:
+                    name, table = self._result(step, step.source, made)
+                    replaced["files"] = [table]
+                output = self.outputs[step.number] = step.call.make(folder, **replaced)
             if step.source:
-                with self._in(step):
-                    name, table = self._result(step, releases[step.source])
-                made = self._make(step, files=[table])
-                step.call.arguments["files"] = [f"{step.source}_{name}"]
-                releases[step.number] = released_together([made], least)[0]
+                step.call.arguments["files"] = [name]  # for the record
+            made[step.number] = Release([*output.sections], {**output.files}, folder.withholds())
+        releases = self._released(made)
+        _refuse_two_readings([step for step in self.steps if releases[step.number].confidential])
         return [_chapter(step, releases[step.number]) for step in self.steps]
 
-    def _make(self, step: Step, **replaced: Any) -> Release:
-        notice(f"{step.name}...")
-        folder = self.folder.for_step(step.call.options)
-        with self._in(step):
-            output = step.call.make(folder, **self._reading(step), **replaced)
-        self.outputs[step.number] = output
-        return Release(list(output.sections), dict(output.files), folder.withholds())
+    def _needs_fit(self, step: Step) -> bool:
+        """Such steps go last, so that a slip in a quick one does not cost them."""
+        earlier = step.source and self._needs_fit(self.steps[step.source - 1])
+        return bool(earlier or "chains" in step.call.declared)
 
-    def _result(self, step: Step, earlier: Release) -> tuple[str, pd.DataFrame]:
-        """Return the table that a step reads: any life tables that it can use, or the main one."""
-        output = self.outputs[step.source or 0]
+    def _released(self, made: dict[int, Release]) -> dict[int, Release]:
+        releases = released_together([*made.values()], self.folder.min_count)
+        return dict(zip(made, releases, strict=True))
+
+    def _result(self, step: Step, source: int, made: dict[int, Release]) -> tuple[str, Any]:
+        """Return the table that a step reads: any life tables that it can use, or the main one.
+
+        It is as it will be written, since all the counts are made by now. So the step can give
+        nothing more away.
+        """
+        output = self.outputs[source]
         names = [name for name in output.files if name.endswith(".csv")]
         name = next((name for name in names if output.files[name] is output.csv), names[0])
-        if "life_tables.csv" in names and not {"value", "over"} & step.call.declared.keys():
+        if "life_tables.csv" in names and "value" not in step.call.declared:
             name = "life_tables.csv"
-        if name not in earlier.files:
+        with warnings.catch_warnings(action="ignore"):  # they are given at the end
+            written = self._released(made)[source].files
+        if name not in written:
             raise InputError(
-                f"The {name} of step {step.source} is withheld, since it could identify a death. "
-                "For use within your own office, add min_count=0."
+                f"The {name} of step {source} is withheld, since it could identify a death. For "
+                "use within your own office, add min_count=0."
             )
-        return name, as_columns(with_withheld_noted(earlier.files[name]))
+        return f"{source}_{name}", as_columns(with_withheld_noted(written[name]))
 
     def _reading(self, step: Step) -> dict[str, DeathsReading]:
         reading = step.call.arguments.get("reading")

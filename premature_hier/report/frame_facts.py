@@ -68,6 +68,7 @@ def extremes(rows: pd.DataFrame, column: str, what: str, form: str = "") -> str:
     depth = labels.totals(rows).sum(axis=1)[labels.is_latest(rows, keys)]
     widest = depth.index[depth == max(depth.max(), 1)].difference(known.index)
     if len(widest) <= 2 and len(widest := widest[rows.loc[widest, column].notna()]):
+        names = names.replace("All", "")
         text += f" In total it is {all_of([value(row, names[row], dates[row]) for row in widest])}."
     return text
 

@@ -250,6 +250,31 @@ def test_a_fit_that_does_not_converge_gives_3_and_an_alarm(run, stan, home):
     assert len(ph.load(home / "r-2010/1_fit.nc").populations) == 3
 
 
+def test_fits_wait_for_the_quick_steps(run, stan):
+    fit = '[[step]]\ncommand = "fit"\nfiles = "tables.csv"\nyear = 2010\n'
+    failed = run(f'{DATA}{fit}{RATES}[[step]]\ncommand = "trend"\nfrom = 2\nvalue = "pyl"')
+    assert re.search(r"Step 3 \(trend\).*Did you mean pyll", failed.err) and not stan.plans
+
+
+def test_inequality_takes_the_rows_of_an_earlier_step(run, home):
+    records, people = register({"A": 200, "B": 150, "C": 120})
+    lookup = pd.DataFrame({"district": [*"ABC"], "third": [1, 2, 3]})
+    for name, rows in {"records": records, "people": people, "lookup": lookup}.items():
+        rows.to_csv(home / f"{name}.csv", index=False)
+    inequality = '[[step]]\ncommand = "inequality"\nover = "third"\n'
+    shared = f'{RECORDS}lookup = "lookup.csv"\nby = "third"\n'
+    done = run(f"{shared}{RATES}{inequality}from = 1\n{inequality}")
+    assert done.code == 0, done.err
+    slopes = [pd.read_csv(home / f"r/{number}_inequality.csv")["sii"][0] for number in (2, 3)]
+    assert slopes[0] == pytest.approx(slopes[1])
+
+
+def test_a_step_reads_the_un_and_credits_it(run, home, un_cache):
+    done = run(f'data = "un"\nyear = 2023\npopulation = "CHL"\n{RATES}')
+    assert done.code == 0, done.err
+    assert re.search(r"CC BY.*WPP2024\S+ [0-9a-f]{64}", page_of(home / "r-2023").text, re.DOTALL)
+
+
 def test_a_step_reads_the_life_tables_of_an_earlier_one(run, home):
     gap = '[[step]]\ncommand = "gap"\nfrom = 1\nyear = [2019, 2010]'
     indicators = '[[step]]\ncommand = "indicators"\nby = "year"\ncolumn.cause = "ignore"\n'

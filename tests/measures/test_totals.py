@@ -85,7 +85,7 @@ def test_the_whole_is_not_counted_or_ranked(deaths):
     rows = ph.yll(deaths, by="population", whole=True)
     told = section(rows)
     assert told.subject.startswith("3 populations")
-    assert told.headline.endswith("for All.") and told.headline.count("All") == 1
+    assert "In total it is" in told.headline and "All" not in told.headline
     for plot in (ph.plots.asyr(rows), ph.plots.dots_or_lines(rows, "asyr")):
         assert plot.data["name"].tolist() == ["All", *AREAS]
         assert plot.data["block"].tolist() == ["Total", "", "", ""]
