@@ -116,7 +116,9 @@ def renamed(flagged: pd.DataFrame, new: Mapping[str, str]) -> pd.DataFrame:
     # A saved fit may have the names written out in a message.
     written = rows["population"].notna() & (rows["kind"] != "prior_bound")
     written &= ~rows["message"].str.contains("{populations}", regex=False)
-    rows.loc[written, "message"] = [names_in(text, new) for text in rows["message"][written]]
+    rows.loc[written, "message"] = [
+        names_in(text, new, prose=True) for text in rows["message"][written]
+    ]
     return rows
 
 

@@ -10,6 +10,9 @@ from premature_hier.errors import InputError
 
 # Control characters but the line feed and tab, and those that reverse the direction of a line.
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_BETWEEN_ITEMS = "[,;] | and | - "
+_BEFORE_ITEM = f"^|{_BETWEEN_ITEMS}|(?:mean of|without) |reference="
+_AFTER_ITEM = f"(?=$|{_BETWEEN_ITEMS})"
 
 
 def fold(text: object) -> str:
@@ -78,9 +81,11 @@ def one_or_several(names: Any) -> list[Any]:
     return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
 
 
-def names_in(text: str, names: Mapping[str, str]) -> str:
-    """Replace names by others, where they stand as whole words."""
-    pattern = "|".join(map(re.escape, sorted(map(str, names), key=len, reverse=True)))
-    return re.sub(
-        rf"(?<!\w)(?:{pattern})(?!\w)", lambda found: str(names.get(found[0], found[0])), text
-    )
+def names_in(text: str, names: Mapping[str, str], *, prose: bool = False) -> str:
+    """Replace the names that are whole items of a list, or in `prose` those that are whole words.
+
+    So "Mexico" is not found in "New Mexico", nor a district "25" in "gap=25".
+    """
+    before, after = (r"(?<!\w)", r"(?!\w)") if prose else (_BEFORE_ITEM, _AFTER_ITEM)
+    name = "|".join(map(re.escape, sorted(map(str, names), key=len, reverse=True)))
+    return re.sub(f"({before})({name}){after}", lambda m: f"{m[1]}{names.get(m[2], m[2])}", text)

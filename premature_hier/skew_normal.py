@@ -1,8 +1,8 @@
 """The skew-normal, given by its mean, standard deviation and skewness. Arguments broadcast."""
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy import special
 
 Array = NDArray[np.float64]
 
@@ -26,28 +26,28 @@ def log_pdf(x: ArrayLike, mean: ArrayLike, sd: ArrayLike, skew: ArrayLike) -> Ar
     """Return log[(2/ω) φ(z) Φ(λz)], where z = (x − ξ)/ω."""
     location, scale, shape = direct(mean, sd, skew)
     z = (np.asarray(x) - location) / scale
-    return np.log(2 / scale) - _LOG_ROOT_TWO_PI - z**2 / 2 + special.log_ndtr(shape * z)
+    return np.log(2 / scale) - _LOG_ROOT_TWO_PI - z**2 / 2 + scipy.special.log_ndtr(shape * z)
 
 
 def pdf(x: ArrayLike, mean: ArrayLike, sd: ArrayLike, skew: ArrayLike) -> Array:
     """Return the density."""
     location, scale, shape = direct(mean, sd, skew)
     z = (np.asarray(x) - location) / scale
-    return np.exp(np.log(2 / scale) - _LOG_ROOT_TWO_PI - z**2 / 2) * special.ndtr(shape * z)
+    return np.exp(np.log(2 / scale) - _LOG_ROOT_TWO_PI - z**2 / 2) * scipy.special.ndtr(shape * z)
 
 
 def cdf(x: ArrayLike, mean: ArrayLike, sd: ArrayLike, skew: ArrayLike) -> Array:
     """Return Φ(z) − 2T(z, λ), T being Owen's function."""
     location, scale, shape = direct(mean, sd, skew)
     z = (np.asarray(x) - location) / scale
-    return np.clip(special.ndtr(z) - 2 * special.owens_t(z, shape), 0, 1)
+    return np.clip(scipy.special.ndtr(z) - 2 * scipy.special.owens_t(z, shape), 0, 1)
 
 
 def tail(x: ArrayLike, mean: ArrayLike, sd: ArrayLike, skew: ArrayLike) -> Array:
     """Return the mass above `x`: Φ(−z) + 2T(z, λ)."""
     location, scale, shape = direct(mean, sd, skew)
     z = (np.asarray(x) - location) / scale
-    return np.maximum(special.ndtr(-z) + 2 * special.owens_t(z, shape), 0)
+    return np.maximum(scipy.special.ndtr(-z) + 2 * scipy.special.owens_t(z, shape), 0)
 
 
 def interval_mass(edges: ArrayLike, mean: ArrayLike, sd: ArrayLike, skew: ArrayLike) -> Array:
@@ -57,7 +57,7 @@ def interval_mass(edges: ArrayLike, mean: ArrayLike, sd: ArrayLike, skew: ArrayL
     """
     location, scale, shape = direct(mean, sd, skew)
     z = (np.asarray(edges) - location) / scale
-    twice_t, beyond = 2 * special.owens_t(z, shape), special.ndtr(-np.abs(z))
+    twice_t, beyond = 2 * scipy.special.owens_t(z, shape), scipy.special.ndtr(-np.abs(z))
     below = np.where(z < 0, beyond, 1 - beyond) - twice_t
     mass = np.where(z[..., :-1] >= 0, -np.diff(beyond + twice_t), np.diff(below))
     return np.maximum(mass, 0)
@@ -68,8 +68,8 @@ def above(x: float, mean: ArrayLike, sd: ArrayLike, skew: ArrayLike) -> tuple[Ar
     location, scale, shape = direct(mean, sd, skew)
     z, stretch = (x - location) / scale, np.hypot(1, shape)
     mass = tail(x, mean, sd, skew)
-    at_x = 2 * np.exp(-(z**2) / 2 - _LOG_ROOT_TWO_PI) * special.ndtr(shape * z)
-    beyond = np.sqrt(2 / np.pi) * shape / stretch * special.ndtr(-z * stretch)
+    at_x = 2 * np.exp(-(z**2) / 2 - _LOG_ROOT_TWO_PI) * scipy.special.ndtr(shape * z)
+    beyond = np.sqrt(2 / np.pi) * shape / stretch * scipy.special.ndtr(-z * stretch)
     return mass, location * mass + scale * (at_x + beyond)
 
 
@@ -80,7 +80,7 @@ def pdf_gradient(
     location, scale, shape = direct(mean, sd, skew)
     z = (np.asarray(x) - location) / scale
     kernel = 2 / scale * np.exp(-(z**2) / 2 - _LOG_ROOT_TWO_PI)
-    density = kernel * special.ndtr(shape * z)
+    density = kernel * scipy.special.ndtr(shape * z)
     bend = kernel * np.exp(-((shape * z) ** 2) / 2 - _LOG_ROOT_TWO_PI)
     by_z = shape * bend - z * density
     slopes = centred_slopes(-by_z / scale, -(density + z * by_z) / scale, z * bend, sd, skew)
@@ -91,7 +91,7 @@ def cdf_gradient(x: ArrayLike, mean: ArrayLike, sd: ArrayLike, skew: ArrayLike) 
     """Return the CDF's slopes in mean, sd and skew along a new first axis. `x` is finite."""
     location, scale, shape = direct(mean, sd, skew)
     z = (np.asarray(x) - location) / scale
-    density = 2 / scale * np.exp(-(z**2) / 2 - _LOG_ROOT_TWO_PI) * special.ndtr(shape * z)
+    density = 2 / scale * np.exp(-(z**2) / 2 - _LOG_ROOT_TWO_PI) * scipy.special.ndtr(shape * z)
     by_shape = -np.exp(-(z**2) * (1 + shape**2) / 2) / (np.pi * (1 + shape**2))
     return centred_slopes(-density, -z * density, by_shape, sd, skew)
 

@@ -21,8 +21,12 @@ from premature_hier.tables import (
     phrases,
 )
 
-SETTINGS = ("from_age", "to_age", "standard_life", "standard_population")
-CAUTIONS = ("few_people", "extrapolated", "uncertain_mode")  # the kinds in the column `caution`
+_OF_LEXIS = {"premature_share", "lexis_share", "modal_age"}
+_CAUTIONS = {  # the kinds in the column `caution`, and the columns that each concerns
+    "few_people": {"e0", "e0_difference", "e_dagger", "lifespan_sd", "gini"},
+    "extrapolated": _OF_LEXIS,
+    "uncertain_mode": _OF_LEXIS,
+}
 
 
 class IncompleteWarning(DataWarning):
@@ -55,11 +59,12 @@ def marked(result: pd.DataFrame, withheld: ArrayLike = False) -> pd.DataFrame:
     return result.assign(**derived, complete=~withheld, omissions=omissions)
 
 
-def flagged(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return the findings on a measure's rows, or on any frame that has `omissions`."""
+def flagged(rows: pd.DataFrame, column: str = "") -> pd.DataFrame:
+    """Return the findings on any frame that has `omissions`: all, or those on one column."""
     notes = rows.reindex(columns=["omissions", "caution"])
     incomplete = ~rows["complete"] if "complete" in rows else has_fault(notes["omissions"])
-    cautions = {kind: mentions(notes["caution"], f"{kind}:") for kind in CAUTIONS}
+    kinds = [kind for kind, columns in _CAUTIONS.items() if not column or column in columns]
+    cautions = {kind: mentions(notes["caution"], f"{kind}:") for kind in kinds}
     return findings.of_rows(rows, **cautions, incomplete=incomplete)
 
 

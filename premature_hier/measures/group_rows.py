@@ -5,16 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from premature_hier.columns import number_format
 from premature_hier.errors import InputError
 from premature_hier.labels import SETTINGS, identify
+from premature_hier.measures.intervals import Z
 from premature_hier.measures.social_scale import Scale
 from premature_hier.names import fold, listing, match
 from premature_hier.tables import DERIVED, number_by
 
-Z = ndtri(0.975)
 _USUAL_VALUES = ("value", "standardised_rate", "e0", "rate")
 _NUMBERS_OF_DEATHS = ("deaths", "pyll", "yll", "person_years")
 _ALWAYS_APART = ("sex", "year", "period", "cause", *SETTINGS)

@@ -12,13 +12,13 @@ from premature_hier.measures import provenance
 from premature_hier.measures.compare import COMPARABLE
 from premature_hier.measures.flagged import caution_column, labelled, marked
 from premature_hier.measures.group_rows import (
-    Z,
     labels_of,
     refuse_repeats,
     values_of,
     with_usual_names,
 )
 from premature_hier.measures.indicators import FEWEST_PERSON_YEARS, indicators
+from premature_hier.measures.intervals import Z
 from premature_hier.measures.rates import rates
 from premature_hier.measures.social_scale import Scale
 from premature_hier.names import fold, listing, match

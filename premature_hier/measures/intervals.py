@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaincinv, ndtri
+import scipy  # whose parts load on first use, so that a command on life tables starts sooner
 
 from premature_hier.tables import IMMATERIAL
 
 _TAIL = 0.025
+Z = NormalDist().inv_cdf(1 - _TAIL)
 _EXACT_BELOW = 10  # deaths
 
 Estimate = Sequence[np.ndarray]  # value, lower, upper
@@ -25,13 +27,12 @@ def ratio(top: Any, bottom: Any) -> np.ndarray:
 
 def poisson_limits(count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return Byar's limits of a count, and the exact ones below ten. Fractions are allowed."""
-    z = ndtri(1 - _TAIL)
     large = np.maximum(count, _EXACT_BELOW)
-    lower = large * (1 - 1 / (9 * large) - z / (3 * np.sqrt(large))) ** 3
-    upper = (large + 1) * (1 - 1 / (9 * (large + 1)) + z / (3 * np.sqrt(large + 1))) ** 3
+    lower = large * (1 - 1 / (9 * large) - Z / (3 * np.sqrt(large))) ** 3
+    upper = (large + 1) * (1 - 1 / (9 * (large + 1)) + Z / (3 * np.sqrt(large + 1))) ** 3
     small = count < _EXACT_BELOW
-    lower[small] = np.nan_to_num(gammaincinv(count[small], _TAIL))
-    upper[small] = gammaincinv(count[small] + 1, 1 - _TAIL)
+    lower[small] = np.nan_to_num(scipy.special.gammaincinv(count[small], _TAIL))
+    upper[small] = scipy.special.gammaincinv(count[small] + 1, 1 - _TAIL)
     return lower, upper
 
 
@@ -117,7 +118,7 @@ def ratio_estimate(top: Estimate, bottom: Estimate, correlation: Correlation = 0
 
 def log_normal(value: np.ndarray, relative_variance: np.ndarray) -> Estimate:
     """Return a value with the limits of a normal logarithm."""
-    spread = np.exp(ndtri(1 - _TAIL) * np.sqrt(relative_variance))
+    spread = np.exp(Z * np.sqrt(relative_variance))
     return value, value / spread, value * spread
 
 

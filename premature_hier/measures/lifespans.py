@@ -6,7 +6,7 @@ closes at 85.
 """
 
 import numpy as np
-from scipy.special import roots_sh_legendre, xlogy
+from numpy.polynomial.legendre import leggauss
 
 from premature_hier.measures.intervals import ratio
 from premature_hier.measures.standards import WIDEST
@@ -58,13 +58,19 @@ def _reasons(survival: Survival, stack: Stack) -> np.ndarray:
 
 def _integrals(age: Floats, alive: Floats, years: Floats) -> list[Floats]:
     """Integrate l, x·l, −l·ln l and l² along the first axis."""
-    lived = alive * years
-    return [terms.sum(0) for terms in (lived, age * lived, -xlogy(lived, alive), alive * lived)]
+    lived, log = alive * years, np.log(np.where(alive > 0, alive, 1))
+    return [terms.sum(0) for terms in (lived, age * lived, -lived * log, alive * lived)]
+
+
+def _quadrature(points: int, length: float) -> tuple[Floats, Floats]:
+    """Return Gauss–Legendre's nodes and weights from 0 to `length`, as columns."""
+    nodes, weights = (x[:, None] * length / 2 for x in leggauss(points))
+    return nodes + length / 2, weights
 
 
 def _closed_groups(survival: Survival) -> Curve:
     """Return the curve at two ages within each row's group. An open group counts for nothing."""
-    nodes, weights = (x[:, None] for x in roots_sh_legendre(2))
+    nodes, weights = _quadrature(2, 1)
     width = np.where(np.isinf(survival.width), 0, survival.width)
     alive = survival.inside(np.arange(len(width)), nodes).clip(min=0)
     births = survival.lx[survival.first][survival.table]
@@ -82,7 +88,7 @@ def _open_group(survival: Survival) -> Curve:
     row = survival.first + np.maximum(np.add.reduceat(earlier, survival.first, dtype=int) - 1, 0)
     span = np.maximum(start - survival.age[row], 1)
     hazard = np.log(np.fmax(ratio(survival.lx[row], entering), 1))  # over that span
-    nodes, weights = (_LONGEST * x[:, None] for x in roots_sh_legendre(28))
+    nodes, weights = _quadrature(28, _LONGEST)
     slope = np.full(len(start), _STEEPEST / 2)
     for halving in range(2, 17):
         alive = np.exp(hazard * np.expm1(slope * nodes * ex) / np.expm1(-slope * span))

@@ -16,7 +16,7 @@ from premature_hier import findings
 from premature_hier.arguments import Count, checked
 from premature_hier.errors import ConvergenceWarning, InputError, warn
 from premature_hier.jobs import derive_seed, progress_bar, resolve_seed, run_jobs
-from premature_hier.labels import capital, leading, undated
+from premature_hier.labels import capital, fit_names, leading, undated
 from premature_hier.measures import mixture_model as model
 from premature_hier.measures import provenance
 from premature_hier.measures.source import chosen_tables
@@ -145,11 +145,8 @@ class MixtureFit(Printable):
         """
         flagged = self.flagged.copy()
         for kind, rows in flagged[flagged["message"] == ""].groupby("kind"):
-            whose = rows[[findings.ALIASES.get(key, key) for key in self.labels]]
-            tables = whose.set_axis(self.labels, axis=1).to_dict("records")
-            names = "; ".join(map(describe, tables[:_MOST_NAMED]))
-            more = f" and {len(tables) - _MOST_NAMED} more" if tables[_MOST_NAMED:] else ""
-            message = f"{capital(str(findings.KINDS.at[kind, 'meaning']))}: {names}{more}."
+            names = listing(fit_names(rows, self.labels), _MOST_NAMED)
+            message = f"{capital(str(findings.KINDS.at[kind, 'meaning']))}: {names}."
             flagged.loc[rows.index, ["value", "message"]] = rows["value"].max(), message
         return findings.listed(flagged[findings.COLUMNS])
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+import scipy
 
 from premature_hier.errors import InputError
 from premature_hier.names import fold, listing
@@ -30,7 +30,7 @@ class Nesting:
 
     def __init__(self, names: list[str], codes: list[icd.Codes], rows: pd.DataFrame) -> None:
         self.names, self.codes = names, codes
-        self._deaths = sparse.csc_array(
+        self._deaths = scipy.sparse.csc_array(
             (rows["deaths"].fillna(0), (rows["stratum"], rows["cause"]))
         )
         self._rows, self.sizes = rows, self._deaths.sum(axis=0)

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.special import exp1
+import scipy
 
 from premature_hier.errors import InputError
 from premature_hier.measures.intervals import ratio
@@ -292,7 +292,7 @@ def hazard_at_open_age(rows: pd.DataFrame, ages: pd.DataFrame, sparse: bool) -> 
     prior = _PRIOR_DEATHS * np.expm1(np.minimum(usual * passed, 5))
     from_deaths = np.log1p((earlier + prior) / (later + _PRIOR_DEATHS)) / passed
     levels = np.geomspace(1e-3, 30, 200)
-    rates = _SLOPE / (np.exp(levels) * exp1(levels))
+    rates = _SLOPE / (np.exp(levels) * scipy.special.exp1(levels))
     rate = ratio(
         later + _PRIOR_DEATHS, people + _PRIOR_DEATHS / np.interp(usual / _SLOPE, levels, rates)
     )

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from premature_hier.errors import InputError
 from premature_hier.measures.cells import OF_COUNTS, OF_TABLE, Cells
 from premature_hier.measures.counting import FEW_UNRATED
-from premature_hier.measures.intervals import Estimate, ratio
+from premature_hier.measures.intervals import Estimate, Z, ratio
 from premature_hier.measures.standards import mean_age_at_death, undividable
 from premature_hier.tables import (
     DERIVED,
@@ -223,6 +222,6 @@ def e0_estimate(tables: pd.DataFrame) -> Estimate:
     terms = lx**2 * np.where(closed, of_closed, ratio(ex**2, later))
     births = np.where(stack.age == 0, lx, np.nan)[stack.first]
     e0, error = tx[stack.first] / births, np.sqrt(stack.sum(np.where(kept, terms, 0))) / births
-    margin = np.where(kept[stack.first], ndtri(0.975) * error, np.nan)
+    margin = np.where(kept[stack.first], Z * error, np.nan)
     e0 = np.where(np.isnan(unrated_from(stack)), e0, np.nan)
     return e0, e0 - margin, e0 + margin

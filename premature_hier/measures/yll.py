@@ -10,7 +10,7 @@ import pandas as pd
 
 from premature_hier.arguments import PositiveCount, checked
 from premature_hier.errors import InputError, warn
-from premature_hier.labels import leading
+from premature_hier.labels import SETTINGS, leading
 from premature_hier.measures import provenance
 from premature_hier.measures.causes import OTHER, Causes, Hierarchy
 from premature_hier.measures.cells import TABLE_RATES
@@ -23,7 +23,7 @@ from premature_hier.measures.counts import (
     period_name,
     require_years,
 )
-from premature_hier.measures.flagged import SETTINGS, IncompleteWarning, labelled, marked
+from premature_hier.measures.flagged import IncompleteWarning, labelled, marked
 from premature_hier.measures.intervals import ratio_estimate, share_estimate, with_limits
 from premature_hier.measures.rates import table_of_weights
 from premature_hier.measures.source import Request
@@ -272,7 +272,8 @@ def leading_causes(
         key for key in leading(losses[-1], "deaths") if key not in ("year", "period", "omissions")
     ]
     seen = pd.concat(reversed(losses))
-    rows = seen.drop_duplicates(labels)[[*labels, *SETTINGS]].reset_index(drop=True)
+    settings = [name for name in SETTINGS if name in seen and name not in labels]
+    rows = seen.drop_duplicates(labels)[[*labels, *settings]].reset_index(drop=True)
     of_cause = [key for key in counts.causes if key == "cause" or key not in counts.keys]
     contest = number_by(rows, [key for key in labels if key not in of_cause])
     rare = (seen["deaths"] < _HARDLY_NONE).groupby(number_by(seen, labels)).all().to_numpy()
@@ -301,7 +302,7 @@ def leading_causes(
     if len(periods) > 1:
         old, new = ([columns[f"value_{x}{end}"].to_numpy(float) for end in _ENDS] for x in names)
         columns |= with_limits("percent_change", [100 * (x - 1) for x in ratio_estimate(new, old)])
-    columns |= {name: rows[name] for name in SETTINGS}
+    columns |= {name: rows[name] for name in settings}
     columns["interval"] = methods[-1].fillna(methods[0]).fillna("none")
     columns |= dict(side.filter(["deaths_covered", "ill_defined_share", "basis"]).items())
     columns |= provenance.of_sides(dict(reversed(derived.items())))

@@ -29,13 +29,6 @@ COMPONENTS = {  # they differ in dashes too, for print without colour
     "Total": Look(style.INK),
 }
 _MOST_CAUSES = 6
-_OF_LEXIS = ("premature_share", "lexis_share", "modal_age")
-# The cautions in a measure's frame that concern only some of its columns.
-_CAUTIONS = {
-    "few_people": ("e0", "e0_difference", "e_dagger", "lifespan_sd", "gini"),
-    "extrapolated": _OF_LEXIS,
-    "uncertain_mode": _OF_LEXIS,
-}
 
 
 class Quantity(NamedTuple):
@@ -110,11 +103,7 @@ def estimates(rows: pd.DataFrame, column: str) -> pd.DataFrame:
 
 def of_measure(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     """Do the same for a measure's frame, with the `kinds` that concern that column."""
-    unrelated = [kind for kind, names in _CAUTIONS.items() if column not in names]
-    doubts = flag_rows(rows)
-    return estimates(rows, column).assign(
-        kinds=marked(rows, doubts[~doubts["kind"].isin(unrelated)])
-    )
+    return estimates(rows, column).assign(kinds=marked(rows, flag_rows(rows, column)))
 
 
 def chosen(

@@ -8,7 +8,6 @@ import plotnine as p9
 
 from premature_hier import labels
 from premature_hier.errors import InputError
-from premature_hier.labels import alarm
 from premature_hier.measures import mixture_model
 from premature_hier.measures.flagged import flagged
 from premature_hier.measures.lexis import lexis as split_deaths
@@ -291,5 +290,4 @@ def _series(tables: pd.DataFrame, result: MixtureFit) -> tuple[pd.DataFrame, str
 
 
 def _captioned(plot: p9.ggplot, title: str, result: MixtureFit, *notes: str) -> p9.ggplot:
-    grave = alarm(result.flagged, [key for key in result.labels if key in result.flagged])
-    return style.captioned(plot, title, *notes, alarm=grave)
+    return style.captioned(plot, title, *notes, alarm=labels.alarm(result.flagged, result.labels))

@@ -17,6 +17,7 @@ from premature_hier.model.priors import SETUPS
 from premature_hier.names import listing
 from premature_hier.report.tables import Table, table
 from premature_hier.studies.clustering import KEPT_VARIANCE as KEPT_VARIANCE
+from premature_hier.studies.clustering import membership
 from premature_hier.studies.groupings import MARGINAL as MARGINAL
 from premature_hier.studies.groupings import POOR as POOR
 from premature_hier.studies.sensitivity import survival_in
@@ -110,12 +111,6 @@ def widest_fit(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return max(fits, key=lambda f: (f["converged"].all(), f["alpha"].max() - f["alpha"].min()))
 
 
-def peers_named(against: Any, populations: list[str]) -> tuple[tuple[str, ...], str]:
-    """Return the peers that a user named, and what to call them."""
-    peers = peers_of(against, populations)
-    return peers, side_name(peers) if peers else ""
-
-
 def changes_of(rows: pd.DataFrame, peers: tuple[str, ...]) -> pd.DataFrame:
     """Sort the rows of a series' change, without the peers unless they are all."""
     rows = labels.as_columns(rows).sort_values("years_lost")
@@ -193,9 +188,8 @@ def with_chances(rows: pd.DataFrame) -> pd.DataFrame:
 
 def groups_by_number(result: Any) -> pd.DataFrame:
     """List the members of each group, for each number of groups."""
-    rows = [(n, *group) for n, fit in result.fits.items() for group in fit.groups.items()]
-    each = pd.DataFrame(rows, columns=["n_groups", "group", "population"]).explode("population")
-    return members(each.dropna(), ["n_groups", "group"])
+    parts = (membership(fit.groups).assign(n_groups=n) for n, fit in result.fits.items())
+    return members(pd.concat(parts), ["n_groups", "group"])
 
 
 def suggested_members(rows: pd.DataFrame, found: pd.DataFrame) -> pd.DataFrame:
@@ -240,9 +234,7 @@ def relative_doubts(mixture: Any) -> pd.DataFrame:
     """Return each population's `rival` relative α, and the parameters that are on a `bound`."""
     rows = mixture.summary().set_index("population")
     rivals = mixture.flagged.query("kind == 'rival_mode'").set_index("population")["value"]
-    return pd.DataFrame(
-        {"rival": rivals, "bound": rows["on_bound"].map(labels.spaced)}
-    ).reset_index()
+    return rows[[]].assign(rival=rivals, bound=rows["on_bound"].map(labels.spaced)).reset_index()
 
 
 def chile_by_setup(rows: pd.DataFrame, names: dict[str, str]) -> tuple[list[str], list[str]]:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from premature_hier import labels
 from premature_hier.columns import interval, number_format
-from premature_hier.measures import excess
 from premature_hier.measures.causes import AVOIDABLE, GROUPED, OTHER, SDG, SDG_AGES
 from premature_hier.measures.cells import TABLE_RATES
 from premature_hier.measures.flagged import flagged
@@ -73,12 +72,6 @@ def extremes(rows: pd.DataFrame, column: str, what: str, form: str = "") -> str:
     return text
 
 
-def findings_of(rows: pd.DataFrame, *kinds: str) -> pd.DataFrame:
-    """Return the findings on a measure's rows: all, or those of some kinds."""
-    found = flagged(rows)
-    return found[found["kind"].isin(kinds)] if kinds else found
-
-
 def has(rows: pd.DataFrame, column: str) -> bool:
     """Say whether a column is there, with a value in some row."""
     return column in rows and bool(rows[column].notna().any())
@@ -114,7 +107,7 @@ def omissions(rows: pd.DataFrame, *, complete: bool) -> str:
     """Tally what the omissions say of the complete rows, or of the others."""
     if "omissions" not in rows:
         return ""
-    lacking = rows.index.isin(findings_of(rows, "incomplete").get("row", []))
+    lacking = rows.index.isin(flagged(rows, "omissions").get("row", []))
     notes = [note for cell in rows["omissions"][lacking != complete] for note in phrases(cell)]
     # Notes that differ only in their first number are told together.
     alike = {
@@ -148,6 +141,8 @@ def against_years(rows: pd.DataFrame) -> bool:
 
 def baseline_rows(rows: pd.DataFrame) -> tuple[pd.Series, bool]:
     """Flag the rows of excess deaths that are of the baseline. Say if its years can be drawn."""
+    from premature_hier.measures import excess  # SciPy is slow to import
+
     return excess.in_baseline(rows), excess.by_year(rows) is not None
 
 
@@ -210,12 +205,7 @@ def sums(rows: pd.DataFrame, column: str, by: list[str]) -> pd.DataFrame:
 
 def largest_first(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     """Sort the rows by their distance from zero."""
-    return rows.sort_values(column, key=abs, ascending=False)
-
-
-def largest(rows: pd.DataFrame, column: str) -> pd.Series:
-    """Return the row that is furthest from zero."""
-    return rows.iloc[rows[column].astype(float).abs().argmax()]
+    return rows.sort_values(column, key=abs, ascending=False, kind="stable")
 
 
 def trends_of(result: Any) -> Any:

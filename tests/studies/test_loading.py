@@ -70,6 +70,17 @@ def test_other_results_can_be_renamed(results, small_tables):
         assert "Isthmus" in text and "Panama" not in text
 
 
+def test_a_name_is_not_found_inside_another_or_in_a_setting():
+    names = {"Mexico": "MX", "25": "Leeds", "4": "York", "group": "G"}
+    labels = ["New Mexico", "gap=25", "the mean of 4 peers", "the rest of the group"]
+    rows = pd.DataFrame({"population": "Mexico", "against": labels})
+    assert ph.rename(rows, names)["against"].tolist() == labels
+    rows["against"] = ["Mexico", "without 25, gap=25", "the mean of 4, 25 and Mexico", "4; 25"]
+    assert ph.rename(rows, names)["against"].tolist() == [
+        *("MX", "without Leeds, gap=25", "the mean of York, Leeds and MX", "York; Leeds")
+    ]
+
+
 def test_a_reference_is_renamed_though_names_hold_commas(stan, small_tables):
     tables = ph.rename(small_tables, {"Panama": "Korea, Republic of", "Costa Rica": "Korea"})
     peers = ["Korea, Republic of", "Ecuador"]

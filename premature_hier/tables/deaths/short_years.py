@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pandas as pd
-from scipy.special import bdtr
+import scipy
 
 from premature_hier.tables import categories
 from premature_hier.tables.deaths.stratifiers import misses_some
@@ -71,7 +71,7 @@ def is_thin(deaths: Floats, among: Floats, share: Floats | float, tries: float =
     thin = deaths < _THIN * share / (1 - share) * (among - deaths)
     thin &= (share * among - deaths) > IMMATERIAL * among
     deaths, among, share = (x[thin] for x in np.broadcast_arrays(deaths, among, share))
-    thin[thin] = bdtr(np.floor(deaths), among.astype(int), share) < _BY_CHANCE / tries
+    thin[thin] = scipy.special.bdtr(np.floor(deaths), among.astype(int), share) < _BY_CHANCE / tries
     return thin
 
 
