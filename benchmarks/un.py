@@ -28,12 +28,12 @@ COUNTRIES, PLACES = 237, 555
 STUDY = """
 import premature_hier as ph
 
-countries = ["Argentina", "Bolivia", "Brazil", "Chile", "Colombia",
-             "Costa Rica", "Ecuador", "Mexico", "Peru", "Uruguay"]
+countries = ["Argentina", "Brazil", "Chile", "Colombia", "Costa Rica",
+             "Ecuador", "Mexico", "Panama", "Peru", "Uruguay"]
 tables = ph.un_tables(countries, sex="male", year=range(2019, 2024))
 series = ph.fit_series(tables, seed=1)
 ph.plots.alpha_over_time(series, of="years_lost").save("years_lost.png")
-ph.format_table(series, "years_lost.md", quantities="years_lost")
+ph.format_table(series, "years_lost.md", quantities="years_lost", across="year")
 print(series.change(2019, 2023)["years_lost"])
 """
 CALLS = {

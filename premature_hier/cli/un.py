@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from premature_hier.tables import UnSource
 
 _TABLES = ("files", "data", "life_tables")  # the options that take life tables
-_PLACES = ("population", "peers", "reference", "against")
+_PLACES = ("population", "peers", "reference", "against", "alternative")
 _YEARS = ("year", "years", "benchmark_year", "periods")
 
 
@@ -68,7 +68,8 @@ def _tables(options: Mapping[str, Any]) -> "pd.DataFrame":
     """Return every country, as a file of them would, and the regions that the options name."""
     from premature_hier.tables import un_countries_with
 
-    return ph.un_tables(un_countries_with(_texts(options, _PLACES)))
+    names = [text.rpartition("=")[2] for text in _texts(options, _PLACES)]  # as of COLUMN=NAME
+    return ph.un_tables(un_countries_with(names))
 
 
 def _texts(options: Mapping[str, Any], names: tuple[str, ...]) -> list[str]:

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -48,6 +49,7 @@ from premature_hier.tables import (
     names_total,
     number_by,
     phrases,
+    spelt_among,
     years_of,
 )
 
@@ -239,10 +241,12 @@ def _column(against: Any, people: pd.DataFrame) -> tuple[str | None, list[Any]]:
         raise InputError(
             f"against= names one area, group or year, several to pool, or 'all'; not {against!r}."
         )
+    labels = people.drop(columns=["sex", *_DATES], errors="ignore")
+    texts = {key: [str(label) for label in labels[key].dropna().unique()] for key in labels}
+    wanted = [spelt_among(name, chain(*texts.values())) for name in wanted]
     if named:
         return match(next(iter(against)), people, "column"), wanted
-    first, labels = wanted[0], people.drop(columns=["sex", *_DATES], errors="ignore")
-    texts = {key: [str(label) for label in labels[key].dropna().unique()] for key in labels}
+    first = wanted[0]
     columns = [key for key in texts if fold(first) in map(fold, texts[key])]
     if _YEARS.fullmatch(str(first)) and not (columns and people["year"].isna().all()):
         stated = {year for period in years_of(people) for year in period}

@@ -29,6 +29,7 @@ from premature_hier.tables import (
     read_life_tables,
     sample_tables,
     select,
+    spelt_among,
 )
 
 # As printed, for males in each country's latest table in LAMBdA. Chile is in two of the groups.
@@ -223,7 +224,10 @@ class LatinAmerica(Study[tuple[str, str]]):
         """Return Table 1's values for the rows of `members` to which they apply."""
         values = pd.DataFrame(np.nan, index=self.members.index, columns=_MEASURES)
         if self.tables["sex"].isin(["male"]).all():
-            for _, printed in TABLE_1.set_index(TABLE_1["population"].map(fold)).groupby("group"):
+            spelt = [
+                fold(spelt_among(x, self.members["population"])) for x in TABLE_1["population"]
+            ]
+            for _, printed in TABLE_1.set_axis(spelt).groupby("group"):
                 for _, names in self.members["population"].map(fold).groupby(self.members["group"]):
                     if set(names) == set(printed.index):
                         values.loc[names.index] = printed.loc[names, _MEASURES].to_numpy()

@@ -44,7 +44,13 @@ from premature_hier.studies.study import (
     report_trouble,
     to_arrays,
 )
-from premature_hier.tables import SAMPLE_SIZE, match_populations, select, with_years_settled
+from premature_hier.tables import (
+    SAMPLE_SIZE,
+    match_populations,
+    select,
+    spelt_among,
+    with_years_settled,
+)
 
 Changes = Mapping[str, Any]
 
@@ -498,7 +504,9 @@ class _Refits:
             raise InputError("leave_out names the whole group, so nothing is left to fit.")
         if isinstance(reference, list):  # a peer that is left out leaves the benchmark too
             reference = [
-                name for name in reference if fold(name) not in map(fold, gone)
+                name
+                for name in reference
+                if fold(spelt_among(name, everyone)) not in map(fold, gone)
             ] or reference
         with warnings.catch_warnings():  # whatever the tables lack was said for the baseline
             warnings.simplefilter("ignore", DataWarning)

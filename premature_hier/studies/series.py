@@ -40,7 +40,7 @@ from premature_hier.studies.study import (
     recorded_seed,
     report_trouble,
 )
-from premature_hier.tables import key_columns, parse_years, select
+from premature_hier.tables import key_columns, parse_years, select, spelt_among
 
 TwoYears = tuple[int, int]
 _ROW = ["year", "population"]
@@ -674,7 +674,8 @@ def _of_years(group: pd.DataFrame, years: Any, *, all_needed: bool) -> pd.DataFr
 
 def _check_references(reference: object, tables: pd.DataFrame, years: list[int]) -> None:
     """Refuse a year without one of those who set the benchmark, which would jump there."""
-    named = [fold(name) for name in one_or_several(reference) if isinstance(name, str)]
+    names = (name for name in one_or_several(reference) if isinstance(name, str))
+    named = [fold(spelt_among(name, tables["population"].unique())) for name in names]
     for name, known in tables.groupby("population", observed=True)["year"]:
         if fold(name) in named and (lacking := set(years) - set(known.dropna())):
             raise InputError(

@@ -105,6 +105,7 @@ from .selection import match_population as match_population
 from .selection import match_populations as match_populations
 from .selection import parse_years as parse_years
 from .selection import select as select
+from .selection import spelt_among as spelt_among
 from .selection import with_years_settled as with_years_settled
 from .series_file import Series as Series
 from .series_file import read_series as read_series

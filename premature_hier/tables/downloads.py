@@ -60,6 +60,8 @@ class Download:
             with atomic_path(self.path, overwrite=True) as partial:
                 self._receive(partial)
         except OSError as error:
+            if error.errno:  # the disk's, and not the network's
+                raise
             raise OSError(
                 f"Could not download {self.name}: {error.strerror}. Try again, or supply it by "
                 f"hand: get {self.url} with a browser or on another machine, and put it in the "

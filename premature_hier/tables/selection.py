@@ -99,13 +99,19 @@ def _rows_of(frame: pd.DataFrame, labels: dict[str, Any], keys: Iterable[str]) -
     return np.all([frame[key].isin([labels.get(key)]) for key in keys], axis=0)
 
 
-def match_population(name: object, known: Iterable[str], what: str = "population") -> str:
-    """Return the population that a name stands for. A country has several names, and ISO codes."""
+def spelt_among(name: Any, known: Iterable[str]) -> Any:
+    """Turn a country's usual name or ISO code into its name among these, and leave any other."""
     known = list(dict.fromkeys(known))
-    if isinstance(name, str) and fold(name) not in map(fold, known):
-        same = same_country(name, known)
-        name = same[0] if len(same) == 1 else name
-    return match(name, known, what)
+    if not isinstance(name, str) or fold(name) in map(fold, known):
+        return name
+    same = same_country(name, known)
+    return same[0] if len(same) == 1 else name
+
+
+def match_population(name: object, known: Iterable[str], what: str = "population") -> str:
+    """Return the population that a name stands for, or refuse it."""
+    known = list(known)
+    return match(spelt_among(name, known), known, what)
 
 
 def match_populations(names: Any, known: Iterable[str], what: str = "population") -> list[str]:

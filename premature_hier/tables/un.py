@@ -11,7 +11,7 @@ from premature_hier.sexes import APART, SEXES, parse_sex
 from premature_hier.tables.frames import LIFE_COLUMNS, UN_CREDIT, plain_labels
 from premature_hier.tables.reading import read_life_tables
 from premature_hier.tables.selection import Populations, Years, parse_years, population_names
-from premature_hier.tables.un_copy import LAST_ESTIMATE, UnCopy
+from premature_hier.tables.un_copy import FIRST_ESTIMATE, LAST_ESTIMATE, UnCopy
 
 
 def un_tables(
@@ -57,7 +57,7 @@ def un_tables(
     rows = _chosen(UnCopy("life_tables"), populations, year)
     rows["sex"] = pd.Categorical.from_codes(rows["SexID"].astype(int) - 1, SEXES)
     columns = ["population", "sex", "year", "age", "width", *LIFE_COLUMNS]
-    return read_life_tables(rows.loc[rows["sex"].isin(sexes), columns])
+    return _credited(read_life_tables(_credited(rows.loc[rows["sex"].isin(sexes), columns])))
 
 
 def un_populations(populations: Populations = None, *, year: Years = None) -> pd.DataFrame:
@@ -102,9 +102,7 @@ def un_populations(populations: Populations = None, *, year: Years = None) -> pd
     )
     people = people.sort_values(["population", "year"], kind="stable", ignore_index=True)
     labels = plain_labels(people[["population", "sex", "year"]])
-    people = labels.join(people[["age", "width", "exposure"]])
-    people.attrs = {"source": UN_CREDIT}
-    return people
+    return _credited(labels.join(people[["age", "width", "exposure"]]))
 
 
 class UnSource(NamedTuple):
@@ -137,13 +135,19 @@ def estimated_years(year: Years) -> list[int] | None:
     if year is None:
         return None
     years = [LAST_ESTIMATE] if fold(year) == "latest" else parse_years(year)
-    if outside := [year for year in years if not 1950 <= year <= LAST_ESTIMATE]:
-        why = "are projections, which are left out" if outside[0] > 1950 else "do not exist"
+    if outside := [year for year in years if not FIRST_ESTIMATE <= year <= LAST_ESTIMATE]:
+        why = " Its later figures are projections." if outside[0] > LAST_ESTIMATE else ""
         raise InputError(
-            f"The UN's estimates run from 1950 to {LAST_ESTIMATE}. Its figures for {outside[0]} "
-            f"{why}."
+            f"The UN's estimates run from {FIRST_ESTIMATE} to {LAST_ESTIMATE}, so there are none "
+            f"for {outside[0]}.{why}"
         )
     return years
+
+
+def _credited(frame: pd.DataFrame) -> pd.DataFrame:
+    """Let the reader know the frame for the UN's, and call it so."""
+    frame.attrs["source"] = UN_CREDIT
+    return frame
 
 
 def _chosen(copy: UnCopy, populations: Populations, year: Years) -> pd.DataFrame:

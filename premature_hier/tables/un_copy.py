@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
-from premature_hier.files import atomic_path
+from premature_hier.files import CACHE_VARIABLE, atomic_path
 from premature_hier.jobs import exclusive, progress_bar
 from premature_hier.tables import downloads
 from premature_hier.tables.downloads import Download
@@ -27,7 +27,7 @@ from premature_hier.tables.labels.places import un_names
 
 T = TypeVar("T")
 
-LAST_ESTIMATE = 2023  # later years are projections
+FIRST_ESTIMATE, LAST_ESTIMATE = 1950, 2023  # later years are projections
 _FOLDER = "https://population.un.org/wpp/assets/Excel%20Files/1_Indicator%20(Standard)/CSV_FILES/"
 FILES = {
     "life_tables": Download(
@@ -91,11 +91,19 @@ class UnCopy:
 
         with suppress(*_DAMAGED):
             return attempt()
-        with exclusive(self.path, "fetching the UN's file"):
-            with suppress(*_DAMAGED):  # another run may have made it meanwhile
+        try:
+            with exclusive(self.path, "fetching the UN's file"):
+                with suppress(*_DAMAGED):  # another run may have made it meanwhile
+                    return attempt()
+                self._make()
                 return attempt()
-            self._make()
-            return attempt()
+        except OSError as error:
+            if not error.errno:  # a download's, which has its advice
+                raise
+            raise OSError(
+                f"The UN's file cannot be kept in {self.path.parent}: {error.strerror}. Free some "
+                f"space there, or set {CACHE_VARIABLE} to a folder that you may write."
+            ) from error
 
     def _is_outdated(self, contents: dict[str, Any]) -> bool:
         """Say whether the user has since supplied a file, or taken back one that was unknown."""
@@ -129,9 +137,9 @@ class UnCopy:
 
 
 def _packed(columns: np.ndarray) -> bytes:
-    """Return each column's scale and its numbers as whole ones, with like bytes together.
+    """Return each column as a power of ten and whole numbers, with their bytes shuffled.
 
-    That loses nothing of the UN's decimals, and compresses to half the size.
+    That loses none of the UN's decimals, and compresses to half the size.
     """
     exact = [((columns.round(d) == columns) | np.isnan(columns)).all(axis=1) for d in range(15)]
     scale = 10.0 ** np.argmax([*exact, np.ones(len(columns))], axis=0)[:, None]

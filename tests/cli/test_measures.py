@@ -50,7 +50,7 @@ def test_ranks_by_threshold(cli, two_countries, tmp_path):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [(["--population", "Irland"], "Ireland"), (["--standard-population", "europe"], "european")],
+    [(["--population", "Irelnd"], "Ireland"), (["--standard-population", "europe"], "european")],
 )
 def test_bad_choices_exit_with_2(cli, two_countries, arguments, message):
     run = cli("indicators", two_countries, *arguments)

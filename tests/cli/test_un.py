@@ -38,7 +38,7 @@ def test_the_report_credits_the_un(cli, tmp_path):
 
 def test_projections_are_refused(cli):
     run = cli("indicators", "un", "--years", "2019-2025")
-    assert run.code == 2 and "2024 are projections" in run.err
+    assert run.code == 2 and "none for 2024. Its later figures are projections" in run.err
 
 
 def test_a_file_of_that_name_is_read_and_that_is_said(cli, small_tables, tmp_path, monkeypatch):
@@ -47,3 +47,13 @@ def test_a_file_of_that_name_is_read_and_that_is_said(cli, small_tables, tmp_pat
     run = cli("indicators", "un", "--csv")
     assert len(rows_of(run)) == 3 and "not the UN's" in run.err
     assert cli("indicators", "./un", "--csv").err == ""
+
+
+@pytest.mark.parametrize(
+    ("against", "name"), [("USA", "United States of America"), ("population=world", "World")]
+)
+def test_a_reference_goes_by_any_name(cli, against, name):
+    chosen = ["--population", "Chile", "--sex", "male", "--year", "2023"]
+    rows = rows_of(cli("indicators", "un", *chosen, "--against", against, "--csv"))
+    e0 = ph.un_tables(["Chile", name], sex="male", year=2023).query("age == 0")["ex"].to_numpy()
+    assert rows["difference"].item() == pytest.approx(e0[0] - e0[1])

@@ -106,7 +106,7 @@ def test_a_suggestion_brings_its_groups_sex_and_year(plans):
 @pytest.mark.parametrize(
     ("groups", "arguments", "message"),
     [
-        ({"a": ["Peru"], "b": ["Chili"]}, MALES, "Group 'b'.*Did you mean Chile"),
+        ({"a": ["Peru"], "b": ["Chlie"]}, MALES, "Group 'b'.*Did you mean Chile"),
         ({"a": ["Peru", "PERÚ"]}, MALES, "names Peru more than once"),
         ({"a": ["Peru"]}, {"year": 2010}, "several sexes"),
         ({"a": ["Peru"]}, {"sex": "male"}, "several years"),

@@ -1,5 +1,6 @@
 import gzip
 import hashlib
+import io
 import subprocess
 import sys
 import threading
@@ -7,6 +8,8 @@ from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import premature_hier as ph
@@ -162,3 +165,31 @@ def test_two_processes_at_once_share_one_download(server, un_file):
     runs = [subprocess.Popen(command, stdout=subprocess.PIPE, text=True) for _ in range(2)]
     assert [run.communicate()[0].strip() for run in runs] == ["132", "132"]
     assert server.requests == 1
+
+
+def test_a_cache_that_cannot_be_written_is_named(un_file, tmp_path):
+    (tmp_path / "cache").touch()
+    with pytest.raises(OSError, match=r"cannot be kept in .*PREMATURE_HIER_CACHE"):
+        ph.un_tables()
+
+
+def test_an_odd_table_costs_only_itself(un_file, packed):
+    rows = pd.read_csv(io.BytesIO(gzip.decompress(packed)))
+    numbers, old = list(un_files.DECIMALS), rows["AgeGrpStart"] == 100
+    rows.loc[rows["Location"] == "Holy See", numbers] = np.nan
+    rows.loc[(rows["Location"] == "Albania") & (rows["Time"] == 2022) & old, "ax"] = -1
+    rows.loc[(rows["Location"] == "Afghanistan") & old, ["mx", "ex", "ax"]] = np.nan
+    un_files.write(rows, supply(un_file.name, b""))
+    with pytest.warns(ph.DataWarning) as warnings:
+        tables = ph.un_tables(sex="male")
+        assert len(ph.indicators(tables, populations="Afghanistan")) == 2
+    told = " ".join(str(warning.message) for warning in warnings)
+    assert "Holy See" in told and "Albania, male, 2022" in told
+    assert tables.query("population == 'Albania'")["year"].unique().tolist() == [2023]
+
+
+def test_the_copy_loses_no_digit():
+    rng = np.random.default_rng(1)
+    columns = np.array([rng.uniform(0, 10**d, 500).round(8 - d) for d in range(9)])
+    columns[3, 7], columns[8, 0] = np.nan, -1
+    np.testing.assert_array_equal(un_copy._unpacked(un_copy._packed(columns), 9), columns)

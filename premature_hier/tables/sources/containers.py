@@ -157,7 +157,8 @@ def _paths(name: str) -> list[tuple[Path, bool]]:
         raise InputError(f"Cannot open {name[:200]!r}: {error}.") from None
     if not matches:
         problem = "No file matches" if re.search(r"[*?]", name) else "There is no file or folder"
-        raise InputError(f"{problem} {name}.")
+        hint = " In Python, the UN's data are un_tables() and un_populations()."
+        raise InputError(f"{problem} {name}.{hint if name.lower() == 'un' else ''}")
     if not paths:
         raise InputError(f"The folder {name} holds no text file, workbook or archive.")
     return paths
