@@ -100,7 +100,7 @@ def _rows_of(frame: pd.DataFrame, labels: dict[str, Any], keys: Iterable[str]) -
 
 
 def spelt_among(name: Any, known: Iterable[str]) -> Any:
-    """Turn a country's usual name or ISO code into its name among these, and leave any other."""
+    """Respell a country's usual name or ISO code as the known names have it. Leave any other."""
     known = list(dict.fromkeys(known))
     if not isinstance(name, str) or fold(name) in map(fold, known):
         return name

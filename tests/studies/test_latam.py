@@ -93,6 +93,12 @@ def test_the_report_leads_with_the_paper_and_the_default_and_claims_only_what_ho
     assert part.figure_first and part.details[0].columns[-1].heading == "Anchored model"
 
 
+def test_the_uns_names_find_their_published_values(stan, un_cache):
+    medium = {"medium": paper_groups()["medium"]}
+    rows = ph.latam(ph.un_tables(year=2010), groups=medium, setup="paper", draws=10).summary()
+    assert rows.set_index("population")["published"]["Venezuela (Bolivarian Republic of)"] == 0.226
+
+
 def test_a_failed_fit_leaves_its_column_empty(results):
     table = results["latam"].table1().set_index("group")
     assert table["hierarchical_paper"].isna().groupby("group").all().to_dict() == {
