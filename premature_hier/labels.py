@@ -25,7 +25,14 @@ from premature_hier.tables import (
 NONE = "–"
 WITHHELD = "withheld"  # a cell's text, and the column that names each row's confidential cells
 # The columns that say how a measure was computed.
-SETTINGS = ("from_age", "to_age", "standard_life", "standard_population", "measure", "against")
+SETTINGS: tuple[str, ...] = (
+    "from_age",
+    "to_age",
+    "standard_life",
+    "standard_population",
+    "measure",
+    "against",
+)
 SETTINGS += ("baseline", "over", "group_at_0", "group_at_1")
 _NO_LABELS = {"width", "points", "joins", "basis", "flags", "reason", "caution"}
 _NO_LABELS |= {"period_before", "period_after"}

@@ -138,7 +138,7 @@ def total_blocks(rows: pd.DataFrame, apart: Sequence[str] = ()) -> pd.Series:
     words = {"areas": "Total", "sex": "Both sexes", "cause": "Sum of causes"}
     blocks = pd.Series(
         [
-            labels.phrase(*map(words.get, flags.columns[row])).capitalize()
+            labels.phrase(*(words[kind] for kind in flags.columns[row])).capitalize()
             for row in flags.to_numpy()
         ],
         rows.index,
