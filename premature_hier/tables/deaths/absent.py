@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.names import listing
-from premature_hier.tables.categories import first_rows
+from premature_hier.tables.categories import categorical, concat, first_rows
 from premature_hier.tables.deaths.stratifiers import is_total
 from premature_hier.tables.deaths.tally import SPAN, AgeGrid, Tally
 from premature_hier.tables.frames import (
@@ -103,9 +103,9 @@ def with_absent_rows(
     added = pd.DataFrame({"series": gaps["series"].to_numpy()[gap], "age": age, "end": end})
     if "omissions" in tally.rows:  # what limits a series' meaning holds for its absent rows too
         limits = gathered(tally.rows["omissions"], tally["series"], len(tally.labels))
-        tally = tally.with_columns(omissions=tally["omissions"])
-        added["omissions"] = limits[added["series"]]
-    rows = pd.concat([tally.rows, added.assign(absent=True)], ignore_index=True)
+        tally = tally.with_columns(omissions=tally.rows["omissions"].astype("category"))
+        added["omissions"] = categorical(limits.tolist(), added["series"].to_numpy())
+    rows = concat([tally.rows, added.assign(absent=True)]).reset_index(drop=True)
     return replace(tally, rows=rows).in_order()
 
 

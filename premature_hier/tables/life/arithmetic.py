@@ -488,8 +488,9 @@ def _open_expectancy(
         stack.spread(np.isnan(ex)) & np.isinf(stack.width),
         "the open group has no death rate, and the other ages give none to extrapolate.",
     )
-    # From an earlier age, the curve is often more than 1% off in life expectancy at birth.
-    early = unknown & (stack.age[end] < _OLD) & (lx[end] > RADIX / 10)
+    # With more survivors, the curve is often over 1% off in life expectancy at birth.
+    most = np.select([stack.age[end] < _OLD, stack.age[end] < _OLD + 5], [0.1, 0.4], 0.6)
+    early = unknown & (lx[end] > most * RADIX)
     if (late := unknown & ~early).any():
         notes.append(f"The open group's life expectancy was extrapolated in {stack.names(late)}.")
     ex[early] = np.nan

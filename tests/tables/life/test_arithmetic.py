@@ -339,3 +339,12 @@ def test_hmd_rates_give_hmd_life_expectancy(shared, name):
     assert_allclose(
         result["qx"][age > 0], hmd["qx"][age > 0], atol=2e-5 + 0.02 * (hmd["mx"].max() > 1)
     )
+
+
+@pytest.mark.parametrize("top", [80, 85])
+def test_an_extrapolated_life_expectancy_is_close_or_missing(top):
+    whole = sample_tables().query("year == 2020")
+    cut = whole.loc[whole["age"] < top, ["population", "sex", "year", "age", "width", "qx"]]
+    e0 = complete(cut).query("age == 0")["ex"].to_numpy()
+    error = np.abs(e0 / whole.query("age == 0")["ex"].to_numpy() - 1)
+    assert np.nanmax(error) < 0.015 and np.isnan(error).mean() < 0.7
