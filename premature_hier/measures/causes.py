@@ -15,8 +15,10 @@ from premature_hier.measures.nesting import SLACK, Nesting
 from premature_hier.names import fold, listing, match, one_or_several
 from premature_hier.tables import (
     ALL_CAUSES,
+    ANY_MENTION,
     PARENT,
     SDG_CAUSE,
+    WITH_MENTION,
     icd,
     is_from_records,
     names_total,
@@ -141,6 +143,9 @@ class Catalogue:
 
         records = is_from_records(source)  # which hold every death, and none twice
         self._known_as_all = records or {*self.names} >= {*source.attrs.get("all_causes", [None])}
+        notes = " ".join(rows["omissions"].dropna().unique())
+        # A death then counts under each of the causes on its certificate.
+        self.overlap = ANY_MENTION in notes and not (WITH_MENTION in notes or self._known_as_all)
         if not records:
             within = causes[PARENT].tolist() if PARENT in causes else []
             self.parts = self._nesting.parts(within, self.totals, told=bool(self._tree))

@@ -52,6 +52,7 @@ from premature_hier.tables import (
 
 FEW_UNRATED = 5  # deaths, as a small area may have at an age that nobody had at mid-year
 _HARDLY_NONE = 7  # where more deaths of a cause are expected, its absence is no zero
+_MENTIONS = "a sum over causes would count a death once for each that is mentioned"
 _OF_RECORDS = ["recorded", "record_cell"]
 _UNTOLD = "left out, whose codes need a fourth character for this list"
 
@@ -139,6 +140,9 @@ def _pooled(counts: Counts, pools: Pools, from_age: float, to_age: float, wholes
     # What each cell lacks
     lacking = np.bincount(links["cell"], links["lacking"]) > 0
     absent = _absent_causes(counts, pools, links, labels)
+    twice = np.zeros(len(labels), dtype=bool)
+    if counts.catalogue.overlap:
+        twice = links.groupby("cell")["cause"].nunique().to_numpy() > 1
     containing = labels.reindex(columns=["cause"])["cause"].isin(counts.containing_groups())
     untold = rows["deaths_untold"] if "deaths_untold" in rows else np.zeros(len(rows))
     labels["omissions"] = joined(
@@ -146,12 +150,13 @@ def _pooled(counts: Counts, pools: Pools, from_age: float, to_age: float, wholes
         pools.omissions[pool],
         np.where(lacking, SOME_CAUSES, ""),
         np.where(absent, MISSING_CAUSE, ""),
+        np.where(twice, _MENTIONS, ""),
         np.where(containing & ~index["is_whole"], HOLDS_CAUSES, ""),
         _described(np.bincount(rows["cell"], untold, len(labels)), lambda n: _deaths(n, _UNTOLD)),
     )
     state = pd.DataFrame({"people": pool, "is_whole": index["is_whole"]}).assign(
         basis=TABLE_RATES if counts.implied_exposure else OF_COUNTS,
-        fault=pools.fault[pool] | lacking | absent,
+        fault=pools.fault[pool] | lacking | absent | twice,
         part_year=pools.part_year[pool],
     )
     return Cells(labels, beside, state, ages, _with_bounds(rows), grid)

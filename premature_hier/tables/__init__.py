@@ -64,6 +64,7 @@ from .life.samples import sample_tables as sample_tables
 from .lookup import looked_up as looked_up
 from .lookup import without_lookup as without_lookup
 from .omissions import ABSENT as ABSENT
+from .omissions import ANY_MENTION as ANY_MENTION
 from .omissions import CUT_SHORT as CUT_SHORT
 from .omissions import HIDDEN as HIDDEN
 from .omissions import HOLDS_AREAS as HOLDS_AREAS
@@ -82,6 +83,7 @@ from .omissions import SOME_CAUSES as SOME_CAUSES
 from .omissions import SUPPRESSED_COUNT as SUPPRESSED_COUNT
 from .omissions import TOO_FEW_KNOWN as TOO_FEW_KNOWN
 from .omissions import UNPLACED as UNPLACED
+from .omissions import WITH_MENTION as WITH_MENTION
 from .omissions import gathered as gathered
 from .omissions import has_fault as has_fault
 from .omissions import in_one as in_one

@@ -14,11 +14,11 @@ import pandas as pd
 
 from premature_hier.errors import InputError
 from premature_hier.tables.categories import Positions, codes_and_values, mapped, trimmed, where
+from premature_hier.tables.frames import Flags, Floats
 from premature_hier.tables.labels import numerals
 from premature_hier.tables.labels.headings import NUMBERS
 from premature_hier.tables.layout import Use, layout_advice
 from premature_hier.tables.sources.cells import Cell, Cells, Origin, Sheet, as_cells, cell_text
-from premature_hier.tables.stack import Flags, Floats
 
 _OF_TABLES = ("lx", "dx", "Lx", "Tx", "Sx")
 

@@ -28,7 +28,7 @@ from premature_hier.tables.categories import (
 from premature_hier.tables.column_reading import Columns, Faults, cause_name
 from premature_hier.tables.deaths.short_years import is_thin
 from premature_hier.tables.deaths.stratifiers import levels_in_a_year, misses_some
-from premature_hier.tables.frames import ALL_CAUSES, PARENT, UNNAMED, describe
+from premature_hier.tables.frames import ALL_CAUSES, PARENT, UNNAMED, Floats, describe
 from premature_hier.tables.labels.ages import is_total
 from premature_hier.tables.labels.headings import (
     BOUNDS,
@@ -50,7 +50,6 @@ from premature_hier.tables.labels.periods import (
 from premature_hier.tables.layout import DATE, LabelledRows, Layout, NoTableError, layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import where_text
-from premature_hier.tables.stack import Floats
 
 _KEYS = ["population", "sex", "year", "until", "period", "cause", "icd", "omissions"]
 _RESERVED = {*_KEYS, *NUMBERS, "age", "width", "fault"}

@@ -20,7 +20,7 @@ from premature_hier.tables.categories import (
     trimmed,
     where,
 )
-from premature_hier.tables.frames import ALL_CAUSES, OTHER_CAUSES
+from premature_hier.tables.frames import ALL_CAUSES, OTHER_CAUSES, Flags, Floats
 from premature_hier.tables.labels.ages import completed_years, is_total, is_unstated, read_age
 from premature_hier.tables.labels.headings import NUMBERS, meaning, read_sex
 from premature_hier.tables.labels.numerals import NIL, is_missing, is_number, is_withheld
@@ -28,7 +28,6 @@ from premature_hier.tables.labels.periods import find_period, read_period
 from premature_hier.tables.layout import Layout, layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import as_cells, where_text
-from premature_hier.tables.stack import Flags, Floats
 
 ALL_YEARS = "Total"
 
@@ -47,6 +46,22 @@ def cause_name(text: str) -> str:
     if vocabulary.is_a("all_causes", text):
         return ALL_CAUSES
     return OTHER_CAUSES if fold(text) == fold(OTHER_CAUSES) else text
+
+
+def usual_spellings(texts: pd.Categorical) -> dict[str, str]:
+    """Return the commonest spelling of the labels that differ from it only in their typography."""
+    codes, names = codes_and_values(texts)
+    counts = np.bincount(codes, minlength=len(names))
+    usual: dict[str, str] = {}
+    unaccented: dict[str, str] = {}
+    spelt, repeated = {}, counts.max() > 1
+    for code in np.argsort(-counts, kind="stable").tolist():
+        text = names[code]
+        key = unicodedata.normalize("NFKC", text).casefold().translate(_TYPOGRAPHY)
+        loose = unaccented.setdefault(fold(key).rstrip("."), text)  # an accent lost in one row
+        slip = counts[code] == 1 and repeated
+        spelt[text] = usual.setdefault(" ".join(key.split()), loose if slip else text)
+    return {text: name for text, name in spelt.items() if name != text}
 
 
 class Columns:
@@ -89,29 +104,15 @@ class Columns:
         """Read a column of populations, causes, codes, strata, periods or omissions."""
         role, texts = self.layout.uses[position].holds, self.texts(position)
         if not self.block.origin.in_memory and role in ("population", "cause", "stratum"):
-            texts = self._one_spelling(texts)
+            spelt = usual_spellings(texts)
+            for text in [] if self.layout.records else spelt:  # whose cells are never quoted
+                self.ledger.note(f"read {text!r} as {spelt[text]!r}.")
+            texts = mapped(texts, lambda text: spelt.get(text, text))
         elif role == "stratum" and not any(self.block.texts(position)):
             return mapped(texts, lambda text: pd.to_numeric(text).item() if text else None)
         if role in ("period", "icd"):
             return mapped(texts, lambda text: None if is_missing(text) else text)
         return mapped(texts, lambda text: (cause_name(text) if role == "cause" else text) or None)
-
-    def _one_spelling(self, texts: pd.Categorical) -> pd.Categorical:
-        """Give labels that differ only in case, spacing or typography their commonest spelling."""
-        codes, names = codes_and_values(texts)
-        counts = np.bincount(codes, minlength=len(names))
-        usual: dict[str, str] = {}
-        unaccented: dict[str, str] = {}
-        spelt, repeated = {}, counts.max() > 1
-        for code in np.argsort(-counts, kind="stable").tolist():
-            text = names[code]
-            key = unicodedata.normalize("NFKC", text).casefold().translate(_TYPOGRAPHY)
-            loose = unaccented.setdefault(fold(key).rstrip("."), text)  # an accent lost in one row
-            slip = counts[code] == 1 and repeated
-            spelt[text] = usual.setdefault(" ".join(key.split()), loose if slip else text)
-            if spelt[text] != text and not self.layout.records:  # whose cells are never quoted
-                self.ledger.note(f"read {text!r} as {spelt[text]!r}.")
-        return mapped(texts, spelt.get)
 
     def sexes(self, position: int) -> pd.Categorical:
         texts = self.texts(position)

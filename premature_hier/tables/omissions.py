@@ -29,6 +29,8 @@ SHORT = "fewer deaths than the source's total"
 # Of a total whose label does not say that it is one
 HOLDS_OTHERS = "it includes other rows"
 HOLDS_AREAS, HOLDS_CAUSES = f"{HOLDS_OTHERS}' people", f"{HOLDS_OTHERS}' causes"
+ANY_MENTION = "any mention of the cause on the certificate"  # so that causes overlap, unless
+WITH_MENTION = "only with a mention of"  # that merely chose the deaths
 SPREAD = "were spread"  # ends the notes on deaths of unstated age, sex or area
 
 # Faults withhold every value of their row.

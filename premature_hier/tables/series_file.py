@@ -12,7 +12,7 @@ import pandas as pd
 from premature_hier.errors import InputError, warn
 from premature_hier.names import fold, listing, match
 from premature_hier.tables.block import numbers_of, plain_label, text_of
-from premature_hier.tables.column_reading import cause_name
+from premature_hier.tables.column_reading import cause_name, usual_spellings
 from premature_hier.tables.frames import ALL_CAUSES, SDG_CAUSE
 from premature_hier.tables.guessing.finder import Axis, find_blocks
 from premature_hier.tables.guessing.guess import Guess
@@ -310,7 +310,9 @@ def _table(guess: Guess) -> _Table:
     for column, name in enumerate(headings):
         if name:
             mark = numerals.decimal_mark([*block.texts(column)], usual, counts=False)
-            texts[name] = np.array(text_of(block, column, fill_down=False), dtype=object)
+            cells = text_of(block, column, fill_down=False)
+            spelt = usual_spellings(cells) if _role(name) and not guess.sheet.in_memory else {}
+            texts[name] = np.array([spelt.get(text, text) for text in cells], dtype=object)
             either = where_text(block.columns[column], lambda text: "," in text) & (mark is None)
             numbers[name] = np.where(either, np.nan, numbers_of(block.columns[column], mark)[0])
     time = plain_label(guess.key.heading if guess.key else "")

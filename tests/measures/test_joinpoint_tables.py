@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
+from premature_hier.tables import read_series
 
 YEARS = np.arange(2000, 2020)
 RATES = 300 * np.exp(-0.02 * (YEARS - 2000) + np.random.default_rng(0).normal(0, 0.01, 20))
@@ -62,6 +63,13 @@ def test_periods_are_thinned_back_from_the_latest_until_none_overlap(write, step
     trend = ph.joinpoint(pd.DataFrame({"period": map(write, YEARS), "rate": RATES}))
     assert trend.fitted["value"].tolist() == pytest.approx(RATES[::-step][::-1])
     assert len(trend.left_out) == 20 - len(trend.fitted)
+
+
+def test_a_slip_in_a_label_does_not_split_a_series(tmp_path):
+    given = pd.DataFrame({"country": ["PERU", *["Peru"] * 9], "year": range(2000, 2010), "rate": 5})
+    given.to_csv(tmp_path / "rates.csv", index=False)
+    (series,) = read_series(tmp_path / "rates.csv")
+    assert len(series.rows) == 10
 
 
 def test_a_row_for_all_the_years_is_left_out():

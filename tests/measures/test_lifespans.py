@@ -64,7 +64,7 @@ def test_one_column_of_an_abridged_table_is_enough(us, column, open_age):
         (lambda tables: ph.abridge(tables, ages=[0, 15, 65, 75, 85]), "too wide"),
         (lambda tables: tables.query("age >= 15"), "does not start at birth"),
         (
-            lambda tables: ph.close_at(tables, 80)[["sex", "year", "age", "qx"]].query(
+            lambda tables: ph.close_at(tables, 85)[["sex", "year", "age", "qx"]].query(
                 "year > 1950"
             ),
             "no death rate or life expectancy",

@@ -150,8 +150,9 @@ def with_last_age_closed(
     def closed(part: LabelledRows) -> LabelledRows:
         if _bare_last_age(part) != top:
             return part
-        span = f"{top:g} to under {top + 5:g}"
-        age = categories.mapped(part.frame["age"], lambda text: span if _is(text, top) else text)
+        texts, span = part.frame["age"].cat.categories, f"{top:g} to under {top + 5:g}"
+        bare = {text for text in texts if (parsed := read_age(text)) and parsed.lower == top}
+        age = categories.mapped(part.frame["age"], lambda text: span if text in bare else text)
         return replace(part, frame=part.frame.assign(age=age))
 
     # A rate that falls shows that the people are of more ages than the deaths.
@@ -165,10 +166,6 @@ def _bare_last_age(part: LabelledRows) -> float:
         return 0
     last = max(filter(None, map(read_age, part.frame["age"].cat.categories)), default=UNBOUNDED)
     return last.lower if np.isnan(last.upper) else 0
-
-
-def _is(text: str | None, years: float) -> bool:
-    return bool(text and (age := read_age(text)) and age.lower == years)
 
 
 def with_finest_ages_chosen(tally: Tally) -> Tally:

@@ -14,6 +14,7 @@ import numpy as np
 from premature_hier.errors import InputError
 from premature_hier.names import listing
 from premature_hier.tables.categories import Positions, where
+from premature_hier.tables.frames import Flags
 from premature_hier.tables.guessing.guess import Guess
 from premature_hier.tables.labels.ages import is_total, is_unstated, parse_age, read_age
 from premature_hier.tables.labels.headings import Glossary, age_in, meaning, role_of
@@ -23,7 +24,6 @@ from premature_hier.tables.labels.places import is_place
 from premature_hier.tables.layout import NoTableError, layout_advice
 from premature_hier.tables.ledger import Ledger
 from premature_hier.tables.sources.cells import Cell, Sheet, as_line, cell_text
-from premature_hier.tables.stack import Flags
 from premature_hier.vocabulary import mentions
 
 HEAD = 300  # rows in which the header must be

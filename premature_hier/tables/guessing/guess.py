@@ -12,11 +12,11 @@ import pandas as pd
 from premature_hier.errors import InputError
 from premature_hier.tables.block import Block, text_of
 from premature_hier.tables.categories import Positions, codes_and_values, group_numbers
+from premature_hier.tables.frames import Floats
 from premature_hier.tables.labels.headings import Meaning
 from premature_hier.tables.labels.numerals import is_missing, is_number, to_number
 from premature_hier.tables.layout import Layout, Use
 from premature_hier.tables.sources.cells import Sheet, cell_text
-from premature_hier.tables.stack import Floats
 
 # Why a column that is left out may yet prove to be a stratifier.
 Reserve = Literal["unknown", "second", "codes"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from premature_hier.names import listing
 from premature_hier.tables.categories import codes_and_values, distinct, where
-from premature_hier.tables.frames import ALL_CAUSES, LIFE_COLUMNS
+from premature_hier.tables.frames import ALL_CAUSES, LIFE_COLUMNS, Floats
 from premature_hier.tables.guessing.finder import AGES
 from premature_hier.tables.guessing.guess import Column, Guess
 from premature_hier.tables.guessing.prose import stated
@@ -29,7 +29,6 @@ from premature_hier.tables.labels.headings import (
 from premature_hier.tables.labels.periods import is_split_year, plain_dates, read_period, years_in
 from premature_hier.tables.layout import NoTableError
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.stack import Floats
 from premature_hier.vocabulary import is_a, mentions, words
 
 _TELLING = 5000  # rows are enough to show what a column holds

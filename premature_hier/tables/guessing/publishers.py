@@ -23,7 +23,7 @@ from premature_hier.tables.labels.headings import (
     multiple,
     spelling,
 )
-from premature_hier.tables.labels.periods import ANY_MENTION, PROVISIONAL, find_period, remarks
+from premature_hier.tables.labels.periods import PROVISIONAL, find_period, remarks
 from premature_hier.tables.labels.places import un_names
 from premature_hier.tables.layout import NoTableError
 from premature_hier.tables.ledger import Ledger
@@ -317,7 +317,7 @@ def _causes(guess: Guess, query: Query, grouped: list[str], ledger: Ledger) -> l
             "the causes are any mention on the certificate, not the underlying cause, so a death "
             "may count under several."
         )
-        limits.append(ANY_MENTION)
+        limits.append(omissions.ANY_MENTION)
     if not guess.holding("cause", "icd"):
         guess.labels["cause"] = text = "; ".join(chosen.values())
         codes = re.findall(r"(?:^|; )(\*?[A-Z]\d\d[\d.]*(?:-[A-Z]\d\d[\d.]*)?) \(", text)
@@ -328,7 +328,7 @@ def _causes(guess: Guess, query: Query, grouped: list[str], ledger: Ledger) -> l
     filtered = lists and not (finest or {*chosen} & {*lists})
     for key, text in chosen.items():
         if _MENTION.match(key) and not any(map(_MENTION.match, lists)):
-            limits.append(f"only with a mention of {text}")
+            limits.append(f"{omissions.WITH_MENTION} {text}")
         elif filtered and not _MENTION.match(key):
             limits.append(f"only {key}: {text}")
     return [limit.replace("; ", ", ") for limit in limits]

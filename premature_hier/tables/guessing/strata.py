@@ -10,7 +10,7 @@ from premature_hier.names import fold, listing
 from premature_hier.tables.categories import distinct, where
 from premature_hier.tables.column_reading import cause_name
 from premature_hier.tables.deaths.stratifiers import divides_deaths_only
-from premature_hier.tables.frames import LIFE_COLUMNS
+from premature_hier.tables.frames import LIFE_COLUMNS, Floats
 from premature_hier.tables.guessing.guess import Column, Guess
 from premature_hier.tables.guessing.prose import kind_of_names
 from premature_hier.tables.guessing.roles import LIFE
@@ -29,7 +29,6 @@ from premature_hier.tables.labels.numerals import is_missing
 from premature_hier.tables.labels.periods import find_period, parts_in_a_year
 from premature_hier.tables.layout import layout_advice
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.stack import Floats
 from premature_hier.vocabulary import is_a, mentions
 
 _OF_TABLES = ("population", "sex", "year", "until", "period", "cause", "icd", "stratum")

@@ -16,8 +16,8 @@ from premature_hier import vocabulary
 from premature_hier.errors import InputError
 from premature_hier.names import fold, listing
 from premature_hier.tables.categories import first_rows, group_numbers
+from premature_hier.tables.frames import Floats
 from premature_hier.tables.labels.periods import month_number
-from premature_hier.tables.stack import Floats
 from premature_hier.vocabulary import which_is
 
 OLDEST = 150

@@ -13,7 +13,6 @@ from premature_hier.tables import omissions
 from premature_hier.vocabulary import mentions, words
 
 PROVISIONAL = "provisional data"
-ANY_MENTION = "any mention of the cause on the certificate"
 YEAR = r"(?:1[6-9]|2[01])\d\d"
 
 _PERIOD = re.compile(
@@ -110,7 +109,7 @@ def remarks(text: str) -> str:
     stated = {
         omissions.PART_YEAR: partial and not mentions("whole_year", text),
         PROVISIONAL: mentions("provisional", text) or _MARKED_YEAR.search(text),
-        ANY_MENTION: mentions("any_mention", text),
+        omissions.ANY_MENTION: mentions("any_mention", text),
     }
     return omissions.in_one(phrase for phrase, is_stated in stated.items() if is_stated)
 

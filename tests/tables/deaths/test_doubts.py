@@ -80,3 +80,10 @@ def test_no_life_table_is_made_of_a_minority_of_the_deaths():
     given["exposure"] = [9000, 900, 6000, 600, np.nan, np.nan]
     with pytest.raises(ph.InputError, match="unknown district"):
         ph.read_life_tables(given)
+
+
+def test_mentions_of_causes_are_not_added_up_as_deaths(write):
+    given = by_label("cause", [("Diabetes", 30), ("Stroke", 20)]).to_csv(index=False)
+    path = write(f"Deaths with any mention of the cause\n{given}")
+    assert ph.yll(path, by="cause")["deaths"].tolist() == [150, 100]
+    assert ph.yll(path, by=[])["deaths"].isna().all()
