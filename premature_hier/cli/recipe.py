@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self, get_args
 
@@ -13,7 +14,7 @@ from cyclopts import App, Argument, CycloptsError
 
 from premature_hier.cli.call import OF_THE_MACHINE, Call, declarations, may_be_path
 from premature_hier.cli.options import DeathsReading
-from premature_hier.cli.terminal import FLAGS, as_keys
+from premature_hier.cli.terminal import as_keys
 from premature_hier.errors import InputError, StanError
 from premature_hier.files import as_path
 from premature_hier.measures.causes import LISTS
@@ -26,6 +27,7 @@ _OF_RECIPE = ("title", "text", "year", "out", "min_count", "step")
 _OF_STEP = ("command", "title", "text", "from")
 _OF_YEARS = {"years", "year", "periods", "rolling"}
 _SYNONYMS = {"file": "files", "steps": "step"}
+_SYNONYMS |= {"labels": "label", "columns": "column", "populations": "population"}  # as in Python
 _OPPOSITES = {"keep_unstated": "spread_unstated", "unweighted": "weighted"}
 _OPPOSITES |= {"no_belonging": "belonging"}
 _NO_STEPS = {"tables", "doctor"}  # which make no report
@@ -79,27 +81,11 @@ class Recipe:
             if least is not None and (type(least) is not int or least < 0):
                 raise InputError(f"`min_count` takes a whole number, such as 10, not {least!r}.")
 
-        names = [x.__name__ for x in commands if x.__name__ not in _NO_STEPS]
-        places = [
-            _step_name(i, x.get("title") or x.get("command")) for i, x in enumerate(tables, 1)
-        ]
-        for place, table in zip(places, tables, strict=True):
-            with within(place):
-                if not (command := _text(table, "command")):
-                    raise InputError(f"It needs a `command`: one of {listing(names, 20)}.")
-                table["command"] = match(command, names, "command")
-        declared = {x["command"]: declarations(app, x["command"]) for x in tables}
-        known = [
-            *_OF_RECIPE,
-            *(key for options in declared.values() for key in _spellings(options)),
-        ]
-        with within(path.name):
-            for key in (key for key in top if key not in known):
-                _refuse_key(key, "No step takes", known)
         reader = _StepReader(app, top, path.parent)
-        for place, table in zip(places, tables, strict=True):
-            with within(place):
-                reader.add(_keys(table), declared[table["command"]])
+        reader.check_keys(tables, [x.__name__ for x in commands], path.name)
+        for number, table in enumerate(tables, 1):
+            with within(_step_name(number, table.get("title") or table["command"])):
+                reader.add(number, _keys(table))
         return cls(path, title or "Premature mortality", text, out, least, reader.steps)
 
 
@@ -115,7 +101,7 @@ def within(place: str) -> Iterator[None]:
 
 
 def _step_name(number: int, title: object) -> str:
-    return printable(f"Step {number} ({title})" if title else f"Step {number}")
+    return printable(f"Step {number} ({title})")
 
 
 def _own_folder(recipe: Path, named: str, year: object) -> Path:
@@ -134,8 +120,23 @@ class _StepReader:
         self._app, self._shared, self._base = app, shared, base
         self.steps: list[Step] = []
 
-    def add(self, table: dict[str, Any], declared: dict[str, Argument]) -> None:
-        number, command = len(self.steps) + 1, table.pop("command")
+    def check_keys(self, tables: list[dict[str, Any]], commands: list[str], recipe: str) -> None:
+        """Settle each step's command, and refuse a shared key that none of them takes."""
+        commands, known = [name for name in commands if name not in _NO_STEPS], [*_OF_RECIPE]
+        for number, table in enumerate(tables, 1):
+            with within(f"Step {number}"):
+                if "command" not in table:
+                    raise InputError(f"It needs a `command`: one of {listing(commands, 20)}.")
+                table["command"] = match(table["command"], commands, "command")
+            known += _spellings(declarations(self._app, table["command"]))
+        if unknown := [key for key in self._shared if key not in known]:
+            with within(recipe):
+                _refuse_key(unknown[0], "No step takes", known)
+
+    def add(self, number: int, table: dict[str, Any]) -> None:
+        """Make a step of its table."""
+        command = table.pop("command")
+        declared = declarations(self._app, command)
         title, text = _text(table, "title"), _text(table, "text")
         source = self._source(table.pop("from")) if "from" in table else None
         keys = _spellings(declared)
@@ -147,16 +148,16 @@ class _StepReader:
         elif "seed" in declared and "seed" in self._shared:
             given.setdefault("seed", self._shared["seed"])
 
-        words, files = [command], [""] if source else []  # which has no name yet
+        words = {"files": [""]} if source else {}  # the result has no name yet
         for name, option in declared.items():
             if name in given:
                 with within(f"`{name}`"):
-                    (files if name == "files" else words).extend(self._words(option, given[name]))
-            elif option.required and not (name == "files" and source):
-                raise InputError(f"{command} needs `{name}`, in the step or under [data].")
-        parsed = self._app.parse_args(
-            [*words, "--", *files], print_error=False, exit_on_error=False
-        )
+                    words[name] = self._words(option, given[name])
+            elif option.required and name not in words:
+                raise InputError(f"{command} needs `{name}`, in the step or above the steps.")
+        files = words.pop("files", [])
+        line = [command, *chain(*words.values()), "--", *files]
+        parsed = self._app.parse_args(line, print_error=False, exit_on_error=False)
         self.steps.append(Step(number, Call.of(self._app, *parsed[:2]), title, text, source))
 
     def _source(self, named: object) -> int:
@@ -228,8 +229,6 @@ class _StepReader:
         if not os.path.exists(path):  # noqa: PTH110 (pathlib's fails on a name that is too long)
             if name.lower() in _BUILT_IN:
                 return name
-            if "://" in name:
-                files_of(name)  # which refuses an address
             if glob.has_magic(name):
                 path = Path(glob.escape(str(self._base)), name)
         files_of(path)
@@ -240,9 +239,9 @@ def _keys(table: dict[str, Any]) -> dict[str, Any]:
     """Spell a table's keys in one way."""
     spelt: dict[str, Any] = {}
     for typed, value in table.items():
-        key = typed.strip().lower().lstrip("-").replace("-", "_")
+        key = typed.lower().replace("-", "_")
         key = _SYNONYMS.get(key, key)
-        if key == "causes" and not isinstance(value, str):  # as in Python, and not a file
+        if key == "causes" and not isinstance(value, str):  # which is then no file
             key = "cause"
         if key in _OPPOSITES and isinstance(value, bool):
             key, value = _OPPOSITES[key], not value
@@ -259,12 +258,9 @@ def _with_data(top: dict[str, Any]) -> dict[str, Any]:
     data = _keys(data) if isinstance(data, dict) else {"files": data}
     if "deaths" in data and "files" not in data:  # not the option of that name
         data["files"] = data.pop("deaths")
-    for key in top.keys() & data.keys():
-        raise InputError(f"`{key}` is given twice.")
-    for key in OF_THE_MACHINE.intersection(top | data) - {"out"}:
-        _refuse_key(key, "", [])
-    plural = {name: FLAGS[name].removeprefix("--") for name in ("labels", "columns")}
-    return {plural.get(key, key): value for key, value in (top | data).items()}
+    if twice := top.keys() & data.keys():
+        raise InputError(f"`{min(twice)}` is given twice.")
+    return top | data
 
 
 def _dated(value: Any, year: Any) -> Any:
@@ -300,12 +296,11 @@ def _texts(value: Any) -> list[str]:
 
 
 def _spellings(declared: dict[str, Argument]) -> dict[str, str]:
-    """Return the option that each key means: its flags, and its name in Python."""
+    """Return the option that each key means: its name, or an alias."""
     keys = {name: name for name in declared.keys() - OF_THE_MACHINE - {"min_count"}}
     for name in list(keys):
-        flags = set(declared[name].names) - set(declared[name].negatives)
-        keys |= {flag[2:].replace("-", "_"): name for flag in flags if flag.startswith("--")}
-        keys |= {key: name for key in FLAGS.keys() - declared.keys() if FLAGS[key] in flags}
+        for flag in {*declared[name].names} - {*declared[name].negatives, "FILE..."}:
+            keys[flag.removeprefix("--").replace("-", "_")] = name
     return ({"data": "files"} if "files" in keys else {}) | keys
 
 

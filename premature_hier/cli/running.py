@@ -20,7 +20,8 @@ from premature_hier.errors import InputError
 from premature_hier.jobs import notice
 from premature_hier.labels import as_columns, prose
 from premature_hier.measures.counts import require_years
-from premature_hier.measures.source import keys_among
+from premature_hier.measures.excess import checked_years
+from premature_hier.measures.source import Request, keys_among
 from premature_hier.measures.standards import population_between, standard_life_named
 from premature_hier.model.priors import Priors, resolve_setup
 from premature_hier.names import all_of, fold, match, printable
@@ -85,10 +86,10 @@ class _Run:
             _refuse_two_readings([step for step in self.steps if step.call.options.get("records")])
         self.folder.claim()
         for step in self.steps:
-            reading, files = self._reading(step).get("reading"), step.call.options.get("files")
+            reading = self._reading(step).get("reading")
             if reading and not step.source and not any(map(is_un, step.call.paths())):
                 with self._in(step):
-                    _check_labels(step, reading.read(files, "deaths"))
+                    _check_labels(step, reading.read(step.call.options["files"], "deaths"))
 
     def chapters(self) -> list[Chapter]:
         """Make the steps, and withhold small counts across them all."""
@@ -213,6 +214,11 @@ def _check_values(step: Step) -> None:
         if check and not may_be_path(option, value):
             with within(f"`{name}`"):
                 check(value)
+    options = step.call.options
+    if options.get("to_age") is not None:
+        Request(from_age=options.get("from_age") or 0, to_age=options["to_age"])
+    if "baseline" in options:
+        checked_years(options["years"], options["baseline"])
 
 
 def _check_labels(step: Step, data: pd.DataFrame) -> None:

@@ -181,7 +181,8 @@ def _laid_out(
     parts = list(zip(chapter.sections, figures, strict=True))
     if not chapter.number:
         return chapter, parts, []
-    shown, folded = [], []
+    shown: list[_Part] = []
+    folded: list[_Part] = []
     for part, drawn in parts:
         if part.options.get("aside") and shown:
             folded.append((part, drawn))

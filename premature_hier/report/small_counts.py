@@ -205,6 +205,8 @@ def _masked(rows: pd.DataFrame, is_safe: Callable[[Deaths], bool], least: int) -
     if "period" in rows and (unpeopled := hidden & [not cell.peopled for cell in cells]).any():
         changed["period"] = rows["period"].astype(object).mask(unpeopled, _whole_periods(rows))
     rows = rows.assign(**changed)
+    if "smr" in rows:  # in full, the rows' expected deaths solve for the reference's deaths by age
+        rows = rows.round({"expected": 1} | dict.fromkeys(rows.filter(regex="^smr"), 3))
     repeated = rows[nameless].duplicated([*keys, *rows.columns.intersection(SETTINGS)], "last")
     rows = rows.drop(repeated.index[repeated]).reset_index(drop=True)
     if "rank_after" not in rows:

@@ -198,6 +198,11 @@ SECOND = f"{DATA}{RATES}{RATES}"
         (f"{SECOND}whole = 'yes'", "Step 2.*`whole`: It takes true or false"),
         (f"{SECOND}years = 2019-01-01", "Step 2.*`years`: It takes a number or text"),
         (f"{SECOND}years = '2019-2010'", "Step 2.*`years`: Years are written"),
+        (f"{SECOND}from_age = 70\nto_age = 30", "Step 2.*from_age = 70 must be below to_age = 30"),
+        (
+            f"{SECOND}[[step]]\ncommand = 'excess'\nyears = 2019\nbaseline = '2016-2018'",
+            "Step 3.*`baseline` needs at least 4",
+        ),
         (f"{SECOND}years = 2091", "Step 2.*`years`.*2091"),
         (f"{SECOND}periods = '2018-2020'", "Step 2.*`periods`: There are no deaths for 2020"),
         (f"{SECOND}periods = '{{year}}'", "needs a line such as year = "),

@@ -197,6 +197,21 @@ def test_a_withheld_row_does_not_tell_the_year_of_its_deaths(town):
         assert set(written(rows)[0]["period"]) == {"2021-2022"}
 
 
+def test_expected_deaths_do_not_solve_for_the_deaths_by_age():
+    records, people = register({f"Area {name}": 25 for name in "ABCDEFGHIJKLMNOPQRST"})
+    comparison = ph.compare_rates(read(records, people), "all", by="district", from_age=20)
+    people = people.query("20 <= age < 75").pivot_table("population", "district", "age", "sum")
+    by_age = records.query("age < 75").groupby(records["age"] // 5).size()
+
+    def solved(expected):
+        return (np.linalg.lstsq(people, expected)[0] * people.sum()).round().tolist()
+
+    assert solved(comparison["expected"]) == by_age.tolist()
+    (rows,) = written(comparison)
+    for expected in rows["expected"], rows["observed"] / rows["smr"]:
+        assert solved(expected.fillna(comparison["expected"])) != by_age.tolist()
+
+
 def test_life_tables_from_records_make_public_deaths_confidential(town):
     deaths = read(*town).query("district == 'Vale'")
     public = ph.read_deaths(deaths.drop(columns=["derived_from", "exposure"]))
