@@ -211,7 +211,7 @@ def run_plan(plan: FitPlan, *, cores: int = 1, progress: bool = False) -> Fit:
     cautions = check_model(sampling.model, sampling.search, chains.parameters, inherited)
     with run.showing("Finding the sampling error"):
         curve_errors = reference.errors if reference else None
-        two_modes = cautions.table["rival_alpha"].notna().to_numpy()
+        two_modes = np.flatnonzero(cautions.table["rival_alpha"].notna()).tolist()
         replicates = replicate(sampling.model, chains.parameters, curve_errors, two_modes)
     program = chains.target.program
     return Fit(

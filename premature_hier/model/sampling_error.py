@@ -5,11 +5,10 @@ that count (Efron 2015, Frequentist accuracy of Bayesian estimates). Those slope
 in the deaths into replicates of each estimate's error, from which any contrast has its own.
 """
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from premature_hier.engine.nuts import repeatable
 from premature_hier.model import two_curves
@@ -25,13 +24,13 @@ _STEP = 1e-5  # of a fixed curve's parameters, for slopes in them
 
 
 def replicate(
-    model: Model, draws: Values, curve_errors: Array | None = None, two_modes: ArrayLike = False
+    model: Model, draws: Values, curve_errors: Array | None = None, two_modes: Sequence[int] = ()
 ) -> xr.Dataset:
     """Return replicates of the errors in α, years lost and the senescent curve.
 
     `curve_errors` are those of a curve that was held fixed, by replicate and parameter. Each α
     depends on every table and on that curve, so there are none unless all of them have counts.
-    A population that has `two_modes` gets NaN: chance can swap them, which no slope foresees.
+    The populations in the places `two_modes` get NaN: chance can swap modes, which no slope shows.
 
     The populations are independent given the shared parameters, so one's deaths reach another's α
     only through those. Covariances between populations are taken along that path. Taken directly,
@@ -41,30 +40,33 @@ def replicate(
     if not all(table.real_deaths for table in tables) or (model.reference and curve_errors is None):
         return xr.Dataset()
     x = two_curves.spaced(draws, 4000 if len(tables) < _MANY else 2000)
-    shared = _basis(np.concatenate([x[name] for name in model.shared_names], axis=1))
     x |= {name: np.array([[value]]) for name, value in model.fixed.items()}
-    errors = np.zeros((REPLICATES, len(tables), len(QUANTITIES)))
-    loadings = np.empty((shared.shape[1], *errors.shape[1:]))  # regressions on the shared
+    shared = _whitened(np.hstack([x[name] for name in model.shared_names]))
+
+    own_errors, regressions = [], []
     shared_errors = np.zeros((REPLICATES, shared.shape[1]))
     for j, table in enumerate(tables):
         member = of_members(x, j)
         quantities, noise = _quantities(member, table), count_errors(table)
         slopes = model.likelihood.slopes(member, table.deaths, table.ages, model.level)
-        if curve_errors is not None:
-            of_score, of_quantities = zip(*_slopes_in_curve(model, member, table), strict=True)
-            slopes, noise = np.column_stack([slopes, *of_score]), np.hstack([noise, curve_errors])
-            errors[:, j] = curve_errors @ np.array(of_quantities)
-        slopes = (slopes - slopes.mean(0)) / len(slopes)
-        loadings[:, j] = shared.T @ quantities / len(shared)
-        errors[:, j] += noise @ (slopes.T @ (quantities - shared @ loadings[:, j]))
-        shared_errors += noise @ (slopes.T @ shared)
-    errors += np.tensordot(shared_errors, loadings, 1)
-    errors[:, two_modes] = np.nan
+        from_curve: Array | float = 0.0
+        if curve_errors is not None:  # a fixed curve is three more data
+            of_score, of_quantities = _slopes_in_curve(model, member, table)
+            slopes, noise = np.hstack([slopes, of_score]), np.hstack([noise, curve_errors])
+            from_curve = curve_errors @ of_quantities
+        regressions.append(_covariance(shared, quantities))
+        residuals = quantities - shared @ regressions[-1]
+        own_errors.append(noise @ _covariance(slopes, residuals) + from_curve)
+        shared_errors += noise @ _covariance(slopes, shared)
+
+    # By population, replicate and quantity.
+    errors = np.array(own_errors) + shared_errors @ np.array(regressions)
+    errors[list(two_modes)] = np.nan
     if curve_errors is None:
-        curve = np.concatenate([x[name] for name in SENESCENT], axis=1)
-        curve_errors = shared_errors @ (shared.T @ curve) / len(shared)
+        curve = np.hstack([x[name] for name in SENESCENT])
+        curve_errors = shared_errors @ _covariance(shared, curve)
     coords = {REPLICATE: np.arange(REPLICATES), "population": model.group.populations}
-    arrays = {name: (tuple(coords), errors[..., i]) for i, name in enumerate(QUANTITIES)}
+    arrays = {name: (tuple(coords), errors[..., i].T.copy()) for i, name in enumerate(QUANTITIES)}
     arrays |= {name: ((REPLICATE,), curve_errors[:, i]) for i, name in enumerate(SENESCENT)}
     return xr.apply_ufunc(repeatable, xr.Dataset(arrays, coords))
 
@@ -101,28 +103,31 @@ def _standard_noise(table: DeathsByAge) -> Array:
     return np.add.reduceat(by_age, starts).T / np.sqrt(terms)
 
 
-def _basis(shared: Array) -> Array:
-    """Return uncorrelated columns of variance 1 that span these draws."""
-    return np.linalg.qr(shared - shared.mean(0))[0] * np.sqrt(len(shared))
+def _covariance(first: Array, second: Array) -> Array:
+    """Return that of each column of the first draws with each column of the second."""
+    return (first - first.mean(0)).T @ second / len(first)
+
+
+def _whitened(draws: Array) -> Array:
+    """Return uncorrelated columns of variance 1 that span those of the draws."""
+    return np.linalg.qr(draws - draws.mean(0))[0] * np.sqrt(len(draws))
 
 
 def _quantities(x: Values, table: DeathsByAge) -> Array:
     return np.column_stack([x["alpha"], two_curves.years_lost(x, table.ages[0])])
 
 
-def _slopes_in_curve(model: Model, x: Values, table: DeathsByAge) -> Iterator[tuple[Array, Array]]:
-    """Yield, for each senescent parameter, the score's slope by draw and the quantities' mean one.
+def _slopes_in_curve(model: Model, x: Values, table: DeathsByAge) -> tuple[Array, Array]:
+    """Return slopes in the senescent parameters: the score's by draw, and the quantities' mean.
 
     An anchored premature curve moves with its anchor, which leaves its prior density as it is.
     """
-
-    def at(x: Values) -> tuple[Array, Array]:
-        score = model.likelihood.score(x, table.deaths, table.ages, model.level)
-        return score, _quantities(x, table).mean(0)
-
-    score, quantities = at(x)
+    points = [x]
     for name in SENESCENT:
         moved = {**x, name: x[name] + _STEP}
         moved["premature_mean"] = model.relative("premature_mean", x) + model.anchor(moved)
-        new_score, new_quantities = at(moved)
-        yield (new_score - score) / _STEP, (new_quantities - quantities) / _STEP
+        points.append(moved)
+    data = table.deaths, table.ages, model.level
+    scores = np.array([model.likelihood.score(point, *data) for point in points])
+    means = np.array([_quantities(point, table).mean(0) for point in points])
+    return (scores[1:] - scores[0]).T / _STEP, (means[1:] - means[0]) / _STEP

@@ -190,7 +190,7 @@ def test_one_table_or_a_reference_without_deaths_leaves_all_without(tables, smal
 
 
 def test_a_population_with_two_modes_has_none_nor_has_a_contrast_with_it(fit):
-    replicates = replicate(fit.plan.model(), fit.parameters, two_modes=[False, False, True])
+    replicates = replicate(fit.plan.model(), fit.parameters, two_modes=[2])
     torn = dataclasses.replace(fit, replicates=replicates)
     assert torn.summary()["sampling_se"].isna().tolist() == [False, False, True]
     assert torn.differences("South")["sampling_se"].isna().tolist() == [False, True]
