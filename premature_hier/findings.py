@@ -9,6 +9,7 @@ A message does not hold its populations' names, so that they can be renamed. `li
 each with its `detail`, where the message says {populations}.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.resources import files
@@ -130,23 +131,17 @@ def concerning(flagged: pd.DataFrame, rows: pd.DataFrame) -> list[Kinds]:
     named = [name for name in rows.index.names if name is not None and name not in rows]
     labels = rows.reset_index(named).rename(columns=ALIASES).assign(row=rows.index.to_flat_index())
     keys = [key for key in flagged if key in labels]
-    positions: dict[tuple[str, ...], dict[Any, list[int]]] = {}
+    positions: dict[Any, dict[Any, list[int]]] = defaultdict(lambda: defaultdict(list))
     for record in at_least(flagged, "caution").to_dict("records"):
         if record["kind"] in _OF_THE_WHOLE_FIT:
             record["population"] = None
         given = tuple(key for key in keys if pd.notna(record[key]))
         if given not in positions:
-            positions[given] = _positions(labels, given)
-        for position in positions[given].get(tuple(record[key] for key in given), []):
+            for position, values in enumerate(labels[list(given)].to_numpy(object)):
+                positions[given][tuple(values)].append(position)
+        for position in positions[given][tuple(record[key] for key in given)]:
             kinds[position][record["kind"]] = None
     return list(map(tuple, kinds))
-
-
-def _positions(labels: pd.DataFrame, keys: tuple[str, ...]) -> dict[Any, list[int]]:
-    positions: dict[Any, list[int]] = {}
-    for position, values in enumerate(labels[list(keys)].to_numpy(object)):
-        positions.setdefault(tuple(values), []).append(position)
-    return positions
 
 
 def flags(flagged: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:

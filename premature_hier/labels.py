@@ -319,7 +319,7 @@ def concerned(found: pd.DataFrame) -> str:
     places, whom = found["year"] if yearly else fit_names(found), []
     for name, fits in places.groupby(found["population"].fillna(""), sort=False):
         named = runs(fits.dropna().astype(int)) if yearly else filter(None, fits.unique())
-        where = listing(named, 4)
+        where = listing(named, 4 if name else 2 * _MOST_NAMED)
         whom.append(f"{name} ({where})" if name and where else f"{name}{where}")
     return listing(filter(None, whom), _MOST_NAMED)
 

@@ -250,9 +250,10 @@ def distances_from_table1(rerun: Any) -> pd.DataFrame:
     names = {f"hierarchical_{setup}": name for setup, name in rerun.setup_names.items()}
     names |= {"relative": "relative α", "m30_64": "death rate m30–64"}
     by_group = rerun.distance().sort_values("largest", key=abs)
-    sizes = by_group["group"].map(rerun.members["group"].value_counts())
-    weights = sizes / sizes.groupby(by_group["measure"]).transform("sum")
-    rows = by_group.assign(part=weights * by_group["mean_absolute"]).groupby("measure")
+    sizes = rerun.members["group"].value_counts()[by_group["group"].unique()]
+    by_group["part"] = by_group["mean_absolute"] * by_group["group"].map(sizes / sizes.sum())
+    rows = by_group.groupby("measure")
     table = rows[["largest", "population"]].last().assign(distance=rows["part"].sum())
     table = table.join(rows["rank_correlation"].agg(least="min", most="max"))
+    table = table[rows.size() == len(sizes)]  # one that lacks a group would not compare
     return table.filter(names, axis=0).rename(index=names).rename_axis("measure")

@@ -10,7 +10,7 @@ import pandas as pd
 from premature_hier import labels
 from premature_hier.columns import interval, number_format
 from premature_hier.measures.causes import AVOIDABLE, GROUPED, OTHER, SDG, SDG_AGES
-from premature_hier.measures.cells import TABLE_RATES
+from premature_hier.measures.cells import TABLE_RATES as TABLE_RATES
 from premature_hier.measures.flagged import flagged
 from premature_hier.measures.inequality import members_of as members_of
 from premature_hier.measures.yll import ranking_in
@@ -146,11 +146,6 @@ def baseline_rows(rows: pd.DataFrame) -> tuple[pd.Series, bool]:
     return excess.in_baseline(rows), excess.by_year(rows) is not None
 
 
-def borrows_rates(rows: pd.DataFrame) -> bool:
-    """Say whether life tables stood in for the population at risk."""
-    return TABLE_RATES in distinct(rows, "basis")
-
-
 def largest_causes_first(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     """Where causes are compared, put the last year first, and each group's largest cause."""
     keys = labels.telling_labels(rows)
@@ -167,11 +162,6 @@ def leading_rows(rows: pd.DataFrame, top: int) -> pd.DataFrame:
     """Keep the causes that rank among the `top` in the later period, and the remainder."""
     kept = ranking_in(rows.drop(columns="rank_before", errors="ignore"), top)
     return rows[rows.index.isin(kept.index) | rows["cause"].eq(OTHER)] if len(kept) else rows
-
-
-def ranked(rows: pd.DataFrame) -> pd.DataFrame:
-    """Keep the values of the causes that have a rank, and so contain no others."""
-    return rows.assign(value_after=rows["value_after"].where(rows["rank_after"].notna()))
 
 
 def is_sdg_indicator(rows: pd.DataFrame) -> bool:
