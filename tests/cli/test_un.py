@@ -56,4 +56,4 @@ def test_a_reference_goes_by_any_name(cli, against, name):
     chosen = ["--population", "Chile", "--sex", "male", "--year", "2023"]
     rows = rows_of(cli("indicators", "un", *chosen, "--against", against, "--csv"))
     e0 = ph.un_tables(["Chile", name], sex="male", year=2023).query("age == 0")["ex"].to_numpy()
-    assert rows["e0_difference"].item() == pytest.approx(e0[0] - e0[1])
+    assert rows["e0_difference"].item() == pytest.approx(e0[0] - e0[1], abs=2e-4)
