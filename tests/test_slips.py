@@ -125,7 +125,7 @@ def right_for(name, function, valid):
     "slips", [PLAIN, pytest.param(FURTHER, marks=pytest.mark.slow)], ids=["plain", "further"]
 )
 @pytest.mark.parametrize("name", FUNCTIONS)
-def test_a_slip_in_any_argument_is_explained(name, slips, valid):
+def test_a_slip_in_any_argument_is_explained(name, slips, valid, un_cache):
     function = getattr(ph, name)
     assert raw_errors(function, right_for(name, function, valid), slips) == {}
 
