@@ -45,7 +45,8 @@ def with_un_data(
             continue
         from premature_hier.tables import UnSource
 
-        _refuse_projections(options)
+        if len(paths) == 1:  # or another file may have those years
+            _refuse_projections(options)
         frame = ph.un_populations() if option == "exposures" else _tables(options)
         paths = [frame, *(path for path in paths if not is_un(path))]
         if option == "exposures":

@@ -59,7 +59,9 @@ def people_covered(
     # The others have no tables, and must not be taken to have had no deaths.
     if (reported := theirs.isin(ours)).any():
         people, labels = people.where(reported[people["series"]]), labels[reported]
-    if not all(part.file == UN_CREDIT or "PopMale" in part.headings.values() for part in parts):
+    of_un = [x for x in parts if x.file == UN_CREDIT or "PopMale" in x.headings.values()]
+    counted = {names.get(name) for part in of_un for name in part.frame["population"].unique()}
+    if not counted - {None}:
         return people
 
     totals = pd.DataFrame(registered, columns=["population", "year", "sex", "deaths"])
@@ -69,6 +71,8 @@ def people_covered(
     withheld = []
     for series, (name, year) in enumerate(zip(labels["population"], labels["year"], strict=True)):
         since, whom = _UNCOVERED.get(name, (np.inf, ""))
+        if name not in counted:
+            continue
         if whom and year >= since:
             why = f"the UN's people include {whom}, and the country's statistics do not"
         elif share[series] < FAR_TOO_FEW:

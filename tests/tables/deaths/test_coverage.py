@@ -63,9 +63,11 @@ def test_one_cause_is_judged_by_the_total_that_it_was_read_with():
     assert rows["crude_rate"].notna().to_dict() == {("Chile", 2019): True, ("Peru", 2019): False}
 
 
-def test_the_users_own_people_are_trusted():
+def test_the_users_own_people_are_trusted_beside_the_uns():
     people = pd.DataFrame(ph.un_populations("Cyprus", year=2019).to_dict("list"))
-    assert rates_of(who_rows("Cyprus"), people)["crude_rate"].notna().all()
+    deaths = pd.concat([who_rows("Cyprus"), who_rows("Peru", share=0.5)])
+    rows = rates_of(deaths, [people, ph.un_populations("Peru", year=2019)])
+    assert rows["crude_rate"].notna().to_dict() == {("Cyprus", 2019): True, ("Peru", 2019): False}
 
 
 def test_a_country_that_did_not_report_gets_no_zeros():
