@@ -105,7 +105,7 @@ def test_the_command_takes_a_scheduler(client, tables, local, cli, tmp_path, mon
 
 
 def test_the_manuals_example_keeps_and_saves_its_fits(client, tables, tmp_path, monkeypatch):
-    page = Path(__file__).parents[1] / "docs/how-do-i-run-many-fits.md"
+    page = Path(__file__).parents[1] / "docs/guides/sensitivity.md"
     manual = page.read_text(encoding="utf-8")
     (example,) = re.findall(r"```py\n(from distributed .*?)```", manual, re.DOTALL)
     example, changed = re.subn(r'Client\("[^"]*"\)', "Client(address)", example)

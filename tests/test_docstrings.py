@@ -12,8 +12,8 @@ from numpydoc.docscrape import NumpyDocString
 import premature_hier as ph
 
 # The members that the site's reference leaves out.
-_SITE = (Path(__file__).parents[1] / "mkdocs.yml").read_text(encoding="utf-8")
-INTERNAL = re.compile("|".join(re.findall(r'- "!(.*)"', _SITE)))
+_SITE = (Path(__file__).parents[1] / "zensical.toml").read_text(encoding="utf-8")
+INTERNAL = re.compile("|".join(re.findall(r'"!(.*)"', _SITE)))
 PUBLIC = {name: getattr(ph, name) for name in ph.__all__}
 PUBLIC |= {f"plots.{name}": getattr(ph.plots, name) for name in ph.plots.__all__}
 FUNCTIONS = {name: one for name, one in PUBLIC.items() if inspect.isfunction(one)}

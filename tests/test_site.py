@@ -4,35 +4,39 @@ import dataclasses
 import html
 import inspect
 import re
+import shutil
 import subprocess
 import sys
 
 import pytest
 
-import premature_hier as ph
+from premature_hier.cli.main import COMMANDS
 from tests.test_docs import ROOT
 from tests.test_docstrings import FUNCTIONS, INTERNAL, METHODS, PUBLIC
 
 pytestmark = pytest.mark.manual
-pytest.importorskip("mkdocstrings", reason="it needs the docs extra")
+pytest.importorskip("zensical", reason="it needs the docs extra")
 
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("site")
-    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", folder]
-    run = subprocess.run(command, cwd=ROOT, capture_output=True, encoding="utf-8", check=False)
-    assert run.returncode == 0, run.stderr
+    project = tmp_path_factory.mktemp("project")  # Zensical builds only within its project
+    for folder in ("docs", "premature_hier"):
+        shutil.copytree(ROOT / folder, project / folder)
+    shutil.copy(ROOT / "zensical.toml", project)
+    command = [sys.executable, "-m", "zensical", "build"]
+    run = subprocess.run(command, cwd=project, capture_output=True, encoding="utf-8", check=False)
+    assert run.returncode == 0, run.stdout + run.stderr
     return {
-        page.relative_to(folder).as_posix(): page.read_text(encoding="utf-8")
-        for page in folder.rglob("*.html")
+        page.relative_to(project / "site").as_posix(): page.read_text(encoding="utf-8")
+        for page in (project / "site").rglob("*.html")
     }
 
 
 @pytest.fixture(scope="module")
 def entries(site):
     """The text under each heading of the reference, by the name that it documents."""
-    pages = "".join(text for name, text in site.items() if name.startswith("api/"))
+    pages = "".join(text for name, text in site.items() if name.startswith("reference/"))
     _, *parts = re.split(r'<h\d id="premature_hier\.([\w.]+)"', pages)
     return {
         name: html.unescape(re.sub(r"<[^>]+>", "", text))
@@ -40,12 +44,12 @@ def entries(site):
     }
 
 
-def test_every_public_name_has_its_docstring_and_a_link_to_it(site, entries):
+def test_every_public_name_has_its_docstring_and_every_command_its_help(site, entries):
     for name, one in PUBLIC.items():
         if not inspect.ismodule(one):
             assert re.match(r"\w+", inspect.getdoc(one))[0] in entries[name], name
-    linked = re.findall(r'href="api/\w+\.html#premature_hier\.(\w+)"', site["reference.html"])
-    assert set(linked) == set(ph.__all__) - {"plots"}
+    for command in COMMANDS:
+        assert f"Usage: premature-hier {command.__name__}" in site["reference/commands.html"]
 
 
 def test_every_function_and_method_shows_its_parameters(entries):

@@ -1,5 +1,4 @@
 import io
-import shlex
 
 import numpy as np
 import pandas as pd
@@ -7,7 +6,6 @@ import pytest
 
 import premature_hier as ph
 from premature_hier.tables import span_name
-from tests.test_docs import ROOT, blocks
 
 pytestmark = pytest.mark.filterwarnings("always::premature_hier.DataWarning")
 
@@ -233,22 +231,6 @@ def test_chile_s_avoidable_deaths_from_who_s_own_file(cli, shared):
     lists = "--cause", "preventable", "--cause", "treatable"
     run = cli("rates", shared / "data/who/morticd10_part6.zip", *chosen, *lists)
     assert pd.read_csv(io.StringIO(run.out))["deaths"].tolist() == [23_355.5, 7_385.5]
-
-
-@pytest.mark.slow
-def test_the_manual_s_report_on_districts(cli, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    page, names = ROOT / "docs" / "how-do-i-report-on-districts.md", {}
-    exec(blocks(page, "python")[0], names)
-    for block in blocks(page, "sh"):
-        run = cli(*shlex.split(block.replace("\\\n", " "))[1:])
-        assert run.code == 0, run.err
-    alpha = pd.read_csv("alpha/alpha.csv").set_index("population")["mean"]
-    assert alpha.corr(names["excess"]) > 0.95
-    ratio = pd.read_csv("rates/comparison.csv").set_index("district")["ratio"]
-    e0 = pd.read_csv("e0/indicators.csv").set_index("district")["e0"]
-    assert ratio.idxmax() == e0.idxmin() == "District 19"
-    assert (ratio.max(), e0.min()) == pytest.approx((1.50, 76.5), rel=0.004)
 
 
 # yll

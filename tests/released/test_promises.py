@@ -11,24 +11,15 @@ from premature_hier.model import fitting
 from premature_hier.studies import groupings
 from tests.fakes import fake_fit
 from tests.released.write_saved import contents
-from tests.test_docs import PAGES, blocks
 
 HERE = Path(__file__).parent
 SAVED = sorted(HERE.glob("format_*/*.nc"))
 
 
-def outdated_pages():
-    """Yield each released page's examples, up to the last that today's manual does not run."""
-
-    def plain(block):
-        return block.replace(' setup="robust",', "")  # the default, so the call is the same
-
-    current = {plain(block) for page in PAGES for block in blocks(page, "python")}
+def released_pages():
+    """Yield the examples of each page of the last release's manual."""
     for page in (HERE / "manual_0.1.0.md").read_text(encoding="utf-8").split("\n## ")[1:]:
-        examples = re.findall(r"^```python\n(.*?)^```", page, flags=re.M | re.S)
-        while examples and plain(examples[-1]) in current:
-            examples.pop()
-        if examples:
+        if examples := re.findall(r"^```python\n(.*?)^```", page, flags=re.M | re.S):
             yield pytest.param(examples, id=page.split()[0])
 
 
@@ -52,7 +43,7 @@ def lost(released, present):
 @pytest.mark.filterwarnings(
     "ignore::premature_hier.DataWarning", "ignore::premature_hier.ConvergenceWarning"
 )
-@pytest.mark.parametrize("examples", list(outdated_pages()))
+@pytest.mark.parametrize("examples", list(released_pages()))
 def test_the_released_manuals_examples_run(examples, stan, tmp_path, monkeypatch):
     monkeypatch.setattr(fitting, "run_plan", lambda plan, **_: fake_fit(plan))
     joint = ph.load(HERE / "format_2/joint_groups.nc")

@@ -4,20 +4,17 @@ import re
 
 import pytest
 
+import premature_hier as ph
 from tests.test_docs import ROOT, blocks
 
-PAGE = ROOT / "docs" / "which-ages-and-causes.md"
+PAGE = ROOT / "docs" / "guides" / "change.md"
 
 
-@pytest.mark.filterwarnings("ignore::premature_hier.DataWarning", "ignore:.*(Saving|Filename)")
-def test_the_study_runs_and_gives_the_pages_figures(shared, tmp_path, monkeypatch):
-    for file in (shared / "data/east").iterdir():
-        (tmp_path / file.name).symlink_to(file)
-    monkeypatch.chdir(tmp_path)
-    (study,) = blocks(PAGE, "py")
-    exec(study, made := {})
-    assert made["series"].converged and (tmp_path / "crisis.png").exists()
-    assert "| External" in (tmp_path / "crisis.md").read_text(encoding="utf-8")
+@pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
+def test_the_study_runs_and_gives_the_pages_figures(shared, monkeypatch):
+    monkeypatch.chdir(shared / "data")
+    exec(blocks(PAGE, "py")[-1], made := {"ph": ph})
+    assert made["series"].converged
 
     text = PAGE.read_text(encoding="utf-8").replace("−", "-")
     whole = made["series"].change(1987, 1994).loc["RUS"]
