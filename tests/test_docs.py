@@ -1,7 +1,9 @@
 """The code in the README, the docs and the notebooks runs, and their links lead somewhere."""
 
 import re
+import runpy
 import shlex
+import shutil
 from pathlib import Path
 
 import nbformat
@@ -17,9 +19,12 @@ TUTORIAL = ROOT / "docs" / "tutorial.md"
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 
+def read(path):
+    return path.read_text(encoding="utf-8")
+
+
 def blocks(page, language):
-    text = page.read_text(encoding="utf-8")
-    return re.findall(rf"^```{language}\n(.*?)^```", text, flags=re.M | re.S)
+    return re.findall(rf"^```{language}\n(.*?)^```", read(page), flags=re.M | re.S)
 
 
 def name_of(path):
@@ -34,17 +39,46 @@ def wording(text):
     return re.sub(r"[\d.–]+", "#", text).split()
 
 
+def examples(page):
+    """Return a page's code and commands, but those that test_dask and test_crisis_study run."""
+    fenced = re.findall(r"^```(python|py|sh|toml)\n(.*?)^```", read(page), flags=re.M | re.S)
+    return [block for block in fenced if not re.search("from distributed|east/", block[1])]
+
+
+WITH_EXAMPLES = [
+    page for page in PAGES if examples(page) and page.name not in ("tutorial.md", "contributing.md")
+]
+
+
+@pytest.fixture
+def users_folder(tmp_path, monkeypatch, un_cache):
+    """A clone's examples and samples, with a stand-in for the UN's files."""
+    ignored = shutil.ignore_patterns("districts-*")
+    for folder in ("examples", "data_samples"):
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=ignored)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
 @pytest.mark.manual
 @pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "python") and p != TUTORIAL], ids=name_of
-)
-def test_python_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=name_of)
+def test_the_examples_run(page, users_folder, cli, request):
+    if "hmd/" in (code := str(examples(page))):
+        Path("hmd").symlink_to(request.getfixturevalue("shared") / "data/hmd")
+    if "examples/" in code:
+        runpy.run_path("examples/simulate_districts.py")["simulate"](Path("examples"))
     names = {}
-    for block in blocks(page, "python"):
-        exec(compile(block, page.name, "exec"), names)
-    assert names["ph"] is ph
+    for language, block in examples(page):
+        if language in ("python", "py"):
+            exec(compile(block, page.name, "exec"), names)
+            continue
+        if language == "toml":
+            Path("examples/shown.toml").write_text(block, encoding="utf-8")
+            block = "premature-hier run examples/shown.toml"
+        for line in re.findall(r"premature-hier (.*)", block.replace("\\\n", " ")):
+            run = cli(*shlex.split(line, comments=True))
+            assert run.code == 0, (line, run.err)
 
 
 @pytest.mark.manual
@@ -62,38 +96,34 @@ def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
-def test_examples_on_the_users_own_files_name_real_functions_and_options(page):
-    for block in blocks(page, "py"):
-        compile(block, page.name, "exec")
-        assert set(re.findall(r"\bph\.(\w+)", block)) <= set(ph.__all__)
-    for block in blocks(page, "(?:sh|bash|console)"):
-        for line in re.findall(r"premature-hier (\w[^|>\n]*)", block.replace("\\\n", " ")):
-            command, *words = shlex.split(line, comments=True)
-            known = {flag for a in app[command].assemble_argument_collection() for flag in a.names}
-            assert {word for word in words if word.startswith("--")} <= known | {"--help"}, line
+def test_the_text_names_real_functions_and_options(page):
+    text = re.sub(r"^.*(pip|pytest|benchmarks/|--simulate|xcode).*$", "", read(page), flags=re.M)
+    assert set(re.findall(r"\bph\.(\w+)", text)) <= set(ph.__all__)
+    options = (app[command.__name__].assemble_argument_collection() for command in COMMANDS)
+    flags = {flag for declared in options for option in declared for flag in option.names}
+    assert set(re.findall(r"(?<![\w-])--[a-z][\w-]*", text)) <= flags | {"--help"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_to_files_and_headings(page):
-    for target in re.findall(r"\]\((?!https?:)([^)\s]+)\)", page.read_text(encoding="utf-8")):
+    for target in re.findall(r"\]\((?!https?:)([^)\s]+)\)", read(page)):
         file, _, anchor = target.partition("#")
         linked = page.parent / file if file else page
         assert linked.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), flags=re.M)
+            headings = re.findall(r"^#+ (.*)", read(linked), flags=re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [name for name in map(name_of, PAGES[1:]) if f"({name})" not in readme] == []
+def test_the_site_lists_every_page():
+    listed = re.findall(r'"([\w/-]+\.md)"', read(ROOT / "zensical.toml"))
+    assert sorted(f"docs/{name}" for name in listed) == sorted(map(name_of, PAGES[1:]))
 
 
-def test_the_reference_has_a_row_for_every_name_and_command():
-    reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    commands = [f"premature-hier {command.__name__}" for command in COMMANDS]
-    rows = re.findall(r"^\| `([^`]+)` \|", reference, flags=re.M)
-    assert sorted(rows) == sorted([*ph.__all__, *commands])
+def test_the_reference_has_every_name_and_command():
+    rows = re.findall(r"^\|.*", read(ROOT / "docs/reference/index.md"), flags=re.M)
+    commands = [command.__name__ for command in COMMANDS]
+    assert sorted(re.findall(r"`(\w+)`", "".join(rows))) == sorted([*ph.__all__, *commands])
 
 
 @pytest.mark.manual

@@ -39,7 +39,7 @@ def test_the_parameters_and_the_result_are_documented(name):
 
 @pytest.mark.manual
 @pytest.mark.parametrize("name", [n for n, one in DOCUMENTED.items() if ">>>" in one.__doc__])
-def test_the_example_runs(name, tmp_path, monkeypatch):
+def test_the_example_runs(name, tmp_path, monkeypatch, un_cache):
     monkeypatch.chdir(tmp_path)
     text = inspect.getdoc(DOCUMENTED[name])
     assert "+SKIP" not in text
