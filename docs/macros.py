@@ -7,7 +7,7 @@ import griffe
 from rich.console import Console
 
 import premature_hier as ph
-from premature_hier.cli.main import COMMANDS, app
+from premature_hier.cli.main import COMMANDS, app, run
 
 DEFINED_AT = {
     f"{member.__module__}.{member.__name__}": member
@@ -49,7 +49,7 @@ def plots():
 
 def commands():
     parts = []
-    for name in (command.__name__ for command in COMMANDS):
+    for name in (command.__name__ for command in (run, *COMMANDS)):
         app.help_print(name, console=Console(file=(text := io.StringIO()), width=90))
         parts.append(f"## {name}\n\n```text\n{text.getvalue()}```")
     return "\n\n".join(parts)

@@ -11,11 +11,12 @@ import pytest
 from nbclient import NotebookClient
 
 import premature_hier as ph
-from premature_hier.cli.main import COMMANDS, app
+from premature_hier.cli.main import app
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 TUTORIAL = ROOT / "docs" / "tutorial.md"
+COMMANDS = [name for name in app if not name.startswith("-")]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 
@@ -64,8 +65,9 @@ def users_folder(tmp_path, monkeypatch, un_cache):
 @pytest.mark.filterwarnings("ignore::premature_hier.DataWarning")
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=name_of)
 def test_the_examples_run(page, users_folder, cli, request):
-    if "hmd/" in (code := str(examples(page))):
-        Path("hmd").symlink_to(request.getfixturevalue("shared") / "data/hmd")
+    code = str(examples(page))
+    for folder in set(re.findall(r"\b(hmd|who)/", code)):
+        Path(folder).symlink_to(request.getfixturevalue("shared") / "data" / folder)
     if "examples/" in code:
         runpy.run_path("examples/simulate_districts.py")["simulate"](Path("examples"))
     names = {}
@@ -99,7 +101,7 @@ def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
 def test_the_text_names_real_functions_and_options(page):
     text = re.sub(r"^.*(pip|pytest|benchmarks/|--simulate|xcode).*$", "", read(page), flags=re.M)
     assert set(re.findall(r"\bph\.(\w+)", text)) <= set(ph.__all__)
-    options = (app[command.__name__].assemble_argument_collection() for command in COMMANDS)
+    options = (app[command].assemble_argument_collection() for command in COMMANDS)
     flags = {flag for declared in options for option in declared for flag in option.names}
     assert set(re.findall(r"(?<![\w-])--[a-z][\w-]*", text)) <= flags | {"--help"}
 
@@ -122,8 +124,7 @@ def test_the_site_lists_every_page():
 
 def test_the_reference_has_every_name_and_command():
     rows = re.findall(r"^\|.*", read(ROOT / "docs/reference/index.md"), flags=re.M)
-    commands = [command.__name__ for command in COMMANDS]
-    assert sorted(re.findall(r"`(\w+)`", "".join(rows))) == sorted([*ph.__all__, *commands])
+    assert sorted(re.findall(r"`(\w+)`", "".join(rows))) == sorted([*ph.__all__, *COMMANDS])
 
 
 @pytest.mark.manual

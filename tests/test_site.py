@@ -10,8 +10,7 @@ import sys
 
 import pytest
 
-from premature_hier.cli.main import COMMANDS
-from tests.test_docs import ROOT
+from tests.test_docs import COMMANDS, ROOT
 from tests.test_docstrings import FUNCTIONS, INTERNAL, METHODS, PUBLIC
 
 pytestmark = pytest.mark.manual
@@ -25,8 +24,8 @@ def site(tmp_path_factory):
         shutil.copytree(ROOT / folder, project / folder)
     shutil.copy(ROOT / "zensical.toml", project)
     command = [sys.executable, "-m", "zensical", "build"]
-    run = subprocess.run(command, cwd=project, capture_output=True, encoding="utf-8", check=False)
-    assert run.returncode == 0, run.stdout + run.stderr
+    built = subprocess.run(command, cwd=project, capture_output=True, encoding="utf-8", check=False)
+    assert built.returncode == 0, built.stdout + built.stderr
     return {
         page.relative_to(project / "site").as_posix(): page.read_text(encoding="utf-8")
         for page in (project / "site").rglob("*.html")
@@ -49,7 +48,7 @@ def test_every_public_name_has_its_docstring_and_every_command_its_help(site, en
         if not inspect.ismodule(one):
             assert re.match(r"\w+", inspect.getdoc(one))[0] in entries[name], name
     for command in COMMANDS:
-        assert f"Usage: premature-hier {command.__name__}" in site["reference/commands.html"]
+        assert f"Usage: premature-hier {command}" in site["reference/commands.html"]
 
 
 def test_every_function_and_method_shows_its_parameters(entries):
