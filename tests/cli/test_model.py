@@ -136,7 +136,7 @@ def test_latam_gives_alpha_beside_the_published(cli, stan, tmp_path, out):
     run = cli("latam", "--groups", tmp_path / "g.toml", "--setup", "paper", "--full", "--out", out)
     rows = pd.read_csv(out / "alpha.csv")
     assert list(rows["published"]) == [0.335, 0.241, 0.263]
-    assert f"{rows['lower'][0]:.3f} to {rows['upper'][0]:.3f}" in run.out
+    assert f"{rows['lower'][0]:.3f}–{rows['upper'][0]:.3f}" in run.out
 
 
 @pytest.mark.parametrize(
