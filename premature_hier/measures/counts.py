@@ -103,7 +103,7 @@ class Counts:
         tally = Tally.of(chosen)
         stratum, strata = tally.tables()
         cause, causes = distinct(tally.labels, tally.labels.columns.drop(strata.columns))
-        omissions = pd.Categorical(tally.rows.get("omissions", tally["omissions"]))
+        omissions = pd.Categorical(tally.rows.reindex(columns=["omissions"])["omissions"])
         rows = tally.rows.assign(
             **{name: tally[name] for name in VALUES},
             stratum=stratum[tally["series"]],
