@@ -143,7 +143,7 @@ def _stacked(deaths: pd.DataFrame, ledger: Ledger) -> Stack:
     return Stack(pd.concat([labels, numbers], axis=1), starts(table[rows]))
 
 
-def _beside_strays(labels: pd.DataFrame, deaths: Floats, strays: Flags) -> Iterator[np.ndarray]:
+def _beside_strays(labels: pd.DataFrame, deaths: np.ndarray, strays: Flags) -> Iterator[np.ndarray]:
     """Yield the faults of the tables that lack their share of deaths which could not be spread."""
     for key in labels.columns.drop(["year", "period"]):
         peers = number_by(labels, ["period", "population"] if key == "sex" else ["period"])
