@@ -264,7 +264,7 @@ def test_an_early_open_group_gives_a_life_expectancy_only_if_its_people_are_stat
     row = ph.indicators(people.groupby(["population", "age"], sort=False).sum().reset_index())
     expected = np.nan if growth else ph.indicators(ONE)["e0"][0]
     assert row["e0"][0] == pytest.approx(expected, abs=0.05, nan_ok=True)
-    assert ("omissions" in row) == bool(growth) and row["m30_64"][0] > 0
+    assert ("no life expectancy" in row["omissions"][0]) == bool(growth) and row["m30_64"][0] > 0
 
 
 def test_a_totals_excess_is_not_spread_around_ages_whose_zeros_are_false():

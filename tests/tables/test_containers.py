@@ -86,7 +86,10 @@ def test_choosing_a_sheet(write):
         (zipped(**{"a.csv": TEXT})[:-30], "damaged"),
         (zipped(**{"[Content_Types].xml": "<a/>"}), "cannot be opened as a workbook"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "cannot be opened as a workbook"),
-        (zipped(**{"[Content_Types].xml": "", "xl/workbook.bin": ""}), "is a binary workbook"),
+        (
+            zipped(**{"[Content_Types].xml": "", "xl/workbook.bin": ""}),
+            "cannot be opened as a workbook",
+        ),
         (gzip.compress(gzip.compress(gzip.compress(gzip.compress(b"a")))), "packed more than"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -23,7 +23,6 @@ from premature_hier.tables.frames import (
     KEYS,
     OF_CAUSE,
     Flags,
-    Floats,
     LeftOut,
     describe,
     distinct,

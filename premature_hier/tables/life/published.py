@@ -211,7 +211,9 @@ def _is_outlived(rows: pd.DataFrame, last: Rows, step: Floats) -> Flags:
     before = _column(rows, "mx")[last - 1]
     flat = mx < before * _LEAST_RISE * np.exp(_USUAL_SLOPE * (step - 1))
     flat &= (step == 1) | (age < 75)
-    flat |= (step == 5) & np.isin(age, [75, 80]) & (mx < least_open_rate(age, before))
+    # A small area's rates are noisy, so the tables of one source are judged together.
+    low = pd.Series(mx < least_open_rate(age, before)).groupby([_column(rows, _BLOCK)[last], age])
+    flat |= (step == 5) & np.isin(age, [75, 80]) & (low.transform("mean").to_numpy() > 0.5)
     too_low = (flat | (age + 1 / mx > OLDEST_MEAN_AGE)) & (mx > 0) & (age < 90)
     return survivors | (too_low & np.isnan([qx, lx, dx, ex]).all(axis=0))
 

@@ -40,6 +40,15 @@ def test_deaths_to_79_do_not_get_the_people_of_all_older_ages(table, last):
     assert row["deaths"] / row["exposure"] == pytest.approx(table.set_index("age")["mx"][75])
 
 
+def test_one_noisy_area_keeps_the_open_group_of_the_others(table):
+    rates = as_rates(counts(ph.close_at(table, 75)))
+    noisy = rates.assign(mx=rates["mx"].mask(rates["age"] == 70, 2 * rates["mx"]))
+    areas = [
+        rows.assign(area=name) for name, rows in zip("ABC", [rates, rates, noisy], strict=True)
+    ]
+    assert ph.read_life_tables(pd.concat(areas))["age"].max() == 75
+
+
 def test_a_cause_that_levels_off_keeps_its_open_group():
     given = pd.DataFrame({"age": range(55, 80, 5), "deaths": [200, 400, 600, 800, 1000]})
     deaths = ph.read_deaths(given.assign(exposure=1e5, cause="Cancer"))

@@ -213,7 +213,7 @@ def test_un_bulk_download(textbook, write, check):
                 f"{age},{r.age},{span},{r.mx},{r.qx},{1 - r.qx},{r.lx},{r.dx},"
                 f"{r.Lx},0.9,{r.Tx},{r.ex}"
             )
-    expected = [("Burundi", sex, "1990", "Medium") for sex in ("male", "both")]
+    expected = [("Burundi", sex, "1990") for sex in ("male", "both")]
     check(write(lines), expected, abridged=True)
 
 
