@@ -23,6 +23,7 @@ from premature_hier.report.subtraction import safe_to_show
 from premature_hier.tables import DERIVED, is_from_records, joined, number_by, years_in
 
 MIN_COUNT = 10
+_DIGITS = 4  # that are written of a value
 
 _FIT_ROWS = {"alpha.csv", "series.csv", "sensitivity.csv", "estimates.csv"}  # a population each
 _FIT_TABLES = {f"{name}.csv" for name in ["differences", "change", "diagnostics", "findings"]}
@@ -108,7 +109,7 @@ def _release(
     kept = {}
     for name, content in files.items():
         if id(content) in shown:
-            kept[name] = shown[id(content)].drop(columns=DERIVED)
+            kept[name] = _rounded(shown[id(content)].drop(columns=DERIVED))
         elif all_public and not _is_marked(content):
             kept[name] = content
         elif len(recorded) and name in (_FIT_ROWS if len(few) else _FIT_TABLES):
@@ -215,6 +216,21 @@ def _masked(rows: pd.DataFrame, is_safe: Callable[[Deaths], bool], least: int) -
     contest = number_by(rows, [key for key in keys if key not in cells[0].of_cause])
     order = np.lexsort((rows["cause"].astype(str), rows["rank_after"].astype(float), contest))
     return rows.take(order).reset_index(drop=True)
+
+
+def _rounded(rows: pd.DataFrame) -> pd.DataFrame:
+    """Keep the significant digits, and at least the one decimal that the page may show.
+
+    A row's rates and limits are sums over ages. In full, they solve for its deaths at each age.
+    """
+
+    def shortened(value: float) -> float:
+        return (
+            round(value, 1) if abs(value) >= 10 ** (_DIGITS - 1) else float(f"{value:.{_DIGITS}g}")
+        )
+
+    values = rows.drop(columns=label_columns(rows)).select_dtypes(float)
+    return rows.assign(**values.map(shortened, na_action="ignore"))
 
 
 def _whole_periods(rows: pd.DataFrame) -> pd.Series:

@@ -39,7 +39,7 @@ def workbook(report: Report) -> bytes:
         ("Source of the data", [report.source]),
         ("How this was made", [prose(x.label, x.command) for x in report.chapters]),
         ("Inputs, and their SHA-256", [f"{x.name}  {x.sha256}" for x in report.inputs]),
-        ("Sheets", ["Numbers are shown rounded, and keep all their digits.", *too_long]),
+        ("Sheets", ["Numbers are shown rounded, and keep the digits of the CSV files.", *too_long]),
         ("Software", [f"premature-hier {__version__}"]),
         ("References", cited(methods)),
     ]

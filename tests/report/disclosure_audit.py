@@ -50,6 +50,11 @@ def published(table, cells, groups):
             if pd.notna(row["sii"]):
                 shown += [(whole * (groups_of == x)).to_numpy(float) for x in groups_of.unique()]
             continue
+        if "baseline" in row:  # a trend is taken to give away each year's deaths
+            del behind["reference_value reference_deaths expected ratio smr"]
+            if pd.notna(row["expected"]):
+                years = cells["year"][during(row["baseline"])].unique()
+                shown += [(alike * here * during(x) * cause).to_numpy(float) for x in years]
         if "period_before" in row:
             before = alike * here * during(row["period_before"]) * cause
             behind["value_before percent_change"] = before
@@ -59,7 +64,7 @@ def published(table, cells, groups):
         for names, weights in behind.items():
             if any(pd.notna(row.get(name)) for name in names.split()):
                 shown.append(weights.to_numpy(float))
-        if all(pd.isna(row.get(name)) for name in ("deaths", "value", "value_after")):
+        if all(pd.isna(row.get(name)) for name in ("deaths", "observed", "value", "value_after")):
             withheld.append((whole * cause).to_numpy(float))
     return shown, withheld
 

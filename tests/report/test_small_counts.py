@@ -26,19 +26,19 @@ def undrawn(monkeypatch):
     monkeypatch.setattr(page, "draw", lambda one: page.Drawn(one.name, one.description, b"x", ""))
 
 
-def register(sizes, seed=0):
+def register(sizes, seed=0, years=YEARS):
     """Return records of these numbers of deaths by district, and the districts' people."""
     random, size = np.random.default_rng(seed), sum(sizes.values())
     records = pd.DataFrame(
         {
             "district": np.repeat(list(sizes), list(sizes.values())),
-            "year": random.choice(YEARS, size),
+            "year": random.choice(years, size),
             "sex": random.choice(["male", "female"], size),
             "age": random.integers(20, 89, size),
             "icd": random.choice(list(CODES), size, p=list(CODES.values())),
         }
     )
-    levels = [list(sizes), YEARS, ["male", "female"], [0, 1, *range(5, 90, 5)]]
+    levels = [list(sizes), years, ["male", "female"], [0, 1, *range(5, 90, 5)]]
     people = pd.MultiIndex.from_product(levels, names=["district", "year", "sex", "age"])
     people = people.to_frame(index=False)
     size = people["district"].map(sizes)
@@ -210,6 +210,16 @@ def test_expected_deaths_do_not_solve_for_the_deaths_by_age():
     (rows,) = written(comparison)
     for expected in rows["expected"], rows["observed"] / rows["smr"]:
         assert solved(expected.fillna(comparison["expected"])) != by_age.tolist()
+
+
+def test_rates_are_written_with_too_few_digits_to_solve_for_the_ages(town):
+    rates = ph.rates(read(*town), by="district").query("district != 'Islet'")
+    (rows,) = written(rates)
+    for name in "standardised_rate", "upper", "probability_of_dying":
+        assert rows[name].tolist() == pytest.approx(rates[name].tolist(), rel=5e-4)
+        assert all(x in (round(x, 1), float(f"{x:.4g}")) for x in rows[name])
+    assert rows["deaths"].tolist() == rates["deaths"].tolist()
+    assert written(rates, min_count=0)[0]["upper"].tolist() == rates["upper"].tolist()
 
 
 def test_life_tables_from_records_make_public_deaths_confidential(town):
