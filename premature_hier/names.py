@@ -23,12 +23,12 @@ def fold(text: object) -> str:
     return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
 
 
-def listing(items: Iterable[object], most: int = 12) -> str:
+def listing(items: Iterable[object], most: int = 12, between: str = ", ") -> str:
     """Join items for a message, and count those beyond the first `most`."""
     words = [str(item) for item in items]
     if len(words) > most:
-        return f"{', '.join(words[:most])} and {len(words) - most} more"
-    return ", ".join(words)
+        return f"{between.join(words[:most])} and {len(words) - most} more"
+    return between.join(words)
 
 
 def all_of(words: Sequence[str]) -> str:

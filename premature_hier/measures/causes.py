@@ -326,7 +326,7 @@ class Catalogue:
             else:
                 inner.append(self._members([match(item, [*self.names, *LISTS], "cause")]))
         if ranges:
-            whole |= self._in_ranges(icd.union(*ranges), items)
+            inner.append(self._in_ranges(icd.union(*ranges), items))
         return united(dict.fromkeys(whole, ALL), *inner)
 
     def _avoidable(self, name: str) -> Members:
@@ -343,7 +343,7 @@ class Catalogue:
             if icd.is_single(codes) and i not in self.parts
             if icd.overlap(codes, every) and not icd.within(codes, every)
         }
-        held = (dict.fromkeys(self._in_ranges(lists[bits], [name], untold), bits) for bits in lists)
+        held = (self._in_ranges(lists[bits], [name], bits, untold) for bits in lists)
         usual = self._usual_codes()
         return united(*held, {i: UNTOLD for i in untold if usual[i] == self.codes[i]})
 
@@ -353,8 +353,8 @@ class Catalogue:
         return [x if i in self.parts else usual.get(x, x) for i, x in enumerate(self.codes)]
 
     def _in_ranges(
-        self, wanted: icd.Codes, items: list[str], spared: Container[int] = ()
-    ) -> set[int]:
+        self, wanted: icd.Codes, items: list[str], held: int = ALL, spared: Container[int] = ()
+    ) -> Members:
         if not any(self.codes):
             raise InputError(
                 f"{listing(items)}: ICD-10 ranges need causes with ICD-10 codes, and the data's "
@@ -363,6 +363,7 @@ class Catalogue:
             )
         inside = {i for i, codes in enumerate(self._usual_codes()) if icd.within(codes, wanted)}
         rest = icd.without(wanted, icd.union(*(self.codes[i] for i in inside)))
+        members = dict.fromkeys(inside, held)
         for i, codes in enumerate(self.codes):
             if i in inside or i in spared or not icd.overlap(codes, wanted):
                 continue
@@ -374,12 +375,14 @@ class Catalogue:
                     f"deaths cannot be divided. {cure}, or choose causes by name."
                 )
             direct = self.parts[i].difference(*(self.parts.get(j, ()) for j in self.parts[i]))
-            if icd.overlap(codes, rest) and self._nesting.excess(i, {i: direct}) < -SLACK:
+            if not self._nesting.strata([i]) & self._nesting.strata(direct):
+                members[i] = LACKING  # its tables have a shorter list than the others
+            elif icd.overlap(codes, rest) and self._nesting.excess(i, {i: direct}) < -SLACK:
                 raise InputError(
                     f"{self.names[i]!r} has deaths that none of the causes within it holds, and "
                     f"some may belong to {listing(items)}. Use finer causes, or choose by name."
                 )
-        return inside
+        return members
 
     def _level(self, level: int) -> Groups:
         tree = self._tree

@@ -119,11 +119,11 @@ class Nesting:
 
         A list does one or the other throughout, so all its categories are judged together.
         """
-        beside = {i: self._strata([i]) & self._strata(parts[i]) for i in categories}
+        beside = {i: self.strata([i]) & self.strata(parts[i]) for i in categories}
         excess = [self.excess(i, parts) for i in categories if beside[i]]
         if not excess or max(excess) > SLACK:
             return False
-        if self._strata(set(parts) - set(categories)) & set().union(*beside.values()):
+        if self.strata(set(parts) - set(categories)) & set().union(*beside.values()):
             return True  # the list has wider sums too
         subcodes = {i for i, codes in enumerate(self.codes) if icd.is_subcode(codes)}
         placed = 2 * len(set().union(*(parts[i] for i in categories)) & subcodes) > len(subcodes)
@@ -139,7 +139,8 @@ class Nesting:
             )
         return placed or (equal and self._deaths[:, categories].sum() >= BY_CHANCE)
 
-    def _strata(self, causes: Iterable[int]) -> set[int]:
+    def strata(self, causes: Iterable[int]) -> set[int]:
+        """Return the strata that have rows of any of these causes."""
         return set(self._deaths[:, list(causes)].indices.tolist())
 
     def excess(self, parent: int, parts: dict[int, set[int]]) -> float:

@@ -355,7 +355,7 @@ def link_causes(counts: Counts, series: pd.DataFrame) -> tuple[pd.DataFrame, pd.
     else:
         aside[COVERED] = united(*groups.values())
         if "cause" not in counts.keys:
-            groups = {listing(groups, 4).replace(", ", " + "): aside[COVERED]}
+            groups = {listing(groups, 4, " + "): aside[COVERED]}
             shown = ["cause", *shown]
         chosen = [(name, *member) for name in groups for member in sorted(groups[name].items())]
         names, positions, portions = zip(*chosen, strict=True)
@@ -435,5 +435,9 @@ def _remainder(links: pd.DataFrame) -> pd.DataFrame:
     both = links[links["group"].isin([WHOLE, COVERED])].reset_index(drop=True)
     signed = both[_WEIGHTS].mul(both["group"].map({WHOLE: 1, COVERED: -1}), axis=0)
     left = signed.groupby(both["series"]).transform("sum")
-    rest = both.assign(**left, untold=False, lacking=False).drop_duplicates("series")
+    # A cause of which the groups hold an unknown part leaves an unknown rest.
+    undivided = (
+        (both["lacking"] & (signed["younger"] == 0)).groupby(both["series"]).transform("any")
+    )
+    rest = both.assign(**left, untold=False, lacking=undivided).drop_duplicates("series")
     return rest[rest[_WEIGHTS].any(axis=1)]

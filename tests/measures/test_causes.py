@@ -265,3 +265,13 @@ def test_eurostat_codes_nest():
     codes = {"C": 3, "C33_C34": 1, "I": 7, "I20-I25": 2, "I21_I22": 1, "I64X": 5}
     chosen = counted(deaths(codes), causes=["I00-I99", "C33-C34", "I60-I69"], to_age=75)
     assert chosen == {"I00-I99": 7, "C33-C34": 1, "I60-I69": 5}
+
+
+def test_a_population_on_a_shorter_list_costs_only_its_own_rows():
+    detailed = deaths({"C34": 1, "I21": 2, "J44": 4, "J18": 8}).assign(population="A")
+    condensed = deaths({"C00-C97": 16, "I00-I99": 32, "J00-J98": 64}).assign(population="B")
+    with pytest.warns(ph.DataWarning, match="incomplete"):
+        rows = ph.yll(pd.concat([detailed, condensed]), causes="sdg_3_4_1", other=True)
+    alone = ph.yll(detailed, causes="sdg_3_4_1", other=True)
+    assert rows["deaths"][:2].tolist() == alone["deaths"].tolist()
+    assert rows["deaths"][2:].isna().all() and "only some" in rows["omissions"][2]
