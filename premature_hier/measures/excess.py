@@ -154,7 +154,10 @@ def checked_years(years: Any, baseline: Any) -> tuple[list[int], list[int]]:
     """Parse the two arguments, and refuse a baseline that no data could give a trend."""
     years, baseline = _years(years, "years"), _years(baseline, "baseline")
     if len(baseline) < FEWEST_YEARS:
-        raise InputError(f"baseline= needs at least {FEWEST_YEARS} years, and has {len(baseline)}.")
+        raise InputError(
+            f"baseline= needs at least {FEWEST_YEARS} years, and has {len(baseline)}. A span of "
+            "years is written '2015-2019'."
+        )
     if both := sorted({*years} & {*baseline}):
         raise InputError(f"baseline= and years= must not overlap, and both have {listing(both)}.")
     return years, baseline

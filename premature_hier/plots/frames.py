@@ -171,7 +171,8 @@ def some_named(rows: pd.DataFrame, populations: Populations) -> tuple[pd.DataFra
 def missing(why: str, names: Iterable[Any]) -> str:
     """Name what a figure leaves out, if it leaves out anything."""
     names = [style.fitting(name, 40) for name in dict.fromkeys(names)]
-    return f"Not drawn, {why}: {listing(names, 8)}." if names else ""
+    between = "; " if any("," in name for name in names) else ", "
+    return f"Not drawn, {why}: {listing(names, 8, between)}." if names else ""
 
 
 def last_age(ages: pd.Series) -> float:

@@ -58,10 +58,10 @@ def inequality(indices: pd.DataFrame) -> p9.ggplot:
         points[["value", "lower", "upper", "at_0", "at_1"]] *= 100
         axis += " (%)"
     first, last = (rows[end].unique() for end in ("group_at_0", "group_at_1"))
-    ends = (
-        f"{first[0]} (0) to {last[0]} (1)" if len(first) == len(last) == 1 else "lowest to highest"
-    )
-    plot = kinds.slopes(points, axis, f"Cumulative share of the people,\nby {over} from {ends}")
+    ends = f"{over} {first[0]} to {over} {last[0]}"
+    if len(first) > 1 or len(last) > 1:
+        ends = f"the lowest {over} to the highest"
+    plot = kinds.slopes(points, axis, f"Cumulative share of the people,\nfrom {ends}")
     notes = [
         "The line's rise from 0 to 1 is the slope index of inequality.",
         "The groups have 95% intervals." if points["lower"].notna().any() else "",

@@ -31,7 +31,7 @@ from premature_hier.plots.frames import (
     total_blocks,
 )
 from premature_hier.plots.style import Look
-from premature_hier.tables import match_population
+from premature_hier.tables import match_population, years_in
 
 _ASYR = "Age-standardised YLL per 100,000"
 _STANDARDS = ["from_age", "to_age", "standard_life", "standard_population"]
@@ -71,6 +71,8 @@ def dots_or_lines(
     rows = labels.as_columns(rows)
     keys, points = labels.telling_labels(rows), of_measure(rows, column)
     withheld = labels.withheld(rows, column)
+    series = identify(rows, labels.undated(keys))[0]
+    points["run"] = points["value"].isna().groupby(series).cumsum()  # no line crosses a gap
     notes = [_settings(rows), missing("since withheld", identify(rows, keys)[0][withheld])]
     rows, points = rows[points["value"].notna()], points.dropna(subset="value")
     if rows.empty:
@@ -484,7 +486,8 @@ def excess(result: pd.DataFrame) -> p9.ggplot:
     ----------
     result
         The result of `excess`, or some of its rows. Each series gets a panel; of more than 20,
-        the largest do.
+        the largest do. A result that was saved or merged has lost the baseline's years, and then
+        only its own rows are drawn.
 
     Returns
     -------
@@ -497,14 +500,14 @@ def excess(result: pd.DataFrame) -> p9.ggplot:
     >>> deaths = pd.DataFrame(counts).assign(age="70-74", exposure=40_000)
     >>> plot = ph.plots.excess(ph.excess(deaths, years=2020, baseline="2016-2019", from_age=70))
     """
-    rows = by_year(expect_frame(result, ["baseline", "observed", "expected"], "excess", "excess"))
-    if rows is None:
-        raise InputError(
-            "plots.excess needs the baseline's years, which come with a result of excess and are "
-            "lost when it is saved or joined to another. Pass the result, or excess_by_year.csv."
-        )
+    given = expect_frame(result, ["period", "baseline", "observed", "expected"], "excess", "excess")
+    yearly = by_year(given)
+    rows = given if yearly is None else yearly
     names, shared = identify(rows, labels.undated(leading(rows, "baseline")))
-    place = {"year": rows["year"], "panel": names, "scale": names}
+    place = {"year": rows.get("year"), "panel": names, "scale": names}
+    if "year" not in rows:
+        dates = rows["period"].astype(str)
+        place |= {"year": [np.mean(years_in(date)) for date in dates], "date": dates}
     keys, fitted = list(_OF_EXCESS), in_baseline(rows)
     observed = (
         rows[["observed"]].set_axis(["value"], axis=1).assign(key=np.where(fitted, *keys[1:]))
@@ -523,7 +526,9 @@ def excess(result: pd.DataFrame) -> p9.ggplot:
         f"The {len(shown)} largest of {len(sizes):,}." if len(shown) < len(sizes) else "",
         "Withheld values are not drawn." if len(points) < len(every) else "",
     ]
-    plot = kinds.lines(in_order(points, "panel", shown), "Deaths", _OF_EXCESS, breaks=kinds.few(4))
+    lone = {keys[0]: Look(style.BLUE, "o", dashes="")} if points["year"].nunique() == 1 else {}
+    looks = _OF_EXCESS | lone
+    plot = kinds.lines(in_order(points, "panel", shown), "Deaths", looks, breaks=kinds.few(4))
     ages = labels.age_limits(*rows.loc[0, ["from_age", "to_age"]])
     return style.captioned(plot, titled(f"Observed and expected deaths {ages}", shared), *notes)
 

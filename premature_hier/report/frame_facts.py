@@ -13,11 +13,13 @@ from premature_hier.measures.causes import AVOIDABLE, GROUPED, OTHER, SDG, SDG_A
 from premature_hier.measures.cells import TABLE_RATES as TABLE_RATES
 from premature_hier.measures.flagged import flagged
 from premature_hier.measures.inequality import members_of as members_of
+from premature_hier.measures.pools import EVERYONE
 from premature_hier.measures.yll import ranking_in
 from premature_hier.names import all_of, count, listing
 from premature_hier.tables import phrases
 
 _MOST_NOTES = 8
+_EVERYONE = re.compile(rf"(^|, ){EVERYONE}(?=,|$)")  # in a row's name
 
 
 def extremes(rows: pd.DataFrame, column: str, what: str, form: str = "") -> str:
@@ -53,6 +55,7 @@ def extremes(rows: pd.DataFrame, column: str, what: str, form: str = "") -> str:
             first, final = (value(row, date=dates[row]) for row in (known["year"].idxmin(), end))
             text = f"{what} went from {first} to {final}"
         if whose := labels.phrase(names[end], shared):
+            whose = _EVERYONE.sub(r"\1all together", whose)
             text = f"for {whose}, {text}"
     else:
         if dates[last.index].nunique() == 1 and (date := dates[last.index[0]]):
@@ -67,7 +70,7 @@ def extremes(rows: pd.DataFrame, column: str, what: str, form: str = "") -> str:
     depth = labels.totals(rows).sum(axis=1)[labels.is_latest(rows, keys)]
     widest = depth.index[depth == max(depth.max(), 1)].difference(known.index)
     if len(widest) <= 2 and len(widest := widest[rows.loc[widest, column].notna()]):
-        names = names.replace("All", "")
+        names = names.map(lambda name: _EVERYONE.sub("", name).removeprefix(", "))
         text += f" In total it is {all_of([value(row, names[row], dates[row]) for row in widest])}."
     return text
 

@@ -203,6 +203,11 @@ def test_the_figure_has_every_year_of_the_chosen_rows():
     drawn = ph.plots.excess(rows[1:]).data
     assert drawn.groupby("key", observed=True).size().tolist() == [7, 5, 2]
     assert drawn.query("key == 'Observed'")["value"].sum() == rows["observed"][1]
-    rows.attrs = {}
-    with pytest.raises(ph.InputError, match="baseline's years"):
-        ph.plots.excess(rows)
+
+
+@pytest.mark.parametrize("by", ["sex", ["sex", "year"]])
+def test_a_saved_result_is_drawn_without_its_baseline(by, tmp_path):
+    ph.excess(counts(), by=by, **WHEN).to_csv(tmp_path / "excess.csv", index=False)
+    rows = pd.read_csv(tmp_path / "excess.csv")
+    drawn = ph.plots.excess(rows).data
+    assert drawn["value"].sum() == pytest.approx(rows[["observed", "expected"]].sum().sum())

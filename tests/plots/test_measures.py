@@ -169,3 +169,8 @@ def test_a_trend_names_its_periods_and_what_it_left_out_and_assumes_no_unit(draw
     rows = pd.DataFrame({"period": [f"{year}-{year + 2}" for year in YEARS], "rate": VALUES})
     drawn = draw(ph.plots.trend(ph.joinpoint(rows, max_joins=0)))
     assert {"2019-2021", "Rate"} <= set(drawn.words) and "(overlapping periods)" in drawn.prose
+
+
+def test_no_line_crosses_a_year_without_a_value():
+    rows = pd.DataFrame({"year": range(2015, 2020), "crude_rate": [5.0, 6, np.nan, 7, 8]})
+    assert ph.plots.dots_or_lines(rows, "crude_rate").data.groupby("run").size().tolist() == [2, 2]
