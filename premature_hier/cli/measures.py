@@ -98,7 +98,9 @@ def indicators(
         files, "deaths" if against else "life_tables", chosen.sex, pooling != Tabulating()
     )
     standard = _standard(standard_population)
-    frames, tables = indicators_files(source, ranks, _reference(against), standard, **settings)
+    frames, tables = indicators_files(
+        source, ranks, options.reference(against), standard, **settings
+    )
     sections = [shown(frame, life_tables=tables) for frame in frames.values()]
     if not is_life_tables(source):
         frames["life_tables.csv"] = areas_as_populations(tables)
@@ -141,7 +143,7 @@ def rates(
     from premature_hier.measures.compare import rates_files
 
     folder.claim("rates.csv comparison.csv rates.png comparison.png")
-    reference = _reference(against)
+    reference = options.reference(against)
     settings = chosen.arguments() | pooling.arguments()
     standing_in = life_tables and ph.read_life_tables(life_tables)
     settings |= {"from_age": from_age, "to_age": to_age, "life_tables": standing_in}
@@ -284,7 +286,7 @@ def inequality(
     """Compute the slope and relative indices of inequality over groups, such as quintiles.
 
     The areas of deaths are pooled into their groups, which --lookup can give. It also reads the CSV
-    files of rates and indicators, or your own with person_years, a value and its se.
+    files of rates, yll and indicators, or your own with person_years, a value and its se.
 
     Parameters
     ----------
@@ -299,12 +301,12 @@ def inequality(
         The upper one: by default 75, or 70 for sdg_3_4_1; inf for none.
     """
     from premature_hier.measures.inequality import inequality_files
-    from premature_hier.tables import holds_results, read_table, select
+    from premature_hier.tables import read_table, select
 
     folder.claim("inequality.csv rates.csv indicators.csv inequality.png rates.png indicators.png")
     settings = pooling.arguments() | {"from_age": from_age, "to_age": to_age}
     settings |= {"causes": causes.chosen(), "other": causes.other}
-    if reading.records or reading.exposures or not holds_results(files):
+    if reading.of_deaths(files):
         settings |= chosen.arguments() | {"standard_population": _standard(standard_population)}
         frames = inequality_files(
             causes.named(reading.read(files, "deaths")), over, value, **settings
@@ -538,14 +540,6 @@ def _standard(name_or_file: str) -> Any:
     from premature_hier.tables import read_standard
 
     return read_standard(name_or_file) if Path(name_or_file).suffix else name_or_file
-
-
-def _reference(against: list[str] | None) -> Any:
-    if not against or "=" not in "".join(against):
-        return against
-    if len({item.partition("=")[0] for item in against}) > 1:
-        raise InputError("--against takes NAME or COLUMN=NAME, and one column for all of them.")
-    return options.lists(against, "--against")
 
 
 def _share(text: str | None) -> float | None:

@@ -128,8 +128,8 @@ def fit(
         "predictive.png residuals.png measures.csv approaches.png",
         *_part_names(by_age, causes),
     )
-    deaths = causes.read(reading.records, reading.absent)
     tables = _members(files, reading, pooling, causes, sex=chosen.sex, year=chosen.year)
+    deaths = _deaths_of(causes, tables, reading, pooling)
     names = naming.mapping(tables)
     group, peers = _with_peers(tables, chosen.arguments(), peers)
     result = ph.fit(tables, seed=seed, **group, **model.arguments(peers))
@@ -189,8 +189,8 @@ def series(
     from premature_hier.jobs import notice
     from premature_hier.studies.study import default_folder, recorded_seed
 
-    deaths = causes.read(reading.records, reading.absent)
     tables = _members(files, reading, pooling, causes, sex=sex, yearly=True)
+    deaths = _deaths_of(causes, tables, reading, pooling)
     names = naming.mapping(tables)
     chosen = {"populations": population, "sex": sex, "year": year_list(years)}
     arguments, peers = _with_peers(tables, chosen, peers)
@@ -453,6 +453,22 @@ def _members(
         reading = replace(reading, records=False, absent="auto")
     source = reading.read(files, "life_tables", sex, pooling != Pooling())
     return tables_of_members(source, sex=sex, year=year, yearly=yearly, **pooling.arguments())
+
+
+def _deaths_of(
+    causes: DeathsByCause, tables: "pd.DataFrame", reading: DeathsReading, pooling: Pooling
+) -> "pd.DataFrame | None":
+    """Read --deaths. Where the members are districts or quintiles, make them its populations."""
+    members, deaths = set(tables["population"]), causes.read(reading.records, reading.absent)
+    if deaths is None or not reading.exposures or members & set(deaths["population"]):
+        return deaths
+    areas = {"exposures": reading.exposures, "lookup": reading.lookup}
+    deaths = causes.read(reading.records, reading.absent, **areas)
+    assert deaths is not None
+    for key in deaths.columns.intersection(options.comma_list(pooling.by) or deaths.columns):
+        if members <= set(map(str, deaths[key].unique())):
+            return deaths.assign(population=deaths[key].map(str))
+    return deaths
 
 
 def _with_peers(

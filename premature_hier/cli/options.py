@@ -148,6 +148,12 @@ class DeathsReading(Reading):
 
         return read(files, prefer=prefer, sex=sex, pooled=pooled, **self.arguments())
 
+    def of_deaths(self, files: list[str]) -> bool:
+        """Tell deaths from a table of results."""
+        from premature_hier.tables import holds_results
+
+        return bool(self.records or self.exposures or not holds_results(files))
+
     def read_deaths(self, files: list[str]) -> "pd.DataFrame":
         """Read deaths, and never take life tables in their place."""
         if self.records or self.exposures:
@@ -237,8 +243,8 @@ class DeathsByCause(Causes):
     deaths_encoding: Name | None = None
     "As --encoding, for the deaths."
 
-    def read(self, records: bool, absent: Any) -> "pd.DataFrame | None":
-        """Return the deaths, if any were given."""
+    def read(self, records: bool, absent: Any, **more: Any) -> "pd.DataFrame | None":
+        """Return the deaths, if any were given. `more` goes to `read_deaths`."""
         if not self.deaths:
             if self != DeathsByCause():
                 raise InputError("The options for causes and deaths need --deaths FILE.")
@@ -246,7 +252,7 @@ class DeathsByCause(Causes):
         reading = Reading(**{name: getattr(self, f"deaths_{name}") for name in vars(Reading())})
         try:
             deaths = ph.read_deaths(
-                self.deaths, records=records, absent=absent, **reading.arguments()
+                self.deaths, records=records, absent=absent, **reading.arguments(), **more
             )
         except InputError as error:
             flags = rf"(?<!\S)--(?=({'|'.join(vars(reading))})\b)"
@@ -276,6 +282,15 @@ class Naming:
             names[match_population(old, known["population"], "population for --name")] = new
         ph.rename(known, names)  # refuses to give two one name
         return names
+
+
+def reference(against: list[str] | None) -> Any:
+    """Parse --against."""
+    if not against or "=" not in "".join(against):
+        return against
+    if len({item.partition("=")[0] for item in against}) > 1:
+        raise InputError("--against takes NAME or COLUMN=NAME, and one column for all of them.")
+    return lists(against, "--against")
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
@@ -12,15 +12,24 @@ import pandas as pd
 
 from premature_hier.cli.call import may_be_path
 from premature_hier.cli.folder import Folder, Output
-from premature_hier.cli.options import DeathsReading, comma_list, pairs, year_list
+from premature_hier.cli.options import (
+    Causes,
+    DeathsReading,
+    comma_list,
+    pairs,
+    reference,
+    year_list,
+)
 from premature_hier.cli.recipe import DATA, Recipe, Step, within
 from premature_hier.cli.terminal import as_keys, respelt, showing_warnings
 from premature_hier.cli.un import is_un
 from premature_hier.errors import InputError
 from premature_hier.jobs import notice
 from premature_hier.labels import as_columns, prose
+from premature_hier.measures.compare import COMPARABLE, Reference
 from premature_hier.measures.counts import require_years
 from premature_hier.measures.excess import checked_years
+from premature_hier.measures.inequality import FOLLOWED
 from premature_hier.measures.source import Request, keys_among
 from premature_hier.measures.standards import population_between, standard_life_named
 from premature_hier.model.priors import Priors, resolve_setup
@@ -86,10 +95,15 @@ class _Run:
             _refuse_two_readings([step for step in self.steps if step.call.options.get("records")])
         self.folder.claim()
         for step in self.steps:
-            reading = self._reading(step).get("reading")
-            if reading and not step.source and not any(map(is_un, step.call.paths())):
-                with self._in(step):
-                    _check_labels(step, reading.read(step.call.options["files"], "deaths"))
+            reading, files = self._reading(step).get("reading"), step.call.options.get("files", [])
+            if not reading or step.source or any(map(is_un, step.call.paths())):
+                continue
+            with self._in(step):
+                if "over" in step.call.declared and not reading.of_deaths(files):
+                    continue
+                data = reading.read(files, "deaths")
+                with warnings.catch_warnings(action="ignore"):  # the step will give them
+                    _check_labels(step, data)
 
     def chapters(self) -> list[Chapter]:
         """Make the steps, and withhold small counts across them all."""
@@ -204,6 +218,7 @@ def _check_values(step: Step) -> None:
         "KEY=VALUE": lambda pair: pairs([pair], "It"),
         "standard_population": lambda name: population_between(name, 0, math.inf),
         "standard_life": standard_life_named,
+        "measure": lambda name: match(name, COMPARABLE, "measure"),
         "setup": resolve_setup,
         "priors": Priors.preset,
         "likelihood": lambda name: resolve_setup("robust", likelihood=name),
@@ -222,7 +237,7 @@ def _check_values(step: Step) -> None:
 
 
 def _check_labels(step: Step, data: pd.DataFrame) -> None:
-    """Refuse years, populations and columns that a step's data lack."""
+    """Refuse years, populations, columns, references and causes that a step's data lack."""
     columns = [*key_columns(data), "cause", "age"]
     checks: dict[str, Callable[[Any], object]] = {
         "population": lambda name: select(data, populations=name),
@@ -233,10 +248,22 @@ def _check_labels(step: Step, data: pd.DataFrame) -> None:
             checks[name] = lambda text: require_years(year_list(text) or (), data["year"])
         checks["by"] = lambda text: keys_among(comma_list([text]), columns)
         checks["over"] = lambda name: match(name, columns, "column")
+        checks["value"] = lambda name: match(name, FOLLOWED, "value")
     for option, value in step.call.given():
         if (name := option.field_info.name) in checks:
             with within(f"`{name}`"):
                 checks[name](value)
+    options, causes = step.call.options, step.call.arguments.get("causes")
+    request = Request(by=comma_list(options.get("by")), populations=options.get("population"))
+    if options.get("against"):
+        with within("`against`"):
+            compared = replace(request, against=reference(options["against"]))
+            Reference.find(compared.read(data), compared)
+    # A hierarchy has names of its own, and a fit takes its causes from other files.
+    if type(causes) is Causes and not (options.get("hierarchy") or is_life_tables(data)):
+        with within("`cause`"):
+            if chosen := causes.chosen():
+                replace(request, by=None, causes=chosen).choose(causes.named(data))
 
 
 def _years(text: str) -> Any:

@@ -222,6 +222,12 @@ class Cells:
         size = max(people.max(), ages["people"].max()) + 1
         return _by_age(ages["people"], size, ages["age"], edges, ages["exposure"])[people]
 
+    def person_years(self, crude_rate: WeightedSum) -> np.ndarray:
+        """Return each cell's real person-years; NaN if too many are unknown for its rate."""
+        people = self.people_between(self.grid.edges[[0, -1]])[:, 0]
+        unknown = crude_rate.withheld & self.state["unpeopled"]
+        return np.where((self.state["basis"] != OF_TABLE) & (people > 0) & ~unknown, people, np.nan)
+
 
 def _sampled(weights: Any) -> np.ndarray:
     """A life table's rate, which a `TRACE` of deaths stands for, has no sampling error."""

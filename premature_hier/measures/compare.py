@@ -84,20 +84,21 @@ class Reference:
     whose: np.ndarray  # each row of the data is
 
     @classmethod
-    def find(cls, against: Any, frame: pd.DataFrame, request: Request) -> Self:
+    def find(cls, frame: pd.DataFrame, request: Request) -> Self:
         """Find what the user named among the labels of tidy life tables or deaths."""
         if is_life_tables(frame):
             whose, people = distinct(frame, key_columns(frame))
         else:
             stratum, people = (tally := Tally.of(frame)).tables()
             whose = stratum[tally["series"]]
-        return cls(*_named(against, people, request), request, people, whose)
+        return cls(*_named(people, request), request, people, whose)
 
     @property
     def name(self) -> str:
         if self.column == "year":
             return period_name(self.labels)
-        return " + ".join(map(str, self.labels)) or WHOLE
+        name = " + ".join(map(str, self.labels)) or WHOLE
+        return f"{self.column} {name}" if name.isdigit() else name
 
     def sides(self, frame: pd.DataFrame) -> tuple[Source, Source]:
         """Return the chosen people and their reference, which need not be among them."""
@@ -193,11 +194,9 @@ class Reference:
         return people[self.column].isin(self.labels).to_numpy() | (self.column == "sex")
 
 
-def _named(
-    against: Any, people: pd.DataFrame, request: Request
-) -> tuple[str, list[Any], list[str]]:
+def _named(people: pd.DataFrame, request: Request) -> tuple[str, list[Any], list[str]]:
     """Return a reference's column, its labels, and the columns that it pools."""
-    column, wanted = _column(against, people)
+    column, wanted = _column(request.against, people)
     if column in _DATES:
         years = sorted({year for label in wanted for year in _years(label)})
         periods = set(years_of(people))
@@ -352,7 +351,7 @@ def compare_rates(
     request = Request.of(locals(), finite=measure in COMPARABLE[2:])
     standard = population_between(standard_population, from_age, to_age)
     frame = request.read(source)
-    reference = Reference.find(against, frame, request)
+    reference = Reference.find(frame, request)
     ours, theirs = (Rates(request, at_risk(side), standard) for side in reference.sides(frame))
     cells, pairs = ours.cells, reference.pairs(ours.cells.labels, theirs.cells.labels)
     if pairs.itself.all():

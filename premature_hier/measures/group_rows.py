@@ -14,7 +14,7 @@ from premature_hier.measures.social_scale import Scale
 from premature_hier.names import fold, listing, match
 from premature_hier.tables import DERIVED, number_by
 
-_USUAL_VALUES = ("value", "standardised_rate", "e0", "rate")
+_USUAL_VALUES = ("value", "standardised_rate", "e0", "asyr", "rate")
 _NUMBERS_OF_DEATHS = ("deaths", "pyll", "yll", "person_years")
 _ALWAYS_APART = ("sex", "year", "period", "cause", *SETTINGS)
 _NO_LABELS = {"se", "lower", "upper", "basis", "interval", "verdict", "overlaps", "caution"}
@@ -34,7 +34,7 @@ def values_of(rows: pd.DataFrame, over: str, named: str | None) -> tuple[str, pd
     if "person_years" not in rows:
         raise InputError(
             "inequality weights the groups by the column person_years, which these rows lack. Give "
-            "those of rates or indicators, from deaths and people, or name that column so."
+            "those of rates, yll or indicators, from deaths and people, or name that column so."
         )
     errors = [name for name in rows if str(name).rpartition("_")[2] in ("se", "lower", "upper")]
     others = [over, *errors, *_ALWAYS_APART, *_NUMBERS_OF_DEATHS]

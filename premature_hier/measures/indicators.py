@@ -134,7 +134,7 @@ def indicators(
     --------
     >>> measures = ph.indicators(ph.sample_tables(), sex="male", year=2010)
     """
-    return _indicators(tables, Request.of(locals()), standard_population, against)[0]
+    return _indicators(tables, Request.of(locals()), standard_population)[0]
 
 
 def indicators_files(
@@ -145,7 +145,7 @@ def indicators_files(
     **settings: Any,
 ) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
     """Return the indicators and any ranks, by the names of their files, and their life tables."""
-    rows, tables = _indicators(source, Request(**settings), standard_population, against)
+    rows, tables = _indicators(source, Request(against=against, **settings), standard_population)
     files = {"indicators.csv": rows}
     if ranks:
         files["threshold_ranks.csv"] = ranked = threshold_ranks(tables)
@@ -154,15 +154,15 @@ def indicators_files(
 
 
 def _indicators(
-    source: Any, request: Request, standard_population: Standard, against: Any
+    source: Any, request: Request, standard_population: Standard
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     standard = population_between(standard_population, 0, 75)
-    frame = request.read(source, "life_tables" if against is None else "deaths")
-    if against is None:
+    frame = request.read(source, "life_tables" if request.against is None else "deaths")
+    if request.against is None:
         built = life_tables_of(request.choose(frame))
         rows, of_reference = _measures(built.tables, standard), None
     else:
-        reference = Reference.find(against, frame, request)
+        reference = Reference.find(frame, request)
         built, others = map(life_tables_of, reference.sides(frame))
         rows, of_reference = _compared(_measures(built.tables, standard), others.tables, reference)
         rows = rows.assign(**provenance.marker(others.tables))

@@ -37,6 +37,7 @@ from premature_hier.tables import (
     take,
 )
 
+FOLLOWED = (*COMPARABLE, "e0")  # what the command can compute from deaths
 _INDICES = ["sii", "sii_lower", "sii_upper", "rii", "rii_lower", "rii_upper"]
 _LINE = ["line_at_0", "line_at_1"]
 _OF_A_GROUP = ["label", "share", "midpoint", "value", "lower", "upper"]
@@ -52,14 +53,15 @@ def inequality(rows: Any, *, over: str, value: str | None = None) -> pd.DataFram
     Parameters
     ----------
     rows : DataFrame or path
-        The rows of `rates` or `indicators`, one for each group, or their CSV file. Any other table
-        needs `person_years`, a value and, for intervals, its `se` or its 95% `lower` and `upper`.
+        The rows of `rates`, `yll` or `indicators`, one for each group, or their CSV file. Any other
+        table needs `person_years`, a value and, for intervals, its `se` or its 95% `lower` and
+        `upper`.
     over : str
         The column that orders the groups: numbers, labels such as "Q1" or "1 - most deprived", or
         ordered categories. Areas with the same score share their midpoint. Rows for the whole, or
         of no known group, are left out.
     value : str, optional
-        The column to follow. By default `value`, `standardised_rate` or `e0`.
+        The column to follow. By default `value`, `standardised_rate`, `e0` or `asyr`.
 
     Returns
     -------
@@ -200,7 +202,7 @@ def inequality_files(
             "The groups need their deaths and their people. Give deaths, and any file of people "
             "with exposures=."
         )
-    value = value and match(value, [*COMPARABLE, "e0"], "value")
+    value = value and match(value, FOLLOWED, "value")
     strata = Tally.of(source).tables()[1]
     if fold(over) not in map(fold, strata):
         raise InputError(

@@ -185,9 +185,7 @@ def rates(
     measured = Rates(request, request.source(source), standard)
     cells, sums, main = measured.cells, measured.sums, "standardised_rate"
     columns = _columns(request, cells, main, measured.estimate(main))
-    people = cells.people_between(cells.grid.edges[[0, -1]])[:, 0]
-    unknown = sums["crude_rate"].withheld & cells.state["unpeopled"]
-    columns["person_years"] = np.where(measured.real & (people > 0) & ~unknown, people, np.nan)
+    columns["person_years"] = cells.person_years(sums["crude_rate"])
     for name in ("deaths", "crude_rate", "pyll", "standardised_pyll", "probability_of_dying"):
         columns |= with_limits(name, measured.estimate(name))
     method = sums[main].method()

@@ -1,6 +1,7 @@
 """What a measure is asked for: the arguments that measures share, and the data that they choose."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, Self, TypeAlias
 
@@ -49,6 +50,7 @@ class Request:
     populations: Populations = None
     sex: str | None = None
     year: Years = None
+    against: Any = None
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -84,7 +86,13 @@ class Request:
                     f"deaths for {listing(asked)}."
                 )
             return read_deaths(frame)
-        return without_lookup(frame, self.by)
+        return self._without_lookup(frame)
+
+    def _without_lookup(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Keep only those of a lookup's labels that `by` or the reference names."""
+        named = [*(() if self.by is None else one_or_several(self.by))]
+        named += self.against if isinstance(self.against, Mapping) else ()
+        return without_lookup(frame, named)
 
     def source(self, source: Any) -> Source:
         """Read and choose life tables or counts. Chosen causes are apart, and the rest together."""
@@ -110,7 +118,7 @@ class Request:
         return Survival(source).cells(self.from_age, self.to_age, observed=observed)
 
     def _counts(self, frame: pd.DataFrame, *, each_cause: bool) -> Counts:
-        counts = Counts.of(without_lookup(frame, self.by), self.choice, self.hierarchy)
+        counts = Counts.of(self._without_lookup(frame), self.choice, self.hierarchy)
         if self.by is None:
             keys = [*counts.strata, "cause"] if each_cause else [*counts.strata]
         else:

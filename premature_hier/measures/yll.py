@@ -119,8 +119,9 @@ def yll(
     DataFrame
         A row per cell of `by`: `deaths`, `yll`, its `share` of all causes (0 to 1), and `rate` and
         `asyr` per 100,000, the last four with 95% limits (`asyr_lower`, `asyr_upper`, ...). By age,
-        `rate` is age-specific and `asyr` is the group's term of the sum. Each row names its
-        standards and its `interval` method, and is `complete` unless a value is withheld.
+        `rate` is age-specific and `asyr` is the group's term of the sum. Each row has its
+        `person_years`, names its standards and its `interval` method, and is `complete` unless a
+        value is withheld.
         Rows by cause also have `deaths_covered` and `ill_defined_share`, as for `death_rate`.
 
     References
@@ -167,6 +168,7 @@ def _losses(
         **with_limits("share", list(np.where(alone, share[0], share))),
         **with_limits("rate", crude.estimate()),
         **with_limits("asyr", asyr.estimate()),
+        "person_years": cells.person_years(crude),
         "from_age": request.from_age,
         "to_age": request.to_age,
         "standard_life": life,

@@ -15,6 +15,7 @@ from premature_hier.cli.call import Call
 from premature_hier.cli.main import COMMANDS, app
 from premature_hier.cli.recipe import Recipe
 from premature_hier.cli.terminal import as_keys
+from premature_hier.report import page
 from premature_hier.tables import reading
 from tests.fakes import STUCK, fake_fit
 from tests.report.conftest import Page
@@ -207,6 +208,13 @@ SECOND = f"{DATA}{RATES}{RATES}"
         (f"{SECOND}periods = '2018-2020'", "Step 2.*`periods`: There are no deaths for 2020"),
         (f"{SECOND}periods = '{{year}}'", "needs a line such as year = "),
         (f"{SECOND}by = 'sexx'", "Step 2.*`by`.*Did you mean sex"),
+        (f"{SECOND}cause = 'avoidible'", "Step 2.*`cause`.*Did you mean avoidable"),
+        (f"{SECOND}against = 'Nowhere'", "Step 2.*`against`.*not in the data"),
+        (f"{SECOND}measure = 'crude'", "Step 2.*`measure`.*Did you mean crude_rate"),
+        (
+            f"{SECOND}[[step]]\ncommand = 'inequality'\nover = 'year'\nvalue = 'ex'",
+            "Step 3.*`value`.*e0",
+        ),
         (f"{SECOND}sex = 'mael'", "Step 2.*`sex`: Unknown sex"),
         (f"{SECOND}standard_population = 'segy'", "Step 2.*Did you mean segi"),
         (f"{SECOND}exposures = 'absent.csv'", "Step 2.*`exposures`: There is no file"),
@@ -271,7 +279,7 @@ def test_inequality_takes_the_rows_of_an_earlier_step(run, home):
     done = run(f"{shared}{RATES}{inequality}from = 1\n{inequality}")
     assert done.code == 0, done.err
     slopes = [pd.read_csv(home / f"r/{number}_inequality.csv")["sii"][0] for number in (2, 3)]
-    assert slopes[0] == pytest.approx(slopes[1])
+    assert slopes[0] == pytest.approx(slopes[1], rel=0.01)  # from rounded rates
 
 
 def test_a_step_reads_the_un_and_credits_it(run, home, un_cache):
@@ -334,6 +342,51 @@ def test_no_small_count_follows_from_the_whole_folder(run, home, seed, monkeypat
         assert disclosures(tables("--min-count", 0), records, GROUPS)  # the attack works
 
 
+WITH_EXCESS = [
+    'command = "excess", by = "district", whole = true',
+    'command = "excess", by = ["quintile", "sex"]',
+    'command = "rates", by = ["year", "sex"]',
+    'command = "rates", by = ["district", "year"], whole = true',
+    'command = "rates", by = ["quintile", "year"]',
+    'command = "rates", by = "district", to_age = inf',
+    'command = "fit", by = "district"',
+]
+
+
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 8))]
+)
+def test_excess_and_alpha_give_nothing_away_in_any_file(run, home, stan, seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    sizes = {f"Area {name}": int(random.lognormal(4.5, 0.8)) + 30 for name in "ABCDE"}
+    records, people = register(sizes | {"City": 1234}, seed, range(2017, 2023))
+    lookup = pd.DataFrame({"district": [*sizes, "City"], "quintile": [1, 2, 3] * 2})
+    for name, rows in {"records": records, "people": people, "lookup": lookup}.items():
+        rows.to_csv(home / f"{name}.csv", index=False)
+    drawn = []
+    monkeypatch.setattr(page, "draw", lambda one: drawn.append(one) or page.Drawn("", "", b"", ""))
+    dated = 'years = "2021-2022", baseline = "2017-2020"'
+    steps = [f"{{{x}, {dated}}}" if "excess" in x else f"{{{x}}}" for x in WITH_EXCESS]
+    done = run(f'{RECORDS}lookup = "lookup.csv"\nstep = [{", ".join(steps)}]')
+    assert done.code == 0, done.err
+
+    files = {path.stem: pd.read_csv(path) for path in sorted(home.glob("r/[1-6]*.csv"))}
+    assert disclosures(files.values(), records.merge(lookup)) == []
+    assert 0 < files["1_excess_by_year"]["observed"].count() < len(files["1_excess_by_year"])
+    assert pd.read_csv(home / "r/7_alpha.csv")["sample_size"].isna().all()
+    book = pd.read_excel(home / "r/results.xlsx", None, engine="calamine", na_values="withheld")
+    for name, table in files.items():
+        numbers = table.select_dtypes(float)
+        cells = book[name.replace("_", " ")].iloc[:, table.columns.get_indexer(numbers.columns)]
+        cells = cells.replace("∞", "inf").to_numpy(float)
+        assert cells == pytest.approx(numbers.to_numpy(), nan_ok=True), name
+    shown = page_of(home / "r").table()["Observed deaths"]
+    assert shown.eq("withheld").tolist() == files["1_excess"]["observed"].isna().tolist()
+    points = ph.plots.excess(*next(one for one in drawn if one.name == "excess").arguments).data
+    observed = points["value"][points["key"] != "Expected from the trend"]
+    assert set(observed) <= set(files["1_excess_by_year"]["observed"])
+
+
 def test_a_trend_is_of_the_rates_that_are_shown(run, home):
     counts = {2015: 30, 2016: 41, 2017: 3, 2018: 35, 2019: 28, 2020: 44, 2021: 39}
     ages = [{"year": year, "age": 40} for year in counts for _ in range(counts[year])]
@@ -360,3 +413,16 @@ def test_the_example(cli, tmp_path, drawing):
     alpha = pd.read_csv(folder / "5_alpha.csv", index_col="population")["mean"]
     quintile = pd.read_csv(tmp_path / "imd.csv", index_col="district")["quintile"]
     assert alpha.corr(quintile) < -0.5
+
+
+@pytest.mark.parametrize("by", ["district", "third"])
+def test_alpha_of_areas_or_their_groups_is_divided_by_cause(run, home, stan, by):
+    records, people = register({"A": 400, "B": 300, "C": 350, "D": 300})
+    lookup = pd.DataFrame({"district": [*"ABCD"], "third": [1, 1, 2, 3]})
+    for name, rows in {"records": records, "people": people, "lookup": lookup}.items():
+        rows.to_csv(home / f"{name}.csv", index=False)
+    step = f'[[step]]\ncommand = "fit"\nby = "{by}"\ndeaths = "records.csv"'
+    done = run(f'{RECORDS}lookup = "lookup.csv"\nmin_count = 0\n{step}')
+    assert done.code == 0, done.err
+    parts = pd.read_csv(next(home.glob("r/1_*by_cause.csv")))
+    assert set(parts["population"]) == set(lookup[by])

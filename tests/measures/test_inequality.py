@@ -283,3 +283,24 @@ def test_an_index_does_not_give_a_withheld_group_away(cli, value, file, tmp_path
     groups = page.partition("Midpoint")[2].partition("</table>")[0]
     assert "males" in groups
     assert "females" not in groups
+
+
+def test_years_of_life_lost_have_an_index(deaths):
+    lost = ph.yll(deaths, by="third")
+    assert (100_000 * lost["yll"] / lost["person_years"]).tolist() == pytest.approx(lost["rate"])
+    assert indices(ph.yll(deaths, by="third", whole=True), "third") == by_least_squares(
+        lost, "asyr"
+    )
+
+
+@pytest.mark.parametrize(
+    ("compare", "measure", "column", "value"),
+    [
+        (ph.compare_rates, ph.rates, "reference_value", "standardised_rate"),
+        (ph.indicators, ph.indicators, "reference_e0", "e0"),
+    ],
+)
+def test_areas_are_compared_with_a_looked_up_group(deaths, compare, measure, column, value):
+    rows = compare(deaths, against={"third": 1}, by="district")
+    assert rows[column].to_numpy() == pytest.approx(measure(deaths, by="third")[value][0])
+    assert set(rows["against"]) == {"third 1"}
