@@ -1,6 +1,7 @@
 """The errors and warnings that users meet."""
 
 import warnings
+from collections.abc import Collection
 from pathlib import Path
 
 NO_MEMORY = (
@@ -24,8 +25,10 @@ class ConvergenceWarning(UserWarning):
 class DataWarning(UserWarning):
     """Something in the input was dropped, assumed or left incomplete."""
 
+    populations: Collection[str] = ()  # if it concerns these alone
 
-def warn(message: str, category: type[Warning] = DataWarning) -> None:
+
+def warn(message: str, category: type[Warning] = DataWarning, about: Collection[str] = ()) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
     import inspect
 
@@ -33,4 +36,7 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warning = category(message)
+    if isinstance(warning, DataWarning):
+        warning.populations = about
+    warnings.warn(warning, stacklevel=level)

@@ -16,6 +16,7 @@ from premature_hier.cli.call import Call
 from premature_hier.cli.folder import Folder, Output
 from premature_hier.cli.options import Count, Directory
 from premature_hier.cli.terminal import Pipe, as_flags, respelt, showing_warnings
+from premature_hier.cli.un import chosen_places
 from premature_hier.errors import NO_MEMORY, InputError, StanError
 from premature_hier.names import printable
 
@@ -115,7 +116,10 @@ def _run(arguments: list[str]) -> int:
         return 0 if arguments else 2
     call = Call.of(app, command, bound)
     folder = replace(call.arguments.get("folder", Folder()))  # not the default itself
-    with showing_warnings() as notes, folder.opened(command.__name__, call.options):
+    with (
+        showing_warnings(chosen=chosen_places(call.options)) as notes,
+        folder.opened(command.__name__, call.options),
+    ):
         output = call.make(folder)
         if folder.out:
             folder.publish(_report(call, output, folder, notes))

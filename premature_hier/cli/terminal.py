@@ -7,7 +7,7 @@ import re
 import shlex
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TextIO
@@ -109,13 +109,18 @@ def respelt(part: Any, spelling: Callable[[str], str]) -> Any:
 
 
 @contextmanager
-def showing_warnings(spelling: Callable[[str], str] = as_flags) -> Iterator[list[str]]:
-    """Print each warning once, as a plain line. Yield a list that gathers those about the data."""
+def showing_warnings(
+    spelling: Callable[[str], str] = as_flags, chosen: Collection[str] = ()
+) -> Iterator[list[str]]:
+    """Print each warning once, as a plain line. Yield a list that gathers those about the data.
+
+    Where some countries are `chosen`, a warning that is only of others is not shown.
+    """
     shown: set[str] = set()
     about_data: list[str] = []
 
     def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
-        if str(message) not in shown:
+        if str(message) not in shown and not _of_other_countries(message, chosen):
             shown.add(str(message))
             text = spelling(str(message))
             print(printable(f"Warning: {text}"), file=sys.stderr)
@@ -125,6 +130,15 @@ def showing_warnings(spelling: Callable[[str], str] = as_flags) -> Iterator[list
     with warnings.catch_warnings():
         warnings.showwarning = show  # type: ignore[assignment]
         yield about_data
+
+
+def _of_other_countries(warning: Warning | str, chosen: Collection[str]) -> bool:
+    if not (chosen and (whose := getattr(warning, "populations", ()))):
+        return False
+    from premature_hier.tables import country
+
+    ours, theirs = ({country(str(name)) for name in names} for names in (chosen, whose))
+    return None not in ours | theirs and ours.isdisjoint(theirs)
 
 
 class Pipe:

@@ -69,8 +69,16 @@ def _tables(options: Mapping[str, Any]) -> "pd.DataFrame":
     """Return every country, as a file of them would, and the regions that the options name."""
     from premature_hier.tables import un_countries_with
 
-    names = [text.rpartition("=")[2] for text in _texts(options, _PLACES)]  # as of COLUMN=NAME
-    return ph.un_tables(un_countries_with(names))
+    return ph.un_tables(un_countries_with(_places(options)))
+
+
+def chosen_places(options: Mapping[str, Any]) -> list[str]:
+    """Return all the places that a command uses, if its options choose them."""
+    return _places(options) if options.get("population") and not options.get("by") else []
+
+
+def _places(options: Mapping[str, Any]) -> list[str]:
+    return [text.rpartition("=")[2] for text in _texts(options, _PLACES)]  # as of COLUMN=NAME
 
 
 def _texts(options: Mapping[str, Any], names: tuple[str, ...]) -> list[str]:

@@ -49,6 +49,7 @@ from .labels.ages import is_unstated as is_unstated
 from .labels.ages import parse_age as parse_age
 from .labels.periods import middle_year as middle_year
 from .labels.periods import years_in as years_in
+from .labels.places import country as country
 from .layout_files import draft_text as draft_text
 from .life.arithmetic import FEW_SURVIVORS as FEW_SURVIVORS
 from .life.arithmetic import RADIX as RADIX

@@ -1,6 +1,6 @@
 """The account of one reading: what was used, what was left out, and what was guessed."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 
 from premature_hier.errors import InputError, warn
@@ -13,6 +13,7 @@ class Entry:
     loud: bool = False  # the user must hear of it
     what: str = ""  # was left out, if anything
     deaths: float = 0.0  # in what was left out
+    populations: Collection[str] = ()  # if it concerns these alone
 
 
 @dataclass
@@ -39,8 +40,8 @@ class Ledger:
     def note(self, text: str) -> None:
         self.entries.append(Entry(self.where, text))
 
-    def warn(self, text: str) -> None:
-        self.entries.append(Entry(self.where, text, loud=True))
+    def warn(self, text: str, populations: Collection[str] = ()) -> None:
+        self.entries.append(Entry(self.where, text, loud=True, populations=populations))
 
     def leave_out(
         self,
@@ -50,11 +51,12 @@ class Ledger:
         deaths: float = 0.0,
         warn: bool = False,
         text: str | None = None,
+        populations: Collection[str] = (),
     ) -> None:
         """Record what is left out, and note "left out WHAT: WHY." or else the given `text`."""
         counted = float(deaths) if self.unit == "deaths" else 0.0
         text = text or f"left out {what}: {why}."
-        self.entries.append(Entry(self.where, text, warn, what, counted))
+        self.entries.append(Entry(self.where, text, warn, what, counted, populations))
 
     def error(self, text: str) -> InputError:
         return InputError(f"{self.where}: {text}")
@@ -74,8 +76,9 @@ class Ledger:
 
     def announce(self) -> None:
         """Give the warnings. They wait for the end, so that a refusal comes alone."""
-        for message in _said_once(entry for entry in self.entries if entry.loud):
-            warn(message)
+        for text in dict.fromkeys(entry.text for entry in self.entries if entry.loud):
+            alike = [entry for entry in self.entries if entry.loud and entry.text == text]
+            warn(_said_once(alike)[0], about=[name for x in alike for name in x.populations])
 
 
 def _said_once(entries: Iterable[Entry]) -> list[str]:

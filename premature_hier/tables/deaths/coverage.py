@@ -68,7 +68,7 @@ def people_covered(
     labels = labels.assign(expected=_fewest_deaths(people)).merge(totals, how="left")
     sums = labels.dropna(subset="deaths").groupby(["population", "year"])[["deaths", "expected"]]
     share = sums.transform("sum").eval("deaths / expected").reindex(labels.index)
-    withheld = []
+    withheld = {}
     for series, (name, year) in enumerate(zip(labels["population"], labels["year"], strict=True)):
         since, whom = _UNCOVERED.get(name, (np.inf, ""))
         if name not in counted:
@@ -79,14 +79,15 @@ def people_covered(
             why = f"the deaths are only about {share[series]:.0%} of those at the UN's rates"
         else:
             continue
-        withheld.append(f"{name} in {year}")
+        withheld[f"{name} in {year}"] = name
         unknown = np.where(people["series"] == series, np.nan, people["deaths"])
         people = people.with_columns(deaths=unknown).marked([series], why)
     if withheld:
         ledger.warn(
-            f"the deaths of {listing(dict.fromkeys(withheld), 6)} are not those of all the people "
+            f"the deaths of {listing(withheld, 6)} are not those of all the people "
             "that the UN counts, so they have no rates. Give the people that they cover with "
-            "exposures=, or instead let the UN's life tables set the rates with life_tables=."
+            "exposures=, or instead let the UN's life tables set the rates with life_tables=.",
+            set(withheld.values()),
         )
     return people
 

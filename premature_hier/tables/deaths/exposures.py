@@ -234,7 +234,10 @@ def _report_unmatched(
     if len(unmatched):
         names = listing(name_of(tables, table) for table in unmatched[:3])
         more = f" and {len(unmatched) - 3:,} more" if len(unmatched) > 3 else ""
-        ledger.warn(f"there are no exposures for {names}{more}, so these have no rates.")
+        ledger.warn(
+            f"there are no exposures for {names}{more}, so these have no rates.",
+            set(tables["population"].iloc[unmatched]),
+        )
 
 
 def _without_deaths(

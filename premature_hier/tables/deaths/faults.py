@@ -180,7 +180,10 @@ def _left_out(
 def account_for(lost: LeftOut, ledger: Ledger, deaths: np.ndarray | None = None) -> None:
     """List the tables, of deaths or life tables, that were left out, and warn of the first."""
     more = f" {count(len(lost) - 1, 'more was', 'more were')} left out too." if lost[1:] else ""
+    whose = {labels["population"] for labels, _ in lost}
     for number, (labels, message) in enumerate(lost):
         name, held = f"the table ({describe(labels)})", 0 if deaths is None else deaths[number]
         text = f"Left out {name}: {message}{'' if number else more}"
-        ledger.about("").leave_out(name, message, deaths=held, warn=number == 0, text=text)
+        ledger.about("").leave_out(
+            name, message, deaths=held, warn=number == 0, text=text, populations=whose
+        )
