@@ -128,14 +128,14 @@ def fit(
         "predictive.png residuals.png measures.csv approaches.png",
         *_part_names(by_age, causes),
     )
-    tables = _members(files, reading, pooling, causes, sex=chosen.sex, year=chosen.year)
-    deaths = _deaths_of(causes, tables, reading, pooling)
+    tables = _members(files, reading, pooling, causes, **chosen.arguments())
+    deaths = _deaths_of(causes, tables, reading)
     names = naming.mapping(tables)
     group, peers = _with_peers(tables, chosen.arguments(), peers)
     result = ph.fit(tables, seed=seed, **group, **model.arguments(peers))
     parts, refusal = _parts(result, by_age, deaths, causes)
     # A fit does not know how many records lie behind a measure with age limits.
-    if len(result.populations) >= FEWEST_RANKED and not folder.withholds(tables):
+    if len(result.ranked) >= FEWEST_RANKED and not folder.withholds(tables):
         parts.append(ph.compare_measures(result))
     return Output(
         [shown(result, names, peers), *(shown(part, names, beside_fit=True) for part in parts)],
@@ -189,8 +189,8 @@ def series(
     from premature_hier.jobs import notice
     from premature_hier.studies.study import default_folder, recorded_seed
 
-    tables = _members(files, reading, pooling, causes, sex=sex, yearly=True)
-    deaths = _deaths_of(causes, tables, reading, pooling)
+    tables = _members(files, reading, pooling, causes, populations=population, sex=sex, yearly=True)
+    deaths = _deaths_of(causes, tables, reading)
     names = naming.mapping(tables)
     chosen = {"populations": population, "sex": sex, "year": year_list(years)}
     arguments, peers = _with_peers(tables, chosen, peers)
@@ -263,7 +263,7 @@ def sensitivity(
         "sensitivity.csv estimates.csv alternatives.csv pairs.csv differences.csv findings.csv",
         "sensitivity.nc sensitivity.png differences.png",
     )
-    tables = _members(files, reading, pooling, sex=chosen.sex, year=chosen.year)
+    tables = _members(files, reading, pooling, **chosen.arguments())
     names = naming.mapping(tables)
     group, peers = _with_peers(tables, chosen.arguments(), peers)
     arguments = group | model.arguments(peers)
@@ -442,6 +442,7 @@ def _members(
     pooling: Pooling,
     causes: DeathsByCause = DeathsByCause(),
     *,
+    populations: list[str] | None,
     sex: str | None,
     year: str | None = None,
     yearly: bool = False,
@@ -452,23 +453,20 @@ def _members(
     if causes.deaths and not reading.exposures:  # then these two are about --deaths
         reading = replace(reading, records=False, absent="auto")
     source = reading.read(files, "life_tables", sex, pooling != Pooling())
-    return tables_of_members(source, sex=sex, year=year, yearly=yearly, **pooling.arguments())
+    return tables_of_members(
+        source, populations=populations, sex=sex, year=year, yearly=yearly, **pooling.arguments()
+    )
 
 
 def _deaths_of(
-    causes: DeathsByCause, tables: "pd.DataFrame", reading: DeathsReading, pooling: Pooling
+    causes: DeathsByCause, tables: "pd.DataFrame", reading: DeathsReading
 ) -> "pd.DataFrame | None":
-    """Read --deaths. Where the members are districts or quintiles, make them its populations."""
+    """Read --deaths. Where the members are districts or quintiles, read those labels too."""
     members, deaths = set(tables["population"]), causes.read(reading.records, reading.absent)
     if deaths is None or not reading.exposures or members & set(deaths["population"]):
         return deaths
     areas = {"exposures": reading.exposures, "lookup": reading.lookup}
-    deaths = causes.read(reading.records, reading.absent, **areas)
-    assert deaths is not None
-    for key in deaths.columns.intersection(options.comma_list(pooling.by) or deaths.columns):
-        if members <= set(map(str, deaths[key].unique())):
-            return deaths.assign(population=deaths[key].map(str))
-    return deaths
+    return causes.read(reading.records, reading.absent, **areas)
 
 
 def _with_peers(
@@ -476,6 +474,7 @@ def _with_peers(
 ) -> tuple[dict[str, Any], list[str] | None]:
     """Add the peers to the chosen group. Return it, and them as the tables spell them."""
     from premature_hier.model.contrasts import check_peers, peers_of
+    from premature_hier.model.group import totals_among
     from premature_hier.tables import match_populations, select
 
     if not peers:
@@ -483,8 +482,11 @@ def _with_peers(
     if chosen["populations"]:  # or the group is everyone already
         named = [*chosen["populations"], *peers]
         chosen = chosen | {"populations": match_populations(named, tables["population"].unique())}
-    members = select(tables, **chosen)["population"].dropna().astype(str).unique().tolist()
+    rows = select(tables, **chosen)
+    members = rows["population"].dropna().astype(str).unique().tolist()
     check_peers(peers := list(peers_of(peers, members)), members)
+    if set(peers) & set(totals_among(rows)):  # which join only if they are named
+        chosen = chosen | {"populations": members}
     return chosen, peers
 
 

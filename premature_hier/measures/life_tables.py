@@ -14,7 +14,7 @@ from premature_hier.measures.counting import count_cells
 from premature_hier.measures.counts import By, Counts, Periods
 from premature_hier.measures.pools import EVERYONE
 from premature_hier.measures.source import Request, Source
-from premature_hier.names import count, listing
+from premature_hier.names import count, fold, listing, one_or_several
 from premature_hier.tables import (
     DERIVED,
     IF_ZEROS,
@@ -24,6 +24,7 @@ from premature_hier.tables import (
     Populations,
     Stack,
     Years,
+    areas_as_populations,
     complete,
     describe,
     in_one,
@@ -33,6 +34,7 @@ from premature_hier.tables import (
     middle_year,
     number_by,
     read_deaths,
+    spelt_among,
 )
 
 _TOO_SMALL = "If it is too small, pool years with periods=, or sexes or areas."
@@ -101,8 +103,11 @@ def build_life_tables(
     return life_tables_of(request.choose(read_deaths(deaths, exposures=exposures))).tables
 
 
-def life_tables_of(source: Source) -> Built:
-    """Return life tables as they are, or build one for each combination of the counts' keys."""
+def life_tables_of(source: Source, members: Populations = None) -> Built:
+    """Return life tables as they are, or build one for each combination of the counts' keys.
+
+    If `members` are yet to be chosen, only their losses are warned of, and `select` learns why.
+    """
     if not isinstance(source, Counts):
         return Built(source, pd.DataFrame(), None)
     _check(source)
@@ -112,19 +117,19 @@ def life_tables_of(source: Source) -> Built:
     notes = joined(pools["omissions"], np.where(bounded, MODELLED, ""))
     stack = _counts_by_age(cells, pools.assign(omissions=notes))
     unknown = stack.any(stack.frame["deaths"].isna().to_numpy()) | cells.state["part_year"]
-    unfit = np.array(unknown | ~stack.any((stack.frame["exposure"] > 0).to_numpy()))
+    uncounted = np.array(unknown | ~stack.any((stack.frame["exposure"] > 0).to_numpy()))
+    unfit = uncounted.copy()
     why = np.where(unfit & (pools["omissions"] == ""), NO_PEOPLE, pools["omissions"])
 
-    def refusal() -> str:
-        pool = int(unfit.argmax())
-        cure = "" if unknown[pool] else _TOO_SMALL
+    def refusal(pool: int) -> str:
+        cure = "" if uncounted[pool] else _TOO_SMALL
         if cells.rows["absent"][cells.rows["cell"] == pool].any():
             cure = IF_ZEROS
         whose = describe(labels_at(pools, pool))
         return f"There is no life table for {whose}: {why[pool]}. {cure}".strip()
 
     if unfit.all():
-        raise InputError(refusal())
+        raise InputError(refusal(0))
     try:
         tables = complete(stack.keep(~unfit).frame)
     except InputError as error:
@@ -134,8 +139,16 @@ def life_tables_of(source: Source) -> Built:
         unfit[pool], why[pool] = True, in_one([why[pool], fault.rstrip(".")])
     derived = cells.beside.filter([DERIVED])
     lost = pools.assign(omissions=why).join(derived)[unfit]
-    if unfit.any():
-        warn(f"{count(len(lost), 'table was', 'tables were')} left out. {refusal()}")
+    missed = np.flatnonzero(unfit).tolist()
+    if members is not None and (missed or source.left_out):
+        named = areas_as_populations(pools)
+        causes = ((labels_at(named, pool), refusal(pool)) for pool in missed)
+        tables.attrs["left_out"] = (*source.left_out, *causes)
+        names = named["population"]
+        wanted = {fold(spelt_among(name, names.dropna())) for name in one_or_several(members)}
+        missed = [pool for pool in missed if fold(names[pool]) in wanted]
+    if missed:
+        warn(f"{count(len(missed), 'table was', 'tables were')} left out. {refusal(missed[0])}")
     if not tables["omissions"].any():
         tables = tables.drop(columns="omissions")
     tables = tables.assign(**provenance.marker(derived))

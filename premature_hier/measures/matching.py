@@ -28,8 +28,10 @@ from premature_hier.tables import (
     IMMATERIAL,
     KEYS,
     NO_ROWS,
+    OF_CAUSE,
     TOO_FEW_KNOWN,
     AgeGrid,
+    areas_as_populations,
     deaths_of,
     distinct,
     in_one,
@@ -210,8 +212,9 @@ def deaths_by_cause(
 
     A table with no usable deaths by cause gets None, unless `every` table must have some.
     """
-    frame = read_deaths(source)
-    labels = named_as_deaths(pd.DataFrame([table.labels for table in tables]), frame)
+    labels = pd.DataFrame([table.labels for table in tables])
+    frame = _of_members(read_deaths(source), labels["population"])
+    labels = named_as_deaths(labels, frame)
     counts = _with_causes(frame, labels)
     keys = [key for key in counts.strata if key in (*KEYS, *labels)]
     whose, people = distinct(counts.strata, keys)
@@ -240,6 +243,15 @@ def deaths_by_cause(
             f"the same at every age above that. Use deaths that go on to {USUAL_OPEN_AGE}+."
         )
     return names, matched
+
+
+def _of_members(deaths: pd.DataFrame, members: pd.Series) -> pd.DataFrame:
+    """Make populations of the deaths' districts or groups, if those are the tables' populations."""
+    for key in deaths[key_columns(deaths)].columns.difference([*KEYS, *OF_CAUSE]):
+        names = areas_as_populations(deaths[["population", key]])["population"]
+        if members.isin(names).all() and not members.isin(deaths["population"]).any():
+            return deaths.assign(population=names).drop(columns=key)
+    return deaths
 
 
 def _with_causes(frame: pd.DataFrame, labels: pd.DataFrame) -> Counts:

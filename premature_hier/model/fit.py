@@ -209,6 +209,10 @@ class BaseFit(Printable):
         rows = [(table.year, table.date) for table in self.tables]
         return pd.DataFrame(rows, self.checks.index, ["year", "period"]).astype({"year": "Int64"})
 
+    def _dating(self) -> pd.DataFrame:
+        """Return the summary's `year`, and its `period` if a table has more years than that."""
+        return self.dates() if any(t.period for t in self.tables) else self.dates()[["year"]]
+
     def renamed(self, names: Mapping[str, str]) -> Self:
         """Return a copy with new names for some populations."""
         tables = (replace(t, population=names.get(t.population, t.population)) for t in self.tables)
@@ -379,7 +383,8 @@ class Fit(BaseFit):
             group, and `late` the share of the premature curve that lies past the senescent peak.
             `rival_alpha` and `rival_weight` describe a second mode. `flags` names the problems and
             cautions that concern the row. `rank_lower` and `rank_upper` bound 95% of the rank's
-            draws, and `years_lost` has its own `_lower` and `_upper`.
+            draws, and `years_lost` has its own `_lower` and `_upper`. A total of the others has no
+            rank. Pooled years have a `period`, of which `year` is the middle.
 
             `sampling_se` and `years_lost_sampling_se` are the standard errors from chance in the
             deaths alone, without the model's uncertainty, which the intervals have. They are
@@ -395,10 +400,10 @@ class Fit(BaseFit):
     @cached_property
     def _summary(self) -> pd.DataFrame:
         table = contrasts.estimates(self.alpha, probability=False)
-        ranks = contrasts.ranks(self.alpha)
+        ranks = contrasts.ranks(self.alpha.sel(population=self.ranked))
         table["rank"] = ranks.pop("rank")
         table = table.join(self.checks).assign(
-            year=self.dates()["year"],
+            **self._dating(),
             sample_size=[t.sample_size for t in self.tables],
             flags=findings.flags(self.flagged, table),
             **ranks,
@@ -417,9 +422,10 @@ class Fit(BaseFit):
             Each population's (row) probability of each rank (column). Rank 1 is the lowest α.
         """
         self._warn_unless_converged("ranks")
-        ranks, n = contrasts.places(self.alpha), len(self.populations)
+        names = pd.Index(self.ranked, name="population")
+        ranks, n = contrasts.places(self.alpha.sel(population=self.ranked)), len(names)
         shares = [np.bincount(places, minlength=n) / len(places) for places in ranks.T]
-        return pd.DataFrame(shares, self.checks.index, pd.RangeIndex(1, n + 1, name="rank"))
+        return pd.DataFrame(shares, names, pd.RangeIndex(1, n + 1, name="rank"))
 
     def difference(
         self, first: Side, second: Side | None = None, *, of: str = "alpha"
@@ -565,6 +571,11 @@ class Fit(BaseFit):
     def senescent_curve(self) -> Curve:
         """The posterior means of the senescent mean, sd and skewness."""
         return two_curves.senescent_curve(self.parameters)
+
+    @property
+    def ranked(self) -> list[str]:
+        """The populations that have a rank: all but a total of the others."""
+        return [table.population for table in self.tables if not table.is_total] or self.populations
 
     @property
     def has_sampling_error(self) -> bool:

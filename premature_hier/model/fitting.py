@@ -21,7 +21,7 @@ from premature_hier.measures.counts import By, Periods
 from premature_hier.model.cautions import check_model
 from premature_hier.model.density import DIMS
 from premature_hier.model.fit import Fit, FitPlan, Reference
-from premature_hier.model.group import DeathsByAge, Group, build_group, group_tables
+from premature_hier.model.group import DeathsByAge, Group, build_group, choose_members, group_tables
 from premature_hier.model.likelihoods import LIKELIHOODS
 from premature_hier.model.priors import Priors, resolve_setup
 from premature_hier.model.sampling import Sampling
@@ -122,7 +122,8 @@ def fit(
         Life tables, or deaths with their people, in any form that the two readers take.
     populations, sex, year : optional
         Choose one table per population. `year="latest"` is the earliest of their last years, if
-        all have a table for it, and otherwise each one's last.
+        all have a table for it, and otherwise each one's last. By default: both sexes together, if
+        all have such a table, and every population but a total of the others.
     exposures, records : optional
         For deaths: their person-years, and whether each row is one death, as in `read_deaths`.
     by, periods : optional
@@ -182,7 +183,14 @@ def fit(
     """
     model = FitOptions(**options)
     tables = group_tables(
-        tables, exposures=exposures, records=records, by=by, periods=periods, sex=sex, year=year
+        tables,
+        exposures=exposures,
+        records=records,
+        by=by,
+        periods=periods,
+        populations=populations,
+        sex=sex,
+        year=year,
     )
     plan = plan_fit(tables, model, populations=populations, sex=sex, year=year, seed=seed)
     result = run_plan(plan, cores=usable_cores(), progress=progress)
@@ -250,7 +258,7 @@ def plan_fit(
         return build_group(rows, options.sample_size, min_age, open_age, likelihood)
 
     tables = read_life_tables(tables)
-    rows = select(tables, populations=populations, sex=sex, year=year, as_group=True)
+    rows = choose_members(tables, populations, sex, year)
     group = counts(rows)
 
     def table_of(name: str) -> DeathsByAge:

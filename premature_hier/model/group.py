@@ -8,17 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from premature_hier.errors import InputError
+from premature_hier.errors import InputError, warn
 from premature_hier.jobs import derive_seed
+from premature_hier.labels import totals
 from premature_hier.measures.counts import By, Periods
 from premature_hier.measures.life_tables import life_tables_of
 from premature_hier.measures.source import Request
+from premature_hier.measures.survival import Survival
 from premature_hier.model.likelihoods import Likelihood
 from premature_hier.names import fold, listing, one_or_several
 from premature_hier.skew_normal import Array
 from premature_hier.tables import (
     IMMATERIAL,
     MODELLED,
+    Populations,
     SampleSize,
     Years,
     areas_as_populations,
@@ -29,6 +32,7 @@ from premature_hier.tables import (
     own_deaths,
     read,
     resolve_sample_size,
+    select,
     without_numbers,
     years_of,
 )
@@ -47,6 +51,7 @@ class DeathsByAge:
     omissions: str = ""
     period: str = ""  # if it is more than the year
     recorded: float = 0  # the real deaths at these ages, if they were counted from death records
+    is_total: bool = False  # of other members, among whom it has no rank
     # For the sampling error:
     real_deaths: Sequence[float] = ()  # in each age group, if they are known
     size_is_real: bool = False  # the sample size is their total, and varies with them
@@ -124,6 +129,7 @@ def group_tables(
     records: bool = False,
     by: By = None,
     periods: Periods = None,
+    populations: Populations = None,
     sex: str | None = None,
     year: Years = None,
     yearly: bool = False,
@@ -131,11 +137,17 @@ def group_tables(
     """Read the first arguments of `fit`, and return `tables_of_members`."""
     pooled = by is not None or periods is not None
     frame = read(source, sex=sex, pooled=pooled, exposures=exposures, records=records)
-    return tables_of_members(frame, by, periods, sex, year, yearly)
+    return tables_of_members(frame, by, periods, populations, sex, year, yearly)
 
 
 def tables_of_members(
-    frame: pd.DataFrame, by: By, periods: Periods, sex: str | None, year: Years, yearly: bool
+    frame: pd.DataFrame,
+    by: By,
+    periods: Periods,
+    populations: Populations,
+    sex: str | None,
+    year: Years,
+    yearly: bool,
 ) -> pd.DataFrame:
     """Return life tables in which each member of the group is a `population`.
 
@@ -148,8 +160,36 @@ def tables_of_members(
             by = one_or_several(by)
             by += [key for key in apart if apart[key] and key not in map(fold, by)]
         counts = Request(by=by, periods=periods, sex=sex, year=year).choose(frame)
-        frame = life_tables_of(counts).tables
+        frame = life_tables_of(counts, populations).tables
     return areas_as_populations(frame)
+
+
+def choose_members(
+    tables: pd.DataFrame,
+    populations: Populations,
+    sex: str | None,
+    year: Years = None,
+    *,
+    as_group: bool = True,
+) -> pd.DataFrame:
+    """Do as `select`, with a group's defaults: both sexes together, and no total of the others."""
+    rows = select(tables, populations=populations, sex=sex, year=year, as_group=as_group)
+    both = rows["sex"].isin(["both"])
+    if both.groupby([rows["population"], rows["year"]], dropna=False, observed=True).any().all():
+        rows = rows[both]
+    if populations is None and (wholes := totals_among(rows)):
+        warn(
+            f"{listing(wholes)} is left out of the group, as the total of the others. It joins, "
+            "without a rank, if it is named among the populations=."
+        )
+        rows = rows[~rows["population"].isin(wholes)]
+    return rows.reset_index(drop=True)
+
+
+def totals_among(tables: pd.DataFrame) -> list[str]:
+    """Return the populations that are a total of others, by their name or by their deaths."""
+    labels = Survival(tables).labels.filter(["population", "omissions"])
+    return list(labels["population"][totals(labels)["areas"]].unique())
 
 
 def build_group(
@@ -161,7 +201,7 @@ def build_group(
 ) -> Group:
     """Turn one life table per population into counts: n = sample size × dx / l0."""
     check_one_table_each(tables)
-    first_rows = tables.drop_duplicates("population")
+    first_rows, wholes = tables.drop_duplicates("population"), totals_among(tables)
     labels = zip(first_rows.to_dict("records"), years_of(first_rows), strict=True)
     built, by_population = [], tables.groupby("population", sort=False, observed=True)
     for (name, rows), (first, years) in zip(by_population, labels, strict=True):
@@ -190,6 +230,7 @@ def build_group(
             omissions=omissions,
             period=str(first["period"]) if len(years) > 1 else "",
             recorded=recorded,
+            is_total=name in wholes,
             real_deaths=_real_deaths(rows[start:], starts),
             size_is_real=size == own_deaths(rows),
             seeds=[derive_seed(0, name, first["sex"], year) for year in years or [None]],

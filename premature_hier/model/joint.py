@@ -135,7 +135,7 @@ class JointGroups(BaseFit):
         years_lost = contrasts.intervals(self.posterior[["years_lost"]])
         return table.join([alpha, years_lost, self.checks]).assign(
             sex=[t.sex for t in self.tables],
-            year=self.dates()["year"],
+            **self._dating(),
             sample_size=[t.sample_size for t in self.tables],
             flags=findings.flags(self.flagged, table),
         )

@@ -13,6 +13,7 @@ from premature_hier.measures.standards import WIDEST, usual_deaths
 from premature_hier.model import contrasts, two_curves
 from premature_hier.model.fit import Fit
 from premature_hier.model.group import DeathsByAge
+from premature_hier.model.joint import JointGroups
 from premature_hier.model.predictive import each_population
 from premature_hier.model.two_curves import Values
 from premature_hier.printing import Printable
@@ -98,7 +99,7 @@ class MeasureComparison(Printable):
         values = self.values[list(MEASURES)].to_numpy()
         above = values[:, None] - values > NEAR_TIE * np.abs(values)  # by row, column and measure
         lower, higher, measure = np.nonzero(above & above[..., 0].T[..., None])
-        draws = np.concatenate(self.fit.alpha.data).T.copy()
+        draws = np.concatenate(self.fit.alpha.sel(population=self.fit.ranked).data).T.copy()
         chances = [np.mean(draws[i] < draws[j]) for i, j in zip(lower, higher, strict=True)]
         pairs = {
             "lower_population": self.values.index[lower],
@@ -142,13 +143,18 @@ def compare_measures(fit: Fit) -> MeasureComparison:
     >>> fit = ph.fit(ph.sample_tables(), **three, year=2010, chains=2, draws=200, seed=1)
     >>> correlations = ph.compare_measures(fit).correlations()
     """
+    if isinstance(fit, JointGroups):
+        raise InputError(
+            "Joint groups have different benchmarks, so their α have no common ranking. Fit one "
+            "group, as in fit(tables, populations=joint.groups['group 1']), and compare that."
+        )
     if not isinstance(fit, Fit):
         raise InputError(
             f"compare_measures takes the result of fit, and this is a {type(fit).__name__}. Open a "
             "saved fit with load. Of a study, give one of its fits, as in series.fits[2010]."
         )
     rows = [_measures(*member) for member in each_population(fit.plan.group, fit.parameters)]
-    return MeasureComparison(fit, pd.DataFrame(rows, fit.checks.index, dtype=float))
+    return MeasureComparison(fit, pd.DataFrame(rows, fit.checks.index, dtype=float).loc[fit.ranked])
 
 
 def _measures(table: DeathsByAge, x: Values) -> dict[str, Any]:

@@ -141,15 +141,15 @@ def ranks(fit: Fit, *, populations: Populations = None, of: str = "alpha") -> p9
     >>> plot = ph.plots.ranks(fit)
     """
     drawn = quantity(of)
-    rows, thinned = some_named(_summary(fit, populations, "ranks", of), populations)
-    places = estimates(contrasts.ranks(fit.posterior[drawn.name]), "rank")
+    rows = _summary(fit, populations, "ranks", of)
+    rows, thinned = some_named(rows[rows["rank"].notna()], populations)
+    draws = fit.posterior[drawn.name].sel(population=fit.ranked)
+    places = estimates(contrasts.ranks(draws), "rank")
     rows = rows.drop(columns=places.columns).join(places, on="population")
-    last = len(fit.populations)
+    last = len(fit.ranked)
     step = next(step for step in (1, 2, 5, 10, 20, 50, 100, 500, last) if last <= 7 * step)
-    breaks, axis = (
-        sorted({1, *range(step, last + 1, step)}),
-        f"Rank (1 is the lowest {drawn.words})",
-    )
+    breaks = sorted({1, *range(step, last + 1, step)})
+    axis = f"Rank in {drawn.words} (1 is the lowest)"
     plot = kinds.dots(rows, axis, limits=(1, last), breaks=breaks)
     return of_fits(plot, "Ranks in premature mortality", fit, basis(fit), drawn.note, thinned)
 

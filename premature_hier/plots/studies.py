@@ -177,7 +177,7 @@ def change(
         plot, notes = _parts_of_change(rows, first.settings["min_age"], bool(peers))
     else:
         plot = kinds.dots(drawn.estimates(rows), f"Change in {drawn.words}")
-        notes = [basis(*results.values()), drawn.note]
+        notes = [basis(*results.values()), drawn.note, _chance_note(rows, drawn)]
     if any(change.refitted for change in changes.values()):
         notes.append("The populations that both years have were fitted without the others.")
     title = f"Change from {first.period(years[0])} to {first.period(years[1])}"
@@ -185,6 +185,16 @@ def change(
     notes += [_benchmarks_note(results), _peers_note(peers), selected]
     of_refits = alarm(findings.combined(change.flagged for change in changes.values()), keys=())
     return of_fits(plot, title, results, *notes, dated=False, alarm=of_refits)
+
+
+def _chance_note(rows: pd.DataFrame, drawn: Quantity) -> str:
+    """An interval that holds zero would pass for no change, though it is no test."""
+    note, verdicts = "The intervals are no test of change.", rows[f"{drawn.name}_beyond_chance"]
+    if verdicts.isna().all():
+        return note
+    beyond = rows[verdicts.isin([True])]
+    names = listing(map(labels.phrase, beyond["population"], beyond["side"]), 8) or "none"
+    return f"{note} By its sampling error, it is beyond chance for {names}."
 
 
 def _parts_of_change(rows: pd.DataFrame, age: float, relative: bool) -> tuple[p9.ggplot, list[str]]:
@@ -505,7 +515,7 @@ def approaches(
     expect(result, accepted, "approaches", "fit, compare_measures or latam")
     drawn, whole = quantity(of), result.fit if isinstance(result, MeasureComparison) else result
     if isinstance(whole, Fit):
-        steps = _steps_of_fit(whole, drawn, relative, absolute)
+        steps = _steps_of_fit(whole.only(whole.ranked), drawn, relative, absolute)
     elif relative is not None or absolute is not None:
         raise InputError("The result of latam has all three approaches: give it alone.")
     else:

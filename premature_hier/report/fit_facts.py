@@ -83,6 +83,7 @@ def alpha_rows(result: Any) -> pd.DataFrame:
     """Return a result's summary for readers: α under its own name, with periods and ranks."""
     rows = with_alpha_named(labels.as_columns(result.summary()))
     if {"population", "year"} <= set(rows):
+        rows = rows.drop(columns="period", errors="ignore")
         dates = {(t.population, t.year): t.date for fit in fits_in(result) for t in fit.tables}
         known = rows[["population", "year"]].dropna().itertuples()
         periods = {row: dates.get((name, year), str(year)) for row, name, year in known}

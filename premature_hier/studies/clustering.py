@@ -19,7 +19,7 @@ from premature_hier.errors import InputError
 from premature_hier.jobs import derive_seed, resolve_seed
 from premature_hier.measures.flagged import flagged
 from premature_hier.measures.provenance import marker
-from premature_hier.model.group import check_one_table_each
+from premature_hier.model.group import check_one_table_each, choose_members
 from premature_hier.names import listing, match
 from premature_hier.printing import Printable
 from premature_hier.skew_normal import Array
@@ -32,7 +32,6 @@ from premature_hier.tables import (
     in_one,
     key_columns,
     read_life_tables,
-    select,
 )
 
 Labels = NDArray[np.intp]  # the number of each table's group
@@ -215,7 +214,7 @@ def suggest_groups(
     Metrics 19:41. Tibshirani, Walther & Hastie (2001), JRSS B 63:411, for the gap statistic.
     """
     method, seed = match(method, ("curves", "e0"), "method"), resolve_seed(seed)
-    tables = select(read_life_tables(tables), populations=populations, sex=sex, year=year)
+    tables = choose_members(read_life_tables(tables), populations, sex, year, as_group=False)
     _check_comparable(tables)
     if open_age is None:
         open_age = min(tables.loc[np.isinf(tables["width"]), "age"].min(), _OLDEST)

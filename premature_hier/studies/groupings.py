@@ -18,7 +18,7 @@ from premature_hier.model.contrasts import Names
 from premature_hier.model.density import Model
 from premature_hier.model.fit import Fit
 from premature_hier.model.fitting import FitOptions, plan_fit, takes_fit_options
-from premature_hier.model.group import DeathsByAge, Group, check_one_table_each
+from premature_hier.model.group import DeathsByAge, Group, check_one_table_each, choose_members
 from premature_hier.model.joint import JointGroups, plan_joint, run_joint
 from premature_hier.model.likelihoods import Multinomial, Overdispersed
 from premature_hier.model.modes import climb, search_modes
@@ -33,7 +33,6 @@ from premature_hier.tables import (
     parse_years,
     read_groups,
     read_life_tables,
-    select,
     with_years_settled,
 )
 
@@ -263,7 +262,7 @@ def compare_groupings(
         groups, sex, year = _from_suggestion(groups, sex, year)
     groups, tables = read_groups(groups), read_life_tables(tables)
     members = members_in(tables, groups)
-    chosen = select(tables, populations=members["population"].unique(), sex=sex, year=year)
+    chosen = choose_members(tables, members["population"].unique(), sex, year)
     check_one_table_each(chosen)
     tables = with_years_settled(tables, chosen)
     plans = {

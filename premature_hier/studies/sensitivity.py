@@ -22,7 +22,7 @@ from premature_hier.model.contrasts import Side
 from premature_hier.model.density import SENESCENT_BOUNDS
 from premature_hier.model.fit import Fit, FitPlan
 from premature_hier.model.fitting import FitOptions, plan_fit, takes_fit_options
-from premature_hier.model.group import Group, group_tables
+from premature_hier.model.group import Group, check_named, choose_members, group_tables
 from premature_hier.model.likelihoods import LIKELIHOODS
 from premature_hier.model.modes import collapsed, search_modes
 from premature_hier.model.priors import (
@@ -47,7 +47,6 @@ from premature_hier.studies.study import (
 from premature_hier.tables import (
     SAMPLE_SIZE,
     match_populations,
-    select,
     spelt_among,
     with_years_settled,
 )
@@ -409,13 +408,23 @@ def sensitivity(
     check_executor(executor)
     seed, model = recorded_seed(checkpoint, seed), FitOptions(**options)
     tables = group_tables(
-        tables, exposures=exposures, records=records, by=by, periods=periods, sex=sex, year=year
+        tables,
+        exposures=exposures,
+        records=records,
+        by=by,
+        periods=periods,
+        populations=populations,
+        sex=sex,
+        year=year,
     )
-    plan = plan_fit(tables, model, populations=populations, sex=sex, year=year, seed=seed)
+    members = choose_members(tables, populations, sex, year)
+    check_named(members)
+    plan = plan_fit(
+        tables, model, populations=members["population"].unique(), sex=sex, year=year, seed=seed
+    )
     if standard is None and plan.likelihood.name == "overdispersed":
         # The paper's set-up stands for the others, which fit badly under priors that are this wide.
         kinds = [kind for kind in kinds if kind != "likelihood"]
-    members = select(tables, populations=populations, sex=sex, year=year)
     refits = _Refits(with_years_settled(tables, members), sex, year, model, plan)
     if alternatives is not None:
         _add_own(refits, alternatives)

@@ -27,7 +27,7 @@ from premature_hier.model.decompose import Decomposition
 from premature_hier.model.density import ALPHA_APART, Model
 from premature_hier.model.fit import Fit, FitPlan
 from premature_hier.model.fitting import FitOptions, plan_fit, takes_fit_options
-from premature_hier.model.group import check_named, check_one_sex, group_tables
+from premature_hier.model.group import check_named, check_one_sex, choose_members, group_tables
 from premature_hier.model.modes import climb_own
 from premature_hier.model.priors import Priors
 from premature_hier.model.two_curves import Values, mean_age, of_members
@@ -594,10 +594,17 @@ def fit_series(
     beside = match_each(beside, ("relative", "absolute"), "measure for beside")
     seed, model = recorded_seed(checkpoint, seed), FitOptions(**options)
     tables = group_tables(
-        tables, exposures=exposures, records=records, by=by, periods=periods, sex=sex, yearly=True
+        tables,
+        exposures=exposures,
+        records=records,
+        by=by,
+        periods=periods,
+        populations=populations,
+        sex=sex,
+        yearly=True,
     )
     tables = select(tables, sex=sex)
-    group = select(tables, populations=populations)
+    group = choose_members(tables, populations, sex, as_group=False)
     chosen = _of_years(group, years, all_needed=populations is not None)
     present = sorted(map(int, chosen["year"].unique()))
 

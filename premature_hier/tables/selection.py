@@ -77,7 +77,11 @@ def areas_as_populations(tables: pd.DataFrame) -> pd.DataFrame:
     areas = [key for key in key_columns(tables) if key not in KEYS and tables[key].nunique() > 1]
     if len(areas) != 1 or tables["population"].nunique() > 1:
         return tables
-    return tables.assign(population=tables[areas[0]].astype(str)).drop(columns=areas)
+    names = tables[areas[0]].astype(str)
+    numbers = [name for name in names.unique() if str(name).isdecimal()]
+    if all(len(number) <= 2 for number in numbers):  # longer ones are codes, and say enough
+        names = names.replace({number: f"{areas[0]} {number}" for number in numbers})
+    return tables.assign(population=names).drop(columns=areas)
 
 
 def parse_years(years: int | str | Iterable[int]) -> list[int]:
@@ -100,11 +104,14 @@ def _rows_of(frame: pd.DataFrame, labels: dict[str, Any], keys: Iterable[str]) -
 
 
 def spelt_among(name: Any, known: Iterable[str]) -> Any:
-    """Respell a country's usual name or ISO code as the known names have it. Leave any other."""
+    """Respell a country's name or ISO code, or the 5 of "quintile 5", as the known names do."""
     known = list(dict.fromkeys(known))
-    if not isinstance(name, str) or fold(name) in map(fold, known):
+    if fold(name) in map(fold, known):
         return name
-    same = same_country(name, known)
+    if str(name).isdecimal():
+        same = [other for other in known if str(other).endswith(f" {name}")]
+    else:
+        same = same_country(name, known) if isinstance(name, str) else []
     return same[0] if len(same) == 1 else name
 
 

@@ -1,5 +1,7 @@
 """Fits of counts: their real deaths, the ways to give them, and tables with few of them."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -135,3 +137,97 @@ def test_sample_sizes_come_from_deaths(small_tables):
     plan = plan_of(counts, sample_size="deaths")
     expected = counts.groupby("population")["deaths"].sum()
     assert [table.sample_size for table in plan.group.tables] == pytest.approx(list(expected))
+
+
+@pytest.fixture(scope="module")
+def regions():
+    levels = {"population": ["North", "South", "East", "West"], "year": YEARS, "sex": ["male"]}
+    return simulated(3000, 2, levels)
+
+
+def with_total(regions, name):
+    total = regions.groupby(["year", "sex", "age"], sort=False)[["deaths", "exposure"]].sum()
+    parts = regions, total.reset_index().assign(population=name)
+    return pd.concat(map(ph.read_life_tables, parts), ignore_index=True)
+
+
+@pytest.mark.parametrize("total", ["All", "Ruritania"])
+def test_a_total_joins_no_group_unasked(regions, no_stan, total):
+    tables, parts = with_total(regions, total), set(regions["population"])
+    with pytest.warns(ph.DataWarning, match=f"{total} is left out of the group"):
+        assert set(ph.fit(tables, year=2021).populations) == parts
+    assert set(ph.fit_series(tables).fits[2022].populations) == parts
+    assert set(ph.sensitivity(tables, year=2021, standard="sample_size").populations) == parts
+    plan = plan_of(tables, year=2021, reference=total)
+    assert plan.reference.label == total and set(plan.group.populations) == parts
+
+
+@pytest.mark.parametrize("total", ["All", "Ruritania"])
+def test_a_total_that_is_asked_for_has_no_rank(regions, tmp_path, total):
+    alpha = {"North": 0.1, "South": 0.2, total: 0.25, "East": 0.3, "West": 0.4}
+    plan = plan_of(with_total(regions, total), year=2021, populations=list(alpha))
+    ph.rename(fake_fit(plan, alpha=alpha), {total: "Nation"}).save(tmp_path / "fit.nc")
+    fit, ranks = ph.load(tmp_path / "fit.nc"), {"North": 1, "South": 2, "East": 3, "West": 4}
+    assert fit.summary()["rank"].dropna().to_dict() == ranks
+    assert fit.rank_probabilities().idxmax(axis=1).to_dict() == ranks
+    assert ph.compare_measures(fit).summary()["alpha_rank"].to_dict() == ranks
+    assert ph.plots.ranks(fit).data.set_index("name")["value"].to_dict() == ranks
+    assert set(ph.plots.approaches(fit).data["name"]) == set(ranks)
+    assert "Nation" in str(fit) and "Nation" in ph.format_table(fit)
+
+
+def test_a_total_can_be_the_peer(regions, no_stan, cli, tmp_path):
+    with_total(regions, "All").to_csv(path := tmp_path / "tables.csv", index=False)
+    ran = cli("fit", path, "--year", 2021, "--peers", "All")
+    assert ran.code == 0 and "Difference from All" in ran.out and "left out" not in ran.err
+
+
+def test_both_sexes_are_the_default_where_every_member_has_them(counts, no_stan):
+    tables = [ph.build_life_tables(counts), ph.build_life_tables(counts, sex="both")]
+    tables = pd.concat(tables, ignore_index=True)
+    assert ph.fit(tables, year=2021).settings["sex"] == "both"
+    assert ph.fit(tables, year=2021, sex="male").settings["sex"] == "male"
+    assert {fit.settings["sex"] for fit in ph.fit_series(tables).fits.values()} == {"both"}
+    with pytest.raises(ph.InputError, match="several sexes"):
+        ph.fit(tables.query("district != 'D1' or sex != 'both'"), year=2021)
+
+
+def test_numbered_members_say_what_they_are_and_pools_their_period(no_stan):
+    counts = simulated(3000, 1, {"quintile": [1, 2, 3], "year": YEARS})
+    fit = ph.fit(counts, by="quintile")
+    assert fit.populations == ["quintile 1", "quintile 2", "quintile 3"]
+    assert fit.difference(1, "3").name == "quintile 1 - quintile 3"
+    assert set(fit.files()["alpha.csv"]["period"]) == {"2021-2022"}
+    assert ph.fit(counts, by="quintile", populations=[3, 1]).populations[0] == "quintile 3"
+    sizes = ph.fit(counts, by="quintile", sample_size={1: 100, 2: 200, 3: 300}).settings
+    assert sizes["sample_size"]["quintile 2"] == 200
+    codes = counts.assign(quintile=counts["quintile"] + 1000).rename(
+        columns={"quintile": "district"}
+    )
+    assert ph.fit(codes, by="district").populations == ["1001", "1002", "1003"]
+
+
+def test_a_member_whose_table_could_not_be_built_is_refused_with_the_cause(counts, no_stan):
+    deaths, people = counts.drop(columns="exposure"), counts.drop(columns="deaths")
+    deaths = ph.read_deaths(deaths, exposures=people.query("district != 'D2'"))
+    with pytest.raises(ph.InputError, match=r"no life table for .*D2.*: no population"):
+        ph.fit(deaths, by="district", populations=["D1", "D2"])
+    with warnings.catch_warnings(action="error"):
+        assert ph.fit(deaths, by="district", populations=["D1", "D10"]).populations == ["D1", "D10"]
+    with pytest.warns(ph.DataWarning, match="1 table was left out"):
+        assert ph.fit(deaths, by="district").populations == ["D1", "D10"]
+
+
+@pytest.mark.parametrize("by", ["district", "quintile"])
+def test_members_made_with_by_find_their_deaths_by_cause(counts, no_stan, by):
+    share = counts["district"].map({"D1": 0.25, "D2": 0.5, "D10": 0.5})
+    shares = {"C50": share, "I21": 1 - share}
+    rows = pd.concat(counts.assign(cause=c, deaths=counts["deaths"] * x) for c, x in shares.items())
+    rows = pd.concat([rows, counts.assign(cause="All causes")])
+    lookup = pd.DataFrame({"district": DISTRICTS, "quintile": [1, 2, 2]})
+    deaths = ph.read_deaths(rows, lookup=lookup)
+    fit = ph.fit(deaths, by=by)
+    parts = fit.by_cause(deaths).summary().reset_index().set_index(["cause", "population"])["alpha"]
+    assert (parts["C50"] / fit.summary()["mean"])[fit.populations].tolist() == pytest.approx(
+        [0.25, 0.5, 0.5][: len(fit.populations)], abs=0.01
+    )

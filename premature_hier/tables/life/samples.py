@@ -13,7 +13,7 @@ from premature_hier.files import shipped
 from premature_hier.names import listing, match
 from premature_hier.tables.frames import SAMPLE_SIZE
 from premature_hier.tables.life.arithmetic import complete
-from premature_hier.tables.selection import match_population
+from premature_hier.tables.selection import match_population, spelt_among
 
 SampleSize: TypeAlias = float | Mapping[str, float] | pd.Series | str
 
@@ -86,7 +86,7 @@ def resolve_sample_size(choice: SampleSize | None, population: str, rows: pd.Dat
                 f"{population} has no deaths. Give a number, or a mapping by population."
             )
     elif isinstance(choice, Mapping | pd.Series):
-        sizes = {str(name): value for name, value in choice.items()}
+        sizes = {spelt_among(str(name), [population]): value for name, value in choice.items()}
         try:
             size = sizes[match_population(population, sizes)]
         except InputError:
