@@ -97,7 +97,7 @@ def lines(
         *_series(rows, "year", looks),
         _marks_above(rows, aes("year", "value", color="key", label="mark")),
         *_year_axis(rows),
-        *_axis("y", axis, {"expand": (0.07, 0)} | scale),
+        *_axis("y", axis, {"expand": (0.07, 0, 0.2 if any(rows["kinds"]) else 0.07, 0)} | scale),
     ]
     return _figure(rows, layers, looks, width, max(height, 3.5))
 

@@ -160,3 +160,15 @@ def test_a_fit_alone_is_drawn_with_the_ranks_of_its_comparison(small_tables, of)
     order = dict.fromkeys([of, "alpha", "years_lost", "q30_70", "share_under_65"])
     expected = comparison.summary()[[f"{name}_rank" for name in order]]
     assert ranks.to_numpy().tolist() == expected.to_numpy().tolist()
+
+
+def test_marks_stay_inside_their_panels(series, draw):
+    drawn = draw(ph.plots.alpha_over_time(series, of="years_lost"))
+    drawn.figure.draw_without_rendering()
+    marks = [(mark, panel) for panel in drawn.panels for mark in panel.texts]
+    assert marks and all(x.get_window_extent().y1 <= panel.bbox.y1 for x, panel in marks)
+
+
+def test_a_change_says_what_its_intervals_cannot(series, caption):
+    plot = ph.plots.change(series, of="alpha")
+    assert "no test of change" in caption(plot) and "chance" not in caption(plot)
