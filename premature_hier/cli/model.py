@@ -475,13 +475,13 @@ def _with_peers(
     """Add the peers to the chosen group. Return it, and them as the tables spell them."""
     from premature_hier.model.contrasts import check_peers, peers_of
     from premature_hier.model.group import totals_among
-    from premature_hier.tables import match_populations, select
+    from premature_hier.tables import known_populations, match_populations, select
 
     if not peers:
         return chosen, None
     if chosen["populations"]:  # or the group is everyone already
         named = [*chosen["populations"], *peers]
-        chosen = chosen | {"populations": match_populations(named, tables["population"].unique())}
+        chosen = chosen | {"populations": match_populations(named, known_populations(tables))}
     rows = select(tables, **chosen)
     members = rows["population"].dropna().astype(str).unique().tolist()
     check_peers(peers := list(peers_of(peers, members)), members)

@@ -29,6 +29,7 @@ from premature_hier.model.sampling_error import replicate
 from premature_hier.names import nearest, one_or_several
 from premature_hier.tables import (
     SampleSize,
+    known_populations,
     match_population,
     match_populations,
     read_life_tables,
@@ -282,7 +283,7 @@ def plan_fit(
 
 def _reference_names(reference: object, tables: pd.DataFrame, rows: pd.DataFrame) -> list[str]:
     """Return the populations that set the senescent curve; none if the whole group does."""
-    known = [str(name) for name in tables["population"].dropna().unique()]
+    known = list(map(str, known_populations(tables)))
     if isinstance(reference, list):
         if not reference:
             raise InputError("reference is an empty list. Name the peers, or leave it out.")

@@ -104,6 +104,7 @@ from .selection import Populations as Populations
 from .selection import Years as Years
 from .selection import areas_as_populations as areas_as_populations
 from .selection import key_columns as key_columns
+from .selection import known_populations as known_populations
 from .selection import match_population as match_population
 from .selection import match_populations as match_populations
 from .selection import parse_years as parse_years

@@ -38,8 +38,7 @@ def select(
     latest = isinstance(year, str) and fold(year) == "latest"
     asked: dict[str, list[Any]] = {}
     if populations is not None:
-        known = [*frame["population"].dropna().unique(), *(x["population"] for x, _ in lost)]
-        asked["population"] = population_names(populations, known)
+        asked["population"] = population_names(populations, known_populations(frame))
     if sex is not None:
         asked["sex"] = [parse_sex(sex)]
     if year is not None and not latest:
@@ -62,6 +61,12 @@ def select(
     if "left_out" in frame.attrs:
         frame.attrs["left_out"] = lost
     return frame
+
+
+def known_populations(frame: pd.DataFrame) -> list[str]:
+    """Return a frame's populations, and those that were left out, of which `select` says why."""
+    lost = (labels["population"] for labels, _ in frame.attrs.get("left_out", ()))
+    return [*frame["population"].dropna().unique(), *lost]
 
 
 def with_years_settled(frame: pd.DataFrame, chosen: pd.DataFrame) -> pd.DataFrame:

@@ -425,4 +425,6 @@ def test_alpha_of_areas_or_their_groups_is_divided_by_cause(run, home, stan, by)
     done = run(f'{RECORDS}lookup = "lookup.csv"\nmin_count = 0\n{step}')
     assert done.code == 0, done.err
     parts = pd.read_csv(next(home.glob("r/1_*by_cause.csv")))
-    assert set(parts["population"]) == set(lookup[by])
+    assert {name.removeprefix("third ") for name in parts["population"]} == set(
+        map(str, lookup[by])
+    )

@@ -224,6 +224,7 @@ def test_a_large_group_tells_a_log_of_its_progress(small_tables, small_fit, monk
         "Warming",
         "Sampling",
         "Checking",
+        "Finding",
     ]
     ph.fit(small_tables, draws=50, seed=1, progress=False)
     assert not capsys.readouterr().err

@@ -210,8 +210,9 @@ def test_numbered_members_say_what_they_are_and_pools_their_period(no_stan):
 def test_a_member_whose_table_could_not_be_built_is_refused_with_the_cause(counts, no_stan):
     deaths, people = counts.drop(columns="exposure"), counts.drop(columns="deaths")
     deaths = ph.read_deaths(deaths, exposures=people.query("district != 'D2'"))
-    with pytest.raises(ph.InputError, match=r"no life table for .*D2.*: no population"):
-        ph.fit(deaths, by="district", populations=["D1", "D2"])
+    for named in {"populations": ["D1", "D2"]}, {"populations": "D1", "reference": "D2"}:
+        with pytest.raises(ph.InputError, match=r"no life table for .*D2.*: no population"):
+            ph.fit(deaths, by="district", **named)
     with warnings.catch_warnings(action="error"):
         assert ph.fit(deaths, by="district", populations=["D1", "D10"]).populations == ["D1", "D10"]
     with pytest.warns(ph.DataWarning, match="1 table was left out"):

@@ -3,6 +3,7 @@
 import pytest
 from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
+from plotnine import theme
 
 import premature_hier as ph
 from premature_hier.plots import style
@@ -163,7 +164,8 @@ def test_a_fit_alone_is_drawn_with_the_ranks_of_its_comparison(small_tables, of)
 
 
 def test_marks_stay_inside_their_panels(series, draw):
-    drawn = draw(ph.plots.alpha_over_time(series, of="years_lost"))
+    plot = ph.plots.alpha_over_time(series, of="years_lost")
+    drawn = draw(plot + theme(figure_size=(7, 2.8)))  # as low as a panel of a grid
     drawn.figure.draw_without_rendering()
     marks = [(mark, panel) for panel in drawn.panels for mark in panel.texts]
     assert marks and all(x.get_window_extent().y1 <= panel.bbox.y1 for x, panel in marks)
