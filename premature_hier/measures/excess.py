@@ -203,13 +203,14 @@ def _excess(
         withheld = unknown | (doubts != "")
         named = np.where(counted.any(axis=1, keepdims=True), counted, asked)
         left_out = (asked | of_baseline) & ~panel.usable & ~named
+        estimates = _estimates(number, loss, counted, unknown, withheld)
         columns = {
             **year,
             "period": [period_name(panel.years[flags].tolist()) for flags in named],
             "baseline": period_name(baseline),
             "from_age": request.from_age,
             "to_age": request.to_age,
-            **_estimates(number, loss, counted, unknown, withheld),
+            **estimates,
             "standard_life": life,
             **provenance.of_trends(
                 panel.cells.beside.get(DERIVED), panel.cell, counted, trend.used
@@ -218,6 +219,7 @@ def _excess(
             "omissions": joined(
                 list(map(in_one, np.where(named, panel.omissions, ""))),
                 doubts,
+                np.where(estimates["expected"] == 0, "no ratio, since no deaths were expected", ""),
                 [_left_out(panel.years[flags]) for flags in left_out],
             ),
         }

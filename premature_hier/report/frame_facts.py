@@ -19,7 +19,6 @@ from premature_hier.names import all_of, count, listing
 from premature_hier.tables import phrases
 
 _MOST_NOTES = 8
-_EVERYONE = re.compile(rf"(^|, ){EVERYONE}(?=,|$)")  # in a row's name
 
 
 def extremes(rows: pd.DataFrame, column: str, what: str, form: str = "") -> str:
@@ -54,9 +53,11 @@ def extremes(rows: pd.DataFrame, column: str, what: str, form: str = "") -> str:
         if len(known) > 1:
             first, final = (value(row, date=dates[row]) for row in (known["year"].idxmin(), end))
             text = f"{what} went from {first} to {final}"
-        if whose := labels.phrase(names[end], shared):
-            whose = _EVERYONE.sub(r"\1all together", whose)
+        named = labels.phrase(names[end], shared)
+        if whose := _without_everyone(named):
             text = f"for {whose}, {text}"
+        if whose != named:
+            text = f"in total, {text}"
     else:
         if dates[last.index].nunique() == 1 and (date := dates[last.index[0]]):
             what, dates[:] = f"{what} in {date}", ""
@@ -70,9 +71,13 @@ def extremes(rows: pd.DataFrame, column: str, what: str, form: str = "") -> str:
     depth = labels.totals(rows).sum(axis=1)[labels.is_latest(rows, keys)]
     widest = depth.index[depth == max(depth.max(), 1)].difference(known.index)
     if len(widest) <= 2 and len(widest := widest[rows.loc[widest, column].notna()]):
-        names = names.map(lambda name: _EVERYONE.sub("", name).removeprefix(", "))
+        names = names.map(_without_everyone)
         text += f" In total it is {all_of([value(row, names[row], dates[row]) for row in widest])}."
     return text
+
+
+def _without_everyone(name: str) -> str:
+    return labels.phrase(*(part for part in name.split(", ") if part != EVERYONE))
 
 
 def has(rows: pd.DataFrame, column: str) -> bool:

@@ -308,6 +308,8 @@ def _telling_quantities(rows: pd.DataFrame) -> list[str]:
     shown = []
     for name in filter(known.get, filled):
         errors = [f"{name}_{_SAMPLING_SE}", *([_SAMPLING_SE] if name in ("alpha", "mean") else [])]
+        if name == "expected" and "observed" in filled:
+            shown.append("observed")
         shown += [name, *(error for error in errors if error in filled)]
     return shown or varying or filled
 

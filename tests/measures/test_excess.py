@@ -113,6 +113,7 @@ def test_rare_and_new_causes():
     new = of_cause([0, 0, 0, 0, 0, 0, 500, 700])
     assert (new["expected"], new["excess"], new["complete"]) == (0, 1200, True)
     assert 1195 < new["excess_lower"] < 1200 and np.isnan(new["ratio"])
+    assert "no deaths were expected" in new["omissions"]
     outbreak = of_cause([0, 0, 0, 0, 0, 5000, 500, 700])
     assert outbreak["observed"] == 1200 and np.isnan(outbreak["excess"])
     assert "too steeply" in outbreak["omissions"]
@@ -196,6 +197,11 @@ def test_a_cause_is_not_named_for_one_death_in_the_baseline():
     rows = ph.excess(deaths, by="cause", **WHEN)
     shown = released([section(rows)], {"excess.csv": rows}, 10).files["excess.csv"]
     assert sorted(rows["cause"]) == ["A82", "I21"] and "A82" not in shown.to_csv()
+
+
+def test_a_table_for_a_paper_has_the_observed_deaths():
+    rows = ph.excess(counts(), **WHEN)
+    assert f"| {rows['observed'][0]:,.0f} |" in " ".join(ph.format_table(rows).split())
 
 
 def test_the_figure_has_every_year_of_the_chosen_rows():
