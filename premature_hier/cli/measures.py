@@ -259,8 +259,8 @@ def excess(
 
     folder.claim("excess.csv excess_by_year.csv excess.png excess_ratios.png")
     periods, life = checked_years(years, baseline), _standard(standard_life)
-    settings = {"from_age": from_age, "to_age": to_age, "by": comma_list(by), "whole": whole}
-    settings |= {"causes": causes.chosen(), "other": causes.other}
+    settings: dict[str, Any] = {"from_age": from_age, "to_age": to_age, "whole": whole}
+    settings |= {"by": comma_list(by), "causes": causes.chosen(), "other": causes.other}
     deaths = causes.named(reading.read(files, "deaths"))
     frames = excess_files(deaths, *periods, life, populations=population, sex=sex, **settings)
     sections = [shown(frame) for frame in frames.values()]
