@@ -134,7 +134,7 @@ def as_columns(frame: pd.DataFrame) -> pd.DataFrame:
 def label_columns(rows: pd.DataFrame) -> list[str]:
     """Return the columns that say whose each row is: those before the first value, and settings."""
     keys = list(takewhile(lambda name: not _is_value(rows, name), rows))
-    keys += [name for name in ("sex", "year", *SETTINGS) if name not in keys]
+    keys += [name for name in ("sex", "year", "period", *SETTINGS) if name not in keys]
     keys = [key for key in keys if key not in _NO_LABELS and not key.startswith("rank")]
     return known_keys(rows, keys)
 

@@ -138,7 +138,8 @@ def _of_other_countries(warning: Warning | str, chosen: Collection[str]) -> bool
     from premature_hier.tables import country
 
     ours, theirs = ({country(str(name)) for name in names} for names in (chosen, whose))
-    return None not in ours | theirs and ours.isdisjoint(theirs)
+    # Names that are no countries' may be those of a population and of its own districts.
+    return all(ours) and any(theirs) and ours.isdisjoint(theirs)
 
 
 class Pipe:

@@ -401,6 +401,8 @@ class Fit(BaseFit):
     def _summary(self) -> pd.DataFrame:
         table = contrasts.estimates(self.alpha, probability=False)
         ranks = contrasts.ranks(self.alpha.sel(population=self.ranked))
+        if len(ranks) < len(table):
+            ranks = ranks.astype("Int64")
         table["rank"] = ranks.pop("rank")
         table = table.join(self.checks).assign(
             **self._dating(),

@@ -107,7 +107,8 @@ def alpha(fit: Fit, *, populations: Populations = None, of: str = "alpha") -> p9
     """
     drawn = quantity(of)
     rows, thinned = some_named(_summary(fit, populations, "alpha", of), populations)
-    rows = rows.assign(block=total_blocks(rows[["population"]])).sort_values("block", kind="stable")
+    names = rows[["population"]].mask(rows["rank"].isna(), "Total", axis=0)
+    rows = rows.assign(block=total_blocks(names)).sort_values("block", kind="stable")
     looks = {"": Look(style.INK, "o"), "α at a second mode": Look(style.RED, "x")}
     if drawn.name == "alpha":
         rivals = rows.dropna(subset="rival_alpha").drop(columns=["lower", "upper"])

@@ -172,6 +172,7 @@ def test_a_total_that_is_asked_for_has_no_rank(regions, tmp_path, total):
     assert fit.rank_probabilities().idxmax(axis=1).to_dict() == ranks
     assert ph.compare_measures(fit).summary()["alpha_rank"].to_dict() == ranks
     assert ph.plots.ranks(fit).data.set_index("name")["value"].to_dict() == ranks
+    assert ph.plots.alpha(fit).data.set_index("name")["block"].eq("Total").idxmax() == "Nation"
     assert set(ph.plots.approaches(fit).data["name"]) == set(ranks)
     assert "Nation" in str(fit) and "Nation" in ph.format_table(fit)
 
@@ -197,6 +198,9 @@ def test_numbered_members_say_what_they_are_and_pools_their_period(no_stan):
     fit = ph.fit(counts, by="quintile")
     assert fit.populations == ["quintile 1", "quintile 2", "quintile 3"]
     assert fit.difference(1, "3").name == "quintile 1 - quintile 3"
+    assert "2021–2022" in ph.format_table(
+        ph.fit_series(counts, by="quintile", periods=[YEARS]).summary(), across="period"
+    )
     assert set(fit.files()["alpha.csv"]["period"]) == {"2021-2022"}
     assert ph.fit(counts, by="quintile", populations=[3, 1]).populations[0] == "quintile 3"
     sizes = ph.fit(counts, by="quintile", sample_size={1: 100, 2: 200, 3: 300}).settings

@@ -191,3 +191,8 @@ def test_bad_input_is_refused_before_stan_starts(monkeypatch, change, message):
     four = {"populations": ["Chile", "Cuba", "Peru", "Panama"], "sex": "male", "year": 2010}
     with pytest.raises(ph.InputError, match=message):
         ph.fit_groups(ph.sample_tables(), **{"n_groups": 2} | four | change)
+
+
+def test_measures_are_compared_within_a_group_alone(joint):
+    with pytest.raises(ph.InputError, match=r"no common ranking.*joint.groups\['group 1'\]"):
+        ph.compare_measures(joint)

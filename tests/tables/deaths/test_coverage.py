@@ -85,11 +85,12 @@ def test_the_command_takes_un_for_the_people(cli, tmp_path):
 
 
 def test_a_fit_speaks_of_the_chosen_countries_alone(cli, stan, tmp_path):
-    rows = pd.concat(map(who_rows, ["Chile", "Peru", "Cyprus"]))
+    rows = [who_rows(name, like="Chile") for name in ("Chile", "Cyprus", "Grenada", "Rodrigues")]
+    rows = pd.concat(rows)
     rows.to_csv(path := tmp_path / "Morticd10_part6", index=False)
     command = "series", path, "--exposures", "un", "--sex", "male", "--population", "Chile"
     run = cli(*command, "--checkpoint", tmp_path / "kept")
-    assert run.code == 0 and "Cyprus" not in run.err
+    assert run.code == 0 and "Warning" not in run.err
     run = cli("fit", *command[1:], "--population", "CYP")
     error = run.err.splitlines()[-1]
     assert run.code == 2 and "no life table for Cyprus" in error and "the north" in error
