@@ -8,7 +8,7 @@ from PIL import Image
 import premature_hier as ph
 
 HERE = Path(__file__).parent
-GROUP = ["Denmark", "France", "Ireland", "Portugal", "Sweden", "United States"]
+GROUP = ["Costa Rica", "Panama", "Ecuador", "Cuba", "Chile", "Mexico"]
 README_GROUP = ["Sweden", "Denmark", "United States"]
 
 
@@ -26,9 +26,7 @@ def main() -> None:
     three = ph.fit(tables, **chosen | {"populations": README_GROUP}, seed=1, strict=True)
     save(ph.plots.curves(three) + p9.theme(figure_size=(9, 3.9)), "curves")
     fit = ph.fit(tables, **chosen, seed=1, strict=True)
-    relative = ph.fit_mixture(tables, **chosen, seed=1)
-    absolute = ph.indicators(tables, **chosen)
-    save(ph.plots.approaches(fit, relative=relative, absolute=absolute), "approaches")
+    save(ph.plots.approaches(ph.compare_measures(fit)), "approaches")
     save(ph.plots.lexis(ph.sample_tables("us"), sex="male", year=[1950, 2019]), "lexis")
 
 

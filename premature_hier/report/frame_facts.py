@@ -66,7 +66,8 @@ def extremes(rows: pd.DataFrame, column: str, what: str, form: str = "") -> str:
         if last.nunique() == 1:
             text = f"{what} is {labels.number(last.max(), form)} in {count(len(last), 'row')}"
         elif labels.compares_causes(known.loc[last.index], keys):
-            text = f"{what} is highest, at {high}"
+            row = last.idxmax()
+            text = f"{what} is highest for {names[row]}, at {value(row, date=dates[row])}"
     text = labels.capital(f"apart from what is withheld, {text}." if withheld else f"{text}.")
     depth = labels.totals(rows).sum(axis=1)[labels.is_latest(rows, keys)]
     widest = depth.index[depth == max(depth.max(), 1)].difference(known.index)

@@ -235,7 +235,7 @@ def test_a_headline_follows_one_series_and_compares_several_in_their_last_year(d
     assert "went from 48,000.0 (95% interval" in headline
     assert ") in 2000 to 24,000.0 (95% interval" in headline
     losses = ph.yll(deaths, **STANDARDS)
-    assert "in 2010 is highest, at 16,000" in section(losses).headline
+    assert "in 2010 is highest for cancer, at 16,000" in section(losses).headline
     headline = section(losses.drop(columns="population").rename(columns={"cause": "town"})).headline
     assert "in 2010 ranges from 8,000" in headline and "for heart, to 16,000" in headline
 
