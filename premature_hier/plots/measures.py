@@ -73,7 +73,10 @@ def dots_or_lines(
     withheld = labels.withheld(rows, column)
     series = identify(rows, labels.undated(keys))[0]
     points["run"] = points["value"].isna().groupby(series).cumsum()  # no line crosses a gap
-    notes = [_settings(rows, column != "e0"), missing("since withheld", identify(rows, keys)[0][withheld])]
+    notes = [
+        _settings(rows, column != "e0"),
+        missing("since withheld", identify(rows, keys)[0][withheld]),
+    ]
     rows, points = rows[points["value"].notna()], points.dropna(subset="value")
     if rows.empty:
         raise InputError("No row has a value.")

@@ -15,6 +15,7 @@ import premature_hier as ph
 PARTS = {
     "fit": ["summary", "rank_probabilities"],
     "series": ["summary"],
+    "counted_series": ["summary", "differences"],  # with sampling errors
     "groupings": ["summary", "group_summary", "shifts", "belonging", "findings"],
     "sensitivity": ["summary", "estimates", "alternatives", "pairs", "findings"],
     "latam": ["summary", "table1", "distance", "findings"],
@@ -57,6 +58,9 @@ def results():
         "sensitivity",
         ph.sensitivity(tables, populations=pair, year=2010, alternatives=own, **short),
     )
+    rows = tables.query("population in @pair and sex == 'male' and year in (2000, 2010)")
+    counted = rows.assign(exposure=rows["Lx"], deaths=(rows["Lx"] * rows["mx"]).round())
+    yield "counted_series", ph.fit_series(counted, **short)
     low = {"low": ["Guatemala", "Nicaragua", "El Salvador"]}
     yield "latam", ph.latam(groups=low, setup="paper", **short)
     four = {"populations": [*pair, "Argentina", "Uruguay"], "year": 2010}
