@@ -107,15 +107,13 @@ def write_report(
         release = released(sections, {}, min_count)
         options = [f"against={one_or_several(against)}"] if against else []
         options += [f"min_count={min_count}"] if min_count != MIN_COUNT else []
-        sources = [
-            x if isinstance(x, os.PathLike) else str(x) for x in one_or_several(source or [])
-        ]
-        paths = [x for x in sources if isinstance(x, os.PathLike) or os.path.lexists(x)]
+        sources = one_or_several(source or [])
+        paths = [x for x in sources if isinstance(x, os.PathLike) or os.path.lexists(str(x))]
         report = Report(
             [Chapter(*release, command=f"write_report({', '.join(['…', *options])})")],
             inputs_of(paths),
             title=title or "",
-            source="; ".join(text for text in sources if text not in paths),
+            source="; ".join(str(text) for text in sources if text not in paths),
         )
         partial.write_bytes(render(report, draw_all(report.sections, progress)))
 
