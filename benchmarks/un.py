@@ -20,6 +20,7 @@ from pathlib import Path
 import pandas as pd
 
 import premature_hier as ph
+from premature_hier.files import checksum
 from premature_hier.tables import downloads, un_copy
 from tests import un_files
 
@@ -91,7 +92,7 @@ def main(folder):
             kind: replace(
                 download,
                 url=f"http://127.0.0.1:{server.server_port}/{download.name}",
-                sha256=downloads.checksum(served / download.name),
+                sha256=checksum(served / download.name),
             )
             for kind, download in un_copy.FILES.items()
         }

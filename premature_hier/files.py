@@ -1,6 +1,7 @@
 """Paths, writing a file whole or not at all, and where the shipped files and the cache are."""
 
 import errno
+import hashlib
 import os
 import reprlib
 import secrets
@@ -85,6 +86,12 @@ def text_or_nothing(path: Path) -> str:
         return path.read_text(encoding="utf-8", errors="replace")
     except OSError:
         return ""
+
+
+def checksum(path: Path) -> str:
+    """Return a file's SHA-256."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def shipped(folder: str) -> Path:

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
+from premature_hier.files import checksum
 from premature_hier.tables import complete, downloads, un_copy
 from premature_hier.tables.labels import places
 
@@ -143,7 +144,7 @@ def un_cache(un_files, monkeypatch):
     """Make the stand-ins pass for the UN's files, supplied by hand. Stan's cache stays as it is."""
     monkeypatch.setattr(downloads, "data_dir", lambda: un_files["life_tables"].parent)
     for kind, path in un_files.items():
-        known = replace(un_copy.FILES[kind], sha256=downloads.checksum(path))
+        known = replace(un_copy.FILES[kind], sha256=checksum(path))
         monkeypatch.setitem(un_copy.FILES, kind, known)
 
 

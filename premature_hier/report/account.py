@@ -1,6 +1,5 @@
 """What a report holds: each command's results, and the record of how they were made."""
 
-import hashlib
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from premature_hier.files import PathLike
+from premature_hier.files import PathLike, checksum
 from premature_hier.report.sections import Section
 from premature_hier.tables import UnSource, files_of
 
@@ -98,5 +97,4 @@ def inputs_of(names: Iterable[PathLike]) -> list[Input]:
 def _sha256(path: Path) -> str:
     if not path.is_file():
         return "none: a stream can be read only once"
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return checksum(path)

@@ -3,12 +3,11 @@
 A file that the user has put in `data_dir()` is used in place of a download, and is never changed.
 """
 
-import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 
 from premature_hier.errors import warn
-from premature_hier.files import atomic_path, cache_dir
+from premature_hier.files import atomic_path, cache_dir, checksum
 from premature_hier.jobs import notice, progress_bar
 
 _TIMEOUT = 30  # seconds without an answer
@@ -18,12 +17,6 @@ _CHUNK = 2**18  # bytes
 def data_dir() -> Path:
     """Return the cache's folder for data. It may not exist."""
     return cache_dir() / "data"
-
-
-def checksum(path: Path) -> str:
-    """Return a file's SHA-256."""
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @dataclass(frozen=True)

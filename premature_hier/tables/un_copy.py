@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
-from premature_hier.files import CACHE_VARIABLE, atomic_path
+from premature_hier.files import CACHE_VARIABLE, atomic_path, checksum
 from premature_hier.jobs import exclusive, progress_bar
 from premature_hier.tables import downloads
 from premature_hier.tables.downloads import Download
@@ -113,7 +113,7 @@ class UnCopy:
 
     def _make(self) -> None:
         source = self.download.fetch()
-        contents: dict[str, Any] = {"stamp": _stamp(source), "sha256": downloads.checksum(source)}
+        contents: dict[str, Any] = {"stamp": _stamp(source), "sha256": checksum(source)}
         try:
             places, blocks = _parsed(source, _COLUMNS[self.kind])
         except _DAMAGED as error:

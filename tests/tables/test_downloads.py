@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import premature_hier as ph
+from premature_hier.files import checksum
 from premature_hier.tables import downloads, un_copy
 from premature_hier.tables.downloads import data_dir, fetch_lambda
 from tests import un_files
@@ -94,7 +95,7 @@ def test_a_damaged_download_is_replaced(lambda_file):
 
 
 def test_the_pinned_checksum_is_that_of_the_papers_input(shared):
-    assert downloads.checksum(shared / "data/lambda/LAMbDA_LF.csv") == downloads.LAMBDA.sha256
+    assert checksum(shared / "data/lambda/LAMbDA_LF.csv") == downloads.LAMBDA.sha256
 
 
 @pytest.mark.parametrize(
