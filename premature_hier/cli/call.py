@@ -4,7 +4,7 @@ import re
 import shlex
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, is_dataclass
+from dataclasses import dataclass, field, is_dataclass, replace
 from inspect import BoundArguments
 from pathlib import Path
 from typing import Any, Self
@@ -66,7 +66,8 @@ class Call:
             for path in self.paths():
                 with suppress(InputError, OSError):  # a built-in name, or the command will say
                     self.inputs += inputs_of([path])
-        arguments, used = with_un_data(self.command.__name__, self.arguments | replaced)
+        call = replace(self, arguments=self.arguments | replaced)
+        arguments, used = with_un_data(self.command.__name__, call.arguments, call.options)
         self.inputs += used
         if "folder" in arguments:
             arguments["folder"] = folder

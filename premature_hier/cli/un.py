@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import is_dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import premature_hier as ph
@@ -26,12 +26,12 @@ def is_un(name: object) -> bool:
 
 
 def with_un_data(
-    command: str, arguments: Mapping[str, Any]
+    command: str, arguments: Mapping[str, Any], options: Mapping[str, Any]
 ) -> "tuple[dict[str, Any], list[UnSource]]":
-    """Return a command's arguments with a frame wherever they name `un`, and the files used."""
-    options: dict[str, Any] = {}
-    for name, value in arguments.items():
-        options |= vars(value) if is_dataclass(value) else {name: value}
+    """Return a command's arguments with a frame wherever they name `un`, and the files used.
+
+    The `options` are those arguments, with each group's fields in its place.
+    """
     arguments, used = dict(arguments), []
     for option in () if command == "trend" else (*_TABLES, "exposures"):
         paths = options.get(option) or []

@@ -76,8 +76,11 @@ class Ledger:
 
     def announce(self) -> None:
         """Give the warnings. They wait for the end, so that a refusal comes alone."""
-        for text in dict.fromkeys(entry.text for entry in self.entries if entry.loud):
-            alike = [entry for entry in self.entries if entry.loud and entry.text == text]
+        by_text: dict[str, list[Entry]] = {}
+        for entry in self.entries:
+            if entry.loud:
+                by_text.setdefault(entry.text, []).append(entry)
+        for alike in by_text.values():
             warn(_said_once(alike)[0], about=[name for x in alike for name in x.populations])
 
 
