@@ -36,10 +36,11 @@ from premature_hier.plots.frames import (
     with_zero,
 )
 from premature_hier.plots.style import Look
+from premature_hier.studies.alternatives import BASELINE
 from premature_hier.studies.clustering import SuggestedGroups
 from premature_hier.studies.groupings import GroupComparison
 from premature_hier.studies.latam import LatinAmerica
-from premature_hier.studies.sensitivity import BASELINE, Sensitivity
+from premature_hier.studies.sensitivity import Sensitivity
 from premature_hier.studies.series import FitSeries
 from premature_hier.tables import Populations
 

@@ -124,7 +124,7 @@ def test_every_bound_that_can_be_rested_on_moves_outward(stan, small_tables, pre
     ],
 )
 def test_open_ages(stan, monkeypatch, long_tables, closed_at, arguments, expected, skips):
-    monkeypatch.setattr("premature_hier.studies.sensitivity._collapses", lambda _: False)
+    monkeypatch.setattr("premature_hier.studies.alternatives._collapses", lambda _: False)
     tables = ph.close_at(long_tables, closed_at) if closed_at else long_tables
     names, skipped = tried(tables, standard=["likelihood", "open_age"], **arguments)
     names.remove(next(name for name in names if "overdispersed" in name))
