@@ -5,7 +5,7 @@ dimensions, such as `year` or `cause`, and are NaN where a population is absent.
 """
 
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -29,14 +29,27 @@ REST = "the rest of the group"
 _MOST_NAMED = 3
 
 
-def contrast(draws: Draws, first: Sequence[str] | None, second: Sequence[str] = ()) -> Draws:
-    """Return the mean of some populations less that of others, by default the rest.
+class Comparable(Protocol):
+    """What a difference needs of a fit."""
+
+    @property
+    def posterior(self) -> xr.Dataset: ...
+    @property
+    def replicates(self) -> xr.Dataset: ...
+    @property
+    def totals(self) -> Names: ...
+
+
+def contrast(
+    draws: Draws, first: Sequence[str] | None, second: Sequence[str] = (), totals: Names = ()
+) -> Draws:
+    """Return the mean of some populations less that of others, by default the rest but `totals`.
 
     Without a `first`, each population is taken by itself, and is left out of its own peers' mean.
     """
     names = draws["population"].to_numpy()
     in_first = np.isin(names, first or ())
-    in_second = np.isin(names, second) if second else ~in_first
+    in_second = np.isin(names, second) if second else ~in_first & ~np.isin(names, totals)
 
     def subtract(values: np.ndarray) -> np.ndarray:
         present = ~np.isnan(values)
@@ -55,22 +68,21 @@ def contrast(draws: Draws, first: Sequence[str] | None, second: Sequence[str] = 
         )
 
 
-def difference(
-    posterior: xr.Dataset, replicates: xr.Dataset, of: str, first: Names, second: Names
-) -> pd.DataFrame:
+def difference(fit: Comparable, of: str, first: Names, second: Names) -> pd.DataFrame:
     """Return one row for one side against the other, in one quantity."""
-    se = _se_of_contrast(replicates[of], first, second)
-    return estimates(contrast(posterior[of], first, second)).assign(sampling_se=se)
+    se = _se_of_contrast(fit, of, first, second)
+    return estimates(contrast(fit.posterior[of], first, second, fit.totals)).assign(sampling_se=se)
 
 
-def differences(posterior: xr.Dataset, replicates: xr.Dataset, peers: Names = ()) -> pd.DataFrame:
+def differences(fit: Comparable, peers: Names = ()) -> pd.DataFrame:
     """Return a row for each population against the peers, in both quantities."""
-    table = intervals(contrast(posterior[list(QUANTITIES)], None, peers), probability=True)
+    draws = contrast(fit.posterior[list(QUANTITIES)], None, peers, fit.totals)
+    table = intervals(draws, probability=True)
     names = table.index.get_level_values("population")
     present = [peer for peer in peers if peer in names]
     table.insert(0, "against", [side_name([p for p in present if p != name]) for name in names])
     for of, column in SAMPLING_SE.items():
-        table[column] = _se_of_contrast(replicates[of], None, peers)
+        table[column] = _se_of_contrast(fit, of, None, peers)
     return table
 
 
@@ -79,9 +91,9 @@ def sampling_se(errors: xr.DataArray) -> np.ndarray:
     return np.sqrt((errors**2).mean(REPLICATE, skipna=False).to_numpy())
 
 
-def _se_of_contrast(errors: xr.DataArray, first: Names | None, second: Names) -> np.ndarray:
+def _se_of_contrast(fit: Comparable, of: str, first: Names | None, second: Names) -> np.ndarray:
     """An unknown error is not an absent population: it leaves its contrasts unknown too."""
-    se = sampling_se(contrast(errors.fillna(np.inf), first, second))
+    se = sampling_se(contrast(fit.replicates[of].fillna(np.inf), first, second, fit.totals))
     return np.where(np.isinf(se), np.nan, se)
 
 
@@ -155,12 +167,14 @@ def findings_of_change(flagged: pd.DataFrame, start: int, end: int) -> pd.DataFr
 # The names that users give
 
 
-def sides(first: Side, second: Side | None, populations: Sequence[str]) -> tuple[Names, Names]:
+def sides(
+    first: Side, second: Side | None, populations: Sequence[str], totals: Names
+) -> tuple[Names, Names]:
     """Check the two sides of a difference. An empty second is the rest."""
     first, second = _members(first, populations, "first"), peers_of(second, populations, "second")
     if both := [name for name in first if name in second]:
         raise InputError(f"A difference needs two sides, and {listing(both)} is on both.")
-    if len(first) == len(populations):
+    if not second and set(populations) <= {*first, *totals}:
         raise InputError(f"The group has no population besides {listing(first)} to compare with.")
     return first, second
 

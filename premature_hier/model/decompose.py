@@ -136,12 +136,13 @@ class Decomposition(Printable):
             By year (of a series) and part: the `mean`, `sd`, `lower` and `upper` of the first minus
             the second, the `probability` that it is positive, and the `flags` of those named.
         """
-        first, second = contrasts.sides(first, second, self.whole.populations)
+        totals = self.whole.totals
+        first, second = contrasts.sides(first, second, self.whole.populations, totals)
         draws, dated = self.posterior[contrasts.quantity(of)], self.keys[:-1]
         wholes = self.rows[self.keys].drop_duplicates()
         by_year = list(wholes.groupby(dated)) if dated else [((), wholes)]
         members = {year: set(rows["population"]) for year, rows in by_year}
-        others = [present - set(first) for present in members.values() if present > set(first)]
+        others = [names - {*first, *totals} for names in members.values() if names > set(first)]
         # One of the rest that came or went would pass for a trend.
         peers = second or (sorted(set.intersection(*others)) if others else [])
         if others and not peers:

@@ -145,6 +145,12 @@ class BaseFit(Printable):
         return self.plan.group.populations
 
     @property
+    def totals(self) -> tuple[str, ...]:
+        """The populations that are a total of the others, and so no peers of theirs."""
+        totals = tuple(table.population for table in self.tables if table.is_total)
+        return totals if len(totals) < len(self.tables) else ()
+
+    @property
     def priors(self) -> Priors:
         """The priors that were used."""
         return self.plan.priors
@@ -448,10 +454,10 @@ class Fit(BaseFit):
             `probability` that it is positive, and its `sampling_se`, as in `summary`.
             ``attrs["flags"]`` names what concerns either side.
         """
-        first, second = contrasts.sides(first, second, self.populations)
+        first, second = contrasts.sides(first, second, self.populations, self.totals)
         of = contrasts.quantity(of)
         self._warn_unless_converged("differences")
-        figures = contrasts.difference(self.posterior, self.replicates, of, first, second).iloc[0]
+        figures = contrasts.difference(self, of, first, second).iloc[0]
         figures.name = f"{contrasts.side_name(first)} - {contrasts.side_name(second)}"
         figures.attrs["flags"] = findings.united(self.flagged, self.checks.loc[[*first, *second]])
         return figures
@@ -474,7 +480,7 @@ class Fit(BaseFit):
         """
         peers = contrasts.peers_of(against, self.populations)
         contrasts.check_peers(peers, self.populations)
-        table = contrasts.differences(self.posterior, self.replicates, peers).drop(list(peers))
+        table = contrasts.differences(self, peers).drop(list(peers))
         return table.assign(flags=findings.flags(self.flagged, table))
 
     def by_age(self, ages: Iterable[float] | None = None) -> Decomposition:
@@ -577,7 +583,8 @@ class Fit(BaseFit):
     @property
     def ranked(self) -> list[str]:
         """The populations that have a rank: all but a total of the others."""
-        return [table.population for table in self.tables if not table.is_total] or self.populations
+        totals = self.totals
+        return [name for name in self.populations if name not in totals]
 
     @property
     def has_sampling_error(self) -> bool:

@@ -33,7 +33,7 @@ from premature_hier.plots.frames import (
     quantity,
     some_named,
     spread,
-    total_blocks,
+    totals_apart,
     with_kinds,
     with_zero,
 )
@@ -107,8 +107,7 @@ def alpha(fit: Fit, *, populations: Populations = None, of: str = "alpha") -> p9
     """
     drawn = quantity(of)
     rows, thinned = some_named(_summary(fit, populations, "alpha", of), populations)
-    names = rows[["population"]].mask(rows["rank"].isna(), "Total", axis=0)
-    rows = rows.assign(block=total_blocks(names)).sort_values("block", kind="stable")
+    rows = totals_apart(rows, fit)
     looks = {"": Look(style.INK, "o"), "α at a second mode": Look(style.RED, "x")}
     if drawn.name == "alpha":
         rivals = rows.dropna(subset="rival_alpha").drop(columns=["lower", "upper"])

@@ -147,6 +147,14 @@ def total_blocks(rows: pd.DataFrame, apart: Sequence[str] = ()) -> pd.Series:
     return blocks.astype(pd.CategoricalDtype(widest.unique()))
 
 
+def totals_apart(rows: pd.DataFrame, *results: Any) -> pd.DataFrame:
+    """Give the totals among the populations of fits or studies a `block` above the others."""
+    totals = [name for result in results for name in result.totals]
+    blocks = np.where(rows["population"].isin(totals), "Total", "")
+    rows = rows.assign(block=pd.Categorical(blocks, ["Total", ""]).remove_unused_categories())
+    return rows.sort_values("block", kind="stable")
+
+
 def in_order(rows: pd.DataFrame, column: str, names: Iterable[Any]) -> pd.DataFrame:
     """Keep the rows that have one of these names, in their order."""
     places = pd.Index(list(names)).get_indexer(rows[column])

@@ -32,6 +32,7 @@ from premature_hier.plots.frames import (
     of_measure,
     quantity,
     some_named,
+    totals_apart,
     with_kinds,
     with_zero,
 )
@@ -115,7 +116,7 @@ def differences(
         plot, notes = _by_year(results, rows.assign(measure=""), axis)
     else:
         rows, selected = some_named(chosen(rows, populations, "order")[0], populations)
-        notes = [differing := _benchmarks_note(results)]
+        rows, notes = totals_apart(rows, *fits), [differing := _benchmarks_note(results)]
         rows["panel"] = pd.Categorical(rows["side"], list(results))
         rows["scale"] = rows["side"] if differing else ""
         if alone:
@@ -174,6 +175,7 @@ def change(
         raise InputError(f"plots.change has nothing to draw: {why}.")
     rows, selected = chosen(rows, populations, drawn.name, ROWS)
     rows = rows.assign(name=rows["population"], panel=rows["side"], reference=0)
+    rows = totals_apart(rows, *results.values())
     if of is None:
         plot, notes = _parts_of_change(rows, first.settings["min_age"], bool(peers))
     else:
@@ -402,7 +404,7 @@ def sensitivity(
     parts = [ranges.assign(key="Range", note=words), refits[["population", "mean", "key"]]]
     points = pd.concat([*parts, rows.assign(key="Baseline")])
     points = in_order(points, "population", rows["population"])
-    points = points.assign(name=points["population"], value=points["mean"])
+    points = totals_apart(points.assign(name=points["population"], value=points["mean"]), result)
     least, edge = with_zero(points)[0], 1.04 * max(points[["value", "upper"]].max(axis=None), 0)
     breaks = [value for value in kinds.few(6)((least, edge)) if value <= edge]
     scale: dict[str, Any] = {"limits": (least, edge), "breaks": breaks}
@@ -453,21 +455,22 @@ def groupings(
             by = "published" if has_published and members["published"].count() else "value"
             members, selected = chosen(members, None, by, ROWS)
             notes.append(selected and f"{style.fitting(group, 40)}: {selected}")
-        blocks.append(members)
+        blocks.append(totals_apart(members, result))
     rows = pd.concat(blocks, ignore_index=True)
     several = rows.groupby("population")["group"].transform("nunique") > 1
     looks = {"": Look(style.INK, "o"), "In more than one group": Look(style.RED, "o")}
-    rows = rows.assign(name=rows["population"], block=rows["group"])
+    groups = rows["group"].map(result.group_names if isinstance(result, LatinAmerica) else str)
+    names = map(labels.phrase, groups, rows["block"].str.lower())
+    rows = rows.assign(name=rows["population"], block=list(names))
     rows["key"] = np.where(several & (not several.all()), "In more than one group", "")
     if isinstance(result, LatinAmerica):
-        rows["block"] = rows["group"].map(result.group_names)
-        names = {setup: labels.capital(name) for setup, name in result.setup_names.items()}
-        rows["panel"] = pd.Categorical(rows["setup"].map(names), list(names.values()))
+        setups = {setup: labels.capital(name) for setup, name in result.setup_names.items()}
+        rows["panel"] = pd.Categorical(rows["setup"].map(setups), list(setups.values()))
     if has_published:  # first, so that they hide no estimate
         looks[key := "Table 1 of Mazzuco et al. (2021)"] = Look(style.BLUE, "D", fill="white")
         published = rows.drop(columns=["lower", "upper"]).assign(key=key, value=rows["published"])
         rows = pd.concat([published, rows])
-    if rows["block"].nunique() > 1:
+    if rows["group"].nunique() > 1:
         notes.append("The benchmarks differ, so compare populations only within a group.")
     plot = kinds.dots(rows, drawn.axis, looks, limits=with_zero(rows))
     return of_fits(plot, f"{labels.capital(drawn.words)} in each group", result, *notes)

@@ -126,7 +126,7 @@ class GroupComparison(Study[str]):
             lowest to highest.
         """
         rows = self.summary().dropna(subset="mean")
-        rows["size"] = rows.groupby("group")["group"].transform("size")
+        rows["size"] = rows.groupby("group")["rank"].transform("count")
         rows["place"] = (rows["rank"].astype(float) - 1) / (rows["size"] - 1)
         rows = rows[rows["population"].duplicated(keep=False)].rename(columns={"mean": "alpha"})
         by_population = rows.sort_values("alpha").groupby("population")

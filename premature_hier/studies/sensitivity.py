@@ -162,7 +162,9 @@ class Sensitivity(Study[str]):
         cases = [table.index.isin(self.failures), table.index.isin(self.unconverged)]
         refits = self._estimates.query("alternative != @BASELINE")
         largest = _largest_shifts(refits, "alternative")
-        in_order = refits.sort_values("population", key=self.summary()["rank"].get)
+        in_order = refits.dropna(subset="rank").sort_values(
+            "population", key=self.summary()["rank"].get
+        )
         return table.assign(
             status=np.select(cases, ["failed", "not converged"], "converged"),
             moves_most=largest["population"],
@@ -186,7 +188,9 @@ class Sensitivity(Study[str]):
             has both; it is missing if no refit does. `probability` is the least posterior
             probability of the order in any of those fits, which is found in `weakest_under`.
         """
-        baseline = self.baseline.summary()["mean"].sort_values(kind="stable")
+        baseline = (
+            self.baseline.summary().loc[self.baseline.ranked, "mean"].sort_values(kind="stable")
+        )
         names, (low, high) = baseline.index, np.triu_indices(len(baseline), 1)
         refits, least = np.zeros(len(low), int), np.full(len(low), np.inf)
         weakest, reversed_by = np.full((2, len(low)), "", dtype=object)
@@ -254,9 +258,11 @@ class Sensitivity(Study[str]):
         rows["kind"] = rows["alternative"].map(self.tried.set_index("alternative")["kind"])
         rows["shift"] = rows["mean"] - rows["population"].map(baseline)
         # Those left out keep their places, or everyone above them would seem to move down.
-        rows["rank"] = rows["population"].map(baseline.rank(method="first")).astype(int)
-        places = rows.sort_values(["alternative", "rank"])["rank"].to_numpy()
-        rows.loc[rows.sort_values(["alternative", "mean"]).index, "rank"] = places
+        ranks = baseline[self.baseline.ranked].rank(method="first")
+        rows["rank"] = rows["population"].map(ranks).astype("Int64" if self.totals else int)
+        ranked = rows.dropna(subset="rank")
+        places = ranked.sort_values(["alternative", "rank"])["rank"].to_numpy()
+        rows.loc[ranked.sort_values(["alternative", "mean"]).index, "rank"] = places
         numbers = ["mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "rank", "shift"]
         last = ["converged", "flags", "sampling_se"]
         return rows.filter(["alternative", "population", "kind", *numbers, *last])

@@ -365,6 +365,7 @@ class FitSeries(Study[int]):
             return ()
         groups = [members for members in self._groups if members > set(first)]
         always = frozenset.intersection(*groups) if groups else set(first)
+        always -= set(self.totals) - set(first)
         return tuple(name for name in self.populations if name in always)
 
     @cached_property

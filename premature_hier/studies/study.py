@@ -61,6 +61,11 @@ class Study(Printable, Generic[Key]):
         return list(dict.fromkeys(name for fit in self.fits.values() for name in fit.populations))
 
     @cached_property
+    def totals(self) -> Names:
+        """Those that are a total of the others in any of the fits."""
+        return tuple(dict.fromkeys(name for fit in self.fits.values() for name in fit.totals))
+
+    @cached_property
     def flagged(self) -> pd.DataFrame:
         """The failures, the fits' findings and the study's own, with the labels of their fits."""
         failed = [
@@ -124,17 +129,14 @@ class Study(Printable, Generic[Key]):
             A row for each fit that has both sides, with the figures of `Fit.difference`,
             `converged` and `flags`.
         """
-        first, second = contrasts.sides(first, second, self.populations)
+        first, second = contrasts.sides(first, second, self.populations, self.totals)
         named, of = (*first, *second), contrasts.quantity(of)
         fits = self._fits_with(named)
         if not second and (rest := self._rest(first)):
             second = tuple(name for name in rest if name not in first)
             if not second:
                 raise InputError(_NO_REST)
-        tables = {
-            key: contrasts.difference(fit.posterior, fit.replicates, of, first, second)
-            for key, fit in fits.items()
-        }
+        tables = {key: contrasts.difference(fit, of, first, second) for key, fit in fits.items()}
         rows = self._stack(tables).droplevel(-1).dropna(subset="mean")
         # What marks one of those named marks the whole row.
         concerned = self.flagged["population"].mask(self.flagged["population"].isin(named))
@@ -164,7 +166,7 @@ class Study(Printable, Generic[Key]):
         for key, fit in self._fits_with(peers).items():
             present = set(fit.populations)
             parts = [
-                _rows_of(contrasts.differences(fit.posterior, fit.replicates, side), names)
+                _rows_of(contrasts.differences(fit, side), names)
                 for side, names in sides.items()
                 if present.intersection(names)
             ]

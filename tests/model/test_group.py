@@ -177,6 +177,43 @@ def test_a_total_that_is_asked_for_has_no_rank(regions, tmp_path, total):
     assert "Nation" in str(fit) and "Nation" in ph.format_table(fit)
 
 
+def test_a_total_is_never_one_of_the_rest(regions):
+    alpha = {"North": 0.1, "South": 0.2, "Ruritania": 0.6, "East": 0.3, "West": 0.4}
+    plan = plan_of(with_total(regions, "Ruritania"), year=2021, populations=list(alpha))
+    fit = fake_fit(plan, alpha=alpha)
+    means, rest = fit.summary()["mean"], ["South", "East", "West"]
+    expected = pytest.approx(means["North"] - means[rest].mean())
+    assert fit.difference("North")["mean"] == expected
+    assert fit.differences().at["North", "alpha"] == expected
+    assert fit.by_age().difference("North")["mean"].sum() == expected
+    assert fit.differences().at["Ruritania", "alpha"] == pytest.approx(0.6 - 0.25, abs=0.01)
+    with pytest.raises(ph.InputError, match="no population besides"):
+        fit.difference(["North", *rest])
+
+
+def test_no_study_ranks_a_total_among_its_parts(regions, no_stan):
+    tables, parts = with_total(regions, "Ruritania"), list(regions["population"].unique())
+    group = [*parts, "Ruritania"]
+    refits = ph.sensitivity(tables, year=2021, populations=group, standard="sample_size")
+    assert sorted(refits.summary()["rank"].dropna()) == [1, 2, 3, 4]
+    assert refits.summary()["rank_max"].max() == 4 and len(refits.pairs()) == 6
+    gaps = tables.query("not (population == 'West' and year == 2022)")
+    series = ph.fit_series(gaps, populations=group)
+    stayers = [name for name in parts if name not in ("North", "West")]
+    for result, rest in (refits, [*stayers, "West"]), (series, stayers):
+        expected = pytest.approx(result.difference("North", rest)["mean"].tolist())
+        assert result.difference("North")["mean"].tolist() == expected
+        assert result.differences().xs("North", level=1)["alpha"].tolist() == expected
+    groups = {"all": group, "two": parts[:2]}
+    compared = ph.compare_groupings(tables, groups, year=2021, belonging=False)
+    assert compared.shifts()[["low_size", "high_size"]].max(axis=None) == 4
+    figures = [ph.plots.sensitivity(refits), ph.plots.differences(refits), ph.plots.change(series)]
+    for plot in [*figures, ph.plots.groupings(compared)]:
+        blocks = plot.data.groupby("block", observed=True)["population"].agg(set).tolist()
+        assert {"Ruritania"} in blocks and sum("Ruritania" in names for names in blocks) == 1
+    assert all("Ruritania" in str(result) for result in (refits, series, compared))
+
+
 def test_a_total_can_be_the_peer(regions, no_stan, cli, tmp_path):
     with_total(regions, "All").to_csv(path := tmp_path / "tables.csv", index=False)
     ran = cli("fit", path, "--year", 2021, "--peers", "All")
