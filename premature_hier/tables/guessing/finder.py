@@ -120,9 +120,11 @@ def _spanned(sheet: Sheet, headed: Anchor) -> Anchor | None:
     """Find the ages in the row below their heading, if that spans their columns."""
     key, row = headed.keys[0], sheet.row(max(headed.row, 0))
     across = _across(sheet, sheet.filled[sheet.filled > headed.row][:1], sure=key == 0)
-    if across and all(row[column] in ("", row[key]) for column in across.across[:3]):
-        return across if key in across.across else None
-    return None
+    if not across or any(row[column] not in ("", row[key]) for column in across.across[:3]):
+        return None
+    if key + 1 == across.across[0] and sheet.row(across.row)[key] != "":  # a wrapped first age
+        return Anchor(across.row, across=[key, *across.across])
+    return across if key in across.across else None
 
 
 def _across(sheet: Sheet, rows: Positions, *, sure: bool) -> Anchor | None:

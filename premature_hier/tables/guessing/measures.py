@@ -52,6 +52,10 @@ def settle_measures(
     by_row = {text.split()[0] for c in guess.holding("measure") for text in c.use.values.values()}
     if guess.holding("value") and not by_row & set(MEASURES) and by_row != {"ignore"}:
         _name_values(guess, numbers, given, wanted, ledger)
+    if "measure" in given:  # its unit also serves the columns that their headings name
+        said = as_told(given["measure"], "measure is")
+        for column in guess.holding(str(said.measure)):
+            column.amend(per=column.use.per or said.unit)
     claims = [replace(c.said, measure=c.holds, named=c.use.told) for c in columns]
     measures = _tell_apart(claims, list(numbers.values()), wanted)
     for column, measure in zip(columns, measures, strict=True):
@@ -213,9 +217,12 @@ def _refuse_doubtful_counts(guess: Guess, values: Numbers, counted: bool) -> Non
     """Refuse unnamed numbers that may be rates, or the serial numbers of single deaths."""
     place, (first, *others) = guess.sheet.where, values.values()
     if guess.sheet.swept or not (counted or all(map(_is_whole, values.values()))):
+        cure = "If they are deaths, give labels={'measure': 'deaths'}."
+        if others and not any(column.use.labels for column in values):
+            cure = f"If only one counts deaths, give columns={ {'HEADING': 'deaths'}!r}. {cure}"
         raise NoTableError(
             f"{place} does not say what the numbers under {_names(values)} are, and they may be "
-            "rates. If they are deaths, give labels={'measure': 'deaths'}."
+            f"rates. {cure}"
         )
     # Unlike deaths by age, serial numbers never repeat and differ little in size.
     alike = first.max() < max(3 * len(first), 2 * first.min()) or len(first) > 500

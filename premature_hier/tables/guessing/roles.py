@@ -21,6 +21,7 @@ from premature_hier.tables.labels.headings import (
     SEX_LETTERS,
     Glossary,
     Meaning,
+    age_in,
     meaning,
     names_cause,
     prefixed_measure,
@@ -52,7 +53,7 @@ def assign_roles(guess: Guess, glossary: Glossary, wanted: str) -> None:
             column.assign(said.role, why="as you asked", told=True)
             if said.role == "ignore" and (not column.numeric or _is_label(guess, column)):
                 guess.switches["add_up"] = True
-        elif _ends_ages(guess, column):
+        elif _bounds_ages(guess, column):
             claims["unread"].append(column)
         elif column in across:
             claims["numbers"].append(column)
@@ -91,14 +92,16 @@ def _lower_bounds(guess: Guess, column: Column) -> dict[str, str]:
     }
 
 
-def _ends_ages(guess: Guess, column: Column) -> bool:
-    """Recognise the upper ends of the age groups, in a column beside their lower ones."""
+def _bounds_ages(guess: Guess, column: Column) -> bool:
+    """Recognise the ages again, or the upper ends of their groups in the next column."""
     key, said = guess.key, column.said
-    if not key or column.index != key.index + 1 or said.measure or said.role == "width":
+    if not key or said.known or said.role == "width":
         return False
     starts, ends = key.numbers(slice(200)), column.numbers(slice(200))
+    if len(set(starts[starts == ends])) > 3 and not (abs(ends - starts) > 0).any():
+        return True
     gaps = (starts[1:] - ends[:-1])[np.diff(starts) > 0]
-    return len(gaps) > 1 and set(gaps) in ({0}, {1})
+    return column.index == key.index + 1 and len(gaps) > 1 and set(gaps) in ({0}, {1})
 
 
 def _role(guess: Guess, column: Column, glossary: Glossary) -> str:
@@ -127,9 +130,10 @@ def _role(guess: Guess, column: Column, glossary: Glossary) -> str:
         "value": counts,
         "ignore": len(sample) == 1 or not all(meaning(text).measure in MEASURES for text in sample),
     }
-    if said.role and borne_out.get(said.role, True):
+    counted = counts and is_a("count", heading)  # R's Freq, though SDMX's FREQ holds codes
+    if said.role and borne_out.get(said.role, True) and not (counted and said.role == "ignore"):
         return "unread" if said.role == "age" else said.role
-    if counts and (said.role == "cause" or is_a("count", heading)):
+    if counted or (counts and said.role == "cause"):
         return "numbers" if said.role == "cause" else "value"
     if said.role in ("year", "width", "value"):
         return "period" if fold(heading) == "period" else "unknown"
@@ -144,7 +148,7 @@ def _role_by_cells(guess: Guess, column: Column, glossary: Glossary) -> str:
         return "sex"
     years = [text for text in texts if not is_total(text)]
     if years and all(_YEARS.fullmatch(text) and find_period(text) for text in years):
-        placed = not (beyond and column.headings) and (not guess.key or _is_label(guess, column))
+        placed = not (beyond and column.said.known) and (not guess.key or _is_label(guess, column))
         if placed or "year" in hints:
             return "year"
     if column.numeric:
@@ -333,6 +337,7 @@ def _ages_across(guess: Guess) -> dict[Column, str]:
     ages: dict[Column, str] = {}
     last = None
     for column, label in zip(guess.columns, row, strict=True):
+        label = label or age_in(" ".join(column.header[depth:]).strip())  # if it is wrapped
         spanned = not column.header[depth] and column.headings and column.numeric
         if last := last if spanned else label:
             ages[column] = last
@@ -389,11 +394,15 @@ def _read_row(texts: dict[Column, str], glossary: Glossary) -> dict[Column, Mean
     """Read a row of headings, some of which mean one thing or another by their company."""
     row = {column: glossary(text) for column, text in texts.items()}
     plain = {column: fold(text) for column, text in texts.items() if not row[column].named}
+    letters = set(plain.values()) & set(SEX_LETTERS)
+    others = {column: text for column, text in plain.items() if text not in letters}
+    # Beside an f, an m is mx only among other symbols.
+    symbolic = any(row[column].symbol or len(text) == 1 for column, text in others.items())
+    if len(letters) > 1 and (not others or ("m" in letters and not symbolic)):
+        row |= {c: Meaning(sex=read_sex(x, letters)) for c, x in plain.items() if x in letters}
+        plain = others
     if any(said.sex for said in row.values()):  # "Unknown" beside "Male" and "Female"
         row |= {c: Meaning(sex=sexes.UNKNOWN) for c, text in plain.items() if is_unstated(text)}
-    letters = set(plain.values())
-    if len(letters) > 1 and letters <= set(SEX_LETTERS):
-        return row | {c: Meaning(sex=read_sex(text, letters)) for c, text in plain.items()}
     marks = {column: mark[0] for column, text in plain.items() if (mark := _SEX_MARK.search(text))}
     if "h" in (letters := set(marks.values())) and letters & {"m", "f"}:  # M is for mujeres
         return row | {c: replace(row[c], sex=read_sex(mark, letters)) for c, mark in marks.items()}

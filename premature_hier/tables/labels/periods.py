@@ -16,7 +16,7 @@ PROVISIONAL = "provisional data"
 YEAR = r"(?:1[6-9]|2[01])\d\d"
 
 _PERIOD = re.compile(
-    rf"(?<![\d.,])({YEAR})"
+    rf"(?:(?<![\d.,])|(?<=[a-zA-Z]\.))({YEAR})"  # no decimals, but R's Male.2019
     rf"(?:\s*(?:[-–—/_.]|to|a|à|bis|tot|al)\s*({YEAR})|[-–/](\d\d)(?![-/]\d))?(?!\d)"
 )
 _DATE = r"\d{1,2}[./]\d{1,2}[./]\d{4}|\d{4}-\d\d-\d\d|\b\d{1,2} [A-Z][a-z]{2,8},? \d{4}"

@@ -151,6 +151,9 @@ def _implied(
         yield "Tx", ["Lx"], implied, implied, 0.005
     if lx is not None and "Tx" in given and "ex" in given:
         yield "ex", ["Tx", "lx"], (implied := given["Tx"] / lx), implied, 0.01
+    elif lx is not None and "Lx" in given and "ex" in given:
+        implied = stack.sum_above(np.where(np.isnan(above), lx * given["ex"], given["Lx"])) / lx
+        yield "ex", ["Lx", "lx"], implied, implied, 0.01
     if qx is not None and "mx" in given:
         yield "mx", [source], qx / n, qx / n / (1 - qx), 0.15
     if qx is not None and "ex" in given:

@@ -269,3 +269,58 @@ def test_the_letters_of_the_two_sexes_together_are_both(codes):
     counts = pd.concat(COUNTS.assign(sex=code, deaths=n * DEATHS) for code, n in sizes.items())
     totals = ph.read_deaths(counts).groupby("sex")["deaths"].sum() / DEATHS.sum()
     assert totals.to_dict() == {"male": 2, "female": 1}
+
+
+@pytest.mark.parametrize("headings", ["total m f", "Total M F", "total h m", "gesamt m w"])
+def test_letters_are_sexes_beside_a_total(headings):
+    total, male, female = headings.split()
+    columns = {"age": AGES, total: 3 * DEATHS, male: 2 * DEATHS, female: DEATHS}
+    by_sex = ph.read_deaths(pd.DataFrame(columns)).groupby("sex")["deaths"].sum()
+    assert by_sex.to_dict() == {"female": DEATHS.sum(), "male": 2 * DEATHS.sum()}
+
+
+def test_an_m_is_a_rate_only_among_symbols(textbook):
+    male, female, both = (textbook(sex) for sex in ("male", "female", "both"))
+    by_sex = male[["age"]].assign(total=both["qx"], m=male["qx"], f=female["qx"])
+    tables = ph.read_life_tables(by_sex, labels={"measure": "qx"})
+    np.testing.assert_allclose(tables.query("sex == 'male'")["qx"], male["qx"])
+    symbols = male[["age"]].assign(m=male["mx"], q=male["qx"], f=0.5)
+    np.testing.assert_allclose(ph.read_life_tables(symbols)["mx"], male["mx"])
+
+
+def test_ages_and_years_under_unknown_headings_are_no_deaths():
+    frame = pd.DataFrame({"age": AGES, "P": 2019, "lab": AGES, "D": DEATHS})
+    deaths = ph.read_deaths(frame)
+    assert deaths["deaths"].tolist() == DEATHS.tolist() and set(deaths["year"]) == {2019}
+
+
+def test_an_array_of_r_is_read_in_both_its_forms():
+    long = COUNTS.rename(columns={"deaths": "Freq"})
+    deaths = ph.read_deaths(long, exposures=long.assign(Freq=PEOPLE))
+    np.testing.assert_allclose(deaths["deaths"] / deaths["exposure"], RATES)
+    wide = pd.DataFrame({"age": AGES, "Male.2019": DEATHS, "Male.2020": 2 * DEATHS})
+    by_year = ph.read_deaths(wide).groupby(["sex", "year"])["deaths"].sum()
+    assert by_year.to_dict() == {("male", 2019): DEATHS.sum(), ("male", 2020): 2 * DEATHS.sum()}
+
+
+def test_a_given_unit_serves_columns_that_name_their_measure():
+    wide = pd.DataFrame([1e6 * RATES], columns=[f"m{age}" for age in AGES])
+    tables = ph.read_life_tables(wide, labels={"measure": "mx per 1000000"})
+    np.testing.assert_allclose(tables["mx"], RATES)
+
+
+def test_a_wrapped_first_age_heads_its_column(write):
+    lines = ["Entidad,Total,Grupo de edad,,,", ",,Menos,1-44,45-64,65+", ",,de 1 año,,,"]
+    lines += ["Norte,1010,10,40,210,750", "Sur,1020,20,25,140,835", "Este,1030,30,25,140,835"]
+    deaths = ph.read_deaths(write(lines)).query("population == 'Norte'")
+    assert deaths.set_index("age")["deaths"].to_dict() == {0: 10, 1: 40, 45: 210, 65: 750}
+
+
+def test_the_measures_accept_a_table_whose_ex_was_checked_by_its_years_lived(textbook):
+    table = textbook(abridged=True)[["age", "lx", "Lx", "ex"]]
+    right = table.at[14, "ex"]
+    table.loc[14, "ex"] *= 0.97
+    with pytest.warns(ph.DataWarning, match="by Lx and lx"):
+        tables = ph.read_life_tables(table)
+    assert tables.at[14, "ex"] == pytest.approx(right)
+    assert ph.indicators(tables)["e0"].item() == pytest.approx(table.at[0, "ex"])
