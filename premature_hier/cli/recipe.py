@@ -26,6 +26,9 @@ DATA = ["files", *(option.name for option in fields(DeathsReading))]
 _OF_RECIPE = ("title", "text", "year", "out", "min_count", "step")
 _OF_STEP = ("command", "title", "text", "from")
 _OF_YEARS = {"years", "year", "periods", "rolling"}
+# The shared options that each of those replaces, if a step has its own.
+_REPLACES = dict.fromkeys(["years", "year"], _OF_YEARS - {"rolling"})
+_REPLACES |= {"periods": _OF_YEARS, "rolling": {"periods"}}
 _SYNONYMS = {"file": "files", "steps": "step"}
 _SYNONYMS |= {"labels": "label", "columns": "column", "populations": "population"}  # as in Python
 _OPPOSITES = {"keep_unstated": "spread_unstated", "unweighted": "weighted"}
@@ -145,8 +148,8 @@ class _StepReader:
             given = self._inherited(given, keys, command) | given
         elif "files" in given or "files" not in declared:
             raise InputError("`from` takes the place of a command's files. Give one of the two.")
-        elif "seed" in declared and "seed" in self._shared:
-            given.setdefault("seed", self._shared["seed"])
+        else:
+            given = _by_option(self._unspent(source, keys), keys, command) | given
 
         words = {"files": [""]} if source else {}  # the result has no name yet
         for name, option in declared.items():
@@ -175,6 +178,15 @@ class _StepReader:
             )
         return numbers[0]
 
+    def _unspent(self, source: int | None, keys: dict[str, str]) -> dict[str, Any]:
+        """Return the shared options for a step with `from`: those that no step behind it takes."""
+        spent = {*DATA, *_OF_YEARS}
+        while source:
+            earlier = self.steps[source - 1]
+            spent, source = spent | {*_spellings(earlier.call.declared)}, earlier.source
+        unspent = (keys.keys() - spent) | (keys.keys() & {"seed"})
+        return {key: value for key, value in self._shared.items() if key in unspent}
+
     def _inherited(
         self, given: dict[str, Any], keys: dict[str, str], command: str
     ) -> dict[str, Any]:
@@ -189,8 +201,8 @@ class _StepReader:
             )
         year = shared.pop("year", None)
         inherited = _by_option({key: shared[key] for key in shared if key in keys}, keys, command)
-        if _OF_YEARS & given.keys():
-            inherited = {name: inherited[name] for name in inherited.keys() - _OF_YEARS}
+        for name in _OF_YEARS & given.keys():
+            inherited = {key: x for key, x in inherited.items() if key not in _REPLACES[name]}
         options = inherited | given
         yearly = "year" in re.findall(r"\w+", fold(options.get("by")))
         if year and "year" in keys and not (_OF_YEARS & options.keys() or yearly):

@@ -11,10 +11,9 @@ from premature_hier.measures.cells import Cells
 from premature_hier.measures.counts import Counts
 from premature_hier.measures.intervals import ratio
 from premature_hier.measures.standards import Standard, hazard_at_open_age, life_expectancy
-from premature_hier.tables import IMMATERIAL, NO_ROWS, distinct, number_by
+from premature_hier.tables import LACKS_AREAS, NO_ROWS, distinct, mentions, number_by
 
 _OLDEST = 100  # the last age group
-_LACKS_AREAS = "some of the pooled areas or groups are missing"
 
 
 @dataclass
@@ -38,7 +37,8 @@ class Panel:
         )[self.cell]
         self.people = self._of_ages(cells.ages["exposure"])
 
-        lacks_areas = self._lacks_areas()
+        lacking = cells.state["people"][mentions(cells.labels["omissions"], LACKS_AREAS)]
+        lacks_areas = np.isin(self.pool, lacking)
         part_year = np.isin(self.pool, cells.state["people"][cells.state["part_year"]])
         self.usable = self.people.any(axis=2) & ~lacks_areas & ~part_year
 
@@ -47,7 +47,7 @@ class Panel:
         self.withheld = np.where(self.cell >= 0, withheld[self.cell], not absent_is_zero)
         self.omissions = np.select(
             [lacks_areas, self.cell >= 0, self.withheld | (self.pool < 0)],
-            [_LACKS_AREAS, cells.labels["omissions"].to_numpy()[self.cell], NO_ROWS],
+            [LACKS_AREAS, cells.labels["omissions"].to_numpy()[self.cell], NO_ROWS],
             "",
         )
 
@@ -90,11 +90,3 @@ class Panel:
 
     def _of_ages(self, values: Any) -> np.ndarray:
         return self._by_group(self.cells.ages["people"], self.group, values)[self.pool]
-
-    def _lacks_areas(self) -> np.ndarray:
-        """Flag the years that pool fewer areas than others, and fewer people: not by a merger."""
-        ages, people = self.cells.ages, self.people.sum(axis=2)
-        areas = self._of_ages(~ages.duplicated(["people", "stratum"])).sum(axis=2)
-        fewer = (areas > 0) & (areas < areas.max(axis=1, keepdims=True))
-        least = np.where(fewer | (areas == 0), np.inf, people).min(axis=1, keepdims=True)
-        return fewer & (people < (1 - IMMATERIAL) * least)

@@ -19,13 +19,20 @@ from premature_hier.measures.causes import (
 )
 from premature_hier.measures.counts import Counts, period_name
 from premature_hier.measures.intervals import ratio
+from premature_hier.measures.pooled_areas import (
+    beside_their_parts,
+    is_total_throughout,
+    lacking_areas,
+)
 from premature_hier.names import fold, listing
 from premature_hier.sexes import APART
 from premature_hier.tables import (
     HOLDS_AREAS,
     IMMATERIAL,
     KEYS,
+    LACKS_AREAS,
     LEFT_OUT,
+    NESTED_AREAS,
     ONE_SEX,
     OVERLAP,
     PART_YEAR,
@@ -96,7 +103,7 @@ def pool_strata(counts: Counts) -> Pools:
     if counts.periods:
         kept &= _middles(counts, strata["year"]).notna().to_numpy()
     further = strata.columns.intersection(pooled).difference(["sex", "year", "period"])
-    for key in stratifiers.dividing(strata[kept], further):
+    for key in (dividing := list(stratifiers.dividing(strata[kept], further))):
         _check_adding(counts, strata.loc[kept, key], key in same_people)
 
     # A year that is not whole is left out of a pool that has whole ones.
@@ -117,7 +124,13 @@ def pool_strata(counts: Counts) -> Pools:
         return np.bincount(pool[kept], flags[kept]) > 0
 
     unstated = stratifiers.without_people(strata)
+    areas = [
+        key for key in dividing if not (key in same_people or stratifiers.divides_deaths_only(key))
+    ]
+    series = number_by(shown, shown.columns.difference(["year", "period"]))
     faults = {
+        LACKS_AREAS: in_pools(lacking_areas(counts, kept & ~unstated, series, areas)),
+        NESTED_AREAS: in_pools(beside_their_parts(counts, pool, areas)),
         ONE_SEX: in_pools(_one_sex(counts) & ~unstated & ("sex" in pooled)),
         OVERLAP: in_pools(_overlap(strata, pool)),
         **{
@@ -210,32 +223,13 @@ def _unnamed_total(counts: Counts, strata: pd.DataFrame, keys: list[str]) -> np.
         return np.zeros(len(strata), dtype=bool)
     total = sum_of_others(strata, deaths, keys)
     if level.max() == 2:  # two may make up a third by chance
-        return total & (total.any() and _is_total_throughout(counts, strata.index, total, keys))
+        return total & (total.any() and is_total_throughout(counts, strata.index, total, keys))
     sizes = np.bincount(level, deaths)
     surplus = ratio(sizes.max(), sizes.sum() - sizes.max()) - 1
     if total.any() or not (counts.has_exposure and 0 < surplus < _IN_NO_REGION):
         return total
     total = level == sizes.argmax()
-    return total & _is_total_throughout(counts, strata.index, total, keys)
-
-
-def _is_total_throughout(
-    counts: Counts, strata: pd.Index, total: np.ndarray, keys: list[str]
-) -> bool:
-    """Say whether some strata have the deaths of the others at every age, and their people too."""
-    rows = counts.rows[counts.rows["stratum"].isin(strata)]
-    ages = rows.groupby(["stratum", "age"], as_index=False).agg(
-        {"deaths": "sum", "exposure": "max"}
-    )
-    cells = take(counts.strata, ages["stratum"]).assign(age=ages["age"].to_numpy())
-    peers, of_total = (
-        number_by(cells, cells.columns.drop(keys)),
-        ages["stratum"].isin(strata[total]),
-    )
-    surplus = np.bincount(peers, ages["deaths"].where(of_total, -ages["deaths"]))
-    people = ages["exposure"][of_total].sum()
-    same_people = people == 0 or np.isclose(2 * people, ages["exposure"].sum(), rtol=IMMATERIAL)
-    return bool(same_people and surplus.min() > -1e-6 * ages["deaths"].max())
+    return total & is_total_throughout(counts, strata.index, total, keys)
 
 
 def _repeats_people(counts: Counts, key: str) -> bool:

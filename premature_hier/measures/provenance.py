@@ -4,7 +4,7 @@ Its cells read "death records", and carry the deaths behind their row. So they f
 through any sorting, filtering or joining, to `report/small_counts.py`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -107,6 +107,20 @@ def _terms(rows: pd.DataFrame, cells: int) -> list[np.ndarray]:
     terms["end"] = rows["end"].to_numpy()[used] if "end" in rows else np.nan
     bounds = np.searchsorted(cell[used], np.arange(cells + 1)).tolist()
     return [terms[start:end] for start, end in pairwise(bounds)]
+
+
+def with_ages_told(derived: pd.Series, ends: Collection[float]) -> dict[str, Any]:
+    """Let each row's years lost also rest on its deaths in each of the age groups that end here."""
+
+    def told(cell: Any) -> Any:
+        own = cell.needs[ANY] if isinstance(cell, Provenance) else ()
+        if not (own and isinstance(own[0], np.ndarray)):
+            return cell
+        groups = (*own, *(own[0][own[0]["end"] == end] for end in ends))
+        needs = dict.fromkeys(["pyll", "yll"], groups) | cell.needs
+        return _traced(needs, cell.layout, cell.of_cause, cell.peopled)
+
+    return {DERIVED: pd.Series(list(map(told, derived)), derived.index, object)}
 
 
 def of_sides(sides: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ rest on, and a fit only in its tables and figures of α.
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,14 @@ import pandas as pd
 from premature_hier.errors import InputError, warn
 from premature_hier.labels import SETTINGS, WITHHELD, as_columns, label_columns, prose
 from premature_hier.measures.counts import period_name
-from premature_hier.measures.provenance import ANY, NOTHING, Deaths, Provenance, size
+from premature_hier.measures.provenance import (
+    ANY,
+    NOTHING,
+    Deaths,
+    Provenance,
+    size,
+    with_ages_told,
+)
 from premature_hier.names import listing
 from premature_hier.report.fit_facts import fits_in, tables_of, with_alpha_named
 from premature_hier.report.sections import Section, from_template, section
@@ -24,6 +32,7 @@ from premature_hier.tables import DERIVED, is_from_records, joined, number_by, y
 
 MIN_COUNT = 10
 _DIGITS = 4  # that are written of a value
+_SOLVED = 3  # so many age groups follow from their deaths, their years lost and its limits
 
 _FIT_ROWS = {"alpha.csv", "series.csv", "sensitivity.csv", "estimates.csv"}  # a population each
 _FIT_TABLES = {f"{name}.csv" for name in ["differences", "change", "diagnostics", "findings"]}
@@ -162,7 +171,7 @@ def _is_traced(result: Any) -> bool:
 
 
 def _withheld(frames: list[pd.DataFrame], least: int) -> list[pd.DataFrame]:
-    frames = list(map(as_columns, frames))
+    frames = _with_narrow_ages_traced(list(map(as_columns, frames)))
     cells = [cell for frame in frames for cell in frame[DERIVED].dropna()]
     # Deaths that were read in another way cannot be checked against these.
     layout = next((cell.layout for cell in cells if cell.layout), ())
@@ -185,6 +194,19 @@ def _withheld(frames: list[pd.DataFrame], least: int) -> list[pd.DataFrame]:
         return bool(deaths == 0 or deaths >= least)
 
     return [_masked(frame, is_safe, least) for frame in frames]
+
+
+def _with_narrow_ages_traced(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Where two of an output's age limits are a few groups apart, years lost tell their deaths."""
+    limits = [rows.filter(["from_age", "to_age"]).to_numpy(float).ravel() for rows in frames]
+    cells = (cell for rows in frames for cell in rows[DERIVED].dropna() if cell.layout)
+    terms = (x for cell in cells for x in cell.needs[ANY][:1] if isinstance(x, np.ndarray))
+    ends = {end for deaths in terms for end in np.unique(deaths["end"]).tolist()}
+    spans = pairwise(np.unique(np.concatenate([[], *limits])))
+    bands = ([end for end in ends if low < end <= high] for low, high in spans)
+    if not (told := [end for band in bands if 1 < len(band) <= _SOLVED for end in band]):
+        return frames
+    return [rows.assign(**with_ages_told(rows[DERIVED], told)) for rows in frames]
 
 
 def _masked(rows: pd.DataFrame, is_safe: Callable[[Deaths], bool], least: int) -> pd.DataFrame:

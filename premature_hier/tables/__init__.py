@@ -72,9 +72,11 @@ from .omissions import HOLDS_AREAS as HOLDS_AREAS
 from .omissions import HOLDS_CAUSES as HOLDS_CAUSES
 from .omissions import IF_ZEROS as IF_ZEROS
 from .omissions import IMMATERIAL as IMMATERIAL
+from .omissions import LACKS_AREAS as LACKS_AREAS
 from .omissions import LEFT_OUT as LEFT_OUT
 from .omissions import MISSING_CAUSE as MISSING_CAUSE
 from .omissions import MODELLED as MODELLED
+from .omissions import NESTED_AREAS as NESTED_AREAS
 from .omissions import NO_PEOPLE as NO_PEOPLE
 from .omissions import NO_ROWS as NO_ROWS
 from .omissions import ONE_SEX as ONE_SEX

@@ -21,6 +21,7 @@ from premature_hier.tables.labels.ages import is_unstated
 from premature_hier.tables.labels.headings import meaning
 from premature_hier.tables.small_files import read_table
 from premature_hier.tables.sources.containers import Source
+from premature_hier.vocabulary import mentions, without, words
 
 
 def with_lookup(deaths: pd.DataFrame, lookup: Source) -> pd.DataFrame:
@@ -92,23 +93,34 @@ def _keyed(table: pd.DataFrame, deaths: pd.DataFrame, where: str) -> tuple[str, 
     """Find the column that names the most of the deaths' areas, and give it the deaths' name."""
     places = [key for key in key_columns(deaths) if key not in (*KEYS[1:], *OF_CAUSE)]
     areas = {key: set(map(_code, deaths[key].dropna().unique())) for key in places}
-    matches = {}
+    matches, likely = {}, []
     for position, heading in enumerate(table):
-        codes = set(map(_code, table[heading].unique())) - {""}
-        of_areas = position == 0 or meaning(heading).role == "population"
+        codes = (
+            set() if mentions("rank", heading) else {*map(_code, table[heading].unique())} - {""}
+        )
+        of_areas = (
+            position == 0 or mentions("code", heading) or meaning(heading).role == "population"
+        )
         for key in places:
-            named, shared = fold(heading) == fold(key), codes & areas[key]
-            # Ranks and quintiles would pass for numbered areas.
+            named, shared = without(heading, "code") == words(key), codes & areas[key]
+            matches[heading, key] = len(shared), fold(heading) == fold(key), named
+            # Scores and quintiles would pass for numbered areas.
             if shared and (named or of_areas or not all(map(str.isdecimal, shared))):
-                matches[heading, key] = len(shared), named, -position
-    if not matches:
+                likely.append((heading, key))
+    if not likely:
         examples = (f"{key} ({listing(deaths[key].dropna().unique(), 3)})" for key in places)
         raise InputError(
             f"No column of the lookup, {where}, names the areas of the deaths. They are told apart "
             f"by {listing(examples)}. Make those the lookup's first column or, if the deaths' "
             "column of areas was left out, read it with columns={'HEADING': 'stratum'}."
         )
-    heading, key = max(matches, key=matches.__getitem__)
+    heading, key = max(likely, key=matches.__getitem__)
+    alike = [other for other in table if matches[other, key] >= matches[heading, key]]
+    if len(table[alike].map(_code).T.drop_duplicates()) > 1:
+        raise InputError(
+            f"In the lookup, {where}, any of the columns {listing(map(repr, alike))} could hold "
+            f"the {key}. Give the right one the heading {key!r}."
+        )
     table = table.drop(columns=[x for x in table if x != heading and fold(x) == fold(key)])
     years = {name: "year" for name in table if fold(name) == "year"}
     return key, table.rename(columns={heading: key, **years})

@@ -37,6 +37,8 @@ SPREAD = "were spread"  # ends the notes on deaths of unstated age, sex or area
 ONE_SEX = "one of the sexes is missing"
 OVERLAP = "overlapping periods, whose deaths count twice"
 LEFT_OUT = "a table is left out"
+LACKS_AREAS = "some of the pooled areas or groups are missing"
+NESTED_AREAS = "some of the pooled areas lie within others"
 CONTRADICTED = "the parts disagree with the source's total"
 UNPLACED = "too many deaths to spread are of unknown"
 MISSING_CAUSE = f"{NO_ROWS} for this cause in some of the pooled groups"
@@ -47,6 +49,8 @@ FAULTS = (
     ONE_SEX,
     OVERLAP,
     LEFT_OUT,
+    LACKS_AREAS,
+    NESTED_AREAS,
     CONTRADICTED,
     UNPLACED,
     MISSING_CAUSE,

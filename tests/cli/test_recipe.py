@@ -428,3 +428,14 @@ def test_alpha_of_areas_or_their_groups_is_divided_by_cause(run, home, stan, by)
     assert {name.removeprefix("third ") for name in parts["population"]} == set(
         map(str, lookup[by])
     )
+
+
+def test_a_step_with_from_takes_the_shared_options_that_its_source_has_not_used(lines):
+    steps = '[[step]]\ncommand = "indicators"\n[[step]]\ncommand = "fit"\nfrom = 1\n'
+    first, second = lines(f'{DATA}setup = "paper"\nby = "population"\n{steps}')
+    assert "--by" in first and "--setup paper" in second and "--by" not in second
+
+
+def test_rolling_periods_keep_the_shared_years(lines):
+    (line,) = lines(f'{DATA}year = 2019\nyears = "2015-{{year}}"\n{RATES}rolling = 3\n')
+    assert "2015-2019" in line and "--rolling 3" in line

@@ -341,3 +341,17 @@ def test_alpha_needs_enough_deaths_even_when_the_fit_was_saved(town, tmp_path, s
     assert row[["mean", "rank", "sample_size", "years_lost"]].isna().all()
     assert "withheld" in account.tables[0].columns[2].cells and "Vale" not in account.headline
     assert "0.77" in str(section(fit)) and "0.77" not in str(account)
+
+
+def test_years_lost_under_two_limits_do_not_tell_the_ages_between():
+    records, people = register({"North": 3000, "South": 900, "Dale": 800, "Vale": 120}, seed=3)
+    between = records.query("65 <= age < 75")
+    counts = between.groupby(["district", between["age"] // 5]).size()
+    assert counts["Vale"].min() < 10 <= counts["Vale"].sum() and counts["Dale"].min() >= 10
+    deaths = read(records, people)
+    rates = [ph.rates(deaths, by="district", to_age=age, whole=True) for age in (75, 65)]
+    older, _ = (table.set_index("district") for table in written(*rates))
+    assert older["deaths"].notna().all() and older["standardised_rate"].notna().all()
+    # With one district's alone withheld, the whole would give it back.
+    assert np.isnan(older.at["Vale", "pyll"]) and older["pyll"].isna().sum() == 2
+    assert written(rates[0])[0]["pyll"].notna().all()

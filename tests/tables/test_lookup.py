@@ -41,6 +41,16 @@ def pooled(deaths, **options):
     return ph.rates(deaths, by="third", **options)[["deaths", "person_years"]].to_numpy()
 
 
+def test_numbered_areas_are_not_matched_to_other_numbers():
+    numbered = counts().assign(district=lambda rows: rows["district"].str[1:].astype(int))
+    lookup = pd.DataFrame({"No": [6, 5, 4, 3, 2, 1], "code": range(1, 7), "third": LOOKUP["third"]})
+    with pytest.raises(ph.InputError, match="'No', 'code' could hold the district"):
+        ph.read_deaths(numbered, lookup=lookup)
+    for telling in {"code": "district_code"}, {"No": "IMD rank"}:
+        deaths = ph.read_deaths(numbered, lookup=lookup.rename(columns=telling))
+        assert pooled(deaths) == pytest.approx(by_hand(counts()))
+
+
 @pytest.mark.parametrize("area", ["district", "region", "LSOA"])
 def test_areas_are_pooled_by_their_label(area):
     deaths = ph.read_deaths(counts(area), lookup=LOOKUP)

@@ -9,16 +9,20 @@ from premature_hier.names import count, fold, listing
 from premature_hier.sexes import APART
 from premature_hier.tables.deaths import stratifiers
 from premature_hier.tables.deaths.absent import source_ages, with_absent_rows
+from premature_hier.tables.deaths.faults import account_for
 from premature_hier.tables.deaths.matching import matches, spelt_as, summary
 from premature_hier.tables.deaths.stratifiers import is_total, without_people
 from premature_hier.tables.deaths.tally import AgeGrid, Tally
 from premature_hier.tables.frames import (
     ALL_CAUSES,
     KEYS,
+    Flags,
     Floats,
     LeftOut,
     Rows,
+    describe,
     distinct,
+    labels_at,
     name_of,
     number_by,
     plain_labels,
@@ -39,11 +43,12 @@ _SAME_PEOPLE = 5  # years
 
 def with_exposures(
     tally: Tally, people: Tally, named: bool, lost: LeftOut, sparse: Rows, ledger: Ledger
-) -> Tally:
+) -> tuple[Tally, LeftOut]:
     """Give each row its person-years, and add absent rows to hold theirs, unless `sparse`.
 
     Exposures are summed over ages, sexes, years and strata where the deaths are. Where it is the
-    exposures' age groups that are wider, the deaths are merged to them.
+    exposures' age groups that are wider, the deaths are merged to them. Return the tables that
+    have people and lack their deaths, too.
     """
     table, tables = tally.tables(people.labels.columns.drop("cause"))
     tables = plain_labels(tables)
@@ -52,7 +57,9 @@ def with_exposures(
     _report_unmatched(tables, offered, links[0], ledger)
     deaths = np.bincount(table, tally.per_series(tally["deaths"]))[np.unique(links[0])].sum()
     years = people.per_series(people["deaths"])
-    if len(empty := _without_deaths(tables, deaths, offered, years, links[1], lost)):
+    empty, large = _without_deaths(tables, deaths, offered, years, links[1], lost)
+    unreported, outside = _unreported(large, tables, ledger), _outside(large, tables)
+    if len(empty):
         ledger.note(f"added {count(len(empty), 'small table')} with people and no deaths.")
         causes = distinct(tally.labels, tally.labels.columns.difference(tables.columns))[1]
         cause = causes.iloc[0].to_dict() if len(causes) == 1 else {"cause": ALL_CAUSES}
@@ -86,7 +93,11 @@ def with_exposures(
         limits = gathered(people.rows["omissions"], *theirs[1:])[links[1]]
         limits = gathered(limits, links[0], len(tables))[table[tally["series"]]]
         tally = tally.with_columns(omissions=joined(tally["omissions"], limits))
-    return tally.with_columns(exposure=exposure)
+    if outside:
+        ledger.warn(f"there are people but no deaths for {outside}, who are in no sum or group.")
+        limit = f"only the areas that have deaths count, and so not {outside}"
+        tally = tally.with_omission(np.ones(len(tally.rows), dtype=bool), limit)
+    return tally.with_columns(exposure=exposure), unreported
 
 
 def _links(tables: pd.DataFrame, people: pd.DataFrame) -> Rows:
@@ -247,8 +258,8 @@ def _without_deaths(
     years: Floats,
     linked: Rows,
     lost: LeftOut,
-) -> pd.DataFrame:
-    """Return the tables that have people and no rows, and may well have had no deaths.
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the tables with people and no rows: those that may have had no deaths, and the rest.
 
     `years` are the person-years of each series of people, and the `linked` had so many `deaths`.
     """
@@ -258,15 +269,48 @@ def _without_deaths(
     every = pd.concat([tables, left_out.astype(tables.dtypes), possible], ignore_index=True)
     new = ~every.duplicated().to_numpy()[len(tables) + len(lost) :]
     if not new.any():
-        return possible[:0]
+        return possible[:0], possible[:0]
     possible = take(possible, np.flatnonzero(new))
     which, part = _links(possible, people)
     exposure = np.bincount(which, years[part], len(possible))
-    # A place that the deaths never name must be small as a whole, over its sexes and years.
-    place, named = np.split(number_by(pd.concat([possible, tables]), places), [len(possible)])
-    size = np.where(np.isin(place, named), exposure, sum_by(place, exposure))
-    few = size * max(deaths, 1) < _HARDLY_NONE * years[linked].sum()
-    return take(possible, np.flatnonzero(few & (exposure > 0)))
+    # A place or a year that the deaths never name must be small as a whole.
+    size = exposure
+    for keys in places, ["year"]:
+        whole = sum_by(number_by(possible, keys), exposure)
+        size = np.where(_are_among(possible, tables, keys), size, np.maximum(size, whole))
+    few, peopled = size * max(deaths, 1) < _HARDLY_NONE * years[linked].sum(), exposure > 0
+    return take(possible, np.flatnonzero(few & peopled)), possible[~few & peopled]
+
+
+def _are_among(tables: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> Flags:
+    """Flag the tables whose labels in these columns are those of one of the others."""
+    number = number_by(pd.concat([tables, others]), keys)
+    return np.isin(number[: len(tables)], number[len(tables) :])
+
+
+def _places(tables: pd.DataFrame) -> list[str]:
+    return [key for key in tables if key not in ("sex", "year", "period")]
+
+
+def _outside(large: pd.DataFrame, tables: pd.DataFrame) -> str:
+    """Name the areas that never have deaths. They may well be outside the study."""
+    outside = large.loc[~_are_among(large, tables, _places(tables)), _places(tables)]
+    names = outside.drop(columns=[key for key in outside if outside[key].isin(tables[key]).all()])
+    return listing(names.astype(str).agg(" ".join, axis=1).unique(), 3) if names.size else ""
+
+
+def _unreported(large: pd.DataFrame, tables: pd.DataFrame, ledger: Ledger) -> LeftOut:
+    """List the years that an area lacks and the others have, so that no sum passes for whole."""
+    places = _places(tables)
+    # Each country keeps its own register.
+    register = ["population"] if any(map(country, map(str, large["population"].unique()))) else []
+    late = _are_among(large, tables, places) & _are_among(large, tables, [*register, "year"])
+    late &= ~_are_among(large, tables, [*places, "year"])
+    labels = [labels_at(large, row) for row in np.flatnonzero(late).tolist()]
+    why = "has people but no deaths. Add its deaths, or choose other years."
+    lost = tuple((table, f"{ledger.where}: {describe(table)} {why}") for table in labels)
+    account_for(lost, ledger)
+    return lost
 
 
 def _possible_tables(tables: pd.DataFrame, places: pd.DataFrame, deaths: float) -> pd.DataFrame:

@@ -253,7 +253,8 @@ def _with_every_age(
     sparse = gaps.left_sparse(tally, unlikely) if too_many else np.arange(0)
     if exposures:
         named = all(any(part.layout.named for part in side) for side in (parts, people))
-        tally = with_exposures(tally, exposures, named, lost, sparse, ledger)
+        tally, unreported = with_exposures(tally, exposures, named, lost, sparse, ledger)
+        attrs["left_out"] = (*lost, *unreported)
         grid = AgeGrid(gaps.source_ages(tally))
     elif omits_zeros or unlikely is not None:
         cuts, owner = np.ones((1, len(grid.edges)), bool), np.zeros(len(tally.labels), int)
