@@ -121,6 +121,7 @@ class Reference:
         if not isinstance(both, Counts):
             tables = their_choice.of(both)
             return request.choice.of(both), tables[self._holds(tables)]
+        both = replace(both, compared=both if self.column == "year" else None)
         ours, theirs = both.choose(request.choice), both.choose(their_choice)
         theirs = theirs.only(self._holds(theirs.strata))
         periods = request.periods, request.rolling

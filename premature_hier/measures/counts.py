@@ -95,6 +95,7 @@ class Counts:
     rolling: int | None = None  # the length of the periods, if one begins in each year
     whole: bool = False  # all the areas or groups together are a row too
     disjoint: Sequence[str] = ()  # columns that the user has asked to add up
+    compared: "Counts | None" = None  # these, with the other years that they are set beside
 
     @classmethod
     def of(cls, frame: pd.DataFrame, choice: Choice, hierarchy: Hierarchy = None) -> Self:

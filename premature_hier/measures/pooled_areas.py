@@ -6,34 +6,50 @@ import pandas as pd
 from premature_hier.measures.counts import Counts
 from premature_hier.tables import BY_CHANCE, IMMATERIAL, number_by, take
 
+_BEYOND_CHANCE = 6  # standard deviations of a year's deaths
 _MOST_TOTALS = 50  # the largest areas, which are tried as totals of others
 
 
 def lacking_areas(
-    counts: Counts, kept: np.ndarray, series: np.ndarray, areas: list[str]
+    counts: Counts, kept: np.ndarray, shown: pd.DataFrame, areas: list[str]
 ) -> np.ndarray:
-    """Flag the `kept` strata of the years in which their `series` lacks some of its `areas`.
-
-    Areas that merge or split are not lacking: the whole then keeps its size.
-    """
+    """Flag the `kept` strata of the years in which what is `shown` lacks some of its `areas`."""
     flags, strata = np.zeros(len(kept), dtype=bool), counts.strata
     if not areas:
         return flags
-    table = strata[["year"]].assign(series=series, area=number_by(strata, areas))[kept].dropna()
+    table = strata[["year"]].assign(area=number_by(strata, areas))
+    labels, area_years = (
+        shown.drop(columns=["year", "period"], errors="ignore"),
+        number_by(table, table),
+    )
+    for key in labels:  # an area that moves to another quintile is not lacking
+        if (codes := pd.Series(number_by(labels, [key]))).groupby(area_years).nunique().max() == 1:
+            labels[key] = codes.groupby(table["area"]).transform("first")
+    table = table.assign(series=number_by(labels, labels))[kept].dropna()
     number = table.groupby(["series", "year"])["area"].transform("nunique")
-    fewer = number < number.groupby(table["series"]).transform("max")
-    if not fewer.any():
-        return flags
-    table["size"] = _sizes(counts)[table.index]
-    for _, rows in table[table["series"].isin(table["series"][fewer])].groupby("series"):
-        sizes = rows.groupby(["year", "area"])["size"].sum().unstack()
-        before, whole = sizes.shift(), sizes.sum(axis=1)
-        gained = sizes.where(before.isna()).sum(axis=1) - before.where(sizes.isna()).sum(axis=1)
-        # Without people, a small area is absent from any year in which it had no deaths.
-        real = (whole.diff() / gained > 0.5) & (counts.has_exposure | (abs(gained) > BY_CHANCE))
-        level = (gained / whole).where(real, 0).cumsum()
-        flags[rows.index] = fewer[rows.index] & rows["year"].map(level.max() - level > IMMATERIAL)
+    uneven = table["series"][number < table.groupby("series")["area"].transform("nunique")]
+    if len(uneven):
+        table["size"] = _sizes(counts)[table.index]
+        for _, rows in table[table["series"].isin(uneven)].groupby("series"):
+            sizes = rows.groupby(["year", "area"])["size"].sum().unstack()
+            flags[rows.index] = rows["year"].map(_short_years(sizes, counts.has_exposure))
     return flags
+
+
+def _short_years(sizes: pd.DataFrame, of_people: bool) -> pd.Series:
+    """Flag the years (rows) that lack some areas (columns), and whose whole is smaller by them.
+
+    Where areas merge or split, the whole only grows as the other areas do.
+    """
+    before, whole = sizes.shift(), sizes.sum(axis=1)
+    growth = (sizes / before).median(axis=1).where((sizes / before).count(axis=1) > 2, 1)
+    gained = sizes.where(before.isna()).sum(axis=1) - before.where(sizes.isna()).sum(axis=1)
+    expected = (growth * whole.shift()).where(growth > 0)
+    real = (whole - expected) / gained > 0.5
+    real &= abs(gained) > (0 if of_people else _BEYOND_CHANCE * whole**0.5)
+    level = (whole / expected).where(real, 1).cumprod()
+    absent = sizes.isna() & sizes.loc[level.idxmax()].notna()
+    return absent.any(axis=1) & (level < (1 - IMMATERIAL) * level.max())
 
 
 def _sizes(counts: Counts) -> np.ndarray:

@@ -27,6 +27,7 @@ from premature_hier.measures.pooled_areas import (
 from premature_hier.names import fold, listing
 from premature_hier.sexes import APART
 from premature_hier.tables import (
+    BY_CHANCE,
     HOLDS_AREAS,
     IMMATERIAL,
     KEYS,
@@ -36,9 +37,13 @@ from premature_hier.tables import (
     ONE_SEX,
     OVERLAP,
     PART_YEAR,
+    UNCODED,
     UNPLACED,
+    UNREPORTED,
+    are_among,
     distinct,
     joined,
+    mentions,
     natural_order,
     number_by,
     stratifiers,
@@ -127,9 +132,12 @@ def pool_strata(counts: Counts) -> Pools:
     areas = [
         key for key in dividing if not (key in same_people or stratifiers.divides_deaths_only(key))
     ]
-    series = number_by(shown, shown.columns.difference(["year", "period"]))
     faults = {
-        LACKS_AREAS: in_pools(lacking_areas(counts, kept & ~unstated, series, areas)),
+        LACKS_AREAS: in_pools(
+            lacking_areas(counts, kept & ~unstated, shown, areas) | _lacking_beside_others(counts)
+        ),
+        UNREPORTED: in_pools(counts.strata_with(mentions(counts.rows["omissions"], UNREPORTED))),
+        UNCODED: in_pools(_uncoded(counts)),
         NESTED_AREAS: in_pools(beside_their_parts(counts, pool, areas)),
         ONE_SEX: in_pools(_one_sex(counts) & ~unstated & ("sex" in pooled)),
         OVERLAP: in_pools(_overlap(strata, pool)),
@@ -157,6 +165,29 @@ def pool_strata(counts: Counts) -> Pools:
         unstated=unstated & _any_of(pool + 1, ~unstated),
         unrated=unrated,
     )
+
+
+def _lacking_beside_others(counts: Counts) -> np.ndarray:
+    """Flag the strata whose sums lack areas that the years which they are compared with have."""
+    if counts.compared is None:
+        return np.zeros(len(counts.strata), dtype=bool)
+    both = replace(counts.compared, keys=counts.keys, disjoint=counts.disjoint, groups=None)
+    pools = pool_strata(replace(both, periods=()).keeping_apart("year"))
+    lacking = both.strata[mentions(pools.omissions, LACKS_AREAS)[pools.pool] & (pools.pool >= 0)]
+    return are_among(counts.strata, lacking, counts.strata.columns)
+
+
+def _uncoded(counts: Counts) -> np.ndarray:
+    """Flag the years whose causes are in a code, such as ICD-9, that no chosen group names."""
+    catalogue, rows = counts.catalogue, counts.rows
+    coded = np.array(list(map(bool, catalogue.codes)))
+    if not (counts.groups and coded[list(united(*counts.groups.values()))].all()):
+        return np.zeros(len(counts.strata), dtype=bool)
+    year = number_by(counts.strata, ["population", "year"])
+    deaths = rows["deaths"].fillna(0) * ~rows["cause"].isin(list(catalogue.parts))
+    of_rows, size = year[rows["stratum"]], year.max() + 1
+    known, every = (np.bincount(of_rows, x, size) for x in (deaths * coded[rows["cause"]], deaths))
+    return ((every >= BY_CHANCE) & (4 * known < every) & (ratio(known, every) > 0.75).any())[year]
 
 
 def _any_of(peers: np.ndarray, flags: np.ndarray) -> np.ndarray:
@@ -273,8 +304,10 @@ def _part_years(counts: Counts, same_people: list[str]) -> np.ndarray:
     strata = counts.strata
     part_year, unrated = flags = np.zeros((2, len(strata)), dtype=bool)
     for key in filter(stratifiers.levels_in_a_year, strata):
-        # Months may be lacking everywhere, or in one population beyond chance.
-        parts, table = stratifiers.levels_in_a_year(key), number_by(strata, ["population", "year"])
+        # Months may be lacking everywhere, or in one place beyond chance.
+        places = [name for name in strata if re.search(_PLACES, fold(name))]
+        parts = stratifiers.levels_in_a_year(key)
+        table = number_by(strata, ["population", "year", *places])
         anywhere = strata[key].groupby(number_by(strata, ["year"])).transform("nunique")
         tables = zip(
             strata[key].groupby(table).nunique(), np.bincount(table, counts.deaths), strict=True
@@ -329,8 +362,7 @@ def _lost(counts: Counts, pools: pd.DataFrame) -> np.ndarray:
     lost = pd.DataFrame(tables, columns=pools.columns)
     if counts.periods and "year" in lost:
         lost["year"] = _middles(counts, lost["year"])
-    number = number_by(pd.concat([pools, lost.astype(pools.dtypes)]), pools)
-    return np.isin(number[: len(pools)], number[len(pools) :])
+    return are_among(pools, lost.astype(pools.dtypes), pools.columns)
 
 
 def link_causes(counts: Counts, series: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

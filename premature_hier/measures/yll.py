@@ -258,6 +258,8 @@ def leading_causes(
     request = Request.of(locals())
     counts = _contestants(request.counts(deaths))
     periods = _periods(years, counts)
+    if len(periods) > 1:
+        counts = replace(counts, compared=counts.during([*periods[0], *periods[1]]))
     during = [replace(counts.during(period), periods=(), rolling=None) for period in periods]
     losses = [
         pd.concat(_losses(chosen, request, standard_life, standard_population), axis=1)

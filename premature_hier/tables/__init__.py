@@ -35,6 +35,7 @@ from .frames import RECORDS as RECORDS
 from .frames import SAMPLE_SIZE as SAMPLE_SIZE
 from .frames import SDG_CAUSE as SDG_CAUSE
 from .frames import UN_CREDIT as UN_CREDIT
+from .frames import are_among as are_among
 from .frames import describe as describe
 from .frames import each_table as each_table
 from .frames import is_from_records as is_from_records
@@ -85,7 +86,9 @@ from .omissions import PART_YEAR as PART_YEAR
 from .omissions import SOME_CAUSES as SOME_CAUSES
 from .omissions import SUPPRESSED_COUNT as SUPPRESSED_COUNT
 from .omissions import TOO_FEW_KNOWN as TOO_FEW_KNOWN
+from .omissions import UNCODED as UNCODED
 from .omissions import UNPLACED as UNPLACED
+from .omissions import UNREPORTED as UNREPORTED
 from .omissions import WITH_MENTION as WITH_MENTION
 from .omissions import gathered as gathered
 from .omissions import has_fault as has_fault

@@ -73,6 +73,12 @@ def distinct(frame: pd.DataFrame, keys: Iterable[str]) -> tuple[Rows, pd.DataFra
     return number, listed
 
 
+def are_among(rows: pd.DataFrame, others: pd.DataFrame, keys: Iterable[str]) -> Flags:
+    """Flag the rows whose labels under the keys are those of one of the others."""
+    number = number_by(pd.concat([rows, others]), keys)
+    return np.isin(number[: len(rows)], number[len(rows) :])
+
+
 def sum_by(group: Rows, values: NDArray) -> Floats:
     """Give each row the sum of its group."""
     return np.bincount(group, values).astype(float)[group]

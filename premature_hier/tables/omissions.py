@@ -38,6 +38,8 @@ ONE_SEX = "one of the sexes is missing"
 OVERLAP = "overlapping periods, whose deaths count twice"
 LEFT_OUT = "a table is left out"
 LACKS_AREAS = "some of the pooled areas or groups are missing"
+UNREPORTED = "an area has people but no deaths in some year"
+UNCODED = "the causes of some years have no ICD-10 codes"
 NESTED_AREAS = "some of the pooled areas lie within others"
 CONTRADICTED = "the parts disagree with the source's total"
 UNPLACED = "too many deaths to spread are of unknown"
@@ -51,6 +53,8 @@ FAULTS = (
     LEFT_OUT,
     LACKS_AREAS,
     NESTED_AREAS,
+    UNREPORTED,
+    UNCODED,
     CONTRADICTED,
     UNPLACED,
     MISSING_CAUSE,

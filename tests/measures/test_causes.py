@@ -275,3 +275,16 @@ def test_a_population_on_a_shorter_list_costs_only_its_own_rows():
     alone = ph.yll(detailed, causes="sdg_3_4_1", other=True)
     assert rows["deaths"][:2].tolist() == alone["deaths"].tolist()
     assert rows["deaths"][2:].isna().all() and "only some" in rows["omissions"][2]
+
+
+@pytest.mark.filterwarnings("ignore::premature_hier.errors.DataWarning")
+def test_years_in_icd_9_are_no_zeros_of_an_icd_10_range():
+    codes = {2000: ["4109", "1629"], 2001: ["I219", "C349"]}
+    rows = [(year, 60, code) for year in codes for code in codes[year]] * 80
+    deaths = ph.read_deaths(pd.DataFrame(rows, columns=["year", "age", "cause"]), records=True)
+    counted = ph.rates(deaths, causes="I00-I99", by="year", from_age=60, to_age=61)["deaths"]
+    assert counted.isna().tolist() == [True, False]
+    both = ph.rates(
+        deaths, causes={"Heart": ["I00-I99", "4109"]}, by="year", from_age=60, to_age=61
+    )
+    assert both["deaths"].tolist() == [80, 80]

@@ -47,11 +47,15 @@ def test_a_year_that_lacks_an_area_has_no_sum(counts, columns):
     assert sums.dropna().to_dict() == under_75(counts).drop(2022).to_dict()
 
 
-def test_people_without_deaths_withhold_the_sums_of_that_year_alone(counts):
+def test_people_without_deaths_withhold_the_sums_of_that_year_alone(counts, tmp_path):
     deaths = apart(counts.query(LATE), counts)
     assert by_year(deaths, year=2022).isna().all()
     assert by_year(deaths, year=2021).item() == under_75(counts)[2021]
-    assert ph.rates(deaths, by="district", year=2022)["complete"].all()
+    complete = ph.rates(deaths, by="district", year=2022).set_index("district")["complete"]
+    assert complete.index[~complete].tolist() == ["Beech"]
+    assert by_year(deaths[deaths["district"] != "Beech"], year=2022).notna().all()
+    deaths.to_csv(path := tmp_path / "tidy.csv", index=False)
+    assert by_year(path, year=2022).isna().all()
     assert ph.indicators(deaths, by="year")["e0"].notna().sum() == 3
 
 
@@ -83,3 +87,49 @@ def test_several_levels_of_areas_are_not_added_up(counts, order):
     levels = levels.sort_values(order, kind="stable")
     assert by_year(levels).isna().all()
     assert ph.rates(levels, by="district")["complete"].all()
+
+
+def test_a_sex_that_an_area_lacks_is_unknown_unless_it_hardly_dies_so(counts):
+    men = (counts["sex"] == "male") & (counts["district"] == "Beech") & (counts["year"] == 2022)
+    assert by_year(apart(counts[~men], counts), sex="male", year=2022).isna().all()
+    rare = counts.assign(
+        deaths=counts["deaths"].mask(counts["sex"] == "male", counts["age"].eq("40-74") * 1)
+    )
+    assert by_year(apart(rare[~men], counts), sex="male", year=2022).item() == len(SIZES) - 1
+
+
+def test_an_area_that_joins_does_not_hide_one_that_leaves(counts):
+    swapped = counts.query(f"({LATE}) and (district != 'Fir' or year == 2022)")
+    assert by_year(swapped).isna().tolist() == [False, False, False, True]
+
+
+def test_a_small_merger_in_a_shrinking_population_is_no_loss(counts):
+    counts = counts.assign(exposure=counts["exposure"] * 0.95 ** (counts["year"] - 2019))
+    counts.loc[(counts["district"] == "Fir") & (counts["year"] > 2020), "district"] = "Ash"
+    merged = counts.groupby(["district", "year", "sex", "age"], as_index=False).sum()
+    assert by_year(merged).to_dict() == under_75(counts).to_dict()
+
+
+def test_an_area_may_move_to_another_group(counts):
+    lookup = counts[["district", "year"]].drop_duplicates()
+    first = lookup.eval(
+        "district == 'Ash' or district == 'Elm' or (district == 'Fir' and year < 2022)"
+    )
+    deaths = ph.read_deaths(counts, lookup=lookup.assign(band=2 - first))
+    assert ph.rates(deaths, by=["band", "year"])["complete"].all()
+
+
+def test_years_are_compared_only_over_the_same_areas(counts):
+    late = counts.query(LATE)
+    assert by_year(late, year=2022).notna().all()
+    assert ph.compare_rates(late, 2019, by="year", year=2022)["ratio"].isna().all()
+    assert ph.compare_rates(late, 2019, by="year", year=2021)["ratio"].notna().all()
+    causes = pd.concat([late.assign(cause="Stroke"), late.assign(cause="Other causes")])
+    assert ph.leading_causes(causes, by="sex", years=(2019, 2022))["percent_change"].isna().all()
+
+
+def test_months_that_one_district_lacks_are_part_of_a_year(counts):
+    months = counts.merge(pd.DataFrame({"month": range(1, 13)}), how="cross")
+    months = months.query(f"({LATE}) or month < 7")
+    rates = ph.rates(months, by="district", year=2022).set_index("district")["crude_rate"]
+    assert rates.index[rates.isna()].tolist() == ["Beech"]

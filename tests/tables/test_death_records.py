@@ -180,3 +180,11 @@ def test_files_of_registration_years_complete_each_other(write):
     ]
     assert "omissions" not in ph.read_deaths(files, records=True)
     assert ph.read_deaths(files[1], records=True)["omissions"].str.contains("late").any()
+
+
+def test_extracts_that_overlap_in_a_year_are_refused():
+    rng = np.random.default_rng(1)
+    columns = {"year": [2021, 2022], "sex": ["M", "F"], "age": range(100)}
+    records = pd.DataFrame({name: rng.choice(x, 900) for name, x in columns.items()})
+    with pytest.raises(ph.InputError, match="every record of 2022 is there twice"):
+        ph.read_deaths([records, records.query("year == 2022")], records=True)

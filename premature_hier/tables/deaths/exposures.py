@@ -9,20 +9,17 @@ from premature_hier.names import count, fold, listing
 from premature_hier.sexes import APART
 from premature_hier.tables.deaths import stratifiers
 from premature_hier.tables.deaths.absent import source_ages, with_absent_rows
-from premature_hier.tables.deaths.faults import account_for
 from premature_hier.tables.deaths.matching import matches, spelt_as, summary
 from premature_hier.tables.deaths.stratifiers import is_total, without_people
 from premature_hier.tables.deaths.tally import AgeGrid, Tally
 from premature_hier.tables.frames import (
     ALL_CAUSES,
     KEYS,
-    Flags,
     Floats,
     LeftOut,
     Rows,
-    describe,
+    are_among,
     distinct,
-    labels_at,
     name_of,
     number_by,
     plain_labels,
@@ -34,7 +31,7 @@ from premature_hier.tables.frames import (
 )
 from premature_hier.tables.labels.places import country, of_two_countries
 from premature_hier.tables.ledger import Ledger
-from premature_hier.tables.omissions import gathered, joined
+from premature_hier.tables.omissions import UNREPORTED, gathered, joined
 
 _HARDLY_NONE = 20  # where more deaths than this are expected, a table is not absent for having none
 _SCATTERED = 3  # so few deaths a place, in so many places or more, leave most others without
@@ -43,24 +40,24 @@ _SAME_PEOPLE = 5  # years
 
 def with_exposures(
     tally: Tally, people: Tally, named: bool, lost: LeftOut, sparse: Rows, ledger: Ledger
-) -> tuple[Tally, LeftOut]:
+) -> Tally:
     """Give each row its person-years, and add absent rows to hold theirs, unless `sparse`.
 
     Exposures are summed over ages, sexes, years and strata where the deaths are. Where it is the
-    exposures' age groups that are wider, the deaths are merged to them. Return the tables that
-    have people and lack their deaths, too.
+    exposures' age groups that are wider, the deaths are merged to them.
     """
     table, tables = tally.tables(people.labels.columns.drop("cause"))
     tables = plain_labels(tables)
     offered = _labelled_as_deaths(plain_labels(people.labels), tables, named, ledger)
     links = _links(tables, offered)
     _report_unmatched(tables, offered, links[0], ledger)
-    deaths = np.bincount(table, tally.per_series(tally["deaths"]))[np.unique(links[0])].sum()
+    deaths = np.bincount(table, tally.per_series(tally["deaths"]))
     years = people.per_series(people["deaths"])
-    empty, large = _without_deaths(tables, deaths, offered, years, links[1], lost)
-    unreported, outside = _unreported(large, tables, ledger), _outside(large, tables)
-    if len(empty):
-        ledger.note(f"added {count(len(empty), 'small table')} with people and no deaths.")
+    small, large = _without_deaths(tables, deaths, offered, years, links, lost)
+    outside, unreported = _outside(large, tables), len(tally.labels) + len(small)
+    if len(small):
+        ledger.note(f"added {count(len(small), 'small table')} with people and no deaths.")
+    if len(empty := pd.concat([small, _unreported(large, tables)], ignore_index=True)):
         causes = distinct(tally.labels, tally.labels.columns.difference(tables.columns))[1]
         cause = causes.iloc[0].to_dict() if len(causes) == 1 else {"cause": ALL_CAUSES}
         labels = pd.concat([tally.labels, empty.assign(**cause)], ignore_index=True)
@@ -93,11 +90,14 @@ def with_exposures(
         limits = gathered(people.rows["omissions"], *theirs[1:])[links[1]]
         limits = gathered(limits, links[0], len(tables))[table[tally["series"]]]
         tally = tally.with_columns(omissions=joined(tally["omissions"], limits))
+    if (unknown := tally["series"] >= unreported).any():  # so that no sum passes for whole
+        tally = tally.with_columns(absent=tally["absent"] & ~unknown)
+        tally = tally.with_omission(unknown, UNREPORTED)
     if outside:
         ledger.warn(f"there are people but no deaths for {outside}, who are in no sum or group.")
         limit = f"only the areas that have deaths count, and so not {outside}"
         tally = tally.with_omission(np.ones(len(tally.rows), dtype=bool), limit)
-    return tally.with_columns(exposure=exposure), unreported
+    return tally.with_columns(exposure=exposure)
 
 
 def _links(tables: pd.DataFrame, people: pd.DataFrame) -> Rows:
@@ -253,18 +253,19 @@ def _report_unmatched(
 
 def _without_deaths(
     tables: pd.DataFrame,
-    deaths: float,
+    deaths: np.ndarray,
     people: pd.DataFrame,
     years: Floats,
-    linked: Rows,
+    links: Rows,
     lost: LeftOut,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the tables with people and no rows: those that may have had no deaths, and the rest.
 
-    `years` are the person-years of each series of people, and the `linked` had so many `deaths`.
+    `deaths` are those of each table, and `years` the person-years of each series of people.
     """
     places = ["population", *tables.columns.intersection(people.columns).difference(KEYS)]
-    possible = _possible_tables(tables, people[places].drop_duplicates(), deaths)
+    linked = np.unique(links[0])
+    possible = _possible_tables(tables, people[places].drop_duplicates(), deaths[linked].sum())
     left_out = pd.DataFrame([labels for labels, _ in lost], columns=tables.columns)
     every = pd.concat([tables, left_out.astype(tables.dtypes), possible], ignore_index=True)
     new = ~every.duplicated().to_numpy()[len(tables) + len(lost) :]
@@ -273,19 +274,18 @@ def _without_deaths(
     possible = take(possible, np.flatnonzero(new))
     which, part = _links(possible, people)
     exposure = np.bincount(which, years[part], len(possible))
+    # Each sex has its own rate, since the deaths may be of a cause that is rare in one.
+    sex = number_by(pd.concat([tables, possible]), ["sex"])
+    of_sex = np.bincount(sex[linked], deaths[linked], sex.max() + 1).clip(min=1)
+    rate = of_sex / np.bincount(sex[links[0]], years[links[1]], sex.max() + 1)
+    expected = np.nan_to_num(exposure * rate[sex[len(tables) :]])
     # A place or a year that the deaths never name must be small as a whole.
-    size = exposure
+    size = expected
     for keys in places, ["year"]:
-        whole = sum_by(number_by(possible, keys), exposure)
-        size = np.where(_are_among(possible, tables, keys), size, np.maximum(size, whole))
-    few, peopled = size * max(deaths, 1) < _HARDLY_NONE * years[linked].sum(), exposure > 0
+        whole = sum_by(number_by(possible, keys), expected)
+        size = np.where(are_among(possible, tables, keys), size, np.maximum(size, whole))
+    few, peopled = size < _HARDLY_NONE, exposure > 0
     return take(possible, np.flatnonzero(few & peopled)), possible[~few & peopled]
-
-
-def _are_among(tables: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> Flags:
-    """Flag the tables whose labels in these columns are those of one of the others."""
-    number = number_by(pd.concat([tables, others]), keys)
-    return np.isin(number[: len(tables)], number[len(tables) :])
 
 
 def _places(tables: pd.DataFrame) -> list[str]:
@@ -294,23 +294,17 @@ def _places(tables: pd.DataFrame) -> list[str]:
 
 def _outside(large: pd.DataFrame, tables: pd.DataFrame) -> str:
     """Name the areas that never have deaths. They may well be outside the study."""
-    outside = large.loc[~_are_among(large, tables, _places(tables)), _places(tables)]
+    outside = large.loc[~are_among(large, tables, _places(tables)), _places(tables)]
     names = outside.drop(columns=[key for key in outside if outside[key].isin(tables[key]).all()])
     return listing(names.astype(str).agg(" ".join, axis=1).unique(), 3) if names.size else ""
 
 
-def _unreported(large: pd.DataFrame, tables: pd.DataFrame, ledger: Ledger) -> LeftOut:
-    """List the years that an area lacks and the others have, so that no sum passes for whole."""
-    places = _places(tables)
+def _unreported(large: pd.DataFrame, tables: pd.DataFrame) -> pd.DataFrame:
+    """Keep the tables that an area lacks in a year that other areas have."""
     # Each country keeps its own register.
     register = ["population"] if any(map(country, map(str, large["population"].unique()))) else []
-    late = _are_among(large, tables, places) & _are_among(large, tables, [*register, "year"])
-    late &= ~_are_among(large, tables, [*places, "year"])
-    labels = [labels_at(large, row) for row in np.flatnonzero(late).tolist()]
-    why = "has people but no deaths. Add its deaths, or choose other years."
-    lost = tuple((table, f"{ledger.where}: {describe(table)} {why}") for table in labels)
-    account_for(lost, ledger)
-    return lost
+    named = are_among(large, tables, _places(tables))
+    return large[named & are_among(large, tables, [*register, "sex", "year"])]
 
 
 def _possible_tables(tables: pd.DataFrame, places: pd.DataFrame, deaths: float) -> pd.DataFrame:

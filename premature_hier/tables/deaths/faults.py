@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from premature_hier.errors import InputError
-from premature_hier.names import count
+from premature_hier.names import count, listing
 from premature_hier.tables.deaths.ages import with_finest_ages_chosen, without_totals_over_ages
 from premature_hier.tables.deaths.tally import BY_CHANCE, Tally, differ
 from premature_hier.tables.frames import (
@@ -79,6 +79,19 @@ def without_faults(
         # All a table's causes go, lest the sum of some pass for the whole.
         tally = tally.where(~np.isin(table, list(messages))[tally["series"]])
     return without_totals_over_ages(tally, omits_zeros, ledger), lost
+
+
+def refuse_doubled_years(records: Tally, ledger: Ledger) -> None:
+    """Refuse a year in which every record stands twice, as where two extracts overlap."""
+    years = records.labels["year"].array.take(records["series"])
+    odd = pd.Series(records["deaths"] % 2).groupby(years).agg(["sum", "size"])
+    if (
+        len(doubled := odd.index[(odd["sum"] == 0) & (odd["size"] >= BY_CHANCE)])
+        and odd["sum"].any()
+    ):
+        raise ledger.error(
+            f"every record of {listing(doubled)} is there twice. Give each year's records once."
+        )
 
 
 def _without_tiny_negatives(tally: Tally, ledger: Ledger) -> Tally:

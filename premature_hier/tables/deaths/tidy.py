@@ -39,7 +39,7 @@ from premature_hier.tables.deaths import totals
 from premature_hier.tables.deaths.ages import age_bounds, with_last_age_closed
 from premature_hier.tables.deaths.coverage import people_covered, registered_deaths
 from premature_hier.tables.deaths.exposures import with_exposures
-from premature_hier.tables.deaths.faults import without_faults
+from premature_hier.tables.deaths.faults import refuse_doubled_years, without_faults
 from premature_hier.tables.deaths.short_years import with_short_years_marked, with_thin_years_marked
 from premature_hier.tables.deaths.stratifiers import divides_deaths_only, is_total
 from premature_hier.tables.deaths.tally import AgeGrid, Tally
@@ -119,6 +119,8 @@ def tidy_deaths(
     absent = "zero" if records else absent
     omits_zeros = absent == "zero" or all(part.layout.zeros_absent for part in parts)
     tally, lost = _checked(parts, omits_zeros, ledger)
+    if records:
+        refuse_doubled_years(tally, ledger)
     lost = (*earlier.get("left_out", ()), *lost)
     totalled = tally.labels["cause"].eq(ALL_CAUSES).any()
     registered = registered_deaths(tally, parts)
@@ -253,8 +255,7 @@ def _with_every_age(
     sparse = gaps.left_sparse(tally, unlikely) if too_many else np.arange(0)
     if exposures:
         named = all(any(part.layout.named for part in side) for side in (parts, people))
-        tally, unreported = with_exposures(tally, exposures, named, lost, sparse, ledger)
-        attrs["left_out"] = (*lost, *unreported)
+        tally = with_exposures(tally, exposures, named, lost, sparse, ledger)
         grid = AgeGrid(gaps.source_ages(tally))
     elif omits_zeros or unlikely is not None:
         cuts, owner = np.ones((1, len(grid.edges)), bool), np.zeros(len(tally.labels), int)
