@@ -249,7 +249,7 @@ def _of_members(deaths: pd.DataFrame, members: pd.Series) -> pd.DataFrame:
     """Make populations of the deaths' districts or groups, if those are the tables' populations."""
     for key in deaths[key_columns(deaths)].columns.difference([*KEYS, *OF_CAUSE]):
         names = areas_as_populations(deaths[["population", key]])["population"]
-        if members.isin(names).all() and not members.isin(deaths["population"]).any():
+        if members.isin(names).any() and not members.isin(deaths["population"]).any():
             return deaths.assign(population=names).drop(columns=key)
     return deaths
 

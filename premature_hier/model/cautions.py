@@ -69,8 +69,8 @@ def check_model(model: Model, search: Search, x: Values, inherited: Sequence[str
 def misplaced_share(model: Model, x: Values) -> tuple[Array, Array]:
     """Return the share of deaths put in the wrong five-year group, and what chance would give.
 
-    Under the overdispersed likelihood, chance includes the group's own misfit. `x` holds draws, as
-    (draw, population).
+    Under the overdispersed likelihood, chance includes the group's own misfit, up to a limit: a
+    group in which all fit badly must not excuse itself. `x` holds draws, as (draw, population).
     """
     misplaced, by_chance = np.zeros((2, len(model.group)))
     for ages, members, deaths in model.group.layouts:
@@ -80,8 +80,11 @@ def misplaced_share(model: Model, x: Values) -> tuple[Array, Array]:
         total = deaths.sum(-1, keepdims=True)
         observed = np.add.reduceat(deaths, first, axis=-1) / total
         misplaced[members] = np.abs(observed - fitted).sum(-1) / 2
-        worth = model.likelihood.worth(total, x)
-        by_chance[members] = np.sqrt(fitted * (1 - fitted) / (2 * np.pi * worth)).sum(-1)
+        in_group, alone = (
+            np.sqrt(fitted * (1 - fitted) / (2 * np.pi * size)).sum(-1)
+            for size in (model.likelihood.worth(total, x), total)
+        )
+        by_chance[members] = np.minimum(in_group, np.hypot(alone, MISPLACED_LIMIT))
     return misplaced, by_chance
 
 

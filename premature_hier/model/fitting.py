@@ -14,7 +14,7 @@ from pydantic import Field
 from premature_hier.arguments import Number
 from premature_hier.engine.diagnostics import LONGEST, sample_until_converged, warn_or_raise
 from premature_hier.engine.nuts import Run, Sampler, as_dataset
-from premature_hier.errors import InputError
+from premature_hier.errors import InputError, warn
 from premature_hier.findings import finding
 from premature_hier.jobs import resolve_seed, usable_cores
 from premature_hier.measures.counts import By, Periods
@@ -269,7 +269,10 @@ def plan_fit(
         years = rows["year"].dropna().unique()
         # The group's "latest" year is its reference's too.
         shared = year is not None and len(years) == 1 and theirs["year"].isin(years).any()
-        return counts(select(theirs, populations=name, year=years if shared else year)).tables[0]
+        table = counts(select(theirs, populations=name, year=years if shared else year)).tables[0]
+        if len(years) == 1 and table.year not in (None, years[0]):
+            warn(f"The group is of {years[0]}, and its reference, {name}, of {table.date}.")
+        return table
 
     reference = None
     if isinstance(options.reference, Fit):

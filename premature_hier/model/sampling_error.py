@@ -47,7 +47,7 @@ def replicate(
     shared_errors = np.zeros((REPLICATES, shared.shape[1]))
     for j, table in enumerate(tables):
         member = of_members(x, j)
-        quantities, noise = _quantities(member, table), count_errors(table)
+        quantities, noise = _quantities(member, table), count_errors(table, tables)
         slopes = model.likelihood.slopes(member, table.deaths, table.ages, model.level)
         from_curve: Array | float = 0.0
         if curve_errors is not None:  # a fixed curve is three more data
@@ -71,13 +71,18 @@ def replicate(
     return xr.apply_ufunc(repeatable, xr.Dataset(arrays, coords))
 
 
-def count_errors(table: DeathsByAge) -> Array:
+def count_errors(table: DeathsByAge, group: Sequence[DeathsByAge] = ()) -> Array:
     """Return replicates of the error in a table's fitted counts, to first order.
 
     An age group's hazard has the relative error of its real deaths, and that carries on to the
-    survivors at all later ages.
+    survivors at all later ages. A total has the chance of its parts in the `group`.
     """
     real, noise = np.array(table.real_deaths), _standard_noise(table)
+    if table.is_total and (parts := [x for x in group if x.ages == table.ages and not x.is_total]):
+        theirs = np.sum([part.real_deaths for part in parts], axis=0)
+        noise *= np.sqrt(np.maximum(real - theirs, 0))
+        noise += sum(np.sqrt(part.real_deaths) * _standard_noise(part) for part in parts)
+        noise /= np.sqrt(np.maximum(real, theirs).clip(min=1e-12))
     alive = np.cumsum(table.deaths[::-1])[::-1]
     with np.errstate(divide="ignore", invalid="ignore"):
         sd = np.log(alive[:-1] / alive[1:]) / np.sqrt(real[:-1])

@@ -142,6 +142,8 @@ def ranks(fit: Fit, *, populations: Populations = None, of: str = "alpha") -> p9
     """
     drawn = quantity(of)
     rows = _summary(fit, populations, "ranks", of)
+    if rows["rank"].isna().all():
+        raise InputError("plots.ranks has nothing to draw: a total of the others has no rank.")
     rows, thinned = some_named(rows[rows["rank"].notna()], populations)
     draws = fit.posterior[drawn.name].sel(population=fit.ranked)
     places = estimates(contrasts.ranks(draws), "rank")

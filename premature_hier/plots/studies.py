@@ -126,7 +126,7 @@ def differences(
             rows = pd.concat([rows[~is_refit].assign(key="Baseline"), refits])
         plot = kinds.dots(rows, axis, _REFITS if alone else None)
     title = f"Difference from {contrasts.side_name(peers)}"
-    notes += [_peers_note(peers), selected]
+    notes += [_peers_note(peers) if peers else _rest_note(rows), selected]
     return of_fits(plot, title, results, basis(*fits), drawn.note, *notes)
 
 
@@ -171,7 +171,8 @@ def change(
     changes = {side: fits.comparison(years, peers or None) for side, fits in results.items()}
     rows = _gathered(changes, lambda change: with_kinds(change.rows, change.flagged))
     if rows["years_lost"].isna().all():
-        why = findings.KINDS.at["benchmarks_differ", "meaning"]
+        differ = any("benchmarks_differ" in borne for borne in rows["kinds"])
+        why = findings.KINDS.at["benchmarks_differ" if differ else "poor_fit", "meaning"]
         raise InputError(f"plots.change has nothing to draw: {why}.")
     rows, selected = chosen(rows, populations, drawn.name, ROWS)
     rows = rows.assign(name=rows["population"], panel=rows["side"], reference=0)
@@ -358,6 +359,13 @@ def _benchmarks_note(results: Mapping[str, Any]) -> str:
 
 def _peers(results: Mapping[str, Any], against: Side | None) -> tuple[str, ...]:
     return contrasts.peers_of(against, next(iter(results.values())).populations)
+
+
+def _rest_note(rows: pd.DataFrame) -> str:
+    """Say where a series' changing group gives the rows different peers."""
+    own = rows[rows["against"] != contrasts.REST].drop_duplicates("population")
+    sides = listing(own["population"] + " against " + own["against"], 8, "; ")
+    return sides and f"The peers are those who have all of a population's years: {sides}."
 
 
 def _peers_note(peers: Sequence[str]) -> str:

@@ -53,8 +53,10 @@ def settings_of(fits: list[Any]) -> pd.DataFrame:
 
 def tables_of(fits: list[Any]) -> pd.DataFrame:
     """Return a row for each life table that was fitted. `recorded` counts its death records."""
-    rows = [(t.population, t.sex, t.year, t.date, t.recorded) for fit in fits for t in fit.tables]
-    tables = pd.DataFrame(rows, columns=["population", "sex", "year", "period", "recorded"])
+    fitted = (table for fit in fits for table in fit.tables)
+    rows = [(t.population, t.sex, t.year, t.date, t.recorded, t.ages[-1]) for t in fitted]
+    columns = ["population", "sex", "year", "period", "recorded", "open_age"]
+    tables = pd.DataFrame(rows, columns=columns)
     return tables.assign(year=tables["year"].astype("Int64"))
 
 

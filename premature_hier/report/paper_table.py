@@ -38,6 +38,7 @@ Pairs = list[tuple[Any, pd.DataFrame]]  # each result, with its rows
 
 _RESULT = "result"  # the label that tells several results apart
 _SAMPLING_SE = "sampling_se"
+_OF_MEAN = ("lower", "upper", _SAMPLING_SE)
 _FIGURES = 3  # significant ones, of a column's largest number
 _IMPLIED = {("icd", "cause"), ("likelihood", "setup")}  # a label, and the one that it follows from
 
@@ -146,7 +147,10 @@ def _rows_of(result: Any, title: Any) -> tuple[pd.DataFrame, list[str]]:
         raise InputError("There is nothing to tabulate: the frame has no rows.")
     if not rows.columns.is_unique or not all(isinstance(name, str) for name in rows):
         raise InputError("format_table needs a frame in which each column has a name of its own.")
-    if "alpha" not in rows and {"rank", "r_hat"} & set(rows):
+    if getattr(result, "attrs", {}).get("of") == "years_lost":
+        rows = rows.rename(columns=lambda x: f"years_lost_{x}" if x in _OF_MEAN else x)
+        rows = rows.rename(columns={"mean": "years_lost"})
+    elif "alpha" not in rows and {"rank", "r_hat"} & set(rows):
         rows = with_alpha_named(rows)
     if {"start", "end"} <= set(rows) and "period" not in rows:
         rows.insert(
@@ -279,6 +283,11 @@ def _merged(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     """Join two measures' rows, and keep all of both in their order."""
     if not (shared := [key for key in first if key in second]):
         raise InputError("These results have no label, such as population, to be joined on.")
+    if "sex" not in shared and any(x["sex"].nunique() > 1 for x in (first, second) if "sex" in x):
+        raise InputError(
+            "One of these results does not say which sex it is of, and another has several. Give "
+            "the fit itself and not its summary, or choose one sex."
+        )
     both = first.reset_index(names="_1").merge(second.reset_index(names="_2"), "outer", shared)
     return both.sort_values(["_1", "_2"], ignore_index=True).drop(columns=["_1", "_2"])
 

@@ -126,7 +126,7 @@ class Sensitivity(Study[str]):
             alternatives=refits["population"].value_counts().reindex(table.index, fill_value=0),
             complete=rows.groupby("population")["converged"].all() & (not self.failures),
             sampling_se=baseline["sampling_se"],
-        )
+        ).pipe(_of, of)
 
     def estimates(self, *, of: str = "alpha") -> pd.DataFrame:
         """Tabulate α by alternative and population, with its `shift` from the baseline.
@@ -147,7 +147,7 @@ class Sensitivity(Study[str]):
         ends = {"years_lost": "mean", "years_lost_lower": "lower", "years_lost_upper": "upper"}
         ends["years_lost_sampling_se"] = "sampling_se"
         rows = super().summary()[[*ends, "converged", "flags"]]
-        return self._against_baseline(rows.rename(columns=ends))
+        return _of(self._against_baseline(rows.rename(columns=ends)), of)
 
     def alternatives(self) -> pd.DataFrame:
         """List each fit's `changes`, its largest `shift`, and the pairs that it reverses.
@@ -291,6 +291,12 @@ def survival_in(differences: pd.DataFrame, of: str) -> pd.DataFrame:
         verdict=np.select(cases, ["not known", "yes", "in sign"], "no"),
         turned_by=turned["alternative"],
     )
+
+
+def _of(rows: pd.DataFrame, of: str) -> pd.DataFrame:
+    """Tell `format_table` what the column `mean` is of."""
+    rows.attrs["of"] = contrasts.quantity(of)
+    return rows
 
 
 def _counted(rows: pd.DataFrame) -> pd.DataFrame:

@@ -235,7 +235,7 @@ class FitSeries(Study[int]):
             whether both fits `converged`; and `flags`, which names what concerns that population.
             `alpha` and `years_lost` also have a `_sampling_se`, as in `Fit.summary`, and say
             whether they are `_beyond_chance`. That is missing too for a fit that did not converge,
-            and after a jump to another mode.
+            for a table that the model fits badly, and after a jump to another mode.
         """
         if self.rows["ex"].isna().all():
             warn(
@@ -386,9 +386,13 @@ class FitSeries(Study[int]):
         if start.benchmark != end.benchmark:
             flagged = findings.finding("benchmarks_differ")
             rows[rows.columns.drop("observed")] = np.nan
+        # People who outlive a fixed curve get a larger α, though their mortality fell.
+        poor = rows.index.isin(flagged.query("kind == 'poor_fit'")["population"])
+        contrary = poor & (rows["residual"].abs() > rows["observed"].abs().clip(lower=1))
+        rows.loc[contrary, rows.columns.drop("observed")] = np.nan
         rows["converged"] = start.converged and end.converged
-        jumped = jumps["population"]
-        untested = rows.index.isin(jumped) | jumped.isin(peers).any() | ~rows["converged"]
+        doubted = flagged.query("kind in ('mode_change', 'poor_fit')")["population"]
+        untested = rows.index.isin(doubted) | doubted.isin(peers).any() | ~rows["converged"]
         for name in (f"{of}_beyond_chance" for of in contrasts.QUANTITIES):
             rows[name] = rows[name].astype("boolean").mask(untested)
         rows["flags"] = findings.flags(flagged, rows)

@@ -136,6 +136,8 @@ class Study(Printable, Generic[Key]):
             second = tuple(name for name in rest if name not in first)
             if not second:
                 raise InputError(_NO_REST)
+            if any({*fit.ranked} - {*first, *second} for fit in fits.values()):
+                warn(f"The rest are only {listing(second)}, since the others lack some years.")
         tables = {key: contrasts.difference(fit, of, first, second) for key, fit in fits.items()}
         rows = self._stack(tables).droplevel(-1).dropna(subset="mean")
         # What marks one of those named marks the whole row.

@@ -137,6 +137,15 @@ def test_a_table_is_judged_against_its_groups_own_misfit():
     assert "poor_fit" not in by_kind(fit)
 
 
+def test_a_group_that_outlives_its_benchmark_fits_badly_and_has_no_change():
+    group = {"populations": ["Japan", "Italy"], "sex": "male", "years": [1970, 2020]}
+    series = ph.fit_series(ph.sample_tables(), **group, benchmark_year=1970, seed=1, draws=500)
+    assert "poor_fit" in by_kind(series.fits[2020])
+    change = series.change(1970, 2020)
+    assert (change["observed"] > 5).all() and change["years_lost"].isna().all()
+    assert "withheld, since the model fits" in " ".join(str(series).split())
+
+
 def test_the_longest_lived_of_a_short_lived_group_has_the_lowest_alpha():
     group = ["Kenya", "Uganda", "Ethiopia", "Malawi", "Zambia"]
     fit = quick_fit(ph.sample_tables(), populations=group, sex="male", year=1990)

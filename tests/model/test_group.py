@@ -204,6 +204,7 @@ def test_no_study_ranks_a_total_among_its_parts(regions, no_stan):
         expected = pytest.approx(result.difference("North", rest)["mean"].tolist())
         assert result.difference("North")["mean"].tolist() == expected
         assert result.differences().xs("North", level=1)["alpha"].tolist() == expected
+    assert "North against" in ph.plots.differences(series).labels.caption.replace("\n", " ")
     groups = {"all": group, "two": parts[:2]}
     compared = ph.compare_groupings(tables, groups, year=2021, belonging=False)
     assert compared.shifts()[["low_size", "high_size"]].max(axis=None) == 4

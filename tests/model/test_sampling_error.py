@@ -71,6 +71,15 @@ def test_the_counts_vary_as_in_life_tables_of_poisson_copies(single, options):
     assert errors.sum(1).std() == pytest.approx(rebuilt.sum(1).std(), rel=0.15, abs=15)
 
 
+def test_a_total_shares_the_noise_of_its_parts():
+    parts = counts(["North", "South"])
+    whole = parts.groupby(["sex", "year", "age", "width"], as_index=False)[["deaths", "exposure"]]
+    both = map(ph.read_life_tables, (parts, whole.sum().assign(population="All")))
+    group = plan_of(pd.concat(both, ignore_index=True), populations=["All", "North", "South"]).group
+    errors = [count_errors(table, group.tables)[:, :12].sum(1) for table in group.tables]
+    assert np.corrcoef(errors)[0, 1:] == pytest.approx(0.5**0.5, abs=0.06)
+
+
 def test_tables_share_their_noise_as_far_as_they_share_their_years():
     deaths = counts(["North"], range(2015, 2021))
 

@@ -26,7 +26,7 @@ def test_the_values_and_intervals_are_those_of_years_lost(name, caption):
     saved, table_of = FIGURES[name]
     plot = getattr(ph.plots, name)(result := ph.load(SAVED / f"{saved}.nc"), of="years_lost")
     drawn = plot.data[["value", "lower", "upper"]].dropna().sort_values("value")
-    np.testing.assert_allclose(drawn, table_of(result)[COLUMNS].sort_values("years_lost"))
+    np.testing.assert_allclose(drawn, table_of(result)[COLUMNS].dropna().sort_values("years_lost"))
     axes = f"{plot.labels.x} {plot.labels.y}"
     assert "years lost" in axes.lower() and "α" not in axes + plot.labels.title
     assert "Years lost is how far" in caption(plot)

@@ -148,6 +148,18 @@ def test_different_measures_are_joined_on_population_sex_and_year(small_tables, 
         assert len(read([result, ph.indicators(small_tables)])) == 6
 
 
+def test_a_summary_is_not_given_to_another_sex(small_tables):
+    rows = ph.indicators(ph.sample_tables(), populations="Panama", year=2010)
+    with pytest.raises(ph.InputError, match="which sex"):
+        ph.format_table([fake_fit(small_tables).summary(), rows])
+
+
+def test_years_lost_over_refits_are_not_headed_alpha(small_tables, stan):
+    refits = ph.sensitivity(small_tables, standard="sample_size")
+    for rows in refits.summary(of="years_lost"), refits.estimates(of="years_lost"):
+        assert "Years lost" in read(rows) and "α" not in read(rows)
+
+
 def test_latex_heads_are_plain_words(small_tables):
     text = ph.format_table(fake_fit(small_tables), format="latex")
     assert r"Population & $\alpha$ & Rank & Years lost \\" in text.splitlines()
