@@ -43,6 +43,7 @@ def lost(released, present):
 @pytest.mark.filterwarnings(
     "ignore::premature_hier.DataWarning", "ignore::premature_hier.ConvergenceWarning"
 )
+@pytest.mark.manual
 @pytest.mark.parametrize("examples", list(released_pages()))
 def test_the_released_manuals_examples_run(examples, stan, tmp_path, monkeypatch):
     monkeypatch.setattr(fitting, "run_plan", lambda plan, **_: fake_fit(plan))
