@@ -27,7 +27,6 @@ from premature_hier.measures.pooled_areas import (
 from premature_hier.names import fold, listing
 from premature_hier.sexes import APART
 from premature_hier.tables import (
-    BY_CHANCE,
     HOLDS_AREAS,
     IMMATERIAL,
     KEYS,
@@ -178,7 +177,7 @@ def _lacking_beside_others(counts: Counts) -> np.ndarray:
 
 
 def _uncoded(counts: Counts) -> np.ndarray:
-    """Flag the years whose causes are in a code, such as ICD-9, that no chosen group names."""
+    """Flag the years whose causes are numbers, as in ICD-9, while the groups are of ICD-10."""
     catalogue, rows = counts.catalogue, counts.rows
     coded = np.array(list(map(bool, catalogue.codes)))
     if not (counts.groups and coded[list(united(*counts.groups.values()))].all()):
@@ -186,8 +185,11 @@ def _uncoded(counts: Counts) -> np.ndarray:
     year = number_by(counts.strata, ["population", "year"])
     deaths = rows["deaths"].fillna(0) * ~rows["cause"].isin(list(catalogue.parts))
     of_rows, size = year[rows["stratum"]], year.max() + 1
-    known, every = (np.bincount(of_rows, x, size) for x in (deaths * coded[rows["cause"]], deaths))
-    return ((every >= BY_CHANCE) & (4 * known < every) & (ratio(known, every) > 0.75).any())[year]
+    numbered = np.array([bool(re.fullmatch(r"\d[\d.]*", name)) for name in catalogue.names])
+    older = (numbered & ~coded)[rows["cause"]]
+    return (2 * np.bincount(of_rows, deaths * older, size) > np.bincount(of_rows, deaths, size))[
+        year
+    ]
 
 
 def _any_of(peers: np.ndarray, flags: np.ndarray) -> np.ndarray:

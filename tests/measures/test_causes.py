@@ -284,6 +284,8 @@ def test_years_in_icd_9_are_no_zeros_of_an_icd_10_range():
     deaths = ph.read_deaths(pd.DataFrame(rows, columns=["year", "age", "cause"]), records=True)
     counted = ph.rates(deaths, causes="I00-I99", by="year", from_age=60, to_age=61)["deaths"]
     assert counted.isna().tolist() == [True, False]
+    alone = ph.rates(deaths, causes="I00-I99", periods=[2000], from_age=60, to_age=61)
+    assert alone["deaths"].isna().all()
     both = ph.rates(
         deaths, causes={"Heart": ["I00-I99", "4109"]}, by="year", from_age=60, to_age=61
     )

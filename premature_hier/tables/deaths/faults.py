@@ -85,10 +85,8 @@ def refuse_doubled_years(records: Tally, ledger: Ledger) -> None:
     """Refuse a year in which every record stands twice, as where two extracts overlap."""
     years = records.labels["year"].array.take(records["series"])
     odd = pd.Series(records["deaths"] % 2).groupby(years).agg(["sum", "size"])
-    if (
-        len(doubled := odd.index[(odd["sum"] == 0) & (odd["size"] >= BY_CHANCE)])
-        and odd["sum"].any()
-    ):
+    doubled = odd.index[(odd["sum"] == 0) & (odd["size"] >= BY_CHANCE)]
+    if len(doubled) and odd["sum"].any():
         raise ledger.error(
             f"every record of {listing(doubled)} is there twice. Give each year's records once."
         )
