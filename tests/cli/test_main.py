@@ -8,7 +8,6 @@ import re
 import signal
 import subprocess
 import sys
-import time
 
 import pandas as pd
 import psutil
@@ -19,6 +18,7 @@ from premature_hier.cli.folder import Folder
 from premature_hier.cli.main import COMMANDS, app
 from premature_hier.cli.terminal import FLAGS
 from premature_hier.errors import warn
+from tests.waiting import until_sampling
 
 COMMAND = [sys.executable, "-m", "premature_hier"]
 NAMES = [command.__name__ for command in COMMANDS]
@@ -170,10 +170,7 @@ def test_stopping_real_fits_leaves_no_process_or_file(tables, out, tmp_path, nam
     command = [*COMMAND, "series", tables, "--draws", "1000000", "--out", out]
     env = os.environ | {"TMPDIR": str(temporary)}
     with psutil.Popen(command, env=env, stderr=subprocess.PIPE, text=True) as process:
-        while process.poll() is None and not any(
-            path.stat().st_size > 1e5 for path in temporary.rglob("*.csv")
-        ):
-            time.sleep(0.1)
+        until_sampling(process, temporary)
         chains = process.children()
         process.send_signal(signal.Signals[name])
         printed = process.communicate(timeout=120)[1]

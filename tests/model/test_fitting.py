@@ -4,7 +4,6 @@ import signal
 import subprocess
 import sys
 import tempfile
-import time
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from premature_hier.model import fitting
 from premature_hier.model.fitting import FitOptions, run_plan
 from premature_hier.model.two_curves import SENESCENT
 from tests.fakes import fake_fit, plan_of
+from tests.waiting import until_sampling
 
 CR, PA = "Costa Rica", "Panama"
 MALES = {"sex": "male", "year": 2010}
@@ -52,10 +52,7 @@ def test_an_interrupt_stops_the_chains_and_leaves_no_files(tmp_path, small_fit):
         env=os.environ | {"TMPDIR": str(tmp_path)},
         stderr=subprocess.PIPE,
     )
-    while process.poll() is None and not any(
-        p.stat().st_size > 1e5 for p in tmp_path.rglob("*.csv")
-    ):
-        time.sleep(0.1)
+    until_sampling(process, tmp_path)
     process.send_signal(signal.SIGINT)
     assert b"KeyboardInterrupt" in process.communicate(timeout=60)[1]
     assert not list(tmp_path.iterdir())
