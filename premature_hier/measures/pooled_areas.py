@@ -18,10 +18,8 @@ def lacking_areas(
     if not areas:
         return flags
     table = strata[["year"]].assign(area=number_by(strata, areas))
-    labels, area_years = (
-        shown.drop(columns=["year", "period"], errors="ignore"),
-        number_by(table, table),
-    )
+    labels = shown.drop(columns=["year", "period"], errors="ignore")
+    area_years = number_by(table, table)
     for key in labels:  # an area that moves to another quintile is not lacking
         if (codes := pd.Series(number_by(labels, [key]))).groupby(area_years).nunique().max() == 1:
             labels[key] = codes.groupby(table["area"]).transform("first")
@@ -42,7 +40,8 @@ def _short_years(sizes: pd.DataFrame, of_people: bool) -> pd.Series:
     Where areas merge or split, the whole only grows as the other areas do.
     """
     before, whole = sizes.shift(), sizes.sum(axis=1)
-    growth = (sizes / before).median(axis=1).where((sizes / before).count(axis=1) > 2, 1)
+    ratios = sizes / before
+    growth = ratios.median(axis=1).where(ratios.count(axis=1) > 2, 1)
     gained = sizes.where(before.isna()).sum(axis=1) - before.where(sizes.isna()).sum(axis=1)
     expected = (growth * whole.shift()).where(growth > 0)
     real = (whole - expected) / gained > 0.5

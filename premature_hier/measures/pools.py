@@ -107,7 +107,8 @@ def pool_strata(counts: Counts) -> Pools:
     if counts.periods:
         kept &= _middles(counts, strata["year"]).notna().to_numpy()
     further = strata.columns.intersection(pooled).difference(["sex", "year", "period"])
-    for key in (dividing := list(stratifiers.dividing(strata[kept], further))):
+    dividing = stratifiers.dividing(strata[kept], further)
+    for key in dividing:
         _check_adding(counts, strata.loc[kept, key], key in same_people)
 
     # A year that is not whole is left out of a pool that has whole ones.
@@ -180,16 +181,14 @@ def _uncoded(counts: Counts) -> np.ndarray:
     """Flag the years whose causes are numbers, as in ICD-9, while the groups are of ICD-10."""
     catalogue, rows = counts.catalogue, counts.rows
     coded = np.array(list(map(bool, catalogue.codes)))
-    if not (counts.groups and coded[list(united(*counts.groups.values()))].all()):
+    older = ~coded & [bool(re.fullmatch(r"\d[\d.]*", name)) for name in catalogue.names]
+    if not (older.any() and counts.groups and coded[list(united(*counts.groups.values()))].all()):
         return np.zeros(len(counts.strata), dtype=bool)
     year = number_by(counts.strata, ["population", "year"])
     deaths = rows["deaths"].fillna(0) * ~rows["cause"].isin(list(catalogue.parts))
     of_rows, size = year[rows["stratum"]], year.max() + 1
-    numbered = np.array([bool(re.fullmatch(r"\d[\d.]*", name)) for name in catalogue.names])
-    older = (numbered & ~coded)[rows["cause"]]
-    return (2 * np.bincount(of_rows, deaths * older, size) > np.bincount(of_rows, deaths, size))[
-        year
-    ]
+    in_older = np.bincount(of_rows, deaths * older[rows["cause"]], size)
+    return (2 * in_older > np.bincount(of_rows, deaths, size))[year]
 
 
 def _any_of(peers: np.ndarray, flags: np.ndarray) -> np.ndarray:

@@ -29,7 +29,7 @@ REST = "the rest of the group"
 _MOST_NAMED = 3
 
 
-class Comparable(Protocol):
+class Contrasted(Protocol):
     """What a difference needs of a fit."""
 
     @property
@@ -68,13 +68,13 @@ def contrast(
         )
 
 
-def difference(fit: Comparable, of: str, first: Names, second: Names) -> pd.DataFrame:
+def difference(fit: Contrasted, of: str, first: Names, second: Names) -> pd.DataFrame:
     """Return one row for one side against the other, in one quantity."""
     se = _se_of_contrast(fit, of, first, second)
     return estimates(contrast(fit.posterior[of], first, second, fit.totals)).assign(sampling_se=se)
 
 
-def differences(fit: Comparable, peers: Names = ()) -> pd.DataFrame:
+def differences(fit: Contrasted, peers: Names = ()) -> pd.DataFrame:
     """Return a row for each population against the peers, in both quantities."""
     draws = contrast(fit.posterior[list(QUANTITIES)], None, peers, fit.totals)
     table = intervals(draws, probability=True)
@@ -91,7 +91,7 @@ def sampling_se(errors: xr.DataArray) -> np.ndarray:
     return np.sqrt((errors**2).mean(REPLICATE, skipna=False).to_numpy())
 
 
-def _se_of_contrast(fit: Comparable, of: str, first: Names | None, second: Names) -> np.ndarray:
+def _se_of_contrast(fit: Contrasted, of: str, first: Names | None, second: Names) -> np.ndarray:
     """An unknown error is not an absent population: it leaves its contrasts unknown too."""
     se = sampling_se(contrast(fit.replicates[of].fillna(np.inf), first, second, fit.totals))
     return np.where(np.isinf(se), np.nan, se)

@@ -38,7 +38,8 @@ Pairs = list[tuple[Any, pd.DataFrame]]  # each result, with its rows
 
 _RESULT = "result"  # the label that tells several results apart
 _SAMPLING_SE = "sampling_se"
-_OF_MEAN = ("lower", "upper", _SAMPLING_SE)
+_AS_YEARS_LOST = {name: f"years_lost_{name}" for name in ("lower", "upper", _SAMPLING_SE)}
+_AS_YEARS_LOST["mean"] = "years_lost"
 _FIGURES = 3  # significant ones, of a column's largest number
 _IMPLIED = {("icd", "cause"), ("likelihood", "setup")}  # a label, and the one that it follows from
 
@@ -148,8 +149,7 @@ def _rows_of(result: Any, title: Any) -> tuple[pd.DataFrame, list[str]]:
     if not rows.columns.is_unique or not all(isinstance(name, str) for name in rows):
         raise InputError("format_table needs a frame in which each column has a name of its own.")
     if getattr(result, "attrs", {}).get("of") == "years_lost":
-        rows = rows.rename(columns=lambda x: f"years_lost_{x}" if x in _OF_MEAN else x)
-        rows = rows.rename(columns={"mean": "years_lost"})
+        rows = rows.rename(columns=_AS_YEARS_LOST)
     elif "alpha" not in rows and {"rank", "r_hat"} & set(rows):
         rows = with_alpha_named(rows)
     if {"start", "end"} <= set(rows) and "period" not in rows:

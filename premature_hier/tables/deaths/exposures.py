@@ -294,7 +294,8 @@ def _places(tables: pd.DataFrame) -> list[str]:
 
 def _outside(large: pd.DataFrame, tables: pd.DataFrame) -> str:
     """Name the areas that never have deaths. They may well be outside the study."""
-    outside = large.loc[~are_among(large, tables, _places(tables)), _places(tables)]
+    places = _places(tables)
+    outside = large.loc[~are_among(large, tables, places), places]
     names = outside.drop(columns=[key for key in outside if outside[key].isin(tables[key]).all()])
     return listing(names.astype(str).agg(" ".join, axis=1).unique(), 3) if names.size else ""
 
